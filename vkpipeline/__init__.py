@@ -1,0 +1,1 @@
+"""Wind power per turbine from public data."""

@@ -1,0 +1,1 @@
+"""From wind at the hub to electrical power."""

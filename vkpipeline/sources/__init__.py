@@ -1,0 +1,1 @@
+"""Outside data, renamed and cleaned at the boundary."""

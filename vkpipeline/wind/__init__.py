@@ -1,0 +1,1 @@
+"""From measured wind to wind at the hub."""
