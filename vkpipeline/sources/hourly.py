@@ -1,0 +1,48 @@
+"""Averaging of sub-hourly weather to hours."""
+
+from datetime import timedelta
+
+import polars as pl
+
+from vkpipeline.times import HOUR
+
+VALUE_COLUMNS = ("speed_ms", "direction_deg", "gust_ms", "temperature_c", "pressure_hpa")
+
+
+def to_hourly(frame: pl.DataFrame, step: timedelta) -> pl.DataFrame:
+    """Average rows that lie `step` apart into `hour`, [`station_id`] and the value columns present.
+
+    `time` is the start of a row's interval, and no time repeats for a station. Speed, temperature and
+    pressure are plain means, the gust is the maximum, and the direction is that of the mean wind vector
+    (null if it vanishes). A value needs two thirds of its hour's samples; hours without any value are dropped.
+    """
+    keys = ["hour", *(["station_id"] if "station_id" in frame.columns else [])]
+    names = [name for name in VALUE_COLUMNS if name in frame.columns]
+    samples_per_hour = HOUR / step
+    summaries = {name: pl.col(name).mean() for name in names}
+    summaries["gust_ms"] = pl.col("gust_ms").max()
+    summaries["direction_deg"] = _mean_direction(weighted="speed_ms" in names)
+    return (
+        frame.lazy()
+        .with_columns(
+            pl.col(names).cast(pl.Float64).fill_nan(None),
+            hour=pl.col("time").cast(pl.Datetime("us")).dt.truncate("1h"),
+        )
+        .group_by(keys)
+        .agg(
+            pl.when(3 * pl.col(name).count() >= 2 * samples_per_hour).then(summaries[name]).alias(name)
+            for name in names
+        )
+        .filter(pl.any_horizontal(pl.col(names).is_not_null()))
+        .sort(keys)
+        .collect()
+    )
+
+
+def _mean_direction(weighted: bool) -> pl.Expr:
+    angle = pl.col("direction_deg").radians()
+    weight = pl.col("speed_ms").fill_null(1.0) if weighted else pl.lit(1.0)
+    east, north = (weight * angle.sin()).sum(), (weight * angle.cos()).sum()
+    # Rounding first keeps north at 0 rather than 359.999...
+    degrees = (pl.arctan2(east, north).degrees().round(9) + 360).round(9) % 360
+    return pl.when(east**2 + north**2 > 1e-18).then(degrees.round(9))
