@@ -1,0 +1,155 @@
+"""HTTP with timeouts and retries. Every failure ends as a `SourceError`."""
+
+from collections.abc import Callable
+from datetime import datetime
+from email.utils import parsedate_to_datetime
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+import httpx
+import stamina
+
+from vkpipeline.atomic import replacing
+from vkpipeline.errors import SourceError
+from vkpipeline.progress import log
+from vkpipeline.times import to_utc, utc_now
+
+T = TypeVar("T")
+
+MAX_WAIT_S = 60.0
+BODY_START_BYTES = 2000
+_PASSING = (httpx.TimeoutException, httpx.NetworkError, httpx.RemoteProtocolError, httpx.DecodingError)
+
+
+class HttpStatusError(SourceError):
+    """The server answered, but not with what was asked for. `body` is the start of its answer."""
+
+    def __init__(self, message: str, status: int, body: str = "", retry_after_s: float | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+        self.body = body
+        self.retry_after_s = retry_after_s
+
+
+class Http:
+    """One connection pool to one source. Headers may hold tokens, so no message or log shows them."""
+
+    def __init__(self, source_name: str, timeout_s: float = 30, attempts: int = 4) -> None:
+        self.source_name = source_name
+        self._attempts = attempts
+        self._client = httpx.Client(timeout=timeout_s, headers={"User-Agent": "vkpipeline"})
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._client.close()
+
+    def request(self, method: str, url: str, **options: Any) -> httpx.Response:
+        """A successful response, read whole. `options` are those of `httpx.Client.request`.
+
+        If a server ignores a Range header, its body is left unread: that is an `HttpStatusError` of 200.
+        """
+        return self._send(method, url, _read_whole, options)
+
+    def get(self, url: str, **options: Any) -> httpx.Response:
+        return self.request("GET", url, **options)
+
+    def download(self, url: str, path: Path) -> None:
+        """Stream `url` to `path`, which changes only once every announced byte has come."""
+
+        def save(response: httpx.Response) -> None:
+            # httpx compares the body with its Content-Length, and raises inside this block.
+            with replacing(path) as scratch, scratch.open("wb") as file:
+                file.writelines(response.iter_bytes())
+
+        self._send("GET", url, save, {})
+
+    def _send(self, method: str, url: str, use: Callable[[httpx.Response], T], options: dict[str, Any]) -> T:
+        headers = {name.lower() for name in options.get("headers") or {}}
+        # A redirect would carry a token to whichever host it names.
+        options = {
+            "follow_redirects": headers <= {"range", "if-range", "accept", "accept-encoding"}
+        } | options
+        try:
+            for attempt in stamina.retry_context(
+                on=_retry_wait, attempts=self._attempts, timeout=None, wait_initial=0.5, wait_jitter=0.25
+            ):
+                with attempt, self._client.stream(method, url, **options) as response:
+                    self._check_status(url, response, ranged="range" in headers and method == "GET")
+                    result = use(response)
+        except (httpx.HTTPError, httpx.InvalidURL, UnicodeEncodeError) as error:
+            raise SourceError(
+                f"{self.source_name}: cannot get {_shown(url)}: {_cause(error)}. "
+                "Check the address and your connection, or try again later."
+            ) from None
+        return result
+
+    def _check_status(self, url: str, response: httpx.Response, ranged: bool) -> None:
+        status = response.status_code
+        start = f"{self.source_name}: {_shown(url)}"
+        if ranged and status == 200:
+            raise HttpStatusError(f"{start} is not served in ranges. Download it and give its path.", status)
+        if response.is_success:
+            return
+        body = next(response.iter_bytes(BODY_START_BYTES), b"").decode(errors="replace")
+        remedy = "Try again later." if _is_passing(status) else "Check the address and your access to it."
+        message = f"{start} answered {status} {httpx.codes.get_reason_phrase(status)}. {remedy}"
+        raise HttpStatusError(message, status, body, _seconds(response.headers.get("Retry-After", "")))
+
+
+def _read_whole(response: httpx.Response) -> httpx.Response:
+    response.read()
+    return response
+
+
+def _is_passing(status: int) -> bool:
+    return status in (408, 429) or status >= 500
+
+
+def _retry_wait(error: Exception) -> bool | float:
+    """False to give up, True for the usual back-off, or the seconds that the server asked for."""
+    if isinstance(error, HttpStatusError):
+        if _is_passing(error.status) and error.retry_after_s is not None:
+            return min(max(error.retry_after_s, 0.01), MAX_WAIT_S)
+        return _is_passing(error.status)
+    return isinstance(error, _PASSING)
+
+
+def _seconds(retry_after: str) -> float | None:
+    """Retry-After holds either seconds or a date."""
+    if retry_after.isdecimal():
+        return float(retry_after)
+    try:
+        time: datetime = parsedate_to_datetime(retry_after)
+    except ValueError:
+        return None
+    return (to_utc(time) - utc_now()).total_seconds()
+
+
+def _shown(url: str) -> str:
+    """The address without its password and query, which may be secrets."""
+    scheme, separator, rest = url.partition("?")[0].partition("://")
+    host, slash, path = rest.partition("/")
+    return scheme + separator + host.rpartition("@")[2] + slash + path
+
+
+def _cause(error: BaseException) -> str:
+    if isinstance(error, httpx.TimeoutException):
+        return "no answer in time"
+    if isinstance(error, httpx.RemoteProtocolError | httpx.ReadError):
+        return "the answer was cut off"
+    if isinstance(error, httpx.LocalProtocolError | UnicodeEncodeError):
+        return "the request holds characters that HTTP does not allow"  # Their own text quotes the header.
+    return str(error).rstrip(".") or type(error).__name__
+
+
+def _log_retry(details: stamina.instrumentation.RetryDetails) -> None:
+    log.info("Trying again in %.1f s after: %s", details.wait_for, _cause(details.caused_by))
+
+
+# Left alone, stamina logs through structlog, which writes to standard output.
+stamina.instrumentation.set_on_retry_hooks([_log_retry])
