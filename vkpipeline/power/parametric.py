@@ -15,9 +15,9 @@ _NORMAL_QUANTILES = ndtri((np.arange(41) + 0.5) / 41)
 class Shape(NamedTuple):
     """The defaults are fitted to windpowerlib's curves by `python -m benchmarks.curves`."""
 
-    power_coefficient: float = 0.45
-    idle_loss: float = 0.01
-    speed_spread: float = 0.12
+    power_coefficient: float = 0.451
+    idle_loss: float = 0.009
+    speed_spread: float = 0.105
 
 
 FITTED = Shape()

@@ -1,0 +1,165 @@
+"""The wind units of MaStR's bulk export, as a zip or unpacked."""
+
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import IO
+
+import polars as pl
+
+from vkpipeline.errors import InputError
+from vkpipeline.geo import STATES
+from vkpipeline.progress import log
+from vkpipeline.sources.mastr.units import UNIT_SCHEMA
+from vkpipeline.sources.mastr.xml_records import MAX_FILE_BYTES, read_records
+
+WIND_MEMBER = re.compile(r"(^|[/\\])EinheitenWind(_\d+)?\.xml$", re.IGNORECASE)
+CATALOGUE_MEMBER = re.compile(r"(^|[/\\])Katalogwerte\.xml$", re.IGNORECASE)
+
+# A column, and the names that its field has had.
+FIELDS = {
+    "turbine_id": ["EinheitMastrNummer"],
+    "latitude": ["Breitengrad"],
+    "longitude": ["Laengengrad"],
+    "rated_kw": ["Nettonennleistung", "Bruttoleistung"],
+    "hub_height_m": ["Nabenhoehe"],
+    "rotor_diameter_m": ["Rotordurchmesser"],
+    "manufacturer": ["Hersteller"],
+    "model": ["Typenbezeichnung"],
+    "district": ["Landkreis"],
+    "state": ["Bundesland"],
+    "place": ["Gemeinde"],
+    "commissioned": ["InbetriebnahmedatumAmAktuellenStandort", "Inbetriebnahmedatum"],
+    "decommissioned": ["DatumEndgueltigeStilllegung"],
+    "paused_from": ["DatumBeginnVoruebergehendeStilllegung"],
+    "paused_until": ["DatumWiederaufnahmeBetrieb"],
+    "status": ["EinheitBetriebsstatus"],
+    "offshore": ["WindAnLandOderAufSee", "Lage"],
+    "withdrawn": ["EinheitSystemstatus"],
+    "municipality_key": ["Gemeindeschluessel"],
+    "updated": ["DatumLetzteAktualisierung"],
+}
+STATE_CODES = {
+    "1400": "brandenburg",
+    "1401": "berlin",
+    "1402": "baden-wuerttemberg",
+    "1403": "bayern",
+    "1404": "bremen",
+    "1405": "hessen",
+    "1406": "hamburg",
+    "1407": "mecklenburg-vorpommern",
+    "1408": "niedersachsen",
+    "1409": "nordrhein-westfalen",
+    "1410": "rheinland-pfalz",
+    "1411": "schleswig-holstein",
+    "1412": "saarland",
+    "1413": "sachsen",
+    "1414": "sachsen-anhalt",
+    "1415": "thueringen",
+}
+STATUS_CODES = {"31": "planned", "35": "operating", "37": "paused", "38": "shut down"}
+_OFFSHORE, _OFFSHORE_ZONE = "889", "1416"
+_ESSENTIAL = ("turbine_id", "latitude", "longitude", "rated_kw", "commissioned", "status")
+_DISPENSABLE = ("hub_height_m", "rotor_diameter_m", "updated")
+
+# What the zipfile module raises for damaged, encrypted or oddly packed archives.
+ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
+
+
+def wanted_members(archive: zipfile.ZipFile, source: str) -> list[zipfile.ZipInfo]:
+    """The wind members and the catalogue, in the order in which they are stored."""
+    members = [
+        member
+        for member in sorted(archive.infolist(), key=lambda member: member.header_offset)
+        if WIND_MEMBER.search(member.filename) or CATALOGUE_MEMBER.search(member.filename)
+    ]
+    if not any(WIND_MEMBER.search(member.filename) for member in members):
+        names = ", ".join(archive.namelist()[:5]) or "nothing"
+        raise InputError(f"{source} has no EinheitenWind.xml; it holds {names}. Give MaStR's bulk export.")
+    if sum(member.file_size for member in members) > MAX_FILE_BYTES:
+        raise InputError(
+            f"{source}: its wind units unpack to over {MAX_FILE_BYTES >> 30} GiB. Check the file."
+        )
+    # Other methods cannot be unpacked in bounded steps.
+    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
+        raise InputError(f"{source} is not packed with Deflate. Unpack it and give the folder.")
+    return members
+
+
+def read_zip(path: Path) -> pl.DataFrame:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = [member.filename for member in wanted_members(archive, str(path))]
+            return read_members(names, archive.open, str(path))
+    except ZIP_ERRORS as error:
+        raise InputError(f"{path} is not a readable zip ({error}). Download it again.") from None
+
+
+def read_xml_files(paths: Sequence[Path]) -> pl.DataFrame:
+    """Wind files of one folder, with the catalogue that lies beside them."""
+    folder = paths[0].parent
+    catalogues = [path.name for path in folder.iterdir() if CATALOGUE_MEMBER.search(path.name)]
+    names = [path.name for path in paths] + catalogues
+    return read_members(names, lambda name: (folder / name).open("rb"), str(folder))
+
+
+def read_members(names: Sequence[str], open_member: Callable[[str], IO[bytes]], source: str) -> pl.DataFrame:
+    """Units in `UNIT_SCHEMA`. Each member is read once, front to back."""
+    fields = [field for spellings in FIELDS.values() for field in spellings]
+    catalogue: dict[str, str] = {}
+    parts = [pl.DataFrame(schema=dict.fromkeys(fields, pl.String))]
+    for name in names:
+        label = f"{name} in {source}"
+        with open_member(name) as stream:
+            if CATALOGUE_MEMBER.search(name):
+                for entry in read_records(stream, label, "Katalogwert", ("Id", "Wert")):
+                    catalogue[entry.get("Id") or ""] = entry.get("Wert") or ""
+            else:
+                records = read_records(stream, label, "EinheitWind", fields)
+                parts.append(pl.DataFrame(records, schema=parts[0].schema))
+    text = pl.concat(parts).select(pl.coalesce(spellings).alias(name) for name, spellings in FIELDS.items())
+    _check_fields(text, source)
+    if not catalogue:
+        log.warning("%s has no Katalogwerte.xml, so the turbines' makers are unknown.", source)
+    return _decode(text, catalogue)
+
+
+def _check_fields(text: pl.DataFrame, source: str) -> None:
+    if text.is_empty():
+        raise InputError(f"{source} holds no <EinheitWind> records. Give MaStR's EinheitenWind.xml.")
+    for name in _ESSENTIAL:
+        if text[name].is_null().all():
+            raise InputError(
+                f"{source}: none of its {text.height:,} wind units has <{FIELDS[name][-1]}>. "
+                "If MaStR has renamed the field, give a CSV export from its portal instead."
+            )
+
+
+def _decode(text: pl.DataFrame, catalogue: dict[str, str]) -> pl.DataFrame:
+    typed = {name: _parse(name) for name in FIELDS if UNIT_SCHEMA[name] in (pl.Float64, pl.Date)}
+    problems = [
+        pl.when(pl.col(name).is_not_null() & value.is_null()).then(pl.lit(FIELDS[name][-1]))
+        for name, value in typed.items()
+        if name not in _DISPENSABLE
+    ]
+    states = {code: STATES[key] for code, key in STATE_CODES.items()} | {_OFFSHORE_ZONE: "the offshore zone"}
+    inactive = [code for code, word in catalogue.items() if re.match("deaktiviert|gelöscht", word.lower())]
+    maker = pl.col("manufacturer")
+    return text.with_columns(
+        **typed,
+        problem=pl.coalesce(problems),
+        state=pl.col("state").replace(states),
+        status=pl.col("status").replace(STATUS_CODES),
+        offshore=(pl.col("offshore") == _OFFSHORE) | (pl.col("state") == _OFFSHORE_ZONE),
+        withdrawn=pl.col("withdrawn").is_in(pl.Series(inactive, dtype=pl.String).implode()),
+        manufacturer=maker.replace_strict(catalogue, default=None, return_dtype=pl.String),
+    ).select(UNIT_SCHEMA.names())
+
+
+def _parse(name: str) -> pl.Expr:
+    if UNIT_SCHEMA[name] == pl.Date:
+        return pl.col(name).str.extract(r"^(\d{4}-\d\d-\d\d)").str.to_date("%Y-%m-%d", strict=False)
+    number = pl.col(name).cast(pl.Float64, strict=False)
+    return pl.when(number.is_finite()).then(number)

@@ -1,0 +1,62 @@
+"""Keep downloaded units, since the agency bans clients that ask often."""
+
+import hashlib
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import polars as pl
+
+from vkpipeline.atomic import replacing, write_text
+from vkpipeline.errors import SourceError
+from vkpipeline.progress import log
+from vkpipeline.sources.mastr.remote import download_units
+from vkpipeline.sources.mastr.units import UNIT_SCHEMA
+from vkpipeline.times import utc_now
+
+# Short of a week, or a weekly schedule that fires a little early would skip every other refresh.
+REFRESH_AFTER = timedelta(days=6, hours=12)
+RETRY_AFTER = timedelta(days=1)
+
+
+def cached_units(url: str, cache_dir: Path) -> pl.DataFrame:
+    """The units at `url`. Only the parsed columns reach the disk, and a failed refresh keeps them."""
+    table = cache_dir / f"mastr-{hashlib.sha256(url.encode()).hexdigest()[:16]}.parquet"
+    next_refresh = table.with_suffix(".next")
+    kept = _read_kept(table)
+    if kept is not None and not _is_due(next_refresh):
+        return kept
+    try:
+        units = download_units(url)
+        # The registry keeps shut-down units, so a whole export never shrinks much.
+        if kept is not None and units.height < kept.height / 2:
+            raise SourceError(
+                f"MaStR: the export has {units.height:,} wind units, and the last had {kept.height:,}. "
+                f"If that is right, delete {table}."
+            )
+    except SourceError as error:
+        if kept is None:
+            raise
+        log.warning("%s The earlier download stays in use.", error)
+        write_text(next_refresh, (utc_now() + RETRY_AFTER).isoformat())
+        return kept
+    with replacing(table) as scratch:
+        units.write_parquet(scratch)
+    write_text(next_refresh, (utc_now() + REFRESH_AFTER).isoformat())
+    return units
+
+
+def _read_kept(table: Path) -> pl.DataFrame | None:
+    try:
+        kept = pl.read_parquet(table.read_bytes())
+    except (OSError, pl.exceptions.PolarsError):
+        return None
+    return kept if kept.schema == UNIT_SCHEMA else None
+
+
+def _is_due(next_refresh: Path) -> bool:
+    try:
+        wait = datetime.fromisoformat(next_refresh.read_text()) - utc_now()
+    except (OSError, ValueError):
+        return True
+    # A longer wait means that the clock was set back.
+    return not timedelta(0) < wait <= REFRESH_AFTER

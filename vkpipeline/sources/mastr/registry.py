@@ -1,0 +1,77 @@
+"""Tell which kind of MaStR export a source is, and read a region from it."""
+
+import zipfile
+from pathlib import Path
+
+import polars as pl
+
+from vkpipeline.errors import InputError
+from vkpipeline.geo import STATES
+from vkpipeline.sources.mastr.bulk import WIND_MEMBER, read_xml_files, read_zip
+from vkpipeline.sources.mastr.cache import cached_units
+from vkpipeline.sources.mastr.portal import is_portal_export, read_portal
+from vkpipeline.sources.mastr.units import Registry, select_region
+
+DEFAULT_URL = "https://www.marktstammdatenregister.de/MaStR/Datendownload"
+
+_TABLE_ENDINGS = (".csv", ".csv.gz", ".xlsx")
+
+
+def read_registry(source: str, region: str, cache_dir: Path) -> Registry:
+    """The onshore turbines of `region`, a key of `STATES` or "germany", with those shut down since.
+
+    `source` is the address of the download page or of a bulk export, or the path of a bulk export, an
+    EinheitenWind.xml, a portal export, or a folder that holds one of these.
+    """
+    if region != "germany" and region not in STATES:
+        raise InputError(f"There is no region {region!r}. Choose germany or one of: {', '.join(STATES)}.")
+    if source.lower().startswith(("http://", "https://")):
+        return select_region(cached_units(source, cache_dir), region, "MaStR's export")
+    path = Path(source).expanduser()
+    try:
+        units = _read_folder(path) if path.is_dir() else _read_file(path)
+    except OSError as error:
+        raise InputError(
+            f"Cannot read the MaStR export {path}: {error.strerror or error}. Check the path."
+        ) from None
+    return select_region(units, region, source)
+
+
+def _read_file(path: Path) -> pl.DataFrame:
+    with path.open("rb") as file:
+        start = file.read(64).lstrip(b"\xff\xfe\xef\xbb\xbf\0 \t\r\n")
+    if start.startswith(b"<") and path.suffix.lower() != ".csv":
+        return read_xml_files([path])
+    if (path.suffix.lower() == ".zip" or start.startswith(b"PK")) and not _is_zipped_table(path):
+        return read_zip(path)
+    return read_portal(path)
+
+
+def _is_zipped_table(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = archive.namelist()
+    except zipfile.BadZipFile:
+        return False
+    return "xl/workbook.xml" in names or (len(names) == 1 and names[0].lower().endswith(".csv"))
+
+
+def _read_folder(folder: Path) -> pl.DataFrame:
+    files = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+    if wind := [path for path in files if WIND_MEMBER.search(path.name)]:
+        return read_xml_files(wind)
+    zips = [path for path in files if path.suffix.lower() == ".zip"]
+    # The date in these names sorts the newest last.
+    if dated := [path for path in zips if path.name.lower().startswith("gesamtdatenexport")]:
+        return read_zip(dated[-1])
+    # A region may have been exported in parts.
+    if tables := [
+        path for path in files if path.name.lower().endswith(_TABLE_ENDINGS) and is_portal_export(path)
+    ]:
+        return pl.concat(read_portal(path) for path in tables)
+    if len(zips) == 1:
+        return read_zip(zips[0])
+    if zips:
+        names = ", ".join(path.name for path in zips[:5])
+        raise InputError(f"{folder} holds several possible exports ({names}). Give the one to read.")
+    raise InputError(f"{folder} holds no MaStR export. Give a bulk zip, EinheitenWind.xml or a portal CSV.")

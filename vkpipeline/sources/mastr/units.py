@@ -1,0 +1,162 @@
+"""The table of units that every MaStR reader yields, and which of them count as turbines."""
+
+from typing import NamedTuple
+
+import polars as pl
+
+from vkpipeline.errors import InputError
+from vkpipeline.geo import STATES
+
+# No street, parcel, unit name or operator: these can identify people.
+TURBINE_SCHEMA = pl.Schema(
+    {
+        "turbine_id": pl.String(),
+        "latitude": pl.Float64(),
+        "longitude": pl.Float64(),
+        "rated_kw": pl.Float64(),
+        "hub_height_m": pl.Float64(),
+        "rotor_diameter_m": pl.Float64(),
+        "manufacturer": pl.String(),
+        "model": pl.String(),
+        "district": pl.String(),
+        "state": pl.String(),
+        "place": pl.String(),
+        "commissioned": pl.Date(),
+        "decommissioned": pl.Date(),
+        "paused_from": pl.Date(),
+        "paused_until": pl.Date(),
+    }
+)
+UNIT_SCHEMA = pl.Schema(
+    {
+        **TURBINE_SCHEMA,
+        "status": pl.String(),  # One of `STATUSES`, or the source's own word.
+        "offshore": pl.Boolean(),
+        "withdrawn": pl.Boolean(),
+        "municipality_key": pl.String(),
+        "updated": pl.Date(),
+        "problem": pl.String(),  # A cell that could not be read.
+    }
+)
+STATUSES = ("operating", "paused", "shut down", "planned")
+
+GERMANY_LATITUDE = (47.2, 55.1)
+GERMANY_LONGITUDE = (5.8, 15.1)
+MAX_RATED_KW = 30_000
+
+# The official municipality key starts with the state's number.
+_STATE_NUMBERS = {
+    "01": "schleswig-holstein",
+    "02": "hamburg",
+    "03": "niedersachsen",
+    "04": "bremen",
+    "05": "nordrhein-westfalen",
+    "06": "hessen",
+    "07": "rheinland-pfalz",
+    "08": "baden-wuerttemberg",
+    "09": "bayern",
+    "10": "saarland",
+    "11": "berlin",
+    "12": "brandenburg",
+    "13": "mecklenburg-vorpommern",
+    "14": "sachsen",
+    "15": "sachsen-anhalt",
+    "16": "thueringen",
+}
+
+
+class Registry(NamedTuple):
+    """A region's turbines, past and present, and `turbine_id, reason` for its other wind units."""
+
+    turbines: pl.DataFrame
+    rejected: pl.DataFrame
+
+
+def select_region(units: pl.DataFrame, region: str, source: str) -> Registry:
+    """Split the wind units of `region` into turbines and rejected ones."""
+    units = units.with_columns(state=pl.coalesce(_named_state(), _numbered_state(), "state"))
+    local = units if region == "germany" else units.filter(pl.col("state") == STATES[region])
+    # Of two rows for one unit, the usable and then the newer one is kept.
+    judged = (
+        local.with_columns(reason=_reason())
+        .sort("updated", descending=True, nulls_last=True, maintain_order=True)
+        .with_columns(reason=pl.coalesce("reason", _duplicate()))
+        .sort("turbine_id", maintain_order=True)
+    )
+    turbines = judged.filter(pl.col("reason").is_null()).with_columns(_pause())
+    rejected = judged.drop_nulls("reason").select(pl.col("turbine_id").fill_null(""), "reason")
+    if turbines.is_empty():
+        raise InputError(_nothing_left(units, rejected, region, source))
+    return Registry(turbines.select(TURBINE_SCHEMA.names()), rejected)
+
+
+def _named_state() -> pl.Expr:
+    names = {spelling: name for key, name in STATES.items() for spelling in (key, name.lower())}
+    return pl.col("state").str.to_lowercase().replace_strict(names, default=None)
+
+
+def _numbered_state() -> pl.Expr:
+    names = {number: STATES[key] for number, key in _STATE_NUMBERS.items()}
+    # Spreadsheets drop the leading zero.
+    return pl.col("municipality_key").str.zfill(8).str.head(2).replace_strict(names, default=None)
+
+
+def _reason() -> pl.Expr:
+    status, latitude, longitude = pl.col("status"), pl.col("latitude"), pl.col("longitude")
+    rules = {
+        "no id": pl.col("turbine_id").is_null(),
+        "withdrawn from the registry": pl.col("withdrawn"),
+        "offshore": pl.col("offshore"),
+        "planned": status == "planned",
+    }
+    later_rules = {
+        "unknown status": ~status.is_in(STATUSES),
+        "no coordinates": latitude.is_null() | longitude.is_null(),
+        "outside Germany": ~(
+            latitude.is_between(*GERMANY_LATITUDE) & longitude.is_between(*GERMANY_LONGITUDE)
+        ),
+        "no power": pl.col("rated_kw").fill_null(0) <= 0,
+        "implausible power": pl.col("rated_kw") > MAX_RATED_KW,
+        "no commissioning date": pl.col("commissioned").is_null(),
+        "shut down without a date": (status == "shut down") & pl.col("decommissioned").is_null(),
+        "shut down before commissioning": pl.col("decommissioned") < pl.col("commissioned"),
+    }
+    return pl.coalesce(
+        *(pl.when(broken).then(pl.lit(reason)) for reason, broken in rules.items()),
+        "unreadable cell: " + pl.col("problem"),
+        *(pl.when(broken).then(pl.lit(reason)) for reason, broken in later_rules.items()),
+    )
+
+
+def _duplicate() -> pl.Expr:
+    return pl.when(~pl.struct("turbine_id", "reason").is_first_distinct()).then(pl.lit("duplicate"))
+
+
+def _pause() -> list[pl.Expr]:
+    """A pause with a start and no end lasts. The status decides where the dates leave a gap."""
+    start, end, status = pl.col("paused_from"), pl.col("paused_until"), pl.col("status")
+    paused = status == "paused"
+    # Portal exports give no dates for a pause: the unit's last update is when it was certainly paused.
+    start = pl.when(paused).then(pl.coalesce(start, "updated", "commissioned")).otherwise(start)
+    end = pl.when(end > start).then(end)
+    known = end.is_not_null() | paused | (status == "shut down")
+    return [pl.when(known).then(start).alias("paused_from"), end.alias("paused_until")]
+
+
+def _nothing_left(units: pl.DataFrame, rejected: pl.DataFrame, region: str, source: str) -> str:
+    if units.is_empty():
+        return f"{source} holds no wind units. Give an export that includes them."
+    if rejected.is_empty():
+        return (
+            f"{source} has no wind units in {STATES[region]}. It holds: {tally(units['state'])}. "
+            "Set --region to one of these states or to germany, or give another export."
+        )
+    return (
+        f"{source} has no usable turbine in {STATES.get(region, 'Germany')}. Its wind units there were "
+        f"rejected as: {tally(rejected['reason'])}. Give an export of operating units with all its columns."
+    )
+
+
+def tally(values: pl.Series) -> str:
+    counts = values.fill_null("not stated").value_counts(sort=True, name="units")
+    return ", ".join(f"{value} ({count:,})" for value, count in counts.head(17).iter_rows())
