@@ -73,6 +73,7 @@ def test_synthetic_export_follows_the_schema(export, shared_data):
         ({"Breitengrad": 13.5, "Laengengrad": 52.5}, "outside Germany"),
         ({"Nettonennleistung": 0}, "no power"),
         ({"Nettonennleistung": 2e6}, "implausible power"),
+        ({"Nettonennleistung": 2.53, "Rotordurchmesser": 120}, "implausible power"),
         ({"Inbetriebnahmedatum": None}, "no commissioning date"),
         ({"DatumEndgueltigeStilllegung": "2009-01-01"}, "shut down before commissioning"),
         ({"DatumEndgueltigeStilllegung": "soon"}, "unreadable cell: DatumEndgueltigeStilllegung"),

@@ -88,7 +88,7 @@ def _add_listed(design: _Design, curve: Curve, fractions: dict[str, np.ndarray])
     rating_kw = curve.rated_kw or design.rated_kw
     curve_id = f"{curve.source}:{curve.model}"
     if curve.source == "own":
-        rotor = curve.rotor_diameter_m and f"{curve.rotor_diameter_m:g} m"
+        rotor = f"{curve.rotor_diameter_m:g} m" if curve.rotor_diameter_m else None
         curve_id = ", ".join(filter(None, [curve_id, curve.manufacturer, rotor, f"{rating_kw:g} kW"]))
     fractions[curve_id] = np.clip(curve.power_kw / rating_kw, 0, 1)
     return curve_id

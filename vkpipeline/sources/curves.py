@@ -60,6 +60,7 @@ def _read_own(path: Path) -> list[Curve]:
     rows = read_table(path, _OWN_COLUMNS)
     if rows.is_empty():
         raise InputError(f"{path} holds no curve. Give rows of model, speed_ms and power_kw.")
+    rows = rows.with_columns(pl.col("model", "manufacturer").str.replace_all(r"\s+", " "))
     # People often write a curve's details on its first row alone.
     rows = rows.with_columns(pl.col(_DETAILS).forward_fill().backward_fill().over("model"))
     return [_own_curve(path, points) for points in rows.partition_by("model", *_DETAILS)]

@@ -20,7 +20,6 @@ _COLUMNS = {
     "rated_kw": _number(
         "Nettonennleistung der Einheit", required=True, aliases=["Bruttoleistung der Einheit"]
     ),
-    "gross_kw": _number("Bruttoleistung der Einheit"),
     "commissioned": _date("Inbetriebnahmedatum der Einheit", required=True),
     "moved": _date("Inbetriebnahmedatum der Einheit am aktuellen Standort"),
     "decommissioned": _date("Datum der endgültigen Stilllegung"),
@@ -36,6 +35,7 @@ _COLUMNS = {
 }
 # A bad cell in these does not cost the turbine. They are read last, as a row tells only its first problem.
 _DISPENSABLE = {
+    "gross_kw": _number("Bruttoleistung der Einheit"),
     "hub_height_m": _number("Nabenhöhe der Windenergieanlage", maximum=1000),
     "rotor_diameter_m": _number("Rotordurchmesser der Windenergieanlage", maximum=1000),
     "updated": _date("Letzte Aktualisierung"),

@@ -116,7 +116,7 @@ def _reason() -> pl.Expr:
             latitude.is_between(*GERMANY_LATITUDE) & longitude.is_between(*GERMANY_LONGITUDE)
         ),
         "no power": pl.col("rated_kw").fill_null(0) <= 0,
-        "implausible power": pl.col("rated_kw") > MAX_RATED_KW,
+        "implausible power": (pl.col("rated_kw") > MAX_RATED_KW) | _rated_in_mw(),
         "no commissioning date": pl.col("commissioned").is_null(),
         "shut down without a date": (status == "shut down") & pl.col("decommissioned").is_null(),
         "shut down before commissioning": pl.col("decommissioned") < pl.col("commissioned"),
@@ -126,6 +126,12 @@ def _reason() -> pl.Expr:
         "unreadable cell: " + pl.col("problem"),
         *(pl.when(broken).then(pl.lit(reason)) for reason, broken in later_rules.items()),
     )
+
+
+def _rated_in_mw() -> pl.Expr:
+    """A large machine with a garden turbine's rating: 2,530 was meant as thousands, or as MW."""
+    large = (pl.col("rotor_diameter_m") > 30) & (pl.col("hub_height_m").fill_null(100) > 40)
+    return large & (pl.col("rated_kw") < MAX_RATED_KW / 1000)
 
 
 def _duplicate() -> pl.Expr:
