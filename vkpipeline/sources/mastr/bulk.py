@@ -102,7 +102,8 @@ def read_xml_files(paths: Sequence[Path]) -> pl.DataFrame:
     folder = paths[0].parent
     catalogues = [path.name for path in folder.iterdir() if CATALOGUE_MEMBER.search(path.name)]
     names = [path.name for path in paths] + catalogues
-    return read_members(names, lambda name: (folder / name).open("rb"), str(folder))
+    source = paths[0] if len(paths) == 1 else folder
+    return read_members(names, lambda name: (folder / name).open("rb"), str(source))
 
 
 def read_members(names: Sequence[str], open_member: Callable[[str], IO[bytes]], source: str) -> pl.DataFrame:
@@ -111,7 +112,7 @@ def read_members(names: Sequence[str], open_member: Callable[[str], IO[bytes]], 
     catalogue: dict[str, str] = {}
     parts = [pl.DataFrame(schema=dict.fromkeys(fields, pl.String))]
     for name in names:
-        label = f"{name} in {source}"
+        label = source if source.endswith(name) else f"{name} in {source}"
         with open_member(name) as stream:
             if CATALOGUE_MEMBER.search(name):
                 for entry in read_records(stream, label, "Katalogwert", ("Id", "Wert")):
