@@ -34,8 +34,8 @@ def listing(path, entries):
         )
     title = f"Index of {html.escape(path)}"
     rows = "\r\n".join(lines)
-    page = f"<html><head><title>{title}</title></head><body><h1>{title}</h1><hr><pre>{rows}\r\n</pre></body></html>"
-    return page.encode()
+    body = f"<h1>{title}</h1><hr><pre>{rows}\r\n</pre><hr>"
+    return f"<html><head><title>{title}</title></head><body>{body}</body></html>".encode()
 
 
 class Server(ThreadingHTTPServer):

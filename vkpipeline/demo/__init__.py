@@ -1,0 +1,1 @@
+"""Synthetic weather and turbines, written in the formats of the real sources."""

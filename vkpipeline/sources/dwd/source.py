@@ -1,0 +1,156 @@
+"""The stations, files and values under one DWD base address or mirror folder."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Self
+
+import polars as pl
+
+from vkpipeline.errors import InputError, SourceError
+from vkpipeline.progress import log
+from vkpipeline.sources.dwd.products import (
+    HOURLY_WIND,
+    STAND_INS,
+    WIND,
+    DwdFile,
+    Listed,
+    Product,
+    choose,
+    parse_name,
+)
+from vkpipeline.sources.dwd.stations import Metadata, Position, periods_of, read_metadata, read_station_list
+from vkpipeline.sources.dwd.values import read_values
+from vkpipeline.sources.folder import Folder
+
+DEFAULT_URL = "https://opendata.dwd.de/climate_environment/CDC/observations_germany/climate/"
+
+_WIND_PRODUCTS = (WIND, HOURLY_WIND)
+
+
+class Dwd:
+    """One look at the source: each folder is listed once, so make a new object to see new files."""
+
+    def __init__(self, base: str, cache_dir: Path, timeout_s: float = 30) -> None:
+        self._folder = Folder("DWD", str(base), cache_dir, timeout_s)
+        self._indexes: dict[Product, dict[str, list[Listed]]] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._folder.close()
+
+    def stations(self) -> pl.DataFrame:
+        """The listed wind stations that have a wind file, by `station_id`."""
+        rows = [(station, name, *position) for station, (name, position) in sorted(self._stations.items())]
+        schema = {"station_id": pl.String, "name": pl.String, **dict.fromkeys(Position._fields, pl.Float64)}
+        return pl.DataFrame(rows, schema, orient="row")
+
+    def files(self, station_ids: Iterable[str], since: datetime) -> list[DwdFile]:
+        """The files that can hold hours from `since` on, by station and rising rank."""
+        chosen = {
+            listed
+            for station in station_ids
+            for product, stand_ins in STAND_INS.items()
+            for hourly in stand_ins
+            for listed in choose(self._listed(product, station), self._listed(hourly, station), since)
+        }
+        files = []
+        for listed in chosen:
+            try:
+                entry = self._folder.entry(listed.path)
+            except SourceError as error:
+                log.warning("%s The file is skipped.", error)
+                continue
+            rank = listed.product.ranks[listed.period]
+            files.append(
+                DwdFile(**vars(entry), station_id=listed.station_id, rank=rank, product=listed.product)
+            )
+        return sorted(files, key=lambda file: (file.station_id, file.rank, file.path))
+
+    def read(self, file: DwdFile, since: datetime) -> pl.DataFrame:
+        """`hour` (UTC, unique, from `since` on) and the values that the file gives; impossible ones are null."""
+        return self._folder.load(file, partial(read_values, file=file, since=since))
+
+    def periods(self, station_id: str) -> pl.DataFrame:
+        """Position and sensor height from each `valid_from` until the next. The first row starts in 1800."""
+        if station_id not in self._stations:
+            raise SourceError(f"DWD: station {station_id} is not listed with wind data. Try again later.")
+        hourly = self._listed(HOURLY_WIND, station_id)
+        small = [path for path in self._metadata_paths if path.endswith(f"_{station_id}.zip")]
+        sources = self._metadata(small + [file.path for file in hourly if file.period == "recent"])
+        # A historical zip takes megabytes, too much to download for a second opinion.
+        if not (self._folder.is_remote and any(source.heights_m for source in sources)):
+            sources += self._metadata([file.path for file in hourly if file.period == "historical"])
+        return periods_of(sources, self._stations[station_id][1])
+
+    @cached_property
+    def _stations(self) -> dict[str, tuple[str, Position]]:
+        listed: dict[str, tuple[str, Position]] = {}
+        problems = []
+        for path in self._station_lists():
+            try:
+                listed = (
+                    self._folder.load(self._folder.entry(path), read_station_list, stale_ok=True) | listed
+                )
+            except SourceError as error:
+                problems.append(str(error))
+        with_files = {station for product in _WIND_PRODUCTS for station in self._index(product)}
+        if not with_files & listed.keys():
+            raise (SourceError if self._folder.is_remote else InputError)(
+                problems[0]
+                if problems
+                else f"DWD: found no wind stations in {self._folder.base}. It should hold 10_minutes/wind or "
+                "hourly/wind, with zips and a *_Beschreibung_Stationen.txt under recent, historical or now."
+            )
+        for problem in problems:
+            log.warning("%s The other station lists are used.", problem)
+        if unlisted := sorted(with_files - listed.keys()):
+            log.warning("DWD: no list gives a position for %s; their files are skipped.", ", ".join(unlisted))
+        return {station: listed[station] for station in with_files & listed.keys()}
+
+    def _station_lists(self) -> list[str]:
+        return [
+            path
+            for product in _WIND_PRODUCTS
+            for period in product.ranks
+            for path in self._folder.paths(f"{product.folder}/{period}")
+            if path.endswith("_Beschreibung_Stationen.txt")
+        ]
+
+    def _listed(self, product: Product, station_id: str) -> list[Listed]:
+        return self._index(product).get(station_id, [])
+
+    def _index(self, product: Product) -> dict[str, list[Listed]]:
+        if product not in self._indexes:
+            index: dict[str, list[Listed]] = {}
+            list_paths = self._folder.paths if product in _WIND_PRODUCTS else self._optional_paths
+            for period in product.ranks:
+                for path in list_paths(f"{product.folder}/{period}"):
+                    if listed := parse_name(path, product, period):
+                        index.setdefault(listed.station_id, []).append(listed)
+            self._indexes[product] = index
+        return self._indexes[product]
+
+    def _optional_paths(self, subfolder: str) -> list[str]:
+        """Wind is of use without gusts, temperature or metadata, which a later run picks up."""
+        try:
+            return self._folder.paths(subfolder)
+        except SourceError as error:
+            log.warning("%s Going on without %s.", error, subfolder)
+            return []
+
+    @cached_property
+    def _metadata_paths(self) -> list[str]:
+        return self._optional_paths(f"{WIND.folder}/meta_data")
+
+    def _metadata(self, paths: list[str]) -> list[Metadata]:
+        sources = []
+        for path in paths:
+            try:
+                sources.append(self._folder.load(self._folder.entry(path), read_metadata, stale_ok=True))
+            except SourceError as error:
+                log.warning("%s Its sensor heights are skipped.", error)
+        return sources

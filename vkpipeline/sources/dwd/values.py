@@ -1,0 +1,123 @@
+"""From a DWD data zip to hourly values in UTC."""
+
+from datetime import datetime
+from pathlib import Path
+from zipfile import ZipFile
+
+import polars as pl
+
+from vkpipeline.sources.dwd.archive import days_of, members, metadata_rows, open_zip
+from vkpipeline.sources.dwd.products import DAY, TEN_MINUTES, DwdFile, Product
+from vkpipeline.sources.folder import BrokenFileError
+from vkpipeline.sources.hourly import to_hourly
+from vkpipeline.times import HOUR
+
+# These also remove DWD's codes: -999 for missing, and directions 0 (calm) and 990 (variable).
+_POSSIBLE = {
+    "speed_ms": (0, 75),
+    "direction_deg": (0.1, 360),
+    "gust_ms": (0, 100),
+    "temperature_c": (-60, 55),
+    "pressure_hpa": (600, 1100),
+}
+_STATION, _STAMP = "STATIONS_ID", "MESS_DATUM"
+
+
+def read_values(path: Path, file: DwdFile, since: datetime) -> pl.DataFrame:
+    """`hour` and the product's value columns, from `since` on, sorted, without empty hours."""
+    product = file.product
+    with open_zip(path) as archive:
+        texts = _read_texts(archive, product)
+        in_mez = _in_mez(archive, product)
+    rows = _parse(texts, file, since)
+    names = [name for name in product.columns.values() if name in rows.columns]
+    rows = (
+        rows.with_columns(
+            *(pl.when(pl.col(name).is_between(*_POSSIBLE[name])).then(name) for name in names),
+            time=pl.when(in_mez).then(pl.col("time") - HOUR).otherwise("time"),
+        )
+        .unique("time", keep="last")
+        .sort("time")
+    )
+    if product.is_hourly:
+        hours = rows.select((pl.col("time") - HOUR).alias("hour"), *names)
+    else:
+        if file.path.endswith("_now.zip"):
+            rows = rows.filter(pl.col("time") < (pl.col("time").max() + TEN_MINUTES).dt.truncate("1h"))
+        # Stamps end their interval, yet DWD's own hourly means take HH:00 to HH:50. Doing the same
+        # makes both products agree, and keeps every hour within one day's file.
+        hours = to_hourly(rows, TEN_MINUTES)
+    if "direction_deg" in names:
+        hours = hours.with_columns(pl.col("direction_deg") % 360)
+    return hours.filter(pl.col("hour") >= since, pl.any_horizontal(pl.col(names).is_not_null()))
+
+
+def _read_texts(archive: ZipFile, product: Product) -> pl.DataFrame:
+    """The needed columns as text, with the `line` of each row."""
+    found = members(archive, "produkt_")
+    if len(found) != 1:
+        raise BrokenFileError(f"it holds {len(found)} tables named produkt_*.txt, not one")
+    # Old files end with the end-of-file mark of DOS.
+    content = archive.read(found[0]).rstrip(b"\x1a\r\n ")
+    header = content[:1000].decode("utf-8-sig", "replace").partition("\n")[0]
+    names = [name.strip().upper() for name in header.split(";")]
+    values = [name for name in product.columns if name in names]
+    # Wind needs its speed, while either of temperature and pressure is of use.
+    required = [name for name, ours in product.columns.items() if ours == "speed_ms" or not values]
+    if missing := [name for name in (_STATION, _STAMP, *required) if name not in names]:
+        raise BrokenFileError(f"its table has no column {', '.join(missing)}")
+    wanted = sorted((_STATION, _STAMP, *values), key=names.index)
+    try:
+        table = pl.read_csv(
+            content,
+            separator=";",
+            quote_char=None,
+            infer_schema=False,
+            encoding="utf8-lossy",
+            columns=[names.index(name) for name in wanted],
+        )
+    except pl.exceptions.PolarsError:
+        raise BrokenFileError("its rows do not fit its header") from None
+    table.columns = wanted
+    return table.with_row_index("line", offset=2).filter(pl.any_horizontal(pl.col(wanted).is_not_null()))
+
+
+def _parse(texts: pl.DataFrame, file: DwdFile, since: datetime) -> pl.DataFrame:
+    """`time` as stamped, and the values. Most of a historical file is too old, and is dropped first."""
+    form = "%Y%m%d%H" if file.product.is_hourly else "%Y%m%d%H%M"
+    earliest = f"{since.year:04}{since:{form[2:]}}"
+    texts = texts.with_columns(pl.col(_STAMP).str.strip_chars())
+    _require(texts, _STAMP, pl.col(_STAMP).str.len_bytes() == len(earliest), "a time")
+    texts = texts.filter(pl.col(_STAMP) >= earliest).with_columns(pl.col(pl.String).str.strip_chars())
+
+    station = pl.col(_STATION).cast(pl.Int64, strict=False)
+    _require(texts, _STATION, station == int(file.station_id), f"station {file.station_id}")
+    stamp = pl.col(_STAMP).str.pad_end(12, "0")
+    time = stamp.str.to_datetime("%Y%m%d%H%M", time_unit="us", strict=False)
+    _require(texts, _STAMP, time.dt.minute() % 10 == 0, "a time")
+    values = {}
+    for theirs, ours in file.product.columns.items():
+        if theirs in texts.columns:
+            values[ours] = pl.col(theirs).cast(pl.Float64, strict=False)
+            _require(
+                texts, theirs, values[ours].is_not_null() | pl.col(theirs).fill_null("").eq(""), "a number"
+            )
+    return texts.select(time=time, **values)
+
+
+def _require(texts: pl.DataFrame, column: str, holds: pl.Expr, expected: str) -> None:
+    bad = texts.filter(~holds.fill_null(False))
+    if bad.height:
+        text = (bad[column][0] or "")[:40]
+        raise BrokenFileError(f"line {bad['line'][0]}, {column}: {text!r} is not {expected}")
+
+
+def _in_mez(archive: ZipFile, product: Product) -> pl.Expr:
+    """Whether a row's `time` is in MEZ (UTC+1, all year), as older records are."""
+    time = pl.col("time")
+    parameter = next(iter(product.columns))
+    rows = [row for row in metadata_rows(archive, "Metadaten_Parameter") if row.get("parameter") == parameter]
+    if not rows:
+        return time < (product.mez_until or datetime.min)
+    periods = [days_of(row) for row in rows if "MEZ" in row.get("zusatz-info", "")]
+    return pl.any_horizontal(False, *(time.is_between(first, last + DAY, "left") for first, last in periods))

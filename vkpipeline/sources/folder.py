@@ -1,0 +1,159 @@
+"""A tree of files behind a URL or on disk, with a cache for what was downloaded."""
+
+import html
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from email.utils import parsedate_to_datetime
+from pathlib import Path
+from typing import TypeVar
+from urllib.parse import quote, unquote, urljoin
+
+from vkpipeline.atomic import replacing
+from vkpipeline.errors import InputError, SourceError
+from vkpipeline.progress import log
+from vkpipeline.sources.http import Http, HttpStatusError
+from vkpipeline.times import to_utc, utc_now
+
+T = TypeVar("T")
+
+# A server's mirrors list the same file with times this far apart.
+_MIRROR_SLACK = timedelta(minutes=1)
+_LINK = re.compile(r"""<a\s[^>]*?href=["']([^"']+)["'][^>]*>.*?</a>([^<\n]*)""", re.IGNORECASE)
+_TIME_AND_SIZE = re.compile(r"\s*(\d\d-\w{3}-\d{4} \d\d:\d\d(?::\d\d)?)\s+(\d+)\s*")
+_PLAIN_NAME = re.compile(r"\w[\w.\- ]*")
+
+
+class BrokenFileError(Exception):
+    """What a parser raises, with the reason alone; `Folder.load` adds the source and the file."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One version of a file. `path` is relative to the folder's base."""
+
+    path: str
+    size_bytes: int
+    modified: datetime
+    slack: timedelta
+
+    def same_as(self, size_bytes: int, modified: datetime) -> bool:
+        return size_bytes == self.size_bytes and abs(modified - self.modified) <= self.slack
+
+
+class Folder:
+    """Lists each subfolder once, and downloads a file only if it changed."""
+
+    def __init__(self, source_name: str, base: str, cache_dir: Path, timeout_s: float = 30) -> None:
+        self.source_name = source_name
+        self.is_remote = base.lower().startswith(("http://", "https://"))
+        self.base = base.rstrip("/") + "/" if self.is_remote else base
+        self._root = cache_dir if self.is_remote else Path(base).expanduser()
+        if not self.is_remote and not self._root.is_dir():
+            raise InputError(f"{source_name}: {base} is neither a folder nor an http(s) address. Check it.")
+        self._http = Http(source_name, timeout_s) if self.is_remote else None
+        self._names: dict[str, list[str]] = {}
+        self._entries: dict[str, Entry] = {}
+
+    def close(self) -> None:
+        if self._http:
+            self._http.close()
+
+    def paths(self, subfolder: str) -> list[str]:
+        """The files directly in `subfolder`; none if it does not exist."""
+        if subfolder not in self._names:
+            found = self._list_remote(self._http, subfolder) if self._http else self._list_local(subfolder)
+            self._names[subfolder] = sorted(set(found))
+        return self._names[subfolder]
+
+    def entry(self, path: str) -> Entry:
+        """Size and time of a listed file; the server is asked if its listing gave neither."""
+        if self._http and path not in self._entries:
+            headers = self._http.request("HEAD", self._address(path)).headers
+            try:
+                modified = to_utc(parsedate_to_datetime(headers.get("Last-Modified", "")))
+            except ValueError:
+                modified = utc_now()
+            self._entries[path] = Entry(path, int(headers.get("Content-Length", 0)), modified, _MIRROR_SLACK)
+        return self._entries[path]
+
+    def load(self, entry: Entry, parse: Callable[[Path], T], stale_ok: bool = False) -> T:
+        """`parse` of the file. A download enters the cache only once it has been parsed.
+
+        With `stale_ok`, an older cached version stands in for a download that fails.
+        """
+        path = self._root / entry.path
+        if not self._http:
+            return self._parse(entry, path, parse)
+        with suppress(SourceError, FileNotFoundError):  # A damaged copy is downloaded again.
+            if entry.same_as(*_size_and_time(path)):
+                return self._parse(entry, path, parse)
+        try:
+            with replacing(path) as scratch:
+                self._http.download(self._address(entry.path), scratch)
+                seconds = entry.modified.replace(tzinfo=UTC).timestamp()
+                os.utime(scratch, (seconds, seconds))
+                return self._parse(entry, scratch, parse)
+        except SourceError as error:
+            if not (stale_ok and path.is_file()):
+                raise
+            log.warning("%s The cached copy is used.", error)
+            return self._parse(entry, path, parse)
+
+    def _address(self, path: str) -> str:
+        return self.base + quote(path) if self.is_remote else str(self._root / path)
+
+    def _parse(self, entry: Entry, path: Path, parse: Callable[[Path], T]) -> T:
+        try:
+            return parse(path)
+        except (BrokenFileError, OSError) as error:
+            remedy = "Try again later." if self.is_remote else "Replace or remove the file."
+            name = entry.path if self.is_remote else path
+            raise SourceError(f"{self.source_name}: cannot read {name}: {error}. {remedy}") from None
+
+    def _list_local(self, subfolder: str) -> Iterator[str]:
+        for file in (self._root / subfolder).glob("*"):
+            if file.is_file():
+                path = f"{subfolder}/{file.name}"
+                self._entries[path] = Entry(path, *_size_and_time(file), timedelta(0))
+                yield path
+
+    def _list_remote(self, http: Http, subfolder: str) -> Iterator[str]:
+        url = self._address(subfolder + "/")
+        try:
+            page = http.get(url).text
+        except HttpStatusError as error:
+            if error.status == 404:
+                return
+            raise
+        links = list(parse_listing(page, url))
+        if not links and not re.search(r"index of|directory listing|href=\"\.\./\"|\A\s*\Z", page, re.I):
+            raise SourceError(
+                f"{self.source_name}: the page for {subfolder}/ is not a list of files. "
+                "Check the address, or try again later."
+            )
+        for name, details in links:
+            path = f"{subfolder}/{name}"
+            if details:
+                self._entries[path] = Entry(path, *details, _MIRROR_SLACK)
+            yield path
+
+
+def parse_listing(page: str, url: str) -> Iterator[tuple[str, tuple[int, datetime] | None]]:
+    """Names of the files directly under `url`, with size and time where the page is in nginx's form."""
+    for href, rest in _LINK.findall(page):
+        with suppress(ValueError):
+            # The link's text may be shortened. Only a plain name is safe to use in the cache.
+            name = unquote(urljoin(url, html.unescape(href)).removeprefix(url))
+            if _PLAIN_NAME.fullmatch(name):
+                details = _TIME_AND_SIZE.fullmatch(rest)
+                # Unlike strptime, this reads English month names in every locale.
+                yield name, details and (int(details[2]), parsedate_to_datetime(details[1].replace("-", " ")))
+
+
+def _size_and_time(path: Path) -> tuple[int, datetime]:
+    status = path.stat()
+    return status.st_size, to_utc(datetime.fromtimestamp(status.st_mtime, UTC))
