@@ -31,7 +31,9 @@ def parse_hour(text: str, name: str) -> datetime:
             f"{name}: {text!r} is not a time. Write it like 2024-03-01 or 2024-03-01T06:00 (UTC)."
         ) from None
     if time != floor_hour(time):
-        raise InputError(f"{name}: {text!r} is not on a full UTC hour. Use {floor_hour(time):%Y-%m-%dT%H:%M}.")
+        raise InputError(
+            f"{name}: {text!r} is not on a full UTC hour. Use {floor_hour(time):%Y-%m-%dT%H:%M}."
+        )
     return time
 
 

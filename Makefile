@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install demo live test lint constraints
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+# The whole job on synthetic data, offline.
+demo: install
+	$(BIN)/vkpipeline --home vkpipeline-demo demo
+
+# Real Brandenburg for the last week, then the UI, the schedule and the dashboard.
+live: install
+	test -f "$${VKPIPELINE_HOME:-vkpipeline-home}/vkpipeline.toml" || $(BIN)/vkpipeline init
+	$(BIN)/vkpipeline run
+	$(BIN)/vkpipeline up
+
+test: install
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Pin what is installed now.
+constraints:
+	$(BIN)/pip freeze --exclude-editable --exclude uv | sed 's/+cpu$$//' > constraints.txt

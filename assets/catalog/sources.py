@@ -1,0 +1,37 @@
+"""Raw inputs. They are loaded against a ledger and need no partitions."""
+
+import dagster as dg
+
+from assets.factories import table_asset
+from assets.jobs import is_routine
+from vkpipeline.home import Home
+from vkpipeline.pipeline.fleet import refresh_fleet
+from vkpipeline.pipeline.observations import FILES_READABLE, refresh_observations
+from vkpipeline.pipeline.stations import refresh_stations
+from vkpipeline.warehouse.tables.fleet import POWER_CURVES, REJECTED_TURBINES, TURBINES
+from vkpipeline.warehouse.tables.weather import OBSERVATIONS, STATION_PERIODS, STATIONS
+
+
+def assets(home: Home) -> list[dg.AssetsDefinition]:
+    turbines = table_asset(
+        home,
+        (TURBINES, REJECTED_TURBINES, POWER_CURVES),
+        lambda home, context: refresh_fleet(home, only_if_changed=is_routine(context)),
+        group_name="sources",
+    )
+    stations = table_asset(
+        home,
+        (STATIONS, STATION_PERIODS),
+        lambda home, _: refresh_stations(home),
+        deps=["turbines"],
+        group_name="sources",
+    )
+    observations = table_asset(
+        home,
+        (OBSERVATIONS,),
+        lambda home, _: refresh_observations(home),
+        checks=[FILES_READABLE],
+        deps=["stations"],
+        group_name="sources",
+    )
+    return [turbines, stations, observations]

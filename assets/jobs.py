@@ -1,0 +1,46 @@
+"""The jobs, as selections of asset groups."""
+
+from typing import Any
+
+import dagster as dg
+
+HOURLY_JOB = "hourly_cycle"
+CATCH_UP_JOB = "catch_up"
+BACKFILL_JOB = "backfill"
+REGISTRY_JOB = "registry_refresh"
+PUBLISH_JOB = "publish"
+PUBLISHED = "warehouse"
+
+PUBLISHING = dg.AssetSelection.groups("staging", "marts", "published")
+# Slow or rare work, such as training and studies, is in other groups and stays out of the cycle.
+HOURLY = dg.AssetSelection.groups("estimates", "forecasts", "minutes")
+SOURCES = dg.AssetSelection.groups("sources")
+
+
+def is_routine(context: dg.AssetExecutionContext) -> bool:
+    """False if someone asked for this very asset, in the UI or through its own schedule."""
+    return context.job_name in (HOURLY_JOB, BACKFILL_JOB)
+
+
+def build_jobs() -> dict[str, Any]:
+    jobs = [
+        dg.define_asset_job(
+            HOURLY_JOB,
+            SOURCES | HOURLY | PUBLISHING,
+            description="Fetch what is new, compute the chosen hours and publish. Backfill with this job.",
+            tags={"dagster/priority": "1"},
+        ),
+        dg.define_asset_job(
+            CATCH_UP_JOB, HOURLY | PUBLISHING, description="Compute hours from data that is already loaded."
+        ),
+        dg.define_asset_job(
+            BACKFILL_JOB, description="What the command line runs, on the assets that it needs."
+        ),
+        dg.define_asset_job(
+            REGISTRY_JOB,
+            dg.AssetSelection.assets("turbines") | PUBLISHING,
+            description="Read the fleet again.",
+        ),
+        dg.define_asset_job(PUBLISH_JOB, PUBLISHING, description="Update the marts and publish a snapshot."),
+    ]
+    return {job.name: job for job in jobs}

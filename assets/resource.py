@@ -1,0 +1,95 @@
+"""The warehouse as a Dagster resource, and the bridge from the library's errors and log to Dagster's."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import dagster as dg
+from dagster_duckdb import DuckDBResource
+from filelock import FileLock, Timeout
+
+from vkpipeline.errors import VkpipelineError
+from vkpipeline.home import Home
+from vkpipeline.progress import log
+from vkpipeline.warehouse.build import touching
+from vkpipeline.warehouse.connection import Connection
+
+EXIT_STATUS = "exit_status"
+
+
+class WarehouseResource(DuckDBResource):
+    """The home's build file. Unlike the stock resource it queues behind a lock, and works in UTC."""
+
+    root: str
+
+    @classmethod
+    def of(cls, home: Home) -> "WarehouseResource":
+        return cls(database=str(home.build_file), root=str(home.root))
+
+    @property
+    def home(self) -> Home:
+        """With the settings as they are now, not as they were when Dagster started."""
+        return Home(Path(self.root))
+
+    @contextmanager
+    def get_connection(self) -> Iterator[Connection]:
+        with touching(self.home) as connection:
+            yield connection
+
+    @contextmanager
+    def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator["WarehouseResource"]:
+        # The system frees this lock if the process dies, which is how `close_dead_runs` can tell.
+        file = _run_locks(self.home) / (context.run.run_id if context.run else "no-run")
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(file):
+            yield self
+
+
+def _run_locks(home: Home) -> Path:
+    return home.dagster / "running"
+
+
+def close_dead_runs(home: Home, instance: dg.DagsterInstance) -> None:
+    """Mark killed runs as failed. They would otherwise hold their slot in the queue for ever."""
+    for file in _run_locks(home).glob("*"):
+        try:
+            with FileLock(file, timeout=0):
+                pass
+        except Timeout:
+            continue
+        run = instance.get_run_by_id(file.name)
+        if run is None or run.is_finished:
+            file.unlink(missing_ok=True)
+        elif _is_silent(instance, run):
+            instance.report_run_failed(run, "The process of this run is gone. Its finished hours are kept.")
+
+
+def _is_silent(instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
+    """A live run frees its lock a moment before it reports its end."""
+    records = instance.get_records_for_run(run.run_id, limit=1, ascending=False).records
+    return not records or time.time() - records[0].timestamp > 30
+
+
+class _Forward(logging.Handler):
+    def __init__(self, target: logging.Logger) -> None:
+        super().__init__(logging.INFO)
+        self.target = target
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.target.log(record.levelno, record.getMessage())
+
+
+@contextmanager
+def reported(context: dg.AssetExecutionContext) -> Iterator[None]:
+    """Show the library's log in the run, and its errors as failures with their message."""
+    handler = _Forward(context.log)
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    except VkpipelineError as error:
+        raise dg.Failure(str(error), {EXIT_STATUS: error.exit_status}, allow_retries=False) from None
+    finally:
+        log.removeHandler(handler)

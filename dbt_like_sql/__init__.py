@@ -1,0 +1,1 @@
+"""SQL models and tests; see README.md."""

@@ -1,0 +1,5 @@
+/*
+model = "region_power"
+description = "No hour stands twice."
+*/
+SELECT hour FROM {{ ref('region_power') }} GROUP BY hour HAVING count(*) > 1

@@ -1,0 +1,37 @@
+"""The hourly cycle and the weekly registry refresh."""
+
+from typing import Any
+
+import dagster as dg
+
+from assets.jobs import HOURLY_JOB, REGISTRY_JOB
+from assets.partitions import KEY_FORMAT
+from vkpipeline.home import Home
+from vkpipeline.times import HOUR, floor_hour, to_utc
+
+ON = dg.DefaultScheduleStatus.RUNNING
+
+
+def automation(home: Home, jobs: dict[str, Any]) -> list[dg.ScheduleDefinition]:
+    @dg.schedule(
+        job=jobs[HOURLY_JOB],
+        cron_schedule=f"{home.settings.schedule_minute} * * * *",
+        execution_timezone="UTC",
+        default_status=ON,
+    )
+    def hourly(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        """Computes the last full hour."""
+        hour = floor_hour(to_utc(context.scheduled_execution_time)) - HOUR
+        if hour < home.settings.start:
+            return dg.SkipReason("The home's start has not come yet.")
+        return dg.RunRequest(partition_key=hour.strftime(KEY_FORMAT))
+
+    weekly = dg.ScheduleDefinition(
+        name="weekly_registry",
+        description="Reads the registry again, as often as the agency permits.",
+        job=jobs[REGISTRY_JOB],
+        cron_schedule="10 9 * * 1",
+        execution_timezone="UTC",
+        default_status=ON,
+    )
+    return [hourly, weekly]

@@ -1,0 +1,132 @@
+"""Small synthetic homes, and two ways to run them: the real command, or the library without Dagster."""
+
+import os
+import subprocess
+import sys
+from datetime import datetime, timedelta
+
+import numpy as np
+import polars as pl
+
+from assets import hourly_steps
+from vkpipeline.creation import create_home
+from vkpipeline.home import Home
+from vkpipeline.pipeline.history import load_history
+from vkpipeline.times import Window
+from vkpipeline.warehouse.connection import fetch
+from vkpipeline.warehouse.marts import refresh_model
+from vkpipeline.warehouse.models import all_models
+from vkpipeline.warehouse.publish import publish
+from vkpipeline.warehouse.snapshot import open_snapshot
+
+START = datetime(2024, 3, 1)
+
+
+def hours(first, count, start=START):
+    return Window(start + timedelta(hours=first), start + timedelta(hours=first + count))
+
+
+def turbine_rows(count=6):
+    random = np.random.default_rng(1)
+    return pl.DataFrame(
+        {
+            "turbine_id": [f"T{number}" for number in range(count)],
+            "latitude": random.uniform(52.2, 52.8, count).round(5),
+            "longitude": random.uniform(13.1, 13.9, count).round(5),
+            "rated_kw": 2300.0,
+            "hub_height_m": random.choice([85.0, 108.0, 138.0], count),
+            "rotor_diameter_m": 82.0,
+            "manufacturer": "Enercon",
+            "model": "E-82",
+            "district": [("North", "South")[number % 2] for number in range(count)],
+        }
+    )
+
+
+def station_rows():
+    return pl.DataFrame(
+        {
+            "station_id": ["A", "B", "C", "D"],
+            "latitude": [52.1, 52.1, 52.9, 52.9],
+            "longitude": [13.0, 14.0, 13.0, 14.0],
+            "sensor_height_m": 10.0,
+        }
+    )
+
+
+def observation_rows(count=72, start=START):
+    random, times = np.random.default_rng(2), hours(0, count, start).hours()
+    weather = 4.5 + 2.5 * np.sin(np.arange(count) / 7)
+    return pl.concat(
+        pl.DataFrame(
+            {
+                "time": times,
+                "station_id": station,
+                "speed_ms": (weather * random.uniform(0.8, 1.2, count)).round(1),
+                "direction_deg": (250 + 3 * np.arange(count) + random.normal(0, 10, count)).round() % 360,
+            }
+        )
+        for station in "ABCD"
+    )
+
+
+def write_inputs(folder, turbines=None, stations=None, observations=None):
+    """Write the three files of a user, and return them as [sources] settings."""
+    folder.mkdir(parents=True, exist_ok=True)
+    frames = {
+        "turbines": turbine_rows() if turbines is None else turbines,
+        "stations": station_rows() if stations is None else stations,
+        "observations": observation_rows() if observations is None else observations,
+    }
+    for name, frame in frames.items():
+        frame.write_csv(folder / f"{name}.csv", datetime_format="%Y-%m-%dT%H:%M:%SZ")
+    return {name: str(folder / f"{name}.csv") for name in frames}
+
+
+def make_home(folder, start=START, settings=None, **frames):
+    """A new home in `folder`/home, on files in `folder`. `settings` holds further sections."""
+    home, settings = Home(folder / "home"), settings or {}
+    sources = write_inputs(folder, **frames) | settings.get("sources", {})
+    create_home(home, start.isoformat(), settings | {"sources": sources})
+    return home
+
+
+def compute(home, *windows, extras=()):
+    """What a backfill does, in a fraction of its time. `extras` names the extra steps to run too."""
+    load_history(home)
+    for window in windows:
+        for step in sorted(hourly_steps(home), key=lambda step: step.extra):
+            if not step.extra or step.name in extras:
+                step.run(home, window)
+    for model in all_models().values():
+        refresh_model(home, model)
+    publish(home)
+
+
+def published(home, sql):
+    with open_snapshot(home) as connection:
+        return fetch(connection, sql)
+
+
+def command(*arguments, home=None):
+    return [
+        sys.executable,
+        "-m",
+        "vkpipeline",
+        *(["--home", str(home.root)] if home else []),
+        *map(str, arguments),
+    ]
+
+
+def run(*arguments, home=None, status=0, env=None):
+    """Run the real command, and check its exit status."""
+    done = subprocess.run(
+        command(*arguments, home=home),
+        capture_output=True,
+        text=True,
+        timeout=600,
+        env=os.environ | (env or {}),
+    )
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return done

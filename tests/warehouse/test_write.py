@@ -1,0 +1,75 @@
+import duckdb
+import polars as pl
+import pytest
+
+from tests.homes import START, compute, hours, make_home, published
+from vkpipeline.errors import VkpipelineError
+from vkpipeline.warehouse.build import query, writing
+from vkpipeline.warehouse.publish import publish
+from vkpipeline.warehouse.tables.estimates import TURBINE_POWER
+from vkpipeline.warehouse.write import CheckFailed, replace
+
+
+@pytest.fixture
+def home(tmp_path):
+    home = make_home(tmp_path)
+    compute(home, hours(0, 2))
+    return home
+
+
+def power(power_kw):
+    return {TURBINE_POWER: pl.DataFrame({"hour": [START], "turbine_id": "T0", "power_kw": power_kw})}
+
+
+@pytest.mark.parametrize(("power_kw", "check"), [(2400.0, "within_rating"), (-1.0, "ranges")])
+def test_a_failed_check_keeps_the_old_rows(home, power_kw, check):
+    before = query(home, "FROM turbine_power ORDER BY ALL")
+    with pytest.raises(CheckFailed, match=check):
+        replace(home, power(power_kw), hours(0, 1))
+    assert query(home, "FROM turbine_power ORDER BY ALL").equals(before)
+
+
+def test_missing_turbines_are_a_warning(home):
+    assert [found.check.name for found in replace(home, power(5.0), hours(0, 1)).findings] == ["complete"]
+
+
+def test_every_table_and_column_has_a_comment(home):
+    assert published(home, "FROM duckdb_columns() WHERE NOT internal AND comment IS NULL").is_empty()
+    assert published(home, "FROM duckdb_tables() WHERE comment IS NULL").is_empty()
+    assert "Deutscher Wetterdienst" in published(home, "FROM credits")["credit"]
+
+
+def test_a_newer_format_is_refused_and_left_alone(home):
+    with duckdb.connect(home.build_file) as connection:
+        connection.execute("UPDATE warehouse_info SET format_version = 99")
+    before = home.build_file.read_bytes()
+    with pytest.raises(VkpipelineError, match=r"format version 99.*Upgrade"):
+        query(home, "SELECT 1")
+    assert home.build_file.read_bytes() == before
+
+
+def test_old_snapshots_are_pruned(home):
+    for _ in range(4):
+        with writing(home):
+            pass
+        assert publish(home)
+    assert publish(home) is None
+    assert len(list(home.snapshots.iterdir())) == 2
+
+
+def test_without_links_the_snapshot_is_a_copy(home, monkeypatch, caplog):
+    def refuse(*_):
+        raise OSError("not permitted")
+
+    monkeypatch.setattr("pathlib.Path.symlink_to", refuse)
+    compute(home, hours(2, 1))
+    assert "plain copy" in caplog.text
+    assert not home.published.is_symlink()
+    assert len(published(home, "FROM region_power")) == 3
+    assert publish(home) is None
+
+
+def test_the_snapshot_alone_restores_a_home(home):
+    home.build_file.unlink()
+    compute(home, hours(2, 1))
+    assert len(published(home, "FROM region_power")) == 3

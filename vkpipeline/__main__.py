@@ -1,0 +1,3 @@
+from vkpipeline.cli import main
+
+main()

@@ -1,0 +1,75 @@
+"""Make a home."""
+
+from typing import Annotated, Literal
+
+import typer
+
+from vkpipeline.home import Home
+
+PANEL = "Set up and run"
+
+
+def _source(metavar: str, text: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def init(
+    region: Annotated[
+        str | None, _source("STATE", "A German state, or germany. Default: brandenburg.")
+    ] = None,
+    start: Annotated[
+        str | None, _source("TIME", "The first hour to compute (UTC). Default: a week ago.")
+    ] = None,
+    dwd: Annotated[str | None, _source("URL|DIR", "DWD's climate data, or a mirror. Default: live.")] = None,
+    mastr: Annotated[str | None, _source("URL|FILE", "A bulk export or portal CSV. Default: live.")] = None,
+    turbines: Annotated[str | None, _source("CSV", "Your own turbines; they define the area.")] = None,
+    curves: Annotated[str | None, _source("CSV", "Your own power curves.")] = None,
+    stations: Annotated[str | None, _source("CSV", "Your own stations, in place of DWD's.")] = None,
+    observations: Annotated[str | None, _source("CSV", "What your stations measured.")] = None,
+    era5: Annotated[str | None, _source("PATH", "ERA5 or CERRA: a file, or a folder of them.")] = None,
+    weather: Annotated[
+        Literal["stations", "reanalysis"] | None,
+        _source(
+            "stations|reanalysis",
+            "What drives the estimates. Default: stations, unless only --era5 is given.",
+        ),
+    ] = None,
+    preset: Annotated[
+        Literal["default", "published"], typer.Option(help="Our method, or the published one as a baseline.")
+    ] = "default",
+) -> None:
+    """Write a new home. With no options: Brandenburg, from the live sources.
+
+    Local files are checked now and read in place later. Every choice can be changed in vkpipeline.toml.
+    """
+    from vkpipeline.creation import create_home, source_settings
+    from vkpipeline.progress import log
+
+    sources = source_settings(
+        region,
+        dwd=dwd,
+        mastr=mastr,
+        turbines=turbines,
+        curves=curves,
+        stations=stations,
+        observations=observations,
+        era5=era5,
+    )
+    sources["weather"] = weather or ("reanalysis" if era5 and not (dwd or stations) else "stations")
+    home = Home.locate()
+    create_home(home, start, {"sources": sources, "method": {"preset": preset}})
+    log.info(
+        "Wrote %s.\nNext: `vkpipeline backfill --from %s --to DATE`, or `vkpipeline up` to run every hour.",
+        home.settings_file,
+        f"{home.settings.start:%Y-%m-%dT%H:%M}".removesuffix("T00:00"),
+    )
+
+
+def demo() -> None:
+    """Build a complete home from synthetic data, offline. Running it again brings it up to the present."""
+    from vkpipeline.orchestration.demo import run_demo
+
+    run_demo(Home.locate())
+
+
+COMMANDS = (init, demo)

@@ -1,0 +1,70 @@
+"""Write a new home, after checking what it is to be made from."""
+
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from vkpipeline.atomic import write_text
+from vkpipeline.errors import InputError
+from vkpipeline.home import Home, is_url
+from vkpipeline.orchestration.instance import write_instance_config
+from vkpipeline.settings import Settings, validate_settings
+from vkpipeline.settings.template import render_settings
+from vkpipeline.times import parse_hour, utc_now
+
+URL_SOURCES = ("dwd", "mastr")
+
+
+def source_settings(region: str | None, **options: str | None) -> dict[str, str]:
+    """The given options as settings. Paths become absolute, since later commands run from elsewhere."""
+    sources = {} if region is None else {"region": region}
+    for name, given in options.items():
+        if given is None:
+            continue
+        if name in URL_SOURCES and is_url(given):
+            sources[name] = given
+        elif given and Path(given).expanduser().exists():
+            sources[name] = str(Path(given).expanduser().resolve())
+        else:
+            raise InputError(f"--{name}: there is no file or folder {given!r}. Check the path.")
+    return sources
+
+
+def create_home(home: Home, start: str | None, values: dict[str, Any]) -> None:
+    if home.settings_file.exists():
+        raise InputError(
+            f"{home.root} is a home already. Edit its vkpipeline.toml, or choose another folder with --home."
+        )
+    if home.root.is_file():
+        raise InputError(f"{home.root} is a file. Give --home a folder.")
+    first = parse_hour(start or f"{utc_now() - timedelta(days=7):%Y-%m-%d}", "--start")
+    if first > utc_now():
+        raise InputError(f"--start: {start} lies in the future. Give the first hour that you want computed.")
+    settings = validate_settings({"start": first, **values}, "init")
+    _check_files(home, settings)
+    write_instance_config(home)
+    write_text(home.settings_file, render_settings(settings))
+
+
+def _check_files(home: Home, settings: Settings) -> None:
+    from vkpipeline.sources import own_files
+    from vkpipeline.sources.curves import load_library
+    from vkpipeline.sources.mastr import read_registry
+
+    sources = settings.sources
+    readers = [
+        (sources.turbines, own_files.read_turbines),
+        (sources.stations, own_files.read_stations),
+        (sources.observations, own_files.read_observations),
+        (sources.curves, load_library),
+    ]
+    for setting, read in readers:
+        if setting:
+            read(home.path(setting))
+    if sources.dwd and not is_url(sources.dwd) and home.path(sources.dwd).is_file():
+        raise InputError(
+            f"--dwd: {sources.dwd} is a file. Give the folder that holds hourly/ or 10_minutes/."
+        )
+    # A bulk export is left to the first run, which shows its progress.
+    if sources.mastr and not is_url(sources.mastr) and sources.mastr.lower().endswith((".csv", ".xlsx")):
+        read_registry(home.source(sources.mastr), sources.region, home.cache / "mastr")

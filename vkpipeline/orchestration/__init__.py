@@ -1,0 +1,1 @@
+"""Run Dagster for a home."""

@@ -1,0 +1,57 @@
+"""The home's Dagster instance."""
+
+import os
+from typing import TYPE_CHECKING
+
+from vkpipeline.atomic import write_text
+from vkpipeline.home import HOME_VARIABLE, Home
+
+if TYPE_CHECKING:
+    from dagster import DagsterInstance
+
+DAGSTER_YAML = """\
+# Dagster's settings for this home. vkpipeline writes this file only when it is missing.
+telemetry:
+  enabled: false
+
+event_log_storage:
+  module: vkpipeline.orchestration.event_log
+  class: PooledEventLog
+  config:
+    base_dir:
+      env: DAGSTER_HOME
+
+# The warehouse has one writer. A second slot lets the hourly cycle pass a long backfill.
+concurrency:
+  runs:
+    max_concurrent_runs: 2
+
+# Frees the slot of a run that never started, or hangs while being cancelled.
+run_monitoring:
+  enabled: true
+
+retention:
+  schedule:
+    purge_after_days: 90
+  sensor:
+    purge_after_days: 7
+"""
+
+
+def write_instance_config(home: Home) -> None:
+    file = home.dagster / "dagster.yaml"
+    if not file.exists():
+        write_text(file, DAGSTER_YAML)
+
+
+def enter_home(home: Home) -> None:
+    """Point Dagster, in this process and those that it starts, at the home."""
+    write_instance_config(home)
+    os.environ.update({HOME_VARIABLE: str(home.root), "DAGSTER_HOME": str(home.dagster)})
+
+
+def open_instance(home: Home) -> "DagsterInstance":
+    from dagster import DagsterInstance
+
+    enter_home(home)
+    return DagsterInstance.from_config(str(home.dagster))

@@ -1,0 +1,137 @@
+"""Run Dagster jobs in this process, for the command line. They show in the UI like any other run."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import cached_property
+
+import dagster as dg
+
+from assets import hourly_steps
+from assets.jobs import BACKFILL_JOB, CATCH_UP_JOB, HOURLY_JOB, PUBLISHING, SOURCES
+from assets.partitions import RUN_HOURS, range_tags
+from assets.resource import EXIT_STATUS, close_dead_runs
+from vkpipeline.errors import InputError, VkpipelineError
+from vkpipeline.home import Home
+from vkpipeline.orchestration.assembly import build_definitions
+from vkpipeline.orchestration.instance import open_instance
+from vkpipeline.pipeline.gaps import late_windows, unfinished_hours
+from vkpipeline.progress import log, track
+from vkpipeline.times import HOUR, Window, floor_hour, utc_now, windows_of
+from vkpipeline.warehouse.publish import is_published
+
+# The library's own log already reaches the terminal.
+QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+@contextmanager
+def runner_for(home: Home) -> Iterator["Runner"]:
+    with open_instance(home) as instance:
+        close_dead_runs(home, instance)
+        yield Runner(home, instance)
+
+
+@dataclass
+class Runner:
+    home: Home
+    instance: dg.DagsterInstance
+
+    @cached_property
+    def definitions(self) -> dg.Definitions:
+        return build_definitions(self.home)
+
+    @cached_property
+    def graph(self):  # type: ignore[no-untyped-def]  # Dagster does not export the type.
+        return self.definitions.resolve_asset_graph()
+
+    def materialize(
+        self, names: Sequence[str], window: Window | None = None, *, publish: bool = True
+    ) -> None:
+        """One run of these assets; with `publish` it ends with the marts and a snapshot."""
+        keys = {dg.AssetKey(name) for name in names}
+        self._execute(BACKFILL_JOB, window, list(keys | PUBLISHING.resolve(self.graph) if publish else keys))
+
+    def load_sources(self) -> None:
+        self.materialize(self._names(SOURCES), publish=False)
+
+    def cycle(self) -> None:
+        """The last full hour, then the hours that the sensor would ask for."""
+        end = floor_hour(utc_now())
+        self._require_within(Window(end - HOUR, end))
+        self._execute(HOURLY_JOB, Window(end - HOUR, end))
+        for window in late_windows(self.home, hourly_steps(self.home), utc_now()):
+            for piece in window.split(RUN_HOURS):
+                log.info("Catching up on %s.", piece)
+                self._execute(CATCH_UP_JOB, piece)
+
+    def backfill(self, window: Window, select: Sequence[str] = (), *, force: bool = False) -> None:
+        """Compute the unfinished hours of the selected assets and of all that they need."""
+        self._require_within(window)
+        steps = {step.name: step for step in hourly_steps(self.home)}
+        known = self._names(dg.AssetSelection.all())
+        if unknown := [name for name in select if name not in known]:
+            raise InputError(
+                f"--select: this home has no asset {unknown[0]!r}. Choose from {', '.join(known)}."
+            )
+        needed = self._upstream(select or [name for name, step in steps.items() if not step.extra])
+        after_hours = dg.AssetSelection.assets(*steps).downstream()
+        later = [name for name in self._names(after_hours) if name in needed and name not in steps]
+        if first := [name for name in needed if name not in steps and name not in later]:
+            self.materialize(first, publish=False)
+        self._fill([name for name in needed if name in steps], window, force)
+        if not select:
+            last_day = Window(max(window.start, window.end - timedelta(days=1)), window.end)
+            self._fill([name for name, step in steps.items() if step.extra], last_day, force)
+        if later or not is_published(self.home):
+            self.materialize(later)
+
+    def _fill(self, names: list[str], window: Window, force: bool) -> None:
+        if not names:
+            return
+        steps = [step for step in hourly_steps(self.home) if step.name in names]
+        due = [window] if force else windows_of(unfinished_hours(self.home, steps, window), bridge_hours=24)
+        if not due:
+            log.info("Up to date: %s.", ", ".join(names))
+        for piece in track([piece for part in due for piece in part.split(RUN_HOURS)], "Backfill"):
+            log.info("Computing %s: %s.", piece, ", ".join(step.name for step in steps))
+            self.materialize(names, piece)
+
+    def _names(self, selection: dg.AssetSelection) -> list[str]:
+        return sorted(key.to_user_string() for key in selection.resolve(self.graph))
+
+    def _upstream(self, names: Sequence[str]) -> list[str]:
+        return self._names(dg.AssetSelection.assets(*names).upstream())
+
+    def _require_within(self, window: Window) -> None:
+        start, end = self.home.settings.start, floor_hour(utc_now())
+        if window.start < start:
+            raise InputError(
+                f"{window} begins before this home's start, {start:%Y-%m-%d %H:%M}. "
+                f"Choose a later time, or set an earlier `start` in {self.home.settings_file}."
+            )
+        if window.end > end:
+            raise InputError(f"{window} reaches into the future. The latest end is {end:%Y-%m-%dT%H:%M}.")
+
+    def _execute(self, job: str, window: Window | None, keys: list[dg.AssetKey] | None = None) -> None:
+        result = self.definitions.resolve_job_def(job).execute_in_process(
+            QUIET,
+            self.instance,
+            asset_selection=keys,
+            tags=range_tags(window) if window else None,
+            raise_on_error=False,
+        )
+        if not result.success:
+            raise _failure(result)
+
+
+def _failure(result: dg.ExecuteInProcessResult) -> VkpipelineError:
+    """The first failed step's error, with the exit status that it had."""
+    for event in result.get_step_failure_events():
+        failure = event.step_failure_data
+        if known := failure.user_failure_data:
+            status = known.metadata.get(EXIT_STATUS)
+            kind = InputError if status and status.value == InputError.exit_status else VkpipelineError
+            return kind(known.description)
+        return VkpipelineError(f"{event.step_key} failed unexpectedly. Please report this:\n{failure.error}")
+    return VkpipelineError(f"Run {result.run_id} did not finish. Run the command again to resume.")

@@ -1,0 +1,63 @@
+"""Start Dagster and the dashboard, and stop them together."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import sysconfig
+import time
+
+from vkpipeline.errors import InputError, VkpipelineError
+from vkpipeline.home import Home
+from vkpipeline.orchestration.instance import enter_home
+from vkpipeline.progress import log
+
+HOST = "127.0.0.1"
+STOP_WAIT_S = 60
+
+
+def require_free_port(port: int, option: str) -> None:
+    try:
+        socket.create_server((HOST, port)).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot listen on port {port}: {error.strerror}. Choose another with {option}."
+        ) from None
+
+
+def run_services(home: Home, dagster_port: int, dashboard_port: int) -> None:
+    """Runs until it is interrupted, or one of the services ends."""
+    if home.settings.synthetic:
+        log.warning("This home holds SYNTHETIC data.")
+    require_free_port(dagster_port, "--dagster-port")
+    require_free_port(dashboard_port, "--port")
+    enter_home(home)
+    # `dagster dev` starts further programs by name, also when the virtualenv is not activated.
+    os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ.get("PATH", "")
+    dagster = ["dagster", "dev", "-m", "vkpipeline.definitions", "-h", HOST, "-p", str(dagster_port)]
+    commands = {"Dagster": [*dagster, "--log-level", "warning"]}
+    log.info("Dagster UI: http://%s:%s\nDashboard:  http://%s:%s", HOST, dagster_port, HOST, dashboard_port)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    services = {
+        name: subprocess.Popen([sys.executable, "-m", *command], cwd=home.root, stdout=sys.stderr)
+        for name, command in commands.items()
+    }
+    try:
+        while not (ended := [name for name, process in services.items() if process.poll() is not None]):
+            time.sleep(0.5)
+        raise VkpipelineError(f"{ended[0]} stopped by itself. Its messages above say why.")
+    except KeyboardInterrupt:
+        log.info("Stopping.")
+    finally:
+        _stop(list(services.values()))
+
+
+def _stop(processes: list[subprocess.Popen]) -> None:
+    for process in processes:
+        process.terminate()
+    for process in processes:
+        try:
+            process.wait(STOP_WAIT_S)
+        except subprocess.TimeoutExpired:
+            process.kill()

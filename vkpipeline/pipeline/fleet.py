@@ -1,0 +1,51 @@
+"""Load the turbines, from the registry or the user's file, and give each a curve."""
+
+from pathlib import Path
+
+import polars as pl
+
+from vkpipeline.home import Home, is_url
+from vkpipeline.pipeline.ledger import Entry, entry_of, read_ledger, replace_ledger
+from vkpipeline.power.imputation import complete_fleet
+from vkpipeline.power.matching import assign_curves
+from vkpipeline.progress import log
+from vkpipeline.sources.curves import load_library
+from vkpipeline.sources.mastr import DEFAULT_URL, read_registry
+from vkpipeline.sources.own_files import read_turbines
+from vkpipeline.warehouse.tables.fleet import POWER_CURVES, REJECTED_TURBINES, TURBINES
+from vkpipeline.warehouse.write import Written, replace
+
+
+def refresh_fleet(home: Home, *, only_if_changed: bool = False) -> Written:
+    """`only_if_changed` looks at local files and settings alone, and so never asks the registry twice."""
+    entries = _entries(home)
+    if only_if_changed and set(entries) == set(read_ledger(home, "turbines").values()):
+        return Written()
+    sources = home.settings.sources
+    if sources.turbines:
+        listed, rejected = read_turbines(home.path(sources.turbines)), pl.DataFrame()
+    else:
+        registry = read_registry(
+            home.source(sources.mastr or DEFAULT_URL), sources.region, home.cache / "mastr"
+        )
+        listed, rejected = registry.turbines, registry.rejected
+    turbines, curves = prepare_fleet(listed, home.path(sources.curves) if sources.curves else None)
+    written = replace(home, {TURBINES: turbines, REJECTED_TURBINES: rejected, POWER_CURVES: curves})
+    replace_ledger(home, "turbines", entries)
+    left_out = f"; {len(rejected):,} units are left out (see rejected_turbines)" if len(rejected) else ""
+    log.info("Loaded %s turbines%s.", f"{len(turbines):,}", left_out)
+    return written
+
+
+def prepare_fleet(listed: pl.DataFrame, own_curves: Path | None = None) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The rows of `turbines` and `power_curves`."""
+    turbines, curves = assign_curves(complete_fleet(listed), load_library(own_curves))
+    absent = [pl.lit(None, pl.Date).alias(name) for name in TURBINES.columns if name not in turbines.columns]
+    return turbines.with_columns(absent).select(TURBINES.columns).sort("turbine_id"), curves
+
+
+def _entries(home: Home) -> list[Entry]:
+    sources = home.settings.sources
+    named = [sources.turbines or sources.mastr or DEFAULT_URL, *filter(None, [sources.curves])]
+    entries = [Entry(name) if is_url(name) else entry_of(name, home.path(name)) for name in named]
+    return entries if sources.turbines else [*entries, Entry(f"region {sources.region}")]

@@ -1,0 +1,82 @@
+"""Choose the stations for the fleet, with their position and sensor height by date."""
+
+from datetime import datetime
+
+import polars as pl
+from scipy.spatial import cKDTree
+
+from vkpipeline.errors import InputError, SourceError
+from vkpipeline.geo import cartesian_km
+from vkpipeline.home import Home
+from vkpipeline.progress import log, track
+from vkpipeline.sources.dwd import DEFAULT_URL, Dwd
+from vkpipeline.sources.own_files import read_stations
+from vkpipeline.warehouse.build import query
+from vkpipeline.warehouse.tables.weather import STATION_PERIODS, STATIONS
+from vkpipeline.warehouse.write import Written, replace
+from vkpipeline.wind.weather import REFERENCE_HEIGHT_M
+
+ALWAYS = datetime(1900, 1, 1)
+
+
+def open_dwd(home: Home) -> Dwd:
+    return Dwd(home.source(home.settings.sources.dwd or DEFAULT_URL), home.cache / "dwd")
+
+
+def refresh_stations(home: Home) -> Written:
+    own_file = home.settings.sources.stations
+    periods = (
+        read_stations(home.path(own_file)).with_columns(valid_from=ALWAYS) if own_file else _from_dwd(home)
+    )
+    periods = periods.sort("station_id", "valid_from").with_columns(
+        pl.col("sensor_height_m")
+        .forward_fill()
+        .backward_fill()
+        .over("station_id")
+        .fill_null(REFERENCE_HEIGHT_M)
+    )
+    latest = periods.unique("station_id", keep="last", maintain_order=True)
+    return replace(
+        home,
+        {STATIONS: latest.select(STATIONS.columns), STATION_PERIODS: periods.select(STATION_PERIODS.columns)},
+    )
+
+
+def _from_dwd(home: Home) -> pl.DataFrame:
+    turbines = query(home, "SELECT latitude, longitude FROM turbines")
+    if turbines.is_empty():
+        raise InputError(
+            "Stations are chosen by the turbines, and there are none. Materialize `turbines` first."
+        )
+    stored = query(
+        home, "FROM station_periods JOIN (SELECT station_id, name FROM stations) USING (station_id)"
+    )
+    with open_dwd(home) as dwd:
+        listed = dwd.stations()
+        chosen = _near(listed, turbines, home.settings.sources.margin_km)
+        found = [_periods(dwd, station, stored) for station in track(chosen.to_dicts(), "Station metadata")]
+    # A station that is missing from today's listing has not been deleted.
+    unlisted = stored.join(listed, on="station_id", how="anti")
+    periods = pl.concat([*found, unlisted], how="diagonal_relaxed")
+    if periods.is_empty():
+        raise InputError(
+            f"No DWD station with wind data lies within {home.settings.sources.margin_km:g} km of a turbine. "
+            "Check the turbines' coordinates, raise margin_km in vkpipeline.toml, or use reanalysis weather."
+        )
+    return periods
+
+
+def _near(stations: pl.DataFrame, turbines: pl.DataFrame, margin_km: float) -> pl.DataFrame:
+    tree = cKDTree(cartesian_km(turbines["latitude"], turbines["longitude"]))
+    distance_km, _ = tree.query(cartesian_km(stations["latitude"], stations["longitude"]))
+    return stations.filter(pl.Series(distance_km <= margin_km))
+
+
+def _periods(dwd: Dwd, station: dict, stored: pl.DataFrame) -> pl.DataFrame:
+    try:
+        periods = dwd.periods(station["station_id"])
+    except SourceError as error:
+        log.warning("Station %s keeps its known position and height: %s", station["station_id"], error)
+        known = stored.filter(pl.col("station_id") == station["station_id"])
+        return known if len(known) else pl.DataFrame([station]).with_columns(valid_from=ALWAYS)
+    return periods.with_columns(station_id=pl.lit(station["station_id"]), name=pl.lit(station["name"]))

@@ -1,0 +1,50 @@
+"""The turbines as arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """One entry per turbine. `curves` has a row of power fractions per curve, on `curves.SPEEDS_MS`."""
+
+    turbine_id: pl.Series
+    latitude: np.ndarray
+    longitude: np.ndarray
+    rated_kw: np.ndarray
+    hub_height_m: np.ndarray
+    rotor_diameter_m: np.ndarray
+    commissioned: np.ndarray
+    decommissioned: np.ndarray
+    paused_from: np.ndarray
+    paused_until: np.ndarray
+    curve_index: np.ndarray
+    curves: np.ndarray
+
+    @classmethod
+    def from_frames(cls, turbines: pl.DataFrame, curves: pl.DataFrame) -> "Fleet":
+        """From rows like those of the tables `turbines` and `power_curves`."""
+        turbines, curves = turbines.sort("turbine_id"), curves.sort("curve_id", "speed_ms")
+        names = curves["curve_id"].unique(maintain_order=True)
+        numbers = ("latitude", "longitude", "rated_kw", "hub_height_m", "rotor_diameter_m")
+        dates = ("commissioned", "decommissioned", "paused_from", "paused_until")
+        return cls(
+            turbine_id=turbines["turbine_id"],
+            **{name: turbines[name].cast(pl.Float64).to_numpy() for name in numbers},
+            **{name: turbines[name].cast(pl.Date).to_numpy() for name in dates},
+            curve_index=turbines["curve_id"].cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int32),
+            curves=curves["power_fraction"].to_numpy().astype(np.float32).reshape(len(names), -1),
+        )
+
+    def __len__(self) -> int:
+        return len(self.turbine_id)
+
+    def operating(self, hours: np.ndarray) -> np.ndarray:
+        """Turbines x hours: true from the day of commissioning up to that of shutdown, except in a pause."""
+        days, day_of_hour = np.unique(hours.astype("datetime64[D]"), return_inverse=True)
+        # Every comparison with a missing date is false.
+        absent = (days < self.commissioned[:, None]) | (days >= self.decommissioned[:, None])
+        paused = (days >= self.paused_from[:, None]) & ~(days >= self.paused_until[:, None])
+        return np.take(~(absent | paused), day_of_hour, axis=1)

@@ -1,0 +1,7 @@
+"""[forecast]."""
+
+from vkpipeline.settings.section import Section
+
+
+class ForecastSettings(Section):
+    pass

@@ -1,0 +1,7 @@
+"""[generation]."""
+
+from vkpipeline.settings.section import Section
+
+
+class GenerationSettings(Section):
+    pass

@@ -1,0 +1,7 @@
+"""[minutes]."""
+
+from vkpipeline.settings.section import Section
+
+
+class MinuteSettings(Section):
+    pass

@@ -1,0 +1,39 @@
+"""[sources]: where the inputs come from."""
+
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from vkpipeline.geo import STATES
+from vkpipeline.settings.section import Section
+
+
+class SourceSettings(Section):
+    region: str = Field("brandenburg", description="A German state, or germany. Not used with `turbines`.")
+    mastr: str | None = Field(None, description="URL or file of the registry. Default: the live export.")
+    turbines: str | None = Field(None, description="Your own turbine file, in place of the registry.")
+    curves: str | None = Field(None, description="Your own power curves; they win over the library's.")
+    dwd: str | None = Field(None, description="URL or folder of DWD's climate data. Default: the live one.")
+    stations: str | None = Field(None, description="Your own station file, in place of DWD.")
+    observations: str | None = Field(None, description="The observations of your own stations.")
+    era5: str | None = Field(None, description="File or folder of ERA5 or CERRA data. Default: the CDS API.")
+    weather: Literal["stations", "reanalysis"] = Field("stations", description="What drives the estimates.")
+    margin_km: float = Field(60, gt=0, description="Use DWD stations up to this far from a turbine.")
+
+    @field_validator("region")
+    @classmethod
+    def _known_region(cls, region: str) -> str:
+        key = region.strip().lower().replace("ü", "ue").replace("_", "-").replace(" ", "-")
+        if key != "germany" and key not in STATES:
+            raise ValueError(f"{region!r} is no region. Choose germany or one of {', '.join(STATES)}")
+        return key
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.stations is None) != (self.observations is None):
+            raise ValueError("stations and observations go together. Give both or neither")
+        if self.stations and self.dwd:
+            raise ValueError("dwd and stations are alternatives. Give one of them")
+        if self.turbines and self.mastr:
+            raise ValueError("mastr and turbines are alternatives. Give one of them")
+        return self

@@ -1,0 +1,7 @@
+"""[studies]."""
+
+from vkpipeline.settings.section import Section
+
+
+class StudySettings(Section):
+    pass

@@ -1,0 +1,7 @@
+"""[terrain]."""
+
+from vkpipeline.settings.section import Section
+
+
+class TerrainSettings(Section):
+    pass

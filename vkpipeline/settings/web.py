@@ -1,0 +1,7 @@
+"""[web]."""
+
+from vkpipeline.settings.section import Section
+
+
+class WebSettings(Section):
+    pass

@@ -1,0 +1,83 @@
+"""What `vkpipeline status` says. It reads the snapshot and never waits for the pipeline."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing
+
+from vkpipeline.home import Home
+from vkpipeline.times import HOUR, utc_now, windows_of
+from vkpipeline.warehouse.connection import Connection
+from vkpipeline.warehouse.snapshot import open_snapshot
+
+Lines = Iterator[tuple[str, str]]
+GAPS_SHOWN = 3
+
+
+def describe(home: Home) -> Lines:
+    settings = home.settings
+    sources = settings.sources
+    yield "Home", f"{home.root}{' (SYNTHETIC DATA)' if settings.synthetic else ''}"
+    yield "Method", f"{settings.method.preset} preset, from {settings.start:%Y-%m-%d %H:%M} UTC"
+    yield "Fleet from", sources.turbines or f"{sources.mastr or 'the live registry'}, {sources.region}"
+    yield "Wind from", sources.observations or sources.dwd or "DWD's live server"
+    if home.published.exists():
+        with open_snapshot(home) as connection:
+            yield from _contents(connection)
+            yield from _gaps(connection)
+    else:
+        yield "Data", "none yet. Run `vkpipeline backfill --from DATE --to DATE` or `vkpipeline up`."
+    yield "Last failure", _last_failure(home)
+
+
+def _contents(connection: Connection) -> Lines:
+    turbines, rejected, stations, files = connection.execute(
+        "SELECT (SELECT count(*) FROM turbines), (SELECT count(*) FROM rejected_turbines),"
+        " (SELECT count(*) FROM stations), (SELECT count(*) FROM source_files WHERE size_bytes IS NOT NULL)"
+    ).fetchall()[0]
+    yield "Loaded", f"{turbines:,} turbines ({rejected:,} units left out), {stations} stations, {files} files"
+    problems = connection.execute("SELECT problem FROM source_files WHERE problem IS NOT NULL").fetchall()
+    if problems:
+        yield "Broken files", f"{len(problems)}, such as: {problems[0][0]}"
+    spans = connection.execute(
+        "SELECT table_name, min(hour), max(hour), count(*) FROM hour_log"
+        " WHERE row_count > 0 AND hour IS NOT NULL GROUP BY ALL ORDER BY ALL"
+    ).fetchall()
+    for index, (name, first, last, hours) in enumerate(spans):
+        span = f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"
+        yield "" if index else "Hours", f"{name:<18}{span}, {hours:,} with data"
+        if name == "turbine_power":
+            newest = last
+    if any(name == "turbine_power" for name, *_ in spans):
+        age_hours = (utc_now() - newest - HOUR) / HOUR
+        age = f"{age_hours:.1f} hours" if age_hours < 72 else f"{age_hours / 24:,.0f} days"
+        yield "Freshness", f"the newest estimate ended {age} ago"
+
+
+def _gaps(connection: Connection) -> Lines:
+    missing = connection.execute("""
+        WITH computed AS (SELECT hour, row_count FROM hour_log WHERE table_name = 'turbine_power')
+        SELECT unnest(generate_series(min(hour), max(hour), INTERVAL 1 HOUR)) FROM computed
+        EXCEPT SELECT hour FROM computed WHERE row_count > 0
+    """).fetchall()
+    gaps = windows_of(hour for (hour,) in missing)
+    latest = "; ".join(map(str, gaps[-GAPS_SHOWN:]))
+    yield "Gaps", f"{len(missing):,} hours without an estimate, the latest: {latest}" if gaps else "none"
+
+
+def _last_failure(home: Home) -> str:
+    """Read from Dagster's event log directly, as importing Dagster takes seconds."""
+    file = home.dagster / "event_log.db"
+    if not file.exists():
+        return "none recorded in this home"
+    with closing(sqlite3.connect(file, timeout=5)) as events:
+        found = events.execute(
+            "SELECT run_id, timestamp, event FROM event_logs WHERE dagster_event_type = 'PIPELINE_FAILURE'"
+            " ORDER BY id DESC LIMIT 1"
+        ).fetchone()
+    if found is None:
+        return "none"
+    run_id, time, event = found[0], found[1], json.loads(found[2])["dagster_event"]
+    step = (event.get("event_specific_data") or {}).get("first_step_failure_event") or {}
+    known = (step.get("event_specific_data") or {}).get("user_failure_data") or {}
+    return f"{time[:16]} UTC, run {run_id[:8]}: {known.get('description') or event['message']}"

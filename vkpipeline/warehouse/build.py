@@ -1,0 +1,115 @@
+"""The private build file. One process at a time has it open, and only while it touches it."""
+
+import shutil
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import duckdb
+import polars as pl
+from filelock import FileLock, Timeout
+
+from vkpipeline.atomic import replacing
+from vkpipeline.errors import VkpipelineError
+from vkpipeline.home import Home
+from vkpipeline.progress import log
+from vkpipeline.warehouse.connection import Connection, Parameters, connect, fetch, stored_layout
+from vkpipeline.warehouse.layout import create_tables, layout_fingerprint
+from vkpipeline.warehouse.schema import quote_text
+
+LOCK_WAIT_S = 1800
+# DuckDB would otherwise cache up to 80 % of the machine's memory.
+MEMORY_LIMIT = "900MB"
+
+
+@contextmanager
+def locked(home: Home) -> Iterator[None]:
+    home.build_file.parent.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(home.build_file.with_suffix(".lock"))
+    try:
+        try:
+            lock.acquire(timeout=10)
+        except Timeout:
+            log.info("Waiting for another run to finish a write.")
+            lock.acquire(timeout=LOCK_WAIT_S)
+    except Timeout:
+        raise VkpipelineError(
+            f"Another process has held {lock.lock_file} for {LOCK_WAIT_S // 60} minutes. Stop it and retry."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+_engines = threading.local()
+
+
+@contextmanager
+def _attached(file: Path) -> Iterator[Connection]:
+    """Attaching a file to a kept engine takes 3 ms; starting an engine for it takes 40."""
+    engine = vars(_engines).pop("idle", None) or connect(
+        ":memory:", read_only=False, memory_limit=MEMORY_LIMIT
+    )
+    try:
+        with engine.cursor() as connection:
+            connection.execute(
+                f"SET temp_directory = {quote_text(f'{file}.tmp')}; SET enable_progress_bar = false"
+            )
+            connection.execute(f"ATTACH {quote_text(str(file))} AS private; USE private")
+            yield connection
+        engine.execute("DETACH private")
+    except BaseException:
+        engine.close()
+        raise
+    _engines.idle = engine
+
+
+@contextmanager
+def opened(home: Home) -> Iterator[Connection]:
+    """Open the build file with all tables in place. The caller holds the lock."""
+    if not home.build_file.exists() and home.published.exists():
+        # A backup needs only the snapshot.
+        with replacing(home.build_file) as scratch:
+            shutil.copyfile(home.published, scratch)
+    try:
+        with _attached(home.build_file) as connection:
+            if stored_layout(connection, home.build_file) != layout_fingerprint(home):
+                create_tables(connection, home)
+            yield connection
+    except (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException) as error:
+        raise VkpipelineError(
+            f"Cannot use {home.build_file}: {error}. If the disk is full, free some space; if another "
+            "program has the file open, close it. Then run the command again: finished hours are kept."
+        ) from error
+
+
+@contextmanager
+def touching(home: Home) -> Iterator[Connection]:
+    """A connection for reading. Keep the block short, and do not nest it: it holds the lock."""
+    with locked(home), opened(home) as connection:
+        yield connection
+
+
+class Unchanged(Exception):
+    """Raise this inside `writing` to roll back quietly."""
+
+
+@contextmanager
+def writing(home: Home) -> Iterator[Connection]:
+    """A connection inside one transaction, which commits if the block succeeds."""
+    with touching(home) as connection:
+        connection.begin()
+        try:
+            yield connection
+        except Unchanged:
+            connection.rollback()
+            return
+        connection.execute("UPDATE warehouse_info SET revision = revision + 1")
+        connection.commit()
+
+
+def query(home: Home, sql: str, parameters: Parameters = None) -> pl.DataFrame:
+    with touching(home) as connection:
+        return fetch(connection, sql, parameters)

@@ -1,0 +1,43 @@
+"""What every DuckDB connection shares."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+
+from vkpipeline.errors import VkpipelineError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+FORMAT_VERSION = 1
+
+Connection = duckdb.DuckDBPyConnection
+Parameters = list[Any] | dict[str, Any] | None
+CONFIG = {"autoinstall_known_extensions": "false", "autoload_known_extensions": "false"}
+
+
+def connect(path: Path | str, *, read_only: bool, **config: str) -> Connection:
+    connection = duckdb.connect(str(path), read_only=read_only, config={**CONFIG, **config})
+    connection.execute("SET GLOBAL TimeZone = 'UTC'; SET enable_progress_bar = false")
+    return connection
+
+
+def fetch(connection: Connection, sql: str, parameters: Parameters = None) -> "pl.DataFrame":
+    import polars as pl
+
+    return pl.DataFrame(connection.sql(sql, params=parameters).to_arrow_table())
+
+
+def stored_layout(connection: Connection, path: Path) -> str | None:
+    """The fingerprint of the file's tables, or None for a new file. Refuses a newer format."""
+    try:
+        (version,) = connection.execute("SELECT format_version FROM warehouse_info").fetchall()[0]
+    except duckdb.CatalogException:
+        return None
+    if version > FORMAT_VERSION:
+        raise VkpipelineError(
+            f"{path} has format version {version}, and this vkpipeline reads up to {FORMAT_VERSION}. "
+            "Upgrade vkpipeline; the file was left as it is."
+        )
+    return connection.execute("SELECT layout FROM warehouse_info").fetchall()[0][0]

@@ -1,0 +1,84 @@
+"""Read the SQL models and tests in dbt_like_sql/. Its README describes the header of a file."""
+
+import re
+import tomllib
+from dataclasses import dataclass
+from functools import cache
+from graphlib import TopologicalSorter
+from importlib.resources import files
+
+from vkpipeline.times import Window
+from vkpipeline.warehouse.schema import Check, comments, timestamp
+
+_REF = re.compile(r"\{\{\s*ref\('(\w+)'\)\s*\}\}")
+_WINDOW = re.compile(r"\{\{\s*in_window\('([\w.]+)'\)\s*\}\}")
+_HEADER = re.compile(r"\s*/\*(.*?)\*/(.*)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    layer: str
+    template: str
+    description: str
+    columns: dict[str, str]
+    tests: tuple[Check, ...]
+    materialized: str = "table"
+    time_column: str | None = None
+    reach_hours: int = 0
+
+    @property
+    def refs(self) -> list[str]:
+        return sorted(set(_REF.findall(self.template)))
+
+    def sql(self, window: Window | None = None) -> str:
+        return render(self.template, window)
+
+    def ddl(self) -> list[str]:
+        kind = "VIEW" if self.materialized == "view" else "TABLE"
+        body = self.sql() if kind == "VIEW" else f"FROM ({self.sql()}\n) LIMIT 0"
+        return [
+            f"CREATE OR REPLACE {kind} {self.name} AS {body}",
+            *comments(kind, self.name, self.description, self.columns),
+        ]
+
+
+def render(template: str, window: Window | None = None) -> str:
+    bounds = rf"(\1 >= {timestamp(window.start)} AND \1 < {timestamp(window.end)})" if window else "true"
+    return _WINDOW.sub(bounds, _REF.sub(r"\1", template)).strip()
+
+
+def _read(folder: str) -> dict[str, tuple[dict, str]]:
+    found = {}
+    for file in sorted(files("dbt_like_sql").joinpath(folder).iterdir(), key=lambda file: file.name):
+        if file.name.endswith(".sql"):
+            parts = _HEADER.match(file.read_text(encoding="utf-8"))
+            if parts is None:
+                raise ValueError(f"dbt_like_sql/{folder}/{file.name} must start with a /* header */.")
+            found[file.name.removesuffix(".sql")] = (tomllib.loads(parts[1]), parts[2])
+    return found
+
+
+@cache
+def all_models() -> dict[str, Model]:
+    """Each model after those that it refers to."""
+    tests: dict[str, list[Check]] = {}
+    for name, (header, body) in _read("tests").items():
+        check = Check(name, header["description"], render(body), header.get("blocking", True))
+        tests.setdefault(header["model"], []).append(check)
+    models = {
+        name: Model(name, layer, body, tests=tuple(tests.pop(name, ())), **header)
+        for layer in ("staging", "marts")
+        for name, (header, body) in _read(layer).items()
+    }
+    if tests:
+        raise ValueError(f"Tests in dbt_like_sql/tests name models that do not exist: {', '.join(tests)}.")
+    order = TopologicalSorter({name: model.refs for name, model in models.items()}).static_order()
+    return {name: models[name] for name in order if name in models}
+
+
+def stored_inputs(model: Model) -> list[str]:
+    """The Python-written tables that a model reads, directly or through other models."""
+    models = all_models()
+    nested = (stored_inputs(models[ref]) if ref in models else [ref] for ref in model.refs)
+    return sorted({name for names in nested for name in names})

@@ -1,0 +1,51 @@
+"""Print a user's query. This stays clear of heavy imports, so that it answers at once."""
+
+import csv
+import io
+import shutil
+import sys
+from itertools import islice
+
+import duckdb
+
+from vkpipeline.errors import InputError
+from vkpipeline.home import Home
+from vkpipeline.progress import console
+from vkpipeline.spreadsheet import as_text
+from vkpipeline.warehouse.snapshot import open_snapshot
+
+BATCH_ROWS = 50_000
+
+
+def print_query(home: Home, query: str, *, as_csv: bool) -> None:
+    with open_snapshot(home) as connection:
+        if connection.execute("SELECT synthetic FROM warehouse_info").fetchall()[0][0]:
+            console.print("SYNTHETIC DATA: this home is a demo.", style="yellow")
+        try:
+            result = connection.sql(query)
+            if result is None:
+                return
+            if as_csv:
+                _print_csv(result)
+            else:
+                result.show(max_width=shutil.get_terminal_size((160, 24)).columns, max_rows=60)
+        except duckdb.Error as error:
+            raise InputError(
+                f"{error}\nThe snapshot is read-only. `SHOW TABLES` and `DESCRIBE name` tell what it holds."
+            ) from None
+
+
+def _print_csv(result: duckdb.DuckDBPyRelation) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(map(as_text, result.columns))
+    texts = [index for index, kind in enumerate(result.types) if kind.id in ("varchar", "enum")]
+    # DuckDB prints a FLOAT as 7.43, where Python would print 7.429999828338623.
+    printed = result.project(", ".join(f"#{index + 1}::VARCHAR" for index in range(len(result.columns))))
+    remaining = printed.iter_rows()
+    while rows := [list(row) for row in islice(remaining, BATCH_ROWS)]:
+        for index in texts:
+            for row in rows:
+                row[index] = row[index] and as_text(row[index])
+        writer.writerows(rows)

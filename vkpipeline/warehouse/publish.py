@@ -1,0 +1,82 @@
+"""Publish the build file as a versioned copy behind an atomically swapped link.
+
+Renaming a new file over one that a client has open for writing would leave that client's write-ahead log
+beside the wrong database. With a link, each log stays beside its own snapshot.
+"""
+
+import os
+import shutil
+from pathlib import Path
+
+from vkpipeline.atomic import replacing
+from vkpipeline.errors import VkpipelineError
+from vkpipeline.home import Home
+from vkpipeline.progress import log
+from vkpipeline.warehouse.build import locked, opened
+
+
+def publish(home: Home) -> Path | None:
+    """The new snapshot, or None if nothing changed since the last one."""
+    with locked(home):
+        snapshot = _snapshot_due(home)
+        if snapshot is None:
+            return None
+        previous = home.published.resolve()
+        _prune(home, keep=previous)
+        try:
+            with replacing(snapshot) as scratch:
+                _copy(home.build_file, scratch)
+            _point_to(home, snapshot)
+        except OSError as error:
+            size_mb = home.build_file.stat().st_size / 1e6
+            raise VkpipelineError(
+                f"Cannot publish to {home.snapshots}: {error.strerror}. A snapshot needs {size_mb:,.0f} MB. "
+                "Make room and run the command again; the last snapshot and all computed hours are kept."
+            ) from error
+        return snapshot
+
+
+def is_published(home: Home) -> bool:
+    with locked(home):
+        return _snapshot_due(home) is None
+
+
+def _snapshot_due(home: Home) -> Path | None:
+    with opened(home) as connection:
+        connection.execute("CHECKPOINT")
+        (revision,) = connection.execute("SELECT revision FROM warehouse_info").fetchall()[0]
+    snapshot = home.snapshots / f"warehouse_{revision:08d}.duckdb"
+    if not (snapshot.exists() and home.published.exists()):
+        return snapshot
+    if home.published.is_symlink():
+        return None if home.published.samefile(snapshot) else snapshot
+    return None if home.published.stat().st_mtime >= snapshot.stat().st_mtime else snapshot
+
+
+def _copy(source: Path, target: Path) -> None:
+    shutil.copyfile(source, target)
+    # Without this a power cut could leave the link pointing at an empty file.
+    with target.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
+def _point_to(home: Home, snapshot: Path) -> None:
+    with replacing(home.published) as scratch:
+        try:
+            scratch.symlink_to(snapshot.relative_to(home.root))
+        except OSError:
+            log.warning(
+                "This file system allows no links, so warehouse.duckdb is a plain copy. "
+                "Open it read-only, and close it when you are done."
+            )
+            _copy(snapshot, scratch)
+
+
+def _prune(home: Home, keep: Path) -> None:
+    """Remove all but the current snapshot, with what killed runs left. Open files stay readable."""
+    for file in home.snapshots.glob("*"):
+        if keep.stem not in file.name and file.is_file():
+            try:
+                file.unlink()
+            except OSError:
+                log.debug("%s is still in use.", file)

@@ -1,0 +1,99 @@
+"""One description per table yields its DDL, comments, checks and reference page."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from vkpipeline.times import Window
+
+
+def quote_text(text: str) -> str:
+    """A string literal, for the statements that take no parameters."""
+    return "'" + text.replace("'", "''") + "'"
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    type: str
+    description: str
+    required: bool = False
+    limits: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Check:
+    """`sql` selects the offending rows. It may read `written`, and `hours` (the window, one row each)."""
+
+    name: str
+    description: str
+    sql: str
+    blocking: bool = True
+
+
+@dataclass(frozen=True)
+class Table:
+    """`time_column` marks a table written by the hour; it holds the partition's time + `offset_hours`."""
+
+    name: str
+    description: str
+    fields: tuple[Field, ...]
+    time_column: str | None = None
+    offset_hours: int = 0
+    extra_checks: tuple[Check, ...] = ()
+
+    @property
+    def columns(self) -> list[str]:
+        return [field.name for field in self.fields]
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        outside = [
+            f'"{field.name}" NOT BETWEEN {field.limits[0]} AND {field.limits[1]}'
+            for field in self.fields
+            if field.limits
+        ]
+        if not outside:
+            return self.extra_checks
+        sql = f"SELECT * FROM written WHERE {' OR '.join(outside)}"
+        return (Check("ranges", "Values lie within their physical limits.", sql), *self.extra_checks)
+
+    def rows_in(self, window: Window | None) -> str:
+        """The SQL condition for the rows that belong to a window of partitions."""
+        if window is None:
+            return "true"
+        offset = timedelta(hours=self.offset_hours)
+        start, end = timestamp(window.start + offset), timestamp(window.end + offset)
+        return f'"{self.time_column}" >= {start} AND "{self.time_column}" < {end}'
+
+    def ddl(self) -> list[str]:
+        columns = ", ".join(f'"{f.name}" {f.type}{" NOT NULL" if f.required else ""}' for f in self.fields)
+        return [
+            f"CREATE TABLE IF NOT EXISTS {self.name} ({columns})",
+            *(f'ALTER TABLE {self.name} ADD COLUMN IF NOT EXISTS "{f.name}" {f.type}' for f in self.fields),
+            *comments("TABLE", self.name, self.description, {f.name: f.description for f in self.fields}),
+        ]
+
+
+def timestamp(time: datetime) -> str:
+    return f"TIMESTAMP '{time.isoformat(sep=' ')}'"
+
+
+def comments(kind: str, name: str, description: str, columns: dict[str, str]) -> list[str]:
+    return [
+        f"COMMENT ON {kind} {name} IS {quote_text(description)}",
+        *(f'COMMENT ON COLUMN {name}."{column}" IS {quote_text(text)}' for column, text in columns.items()),
+    ]
+
+
+HOUR = Field("hour", "TIMESTAMP", "Start of the hour that the row averages, UTC.", required=True)
+TURBINE_ID = Field("turbine_id", "VARCHAR", "The turbine's id in the registry or your file.", required=True)
+STATION_ID = Field("station_id", "VARCHAR", "The station's id at DWD or in your file.", required=True)
+LATITUDE = Field("latitude", "DOUBLE", "Degrees north, WGS 84.", required=True, limits=(-90, 90))
+LONGITUDE = Field("longitude", "DOUBLE", "Degrees east, WGS 84.", required=True, limits=(-180, 180))
+DIRECTION = Field(
+    "direction_deg", "FLOAT", "Where the wind comes from, degrees clockwise from north.", limits=(0, 360)
+)
+
+
+def speed(description: str, name: str = "speed_ms", required: bool = True) -> Field:
+    return Field(name, "FLOAT", f"{description}, m/s.", required=required, limits=(0, 200))

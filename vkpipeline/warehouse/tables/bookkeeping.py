@@ -1,0 +1,61 @@
+"""What the warehouse records about itself."""
+
+from vkpipeline.warehouse.schema import Field, Table
+
+WAREHOUSE_INFO = Table(
+    "warehouse_info",
+    "One row about this warehouse.",
+    (
+        Field("format_version", "INTEGER", "Version of the storage format.", required=True),
+        Field("revision", "BIGINT", "Counts the writes; a snapshot is named after it.", required=True),
+        Field("layout", "VARCHAR", "Fingerprint of the table definitions."),
+        Field("synthetic", "BOOLEAN", "True if the data is made up, as in the demo."),
+    ),
+)
+
+HOUR_LOG = Table(
+    "hour_log",
+    "Which hours of which table are computed, from what, and how.",
+    (
+        Field("table_name", "VARCHAR", "The table.", required=True),
+        Field("hour", "TIMESTAMP", "The hourly partition, UTC; null for a table that is written whole."),
+        Field("row_count", "BIGINT", "Rows written; 0 for an hour with no data."),
+        Field("content_hash", "UBIGINT", "Fingerprint of those rows."),
+        Field("input_hash", "UBIGINT", "Fingerprint of the inputs when they were read."),
+        Field("method_id", "VARCHAR", "The method and parameters used; see `methods`."),
+    ),
+)
+
+METHODS = Table(
+    "methods",
+    "Every set of method, parameters and fleet that was used. Join `hour_log` to trace an estimate.",
+    (
+        Field("method_id", "VARCHAR", "Fingerprint of the parameters.", required=True),
+        Field("parameters", "JSON", "Settings, calibration and program version.", required=True),
+    ),
+)
+
+SOURCE_FILES = Table(
+    "source_files",
+    "The ledger of loaded files. A file is read again only when it has changed.",
+    (
+        Field("source", "VARCHAR", "What the file feeds.", required=True),
+        Field("path", "VARCHAR", "The file, relative to its source where that is a folder.", required=True),
+        Field("size_bytes", "BIGINT", "Size when it was read, bytes."),
+        Field("modified", "TIMESTAMP", "Time of its last change when it was read, UTC."),
+        Field("loaded_from", "TIMESTAMP", "Earlier hours in the file were not loaded, UTC."),
+        Field("problem", "VARCHAR", "Why the last try failed; null if it worked."),
+    ),
+)
+
+CREDITS = Table(
+    "credits",
+    "Whom to credit when you publish figures from this warehouse.",
+    (
+        Field("data", "VARCHAR", "What the data is.", required=True),
+        Field("credit", "VARCHAR", "The wording to use.", required=True),
+        Field("licence", "VARCHAR", "The licence of the data.", required=True),
+    ),
+)
+
+TABLES = (WAREHOUSE_INFO, HOUR_LOG, METHODS, SOURCE_FILES, CREDITS)

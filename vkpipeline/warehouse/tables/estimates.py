@@ -1,0 +1,53 @@
+"""Wind and power at each turbine, by the hour."""
+
+from vkpipeline.warehouse.schema import DIRECTION, HOUR, TURBINE_ID, Check, Field, Table, speed
+
+
+def _complete(upstream: str) -> Check:
+    return Check(
+        "complete",
+        f"Every hour has as many turbines as in {upstream}.",
+        f"""
+        SELECT hour, expected.row_count AS expected, found
+        FROM hours
+        JOIN hour_log AS expected USING (hour)
+        LEFT JOIN (SELECT hour, count(*) AS found FROM written GROUP BY hour) USING (hour)
+        WHERE expected.table_name = '{upstream}' AND expected.row_count <> coalesce(found, 0)
+        """,
+        # The fleet may have changed since the upstream hour was computed.
+        blocking=False,
+    )
+
+
+TURBINE_WIND = Table(
+    "turbine_wind",
+    "Estimated wind near the ground at each operating turbine.",
+    (HOUR, TURBINE_ID, speed("Mean speed 10 m above ground"), DIRECTION),
+    time_column="hour",
+)
+
+HUB_WIND = Table(
+    "hub_wind",
+    "Estimated wind at each operating turbine's hub, before wakes.",
+    (HOUR, TURBINE_ID, speed("Mean speed at hub height"), DIRECTION),
+    time_column="hour",
+    extra_checks=(_complete("turbine_wind"),),
+)
+
+TURBINE_POWER = Table(
+    "turbine_power",
+    "Estimated power of each operating turbine. An hour with no data has no row.",
+    (HOUR, TURBINE_ID, Field("power_kw", "FLOAT", "Mean power, kW.", required=True, limits=(0, 50_000))),
+    time_column="hour",
+    extra_checks=(
+        _complete("hub_wind"),
+        Check(
+            "within_rating",
+            "No turbine makes more than its rated power.",
+            "SELECT hour, turbine_id, power_kw, rated_kw FROM written JOIN turbines USING (turbine_id)"
+            " WHERE power_kw > rated_kw * 1.000001",
+        ),
+    ),
+)
+
+TABLES = (TURBINE_WIND, HUB_WIND, TURBINE_POWER)

@@ -1,0 +1,57 @@
+"""Turbines and their power curves."""
+
+from vkpipeline.warehouse.schema import LATITUDE, LONGITUDE, TURBINE_ID, Check, Field, Table
+
+TURBINES = Table(
+    "turbines",
+    "Every turbine of the area that runs or once ran.",
+    (
+        TURBINE_ID,
+        LATITUDE,
+        LONGITUDE,
+        Field("rated_kw", "DOUBLE", "Rated power, kW.", required=True, limits=(0, 50_000)),
+        Field("hub_height_m", "DOUBLE", "Hub height above ground, m.", required=True, limits=(1, 500)),
+        Field("rotor_diameter_m", "DOUBLE", "Rotor diameter, m.", required=True, limits=(0.1, 500)),
+        Field("manufacturer", "VARCHAR", "The maker, as registered."),
+        Field("model", "VARCHAR", "The type, as registered."),
+        Field("district", "VARCHAR", "The district (Landkreis)."),
+        Field("state", "VARCHAR", "The state (Bundesland)."),
+        Field("place", "VARCHAR", "The municipality."),
+        Field("commissioned", "DATE", "First day in operation; null if it always counts."),
+        Field("decommissioned", "DATE", "First day out of operation; null while it runs."),
+        Field("paused_from", "DATE", "First day of a temporary shutdown."),
+        Field("paused_until", "DATE", "First day back in operation after it."),
+        Field("hub_height_imputed", "BOOLEAN", "True if the hub height is a guess."),
+        Field("rotor_imputed", "BOOLEAN", "True if the rotor diameter is a guess."),
+        Field("curve_id", "VARCHAR", "Its curve in `power_curves`.", required=True),
+        Field("curve_source", "VARCHAR", "own, windpowerlib or parametric.", required=True),
+    ),
+    extra_checks=(
+        Check(
+            "unique_ids",
+            "No id stands twice.",
+            "SELECT turbine_id FROM written GROUP BY ALL HAVING count(*) > 1",
+        ),
+    ),
+)
+
+REJECTED_TURBINES = Table(
+    "rejected_turbines",
+    "Registered wind units of the area that are not counted.",
+    (
+        Field("turbine_id", "VARCHAR", "The unit's id in the registry."),
+        Field("reason", "VARCHAR", "Why it is left out.", required=True),
+    ),
+)
+
+POWER_CURVES = Table(
+    "power_curves",
+    "The curves in use, in steady wind at an air density of 1.225 kg/m³.",
+    (
+        Field("curve_id", "VARCHAR", "Name of the curve.", required=True),
+        Field("speed_ms", "DOUBLE", "Wind speed at the hub, m/s.", required=True),
+        Field("power_fraction", "DOUBLE", "Power as a share of the rating, 0 to 1.", limits=(0, 1)),
+    ),
+)
+
+TABLES = (TURBINES, REJECTED_TURBINES, POWER_CURVES)

@@ -1,0 +1,79 @@
+"""Stations and what they measured."""
+
+from vkpipeline.warehouse.schema import (
+    DIRECTION,
+    HOUR,
+    LATITUDE,
+    LONGITUDE,
+    STATION_ID,
+    Check,
+    Field,
+    Table,
+    speed,
+)
+
+FEW_STATIONS = 3
+
+_PLACE = (
+    LATITUDE,
+    LONGITUDE,
+    Field("elevation_m", "DOUBLE", "Height of the ground above sea level, m."),
+    Field("sensor_height_m", "DOUBLE", "Anemometer above ground, m; 10 where unknown.", limits=(0.1, 500)),
+)
+GUST = speed("Highest gust of the hour", "gust_ms", required=False)
+TEMPERATURE = Field("temperature_c", "FLOAT", "Air temperature near the ground, °C.", limits=(-95, 65))
+PRESSURE = Field("pressure_hpa", "FLOAT", "Air pressure at the ground, hPa.", limits=(300, 1150))
+
+STATIONS = Table(
+    "stations",
+    "The stations in use, as they stand now.",
+    (STATION_ID, Field("name", "VARCHAR", "The station's name."), *_PLACE),
+)
+
+STATION_PERIODS = Table(
+    "station_periods",
+    "Position and sensor height by date. A row holds until the station's next one.",
+    (STATION_ID, Field("valid_from", "TIMESTAMP", "Start of the period, UTC.", required=True), *_PLACE),
+)
+
+OBSERVATIONS = Table(
+    "observations",
+    "All loaded measurements as hourly values, also those before the home's start.",
+    (
+        HOUR,
+        STATION_ID,
+        speed("Mean speed at the sensor", required=False),
+        DIRECTION,
+        GUST,
+        TEMPERATURE,
+        PRESSURE,
+        *(
+            Field(f"{quantity}_rank", "TINYINT", f"Precedence of the file that gave the {quantity}.")
+            for quantity in ("wind", "gust", "temperature", "pressure")
+        ),
+    ),
+    time_column="hour",
+)
+
+STATION_WIND = Table(
+    "station_wind",
+    "Wind as measured at each station. An hour without a measured speed has no row.",
+    (HOUR, STATION_ID, speed("Mean speed at the sensor"), DIRECTION, GUST, TEMPERATURE, PRESSURE),
+    time_column="hour",
+    extra_checks=(
+        Check(
+            "complete",
+            "Every hour has a measurement. Hours without one stay missing.",
+            "SELECT hour FROM hours ANTI JOIN written USING (hour)",
+            blocking=False,
+        ),
+        Check(
+            "enough_stations",
+            f"Too few stations (under {FEW_STATIONS}) make estimates rough. A larger margin_km may help.",
+            f"SELECT hour, count(*) AS stations FROM written GROUP BY hour HAVING stations < {FEW_STATIONS}",
+            blocking=False,
+        ),
+    ),
+)
+
+TABLES = (STATIONS, STATION_PERIODS, OBSERVATIONS, STATION_WIND)

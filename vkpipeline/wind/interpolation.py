@@ -1,0 +1,129 @@
+"""Inverse distance weighting (IDW) from sites to turbines."""
+
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+from scipy.spatial import cKDTree
+
+from vkpipeline.geo import cartesian_km
+from vkpipeline.threads import for_row_blocks
+from vkpipeline.wind.weather import Wind, components, direction_from
+
+# Keeps the weight finite for a turbine at a station's very position.
+MIN_DISTANCE_KM = 0.01
+# Sites beyond these are never among the nearest that report.
+MAX_CANDIDATES = 128
+
+
+@dataclass(frozen=True)
+class Weights:
+    """For each target, its sites from near to far, their weights, and how many reporting ones to use."""
+
+    site: np.ndarray
+    weight: np.ndarray
+    neighbours: int
+
+
+def idw_weights(
+    target: tuple[np.ndarray, np.ndarray], sites: tuple[np.ndarray, np.ndarray], power: float, neighbours: int
+) -> Weights:
+    """Weights 1 / distance^power between (latitude, longitude) pairs; `neighbours` 0 means all."""
+    count = len(sites[0]) if neighbours == 0 else min(len(sites[0]), max(MAX_CANDIDATES, neighbours))
+    distance_km, site = cKDTree(cartesian_km(*sites)).query(cartesian_km(*target), k=range(1, count + 1))
+    distance_km = np.maximum(distance_km, MIN_DISTANCE_KM)
+    weight = (distance_km / distance_km[:, :1]) ** -power
+    return Weights(site.astype(np.int32), weight.astype(np.float32), neighbours or count)
+
+
+class Field:
+    """One or two quantities at the sites, ready to be interpolated. They count only where all are known."""
+
+    def __init__(self, *values: np.ndarray) -> None:
+        known = np.isfinite(values).all(axis=0)
+        self.known = known.astype(np.float32)
+        self.values = np.where(known, values, 0).astype(np.float32)
+        self.ever_known = known.any(axis=1)
+        self.reporting = self.known.sum(axis=0)
+
+    def at(self, weights: Weights, rows: slice) -> np.ndarray:
+        """The weighted means at some targets: quantities x targets x hours, NaN where no site reports."""
+        site = weights.site[rows]
+        means = np.empty((len(self.values), len(site), self.known.shape[1]), np.float32)
+        wanted = np.minimum(self.reporting, weights.neighbours).astype(np.float32)
+        _weighted_means(site, weights.weight[rows], wanted, self.known, self.ever_known, self.values, means)
+        return means
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _weighted_means(
+    site: np.ndarray,
+    weight: np.ndarray,
+    wanted: np.ndarray,
+    known: np.ndarray,
+    ever_known: np.ndarray,
+    values: np.ndarray,
+    means: np.ndarray,
+) -> None:
+    # Each hour sums in a fixed order, so that its result does not depend on the window around it.
+    hours = known.shape[1]
+    total, missing, share = (
+        np.empty(hours, np.float32),
+        np.empty(hours, np.float32),
+        np.empty(hours, np.float32),
+    )
+    for target in range(site.shape[0]):
+        total[:] = 0
+        for hour in range(hours):
+            missing[hour] = wanted[hour]
+        means[:, target] = 0
+        for rank in range(site.shape[1]):
+            source = site[target, rank]
+            if not ever_known[source]:
+                continue
+            reports, source_weight, unfinished = known[source], weight[target, rank], False
+            for hour in range(hours):
+                used = min(reports[hour], missing[hour])
+                missing[hour] -= used
+                share[hour] = used * source_weight
+                total[hour] += share[hour]
+                unfinished |= missing[hour] > 0
+            for quantity in range(values.shape[0]):
+                sums, value = means[quantity, target], values[quantity, source]
+                for hour in range(hours):
+                    sums[hour] += share[hour] * value[hour]
+            if not unfinished:
+                break
+        for quantity in range(values.shape[0]):
+            sums = means[quantity, target]
+            for hour in range(hours):
+                sums[hour] /= total[hour]
+
+
+def interpolate_wind(weights: Weights, wind: Wind, *, scalar: bool) -> Wind:
+    """Wind at the targets. Direction always comes from the east and north parts.
+
+    With `scalar` the speed is interpolated itself. Otherwise it is the length of the interpolated vector,
+    which shrinks where directions differ; hours in which no site gives a direction still use the scalar.
+    """
+    speed = Field(wind.speed_ms)
+    # A calm has no direction, yet it is a known vector.
+    calm = (wind.speed_ms == 0) & np.isfinite(wind.direction_deg).any(axis=0)
+    parts = Field(*components(wind.speed_ms, np.where(calm, 0, wind.direction_deg)))
+    shape = (len(weights.site), wind.speed_ms.shape[1])
+    result = Wind(np.empty(shape, np.float32), np.empty(shape, np.float32))
+    needs_scalar = scalar or bool((speed.reporting > 0)[parts.reporting == 0].any())
+
+    def work(rows: slice) -> None:
+        east, north = parts.at(weights, rows)
+        result.direction_deg[rows] = direction_from(east, north)
+        if scalar:
+            result.speed_ms[rows] = speed.at(weights, rows)[0]
+            return
+        length = np.sqrt(east * east + north * north)
+        result.speed_ms[rows] = (
+            np.where(np.isnan(length), speed.at(weights, rows)[0], length) if needs_scalar else length
+        )
+
+    for_row_blocks(work, *shape)
+    return result

@@ -1,0 +1,4 @@
+load_from:
+  - python_module:
+      module_name: vkpipeline.definitions
+      location_name: vkpipeline
