@@ -1,0 +1,102 @@
+"""Forecasts for the next 12 hours, and the models behind them."""
+
+from vkpipeline.warehouse.schema import DIRECTION, HOUR, STATION_ID, TURBINE_ID, Check, Field, Table, speed
+
+ISSUED_AT = Field(
+    "issued_at", "TIMESTAMP", "End of the last hour that the forecast saw, UTC. Lead 1 starts here.", True
+)
+MODEL = Field("model", "VARCHAR", "default, bilstm, patchtst or persistence.", required=True)
+IN_TRAINING = Field(
+    "in_training", "BOOLEAN", "True if the model was trained on this hour or later ones.", required=True
+)
+
+
+def _power(name: str, description: str, required: bool = False) -> Field:
+    if name.endswith("_kw"):
+        return Field(name, "FLOAT", f"{description}, kW.", required, (0, 50_000))
+    return Field(name, "DOUBLE", f"{description}, MW.", required, (0, 10_000_000))
+
+
+def _ordered(name: str, low: str, high: str) -> Check:
+    return Check(name, "P10 does not exceed P90.", f"FROM written WHERE {low} > {high}")
+
+
+STATION_FORECAST = Table(
+    "station_forecast",
+    "Forecast wind at each station that reported in the 24 hours before the issue time.",
+    (
+        ISSUED_AT,
+        HOUR,
+        STATION_ID,
+        MODEL,
+        speed("Forecast mean speed at the sensor"),
+        DIRECTION,
+        speed("The speed stays below this in 10 % of cases", "p10_ms", required=False),
+        speed("The speed stays below this in half of the cases", "p50_ms", required=False),
+        speed("The speed stays below this in 90 % of cases", "p90_ms", required=False),
+        speed("The last measured speed, which persistence would forecast", "persistence_ms", required=False),
+        IN_TRAINING,
+    ),
+    time_column="issued_at",
+    offset_hours=1,
+    extra_checks=(_ordered("band_ordered", "p10_ms", "p90_ms"),),
+)
+
+POWER_FORECAST = Table(
+    "power_forecast",
+    "Forecast power of each operating turbine. Kept for `keep_days` under [forecast].",
+    (
+        ISSUED_AT,
+        HOUR,
+        TURBINE_ID,
+        _power("power_kw", "Forecast mean power", required=True),
+        _power("p10_kw", "The estimate stays below this in 10 % of cases"),
+        _power("p90_kw", "The estimate stays below this in 90 % of cases"),
+    ),
+    time_column="issued_at",
+    offset_hours=1,
+    extra_checks=(_ordered("band_ordered", "p10_kw", "p90_kw"),),
+)
+
+REGION_FORECAST = Table(
+    "region_forecast",
+    "Forecast power of the whole area. Its band is narrower than the sum of the turbines' bands.",
+    (
+        ISSUED_AT,
+        HOUR,
+        MODEL,
+        _power("power_mw", "Forecast mean power", required=True),
+        _power("p10_mw", "The estimate stays below this in 10 % of cases"),
+        _power("p90_mw", "The estimate stays below this in 90 % of cases"),
+        _power("capacity_mw", "Rated power of the turbines operating in that hour", required=True),
+        IN_TRAINING,
+    ),
+    time_column="issued_at",
+    offset_hours=1,
+    extra_checks=(_ordered("region_band_ordered", "p10_mw", "p90_mw"),),
+)
+
+FORECAST_MODELS = Table(
+    "forecast_models",
+    "Every trained forecast model, with its scores on the validation span at the end of its period.",
+    (
+        MODEL,
+        Field("version", "INTEGER", "Counts this model's trainings in the home.", required=True),
+        Field("trained_from", "TIMESTAMP", "First hour of the training period, UTC.", required=True),
+        Field("trained_until", "TIMESTAMP", "End of the training period, exclusive, UTC.", required=True),
+        Field("active", "BOOLEAN", "True for the version of each model that is in use.", required=True),
+        Field("trained_at", "TIMESTAMP", "When it was trained, UTC."),
+        Field("validated_from", "TIMESTAMP", "First hour of the validation span, UTC."),
+        Field("stations", "INTEGER", "Number of stations that it was trained on."),
+        Field("mae_ms", "DOUBLE", "Mean absolute error of the speed, m/s."),
+        Field("rmse_ms", "DOUBLE", "Root mean square error of the speed, m/s."),
+        Field(
+            "direction_error_deg", "DOUBLE", "Mean angle between forecast and measured direction, degrees."
+        ),
+        Field("persistence_mae_ms", "DOUBLE", "Mean absolute error of persistence in the same cases, m/s."),
+        Field("skill", "DOUBLE", "1 - mae_ms / persistence_mae_ms; above 0 beats persistence."),
+        Field("coverage", "DOUBLE", "Share of measurements between P10 and P90; 0.8 is right."),
+    ),
+)
+
+TABLES = (STATION_FORECAST, POWER_FORECAST, REGION_FORECAST, FORECAST_MODELS)
