@@ -1,0 +1,1 @@
+"""Wind within the hour: spectra, their analysis, and series that follow them. Arrays in, arrays out."""
