@@ -21,6 +21,10 @@ _UNREADABLE = {
     "time": "is not a time. Write it like 2024-03-01T06:00:00Z.",
     "date": "is not a date. Write it like 2024-03-01.",
 }
+_COUNTED = (
+    "is a plain number, like a spreadsheet's serial date or Unix time, whose starting day is unknown. "
+    "Format it as a date, like 2024-03-01 06:00."
+)
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,9 @@ def tidy(raw: pl.Series, column: Column) -> pl.Series:
     if text.str.starts_with('="').any():
         # Spreadsheet exports protect leading zeros as ="00433".
         text = text.str.replace(r'^="([^"]*)"$', "${1}")
+    if column.kind == "text":
+        # Names that look alike must be equal, also those from macOS or a web page.
+        text = text.str.normalize("NFC").str.replace_all("[\u00a0\u202f]", " ")
     missing = text == ""
     # NA or None may well be an id.
     if column.kind != "text" or column.allows_gaps:
@@ -67,7 +74,7 @@ def convert(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame:
         result = value.to_frame("value").with_columns(reason=pl.lit(None, pl.String))
     unreadable = pl.when(cells.is_not_null() & pl.col("value").is_null())
     result = result.with_columns(
-        reason=pl.coalesce("reason", unreadable.then(pl.lit(_UNREADABLE.get(column.kind), pl.String)))
+        reason=pl.coalesce("reason", unreadable.then(_why_unreadable(cells, column)))
     )
     value_or_gap = pl.when(pl.col("reason").is_null()).then("value")
     if column.missing_values:
@@ -77,6 +84,13 @@ def convert(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame:
         value=value_or_gap,
         reason=pl.coalesce("reason", gap.then(pl.lit("is missing. Fill it in, or remove the row."))),
     )
+
+
+def _why_unreadable(cells: pl.Series, column: Column) -> pl.Expr:
+    reason = pl.lit(_UNREADABLE.get(column.kind), pl.String)
+    if column.kind in ("time", "date") and cells.dtype == pl.String:
+        return pl.when(cells.str.contains(r"^\d{5,}([.,]\d+)?$")).then(pl.lit(_COUNTED)).otherwise(reason)
+    return reason
 
 
 def _numbers(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame:

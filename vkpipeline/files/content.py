@@ -3,7 +3,6 @@
 import codecs
 import gzip
 import io
-import logging
 import re
 import zipfile
 import zlib
@@ -11,11 +10,16 @@ from pathlib import Path
 from typing import IO
 
 from vkpipeline.errors import InputError
+from vkpipeline.progress import log
 
 MAX_BYTES = 2**30
+# Real tables shrink to a fifth or a tenth. A bomb shows long before it reaches MAX_BYTES.
+MAX_PACKING_RATIO = 200
+SMALL_BYTES = 2**26
 MAX_ROWS = 50_000_000
 MAX_COLUMNS = 2_000
 
+UNPACKING_ERRORS = (OSError, EOFError, RuntimeError, ValueError, zlib.error, zipfile.BadZipFile)
 ZIP_MARK = b"PK\x03\x04"
 # UTF-32 comes first, as its mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -26,8 +30,8 @@ _BYTE_ORDER_MARKS = (
 )
 _CODE_PAGES = ("cp1252", "cp850", "mac_roman")
 _LIKELY_LETTER = re.compile(r"(?<=[A-Za-z])[äöüßé]|[ÄÖÜ](?=[a-z])")
-
-log = logging.getLogger(__name__)
+_UTF8_LETTER = re.compile(r"[^\x00-\x7f\udc80-\udcff]")
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 
 
 def read_content(path: Path) -> bytes:
@@ -44,7 +48,7 @@ def read_content(path: Path) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path and its rights.") from None
     try:
         return _unpack(path, data)
-    except (OSError, EOFError, RuntimeError, ValueError, zlib.error, zipfile.BadZipFile) as error:
+    except UNPACKING_ERRORS as error:
         raise InputError(f"{path} is damaged, cut off or locked ({error}). Copy or save it again.") from None
 
 
@@ -53,12 +57,12 @@ def _unpack(path: Path, data: bytes) -> bytes:
         with gzip.open(io.BytesIO(data)) as file:
             # Counting first keeps a bomb from filling the memory.
             while file.read(2**22):
-                _check_size(path, file.tell())
+                _check_unpacked(path, file.tell(), len(data))
         data = gzip.decompress(data)
     if not data.startswith(ZIP_MARK):
         return data
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        _check_size(path, sum(member.file_size for member in archive.infolist()))
+        _check_unpacked(path, sum(member.file_size for member in archive.infolist()), len(data))
         names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
         if "xl/workbook.xml" in names:
             return data
@@ -82,6 +86,15 @@ def _read_bounded(path: Path, file: IO[bytes]) -> bytes:
 def _check_size(path: Path, size: int) -> None:
     if size > MAX_BYTES:
         raise InputError(f"{path} is above the limit of {MAX_BYTES / 2**20:,.0f} MiB unpacked. Split it.")
+
+
+def _check_unpacked(path: Path, size: int, packed_size: int) -> None:
+    _check_size(path, size)
+    if size > max(SMALL_BYTES, MAX_PACKING_RATIO * packed_size):
+        raise InputError(
+            f"{path} unpacks to more than the limit of {MAX_PACKING_RATIO} times its size. "
+            "If it is a real table, unpack it first."
+        )
 
 
 def check_shape(path: Path, rows: int, columns: int) -> None:
@@ -121,6 +134,10 @@ def _unicode_encoding(data: bytes) -> str:
 
 def _decode_code_page(path: Path, data: bytes) -> str:
     """No file names its code page, so take the one that puts accented letters inside words, and say so."""
+    mixed = data.decode("utf-8", "surrogateescape")
+    if len(_UTF8_LETTER.findall(mixed)) > len(_STRAY_BYTE.findall(mixed)):
+        log.warning("%s is UTF-8 with stray bytes, which are read as cp1252. Check its names.", path)
+        return _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), mixed)
     sample = data[: 2**20]
     page = max(_CODE_PAGES, key=lambda name: len(_LIKELY_LETTER.findall(sample.decode(name, "replace"))))
     log.warning("%s is not UTF-8 and is read as %s. If names look wrong, save it as UTF-8.", path, page)

@@ -58,6 +58,8 @@ def split_cells(path: Path, text: str, layout: Layout, positions: Sequence[int])
     """`line`, and the text of the cells at `positions`, of all filled rows below the header."""
     check_shape(path, text.count("\n"), len(layout.header))
     body = "".join(text.split("\n", layout.header_line)[layout.header_line :])
+    # Text copied from a chat or a README ends with its code fence.
+    body = body.rstrip("\n").removesuffix("\n```")
     rows = _split_plain(body, layout, positions)
     if rows is None:
         rows = _split_irregular(path, body, layout, positions)

@@ -1,5 +1,6 @@
 """Reading a user's table into typed columns."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +16,12 @@ from vkpipeline.files.zones import check_zone
 
 _SHOWN_CHARACTERS = 60
 _SHOWN_TITLES = 15
+_UNIT_SPELLINGS = {
+    "time": ("utc",),
+    "c": ("degc",),
+    "hpa": ("mbar",),
+    **dict.fromkeys(("deg", "latitude", "longitude"), ("deg", "degree", "degrees")),
+}
 
 
 def read_header(path: Path | str) -> list[str]:
@@ -79,7 +86,26 @@ def _raw_cells(path: Path, sheet: Sheet, columns: Sequence[Column]) -> pl.DataFr
             pl.col(name).str.strip_chars().eq_missing(sheet.header[at[0]]) for name, at in found.items()
         ]
         cells = cells.filter(~pl.all_horizontal(is_title))
+    return _without_units_row(cells, [column for column in columns if column.name in found])
+
+
+def _without_units_row(cells: pl.DataFrame, columns: Sequence[Column]) -> pl.DataFrame:
+    """Pass over a row of units below the header, if they are those that the columns' names end with."""
+    first = cells.row(0, named=True) if cells.height > 1 else {}
+    units = [(column, _bare(str(cell))) for column in columns if (cell := first.get(column.name)) is not None]
+    has_unit = any(column.kind == "number" and unit.isalpha() for column, unit in units)
+    if has_unit and all(unit in _units_of(column) for column, unit in units):
+        return cells.slice(1)
     return cells
+
+
+def _bare(unit: str) -> str:
+    return re.sub(r"[\s()\[\]/°]", "", unit.lower())
+
+
+def _units_of(column: Column) -> tuple[str, ...]:
+    own = column.name.rpartition("_")[2] if column.kind == "number" else "-"
+    return (own, "", "-", *_UNIT_SPELLINGS.get(column.kind if column.kind == "time" else own, ()))
 
 
 def _context(cells: pl.DataFrame, columns: Sequence[Column], sheet: Sheet, timezone: str | None) -> Context:

@@ -3,7 +3,6 @@
 import io
 import re
 import zipfile
-import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +11,7 @@ import polars as pl
 
 from vkpipeline.errors import InputError
 from vkpipeline.files.columns import Column
-from vkpipeline.files.content import ZIP_MARK, check_shape, decode, read_content
+from vkpipeline.files.content import UNPACKING_ERRORS, ZIP_MARK, check_shape, decode, read_content
 from vkpipeline.files.delimited import find_layout, split_cells
 from vkpipeline.files.header import SAMPLE_ROWS, find_header, trimmed
 
@@ -70,7 +69,7 @@ def _open_workbook(path: Path, data: bytes, columns: Sequence[Column]) -> Sheet:
             book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string") for name in book.sheet_names
         ]
         grids = {page.name: page.to_polars() for page in pages if page.visible == "visible" and page.width}
-    except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+    except (fastexcel.FastExcelError, *UNPACKING_ERRORS) as error:
         reason = str(error).partition("\n")[0]
         raise InputError(f"{path} is not a readable workbook ({reason}). Save it again, or as CSV.") from None
     if not grids:

@@ -89,7 +89,8 @@ def _refuse_local_time(rows: pl.DataFrame) -> None:
                 )
                 raise ColumnError(
                     (bare.dt.truncate("1h") == shown).arg_true()[0],
-                    f"{what} at a clock change, so this looks like local time without a time zone. {_ADD_OFFSETS}",
+                    f"{what} at a clock change, so this looks like local time without a time zone. "
+                    + _ADD_OFFSETS,
                 )
 
 

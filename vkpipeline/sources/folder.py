@@ -22,6 +22,7 @@ T = TypeVar("T")
 
 # A server's mirrors list the same file with times this far apart.
 _MIRROR_SLACK = timedelta(minutes=1)
+_FAILURES_BEFORE_PROBE = 3
 _LINK = re.compile(r"""<a\s[^>]*?href=["']([^"']+)["'][^>]*>.*?</a>([^<\n]*)""", re.IGNORECASE)
 _TIME_AND_SIZE = re.compile(r"\s*(\d\d-\w{3}-\d{4} \d\d:\d\d(?::\d\d)?)\s+(\d+)\s*")
 _PLAIN_NAME = re.compile(r"\w[\w.\- ]*")
@@ -57,6 +58,8 @@ class Folder:
         self._http = Http(source_name, timeout_s) if self.is_remote else None
         self._names: dict[str, list[str]] = {}
         self._entries: dict[str, Entry] = {}
+        self._failures_in_a_row = 0
+        self._outage = ""
 
     def close(self) -> None:
         if self._http:
@@ -93,7 +96,7 @@ class Folder:
                 return self._parse(entry, path, parse)
         try:
             with replacing(path) as scratch:
-                self._http.download(self._address(entry.path), scratch)
+                self._download(self._http, entry.path, scratch)
                 seconds = entry.modified.replace(tzinfo=UTC).timestamp()
                 os.utime(scratch, (seconds, seconds))
                 return self._parse(entry, scratch, parse)
@@ -102,6 +105,36 @@ class Folder:
                 raise
             log.warning("%s The cached copy is used.", error)
             return self._parse(entry, path, parse)
+
+    def drop_unlisted(self, subfolder: str, pattern: str) -> None:
+        """Remove the cached files that match `pattern` and that the server no longer lists."""
+        if self.is_remote:
+            for file in (self._root / subfolder).glob(pattern):
+                if f"{subfolder}/{file.name}" not in self.paths(subfolder):
+                    file.unlink(missing_ok=True)
+
+    def _download(self, http: Http, path: str, target: Path) -> None:
+        """Once the whole server is down, fail at once: hundreds of files would each wait out their retries."""
+        if self._outage:
+            raise SourceError(self._outage)
+        try:
+            http.download(self._address(path), target)
+        except SourceError:
+            self._failures_in_a_row += 1
+            if self._failures_in_a_row % _FAILURES_BEFORE_PROBE == 0:
+                self._outage = self._probe(http, path.rpartition("/")[0])
+            raise
+        self._failures_in_a_row = 0
+
+    def _probe(self, http: Http, subfolder: str) -> str:
+        """Why the server cannot even list `subfolder`; empty if it can."""
+        try:
+            http.get(self._address(subfolder + "/"))
+        except HttpStatusError as error:
+            return str(error) if error.is_passing else ""
+        except SourceError as error:
+            return str(error)
+        return ""
 
     def _address(self, path: str) -> str:
         return self.base + quote(path) if self.is_remote else str(self._root / path)

@@ -7,6 +7,7 @@ import polars as pl
 from vkpipeline.times import HOUR
 
 VALUE_COLUMNS = ("speed_ms", "direction_deg", "gust_ms", "temperature_c", "pressure_hpa")
+_UNITS = 1e10
 
 
 def to_hourly(frame: pl.DataFrame, step: timedelta) -> pl.DataFrame:
@@ -19,7 +20,7 @@ def to_hourly(frame: pl.DataFrame, step: timedelta) -> pl.DataFrame:
     keys = ["hour", *(["station_id"] if "station_id" in frame.columns else [])]
     names = [name for name in VALUE_COLUMNS if name in frame.columns]
     samples_per_hour = HOUR / step
-    summaries = {name: pl.col(name).mean() for name in names}
+    summaries = {name: _exact_sum(pl.col(name)) / (_UNITS * pl.col(name).count()) for name in names}
     summaries["gust_ms"] = pl.col("gust_ms").max()
     summaries["direction_deg"] = _mean_direction(weighted="speed_ms" in names)
     return (
@@ -39,10 +40,15 @@ def to_hourly(frame: pl.DataFrame, step: timedelta) -> pl.DataFrame:
     )
 
 
+def _exact_sum(values: pl.Expr) -> pl.Expr:
+    """The sum in whole 1/_UNITS. A sum of floats varies with the order of adding, and so from run to run."""
+    return (values * _UNITS).round().cast(pl.Int128).sum().cast(pl.Float64)
+
+
 def _mean_direction(weighted: bool) -> pl.Expr:
     angle = pl.col("direction_deg").radians()
     weight = pl.col("speed_ms").fill_null(1.0) if weighted else pl.lit(1.0)
-    east, north = (weight * angle.sin()).sum(), (weight * angle.cos()).sum()
+    east, north = _exact_sum(weight * angle.sin()), _exact_sum(weight * angle.cos())
     # Rounding first keeps north at 0 rather than 359.999...
-    degrees = (pl.arctan2(east, north).degrees().round(9) + 360).round(9) % 360
-    return pl.when(east**2 + north**2 > 1e-18).then(degrees.round(9))
+    degrees = (pl.arctan2(east, north).degrees().round(6) + 360) % 360
+    return pl.when(east.abs() + north.abs() > 0).then(degrees.round(6))

@@ -30,6 +30,10 @@ class HttpStatusError(SourceError):
         self.body = body
         self.retry_after_s = retry_after_s
 
+    @property
+    def is_passing(self) -> bool:
+        return _is_passing(self.status)
+
 
 class Http:
     """One connection pool to one source. Headers may hold tokens, so no message or log shows them."""
@@ -83,14 +87,14 @@ class Http:
                     result = use(response)
         except (httpx.HTTPError, httpx.InvalidURL, UnicodeEncodeError) as error:
             raise SourceError(
-                f"{self.source_name}: cannot get {_shown(url)}: {_cause(error)}. "
+                f"{self.source_name}: cannot get {shown_url(url)}: {_cause(error)}. "
                 "Check the address and your connection, or try again later."
             ) from None
         return result
 
     def _check_status(self, url: str, response: httpx.Response, ranged: bool) -> None:
         status = response.status_code
-        start = f"{self.source_name}: {_shown(url)}"
+        start = f"{self.source_name}: {shown_url(url)}"
         if ranged and status == 200:
             raise HttpStatusError(f"{start} is not served in ranges. Download it and give its path.", status)
         if response.is_success:
@@ -113,9 +117,9 @@ def _is_passing(status: int) -> bool:
 def _retry_wait(error: Exception) -> bool | float:
     """False to give up, True for the usual back-off, or the seconds that the server asked for."""
     if isinstance(error, HttpStatusError):
-        if _is_passing(error.status) and error.retry_after_s is not None:
+        if error.is_passing and error.retry_after_s is not None:
             return min(max(error.retry_after_s, 0.01), MAX_WAIT_S)
-        return _is_passing(error.status)
+        return error.is_passing
     return isinstance(error, _PASSING)
 
 
@@ -130,7 +134,7 @@ def _seconds(retry_after: str) -> float | None:
     return (to_utc(time) - utc_now()).total_seconds()
 
 
-def _shown(url: str) -> str:
+def shown_url(url: str) -> str:
     """The address without its password and query, which may be secrets."""
     scheme, separator, rest = url.partition("?")[0].partition("://")
     host, slash, path = rest.partition("/")

@@ -51,7 +51,10 @@ def read_turbines(path: Path | str) -> pl.DataFrame:
         Column("turbine_id", "text"),
         *_POSITION,
         Column("rated_kw", minimum=0, maximum=50_000, advice="Give kW, not W."),
-        *_optional("hub_height_m", "rotor_diameter_m"),
+        *(
+            replace(size, aliases=(size.name.removesuffix("_m"),))
+            for size in _optional("hub_height_m", "rotor_diameter_m")
+        ),
         *(
             Column(name, "text", required=False)
             for name in ("manufacturer", "model", "district", "state", "place")
@@ -66,7 +69,7 @@ def read_turbines(path: Path | str) -> pl.DataFrame:
         path,
         rows,
         pl.col("decommissioned") < pl.col("commissioned"),
-        "decommissioned {decommissioned} is before commissioned {commissioned}. Correct or empty one of them.",
+        "decommissioned {decommissioned} is before commissioned {commissioned}. Correct one of them.",
     )
     return rows.drop("line")
 
@@ -138,7 +141,7 @@ def _read_sites(path: Path, columns: list[Column], what: str) -> pl.DataFrame:
 
 
 def _checked_weather(path: Path, rows: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
-    """Rows sorted by `keys`, which are unique. Overlapping exports repeat whole rows, and that is harmless."""
+    """Rows sorted by `keys`, which are unique. Overlapping exports repeat whole rows, which is harmless."""
     require_rows(path, rows, "measurements")
     if rows.select(pl.struct(keys).is_duplicated().any()).item():
         distinct = rows.unique(rows.drop("line").columns, keep="first", maintain_order=True)
@@ -152,7 +155,7 @@ def _checked_weather(path: Path, rows: pl.DataFrame, keys: list[str]) -> pl.Data
 
 
 def _step() -> pl.Expr:
-    """The usual distance between a station's rows, an hour at most. It goes by day, as loggers get replaced."""
+    """The usual distance between a station's rows, an hour at most. By day, as loggers get replaced."""
     time = pl.col("time")
     usual = time.diff().drop_nulls().mode().min()
     of_day = pl.when(pl.len() >= 6).then(usual).over("station_id", time.dt.date())

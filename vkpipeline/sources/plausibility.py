@@ -51,8 +51,9 @@ def check_coordinates(path: Path, rows: pl.DataFrame) -> None:
         path,
         rows,
         mirrored & ~seychelles & ~vouched_for.fill_null(False),
-        "latitude {latitude:g} and longitude {longitude:g} look swapped: that is in or off the Horn of Africa. "
-        "Swap them. If the place is right, name it in a column country (Somalia, Ethiopia, Yemen, Seychelles).",
+        "latitude {latitude:g} and longitude {longitude:g} look swapped: that is near the Horn of Africa. "
+        "Swap them. If the place is right, name it in a column country "
+        "(Somalia, Ethiopia, Yemen or Seychelles).",
     )
 
 
@@ -66,7 +67,7 @@ def check_ratings(path: Path, rows: pl.DataFrame) -> None:
         path,
         rows,
         (rated_kw <= _LARGEST_MW) & too_large,
-        "rated_kw {rated_kw:g} looks like MW. Give kW; for a turbine that small, give its true rotor_diameter_m.",
+        "rated_kw {rated_kw:g} looks like MW. Give kW; if it is that small, give its true rotor_diameter_m.",
     )
 
 

@@ -19,7 +19,7 @@ def open_zip(path: Path) -> Iterator[ZipFile]:
     try:
         with ZipFile(path) as archive:
             yield archive
-    except (BadZipFile, zlib.error, EOFError, NotImplementedError):
+    except (BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError):
         raise BrokenFileError("it is not a whole zip archive") from None
 
 

@@ -13,7 +13,7 @@ DAY = timedelta(days=1)
 
 @dataclass(frozen=True)
 class Product:
-    """`columns` maps DWD's names to ours. Stamps before `mez_until` are MEZ unless the file says otherwise."""
+    """`columns` maps DWD's names to ours. Stamps before `mez_until` are MEZ, unless the file differs."""
 
     folder: str
     stem: str

@@ -23,6 +23,7 @@ from vkpipeline.sources.dwd.products import (
 from vkpipeline.sources.dwd.stations import Metadata, Position, periods_of, read_metadata, read_station_list
 from vkpipeline.sources.dwd.values import read_values
 from vkpipeline.sources.folder import Folder
+from vkpipeline.sources.http import shown_url
 
 DEFAULT_URL = "https://opendata.dwd.de/climate_environment/CDC/observations_germany/climate/"
 
@@ -71,8 +72,14 @@ class Dwd:
         return sorted(files, key=lambda file: (file.station_id, file.rank, file.path))
 
     def read(self, file: DwdFile, since: datetime) -> pl.DataFrame:
-        """`hour` (UTC, unique, from `since` on) and the values that the file gives; impossible ones are null."""
-        return self._folder.load(file, partial(read_values, file=file, since=since))
+        """`hour` (UTC, unique, from `since` on) and the file's values; impossible ones are null."""
+        hours = self._folder.load(file, partial(read_values, file=file, since=since))
+        if file.path.endswith("_hist.zip"):
+            # It gets a new name every spring, and the old ones would pile up.
+            self._folder.drop_unlisted(
+                file.path.rpartition("/")[0], f"{file.product.stem}_{file.station_id}_*"
+            )
+        return hours
 
     def periods(self, station_id: str) -> pl.DataFrame:
         """Position and sensor height from each `valid_from` until the next. The first row starts in 1800."""
@@ -102,8 +109,9 @@ class Dwd:
             raise (SourceError if self._folder.is_remote else InputError)(
                 problems[0]
                 if problems
-                else f"DWD: found no wind stations in {self._folder.base}. It should hold 10_minutes/wind or "
+                else f"DWD: found no wind stations in {shown_url(self._folder.base)}. It should hold 10_minutes/wind or "
                 "hourly/wind, with zips and a *_Beschreibung_Stationen.txt under recent, historical or now."
+                + (" While DWD updates, folders can be empty: try again later." * self._folder.is_remote)
             )
         for problem in problems:
             log.warning("%s The other station lists are used.", problem)
