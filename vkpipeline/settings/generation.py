@@ -1,7 +1,38 @@
-"""[generation]."""
+"""[generation]: the measured generation that the estimates are scored against."""
 
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from vkpipeline.home import is_url
 from vkpipeline.settings.section import Section
 
 
 class GenerationSettings(Section):
-    pass
+    file: str | None = Field(
+        None, min_length=1, description="Your file of measured generation, or a SMARD or 50Hertz download."
+    )
+    smard_region: Literal["DE", "50Hertz", "Amprion", "TenneT", "TransnetBW"] | None = Field(
+        None, description="Fetch onshore wind from SMARD: DE, 50Hertz, Amprion, TenneT or TransnetBW."
+    )
+    smard_url: str = Field("https://www.smard.de/app/chart_data", description="Base URL of SMARD's API.")
+    scored_days: int = Field(
+        365, ge=1, le=36_500, description="The daily validation scores the last so many days of measurements."
+    )
+
+    @property
+    def has_source(self) -> bool:
+        return bool(self.file or self.smard_region)
+
+    @field_validator("smard_url")
+    @classmethod
+    def _is_url(cls, url: str) -> str:
+        if not is_url(url):
+            raise ValueError("it must begin with http:// or https://. Give a download as `file`")
+        return url
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.file and self.smard_region:
+            raise ValueError("file and smard_region are alternatives. Give one of them")
+        return self

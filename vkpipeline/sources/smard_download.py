@@ -87,7 +87,9 @@ def _with_clock(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
 
 def _with_step(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
     start = 60 * pl.col("clock").dt.hour().cast(pl.Int64) + pl.col("clock").dt.minute()
-    minutes = (_minute_of_day("end") - start) % _MINUTES_A_DAY
+    # A date alone means midnight.
+    end = pl.when(~pl.col("end").str.contains(":")).then(0).otherwise(_minute_of_day("end"))
+    minutes = (end - start) % _MINUTES_A_DAY
     if rows.select(minutes.is_between(1, 60).mean() < 0.5).item():
         raise InputError(
             f"{path}: its rows span more than an hour each. Download it by the hour or quarter of an hour."

@@ -56,7 +56,7 @@ VALIDATION_SCORES = Table(
         _R,
         Field("energy_error_pct", "DOUBLE", "Estimated less measured energy, % of the measured."),
         *_errors("mw", "MW"),
-        Field("overlaps_fit", "BOOLEAN", "True if the calibration saw some of the period.", required=True),
+        Field("overlaps_fit", "BOOLEAN", "True if the calibration saw some of these hours.", required=True),
         _METHOD_ID,
     ),
 )

@@ -1,0 +1,54 @@
+"""Score the estimates against measured generation."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from vkpipeline.cli.options import From, To
+from vkpipeline.home import Home
+from vkpipeline.times import Window
+
+PANEL = "Fit and score"
+
+
+def validate(
+    start: From,
+    end: To,
+    generation: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Columns `time, power_mw`; or `time, turbine_id, power_kw`; or a SMARD or 50Hertz download. "
+            "Default: the source under `[generation]` in vkpipeline.toml.",
+        ),
+    ] = None,
+) -> None:
+    """Score the estimates against measured generation. No backfill is needed.
+
+    Prints bias, r, MAE and RMSE, overall and by month, output level and hour of day, and the stations'
+    leave-one-out errors. They also go to the tables `validation_scores` and `station_scores`, and with plots
+    to a report in the home's `reports` folder.
+    """
+    home, window = Home.find(), Window.parse(start, end)
+    from vkpipeline.pipeline import validation
+    from vkpipeline.pipeline.generation import load_generation
+    from vkpipeline.pipeline.validation_report import validation_text, write_validation_report
+    from vkpipeline.progress import log
+    from vkpipeline.warehouse.publish import publish
+
+    result = validation.validate(home, load_generation(home, generation, window))
+    if result.series.height < len(window):
+        log.info(
+            "%s of the period's %s hours have both an estimate and a measurement.",
+            *(f"{result.series.height:,}", f"{len(window):,}"),
+        )
+    name = f"validation_{window.start:%Y%m%dT%H}_{window.end:%Y%m%dT%H}"
+    report = write_validation_report(home, result, name)
+    validation.store_validation(home, result)
+    publish(home)
+    print(validation_text(home, result))
+    log.info("The report is %s", report)
+
+
+COMMANDS = (validate,)
