@@ -81,7 +81,7 @@ WAYS = {
     },
     **{
         f"separator {separator!r}": lambda rows, separator=separator: text(rows, separator).encode()
-        for separator in ";\t|"
+        for separator in ";\t| "
     },
     **{
         f"dates {spelling}": lambda rows, spelling=spelling: text(_dates(rows, spelling)).encode()

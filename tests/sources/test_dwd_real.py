@@ -107,6 +107,7 @@ def test_only_stations_with_a_file_are_offered_and_every_file_reads(mirror):
     hours = pl.concat([mirror.read(file, since) for file in mirror.files(stations, since)], how="diagonal")
     assert hours["hour"].min() == since
     assert 4 < hours["speed_ms"].mean() < 5.5
+    # Every gust in the files of these stations; four more stations have gusts but no wind file.
     assert hours["gust_ms"].count() == 240_906
 
 

@@ -38,7 +38,8 @@ def test_old_stamps_are_mez(read):
 
 
 def test_the_stations_metadata_says_when_mez_ended(read):
-    zones = "Stations_ID;Von_Datum;Bis_Datum;Parameter;Zusatz-Info\n11;19900101;20051231;F;in MEZ\n11;20060101;;F;UTC"
+    zones = "Stations_ID;Von_Datum;Bis_Datum;Parameter;Zusatz-Info\n"
+    zones += "11;19900101;20051231;F;in MEZ\n11;20060101;;F;UTC"
     table = HEADER + "11;2005010112;1;1;90;eor\n11;2006010112;1;1;90;eor"
     hours = read(table, **{"Metadaten_Parameter_ff_stunde_00011.txt": zones})
     assert hours["hour"].to_list() == [datetime(2005, 1, 1, 10), datetime(2006, 1, 1, 11)]

@@ -76,7 +76,7 @@ def convert(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame:
     result = result.with_columns(
         reason=pl.coalesce("reason", unreadable.then(_why_unreadable(cells, column)))
     )
-    value_or_gap = pl.when(pl.col("reason").is_null()).then("value")
+    value_or_gap: pl.Expr = pl.when(pl.col("reason").is_null()).then("value")
     if column.missing_values:
         value_or_gap = value_or_gap.replace(list(map(float, column.missing_values)), None)
     gap = pl.when(value_or_gap.is_null() & (not column.allows_gaps))

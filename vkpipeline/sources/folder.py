@@ -114,7 +114,7 @@ class Folder:
                     file.unlink(missing_ok=True)
 
     def _download(self, http: Http, path: str, target: Path) -> None:
-        """Once the whole server is down, fail at once: hundreds of files would each wait out their retries."""
+        """Once the whole server is down, fail at once: each file would wait out its retries."""
         if self._outage:
             raise SourceError(self._outage)
         try:

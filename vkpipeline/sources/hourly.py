@@ -15,7 +15,7 @@ def to_hourly(frame: pl.DataFrame, step: timedelta) -> pl.DataFrame:
 
     `time` is the start of a row's interval, and no time repeats for a station. Speed, temperature and
     pressure are plain means, the gust is the maximum, and the direction is that of the mean wind vector
-    (null if it vanishes). A value needs two thirds of its hour's samples; hours without any value are dropped.
+    (null if it vanishes). A value needs two thirds of its hour's samples; empty hours are dropped.
     """
     keys = ["hour", *(["station_id"] if "station_id" in frame.columns else [])]
     names = [name for name in VALUE_COLUMNS if name in frame.columns]

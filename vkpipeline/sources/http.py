@@ -114,7 +114,7 @@ def _is_passing(status: int) -> bool:
     return status in (408, 429) or status >= 500
 
 
-def _retry_wait(error: Exception) -> bool | float:
+def _retry_wait(error: BaseException) -> bool | float:
     """False to give up, True for the usual back-off, or the seconds that the server asked for."""
     if isinstance(error, HttpStatusError):
         if error.is_passing and error.retry_after_s is not None:

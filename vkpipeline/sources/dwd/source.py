@@ -109,8 +109,9 @@ class Dwd:
             raise (SourceError if self._folder.is_remote else InputError)(
                 problems[0]
                 if problems
-                else f"DWD: found no wind stations in {shown_url(self._folder.base)}. It should hold 10_minutes/wind or "
-                "hourly/wind, with zips and a *_Beschreibung_Stationen.txt under recent, historical or now."
+                else f"DWD: found no wind stations in {shown_url(self._folder.base)}. It should hold "
+                "10_minutes/wind or hourly/wind, with zips and a *_Beschreibung_Stationen.txt "
+                "under recent, historical or now."
                 + (" While DWD updates, folders can be empty: try again later." * self._folder.is_remote)
             )
         for problem in problems:
