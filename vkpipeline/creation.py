@@ -10,7 +10,7 @@ from vkpipeline.home import Home, is_url
 from vkpipeline.orchestration.instance import write_instance_config
 from vkpipeline.settings import Settings, validate_settings
 from vkpipeline.settings.template import render_settings
-from vkpipeline.times import parse_hour, utc_now
+from vkpipeline.times import Window, parse_hour, utc_now
 
 URL_SOURCES = ("dwd", "mastr")
 
@@ -42,6 +42,12 @@ def create_home(home: Home, start: str | None, values: dict[str, Any]) -> None:
         raise InputError(f"--start: {start} lies in the future. Give the first hour that you want computed.")
     settings = validate_settings({"start": first, **values}, "init")
     _check_files(home, settings)
+    covered = _check_reanalysis(home, settings)
+    if covered and settings.sources.weather == "reanalysis":
+        if start is None:
+            settings = settings.model_copy(update={"start": covered.start})
+        elif first >= covered.end:
+            raise InputError(f"--start: {start} is after the --era5 data, {covered}. Give an earlier time.")
     write_instance_config(home)
     write_text(home.settings_file, render_settings(settings))
 
@@ -68,3 +74,24 @@ def _check_files(home: Home, settings: Settings) -> None:
     # A bulk export is left to the first run, which shows its progress.
     if sources.mastr and not is_url(sources.mastr) and sources.mastr.lower().endswith((".csv", ".xlsx")):
         read_registry(home.source(sources.mastr), sources.region, home.cache / "mastr")
+
+
+def _check_reanalysis(home: Home, settings: Settings) -> Window | None:
+    """The hours that the user's files cover, if there are any."""
+    from vkpipeline.sources.reanalysis.credentials import NO_KEY, find_credentials
+
+    sources = settings.sources
+    if not sources.era5:
+        if sources.weather == "reanalysis" and find_credentials() is None:
+            raise InputError(f"--weather reanalysis: {NO_KEY}")
+        return None
+    from vkpipeline.sources.own_files import read_turbines
+    from vkpipeline.sources.reanalysis.delivery import open_delivery, span_of
+    from vkpipeline.sources.reanalysis.formats import files_in
+    from vkpipeline.sources.reanalysis.nodes import nodes_for_turbines
+
+    path = home.path(sources.era5)
+    with open_delivery(files_in(path), str(path)) as delivery:
+        if sources.turbines:
+            nodes_for_turbines(delivery.grids, str(path), read_turbines(home.path(sources.turbines)))
+        return span_of(delivery.wind)

@@ -18,7 +18,14 @@ class SourceSettings(Section):
     observations: str | None = Field(None, description="The observations of your own stations.")
     era5: str | None = Field(None, description="File or folder of ERA5 or CERRA data. Default: the CDS API.")
     weather: Literal["stations", "reanalysis"] = Field("stations", description="What drives the estimates.")
+    cds: bool = Field(
+        False, description="Download ERA5 from the CDS API even if stations drive the estimates."
+    )
     margin_km: float = Field(60, gt=0, description="Use DWD stations up to this far from a turbine.")
+
+    @property
+    def has_reanalysis(self) -> bool:
+        return self.weather == "reanalysis" or bool(self.era5) or self.cds
 
     @field_validator("region")
     @classmethod

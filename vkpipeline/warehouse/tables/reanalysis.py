@@ -14,6 +14,7 @@ _VALUES = (
     GUST,
     TEMPERATURE,
     PRESSURE,
+    Field("provisional", "BOOLEAN", "From ERA5's early release, which is replaced some months later."),
 )
 
 REANALYSIS_NODES = Table("reanalysis_nodes", "The grid nodes in use.", (NODE_ID, LATITUDE, LONGITUDE))

@@ -1,0 +1,107 @@
+"""Load reanalysis files into `reanalysis_nodes` and `reanalysis`, against the ledger."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.errors import InputError
+from vkpipeline.home import Home
+from vkpipeline.pipeline.ledger import Entry, entry_of, read_ledger, record
+from vkpipeline.progress import track
+from vkpipeline.sources.reanalysis.delivery import Delivery, open_delivery, span_of
+from vkpipeline.sources.reanalysis.grid import node_ids, positions
+from vkpipeline.sources.reanalysis.means import REACH_HOURS, hour_means
+from vkpipeline.sources.reanalysis.nodes import nodes_for_turbines
+from vkpipeline.times import HOUR, Window, windows_of
+from vkpipeline.warehouse import hour_log, write
+from vkpipeline.warehouse.build import touching, writing
+from vkpipeline.warehouse.connection import Connection
+from vkpipeline.warehouse.layout import fingerprint
+from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_NODES
+from vkpipeline.warehouse.write import Written
+
+SOURCE = "reanalysis"
+CHUNK_ROWS = 1_000_000
+
+
+def load_files(home: Home, files: dict[str, Path], name: str, turbines: pl.DataFrame) -> Written:
+    """Make the tables mirror `files`, which are keyed by their names in the ledger."""
+    entries = {key: entry_of(key, file) for key, file in files.items()}
+    loaded = read_ledger(home, SOURCE)
+    fleet_id = fingerprint({"places": sorted(turbines.select("latitude", "longitude").rows())})
+    with touching(home) as connection:
+        same_fleet = fleet_id in hour_log.logged(connection, REANALYSIS_NODES.name)["method_id"].to_list()
+    if same_fleet and loaded == entries:
+        return Written()
+    with open_delivery(files.values(), name) as delivery:
+        keys = nodes_for_turbines(delivery.grids, name, turbines)
+        # A file that is gone may have hidden the values of any other.
+        if _store_nodes(home, keys, fleet_id, start_over=bool(loaded.keys() - entries.keys())):
+            loaded = {}
+        due = {
+            entry: _reach(delivery, files[key]) for key, entry in entries.items() if loaded.get(key) != entry
+        }
+        return _store_hours(home, delivery, keys, due, name)
+
+
+def _reach(delivery: Delivery, file: Path) -> Window | None:
+    """The hours that a file has a say in; they include its neighbours' edges."""
+    if not delivery.by_file[file]:
+        return None
+    span = span_of(delivery.by_file[file])
+    return Window(span.start - REACH_HOURS * HOUR, span.end + (REACH_HOURS - 1) * HOUR)
+
+
+def _store_nodes(home: Home, keys: np.ndarray, fleet_id: str, start_over: bool) -> bool:
+    """True if all files have to be read again. The nodes' log entry notes the fleet that they serve."""
+    latitude, longitude = positions(keys)
+    nodes = pl.DataFrame({"node_id": node_ids(keys), "latitude": latitude, "longitude": longitude})
+    with writing(home) as connection:
+        before = hour_log.content(connection, REANALYSIS_NODES, None)
+        connection.execute("DELETE FROM reanalysis_nodes")
+        write.insert(connection, REANALYSIS_NODES.name, nodes)
+        after = hour_log.content(connection, REANALYSIS_NODES, None)
+        hour_log.record(connection, REANALYSIS_NODES.name, None, hour_log.entries(after, None, fleet_id))
+        if start_over := start_over or not after.equals(before):
+            connection.execute("DELETE FROM source_files WHERE source = ?", [SOURCE])
+            connection.execute("DELETE FROM reanalysis")
+            connection.execute("DELETE FROM hour_log WHERE table_name = 'reanalysis'")
+    return start_over
+
+
+def _store_hours(
+    home: Home, delivery: Delivery, keys: np.ndarray, due: dict[Entry, Window | None], name: str
+) -> Written:
+    """A file enters the ledger with its last chunk, so a killed run goes on with the files that are left."""
+    with touching(home) as connection:
+        stored = set(hour_log.logged(connection, REANALYSIS.name)["hour"])
+    spans = {span_of(variables) for variables in delivery.by_file.values() if variables}
+    covered = {hour for span in spans for hour in span.hours()}
+    # Hours that a shortened file has left behind are computed too, which empties them.
+    hours = {hour for window in due.values() if window for hour in window.hours()} | (stored - covered)
+    size = max(24, CHUNK_ROWS // len(keys))
+    chunks = [chunk for window in windows_of(hours) for chunk in window.split(size)]
+    written, waiting = Written(), dict(due)
+    for chunk in track(chunks, "Reanalysis"):
+        rows = hour_means(delivery, keys, chunk)
+        with writing(home) as connection:
+            _replace_hours(connection, rows, chunk)
+            if chunk == chunks[-1] and hour_log.newest_hour(connection, REANALYSIS.name) is None:
+                raise InputError(f"{name} has only gaps for the wind around the turbines. Download it again.")
+            done = [entry for entry, window in waiting.items() if window and window.end <= chunk.end]
+            record(connection, SOURCE, done)
+        waiting = {entry: window for entry, window in waiting.items() if entry not in done}
+        written.add(Written({REANALYSIS.name: len(rows)}))
+    if waiting:
+        with writing(home) as connection:
+            record(connection, SOURCE, waiting)
+    return written
+
+
+def _replace_hours(connection: Connection, rows: pl.DataFrame, window: Window) -> None:
+    connection.execute(f"DELETE FROM reanalysis WHERE {REANALYSIS.rows_in(window)}")
+    write.insert(connection, REANALYSIS.name, rows)
+    write.check_rows(connection, REANALYSIS, window)
+    found = hour_log.content(connection, REANALYSIS, window).filter(pl.col("row_count") > 0)
+    hour_log.record(connection, REANALYSIS.name, window, found)

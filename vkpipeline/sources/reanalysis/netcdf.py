@@ -1,0 +1,125 @@
+"""NetCDF from the old and the new CDS, on a regular grid, a Lambert grid or at a point."""
+
+from collections.abc import Hashable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from vkpipeline.errors import InputError
+from vkpipeline.sources.reanalysis.grid import grid_of
+from vkpipeline.sources.reanalysis.variables import (
+    KINDS_ON_LEVELS,
+    QUANTITIES,
+    Quantity,
+    Variable,
+    is_provisional,
+    refuse_means,
+    whole_hours,
+)
+
+_BLOCK_VALUES = 4_000_000
+_HEIGHTS = ("heightAboveGround", "height")
+_OTHER_SPEED_UNITS = ("km", "knot", "kt", "mph")
+
+
+def open_netcdf(file: Path, name: str, stack: ExitStack) -> tuple[list[Variable], list[str]]:
+    """The variables of use, and the names of all."""
+    with _readable(name):
+        dataset = stack.enter_context(
+            xr.open_dataset(file, engine="netcdf4", cache=False, decode_timedelta=False)
+        )
+        _refuse_cut_off(file, name, dataset)
+        titles = [str(title) for title in dataset.data_vars]
+        known = [title for title in titles if title in QUANTITIES or title in KINDS_ON_LEVELS]
+        if not known:
+            return [], titles
+        north, east = xr.broadcast(
+            _coordinate(name, dataset, "latitude", "lat"), _coordinate(name, dataset, "longitude", "lon")
+        )
+        grid = grid_of(name, north.values, east.values)
+        time = _coordinate(name, dataset, "valid_time", "time", "date")
+        if time.name == "date":
+            raise refuse_means(name, "monthly")
+        variables = []
+        for title in known:
+            for quantity, array in _layers(name, dataset[title].assign_coords(instant=time), north.dims):
+                hours = whole_hours(name, array["instant"].values)
+                expver = array["expver"].values if "expver" in array.coords else np.array(1)
+                provisional = np.broadcast_to(is_provisional(expver), hours.shape)
+                read = partial(_read, name, array.variable)
+                variables.append(Variable(name, title, quantity, grid, hours, provisional, read))
+        return variables, titles
+
+
+@contextmanager
+def _readable(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError, ValueError, OverflowError) as error:
+        reason = (getattr(error, "strerror", None) or str(error)).split(". ")[0]
+        raise InputError(f"{name} cannot be read as NetCDF ({reason}). Download it again.") from None
+
+
+def _refuse_cut_off(file: Path, name: str, dataset: xr.Dataset) -> None:
+    """The library reads zeros beyond the end of a classic file."""
+    with file.open("rb") as stream:
+        is_classic = stream.read(3) == b"CDF"
+    stored = (v.size * np.dtype(v.encoding.get("dtype", "i1")).itemsize for v in dataset.variables.values())
+    if is_classic and file.stat().st_size < sum(stored):
+        raise InputError(f"{name} is cut off: it is shorter than its header says. Download it again.")
+
+
+def _coordinate(name: str, dataset: xr.Dataset, *titles: str) -> xr.DataArray:
+    for title in titles:
+        if title in dataset.variables:
+            return xr.DataArray(dataset.variables[title].to_base_variable(), name=title)
+    raise InputError(f"{name} has no variable {titles[0]} or {titles[1]}. Use the file as it was delivered.")
+
+
+def _layers(
+    name: str, array: xr.DataArray, space: tuple[Hashable, ...]
+) -> Iterator[tuple[Quantity, xr.DataArray]]:
+    """One array of time by space for each height, `expver` and forecast step."""
+    title = str(array.name)
+    height = next((coordinate for coordinate in _HEIGHTS if coordinate in array.coords), None)
+    if title in KINDS_ON_LEVELS and height is None:
+        return  # On pressure or model levels.
+    unit = str(array.attrs.get("units", ""))
+    if unit.lower().startswith(_OTHER_SPEED_UNITS):
+        raise InputError(f"{name}: {title} is in {unit}, not in m/s. Use the file as it was delivered.")
+    if str(array.attrs.get("GRIB_stepType", "")).startswith("avg"):
+        raise refuse_means(name, "daily or monthly")
+    if not array["instant"].dims:
+        array = array.expand_dims("only").assign_coords(instant=("only", [array["instant"].values[()]]))
+    time, *steps = array["instant"].dims
+    others = [dimension for dimension in array.dims if dimension != time and dimension not in space]
+    for dimension in others:
+        if array.sizes[dimension] > 1 and dimension not in ("expver", height, *steps):
+            raise InputError(
+                f"{name}: {title} has {array.sizes[dimension]} values along {dimension}. "
+                "Download the product type reanalysis, which has one."
+            )
+    for index in product(*(range(array.sizes[dimension]) for dimension in others)):
+        layer = array.isel(dict(zip(others, index, strict=True))).transpose(time, *space)
+        if layer.size:
+            yield QUANTITIES.get(title) or Quantity(KINDS_ON_LEVELS[title], float(layer[height])), layer
+
+
+def _read(name: str, array: xr.Variable, times: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Reads the box around the nodes, a few million values at a time."""
+    indices = np.unravel_index(places, array.shape[1:]) if array.ndim > 1 else ()
+    box = [slice(int(index.min()), int(index.max()) + 1) for index in indices]
+    inside = [index - index.min() for index in indices]
+    count = max(1, _BLOCK_VALUES // int(np.prod([side.stop - side.start for side in box])))
+    values = np.empty((len(times), len(places)), np.float32)
+    with _readable(name):
+        for block in np.unique(times // count):
+            rows = np.flatnonzero(times // count == block)
+            first, last = int(times[rows].min()), int(times[rows].max())
+            found = array[first : last + 1, *box].values[:, *inside]
+            values[rows] = found.reshape(last + 1 - first, -1)[times[rows] - first]
+    return values

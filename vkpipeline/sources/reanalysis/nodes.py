@@ -1,0 +1,58 @@
+"""Choose the grid nodes around given places."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.errors import InputError
+from vkpipeline.geo import distance_km
+from vkpipeline.progress import log
+from vkpipeline.sources.reanalysis.grid import Grid, node_ids, positions
+
+NODES_PER_PLACE = 4
+# No place within ERA5's grid is more than 20 km from a node, or 40 km from its fourth.
+OUTSIDE_KM = 40
+TOO_FAR_KM = 300
+
+
+def nodes_for_turbines(grids: Sequence[Grid], name: str, turbines: pl.DataFrame) -> np.ndarray:
+    labels = [f"turbine {turbine_id}" for turbine_id in turbines["turbine_id"]]
+    return nodes_around(
+        grids, name, labels, turbines["latitude"].to_numpy(), turbines["longitude"].to_numpy()
+    )
+
+
+def nodes_around(
+    grids: Sequence[Grid],
+    name: str,
+    labels: Sequence[str],
+    latitude: np.ndarray,
+    longitude: np.ndarray,
+    count: int = NODES_PER_PLACE,
+) -> np.ndarray:
+    """Sorted keys of the `count` nodes nearest to each place.
+
+    Files on different grids may cover different years, so each grid that reaches a place gives its own.
+    """
+    found = [grid.nearest(latitude, longitude, count) for grid in grids]
+    away_km, keys = (np.hstack(arrays) for arrays in zip(*found, strict=True))
+    order = np.argsort(away_km, axis=1, kind="stable")
+    away_km, keys = np.take_along_axis(away_km, order, 1), np.take_along_axis(keys, order, 1)
+    _check_distances(name, labels, distance_km(latitude, longitude, *positions(keys[:, 0])), keys[:, 0])
+    near = away_km <= away_km[:, :1] + OUTSIDE_KM
+    return np.unique(keys[near | ((np.arange(keys.shape[1]) < count) & (away_km <= TOO_FAR_KM))])
+
+
+def _check_distances(name: str, labels: Sequence[str], away_km: np.ndarray, keys: np.ndarray) -> None:
+    worst = int(away_km.argmax())
+    if away_km[worst] <= OUTSIDE_KM:
+        return
+    outside = int((away_km > OUTSIDE_KM).sum())
+    problem = (
+        f"{name}: {labels[worst]} lies {away_km[worst]:,.0f} km from the nearest grid node, "
+        f"{node_ids(keys[[worst]])[0]}{f'; {outside:,} lie outside the grid' if outside > 1 else ''}."
+    )
+    if away_km[worst] > TOO_FAR_KM:
+        raise InputError(f"{problem} Check the coordinates, or download an area that covers them.")
+    log.warning("%s The wind at the grid's edge stands in; a larger area would be more accurate.", problem)

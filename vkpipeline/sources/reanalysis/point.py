@@ -1,0 +1,44 @@
+"""The series of one place, for commands that work on a file and need no home."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.errors import InputError
+from vkpipeline.geo import cartesian_km, distance_km
+from vkpipeline.progress import log
+from vkpipeline.sources.reanalysis.delivery import Delivery, open_delivery, span_of
+from vkpipeline.sources.reanalysis.formats import files_in
+from vkpipeline.sources.reanalysis.grid import node_ids, positions
+from vkpipeline.sources.reanalysis.means import hour_means
+from vkpipeline.sources.reanalysis.nodes import nodes_around
+
+
+def point_series(path: Path, latitude: float | None, longitude: float | None) -> pl.DataFrame:
+    if (latitude is None) != (longitude is None):
+        raise InputError("Latitude and longitude go together. Give both or neither.")
+    if latitude is not None and longitude is not None and not (abs(latitude) <= 90 and abs(longitude) <= 360):
+        raise InputError(f"{latitude:g}, {longitude:g} is no place. Give latitude and longitude in degrees.")
+    with open_delivery(files_in(path), str(path)) as delivery:
+        if latitude is None or longitude is None:
+            latitude, longitude = _middle_node(delivery, path)
+        place = np.array([latitude]), np.array([longitude])
+        keys = nodes_around(delivery.grids, str(path), [f"{latitude:g}, {longitude:g}"], *place, count=1)
+        keys = keys[np.argsort(distance_km(*place, *positions(keys)), kind="stable")]
+        rows = hour_means(delivery, keys, span_of(delivery.wind))
+    if rows.is_empty():
+        raise InputError(f"{path} has only gaps for the wind at {node_ids(keys)[0]}. Choose another place.")
+    return rows.unique("hour", keep="first", maintain_order=True).drop("node_id", "provisional")
+
+
+def _middle_node(delivery: Delivery, path: Path) -> tuple[float, float]:
+    keys = np.unique(np.concatenate([grid.keys for grid in delivery.grids]))
+    latitude, longitude = positions(keys)
+    points = cartesian_km(latitude, longitude)
+    middle = int((points @ points.mean(axis=0)).argmax())
+    if len(keys) > 1:
+        log.info(
+            "%s has %s nodes. The middle one is used: %s.", path, f"{len(keys):,}", *node_ids(keys[[middle]])
+        )
+    return float(latitude[middle]), float(longitude[middle])

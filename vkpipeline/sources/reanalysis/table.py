@@ -1,0 +1,49 @@
+"""The CDS's time series as a table: a row for each time and node."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.files import Column, read_table
+from vkpipeline.files.checks import refuse_duplicates, require_rows
+from vkpipeline.sources.reanalysis.grid import grid_of, node_keys, positions
+from vkpipeline.sources.reanalysis.variables import QUANTITIES, Variable, is_provisional, whole_hours
+
+_KEYS = (
+    Column("valid_time", "time", aliases=("time", "timestamp", "datetime")),
+    Column("latitude", aliases=("lat",), minimum=-90, maximum=90),
+    Column("longitude", aliases=("lon",), minimum=-180, maximum=360),
+)
+
+
+def open_table(file: Path, name: str) -> tuple[list[Variable], list[str]]:
+    """The variables of use, and their names."""
+    optional = [Column(title, required=False, missing_values=(-999, -9999)) for title in QUANTITIES]
+    rows = read_table(file, [*_KEYS, *optional, Column("expver", required=False)])
+    require_rows(file, rows, "values")
+    titles = [title for title in QUANTITIES if rows[title].count()]
+    rows = rows.with_columns(provisional=is_provisional(rows["expver"].fill_null(1).to_numpy()))
+    keys = [column.name for column in _KEYS]
+    rows = rows.unique([*keys, *titles], keep="first", maintain_order=True)
+    refuse_duplicates(file, rows, [*keys, "provisional"], "The values differ: keep one row.")
+    parts = rows.partition_by("provisional")
+    return [variable for part in parts for variable in _variables(name, part, titles)], titles
+
+
+def _variables(name: str, rows: pl.DataFrame, titles: list[str]) -> list[Variable]:
+    hours, times = np.unique(whole_hours(name, rows["valid_time"].to_numpy()), return_inverse=True)
+    keys, places = np.unique(node_keys(rows["latitude"], rows["longitude"]), return_inverse=True)
+    grid, provisional = grid_of(name, *positions(keys)), np.full(len(hours), rows["provisional"][0])
+    variables = []
+    for title in titles:
+        values = np.full((len(hours), len(keys)), np.nan, np.float32)
+        values[times, places] = rows[title].to_numpy()
+        read = partial(_read, values)
+        variables.append(Variable(name, title, QUANTITIES[title], grid, hours, provisional, read))
+    return variables
+
+
+def _read(values: np.ndarray, times: np.ndarray, places: np.ndarray) -> np.ndarray:
+    return values[np.ix_(times, places)]
