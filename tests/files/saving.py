@@ -81,12 +81,13 @@ WAYS = {
     },
     **{
         f"separator {separator!r}": lambda rows, separator=separator: text(rows, separator).encode()
-        for separator in ";\t| "
+        for separator in ";\t|"
     },
     **{
         f"dates {spelling}": lambda rows, spelling=spelling: text(_dates(rows, spelling)).encode()
         for spelling in ("%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M %p", "%d %b %Y %H:%M:%S", "%Y%m%d%H%M")
     },
+    "spaces": lambda rows: text([[cell or "NA" for cell in row] for row in rows], " ").encode(),
     "old Mac lines": lambda rows: text(rows, ending="\r").encode(),
     "all quoted": lambda rows: text(rows, quoting=csv.QUOTE_ALL).encode(),
     "declared separator": lambda rows: f"sep=;\n{text(rows, ';')}".encode(),

@@ -82,6 +82,7 @@ def test_local_time_across_a_clock_change_needs_its_zone(read, zone, start):
         ('name,speed_ms\n"a\nb",1\nc,', "line 4: speed_ms is missing"),
         ("name,speed_ms\na,1,5", "line 2: the row has more cells"),
         ('name,speed_ms\n"a,1\nb,2', "line 2: the row cannot be split"),
+        ("name speed_ms gust_ms\na 1 2\nb  3 ", "line 3: the row has fewer cells"),
         ("name;speed_ms\na;1.234", "decimal mark or a thousands mark"),
         ("name,speed_ms,SPEED_MS\na,1,2", "speed_ms more than once"),
         ("name,speed_ms\n,km/h\na,1", "line 2"),

@@ -119,6 +119,11 @@ def _split_irregular(path: Path, body: str, layout: Layout, positions: Sequence[
     try:
         for row in reader:
             if "".join(row).strip() and not (len(row) == 1 and row[0].startswith("#")):
+                if layout.separator == " " and len(row) - (row[-1] == "") < width:
+                    raise InputError(
+                        f"{path}, line {line}: the row has fewer cells than the header's {width}, "
+                        "and spaces do not show which is empty. Write NA for a gap."
+                    )
                 for position, values in cells.items():
                     values.append(row[position] if position < len(row) else "")
                 lines.append(line)
