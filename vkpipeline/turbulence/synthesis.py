@@ -37,13 +37,18 @@ def correlated(coefficients: np.ndarray, coherence: np.ndarray) -> np.ndarray:
     return (factor @ pairs).view(np.complex64)[..., 0].T
 
 
+def amplitudes(density: np.ndarray, samples: int, step_s: float) -> np.ndarray:
+    """What to multiply white coefficients by. `density` is the spectrum at `frequencies_hz`."""
+    scale = np.sqrt(density * (samples / (2 * step_s))).astype(np.float32)
+    # The transform drops the imaginary half of the lowest and the highest frequency.
+    scale[..., [0, -1] if samples % 2 == 0 else [0]] *= np.float32(np.sqrt(2))
+    return scale
+
+
 def shaped(coefficients: np.ndarray, density: np.ndarray, samples: int, step_s: float) -> np.ndarray:
     """Periodic series with mean 0 along the last axis. `density` is the spectrum at `frequencies_hz`."""
-    scaled = coefficients * np.sqrt(density * (samples / (2 * step_s))).astype(np.float32)
+    scaled = coefficients * amplitudes(density, samples, step_s)
     scaled[..., 0] = 0
-    if samples % 2 == 0:
-        # The transform drops the imaginary half of the highest frequency.
-        scaled[..., -1] *= np.float32(np.sqrt(2))
     return fft.irfft(scaled, samples, overwrite_x=True)
 
 

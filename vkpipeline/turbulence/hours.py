@@ -1,0 +1,132 @@
+"""Curves through hourly values that have no step at the hour.
+
+Hourly arrays are series x hours, with NaN in gaps; curves have a last axis of steps within the hour.
+A `causal` curve uses no later hour, as live operation must.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+# A causal hour ends this share of its change beyond its mean. It gives the least slope on average.
+_CARRY = 0.3
+_FADE_HOURS = 0.25
+_ROUNDS = 4
+
+
+class Knots(NamedTuple):
+    """A value for each hour, and the values at its start and its end."""
+
+    start: np.ndarray
+    middle: np.ndarray
+    end: np.ndarray
+
+    def part(self, rows: slice, hours: slice) -> "Knots":
+        return Knots(*(values[rows, hours] for values in self))
+
+
+def shifted(hourly: np.ndarray, hours: int) -> np.ndarray:
+    """The value so many hours earlier; later if negative."""
+    result = np.full_like(hourly, np.nan)
+    if hours > 0:
+        result[..., hours:] = hourly[..., :-hours]
+    else:
+        result[..., :hours] = hourly[..., -hours:]
+    return result
+
+
+def filled(values: np.ndarray, fallback: np.ndarray | float) -> np.ndarray:
+    return np.where(np.isnan(values), fallback, values)
+
+
+def knots_of_changes(mean: np.ndarray, change: np.ndarray, causal: bool) -> Knots:
+    """Ends for `parabolas`. `change` is from the hour before, which lets directions turn the short way."""
+    known = filled(change, 0)
+    if causal:
+        beyond = _CARRY * known
+    else:
+        # The slope of the quartic through four hours' running sum.
+        after = shifted(change, -1)
+        beyond = filled(after / 2 + (known - filled(shifted(change, -2), 0)) / 12, _CARRY * known)
+    before = filled(shifted(beyond, 1) - change, 0 if causal else -beyond)
+    return Knots(mean + before, mean, mean + beyond)
+
+
+def speed_knots(mean: np.ndarray, causal: bool) -> Knots:
+    """A parabola whose ends lie between 0 and three times its mean is nowhere negative."""
+    start, _, end = knots_of_changes(mean, mean - shifted(mean, 1), causal)
+    end = np.clip(end, 0, 3 * (mean if causal else np.fmin(mean, shifted(mean, -1))))
+    return Knots(filled(shifted(end, 1), np.clip(start, 0, 3 * mean)), mean, end)
+
+
+def level_knots(level: np.ndarray, causal: bool) -> Knots:
+    """Ends for `plateaus`, for a level that is never negative."""
+    end = level if causal else filled(np.sqrt(level * shifted(level, -1)), level)
+    return Knots(filled(shifted(end, 1), level), level, end)
+
+
+def parabolas(knots: Knots, steps: int) -> np.ndarray:
+    """From each hour's start to its end, with the hour's value as the mean."""
+    return _curve(knots, _parabola_weights(steps))
+
+
+def plateaus(knots: Knots, steps: int) -> np.ndarray:
+    """Each hour's value, fading to its ends."""
+    return _curve(knots, _fade(steps))
+
+
+def without_mean(curve: np.ndarray) -> np.ndarray:
+    """Take each hour's mean out in place, leaving its ends where they are."""
+    curve -= curve.mean(axis=-1, keepdims=True) * _arch(curve.shape[-1])
+    return curve
+
+
+def bounded(curve: np.ndarray, mean: np.ndarray, ceiling: np.ndarray) -> np.ndarray:
+    """Rows of hours x steps, held between 0 and `ceiling`, with the given means.
+
+    Values move in proportion to the room that they have, and at the hour's ends only if they must.
+    """
+    curve = np.clip(curve, 0, ceiling[:, None])
+    fade = _fade(curve.shape[1])
+    inside = np.maximum(1 - fade - fade[::-1], np.float32(1e-3))
+    due = np.arange(len(curve))
+    for weight in (*[inside] * _ROUNDS, np.ones_like(inside)):
+        part = curve[due]
+        lack = mean[due] - part.mean(axis=1)
+        off = np.abs(lack) > 1e-5 * mean[due]
+        due, part, lack = due[off], part[off], lack[off]
+        room = np.where(lack > 0, ceiling[due], 0)[:, None] - part
+        share = np.abs(lack) / np.maximum(np.abs((room * weight).mean(axis=1)), 1e-20)
+        curve[due] = part + room * np.minimum(share[:, None] * weight, 1)
+    return curve
+
+
+def _curve(knots: Knots, weights: np.ndarray) -> np.ndarray:
+    start, middle, end = (values[..., None].astype(np.float32) for values in knots)
+    curve = (start - middle) * weights
+    curve += middle
+    if (rise := end - middle).any():
+        curve += rise * weights[::-1].copy()
+    return curve
+
+
+def _middles(steps: int) -> np.ndarray:
+    return (np.arange(steps) + 0.5) / steps
+
+
+@cache
+def _parabola_weights(steps: int) -> np.ndarray:
+    edges = np.linspace(0, 1, steps + 1)
+    return (np.diff(edges * (1 - edges) ** 2) * steps).astype(np.float32)
+
+
+@cache
+def _fade(steps: int) -> np.ndarray:
+    return (np.cos(np.pi / 2 * np.minimum(_middles(steps) / _FADE_HOURS, 1)) ** 2).astype(np.float32)
+
+
+@cache
+def _arch(steps: int) -> np.ndarray:
+    arch = _middles(steps) * (1 - _middles(steps))
+    return (arch / arch.mean()).astype(np.float32)

@@ -1,0 +1,139 @@
+"""How strong each hour's fluctuations are: a von Kármán band, and a mesoscale band beneath it."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from scipy.ndimage import convolve1d
+
+from vkpipeline.turbulence.hours import filled, shifted
+from vkpipeline.turbulence.spectra import von_karman
+
+SPEED_KNOTS_MS = (0.0, 1.5, 3.0, 5.0, 8.0, 12.0, 18.0)
+# The columns of `Conditions.features`.
+FEATURES = (
+    "unrest within 2 h",
+    "unrest within a day",
+    "gust",
+    *(f"{part} of {period} h" for period in (24, 12) for part in ("cosine", "sine")),
+    *(f"at {speed:g} m/s" for speed in SPEED_KNOTS_MS),
+)
+_ROUGHNESS_M = 0.05
+_CALM_SIGMA_MS = 0.3
+# How many standard deviations an hour's highest gust lies above its mean.
+_PEAK_FACTOR = 3.3
+# In a calm the spread cannot exceed the mean by much, as no speed is negative.
+_MOST_SPREAD = 0.8
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What the hourly record tells. Arrays are series x hours; `height_m` broadcasts against them.
+
+    A record that is not `measured` comes from a model or an interpolation, and is too smooth to judge by.
+    """
+
+    speed_ms: np.ndarray
+    gust_ms: np.ndarray | None
+    height_m: np.ndarray | float
+    first_hour: int
+    measured: bool
+
+    @cached_property
+    def usual_sigma_ms(self) -> np.ndarray:
+        """The standard deviation within ten minutes over open land: the log law's, and a floor for calms."""
+        intensity = 1 / np.log(np.maximum(self.height_m, 1.0) / _ROUGHNESS_M)
+        return np.hypot(intensity * self.speed_ms, _CALM_SIGMA_MS)
+
+    @cached_property
+    def usual_change_ms(self) -> np.ndarray:
+        """The root mean square change from one hourly mean to the next over open land."""
+        return 0.52 * (self.speed_ms + 0.5) ** 0.38
+
+    def features(self, count: int) -> list[np.ndarray | float]:
+        """The first `count` of FEATURES. Each is 0 where it is usual or unknown."""
+        columns: list[np.ndarray | float] = [*self._unrest, self._gustiness]
+        if count > len(columns):
+            angle = 2 * np.pi * (self.first_hour + np.arange(self.speed_ms.shape[-1]) + 0.5) / 24
+            columns += [wave(cycles * angle) for cycles in (1, 2) for wave in (np.cos, np.sin)]
+            columns += [np.interp(self.speed_ms, SPEED_KNOTS_MS, hat) for hat in np.eye(len(SPEED_KNOTS_MS))]
+        return columns[:count]
+
+    @cached_property
+    def _unrest(self) -> list[np.ndarray | float]:
+        """The logarithm of how much the hourly means change, against the usual."""
+        if not self.measured:
+            return [0.0, 0.0]
+        changes = [(self.speed_ms - shifted(self.speed_ms, hours)) ** 2 for hours in (1, -1)]
+        known = sum(np.isfinite(change) for change in changes) * 1.0
+        squares = sum(filled(np.minimum(change / self.usual_change_ms**2, 16), 0) for change in changes)
+        # The pull towards the usual keeps a short or a constant record from losing its turbulence.
+        return [
+            0.5 * np.log((_smooth(squares, reach) + pull) / (_smooth(known, reach) + pull))
+            for reach, pull in ((1, 0.15), (18, 0.25))
+        ]
+
+    @cached_property
+    def _gustiness(self) -> np.ndarray | float:
+        if self.gust_ms is None:
+            return 0.0
+        ratio = (self.gust_ms - self.speed_ms) / (_PEAK_FACTOR * self.usual_sigma_ms)
+        return np.log(np.clip(np.where(ratio > 0, ratio, 1), 0.25, 4))
+
+
+@dataclass(frozen=True)
+class Band:
+    """A band's strength is `gain` x its usual one x exp(`weights` · features) x a random factor.
+
+    `intermittency` is the standard deviation of that factor's logarithm. It gives the ramps heavy tails.
+    """
+
+    gain: float
+    weights: tuple[float, ...]
+    intermittency: float
+
+    def factor(self, conditions: Conditions) -> np.ndarray:
+        features = conditions.features(len(self.weights))
+        return self.gain * np.exp(sum(w * x for w, x in zip(self.weights, features, strict=True)))
+
+
+@dataclass(frozen=True)
+class Model:
+    """The defaults suit open, flat land. `length_m` is the von Kármán length at a height of 10 m."""
+
+    mesoscale: Band = Band(0.55, (0.6, 0.3, 0.3), 0.3)
+    slope: float = -1.5
+    turbulence: Band = Band(0.85, (0.15, 0.15, 0.85), 0.22)
+    length_m: float = 45.0
+
+    def length_at_m(self, height_m: np.ndarray | float) -> np.ndarray:
+        return self.length_m * np.sqrt(np.clip(height_m, 1, 200) / 10)
+
+    def time_scale_s(self, height_m: float) -> float:
+        """L/U at a typical speed for the height. It sets the von Kármán band's shape."""
+        return float(self.length_at_m(height_m) / (5 * (height_m / 10) ** 0.2))
+
+    def sigmas_ms(self, conditions: Conditions, step_s: float) -> tuple[np.ndarray, np.ndarray]:
+        """Per hour: the mesoscale band's σ, and the von Kármán band's after averaging over a step."""
+        slow_ms = conditions.usual_change_ms * self.mesoscale.factor(conditions)
+        time_s = self.length_at_m(conditions.height_m) / np.maximum(conditions.speed_ms, 2)
+        fast_ms = conditions.usual_sigma_ms * self.turbulence.factor(conditions) * kept_share(time_s, step_s)
+        limit = np.minimum(1, _MOST_SPREAD * conditions.speed_ms / np.hypot(slow_ms, fast_ms))
+        return slow_ms * limit, fast_ms * limit
+
+
+def kept_share(time_s: np.ndarray | float, step_s: float) -> np.ndarray:
+    """The share of a von Kármán σ that is left in means over a step, given its L/U."""
+    return np.interp(np.log(np.divide(time_s, step_s)), *_kept_shares())
+
+
+@cache
+def _kept_shares() -> tuple[np.ndarray, np.ndarray]:
+    ratio, cycles = np.geomspace(1e-4, 1e4, 81), np.geomspace(1e-7, 100, 1500)
+    density = von_karman(cycles, 1.0, ratio[:, None], 1.0) * np.sinc(cycles) ** 2
+    return np.log(ratio), np.sqrt(np.trapezoid(density, cycles))
+
+
+def _smooth(values: np.ndarray, reach_hours: int) -> np.ndarray:
+    weights = np.bartlett(2 * reach_hours + 3)[1:-1] ** 2
+    return convolve1d(values, weights / weights.sum(), mode="constant")
