@@ -26,12 +26,12 @@ def assets(home: Home) -> list[dg.AssetsDefinition]:
         checks=[WEEKS_FETCHED] if home.settings.generation.smard_region else [],
         group_name=GROUP,
     )
-    stations = ["observations"] if home.settings.sources.weather == "stations" else []
+    weather = "observations" if home.settings.sources.weather == "stations" else "reanalysis"
     scores = table_asset(
         home,
         (VALIDATION_SCORES, VALIDATION_SERIES, STATION_SCORES),
         lambda home, _: refresh_validation(home),
-        deps=[MEASURED_GENERATION.name, "turbines", *stations],
+        deps=[MEASURED_GENERATION.name, "turbines", weather],
         group_name=GROUP,
     )
     return [measured, scores]
