@@ -102,15 +102,15 @@ def _simulate(
     series, count = conditions.speed_ms.shape
     plan = _plan(conditions, direction_deg, model, steps, causal=places is not None)
     height_m = _FLEET_HEIGHT_M if places else float(conditions.height_m)
-    shapes = _shapes(model.slope, model.time_scale_s(height_m), steps)
+    shapes = _shapes(model.slope, float(model.time_scale_s(height_m)), steps)
     wind = Wind(*np.empty((2, series, count, steps), np.float32))
     # Pieces of about BLOCK_VALUES: many turbines for some hours, or one series for many.
     span = max(1, min(count, max(BLOCK_VALUES // (steps * max(series, 1)), 1440 // steps)))
     group = max(1, BLOCK_VALUES // (span * steps))
     pieces = [
         (slice(row, row + group), slice(hour, min(hour + span, count)))
-        for row in range(0, series, group)
         for hour in range(0, count, span)
+        for row in range(0, series, group)
     ]
 
     def work(chosen: slice) -> None:

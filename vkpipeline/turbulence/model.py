@@ -14,6 +14,7 @@ SPEED_KNOTS_MS = (0.0, 1.5, 3.0, 5.0, 8.0, 12.0, 18.0)
 FEATURES = (
     "unrest within 2 h",
     "unrest within a day",
+    "unrest within a month",
     "gust",
     *(f"{part} of {period} h" for period in (24, 12) for part in ("cosine", "sine")),
     *(f"at {speed:g} m/s" for speed in SPEED_KNOTS_MS),
@@ -21,7 +22,12 @@ FEATURES = (
 _ROUGHNESS_M = 0.05
 _CALM_SIGMA_MS = 0.3
 # How many standard deviations an hour's highest gust lies above its mean.
-_PEAK_FACTOR = 3.3
+_PEAK_FACTOR = 3.4
+# Hours to either side, a pull towards the usual, and a floor. These two keep a short or a constant record
+# from losing its turbulence.
+_UNREST = ((1, 0.15, -2.0), (18, 0.1, -1.6), (360, 0.02, -0.8))
+# A gust counts for what the unrest has not told already.
+_TOLD = (0.12, 0.15, 0.3)
 # In a calm the spread cannot exceed the mean by much, as no speed is negative.
 _MOST_SPREAD = 0.8
 
@@ -63,14 +69,13 @@ class Conditions:
     def _unrest(self) -> list[np.ndarray | float]:
         """The logarithm of how much the hourly means change, against the usual."""
         if not self.measured:
-            return [0.0, 0.0]
+            return [0.0] * len(_UNREST)
         changes = [(self.speed_ms - shifted(self.speed_ms, hours)) ** 2 for hours in (1, -1)]
         known = sum(np.isfinite(change) for change in changes) * 1.0
         squares = sum(filled(np.minimum(change / self.usual_change_ms**2, 16), 0) for change in changes)
-        # The pull towards the usual keeps a short or a constant record from losing its turbulence.
         return [
-            0.5 * np.log((_smooth(squares, reach) + pull) / (_smooth(known, reach) + pull))
-            for reach, pull in ((1, 0.15), (18, 0.25))
+            0.5 * np.log((_smooth(squares, reach) + pull) / (_smooth(known, reach) + pull)).clip(least)
+            for reach, pull, least in _UNREST
         ]
 
     @cached_property
@@ -78,7 +83,8 @@ class Conditions:
         if self.gust_ms is None:
             return 0.0
         ratio = (self.gust_ms - self.speed_ms) / (_PEAK_FACTOR * self.usual_sigma_ms)
-        return np.log(np.clip(np.where(ratio > 0, ratio, 1), 0.25, 4))
+        told = sum(share * unrest for share, unrest in zip(_TOLD, self._unrest, strict=True))
+        return np.where(ratio > 0, np.log(np.clip(ratio, 0.25, 4)) - told, 0)
 
 
 @dataclass(frozen=True)
@@ -99,24 +105,24 @@ class Band:
 
 @dataclass(frozen=True)
 class Model:
-    """The defaults suit open, flat land. `length_m` is the von Kármán length at a height of 10 m."""
+    """The defaults suit open, flat land. `length_m` is the von Kármán length at 10 m and 5 m/s."""
 
-    mesoscale: Band = Band(0.55, (0.6, 0.3, 0.3), 0.3)
-    slope: float = -1.5
-    turbulence: Band = Band(0.85, (0.15, 0.15, 0.85), 0.22)
+    mesoscale: Band = Band(0.66, (0.18, 0.33, 0.42, 0.7), 0.40)
+    slope: float = -1.6
+    turbulence: Band = Band(0.9, (0.05, 0.1, 0.35, 0.65), 0.26)
     length_m: float = 45.0
 
-    def length_at_m(self, height_m: np.ndarray | float) -> np.ndarray:
-        return self.length_m * np.sqrt(np.clip(height_m, 1, 200) / 10)
-
-    def time_scale_s(self, height_m: float) -> float:
-        """L/U at a typical speed for the height. It sets the von Kármán band's shape."""
-        return float(self.length_at_m(height_m) / (5 * (height_m / 10) ** 0.2))
+    def time_scale_s(self, height_m: np.ndarray | float, speed_ms: np.ndarray | None = None) -> np.ndarray:
+        """L/U, by default at a speed typical of the height. L grows with the roots of height and speed."""
+        height = np.clip(height_m, 1, 200) / 10
+        typical_ms = 5 * height**0.2
+        speed = typical_ms if speed_ms is None else np.maximum(speed_ms, 1)
+        return self.length_m * np.sqrt(height / (typical_ms * speed))
 
     def sigmas_ms(self, conditions: Conditions, step_s: float) -> tuple[np.ndarray, np.ndarray]:
         """Per hour: the mesoscale band's σ, and the von Kármán band's after averaging over a step."""
         slow_ms = conditions.usual_change_ms * self.mesoscale.factor(conditions)
-        time_s = self.length_at_m(conditions.height_m) / np.maximum(conditions.speed_ms, 2)
+        time_s = self.time_scale_s(conditions.height_m, conditions.speed_ms)
         fast_ms = conditions.usual_sigma_ms * self.turbulence.factor(conditions) * kept_share(time_s, step_s)
         limit = np.minimum(1, _MOST_SPREAD * conditions.speed_ms / np.hypot(slow_ms, fast_ms))
         return slow_ms * limit, fast_ms * limit

@@ -1,27 +1,22 @@
 """Noise that is a function of seed, place and time, so that any hour can be made alone and in any order.
 
 Each hour boundary has a two-hour Fourier series. Sine windows join them into one stationary series.
-Coefficients come from a hash, not from a stream. For each coefficient the plane is cut into random cells,
-and places in one cell share its value. With gamma-distributed cell sizes the chance of that, and so the
-coherence, falls exponentially with distance. No matrix is needed, and no place depends on the others.
+Coefficients come from a hash, not from a stream.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from hashlib import blake2s
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft
 
 from vkpipeline.geo import EARTH_RADIUS_KM
-from vkpipeline.turbulence.spectra import HOUR_S
 
-COHERENCE_DECAY = 6.0
-COHERENCE_SPEED_MS = 8.0
-# The mean of |cos| + |sin|: a pair of places has two sets of cell borders to cross.
-_CROSSINGS = 4 / np.pi
-_ODD = np.array([0x9E3779B1, 0x85EBCA77, 0xC2B2AE3D, 0x27D4EB2F], np.uint32)
+_ODD = np.array([0x9E3779B1, 0x85EBCA6B, 0xC2B2AE35], np.uint32)
+# Of the sum of two random bytes, times √2, so that a complex coefficient has a mean square of 1.
+_SPREAD = np.float32(np.sqrt(4 * (256**2 - 1) / 12))
 
 
 class Places(NamedTuple):
@@ -48,38 +43,37 @@ class Noise:
 
     def band(self, name: str, amplitudes: np.ndarray) -> np.ndarray:
         """Series x hours x steps. `amplitudes` belong to two hours of steps; trailing ones may be left out."""
-        coefficients = self._coefficients(name, len(amplitudes))
-        coefficients *= amplitudes
-        blocks = fft.irfft(coefficients, 2 * self.steps, overwrite_x=True)
+        stream = (f"{self.seed} {name}", self.first_hour, self.hours + 1, len(amplitudes))
+        bits = _keys(*stream)[None] if self.places is None else _keys_at(self.places, stream)
+        # The sum of two bytes is close enough to normal, as every value of the series adds up many.
+        pairs = bits.view(np.uint16)
+        values = ((pairs >> 8) + (pairs & 255)).astype(np.float32)
+        values -= 255
+        values *= np.repeat(amplitudes / _SPREAD, 2)
+        blocks = fft.irfft(values.view(np.complex64), 2 * self.steps, overwrite_x=True)
         blocks *= _window(self.steps)
         return blocks[:, :-1, self.steps :] + blocks[:, 1:, : self.steps]
 
-    def _coefficients(self, name: str, count: int) -> np.ndarray:
-        key = np.frombuffer(blake2s(f"{self.seed} {name}".encode(), digest_size=8).digest(), "<u4")
-        boundary = (self.first_hour + np.arange(self.hours + 1)).astype(np.uint32)
-        harmonic = np.arange(count, dtype=np.uint32)
-        keys = _mix(_mix(boundary ^ key[0])[:, None] + _mix(harmonic ^ key[1]))
-        bits = keys[None] if self.places is None else _cell_keys(keys, self.places)
-        return _normal_values().take(bits.view(np.uint16), mode="wrap").view(np.complex64)
+
+def _keys(name: str, first_boundary: int, boundaries: int, harmonics: int) -> np.ndarray:
+    key = np.frombuffer(blake2s(name.encode(), digest_size=8).digest(), "<u4")
+    boundary = (first_boundary + np.arange(boundaries)).astype(np.uint32)
+    return _mix(_mix(boundary ^ key[0])[:, None] + _mix(np.arange(harmonics, dtype=np.uint32) ^ key[1]))
 
 
-def _cell_keys(keys: np.ndarray, places: Places) -> np.ndarray:
-    """Places x boundaries x harmonics: a hash of the key and of the cell that the place lies in."""
-    draws = (_mix(keys + _ODD[0] * np.arange(1, 8, dtype=np.uint32)[:, None, None]) + 0.5) / 2**32
-    frequency_hz = np.maximum(np.arange(keys.shape[1]), 0.25) / (2 * HOUR_S)
-    reach_m = _CROSSINGS * COHERENCE_SPEED_MS / (COHERENCE_DECAY * frequency_hz)
-    east_m, north_m = (axis[:, None, None] for axis in places)
-    bits = np.broadcast_to(keys, (len(east_m), *keys.shape)).copy()
-    for axis in range(2):
-        angle = np.pi * (draws[6] + axis / 2)
-        size_m = np.maximum(-reach_m * np.log(draws[axis] * draws[2 + axis]), 1.0)
-        cell = east_m * (np.cos(angle) / size_m).astype(np.float32)
-        cell += north_m * (np.sin(angle) / size_m).astype(np.float32)
-        cell += draws[4 + axis].astype(np.float32)
-        index = np.floor(cell, out=cell).astype(np.int32).view(np.uint32)
-        index *= _ODD[1 + axis]
-        bits += index
-    return _mix(bits)
+def _keys_at(places: Places, stream: tuple[str, int, int, int]) -> np.ndarray:
+    from vkpipeline.turbulence.cells import cell_keys
+
+    return _mix(cell_keys(*_cells(stream), *places)).reshape(-1, *stream[2:])
+
+
+@lru_cache(16)
+def _cells(stream: tuple[str, int, int, int]) -> tuple[np.ndarray, np.ndarray]:
+    from vkpipeline.turbulence.cells import DRAWS, cell_borders
+
+    keys = _keys(*stream)
+    bits = _mix(keys + _ODD[0] * np.arange(1, DRAWS + 1, dtype=np.uint32)[:, None, None])
+    return keys.ravel(), cell_borders((bits + 0.5) / 2**32)
 
 
 def _mix(bits: np.ndarray) -> np.ndarray:
@@ -89,12 +83,6 @@ def _mix(bits: np.ndarray) -> np.ndarray:
         bits *= odd
     bits ^= bits >> np.uint32(16)
     return bits
-
-
-@cache
-def _normal_values() -> np.ndarray:
-    """Quantiles for 16 bits, of variance 1/2: two make a complex coefficient."""
-    return (special.ndtri((np.arange(2**16) + 0.5) / 2**16) * np.sqrt(0.5)).astype(np.float32)
 
 
 @cache
