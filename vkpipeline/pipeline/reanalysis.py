@@ -4,28 +4,84 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from vkpipeline.errors import InputError
+import polars as pl
+
+from vkpipeline.errors import InputError, VkpipelineError
 from vkpipeline.home import Home
+from vkpipeline.pipeline.observations import HISTORY
 from vkpipeline.pipeline.reanalysis_store import load_files
 from vkpipeline.pipeline.step import Plan, Task
+from vkpipeline.progress import log
+from vkpipeline.sources.reanalysis.area import Area
+from vkpipeline.sources.reanalysis.credentials import NO_KEY, find_credentials
+from vkpipeline.sources.reanalysis.downloads import DELAY, Downloads, months_of
 from vkpipeline.sources.reanalysis.formats import files_in
-from vkpipeline.times import Window
+from vkpipeline.times import HOUR, Window, utc_now
 from vkpipeline.warehouse.build import query
+from vkpipeline.warehouse.schema import Check
 from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_WIND
-from vkpipeline.warehouse.write import Written
+from vkpipeline.warehouse.write import Finding, Written
+
+SHORT_WAIT_S = 20.0
+CDS_ANSWERS = Check(
+    "cds_answers", "What was downloaded before is used, and the next run asks again.", "", blocking=False
+)
 
 
-def refresh_reanalysis(home: Home, since: datetime | None = None) -> Written:
-    """Load all of the user's files."""
+def refresh_reanalysis(
+    home: Home, since: datetime | None = None, until: datetime | None = None, *, wait: bool = True
+) -> Written:
+    """Load all of the user's files, or else what the CDS has from the home's start on.
+
+    `since` asks the CDS for earlier months too, and `until` spares the later ones. Its queue is waited
+    out only with `wait`, and only where the estimates depend on it.
+    """
     sources = home.settings.sources
-    if not sources.era5:
+    if not sources.has_reanalysis:
         return Written()
     turbines = query(home, "SELECT turbine_id, latitude, longitude FROM turbines")
     if turbines.is_empty():
         raise InputError("The turbines are not loaded yet. Materialize `turbines` first.")
-    path = home.path(sources.era5)
-    files = {str(Path(sources.era5) / file.relative_to(path)): file for file in files_in(path)}
-    return load_files(home, files, str(path), turbines)
+    if sources.era5:
+        path = home.path(sources.era5)
+        files = {str(Path(sources.era5) / file.relative_to(path)): file for file in files_in(path)}
+        return load_files(home, files, str(path), turbines)
+    drives = sources.weather == "reanalysis"
+    first = home.settings.start if drives else home.settings.start - HISTORY
+    # The last hour ends with an instant that may belong to the next month.
+    window = Window(min(first, since or first), until + HOUR if until else utc_now())
+    return _from_cds(home, turbines, window, drives, None if wait and drives else SHORT_WAIT_S)
+
+
+def _from_cds(
+    home: Home, turbines: pl.DataFrame, window: Window, drives: bool, wait_s: float | None
+) -> Written:
+    area = Area.around(turbines["latitude"].to_numpy(), turbines["longitude"].to_numpy())
+    downloads, problem = Downloads(home.cache / "era5", area, utc_now()), None
+    try:
+        if downloads.due(window):
+            _fetch(downloads, window, drives, wait_s)
+    except VkpipelineError as error:
+        problem = error
+    cached = downloads.files()
+    files = {str(file.relative_to(home.root)): file for file in cached.values()}
+    written = load_files(home, files, str(downloads.folder), turbines) if files else Written()
+    if problem:
+        # The newest month may simply not be out yet.
+        settled = months_of(Window(window.start, min(window.end, downloads.now - 2 * DELAY)))
+        if drives and not (cached and cached.keys() >= set(settled)):
+            raise problem
+        written.findings.append(Finding(REANALYSIS.name, CDS_ANSWERS, 1, str(problem).rstrip(".")))
+    return written
+
+
+def _fetch(downloads: Downloads, window: Window, drives: bool, wait_s: float | None) -> None:
+    if credentials := find_credentials():
+        downloads.fetch(credentials, window, wait_s)
+    elif drives:
+        raise InputError(NO_KEY)
+    else:
+        log.info("There is no CDS key, so no ERA5 is downloaded.")
 
 
 def reanalysis_wind(home: Home, _: Window) -> Plan:

@@ -51,7 +51,7 @@ class _Block:
             return
         values, cells = variable.values(times, places), np.ix_(rows[times], columns)
         given, step = ~np.isnan(values), min(variable.step_hours or MAX_STEP_HOURS, MAX_STEP_HOURS)
-        for target, new in zip(merged, (values, early, step), strict=True):
+        for target, new in zip(merged, (values, np.array(early), np.array(step)), strict=True):
             target[cells] = np.where(given, new, target[cells])
 
 

@@ -1,0 +1,195 @@
+"""A cache of ERA5 with one file a month, filled by one CDS job at a time."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any, TypeVar
+
+from filelock import FileLock, Timeout
+from pydantic import BaseModel, ValidationError
+
+from vkpipeline.atomic import replacing, write_text
+from vkpipeline.errors import InputError
+from vkpipeline.progress import log, track
+from vkpipeline.sources.http import Http
+from vkpipeline.sources.reanalysis.area import Area
+from vkpipeline.sources.reanalysis.cds import Cds, JobLost
+from vkpipeline.sources.reanalysis.credentials import Credentials
+from vkpipeline.sources.reanalysis.delivery import open_delivery, span_of
+from vkpipeline.times import Window
+
+# ERA5's early release trails the present by this much, and the final one by two or three months.
+DELAY = timedelta(days=5)
+FINAL_AFTER = timedelta(days=60)
+RETRY_INCOMPLETE = timedelta(days=1)
+RETRY_PROVISIONAL = timedelta(days=7)
+FIRST_MONTH = datetime(1940, 1, 1)
+FIRST_POLL_S, LONGEST_POLL_S = 1.0, 60.0
+VARIABLES = (
+    "10m_u_component_of_wind",
+    "10m_v_component_of_wind",
+    "100m_u_component_of_wind",
+    "100m_v_component_of_wind",
+    "instantaneous_10m_wind_gust",
+    "2m_temperature",
+    "surface_pressure",
+)
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class _Job(BaseModel):
+    job_id: str
+    month: datetime
+    area: Area
+    asked_at: datetime
+
+
+class _Note(BaseModel):
+    area: Area
+    asked_at: datetime
+    complete: bool
+    provisional: bool
+
+
+def months_of(window: Window) -> Iterator[datetime]:
+    """The starts of the months that the window touches."""
+    month = max(window.start.replace(day=1, hour=0), FIRST_MONTH)
+    while month < window.end:
+        yield month
+        month = _next(month)
+
+
+def _next(month: datetime) -> datetime:
+    return (month + timedelta(days=32)).replace(day=1)
+
+
+@dataclass(frozen=True)
+class Downloads:
+    """The months in `folder` that cover `area`, as of `now`."""
+
+    folder: Path
+    area: Area
+    now: datetime
+
+    def files(self) -> dict[datetime, Path]:
+        notes = sorted(self.folder.glob("[12][0-9][0-9][0-9]-[01][0-9].json"))
+        months = [datetime.strptime(note.stem, "%Y-%m") for note in notes]
+        return {month: self._file(month) for month in months if self._note(month)}
+
+    def due(self, window: Window) -> list[datetime]:
+        """Months that are missing, or that the CDS may have better by now."""
+        wanted = set(months_of(Window(window.start, min(window.end, self.now - DELAY))))
+        cached = {month for month in self.files() if month < window.end}
+        return [month for month in sorted(wanted | cached) if self._is_due(month)]
+
+    def fetch(self, credentials: Credentials, window: Window, wait_s: float | None) -> None:
+        """Download what is due. After `wait_s` a queued job is left for the next call."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        deadline = time.monotonic() + (float("inf") if wait_s is None else wait_s)
+        lock = FileLock(self.folder / "job.lock", timeout=-1 if wait_s is None else 0)
+        try:
+            with lock, Http("CDS", timeout_s=60) as http:
+                self._fetch_due(Cds(http, credentials), window, deadline)
+        except Timeout:
+            log.info("Another run is downloading ERA5.")
+
+    def _fetch_due(self, cds: Cds, window: Window, deadline: float) -> None:
+        due, job = self.due(window), _read(self._job_file, _Job)
+        if job and job.area.holds(self.area) and self._is_due(job.month):
+            due = [job.month, *(month for month in due if month != job.month)]
+        else:
+            job = None
+        for month in track(due, "ERA5 months"):
+            try:
+                if not (job and job.month == month and cds.status(job.job_id)):
+                    job = self._submit(cds, month)
+                if not _wait(cds, job, deadline):
+                    log.info(
+                        "ERA5 for %s is still queued at the CDS. The next run goes on.", f"{month:%Y-%m}"
+                    )
+                    return
+                self._collect(cds, job)
+            except JobLost as error:
+                self._job_file.unlink(missing_ok=True)
+                raise JobLost(f"ERA5 for {month:%Y-%m}: {error}") from None
+            self._job_file.unlink()
+
+    def _submit(self, cds: Cds, month: datetime) -> _Job:
+        area = self.area.widened()
+        job = _Job(job_id=cds.submit(self._request(month, area)), month=month, area=area, asked_at=self.now)
+        write_text(self._job_file, job.model_dump_json())
+        log.info("Asked the CDS for ERA5 of %s. Its queue can take hours.", f"{month:%Y-%m}")
+        return job
+
+    def _request(self, month: datetime, area: Area) -> dict[str, Any]:
+        last_day = min(_next(month) - timedelta(days=1), self.now - DELAY).day
+        return {
+            "product_type": ["reanalysis"],
+            "variable": VARIABLES,
+            "year": [f"{month:%Y}"],
+            "month": [f"{month:%m}"],
+            "day": [f"{day:02}" for day in range(1, last_day + 1)],
+            "time": [f"{hour:02}:00" for hour in range(24)],
+            "area": area,
+            "data_format": "netcdf",
+            "download_format": "unarchived",
+        }
+
+    def _collect(self, cds: Cds, job: _Job) -> None:
+        """A download replaces the cached month only once it has been read."""
+        file, month = self._file(job.month), Window(job.month, _next(job.month))
+        with replacing(file) as scratch:
+            cds.download(job.job_id, scratch)
+            try:
+                with open_delivery([scratch], str(scratch)) as delivery:
+                    span = span_of(delivery.wind)
+                    provisional = any(variable.provisional.any() for variable in delivery.wind)
+            except InputError as error:
+                raise JobLost(str(error).replace(str(scratch), "the download")) from None
+            if not span.overlap(month):
+                raise JobLost(f"the download covers {span} instead. The next run asks again.")
+        complete = span.overlap(month) == month
+        note = _Note(area=job.area, asked_at=job.asked_at, complete=complete, provisional=provisional)
+        write_text(file.with_suffix(".json"), note.model_dump_json())
+
+    def _is_due(self, month: datetime) -> bool:
+        note = self._note(month)
+        if note is None:
+            return True
+        age = self.now - note.asked_at
+        if not note.complete:
+            return age >= RETRY_INCOMPLETE
+        return note.provisional and self.now >= _next(month) + FINAL_AFTER and age >= RETRY_PROVISIONAL
+
+    def _note(self, month: datetime) -> _Note | None:
+        note = _read(self._file(month).with_suffix(".json"), _Note)
+        return note if note and note.area.holds(self.area) and self._file(month).is_file() else None
+
+    def _file(self, month: datetime) -> Path:
+        return self.folder / f"{month:%Y-%m}.nc"
+
+    @property
+    def _job_file(self) -> Path:
+        return self.folder / "job.json"
+
+
+def _wait(cds: Cds, job: _Job, deadline: float) -> bool:
+    pause_s = FIRST_POLL_S
+    while (status := cds.status(job.job_id)) != "successful":
+        if status is None:
+            raise JobLost(f"CDS: job {job.job_id} has vanished. The next run asks again.")
+        if time.monotonic() + pause_s > deadline:
+            return False
+        time.sleep(pause_s)
+        pause_s = min(pause_s * 1.5, LONGEST_POLL_S)
+    return True
+
+
+def _read(file: Path, model: type[Model]) -> Model | None:
+    try:
+        return model.model_validate_json(file.read_bytes())
+    except (FileNotFoundError, ValidationError):
+        return None
