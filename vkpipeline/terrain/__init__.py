@@ -1,0 +1,1 @@
+"""Steady, neutral k-epsilon flow over terrain. Arrays in, arrays out."""
