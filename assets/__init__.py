@@ -1,5 +1,7 @@
 """Dagster assets. Each module in `catalog` offers `steps(home)` for hourly ones, `assets(home)`, or both."""
 
+from graphlib import TopologicalSorter
+
 import dagster as dg
 
 from assets.factories import TABLES_KEY, hourly_asset
@@ -15,7 +17,10 @@ def _offered(home: Home, function: str) -> list:
 
 
 def hourly_steps(home: Home) -> list[HourlyStep]:
-    return _offered(home, "steps")
+    """Each step after those that it reads."""
+    steps = {step.name: step for step in _offered(home, "steps")}
+    order = TopologicalSorter({name: step.inputs for name, step in steps.items()}).static_order()
+    return [steps[name] for name in order if name in steps]
 
 
 def all_assets(home: Home) -> list[dg.AssetsDefinition]:

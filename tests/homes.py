@@ -95,7 +95,7 @@ def compute(home, *windows, extras=()):
     """What a backfill does, in a fraction of its time. `extras` names the extra steps to run too."""
     load_history(home)
     for window in windows:
-        for step in sorted(hourly_steps(home), key=lambda step: step.extra):
+        for step in hourly_steps(home):
             if not step.extra or step.name in extras:
                 step.run(home, window)
     for model in all_models().values():

@@ -5,9 +5,12 @@ import dagster as dg
 from assets.factories import table_asset
 from assets.jobs import is_routine
 from vkpipeline.home import Home
+from vkpipeline.pipeline.exposure import refresh_exposure
 from vkpipeline.pipeline.fleet import refresh_fleet
+from vkpipeline.pipeline.inputs import is_gridded
 from vkpipeline.pipeline.observations import FILES_READABLE, refresh_observations
 from vkpipeline.pipeline.stations import refresh_stations
+from vkpipeline.warehouse.tables.fitted import STATION_EXPOSURE
 from vkpipeline.warehouse.tables.fleet import POWER_CURVES, REJECTED_TURBINES, TURBINES
 from vkpipeline.warehouse.tables.weather import OBSERVATIONS, STATION_PERIODS, STATIONS
 
@@ -19,6 +22,8 @@ def assets(home: Home) -> list[dg.AssetsDefinition]:
         lambda home, context: refresh_fleet(home, only_if_changed=is_routine(context)),
         group_name="sources",
     )
+    if is_gridded(home):
+        return [turbines]
     stations = table_asset(
         home,
         (STATIONS, STATION_PERIODS),
@@ -34,4 +39,11 @@ def assets(home: Home) -> list[dg.AssetsDefinition]:
         deps=["stations"],
         group_name="sources",
     )
-    return [turbines, stations, observations]
+    exposure = table_asset(
+        home,
+        (STATION_EXPOSURE,),
+        lambda home, _: refresh_exposure(home),
+        deps=["observations", *(["reanalysis"] if home.settings.sources.has_reanalysis else [])],
+        group_name="sources",
+    )
+    return [turbines, stations, observations, exposure]

@@ -78,7 +78,7 @@ class Runner:
         after_hours = dg.AssetSelection.assets(*steps).downstream()
         later = [name for name in self._names(after_hours) if name in needed and name not in steps]
         if first := [name for name in needed if name not in steps and name not in later]:
-            self.materialize(first, publish=False)
+            self.materialize(first, window, publish=False)
         self._fill([name for name in needed if name in steps], window, force)
         if not select:
             last_day = Window(max(window.start, window.end - timedelta(days=1)), window.end)

@@ -8,27 +8,19 @@ import polars as pl
 from vkpipeline.chain import Chain
 from vkpipeline.home import Home
 from vkpipeline.pipeline.grids import read_grids, to_rows
-from vkpipeline.pipeline.inputs import load_chain, load_weather
-from vkpipeline.pipeline.step import Plan, Task
+from vkpipeline.pipeline.inputs import load_chain, load_weather, station_rows
+from vkpipeline.pipeline.step import Plan
 from vkpipeline.times import Window
-from vkpipeline.warehouse.build import query
 from vkpipeline.warehouse.schema import Table
 from vkpipeline.warehouse.tables.estimates import HUB_WIND, TURBINE_POWER, TURBINE_WIND
-from vkpipeline.warehouse.tables.weather import OBSERVATIONS, STATION_WIND
+from vkpipeline.warehouse.tables.weather import STATION_WIND
 from vkpipeline.wind.weather import Weather, Wind
 
 Frames = dict[Table, pl.DataFrame]
 
 
 def station_wind(home: Home, _: Window) -> Plan:
-    def plan(window: Window) -> Task:
-        sql = f"""
-            SELECT {", ".join(STATION_WIND.columns)} FROM observations SEMI JOIN stations USING (station_id)
-            WHERE {OBSERVATIONS.rows_in(window)} AND speed_ms IS NOT NULL ORDER BY hour, station_id
-        """
-        return partial(dict, {STATION_WIND: query(home, sql)})
-
-    return plan
+    return lambda window: partial(dict, {STATION_WIND: station_rows(home, window)})
 
 
 def turbine_wind(home: Home, _: Window) -> Plan:

@@ -1,7 +1,5 @@
 """Choose the stations for the fleet, with their position and sensor height by date."""
 
-from datetime import datetime
-
 import polars as pl
 from scipy.spatial import cKDTree
 
@@ -14,9 +12,7 @@ from vkpipeline.sources.own_files import read_stations
 from vkpipeline.warehouse.build import query
 from vkpipeline.warehouse.tables.weather import STATION_PERIODS, STATIONS
 from vkpipeline.warehouse.write import Written, replace
-from vkpipeline.wind.weather import REFERENCE_HEIGHT_M
-
-ALWAYS = datetime(1900, 1, 1)
+from vkpipeline.wind.weather import ALWAYS, REFERENCE_HEIGHT_M
 
 
 def open_dwd(home: Home) -> Dwd:

@@ -71,7 +71,7 @@ def _by_turbine(chain: Chain, weather: Weather, chosen: np.ndarray) -> pl.DataFr
 
 def compare(home: Home, chain: Chain, measured: pl.DataFrame) -> pl.DataFrame:
     """`estimate_series` and `measured_mw`, for the hours that have both. Refuses another fleet's data."""
-    turbine_ids = _known_turbines(chain, measured)
+    turbine_ids = known_turbines(chain, measured)
     window = span_of(measured)
     pairs = estimate_series(home, chain, window, turbine_ids).join(
         measured.rename({"power_mw": "measured_mw"}), on=["hour", "turbine_id"], nulls_equal=True
@@ -82,11 +82,11 @@ def compare(home: Home, chain: Chain, measured: pl.DataFrame) -> pl.DataFrame:
             "no weather for them, or no turbine operated. Choose a period that the home's sources cover."
         )
     pairs = pairs.sort("hour", "turbine_id")
-    _check_size(pairs)
+    check_size(pairs)
     return pairs
 
 
-def _known_turbines(chain: Chain, measured: pl.DataFrame) -> list[str] | None:
+def known_turbines(chain: Chain, measured: pl.DataFrame) -> list[str] | None:
     named = set(measured["turbine_id"].drop_nulls().unique())
     unknown = sorted(named - set(chain.fleet.turbine_id))
     if unknown:
@@ -101,7 +101,7 @@ def _known_turbines(chain: Chain, measured: pl.DataFrame) -> list[str] | None:
     return sorted(named.difference(unknown)) or None
 
 
-def _check_size(pairs: pl.DataFrame) -> None:
+def check_size(pairs: pl.DataFrame) -> None:
     estimated_mw, measured_mw, capacity_mw = (
         pairs.select("estimated_mw", "measured_mw", "capacity_mw").mean().row(0)
     )

@@ -1,6 +1,6 @@
 """The turbines as arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -48,3 +48,6 @@ class Fleet:
         absent = (days < self.commissioned[:, None]) | (days >= self.decommissioned[:, None])
         paused = (days >= self.paused_from[:, None]) & ~(days >= self.paused_until[:, None])
         return np.take(~(absent | paused), day_of_hour, axis=1)
+
+    def take(self, rows: np.ndarray) -> "Fleet":
+        return replace(self, **{name: value[rows] for name, value in vars(self).items() if name != "curves"})

@@ -1,4 +1,4 @@
-"""[method]: the steps from measured wind to power."""
+"""[method]: the steps from measured wind to power. docs/method.md says where each default comes from."""
 
 from typing import Any, Literal
 
@@ -8,23 +8,57 @@ from vkpipeline.settings.section import Section
 
 # Matthaei's method. A key in the file wins over the preset.
 PUBLISHED: dict[str, Any] = {
+    "sensor_height": False,
+    "exposure": False,
+    "foliage": 0.0,
+    "screen_stations": False,
     "interpolation": "vector",
     "idw_power": 2.0,
     "neighbours": 0,
+    "shear": "fixed",
     "shear_exponent": 0.14,
+    "two_levels": False,
+    "air_density": False,
+    "wakes": False,
+    "curve_spread": 0.0,
     "speed_step_ms": 0.5,
+    "availability": 1.0,
+    "electrical_efficiency": 1.0,
 }
 
 
 class MethodSettings(Section):
     preset: Literal["default", "published"] = Field("default", description="Sets every key below.")
+    sensor_height: bool = Field(True, description="Carry each station's wind from its sensor to 10 m.")
+    exposure: bool = Field(True, description="Correct stations for shelter, by wind direction.")
+    foliage: float = Field(0.025, ge=0, le=0.2, description="Leaves slow stations by this share in summer.")
+    screen_stations: bool = Field(True, description="Leave out stuck, summit and other untypical stations.")
     interpolation: Literal["scalar", "vector"] = Field(
         "scalar", description="Interpolate the speed itself, or its east and north parts."
     )
     idw_power: float = Field(2.0, ge=0, le=6, description="A station's weight is 1 / distance^power.")
-    neighbours: int = Field(8, ge=0, description="Use the nearest so many reporting stations; 0 for all.")
-    shear_exponent: float = Field(0.14, ge=0, le=1, description="Exponent of the fixed power law.")
-    speed_step_ms: float = Field(0, ge=0, le=2, description="Round hub speed to this step; 0 for none.")
+    neighbours: int = Field(6, ge=0, description="Use the nearest so many reporting stations; 0 for all.")
+    shear: Literal["stability", "fixed"] = Field(
+        "stability", description="Whether the power law's exponent follows the sun and the wind."
+    )
+    shear_exponent: float = Field(0.17, ge=0, le=1, description="The fixed exponent, or that in strong wind.")
+    night_shear: float = Field(0.30, ge=0, le=1, description="What a calm night adds to the exponent.")
+    day_shear: float = Field(0.28, ge=0, le=1, description="What a calm, high sun takes from the exponent.")
+    winter_cloud: float = Field(0.35, ge=0, le=1, description="Share of night_shear lost in midwinter.")
+    two_levels: bool = Field(True, description="Take the shear from a reanalysis's two levels.")
+    speed_factor: float = Field(1.0, ge=0.3, le=3, description="Multiplies the speed at the hub.")
+    speed_offset_ms: float = Field(0.0, ge=-3, le=3, description="Is then added to it, m/s.")
+    north_gain: float = Field(0.0, ge=-0.3, le=0.3, description="Share gained from north, lost from south.")
+    east_gain: float = Field(0.0, ge=-0.3, le=0.3, description="Share gained from east, lost from west.")
+    air_density: bool = Field(True, description="Correct the power curve for the density of the air.")
+    wakes: bool = Field(True, description="Let turbines shade each other, by layout and direction.")
+    curve_spread: float = Field(0.2, ge=0, le=0.6, description="Smooth curves over this share of the speed.")
+    speed_step_ms: float = Field(0.0, ge=0, le=2, description="Round hub speed to this step; 0 for none.")
+    availability: float = Field(
+        0.92, gt=0, le=1, description="Share of energy left after stops, wear, icing and curtailment."
+    )
+    electrical_efficiency: float = Field(0.98, gt=0, le=1, description="Share left after cables.")
+    calibration: bool = Field(True, description="Let what `vkpipeline calibrate` fitted replace keys above.")
 
     @model_validator(mode="before")
     @classmethod

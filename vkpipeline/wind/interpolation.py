@@ -7,7 +7,6 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from vkpipeline.geo import cartesian_km
-from vkpipeline.threads import for_row_blocks
 from vkpipeline.wind.weather import Wind, components, direction_from
 
 # Keeps the weight finite for a turbine at a station's very position.
@@ -23,6 +22,13 @@ class Weights:
     site: np.ndarray
     weight: np.ndarray
     neighbours: int
+
+    def without(self, owner: np.ndarray) -> "Weights":
+        """Where the targets are the sites themselves: each does without the sites of its own owner."""
+        own = owner[self.site] == owner[:, None]
+        order = np.argsort(own, axis=1, kind="stable")
+        weight = np.take_along_axis(np.where(own, 0, self.weight), order, axis=1)
+        return Weights(np.take_along_axis(self.site, order, axis=1), weight, self.neighbours)
 
 
 def idw_weights(
@@ -100,30 +106,29 @@ def _weighted_means(
                 sums[hour] /= total[hour]
 
 
-def interpolate_wind(weights: Weights, wind: Wind, *, scalar: bool) -> Wind:
-    """Wind at the targets. Direction always comes from the east and north parts.
+class WindField:
+    """Wind at the sites, ready to be interpolated. Direction always comes from the east and north parts.
 
     With `scalar` the speed is interpolated itself. Otherwise it is the length of the interpolated vector,
     which shrinks where directions differ; hours in which no site gives a direction still use the scalar.
     """
-    speed = Field(wind.speed_ms)
-    # A calm has no direction, yet it is a known vector.
-    calm = (wind.speed_ms == 0) & np.isfinite(wind.direction_deg).any(axis=0)
-    parts = Field(*components(wind.speed_ms, np.where(calm, 0, wind.direction_deg)))
-    shape = (len(weights.site), wind.speed_ms.shape[1])
-    result = Wind(np.empty(shape, np.float32), np.empty(shape, np.float32))
-    needs_scalar = scalar or bool((speed.reporting > 0)[parts.reporting == 0].any())
 
-    def work(rows: slice) -> None:
-        east, north = parts.at(weights, rows)
-        result.direction_deg[rows] = direction_from(east, north)
-        if scalar:
-            result.speed_ms[rows] = speed.at(weights, rows)[0]
-            return
-        length = np.sqrt(east * east + north * north)
-        result.speed_ms[rows] = (
-            np.where(np.isnan(length), speed.at(weights, rows)[0], length) if needs_scalar else length
-        )
+    def __init__(self, wind: Wind, scalar: bool) -> None:
+        self.scalar, self.speed = scalar, Field(wind.speed_ms)
+        # A calm has no direction, yet it is a known vector.
+        calm = (wind.speed_ms == 0) & np.isfinite(wind.direction_deg).any(axis=0)
+        self.parts = Field(*components(wind.speed_ms, np.where(calm, 0, wind.direction_deg)))
+        self.lacks_vectors = bool(self.speed.reporting[self.parts.reporting == 0].any())
 
-    for_row_blocks(work, *shape)
-    return result
+    def at(self, weights: Weights, rows: slice) -> Wind:
+        east, north = self.parts.at(weights, rows)
+        if self.scalar:
+            return Wind(self.speed.at(weights, rows)[0], direction_from(east, north))
+        speed_ms = np.sqrt(east * east + north * north)
+        if self.lacks_vectors:
+            speed_ms = np.where(np.isnan(speed_ms), self.speed.at(weights, rows)[0], speed_ms)
+        return Wind(speed_ms, direction_from(east, north))
+
+
+def interpolate_wind(weights: Weights, wind: Wind, *, scalar: bool) -> Wind:
+    return WindField(wind, scalar).at(weights, slice(None))

@@ -1,22 +1,27 @@
 """Weather as arrays: one row per place, one column per hour, NaN where nothing is known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 REFERENCE_HEIGHT_M = 10.0
+ALWAYS, NEVER = datetime(1800, 1, 1), datetime(9999, 1, 1)
 
 
 class Wind(NamedTuple):
     speed_ms: np.ndarray
     direction_deg: np.ndarray
 
+    def take(self, rows: slice) -> "Wind":
+        return Wind(self.speed_ms[rows], self.direction_deg[rows])
+
 
 @dataclass(frozen=True)
 class Sites:
-    """Places that report wind. A station that moved, or changed its mast, is one site per period."""
+    """Stations, or the nodes of a grid. A station that moved, or changed its mast, is one site per period."""
 
     station_id: np.ndarray
     latitude: np.ndarray
@@ -24,6 +29,7 @@ class Sites:
     elevation_m: np.ndarray
     sensor_height_m: np.ndarray
     valid_from: np.ndarray
+    gridded: bool = False
 
     @classmethod
     def from_frame(cls, periods: pl.DataFrame) -> "Sites":
@@ -31,29 +37,38 @@ class Sites:
         periods = periods.sort("station_id", "valid_from").with_columns(
             pl.col("sensor_height_m").fill_null(REFERENCE_HEIGHT_M), pl.col("elevation_m").cast(pl.Float64)
         )
-        return cls(*(periods[name].to_numpy() for name in cls.__dataclass_fields__))
+        names = ("station_id", "latitude", "longitude", "elevation_m", "sensor_height_m", "valid_from")
+        return cls(**{name: periods[name].to_numpy() for name in names})  # type: ignore[arg-type]
+
+    @classmethod
+    def from_nodes(cls, nodes: pl.DataFrame) -> "Sites":
+        """From rows like those of `reanalysis_nodes`."""
+        unknown = pl.lit(None, pl.Float64)
+        periods = nodes.with_columns(
+            station_id="node_id", elevation_m=unknown, sensor_height_m=unknown, valid_from=ALWAYS
+        )
+        return replace(cls.from_frame(periods), gridded=True)
 
     def __len__(self) -> int:
         return len(self.station_id)
 
-    def locate(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Add each row's `site`, from its station_id and hour. Rows of unknown stations are dropped."""
+    def spans(self) -> pl.DataFrame:
+        """site, station_id, valid_from and valid_until. A station's first site also covers all before it."""
         station = pl.col("station_id")
-        periods = (
+        return (
             pl.DataFrame({"station_id": self.station_id.tolist(), "valid_from": self.valid_from})
             .cast({"station_id": pl.String, "valid_from": pl.Datetime("us")})
             .with_row_index("site")
             .with_columns(
-                valid_until=pl.col("valid_from").shift(-1).over(station),
-                # The first period also covers what came before it.
-                valid_from=pl.when(~station.is_first_distinct()).then("valid_from"),
+                valid_until=pl.col("valid_from").shift(-1, fill_value=NEVER).over(station),
+                valid_from=pl.when(station.is_first_distinct()).then(ALWAYS).otherwise("valid_from"),
             )
         )
-        hour = pl.col("hour")
-        within = (hour >= pl.col("valid_from")).fill_null(True) & (hour < pl.col("valid_until")).fill_null(
-            True
-        )
-        return rows.join(periods, on="station_id").filter(within).drop("valid_from", "valid_until")
+
+    def locate(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Add each row's `site`, from its station_id and hour. Rows of unknown stations are dropped."""
+        within = pl.col("hour").is_between("valid_from", "valid_until", closed="left")
+        return rows.join(self.spans(), on="station_id").filter(within).drop("valid_from", "valid_until")
 
 
 @dataclass(frozen=True)
@@ -66,6 +81,10 @@ class Weather:
     direction_deg: np.ndarray
     temperature_c: np.ndarray
     pressure_hpa: np.ndarray
+    stuck: np.ndarray
+    # On a grid, `speed_ms` holds at this height.
+    height_m: np.ndarray
+    speed_10m_ms: np.ndarray
 
     @classmethod
     def from_frame(cls, rows: pl.DataFrame, sites: Sites, columns: pl.DataFrame) -> "Weather":
@@ -85,6 +104,17 @@ class Weather:
 
         quantities = list(cls.__dataclass_fields__)[2:]
         return cls(columns["hour"].to_numpy(), sites, *map(matrix, quantities))
+
+    @classmethod
+    def joined(cls, pieces: list["Weather"]) -> "Weather":
+        names = [name for name in vars(pieces[0]) if name != "sites"]
+        arrays = {name: np.concatenate([vars(piece)[name] for piece in pieces], axis=-1) for name in names}
+        return cls(sites=pieces[0].sites, **arrays)
+
+    def take(self, columns: np.ndarray | slice) -> "Weather":
+        """Some of the hours."""
+        arrays = {name: value[..., columns].copy() for name, value in vars(self).items() if name != "sites"}
+        return replace(self, **arrays)
 
 
 def components(speed: np.ndarray | float, direction_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,6 @@
 """What the method learns from data."""
 
-from vkpipeline.warehouse.schema import Field, Table
+from vkpipeline.warehouse.schema import STATION_ID, TURBINE_ID, Field, Table
 
 CALIBRATION = Table(
     "calibration",
@@ -13,4 +13,24 @@ CALIBRATION = Table(
     ),
 )
 
-TABLES = (CALIBRATION,)
+TURBINE_CALIBRATION = Table(
+    "turbine_calibration",
+    "What calibration on single turbines found for each of them.",
+    (TURBINE_ID, Field("speed_factor", "DOUBLE", "Multiplies the speed at its hub.", required=True)),
+)
+
+STATION_EXPOSURE = Table(
+    "station_exposure",
+    "How sheltered each station is, learnt for each month from the year before it.",
+    (
+        STATION_ID,
+        Field("valid_from", "TIMESTAMP", "Start of the period, UTC. It holds until the next.", required=True),
+        Field("basis", "VARCHAR", "What it is learnt from: gusts, reanalysis or climate."),
+        Field("gust_factor", "DOUBLE", "The hour's highest gust over its mean, above 3 m/s."),
+        Field("factor", "DOUBLE", "Multiplies the speed; above 1 at a sheltered station."),
+        Field("sector_factors", "DOUBLE[]", "The same for wind from 0, 30, ... 330 degrees."),
+        Field("representative", "BOOLEAN", "False for a summit, or a climate unlike its neighbours'."),
+    ),
+)
+
+TABLES = (CALIBRATION, TURBINE_CALIBRATION, STATION_EXPOSURE)

@@ -13,6 +13,8 @@ from vkpipeline.warehouse.schema import (
 )
 
 FEW_STATIONS = 3
+STUCK_HOURS = 6
+STUCK = Field("stuck", "BOOLEAN", f"True if the speed has not changed for {STUCK_HOURS} hours.")
 
 _PLACE = (
     LATITUDE,
@@ -58,7 +60,7 @@ OBSERVATIONS = Table(
 STATION_WIND = Table(
     "station_wind",
     "Wind as measured at each station. An hour without a measured speed has no row.",
-    (HOUR, STATION_ID, speed("Mean speed at the sensor"), DIRECTION, GUST, TEMPERATURE, PRESSURE),
+    (HOUR, STATION_ID, speed("Mean speed at the sensor"), DIRECTION, GUST, TEMPERATURE, PRESSURE, STUCK),
     time_column="hour",
     extra_checks=(
         Check(

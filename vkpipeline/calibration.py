@@ -1,0 +1,168 @@
+"""Fit a few of the method's parameters to measured generation."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import brentq, least_squares
+
+from vkpipeline.chain import Chain
+from vkpipeline.errors import InputError
+from vkpipeline.power.fleet import Fleet
+from vkpipeline.settings.method import MethodSettings
+from vkpipeline.wind.weather import Weather
+
+# Each parameter's lowest and highest value, and how far from its default it is expected to lie.
+PARAMETERS = {
+    "speed_factor": (0.5, 2.0, 0.15),
+    "speed_offset_ms": (-3.0, 3.0, 1.0),
+    "north_gain": (-0.2, 0.2, 0.03),
+    "east_gain": (-0.2, 0.2, 0.03),
+    "night_shear": (0.0, 0.8, 0.1),
+    "day_shear": (0.0, 0.8, 0.1),
+    "winter_cloud": (0.0, 1.0, 0.2),
+    "curve_spread": (0.03, 0.6, 0.1),
+    "availability": (0.2, 1.0, 0.15),
+}
+# So many turbines stand for a fleet while parameters are tried, and so many hours check them against it.
+SAMPLE_TURBINES = 300
+CHECK_HOURS = 600
+# Errors last about this long, so hours are not independent evidence.
+ERROR_MEMORY_HOURS = 24
+TURBINE_FACTOR_LIMITS = (0.6, 1.5)
+
+
+def free_parameters(method: MethodSettings, weather: Weather) -> list[str]:
+    """Those that this method uses and this weather can tell."""
+    names = ["speed_factor", "availability"]
+    if method.preset == "published":
+        return names
+    two_levels = method.two_levels and bool((weather.height_m > 20).any())
+    if two_levels:
+        names += ["speed_offset_ms"]
+    elif method.shear == "stability":
+        names += ["night_shear", "day_shear", "winter_cloud"]
+    if np.isfinite(weather.direction_deg).any():
+        names += ["north_gain", "east_gain"]
+    return names + (["curve_spread"] if method.curve_spread else [])
+
+
+def fit_region(chain: Chain, weather: Weather, measured_kw: np.ndarray) -> MethodSettings:
+    """`measured_kw` is the fleet's sum in each of the weather's hours."""
+    fitted = chain.method
+    # The second round corrects the sample with parameters that are nearly right.
+    for _ in range(2):
+        estimate = _fleet_sum(replace(chain, method=fitted), weather)
+        fitted = _fit(estimate, measured_kw, chain.method, fitted, free_parameters(chain.method, weather))
+    return fitted
+
+
+def fit_total(chain: Chain, weather: Weather, mean_kw: float) -> MethodSettings:
+    """One number can tell one parameter: the level of the wind."""
+    fitted, (low, high, _) = chain.method, PARAMETERS["speed_factor"]
+    for _ in range(2):
+        estimate = _fleet_sum(replace(chain, method=fitted), weather)
+
+        def excess_kw(factor: float, estimate: Callable = estimate) -> float:
+            return estimate(_with(chain.method, {"speed_factor": factor})).mean() - mean_kw
+
+        if excess_kw(low) > 0 or excess_kw(high) < 0:
+            raise InputError(
+                f"No wind from {low} to {high} times the estimate gives a mean of {mean_kw / 1000:,.1f} MW. "
+                "Check that the total is in GWh, and is of this period and this home's turbines."
+            )
+        fitted = _with(chain.method, {"speed_factor": brentq(excess_kw, low, high, xtol=1e-4)})
+    return fitted
+
+
+def fit_turbines(chain: Chain, weather: Weather, measured_kw: np.ndarray) -> Chain:
+    """`measured_kw` is turbines x hours. Shared parameters set the shape; each turbine's factor, its energy."""
+    run, rated_kw = chain.trials(weather), chain.fleet.rated_kw[:, None]
+    fitted, siting = chain.method, chain.siting
+    known = ~np.isnan(measured_kw + run(fitted, siting))
+    names = free_parameters(chain.method, weather)
+
+    def energy(factor: np.ndarray) -> np.ndarray:
+        return run(fitted, replace(siting, speed_factor=factor)).sum(axis=1, where=known, dtype=float) + 1e-9
+
+    def estimate(method: MethodSettings) -> np.ndarray:
+        return (run(method, siting) / rated_kw)[known]
+
+    wanted = np.maximum(measured_kw.sum(axis=1, where=known, dtype=float), 0) + 1e-9
+    for _ in range(2):
+        fitted = _fit(estimate, (measured_kw / rated_kw)[known], chain.method, fitted, names, len(known))
+        factor = siting.speed_factor
+        for _ in range(4):
+            now = energy(factor)
+            slope = np.maximum(np.log(energy(factor * 1.01) / now) / np.log(1.01), 0.5)
+            factor = np.clip(factor * (wanted / now) ** (1 / slope), *TURBINE_FACTOR_LIMITS).astype(
+                np.float32
+            )
+        siting = replace(siting, speed_factor=factor)
+    return replace(chain, method=fitted, siting=siting)
+
+
+def _fit(
+    estimate: Callable[[MethodSettings], np.ndarray],
+    measured: np.ndarray,
+    default: MethodSettings,
+    start: MethodSettings,
+    names: list[str],
+    series: int = 1,
+) -> MethodSettings:
+    """Least squares that keeps the energy, and leaves a parameter near its default unless the data objects."""
+    low, high, scale = np.array([PARAMETERS[name] for name in names]).T
+    centre, first = (np.array([getattr(method, name) for name in names]) for method in (default, start))
+    noise = max(np.std(estimate(start) - measured), 1e-6) * np.sqrt(ERROR_MEMORY_HOURS * series)
+
+    # The solver's steps are relative, so it works on values near 10 rather than near 0.
+    def method_at(point: np.ndarray) -> MethodSettings:
+        return _with(default, dict(zip(names, centre + (point - 10) * scale, strict=True)))
+
+    def residuals(point: np.ndarray) -> np.ndarray:
+        error = (estimate(method_at(point)) - measured) / noise
+        return np.concatenate([error, [3 * error.sum() / np.sqrt(len(error))], point - 10])
+
+    point, *bounds = (10 + (values - centre) / scale for values in (np.clip(first, low, high), low, high))
+    return method_at(least_squares(residuals, point, bounds=bounds, diff_step=5e-3, ftol=1e-4, max_nfev=8).x)
+
+
+def _with(method: MethodSettings, values: dict[str, float]) -> MethodSettings:
+    return method.model_copy(update={name: round(float(value), 5) for name, value in values.items()})
+
+
+def _fleet_sum(chain: Chain, weather: Weather) -> Callable[[MethodSettings], np.ndarray]:
+    """The fleet's power by hour, from a sample that is scaled to the whole fleet's capacity and yield."""
+    rows, weight = _sample(chain.fleet)
+    sample = chain.take(rows)
+    run = sample.trials(weather)
+    sampled_kw = (weight * sample.fleet.rated_kw) @ sample.fleet.operating(weather.hours)
+    days, day_of_hour = np.unique(weather.hours.astype("datetime64[D]"), return_inverse=True)
+    scale = (chain.fleet.rated_kw @ chain.fleet.operating(days))[day_of_hour] / np.maximum(sampled_kw, 1e-9)
+
+    def estimate(method: MethodSettings) -> np.ndarray:
+        return scale * (weight.astype(np.float32) @ np.nan_to_num(run(method, sample.siting), copy=False))
+
+    checked = thinned(len(weather.hours), CHECK_HOURS)
+    whole_kw = np.nansum(chain.run(weather.take(checked)), dtype=float)
+    scale *= (whole_kw + 1) / (estimate(chain.method)[checked].sum() + 1)
+    return estimate
+
+
+def _sample(fleet: Fleet) -> tuple[np.ndarray, np.ndarray]:
+    """Turbines at even steps of capacity through places and heights, and how many each stands for."""
+    if len(fleet) <= SAMPLE_TURBINES:
+        return np.arange(len(fleet)), np.ones(len(fleet))
+    order = np.lexsort((fleet.hub_height_m, fleet.longitude // 1.5, fleet.latitude // 1))
+    running_kw = np.cumsum(fleet.rated_kw[order])
+    step_kw = running_kw[-1] / SAMPLE_TURBINES
+    rows = order[np.searchsorted(running_kw, (np.arange(SAMPLE_TURBINES) + 0.5) * step_kw)]
+    return rows, step_kw / fleet.rated_kw[rows]
+
+
+def thinned(count: int, most: int) -> slice:
+    """At most so many of `count` hours, at a step that still visits every hour of the day."""
+    step = -(-count // most)
+    while np.gcd(step, 24) > 1:
+        step += 1
+    return slice(None, None, step)

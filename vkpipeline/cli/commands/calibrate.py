@@ -1,0 +1,56 @@
+"""Fit the method to measured generation."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from vkpipeline.cli.options import OptionalFrom, Until
+from vkpipeline.errors import InputError
+from vkpipeline.home import Home
+from vkpipeline.times import Window
+
+PANEL = "Fit and score"
+
+
+def calibrate(
+    end: Until,
+    start: OptionalFrom = None,
+    generation: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="time,power_mw; or time,turbine_id,power_kw; or a SMARD or 50Hertz download. "
+            "Default: the source under [generation] in vkpipeline.toml.",
+        ),
+    ] = None,
+    total_gwh: Annotated[
+        float | None, typer.Option(min=0, metavar="GWH", help="Fit to the energy of --from to --until alone.")
+    ] = None,
+) -> None:
+    """Fit a few physical parameters to measured generation. Later runs use them; no backfill is needed first.
+
+    Without --from it uses all of the file before --until. A new fit replaces the last one.
+    """
+    home = Home.find()
+    if total_gwh is not None and (generation or not start):
+        raise InputError("--total-gwh takes the place of --generation, and needs --from as well as --until.")
+    window = Window.parse(
+        start or ("1900-01-01" if generation else home.settings.start.isoformat()), end, "--until"
+    )
+    from vkpipeline.pipeline.calibration import calibrate_to_series, calibrate_to_total
+    from vkpipeline.pipeline.generation import load_generation
+    from vkpipeline.progress import log
+    from vkpipeline.report import table_text
+
+    if total_gwh is None:
+        result = calibrate_to_series(home, load_generation(home, generation, window))
+    else:
+        result = calibrate_to_total(home, total_gwh, window)
+    print(f"Fitted on {result.window}.\n\n{table_text(result.parameters)}")
+    if len(result.scores):
+        print(f"\nOn the fitted hours (`vkpipeline validate` scores others):\n\n{table_text(result.scores)}")
+    log.info("Stored. Hours that are computed already keep their values until you backfill them again.")
+
+
+COMMANDS = (calibrate,)

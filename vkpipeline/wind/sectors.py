@@ -1,0 +1,33 @@
+"""Values by wind direction, in sectors that are evenly spaced from north."""
+
+import numba
+import numpy as np
+
+
+def closed(table: np.ndarray) -> np.ndarray:
+    """The form that `at_direction` reads: north again after the last sector, then the mean of all."""
+    parts = [table, table[..., :1], table.mean(axis=-1, keepdims=True)]
+    return np.concatenate(parts, axis=-1, dtype=np.float32)
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def at_direction(table: np.ndarray, period: np.ndarray, direction_deg: np.ndarray) -> np.ndarray:
+    """Places x times, from a closed table of places x periods x sectors and each time's period.
+
+    Values are interpolated between sectors. With no direction they are the mean of all.
+    """
+    values = np.empty(direction_deg.shape, np.float32)
+    sectors = table.shape[2] - 2
+    per_degree, last = np.float32(sectors / 360), np.float32(sectors - 1e-3)
+    for place in range(direction_deg.shape[0]):
+        rows = table[place]
+        for time in range(direction_deg.shape[1]):
+            position, row = direction_deg[place, time] * per_degree, np.uint32(period[time])
+            if position >= 0:
+                position = min(position, last)
+                below = np.uint32(position)
+                rise = rows[row, below + np.uint32(1)] - rows[row, below]
+                values[place, time] = rows[row, below] + (position - np.float32(below)) * rise
+            else:
+                values[place, time] = rows[row, sectors + 1]
+    return values
