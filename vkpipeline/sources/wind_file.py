@@ -11,6 +11,7 @@ from vkpipeline.errors import InputError
 from vkpipeline.progress import log
 from vkpipeline.sources.hourly import to_hourly
 from vkpipeline.sources.own_files import read_wind_series
+from vkpipeline.sources.reanalysis import is_reanalysis, read_point
 from vkpipeline.sources.wind_file_dwd import is_dwd, read_dwd_hours
 from vkpipeline.times import HOUR
 
@@ -22,7 +23,8 @@ _MOST_YEARS = 150
 @dataclass(frozen=True)
 class HourlyWind:
     """`rows` has `time`, `speed_ms`, `direction_deg` and `gust_ms` for every hour from the first speed to
-    the last, with nulls in gaps. `height_m` is None unless the file tells it.
+    the last, with nulls in gaps. `height_m` is None unless the file tells it. `measured` is false for
+    what is known to come from a model.
 
     A reanalysis gives its gust for 10 m. It is carried to `height_m` by keeping its excess over the mean,
     as the spread of the wind hardly changes with height near the ground.
@@ -30,6 +32,12 @@ class HourlyWind:
 
     rows: pl.DataFrame
     height_m: float | None = None
+    measured: bool = True
+
+    @property
+    def first_hour(self) -> int:
+        """Counted from 1970."""
+        return int(self.array("time")[0].astype("datetime64[h]").astype(int))
 
     def array(self, name: str) -> np.ndarray:
         """A column, with NaN in gaps."""
@@ -43,7 +51,7 @@ def read_hourly_wind(
     path = Path(path)
     if is_dwd(path):
         wind = HourlyWind(*read_dwd_hours(path))
-    elif _is_reanalysis(path):
+    elif is_reanalysis(path):
         wind = _from_reanalysis(path, latitude, longitude)
     else:
         wind = HourlyWind(hours_of_series(path, read_wind_series(path)))
@@ -76,23 +84,13 @@ def hours_of_series(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
     return rows
 
 
-def _is_reanalysis(path: Path) -> bool:
-    try:
-        from vkpipeline.sources.reanalysis import is_reanalysis
-    except ImportError:
-        return False
-    return is_reanalysis(path)
-
-
 def _from_reanalysis(path: Path, latitude: float | None, longitude: float | None) -> HourlyWind:
-    from vkpipeline.sources.reanalysis import read_point
-
     rows = read_point(path, latitude, longitude)
     height_m = float(rows["height_m"].drop_nulls()[0])
     gust = pl.col("gust_ms")
     if height_m != _GUST_HEIGHT_M:
         gust = pl.col("speed_ms") + gust - pl.col("speed_10m_ms")
-    return HourlyWind(rows.with_columns(time="hour", gust_ms=gust), height_m)
+    return HourlyWind(rows.with_columns(time="hour", gust_ms=gust), height_m, measured=False)
 
 
 def _every_hour(path: Path, rows: pl.DataFrame) -> pl.DataFrame:

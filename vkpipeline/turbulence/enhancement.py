@@ -71,7 +71,7 @@ def enhance(
     )
     assert speed is not None
     conditions = Conditions(speed, gust, height_m, first_hour, measured)
-    wind = _simulate(conditions, direction, model, steps_per_hour(step_s), seed, None)
+    wind = simulate(conditions, direction, model, steps_per_hour(step_s), seed)
     return Wind(wind.speed_ms.ravel(), wind.direction_deg.ravel())
 
 
@@ -79,9 +79,10 @@ def enhance_fleet(hub: Wind, height_m: np.ndarray, places: Places, first_hour: i
     """Turbines x hours x 60 minutes, coherent between neighbours.
 
     A turbine's hour depends on its own place and wind, in that hour and the CONTEXT_HOURS before, alone.
+    `hub` starts at `first_hour` with those hours, and the result leaves them out.
     """
     conditions = Conditions(hub.speed_ms.astype(float), None, height_m[:, None], first_hour, measured=False)
-    return _simulate(conditions, hub.direction_deg, DEFAULT, 60, seed, places)
+    return simulate(conditions, hub.direction_deg, DEFAULT, 60, seed, places)
 
 
 def steps_per_hour(step_s: float) -> int:
@@ -91,15 +92,17 @@ def steps_per_hour(step_s: float) -> int:
     return steps
 
 
-def _simulate(
+def simulate(
     conditions: Conditions,
     direction_deg: np.ndarray | None,
     model: Model,
     steps: int,
     seed: int,
-    places: Places | None,
+    places: Places | None = None,
 ) -> Wind:
-    series, count = conditions.speed_ms.shape
+    """Series x hours x steps. With `places` it is causal, as `enhance_fleet` describes."""
+    context = CONTEXT_HOURS if places else 0
+    series, count = len(conditions.speed_ms), conditions.speed_ms.shape[1] - context
     plan = _plan(conditions, direction_deg, model, steps, causal=places is not None)
     height_m = _FLEET_HEIGHT_M if places else float(conditions.height_m)
     shapes = _shapes(model.slope, float(model.time_scale_s(height_m)), steps)
@@ -116,10 +119,10 @@ def _simulate(
     def work(chosen: slice) -> None:
         for rows, times in pieces[chosen]:
             here = Places(places.east_m[rows], places.north_m[rows]) if places else None
-            noise = Noise(seed, conditions.first_hour + times.start, times.stop - times.start, steps, here)
-            wind.speed_ms[rows, times], wind.direction_deg[rows, times] = _piece(
-                plan, rows, times, noise, shapes, model
-            )
+            planned = slice(times.start + context, times.stop + context)
+            noise = Noise(seed, conditions.first_hour + planned.start, times.stop - times.start, steps, here)
+            speed, direction = _piece(plan, rows, planned, noise, shapes, model)
+            wind.speed_ms[rows, times], wind.direction_deg[rows, times] = speed, direction
 
     for_row_blocks(work, len(pieces), BLOCK_VALUES)
     return wind

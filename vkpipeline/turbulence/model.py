@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy.ndimage import convolve1d
 
 from vkpipeline.turbulence.hours import filled, shifted
 from vkpipeline.turbulence.spectra import von_karman
@@ -14,7 +13,7 @@ SPEED_KNOTS_MS = (0.0, 1.5, 3.0, 5.0, 8.0, 12.0, 18.0)
 FEATURES = (
     "unrest within 2 h",
     "unrest within a day",
-    "unrest within a month",
+    "unrest of the whole record",
     "gust",
     *(f"{part} of {period} h" for period in (24, 12) for part in ("cosine", "sine")),
     *(f"at {speed:g} m/s" for speed in SPEED_KNOTS_MS),
@@ -23,9 +22,9 @@ _ROUGHNESS_M = 0.05
 _CALM_SIGMA_MS = 0.3
 # How many standard deviations an hour's highest gust lies above its mean.
 _PEAK_FACTOR = 3.4
-# Hours to either side, a pull towards the usual, and a floor. These two keep a short or a constant record
+# Hours to either side or all, a pull towards the usual, and a floor. These two keep a short or a constant record
 # from losing its turbulence.
-_UNREST = ((1, 0.15, -2.0), (18, 0.1, -1.6), (360, 0.02, -0.8))
+_UNREST = ((1, 0.15, -2.0), (18, 0.1, -1.6), (None, 8.0, -0.8))
 # A gust counts for what the unrest has not told already.
 _TOLD = (0.12, 0.15, 0.3)
 # In a calm the spread cannot exceed the mean by much, as no speed is negative.
@@ -74,7 +73,7 @@ class Conditions:
         known = sum(np.isfinite(change) for change in changes) * 1.0
         squares = sum(filled(np.minimum(change / self.usual_change_ms**2, 16), 0) for change in changes)
         return [
-            0.5 * np.log((_smooth(squares, reach) + pull) / (_smooth(known, reach) + pull)).clip(least)
+            0.5 * np.log(_mean_square(squares, known, reach, pull)).clip(least)
             for reach, pull, least in _UNREST
         ]
 
@@ -140,6 +139,20 @@ def _kept_shares() -> tuple[np.ndarray, np.ndarray]:
     return np.log(ratio), np.sqrt(np.trapezoid(density, cycles))
 
 
-def _smooth(values: np.ndarray, reach_hours: int) -> np.ndarray:
+def _mean_square(squares: np.ndarray, known: np.ndarray, reach_hours: int | None, pull: float) -> np.ndarray:
+    if reach_hours is None:
+        return (squares.sum(axis=-1, keepdims=True) + pull) / (known.sum(axis=-1, keepdims=True) + pull)
     weights = np.bartlett(2 * reach_hours + 3)[1:-1] ** 2
-    return convolve1d(values, weights / weights.sum(), mode="constant")
+    total, count = (
+        np.array([np.convolve(row, weights / weights.sum())[reach_hours:-reach_hours] for row in values])
+        for values in (squares, known)
+    )
+    return (total + pull) / (count + pull)
+
+
+def looks_modelled(hourly_ms: np.ndarray) -> bool:
+    """Successive changes of measured hourly means hardly correlate; those of ERA5 do, by 0.6 to 0.7."""
+    change = np.diff(hourly_ms)
+    pairs = np.array([change[1:], change[:-1]])
+    pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
+    return pairs.shape[1] >= 20 and bool((pairs[0] * pairs[1]).mean() > 0.48 * (pairs**2).mean())

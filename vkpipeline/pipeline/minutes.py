@@ -1,0 +1,138 @@
+"""minute_wind and region_minutes. Any turbine's hour comes out the same, however it is asked for."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.chain import Chain
+from vkpipeline.home import Home
+from vkpipeline.pipeline.estimates import Frames, read_wind, rounded_power_kw
+from vkpipeline.pipeline.grids import to_rows
+from vkpipeline.pipeline.inputs import chain_method, load_chain, load_raw_weather
+from vkpipeline.pipeline.step import Plan, Task
+from vkpipeline.pipeline.wind_input import no_wind, pieces_of, raw_hub_wind, turbine_chain
+from vkpipeline.power.lookup import curve_power_kw
+from vkpipeline.progress import track
+from vkpipeline.threads import for_row_blocks
+from vkpipeline.times import HOUR, Window
+from vkpipeline.turbulence.enhancement import CONTEXT_HOURS, enhance_fleet
+from vkpipeline.turbulence.hours import bounded, filled
+from vkpipeline.turbulence.minute_power import minute_power_kw
+from vkpipeline.turbulence.noise import Places
+from vkpipeline.warehouse.tables.estimates import HUB_WIND
+from vkpipeline.warehouse.tables.minutes import MINUTE_WIND, REGION_MINUTES
+from vkpipeline.wind.weather import Weather, Wind
+
+# Power looks back one hour further than wind.
+EARLIER_HOURS = CONTEXT_HOURS + 1
+
+
+class Minutes(NamedTuple):
+    """Turbines x hours x 60."""
+
+    speed_ms: np.ndarray
+    direction_deg: np.ndarray
+    power_kw: np.ndarray
+
+
+def minute_wind(home: Home, _: Window) -> Plan:
+    chain, seed = load_chain(home), home.settings.minutes.seed
+
+    def plan(window: Window) -> Task:
+        stored = read_wind(home, chain, HUB_WIND, window)
+        return partial(_frames, chain, _weather(home, chain, window), stored, seed)
+
+    return plan
+
+
+def minutes_method(home: Home) -> dict[str, Any]:
+    return chain_method(home) | {"seed": home.settings.minutes.seed}
+
+
+def turbine_minutes(home: Home, turbine_id: str, window: Window) -> pl.DataFrame:
+    """One turbine's rows of `minute_wind` for any period of the loaded weather, stored or not."""
+    chain, frames = turbine_chain(home, turbine_id), []
+    for piece in track(pieces_of(window), "Minutes"):
+        weather, stored = _weather(home, chain, piece), read_wind(home, chain, HUB_WIND, piece)
+        frames.append(_rows(chain, weather, simulate(chain, weather, stored, home.settings.minutes.seed)))
+    rows = pl.concat(frames)
+    if rows.is_empty():
+        raise no_wind(turbine_id, window)
+    return rows
+
+
+def simulate(chain: Chain, weather: Weather, stored: Wind, seed: int) -> Minutes:
+    """The minutes of the weather's hours after the first EARLIER_HOURS, which `stored` leaves out too.
+
+    They follow from the raw weather, so it does not matter which neighbouring hours are stored.
+    """
+    hub = raw_hub_wind(chain, weather)
+    for raw, values in zip(hub, stored, strict=True):
+        raw[:, EARLIER_HOURS:] = filled(raw[:, EARLIER_HOURS:], values)
+    places = Places.at(chain.fleet.latitude, chain.fleet.longitude)
+    first_hour = int(weather.hours[0].astype("datetime64[h]").astype(int))
+    wind = enhance_fleet(hub, chain.fleet.hub_height_m, places, first_hour, seed)
+    minutes = Minutes(*(values[:, 1:] for values in (*wind, _power_kw(chain, weather, hub, wind.speed_ms))))
+    _follow_stored(chain, weather, hub, stored, minutes)
+    return minutes
+
+
+def _weather(home: Home, chain: Chain, window: Window) -> Weather:
+    return load_raw_weather(home, chain, Window(window.start - EARLIER_HOURS * HOUR, window.end))
+
+
+def _power_kw(chain: Chain, weather: Weather, hub: Wind, speed_ms: np.ndarray) -> np.ndarray:
+    rotor_ms, hub_ms = chain.rotor_speed_ms(weather, hub)[:, CONTEXT_HOURS:], hub.speed_ms[:, CONTEXT_HOURS:]
+    ratio = np.divide(rotor_ms, hub_ms, out=np.ones_like(hub_ms), where=hub_ms != 0)
+    hourly_kw = chain.power_kw(weather, hub)[:, CONTEXT_HOURS:]
+    power_kw, fleet = np.empty_like(speed_ms), chain.fleet
+
+    def work(rows: slice) -> None:
+        rated_kw = chain.net_rated_kw[rows]
+        curve_kw = partial(
+            curve_power_kw, curves=fleet.curves, curve_index=fleet.curve_index[rows], scale_kw=rated_kw
+        )
+        power_kw[rows] = minute_power_kw(speed_ms[rows], ratio[rows], hourly_kw[rows], rated_kw, curve_kw)
+
+    for_row_blocks(work, len(speed_ms), speed_ms[0].size)
+    return power_kw
+
+
+def _follow_stored(chain: Chain, weather: Weather, hub: Wind, stored: Wind, minutes: Minutes) -> None:
+    """Where the weather was revised since hub_wind was computed, the stored mean still holds."""
+    stale = np.abs(stored.speed_ms - hub.speed_ms[:, EARLIER_HOURS:]) > 0.001
+    if not stale.any():
+        return
+    revised = Wind(*(np.hstack([raw[:, :EARLIER_HOURS], own]) for raw, own in zip(hub, stored, strict=True)))
+    hourly_kw = chain.power_kw(weather, revised)[:, EARLIER_HOURS:]
+    rated_kw = np.broadcast_to(chain.net_rated_kw[:, None], stale.shape)
+    mean_ms = stored.speed_ms[stale]
+    minutes.speed_ms[stale] = bounded(minutes.speed_ms[stale], mean_ms, mean_ms + 100)
+    minutes.power_kw[stale] = bounded(minutes.power_kw[stale], hourly_kw[stale], rated_kw[stale])
+
+
+def _frames(chain: Chain, weather: Weather, stored: Wind, seed: int) -> Frames:
+    minutes = simulate(chain, weather, stored, seed)
+    minutes.speed_ms[np.isnan(stored.speed_ms)] = np.nan
+    rows = _rows(chain, weather, minutes)
+    # Whole tenths of a kW add up exactly, in whatever order.
+    tenths = (pl.col("power_kw").cast(pl.Float64) * 10).round().sum()
+    return {
+        MINUTE_WIND: rows,
+        REGION_MINUTES: rows.group_by("time").agg(power_mw=(tenths / 10_000).round(4)).sort("time"),
+    }
+
+
+def _rows(chain: Chain, weather: Weather, minutes: Minutes) -> pl.DataFrame:
+    speed_ms, direction_deg, power_kw = (values.reshape(len(values), -1) for values in minutes)
+    time = weather.hours[EARLIER_HOURS:, None] + np.arange(60).astype("timedelta64[m]")
+    direction_deg = direction_deg.round()
+    direction_deg[direction_deg == 360] = 0
+    values = {
+        "speed_ms": speed_ms.round(2),
+        "direction_deg": direction_deg,
+        "power_kw": rounded_power_kw(power_kw, chain.fleet.rated_kw),
+    }
+    return to_rows({"time": time.ravel()}, chain.fleet.turbine_id, values)
