@@ -26,7 +26,7 @@ def assets(home: Home) -> list[dg.AssetsDefinition]:
         checks=[WEEKS_FETCHED] if home.settings.generation.smard_region else [],
         group_name=GROUP,
     )
-    weather = "observations" if home.settings.sources.weather == "stations" else "reanalysis"
+    weather = "station_exposure" if home.settings.sources.weather == "stations" else "reanalysis"
     scores = table_asset(
         home,
         (VALIDATION_SCORES, VALIDATION_SERIES, STATION_SCORES),

@@ -29,6 +29,7 @@ from vkpipeline.warehouse.write import replace
 
 WINDOW = hours(0, 72)
 PERIOD = ("--from", "2024-03-01", "--to", "2024-03-04")
+FIT = {"parameter": "idw_power", "value": 2.0, "fitted_from": START, "fitted_until": hours(0, 5).end}
 NO_TURBINE = pl.lit(None, pl.String).alias("turbine_id")
 
 
@@ -139,6 +140,12 @@ def test_doubtful_data_draws_a_warning(home, region, caplog, power_mw, message):
     assert message in caplog.text if message else "measured" not in caplog.text
 
 
+def test_a_calibration_that_is_switched_off_overlaps_nothing(tmp_path, region):
+    home = make_home(tmp_path, settings={"method": {"calibration": False}}, **inputs())
+    replace(home, {CALIBRATION: pl.DataFrame([FIT])})
+    assert not validate(home, region).scores["overlaps_fit"].any()
+
+
 def test_a_station_is_scored_against_the_other(tmp_path, region):
     observations = observation_rows().filter(station_id="A")
     windier = observations.with_columns(pl.col("speed_ms") + 1, station_id=pl.lit("B"))
@@ -173,8 +180,7 @@ def test_without_a_source_or_outside_the_file_the_remedy_is_named(home, region, 
 
 def test_the_command_prints_publishes_reports_and_warns_of_overlap(tmp_path, region):
     home = make_home(tmp_path, settings={"synthetic": True}, **inputs())
-    fit = {"parameter": "idw_power", "value": 2.0, "fitted_from": START, "fitted_until": hours(0, 5).end}
-    replace(home, {CALIBRATION: pl.DataFrame([fit])})
+    replace(home, {CALIBRATION: pl.DataFrame([FIT])})
     region.drop("turbine_id").write_csv(tmp_path / "measured.csv")
     done = run("validate", "--generation", tmp_path / "measured.csv", *PERIOD, home=home)
     scores = overall(published(home, "FROM validation_scores JOIN methods USING (method_id)"))["region"]

@@ -49,7 +49,7 @@ def validate(home: Home, measured: pl.DataFrame) -> Validation:
     load_history(home, span_of(measured).start)
     chain, method = load_chain(home), chain_method(home)
     fits = query(home, "SELECT DISTINCT fitted_from, fitted_until FROM calibration ORDER BY ALL")
-    fitted = [Window(*row) for row in fits.iter_rows()]
+    fitted = [Window(*row) for row in fits.iter_rows()] if home.settings.method.calibration else []
     pairs = compare(home, chain, measured)
     period = span_of(pairs)
     labels = {
