@@ -1,0 +1,47 @@
+"""Rows as CSV, and the fleet as GeoJSON."""
+
+import json
+import re
+from datetime import datetime
+
+import polars as pl
+from fastapi import Response
+from pydantic import BaseModel
+
+from vkpipeline.files import csv_text
+from vkpipeline.web.context import pack
+from vkpipeline.web.data.power import fleet_power
+from vkpipeline.web.data.reader import Reader, Row, remembered
+from vkpipeline.web.data.region import summary
+from vkpipeline.web.data.turbines import fleet_at
+
+PROPERTIES = ("turbine_id", "power_kw", "rated_kw", "manufacturer", "model", "place", "district")
+
+
+def csv_response(
+    rows: list[Row] | pl.DataFrame, model: type[BaseModel], name: str, synthetic: bool
+) -> Response:
+    """The columns are the fields of `model`, as in the JSON answer."""
+    columns = list(model.model_fields)
+    if isinstance(rows, list):
+        rows = pl.DataFrame({column: [row[column] for row in rows] for column in columns}, strict=False)
+    text = csv_text(rows.select(columns).with_columns(synthetic=pl.Series([synthetic] * len(rows))))
+    file = ("SYNTHETIC_" if synthetic else "") + re.sub(r"[^A-Za-z0-9_-]", "_", name)[:100]
+    headers = {"Content-Disposition": f'attachment; filename="{file}.csv"'}
+    return Response(text, media_type="text/csv", headers=headers)
+
+
+@remembered(26)
+def packed_geojson(reader: Reader, hour: datetime) -> bytes:
+    features = fleet_at(reader, hour).select(
+        type=pl.lit("Feature"),
+        geometry=pl.struct(type=pl.lit("Point"), coordinates=pl.concat_list("longitude", "latitude")),
+        properties=pl.struct(PROPERTIES),
+    )
+    head = {
+        "type": "FeatureCollection",
+        "synthetic": summary(reader).synthetic,
+        "hour": f"{hour.isoformat()}Z",
+        "kind": fleet_power(reader, hour)[0],
+    }
+    return pack(f'{json.dumps(head)[:-1]}, "features": {features.write_json()}}}')

@@ -1,0 +1,73 @@
+"""Query parameters. An unknown one is refused, so that a misspelt one cannot pass as a default."""
+
+from datetime import datetime
+from typing import ClassVar, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from vkpipeline.errors import InputError
+from vkpipeline.times import Window, parse_hour
+
+MAX_DAYS = 366
+MAX_MINUTE_DAYS = 7
+MAX_PAGE = 1000
+YEARS = range(1900, 2200)
+
+
+def read_hour(text: str, name: str) -> datetime:
+    hour = parse_hour(text, name)
+    if hour.year not in YEARS:
+        raise InputError(f"{name}: {text!r} lies outside the years {YEARS[0]} to {YEARS[-1]}.")
+    return hour
+
+
+class Nothing(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class Download(Nothing):
+    format: Literal["json", "csv"] = Field("json", description="csv gives the rows as a file.")
+
+
+class Range(Download):
+    max_days: ClassVar[int] = MAX_DAYS
+
+    start: str | None = Field(
+        None,
+        alias="from",
+        description="First hour, as 2024-03-01 or 2024-03-01T06:00; UTC if it has no zone.",
+    )
+    end: str | None = Field(
+        None, alias="to", description="End, exclusive. Give both from and to, or neither."
+    )
+
+    def window(self, default: Window) -> Window:
+        if self.start is None and self.end is None:
+            return default
+        if self.start is None or self.end is None:
+            raise InputError("from and to go together. Give both or neither.")
+        window = Window(read_hour(self.start, "from"), read_hour(self.end, "to"))
+        if not window:
+            raise InputError(f"to ({self.end}) must be after from ({self.start}); it is exclusive.")
+        if len(window) > 24 * self.max_days:
+            raise InputError(f"from and to may be at most {self.max_days} days apart. Ask for it in pieces.")
+        return window
+
+
+class MinuteRange(Range):
+    max_days: ClassVar[int] = MAX_MINUTE_DAYS
+
+
+class Search(Download):
+    q: str = Field(
+        "", max_length=200, description="Words from the id, place, district, state, maker or model."
+    )
+    district: str | None = Field(None, max_length=200, description="A name from /districts.")
+    limit: int | None = Field(
+        None, ge=1, le=MAX_PAGE, description=f"Rows per page, up to {MAX_PAGE}. Default: 100, or all as CSV."
+    )
+    offset: int = Field(0, ge=0, le=10_000_000, description="Rows to skip.")
+
+
+class OneHour(Nothing):
+    hour: str | None = Field(None, description="An estimated or forecast hour. Default: the newest estimate.")

@@ -1,0 +1,140 @@
+"""The routes of /api/v1. Their docstrings are the API's documentation."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Path, Query, Request, Response
+from pydantic import BaseModel
+
+from vkpipeline.web.api import parameters, schemas
+from vkpipeline.web.api.formats import csv_response, packed_geojson
+from vkpipeline.web.context import packed_response, reading, require_turbine, settings_of
+from vkpipeline.web.data import power, turbines
+from vkpipeline.web.data.credits import credits_in_use
+from vkpipeline.web.data.reader import Reader, Row
+from vkpipeline.web.data.region import districts, region_series, summary
+
+PAGE = 100
+GEOJSON = "application/geo+json"
+
+Answers = dict[int | str, dict[str, Any]]
+CSV: Answers = {200: {"content": {"text/csv": {}}}}
+UNKNOWN: Answers = {404: {"model": schemas.Problem, "description": "No such turbine."}}
+TurbineId = Annotated[str, Path(description="An id from /turbines.")]
+Range = Annotated[parameters.Range, Query()]
+Nothing = Annotated[parameters.Nothing, Query()]
+
+router = APIRouter(
+    prefix="/api/v1",
+    responses={
+        422: {"model": schemas.Problem, "description": "A parameter is wrong."},
+        503: {"model": schemas.Problem, "description": "The snapshot cannot be read."},
+    },
+    generate_unique_id_function=lambda route: route.name,
+)
+
+
+def _table(
+    reader: Reader, rows: list[Row], model: type[BaseModel], name: str, query: parameters.Download
+) -> Response | Row:
+    synthetic = summary(reader).synthetic
+    if query.format == "csv":
+        return csv_response(rows, model, name, synthetic)
+    return {"synthetic": synthetic, "rows": rows}
+
+
+@router.get("/health", response_model=schemas.Health)
+def health(request: Request) -> Row:
+    """How fresh the data is, and whom to credit. The answer is 200 for stale and empty homes too."""
+    with reading(request) as reader:
+        state = summary(reader)
+        return vars(state) | {
+            "status": state.status,
+            "age_hours": state.age_hours and round(state.age_hours, 2),
+            "turbines": len(reader.fleet),
+            "credits": credits_in_use(reader, settings_of(request)),
+        }
+
+
+@router.get("/region", response_model=schemas.RegionSeries, responses=CSV)
+def region(request: Request, query: Range) -> Response | Row:
+    """The whole area's hourly power, for up to 366 days. Default: the last 12 hours and the next 12."""
+    with reading(request) as reader:
+        rows = region_series(reader, query.window(summary(reader).outlook))
+        return _table(reader, rows, schemas.RegionHour, "region", query)
+
+
+@router.get("/districts", response_model=schemas.Districts, responses=CSV)
+def district_ranking(request: Request, query: Range) -> Response | Row:
+    """Each district's estimated output, over up to 366 days. Default: the newest hour."""
+    with reading(request) as reader:
+        rows = districts(reader, query.window(summary(reader).now))
+        return _table(reader, rows, schemas.District, "districts", query)
+
+
+@router.get("/turbines", response_model=schemas.Turbines, responses=CSV)
+def turbine_list(request: Request, query: Annotated[parameters.Search, Query()]) -> Response | Row:
+    """List or search the turbines, page by page, with their newest power."""
+    with reading(request) as reader:
+        found, state = turbines.find_turbines(reader, query.q, query.district), summary(reader)
+    if query.format == "csv":
+        return csv_response(
+            found.slice(query.offset, query.limit), schemas.Turbine, "turbines", state.synthetic
+        )
+    rows = found.slice(query.offset, query.limit or PAGE).to_dicts()
+    return {"synthetic": state.synthetic, "hour": state.newest_hour, "total": len(found), "rows": rows}
+
+
+@router.get("/turbines.geojson", response_class=Response, responses={200: {"content": {GEOJSON: {}}}})
+def turbine_geojson(request: Request, query: Annotated[parameters.OneHour, Query()]) -> Response:
+    """All turbines as GeoJSON points, with their power_kw in one hour: null where there is none."""
+    with reading(request) as reader:
+        hour = summary(reader).now.start if query.hour is None else parameters.read_hour(query.hour, "hour")
+        packed = packed_geojson(reader, hour)
+    return packed_response(request, packed, GEOJSON)
+
+
+# Ids from users' files may hold slashes, hence `:path`, and the bare route last.
+@router.get(
+    "/turbines/{turbine_id:path}/series", response_model=schemas.TurbineSeries, responses=CSV | UNKNOWN
+)
+def turbine_series(request: Request, turbine_id: TurbineId, query: Range) -> Response | Row:
+    """One turbine's hourly power, for up to 366 days. Default: the last 12 hours and the next 12."""
+    with reading(request) as reader:
+        require_turbine(reader, turbine_id)
+        rows = power.turbine_series(reader, turbine_id, query.window(summary(reader).outlook))
+        return _table(reader, rows, schemas.TurbineHour, turbine_id, query)
+
+
+@router.get(
+    "/turbines/{turbine_id:path}/forecast", response_model=schemas.TurbineSeries, responses=CSV | UNKNOWN
+)
+def turbine_forecast(
+    request: Request, turbine_id: TurbineId, query: Annotated[parameters.Download, Query()]
+) -> Response | Row:
+    """One turbine's newest forecast, with its band. Empty if the home has none."""
+    with reading(request) as reader:
+        require_turbine(reader, turbine_id)
+        rows = power.turbine_forecast(reader, turbine_id)
+        return _table(reader, rows, schemas.TurbineHour, f"{turbine_id}_forecast", query)
+
+
+@router.get("/turbines/{turbine_id:path}/minutes", response_model=schemas.Minutes, responses=CSV | UNKNOWN)
+def turbine_minutes(
+    request: Request, turbine_id: TurbineId, query: Annotated[parameters.MinuteRange, Query()]
+) -> Response | Row:
+    """One turbine's simulated minutes, for up to 7 days. Default: the newest 3 hours."""
+    with reading(request) as reader:
+        require_turbine(reader, turbine_id)
+        window = query.window(turbines.recent_minutes(summary(reader).now))
+        rows = [row | {"kind": "simulated"} for row in turbines.minutes(reader, turbine_id, window)]
+        return _table(reader, rows, schemas.Minute, f"{turbine_id}_minutes", query)
+
+
+@router.get("/turbines/{turbine_id:path}", response_model=schemas.TurbineDetail, responses=UNKNOWN)
+def turbine(request: Request, turbine_id: TurbineId, _: Nothing) -> Row:
+    """One turbine's facts, newest power and power curve."""
+    with reading(request) as reader:
+        require_turbine(reader, turbine_id)
+        facts = turbines.turbine(reader, turbine_id)
+        curve = turbines.power_curve(reader, facts["curve_id"], facts["rated_kw"])
+        return facts | {"synthetic": summary(reader).synthetic, "curve": curve}

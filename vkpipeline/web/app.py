@@ -1,0 +1,119 @@
+"""Put the routes together."""
+
+import json
+import mimetypes
+import threading
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import duckdb
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from fastapi.staticfiles import StaticFiles
+from starlette.datastructures import MutableHeaders
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from vkpipeline.errors import InputError, VkpipelineError
+from vkpipeline.home import Home
+from vkpipeline.progress import log
+from vkpipeline.web.api import routes as api
+from vkpipeline.web.boundaries import read_boundaries
+from vkpipeline.web.context import UnknownTurbine, pack
+from vkpipeline.web.data.store import Store
+from vkpipeline.web.pages import map_data
+from vkpipeline.web.pages import routes as pages
+from vkpipeline.web.pages.page import error_page
+
+DESCRIPTION = (
+    "Estimated and forecast power of wind turbines. These are model values, not meter readings. "
+    "Times are UTC; from is inclusive and to is exclusive."
+)
+UNREADABLE = "The published snapshot cannot be read. `vkpipeline status` says why."
+
+
+def create_app(home: Home) -> FastAPI:
+    web = home.settings.web
+    # FastAPI's own documentation pages load from a CDN.
+    app = FastAPI(
+        title="vkpipeline",
+        version="1",
+        description=DESCRIPTION,
+        docs_url=None,
+        redoc_url=None,
+        lifespan=_tending,
+    )
+    app.state.store = Store(home)
+    outlines = read_boundaries(home.path(web.boundaries)) if web.boundaries else {"areas": [], "lines": []}
+    app.state.boundaries = pack(json.dumps(outlines, separators=(",", ":")))
+    app.state.map_credit = " · ".join(filter(None, [outlines.get("credit"), web.tiles and web.tiles_credit]))
+    for router in (api.router, map_data.router, pages.router):
+        app.include_router(router)
+    # Windows' registry may call these plain text, which browsers refuse as modules.
+    mimetypes.add_type("text/javascript", ".js")
+    app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
+    for kind in (VkpipelineError, duckdb.Error, RequestValidationError, HTTPException):
+        app.add_exception_handler(kind, _refuse)
+    app.add_middleware(_Headers, tiles=web.tiles)
+    return app
+
+
+@asynccontextmanager
+async def _tending(app: FastAPI) -> AsyncIterator[None]:
+    stop = threading.Event()
+    thread = threading.Thread(target=app.state.store.tend, args=(stop,), daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+def _refuse(request: Request, error: Exception) -> Response:
+    status, detail = _problem(error)
+    headers = getattr(error, "headers", None)
+    if request.url.path.startswith(("/api/", "/map/", "/static/")):
+        return JSONResponse({"detail": detail}, status, headers)
+    return error_page(request, status, detail, headers)
+
+
+def _problem(error: Exception) -> tuple[int, str]:
+    if isinstance(error, HTTPException):
+        return error.status_code, f"{error.detail}. /openapi.json lists the routes."
+    if isinstance(error, RequestValidationError):
+        return 422, " ".join(
+            f"{problem['loc'][-1]}: "
+            + ("no such parameter." if problem["type"] == "extra_forbidden" else f"{problem['msg']}.")
+            for problem in error.errors()
+        )
+    if isinstance(error, InputError):
+        return 404 if isinstance(error, UnknownTurbine) else 422, str(error)
+    # The message names local paths, which are for the operator alone.
+    log.warning("%s", error)
+    return 503, UNREADABLE
+
+
+class _Headers:
+    """Lets pages load from this server alone, and from the tile server if there is one."""
+
+    def __init__(self, app: ASGIApp, tiles: str | None) -> None:
+        self.app = app
+        tile_origin = "://".join(urlsplit(tiles)[:2]) if tiles else ""
+        policy = f"default-src 'self'; base-uri 'none'; img-src 'self' {tile_origin}"
+        self.headers = {
+            "Content-Security-Policy": policy.strip(),
+            "X-Content-Type-Options": "nosniff",
+            "Cache-Control": "no-cache",
+        }
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(self.headers)
+            await send(message)
+
+        await self.app(scope, receive, send_with_headers)

@@ -1,0 +1,40 @@
+"""What every route shares."""
+
+import gzip
+from contextlib import AbstractContextManager
+
+from fastapi import Request, Response
+
+from vkpipeline.errors import InputError
+from vkpipeline.settings import Settings
+from vkpipeline.web.data.reader import Reader
+
+
+class UnknownTurbine(InputError):
+    pass
+
+
+def reading(request: Request) -> AbstractContextManager[Reader]:
+    # Not a FastAPI dependency: one that holds the snapshot while it waits for a thread could deadlock.
+    return request.app.state.store.reading()
+
+
+def settings_of(request: Request) -> Settings:
+    return request.app.state.store.home.settings
+
+
+def require_turbine(reader: Reader, turbine_id: str) -> None:
+    if turbine_id not in reader.position:
+        raise UnknownTurbine(f"No turbine has the id {turbine_id!r}. Search with /api/v1/turbines?q=.")
+
+
+def pack(text: str) -> bytes:
+    """Large answers are compressed once and kept so."""
+    return gzip.compress(text.encode(), compresslevel=1)
+
+
+def packed_response(request: Request, packed: bytes, media_type: str) -> Response:
+    if "gzip" in request.headers.get("accept-encoding", ""):
+        headers = {"Content-Encoding": "gzip", "Vary": "Accept-Encoding"}
+        return Response(packed, media_type=media_type, headers=headers)
+    return Response(gzip.decompress(packed), media_type=media_type)

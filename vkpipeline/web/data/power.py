@@ -1,0 +1,114 @@
+"""Each turbine's power by the hour, as arrays in the order of the fleet.
+
+The table lies in time order, so one turbine's month means a scan of every turbine's month: half a second
+for Germany. The newest hours are therefore held in memory.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.times import Window, windows_of
+from vkpipeline.web.data.reader import Reader, Row, remembered
+
+HELD_BYTES = 128_000_000
+ROWS_PER_LOAD = 400_000
+_POSITIONS = "(SELECT turbine_id, row_number() OVER (ORDER BY turbine_id) - 1 AS position FROM turbines)"
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """One hour's forecast; `values_kw` has the rows mean, P10 and P90."""
+
+    issued_at: datetime
+    values_kw: np.ndarray
+
+
+def preload_some(reader: Reader) -> bool:
+    """Load a few of the newest hours that are not held yet. False once there are none left."""
+    turbines = max(len(reader.fleet), 1)
+    wanted = set(sorted(reader.hour_hashes)[-max(1, HELD_BYTES // (4 * turbines)) :])
+    held = {hour: values for hour, values in reader.power_kw.items() if hour in wanted}
+    missing = sorted(wanted - held.keys())[-max(1, ROWS_PER_LOAD // turbines) :]
+    forecasts(reader)
+    if missing:
+        held |= _load(reader, missing)
+    reader.power_kw = held
+    return bool(missing)
+
+
+def _spread(reader: Reader, rows: pl.DataFrame, columns: list[str]) -> np.ndarray:
+    values = np.full((len(columns), len(reader.fleet)), np.nan, np.float32)
+    values[:, rows["position"].to_numpy()] = rows.select(columns).to_numpy().T
+    return values
+
+
+def _load(reader: Reader, hours: list[datetime]) -> dict[datetime, np.ndarray]:
+    loaded = {hour: np.full(len(reader.fleet), np.nan, np.float32) for hour in hours}
+    for window in windows_of(hours):
+        rows = reader.frame(
+            f"SELECT hour, position, power_kw FROM turbine_power JOIN {_POSITIONS} USING (turbine_id)"
+            " WHERE hour >= ? AND hour < ?",
+            [window.start, window.end],
+        )
+        for (hour,), part in rows.group_by("hour"):
+            loaded[hour] = _spread(reader, part, ["power_kw"])[0]
+    return loaded
+
+
+@remembered()
+def forecasts(reader: Reader) -> dict[datetime, Forecast]:
+    """The newest forecast of each recent or coming hour that has no estimate, in time order."""
+    rows = reader.frame(
+        "SELECT hour, issued_at, position, power_kw, p10_kw, p90_kw"
+        f" FROM turbine_outlook JOIN {_POSITIONS} USING (turbine_id) WHERE kind = 'forecast'"
+    )
+    found = {
+        hour: Forecast(part["issued_at"][0], _spread(reader, part, ["power_kw", "p10_kw", "p90_kw"]))
+        for (hour,), part in rows.group_by("hour")
+    }
+    return dict(sorted(found.items()))
+
+
+@remembered(48)
+def fleet_power(reader: Reader, hour: datetime) -> tuple[str | None, np.ndarray]:
+    """The kind of value, and every turbine's power in kW: NaN where there is none."""
+    if hour in reader.hour_hashes:
+        held = reader.power_kw.get(hour)
+        return "estimate", _load(reader, [hour])[hour] if held is None else held
+    if forecast := forecasts(reader).get(hour):
+        return "forecast", forecast.values_kw[0]
+    return None, np.full(len(reader.fleet), np.nan, np.float32)
+
+
+def turbine_series(reader: Reader, turbine_id: str, window: Window) -> list[Row]:
+    """Estimates, and forecasts for the hours without one. An hour with neither has no row."""
+    position, held = reader.position[turbine_id], reader.power_kw
+    hours = [hour for hour in window.hours() if hour in reader.hour_hashes]
+    power = {hour: held[hour][position] for hour in hours if hour in held}
+    if missing := [hour for hour in hours if hour not in held]:
+        stored = reader.rows(
+            "SELECT hour, power_kw FROM turbine_power WHERE hour BETWEEN ? AND ? AND turbine_id = ?",
+            [missing[0], missing[-1], turbine_id],
+        )
+        power |= {row["hour"]: row["power_kw"] for row in stored}
+    rows = [_row(hour, "estimate", value) for hour, value in power.items() if not np.isnan(value)]
+    rows += [row for row in turbine_forecast(reader, turbine_id) if window.start <= row["hour"] < window.end]
+    return sorted(rows, key=lambda row: row["hour"])
+
+
+def turbine_forecast(reader: Reader, turbine_id: str) -> list[Row]:
+    position = reader.position[turbine_id]
+    return [
+        _row(hour, "forecast", *forecast.values_kw[:, position]) | {"issued_at": forecast.issued_at}
+        for hour, forecast in forecasts(reader).items()
+        if not np.isnan(forecast.values_kw[0, position])
+    ]
+
+
+def _row(hour: datetime, kind: str, mean: float, p10: float = np.nan, p90: float = np.nan) -> Row:
+    values = {"power_kw": float(mean), "p10_kw": float(p10), "p90_kw": float(p90)}
+    rounded = {name: round(value, 2) if value == value else None for name, value in values.items()}
+    return {"hour": hour, "kind": kind, **rounded, "issued_at": None}

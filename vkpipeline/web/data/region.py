@@ -1,0 +1,90 @@
+"""The whole area and its districts."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from vkpipeline.times import HOUR, Window, floor_hour, utc_now
+from vkpipeline.web.data.reader import Reader, Row, remembered
+
+# DWD delivers an hour within the next one, and the cycle runs hourly. Beyond this a cycle was missed.
+STALE_AFTER_HOURS = 3
+OUTLOOK_HOURS = 12
+
+
+@dataclass(frozen=True)
+class Summary:
+    revision: int
+    synthetic: bool
+    first_hour: datetime | None
+    newest_hour: datetime | None
+    stations: int
+    stations_reporting: int
+
+    @property
+    def age_hours(self) -> float | None:
+        """Since the end of the newest estimate."""
+        return None if self.newest_hour is None else max(0, (utc_now() - self.newest_hour) / HOUR - 1)
+
+    @property
+    def status(self) -> str:
+        age_hours = self.age_hours
+        return "empty" if age_hours is None else "stale" if age_hours > STALE_AFTER_HOURS else "ok"
+
+    @property
+    def now(self) -> Window:
+        """The newest estimated hour, however old it is."""
+        hour = self.newest_hour or floor_hour(utc_now()) - HOUR
+        return Window(hour, hour + HOUR)
+
+    @property
+    def outlook(self) -> Window:
+        return Window(self.now.end - OUTLOOK_HOURS * HOUR, self.now.end + OUTLOOK_HOURS * HOUR)
+
+
+@remembered()
+def summary(reader: Reader) -> Summary:
+    (span,) = reader.rows("SELECT min(hour) AS first_hour, max(hour) AS newest_hour FROM region_power")
+    (counts,) = reader.rows(
+        "SELECT revision, coalesce(synthetic, false) AS synthetic,"
+        " (SELECT count(*) FROM stations) AS stations,"
+        " (SELECT count(*) FROM station_wind WHERE hour = ?) AS stations_reporting FROM warehouse_info",
+        [span["newest_hour"]],
+    )
+    return Summary(**span, **counts)
+
+
+@remembered()
+def _forecast(reader: Reader) -> list[Row]:
+    return reader.rows("FROM region_outlook WHERE kind = 'forecast'")
+
+
+@remembered(16)
+def region_series(reader: Reader, window: Window) -> list[Row]:
+    """Estimates, and forecasts for the hours without one. An hour with neither has no row."""
+    estimates = reader.rows(
+        "SELECT hour, 'estimate' AS kind, power_mw, NULL AS p10_mw, NULL AS p90_mw, capacity_mw, turbines,"
+        " NULL AS issued_at FROM region_power WHERE hour >= ? AND hour < ?",
+        [window.start, window.end],
+    )
+    forecast = [row for row in _forecast(reader) if window.start <= row["hour"] < window.end]
+    return sorted(estimates + forecast, key=lambda row: row["hour"])
+
+
+@remembered(16)
+def districts(reader: Reader, window: Window) -> list[Row]:
+    """The largest producer first."""
+    return reader.rows(
+        """
+        SELECT
+            district,
+            round(avg(power_mw), 3) AS power_mw,
+            round(sum(power_mw), 3) AS energy_mwh,
+            round(avg(capacity_mw), 3) AS capacity_mw,
+            round(sum(power_mw) / nullif(sum(capacity_mw), 0), 4) AS capacity_factor,
+            max(turbines) AS turbines,
+            count(*) AS hours
+        FROM district_power WHERE hour >= ? AND hour < ?
+        GROUP BY district ORDER BY energy_mwh DESC, district
+        """,
+        [window.start, window.end],
+    )

@@ -1,0 +1,83 @@
+"""Finding turbines, and what is known of one."""
+
+from datetime import datetime
+
+import polars as pl
+
+from vkpipeline.times import HOUR, Window
+from vkpipeline.web.data.power import fleet_power
+from vkpipeline.web.data.reader import Reader, Row, remembered
+from vkpipeline.web.data.region import summary
+
+MINUTE_HOURS = 3
+# As in the mart district_power.
+DISTRICT = pl.coalesce("district", "state", pl.lit("unknown"))
+_SEARCHED = ("turbine_id", "place", "district", "state", "manufacturer", "model")
+_SPELLED_OUT = {"ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss", "-": ""}
+
+
+def fleet_at(reader: Reader, hour: datetime) -> pl.DataFrame:
+    """The fleet with each turbine's `power_kw` in that hour."""
+    power_kw = pl.Series("power_kw", fleet_power(reader, hour)[1], nan_to_null=True)
+    return reader.fleet.with_columns(power_kw.cast(pl.Float64).round(2))
+
+
+@remembered()
+def _fleet_now(reader: Reader) -> pl.DataFrame:
+    return fleet_at(reader, summary(reader).now.start)
+
+
+def _folded(text: pl.Series) -> pl.Series:
+    """So that "luebben e82" finds Lübben's E-82."""
+    return text.str.normalize("NFC").str.to_lowercase().str.replace_many(_SPELLED_OUT)
+
+
+@remembered()
+def _search_text(reader: Reader) -> pl.Series:
+    return _folded(
+        reader.fleet.select(pl.concat_str(_SEARCHED, separator=" ", ignore_nulls=True)).to_series()
+    )
+
+
+def find_turbines(reader: Reader, words: str = "", district: str | None = None) -> pl.DataFrame:
+    """The turbines that match every word, by id, with their newest power. An exact id comes first."""
+    found = _fleet_now(reader)
+    if terms := _folded(pl.Series([words]))[0].split():
+        text = _search_text(reader)
+        found = found.filter(*(text.str.contains(term, literal=True) for term in terms))
+        if words.strip() in reader.position:
+            found = found.sort(pl.col("turbine_id") != words.strip(), maintain_order=True)
+    return found.filter(DISTRICT.eq(district)) if district else found
+
+
+def turbine(reader: Reader, turbine_id: str) -> Row:
+    return _fleet_now(reader).row(reader.position[turbine_id], named=True)
+
+
+@remembered(256)
+def power_curve(reader: Reader, curve_id: str, rated_kw: float) -> list[Row]:
+    return reader.rows(
+        "SELECT speed_ms, round(power_fraction * ?, 2) AS power_kw FROM power_curves WHERE curve_id = ?"
+        " ORDER BY speed_ms",
+        [rated_kw, curve_id],
+    )
+
+
+def hub_wind(reader: Reader, turbine_id: str, hour: datetime) -> Row | None:
+    sql = "SELECT speed_ms, direction_deg FROM hub_wind WHERE hour = ? AND turbine_id = ?"
+    return next(iter(reader.rows(sql, [hour, turbine_id])), None)
+
+
+def recent_minutes(window: Window) -> Window:
+    """The end of a window: as much as a chart can show minute by minute."""
+    return Window(window.end - MINUTE_HOURS * HOUR, window.end)
+
+
+def minutes(reader: Reader, turbine_id: str, window: Window) -> list[Row]:
+    return reader.rows(
+        "SELECT time, round(speed_ms::DOUBLE, 2) AS speed_ms,"
+        " round(direction_deg::DOUBLE, 1) AS direction_deg,"
+        " round(power_kw::DOUBLE, 2) AS power_kw FROM minute_wind"
+        " WHERE time >= ? AND time < ? AND turbine_id = ? ORDER BY time",
+        [window.start, window.end, turbine_id],
+    )

@@ -1,0 +1,84 @@
+"""What every page shares: its language, links, notices and credits."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote, urlencode
+
+from fastapi import Request
+from fastapi.responses import HTMLResponse
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from vkpipeline.geo import STATES
+from vkpipeline.settings import Settings
+from vkpipeline.web.context import settings_of
+from vkpipeline.web.data.credits import credits_in_use
+from vkpipeline.web.data.reader import Reader, Row, remembered
+from vkpipeline.web.data.region import summary
+from vkpipeline.web.pages.language import LANGUAGES, TEXTS, Language
+
+_TEMPLATES = Environment(
+    loader=FileSystemLoader(Path(__file__).parents[1] / "templates"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_TEMPLATES.filters["segment"] = lambda text: quote(text, safe="")
+_TEMPLATES.filters["code"] = lambda text: Markup(re.sub(r"`(.+?)`", r"<code>\1</code>", str(escape(text))))
+
+
+def language_of(request: Request) -> Language:
+    return Language.choose(request.query_params.get("lang"), request.headers.get("accept-language", ""))
+
+
+def page(request: Request, reader: Reader, template: str, **values: Any) -> HTMLResponse:
+    settings = settings_of(request)
+    shared = {
+        "state": summary(reader),
+        "credits": credits_in_use(reader, settings),
+        "area": _area(reader, settings, language_of(request)),
+    }
+    return HTMLResponse(_render(request, template, shared | values))
+
+
+def error_page(request: Request, status: int, detail: str, headers: Mapping[str, str] | None) -> HTMLResponse:
+    """Reads nothing, as the snapshot may be what is broken."""
+    values: Row = {"state": None, "credits": [], "area": None, "status": status, "detail": detail}
+    return HTMLResponse(_render(request, "error.html", values), status, headers)
+
+
+def _render(request: Request, template: str, values: dict[str, Any]) -> str:
+    language = language_of(request)
+
+    def link(path: str, query: Mapping[str, Any] | None = None) -> str:
+        return f"{path}?{urlencode({**(query or {}), 'lang': language.code})}"
+
+    return _TEMPLATES.get_template(template).render(
+        values,
+        t=language,
+        link=link,
+        settings=settings_of(request),
+        map_credit=request.app.state.map_credit,
+        translations={code: f"?{urlencode({**request.query_params, 'lang': code})}" for code in LANGUAGES},
+        script_texts={key.removeprefix("js_"): language(key) for key in TEXTS if key.startswith("js_")},
+    )
+
+
+@remembered()
+def _states(reader: Reader) -> list[str | None]:
+    return reader.fleet["state"].unique().to_list()
+
+
+def _area(reader: Reader, settings: Settings, language: Language) -> str | None:
+    if settings.web.area:
+        return settings.web.area
+    if not settings.sources.turbines:
+        return STATES.get(settings.sources.region, language("germany"))
+    states = _states(reader)
+    if set(STATES.values()) <= set(states):
+        return language("germany")
+    return states[0] if len(states) == 1 else None

@@ -1,0 +1,130 @@
+"""The pages."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from vkpipeline.times import Window
+from vkpipeline.web.context import reading, require_turbine
+from vkpipeline.web.data import quality, turbines
+from vkpipeline.web.data.power import turbine_series
+from vkpipeline.web.data.reader import Reader, Row
+from vkpipeline.web.data.region import Summary, districts, region_series, summary
+from vkpipeline.web.pages import charts
+from vkpipeline.web.pages.page import language_of, page
+from vkpipeline.web.pages.period import Period, presets, read_period
+from vkpipeline.web.pages.reference import routes_in
+
+LISTED = 50
+
+router = APIRouter(include_in_schema=False)
+Words = Annotated[str, Query(max_length=200)]
+
+
+def _power_panel(request: Request, rows: list[Row], period: Period, state: Summary, unit: str) -> Row:
+    """The values of the template power.html."""
+    estimates = [row for row in rows if row["kind"] == "estimate"]
+    past = period.window.overlap(Window(state.first_hour or state.now.start, state.now.end))
+    return {
+        "period": period,
+        "presets": presets(state),
+        "estimates": estimates,
+        "forecast": [row for row in rows if row["kind"] == "forecast"],
+        "missing_hours": len(past) - len(estimates),
+        "chart": charts.power_chart(rows, period.window, unit, state, language_of(request)),
+    }
+
+
+@router.get("/")
+def overview(request: Request, first: str = "", last: str = "") -> Response:
+    with reading(request) as reader:
+        state = summary(reader)
+        if state.status == "empty":
+            return page(request, reader, "empty.html")
+        period = read_period(first, last, state, language_of(request))
+        rows = region_series(reader, period.window)
+        panel = _power_panel(request, rows, period, state, "MW")
+        hours = [row["hour"] for row in rows] or [period.window.start]
+        shown = panel["estimates"][-1]["hour"] if panel["estimates"] else hours[0]
+        return page(
+            request,
+            reader,
+            "overview.html",
+            **panel,
+            now=region_series(reader, state.now)[0],
+            districts=districts(reader, period.window if period.chosen else state.now),
+            map=dict(
+                zip(
+                    ("first", "last", "hour"), map(charts.epoch_ms, (hours[0], hours[-1], shown)), strict=True
+                )
+            ),
+        )
+
+
+@router.get("/turbines")
+def turbine_list(
+    request: Request, q: Words = "", district: Words = "", offset: Annotated[int, Query(ge=0, le=10**7)] = 0
+) -> Response:
+    with reading(request) as reader:
+        if reader.fleet.is_empty():
+            return page(request, reader, "empty.html")
+        found = turbines.find_turbines(reader, q, district)
+        query = {name: text for name, text in {"q": q, "district": district}.items() if text}
+        listing = {"rows": found.slice(offset, LISTED).to_dicts(), "total": len(found), "size": LISTED}
+        return page(request, reader, "turbines.html", **listing, offset=offset, query=query)
+
+
+@router.get("/turbines/{turbine_id:path}")
+def turbine(request: Request, turbine_id: str, first: str = "", last: str = "") -> Response:
+    language = language_of(request)
+    with reading(request) as reader:
+        require_turbine(reader, turbine_id)
+        state, facts = summary(reader), turbines.turbine(reader, turbine_id)
+        period = read_period(first, last, state, language)
+        rows = turbine_series(reader, turbine_id, period.window)
+        wind = turbines.hub_wind(reader, turbine_id, state.now.start)
+        curve = turbines.power_curve(reader, facts["curve_id"], facts["rated_kw"])
+        return page(
+            request,
+            reader,
+            "turbine.html",
+            **_power_panel(request, rows, period, state, "kW"),
+            **_minute_panel(request, reader, turbine_id, rows, period),
+            turbine=facts,
+            wind=wind,
+            curve_chart=charts.curve_chart(curve, wind, language),
+            map={"hour": charts.epoch_ms(state.now.start), "turbine": turbine_id},
+        )
+
+
+def _minute_panel(request: Request, reader: Reader, turbine_id: str, rows: list[Row], period: Period) -> Row:
+    window = turbines.recent_minutes(min(period.window, summary(reader).now, key=lambda window: window.end))
+    minutes = turbines.minutes(reader, turbine_id, window)
+    return {
+        "minute_window": window,
+        "minute_chart": minutes and charts.minute_chart(minutes, rows, window, language_of(request)),
+    }
+
+
+@router.get("/quality")
+def quality_page(request: Request) -> Response:
+    t = language_of(request)
+    with reading(request) as reader:
+        scores = quality.scores(reader)
+        return page(
+            request,
+            reader,
+            "quality.html",
+            **scores,
+            coverage_days=quality.COVERAGE_DAYS,
+            hour_chart=charts.error_chart(scores["by_hour"], "h", t("hour_of_day"), t),
+            level_chart=charts.error_chart(scores["by_level"], "%", t("output_level"), t),
+            lead_charts=charts.lead_charts(scores["forecast"], t),
+        )
+
+
+@router.get("/api")
+def api_page(request: Request) -> Response:
+    with reading(request) as reader:
+        example = next(iter(reader.position), None)
+        return page(request, reader, "api.html", routes=routes_in(request.app.openapi()), example=example)

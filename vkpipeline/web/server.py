@@ -1,0 +1,18 @@
+"""Serve the dashboard."""
+
+import signal
+
+import uvicorn
+
+from vkpipeline.home import Home
+from vkpipeline.progress import log
+from vkpipeline.web.app import create_app
+
+
+def run_server(home: Home, host: str, port: int) -> None:
+    """Runs until it is interrupted."""
+    app = create_app(home)
+    log.info("Serving the dashboard at http://%s:%s, and its API under /api.", host, port)
+    # uvicorn raises the signal again once it has stopped, and then ends quietly only on an interrupt.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    uvicorn.run(app, host=host, port=port, log_level="warning", ws="none", timeout_graceful_shutdown=5)

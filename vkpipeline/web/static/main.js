@@ -1,0 +1,23 @@
+import { Chart } from "./chart.js";
+import { get } from "./common.js";
+import { startMap } from "./map.js";
+import { startSearch } from "./search.js";
+
+const POLL_MS = 30_000;
+const UNDISTURBED_MS = 120_000;
+
+/** A page left open follows new data, and turns stale, but not under a reader's hands. */
+function reloadOnNews(version) {
+  let usedAt = -Infinity;
+  for (const name of ["pointerdown", "keydown", "wheel"]) addEventListener(name, () => (usedAt = Date.now()), { passive: true });
+  setInterval(async () => {
+    if (document.hidden || Date.now() - usedAt < UNDISTURBED_MS) return;
+    const health = await get("/api/v1/health").then((response) => response.json(), () => null);
+    if (health && `${health.revision} ${health.status}` !== version) location.reload();
+  }, POLL_MS);
+}
+
+document.querySelectorAll(".map").forEach(startMap);
+document.querySelectorAll(".chart").forEach((host) => new Chart(host));
+document.querySelectorAll(".search").forEach(startSearch);
+if (document.body.dataset.version) reloadOnNews(document.body.dataset.version);
