@@ -142,7 +142,9 @@ class Profile:
         return curves.plateaus(curves.level_knots(hourly, causal=False), self._steps)
 
     def _turbulence(self, component: int) -> np.ndarray:
-        return self._blended("Wind", lambda block: self._shaped(block, component, self._white(block, component)))
+        return self._blended(
+            "Wind", lambda block: self._shaped(block, component, self._white(block, component))
+        )
 
     def _blocks(self, task: str) -> Iterator[_Block]:
         known = np.pad(np.isfinite(self.hours.speed_ms), 1)
@@ -167,7 +169,9 @@ class Profile:
         total.reshape(*total.shape[:-2], -1)[..., block.span] += series[..., block.part] * block.weight
 
     def _white(self, block: _Block, stream: int, shape: tuple[int, ...] = ()) -> np.ndarray:
-        return white_coefficients(np.random.default_rng((self.seed, block.hour, stream)), shape, self._samples)
+        return white_coefficients(
+            np.random.default_rng((self.seed, block.hour, stream)), shape, self._samples
+        )
 
     def _series(self, white: np.ndarray, density: np.ndarray) -> np.ndarray:
         return shaped(white, density, self._samples, self.step_s)
@@ -184,7 +188,9 @@ class Profile:
     def _scale_m(self) -> float:
         return float(spectra.iec_scale_m(self.hub_height_m))
 
-    def _coherence(self, block: _Block, distance_m: np.ndarray | float, at: slice = slice(None)) -> np.ndarray:
+    def _coherence(
+        self, block: _Block, distance_m: np.ndarray | float, at: slice = slice(None)
+    ) -> np.ndarray:
         return spectra.coherence(self._frequency_hz[at], distance_m, block.drift_ms, 12, 8.1 * self._scale_m)
 
     def _following_hub(self, block: _Block, coherence: np.ndarray) -> np.ndarray:

@@ -17,7 +17,8 @@ def _divides_the_hour(step_s: float) -> float:
 Step = Annotated[float, Field(ge=0.05, le=60), AfterValidator(_divides_the_hour)]
 Preset = Literal["default", "published"]
 # A name becomes part of its report's file name.
-Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
+NAME_PATTERN = r"^[A-Za-z0-9_-]{1,64}$"
+Name = Annotated[str, StringConstraints(pattern=NAME_PATTERN)]
 
 
 class Study(Section):
@@ -32,7 +33,7 @@ class Study(Section):
     height_m: float | None = Field(None, ge=1, le=500, description="Of the file. Default: its own, or 10.")
     hub_height_m: float | None = Field(None, ge=1, le=500, description="Carry the file's wind up to here.")
     rotor_diameter_m: float | None = Field(None, ge=1, le=400, description="The rotor, with a file.")
-    shear: float = Field(1 / 7, ge=0, le=1, description="Exponent of the power law between heights.")
+    shear: float = Field(0.143, ge=0, le=1, description="Exponent of the power law between heights.")
     seed: int = Field(0, ge=0, lt=2**32, description="The same seed gives the same turbulence.")
 
     def _refuse_with(self, key: str, *others: str) -> None:
@@ -88,14 +89,20 @@ class StorageStudy(PlantStudy):
 
 class HydrogenStudy(PlantStudy):
     stack_kw: float | None = Field(None, ge=0.1, le=1e6, description="Default: half the turbine's rating.")
+    minimum_load: float | None = Field(None, ge=0.05, le=1, description="Share of its rating. Default: 0.1.")
     preset: Preset = Field("default", description="published: the paper's 100 kW turbine and stack.")
     forecast: bool = Field(False, description="Also run on a network's forecasts of the last 15 %.")
 
     @model_validator(mode="after")
     def _fixed_by_preset(self) -> Self:
         if self.preset == "published":
-            self._refuse_with("`preset` published", "rated_kw", "rotor_diameter_m", "stack_kw")
+            self._refuse_with(
+                "`preset` published", "rated_kw", "rotor_diameter_m", "stack_kw", "minimum_load"
+            )
         return self
+
+
+KINDS: dict[str, type[Study]] = {"profile": ProfileStudy, "storage": StorageStudy, "hydrogen": HydrogenStudy}
 
 
 class StudySettings(Section):

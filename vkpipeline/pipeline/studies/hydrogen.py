@@ -14,17 +14,26 @@ from vkpipeline.turbulence.enhancement import enhance
 
 _STEP_S = 60.0
 _PER_HOUR = 60
-_COLUMNS = {"1-minute": "minute", "1-minute forecast": "minute_forecast", "hourly forecast": "hourly_forecast"}
+_COLUMNS = {
+    "1-minute": "minute",
+    "1-minute forecast": "minute_forecast",
+    "hourly forecast": "hourly_forecast",
+}
 
 
 def hydrogen_study(study: HydrogenStudy, site: Site) -> Result:
     site.require_size(_STEP_S)
     if study.preset == "published":
         # The paper feeds its turbine with the wind at the height of the data.
-        turbine, hub_height_m, stack = Turbine.published(), study.hub_height_m or site.height_m, PUBLISHED_STACK
+        turbine, hub_height_m, stack = (
+            Turbine.published(),
+            study.hub_height_m or site.height_m,
+            PUBLISHED_STACK,
+        )
     else:
         turbine, hub_height_m = plant_turbine(study, site)
         stack = realistic_stack(study.stack_kw or turbine.rated_kw / 2)
+        stack = stack._replace(minimum_load=study.minimum_load or stack.minimum_load)
     hours = site.at_hub(hub_height_m, study.shear)
     minute_ms = enhance(
         hours.speed_ms,
@@ -34,7 +43,10 @@ def hydrogen_study(study: HydrogenStudy, site: Site) -> Result:
         first_hour=int(site.start.astype("datetime64[h]").astype(int)),
         measured=site.measured,
     ).speed_ms
-    notes = [site.describe(), f"{describe_turbine(turbine, hub_height_m)} Stack: {stack.rated_kw:,.4g} kW."]
+    notes = [
+        site.describe(hub_height_m, study.shear),
+        f"{describe_turbine(turbine, hub_height_m)} Stack: {round(stack.rated_kw, 1):,g} kW.",
+    ]
     winds = {"1-minute": minute_ms, "hourly": hours.speed_ms.repeat(_PER_HOUR)}
     errors: dict[str, dict[str, float]] = {}
     first = 0
@@ -46,7 +58,9 @@ def hydrogen_study(study: HydrogenStudy, site: Site) -> Result:
     power = {name: turbine.steady_kw(speed_ms) for name, speed_ms in winds.items()}
     power["constant"] = 0 * power["1-minute"] + np.nanmean(power["1-minute"])
     runs = {name: run_stack(stack, power[name], _STEP_S) for name in track(power, "Stack")}
-    rows = [{"input": name, **_figures(power[name], run), **errors.get(name, {})} for name, run in runs.items()]
+    rows = [
+        {"input": name, **_figures(power[name], run), **errors.get(name, {})} for name, run in runs.items()
+    ]
     start = site.start + np.timedelta64(first, "h")
     return Result(
         "Turbine and electrolyser",

@@ -32,7 +32,7 @@ class ProfileRun:
         setup += f"Hourly means {'and gusts are' if fitted else 'are'} matched by construction."
         return Result(
             f"Turbulent wind at {self.hub_height_m:g} m",
-            [self.site.describe(), setup],
+            [self.site.describe(self.hub_height_m, study.shear), setup],
             self._summary(),
             self._series,
             self._panels,
@@ -42,6 +42,7 @@ class ProfileRun:
 
     def write_field(self, path: Path, points: int) -> None:
         self._require_no_gaps(path)
+        require_clearance(self.rotor_diameter_m, self.hub_height_m)
         self.site.require_size(self.study.step_s, points**2)
         field_ms = self.profile.field_ms(self.rotor_diameter_m, points, self.study.shear)
         write_bts(path, field_ms, self.study.step_s, self.hub_height_m, self.rotor_diameter_m)
@@ -63,7 +64,8 @@ class ProfileRun:
     @cached_property
     def profile(self) -> Profile:
         study = self.study
-        require_clearance(self.rotor_diameter_m, self.hub_height_m)
+        if study.rotor_diameter_m:
+            require_clearance(study.rotor_diameter_m, self.hub_height_m)
         self.site.require_size(study.step_s)
         hours = self.site.at_hub(self.hub_height_m, study.shear, published=study.preset == "published")
         if study.turbulence_class:
@@ -113,7 +115,3 @@ class ProfileRun:
                 f"{self.site.name} has no wind at {first}, and a {path.suffix} file cannot hold a gap. "
                 "Choose a period without one (--from, --to)."
             )
-
-
-def profile_study(study: ProfileStudy, site: Site) -> Result:
-    return ProfileRun(study, site).result()

@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import polars as pl
 
+from vkpipeline.files.writer import write_csv
 from vkpipeline.report import write_report
 
 _PLOTTED_BINS = 1500
@@ -34,6 +35,13 @@ class Result:
         table = figures.transpose(include_header=True, header_name="", column_names=self.summary["input"])
         return table.filter(pl.any_horizontal(pl.col(self.summary["input"].to_list()).is_not_null()))
 
+    def write_series(self, path: Path) -> None:
+        rows = self.series()
+        if (rows["time"].head(2).dt.microsecond() != 0).any():
+            # pandas takes the format from the first row, so whole seconds keep their decimals too.
+            rows = rows.with_columns(pl.col("time").dt.to_string("%Y-%m-%dT%H:%M:%S%.3fZ"))
+        write_csv(rows, path)
+
     def draw(self, path: Path) -> None:
         from vkpipeline.plots import figure
 
@@ -59,7 +67,9 @@ class Result:
         values = values.ravel()
         edges = np.unique(np.linspace(0, len(values), _PLOTTED_BINS, endpoint=False).astype(int))
         extremes = np.column_stack([np.fmin.reduceat(values, edges), np.fmax.reduceat(values, edges)])
-        seconds = np.column_stack([edges, np.append(edges[1:], len(values))]) * (3600 * self.hours / len(values))
+        seconds = np.column_stack([edges, np.append(edges[1:], len(values))]) * (
+            3600 * self.hours / len(values)
+        )
         if len(edges) < len(values):
             seconds = seconds.mean(axis=1).repeat(2)
         return self.start + (1000 * seconds.ravel()).astype("timedelta64[ms]"), extremes.ravel()
@@ -70,5 +80,7 @@ def series_frame(start: np.datetime64, step_s: float, columns: Mapping[str, np.n
     known = np.flatnonzero(np.isfinite(next(iter(columns.values()))))
     time = start.astype("datetime64[us]") + known * np.timedelta64(round(1e6 * step_s), "us")
     # Adding zero turns -0.0 into 0.0.
-    rounded = {name: values.ravel()[known].astype(np.float32).round(4) + 0 for name, values in columns.items()}
+    rounded = {
+        name: values.ravel()[known].astype(np.float32).round(4) + 0 for name, values in columns.items()
+    }
     return pl.DataFrame({"time": time, **rounded})

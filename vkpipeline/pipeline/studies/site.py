@@ -39,14 +39,18 @@ class Site:
         return int(np.isfinite(self.speed_ms).sum())
 
     def at_hub(self, hub_height_m: float, shear: float, *, published: bool = False) -> Hours:
-        return from_gusts(self.speed_ms, self.gust_ms, self.height_m, hub_height_m, shear, published=published)
+        return from_gusts(
+            self.speed_ms, self.gust_ms, self.height_m, hub_height_m, shear, published=published
+        )
 
-    def describe(self) -> str:
+    def describe(self, hub_height_m: float, shear: float) -> str:
         first = self.start.astype("datetime64[us]").astype(datetime)
+        carried = f" Carried to {hub_height_m:g} m with a shear exponent of {shear:g}."
         return (
             f"Simulated from {self.name}: {self.known_hours:,} hours at {self.height_m:g} m from "
             f"{first:%Y-%m-%d %H:%M} UTC, {np.sum(self.gust_ms > self.speed_ms):,} of them with a gust. "
             f"Hours left out as gaps: {len(self.speed_ms) - self.known_hours:,}."
+            f"{carried if hub_height_m != self.height_m else ''}"
         )
 
     def require_size(self, step_s: float, points: int = 1) -> None:
@@ -58,16 +62,12 @@ class Site:
             )
 
 
-def path_of(name: str, home: Home | None) -> Path:
-    return home.path(name) if home else Path(name)
-
-
 def load_site(study: Study, home: Home | None) -> Site:
-    """`home` is None for a command on a file, whose paths start at the working folder."""
+    """Only a study of a turbine needs a home."""
     if study.file is None:
         assert home and study.turbine is not None and study.start and study.end
         return _from_warehouse(home, study.turbine, Window(study.start, study.end))
-    path = path_of(study.file, home)
+    path = Path(study.file)
     wind = read_hourly_wind(path, study.latitude, study.longitude)
     time = wind.rows["time"]
     wanted = time.is_between(study.start or time[0], study.end or datetime.max, closed="left")
@@ -101,7 +101,9 @@ def plant_turbine(study: PlantStudy, site: Site) -> tuple[Turbine, float]:
 
 
 def describe_turbine(turbine: Turbine, hub_height_m: float) -> str:
-    return f"Turbine: {turbine.rated_kw:,.0f} kW, rotor {turbine.rotor_diameter_m:g} m, hub {hub_height_m:g} m."
+    return (
+        f"Turbine: {turbine.rated_kw:,.0f} kW, rotor {turbine.rotor_diameter_m:g} m, hub {hub_height_m:g} m."
+    )
 
 
 def require_clearance(rotor_diameter_m: float, hub_height_m: float) -> None:
@@ -113,4 +115,17 @@ def require_clearance(rotor_diameter_m: float, hub_height_m: float) -> None:
 
 
 def _from_warehouse(home: Home, turbine_id: str, window: Window) -> Site:
-    raise NotImplementedError
+    # A study of a file starts faster without the warehouse.
+    from vkpipeline.pipeline.wind_input import turbine_chain, turbine_hourly_wind
+
+    fleet, wind = turbine_chain(home, turbine_id).fleet, turbine_hourly_wind(home, turbine_id, window)
+    curve_kw = fleet.rated_kw[0] * fleet.curves[fleet.curve_index[0]].astype(float)
+    return Site(
+        f"{'SYNTHETIC ' if home.settings.synthetic else ''}turbine {turbine_id}",
+        np.datetime64(window.start),
+        wind.array("speed_ms"),
+        wind.array("gust_ms"),
+        float(fleet.hub_height_m[0]),
+        wind.measured,
+        Turbine(curve_kw, float(fleet.rotor_diameter_m[0])),
+    )

@@ -58,7 +58,10 @@ def storage_study(study: StorageStudy, site: Site) -> Result:
         study.round_trip,
     )
     cases = {name: _case(study, battery, winds[name], run, load_kw) for name, run in runs.items()}
-    notes = [site.describe(), f"{describe_turbine(turbine, hub_height_m)} Type {study.generator_type}. {duty}"]
+    notes = [
+        site.describe(hub_height_m, study.shear),
+        f"{describe_turbine(turbine, hub_height_m)} Type {study.generator_type}. {duty}",
+    ]
     notes += [
         f"No battery meets this load in {name} wind: the turbine makes too little. Lower the load."
         for name, case in cases.items()
@@ -67,7 +70,9 @@ def storage_study(study: StorageStudy, site: Site) -> Result:
     return Result(
         "Turbine and battery",
         notes,
-        pl.DataFrame([{"input": name, **_figures(case, battery, study.step_s)} for name, case in cases.items()]),
+        pl.DataFrame(
+            [{"input": name, **_figures(case, battery, study.step_s)} for name, case in cases.items()]
+        ),
         lambda: series_frame(site.start, study.step_s, _columns(cases)),
         lambda: _panels(cases),
         site.start,
@@ -91,7 +96,9 @@ def read_load(path: Path, site: Site, step_s: float) -> np.ndarray:
             "Extend the load, or choose a shorter period (--from, --to)."
         )
     energy = np.append(0, np.cumsum(rows["load_kw"].to_numpy() * np.diff(edges_s)))
-    return np.diff(np.interp(np.linspace(0, length_s, round(length_s / step_s) + 1), edges_s, energy)) / step_s
+    return (
+        np.diff(np.interp(np.linspace(0, length_s, round(length_s / step_s) + 1), edges_s, energy)) / step_s
+    )
 
 
 def _case(

@@ -1,8 +1,13 @@
-"""Results of the studies that vkpipeline.toml names."""
+"""Results of the studies that vkpipeline.toml names, and of those saved by a command."""
 
 from vkpipeline.warehouse.schema import Field, Table, speed
 
-_STUDY = Field("study", "VARCHAR", "The study's name in vkpipeline.toml.", required=True)
+_STUDY = (
+    Field("study", "VARCHAR", "The study's name.", required=True),
+    Field(
+        "configured", "BOOLEAN", "True if it is from vkpipeline.toml, false if from --save.", required=True
+    ),
+)
 
 
 def _amounts(**descriptions: str) -> list[Field]:
@@ -13,7 +18,7 @@ PROFILE_STUDY = Table(
     "profile_study",
     "Simulated turbulent wind at the hub, at each study's step.",
     (
-        _STUDY,
+        *_STUDY,
         Field("time", "TIMESTAMP", "Start of the step, UTC.", required=True),
         speed("Along the mean wind"),
         Field("lateral_ms", "FLOAT", "To the left, looking downwind, m/s.", required=True),
@@ -26,7 +31,7 @@ STORAGE_STUDY = Table(
     "storage_study",
     "A simulated turbine with a battery: one row per study and kind of wind.",
     (
-        _STUDY,
+        *_STUDY,
         Field("input", "VARCHAR", "turbulent or interpolated.", required=True),
         *_amounts(
             produced_kwh="The turbine's energy, kWh.",
@@ -53,8 +58,10 @@ HYDROGEN_STUDY = Table(
     "hydrogen_study",
     "A simulated turbine with an electrolyser: one row per study and kind of input.",
     (
-        _STUDY,
-        Field("input", "VARCHAR", "hourly, 1-minute, constant, or a forecast of the first two.", required=True),
+        *_STUDY,
+        Field(
+            "input", "VARCHAR", "hourly, 1-minute, constant, or a forecast of the first two.", required=True
+        ),
         *_amounts(
             hours="Hours with wind data that were simulated.",
             available_kwh="The turbine's energy, kWh.",
@@ -70,4 +77,5 @@ HYDROGEN_STUDY = Table(
     ),
 )
 
-TABLES = (PROFILE_STUDY, STORAGE_STUDY, HYDROGEN_STUDY)
+STUDY_TABLES = {"profile": PROFILE_STUDY, "storage": STORAGE_STUDY, "hydrogen": HYDROGEN_STUDY}
+TABLES = tuple(STUDY_TABLES.values())
