@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from vkpipeline.terrain.field import TOLERANCE, Flow
-from vkpipeline.terrain.grid import Domain, plan_domain
+from vkpipeline.terrain.grid import STEEPEST_SLOPE, Domain, plan_domain
 from vkpipeline.terrain.inflow import Profile
 from vkpipeline.terrain.memory import require_memory
 from vkpipeline.terrain.solve import MOST_ITERATIONS, solve
@@ -25,6 +25,7 @@ MAST_TOLERANCE = 0.01
 _MOST_CORRECTIONS = 6
 _COARSEST_CELLS = 40_000
 _COARSE_ITERATIONS = 150
+_FEWEST_CELLS_PER_HILL = 5
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,26 @@ class Case:
         wind = flow.at(self.mast)
         turn = np.radians(wind.direction_deg - self.profile.direction_deg)
         return float(np.abs(wind.speed_ms / self.profile.speed_ms * np.exp(1j * turn) - 1).max())
+
+    def doubts(self, flow: Flow) -> list[str]:
+        """What a user should know before trusting the flow."""
+        grid, found = flow.grid, []
+        if not flow.convergence.converged:
+            found.append(
+                f"The flow has not converged ({flow.convergence}; the goal is {TOLERANCE:g}). "
+                "Speeds behind steep slopes are uncertain."
+            )
+        hill_m = self.domain(inner=False, cells=self.cells).hill_m
+        if np.ptp(grid.ground_m) > 0 and grid.finest_m > hill_m / _FEWEST_CELLS_PER_HILL:
+            found.append(
+                f"Cells of {grid.finest_m:.3g} m are coarse for hills of {hill_m:.3g} m, and flatten them. "
+                "Allow more cells, or solve distant points apart."
+            )
+        if grid.smoothed:
+            found.append(f"Cliffs were smoothed to a slope of {STEEPEST_SLOPE:g}.")
+        if (misfit := self.misfit(flow)) > 3 * MAST_TOLERANCE:
+            found.append(f"The wind at the mast is up to {misfit:.0%} off the measured profile.")
+        return found
 
 
 def simulate(case: Case, advance: Callable[[float], None] = lambda _: None) -> Flow:

@@ -1,0 +1,1 @@
+"""Ground heights, wind profiles, points and LIDAR records for the flow over terrain."""

@@ -1,0 +1,55 @@
+"""The points at which the wind is wanted, and speeds measured there."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from vkpipeline.errors import InputError
+from vkpipeline.files import Column, read_table
+from vkpipeline.files.checks import refuse_duplicates, require_rows
+from vkpipeline.sources.terrain.ground import Ground
+from vkpipeline.sources.terrain.lidar import HEIGHT, SPEED
+
+_NAME = Column("name", "text", aliases=("turbine_id",))
+_HEIGHT = replace(HEIGHT, aliases=("hub_height_m",))
+_METRES = (Column("x_m"), Column("y_m"))
+_DEGREES = (
+    Column("latitude", aliases=("lat",), minimum=-90, maximum=90),
+    Column("longitude", aliases=("lon",), minimum=-180, maximum=180),
+)
+
+
+def read_points(path: Path, ground: Ground) -> pl.DataFrame:
+    """`name`, `x_m`, `y_m` and `height_m`, in the file's order. All lie on known ground."""
+    given = read_table(path, [_NAME, *(replace(column, required=False) for column in _METRES + _DEGREES)])
+    require_rows(path, given, "points")
+    if given["x_m"].count() or not given["latitude"].count():
+        rows = read_table(path, [_NAME, *_METRES, _HEIGHT])
+    elif ground.projection:
+        rows = read_table(path, [_NAME, *_DEGREES, _HEIGHT])
+        x_m, y_m = ground.projection(rows["latitude"].to_numpy(), rows["longitude"].to_numpy())
+        rows = rows.with_columns(x_m=x_m.round(2), y_m=y_m.round(2))
+    else:
+        raise InputError(
+            f"{path} has latitude and longitude, but {ground.path} does not tell where on Earth it lies. "
+            "Give x_m and y_m in the terrain's coordinates."
+        )
+    names = [f"{path}, line {line}: {name[:60]!r}" for line, name in rows.select("line", "name").iter_rows()]
+    ground.require_known(names, rows["x_m"].to_numpy(), rows["y_m"].to_numpy())
+    return rows.select("name", "x_m", "y_m", "height_m")
+
+
+def read_measured(path: Path, points: pl.DataFrame) -> pl.Series:
+    """The measured speed at each of the points, or null. `height_m` tells a mast's levels apart."""
+    rows = read_table(path, [_NAME, replace(_HEIGHT, required=False), SPEED]).drop_nulls("speed_ms")
+    keys = ["name", "height_m"] if rows["height_m"].count() else ["name"]
+    refuse_duplicates(path, rows, keys, "Give one speed for each point.")
+    measured = points.join(rows, on=keys, how="left", maintain_order="left")
+    if (matched := measured["line"].drop_nulls().n_unique()) < 4:
+        raise InputError(
+            f"{path} has a speed for {matched} of the points, and a correction needs 4. Check the names."
+        )
+    if matched < measured["line"].count():
+        raise InputError(f"{path}: several points share a name. Name them apart, or add height_m.")
+    return measured["speed_ms"]
