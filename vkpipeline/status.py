@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import closing
 
 from vkpipeline.home import Home
-from vkpipeline.times import HOUR, utc_now, windows_of
+from vkpipeline.pipeline.forecast_files import model_file
+from vkpipeline.times import HOUR, Window, utc_now, windows_of
 from vkpipeline.warehouse.connection import Connection
 from vkpipeline.warehouse.snapshot import open_snapshot
 
@@ -25,6 +26,7 @@ def describe(home: Home) -> Lines:
         with open_snapshot(home) as connection:
             yield from _contents(connection)
             yield from _gaps(connection)
+            yield "Model", _model(home, connection)
     else:
         yield "Data", "none yet. Run `vkpipeline backfill --from DATE --to DATE` or `vkpipeline up`."
     yield "Last failure", _last_failure(home)
@@ -63,6 +65,28 @@ def _gaps(connection: Connection) -> Lines:
     gaps = windows_of(hour for (hour,) in missing)
     latest = "; ".join(map(str, gaps[-GAPS_SHOWN:]))
     yield "Gaps", f"{len(missing):,} hours without an estimate, the latest: {latest}" if gaps else "none"
+
+
+def _model(home: Home, connection: Connection) -> str:
+    name = home.settings.forecast.model
+    if home.settings.sources.weather == "reanalysis":
+        return "none, as forecasts need stations"
+    if name == "persistence":
+        return name
+    found = connection.execute(
+        "SELECT version, trained_from, trained_until, mae_ms, persistence_mae_ms FROM forecast_models"
+        " WHERE active AND model = ?",
+        [name],
+    ).fetchone()
+    if found is None:
+        return f"persistence, until `vkpipeline train` or `vkpipeline up` has trained the {name} model"
+    version, first, end, mae_ms, persistence_ms = found
+    if not (file := model_file(home, name, version)).is_file():
+        return f"persistence, as {file} is missing. Run `vkpipeline train`."
+    return (
+        f"{name}, version {version}, trained on {Window(first, end)}; "
+        f"MAE {mae_ms:.2f} m/s on its held-out hours (persistence {persistence_ms:.2f})"
+    )
 
 
 def _last_failure(home: Home) -> str:

@@ -7,7 +7,7 @@ ISSUED_AT = Field(
 )
 MODEL = Field("model", "VARCHAR", "default, bilstm, patchtst or persistence.", required=True)
 IN_TRAINING = Field(
-    "in_training", "BOOLEAN", "True if the model was trained on this hour or later ones.", required=True
+    "in_training", "BOOLEAN", "True if the model was trained on hours after the issue time.", required=True
 )
 
 

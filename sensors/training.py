@@ -1,0 +1,52 @@
+"""Train the forecast model as soon as there are observations, and again every month."""
+
+from typing import Any
+
+import dagster as dg
+
+from assets.catalog.forecast import MODEL_ASSET
+from assets.jobs import PUBLISHING
+from sensors.catch_up import UNFINISHED
+from vkpipeline.home import Home
+from vkpipeline.pipeline.forecast_history import measured_span
+from vkpipeline.pipeline.forecast_models import usable_model
+from vkpipeline.pipeline.inputs import is_gridded
+from vkpipeline.times import utc_now
+
+TRAINING_JOB = "training"
+RETRY_HOURS = 6
+
+
+def automation(home: Home, jobs: dict[str, Any]) -> list[dg.SensorDefinition | dg.ScheduleDefinition]:
+    if is_gridded(home):
+        return []
+    description = "Fetch the station history, train the forecast model, and keep it if it scores better."
+    job = dg.define_asset_job(
+        TRAINING_JOB, dg.AssetSelection.assets(MODEL_ASSET) | PUBLISHING, description=description
+    )
+
+    @dg.sensor(job=job, minimum_interval_seconds=60, default_status=dg.DefaultSensorStatus.RUNNING)
+    def first_training(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        """Trains the forecast model if there is none."""
+        current = Home(home.root)
+        name = current.settings.forecast.model
+        if context.instance.get_runs_count(dg.RunsFilter(job_name=TRAINING_JOB, statuses=UNFINISHED)):
+            return dg.SkipReason("A training is under way.")
+        if not current.build_file.exists():
+            return dg.SkipReason("Nothing is loaded yet.")
+        if usable_model(current, name):
+            return dg.SkipReason(f"The {name} model is ready.")
+        if not measured_span(current):
+            return dg.SkipReason("No observations are loaded yet.")
+        now = utc_now()
+        return dg.RunRequest(f"{name} {now:%Y-%m-%d} {now.hour // RETRY_HOURS}")
+
+    monthly = dg.ScheduleDefinition(
+        name="monthly_training",
+        description=description,
+        job=job,
+        cron_schedule="45 2 1 * *",
+        execution_timezone="UTC",
+        default_status=dg.DefaultScheduleStatus.RUNNING,
+    )
+    return [first_training, monthly]

@@ -1,0 +1,95 @@
+"""Station history as arrays, and the windows that forecasts cut from it.
+
+An issue is a row number: the forecast sees the rows before it, and lead 1 is that row itself.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+LEADS = 12
+INPUT_HOURS = 24
+# The oldest input hour may itself be filled from the day before it.
+LOOKBACK_HOURS = 2 * INPUT_HOURS
+QUANTITIES = ("speed_ms", "direction_deg", "temperature_c", "pressure_hpa")
+
+Arrays = dict[str, np.ndarray]
+
+
+class Forecast(NamedTuple):
+    """Arrays of issues x stations x leads, NaN where there is no forecast. The speed is also the P50."""
+
+    speed_ms: np.ndarray
+    direction_deg: np.ndarray
+    p10_ms: np.ndarray
+    p90_ms: np.ndarray
+
+
+@dataclass(frozen=True)
+class History:
+    """Measurements as arrays of consecutive hours x stations, NaN where missing."""
+
+    start: np.datetime64
+    station_id: np.ndarray
+    latitude: np.ndarray
+    longitude: np.ndarray
+    speed_ms: np.ndarray
+    direction_deg: np.ndarray
+    temperature_c: np.ndarray
+    pressure_hpa: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.speed_ms)
+
+    def time(self, rows: np.ndarray | int) -> np.ndarray:
+        """The start of these rows' hours; they may lie beyond the last row."""
+        return np.asarray(np.datetime64(self.start, "us") + np.asarray(rows) * np.timedelta64(1, "h"))
+
+    def rows(self, first: int, end: int) -> Self:
+        parts = {name: getattr(self, name)[first:end] for name in QUANTITIES}
+        return replace(self, start=self.time(first)[()], **parts)
+
+    def at(self, station_id: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> "History":
+        """These stations in this order; one that is not here has no data."""
+        column_of = {name: column for column, name in enumerate(self.station_id)}
+        columns = [column_of.get(name, -1) for name in station_id]
+        blank = np.full((len(self), 1), np.nan, np.float32)
+        parts = [np.hstack([getattr(self, name), blank])[:, columns] for name in QUANTITIES]
+        return History(self.start, station_id, latitude, longitude, *parts)
+
+    def only(self, chosen: np.ndarray) -> "History":
+        return self.at(self.station_id[chosen], self.latitude[chosen], self.longitude[chosen])
+
+
+def carry_forward(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's last known value, NaN once that is a day old; and its age in hours, up to 24."""
+    rows = np.arange(len(values), dtype=np.int32)[:, None]
+    last = np.maximum.accumulate(np.where(np.isnan(values), -INPUT_HOURS, rows), axis=0)
+    age = np.minimum(rows - last, INPUT_HOURS)
+    return np.where(age < INPUT_HOURS, np.take_along_axis(values, last.clip(0), axis=0), np.nan), age
+
+
+def ahead(values: np.ndarray, issues: np.ndarray) -> np.ndarray:
+    """What followed each issue, as issues x stations x leads."""
+    return values[issues[:, None] + np.arange(LEADS)].swapaxes(1, 2)
+
+
+def usable(history: History) -> np.ndarray:
+    """Hours x stations: true where a window lies wholly inside the history, and has input and outcome."""
+    known = np.vstack([np.zeros((1, len(history.station_id)), np.int32), ~np.isnan(history.speed_ms)])
+    counts, issues = known.cumsum(axis=0), np.arange(LOOKBACK_HOURS, len(history) - LEADS + 1)
+    found = np.zeros(history.speed_ms.shape, bool)
+    found[issues] = (counts[issues] > counts[issues - INPUT_HOURS]) & (
+        counts[issues + LEADS] > counts[issues]
+    )
+    return found
+
+
+def spread_issues(history: History, most: int) -> np.ndarray:
+    """Up to `most` usable issues, evenly spread, and at all times of day."""
+    issues = np.flatnonzero(usable(history).any(axis=1))
+    step = max(1, -(-len(issues) // max(most, 1)))
+    while np.gcd(step, 24) > 1:
+        step += 1
+    return issues[::step]

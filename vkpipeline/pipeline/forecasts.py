@@ -1,0 +1,135 @@
+"""The two hourly steps of the forecast. The partition of an hour issues the forecast at that hour's end."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.chain import Chain
+from vkpipeline.forecast import persistence
+from vkpipeline.forecast.power import PowerForecaster
+from vkpipeline.forecast.series import LEADS, Forecast, History
+from vkpipeline.home import Home
+from vkpipeline.pipeline.estimates import Frames, rounded_power_kw
+from vkpipeline.pipeline.forecast_history import read_issues
+from vkpipeline.pipeline.forecast_models import Trained, model_in_use
+from vkpipeline.pipeline.grids import hours_of, to_rows
+from vkpipeline.pipeline.inputs import chain_method, load_chain, station_rows
+from vkpipeline.pipeline.step import Plan
+from vkpipeline.times import HOUR, Window
+from vkpipeline.warehouse.build import query
+from vkpipeline.warehouse.tables.forecast import POWER_FORECAST, REGION_FORECAST, STATION_FORECAST
+from vkpipeline.wind.weather import Weather
+
+KEYS = ["issued_at", "hour"]
+
+
+def station_method(home: Home) -> dict[str, Any]:
+    trained = model_in_use(home)
+    return {"forecast_model": trained.model.name, "forecast_version": trained.version}
+
+
+def power_method(home: Home) -> dict[str, Any]:
+    return chain_method(home) | station_method(home)
+
+
+def station_forecast(home: Home, _: Window) -> Plan:
+    trained = model_in_use(home, tell=True)
+    return lambda window: partial(_station_frames, trained, *read_issues(home, _issued(window)))
+
+
+def power_forecast(home: Home, _: Window) -> Plan:
+    chain, coherence = load_chain(home), model_in_use(home).model.arrays["coherence"]
+
+    def plan(window: Window) -> partial[Frames]:
+        rows = query(home, f"FROM station_forecast WHERE {STATION_FORECAST.rows_in(window)}")
+        return partial(
+            _power_frames, chain, coherence, with_last_weather(home, rows, _issued(window)), _issued(window)
+        )
+
+    return plan
+
+
+def forecast_rows(trained: Trained, forecast: Forecast, history: History, issues: np.ndarray) -> pl.DataFrame:
+    """Rows of `station_forecast`, ordered by issue, hour and station."""
+    issue, lead, station = np.nonzero(~np.isnan(forecast.speed_ms.swapaxes(1, 2)))
+
+    def column(values: np.ndarray, decimals: int = 2) -> pl.Series:
+        return pl.Series(values[issue, station, lead].round(decimals), dtype=pl.Float32, nan_to_null=True)
+
+    rows = pl.DataFrame(
+        {
+            "issued_at": history.time(issues[issue]),
+            "hour": history.time(issues[issue] + lead),
+            "station_id": pl.Series(history.station_id.tolist(), dtype=pl.String).gather(station),
+            "speed_ms": column(forecast.speed_ms),
+            "direction_deg": column(forecast.direction_deg, 0) % 360,
+            "p10_ms": column(forecast.p10_ms),
+            "p90_ms": column(forecast.p90_ms),
+            "persistence_ms": column(persistence.predict(history, issues).speed_ms),
+        }
+    )
+    return rows.with_columns(
+        model=pl.lit(trained.model.name), p50_ms="speed_ms", in_training=pl.col("issued_at") < trained.until
+    ).select(STATION_FORECAST.columns)
+
+
+def with_last_weather(home: Home, rows: pl.DataFrame, issued: Window) -> pl.DataFrame:
+    """Temperature, pressure and a stuck sensor stay as they were in the hour before the issue."""
+    last = station_rows(home, Window(issued.start - HOUR, issued.end - HOUR)).select(
+        "station_id", "temperature_c", "pressure_hpa", "stuck", issued_at=pl.col("hour") + HOUR
+    )
+    return rows.join(last, on=["issued_at", "station_id"], how="left")
+
+
+def power_forecaster(
+    chain: Chain, coherence: np.ndarray, rows: pl.DataFrame, issued: Window
+) -> tuple[pl.DataFrame, PowerForecaster]:
+    """The issue time and hour of each array column, and the forecaster for rows of `with_last_weather`."""
+    issued_at = np.repeat(hours_of(issued), LEADS)
+    hour = issued_at + np.tile(np.arange(LEADS), len(issued)) * np.timedelta64(1, "h")
+    columns = pl.DataFrame({"issued_at": issued_at, "hour": hour})
+    edges_ms = [
+        Weather.from_frame(rows.select(*KEYS, "station_id", speed_ms=name), chain.sites, columns).speed_ms
+        for name in ("p10_ms", "p90_ms")
+    ]
+    return columns, PowerForecaster(
+        chain, coherence, Weather.from_frame(rows, chain.sites, columns), edges_ms
+    )
+
+
+def region_rows(columns: pl.DataFrame, forecaster: PowerForecaster) -> pl.DataFrame:
+    names = ("power_mw", "p10_mw", "p90_mw", "capacity_mw")
+    values = (*forecaster.region_mw(), forecaster.capacity_mw())
+    rows = columns.with_columns(
+        pl.Series(name, part.round(6)) for name, part in zip(names, values, strict=True)
+    )
+    return rows.filter(pl.col("capacity_mw") > 0)
+
+
+def _issued(partitions: Window) -> Window:
+    return Window(partitions.start + HOUR, partitions.end + HOUR)
+
+
+def _station_frames(trained: Trained, history: History, issues: np.ndarray) -> Frames:
+    return {
+        STATION_FORECAST: forecast_rows(trained, trained.model.forecast(history, issues), history, issues)
+    }
+
+
+def _power_frames(chain: Chain, coherence: np.ndarray, rows: pl.DataFrame, issued: Window) -> Frames:
+    columns, forecaster = power_forecaster(chain, coherence, rows, issued)
+    values = {
+        name: rounded_power_kw(power_kw, chain.fleet.rated_kw)
+        for name, power_kw in zip(("power_kw", "p10_kw", "p90_kw"), forecaster.turbines_kw(), strict=True)
+    }
+    issuers = rows.select("issued_at", "model", "in_training").unique("issued_at")
+    return {
+        POWER_FORECAST: to_rows(
+            {key: columns[key].to_numpy() for key in KEYS}, chain.fleet.turbine_id, values
+        ),
+        REGION_FORECAST: region_rows(columns, forecaster).join(
+            issuers, on="issued_at", maintain_order="left"
+        ),
+    }
