@@ -7,7 +7,7 @@ from scipy import fft
 from scipy.optimize import least_squares
 
 from vkpipeline.turbulence.enhancement import DEFAULT, simulate
-from vkpipeline.turbulence.model import FEATURES, Band, Conditions, Model
+from vkpipeline.turbulence.model import FEATURES, Band, Conditions, Model, Seasons
 from vkpipeline.turbulence.statistics import coarser, variability
 
 LEAST_HOURS = 6
@@ -20,6 +20,7 @@ _PRIOR_HOURS = np.array([1e9 if "whole" in name else 40 if "unrest" in name else
 # How far each parameter may be expected to lie from its default: see `_varied`.
 _PRIOR_SPREAD = np.array([1.0, 0.3, 0.35, 0.7, 0.12, 0.12])
 _LIMITS = ([-3, -3, -1.2, -3, -0.35, -0.25], [3, 3, 0.5, 3, 0.5, 0.6])
+_ROUNDS = 6
 _FLOOR_MS2 = 0.02**2
 
 
@@ -53,7 +54,7 @@ def for_gusts(model: Model, conditions: Conditions) -> Model:
     """A fitted level holds the site's gustiness already, so a record's gusts must only shift it about."""
     at = FEATURES.index("gust")
     known = np.isfinite(conditions.speed_ms)
-    gustiness = np.broadcast_to(conditions.features(at + 1)[at], known.shape)[known]
+    gustiness = np.broadcast_to(conditions.gustiness, known.shape)[known]
 
     def level(band: Band) -> Band:
         return replace(band, gain=band.gain / float(np.sqrt(np.exp(2 * band.weights[at] * gustiness).mean())))
@@ -90,15 +91,16 @@ class _Sample:
 
 def _fit_weights(sample: _Sample) -> Model:
     """A gamma regression of each hour's measured over simulated energy, in the slow and the fast changes."""
-    columns = [
-        np.broadcast_to(x, (1, len(sample.hours)))[0] for x in sample.conditions.features(len(FEATURES))
-    ]
+    season = sample.conditions.season[sample.hours]
+    seasons = Seasons(float(season.min()), float(season.mean()), float(season.max()))
+    features = sample.conditions.features(len(FEATURES), seasons)
+    columns = [np.broadcast_to(feature, (1, len(sample.hours)))[0] for feature in features]
     design = np.column_stack([*columns, np.ones(len(sample.hours))])[sample.hours]
     stiffness = np.append(_PRIOR_HOURS, 1.0)
     measured = _energies(_bridged(sample.speed_ms[sample.hours]))
     shifts = np.zeros((2, design.shape[1]))
-    for _ in range(3):
-        steady = _shifted(shifts, steady=True)
+    for _ in range(_ROUNDS):
+        steady = _shifted(shifts, seasons, steady=True)
         runs = sample.simulated(steady, least_runs=4)[:, sample.hours]
         expected = np.mean([_energies(_bridged(run)) for run in runs], axis=0)
         # One storm or one faulty hour must not decide.
@@ -108,10 +110,10 @@ def _fit_weights(sample: _Sample) -> Model:
             design.T @ design + np.diag(stiffness), (excess @ design - shifts * stiffness).T
         )
         shifts += np.log1p(2 * np.clip(change.T, -0.4, 3)) / 2
-    return _shifted(shifts)
+    return _shifted(shifts, seasons)
 
 
-def _shifted(shifts: np.ndarray, steady: bool = False) -> Model:
+def _shifted(shifts: np.ndarray, seasons: Seasons, steady: bool = False) -> Model:
     slow, fast = (
         Band(
             band.gain * float(np.exp(shift[-1])),
@@ -120,7 +122,7 @@ def _shifted(shifts: np.ndarray, steady: bool = False) -> Model:
         )
         for band, shift in zip((DEFAULT.mesoscale, DEFAULT.turbulence), shifts, strict=True)
     )
-    return replace(DEFAULT, mesoscale=slow, turbulence=fast)
+    return replace(DEFAULT, mesoscale=slow, turbulence=fast, seasons=seasons)
 
 
 def _start_weights(band: Band) -> np.ndarray:
@@ -166,7 +168,7 @@ def _varied(model: Model, change: np.ndarray) -> Model:
         return Band(old.gain * float(np.exp(gain)), old.weights, old.intermittency + tails)
 
     slow, fast = band(model.mesoscale, both, slow_tails), band(model.turbulence, both + fast_only, fast_tails)
-    return Model(slow, model.slope + slope, fast, model.length_m * float(np.exp(length)))
+    return Model(slow, model.slope + slope, fast, model.length_m * float(np.exp(length)), model.seasons)
 
 
 def _moments(runs_ms: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,15 +10,24 @@ from vkpipeline.turbulence.hours import filled, shifted
 from vkpipeline.turbulence.spectra import von_karman
 
 SPEED_KNOTS_MS = (0.0, 1.5, 3.0, 5.0, 8.0, 12.0, 18.0)
-# The columns of `Conditions.features`.
+_DAILY_CYCLES = (1, 2, 3)
+_WAVES = tuple(f"{part} of {24 // cycles} h" for cycles in _DAILY_CYCLES for part in ("cosine", "sine"))
+# The columns of `Conditions.features`. The sun's share of the turbulence grows in summer and falls with speed.
 FEATURES = (
     "unrest within 2 h",
     "unrest within a day",
     "unrest of the whole record",
     "gust",
-    *(f"{part} of {period} h" for period in (24, 12) for part in ("cosine", "sine")),
+    *_WAVES,
+    *(
+        name
+        for cause in ("speed", "season")
+        for name in (cause, *(f"{cause} x {wave}" for wave in _WAVES[:4]))
+    ),
     *(f"at {speed:g} m/s" for speed in SPEED_KNOTS_MS),
 )
+_YEAR_HOURS = 8765.82
+_SOLSTICE_HOUR = 171.4 * 24
 _ROUGHNESS_M = 0.05
 _CALM_SIGMA_MS = 0.3
 # How many standard deviations an hour's highest gust lies above its mean.
@@ -29,6 +39,14 @@ _UNREST = ((1, 0.15, -2.0), (18, 0.1, -1.6), (None, 8.0, -0.8))
 _TOLD = (0.12, 0.15, 0.3)
 # In a calm the spread cannot exceed the mean by much, as no speed is negative.
 _MOST_SPREAD = 0.8
+
+
+class Seasons(NamedTuple):
+    """The values of `Conditions.season` that a fit has seen. Beyond them, nothing is extrapolated."""
+
+    least: float = 0.0
+    mean: float = 0.0
+    most: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -55,14 +73,27 @@ class Conditions:
         """The root mean square change from one hourly mean to the next over open land."""
         return 0.52 * (self.speed_ms + 0.5) ** 0.38
 
-    def features(self, count: int) -> list[np.ndarray | float]:
+    @cached_property
+    def season(self) -> np.ndarray:
+        """The sun's declination, from -1 in December to 1 in June. Half a year shows all its values."""
+        return np.cos(2 * np.pi * (self._hours - _SOLSTICE_HOUR) / _YEAR_HOURS)
+
+    def features(self, count: int, seasons: Seasons) -> list[np.ndarray | float]:
         """The first `count` of FEATURES. Each is 0 where it is usual or unknown."""
-        columns: list[np.ndarray | float] = [*self._unrest, self._gustiness]
+        columns: list[np.ndarray | float] = [*self._unrest, self.gustiness]
         if count > len(columns):
-            angle = 2 * np.pi * (self.first_hour + np.arange(self.speed_ms.shape[-1]) + 0.5) / 24
-            columns += [wave(cycles * angle) for cycles in (1, 2) for wave in (np.cos, np.sin)]
+            angle = 2 * np.pi * self._hours / 24
+            waves = [wave(cycles * angle) for cycles in _DAILY_CYCLES for wave in (np.cos, np.sin)]
+            speed = np.log(np.clip(self.speed_ms, 2, 15) / 5)
+            season = np.clip(self.season, seasons.least, seasons.most) - seasons.mean
+            columns += waves
+            columns += [cause * wave for cause in (speed, season) for wave in (1, *waves[:4])]
             columns += [np.interp(self.speed_ms, SPEED_KNOTS_MS, hat) for hat in np.eye(len(SPEED_KNOTS_MS))]
         return columns[:count]
+
+    @cached_property
+    def _hours(self) -> np.ndarray:
+        return self.first_hour + np.arange(self.speed_ms.shape[-1]) + 0.5
 
     @cached_property
     def _unrest(self) -> list[np.ndarray | float]:
@@ -78,7 +109,7 @@ class Conditions:
         ]
 
     @cached_property
-    def _gustiness(self) -> np.ndarray | float:
+    def gustiness(self) -> np.ndarray | float:
         if self.gust_ms is None:
             return 0.0
         ratio = (self.gust_ms - self.speed_ms) / (_PEAK_FACTOR * self.usual_sigma_ms)
@@ -97,8 +128,8 @@ class Band:
     weights: tuple[float, ...]
     intermittency: float
 
-    def factor(self, conditions: Conditions) -> np.ndarray:
-        features = conditions.features(len(self.weights))
+    def factor(self, conditions: Conditions, seasons: Seasons) -> np.ndarray:
+        features = conditions.features(len(self.weights), seasons)
         return self.gain * np.exp(sum(w * x for w, x in zip(self.weights, features, strict=True)))
 
 
@@ -110,6 +141,7 @@ class Model:
     slope: float = -1.6
     turbulence: Band = Band(0.9, (0.05, 0.1, 0.35, 0.65), 0.26)
     length_m: float = 45.0
+    seasons: Seasons = Seasons()  # noqa: RUF009
 
     def time_scale_s(self, height_m: np.ndarray | float, speed_ms: np.ndarray | None = None) -> np.ndarray:
         """L/U, by default at a speed typical of the height. L grows with the roots of height and speed."""
@@ -120,9 +152,13 @@ class Model:
 
     def sigmas_ms(self, conditions: Conditions, step_s: float) -> tuple[np.ndarray, np.ndarray]:
         """Per hour: the mesoscale band's σ, and the von Kármán band's after averaging over a step."""
-        slow_ms = conditions.usual_change_ms * self.mesoscale.factor(conditions)
+        slow_ms = conditions.usual_change_ms * self.mesoscale.factor(conditions, self.seasons)
         time_s = self.time_scale_s(conditions.height_m, conditions.speed_ms)
-        fast_ms = conditions.usual_sigma_ms * self.turbulence.factor(conditions) * kept_share(time_s, step_s)
+        fast_ms = (
+            conditions.usual_sigma_ms
+            * self.turbulence.factor(conditions, self.seasons)
+            * kept_share(time_s, step_s)
+        )
         limit = np.minimum(1, _MOST_SPREAD * conditions.speed_ms / np.hypot(slow_ms, fast_ms))
         return slow_ms * limit, fast_ms * limit
 
