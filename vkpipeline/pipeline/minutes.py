@@ -1,5 +1,6 @@
 """minute_wind and region_minutes. Any turbine's hour comes out the same, however it is asked for."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -7,12 +8,13 @@ import numpy as np
 import polars as pl
 
 from vkpipeline.chain import Chain
+from vkpipeline.errors import InputError
 from vkpipeline.home import Home
 from vkpipeline.pipeline.estimates import Frames, read_wind, rounded_power_kw
 from vkpipeline.pipeline.grids import to_rows
 from vkpipeline.pipeline.inputs import chain_method, load_chain, load_raw_weather
-from vkpipeline.pipeline.step import Plan, Task
-from vkpipeline.pipeline.wind_input import no_wind, pieces_of, raw_hub_wind, turbine_chain
+from vkpipeline.pipeline.step import CHUNK_ROWS, Plan, Task
+from vkpipeline.pipeline.wind_input import no_wind, raw_hub_wind, turbine_chain
 from vkpipeline.power.lookup import curve_power_kw
 from vkpipeline.progress import track
 from vkpipeline.threads import for_row_blocks
@@ -27,6 +29,7 @@ from vkpipeline.wind.weather import Weather, Wind
 
 # Power looks back one hour further than wind.
 EARLIER_HOURS = CONTEXT_HOURS + 1
+_MOST_ROWS = 100_000_000
 
 
 class Minutes(NamedTuple):
@@ -51,15 +54,17 @@ def minutes_method(home: Home) -> dict[str, Any]:
     return chain_method(home) | {"seed": home.settings.minutes.seed}
 
 
-def turbine_minutes(home: Home, turbine_id: str, window: Window) -> pl.DataFrame:
-    """One turbine's rows of `minute_wind` for any period of the loaded weather, stored or not."""
-    chain, frames = turbine_chain(home, turbine_id), []
-    for piece in track(pieces_of(window), "Minutes"):
+def turbine_minutes(home: Home, turbine_ids: Sequence[str], window: Window) -> pl.DataFrame:
+    """Some turbines' rows of `minute_wind` for any period of the loaded weather, stored or not."""
+    chain, frames = turbine_chain(home, *turbine_ids), []
+    if (count := len(chain.fleet.turbine_id) * len(window) * 60) > _MOST_ROWS:
+        raise InputError(f"That is {count:,} rows. Ask for {_MOST_ROWS:,} at most: fewer turbines or hours.")
+    for piece in track(list(window.split(max(1, CHUNK_ROWS * len(window) // count))), "Minutes"):
         weather, stored = _weather(home, chain, piece), read_wind(home, chain, HUB_WIND, piece)
         frames.append(_rows(chain, weather, simulate(chain, weather, stored, home.settings.minutes.seed)))
     rows = pl.concat(frames)
-    if rows.is_empty():
-        raise no_wind(turbine_id, window)
+    if absent := set(turbine_ids) - set(rows["turbine_id"].unique()):
+        raise no_wind(min(absent), window)
     return rows
 
 

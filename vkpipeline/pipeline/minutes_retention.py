@@ -36,7 +36,8 @@ def drop_old_minutes(home: Home) -> None:
     with writing(home) as connection:
         # With no method an hour is unfinished to a backfill, but the hourly cycle leaves it alone.
         marked = connection.execute(
-            "UPDATE hour_log SET method_id = NULL WHERE table_name = ? AND hour < ? AND method_id IS NOT NULL",
+            "UPDATE hour_log SET method_id = NULL "
+            "WHERE table_name = ? AND hour < ? AND method_id IS NOT NULL",
             [MINUTE_WIND.name, oldest_kept],
         )
         if not marked.fetchall()[0][0]:

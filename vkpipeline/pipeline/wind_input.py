@@ -42,16 +42,16 @@ def turbine_hourly_wind(home: Home, turbine_id: str, window: Window) -> HourlyWi
     return HourlyWind(rows, float(chain.fleet.hub_height_m[0]), measured=False)
 
 
-def turbine_chain(home: Home, turbine_id: str) -> Chain:
-    """The home's chain for one turbine; its neighbours still cast their wakes."""
+def turbine_chain(home: Home, *turbine_ids: str) -> Chain:
+    """The home's chain for some turbines; their neighbours still cast their wakes."""
     chain = load_chain(home)
-    rows = (chain.fleet.turbine_id == turbine_id).arg_true().to_numpy()
-    if not len(rows):
+    known = chain.fleet.turbine_id
+    if unknown := set(turbine_ids) - set(known):
         raise InputError(
-            f"This home has no turbine {turbine_id!r}. Its ids look like {chain.fleet.turbine_id[0]!r}; "
+            f"This home has no turbine {min(unknown)!r}. Its ids look like {known[0]!r}; "
             'list them with `vkpipeline sql "FROM turbines"`.'
         )
-    return chain.take(rows)
+    return chain.take(known.is_in(turbine_ids).arg_true().to_numpy())
 
 
 def pieces_of(window: Window) -> list[Window]:

@@ -18,7 +18,7 @@ DRAWS = 7
 
 
 def cell_borders(uniform: np.ndarray) -> np.ndarray:
-    """From DRAWS x boundaries x harmonics of uniform values: per axis, cells per metre east and north, and a shift."""
+    """Per axis: cells per metre east and north, and a shift. `uniform` is DRAWS x boundaries x harmonics."""
     frequency_hz = np.maximum(np.arange(uniform.shape[-1]), 0.25) / (2 * HOUR_S)
     reach_m = _CROSSINGS * COHERENCE_SPEED_MS / (COHERENCE_DECAY * frequency_hz)
     rows = []

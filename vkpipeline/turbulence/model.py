@@ -12,7 +12,7 @@ from vkpipeline.turbulence.spectra import von_karman
 SPEED_KNOTS_MS = (0.0, 1.5, 3.0, 5.0, 8.0, 12.0, 18.0)
 _DAILY_CYCLES = (1, 2, 3)
 _WAVES = tuple(f"{part} of {24 // cycles} h" for cycles in _DAILY_CYCLES for part in ("cosine", "sine"))
-# The columns of `Conditions.features`. The sun's share of the turbulence grows in summer and falls with speed.
+# The columns of `Conditions.features`. The daily cycle grows in summer, and fades in strong wind.
 FEATURES = (
     "unrest within 2 h",
     "unrest within a day",
@@ -32,8 +32,8 @@ _ROUGHNESS_M = 0.05
 _CALM_SIGMA_MS = 0.3
 # How many standard deviations an hour's highest gust lies above its mean.
 _PEAK_FACTOR = 3.4
-# Hours to either side or all, a pull towards the usual, and a floor. These two keep a short or a constant record
-# from losing its turbulence.
+# Hours to either side or all, a pull towards the usual, and a floor. These two keep a short or
+# a constant record from losing its turbulence.
 _UNREST = ((1, 0.15, -2.0), (18, 0.1, -1.6), (None, 8.0, -0.8))
 # A gust counts for what the unrest has not told already.
 _TOLD = (0.12, 0.15, 0.3)

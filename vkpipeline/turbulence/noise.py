@@ -42,7 +42,7 @@ class Noise:
     places: Places | None = None
 
     def band(self, name: str, amplitudes: np.ndarray) -> np.ndarray:
-        """Series x hours x steps. `amplitudes` belong to two hours of steps; trailing ones may be left out."""
+        """Series x hours x steps. `amplitudes` belong to two hours of steps; the last may be left out."""
         stream = (f"{self.seed} {name}", self.first_hour, self.hours + 1, len(amplitudes))
         bits = _keys(*stream)[None] if self.places is None else _keys_at(self.places, stream)
         # The sum of two bytes is close enough to normal, as every value of the series adds up many.
