@@ -12,14 +12,13 @@ from vkpipeline.power.curves import STANDARD_DENSITY_KG_M3
 from vkpipeline.power.fleet import Fleet
 from vkpipeline.power.lookup import curve_power_kw
 from vkpipeline.power.smoothing import smoothed_curves
-from vkpipeline.power.wakes import Wakes, relative_induction
+from vkpipeline.power.wakes import Wakes, relative_induction, waked_speed_ms
 from vkpipeline.settings.method import MethodSettings
 from vkpipeline.threads import for_row_blocks
 from vkpipeline.wind.density import DENSITY_SCALE_M, site_density_kg_m3
 from vkpipeline.wind.exposure import Exposure
 from vkpipeline.wind.interpolation import Field, Weights, WindField, idw_weights
 from vkpipeline.wind.levels import UPPER_HEIGHT_M, leave_one_out, site_levels
-from vkpipeline.wind.sectors import at_direction
 from vkpipeline.wind.shear import Shear, two_level_exponent
 from vkpipeline.wind.siting import Siting
 from vkpipeline.wind.weather import REFERENCE_HEIGHT_M, Sites, Weather, Wind
@@ -53,6 +52,10 @@ class Chain:
         return replace(
             self, fleet=self.fleet.take(rows), siting=self.siting.take(rows), wakes=self.wakes.take(rows)
         )
+
+    def only(self, turbine_ids: Sequence[str]) -> "Chain":
+        """`take`, by id."""
+        return self.take(self.fleet.turbine_id.is_in(list(turbine_ids)).arg_true().to_numpy())
 
     def turbine_wind(self, weather: Weather) -> Wind:
         """Wind 10 m above ground at each turbine."""
@@ -197,10 +200,14 @@ class _Steps:
             speed_ms = speed_ms * self.conditions.density_factor[self.chain.density_site[rows]] * thinning
         if self.method.wakes:
             deficits, layout = self.conditions.deficits
-            thrust = curve_power_kw(
-                speed_ms, self.chain.induction, self.fleet.curve_index[rows], np.ones(len(speed_ms))
+            speed_ms = waked_speed_ms(
+                speed_ms,
+                hub.direction_deg,
+                deficits[rows],
+                layout,
+                self.chain.induction,
+                self.fleet.curve_index[rows],
             )
-            speed_ms = speed_ms * (1 - thrust * at_direction(deficits[rows], layout, hub.direction_deg))
         step_ms = self.method.speed_step_ms
         return np.round(speed_ms / step_ms) * step_ms if step_ms else speed_ms
 

@@ -109,3 +109,18 @@ def test_every_estimate_is_traced_to_its_method(tmp_path):
         " WHERE table_name = 'turbine_power'",
     )
     assert traced.to_series().to_list() == ["1.25", "1.25"]
+
+
+def test_rows_deleted_from_a_users_file_go_but_hours_outside_it_stay(tmp_path):
+    home, time = make_home(tmp_path), pl.col("time")
+    compute(home, hours(0, 6))
+    kept = (time >= START + timedelta(hours=2)) & (time != START + timedelta(hours=4))
+    observation_rows().filter(kept).write_csv(tmp_path / "observations.csv")
+    compute(home, hours(0, 6))
+    assert [time.hour for time in published(home, "FROM region_power ORDER BY hour")["hour"]] == [
+        0,
+        1,
+        2,
+        3,
+        5,
+    ]

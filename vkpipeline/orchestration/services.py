@@ -36,7 +36,10 @@ def run_services(home: Home, dagster_port: int, dashboard_port: int) -> None:
     # `dagster dev` starts further programs by name, also when the virtualenv is not activated.
     os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ.get("PATH", "")
     dagster = ["dagster", "dev", "-m", "vkpipeline.definitions", "-h", HOST, "-p", str(dagster_port)]
-    commands = {"Dagster": [*dagster, "--log-level", "warning"]}
+    commands = {
+        "Dagster": [*dagster, "--log-level", "warning"],
+        "The dashboard": ["vkpipeline", "serve", "--port", str(dashboard_port)],
+    }
     log.info("Dagster UI: http://%s:%s\nDashboard:  http://%s:%s", HOST, dagster_port, HOST, dashboard_port)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     services = {

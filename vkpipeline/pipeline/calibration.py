@@ -44,11 +44,11 @@ def calibrate_to_series(home: Home, measured: pl.DataFrame) -> Calibrated:
     chain = _uncalibrated(home, span_of(measured))
     turbine_ids = known_turbines(chain, measured)
     if turbine_ids:
-        chain = chain.take(chain.fleet.turbine_id.is_in(turbine_ids).arg_true().to_numpy())
+        chain = chain.only(turbine_ids)
         measured = measured.filter(pl.col("turbine_id").is_in(turbine_ids))
     most = min(MAX_HOURS, max(2000, MAX_VALUES // len(turbine_ids or [0])))
     window, weather, _ = _weather(home, chain, measured["hour"].unique().to_numpy(), span_of(measured), most)
-    measured_kw = _measured_kw(measured, weather, chain.fleet.turbine_id if turbine_ids else None)
+    measured_kw = measured_grid_kw(measured, weather, chain.fleet.turbine_id if turbine_ids else None)
     before = _pairs(chain, weather, measured_kw)
     check_size(before)
     with progress_bar("Fitting", None):
@@ -79,7 +79,7 @@ def _uncalibrated(home: Home, window: Window) -> Chain:
         raise InputError(
             f"{home.settings_file} has calibration = false, so a fit would go unused. Remove that line."
         )
-    load_history(home, window.start)
+    load_history(home, window.start, window.end)
     return load_chain(home, calibrated=False)
 
 
@@ -105,7 +105,7 @@ def _weather(
     return Window(covered[0], covered[-1] + HOUR), Weather.joined(pieces), len(covered)
 
 
-def _measured_kw(measured: pl.DataFrame, weather: Weather, turbine_id: pl.Series | None) -> np.ndarray:
+def measured_grid_kw(measured: pl.DataFrame, weather: Weather, turbine_id: pl.Series | None) -> np.ndarray:
     """A row per turbine, or one for the region."""
     ids = pl.Series([None], dtype=pl.String) if turbine_id is None else turbine_id
     placed = measured.join(pl.DataFrame({"hour": weather.hours}).with_row_index("column"), on="hour").join(

@@ -13,12 +13,15 @@ from vkpipeline.progress import log
 from vkpipeline.warehouse.write import Written
 
 
-def load_history(home: Home, since: datetime | None = None) -> None:
-    """Bring the fleet and the weather up to date, back to `since` if that is earlier than the home needs."""
+def load_history(home: Home, since: datetime | None = None, until: datetime | None = None) -> None:
+    """Bring the fleet and the weather up to date, back to `since` if that is earlier than the home needs.
+
+    `until` spares the download of later reanalysis.
+    """
     refresh_fleet(home, only_if_changed=True)
     written = Written()
     if home.settings.sources.has_reanalysis:
-        written.add(refresh_reanalysis(home, since))
+        written.add(refresh_reanalysis(home, since, until))
     if not is_gridded(home):
         refresh_stations(home)
         written.add(refresh_observations(home, since))

@@ -57,7 +57,7 @@ def _from_own_file(home: Home, setting: str, station_ids: list[str]) -> Written:
         if len(unknown) == rows["station_id"].n_unique():
             raise InputError(problem)
         log.warning("%s Until then they are not used.", problem)
-    return _store(home, [rows.with_columns(rank=1)], [entry])
+    return _store(home, [rows.with_columns(rank=1)], [entry], whole=True)
 
 
 def _from_dwd(home: Home, station_ids: list[str], since: datetime) -> Written:
@@ -96,8 +96,11 @@ def _is_loaded(file: DwdFile, entry: Entry | None, since: datetime) -> bool:
     return file.same_as(entry.size_bytes, entry.modified)
 
 
-def _store(home: Home, frames: list[pl.DataFrame], entries: list[Entry]) -> Written:
-    """Rows and ledger commit together, so a killed run neither loses nor skips a file."""
+def _store(home: Home, frames: list[pl.DataFrame], entries: list[Entry], *, whole: bool = False) -> Written:
+    """Rows and ledger commit together, so a killed run neither loses nor skips a file.
+
+    A `whole` file is all there is for the hours that it spans, so rows deleted from it go here too.
+    """
     frames = [frame for frame in frames if len(frame)]
     with writing(home) as connection:
         record(connection, "observations", entries)
@@ -108,6 +111,12 @@ def _store(home: Home, frames: list[pl.DataFrame], entries: list[Entry]) -> Writ
                 offers = [f.select("hour", "station_id", "rank", *columns) for f in frames if columns[0] in f]
                 if offers:
                     _upsert(connection, quantity, pl.concat(offers, how="vertical_relaxed"), window)
+            if whole:
+                connection.execute(
+                    f"DELETE FROM observations WHERE {OBSERVATIONS.rows_in(window)} AND NOT EXISTS ("
+                    "FROM offer WHERE offer.hour = observations.hour"
+                    " AND offer.station_id = observations.station_id)"
+                )
             check_rows(connection, OBSERVATIONS, window)
             found = hour_log.content(connection, OBSERVATIONS, window).filter(pl.col("row_count") > 0)
             hour_log.record(connection, OBSERVATIONS.name, window, found)

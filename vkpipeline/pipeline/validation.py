@@ -46,7 +46,8 @@ class Validation:
 
 def validate(home: Home, measured: pl.DataFrame) -> Validation:
     """Score all hours of `measured`, a result of `load_generation`. Loads the sources; stores no score."""
-    load_history(home, span_of(measured).start)
+    span = span_of(measured)
+    load_history(home, span.start, span.end)
     chain, method = load_chain(home), chain_method(home)
     fits = query(home, "SELECT DISTINCT fitted_from, fitted_until FROM calibration ORDER BY ALL")
     fitted = [Window(*row) for row in fits.iter_rows()] if home.settings.method.calibration else []

@@ -42,8 +42,8 @@ def estimate_series(
     chunks = weather_chunks(home, chain, window, rows, "Estimating")
     if turbine_ids is None:
         return pl.concat(_fleet_sum(chain, weather) for weather in chunks)
-    chosen = chain.fleet.turbine_id.is_in(list(turbine_ids)).to_numpy()
-    return pl.concat(_by_turbine(chain, weather, chosen) for weather in chunks)
+    chosen = chain.only(turbine_ids)
+    return pl.concat(_by_turbine(chosen, weather) for weather in chunks)
 
 
 def _fleet_sum(chain: Chain, weather: Weather) -> pl.DataFrame:
@@ -60,12 +60,11 @@ def _fleet_sum(chain: Chain, weather: Weather) -> pl.DataFrame:
     ).filter(pl.col("capacity_mw") > 0)
 
 
-def _by_turbine(chain: Chain, weather: Weather, chosen: np.ndarray) -> pl.DataFrame:
-    # The whole fleet runs, as the other turbines cast wakes on the chosen ones.
-    power_mw = chain.run(weather)[chosen].astype(np.float64) / 1000
-    rated_mw = np.broadcast_to(chain.fleet.rated_kw[chosen, None] / 1000, power_mw.shape)
+def _by_turbine(chain: Chain, weather: Weather) -> pl.DataFrame:
+    power_mw = chain.run(weather).astype(np.float64) / 1000
+    rated_mw = np.broadcast_to(chain.fleet.rated_kw[:, None] / 1000, power_mw.shape)
     values = {"estimated_mw": power_mw, "capacity_mw": rated_mw}
-    rows = to_rows({"hour": weather.hours}, chain.fleet.turbine_id.filter(chosen), values)
+    rows = to_rows({"hour": weather.hours}, chain.fleet.turbine_id, values)
     return rows.cast({"turbine_id": pl.String}).filter(pl.col("capacity_mw") > 0)
 
 

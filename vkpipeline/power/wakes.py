@@ -14,7 +14,8 @@ from scipy.spatial import cKDTree
 from vkpipeline.geo import EARTH_RADIUS_KM, cartesian_km
 from vkpipeline.power.curves import SPEEDS_MS
 from vkpipeline.power.fleet import Fleet
-from vkpipeline.wind.sectors import closed
+from vkpipeline.power.lookup import curve_power_kw
+from vkpipeline.wind.sectors import at_direction, closed
 
 # The usual values on land.
 EXPANSION = 0.075
@@ -53,6 +54,19 @@ class Wakes:
             self._tables[layout] = deficit_table(self.layout, np.frombuffer(layout, bool))
         table = np.stack([self._tables[layout][self.targets] for layout in layouts], axis=1)
         return table, np.array([layouts.index(layout) for layout in standing.values()])[month_of_hour]
+
+
+def waked_speed_ms(
+    speed_ms: np.ndarray,
+    direction_deg: np.ndarray,
+    deficits: np.ndarray,
+    layout: np.ndarray,
+    induction: np.ndarray,
+    curve_index: np.ndarray,
+) -> np.ndarray:
+    """Turbines x hours, from the results of `Wakes.deficits` and `relative_induction`."""
+    thrust = curve_power_kw(speed_ms, induction, curve_index, np.ones(len(speed_ms)))
+    return speed_ms * (1 - thrust * at_direction(deficits, layout, direction_deg))
 
 
 def deficit_table(fleet: Fleet, standing: np.ndarray) -> np.ndarray:

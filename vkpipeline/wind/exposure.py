@@ -79,7 +79,9 @@ def learn_exposure(sites: Sites, history: History) -> pl.DataFrame:
     around_ms, count = _around(sites, np.where(summits(sites), np.nan, mean_ms * measured))
     ratio = np.nan_to_num(mean_ms * measured / around_ms, nan=1.0)
     trust = history.hours / (history.hours + CLIMATE_PRIOR_HOURS)
-    factor = np.clip(np.where(has_gusts | is_paired, measured, ratio ** (-CLIMATE_SHARE * trust)), 0.4, 2.5)
+    # One or two neighbours cannot say what is typical. Shelter only slows wind, so the fastest is believed.
+    climate = np.where(count >= 3, ratio**-CLIMATE_SHARE, np.minimum(ratio, 1) ** -CLIMATE_SHARE)
+    factor = np.clip(np.where(has_gusts | is_paired, measured, climate**trust), 0.4, 2.5)
     sectors = np.where(
         has_gusts[:, None], gust_exposure(by_sector[:, :SECTORS], height_m[:, None]), factor[:, None]
     )

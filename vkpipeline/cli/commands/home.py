@@ -18,7 +18,11 @@ def init(
         str | None, _source("STATE", "A German state, or germany. Default: brandenburg.")
     ] = None,
     start: Annotated[
-        str | None, _source("TIME", "The first hour to compute (UTC). Default: a week ago.")
+        str | None,
+        _source(
+            "TIME",
+            "The first hour to compute (UTC). Default: a week ago, or the start of --era5.",
+        ),
     ] = None,
     dwd: Annotated[str | None, _source("URL|DIR", "DWD's climate data, or a mirror. Default: live.")] = None,
     mastr: Annotated[str | None, _source("URL|FILE", "A bulk export or portal CSV. Default: live.")] = None,
