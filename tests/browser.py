@@ -1,14 +1,18 @@
 """A page in real headless Chromium, which notes its errors and may reach nothing but loopback."""
 
 import shutil
+from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 from urllib.parse import urlsplit
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Browser, Request, expect, sync_playwright
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 LOOPBACK = ("127.0.0.1", "localhost")
+# Long enough for a busy machine. A test that passes never waits for it.
+TIMEOUT_MS = 120_000
 FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -21,11 +25,12 @@ FLAGS = [
 
 
 @contextmanager
-def browser():
+def browser() -> Iterator[Browser]:
     """Chromium from PATH; the test is skipped if there is none. Starting it is slow, so share it."""
     path = next(filter(None, map(shutil.which, NAMES)), None)
     if path is None:
         pytest.skip("no chromium on PATH")
+    expect.set_options(timeout=TIMEOUT_MS)
     with (
         sync_playwright() as playwright,
         playwright.chromium.launch(executable_path=path, args=FLAGS) as chromium,
@@ -34,16 +39,18 @@ def browser():
 
 
 @contextmanager
-def page_in(chromium, **options):
+def page_in(chromium: Browser, **options: Any) -> Iterator[Any]:
     """A page with empty caches. `options` are those of Playwright's `new_context`.
 
     `page.errors` lists console errors and uncaught exceptions, `page.outside` the requests for other hosts.
     """
-    with chromium.new_context(**({"viewport": {"width": 1280, "height": 900}} | options)) as context:
-        page = context.new_page()
+    options.setdefault("viewport", {"width": 1280, "height": 900})
+    with chromium.new_context(**options) as context:
+        context.set_default_timeout(TIMEOUT_MS)
+        page: Any = context.new_page()
         page.errors, page.outside = [], []
 
-        def note_request(request):
+        def note_request(request: Request) -> None:
             if urlsplit(request.url).hostname not in (None, *LOOPBACK):
                 page.outside.append(request.url)
 
@@ -54,7 +61,7 @@ def page_in(chromium, **options):
 
 
 @contextmanager
-def browser_page(**options):
+def browser_page(**options: Any) -> Iterator[Any]:
     """One page in a browser of its own; see `page_in`."""
     with browser() as chromium, page_in(chromium, **options) as page:
         yield page

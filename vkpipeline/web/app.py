@@ -21,7 +21,7 @@ from vkpipeline.errors import InputError, VkpipelineError
 from vkpipeline.home import Home
 from vkpipeline.progress import log
 from vkpipeline.web.api import routes as api
-from vkpipeline.web.boundaries import read_boundaries
+from vkpipeline.web.boundaries import boundaries_of
 from vkpipeline.web.context import UnknownTurbine, pack
 from vkpipeline.web.data.store import Store
 from vkpipeline.web.pages import map_data
@@ -47,9 +47,9 @@ def create_app(home: Home) -> FastAPI:
         lifespan=_tending,
     )
     app.state.store = Store(home)
-    outlines = read_boundaries(home.path(web.boundaries)) if web.boundaries else {"areas": [], "lines": []}
+    outlines = boundaries_of(home)
     app.state.boundaries = pack(json.dumps(outlines, separators=(",", ":")))
-    app.state.map_credit = " · ".join(filter(None, [outlines.get("credit"), web.tiles and web.tiles_credit]))
+    app.state.map_credit = " · ".join(filter(None, [outlines["credit"], web.tiles and web.tiles_credit]))
     for router in (api.router, map_data.router, pages.router):
         app.include_router(router)
     # Windows' registry may call these plain text, which browsers refuse as modules.

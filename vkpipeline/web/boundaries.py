@@ -9,8 +9,20 @@ import numpy as np
 
 from vkpipeline.errors import InputError
 from vkpipeline.files.content import decode, read_content
+from vkpipeline.home import Home
 
 _DECIMALS = 4  # About 10 m.
+# A sketch of Brandenburg: close enough for made-up turbines, but real ones would fall outside it.
+_DEMO_OUTLINE = Path(__file__).parent / "demo_outline.geojson"
+
+
+def boundaries_of(home: Home) -> dict[str, Any]:
+    settings = home.settings
+    if settings.web.boundaries:
+        return read_boundaries(home.path(settings.web.boundaries))
+    if settings.synthetic and not settings.sources.turbines:
+        return read_boundaries(_DEMO_OUTLINE)
+    return {"areas": [], "lines": [], "credit": ""}
 
 
 def read_boundaries(path: Path) -> dict[str, Any]:

@@ -49,11 +49,17 @@ class Language:
         size = abs(value or 0)
         return self.number(value, 0 if size >= 100 or not size else 1 if size >= 1 else 2)
 
+    def roughly(self, count: float) -> str:
+        return self.number(float(f"{count:.2g}"))
+
     def percent(self, share: float | None) -> str:
         return MISSING if share is None else f"{self.number(100 * share)}\N{NO-BREAK SPACE}%"
 
     def day(self, day: date) -> str:
         return self("format_day", day=day.day, month=self("months").split()[day.month - 1], year=day.year)
+
+    def days(self, first: date, last: date) -> str:
+        return self.day(first) if first == last else self("span", first=self.day(first), last=self.day(last))
 
     def time(self, time: datetime) -> str:
         local = in_berlin(time)
@@ -72,7 +78,7 @@ class Language:
 
     def span(self, start: datetime, end: datetime) -> str:
         """The UTC days of a period with an exclusive end, as its command named them."""
-        return self("span", first=self.day(start), last=self.day(end - HOUR))
+        return self.days(start.date(), (end - HOUR).date())
 
     def energy(self, mwh: float) -> str:
         if mwh >= 10_000:

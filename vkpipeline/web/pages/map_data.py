@@ -7,7 +7,6 @@ from vkpipeline.web.api.parameters import read_hour
 from vkpipeline.web.context import pack, packed_response, reading
 from vkpipeline.web.data.power import fleet_power
 from vkpipeline.web.data.reader import Reader, remembered
-from vkpipeline.web.data.turbines import DISTRICT
 
 router = APIRouter(prefix="/map", include_in_schema=False)
 
@@ -25,8 +24,10 @@ def _packed_fleet(reader: Reader) -> bytes:
         longitude="longitude",
         latitude="latitude",
         ratedKw="rated_kw",
-        district=DISTRICT.replace("unknown", ""),
-        detail=pl.concat_str("model", "place", separator=" · ", ignore_nulls=True),
+        place="place",
+        detail=pl.concat_str(
+            "model", pl.coalesce("place", "district", "state"), separator=" · ", ignore_nulls=True
+        ),
     )
     return pack(columns.select(pl.all().implode(), version=pl.lit(fleet_version(reader))).write_ndjson())
 

@@ -16,6 +16,7 @@ from vkpipeline.web.pages.period import Period, presets, read_period
 from vkpipeline.web.pages.reference import routes_in
 
 LISTED = 50
+HOUSEHOLD_KWH = 3000
 
 router = APIRouter(include_in_schema=False)
 Words = Annotated[str, Query(max_length=200)]
@@ -28,6 +29,7 @@ def _power_panel(request: Request, rows: list[Row], period: Period, state: Summa
     return {
         "period": period,
         "presets": presets(state),
+        "household_kwh": HOUSEHOLD_KWH,
         "estimates": estimates,
         "forecast": [row for row in rows if row["kind"] == "forecast"],
         "missing_hours": len(past) - len(estimates),
@@ -46,6 +48,7 @@ def overview(request: Request, first: str = "", last: str = "") -> Response:
         panel = _power_panel(request, rows, period, state, "MW")
         hours = [row["hour"] for row in rows] or [period.window.start]
         shown = panel["estimates"][-1]["hour"] if panel["estimates"] else hours[0]
+        slider = {"first": hours[0], "last": hours[-1], "hour": shown}
         return page(
             request,
             reader,
@@ -53,11 +56,8 @@ def overview(request: Request, first: str = "", last: str = "") -> Response:
             **panel,
             now=region_series(reader, state.now)[0],
             districts=districts(reader, period.window if period.chosen else state.now),
-            map=dict(
-                zip(
-                    ("first", "last", "hour"), map(charts.epoch_ms, (hours[0], hours[-1], shown)), strict=True
-                )
-            ),
+            has_districts=reader.fleet["district"].count() > 0,
+            map={name: charts.epoch_ms(hour) for name, hour in slider.items()},
         )
 
 

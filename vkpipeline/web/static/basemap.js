@@ -1,11 +1,14 @@
-// What lies under the turbines: tiles or a graticule, and the home's boundaries.
+// What surrounds the turbines: tiles, the home's boundaries or a graticule, names and a scale.
 
 import { number, texts } from "./common.js";
 import { multiples, roundStep } from "./ticks.js";
+import { TOWNS } from "./towns.js";
 import { latitudeOf, longitudeOf, worldX, worldY } from "./view.js";
 
 const [SEA, LAND, BORDER, GRID, FAINT] = ["#0f2137", "#1b3350", "#4d6a8f", "#ffffff10", "#8fa3bb"];
 const TILES_KEPT = 300;
+const PLACES_KM = 0.12; // Per pixel.
+const towns = TOWNS.map(([name, latitude, longitude]) => ({ name, x: worldX(longitude), y: worldY(latitude), town: true }));
 const font = (style) => `${style} ${getComputedStyle(document.body).fontFamily}`;
 
 export class Basemap {
@@ -16,6 +19,17 @@ export class Basemap {
     Object.assign(this, { tileUrl, redraw, tiles: new Map() });
   }
 
+  /** The fleet's bounds, widened to the outlines if those are not much larger. */
+  frame(fleet) {
+    const all = { ...fleet };
+    for (const [x, y] of this.areas.flat(2)) {
+      [all.west, all.east] = [Math.min(all.west, x), Math.max(all.east, x)];
+      [all.north, all.south] = [Math.min(all.north, y), Math.max(all.south, y)];
+    }
+    const size = ({ west, east, north, south }) => Math.max(east - west, south - north);
+    return size(all) < 1.6 * size(fleet) ? all : fleet;
+  }
+
   draw(pen, view) {
     pen.fillStyle = SEA;
     pen.fillRect(0, 0, view.width, view.height);
@@ -24,7 +38,7 @@ export class Basemap {
     const areas = this.areas.map((shape) => outline(shape, view));
     if (!this.tileUrl) areas.forEach((area) => pen.fill(area, "evenodd"));
     [...areas, ...this.lines.map((shape) => outline(shape, view))].forEach((path) => pen.stroke(path));
-    if (!this.tileUrl) drawGraticule(pen, view);
+    if (!this.tileUrl && !areas.length) drawGraticule(pen, view);
   }
 
   drawTiles(pen, view) {
@@ -106,16 +120,20 @@ export function drawScaleBar(pen, view) {
   pen.fillText(km < 1 ? `${number(km * 1000)} m` : `${number(km)} km`, 18, view.height - 15);
 }
 
-/** Names at their places, the first ones first, leaving out those that would overlap. */
-export function drawNames(pen, view, names) {
+/** Towns, and from close up the turbines' municipalities, leaving out names that would crowd others. */
+export function drawNames(pen, view, places) {
   const taken = [];
-  Object.assign(pen, { font: font("11.5px"), textAlign: "center", fillStyle: "#eef4fb", strokeStyle: "#0f2137d0", lineWidth: 3 });
-  for (const { name, x: wide, y: high } of names) {
-    const [x, y, half] = [view.screenX(wide), view.screenY(high) - 12, pen.measureText(name).width / 2];
-    if (x < half || x > view.width - half || y < 26 || y > view.height - 30) continue;
-    if (taken.some((other) => Math.abs(other.x - x) < other.half + half + 12 && Math.abs(other.y - y) < 26)) continue;
+  Object.assign(pen, { font: font("11px"), textAlign: "center", fillStyle: "#d5e0ee", strokeStyle: "#0f2137d0", lineWidth: 3 });
+  for (const { name, x: wide, y: high, town } of view.kmPerPixel < PLACES_KM ? [...towns, ...places] : towns) {
+    const [x, y] = [view.screenX(wide), view.screenY(high)];
+    if (x < 0 || x > view.width || y < 40 || y > view.height - 30) continue;
+    const half = pen.measureText(name).width / 2;
+    const underButtons = x + half > view.width - 52 && y < 150;
+    if (underButtons || x < half || x > view.width - half) continue;
+    if (taken.some((other) => Math.abs(other.x - x) < other.half + half + 18 && Math.abs(other.y - y) < 36)) continue;
     taken.push({ x, y, half });
-    pen.strokeText(name, x, y);
-    pen.fillText(name, x, y);
+    // A square, so that nobody takes a town for a turbine.
+    if (town) for (const paint of ["strokeRect", "fillRect"]) pen[paint](x - 1.5, y - 1.5, 3, 3);
+    for (const paint of ["strokeText", "fillText"]) pen[paint](name, x, y - (town ? 7 : 12));
   }
 }

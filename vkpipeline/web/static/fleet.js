@@ -27,20 +27,23 @@ export class Fleet {
       this.x = this.x.map((x) => (x < 0.5 ? x + 1 : x));
     }
     this.bounds = { west: least(this.x), east: most(this.x), north: least(this.y), south: most(this.y) };
-    this.names = this.districtNames();
+    this.places = this.findPlaces();
   }
 
-  districtNames() {
+  /** Each municipality at the middle of its turbines, the one with the most first. */
+  findPlaces() {
     const sums = new Map();
-    this.district.forEach((name, index) => {
-      if (!sums.has(name)) sums.set(name, { name, x: 0, y: 0, count: 0 });
-      const sum = sums.get(name);
+    this.place.forEach((name, index) => {
+      if (!name) return;
+      // Many names recur across the country, so only turbines of one cell of about 50 km belong together.
+      const key = `${name} ${Math.round(this.x[index] * 500)} ${Math.round(this.y[index] * 500)}`;
+      if (!sums.has(key)) sums.set(key, { name, x: 0, y: 0, count: 0 });
+      const sum = sums.get(key);
       sum.x += this.x[index];
       sum.y += this.y[index];
       sum.count += 1;
     });
-    const named = sums.size > 1 ? [...sums.values()].filter(({ name }) => name) : [];
-    return named.sort((a, b) => b.count - a.count).map(({ name, x, y, count }) => ({ name, x: x / count, y: y / count }));
+    return [...sums.values()].sort((a, b) => b.count - a.count).map(({ name, x, y, count }) => ({ name, x: x / count, y: y / count }));
   }
 
   /** Turbines that do not operate in an hour are left out, unless none has a value. */
@@ -56,8 +59,18 @@ export class Fleet {
   }
 
   draw(pen, view) {
-    const sparse = this.id.length < 1000 ? 1.4 : 0;
-    const radius = (this.radius = clamp(1.25 / view.kmPerPixel ** 0.42, 0.8, 6) + sparse);
+    const sparse = this.id.length < 1000;
+    this.radius = clamp(1.25 / view.kmPerPixel ** 0.42, 0.8, 6) + (sparse ? 1.2 : 0);
+    // A few farms would be lost on a wide map. Their halos add up, so larger farms glow brighter.
+    if (sparse && view.kmPerPixel > 0.1) {
+      pen.globalAlpha = 0.025;
+      for (const radius of [13, 8]) this.drawDots(pen, view, radius, false);
+      pen.globalAlpha = 1;
+    }
+    this.drawDots(pen, view, this.radius, this.radius > 3.5);
+  }
+
+  drawDots(pen, view, radius, outlined) {
     Object.assign(pen, { strokeStyle: "#0f2137b0", lineWidth: 0.7 });
     for (const { colour, members } of this.layers) {
       pen.fillStyle = colour;
@@ -73,7 +86,7 @@ export class Fleet {
         pen.beginPath();
         pen.arc(x, y, radius, 0, 2 * Math.PI);
         pen.fill();
-        if (radius > 3.5) pen.stroke();
+        if (outlined) pen.stroke();
       }
     }
   }

@@ -30,6 +30,7 @@ class TurbineMap {
     this.fleet = new Fleet(columns);
     this.own = columns.id.indexOf(spec.turbine);
     this.basemap = new Basemap(boundaries, spec.tiles, () => this.redraw());
+    this.bounds = this.basemap.frame(this.fleet.bounds);
     this.view = new View(this.canvas, {
       change: () => (this.point(), this.redraw()),
       point: (...at) => this.point(this.fleet.nearest(this.view, ...at)),
@@ -39,7 +40,7 @@ class TurbineMap {
     this.show(power);
     for (const button of host.querySelectorAll("[data-zoom]")) {
       const { zoom } = button.dataset;
-      button.addEventListener("click", () => (zoom === "all" ? this.view.fit(this.fleet.bounds) : this.view.zoom(+zoom)));
+      button.addEventListener("click", () => (zoom === "all" ? this.view.fit(this.bounds) : this.view.zoom(+zoom)));
     }
     if (this.slider) this.listenToTimeline(part(".play"));
     new ResizeObserver(() => this.resize()).observe(this.canvas);
@@ -51,7 +52,7 @@ class TurbineMap {
     canvas.width = Math.round(view.width * devicePixelRatio);
     canvas.height = Math.round(view.height * devicePixelRatio);
     const [x, y, half] = [fleet.x[own], fleet.y[own], SURROUNDINGS];
-    if (!view.moved) view.fit(own < 0 ? fleet.bounds : { west: x - half, east: x + half, north: y - half, south: y + half });
+    if (!view.moved) view.fit(own < 0 ? this.bounds : { west: x - half, east: x + half, north: y - half, south: y + half });
     this.draw();
   }
 
@@ -66,7 +67,7 @@ class TurbineMap {
     pen.setTransform(canvas.width / view.width, 0, 0, canvas.height / view.height, 0, 0);
     this.basemap.draw(pen, view);
     fleet.draw(pen, view);
-    drawNames(pen, view, fleet.names);
+    if (!this.basemap.tileUrl) drawNames(pen, view, fleet.places);
     drawScaleBar(pen, view);
     if (own >= 0) {
       Object.assign(pen, { strokeStyle: "#fff", lineWidth: 2 });
@@ -100,7 +101,7 @@ class TurbineMap {
     Object.assign(this.ring.style, { left: `${x}px`, top: `${y}px` });
     showTip(tip, x, y, [
       element("b", "", fleet.id[index]),
-      element("span", "note", fleet.detail[index] || fleet.district[index]),
+      element("span", "note", fleet.detail[index]),
       element("span", "", Number.isNaN(power) ? texts.missing : output),
     ]);
   }

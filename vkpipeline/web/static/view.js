@@ -36,7 +36,7 @@ export class View {
   }
 
   fit({ west, east, north, south }) {
-    const scale = Math.min((this.width - 60) / (east - west), (this.height - 60) / (south - north), MOST_SCALE / 8);
+    const scale = Math.min((this.width - 40) / (east - west), (this.height - 40) / (south - north), MOST_SCALE / 8);
     Object.assign(this, { x: (west + east) / 2, y: (north + south) / 2, scale, moved: false });
     this.canvas.classList.remove("zoomed");
     this.on.change();

@@ -1,0 +1,27 @@
+// German towns to find one's way by: name, latitude, longitude. Where names collide, the first one stays.
+
+export const TOWNS = [
+  ["Berlin", 52.52, 13.4], ["Hamburg", 53.55, 9.99], ["München", 48.14, 11.58], ["Köln", 50.94, 6.96],
+  ["Frankfurt am Main", 50.11, 8.68], ["Stuttgart", 48.78, 9.18], ["Leipzig", 51.34, 12.37],
+  ["Hannover", 52.37, 9.74], ["Dresden", 51.05, 13.74], ["Bremen", 53.08, 8.8], ["Nürnberg", 49.45, 11.08],
+  ["Dortmund", 51.51, 7.47], ["Kiel", 54.32, 10.14], ["Magdeburg", 52.13, 11.63], ["Erfurt", 50.98, 11.03],
+  ["Rostock", 54.09, 12.13], ["Saarbrücken", 49.23, 7.0], ["Freiburg", 47.99, 7.85], ["Kassel", 51.31, 9.49],
+  ["Potsdam", 52.4, 13.06], ["Schwerin", 53.63, 11.41], ["Düsseldorf", 51.23, 6.78], ["Mainz", 50.0, 8.27],
+  ["Münster", 51.96, 7.63], ["Bielefeld", 52.02, 8.53], ["Mannheim", 49.49, 8.47], ["Karlsruhe", 49.01, 8.4],
+  ["Augsburg", 48.37, 10.9], ["Aachen", 50.78, 6.08], ["Braunschweig", 52.27, 10.52], ["Chemnitz", 50.83, 12.92],
+  ["Halle", 51.48, 11.97], ["Lübeck", 53.87, 10.69], ["Oldenburg", 53.14, 8.21], ["Osnabrück", 52.28, 8.05],
+  ["Paderborn", 51.72, 8.75], ["Regensburg", 49.02, 12.1], ["Würzburg", 49.79, 9.93], ["Ulm", 48.4, 9.99],
+  ["Göttingen", 51.53, 9.94], ["Koblenz", 50.36, 7.59], ["Trier", 49.76, 6.64], ["Jena", 50.93, 11.59],
+  ["Bremerhaven", 53.55, 8.58], ["Siegen", 50.87, 8.02], ["Cottbus", 51.76, 14.33], ["Flensburg", 54.78, 9.44],
+  ["Kaiserslautern", 49.44, 7.77], ["Gießen", 50.58, 8.68], ["Konstanz", 47.66, 9.18], ["Neumünster", 54.07, 9.98],
+  ["Dessau", 51.83, 12.24], ["Lüneburg", 53.25, 10.41], ["Bayreuth", 49.95, 11.58], ["Fulda", 50.55, 9.68],
+  ["Brandenburg (Havel)", 52.41, 12.56], ["Neubrandenburg", 53.56, 13.26], ["Frankfurt (Oder)", 52.34, 14.55],
+  ["Stralsund", 54.31, 13.09], ["Greifswald", 54.09, 13.38], ["Görlitz", 51.15, 14.99], ["Plauen", 50.5, 12.14],
+  ["Passau", 48.57, 13.45], ["Emden", 53.37, 7.21], ["Cuxhaven", 53.86, 8.69], ["Meppen", 52.69, 7.29],
+  ["Stendal", 52.6, 11.86], ["Nordhausen", 51.5, 10.79], ["Suhl", 50.61, 10.69], ["Wittenberg", 51.87, 12.65],
+  ["Eberswalde", 52.83, 13.82], ["Oranienburg", 52.75, 13.24], ["Neuruppin", 52.92, 12.8], ["Schwedt", 53.06, 14.28],
+  ["Prenzlau", 53.32, 13.86], ["Perleberg", 53.08, 11.86], ["Rathenow", 52.61, 12.34], ["Luckenwalde", 52.09, 13.17],
+  ["Senftenberg", 51.52, 14.0], ["Lübben", 51.94, 13.9], ["Fürstenwalde", 52.36, 14.06], ["Herzberg", 51.69, 13.23],
+  ["Husum", 54.48, 9.05], ["Heide", 54.2, 9.09], ["Itzehoe", 53.92, 9.52], ["Schleswig", 54.52, 9.56],
+  ["Rendsburg", 54.3, 9.66], ["Eutin", 54.14, 10.62], ["Niebüll", 54.79, 8.83],
+];
