@@ -1,17 +1,26 @@
 """What the benchmarks share: their options, scratch homes, and the verdict on a target."""
 
 import argparse
+import subprocess
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
+from tempfile import TemporaryDirectory, TemporaryFile
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from vkpipeline.creation import create_home
 from vkpipeline.home import Home
 from vkpipeline.report import table_text
+
+_STOPWATCH = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=sys.stderr, check=True)
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+"""
 
 
 def options(description: str | None, parts: Sequence[str] = ()) -> argparse.ArgumentParser:
@@ -33,6 +42,29 @@ def scratch_home(start: str, sources: Mapping[str, Any], **sections: Any) -> Ite
         home = Home(Path(folder, "home"))
         create_home(home, start, {"sources": {key: str(value) for key, value in sources.items()}, **sections})
         yield home
+
+
+def command(home: Home | None, *arguments: object) -> list[str]:
+    named = ["--home", str(home.root)] if home else []
+    return [sys.executable, "-m", "vkpipeline", *named, *map(str, arguments)]
+
+
+class Cost(NamedTuple):
+    seconds: float
+    memory_mb: float
+
+
+def timed(arguments: Sequence[str]) -> Cost:
+    """Wall time and peak memory of a command, which has to succeed."""
+    # A child's peak starts at its parent's size, so a small process starts the command and reports on it.
+    with TemporaryFile() as output:
+        done = subprocess.run(
+            [sys.executable, "-c", _STOPWATCH, *arguments], stdout=subprocess.PIPE, stderr=output
+        )
+        if done.returncode:
+            output.seek(0)
+            raise RuntimeError(f"{' '.join(arguments)} failed:\n{output.read().decode()}")
+    return Cost(*map(float, done.stdout.split()))
 
 
 def verdict(target: str, met: bool | Any) -> str:

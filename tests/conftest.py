@@ -1,4 +1,6 @@
+import os
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -10,3 +12,10 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("the measured data is not in ../shared/data")
     return SHARED_DATA
+
+
+@pytest.fixture(autouse=True)
+def _own_environment():
+    """Opening a home's Dagster instance sets variables, which must not reach later tests."""
+    with mock.patch.dict(os.environ):
+        yield

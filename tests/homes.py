@@ -2,13 +2,13 @@
 
 import os
 import subprocess
-import sys
 from datetime import datetime, timedelta
 
 import numpy as np
 import polars as pl
 
 from assets import hourly_steps
+from benchmarks import common
 from vkpipeline.creation import create_home
 from vkpipeline.home import Home
 from vkpipeline.pipeline.history import load_history
@@ -109,13 +109,7 @@ def published(home, sql):
 
 
 def command(*arguments, home=None):
-    return [
-        sys.executable,
-        "-m",
-        "vkpipeline",
-        *(["--home", str(home.root)] if home else []),
-        *map(str, arguments),
-    ]
+    return common.command(home, *arguments)
 
 
 def run(*arguments, home=None, status=0, env=None):

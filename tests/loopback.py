@@ -2,6 +2,7 @@
 
 import html
 import re
+import socket
 import threading
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -145,3 +146,8 @@ def serve(folder):
             server.closing.set()
             server.shutdown()
             thread.join()
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]

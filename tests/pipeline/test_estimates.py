@@ -45,8 +45,9 @@ def test_power_agrees_with_windpowerlib(tmp_path):
     compute(home, hours(0, 72))
     rows = published(
         home,
-        "SELECT speed_ms, power_kw, hub_height_m FROM turbine_wind JOIN turbine_power USING (hour, turbine_id)"
-        " JOIN turbines USING (turbine_id) WHERE turbine_id = 'T0'",
+        "SELECT speed_ms, power_kw, hub_height_m FROM turbine_wind"
+        " JOIN turbine_power USING (hour, turbine_id) JOIN turbines USING (turbine_id)"
+        " WHERE turbine_id = 'T0'",
     )
     weather = pd.DataFrame({("wind_speed", 10): rows["speed_ms"].to_numpy(), ("roughness_length", 0): 0.1})
     turbine = WindTurbine(hub_height=rows["hub_height_m"][0], turbine_type="E-82/2300")

@@ -1,7 +1,5 @@
 """Tie a home's assets, jobs, schedules and sensors together."""
 
-import os
-
 import dagster as dg
 
 from assets import all_assets
@@ -9,11 +7,11 @@ from assets.jobs import build_jobs
 from assets.resource import WarehouseResource
 from vkpipeline.discovery import modules_in
 from vkpipeline.home import Home
+from vkpipeline.orchestration.instance import batch_events
 
 
 def build_definitions(home: Home) -> dg.Definitions:
-    # Dagster hands events to its log in batches only if this is set.
-    os.environ.setdefault("DAGSTER_EVENT_BATCH_SIZE", "1000")
+    batch_events()
     jobs = build_jobs()
     automation = [item for module in modules_in("sensors") for item in module.automation(home, jobs)]
     return dg.Definitions(

@@ -44,14 +44,23 @@ def write_instance_config(home: Home) -> None:
         write_text(file, DAGSTER_YAML)
 
 
+def batch_events() -> None:
+    """Dagster hands events to its log in batches only if this is set."""
+    os.environ.setdefault("DAGSTER_EVENT_BATCH_SIZE", "1000")
+
+
 def enter_home(home: Home) -> None:
     """Point Dagster, in this process and those that it starts, at the home."""
     write_instance_config(home)
+    batch_events()
     os.environ.update({HOME_VARIABLE: str(home.root), "DAGSTER_HOME": str(home.dagster)})
 
 
 def open_instance(home: Home) -> "DagsterInstance":
     from dagster import DagsterInstance
+    from filelock import FileLock
 
     enter_home(home)
-    return DagsterInstance.from_config(str(home.dagster))
+    # Two commands must not both create Dagster's tables.
+    with FileLock(home.dagster / "opening.lock"):
+        return DagsterInstance.from_config(str(home.dagster))

@@ -9,7 +9,7 @@ from functools import cached_property
 import dagster as dg
 
 from assets import hourly_steps
-from assets.jobs import BACKFILL_JOB, CATCH_UP_JOB, HOURLY_JOB, PUBLISHING, SOURCES
+from assets.jobs import BACKFILL_JOB, CATCH_UP_JOB, HOURLY_JOB, PUBLISHING
 from assets.partitions import RUN_HOURS, range_tags
 from assets.resource import EXIT_STATUS, close_dead_runs
 from vkpipeline.errors import InputError, VkpipelineError
@@ -51,9 +51,6 @@ class Runner:
         """One run of these assets; with `publish` it ends with the marts and a snapshot."""
         keys = {dg.AssetKey(name) for name in names}
         self._execute(BACKFILL_JOB, window, list(keys | PUBLISHING.resolve(self.graph) if publish else keys))
-
-    def load_sources(self) -> None:
-        self.materialize(self._names(SOURCES), publish=False)
 
     def cycle(self) -> None:
         """The last full hour, then the hours that the sensor would ask for."""
