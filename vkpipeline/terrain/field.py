@@ -61,12 +61,17 @@ class Flow:
         direction_deg = (self.grid.frame.direction_deg - np.degrees(np.arctan2(state[V], state[U]))) % 360
         return Wind(speed_ms, speed_ms / undisturbed.scale[U], direction_deg, state[W], state[K])
 
+    def ground_at(self, along_m: np.ndarray, left_m: np.ndarray) -> np.ndarray:
+        """The ground that was solved for, over `grid.base_m`."""
+        place = np.broadcast_arrays(_index(along_m, self.nodes[0]), _index(left_m, self.nodes[1]))
+        return ndimage.map_coordinates(self.grid.ground_m, place, order=1)
+
     def deviation_at(
         self, along_m: np.ndarray, left_m: np.ndarray, height_m: np.ndarray, order: int = 1
     ) -> np.ndarray:
         """At places in the wind's frame, which broadcast, by splines of the given order."""
         i, j = _index(along_m, self.nodes[0]), _index(left_m, self.nodes[1])
-        ground_m = ndimage.map_coordinates(self.grid.ground_m, np.broadcast_arrays(i, j), order=1)
+        ground_m = self.ground_at(along_m, left_m)
         level_m = height_m
         for _ in range(8):
             level_m = height_m + ground_m * (1 - self.grid.follows_ground(level_m))

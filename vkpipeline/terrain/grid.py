@@ -48,6 +48,10 @@ class Grid:
         """The share of the ground's height in a level's. The lowest cells are equally thick everywhere."""
         return np.cos(np.pi / 2 * level_m / self.level_m[-1]) ** 2
 
+    def height_m(self, level_m: np.ndarray, ground_m: np.ndarray) -> np.ndarray:
+        """Of a level over ground of the given height."""
+        return level_m + ground_m * (self.follows_ground(level_m) - 1)
+
 
 @dataclass(frozen=True)
 class Domain:

@@ -24,6 +24,7 @@ def require_memory(cells: int) -> None:
     usable = 0.8 * memory_bytes()
     if cells * BYTES_PER_CELL > usable:
         raise InputError(
-            f"A grid of {cells:,} cells needs about {cells * BYTES_PER_CELL / 1e9:,.1f} GB of memory, and this "
-            f"machine can give {usable / 1e9:,.1f} GB. Ask for at most {int(usable / BYTES_PER_CELL):,} cells."
+            f"A grid of {cells:,} cells needs about {cells * BYTES_PER_CELL / 1e9:,.1f} GB of memory, "
+            f"and this machine can give {usable / 1e9:,.1f} GB. "
+            f"Ask for at most {int(usable / BYTES_PER_CELL):,} cells."
         )

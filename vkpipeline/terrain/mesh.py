@@ -47,7 +47,7 @@ class Mesh:
     @property
     def height_m(self) -> np.ndarray:
         """Of each node over the ground, as a cube."""
-        return self.nodes[2] + self.ground_m[..., None] * (self.grid.follows_ground(self.nodes[2]) - 1)
+        return self.grid.height_m(self.nodes[2], self.ground_m[..., None])
 
     def _measure(self) -> None:
         grid, (dx, dy, dz) = self.grid, self.widths

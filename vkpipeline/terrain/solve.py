@@ -62,15 +62,17 @@ def _state(mesh: Mesh, undisturbed: Undisturbed, like: Flow | None) -> np.ndarra
 
 def _iterate(equations: Equations, most_iterations: int, watch: Watcher | None) -> Convergence | None:
     """None if it diverges."""
-    for iteration in range(1, most_iterations + 1):
+    iterations = 0
+    while iterations < most_iterations:
         residuals = equations.iterate()
+        iterations += 1
         if not all(residual < 10 for residual in residuals.values()):
             return None
         if watch:
             watch(max(residuals.values()))
         if max(residuals.values()) < TOLERANCE:
             break
-    return Convergence(iteration, residuals, equations.conserve_mass(1e-6))
+    return Convergence(iterations, residuals, equations.conserve_mass(1e-6))
 
 
 def _holding(grid: Grid, inflow: Profile) -> np.ndarray:

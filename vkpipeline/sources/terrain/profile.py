@@ -56,7 +56,8 @@ def _hour_mean(path: Path, hour: datetime) -> pl.DataFrame:
     within = record.time.is_between(hour, hour + HOUR, closed="left").to_numpy()
     if not within.any():
         raise InputError(
-            f"{path} has nothing in the hour from {hour}. Pick one from {record.time[0]} to {record.time[-1]}."
+            f"{path} has nothing in the hour from {hour}. "
+            f"Pick one from {record.time[0]} to {record.time[-1]}."
         )
     speed_ms = np.ma.masked_invalid(record.speed_ms[within])
     vector = (speed_ms * np.ma.masked_invalid(np.exp(1j * np.radians(record.direction_deg[within])))).mean(0)

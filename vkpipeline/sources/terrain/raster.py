@@ -15,7 +15,7 @@ _COARSEST_STEP_DEG = 0.02
 
 @dataclass(frozen=True)
 class Raster:
-    """`height_m[i, j]` lies at `x[i]` and `y[j]`, which rise evenly. `degrees` is None if the file is mute."""
+    """`height_m[i, j]` lies at `x[i]` and `y[j]`, which rise evenly. `degrees` is None if unstated."""
 
     x: np.ndarray
     y: np.ndarray
