@@ -1,6 +1,7 @@
 """Train the default model's networks."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -126,10 +127,14 @@ def _scale(rows: np.ndarray) -> np.ndarray:
 def _with_outages(history: History) -> History:
     """Hide stations for hours or days, and now and then all of them, so that the networks learn to cope."""
     random, hidden = np.random.default_rng(0), np.zeros(history.speed_ms.shape, bool)
-    hours, stations = hidden.shape
+    hours, stations = len(history), len(history.station_id)
     for _ in range(hidden.size // 500):
         first = random.integers(hours)
         hidden[first : first + random.choice([1, 2, 4, 12, 48]), random.integers(stations)] = True
     for first in random.integers(hours, size=hours // 120):
         hidden[first : first + random.choice([1, 1, 2, 4])] = True
-    return replace(history, **{name: np.where(hidden, np.nan, getattr(history, name)) for name in QUANTITIES})
+    seen: dict[str, Any] = {name: np.where(hidden, np.nan, getattr(history, name)) for name in QUANTITIES}
+    # For its first day a lost direction is carried forward, so this gap must be longer.
+    for first in random.integers(hours, size=max(1, hours // 4000)):
+        seen["direction_deg"][first : first + 96] = np.nan
+    return replace(history, **seen)

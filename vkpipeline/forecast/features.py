@@ -4,6 +4,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from vkpipeline.forecast.series import INPUT_HOURS, LEADS, Arrays, History, carry_forward
 from vkpipeline.wind.sun import days_since_2000, sine_of_elevation, sun_vectors, zenith_vectors
@@ -19,6 +20,9 @@ SEASON_MIN_HOURS = 24 * 540
 OWN_SPANS = (0, 1, 2, 3, 4, 6, 9, 12, 16, 20, INPUT_HOURS)
 AROUND_SPANS = (0, 1, 3, 6)
 NETWORK_SPANS = (0, 1, 3, 8)
+# The wind that is on its way is looked for this far upwind.
+UPWIND_KM = (40, 110)
+UPWIND_SECTORS = 16
 
 
 class Inputs(NamedTuple):
@@ -37,7 +41,7 @@ def describe(history: History) -> Arrays:
         "seasonal": np.array([len(history) >= SEASON_MIN_HOURS]),
         "has": np.array([_mostly_known(values) for values in _optional(history)]),
     }
-    wind = _filled(history, wind_channels(history, layout["scale_ms"]))[0]
+    wind = filled(history, wind_channels(history, layout["scale_ms"]))[0]
     anomalies = (wind - wind.mean(axis=0)).transpose(1, 0, 2).reshape(len(history.station_id), -1)
     _, patterns = np.linalg.eigh(anomalies @ anomalies.T / anomalies.shape[1])
     return layout | {"patterns": np.ascontiguousarray(patterns[:, ::-1][:, :PATTERNS])}
@@ -52,12 +56,12 @@ def wind_channels(history: History, scale_ms: np.ndarray) -> np.ndarray:
 class Features:
     """Values by the hour, each from that hour and the day before it. `inputs` cuts windows from them."""
 
-    def __init__(self, history: History, layout: Arrays, dtype: type = np.float64) -> None:
+    def __init__(self, history: History, layout: Arrays, dtype: DTypeLike = np.float64) -> None:
         has_direction, has_temperature, has_pressure = layout["has"]
         channels = wind_channels(history, layout["scale_ms"])[..., : 3 if has_direction else 1]
-        wind, age = _filled(history, channels)
+        wind, age = filled(history, channels)
         changes = [
-            _filled(history, _change(values)[..., None] / unit)[0]
+            filled(history, _change(values)[..., None] / unit)[0]
             for values, unit, wanted in (
                 (history.temperature_c, 3.0, has_temperature),
                 (history.pressure_hpa, 1.5, has_pressure),
@@ -71,6 +75,7 @@ class Features:
             np.ascontiguousarray(values.swapaxes(0, 1), dtype)
             for values in (wind, np.concatenate([*around, *changes], axis=2, dtype=dtype))
         )
+        self.upwind = _upwind(history, wind, dtype)
         self.age = np.sqrt(age.T, dtype=dtype)
         self.network = _apply(layout["patterns"].T, wind).reshape(1, len(history), -1).astype(dtype)
         self.clock = _clock(history, bool(layout["seasonal"][0])).astype(dtype)
@@ -81,6 +86,7 @@ class Features:
         own = [
             _span_means(self.wind, issues, stations, OWN_SPANS),
             _span_means(self.around, issues, stations, AROUND_SPANS),
+            self.upwind[issues[:, None] - 1, stations],
             self.age[newest][..., None],
             last[..., 1:] / (np.linalg.norm(last[..., 1:], axis=2, keepdims=True) + 0.05),
             np.broadcast_to(clock[:, None], (*last.shape[:2], clock.shape[1])),
@@ -133,7 +139,7 @@ def _offsets_km(history: History) -> np.ndarray:
     return np.stack([east * np.cos(np.radians(history.latitude))[:, None], north], axis=2)
 
 
-def _filled(history: History, channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def filled(history: History, channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The channels without gaps, and the hours since the first of them was last measured."""
     weights = (np.linalg.norm(_offsets_km(history), axis=2) + 10) ** -3.0
     np.fill_diagonal(weights, 0)
@@ -148,6 +154,25 @@ def _filled(history: History, channels: np.ndarray) -> tuple[np.ndarray, np.ndar
         filled[..., channel] = np.nan_to_num(np.where(known | np.isnan(guess), last, guess))
         ages.append(age)
     return filled, ages[0]
+
+
+def _upwind(history: History, wind: np.ndarray, dtype: DTypeLike) -> np.ndarray:
+    """Hours x stations x features: the wind and its last change, upwind of each station."""
+    field = np.concatenate([wind, np.zeros(wind.shape)], axis=2, dtype=dtype)
+    field[2:, :, wind.shape[2] :] = wind[2:] - wind[:-2]
+    found = np.zeros((*wind.shape[:2], len(UPWIND_KM), field.shape[2]), dtype)
+    if wind.shape[2] == 1:
+        return found[..., 0, :0]
+    offsets_km, step = _offsets_km(history), 2 * np.pi / UPWIND_SECTORS
+    east, north = wind[..., 1:].mean(axis=1).T
+    sectors = np.round(np.arctan2(north, east) / step) % UPWIND_SECTORS
+    for sector in np.unique(sectors):
+        hours, heading = sectors == sector, np.array([np.cos(sector * step), np.sin(sector * step)])
+        for index, reach_km in enumerate(UPWIND_KM):
+            misses = ((offsets_km + reach_km * heading) ** 2).sum(axis=2) / (15 + reach_km / 4) ** 2
+            weights = np.exp((misses.min(axis=1, keepdims=True) - misses) / 2).astype(dtype)
+            found[hours, :, index] = _apply(weights / weights.sum(axis=1, keepdims=True), field[hours])
+    return found.reshape(*wind.shape[:2], -1)
 
 
 def _stencils(history: History) -> np.ndarray:

@@ -48,7 +48,7 @@ class PowerForecaster:
         return _ordered(total_mw(self.power_kw), edges)
 
     def capacity_mw(self) -> np.ndarray:
-        return self.chain.fleet.rated_kw.astype(np.float64) @ ~np.isnan(self.power_kw) / 1000
+        return total_mw(np.where(np.isnan(self.power_kw), 0, self.chain.fleet.rated_kw[:, None]))
 
     def _run(self, edge_ms: np.ndarray, factor: np.ndarray) -> np.ndarray:
         middle_ms = self.weather.speed_ms
@@ -56,7 +56,7 @@ class PowerForecaster:
 
 
 def total_mw(power_kw: np.ndarray) -> np.ndarray:
-    return np.nansum(power_kw, axis=0, dtype=np.float64) / 1000
+    return np.asarray(np.nansum(power_kw, axis=0, dtype=np.float64) / 1000)
 
 
 def _ordered(middle: np.ndarray, edges: list[np.ndarray]) -> Band:

@@ -4,7 +4,7 @@ An issue is a row number: the forecast sees the rows before it, and lead 1 is th
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -44,11 +44,11 @@ class History:
 
     def time(self, rows: np.ndarray | int) -> np.ndarray:
         """The start of these rows' hours; they may lie beyond the last row."""
-        return np.asarray(np.datetime64(self.start, "us") + np.asarray(rows) * np.timedelta64(1, "h"))
+        return np.asarray(self.start.astype("datetime64[us]") + np.asarray(rows) * np.timedelta64(1, "h"))
 
     def rows(self, first: int, end: int) -> Self:
-        parts = {name: getattr(self, name)[first:end] for name in QUANTITIES}
-        return replace(self, start=self.time(first)[()], **parts)
+        parts: dict[str, Any] = {name: getattr(self, name)[first:end] for name in QUANTITIES}
+        return replace(self, start=np.datetime64(self.time(first).item(), "us"), **parts)
 
     def at(self, station_id: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> "History":
         """These stations in this order; one that is not here has no data."""

@@ -37,7 +37,8 @@ def train_model(
         raise TooLittleHistory(
             f"{period} has too little history. {error} Choose a longer period, or add observations."
         ) from None
-    used = Window(training.start.item(), validation.time(len(validation)).item())
+    used = Window(training.time(0).item(), validation.time(len(validation)).item())
+    held_out = Window(validation.time(0).item(), used.end)
     log.info(
         "Training %s on %d stations, %s, for at most %g minutes.",
         name,
@@ -52,11 +53,10 @@ def train_model(
         "trained_from": used.start,
         "trained_until": used.end,
         "trained_at": utc_now().replace(microsecond=0),
-        "validated_from": validation.start.item(),
+        "validated_from": held_out.start,
         "stations": len(model.station_id),
         **model.errors(validation).scores(),
     }
-    held_out = Window(facts["validated_from"], used.end)
     active = not only_if_better or _is_better(home, model, read_history(home, held_out))
     return add_version(home, model, facts, active=active)
 
