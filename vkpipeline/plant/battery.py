@@ -66,7 +66,7 @@ def smallest_battery(
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def ramp_limited_kw(power_kw: np.ndarray, step_s: float, kw_per_min: float, round_trip: float) -> np.ndarray:
-    """What the plant should deliver: the turbine's power less a recharge, never changing faster than allowed."""
+    """What the plant should deliver: the turbine's power less a recharge, within the ramp limit."""
     schedule = np.full(len(power_kw), np.nan)
     most_kw, one_way, owed_kws = kw_per_min * step_s / 60, math.sqrt(round_trip), 0.0
     for step, available_kw in enumerate(power_kw):

@@ -37,8 +37,7 @@ _MATRIX_VALUES = 1_000_000
 class _Block(NamedTuple):
     hour: int
     drift_ms: float
-    span: slice  # Of the whole series,
-    part: slice  # and the same samples within the block.
+    span: slice  # Of the whole series. The block's first samples fill it.
     weight: np.ndarray
 
 
@@ -62,7 +61,12 @@ class Profile:
     @cached_property
     def interpolated_ms(self) -> np.ndarray:
         """A smooth curve with each hour's mean, and no turbulence."""
-        return curves.parabolas(curves.speed_knots(self.hours.speed_ms, causal=False), self._steps).clip(0)
+        start, middle, end = curves.speed_knots(self.hours.speed_ms, causal=False)
+        # A front cannot have arrived in an hour whose gust does not show it.
+        ceiling_ms = (middle + self.hours.gust_ms) / 2
+        start = np.fmin(start, np.fmin(ceiling_ms, curves.shifted(ceiling_ms, 1)))
+        end = np.fmin(end, np.fmin(ceiling_ms, curves.shifted(ceiling_ms, -1)))
+        return curves.parabolas(curves.Knots(start, middle, end), self._steps).clip(0)
 
     def cross_ms(self, component: int) -> np.ndarray:
         """LATERAL (to the left, looking downwind) or VERTICAL, at the hub."""
@@ -157,7 +161,7 @@ class Profile:
             weight[len(weight) - 2 * after :] = rise[: 2 * after][::-1]
             drift_ms = max(float(self.hours.speed_ms[hour]), _SLOWEST_DRIFT_MS)
             span = slice(hour * steps - before, (hour + 1) * steps + after)
-            yield _Block(hour, drift_ms, span, slice(0, len(weight)), weight)
+            yield _Block(hour, drift_ms, span, weight)
 
     def _blended(self, task: str, make: Callable[[_Block], np.ndarray]) -> np.ndarray:
         total = 0 * self.interpolated_ms
@@ -166,7 +170,9 @@ class Profile:
         return total
 
     def _add(self, total: np.ndarray, block: _Block, series: np.ndarray) -> None:
-        total.reshape(*total.shape[:-2], -1)[..., block.span] += series[..., block.part] * block.weight
+        total.reshape(*total.shape[:-2], -1)[..., block.span] += (
+            series[..., : len(block.weight)] * block.weight
+        )
 
     def _white(self, block: _Block, stream: int, shape: tuple[int, ...] = ()) -> np.ndarray:
         return white_coefficients(
@@ -182,7 +188,7 @@ class Profile:
         formula, sigma, length = MODELS[self.spectrum][component]
         density = formula(self._frequency_hz, sigma, length * self._scale_m, block.drift_ms)
         series = self._series(white, density * np.maximum(share, 0))
-        return series[..., block.part] * self._sigma_ms.reshape(-1)[block.span]
+        return series[..., : len(block.weight)] * self._sigma_ms.reshape(-1)[block.span]
 
     @cached_property
     def _scale_m(self) -> float:
@@ -197,7 +203,7 @@ class Profile:
         """What the hub's finished turbulence explains elsewhere, so a fitted gust reaches the rotor too."""
         swing_ms = self.speed_ms.reshape(-1)[block.span] - self._slow_ms.reshape(-1)[block.span]
         hub = fft.rfft(swing_ms * block.weight, self._samples)
-        return fft.irfft(hub * coherence.astype(np.float32), self._samples)[..., block.part]
+        return fft.irfft(hub * coherence.astype(np.float32), self._samples)[..., : len(block.weight)]
 
     def _unexplained(self, block: _Block, white: np.ndarray, places_m: np.ndarray, hub: int) -> np.ndarray:
         """Coherent coefficients less the hub's part: with the hub first, that is Cholesky's first column."""

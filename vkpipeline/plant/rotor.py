@@ -133,8 +133,8 @@ def _integrate(
             ratio, lead = speed * ratio_scale, 0.0
             if state == _RUNNING:
                 set_speed = min(1.0, set_speed + dt / START_S)
-                starting = speed < 0.7 * aim_speed and ratio < 6
-                least_deg = _at(strongest_deg, ratio / RATIO_STEP) if starting else 0.0
+                # At a start, or in a sudden gale, blades at fine pitch would stall.
+                least_deg = _at(strongest_deg, ratio / RATIO_STEP)
                 demand_deg, integral = _pitch_demand(
                     speed - set_speed, integral, pitch_deg, least_deg, turbine.run_up_s, dt
                 )

@@ -87,14 +87,14 @@ def design(turbine: Turbine, drive: Drive) -> Design:
     full = int(np.argmax(share >= 0.995))
     rising = np.minimum(np.maximum.accumulate(share) / share[full], 1)
     # A turbine that reaches full power late turns faster, or its blades would stall before.
-    tip_speed_ms = np.clip(USUAL_TIP_SPEED_MS, 5 * SPEEDS_MS[full], DESIGN_RATIO * SPEEDS_MS[full])
+    tip_speed_ms = np.clip(USUAL_TIP_SPEED_MS, 5.5 * SPEEDS_MS[full], DESIGN_RATIO * SPEEDS_MS[full])
     tracking = DESIGN_RATIO * SPEEDS_MS / tip_speed_ms - _DROOP * rising
     speed = np.clip(tracking, drive.lowest_speed_share, 1 - _DROOP) + _DROOP * rising
 
     shaft_w = 1000 * turbine.rated_kw / drive.efficiency
     wind_power = STANDARD_DENSITY_KG_M3 / 2 * swept_area_m2(turbine.rotor_diameter_m) * SPEEDS_MS**3 / shaft_w
     ratio = speed * tip_speed_ms / np.maximum(SPEEDS_MS, 0.1)
-    captured = wind_power * ratio * np.interp(ratio, RATIOS, torque_coefficients()[:, 0])
+    captured = wind_power * ratio * np.interp(ratio, RATIOS, torque_coefficients().max(axis=1))
     scale = np.minimum(rising / np.maximum(captured, 1e-9), _HIGHEST_SCALE)
     index = np.arange(len(SPEEDS_MS))
     # Beyond full power the pitch sheds the excess; below cut-in the blades stay what they are.

@@ -3,6 +3,7 @@
 Parameters are named like the keys of [studies], whose models check them.
 """
 
+import os
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -248,6 +249,9 @@ def _check_targets(given: dict[str, Any]) -> None:
     for path in (Path(given[key]) for key in ("output", "report") if given[key]):
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file to write.")
+        folder = next(parent for parent in path.resolve().parents if parent.exists())
+        if not (path.exists() or (folder.is_dir() and os.access(folder, os.W_OK))):
+            raise InputError(f"{path} cannot be written in {folder}. Choose another path.")
         if path.resolve() in taken:
             raise InputError(f"{path} is named twice, and would be overwritten. Choose another name.")
         taken.add(path.resolve())

@@ -72,9 +72,7 @@ def load_site(study: Study, home: Home | None) -> Site:
     time = wind.rows["time"]
     wanted = time.is_between(study.start or time[0], study.end or datetime.max, closed="left")
     if not len(known := (wanted & wind.rows["speed_ms"].is_not_null()).arg_true()):
-        raise InputError(
-            f"{path} has no wind in the chosen period. It runs from {time[0]} to {time[-1]}; choose within that."
-        )
+        raise InputError(f"{path} has no wind in the chosen period. Choose within {time[0]} to {time[-1]}.")
     rows = wind.rows[known[0] : known[-1] + 1]
     speed_ms, gust_ms = rows["speed_ms"].to_numpy(), rows["gust_ms"].to_numpy()
     if too_low := int(np.sum(gust_ms < speed_ms)):
