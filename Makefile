@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo live test lint constraints
+.PHONY: install demo live test lint docs constraints
 
 install: .venv/installed
 
@@ -28,6 +28,10 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The pages that follow from the schemas.
+docs: install
+	$(BIN)/python docs/generate.py
 
 # Pin what is installed now.
 constraints:
