@@ -7,12 +7,13 @@ import matplotlib
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 
 from vkpipeline.plots import figure
 from vkpipeline.turbulence.analysis import ALL, Analysis
 from vkpipeline.turbulence.spectra import HOUR_S, KOLMOGOROV_SLOPE, kaimal, von_karman
 from vkpipeline.turbulence.spectral_fits import log_bands
-from vkpipeline.turbulence.statistics import weibull, welch
+from vkpipeline.turbulence.statistics import segment_starts, weibull, welch
 
 _DENSITY_AXES = {"xscale": "log", "yscale": "log", "xlabel": "Frequency (Hz)", "ylabel": "Density (m²/s²/Hz)"}
 _ROSE_SECTORS = 16
@@ -21,14 +22,15 @@ _FEW_SEGMENTS = 10
 
 
 def draw_spectra(axes: Axes, series: Mapping[str, np.ndarray]) -> None:
-    """Each series is hours x steps. The segments are as long as its gaps allow."""
+    """Each series is hours x steps. Segments are as long as they can be while most of it is used."""
     for label, speed_ms in series.items():
-        steps = speed_ms.shape[1]
+        steps, known = speed_ms.shape[1], np.isfinite(speed_ms.ravel())
         for hours in (24, 6, 2) if steps > 1 else (240, 48, 8):
-            frequency_hz, density = welch(speed_ms.ravel(), HOUR_S / steps, hours * steps)
-            if (density > 0).all():
-                axes.plot(*log_bands(frequency_hz, density), label=label)
+            if len(segment_starts(known, hours * steps)) * hours * steps > known.sum():
                 break
+        frequency_hz, density = welch(speed_ms.ravel(), HOUR_S / steps, hours * steps)
+        if (density > 0).all():
+            axes.plot(*log_bands(frequency_hz, density), label=label)
         else:
             axes.plot([1 / HOUR_S], [1], " ", label=f"{label}: too short or too steady")
     axes.set(**_DENSITY_AXES)
@@ -112,6 +114,9 @@ def plot_spectra(path: Path, analysis: Analysis, band: np.ndarray, fit: dict[str
             panels[2].plot(*log_bands(frequency_hz, each.density), style, label=each.group)
         for axes in panels:
             axes.legend(fontsize="x-small", ncols=1 + len(axes.lines) // 9, loc="lower left")
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.xaxis.set_minor_formatter("")
             axes.label_outer()
     return path
 
