@@ -132,6 +132,7 @@ def test_the_map_gets_the_homes_boundaries_and_their_credit(tmp_path):
     [
         ("id,name\n1,a", "not valid GeoJSON"),
         ("[1, 2]", "not valid GeoJSON"),
+        ('{"type": "Topology"}', "unknown type 'Topology'"),
         ('{"type": "Polygon", "coordinates": [[13, 52]]}', "not valid GeoJSON"),
         ('{"type": "Point", "coordinates": [13, 52]}', "no polygons or lines"),
         ('{"type": "LineString", "coordinates": [[392000, 5820000], [393000, 5821000]]}', "WGS 84"),

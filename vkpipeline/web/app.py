@@ -32,7 +32,7 @@ DESCRIPTION = (
     "Estimated and forecast power of wind turbines. These are model values, not meter readings. "
     "Times are UTC; from is inclusive and to is exclusive."
 )
-UNREADABLE = "The published snapshot cannot be read. `vkpipeline status` says why."
+UNREADABLE = "The published snapshot cannot be read. The server's log says why."
 
 
 def create_app(home: Home) -> FastAPI:

@@ -57,6 +57,8 @@ def _shapes(item: Any) -> Iterator[tuple[str, list]]:
             yield "lines", [item["coordinates"]]
         case "MultiLineString":
             yield "lines", item["coordinates"]
+        case str(kind) if kind not in ("Point", "MultiPoint"):
+            raise ValueError(f"unknown type {kind!r}")
 
 
 def _degrees(path: Path, points: list) -> list:

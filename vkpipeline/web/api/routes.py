@@ -43,7 +43,7 @@ def _table(
 
 
 @router.get("/health", response_model=schemas.Health)
-def health(request: Request) -> Row:
+def health(request: Request, _: Nothing) -> Row:
     """How fresh the data is, and whom to credit. The answer is 200 for stale and empty homes too."""
     with reading(request) as reader:
         state = summary(reader)

@@ -55,7 +55,12 @@ def summary(reader: Reader) -> Summary:
 
 @remembered()
 def _forecast(reader: Reader) -> list[Row]:
-    return reader.rows("FROM region_outlook WHERE kind = 'forecast'")
+    return reader.rows("FROM region_outlook WHERE kind = 'forecast' ORDER BY hour")
+
+
+def forecast_model(reader: Reader) -> str | None:
+    """The model behind the newest forecast."""
+    return next((row["model"] for row in reversed(_forecast(reader))), None)
 
 
 @remembered(16)

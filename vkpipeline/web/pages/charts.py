@@ -50,8 +50,8 @@ def minute_chart(minutes: list[Row], hourly: list[Row], window: Window, t: Langu
         "step": MINUTE_MS,
         "unit": "kW",
         "series": [
+            {"label": t("hour_mean"), "style": "mean", "y": [means.get(x - x % HOUR_MS) for x in times]},
             {"label": t("simulated_minute"), "style": "simulated", "y": [power.get(time) for time in times]},
-            {"label": t("hour_mean"), "style": "estimate", "y": [means.get(x - x % HOUR_MS) for x in times]},
         ],
     }
 

@@ -9,7 +9,7 @@ from vkpipeline.web.context import reading, require_turbine
 from vkpipeline.web.data import quality, turbines
 from vkpipeline.web.data.power import turbine_series
 from vkpipeline.web.data.reader import Reader, Row
-from vkpipeline.web.data.region import Summary, districts, region_series, summary
+from vkpipeline.web.data.region import districts, forecast_model, region_series, summary
 from vkpipeline.web.pages import charts
 from vkpipeline.web.pages.page import language_of, page
 from vkpipeline.web.pages.period import Period, presets, read_period
@@ -22,8 +22,9 @@ router = APIRouter(include_in_schema=False)
 Words = Annotated[str, Query(max_length=200)]
 
 
-def _power_panel(request: Request, rows: list[Row], period: Period, state: Summary, unit: str) -> Row:
+def _power_panel(request: Request, reader: Reader, rows: list[Row], period: Period, unit: str) -> Row:
     """The values of the template power.html."""
+    state = summary(reader)
     estimates = [row for row in rows if row["kind"] == "estimate"]
     past = period.window.overlap(Window(state.first_hour or state.now.start, state.now.end))
     return {
@@ -32,6 +33,7 @@ def _power_panel(request: Request, rows: list[Row], period: Period, state: Summa
         "household_kwh": HOUSEHOLD_KWH,
         "estimates": estimates,
         "forecast": [row for row in rows if row["kind"] == "forecast"],
+        "forecast_model": forecast_model(reader),
         "missing_hours": len(past) - len(estimates),
         "chart": charts.power_chart(rows, period.window, unit, state, language_of(request)),
     }
@@ -45,7 +47,7 @@ def overview(request: Request, first: str = "", last: str = "") -> Response:
             return page(request, reader, "empty.html")
         period = read_period(first, last, state, language_of(request))
         rows = region_series(reader, period.window)
-        panel = _power_panel(request, rows, period, state, "MW")
+        panel = _power_panel(request, reader, rows, period, "MW")
         hours = [row["hour"] for row in rows] or [period.window.start]
         shown = panel["estimates"][-1]["hour"] if panel["estimates"] else hours[0]
         slider = {"first": hours[0], "last": hours[-1], "hour": shown}
@@ -88,7 +90,7 @@ def turbine(request: Request, turbine_id: str, first: str = "", last: str = "") 
             request,
             reader,
             "turbine.html",
-            **_power_panel(request, rows, period, state, "kW"),
+            **_power_panel(request, reader, rows, period, "kW"),
             **_minute_panel(request, reader, turbine_id, rows, period),
             turbine=facts,
             wind=wind,

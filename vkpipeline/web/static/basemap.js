@@ -121,10 +121,10 @@ export function drawScaleBar(pen, view) {
 }
 
 /** Towns, and from close up the turbines' municipalities, leaving out names that would crowd others. */
-export function drawNames(pen, view, places) {
+export function drawNames(pen, view, fleet) {
   const taken = [];
   Object.assign(pen, { font: font("11px"), textAlign: "center", fillStyle: "#d5e0ee", strokeStyle: "#0f2137d0", lineWidth: 3 });
-  for (const { name, x: wide, y: high, town } of view.kmPerPixel < PLACES_KM ? [...towns, ...places] : towns) {
+  for (const { name, x: wide, y: high, town } of view.kmPerPixel < PLACES_KM ? [...towns, ...fleet.places] : towns) {
     const [x, y] = [view.screenX(wide), view.screenY(high)];
     if (x < 0 || x > view.width || y < 40 || y > view.height - 30) continue;
     const half = pen.measureText(name).width / 2;
@@ -134,6 +134,7 @@ export function drawNames(pen, view, places) {
     taken.push({ x, y, half });
     // A square, so that nobody takes a town for a turbine.
     if (town) for (const paint of ["strokeRect", "fillRect"]) pen[paint](x - 1.5, y - 1.5, 3, 3);
-    for (const paint of ["strokeText", "fillText"]) pen[paint](name, x, y - (town ? 7 : 12));
+    const below = fleet.hiddenBy(view, x, y + 11, half) < fleet.hiddenBy(view, x, y - 11, half);
+    for (const paint of ["strokeText", "fillText"]) pen[paint](name, x, y + (below ? 15 : -7));
   }
 }

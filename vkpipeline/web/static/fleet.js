@@ -27,6 +27,7 @@ export class Fleet {
       this.x = this.x.map((x) => (x < 0.5 ? x + 1 : x));
     }
     this.bounds = { west: least(this.x), east: most(this.x), north: least(this.y), south: most(this.y) };
+    this.sparse = this.id.length < 1000;
     this.places = this.findPlaces();
   }
 
@@ -59,7 +60,7 @@ export class Fleet {
   }
 
   draw(pen, view) {
-    const sparse = this.id.length < 1000;
+    const { sparse } = this;
     this.radius = clamp(1.25 / view.kmPerPixel ** 0.42, 0.8, 6) + (sparse ? 1.2 : 0);
     // A few farms would be lost on a wide map. Their halos add up, so larger farms glow brighter.
     if (sparse && view.kmPerPixel > 0.1) {
@@ -89,6 +90,13 @@ export class Fleet {
         if (outlined) pen.stroke();
       }
     }
+  }
+
+  /** How many turbines a name would hide. In a large fleet it hides some wherever it stands. */
+  hiddenBy(view, x, y, half) {
+    if (!this.sparse) return 0;
+    const hides = (index) => Math.abs(view.screenX(this.x[index]) - x) < half + 3 && Math.abs(view.screenY(this.y[index]) - y) < 9;
+    return this.id.filter((_, index) => hides(index)).length;
   }
 
   /** The index of the shown turbine nearest to a point of the screen, if one is within `reach` pixels. */

@@ -67,7 +67,7 @@ class TurbineMap {
     pen.setTransform(canvas.width / view.width, 0, 0, canvas.height / view.height, 0, 0);
     this.basemap.draw(pen, view);
     fleet.draw(pen, view);
-    if (!this.basemap.tileUrl) drawNames(pen, view, fleet.places);
+    if (!this.basemap.tileUrl) drawNames(pen, view, fleet);
     drawScaleBar(pen, view);
     if (own >= 0) {
       Object.assign(pen, { strokeStyle: "#fff", lineWidth: 2 });
