@@ -60,7 +60,8 @@ def test_ramps_grow_with_speed_and_gusts_and_shrink_with_height():
     def ramps(hourly, **options):
         return variability(by_hour(hourly, measured=False, **options)).ramp_ms
 
-    assert ramps(2 * hourly) > 1.3 * ramps(hourly) > 1.3 * 1.1 * ramps(hourly, height_m=120)
+    assert ramps(2 * hourly) > 1.3 * ramps(hourly)
+    assert ramps(hourly, step_s=5) > 1.3 * ramps(hourly, step_s=5, height_m=120)
     assert ramps(hourly, gust_ms=2.2 * hourly) > 1.4 * ramps(hourly, gust_ms=1.4 * hourly)
 
 

@@ -24,7 +24,8 @@ def test_minutes_average_to_the_hourly_wind_and_power(home):
     rows = published(
         home,
         """
-        SELECT count(*) AS minutes, avg(m.speed_ms - h.speed_ms) AS speed, avg(m.power_kw - p.power_kw) AS power,
+        SELECT count(*) AS minutes, avg(m.speed_ms - h.speed_ms) AS speed,
+            avg(m.power_kw - p.power_kw) AS power,
             min(m.power_kw) AS least, max(m.power_kw) AS most, stddev(m.speed_ms) AS spread
         FROM hub_wind h JOIN turbine_power p USING (hour, turbine_id)
         JOIN minute_wind m ON m.turbine_id = h.turbine_id AND date_trunc('hour', time) = hour

@@ -86,6 +86,11 @@ def test_a_coarse_sample_sets_the_slow_spread(step_s):
     assert ours_ms.std(axis=1).mean() == pytest.approx(sample_ms.reshape(60, -1).std(axis=1).mean(), rel=0.25)
 
 
+@pytest.mark.parametrize("option", ["--height nan", "--height 0", "--step inf", "--seed -1", "--preset x"])
+def test_options_out_of_range_are_usage_errors(option):
+    assert call(f"enhance hourly.csv -o out.csv {option}").exit_code == 2
+
+
 def test_the_published_preset():
     assert "mesoscale" not in call("enhance hourly.csv -o out.csv --preset published").stdout
     assert load()["speed_ms"].diff().std() > 1
@@ -100,15 +105,16 @@ def test_spectrum_writes_tables_and_plots_that_feed_the_enhancement(tmp_path):
         *("spectra.png", "rose.png", "weibull.png", "trends.png"),
     }
     save("hourly.csv", np.full(8, 6.0))
-    call("enhance hourly.csv -o out.csv --fit-from found/parameters.csv --step 1 --no-report")
-    assert load()["speed_ms"].diff().std() == pytest.approx(np.diff(sonic.speed_ms).std(), rel=0.2)
+    call("enhance hourly.csv -o out.csv --fit-from found/parameters.csv --step 10 --no-report")
+    # At the shortest steps, the means that were analysed have damped the fitted spectrum.
+    ramps_ms = np.diff(sonic.speed_ms.reshape(-1, 10).mean(axis=1))
+    assert load()["speed_ms"].diff().std() == pytest.approx(ramps_ms.std(), rel=0.2)
 
 
 @pytest.mark.parametrize(
     ("line", "message"),
     [
         ("enhance hourly.csv -o out.csv --step 7", "does not divide"),
-        ("enhance hourly.csv -o out.csv --height nan", "not a number"),
         ("enhance hourly.csv -o hourly.csv", "also an input"),
         ("enhance absent.csv -o out.csv", "absent.csv"),
         ("enhance hourly.csv -o out.csv --fit-from hourly.csv", "step of 60 minutes"),

@@ -89,7 +89,9 @@ def _weather(home: Home, chain: Chain, window: Window) -> Weather:
 
 
 def _power_kw(chain: Chain, weather: Weather, hub: Wind, speed_ms: np.ndarray) -> np.ndarray:
-    rotor_ms, hub_ms = chain.rotor_speed_ms(weather, hub)[:, CONTEXT_HOURS:], hub.speed_ms[:, CONTEXT_HOURS:]
+    rotor_ms, hub_ms = (
+        ms[:, CONTEXT_HOURS - 1 :] for ms in (chain.rotor_speed_ms(weather, hub), hub.speed_ms)
+    )
     ratio = np.divide(rotor_ms, hub_ms, out=np.ones_like(hub_ms), where=hub_ms != 0)
     hourly_kw = chain.power_kw(weather, hub)[:, CONTEXT_HOURS:]
     power_kw, fleet = np.empty_like(speed_ms), chain.fleet

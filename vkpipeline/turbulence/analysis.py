@@ -16,6 +16,7 @@ ALL = "all"
 LEAST_SAMPLES = 16
 # Longer steps average the turbulence away, and leave the mesoscale.
 TURBULENT_STEP_S = 10.0
+_DISTORTED = 2
 _BATCH_VALUES = 1_000_000
 _SEASONS = ("Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov")
 # Each grouping's number for a time, and the name of that number.
@@ -60,17 +61,17 @@ class Analysis:
     def band(self, limits_hz: tuple[float, float] | None) -> np.ndarray:
         """Which frequencies to fit: by default 0.01 to 1 Hz, or all of a slow record.
 
-        The lowest is always left out, as the moving mean has damped it.
+        The lowest two are always left out, as the moving mean has distorted them.
         """
         low, high = limits_hz or ((0.01, 1.0) if self.step_s <= TURBULENT_STEP_S else (0.0, np.inf))
-        return (self.frequency_hz >= max(low, self.frequency_hz[1])) & (self.frequency_hz <= high)
+        return (self.frequency_hz >= max(low, self.frequency_hz[_DISTORTED])) & (self.frequency_hz <= high)
 
     def parameters(self, spectrum: Spectrum, limits_hz: tuple[float, float] | None) -> dict[str, float]:
         """The power law is fitted within the band; the two spectra also below it, where their knee is."""
         band = self.band(limits_hz)
         scale, slope = power_law(self.frequency_hz[band], spectrum.density[band])
         found = {"a": scale, "p": slope, "p_minus_kolmogorov": slope - KOLMOGOROV_SLOPE}
-        wide = slice(1, np.flatnonzero(band)[-1] + 1)
+        wide = slice(_DISTORTED, np.flatnonzero(band)[-1] + 1)
         for shape in (von_karman, kaimal):
             fit = sigma_and_length(shape, self.frequency_hz[wide], spectrum.density[wide], spectrum.speed_ms)
             found[f"{shape.__name__}_sigma_ms"], found[f"{shape.__name__}_length_m"] = fit

@@ -19,13 +19,15 @@ def minute_power_kw(
 ) -> np.ndarray:
     """Turbines x hours x steps, between 0 and the rating; each hour averages to `hourly_kw`.
 
-    `rotor_ratio` turns hub speed into the speed to read off `curve_kw`. The hourly estimate uses a smoothed
-    curve, so the minutes' own mean differs a little. That is made up on the slope of the curve, where it
-    leaves standstill and rated power as they are. It fades in from the hour before, so a fleet's sum has no
-    step at the hour. An hour therefore depends on the one before it.
+    `rotor_ratio` turns hub speed into the speed to read off `curve_kw`, and starts an hour earlier.
+
+    The hourly estimate uses a smoothed curve, so the minutes' own mean differs a little. That is made up
+    on the slope of the curve, where it leaves standstill and rated power as they are. It fades in from the
+    hour before, so a fleet's sum has no step at the hour. An hour therefore depends on the one before it.
     """
     turbines, count, steps = speed_ms.shape
-    rotor_ms = speed_ms * hours.plateaus(hours.level_knots(rotor_ratio, causal=True), steps)
+    ratio = hours.level_knots(rotor_ratio, causal=True).part(slice(None), slice(1, None))
+    rotor_ms = speed_ms * hours.plateaus(ratio, steps)
     power_kw = curve_kw(rotor_ms.reshape(turbines, -1)).reshape(speed_ms.shape)
     rating_kw = rated_kw.astype(np.float32)[:, None]
     slope_kw = power_kw * (1 - power_kw / rating_kw[..., None])

@@ -1,6 +1,5 @@
 """Wind within the hour: make it from hourly means, and analyse it in measurements."""
 
-from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -60,7 +59,6 @@ def enhance(
 
     Writes `time, speed_ms`, and `direction_deg` if FILE has it. Each hour keeps its mean, and gaps stay gaps.
     """
-    _require_numbers(height=height, step=step)
     _keep_inputs(output, file, fit_from, compare)
     if compare and not report:
         raise InputError("--compare is part of the report. Leave out --no-report.")
@@ -139,7 +137,6 @@ def spectrum(
 
     Welch spectra by 1 m/s bin with power-law, von Kármán and Kaimal fits, a wind rose and a Weibull fit.
     """
-    _require_numbers(height=height, window=window)
     if sector and not (0 <= sector[0] <= 360 and 0 <= sector[1] <= 360 and sector[0] != sector[1]):
         raise InputError("--sector takes two different angles from 0 to 360, as in --sector 300 60.")
     if output.exists() and not output.is_dir():
@@ -190,13 +187,6 @@ def _simulated_record(turbine_id: str, window: Window) -> "WindRecord":
 
     rows = turbine_minutes(Home.find(), [turbine_id], window).with_columns(std_ms=pl.lit(None, pl.Float64))
     return WindRecord.of(f"Simulated minutes of {turbine_id}", rows)
-
-
-def _require_numbers(**options: float | None) -> None:
-    """NaN passes every range check."""
-    for name, value in options.items():
-        if value is not None and not isfinite(value):
-            raise InputError(f"--{name} {value} is not a number. Give one.")
 
 
 def _keep_inputs(output: Path, *inputs: Path | None) -> None:

@@ -83,7 +83,7 @@ def analyse_record(
         raise InputError(f"{record.name}: the speed never changes, so it has no spectrum. Check the sensor.")
     band = analysis.band(band_hz)
     if band.sum() < LEAST_FREQUENCIES:
-        low, high = analysis.frequency_hz[[1, -1]]
+        low, high = analysis.frequency_hz[analysis.band((0, np.inf))][[0, -1]]
         raise InputError(
             f"The band to fit is too narrow. Give a wider --band within {low:.3g} to {high:.3g} Hz."
         )
