@@ -13,14 +13,16 @@ from vkpipeline.plots import COLOURS, figure
 from vkpipeline.report import table_text
 from vkpipeline.sources.wind_file import HourlyWind
 from vkpipeline.sources.wind_record import WindRecord, read_wind_record
-from vkpipeline.turbulence.enhancement import DEFAULT
+from vkpipeline.turbulence.enhancement import CONTEXT_HOURS, DEFAULT, enhance, enhance_fleet
 from vkpipeline.turbulence.fitting import usable_hours
 from vkpipeline.turbulence.model import Model
+from vkpipeline.turbulence.noise import Places
 from vkpipeline.turbulence.published import interpolated
 from vkpipeline.turbulence.statistics import variability
 from vkpipeline.turbulence.tools.enhance import Enhancement, Sample, sample_of
 from vkpipeline.turbulence.tools.enhance_report import scores
 from vkpipeline.turbulence.tools.plots import draw_hours, draw_spectra
+from vkpipeline.wind.weather import Wind
 
 SEEDS = range(5)
 MEAN_ERROR = "worst hourly mean, m/s"
@@ -162,6 +164,26 @@ def default_constants(data: Path) -> None:
     print(table_text(pl.DataFrame(rows).with_columns(pl.col(pl.Float64).round(3))))
 
 
+def other_paths(path: Path) -> None:
+    """With gusts, and as `minute_wind` does it: from past hours only, and blind to the record's unrest."""
+    whole = complete(read_wind_record(path))
+    test = halves(whole, len(whole.speed_ms) // 2)[1]
+    peaks = pl.read_csv(path, try_parse_dates=True).group_by(hour=pl.col("time").dt.epoch("s") // 3600)
+    gusts = dict(peaks.agg(pl.col("max_80m_ms").max()).rows())
+    means_ms = means_of(test)
+    gust_ms = np.array([gusts.get(test.first_hour + hour) for hour in range(len(means_ms))], float)
+    hub = Wind(np.r_[[np.nan] * CONTEXT_HOURS, means_ms][None], np.zeros((1, CONTEXT_HOURS + len(means_ms))))
+    fleet = (hub, np.array([80.0]), Places.at(np.zeros(1), np.zeros(1)), test.first_hour - CONTEXT_HOURS)
+    methods: dict[str, Method] = {
+        "with gusts": lambda seed: enhance(means_ms, None, gust_ms, height_m=80, seed=seed).speed_ms.reshape(
+            -1, 60
+        ),
+        "as in minute_wind": lambda seed: enhance_fleet(*fleet, seed).speed_ms[0],
+    }
+    for name, method in methods.items():
+        print(f"Mast, 80 m, {name}: {scored(method, test).mean()['spread ratio'][0]:.3f}")
+
+
 def short_records(folder: Path) -> None:
     samples = {"Finse, 4.4 m, minutes": complete(read_wind_record(folder / "finse_1hz.csv.gz"), 4.4)}
     for height_m in (10, 99):
@@ -180,4 +202,5 @@ def short_records(folder: Path) -> None:
 def run(data: Path, pictures: Path | None) -> None:
     mauna_loa(data / "turbulence/mauna_loa_1min.csv.gz", pictures)
     default_constants(data)
+    other_paths(data / "turbulence/mast_10min.csv.gz")
     short_records(data / "turbulence")

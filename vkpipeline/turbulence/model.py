@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vkpipeline.turbulence.hours import filled, shifted
+from vkpipeline.turbulence.hours import shifted
 from vkpipeline.turbulence.spectra import von_karman
 
 SPEED_KNOTS_MS = (0.0, 1.5, 3.0, 5.0, 8.0, 12.0, 18.0)
@@ -100,9 +100,9 @@ class Conditions:
         """The logarithm of how much the hourly means change, against the usual."""
         if not self.measured:
             return [0.0] * len(_UNREST)
-        changes = [(self.speed_ms - shifted(self.speed_ms, hours)) ** 2 for hours in (1, -1)]
-        known = sum(np.isfinite(change) for change in changes) * 1.0
-        squares = sum(filled(np.minimum(change / self.usual_change_ms**2, 16), 0) for change in changes)
+        changes = np.array([(self.speed_ms - shifted(self.speed_ms, hours)) ** 2 for hours in (1, -1)])
+        known = np.isfinite(changes).sum(axis=0, dtype=float)
+        squares = np.nansum(np.minimum(changes / self.usual_change_ms**2, 16), axis=0)
         return [
             0.5 * np.log(_mean_square(squares, known, reach, pull)).clip(least)
             for reach, pull, least in _UNREST
