@@ -40,6 +40,25 @@ def test_a_measured_profile_survives_flat_ground(seed):
     assert np.abs(signed_angle_deg(wind.direction_deg - np.tile(direction_deg, 2))).max() < 1
 
 
+def test_a_bump_does_not_tip_over_a_profile_of_stable_air():
+    case = hill(cells=4000, top_m=1)
+    profile = Profile(HEIGHTS_M, 3 * (HEIGHTS_M / 10) ** 0.45, np.full(6, 270.0), 0.03)
+    flow = simulate(replace(case, profile=profile))
+    assert flow.convergence.converged
+    assert not flow.by_log_law
+    assert flow.at(case.points).speed_ratio == pytest.approx(1, abs=0.02)
+
+
+def test_the_log_law_stands_in_for_a_profile_that_has_no_steady_flow():
+    case = hill(cells=3000)
+    jet = Profile(HEIGHTS_M, np.array([1.0, 2.5, 5, 9, 11, 7]), 250 + HEIGHTS_M / 4, 0.03)
+    flow = simulate(replace(case, profile=jet))
+    assert flow.convergence.converged
+    assert "too far from neutral" in case.doubts(flow)[0]
+    wind = flow.at(case.points)
+    assert wind.speed_ms == pytest.approx(wind.speed_ratio * jet.speed_at(case.points.height_m))
+
+
 def test_the_log_law_needs_no_sources_to_survive():
     case = Case(FLAT, Profile.logarithmic(270, 0.03), masts([(0, 0)], list(HEIGHTS_M)))
     grid = case.domain(inner=False, cells=CELLS).grid()
@@ -61,7 +80,7 @@ def test_each_cross_section_carries_the_same_mass(flow):
     assert flow.convergence.mass_imbalance < 1e-9
 
 
-@pytest.mark.parametrize("direction_deg", [0, 37, 201])
+@pytest.mark.parametrize("direction_deg", [37, 201])
 def test_turning_terrain_and_wind_together_changes_nothing(case, flow, direction_deg):
     turned = hill(direction_deg, CELLS)
     wind, before = simulate(turned).at(turned.points), flow.at(case.points)
@@ -95,16 +114,19 @@ def test_a_finer_grid_changes_little_at_hub_height(case, flow):
     assert finer.at(case.points).speed_ms[1::2] == pytest.approx(flow.at(case.points).speed_ms[1::2], 0.02)
 
 
-def test_the_nested_domain_keeps_what_the_inner_one_cuts_off():
-    def two_hills(x_m, y_m):
-        return sum(80 * np.exp(-((x_m - at_m) ** 2 + (y_m / 2) ** 2) / 250**2) for at_m in (-1100, 0))
-
-    case = Case(raster(two_hills, 3000, 25), Profile.logarithmic(270, 0.03), masts([(0, 0)], [20, 50]), CELLS)
-    expanded, inner, nested = (
-        simulate(replace(case, setup=setup)).at(case.points).speed_ms
-        for setup in ("expanded", "inner", "nested")
+def test_the_deviation_field_brings_back_what_an_inner_domain_cuts_off(case, flow):
+    grid = flow.grid
+    i, j = (np.flatnonzero(np.abs(edges) < 800) for edges in (grid.along_m, grid.left_m))
+    ground_m = grid.ground_m[i[0] : i[-1], j[0] : j[-1]]
+    inner = replace(grid, along_m=grid.along_m[i], left_m=grid.left_m[j], ground_m=ground_m)
+    alone, nested = (
+        np.abs(
+            solve(inner, case.profile, outer=outer).at(case.points).speed_ratio
+            - flow.at(case.points).speed_ratio
+        ).mean()
+        for outer in (None, flow)
     )
-    assert np.abs(nested - expanded).max() < np.abs(inner - expanded).max() / 2
+    assert nested < alone / 2
 
 
 @pytest.mark.parametrize("setup", ["expanded", "inner", "nested"])

@@ -15,14 +15,14 @@ _SAMPLES = 160
 
 def plot_flow(path: Path, case: Case, flow: Flow, title: str) -> None:
     with figure(path, 12, 4.4, f"{title}: wind from {flow.grid.frame.direction_deg:.0f}°") as drawing:
-        draw_flow(*drawing.subplots(1, 2, width_ratios=(1, 1.2)), case, flow)
+        plan, side = drawing.subplots(1, 2, width_ratios=(1, 1.2))
+        draw_flow(plan, side, case, flow)
 
 
 def draw_flow(plan: Axes, side: Axes, case: Case, flow: Flow) -> None:
     """The map is at the points' median height. The section runs downwind through the fastest of them."""
     points, frame = case.points, flow.grid.frame
-    domain = case.domain(inner=False, cells=case.cells)
-    margin_m = max(domain.hill_m, 4 * float(np.median(points.height_m)))
+    margin_m = max(case.plan().hill_m, 4 * float(np.median(points.height_m)))
     along_m, left_m = frame.from_map(points.x_m, points.y_m)
     cut_m = left_m[flow.at(points).speed_ratio.argmax()]
     line_m = np.linspace(along_m.min() - margin_m, along_m.max() + margin_m, _SAMPLES)

@@ -5,17 +5,19 @@ points. `nested` is the inner domain, with the expanded one's deviation field ad
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from vkpipeline.terrain.field import TOLERANCE, Flow
-from vkpipeline.terrain.grid import STEEPEST_SLOPE, Domain, plan_domain
+from vkpipeline.terrain.grid import STEEPEST_SLOPE, Domain, Grid, plan_domain
 from vkpipeline.terrain.inflow import Profile
 from vkpipeline.terrain.memory import require_memory
-from vkpipeline.terrain.solve import MOST_ITERATIONS, solve
+from vkpipeline.terrain.solve import MOST_ITERATIONS, Diverged, Watcher, solve
 from vkpipeline.terrain.surface import Points, Terrain, signed_angle_deg
 
 Setup = Literal["expanded", "inner", "nested"]
@@ -26,6 +28,8 @@ _MOST_CORRECTIONS = 6
 _COARSEST_CELLS = 40_000
 _COARSE_ITERATIONS = 150
 _FEWEST_CELLS_PER_HILL = 5
+# A residual that stays this high is no slow convergence.
+_UNSTEADY = 1e-3
 
 
 @dataclass(frozen=True)
@@ -44,11 +48,12 @@ class Case:
         return Points.mast(self.mast_m, self.profile.height_m) if self.mast_m else None
 
     def domain(self, *, inner: bool, cells: int) -> Domain:
+        return self.plan(inner=inner).within(cells)
+
+    def plan(self, *, inner: bool = False) -> Domain:
         points = self.points.joined(self.mast) if self.mast else self.points
         direction_deg = float(self.profile.direction_at(np.median(self.points.height_m)))
-        return plan_domain(self.terrain, points, direction_deg, self.profile.roughness_m, inner=inner).within(
-            cells
-        )
+        return plan_domain(self.terrain, points, direction_deg, self.profile.roughness_m, inner=inner)
 
     def misfit(self, flow: Flow) -> float:
         """The largest relative difference between the measured and the solved wind at the mast."""
@@ -66,7 +71,12 @@ class Case:
                 f"The flow has not converged ({flow.convergence}; the goal is {TOLERANCE:g}). "
                 "Speeds behind steep slopes are uncertain."
             )
-        hill_m = self.domain(inner=False, cells=self.cells).hill_m
+        if flow.by_log_law:
+            found.append(
+                "The profile is too far from neutral air for a steady flow. "
+                "The speed ratios are those of a logarithmic profile."
+            )
+        hill_m = self.plan().hill_m
         if np.ptp(grid.ground_m) > 0 and grid.finest_m > hill_m / _FEWEST_CELLS_PER_HILL:
             found.append(
                 f"Cells of {grid.finest_m:.3g} m are coarse for hills of {hill_m:.3g} m, and flatten them. "
@@ -102,11 +112,12 @@ def _refine(case: Case, domain: Domain, outer: Flow | None, advance: Callable[[f
     for grid in grids:
         bar = _Bar(advance, grid.cells / sum(each.cells for each in grids))
         most = MOST_ITERATIONS if grid is grids[-1] else _COARSE_ITERATIONS
-        flow = solve(grid, inflow, start=flow, outer=outer, most_iterations=most, watch=bar.watch)
+        run = partial(_solve_steadily, grid, outer=outer, most_iterations=most)
+        flow = run(inflow, flow, watch=bar.watch)
         for _ in range(_MOST_CORRECTIONS):
             if case.misfit(flow) <= MAST_TOLERANCE:
                 break
-            again = solve(grid, _corrected(case, flow), start=flow, outer=outer, most_iterations=most)
+            again = run(_corrected(case, flow), flow)
             # Turbulence smooths the kinks of a noisy profile, and no inflow brings them back.
             if case.misfit(again) > 0.95 * case.misfit(flow):
                 break
@@ -115,6 +126,35 @@ def _refine(case: Case, domain: Domain, outer: Flow | None, advance: Callable[[f
         bar.reach(1)
     assert flow
     return flow
+
+
+def _solve_steadily(
+    grid: Grid,
+    inflow: Profile,
+    start: Flow | None,
+    *,
+    outer: Flow | None,
+    most_iterations: int,
+    watch: Watcher | None = None,
+) -> Flow:
+    """A profile from very stable air may have no steady neutral flow. The log law's then stands in."""
+    run = partial(solve, grid, outer=outer, most_iterations=most_iterations, watch=watch)
+    if len(inflow.height_m) == 1:
+        return run(inflow, start=start)
+    own = None
+    if not any(earlier.by_log_law for earlier in (start, outer) if earlier):
+        with suppress(Diverged):
+            own = run(inflow, start=start)
+        if own and own.convergence.largest < _UNSTEADY:
+            return own
+        start = None
+    facing_deg = np.array([grid.frame.direction_deg])
+    plain = run(
+        Profile(inflow.height_m[-1:], inflow.speed_ms[-1:], facing_deg, inflow.roughness_m), start=start
+    )
+    if own and own.convergence.largest < 10 * plain.convergence.largest:
+        return own
+    return replace(plain, inflow=inflow, by_log_law=True)
 
 
 def _corrected(case: Case, flow: Flow) -> Profile:

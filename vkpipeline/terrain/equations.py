@@ -11,7 +11,7 @@ from vkpipeline.terrain.discretisation import Transport, derivatives
 from vkpipeline.terrain.mesh import Mesh
 from vkpipeline.terrain.pressure import Projection
 from vkpipeline.terrain.state import EPSILON, PRESSURE, VELOCITY, K, U, V, W
-from vkpipeline.terrain.turbulence import Turbulence, gain_and_decay
+from vkpipeline.terrain.turbulence import Turbulence, gain_and_decay, grows_with_k
 
 _PRESSURE_RELAXATION = 0.9
 # Rhie and Chow's time scale, in crossings of a cell. It is apart from the step, so the answer is too.
@@ -122,9 +122,9 @@ class Equations:
         u, v, w = self.state[VELOCITY]
         speeds = (u, v, w - self.mesh.tilt[0] * u - self.mesh.tilt[1] * v)
         for axis, face in enumerate(self.mesh.faces):
-            pressure = (self.state[PRESSURE], self._pressure_slope[axis], self._damping[axis])
+            pressure, slope, damping = self.state[PRESSURE], self._pressure_slope[axis], self._damping[axis]
             geometry = (face.stride, face.area, face.weight, face.distance)
-            kernels.face_flux(speeds[axis], *pressure, *geometry, self.flux[axis])
+            kernels.face_flux(speeds[axis], pressure, slope, damping, *geometry, self.flux[axis])
 
     def _advance_pressure(self) -> float:
         self._boundaries.apply(self.state)
@@ -150,9 +150,8 @@ class Equations:
             mesh.cube(transport.lower)[2, :, :, 1] = 0
             slope = derivatives(field, faces, transport.slope)
             kernels.skew_diffusion(slope, mesh.tilt, self._viscosity, 1 / sigma, transport.skew)
-            # A negative row of `holding` is a rate of decay, which cannot use up the field.
             held = self._held(row)
-            extra = np.where(held < 0, held * field, held)
+            extra = held * np.where(grows_with_k(row, held), self.state[K] ** 2, 1)
             transport.add_explicit(field, self.flux, faces, extra, bounded=True)
             gain, decay = gain_and_decay(row, production, rate)
             # Losses are implicit, so that they cannot take more than there is.

@@ -22,8 +22,12 @@ class Convergence:
     mass_imbalance: float
 
     @property
+    def largest(self) -> float:
+        return max(self.residuals.values())
+
+    @property
     def converged(self) -> bool:
-        return max(self.residuals.values()) < TOLERANCE
+        return self.largest < TOLERANCE
 
     def __str__(self) -> str:
         residuals = ", ".join(f"{name} {value:.1e}" for name, value in self.residuals.items())
@@ -45,13 +49,17 @@ class Wind:
 
 @dataclass(frozen=True)
 class Flow:
-    """`deviation` holds the rows of `state` in each cell, relative to `inflow`; `nodes` are their axes."""
+    """`deviation` holds the rows of `state` in each cell, relative to `inflow`; `nodes` are their axes.
+
+    If `by_log_law`, the deviation is that of a logarithmic inflow, as the given one has no steady flow.
+    """
 
     grid: Grid
     nodes: list[np.ndarray]
     inflow: Profile
     deviation: np.ndarray
     convergence: Convergence
+    by_log_law: bool = False
 
     def at(self, points: Points) -> Wind:
         along_m, left_m = self.grid.frame.from_map(points.x_m, points.y_m)

@@ -14,6 +14,7 @@ STEEPEST_SLOPE = 1.5
 _CELLS_PER_HILL = 30
 _CROSSWIND_STRETCH = 1.4
 _GROWTH = 0.18
+_MOST_FINE_HILLS = 3
 _VERTICAL_GROWTH = 0.2
 # Grids of fewer cells than this give up vertical resolution too.
 _FULL_CELLS = 300_000
@@ -61,6 +62,7 @@ class Domain:
     frame: WindFrame
     focus_m: tuple[np.ndarray, np.ndarray]
     hill_m: float
+    fine_m: float
     margin_m: float
     top_m: float
     first_level_m: float
@@ -76,11 +78,20 @@ class Domain:
         domain = self.coarser((_FULL_CELLS / cells) ** 0.2 if cells < _FULL_CELLS else 1)
         if cells > 2 * _FULL_CELLS:
             domain = self.coarser((2 * _FULL_CELLS / cells) ** (1 / 3))
-        while (excess := np.prod([len(edges) - 1 for edges in domain.edges()]) / cells) > 1:
+        while (excess := domain.cells / cells) > 1:
             if domain.spacing_m > self.margin_m:
                 domain = domain.coarser(1.05)
             domain = replace(domain, spacing_m=domain.spacing_m * max(1.02, excess**0.4))
+        # Cells to spare go to the hills around the points, whose wakes reach them.
+        while (wider := replace(domain, fine_m=1.05 * domain.fine_m)).cells <= cells:
+            if wider.fine_m > _MOST_FINE_HILLS * self.hill_m:
+                break
+            domain = wider
         return domain
+
+    @property
+    def cells(self) -> int:
+        return int(np.prod([len(edges) - 1 for edges in self.edges()]))
 
     def edges(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         growth = np.log1p(_VERTICAL_GROWTH) * self.coarseness
@@ -104,12 +115,12 @@ class Domain:
         return Grid(self.frame, along_m, left_m, level_m, gentle_m, base_m, gentle_m is not ground_m)
 
     def _axis(self, focus_m: np.ndarray, spacing_m: float) -> np.ndarray:
-        """Cells are finest at the points, stay fine for a hill's length, and then grow steadily."""
+        """Cells are finest at the points, stay fine for `fine_m`, and then grow steadily."""
         focus_m = np.unique(focus_m)
         place_m = np.linspace(focus_m[0] - self.margin_m, focus_m[-1] + self.margin_m, 20_001)
         after = np.searchsorted(focus_m, place_m).clip(max=len(focus_m) - 1)
         away_m = np.minimum(abs(place_m - focus_m[after]), abs(place_m - focus_m[(after - 1).clip(min=0)]))
-        size_m = spacing_m + np.minimum(spacing_m * (away_m / self.hill_m) ** 2, _GROWTH * away_m)
+        size_m = spacing_m + np.minimum(spacing_m * (away_m / self.fine_m) ** 2, _GROWTH * away_m)
         count = np.r_[0, np.cumsum(np.diff(place_m) / centres(size_m))] / self.coarseness
         return np.interp(np.linspace(0, count[-1], max(6, round(count[-1])) + 1), count, place_m)
 
@@ -137,6 +148,8 @@ def plan_domain(
         frame,
         frame.from_map(points.x_m, points.y_m),
         hill_m,
+        # The inner domain's boundaries lie on slopes, which coarse cells would miss.
+        fine_m=2 * hill_m if inner else hill_m,
         margin_m=max(2 * hill_m, 3 * highest_m) if inner else reach_m,
         top_m=max(5 * relief_m, 3 * highest_m, 2 * hill_m) if inner else 0.75 * reach_m,
         first_level_m=max(min(lowest_m / 8, hill_m / 200), 2 * roughness_m, hill_m / 2000),

@@ -131,7 +131,8 @@ def sweep(
         for j in range(1, columns - 1):
             foot = i * row + j * column if way > 0 else (rows - 1 - i) * row + (columns - 1 - j) * column
             below = 0.0
-            for c in range(index(foot + 1), index(foot + column - 1)):
+            for level in range(1, column - 1):
+                c = index(foot + level)
                 known = right[c] + lower[0, c] * change[c - x] + upper[0, c] * change[c + x]
                 known += lower[1, c] * change[c - y] + upper[1, c] * change[c + y]
                 below = known * pivot[c] + lower[2, c] * pivot[c] * below

@@ -10,7 +10,8 @@ from vkpipeline.terrain.field import TOLERANCE, Convergence, Flow
 from vkpipeline.terrain.grid import Grid
 from vkpipeline.terrain.inflow import Profile
 from vkpipeline.terrain.mesh import INSIDE, Mesh
-from vkpipeline.terrain.state import TURBULENCE, U, Undisturbed
+from vkpipeline.terrain.state import EPSILON, K, U, Undisturbed
+from vkpipeline.terrain.turbulence import grows_with_k
 
 MOST_ITERATIONS = 400
 # Each is tried if the one before it diverges.
@@ -18,6 +19,10 @@ _COURANT_NUMBERS = (2.5, 1.0, 0.4)
 
 # Is told the largest residual of each iteration.
 Watcher = Callable[[float], None]
+
+
+class Diverged(VkpipelineError):
+    pass
 
 
 def solve(
@@ -47,7 +52,7 @@ def solve(
             deviation = mesh.cube(undisturbed.deviation(state))[(slice(None), *INSIDE)]
             return Flow(grid, [nodes[1:-1] for nodes in mesh.nodes], inflow, deviation, convergence)
         del equations
-    raise VkpipelineError(
+    raise Diverged(
         f"The flow from {grid.frame.direction_deg:.0f} degrees diverged, even in small steps. "
         "Look for spikes in the terrain and jumps in the profile, or try another number of cells."
     )
@@ -56,7 +61,9 @@ def solve(
 def _state(mesh: Mesh, undisturbed: Undisturbed, like: Flow | None) -> np.ndarray:
     if like is None:
         return undisturbed.values.copy()
-    deviation = like.deviation_at(mesh.nodes[0][:, None, None], mesh.nodes[1][:, None], mesh.height_m)
+    # A ghost stands on the ground of the cell beside it, so it takes the wind from there too.
+    along_m, left_m = (np.pad(nodes[1:-1], 1, mode="edge") for nodes in mesh.nodes[:2])
+    deviation = like.deviation_at(along_m[:, None, None], left_m[:, None], mesh.height_m)
     return undisturbed.state(deviation.reshape(6, -1))
 
 
@@ -88,6 +95,7 @@ def _holding(grid: Grid, inflow: Profile) -> np.ndarray:
     equations = Equations(column, undisturbed.values.copy(), undisturbed.values, inflow_ms, none, 1.0)
     imbalance = column.cube(equations.imbalances())[:, 1, 1, 1:-1]
     sources = -imbalance / column.cube(column.volume)[INSIDE][0, 0]
-    turbulence = column.cube(undisturbed.values)[TURBULENCE, 1, 1, 1:-1]
-    sources[TURBULENCE] /= np.where(sources[TURBULENCE] < 0, turbulence, 1)
+    k = column.cube(undisturbed.values)[K, 1, 1, 1:-1]
+    for row in (K, EPSILON):
+        sources[row] /= np.where(grows_with_k(row, sources[row]), k**2, 1)
     return np.pad(sources, ((0, 0), (1, 1)))

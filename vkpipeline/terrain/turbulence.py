@@ -43,3 +43,11 @@ class Turbulence:
 def gain_and_decay(row: int, production: np.ndarray, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The source of k or epsilon, and the share of it that decays each second. `rate` is epsilon / k."""
     return (production, rate) if row == K else (C_1 * rate * production, C_2 * rate)
+
+
+def grows_with_k(row: int, source: np.ndarray) -> np.ndarray:
+    """Where a source that holds the inflow scales with k squared, as the log law's diffusion of epsilon does.
+
+    With fixed sources a sheared profile would be a saddle, and the least bump would tip it over.
+    """
+    return (source < 0) | (row == EPSILON)

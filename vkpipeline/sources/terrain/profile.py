@@ -81,4 +81,4 @@ def _directions(path: Path, rows: pl.DataFrame) -> np.ndarray:
             f"{path}: direction_deg turns by more than {_MOST_VEER_DEG} degrees with height, which neutral "
             "air does not. Remove the level that is wrong, or give --direction."
         )
-    return np.interp(rows["height_m"], vanes["height_m"], known_deg) % 360
+    return np.interp(rows["height_m"].to_numpy(), vanes["height_m"].to_numpy(), known_deg) % 360
