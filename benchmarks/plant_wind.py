@@ -87,7 +87,7 @@ def score_mast(data: Path) -> None:
     )
     speed_ms, gust_ms, sigma_ms, slow_ms = hours.select("speed", "gust", "sigma", "slow").to_numpy().T
     used = speed_ms > 4
-    table = [("measured", (sigma_ms / speed_ms)[used].mean(), None, slow_ms[used].mean())]
+    table: list[tuple] = [("measured", (sigma_ms / speed_ms)[used].mean(), None, slow_ms[used].mean())]
     for method, published in METHODS.items():
         parts = simulate(speed_ms, gust_ms, 80, 1, published)[used].reshape(-1, 6, 600)
         sigma = parts.std(axis=2).mean(axis=1)

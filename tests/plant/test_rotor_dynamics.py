@@ -63,6 +63,11 @@ def test_a_storm_feathers_the_blades_until_it_has_clearly_passed():
     assert (run.storm_stops, run.starts) == (1, 1)
 
 
+def test_one_minute_above_cut_out_is_no_storm():
+    power_kw = TURBINE.minutes_kw(np.repeat([23.0, 27.0, 23.0, 27.0, np.nan], [20, 1, 20, 20, 1]))
+    assert power_kw[[20, 60, 61]] == pytest.approx([3000, 0, np.nan], nan_ok=True)
+
+
 def test_a_start_takes_time():
     run = run_turbine(TURBINE, np.repeat([1.0, 8.0], 600), 1)
     assert run.power_kw[:620].max() == 0

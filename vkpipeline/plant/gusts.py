@@ -44,7 +44,7 @@ def fit_hours(speed_ms: np.ndarray, mean_ms: np.ndarray, gust_ms: np.ndarray, st
     matched = np.isfinite(gust_ms) & (step_s <= LONGEST_GUST_STEP_S)
     for _ in range(_SWEEPS):
         bent = np.zeros_like(due)
-        for hour in np.flatnonzero(due):
+        for hour in np.flatnonzero(due).tolist():
             for _ in range(_ROUNDS):
                 _fit_mean(speed_ms[hour], mean_ms[hour], arch)
                 if not (matched[hour] and _fit_gust(speed_ms, hour, mean_ms[hour], gust_ms[hour], step_s)):

@@ -65,6 +65,12 @@ class Turbine:
     def steady_kw(self, speed_ms: np.ndarray) -> np.ndarray:
         return np.interp(speed_ms, SPEEDS_MS, self.curve_kw)
 
+    def minutes_kw(self, speed_ms: np.ndarray) -> np.ndarray:
+        """The curve's power for 1-minute means. A storm is judged by the last ten of them."""
+        cut_out_ms = SPEEDS_MS[self.curve_kw > 0][-1]
+        recent_ms = np.convolve(np.nan_to_num(speed_ms), np.full(10, 0.1))[: len(speed_ms)]
+        return self.steady_kw(np.minimum(speed_ms, cut_out_ms)) * (recent_ms <= cut_out_ms + 1e-4)
+
 
 class Design(NamedTuple):
     """What the simulation needs. Speeds, torques and powers are shares of their rated values at the shaft."""

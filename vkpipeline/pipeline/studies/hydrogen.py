@@ -55,7 +55,7 @@ def hydrogen_study(study: HydrogenStudy, site: Site) -> Result:
         winds, errors = _with_forecasts(winds, study.seed)
         winds = {name: speed_ms[first * _PER_HOUR :] for name, speed_ms in winds.items()}
         notes.append("All inputs cover the forecasts' test part alone: the last 15 % of the hours.")
-    power = {name: turbine.steady_kw(speed_ms) for name, speed_ms in winds.items()}
+    power = {name: turbine.minutes_kw(speed_ms) for name, speed_ms in winds.items()}
     power["constant"] = 0 * power["1-minute"] + np.nanmean(power["1-minute"])
     runs = {name: run_stack(stack, power[name], _STEP_S) for name in track(power, "Stack")}
     rows = [

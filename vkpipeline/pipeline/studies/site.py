@@ -47,8 +47,8 @@ class Site:
         first = self.start.astype("datetime64[us]").astype(datetime)
         carried = f" Carried to {hub_height_m:g} m with a shear exponent of {shear:g}."
         return (
-            f"Simulated from {self.name}: {self.known_hours:,} hours at {self.height_m:g} m from "
-            f"{first:%Y-%m-%d %H:%M} UTC, {np.sum(self.gust_ms > self.speed_ms):,} of them with a gust. "
+            f"Simulated from {self.name}: {self.known_hours:,} h at {self.height_m:g} m from "
+            f"{first:%Y-%m-%d %H:%M} UTC, {np.sum(self.gust_ms > self.speed_ms):,} h with a gust. "
             f"Hours left out as gaps: {len(self.speed_ms) - self.known_hours:,}."
             f"{carried if hub_height_m != self.height_m else ''}"
         )

@@ -105,6 +105,7 @@ def _case(
     study: StorageStudy, battery: Battery, wind_ms: np.ndarray, run: Operation, load_kw: np.ndarray | None
 ) -> _Case:
     if load_kw is None:
+        assert study.ramp_kw_min
         demand_kw = ramp_limited_kw(run.power_kw, study.step_s, study.ramp_kw_min, study.round_trip)
     else:
         demand_kw = np.where(np.isnan(run.power_kw), np.nan, load_kw)
