@@ -72,7 +72,8 @@ def check_grids(name: str, case: Case, counts: tuple[int, ...]) -> None:
         change = np.abs(ratio - ratios[-1])
         print(
             f"  {cells:,} against {counts[-1]:,} cells: speed ratios differ by "
-            f"{change.mean():.3f} on average, {change.max():.3f} at most, {change[aloft].max():.3f} at most at the highest points"
+            f"{change.mean():.3f} on average, {change.max():.3f} at most, "
+            f"{change[aloft].max():.3f} at most at the highest points"
         )
 
 
@@ -135,15 +136,15 @@ def plot_askervein(path: Path, case: Case, flow: Flow, measured: pl.DataFrame) -
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="holds askervein/")
-    parser.add_argument("--full", action="store_true", help="also steep terrain and the other set-ups")
+    parser.add_argument("--more", action="store_true", help="only steep terrain and the other set-ups")
     parser.add_argument("--picture", type=Path, help="only draw Askervein, to this PNG")
     arguments = parser.parse_args()
     folder = arguments.data / "askervein"
-    if not arguments.picture:
+    if not (arguments.picture or arguments.more):
         check_flat_ground()
         check_rotation()
         check_grids("Oval hill", hill(), (SMALL_CELLS, 200_000, DEFAULT_CELLS, 2 * DEFAULT_CELLS))
-    if arguments.full:
+    if arguments.more:
         for name, case in (("Cliff", cliff()), ("Ridges", ridges())):
             check_grids(name, case, (DEFAULT_CELLS // 3, DEFAULT_CELLS))
     if not folder.is_dir():
@@ -154,10 +155,11 @@ def main() -> None:
         measured, (case, _) = pl.read_csv(files.points), read_case(files, FlowOptions())
         if arguments.picture:
             plot_askervein(arguments.picture, case, simulate(case), measured)
-            return
-        check_askervein(files, measured)
-        for setup in ("inner", "nested") if arguments.full else ():
-            report(f"--setup {setup}", run_command(files, "--setup", setup)[0], measured)
+        elif arguments.more:
+            for setup in ("inner", "nested"):
+                report(f"--setup {setup}", run_command(files, "--setup", setup)[0], measured)
+        else:
+            check_askervein(files, measured)
 
 
 if __name__ == "__main__":

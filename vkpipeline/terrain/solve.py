@@ -13,7 +13,7 @@ from vkpipeline.terrain.mesh import INSIDE, Mesh
 from vkpipeline.terrain.state import EPSILON, K, U, Undisturbed
 from vkpipeline.terrain.turbulence import grows_with_k
 
-MOST_ITERATIONS = 400
+MOST_ITERATIONS = 600
 # Each is tried if the one before it diverges.
 _COURANT_NUMBERS = (2.5, 1.0, 0.4)
 

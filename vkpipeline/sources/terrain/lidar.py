@@ -69,8 +69,9 @@ def read_record(path: Path) -> Record:
     if not files:
         raise InputError(f"The folder {path} is empty. Put the instrument's files into it.")
     rows = pl.concat(map(_rows, files)).unique(["time", "height_m"], keep="last", maintain_order=True)
-    if not rows["speed_ms"].count():
-        raise InputError(f"{path} has no valid wind speed. Give another record.")
+    for name in ("speed_ms", "direction_deg"):
+        if not rows[name].count():
+            raise InputError(f"{path} has no valid {name}. Give a record with speeds and directions.")
     time, height_m = rows["time"].unique().sort(), rows["height_m"].unique().sort()
     if len(time) * len(height_m) > 100 * rows.height:
         raise InputError(f"{path}: height_m changes from time to time. Give the nominal heights.")

@@ -13,9 +13,9 @@ from vkpipeline.files import Column, read_table
 from vkpipeline.sources.terrain.raster import Raster, check_size, with_holes
 
 _COLUMNS = (
-    Column("x", aliases=("x_m", "easting", "east", "longitude", "lon")),
-    Column("y", aliases=("y_m", "northing", "north", "latitude", "lat")),
-    Column("z", aliases=("z_m", "elevation_m", "elevation", "height_m", "height"), nullable=True),
+    Column("x_m", aliases=("x", "easting", "east", "longitude", "lon")),
+    Column("y_m", aliases=("y", "northing", "north", "latitude", "lat")),
+    Column("z_m", aliases=("z", "elevation_m", "elevation", "height_m", "height"), nullable=True),
 )
 _FIRST_ROW = re.compile(r"^[ \t]*([^#\s].*)$", re.MULTILINE)
 _NUMBERS = re.compile(r"[-+\d.,;eE\s]+(nan)?\s*", re.IGNORECASE)
@@ -29,7 +29,7 @@ def read_xyz(path: Path, text: str | None) -> Raster:
     if text and first and _NUMBERS.fullmatch(first[1]):
         x, y, z = _without_header(path, text, first[1])
     else:
-        x, y, z = read_table(path, _COLUMNS).select("x", "y", "z").to_numpy().T
+        x, y, z = read_table(path, _COLUMNS).drop("line").to_numpy().T
     if len(z) < 4 or not (np.isfinite([x, y]).all() and np.ptp(x) and np.ptp(y)):
         raise InputError(f"{path} covers no area. Give rows of x, y and z for the whole terrain.")
     z = with_holes(path, z)
