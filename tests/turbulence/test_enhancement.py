@@ -91,6 +91,15 @@ def test_a_short_sample_says_nothing_about_other_seasons():
     assert variability(summer).ramp_ms == pytest.approx(variability(winter).ramp_ms, rel=0.06)
 
 
+def test_a_ten_minute_sample_leaves_the_turbulence_alone():
+    site = replace(DEFAULT, mesoscale=replace(DEFAULT.mesoscale, gain=1.5))
+    sample = by_hour(weather(600), model=site, step_s=600, seed=5).astype(float)
+    model = fit_model(sample)
+    assert (model.turbulence, model.length_m) == (DEFAULT.turbulence, DEFAULT.length_m)
+    ours = by_hour(weather(600), model=model, step_s=600)
+    assert variability(ours).spread_ms == pytest.approx(variability(sample).spread_ms, rel=0.1)
+
+
 def test_a_measured_intensity_comes_back_at_one_second():
     speed = by_hour(np.full(100, 10.0), model=with_turbulence(0.2, 60, 10, 10), step_s=1)
     assert np.sqrt(speed.reshape(-1, 600).var(axis=1).mean()) == pytest.approx(2.0, rel=0.08)

@@ -21,6 +21,8 @@ _PRIOR_HOURS = np.array([1e9 if "whole" in name else 40 if "unrest" in name else
 _PRIOR_SPREAD = np.array([1.0, 0.3, 0.35, 0.7, 0.12, 0.12])
 _LIMITS = ([-3, -3, -1.2, -3, -0.35, -0.25], [3, 3, 0.5, 3, 0.5, 0.6])
 _ROUNDS = 6
+# Longer steps average the von Kármán band away, so a fit would only trade it against the other band.
+_RESOLVING_STEPS = 12
 _FLOOR_MS2 = 0.02**2
 
 
@@ -47,7 +49,7 @@ def fit_model(
     sample = _Sample(
         speed_ms, Conditions(means_ms[None], None, height_m, first_hour + int(kept[0]), measured)
     )
-    return _fit_levels(sample, _fit_weights(sample))
+    return sample.resolved(_fit_levels(sample, _fit_weights(sample)))
 
 
 def for_gusts(model: Model, conditions: Conditions) -> Model:
@@ -81,10 +83,16 @@ class _Sample:
     def hours(self) -> np.ndarray:
         return np.isfinite(self.conditions.speed_ms[0])
 
+    def resolved(self, model: Model) -> Model:
+        """With the default von Kármán band if this sample is too coarse to show it."""
+        if self.speed_ms.shape[1] >= _RESOLVING_STEPS:
+            return model
+        return replace(model, turbulence=DEFAULT.turbulence, length_m=DEFAULT.length_m)
+
     def simulated(self, model: Model, least_runs: int = 1) -> np.ndarray:
         """Runs x hours x steps, with the sample's gaps."""
         runs = min(max(least_runs, _SIMULATED_HOURS // self.hours.sum()), 20)
-        steps = self.speed_ms.shape[1]
+        model, steps = self.resolved(model), self.speed_ms.shape[1]
         series = [simulate(self.conditions, None, model, steps, seed).speed_ms[0] for seed in range(runs)]
         return np.where(np.isnan(self.speed_ms), np.nan, series)
 

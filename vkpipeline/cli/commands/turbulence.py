@@ -91,7 +91,7 @@ def spectrum(
     file: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[FILE]",
+            metavar="FILE",
             help="`time` with `speed_ms`, `u_ms, v_ms` or a mast's `speed_80m_ms`; DWD; ZephIR.",
         ),
     ] = None,
@@ -116,7 +116,7 @@ def spectrum(
         float | None,
         typer.Option(
             min=0,
-            max=1e9,
+            max=10**7,
             metavar="SECONDS",
             help="Of a segment and the moving mean. Default: 512, more at slow steps.",
         ),
