@@ -26,7 +26,7 @@ from tests.web.sites import NEWEST, serving
 from vkpipeline.errors import InputError
 from vkpipeline.settings import validate_settings
 from vkpipeline.web.boundaries import read_boundaries
-from vkpipeline.web.data import power
+from vkpipeline.web.data import minutes, power
 from vkpipeline.web.data.store import Store
 
 SQUARE = [[13.0, 52.0], [14.0, 52.0], [14.0, 53.0], [13.0, 52.0]]
@@ -86,7 +86,7 @@ def test_hours_held_in_memory_follow_revised_weather_and_a_changed_fleet(tmp_pat
         write_inputs(tmp_path, **inputs)
         compute(home, window)
         with store.reading() as reader:
-            while power.preload_some(reader):
+            while power.preload_power(reader):
                 pass
             assert sorted(reader.power_kw) == window.hours()[2:]
             seen.append([row["power_kw"] for row in power.turbine_series(reader, "T3", window)])
@@ -94,6 +94,16 @@ def test_hours_held_in_memory_follow_revised_weather_and_a_changed_fleet(tmp_pat
         assert seen[-1] == pytest.approx(stored["power_kw"].to_list(), abs=0.01)
     store.release()
     assert seen[0] != seen[1]
+
+
+def test_minutes_held_in_memory_equal_the_stored_ones(web_home):
+    store, window = Store(web_home), hours(46, 2)
+    with store.reading() as reader:
+        stored = minutes.turbine_minutes(reader, "T3", window)
+        while minutes.preload_minutes(reader):
+            pass
+    store.release()
+    assert len(stored) == 120 and minutes.turbine_minutes(reader, "T3", window) == stored
 
 
 def test_an_idle_server_lets_others_open_the_file_and_outlives_a_damaged_one(tmp_path):

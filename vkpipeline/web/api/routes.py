@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from vkpipeline.web.api import parameters, schemas
 from vkpipeline.web.api.formats import csv_response, packed_geojson
 from vkpipeline.web.context import packed_response, reading, require_turbine, settings_of
-from vkpipeline.web.data import power, turbines
+from vkpipeline.web.data import minutes, power, turbines
 from vkpipeline.web.data.credits import credits_in_use
 from vkpipeline.web.data.reader import Reader, Row
 from vkpipeline.web.data.region import districts, region_series, summary
@@ -125,8 +125,8 @@ def turbine_minutes(
     """One turbine's simulated minutes, for up to 7 days. Default: the newest 3 hours."""
     with reading(request) as reader:
         require_turbine(reader, turbine_id)
-        window = query.window(turbines.recent_minutes(summary(reader).now))
-        rows = [row | {"kind": "simulated"} for row in turbines.minutes(reader, turbine_id, window)]
+        window = query.window(minutes.recent_minutes(summary(reader).now))
+        rows = [row | {"kind": "simulated"} for row in minutes.turbine_minutes(reader, turbine_id, window)]
         return _table(reader, rows, schemas.Minute, f"{turbine_id}_minutes", query)
 
 

@@ -11,11 +11,10 @@ import numpy as np
 import polars as pl
 
 from vkpipeline.times import Window, windows_of
-from vkpipeline.web.data.reader import Reader, Row, remembered
+from vkpipeline.web.data.reader import POSITIONS, Reader, Row, known, remembered
 
 HELD_BYTES = 128_000_000
 ROWS_PER_LOAD = 400_000
-_POSITIONS = "(SELECT turbine_id, row_number() OVER (ORDER BY turbine_id) - 1 AS position FROM turbines)"
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class Forecast:
     values_kw: np.ndarray
 
 
-def preload_some(reader: Reader) -> bool:
+def preload_power(reader: Reader) -> bool:
     """Load a few of the newest hours that are not held yet. False once there are none left."""
     turbines = max(len(reader.fleet), 1)
     wanted = set(sorted(reader.hour_hashes)[-max(1, HELD_BYTES // (4 * turbines)) :])
@@ -49,7 +48,7 @@ def _load(reader: Reader, hours: list[datetime]) -> dict[datetime, np.ndarray]:
     loaded = {hour: np.full(len(reader.fleet), np.nan, np.float32) for hour in hours}
     for window in windows_of(hours):
         rows = reader.frame(
-            f"SELECT hour, position, power_kw FROM turbine_power JOIN {_POSITIONS} USING (turbine_id)"
+            f"SELECT hour, position, power_kw FROM turbine_power JOIN {POSITIONS} USING (turbine_id)"
             " WHERE hour >= ? AND hour < ?",
             [window.start, window.end],
         )
@@ -63,7 +62,7 @@ def forecasts(reader: Reader) -> dict[datetime, Forecast]:
     """The newest forecast of each recent or coming hour that has no estimate, in time order."""
     rows = reader.frame(
         "SELECT hour, issued_at, position, power_kw, p10_kw, p90_kw"
-        f" FROM turbine_outlook JOIN {_POSITIONS} USING (turbine_id) WHERE kind = 'forecast'"
+        f" FROM turbine_outlook JOIN {POSITIONS} USING (turbine_id) WHERE kind = 'forecast'"
     )
     found = {
         hour: Forecast(part["issued_at"][0], _spread(reader, part, ["power_kw", "p10_kw", "p90_kw"]))
@@ -109,6 +108,5 @@ def turbine_forecast(reader: Reader, turbine_id: str) -> list[Row]:
 
 
 def _row(hour: datetime, kind: str, mean: float, p10: float = np.nan, p90: float = np.nan) -> Row:
-    values = {"power_kw": float(mean), "p10_kw": float(p10), "p90_kw": float(p90)}
-    rounded = {name: round(value, 2) if value == value else None for name, value in values.items()}
-    return {"hour": hour, "kind": kind, **rounded, "issued_at": None}
+    values = {"power_kw": known(mean), "p10_kw": known(p10), "p90_kw": known(p90)}
+    return {"hour": hour, "kind": kind, **values, "issued_at": None}

@@ -1,5 +1,6 @@
 """One snapshot, with what has been worked out from it."""
 
+import math
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -15,6 +16,13 @@ from vkpipeline.warehouse.connection import Connection, Parameters, fetch
 Row = dict[str, Any]
 P = ParamSpec("P")
 T = TypeVar("T")
+# Each turbine's place in the arrays of a reader.
+POSITIONS = "(SELECT turbine_id, row_number() OVER (ORDER BY turbine_id) - 1 AS position FROM turbines)"
+
+
+def known(value: float | None) -> float | None:
+    """A stored float32 without its noise, or None for NaN."""
+    return None if value is None or math.isnan(value) else round(float(value), 2)
 
 
 class Reader:
@@ -29,6 +37,7 @@ class Reader:
         )
         self.hour_hashes: dict[datetime, int] = {row["hour"]: row["content_hash"] for row in logged}
         self.power_kw: dict[datetime, np.ndarray] = {}
+        self.minutes: dict[datetime, np.ndarray] = {}
         self.memos: dict[Hashable, tuple[threading.Lock, OrderedDict]] = {}
 
     def inherit(self, previous: "Reader") -> None:

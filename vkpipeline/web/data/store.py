@@ -12,7 +12,8 @@ from vkpipeline.home import Home
 from vkpipeline.warehouse.connection import Connection, connect
 from vkpipeline.warehouse.layout import create_tables
 from vkpipeline.warehouse.snapshot import open_snapshot
-from vkpipeline.web.data.power import preload_some
+from vkpipeline.web.data.minutes import preload_minutes
+from vkpipeline.web.data.power import preload_power
 from vkpipeline.web.data.reader import Reader
 
 POLL_S = 0.5
@@ -65,7 +66,7 @@ class Store:
                 with suppress(VkpipelineError, duckdb.Error, OSError):
                     while more and not stop.is_set():
                         with self.reading() as reader:
-                            more = preload_some(reader)
+                            more = preload_minutes(reader) or preload_power(reader)
                 preloaded = stamp
             self.release(IDLE_S)
         self.release()

@@ -4,12 +4,10 @@ from datetime import datetime
 
 import polars as pl
 
-from vkpipeline.times import HOUR, Window
 from vkpipeline.web.data.power import fleet_power
 from vkpipeline.web.data.reader import Reader, Row, remembered
 from vkpipeline.web.data.region import summary
 
-MINUTE_HOURS = 3
 # As in the mart district_power.
 DISTRICT = pl.coalesce("district", "state", pl.lit("unknown"))
 _SEARCHED = ("turbine_id", "place", "district", "state", "manufacturer", "model")
@@ -66,18 +64,3 @@ def power_curve(reader: Reader, curve_id: str, rated_kw: float) -> list[Row]:
 def hub_wind(reader: Reader, turbine_id: str, hour: datetime) -> Row | None:
     sql = "SELECT speed_ms, direction_deg FROM hub_wind WHERE hour = ? AND turbine_id = ?"
     return next(iter(reader.rows(sql, [hour, turbine_id])), None)
-
-
-def recent_minutes(window: Window) -> Window:
-    """The end of a window: as much as a chart can show minute by minute."""
-    return Window(window.end - MINUTE_HOURS * HOUR, window.end)
-
-
-def minutes(reader: Reader, turbine_id: str, window: Window) -> list[Row]:
-    return reader.rows(
-        "SELECT time, round(speed_ms::DOUBLE, 2) AS speed_ms,"
-        " round(direction_deg::DOUBLE, 1) AS direction_deg,"
-        " round(power_kw::DOUBLE, 2) AS power_kw FROM minute_wind"
-        " WHERE time >= ? AND time < ? AND turbine_id = ? ORDER BY time",
-        [window.start, window.end, turbine_id],
-    )

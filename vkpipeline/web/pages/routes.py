@@ -7,6 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from vkpipeline.times import Window
 from vkpipeline.web.context import reading, require_turbine
 from vkpipeline.web.data import quality, turbines
+from vkpipeline.web.data.minutes import recent_minutes, turbine_minutes
 from vkpipeline.web.data.power import turbine_series
 from vkpipeline.web.data.reader import Reader, Row
 from vkpipeline.web.data.region import districts, forecast_model, region_series, summary
@@ -100,8 +101,8 @@ def turbine(request: Request, turbine_id: str, first: str = "", last: str = "") 
 
 
 def _minute_panel(request: Request, reader: Reader, turbine_id: str, rows: list[Row], period: Period) -> Row:
-    window = turbines.recent_minutes(min(period.window, summary(reader).now, key=lambda window: window.end))
-    minutes = turbines.minutes(reader, turbine_id, window)
+    window = recent_minutes(min(period.window, summary(reader).now, key=lambda window: window.end))
+    minutes = turbine_minutes(reader, turbine_id, window)
     return {
         "minute_window": window,
         "minute_chart": minutes and charts.minute_chart(minutes, rows, window, language_of(request)),
