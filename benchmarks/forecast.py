@@ -35,7 +35,7 @@ NEARLY_COMPLETE = 0.95
 CPU_MINUTES = {
     "default": ForecastSettings.model_fields["training_minutes"].default,
     "bilstm": 40.0,
-    "patchtst": 3.0,
+    "patchtst": 4.0,
 }
 ISSUES = {"at 00 and 12 UTC": 12, "hourly": 1}
 

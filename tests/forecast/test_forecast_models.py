@@ -115,6 +115,16 @@ def test_training_repeats_exactly():
         np.testing.assert_array_equal(values, second[name])
 
 
+def test_the_held_out_state_has_not_learnt_from_the_validation_span():
+    training, validation = split("default", history(800))
+    changed = replace(validation, speed_ms=validation.speed_ms + 3)
+    first, second = (fit("default", training, span, ticking(8)) for span in (validation, changed))
+    name = "members.output_weight"
+    assert first.held_out().arrays[name].any()
+    np.testing.assert_array_equal(first.held_out().arrays[name], second.held_out().arrays[name])
+    assert not np.array_equal(first.arrays[name], second.arrays[name])
+
+
 def test_the_split_is_chronological_and_no_window_crosses_it():
     training, validation = split("default", history(1000))
     assert training.time(len(training)) == validation.start

@@ -209,7 +209,11 @@ def test_forecasts_bridge_an_outage_and_need_no_direction(tmp_path):
 
 def test_retraining_keeps_the_better_model(home, monkeypatch):
     good = model_in_use(home).model
-    poor = replace(good, arrays=good.arrays | {"members.output_bias": good.arrays["members.output_bias"] + 1})
+    poor = replace(
+        good,
+        arrays=good.arrays
+        | {name: values + 1 for name, values in good.arrays.items() if "output_bias" in name},
+    )
     facts = query(home, "SELECT * EXCLUDE (model, version, active) FROM forecast_models").row(0, named=True)
     monkeypatch.setattr(forecast_training, "fit", lambda *_: poor)
     forecast_training.retrain(home)

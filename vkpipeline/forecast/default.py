@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 # Per lead: the change of speed, u and v, and the band's lower and upper half before the softplus.
 OUTPUTS = 5
 BATCH_WINDOWS = 4096
+# The networks' narrow bands are too wide and their wide ones too narrow. This power evens that out.
+STRETCH = 1.3
 # A wild reading at one station must not throw the others' forecasts off.
 MAX_SIGMAS = 8
 
@@ -83,7 +85,12 @@ class Default:
         scale_ms = weights["scale_ms"][:, None]
         speed_ms = ((speed + 1) * scale_ms).clip(0)
         direction_deg = direction_from(*vector) % 360 if vector else np.full(speed.shape, np.nan)
-        return Forecast(speed_ms, direction_deg, speed_ms - below * scale_ms, speed_ms + above * scale_ms)
+        return Forecast(
+            speed_ms,
+            direction_deg,
+            speed_ms - below**STRETCH * scale_ms,
+            speed_ms + above**STRETCH * scale_ms,
+        )
 
 
 def _mean_output(members: list[Arrays], inputs: Inputs, stations: np.ndarray) -> np.ndarray:

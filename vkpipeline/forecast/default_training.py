@@ -10,14 +10,16 @@ from torch.nn import functional
 
 from vkpipeline.forecast.default import OUTPUTS, forward, standardised
 from vkpipeline.forecast.features import Features, Inputs, describe, wind_channels
-from vkpipeline.forecast.series import LEADS, QUANTITIES, Arrays, History, spread_issues, usable
+from vkpipeline.forecast.series import HELD_OUT, LEADS, QUANTITIES, Arrays, History, spread_issues, usable
 from vkpipeline.forecast.trainer import Deadline, Recipe, device, seeded, train
 
 WIDTH = 128
 RECIPE = Recipe(128, 3e-3, epochs=40, patience=3, min_delta=2e-4, weight_decay=0.3, averaging=500)
+MAX_BATCHES = 4000
+REFRESHING_EPOCHS = 5
 # One network for each so many hours of history: short ones get a quick answer.
 HOURS_PER_MEMBER = 2500
-MAX_MEMBERS = 3
+MAX_MEMBERS = 4
 # A batch holds this many stations at each of its issues: at least, and at most.
 BATCH_STATIONS = (6, 16)
 VALIDATION_WINDOWS = 20_000
@@ -84,9 +86,13 @@ class _Batches:
 
 
 def fit_members(training: History, validation: History, deadline: Deadline) -> Arrays:
+    """Each network first learns from the training span alone, and then goes on with both spans."""
     layout, stations = describe(training), np.arange(len(training.station_id))
-    seen = _Batches(_with_outages(training), training, layout)
-    issues, sampled = np.flatnonzero(seen.usable.any(axis=1)), max(300, VALIDATION_WINDOWS // len(stations))
+    whole = training.followed_by(validation)
+    seen = _Batches(_with_outages(whole), whole, layout)
+    issues = np.flatnonzero(seen.usable.any(axis=1))
+    before_cut = int(np.searchsorted(issues, len(training) - LEADS, "right"))
+    sampled = max(300, VALIDATION_WINDOWS // len(stations))
     example = seen.features.inputs(spread_issues(training, sampled), stations)
     scales = {
         "own_scale": _scale(example.own.reshape(-1, example.own.shape[2])),
@@ -96,26 +102,42 @@ def fit_members(training: History, validation: History, deadline: Deadline) -> A
         spread_issues(validation, sampled), stations, scales
     )
     per_batch = int(np.clip(len(stations) // 4, *BATCH_STATIONS))
+    first, second = _recipes(before_cut)
 
     def loss(network: nn.Module, batch: Tensor) -> Tensor:
         chosen = torch.randperm(len(stations))[:per_batch].numpy()
         return network(*seen.cut(issues[batch.cpu().numpy()], chosen, scales))
 
-    count, members = int(np.clip(len(issues) // HOURS_PER_MEMBER, 1, MAX_MEMBERS)), []
-    for member in range(count):
-        with seeded(member):
+    def member(label: str, share: Deadline) -> tuple[Arrays, Arrays]:
+        network = Network(example, len(stations))
+        held_out = train(
+            network, first, before_cut, loss, lambda net: net(*checks).item(), share.share(0.75), label
+        )
+        network.load_state_dict({name: torch.tensor(values) for name, values in held_out.items()})
+        return held_out, train(
+            network, second, len(issues), loss, None, share, f"{label}, with the held-out hours"
+        )
+
+    count, members = int(np.clip(before_cut // HOURS_PER_MEMBER, 1, MAX_MEMBERS)), []
+    for number in range(1, count + 1):
+        before_s = deadline.left_s
+        with seeded(number):
             # Half an ensemble that has converged beats a whole one that has not.
-            share = deadline.share(0.7 if member < count - 1 else 1)
-            network, label = Network(example, len(stations)), f"Network {member + 1} of {count}"
-            before_s = deadline.left_s
             members.append(
-                train(network, RECIPE, len(issues), loss, lambda net: net(*checks).item(), share, label)
+                member(f"Network {number} of {count}", deadline.share(0.7 if 1 == number < count else 1))
             )
-        if deadline.left_s < 0.7 * (before_s - deadline.left_s):
+        if deadline.left_s < 0.8 * (before_s - deadline.left_s):
             break
-    return (
-        layout | scales | {f"members.{name}": np.stack([one[name] for one in members]) for name in members[0]}
-    )
+    weights = layout | scales
+    for prefix, stage in zip((HELD_OUT, ""), zip(*members, strict=True), strict=True):
+        weights |= {f"{prefix}members.{name}": np.stack([one[name] for one in stage]) for name in stage[0]}
+    return weights
+
+
+def _recipes(issues: int) -> tuple[Recipe, Recipe]:
+    batches = -(-issues // RECIPE.batch_size)
+    first = replace(RECIPE, epochs=int(np.clip(MAX_BATCHES // batches, 4, RECIPE.epochs)))
+    return first, replace(RECIPE, epochs=REFRESHING_EPOCHS, averaging=min(RECIPE.averaging, 2 * batches))
 
 
 def _scale(rows: np.ndarray) -> np.ndarray:

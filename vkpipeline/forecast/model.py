@@ -1,7 +1,7 @@
 """One interface to all models: `fit` gives a `Model`, and a `Model` forecasts."""
 
 import importlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
@@ -10,6 +10,7 @@ from vkpipeline.errors import InputError
 from vkpipeline.forecast import bands, persistence
 from vkpipeline.forecast.scores import Errors
 from vkpipeline.forecast.series import (
+    HELD_OUT,
     INPUT_HOURS,
     LEADS,
     Arrays,
@@ -80,6 +81,10 @@ class Model:
         result.direction_deg[np.isnan(held.direction_deg)] = np.nan
         return result
 
+    def held_out(self) -> "Model":
+        """As it was before it learnt from its validation span, so that it can be scored on that."""
+        return replace(self, arrays=_held_out(self.arrays))
+
     def errors(self, history: History) -> Errors:
         """On an even sample of the windows that lie wholly inside the history."""
         issues = _sample(history)
@@ -109,7 +114,7 @@ def fit(name: str, training: History, validation: History, deadline: "Deadline")
 def calibrated(name: str, weights: Arrays, validation: History) -> Model:
     """The model of these weights, with its band fitted to the validation span."""
     issues = _sample(validation)
-    raw = method_of(name).predict(weights, validation, issues)
+    raw = method_of(name).predict(_held_out(weights), validation, issues)
     reporting = ~np.isnan(persistence.predict(validation, issues).speed_ms)
     raw = raw._replace(speed_ms=np.where(reporting, raw.speed_ms, np.nan))
     widths = bands.fit_widths(raw, ahead(validation.speed_ms, issues))
@@ -117,6 +122,10 @@ def calibrated(name: str, weights: Arrays, validation: History) -> Model:
     places = {"latitude": validation.latitude, "longitude": validation.longitude}
     arrays = weights | places | {"widths": widths, "coherence": coherence}
     return Model(name, tuple(validation.station_id.tolist()), arrays)
+
+
+def _held_out(arrays: Arrays) -> Arrays:
+    return {name: arrays.get(HELD_OUT + name, values) for name, values in arrays.items()}
 
 
 def _sample(history: History) -> np.ndarray:

@@ -15,6 +15,8 @@ LOOKBACK_HOURS = 2 * INPUT_HOURS
 QUANTITIES = ("speed_ms", "direction_deg", "temperature_c", "pressure_hpa")
 
 Arrays = dict[str, np.ndarray]
+# Marks the earlier state of a weight, from before the model also learnt from its validation span.
+HELD_OUT = "held_out."
 
 
 class Forecast(NamedTuple):
@@ -49,6 +51,12 @@ class History:
     def rows(self, first: int, end: int) -> Self:
         parts: dict[str, Any] = {name: getattr(self, name)[first:end] for name in QUANTITIES}
         return replace(self, start=np.datetime64(self.time(first).item(), "us"), **parts)
+
+    def followed_by(self, later: "History") -> Self:
+        parts: dict[str, Any] = {
+            name: np.vstack([getattr(self, name), getattr(later, name)]) for name in QUANTITIES
+        }
+        return replace(self, **parts)
 
     def at(self, station_id: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> "History":
         """These stations in this order; one that is not here has no data."""

@@ -68,11 +68,14 @@ def train(
     recipe: Recipe,
     samples: int,
     loss: Loss,
-    validate: Callable[[nn.Module], float],
+    validate: Callable[[nn.Module], float] | None,
     deadline: Deadline,
     label: str,
 ) -> Arrays:
-    """The weights that validated best. `loss` takes the network and a batch of sample numbers."""
+    """The weights that validated best. `loss` takes the network and a batch of sample numbers.
+
+    Without `validate` it goes on training a network that is good already, and gives the last weights.
+    """
     network.to(device())
     kept = copy.deepcopy(network) if recipe.averaging else network
     optimiser = torch.optim.AdamW(
@@ -89,12 +92,12 @@ def train(
                 optimiser.step()
                 steps += 1
                 if recipe.averaging:
-                    _average(kept, network, max(1 / recipe.averaging, 4 / (steps + 3)))
+                    _average(kept, network, max(1 / recipe.averaging, 4 / (steps + 3) if validate else 0))
                 advance(left_s - (left_s := deadline.left_s))
                 if left_s <= 0:
                     break
             with torch.no_grad():
-                score = validate(kept.eval())
+                score = validate(kept.eval()) if validate else -epoch
             log.debug("%s: epoch %d, step %d, validation loss %.4f.", label, epoch, steps, score)
             stale = 0 if score < best_loss - recipe.min_delta else stale + 1
             if score < best_loss:

@@ -55,7 +55,7 @@ def train_model(
         "trained_at": utc_now().replace(microsecond=0),
         "validated_from": held_out.start,
         "stations": len(model.station_id),
-        **model.errors(validation).scores(),
+        **model.held_out().errors(validation).scores(),
     }
     active = not only_if_better or _is_better(home, model, read_history(home, held_out))
     return add_version(home, model, facts, active=active)
@@ -86,10 +86,10 @@ def _history(home: Home, period: Window) -> History:
 
 
 def _is_better(home: Home, model: Model, held_out: History) -> bool:
-    """Both are scored on the same cases: all stations, in the new model's validation span."""
+    """Both are scored on the same cases: all stations, in a span that neither has learnt from."""
     present = usable_model(home, model.name)
     rival = present.model if present else PERSISTENCE
-    new_ms, old_ms = (one.errors(held_out).scores()["mae_ms"] or 0.0 for one in (model, rival))
+    new_ms, old_ms = (one.held_out().errors(held_out).scores()["mae_ms"] or 0.0 for one in (model, rival))
     verdict = "replaces" if new_ms < old_ms else "does not replace"
     log.info(
         "The new model (MAE %.3f m/s) %s %s (%.3f m/s).",
