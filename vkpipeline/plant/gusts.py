@@ -52,7 +52,7 @@ def fit_hours(speed_ms: np.ndarray, mean_ms: np.ndarray, gust_ms: np.ndarray, st
                 bent[hour] = True
         # Lowering a peak reaches a little into the hour before, which is done by then.
         due = np.append(bent[1:], False) & (mean_ms > 0)
-    for hour in np.flatnonzero(mean_ms > 0):
+    for hour in np.flatnonzero(mean_ms > 0).tolist():
         _fit_mean(speed_ms[hour], mean_ms[hour], arch)
 
 
