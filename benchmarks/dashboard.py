@@ -6,6 +6,7 @@ import random
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -71,8 +72,17 @@ def read(address: str, route: str) -> Any:
         return json.load(response)
 
 
-def overview_seconds(address: str) -> list[float]:
-    """From navigation until the chart and every turbine are drawn, each time with an empty browser cache."""
+def children_cpu_s() -> dict[int, float]:
+    """Those of the server and the browser. On a busy machine they say more than the clock does."""
+    used = {}
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            used[child.pid] = sum(child.cpu_times()[:2])
+    return used
+
+
+def overview_seconds(address: str) -> list[tuple[float, float]]:
+    """Clock and CPU time until the chart and every turbine are drawn, with an empty browser cache."""
     drawn = (
         "() => document.querySelector('.map[data-drawn]') && document.querySelector('#power .line')"
         " && performance.now()"
@@ -81,8 +91,11 @@ def overview_seconds(address: str) -> list[float]:
     with browser() as chromium:
         for _ in range(VISITS):
             with page_in(chromium, bypass_csp=True) as page:
+                before = children_cpu_s()
                 page.goto(f"http://{address}/", wait_until="commit")
-                seconds.append(page.wait_for_function(drawn).json_value() / 1000)
+                clock_s = page.wait_for_function(drawn, polling=20).json_value() / 1000
+                cpu_s = sum(used - before.get(pid, 0) for pid, used in children_cpu_s().items())
+                seconds.append((clock_s, cpu_s))
                 if page.errors or page.outside:
                     raise SystemExit(f"The page is faulty: {page.errors + page.outside}")
     return seconds
@@ -119,7 +132,7 @@ def figures(name: str, answers: list[Answer]) -> dict[str, Any]:
 
 def measure(home: Path, address: str, server: psutil.Process, seconds: float) -> None:
     before = read(address, "health")
-    visits = overview_seconds(address)
+    visits, visits_cpu_s = zip(*overview_seconds(address), strict=True)
     until, cpu_s = time.monotonic() + seconds, sum(server.cpu_times()[:2])
     answers = load(address, before["turbines"], lambda: time.monotonic() < until)
     cpu_ms = 1000 * (sum(server.cpu_times()[:2]) - cpu_s) / len(answers)
@@ -127,7 +140,7 @@ def measure(home: Path, address: str, server: psutil.Process, seconds: float) ->
     forecast_hours = len(read(address, "turbines/DE00000/forecast")["rows"])
 
     first = parse_hour(before["newest_hour"], "newest_hour") + HOUR
-    with start(home, "backfill", "--from", first.isoformat(), "--to", (first + 2 * HOUR).isoformat()) as fill:
+    with start(home, "backfill", "--from", first.isoformat(), "--to", (first + HOUR).isoformat()) as fill:
         meanwhile = load(address, before["turbines"], lambda: fill.poll() is None)
     followed = fill.returncode == 0 and read(address, "health")["newest_hour"] > before["newest_hour"]
 
@@ -137,7 +150,8 @@ def measure(home: Path, address: str, server: psutil.Process, seconds: float) ->
     show(f"{title}, {forecast_hours} forecast hours, {CLIENTS} clients", [*by_route, quiet, busy])
     print(f"\nServer: {cpu_ms:.1f} ms of CPU a request, {memory_mb:.0f} MB. Load: {os.getloadavg()[0]:.1f}")
     print(
-        f"Overview: {visits[0]:.2f} s on a new server, median {np.median(visits):.2f} s.",
+        f"Overview: {visits[0]:.2f} s on a new server, median {np.median(visits):.2f} s;",
+        f"CPU of browser and server {visits_cpu_s[0]:.2f} s and {np.median(visits_cpu_s):.2f} s.",
         verdict(f"Each within {PAGE_TARGET_S} s", max(visits) <= PAGE_TARGET_S),
     )
     print(
