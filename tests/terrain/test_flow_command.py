@@ -72,12 +72,16 @@ def test_the_correction_is_scored_on_points_left_out(inputs, tmp_path, caplog):
     [
         (("--cells", 10**11), "GB of memory"),
         (("--roughness", "nan"), "no roughness length"),
-        (("--mast", 9000, 0), "--mast at x = 9000 m"),
     ],
 )
 def test_bad_options_end_with_a_message_and_write_nothing(inputs, tmp_path, arguments, message):
     assert message in flow_command(inputs, "-o", tmp_path / "out.csv", *arguments, status=2).stderr
     assert not list(tmp_path.glob("*out*"))
+
+
+def test_a_mast_off_the_map_is_refused(inputs, tmp_path):
+    with pytest.raises(InputError, match="--mast at x = 9000 m"):
+        run_flow(FlowFiles(*inputs, tmp_path / "out.csv"), FlowOptions(mast_m=(9000, 0)))
 
 
 def test_outputs_are_checked_before_the_solve(inputs, tmp_path):

@@ -121,7 +121,8 @@ def _refine(case: Case, domain: Domain, outer: Flow | None, advance: Callable[[f
             # Turbulence smooths the kinks of a noisy profile, and no inflow brings them back.
             if case.misfit(again) > 0.95 * case.misfit(flow):
                 break
-            flow = again
+            iterations = flow.convergence.iterations + again.convergence.iterations
+            flow = replace(again, convergence=replace(again.convergence, iterations=iterations))
         inflow = flow.inflow
         bar.reach(1)
     assert flow
