@@ -23,7 +23,7 @@ MAX_MEMBERS = 4
 # A batch holds this many stations at each of its issues: at least, and at most.
 BATCH_STATIONS = (6, 16)
 VALIDATION_WINDOWS = 20_000
-BAND_WEIGHT = VECTOR_WEIGHT = 0.5
+BAND_WEIGHT, VECTOR_WEIGHT, ANGLE_WEIGHT = 0.5, 0.25, 0.3
 
 
 class Network(nn.Module):
@@ -50,21 +50,25 @@ class Network(nn.Module):
             self.register_parameter(name, nn.Parameter(value))
 
     def forward(self, inputs: Inputs, stations: Tensor, outcome: Tensor) -> Tensor:
-        """The loss: absolute error of speed, u and v, and pinball loss of P10 and P90."""
+        """The loss: absolute error of speed, u, v and direction, and pinball loss of P10 and P90."""
         wind, band = forward(dict(self.named_parameters()), inputs, stations, functional.silu, self._drop)
         known, error = ~outcome.isnan(), outcome.nan_to_num() - wind
         absolute = error.abs() * known
         outside = torch.cat([-error[:, :, :1], error[:, :, :1]], dim=2) - functional.softplus(band)
         pinball = (outside.relu() - 0.1 * outside) * known[:, :, :1]
-        total = (
-            absolute[:, :, 0].sum()
-            + BAND_WEIGHT * pinball.sum()
-            + VECTOR_WEIGHT * absolute[:, :, 1:].sum() / 2
-        )
+        turn = _unit(wind[:, :, 1:], 0.01) - _unit(outcome[:, :, 1:].nan_to_num(), 1e-6)
+        chord = (turn.square().sum(dim=2, keepdim=True) + 1e-3).sqrt() * known[:, :, 1:2]
+        total = absolute[:, :, 0].sum() + BAND_WEIGHT * pinball.sum()
+        total = total + VECTOR_WEIGHT * absolute[:, :, 1:].sum() / 2 + ANGLE_WEIGHT * chord.sum()
         return total / known[:, :, 0].sum().clamp(min=1)
 
     def _drop(self, values: Tensor, share: float) -> Tensor:
         return values * ((torch.rand_like(values) > share) / (1 - share)) if self.training else values
+
+
+def _unit(vectors: Tensor, floor: float) -> Tensor:
+    """`floor` keeps the gradient finite in a calm."""
+    return vectors * (vectors.square().sum(dim=2, keepdim=True) + floor).rsqrt()
 
 
 class _Batches:

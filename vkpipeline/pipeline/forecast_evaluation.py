@@ -56,7 +56,7 @@ def evaluate_model(
             else "The stations have no wind: check the home's sources."
         )
         raise InputError(f"No forecast from {issued} can be scored. {known}")
-    if issued.start < trained.until:
+    if trained.version and issued.start < trained.until:
         log.warning(
             "The model was trained on hours up to %s, so scores before that flatter it. "
             "For a fair test, train with an --until no later than this --from.",
