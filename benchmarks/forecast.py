@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-import torch
 
 from benchmarks.common import options, verdict
 from benchmarks.forecast_power import home_in, score_power
@@ -20,7 +19,7 @@ from vkpipeline.forecast.model import PERSISTENCE, Model, fit, split
 from vkpipeline.forecast.scores import Errors
 from vkpipeline.forecast.series import LEADS, Forecast, History
 from vkpipeline.forecast.storage import load_model, save_model
-from vkpipeline.forecast.trainer import Deadline
+from vkpipeline.forecast.trainer import Deadline, one_thread
 from vkpipeline.pipeline.forecast_evaluation import plot_scores, score_table
 from vkpipeline.pipeline.forecast_history import read_history, read_issues
 from vkpipeline.pipeline.history import load_history
@@ -53,6 +52,7 @@ def load_stations(data: Path, work: Path) -> tuple[History, History, np.ndarray]
     return past.only(chosen), test.only(chosen), issues
 
 
+@one_thread()
 def trained(name: str, past: History, work: Path) -> tuple[Model, float]:
     """The model and the CPU minutes that it took."""
     file = work / f"{name}.safetensors"
@@ -146,7 +146,6 @@ def main() -> None:
     parser.add_argument("--work", type=Path, help="keep homes and trained models here, and use them again")
     parser.add_argument("--plot", type=Path, help="draw the stations' scores to this PNG file")
     arguments = parser.parse_args()
-    torch.set_num_threads(1)
     with tempfile.TemporaryDirectory() as scratch:
         data, work = arguments.data, (arguments.work or Path(scratch)).resolve()
         if "stations" in arguments.only:

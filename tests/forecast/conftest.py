@@ -1,24 +1,20 @@
 import time
 
 import pytest
-import torch
 
 from tests.forecast.weather import history
 from vkpipeline.forecast.model import PERSISTENCE, fit, split
-from vkpipeline.forecast.trainer import Deadline
+from vkpipeline.forecast.trainer import Deadline, one_thread
 
 
 @pytest.fixture(scope="package", autouse=True)
-def one_thread():
-    """Beside other test processes, torch's threads would wait for each other."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    yield
-    torch.set_num_threads(before)
+def single_threaded():
+    with one_thread():
+        yield
 
 
 @pytest.fixture(scope="package")
-def models(one_thread):
+def models(single_threaded):
     """The default trains until it stops by itself; the published ones get a few batches."""
     budgets_s = {"default": 600, "bilstm": 0.5, "patchtst": 0.5}
     return {"persistence": PERSISTENCE} | {

@@ -11,7 +11,7 @@ from torch.nn import functional
 from vkpipeline.forecast.default import OUTPUTS, forward, standardised
 from vkpipeline.forecast.features import Features, Inputs, describe, wind_channels
 from vkpipeline.forecast.series import HELD_OUT, LEADS, QUANTITIES, Arrays, History, spread_issues, usable
-from vkpipeline.forecast.trainer import Deadline, Recipe, device, seeded, train
+from vkpipeline.forecast.trainer import Deadline, Recipe, device, one_thread, seeded, train
 
 WIDTH = 128
 RECIPE = Recipe(128, 3e-3, epochs=40, patience=3, min_delta=2e-4, weight_decay=0.3, averaging=500)
@@ -89,6 +89,7 @@ class _Batches:
         return Inputs(*parts), chosen, truth  # type: ignore[arg-type]  # Tensors stand in for arrays.
 
 
+@one_thread()
 def fit_members(training: History, validation: History, deadline: Deadline) -> Arrays:
     """Each network first learns from the training span alone, and then goes on with both spans."""
     layout, stations = describe(training), np.arange(len(training.station_id))
