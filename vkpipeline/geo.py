@@ -1,29 +1,9 @@
-"""Distances on the globe, and Germany's states."""
+"""Distances on the globe."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 EARTH_RADIUS_KM = 6371.0
-
-# The key is what `--region` takes.
-STATES = {
-    "baden-wuerttemberg": "Baden-Württemberg",
-    "bayern": "Bayern",
-    "berlin": "Berlin",
-    "brandenburg": "Brandenburg",
-    "bremen": "Bremen",
-    "hamburg": "Hamburg",
-    "hessen": "Hessen",
-    "mecklenburg-vorpommern": "Mecklenburg-Vorpommern",
-    "niedersachsen": "Niedersachsen",
-    "nordrhein-westfalen": "Nordrhein-Westfalen",
-    "rheinland-pfalz": "Rheinland-Pfalz",
-    "saarland": "Saarland",
-    "sachsen": "Sachsen",
-    "sachsen-anhalt": "Sachsen-Anhalt",
-    "schleswig-holstein": "Schleswig-Holstein",
-    "thueringen": "Thüringen",
-}
 
 
 def cartesian_km(latitude: ArrayLike, longitude: ArrayLike) -> np.ndarray:

@@ -10,7 +10,7 @@ from vkpipeline.warehouse.tables.studies import STUDY_TABLES
 
 
 def assets(home: Home) -> list[dg.AssetsDefinition]:
-    return [_asset(home, kind) for kind in STUDY_TABLES]
+    return [_asset(home, kind) for kind in STUDY_TABLES if getattr(home.settings.studies, kind)]
 
 
 def _asset(home: Home, kind: str) -> dg.AssetsDefinition:

@@ -95,9 +95,10 @@ def test_server_faults_lose_nothing_and_a_later_run_mends_them(server, tmp_path,
 
 def test_one_broken_station_does_not_stop_the_rest(server, tmp_path, caplog):
     offer(server, START, START + 6 * HOUR)
-    next(server.folder.glob("dwd/10_minutes/wind/now/*90002*")).write_bytes(b"no zip")
+    next(server.folder.glob("dwd/10_minutes/wind/now/*90001*")).write_bytes(b"no zip")
     home = live_home(tmp_path / "home", server)
     compute(home, hours(0, 6))
     reporting = published(home, "SELECT DISTINCT station_id FROM station_wind ORDER BY ALL")
-    assert reporting.to_series().to_list() == ["90001", "90003", "90004"]
-    assert "90002_now.zip" in caplog.text
+    assert "90001" not in reporting.to_series()
+    assert published(home, "SELECT count(*) FROM region_power").item() == 6
+    assert "90001_now.zip" in caplog.text

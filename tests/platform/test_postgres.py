@@ -28,7 +28,7 @@ def postgres_url():
 
         call("initdb", "--username=dagster", "--auth=trust", "--encoding=UTF8", "--no-sync")
         call("pg_ctl", "start", "--log=log", "-o", f"-h 127.0.0.1 -p {port} -k {folder} -F")
-        yield f"postgresql://dagster@127.0.0.1:{port}/postgres"
+        yield f"postgresql+psycopg2://dagster@127.0.0.1:{port}/postgres"
         call("pg_ctl", "stop", "--mode=immediate")
 
 

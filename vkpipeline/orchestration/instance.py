@@ -14,6 +14,9 @@ DAGSTER_YAML = """\
 telemetry:
   enabled: false
 
+nux:
+  enabled: false
+
 event_log_storage:
   module: vkpipeline.orchestration.event_log
   class: PooledEventLog
@@ -29,6 +32,10 @@ concurrency:
 # Frees the slot of a run that never started, or hangs while being cancelled.
 run_monitoring:
   enabled: true
+
+# Keeps the terminal readable. The UI still shows every step.
+python_logs:
+  python_log_level: INFO
 
 retention:
   schedule:

@@ -7,6 +7,7 @@ from datetime import timedelta
 from functools import cached_property
 
 import dagster as dg
+from sqlalchemy.exc import OperationalError
 
 from assets import hourly_steps
 from assets.jobs import BACKFILL_JOB, CATCH_UP_JOB, HOURLY_JOB, PUBLISHING
@@ -27,9 +28,15 @@ QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 @contextmanager
 def runner_for(home: Home) -> Iterator["Runner"]:
-    with open_instance(home) as instance:
-        close_dead_runs(home, instance)
-        yield Runner(home, instance)
+    try:
+        with open_instance(home) as instance:
+            close_dead_runs(home, instance)
+            yield Runner(home, instance)
+    except OperationalError as error:
+        raise VkpipelineError(
+            f"Dagster cannot keep its records: {str(error.orig).strip()}. Check the free disk space and "
+            f"{home.dagster / 'dagster.yaml'}, then run the command again: finished hours are kept."
+        ) from None
 
 
 @dataclass

@@ -35,15 +35,16 @@ def run_services(home: Home, dagster_port: int, dashboard_port: int) -> None:
     enter_home(home)
     # `dagster dev` starts further programs by name, also when the virtualenv is not activated.
     os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ.get("PATH", "")
-    dagster = ["dagster", "dev", "-m", "vkpipeline.definitions", "-h", HOST, "-p", str(dagster_port)]
+    # It also advises `dg dev`, which needs a project layout that an installed package lacks.
+    dagster = ["-W", "ignore:Function `dev_command`", "-m", "dagster", "dev", "-m", "vkpipeline.definitions"]
     commands = {
-        "Dagster": [*dagster, "--log-level", "warning"],
-        "The dashboard": ["vkpipeline", "serve", "--port", str(dashboard_port)],
+        "Dagster": [*dagster, "-h", HOST, "-p", str(dagster_port), "--log-level", "warning"],
+        "The dashboard": ["-m", "vkpipeline", "serve", "--port", str(dashboard_port)],
     }
     log.info("Dagster UI: http://%s:%s\nDashboard:  http://%s:%s", HOST, dagster_port, HOST, dashboard_port)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     services = {
-        name: subprocess.Popen([sys.executable, "-m", *command], cwd=home.root, stdout=sys.stderr)
+        name: subprocess.Popen([sys.executable, *command], cwd=home.root, stdout=sys.stderr)
         for name, command in commands.items()
     }
     try:

@@ -1,6 +1,6 @@
 """Calibrate a home, straight from its sources, and store the result for later runs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -55,10 +55,10 @@ def calibrate_to_series(home: Home, measured: pl.DataFrame) -> Calibrated:
         if turbine_ids:
             fitted = calibration.fit_turbines(chain, weather, measured_kw)
         else:
-            fitted = replace(chain, method=calibration.fit_region(chain, weather, measured_kw[0]))
+            fitted = calibration.fit_region(chain, weather, measured_kw[0])
     names = calibration.free_parameters(chain.method, weather)
     scores = _scores(before=before, fitted=_pairs(fitted, weather, measured_kw))
-    return Calibrated(window, _store(home, chain, fitted, names, window, bool(turbine_ids)), scores)
+    return Calibrated(window, _store(home, chain, fitted, names, window, by_turbine=True), scores)
 
 
 def calibrate_to_total(home: Home, energy_gwh: float, window: Window) -> Calibrated:
@@ -70,8 +70,10 @@ def calibrate_to_total(home: Home, energy_gwh: float, window: Window) -> Calibra
             "compare with a total. Choose a period that its sources cover."
         )
     with progress_bar("Fitting", None):
-        fitted = replace(chain, method=calibration.fit_total(chain, weather, energy_gwh * 1e6 / len(window)))
-    return Calibrated(window, _store(home, chain, fitted, ["speed_factor"], window, False), pl.DataFrame())
+        fitted = calibration.fit_total(chain, weather, energy_gwh * 1e6 / len(window))
+    return Calibrated(
+        window, _store(home, chain, fitted, ["speed_factor"], window, by_turbine=False), pl.DataFrame()
+    )
 
 
 def _uncalibrated(home: Home, window: Window) -> Chain:

@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from vkpipeline.geo import STATES
 from vkpipeline.settings.section import Section
+from vkpipeline.states import STATES
 
 
 class SourceSettings(Section):

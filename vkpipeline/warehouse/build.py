@@ -14,7 +14,7 @@ from vkpipeline.atomic import replacing
 from vkpipeline.errors import VkpipelineError
 from vkpipeline.home import Home
 from vkpipeline.progress import log
-from vkpipeline.warehouse.connection import Connection, Parameters, connect, fetch, stored_layout
+from vkpipeline.warehouse.connection import Connection, Parameters, connect, fetch, file_name, stored_layout
 from vkpipeline.warehouse.layout import create_tables, layout_fingerprint
 from vkpipeline.warehouse.schema import quote_text
 
@@ -49,15 +49,16 @@ _engines = threading.local()
 @contextmanager
 def _attached(file: Path) -> Iterator[Connection]:
     """Attaching a file to a kept engine takes 3 ms; starting an engine for it takes 40."""
+    name = file_name(file)
     engine = vars(_engines).pop("idle", None) or connect(
         ":memory:", read_only=False, memory_limit=MEMORY_LIMIT
     )
     try:
         with engine.cursor() as connection:
             connection.execute(
-                f"SET temp_directory = {quote_text(f'{file}.tmp')}; SET enable_progress_bar = false"
+                f"SET temp_directory = {quote_text(f'{name}.tmp')}; SET enable_progress_bar = false"
             )
-            connection.execute(f"ATTACH {quote_text(str(file))} AS private; USE private")
+            connection.execute(f"ATTACH {quote_text(name)} AS private; USE private")
             yield connection
         engine.execute("DETACH private")
     except BaseException:

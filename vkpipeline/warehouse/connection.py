@@ -1,11 +1,12 @@
 """What every DuckDB connection shares."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import duckdb
 
-from vkpipeline.errors import VkpipelineError
+from vkpipeline.errors import InputError, VkpipelineError
 
 if TYPE_CHECKING:
     import polars as pl
@@ -17,8 +18,16 @@ Parameters = list[Any] | dict[str, Any] | None
 CONFIG = {"autoinstall_known_extensions": "false", "autoload_known_extensions": "false"}
 
 
+def file_name(path: Path | str) -> str:
+    """DuckDB opens a name by its UTF-8 bytes, whatever the locale."""
+    try:
+        return os.fsencode(path).decode("utf-8")
+    except UnicodeDecodeError:
+        raise InputError(f"DuckDB cannot open {path}, whose name is not UTF-8. Rename the folder.") from None
+
+
 def connect(path: Path | str, *, read_only: bool, **config: str) -> Connection:
-    connection = duckdb.connect(str(path), read_only=read_only, config={**CONFIG, **config})
+    connection = duckdb.connect(file_name(path), read_only=read_only, config={**CONFIG, **config})
     connection.execute("SET GLOBAL TimeZone = 'UTC'; SET enable_progress_bar = false")
     return connection
 

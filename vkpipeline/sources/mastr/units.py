@@ -5,7 +5,7 @@ from typing import NamedTuple
 import polars as pl
 
 from vkpipeline.errors import InputError
-from vkpipeline.geo import STATES
+from vkpipeline.states import STATES
 
 # No street, parcel, unit name or operator: these can identify people.
 TURBINE_SCHEMA = pl.Schema(

@@ -15,7 +15,7 @@ CALIBRATION = Table(
 
 TURBINE_CALIBRATION = Table(
     "turbine_calibration",
-    "What calibration on single turbines found for each of them.",
+    "Each turbine's factor: fitted to its own power, or from a slope across the region.",
     (TURBINE_ID, Field("speed_factor", "DOUBLE", "Multiplies the speed at its hub.", required=True)),
 )
 
