@@ -20,7 +20,7 @@ class Errors:
         """Persistence is scored on the very same cases."""
         speed_ms, direction_deg = ahead(history.speed_ms, issues), ahead(history.direction_deg, issues)
         last_ms, last_deg = (
-            carry_forward(values)[0][issues - 1, :, None]
+            carry_forward(values)[0][issues - 1, :, None].astype(np.float64)
             for values in (history.speed_ms, history.direction_deg)
         )
         error_ms = forecast.speed_ms - speed_ms
