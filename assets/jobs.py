@@ -22,6 +22,14 @@ def is_routine(context: dg.AssetExecutionContext) -> bool:
     return context.job_name in (HOURLY_JOB, BACKFILL_JOB)
 
 
+def was_asked_for() -> bool:
+    """True in any run but the hourly cycle and its catching up."""
+    try:
+        return dg.AssetExecutionContext.get().job_name not in (HOURLY_JOB, CATCH_UP_JOB)
+    except dg.DagsterInvariantViolationError:
+        return False
+
+
 def build_jobs() -> dict[str, Any]:
     jobs = [
         dg.define_asset_job(

@@ -59,7 +59,7 @@ def physics(data: Path) -> None:
         weather = load_raw_weather(home, chain, YEAR)
     published = replace(chain, method=MethodSettings(preset="published"))
     show(
-        f"Turbine-hours a second, {len(chain.fleet):,} turbines for a year, from {len(chain.sites)} stations",
+        f"Turbine-hours a second, {len(chain.fleet):,} turbines for a year",
         [
             _compare("published preset; plain ModelChain", published, weather, False, 20),
             _compare("default; density-corrected ModelChain", chain, weather, True, 100),

@@ -3,7 +3,7 @@
 import dagster as dg
 
 from assets.factories import TABLES_KEY, checked_asset
-from assets.jobs import CATCH_UP_JOB, HOURLY_JOB
+from assets.jobs import was_asked_for
 from vkpipeline.forecast.series import LEADS
 from vkpipeline.home import Home
 from vkpipeline.pipeline import forecasts, retention
@@ -65,12 +65,7 @@ def assets(home: Home) -> list[dg.AssetsDefinition]:
 
 
 def _retain(home: Home) -> None:
-    """Only the hourly cycle drops forecasts. In any other job, someone has asked for them."""
-    try:
-        asked = dg.AssetExecutionContext.get().job_name not in (HOURLY_JOB, CATCH_UP_JOB)
-    except dg.DagsterInvariantViolationError:
-        asked = False
-    if asked:
+    if was_asked_for():
         retention.spare(home, POWER_FORECAST)
     else:
         retention.drop_old(home, POWER_FORECAST, 24 * home.settings.forecast.keep_days)

@@ -1,11 +1,9 @@
 """Simulated wind and power at each turbine, minute by minute."""
 
-import dagster as dg
-
-from assets.jobs import CATCH_UP_JOB, HOURLY_JOB
+from assets.jobs import was_asked_for
 from vkpipeline.home import Home
-from vkpipeline.pipeline.minutes import minute_wind, minutes_method
-from vkpipeline.pipeline.minutes_retention import drop_old_minutes, spare_minutes
+from vkpipeline.pipeline import retention
+from vkpipeline.pipeline.minutes import drop_old_minutes, minute_wind, minutes_method
 from vkpipeline.pipeline.step import HourlyStep
 from vkpipeline.warehouse.tables.minutes import MINUTE_WIND, REGION_MINUTES
 
@@ -26,9 +24,7 @@ def steps(home: Home) -> list[HourlyStep]:
 
 
 def _retain(home: Home) -> None:
-    """Only the hourly cycle drops minutes. In any other job, someone has asked for them."""
-    try:
-        asked = dg.AssetExecutionContext.get().job_name not in (HOURLY_JOB, CATCH_UP_JOB)
-    except dg.DagsterInvariantViolationError:
-        asked = False
-    (spare_minutes if asked else drop_old_minutes)(home)
+    if was_asked_for():
+        retention.spare(home, MINUTE_WIND)
+    else:
+        drop_old_minutes(home)

@@ -13,16 +13,18 @@ from vkpipeline.home import Home
 from vkpipeline.pipeline.estimates import Frames, read_wind, rounded_power_kw
 from vkpipeline.pipeline.grids import to_rows
 from vkpipeline.pipeline.inputs import chain_method, load_chain, load_raw_weather
+from vkpipeline.pipeline.retention import drop_old
 from vkpipeline.pipeline.step import CHUNK_ROWS, Plan, Task
 from vkpipeline.pipeline.wind_input import no_wind, raw_hub_wind, turbine_chain
 from vkpipeline.power.lookup import curve_power_kw
-from vkpipeline.progress import track
+from vkpipeline.progress import log, track
 from vkpipeline.threads import for_row_blocks
 from vkpipeline.times import HOUR, Window
 from vkpipeline.turbulence.enhancement import CONTEXT_HOURS, enhance_fleet
 from vkpipeline.turbulence.hours import bounded, filled
 from vkpipeline.turbulence.minute_power import minute_power_kw
 from vkpipeline.turbulence.noise import Places
+from vkpipeline.warehouse.build import query
 from vkpipeline.warehouse.tables.estimates import HUB_WIND
 from vkpipeline.warehouse.tables.minutes import MINUTE_WIND, REGION_MINUTES
 from vkpipeline.wind.weather import Weather, Wind
@@ -143,3 +145,11 @@ def _rows(chain: Chain, weather: Weather, minutes: Minutes) -> pl.DataFrame:
         "power_kw": rounded_power_kw(power_kw, chain.fleet.rated_kw),
     }
     return to_rows({"time": time.ravel()}, chain.fleet.turbine_id, values)
+
+
+def drop_old_minutes(home: Home) -> None:
+    settings = home.settings.minutes
+    known = query(home, "SELECT turbine_id FROM turbines").to_series()
+    if unknown := set(settings.keep_turbines) - set(known):
+        log.warning("minutes.keep_turbines: this home has no turbine %r. Check its spelling.", min(unknown))
+    drop_old(home, MINUTE_WIND, settings.keep_hours, {"turbine_id": settings.keep_turbines})
