@@ -58,6 +58,10 @@ class Server(ThreadingHTTPServer):
         """
         self._faults[ending] = [fault, float("inf") if times is None else times]
 
+    def shutdown(self):
+        self.closing.set()
+        super().shutdown()
+
     def heal(self):
         self._faults.clear()
 
@@ -134,16 +138,19 @@ class Handler(BaseHTTPRequestHandler):
             self.server.closing.wait()
 
 
-@contextmanager
 def serve(folder):
     """Yield a running `Server`; its `url` ends with a slash."""
-    with Server(folder) as server:
+    return running(Server(folder))
+
+
+@contextmanager
+def running(server):
+    with server:
         thread = threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True)
         thread.start()
         try:
             yield server
         finally:
-            server.closing.set()
             server.shutdown()
             thread.join()
 

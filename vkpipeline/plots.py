@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib import rcsetup
 from matplotlib.figure import Figure
 
 from vkpipeline.atomic import replacing
@@ -13,7 +14,7 @@ from vkpipeline.atomic import replacing
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _STYLE: Any = {
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": rcsetup.cycler(color=COLOURS),
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.spines.top": False,

@@ -1,13 +1,12 @@
 """The CDS's retrieve API on 127.0.0.1, with synthetic wind. Its errors quote the token, as a server's may."""
 
 import json
-import threading
-from contextlib import contextmanager
 from datetime import datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 
+from tests.loopback import running
 from tests.reanalysis.deliveries import era5, save
 
 KEY = "made-up-token-5f1c9a"
@@ -77,13 +76,5 @@ class Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
 
-@contextmanager
 def serve_cds(folder):
-    with Server(folder) as server:
-        thread = threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True)
-        thread.start()
-        try:
-            yield server
-        finally:
-            server.shutdown()
-            thread.join()
+    return running(Server(folder))

@@ -93,7 +93,7 @@ def _weather(
     for year in window.split(YEAR_HOURS):
         weather = load_raw_weather(home, chain, year)
         days, day_of_hour = np.unique(weather.hours.astype("datetime64[D]"), return_inverse=True)
-        operating = chain.fleet.operating(days).any(axis=0)[day_of_hour]
+        operating = np.take(chain.fleet.operating(days).any(axis=0), day_of_hour)
         usable = np.flatnonzero(
             np.isin(weather.hours, hours) & np.isfinite(weather.speed_ms).any(axis=0) & operating
         )

@@ -39,12 +39,14 @@ _SUMS = f"""
         sum(r.speed_10m_ms::DECIMAL(9, 3)) AS paired_reanalysis_ms
     FROM (
         -- Decimals add up the same in any order.
-        SELECT hour, station_id, direction_deg, speed_ms::DECIMAL(9, 3) AS speed, gust_ms::DECIMAL(9, 3) AS gust,
+        SELECT hour, station_id, direction_deg,
+            speed_ms::DECIMAL(9, 3) AS speed, gust_ms::DECIMAL(9, 3) AS gust,
             speed_ms > {GUSTY_FROM_MS} AND gust_ms > speed_ms AS gusty
         FROM observations WHERE speed_ms IS NOT NULL
     ) AS o
     JOIN days ON o.hour::DATE = days.day
-    JOIN sites ON o.station_id = sites.station_id AND o.hour >= sites.valid_from AND o.hour < sites.valid_until
+    JOIN sites ON o.station_id = sites.station_id
+        AND o.hour >= sites.valid_from AND o.hour < sites.valid_until
     LEFT JOIN reanalysis AS r ON r.hour = o.hour AND r.node_id = sites.node_id
     GROUP BY ALL
 """

@@ -45,7 +45,8 @@ def read_grids(
             connection,
             f"""
             SELECT
-                (position * {len(window)} + date_diff('hour', {timestamp(window.start)}, hour))::UINTEGER AS cell,
+                (position * {len(window)} + date_diff('hour', {timestamp(window.start)}, hour))::UINTEGER
+                    AS cell,
                 {", ".join(columns)}
             FROM {table.name} JOIN fleet USING (turbine_id) WHERE {table.rows_in(window)}
         """,

@@ -77,10 +77,13 @@ def station_rows(home: Home, window: Window) -> pl.DataFrame:
         f"""
         FROM (
             SELECT {", ".join(name for name in STATION_WIND.columns if name != "stuck")},
-                count(*) OVER recent = {STUCK_HOURS} AND min(speed_ms) OVER recent = max(speed_ms) OVER recent AS stuck
+                count(*) OVER recent = {STUCK_HOURS}
+                    AND min(speed_ms) OVER recent = max(speed_ms) OVER recent AS stuck
             FROM observations SEMI JOIN stations USING (station_id)
             WHERE {OBSERVATIONS.rows_in(earlier)} AND speed_ms IS NOT NULL
-            WINDOW recent AS (PARTITION BY station_id ORDER BY hour RANGE INTERVAL {STUCK_HOURS - 1} HOUR PRECEDING)
+            WINDOW recent AS (
+                PARTITION BY station_id ORDER BY hour RANGE INTERVAL {STUCK_HOURS - 1} HOUR PRECEDING
+            )
         ) WHERE {OBSERVATIONS.rows_in(window)} ORDER BY hour, station_id
         """,
     )

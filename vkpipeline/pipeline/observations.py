@@ -93,7 +93,7 @@ def _from_dwd(home: Home, station_ids: list[str], since: datetime) -> Written:
 def _is_loaded(file: DwdFile, entry: Entry | None, since: datetime) -> bool:
     if entry is None or entry.problem or entry.loaded_from is None or entry.loaded_from > since:
         return False
-    return file.same_as(entry.size_bytes, entry.modified)
+    return file.same_as(entry.size_bytes or 0, entry.modified or datetime.min)
 
 
 def _store(home: Home, frames: list[pl.DataFrame], entries: list[Entry], *, whole: bool = False) -> Written:

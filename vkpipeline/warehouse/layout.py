@@ -29,7 +29,8 @@ def fingerprint(value: Any) -> str:
 
 @cache
 def _statements() -> list[str]:
-    return [sql for item in (*all_tables().values(), *all_models().values()) for sql in item.ddl()]
+    tables = [sql for table in all_tables().values() for sql in table.ddl()]
+    return tables + [sql for model in all_models().values() for sql in model.ddl()]
 
 
 def layout_fingerprint(home: Home) -> str:

@@ -46,7 +46,7 @@ class Field:
     """One or two quantities at the sites, ready to be interpolated. They count only where all are known."""
 
     def __init__(self, *values: np.ndarray) -> None:
-        known = np.isfinite(values).all(axis=0)
+        known = np.logical_and.reduce(np.isfinite(values))
         self.known = known.astype(np.float32)
         self.values = np.where(known, values, 0).astype(np.float32)
         self.ever_known = known.any(axis=1)
