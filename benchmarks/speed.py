@@ -106,7 +106,7 @@ def _cycle(fleet: Path, days: int) -> tuple[Cost, float, float]:
     """A cycle in which every station has a new hour; then the warehouse's size, and the time to copy it."""
     stations, now = STATIONS[fleet.stem], floor_hour(utc_now())
     past = Window(now - timedelta(days=days), now - 4 * HOUR)
-    with synthetic_home(fleet, past, stations, catch_up_days=1, forecast={"training_minutes": 0.2}) as home:
+    with synthetic_home(fleet, past, stations, forecast={"training_minutes": 0.2}) as home:
         timed(command(home, "train", "--until", past.end.isoformat()))
         backfill(home, past)
         while True:

@@ -125,3 +125,12 @@ def test_rows_deleted_from_a_users_file_go_but_hours_outside_it_stay(tmp_path):
         3,
         5,
     ]
+
+
+def test_minutes_are_missed_only_since_they_began(tmp_path):
+    home = make_home(tmp_path)
+    compute(home, hours(0, 72))
+    now, steps = START + timedelta(hours=72), [s for s in hourly_steps(home) if s.name == "minute_wind"]
+    assert late_windows(home, steps, now) == [hours(48, 24)]
+    steps[0].run(home, hours(30, 2))
+    assert late_windows(home, steps, now) == [hours(32, 40)]

@@ -28,12 +28,15 @@ def unfinished_hours(home: Home, steps: Iterable[HourlyStep], window: Window) ->
 def late_windows(home: Home, steps: Iterable[HourlyStep], now: datetime) -> list[Window]:
     """Computed hours of any age whose inputs were revised, and recent hours that were missed."""
     oldest_missed = now - timedelta(days=home.settings.catch_up_days)
-    missed = ~pl.col("computed") & (pl.col("hour") >= oldest_missed)
+    hour, computed = pl.col("hour"), pl.col("computed")
+    # A plain backfill leaves out the extra steps on purpose, so their earlier hours were not missed.
+    since_begun = (hour >= hour.filter(computed).min()) | (hour >= now - timedelta(days=1))
     span = Window(home.settings.start, floor_hour(now))
     hours: set[datetime] = set()
     with touching(home) as connection:
         for step in steps if span else ():
             status = hour_log.status(connection, step.name, step.inputs, span)
-            hours |= set(status.filter("inputs_changed", pl.col("computed") | missed)["hour"])
+            missed = (hour >= oldest_missed) & (since_begun if step.extra else True)
+            hours |= set(status.filter("inputs_changed", computed | missed)["hour"])
     # Recomputing a few good hours is cheaper than starting another run.
     return windows_of(hours, bridge_hours=12)
