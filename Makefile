@@ -20,8 +20,9 @@ live: install
 	$(BIN)/vkpipeline run
 	$(BIN)/vkpipeline up
 
+# One more process than a small machine has cores, as some tests wait for the clock.
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 3 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .

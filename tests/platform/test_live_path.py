@@ -29,7 +29,7 @@ def server(tmp_path):
 
 
 def offer(server, start, end):
-    write_dwd(server.folder / "dwd", start - timedelta(days=1), end, stations=4)
+    write_dwd(server.folder / "dwd", start - timedelta(days=1), end, stations=12)
 
 
 def live_home(folder, server):
