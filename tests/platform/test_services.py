@@ -65,7 +65,9 @@ def test_a_tick_and_a_backfill_from_the_browser_succeed_while_a_client_holds_the
     compute(home, hours(71, 1, start), extras=["station_forecast", "power_forecast", "minute_wind"])
     port, dagster_port = free_port(), free_port()
     url, count = f"http://127.0.0.1:{dagster_port}", "SELECT count(*) FROM region_power"
-    up = psutil.Popen(command("up", "--port", port, "--dagster-port", dagster_port, home=home))
+    # As a shell starts a job in the background.
+    deaf = ["sh", "-c", 'trap "" INT; exec "$@"', "sh"]
+    up = psutil.Popen([*deaf, *command("up", "--port", port, "--dagster-port", dagster_port, home=home)])
     try:
         with duckdb.connect(str(home.published), read_only=True) as client:
             assert eventually(lambda: httpx.get(f"{url}/server_info").is_success)

@@ -42,7 +42,9 @@ def run_services(home: Home, dagster_port: int, dashboard_port: int) -> None:
         "The dashboard": ["-m", "vkpipeline", "serve", "--port", str(dashboard_port)],
     }
     log.info("Dagster UI: http://%s:%s\nDashboard:  http://%s:%s", HOST, dagster_port, HOST, dashboard_port)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A shell's `&` has SIGINT ignored. Dagster would inherit that, and then ignore SIGTERM too.
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
     services = {
         name: subprocess.Popen([sys.executable, *command], cwd=home.root, stdout=sys.stderr)
         for name, command in commands.items()
