@@ -21,7 +21,10 @@ def describe(home: Home) -> Lines:
     yield "Home", f"{home.root}{' (SYNTHETIC DATA)' if settings.synthetic else ''}"
     yield "Method", f"{settings.method.preset} preset, from {settings.start:%Y-%m-%d %H:%M} UTC"
     yield "Fleet from", sources.turbines or f"{sources.mastr or 'the live registry'}, {sources.region}"
-    yield "Wind from", sources.observations or sources.dwd or "DWD's live server"
+    if sources.weather == "reanalysis":
+        yield "Wind from", sources.era5 or "the CDS API"
+    else:
+        yield "Wind from", sources.observations or sources.dwd or "DWD's live server"
     if home.published.exists():
         with open_snapshot(home) as connection:
             yield from _contents(connection)

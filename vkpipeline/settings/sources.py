@@ -1,6 +1,7 @@
 """[sources]: where the inputs come from."""
 
 from typing import Literal, Self
+from unicodedata import normalize
 
 from pydantic import Field, field_validator, model_validator
 
@@ -30,7 +31,7 @@ class SourceSettings(Section):
     @field_validator("region")
     @classmethod
     def _known_region(cls, region: str) -> str:
-        key = region.strip().lower().replace("ü", "ue").replace("_", "-").replace(" ", "-")
+        key = normalize("NFC", region).strip().lower().replace("ü", "ue").replace("_", "-").replace(" ", "-")
         if key != "germany" and key not in STATES:
             raise ValueError(f"{region!r} is no region. Choose germany or one of {', '.join(STATES)}")
         return key
