@@ -1,6 +1,5 @@
 """Score the parametric power curve against windpowerlib's, and count the matches in real fleets."""
 
-import argparse
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,6 +8,7 @@ import numpy as np
 import polars as pl
 from scipy.optimize import least_squares
 
+from benchmarks.common import options
 from vkpipeline.power.curves import SPEEDS_MS, STANDARD_DENSITY_KG_M3, Curve, specific_power_w_m2
 from vkpipeline.power.imputation import complete_fleet
 from vkpipeline.power.matching import assign_curves
@@ -69,8 +69,7 @@ def count_matches(path: Path, library: Sequence[Curve]) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="holds fleets/*.csv")
+    parser = options(__doc__)
     fleets = parser.parse_args().data / "fleets"
     library = load_library(None)
     score_parametric(library)

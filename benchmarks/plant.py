@@ -1,13 +1,12 @@
 """Score and time the profiles, the dynamic turbine, the battery and the electrolyser."""
 
-import argparse
 import time
-from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import plant_wind
+from benchmarks.common import options
 from vkpipeline.plant.battery import Battery, run_battery, smallest_battery
 from vkpipeline.plant.intensity import from_class
 from vkpipeline.plant.profile import Profile
@@ -73,10 +72,7 @@ def time_day() -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--data", type=Path, default=Path("../shared/data"), help="holds dwd/ and turbulence/"
-    )
+    parser = options(__doc__)
     parser.add_argument("--no-peer", action="store_true", help="leave out pyconturb, which takes a minute")
     arguments = parser.parse_args()
     if arguments.data.is_dir():

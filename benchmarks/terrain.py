@@ -1,6 +1,5 @@
 """Check the flow solver: flat ground, rotation, grids, speed, and the Askervein hill's masts."""
 
-import argparse
 import resource
 import subprocess
 import sys
@@ -12,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from benchmarks.common import options
 from benchmarks.terrain_hills import cliff, hill, masts, raster, ridges
 from vkpipeline.pipeline.flow import FlowFiles, FlowOptions, read_case
 from vkpipeline.pipeline.flow_plots import draw_flow
@@ -134,8 +134,7 @@ def plot_askervein(path: Path, case: Case, flow: Flow, measured: pl.DataFrame) -
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="holds askervein/")
+    parser = options(__doc__)
     parser.add_argument("--more", action="store_true", help="only steep terrain and the other set-ups")
     parser.add_argument("--picture", type=Path, help="only draw Askervein, to this PNG")
     arguments = parser.parse_args()
