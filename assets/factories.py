@@ -5,6 +5,7 @@ from typing import Any
 
 import dagster as dg
 
+from assets.jobs import scope_of
 from assets.partitions import BACKFILL_POLICY, hourly_partitions, window_of
 from assets.resource import WarehouseResource, reported
 from vkpipeline.home import Home
@@ -22,7 +23,7 @@ def hourly_asset(home: Home, step: HourlyStep) -> dg.AssetsDefinition:
     return table_asset(
         home,
         step.tables,
-        lambda current, context: step.run(current, window_of(context)),
+        lambda current, context: step.run(current, window_of(context), scope_of(context)),
         deps=step.inputs,
         group_name=step.group,
         partitions_def=hourly_partitions(home.settings.start),
@@ -69,7 +70,7 @@ def checked_asset(
             try:
                 written = work(warehouse.home, context)
             except CheckFailed as error:
-                yield _check_result(error.finding.check, [error.finding])
+                yield _check_result(error.finding.check, [error.finding], fatal=True)
                 raise
             results = [
                 _check_result(check, [found for found in written.findings if found.check.name == check.name])
@@ -81,13 +82,14 @@ def checked_asset(
     return asset
 
 
-def _check_result(check: Check, findings: list[Finding]) -> dg.AssetCheckResult:
-    severity = dg.AssetCheckSeverity.ERROR if check.blocking else dg.AssetCheckSeverity.WARN
+def _check_result(check: Check, findings: list[Finding], *, fatal: bool = False) -> dg.AssetCheckResult:
+    """To Dagster, an hour that a blocking check leaves empty is a warning: the run goes on."""
+    severity = dg.AssetCheckSeverity.ERROR if fatal else dg.AssetCheckSeverity.WARN
     if not findings:
         return dg.AssetCheckResult(check_name=check.name, passed=True, severity=severity)
     total = Finding(findings[0].table, check, sum(found.offenders for found in findings), findings[0].example)
-    if not check.blocking:
-        log.warning("%s", total)
+    if not fatal:
+        log.warning("%s%s", total, " These hours are left without rows." if check.blocking else "")
     return dg.AssetCheckResult(
         check_name=check.name,
         passed=False,

@@ -4,12 +4,29 @@ from typing import Any
 
 import dagster as dg
 
+from vkpipeline.errors import InputError
+from vkpipeline.pipeline.gaps import Scope
+
 HOURLY_JOB = "hourly_cycle"
 CATCH_UP_JOB = "catch_up"
 BACKFILL_JOB = "backfill"
 REGISTRY_JOB = "registry_refresh"
 PUBLISH_JOB = "publish"
+TRAINING_JOB = "training"
+VALIDATION_JOB = "validation"
+# The last is Dagster's own, which runs what is materialized from the asset graph.
+OWN_JOBS = (
+    HOURLY_JOB,
+    CATCH_UP_JOB,
+    BACKFILL_JOB,
+    REGISTRY_JOB,
+    PUBLISH_JOB,
+    TRAINING_JOB,
+    VALIDATION_JOB,
+    "__ASSET_JOB",
+)
 PUBLISHED = "warehouse"
+SCOPE_TAG = "vkpipeline/scope"
 
 PUBLISHING = dg.AssetSelection.groups("staging", "marts", "published")
 # Slow or rare work, such as training and studies, is in other groups and stays out of the cycle.
@@ -22,12 +39,13 @@ def is_routine(context: dg.AssetExecutionContext) -> bool:
     return context.job_name in (HOURLY_JOB, BACKFILL_JOB)
 
 
-def was_asked_for() -> bool:
-    """True in any run but the hourly cycle and its catching up."""
-    try:
-        return dg.AssetExecutionContext.get().job_name not in (HOURLY_JOB, CATCH_UP_JOB)
-    except dg.DagsterInvariantViolationError:
-        return False
+def scope_of(context: dg.AssetExecutionContext) -> Scope:
+    """Which hours the run computes. One that a user starts in the UI computes all."""
+    default = Scope.NEWS if context.job_name == CATCH_UP_JOB else Scope.ALL
+    text = context.run.tags.get(SCOPE_TAG, default)
+    if text not in list(Scope):
+        raise InputError(f"The tag {SCOPE_TAG} is {text!r}. Choose from {', '.join(Scope)}.")
+    return Scope(text)
 
 
 def build_jobs() -> dict[str, Any]:
@@ -36,7 +54,6 @@ def build_jobs() -> dict[str, Any]:
             HOURLY_JOB,
             SOURCES | HOURLY | PUBLISHING,
             description="Fetch what is new, compute the chosen hours and publish. Backfill with this job.",
-            tags={"dagster/priority": "1"},
         ),
         dg.define_asset_job(
             CATCH_UP_JOB, HOURLY | PUBLISHING, description="Compute hours from data that is already loaded."

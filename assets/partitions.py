@@ -12,6 +12,7 @@ from vkpipeline.times import HOUR, Window, to_utc
 warnings.filterwarnings("ignore", category=dg.BetaWarning)
 
 KEY_FORMAT = "%Y-%m-%d-%H:%M"
+FIRST_TAG, LAST_TAG = "dagster/asset_partition_range_start", "dagster/asset_partition_range_end"
 RUN_HOURS = 24 * 31
 BACKFILL_POLICY = dg.BackfillPolicy.multi_run(RUN_HOURS)
 
@@ -26,9 +27,17 @@ def window_of(context: dg.AssetExecutionContext) -> Window:
     return Window(to_utc(start), to_utc(end))
 
 
+def tagged_window(context: dg.AssetExecutionContext) -> Window | None:
+    """The run's hours, for an asset that has no partitions of its own."""
+    tags = context.run.tags
+    keys = [tags.get(name, tags.get("dagster/partition")) for name in (FIRST_TAG, LAST_TAG)]
+    times = [datetime.strptime(key, KEY_FORMAT) for key in keys if key]
+    return Window(times[0], times[-1] + HOUR) if times else None
+
+
 def range_tags(window: Window) -> dict[str, str]:
     """The tags that make one run cover a window."""
     return {
-        "dagster/asset_partition_range_start": window.start.strftime(KEY_FORMAT),
-        "dagster/asset_partition_range_end": (window.end - HOUR).strftime(KEY_FORMAT),
+        FIRST_TAG: window.start.strftime(KEY_FORMAT),
+        LAST_TAG: (window.end - HOUR).strftime(KEY_FORMAT),
     }

@@ -10,6 +10,7 @@ import dagster as dg
 from dagster_duckdb import DuckDBResource
 from filelock import FileLock, Timeout
 
+from assets.jobs import OWN_JOBS
 from vkpipeline.errors import VkpipelineError
 from vkpipeline.home import Home
 from vkpipeline.progress import log
@@ -52,22 +53,32 @@ def _run_locks(home: Home) -> Path:
 
 
 def close_dead_runs(home: Home, instance: dg.DagsterInstance) -> None:
-    """Mark killed runs as failed. They would otherwise hold their slot in the queue for ever."""
-    for file in _run_locks(home).glob("*"):
-        try:
-            with FileLock(file, timeout=0):
-                pass
-        except Timeout:
-            continue
-        run = instance.get_run_by_id(file.name)
-        if run is None or run.is_finished:
-            file.unlink(missing_ok=True)
-        elif _is_silent(instance, run):
+    """Mark killed runs as failed. They would otherwise hold their slot in the queue for ever.
+
+    A run may die before it has made its lock file, and on Windows a freed lock leaves none.
+    """
+    for run in instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED])):
+        lock = _run_locks(home) / run.run_id
+        if run.job_name in OWN_JOBS and not _is_held(lock) and _is_silent(instance, run):
             instance.report_run_failed(run, "The process of this run is gone. Its finished hours are kept.")
+    for lock in _run_locks(home).glob("*"):
+        found = instance.get_run_by_id(lock.name)
+        if (found is None or found.is_finished) and not _is_held(lock):
+            lock.unlink(missing_ok=True)
+
+
+def _is_held(lock: Path) -> bool:
+    if not lock.exists():
+        return False
+    try:
+        with FileLock(lock, timeout=0):
+            return False
+    except Timeout:
+        return True
 
 
 def _is_silent(instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
-    """A live run frees its lock a moment before it reports its end."""
+    """A live run takes its lock a moment after its start, and frees it a moment before its end."""
     records = instance.get_records_for_run(run.run_id, limit=1, ascending=False).records
     return not records or time.time() - records[0].timestamp > 30
 

@@ -18,6 +18,9 @@ UNFINISHED = [dg.DagsterRunStatus[name] for name in ("QUEUED", "STARTING", "STAR
 
 
 def automation(home: Home, jobs: dict[str, Any]) -> list[dg.SensorDefinition]:
+    # The settings are read anew at each tick, as the runs do.
+    root = home.root
+
     @dg.sensor(
         jobs=[jobs[CATCH_UP_JOB], jobs[PUBLISH_JOB]],
         minimum_interval_seconds=60,
@@ -25,6 +28,7 @@ def automation(home: Home, jobs: dict[str, Any]) -> list[dg.SensorDefinition]:
     )
     def late_hours(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] | dg.SkipReason:
         """Fills late, missed and revised hours."""
+        home = Home(root)
         close_dead_runs(home, context.instance)
         if context.instance.get_runs_count(dg.RunsFilter(statuses=UNFINISHED)):
             return dg.SkipReason("Another run is at work, and may cover the same hours.")

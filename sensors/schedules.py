@@ -4,12 +4,15 @@ from typing import Any
 
 import dagster as dg
 
-from assets.jobs import HOURLY_JOB, REGISTRY_JOB
+from assets.jobs import HOURLY_JOB, REGISTRY_JOB, SCOPE_TAG
 from assets.partitions import KEY_FORMAT
 from vkpipeline.home import Home
+from vkpipeline.pipeline.gaps import Scope
 from vkpipeline.times import HOUR, floor_hour, to_utc
 
 ON = dg.DefaultScheduleStatus.RUNNING
+# On the request and not on the job, whose backfills must not pass the cycle in the queue.
+CYCLE_TAGS = {"dagster/priority": "1", SCOPE_TAG: Scope.NEWS.value}
 
 
 def automation(home: Home, jobs: dict[str, Any]) -> list[dg.ScheduleDefinition]:
@@ -24,7 +27,7 @@ def automation(home: Home, jobs: dict[str, Any]) -> list[dg.ScheduleDefinition]:
         hour = floor_hour(to_utc(context.scheduled_execution_time)) - HOUR
         if hour < home.settings.start:
             return dg.SkipReason("The home's start has not come yet.")
-        return dg.RunRequest(partition_key=hour.strftime(KEY_FORMAT))
+        return dg.RunRequest(partition_key=hour.strftime(KEY_FORMAT), tags=CYCLE_TAGS)
 
     weekly = dg.ScheduleDefinition(
         name="weekly_registry",

@@ -5,7 +5,7 @@ from typing import Any
 import dagster as dg
 
 from assets.catalog.forecast import MODEL_ASSET
-from assets.jobs import PUBLISHING
+from assets.jobs import PUBLISHING, TRAINING_JOB
 from sensors.catch_up import UNFINISHED
 from vkpipeline.home import Home
 from vkpipeline.pipeline.forecast_history import measured_span
@@ -13,7 +13,6 @@ from vkpipeline.pipeline.forecast_models import usable_model
 from vkpipeline.pipeline.inputs import is_gridded
 from vkpipeline.times import utc_now
 
-TRAINING_JOB = "training"
 RETRY_HOURS = 6
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import dagster as dg
 
 from assets.catalog.validation import GROUP
-from assets.jobs import PUBLISHING
+from assets.jobs import PUBLISHING, VALIDATION_JOB
 from vkpipeline.home import Home
 
 
@@ -17,7 +17,7 @@ def automation(home: Home, jobs: dict[str, Any]) -> list[dg.ScheduleDefinition]:
     daily = dg.ScheduleDefinition(
         name="daily_validation",
         description=description,
-        job=dg.define_asset_job("validation", selection, description=description),
+        job=dg.define_asset_job(VALIDATION_JOB, selection, description=description),
         cron_schedule="5 6 * * *",
         execution_timezone="UTC",
         default_status=dg.DefaultScheduleStatus.RUNNING,

@@ -11,11 +11,10 @@ from assets import hourly_steps
 from benchmarks import common
 from vkpipeline.creation import create_home
 from vkpipeline.home import Home
+from vkpipeline.pipeline.gaps import Scope, late_windows
 from vkpipeline.pipeline.history import load_history
 from vkpipeline.times import Window
 from vkpipeline.warehouse.connection import fetch
-from vkpipeline.warehouse.marts import refresh_model
-from vkpipeline.warehouse.models import all_models
 from vkpipeline.warehouse.publish import publish
 from vkpipeline.warehouse.snapshot import open_snapshot
 
@@ -91,16 +90,27 @@ def make_home(folder, start=START, settings=None, **frames):
     return home
 
 
-def compute(home, *windows, extras=()):
+def compute(home, *windows, extras=(), scope=Scope.ALL):
     """What a backfill does, in a fraction of its time. `extras` names the extra steps to run too."""
     load_history(home)
     for window in windows:
         for step in hourly_steps(home):
             if not step.extra or step.name in extras:
-                step.run(home, window)
-    for model in all_models().values():
-        refresh_model(home, model)
+                step.run(home, window, scope)
     publish(home)
+
+
+def catch_up(home, now):
+    """What the sensor asks for, without Dagster."""
+    load_history(home)
+    steps = hourly_steps(home)
+    compute(home, *late_windows(home, steps, now), extras=[step.name for step in steps], scope=Scope.NEWS)
+
+
+def let_a_day_pass(home):
+    """End the respite of the minutes and forecasts that were asked for."""
+    for stamp in home.build_file.parent.glob("*-backfilled"):
+        os.utime(stamp, (stamp.stat().st_mtime - 25 * 3600,) * 2)
 
 
 def published(home, sql):

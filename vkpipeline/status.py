@@ -9,7 +9,10 @@ from vkpipeline.home import Home
 from vkpipeline.pipeline.forecast_files import model_file
 from vkpipeline.times import HOUR, Window, utc_now, windows_of
 from vkpipeline.warehouse.connection import Connection
-from vkpipeline.warehouse.snapshot import open_snapshot
+from vkpipeline.warehouse.freshness import hour_states, revised_hours
+from vkpipeline.warehouse.lineage import lineage
+from vkpipeline.warehouse.methods import current_methods, outdated
+from vkpipeline.warehouse.snapshot import open_with_current_tables
 
 Lines = Iterator[tuple[str, str]]
 GAPS_SHOWN = 3
@@ -26,9 +29,10 @@ def describe(home: Home) -> Lines:
     else:
         yield "Wind from", sources.observations or sources.dwd or "DWD's live server"
     if home.published.exists():
-        with open_snapshot(home) as connection:
+        with open_with_current_tables(home) as connection:
             yield from _contents(connection)
             yield from _gaps(connection)
+            yield from _behind(home, connection)
             yield "Model", _model(home, connection)
     else:
         yield "Data", "none yet. Run `vkpipeline backfill --from DATE --to DATE` or `vkpipeline up`."
@@ -38,15 +42,20 @@ def describe(home: Home) -> Lines:
 def _contents(connection: Connection) -> Lines:
     turbines, rejected, stations, files = connection.execute(
         "SELECT (SELECT count(*) FROM turbines), (SELECT count(*) FROM rejected_turbines),"
-        " (SELECT count(*) FROM stations), (SELECT count(*) FROM source_files WHERE size_bytes IS NOT NULL)"
+        " (SELECT count(*) FROM stations WHERE closed IS NULL),"
+        " (SELECT count(*) FROM source_files WHERE size_bytes IS NOT NULL)"
     ).fetchall()[0]
     yield "Loaded", f"{turbines:,} turbines ({rejected:,} units left out), {stations} stations, {files} files"
+    (left,) = connection.execute("SELECT count(left_registry) FROM turbines").fetchall()[0]
+    if left:
+        yield "", f"{left:,} of the turbines have left the registry, and end on the day they were last seen"
     problems = connection.execute("SELECT problem FROM source_files WHERE problem IS NOT NULL").fetchall()
     if problems:
         yield "Broken files", f"{len(problems)}, such as: {problems[0][0]}"
     spans = connection.execute(
         "SELECT table_name, min(hour), max(hour), count(*) FROM hour_log"
-        " WHERE row_count > 0 AND hour IS NOT NULL GROUP BY ALL ORDER BY ALL"
+        " WHERE row_count > 0 AND hour IS NOT NULL AND table_name <> 'station_exposure'"
+        " GROUP BY ALL ORDER BY ALL"
     ).fetchall()
     for index, (name, first, last, hours) in enumerate(spans):
         span = f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"
@@ -68,6 +77,26 @@ def _gaps(connection: Connection) -> Lines:
     gaps = windows_of(hour for (hour,) in missing)
     latest = "; ".join(map(str, gaps[-GAPS_SHOWN:]))
     yield "Gaps", f"{len(missing):,} hours without an estimate, the latest: {latest}" if gaps else "none"
+
+
+def _behind(home: Home, connection: Connection) -> Lines:
+    """The stored hours that are not what a fresh home would have."""
+    count, causes = outdated(connection, home.settings)
+    older = f"{count:,} hours are on an older method (changed since: {', '.join(causes)})"
+    yield "Out of date", f"{older}. `vkpipeline backfill --outdated` redoes them." if count else "none"
+    weather, waiting = home.settings.sources.weather, set()
+    reads = lineage(weather)
+    # The log of format version 1 cannot be compared before the first run has renewed it.
+    if connection.execute("SELECT hashing FROM warehouse_info").fetchall()[0][0]:
+        for name in reads.keys() & current_methods(connection, home.settings):
+            waiting |= set(revised_hours(hour_states(connection, name, reads[name]), connection, weather))
+    if waiting:
+        yield "Revised", f"{len(waiting):,} hours have newer inputs. The next `vkpipeline run` redoes them."
+    failed, problem = connection.execute(
+        "SELECT count(DISTINCT hour), arg_max(problem, hour) FROM hour_log WHERE problem IS NOT NULL"
+    ).fetchall()[0]
+    if failed:
+        yield "Failed hours", f"{failed:,}, the latest: {problem}"
 
 
 def _model(home: Home, connection: Connection) -> str:

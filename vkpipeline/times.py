@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 from vkpipeline.errors import InputError
 
 HOUR = timedelta(hours=1)
+EPOCH = datetime(1970, 1, 1)
 
 
 def utc_now() -> datetime:

@@ -3,10 +3,9 @@
 import dagster as dg
 
 from assets.factories import TABLES_KEY, checked_asset
-from assets.jobs import was_asked_for
 from vkpipeline.forecast.series import LEADS
 from vkpipeline.home import Home
-from vkpipeline.pipeline import forecasts, retention
+from vkpipeline.pipeline import forecasts
 from vkpipeline.pipeline.forecast_training import retrain
 from vkpipeline.pipeline.inputs import is_gridded
 from vkpipeline.pipeline.step import HourlyStep
@@ -40,7 +39,7 @@ def steps(home: Home) -> list[HourlyStep]:
         forecasts.power_method,
         group="forecasts",
         rows_per_turbine_hour=LEADS,
-        finish=_retain,
+        retention=forecasts.power_retention,
         extra=True,
     )
     return [stations, power]
@@ -62,10 +61,3 @@ def assets(home: Home) -> list[dg.AssetsDefinition]:
         group_name="training",
     )
     return [model]
-
-
-def _retain(home: Home) -> None:
-    if was_asked_for():
-        retention.spare(home, POWER_FORECAST)
-    else:
-        retention.drop_old(home, POWER_FORECAST, 24 * home.settings.forecast.keep_days)

@@ -1,5 +1,5 @@
 /*
-description = "Past station forecasts against what was then measured, by model and lead."
+description = "The fairest row of all_forecast_scores for each model and lead: live forecasts where there are any."
 materialized = "view"
 
 [columns]
@@ -13,19 +13,11 @@ persistence_mae_ms = "Mean absolute error of persistence in the same cases, m/s.
 skill = "1 - mae_ms / persistence_mae_ms; above 0 beats persistence."
 coverage = "Share of measurements between P10 and P90; 0.8 is right."
 in_training = "True while the only cases are hours that the model was trained on, which flatter it."
+replayed = "True while the only cases are replays, which may have seen late data; null where that is not known."
 */
-SELECT
-    model,
-    lead_hours,
-    sum(cases)::BIGINT AS cases,
-    round(sum(absolute_ms) / sum(cases), 4) AS mae_ms,
-    round(sqrt(sum(squared_m2_s2) / sum(cases)), 4) AS rmse_ms,
-    round(sum(direction_deg) / nullif(sum(direction_cases), 0), 2) AS direction_error_deg,
-    round(sum(persistence_ms) / sum(cases), 4) AS persistence_mae_ms,
-    round(1 - sum(absolute_ms) / nullif(sum(persistence_ms), 0), 4) AS skill,
-    round(sum(covered) / sum(cases), 4) AS coverage,
-    in_training
-FROM {{ ref('stg_forecast_errors') }}
-GROUP BY model, lead_hours, in_training
-QUALIFY row_number() OVER (PARTITION BY model, lead_hours ORDER BY in_training) = 1
+SELECT *
+FROM {{ ref('all_forecast_scores') }}
+QUALIFY row_number() OVER (
+    PARTITION BY model, lead_hours ORDER BY in_training, coalesce(replayed::INTEGER, 0.5)
+) = 1
 ORDER BY model, lead_hours

@@ -1,5 +1,5 @@
 /*
-description = "How many of a day's hours each station reported. Silent stations have a row too."
+description = "How many of a day's hours each station reported. Silent stations have a row too, until they close."
 materialized = "incremental"
 time_column = "day"
 
@@ -29,5 +29,6 @@ SELECT
 FROM days
 CROSS JOIN {{ ref('stations') }}
 LEFT JOIN reported USING (day, station_id)
+WHERE closed IS NULL OR day < closed
 GROUP BY day, station_id, expected_hours
 ORDER BY day, station_id

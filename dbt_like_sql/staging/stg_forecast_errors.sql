@@ -9,6 +9,7 @@ hour = "Start of the hour that was forecast, UTC."
 model = "The forecast's model."
 lead_hours = "1 for the hour that starts at the issue time, up to 12."
 in_training = "True if the model was trained on hours after the issue time."
+replayed = "False for forecasts that were issued on time; null where that is not known."
 cases = "Forecasts with a measurement."
 absolute_ms = "Sum of the absolute errors, m/s."
 squared_m2_s2 = "Sum of the squared errors, m²/s²."
@@ -28,9 +29,10 @@ SELECT
     round(sum(abs(forecast.persistence_ms - measured.speed_ms)), 4) AS persistence_ms,
     count(forecast.direction_deg - measured.direction_deg)::INTEGER AS direction_cases,
     round(sum(180 - abs(180 - abs(forecast.direction_deg - measured.direction_deg))), 2) AS direction_deg,
-    count_if(measured.speed_ms BETWEEN p10_ms AND p90_ms)::INTEGER AS covered
+    count_if(measured.speed_ms BETWEEN p10_ms AND p90_ms)::INTEGER AS covered,
+    replayed
 FROM {{ ref('station_forecast') }} AS forecast
 JOIN {{ ref('station_wind') }} AS measured USING (hour, station_id)
-WHERE {{ in_window('forecast.hour') }} AND {{ in_window('measured.hour') }}
-GROUP BY hour, model, lead_hours, in_training
-ORDER BY hour, model, lead_hours, in_training
+WHERE {{ in_window('forecast.hour') }} AND {{ in_window('measured.hour') }} AND measured.spike IS NOT true
+GROUP BY hour, model, lead_hours, in_training, replayed
+ORDER BY hour, model, lead_hours, in_training, replayed

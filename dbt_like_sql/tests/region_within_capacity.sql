@@ -1,6 +1,6 @@
 /*
 model = "region_power"
-description = "Power lies between zero and capacity. If ratings were lowered, backfill those hours again."
+description = "Power lies between zero and capacity. After a rating is lowered, the next catch-up mends this."
 blocking = false
 */
 SELECT hour, power_mw, capacity_mw

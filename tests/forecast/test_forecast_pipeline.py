@@ -13,21 +13,21 @@ from typer.testing import CliRunner
 
 from assets import hourly_steps
 from tests.forecast.weather import FIRST, frames, history
-from tests.homes import compute, hours, make_home, published
+from tests.homes import compute, hours, let_a_day_pass, make_home, published
 from vkpipeline.cli import build_app
 from vkpipeline.errors import InputError
 from vkpipeline.forecast.power import PowerForecaster
 from vkpipeline.forecast.storage import load_model
 from vkpipeline.home import HOME_VARIABLE, Home
 from vkpipeline.orchestration.runner import runner_for
-from vkpipeline.pipeline import forecast_training, retention
+from vkpipeline.pipeline import forecast_training
 from vkpipeline.pipeline.forecast_files import model_file
 from vkpipeline.pipeline.forecast_models import add_version, model_in_use
 from vkpipeline.pipeline.gaps import late_windows, unfinished_hours
 from vkpipeline.pipeline.inputs import load_chain, load_raw_weather
 from vkpipeline.status import describe
 from vkpipeline.warehouse.build import query
-from vkpipeline.warehouse.tables.forecast import POWER_FORECAST, STATION_FORECAST
+from vkpipeline.warehouse.tables.forecast import STATION_FORECAST
 
 HOURS = 1000
 START = FIRST + timedelta(hours=900)
@@ -227,9 +227,8 @@ def test_retraining_keeps_the_better_model(home, monkeypatch):
         False,
         True,
     ]
-    assert (
-        len(unfinished_hours(home, [step for step in hourly_steps(home) if step.name in BOTH], window(0, 60)))
-        == 60
+    assert not unfinished_hours(
+        home, [step for step in hourly_steps(home) if step.name in BOTH], window(0, 60)
     )
 
 
@@ -238,10 +237,9 @@ def test_only_turbine_forecasts_expire_and_not_right_after_a_backfill(home):
         file.write("\n[forecast]\nkeep_days = 1\n")
     home = Home(home.root)
     count = "SELECT count(DISTINCT issued_at) FROM {}".format
-    retention.spare(home, POWER_FORECAST)
     compute(home, window(60, 1), extras=BOTH)
     assert query(home, count("power_forecast")).item() == 61
-    next(home.build_file.parent.glob("power_forecast-backfilled")).unlink()
+    let_a_day_pass(home)
     compute(home, window(61, 1), extras=BOTH)
     assert [query(home, count(table)).item() for table in (*BOTH, "region_forecast")] == [62, 24, 62]
     assert not late_windows(

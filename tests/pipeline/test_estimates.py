@@ -94,8 +94,8 @@ def test_missed_and_revised_hours_are_found_and_mended(tmp_path):
     revised = pl.when(pl.col("time") == START + timedelta(hours=5)).then(1.0).otherwise("speed_ms")
     observation_rows().with_columns(speed_ms=revised).write_csv(tmp_path / "observations.csv")
     refresh_observations(home)
-    assert late_windows(home, steps, now + timedelta(days=90)) == [hours(5, 1)]
-    compute(home, hours(5, 1))
+    assert late_windows(home, steps, now + timedelta(days=90)) == [hours(5, 13)]
+    compute(home, hours(5, 13))
     after = published(home, "SELECT power_mw FROM region_power ORDER BY hour").to_series()
     assert (before != after).arg_true().to_list() == [5]
     assert unfinished_hours(home, steps, hours(0, 24)) == set()
@@ -127,10 +127,10 @@ def test_rows_deleted_from_a_users_file_go_but_hours_outside_it_stay(tmp_path):
     ]
 
 
-def test_minutes_are_missed_only_since_they_began(tmp_path):
+def test_minutes_are_missed_only_in_the_last_day(tmp_path):
     home = make_home(tmp_path)
     compute(home, hours(0, 72))
     now, steps = START + timedelta(hours=72), [s for s in hourly_steps(home) if s.name == "minute_wind"]
     assert late_windows(home, steps, now) == [hours(48, 24)]
     steps[0].run(home, hours(30, 2))
-    assert late_windows(home, steps, now) == [hours(32, 40)]
+    assert late_windows(home, steps, now) == [hours(48, 24)]

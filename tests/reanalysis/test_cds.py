@@ -172,3 +172,14 @@ def test_the_area_is_snapped_outwards_and_takes_the_short_way_round(latitude, lo
     assert area.widened() == expected
     assert area.widened().holds(area)
     assert not area.holds(area.widened())
+
+
+def test_a_lost_cache_takes_no_stored_hour_away(home, cds, set_date):
+    set_date(6, 15)
+    refresh_reanalysis(home)
+    before = query(home, "FROM reanalysis ORDER BY ALL")
+    for file in (home.cache / "era5").glob("2024-0[45].*"):
+        file.unlink()
+    cds.queued_polls = 99
+    refresh_reanalysis(home, wait=False)
+    assert query(home, "FROM reanalysis ORDER BY ALL").equals(before)

@@ -30,7 +30,7 @@ def read_sample(shared_data, tmp_path):
         target.write_bytes(content if name.endswith(".zip") else zipped(**{name: content}))
         dwd = Dwd(tmp_path / name, tmp_path / "cache")
         (file,) = dwd.files([path.split("_")[-2]], LONG_AGO)
-        return dwd.read(file, LONG_AGO)
+        return dwd.read(file, LONG_AGO).rows
 
     return read
 
@@ -47,7 +47,7 @@ def read_sample(shared_data, tmp_path):
 def test_station_lists_of_every_age_lose_no_row(shared_data, name):
     stations = read_station_list(shared_data / name)
     assert len(stations) == len((shared_data / name).read_bytes().strip().split(b"\n")) - 2
-    assert stations["05705"] == ("Würzburg", pytest.approx((49.7704, 9.9576, 268), abs=2e-4))
+    assert stations["05705"][:2] == ("Würzburg", pytest.approx((49.7704, 9.9576, 268), abs=2e-4))
 
 
 def test_the_listing_gives_full_names_sizes_and_times(shared_data):
@@ -104,7 +104,9 @@ def test_only_stations_with_a_file_are_offered_and_every_file_reads(mirror):
     since = datetime(2019, 1, 1)
     stations = mirror.stations()["station_id"]
     assert len(stations) == 24
-    hours = pl.concat([mirror.read(file, since) for file in mirror.files(stations, since)], how="diagonal")
+    hours = pl.concat(
+        [mirror.read(file, since).rows for file in mirror.files(stations, since)], how="diagonal"
+    )
     assert hours["hour"].min() == since
     assert 4 < hours["speed_ms"].mean() < 5.5
     # Every gust in the files of these stations; four more stations have gusts but no wind file.

@@ -43,7 +43,7 @@ def look(server, tmp_path):
 
 def read_all(dwd):
     with dwd:
-        return {file.path: dwd.read(file, START).rows() for file in dwd.files(STATIONS, START)}
+        return {file.path: dwd.read(file, START).rows.rows() for file in dwd.files(STATIONS, START)}
 
 
 def file_at(dwd, path):
@@ -66,7 +66,7 @@ def test_the_server_gives_the_weather_that_was_written(look, mirror, tmp_path):
     with look() as dwd:
         assert dwd.stations()["station_id"].to_list() == STATIONS
         assert dwd.periods("90002")["sensor_height_m"][-1] == 12
-        hours = dwd.read(file_at(dwd, WIND), START)
+        hours = dwd.read(file_at(dwd, WIND), START).rows
     assert hours.height == 48
     assert hours["speed_ms"][0] == pytest.approx(written["speed_ms"][:6].mean(), abs=0.05)
     assert read_all(look()) == read_all(Dwd(mirror, tmp_path))
@@ -124,7 +124,7 @@ def test_a_broken_zip_is_not_cached_and_spares_the_other_station(server, look, t
     with look() as dwd:
         with pytest.raises(SourceError, match=f"cannot read {WIND}"):
             dwd.read(file_at(dwd, WIND), START)
-        assert dwd.read(file_at(dwd, WIND.replace("90001", "90002")), START).height == 48
+        assert dwd.read(file_at(dwd, WIND.replace("90001", "90002")), START).rows.height == 48
     assert not (tmp_path / "cache" / WIND).exists()
 
 

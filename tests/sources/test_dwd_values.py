@@ -20,7 +20,7 @@ def read(tmp_path):
         (tmp_path / path).parent.mkdir(parents=True)
         (tmp_path / path).write_bytes(zipped(**{"produkt_x.txt": table}, **members))
         dwd = Dwd(tmp_path, tmp_path / "cache")
-        return dwd.read(dwd.files(["00011"], LONG_AGO)[0], LONG_AGO)
+        return dwd.read(dwd.files(["00011"], LONG_AGO)[0], LONG_AGO).rows
 
     return read
 

@@ -8,7 +8,13 @@ from polars.testing import assert_frame_equal
 
 from tests.files.saving import WAYS
 from vkpipeline.errors import InputError
-from vkpipeline.sources.own_files import read_observations, read_stations, read_turbines, read_wind_series
+from vkpipeline.sources import own_files
+from vkpipeline.sources.own_files import read_stations, read_turbines, read_wind_series
+
+
+def read_observations(path):
+    return own_files.read_observations(path).rows
+
 
 START = datetime(2024, 1, 1)
 FLEET = "turbine_id,latitude,longitude,rated_kw,hub_height_m,rotor_diameter_m,country\n"

@@ -4,7 +4,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from assets import hourly_steps
-from tests.homes import compute, hours, make_home, observation_rows, published, run
+from tests.homes import compute, hours, let_a_day_pass, make_home, observation_rows, published, run
 from vkpipeline.errors import InputError
 from vkpipeline.pipeline.minutes import turbine_minutes
 from vkpipeline.times import HOUR, floor_hour, utc_now
@@ -85,7 +85,9 @@ def test_what_cannot_be_regenerated_is_refused(home, turbine_id, window, message
 
 def test_old_minutes_go_but_for_chosen_turbines_and_the_region(tmp_path):
     home = make_home(tmp_path, settings={"minutes": {"keep_hours": 2, "keep_turbines": ["T3"]}})
-    compute(home, hours(0, 6), extras=EXTRAS)
+    compute(home, hours(0, 5), extras=EXTRAS)
+    let_a_day_pass(home)
+    compute(home, hours(5, 1), extras=EXTRAS)
     kept = dict(published(home, "SELECT turbine_id, count(*) FROM minute_wind GROUP BY ALL").rows())
     assert kept == {f"T{number}": 360 if number == 3 else 120 for number in range(6)}
     assert published(home, "FROM region_minutes").height == 360

@@ -9,7 +9,17 @@ from vkpipeline.home import HOME_VARIABLE, Home
 if TYPE_CHECKING:
     from dagster import DagsterInstance
 
-DAGSTER_YAML = """\
+TWO_SLOTS = """\
+concurrency:
+  runs:
+    max_concurrent_runs: 2
+"""
+ONE_FOR_BACKFILLS = """\
+    tag_concurrency_limits:
+      - key: dagster/backfill
+        limit: 1
+"""
+DAGSTER_YAML = f"""\
 # Dagster's settings for this home. vkpipeline writes this file only when it is missing.
 telemetry:
   enabled: false
@@ -25,10 +35,7 @@ event_log_storage:
       env: DAGSTER_HOME
 
 # The warehouse has one writer. A second slot lets the hourly cycle pass a long backfill.
-concurrency:
-  runs:
-    max_concurrent_runs: 2
-
+{TWO_SLOTS}{ONE_FOR_BACKFILLS}
 # Frees the slot of a run that never started, or hangs while being cancelled.
 run_monitoring:
   enabled: true
@@ -49,6 +56,9 @@ def write_instance_config(home: Home) -> None:
     file = home.dagster / "dagster.yaml"
     if not file.exists():
         write_text(file, DAGSTER_YAML)
+    # Format version 1 let backfills take both slots. Settings that the user has changed stay.
+    elif f"{TWO_SLOTS}\n" in (text := file.read_text(encoding="utf-8")) and "tag_concurrency" not in text:
+        write_text(file, text.replace(TWO_SLOTS, TWO_SLOTS + ONE_FOR_BACKFILLS))
 
 
 def batch_events() -> None:

@@ -10,14 +10,15 @@ import dagster as dg
 from sqlalchemy.exc import OperationalError
 
 from assets import hourly_steps
-from assets.jobs import BACKFILL_JOB, CATCH_UP_JOB, HOURLY_JOB, PUBLISHING
+from assets.jobs import BACKFILL_JOB, CATCH_UP_JOB, HOURLY_JOB, PUBLISHING, SCOPE_TAG
 from assets.partitions import RUN_HOURS, range_tags
 from assets.resource import EXIT_STATUS, close_dead_runs
 from vkpipeline.errors import InputError, VkpipelineError
 from vkpipeline.home import Home
 from vkpipeline.orchestration.assembly import build_definitions
 from vkpipeline.orchestration.instance import open_instance
-from vkpipeline.pipeline.gaps import late_windows, unfinished_hours
+from vkpipeline.pipeline.gaps import Scope, late_windows, unfinished_hours
+from vkpipeline.pipeline.step import HourlyStep
 from vkpipeline.progress import log, track
 from vkpipeline.times import HOUR, Window, floor_hour, utc_now, windows_of
 from vkpipeline.warehouse.publish import is_published
@@ -53,24 +54,31 @@ class Runner:
         return self.definitions.resolve_asset_graph()
 
     def materialize(
-        self, names: Sequence[str], window: Window | None = None, *, publish: bool = True
+        self,
+        names: Sequence[str],
+        window: Window | None = None,
+        scope: Scope = Scope.ALL,
+        *,
+        publish: bool = True,
     ) -> None:
         """One run of these assets; with `publish` it ends with the marts and a snapshot."""
         keys = {dg.AssetKey(name) for name in names}
-        self._execute(BACKFILL_JOB, window, list(keys | PUBLISHING.resolve(self.graph) if publish else keys))
+        self._execute(
+            BACKFILL_JOB, window, scope, list(keys | PUBLISHING.resolve(self.graph) if publish else keys)
+        )
 
     def cycle(self) -> None:
         """The last full hour, then the hours that the sensor would ask for."""
         end = floor_hour(utc_now())
         self._require_within(Window(end - HOUR, end))
-        self._execute(HOURLY_JOB, Window(end - HOUR, end))
+        self._execute(HOURLY_JOB, Window(end - HOUR, end), Scope.NEWS)
         for window in late_windows(self.home, hourly_steps(self.home), utc_now()):
             for piece in window.split(RUN_HOURS):
                 log.info("Catching up on %s.", piece)
-                self._execute(CATCH_UP_JOB, piece)
+                self._execute(CATCH_UP_JOB, piece, Scope.NEWS)
 
-    def backfill(self, window: Window, select: Sequence[str] = (), *, force: bool = False) -> None:
-        """Compute the unfinished hours of the selected assets and of all that they need."""
+    def backfill(self, window: Window, select: Sequence[str] = (), scope: Scope = Scope.UNFINISHED) -> None:
+        """Compute the hours in the scope for the selected assets, and for all that they need."""
         self._require_within(window)
         steps = {step.name: step for step in hourly_steps(self.home)}
         known = self._names(dg.AssetSelection.all())
@@ -82,24 +90,28 @@ class Runner:
         after_hours = dg.AssetSelection.assets(*steps).downstream()
         later = [name for name in self._names(after_hours) if name in needed and name not in steps]
         if first := [name for name in needed if name not in steps and name not in later]:
-            self.materialize(first, window, publish=False)
-        self._fill([name for name in needed if name in steps], window, force)
+            self.materialize(first, window, scope, publish=False)
+        self._fill([step for name, step in steps.items() if name in needed], window, scope)
         if not select:
-            last_day = Window(max(window.start, window.end - timedelta(days=1)), window.end)
-            self._fill([name for name, step in steps.items() if step.extra], last_day, force)
+            extras = [step for step in steps.values() if step.extra]
+            if scope is not Scope.OUTDATED:
+                self._fill(
+                    extras, Window(max(window.start, window.end - timedelta(days=1)), window.end), scope
+                )
+            self._fill(extras, window, Scope.OUTDATED, tell=False)
         if later or not is_published(self.home):
             self.materialize(later)
 
-    def _fill(self, names: list[str], window: Window, force: bool) -> None:
-        if not names:
-            return
-        steps = [step for step in hourly_steps(self.home) if step.name in names]
-        due = [window] if force else windows_of(unfinished_hours(self.home, steps, window), bridge_hours=24)
-        if not due:
+    def _fill(self, steps: list[HourlyStep], window: Window, scope: Scope, *, tell: bool = True) -> None:
+        names = [step.name for step in steps]
+        due = windows_of(unfinished_hours(self.home, steps, window, scope), bridge_hours=7 * 24)
+        if names and tell and not due:
             log.info("Up to date: %s.", ", ".join(names))
+        if scope is Scope.FORCED and any(step.tables[0].is_record for step in steps):
+            log.warning("--force replaces the forecasts issued for %s with replays.", window)
         for piece in track([piece for part in due for piece in part.split(RUN_HOURS)], "Backfill"):
-            log.info("Computing %s: %s.", piece, ", ".join(step.name for step in steps))
-            self.materialize(names, piece)
+            log.info("Computing %s: %s.", piece, ", ".join(names))
+            self.materialize(names, piece, scope)
 
     def _names(self, selection: dg.AssetSelection) -> list[str]:
         return sorted(key.to_user_string() for key in selection.resolve(self.graph))
@@ -117,12 +129,14 @@ class Runner:
         if window.end > end:
             raise InputError(f"{window} reaches into the future. The latest end is {end:%Y-%m-%dT%H:%M}.")
 
-    def _execute(self, job: str, window: Window | None, keys: list[dg.AssetKey] | None = None) -> None:
+    def _execute(
+        self, job: str, window: Window | None, scope: Scope, keys: list[dg.AssetKey] | None = None
+    ) -> None:
         result = self.definitions.resolve_job_def(job).execute_in_process(
             QUIET,
             self.instance,
             asset_selection=keys,
-            tags=range_tags(window) if window else None,
+            tags={SCOPE_TAG: scope.value, **(range_tags(window) if window else {})},
             raise_on_error=False,
         )
         if not result.success:

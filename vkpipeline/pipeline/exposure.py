@@ -8,94 +8,94 @@ from scipy.spatial import cKDTree
 
 from vkpipeline.geo import cartesian_km
 from vkpipeline.home import Home
-from vkpipeline.times import Window
-from vkpipeline.warehouse import hour_log
+from vkpipeline.pipeline.screening import register_spikes
+from vkpipeline.sql_files import sql_beside
+from vkpipeline.times import HOUR, Window
 from vkpipeline.warehouse.build import touching
 from vkpipeline.warehouse.connection import Connection, fetch
-from vkpipeline.warehouse.layout import fingerprint
+from vkpipeline.warehouse.freshness import hour_states
+from vkpipeline.warehouse.lineage import EXPOSURE_LAG_HOURS, EXPOSURE_MEMORY_HOURS, lineage
+from vkpipeline.warehouse.methods import fingerprint, release
 from vkpipeline.warehouse.tables.fitted import STATION_EXPOSURE
-from vkpipeline.warehouse.write import Written, replace
+from vkpipeline.warehouse.tables.weather import OBSERVATIONS
+from vkpipeline.warehouse.write import Written, replace_hours
 from vkpipeline.wind.exposure import GUSTY_FROM_MS, SECTORS, History, learn_exposure
 from vkpipeline.wind.weather import Sites
 
-# The day before a period is left out, so that a forecast issued on it uses nothing from after its issue.
-LAG = timedelta(days=1)
-MEMORY = timedelta(days=366)
+LAG, MEMORY = EXPOSURE_LAG_HOURS * HOUR, EXPOSURE_MEMORY_HOURS * HOUR
 # A new record cannot wait for its first full month.
 EARLY_DAYS = (2, 3, 5, 9, 17)
 NODE_REACH_KM = 30
-INPUTS = ("observations", "reanalysis")
-
-_SUMS = f"""
-    SELECT
-        site, period,
-        coalesce(round(o.direction_deg * {SECTORS} / 360)::INTEGER % {SECTORS}, {SECTORS}) AS sector,
-        count(*) AS hours, sum(speed) AS speed_ms,
-        count(*) FILTER (gusty) AS gusty_hours,
-        sum(speed) FILTER (gusty) AS gusty_speed_ms,
-        sum(gust) FILTER (gusty) AS gusty_gust_ms,
-        count(r.speed_10m_ms) AS paired_hours,
-        sum(speed) FILTER (r.speed_10m_ms IS NOT NULL) AS paired_speed_ms,
-        sum(r.speed_10m_ms::DECIMAL(9, 3)) AS paired_reanalysis_ms
-    FROM (
-        -- Decimals add up the same in any order.
-        SELECT hour, station_id, direction_deg,
-            speed_ms::DECIMAL(9, 3) AS speed, gust_ms::DECIMAL(9, 3) AS gust,
-            speed_ms > {GUSTY_FROM_MS} AND gust_ms > speed_ms AS gusty
-        FROM observations WHERE speed_ms IS NOT NULL
-    ) AS o
-    JOIN days ON o.hour::DATE = days.day
-    JOIN sites ON o.station_id = sites.station_id
-        AND o.hour >= sites.valid_from AND o.hour < sites.valid_until
-    LEFT JOIN reanalysis AS r ON r.hour = o.hour AND r.node_id = sites.node_id
-    GROUP BY ALL
-"""
 
 
-def refresh_exposure(home: Home) -> Written:
+def refresh_exposure(home: Home, renew: Window | None = None) -> Written:
+    """Learn the periods whose year has news, and those acting in `renew` that an older release learnt."""
     with touching(home) as connection:
-        first, last = connection.execute(
-            "SELECT min(hour), max(hour) FROM hour_log WHERE table_name = 'observations' AND row_count > 0"
-        ).fetchall()[0]
-        starts = _period_starts(first, last) if first else []
-        if not starts:
+        starts = _period_starts(connection)
+        due = _due(connection, starts, renew)
+        if due.is_empty():
             return Written()
-        used = Window(first, starts[-1] - LAG)
-        hashes = hour_log.input_hashes(connection, INPUTS, used)["input_hash"].bitwise_xor()
-        method = {
-            "exposure_from": [str(used), hashes, hour_log.whole_hashes(connection, ["station_periods"])]
-        }
-        if hour_log.logged(connection, STATION_EXPOSURE.name)["method_id"].to_list() == [fingerprint(method)]:
-            return Written()
-        periods = fetch(connection, "FROM station_periods")
-        sites = Sites.from_frame(periods)
-        sums = _sums(connection, sites, starts, used)
+        years = {start: Window(start - MEMORY, start - LAG) for start in due.drop_nulls("input_hash")["hour"]}
+        edges = sorted({edge for year in years.values() for edge in (year.start, year.end)})
+        sites = Sites.from_frame(fetch(connection, "FROM station_periods"))
+        sums = _sums(connection, sites, edges) if edges else pl.DataFrame()
     frames = []
-    for index, start in enumerate(starts):
-        oldest = sum(earlier <= start - MEMORY + timedelta(days=2) for earlier in starts)
-        history = _history(sums.filter(pl.col("period").is_between(oldest, index)), sites, start)
+    for start, year in years.items():
+        spans = pl.col("span").is_between(edges.index(year.start), edges.index(year.end), closed="left")
+        history = _history(sums.filter(spans), sites, start)
         frames.append(learn_exposure(sites, history).with_columns(valid_from=start))
-    return replace(home, {STATION_EXPOSURE: pl.concat(frames)}, method=method)
+    return replace_hours(
+        home, {STATION_EXPOSURE: pl.concat(frames) if frames else pl.DataFrame()}, due, release()
+    )
 
 
-def _period_starts(first: datetime, last: datetime) -> list[datetime]:
+def _period_starts(connection: Connection) -> list[datetime]:
+    first, last = connection.execute(
+        "SELECT min(hour), max(hour) FROM observations SEMI JOIN station_periods USING (station_id)"
+    ).fetchall()[0]
+    if first is None:
+        return []
     day = first.replace(hour=0)
     early = [day + timedelta(days=days) for days in EARLY_DAYS]
     months = pl.datetime_range(day.replace(day=1), last + LAG, "1mo", eager=True).to_list()
     return sorted(start for start in {*early, *months} if early[0] <= start <= last + LAG)
 
 
-def _sums(connection: Connection, sites: Sites, starts: list[datetime], used: Window) -> pl.DataFrame:
-    """Period n holds the hours that first count at starts[n]."""
+def _due(connection: Connection, starts: list[datetime], renew: Window | None) -> pl.DataFrame:
+    """hour and input_hash of the periods to write. One that is no period any more has no hash."""
+    name, hour = STATION_EXPOSURE.name, pl.col("hour")
+    logged = "SELECT hour FROM hour_log WHERE table_name = ? AND input_hash IS NOT NULL"
+    hours = [*starts, *fetch(connection, logged, [name])["hour"]]
+    if not hours:
+        return pl.DataFrame()
+    states = hour_states(connection, name, lineage("stations")[name], Window(min(hours), max(hours) + HOUR))
+    states = states.filter(hour.is_in(hours)).with_columns(
+        wanted=pl.when(hour.is_in(starts)).then("current_hash")
+    )
+    due = pl.col("input_hash").ne_missing(pl.col("wanted"))
+    if renew:
+        acts = (hour < renew.end) & (hour.shift(-1) > renew.start).fill_null(True)
+        due |= acts & pl.col("method_id").ne_missing(fingerprint(release()))
+    return states.filter(due).select("hour", input_hash="wanted")
+
+
+def _sums(connection: Connection, sites: Sites, edges: list[datetime]) -> pl.DataFrame:
+    """Span n holds the hours from edges[n] to the next edge."""
+    used = Window(edges[0], edges[-1])
     days = pl.date_range(used.start.date(), used.end.date(), closed="left", eager=True)
-    period = np.searchsorted(np.array(starts, "datetime64[D]"), days.to_numpy() + 1, "right")
-    connection.register("days", pl.DataFrame({"day": days, "period": period}).to_arrow())
+    span = np.searchsorted(np.array(edges, "datetime64[D]"), days.to_numpy(), "right") - 1
+    connection.register("days", pl.DataFrame({"day": days, "span": span}).to_arrow())
     spans = sites.spans().with_columns(node_id=_nearest_nodes(connection, sites))
     connection.register("sites", spans.to_arrow())
+    register_spikes(connection, used)
+    sql = sql_beside(__file__, "exposure_sums")
     return (
-        fetch(connection, _SUMS)
-        .with_columns(pl.exclude("site", "period", "sector").cast(pl.Float64).fill_null(0))
-        .sort("site", "period", "sector")
+        fetch(
+            connection,
+            sql.format(gusty_from_ms=GUSTY_FROM_MS, sectors=SECTORS, wanted=OBSERVATIONS.rows_in(used)),
+        )
+        .with_columns(pl.exclude("site", "span", "sector").cast(pl.Float64).fill_null(0))
+        .sort("site", "span", "sector")
     )
 
 

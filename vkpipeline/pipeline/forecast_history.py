@@ -6,11 +6,9 @@ from vkpipeline.errors import InputError
 from vkpipeline.forecast.series import LEADS, LOOKBACK_HOURS, QUANTITIES, History
 from vkpipeline.home import Home
 from vkpipeline.pipeline.inputs import is_gridded
+from vkpipeline.pipeline.screening import observation_grids, spike_grid
 from vkpipeline.times import HOUR, Window
 from vkpipeline.warehouse.build import query, touching
-from vkpipeline.warehouse.connection import fetch
-from vkpipeline.warehouse.schema import timestamp
-from vkpipeline.warehouse.tables.weather import OBSERVATIONS
 
 
 def require_stations(home: Home) -> None:
@@ -36,19 +34,9 @@ def read_issues(home: Home, issued: Window, *, outcomes: bool = False) -> tuple[
 
 
 def read_history(home: Home, window: Window) -> History:
+    """Spikes count as missing, unless the method leaves the stations unscreened."""
     with touching(home) as connection:
-        stations = fetch(connection, "SELECT station_id, latitude, longitude FROM stations ORDER BY ALL")
-        connection.register("network", stations.with_row_index("position"))
-        found = fetch(
-            connection,
-            f"""
-            SELECT
-                date_diff('hour', {timestamp(window.start)}, hour) * {len(stations)} + position AS cell,
-                {", ".join(QUANTITIES)}
-            FROM observations JOIN network USING (station_id) WHERE {OBSERVATIONS.rows_in(window)}
-            """,
-        )
-    grids = [np.full((len(window), len(stations)), np.nan, np.float32) for _ in QUANTITIES]
-    for grid, name in zip(grids, QUANTITIES, strict=True):
-        grid.ravel()[found["cell"].to_numpy()] = found[name].to_numpy()
+        stations, grids = observation_grids(connection, window, QUANTITIES)
+        if home.settings.method.screen_stations:
+            grids[QUANTITIES.index("speed_ms")][spike_grid(connection, window)[1]] = np.nan
     return History(np.datetime64(window.start, "us"), *(column.to_numpy() for column in stations), *grids)

@@ -1,5 +1,6 @@
 """The home's trained models: one file per version, listed in the table `forecast_models`."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -13,6 +14,7 @@ from vkpipeline.home import Home
 from vkpipeline.pipeline.forecast_files import model_file
 from vkpipeline.progress import log
 from vkpipeline.warehouse.build import query
+from vkpipeline.warehouse.connection import Connection
 from vkpipeline.warehouse.tables.forecast import FORECAST_MODELS
 from vkpipeline.warehouse.write import replace
 
@@ -61,6 +63,18 @@ def model_in_use(home: Home, *, tell: bool = False) -> Trained:
     if tell:
         log.warning("Forecasts use persistence. %s", problem)
     return UNTRAINED
+
+
+def version_in_use(connection: Connection, home: Home) -> tuple[str, int]:
+    """The name and version of `model_in_use`, without keeping its weights."""
+    name = home.settings.forecast.model
+    found = connection.execute(
+        "SELECT version FROM forecast_models WHERE active AND model = ?", [name]
+    ).fetchone()
+    with suppress(UnreadableModel):
+        if found and load_model(model_file(home, name, found[0])):
+            return name, found[0]
+    return PERSISTENCE.name, UNTRAINED.version
 
 
 def add_version(home: Home, model: Model, facts: dict[str, Any], *, active: bool) -> dict[str, Any]:

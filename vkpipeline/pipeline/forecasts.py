@@ -1,7 +1,7 @@
 """The two hourly steps of the forecast. The partition of an hour issues the forecast at that hour's end."""
 
+from datetime import datetime, timedelta
 from functools import partial
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -13,37 +13,53 @@ from vkpipeline.forecast.series import LEADS, Forecast, History
 from vkpipeline.home import Home
 from vkpipeline.pipeline.estimates import Frames, rounded_power_kw
 from vkpipeline.pipeline.forecast_history import read_issues
-from vkpipeline.pipeline.forecast_models import Trained, model_in_use
+from vkpipeline.pipeline.forecast_models import Trained, model_in_use, version_in_use
 from vkpipeline.pipeline.grids import hours_of, to_rows
-from vkpipeline.pipeline.inputs import chain_method, load_chain, station_rows
+from vkpipeline.pipeline.inputs import load_chain, station_rows
+from vkpipeline.pipeline.retention import Retention
 from vkpipeline.pipeline.step import Plan
-from vkpipeline.times import HOUR, Window
-from vkpipeline.warehouse.build import query
+from vkpipeline.times import HOUR, Window, utc_now
+from vkpipeline.warehouse.build import query, touching
+from vkpipeline.warehouse.connection import Connection
+from vkpipeline.warehouse.methods import Method, chain_method, fitted_period
 from vkpipeline.warehouse.tables.forecast import POWER_FORECAST, REGION_FORECAST, STATION_FORECAST
 from vkpipeline.wind.weather import Weather
 
 KEYS = ["issued_at", "hour"]
+CYCLE_MINUTES = 20
 
 
-def station_method(home: Home) -> dict[str, Any]:
-    trained = model_in_use(home)
-    return {"forecast_model": trained.model.name, "forecast_version": trained.version}
+def station_method(connection: Connection, home: Home) -> Method:
+    name, version = version_in_use(connection, home)
+    return {"forecast_model": name, "forecast_version": version}
 
 
-def power_method(home: Home) -> dict[str, Any]:
-    return chain_method(home) | station_method(home)
+def power_method(connection: Connection, home: Home) -> Method:
+    return chain_method(connection, home.settings) | station_method(connection, home)
+
+
+def power_retention(home: Home) -> Retention:
+    return Retention(POWER_FORECAST, 24 * home.settings.forecast.keep_days)
 
 
 def station_forecast(home: Home, _: Window) -> Plan:
     trained = model_in_use(home, tell=True)
-    return lambda window: partial(_station_frames, trained, *read_issues(home, _issued(window)))
+    return lambda window: partial(
+        _station_frames, trained, *read_issues(home, _issued(window)), _oldest_live_issue(home)
+    )
 
 
 def power_forecast(home: Home, _: Window) -> Plan:
     chain, coherence = load_chain(home), model_in_use(home).model.arrays["coherence"]
+    with touching(home) as connection:
+        fitted = fitted_period(connection, home.settings)
 
     def plan(window: Window) -> partial[Frames]:
-        rows = query(home, f"FROM station_forecast WHERE {STATION_FORECAST.rows_in(window)}")
+        issued_at = pl.col("issued_at")
+        rows = query(home, f"FROM station_forecast WHERE {STATION_FORECAST.rows_in(window)}").with_columns(
+            pl.col("in_training") | (issued_at < fitted.end if fitted else False),
+            pl.col("replayed") | (issued_at < _oldest_live_issue(home)),
+        )
         return partial(
             _power_frames, chain, coherence, with_last_weather(home, rows, _issued(window)), _issued(window)
         )
@@ -51,8 +67,13 @@ def power_forecast(home: Home, _: Window) -> Plan:
     return plan
 
 
+def _oldest_live_issue(home: Home) -> datetime:
+    """An issue is on time within its first hour, or while a cycle scheduled late in that hour runs."""
+    return utc_now() - timedelta(minutes=max(60, home.settings.schedule_minute + CYCLE_MINUTES))
+
+
 def forecast_rows(trained: Trained, forecast: Forecast, history: History, issues: np.ndarray) -> pl.DataFrame:
-    """Rows of `station_forecast`, ordered by issue, hour and station."""
+    """Rows of `station_forecast`, ordered by issue, hour and station, and marked as replayed."""
     issue, lead, station = np.nonzero(~np.isnan(forecast.speed_ms.swapaxes(1, 2)))
 
     def column(values: np.ndarray, decimals: int = 2) -> pl.Series:
@@ -71,7 +92,10 @@ def forecast_rows(trained: Trained, forecast: Forecast, history: History, issues
         }
     )
     return rows.with_columns(
-        model=pl.lit(trained.model.name), p50_ms="speed_ms", in_training=pl.col("issued_at") < trained.until
+        model=pl.lit(trained.model.name),
+        p50_ms="speed_ms",
+        in_training=pl.col("issued_at") < trained.until,
+        replayed=True,
     ).select(STATION_FORECAST.columns)
 
 
@@ -112,10 +136,9 @@ def _issued(partitions: Window) -> Window:
     return Window(partitions.start + HOUR, partitions.end + HOUR)
 
 
-def _station_frames(trained: Trained, history: History, issues: np.ndarray) -> Frames:
-    return {
-        STATION_FORECAST: forecast_rows(trained, trained.model.forecast(history, issues), history, issues)
-    }
+def _station_frames(trained: Trained, history: History, issues: np.ndarray, oldest_live: datetime) -> Frames:
+    rows = forecast_rows(trained, trained.model.forecast(history, issues), history, issues)
+    return {STATION_FORECAST: rows.with_columns(replayed=pl.col("issued_at") < oldest_live)}
 
 
 def _power_frames(chain: Chain, coherence: np.ndarray, rows: pl.DataFrame, issued: Window) -> Frames:
@@ -124,11 +147,11 @@ def _power_frames(chain: Chain, coherence: np.ndarray, rows: pl.DataFrame, issue
         name: rounded_power_kw(power_kw, chain.fleet.rated_kw)
         for name, power_kw in zip(("power_kw", "p10_kw", "p90_kw"), forecaster.turbines_kw(), strict=True)
     }
-    issuers = rows.select("issued_at", "model", "in_training").unique("issued_at")
+    issuers = rows.select("issued_at", "model", "in_training", "replayed").unique("issued_at")
     return {
         POWER_FORECAST: to_rows(
             {key: columns[key].to_numpy() for key in KEYS}, chain.fleet.turbine_id, values
-        ),
+        ).join(issuers.select("issued_at", "replayed"), on="issued_at", maintain_order="left"),
         REGION_FORECAST: region_rows(columns, forecaster).join(
             issuers, on="issued_at", maintain_order="left"
         ),

@@ -1,42 +1,99 @@
-"""Find the hours that need computing."""
+"""Decide which hours a step computes."""
 
 from collections.abc import Iterable
 from datetime import datetime, timedelta
+from enum import StrEnum
+from typing import TYPE_CHECKING
 
 import polars as pl
 
 from vkpipeline.home import Home
-from vkpipeline.pipeline.step import HourlyStep
-from vkpipeline.times import Window, floor_hour, windows_of
+from vkpipeline.times import HOUR, Window, floor_hour, windows_of
 from vkpipeline.warehouse import hour_log
 from vkpipeline.warehouse.build import touching
-from vkpipeline.warehouse.layout import fingerprint
+from vkpipeline.warehouse.connection import Connection
+from vkpipeline.warehouse.freshness import hour_states, logged_span, revised_hours
+from vkpipeline.warehouse.lineage import lineage
+from vkpipeline.warehouse.methods import fingerprint
+from vkpipeline.warehouse.write import ISSUED
+
+if TYPE_CHECKING:
+    from vkpipeline.pipeline.step import HourlyStep
 
 
-def unfinished_hours(home: Home, steps: Iterable[HourlyStep], window: Window) -> set[datetime]:
-    """Hours that a step has not computed, or computed from other inputs or with another method."""
-    hours: set[datetime] = set()
-    for step in steps:
-        method_id = fingerprint(step.method(home))
-        with touching(home) as connection:
-            status = hour_log.status(connection, step.name, step.inputs, window)
-        current = status.filter(~pl.col("inputs_changed"), pl.col("method_id") == method_id)
-        hours |= set(window.hours()) - set(current["hour"])
-    return hours
+class Scope(StrEnum):
+    """Which hours of its window a run computes."""
+
+    NEWS = "news"
+    """Missing hours, and those whose inputs changed. The hourly cycle and its catching up do no more."""
+    OUTDATED = "outdated"
+    """Stored hours that are on an older method, or whose inputs changed."""
+    UNFINISHED = "unfinished"
+    """All that are not stored and up to date."""
+    ALL = "all"
+    """All, but for the forecasts that have been issued."""
+    FORCED = "forced"
+    """All, and issued forecasts are replaced."""
+
+    @property
+    def is_asked_for(self) -> bool:
+        """True if someone wants the rows of these very hours, however old they are."""
+        return self not in (Scope.NEWS, Scope.OUTDATED)
 
 
-def late_windows(home: Home, steps: Iterable[HourlyStep], now: datetime) -> list[Window]:
-    """Computed hours of any age whose inputs were revised, and recent hours that were missed."""
-    oldest_missed = now - timedelta(days=home.settings.catch_up_days)
-    hour, computed = pl.col("hour"), pl.col("computed")
-    # A plain backfill leaves out the extra steps on purpose, so their earlier hours were not missed.
-    since_begun = (hour >= hour.filter(computed).min()) | (hour >= now - timedelta(days=1))
+def due_hours(
+    connection: Connection, home: Home, step: "HourlyStep", window: Window, scope: Scope, now: datetime
+) -> pl.DataFrame:
+    """`hour`, the `input_hash` that it has now and whether it was `computed`, for the hours to compute."""
+    weather, hour = home.settings.sources.weather, pl.col("hour")
+    states = hour_states(connection, step.name, lineage(weather)[step.name], window)
+    missing = ~pl.col("computed")
+    # A plain backfill leaves out the extra steps on purpose, so their earlier hours are not missed.
+    recent = hour >= floor_hour(now) - step.recent_hours(home) * HOUR if step.extra else pl.lit(True)
+    if scope is Scope.FORCED:
+        due = pl.lit(True)
+    elif step.tables[0].is_record:
+        awaited = recent & (missing | ((pl.col("row_count") == 0) & pl.col("inputs_changed")))
+        empty = (pl.col("row_count") == 0) & ~pl.col("inputs_changed") & (scope is Scope.UNFINISHED)
+        due = ~(ISSUED | empty).fill_null(False) if scope.is_asked_for else awaited & (scope is Scope.NEWS)
+    elif scope is Scope.ALL:
+        due = pl.lit(True)
+    elif scope is Scope.NEWS:
+        due = hour.is_in(revised_hours(states, connection, weather).implode()) | (missing & recent)
+    else:
+        # The last table is never pruned, so it still names the method.
+        logged = hour_log.logged(connection, step.tables[-1].name, [window])
+        older = logged.filter(pl.col("method_id").ne_missing(fingerprint(step.method(connection, home))))
+        due = ~missing & (pl.col("inputs_changed") | hour.is_in(older["hour"].implode()))
+        if scope is Scope.UNFINISHED:
+            due |= pl.col("method_id").is_null() | pl.col("problem").is_not_null()
+    return states.filter(due).select("hour", "computed", input_hash="current_hash")
+
+
+def unfinished_hours(
+    home: Home, steps: Iterable["HourlyStep"], window: Window, scope: Scope = Scope.UNFINISHED
+) -> set[datetime]:
+    """The hours of a window that a backfill of this scope would compute in some step."""
+    with touching(home) as connection:
+        frames = [due_hours(connection, home, step, window, scope, window.end) for step in steps]
+    return {hour for frame in frames for hour in frame["hour"]}
+
+
+def late_windows(home: Home, steps: Iterable["HourlyStep"], now: datetime) -> list[Window]:
+    """Computed hours of any age that news has overtaken, and recent hours that were missed."""
     span = Window(home.settings.start, floor_hour(now))
+    oldest_missed = now - timedelta(days=home.settings.catch_up_days)
+    missed = (pl.col("hour") >= oldest_missed) & pl.col("input_hash").is_not_null()
     hours: set[datetime] = set()
     with touching(home) as connection:
         for step in steps if span else ():
-            status = hour_log.status(connection, step.name, step.inputs, span)
-            missed = (hour >= oldest_missed) & (since_begun if step.extra else True)
-            hours |= set(status.filter("inputs_changed", computed | missed)["hour"])
-    # Recomputing a few good hours is cheaper than starting another run.
-    return windows_of(hours, bridge_hours=12)
+            due = due_hours(connection, home, step, span, Scope.NEWS, now)
+            hours |= set(due.filter(pl.col("computed") | missed)["hour"])
+    # The steps skip the good hours in between, which is cheaper than starting another run.
+    return windows_of(hours, bridge_hours=7 * 24)
+
+
+def stored_span(home: Home) -> Window:
+    """From the first to the last hour that a step has computed; empty if there is none."""
+    with touching(home) as connection:
+        return logged_span(connection, ["station_wind", "reanalysis_wind"])

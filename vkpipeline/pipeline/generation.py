@@ -10,6 +10,7 @@ from vkpipeline.progress import log
 from vkpipeline.sources.generation import read_generation
 from vkpipeline.sources.smard import Smard
 from vkpipeline.times import HOUR, Window, floor_hour, utc_now
+from vkpipeline.warehouse.build import query
 from vkpipeline.warehouse.schema import Check
 from vkpipeline.warehouse.tables.validation import MEASURED_GENERATION
 from vkpipeline.warehouse.write import Finding, Written, replace
@@ -41,6 +42,10 @@ def refresh_generation(home: Home) -> Written:
     if file := _configured_file(home):
         return replace(home, {MEASURED_GENERATION: read_generation(file)})
     rows, problems = _from_smard(home, Window(home.settings.start, floor_hour(utc_now())))
+    if problems:
+        # Without its cache, a week that SMARD fails to deliver would go missing.
+        stored = query(home, "FROM measured_generation").join(rows, on="hour", how="anti")
+        rows = pl.concat([rows, stored], how="diagonal_relaxed").sort("hour")
     written = replace(home, {MEASURED_GENERATION: rows})
     if problems:
         written.findings.append(Finding(MEASURED_GENERATION.name, WEEKS_FETCHED, len(problems), problems[0]))

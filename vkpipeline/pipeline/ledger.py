@@ -1,7 +1,7 @@
 """Which source files are loaded, so that only changed ones are read again."""
 
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import polars as pl
 
 from vkpipeline.errors import InputError
 from vkpipeline.home import Home
+from vkpipeline.times import Window
 from vkpipeline.warehouse.build import query, writing
 from vkpipeline.warehouse.connection import Connection
 
@@ -20,6 +21,13 @@ class Entry:
     modified: datetime | None = None
     loaded_from: datetime | None = None
     problem: str | None = None
+    covers_from: datetime | None = field(default=None, compare=False)
+    covers_until: datetime | None = field(default=None, compare=False)
+
+    @property
+    def covers(self) -> Window | None:
+        """The hours that the file spoke for; None if that was not recorded."""
+        return Window(self.covers_from, self.covers_until) if self.covers_from and self.covers_until else None
 
 
 def entry_of(setting: str, file: Path) -> Entry:
@@ -45,6 +53,8 @@ def record(connection: Connection, source: str, entries: Iterable[Entry]) -> Non
             "modified": pl.Datetime("us"),
             "loaded_from": pl.Datetime("us"),
             "problem": pl.String,
+            "covers_from": pl.Datetime("us"),
+            "covers_until": pl.Datetime("us"),
         },
         orient="row",
     )

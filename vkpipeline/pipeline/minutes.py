@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -12,8 +12,8 @@ from vkpipeline.errors import InputError
 from vkpipeline.home import Home
 from vkpipeline.pipeline.estimates import Frames, read_wind, rounded_power_kw
 from vkpipeline.pipeline.grids import to_rows
-from vkpipeline.pipeline.inputs import chain_method, load_chain, load_raw_weather
-from vkpipeline.pipeline.retention import drop_old
+from vkpipeline.pipeline.inputs import load_chain, load_raw_weather
+from vkpipeline.pipeline.retention import Retention
 from vkpipeline.pipeline.step import CHUNK_ROWS, Plan, Task
 from vkpipeline.pipeline.wind_input import no_wind, raw_hub_wind, turbine_chain
 from vkpipeline.power.lookup import curve_power_kw
@@ -25,12 +25,13 @@ from vkpipeline.turbulence.hours import bounded, filled
 from vkpipeline.turbulence.minute_power import minute_power_kw
 from vkpipeline.turbulence.noise import Places
 from vkpipeline.warehouse.build import query
+from vkpipeline.warehouse.lineage import MINUTE_CONTEXT_HOURS
 from vkpipeline.warehouse.tables.estimates import HUB_WIND
 from vkpipeline.warehouse.tables.minutes import MINUTE_WIND, REGION_MINUTES
 from vkpipeline.wind.weather import Weather, Wind
 
-# Power looks back one hour further than wind.
-EARLIER_HOURS = CONTEXT_HOURS + 1
+# Power looks back one hour further than the CONTEXT_HOURS of the wind.
+EARLIER_HOURS = MINUTE_CONTEXT_HOURS
 _MOST_ROWS = 100_000_000
 
 
@@ -50,10 +51,6 @@ def minute_wind(home: Home, _: Window) -> Plan:
         return partial(_frames, chain, _weather(home, chain, window), stored, seed)
 
     return plan
-
-
-def minutes_method(home: Home) -> dict[str, Any]:
-    return chain_method(home) | {"seed": home.settings.minutes.seed}
 
 
 def turbine_minutes(home: Home, turbine_ids: Sequence[str], window: Window) -> pl.DataFrame:
@@ -147,9 +144,9 @@ def _rows(chain: Chain, weather: Weather, minutes: Minutes) -> pl.DataFrame:
     return to_rows({"time": time.ravel()}, chain.fleet.turbine_id, values)
 
 
-def drop_old_minutes(home: Home) -> None:
+def minutes_retention(home: Home) -> Retention:
     settings = home.settings.minutes
     known = query(home, "SELECT turbine_id FROM turbines").to_series()
     if unknown := set(settings.keep_turbines) - set(known):
         log.warning("minutes.keep_turbines: this home has no turbine %r. Check its spelling.", min(unknown))
-    drop_old(home, MINUTE_WIND, settings.keep_hours, {"turbine_id": settings.keep_turbines})
+    return Retention(MINUTE_WIND, settings.keep_hours, settings.keep_turbines)

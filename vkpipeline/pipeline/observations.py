@@ -1,54 +1,58 @@
 """Load new and revised measurements into `observations`, file by file against the ledger."""
 
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import polars as pl
 
 from vkpipeline.errors import InputError, SourceError
 from vkpipeline.home import Home
 from vkpipeline.pipeline.ledger import Entry, entry_of, read_ledger, record
+from vkpipeline.pipeline.observation_store import Offer, merge
 from vkpipeline.pipeline.stations import open_dwd
 from vkpipeline.progress import log, track
-from vkpipeline.sources.dwd import DwdFile
+from vkpipeline.sources.dwd import Dwd, DwdFile
+from vkpipeline.sources.dwd.products import WIND
+from vkpipeline.sources.hourly import Measured
 from vkpipeline.sources.own_files import read_observations
 from vkpipeline.times import HOUR, Window
-from vkpipeline.warehouse import hour_log
 from vkpipeline.warehouse.build import query, writing
-from vkpipeline.warehouse.connection import Connection
+from vkpipeline.warehouse.lineage import EXPOSURE_MEMORY_HOURS
 from vkpipeline.warehouse.schema import Check
 from vkpipeline.warehouse.tables.weather import OBSERVATIONS
-from vkpipeline.warehouse.write import Finding, Written, check_rows
+from vkpipeline.warehouse.write import Finding, Written
 
+SOURCE = "observations"
 # A station's exposure is learnt from the year before.
-HISTORY = timedelta(days=365)
+HISTORY = EXPOSURE_MEMORY_HOURS * HOUR
 BATCH_ROWS = 2_000_000
-QUANTITIES = {
-    "wind": ["speed_ms", "direction_deg"],
-    "gust": ["gust_ms"],
-    "temperature": ["temperature_c"],
-    "pressure": ["pressure_hpa"],
-}
+TEN_MINUTE_RANK = min(WIND.ranks.values())
 FILES_READABLE = Check(
     "files_readable", "A broken file is skipped, and tried again in the next run.", "", blocking=False
 )
 
 
-def refresh_observations(home: Home, since: datetime | None = None) -> Written:
-    """Load from a year before the home's start, or from `since` if that is earlier."""
+def refresh_observations(home: Home, since: datetime | None = None, *, renew: bool = False) -> Written:
+    """Load from a year before the home's start, or from `since` if that is earlier.
+
+    `renew` also reads the files that format version 1 loaded, which kept withdrawn values.
+    """
     needed = home.settings.start.replace(day=1, hour=0) - HISTORY
-    station_ids = query(home, "SELECT station_id FROM stations")["station_id"].to_list()
+    station_ids = query(home, "SELECT DISTINCT station_id FROM station_periods")["station_id"].to_list()
     if own_file := home.settings.sources.observations:
-        return _from_own_file(home, own_file, station_ids)
-    return _from_dwd(home, station_ids, min(needed, since or needed))
+        return _from_own_file(home, own_file, station_ids, renew)
+    with open_dwd(home) as dwd:
+        return _from_dwd(home, dwd, station_ids, min(needed, since or needed), renew)
 
 
-def _from_own_file(home: Home, setting: str, station_ids: list[str]) -> Written:
+def _from_own_file(home: Home, setting: str, station_ids: list[str], renew: bool) -> Written:
+    """The file is all there is for the hours that it spans. Hours outside them stay."""
     file = home.path(setting)
-    entry = entry_of(setting, file)
-    if read_ledger(home, "observations").get(setting) == entry:
+    entry, known = entry_of(setting, file), read_ledger(home, SOURCE).get(setting)
+    if known == entry and not (renew and known.covers is None):
         return Written()
-    rows = read_observations(file)
+    measured = read_observations(file)
+    rows = measured.rows
     unknown = sorted(set(rows["station_id"].unique()) - set(station_ids))
     if unknown:
         problem = (
@@ -57,88 +61,115 @@ def _from_own_file(home: Home, setting: str, station_ids: list[str]) -> Written:
         if len(unknown) == rows["station_id"].n_unique():
             raise InputError(problem)
         log.warning("%s Until then they are not used.", problem)
-    return _store(home, [rows.with_columns(rank=1)], [entry], whole=True)
+    stored = query(home, "SELECT DISTINCT station_id FROM observations")["station_id"].to_list()
+    offer = Offer(rows, rows.columns, stored, measured.covers, range(2))
+    _store(home, [offer], [_covering(entry, measured)], [])
+    return Written({OBSERVATIONS.name: len(rows)})
 
 
-def _from_dwd(home: Home, station_ids: list[str], since: datetime) -> Written:
-    ledger = read_ledger(home, "observations")
-    written, frames, entries, problems = Written(), [], [], []
-    with open_dwd(home) as dwd:
-        offered = dwd.files(station_ids, since)
-        due = [file for file in offered if not _is_loaded(file, ledger.get(file.path), since)]
-        for file in track(due, "DWD files"):
-            known = ledger.get(file.path)
-            first = min(since, known.loaded_from or since) if known else since
-            entry = Entry(file.path, file.size_bytes, file.modified, first)
-            try:
-                rows = dwd.read(file, first)
-                frames.append(rows.with_columns(station_id=pl.lit(file.station_id), rank=file.rank))
-            except SourceError as error:
-                problems.append(str(error))
-                entry = replace(entry, problem=str(error))
-            if entry != known:
-                entries.append(entry)
-            if sum(map(len, frames)) >= BATCH_ROWS:
-                written.add(_store(home, frames, entries))
-                frames, entries = [], []
-    if entries:
-        written.add(_store(home, frames, entries))
-    if problems and len(problems) == len(offered):
-        raise SourceError(f"None of DWD's {len(problems)} files could be read. The first: {problems[0]}")
-    if problems:
-        written.findings.append(Finding(OBSERVATIONS.name, FILES_READABLE, len(problems), problems[0]))
+def _from_dwd(home: Home, dwd: Dwd, station_ids: list[str], since: datetime, renew: bool) -> Written:
+    offered, ledger = dwd.files(station_ids, since), read_ledger(home, SOURCE)
+    due = [file for file in offered if not _is_loaded(file, ledger.get(file.path), since, renew)]
+    written = Written()
+    problems: dict[str, str] = {}
+    while due:
+        written.add(_load(home, dwd, due, offered, since, problems))
+        # Hourly files may fill in what the 10-minute ones have withdrawn.
+        ledger = read_ledger(home, SOURCE)
+        due = [file for file in offered if ledger[file.path].size_bytes is None and file.path not in problems]
+    first = next(iter(problems.values()), None)
+    if first and len(problems) == len(offered):
+        raise SourceError(f"None of DWD's {len(problems)} files could be read. The first: {first}")
+    if first:
+        written.findings.append(Finding(OBSERVATIONS.name, FILES_READABLE, len(problems), first))
     return written
 
 
-def _is_loaded(file: DwdFile, entry: Entry | None, since: datetime) -> bool:
+def _is_loaded(file: DwdFile, entry: Entry | None, since: datetime, renew: bool) -> bool:
     if entry is None or entry.problem or entry.loaded_from is None or entry.loaded_from > since:
         return False
-    return file.same_as(entry.size_bytes or 0, entry.modified or datetime.min)
+    return file.same_as(entry.size_bytes or 0, entry.modified or datetime.min) and not (
+        renew and entry.covers is None
+    )
 
 
-def _store(home: Home, frames: list[pl.DataFrame], entries: list[Entry], *, whole: bool = False) -> Written:
-    """Rows and ledger commit together, so a killed run neither loses nor skips a file.
+def _load(
+    home: Home,
+    dwd: Dwd,
+    due: list[DwdFile],
+    offered: list[DwdFile],
+    since: datetime,
+    problems: dict[str, str],
+) -> Written:
+    """Read and store the due files in batches. What is wrong with the broken ones goes to `problems`."""
+    ledger, rows = read_ledger(home, SOURCE), 0
+    by_station: dict[str, list[DwdFile]] = {}
+    for file in offered:
+        by_station.setdefault(file.station_id, []).append(file)
+    offers: list[Offer] = []
+    entries: list[Entry] = []
+    # The better file comes first, so that its hours are known when the others are read.
+    for file in track(due[::-1], "DWD files"):
+        known = ledger.get(file.path, Entry(file.path))
+        first = min(since, known.loaded_from or since)
+        entry = replace(
+            known, size_bytes=file.size_bytes, modified=file.modified, loaded_from=first, problem=None
+        )
+        try:
+            measured = dwd.read(file, first)
+        except SourceError as error:
+            problems[file.path] = str(error)
+            entries += [] if (entry := replace(entry, problem=str(error))) == known else [entry]
+            continue
+        ledger[file.path] = _covering(entry, measured)
+        entries.append(ledger[file.path])
+        better = [other for other in by_station[file.station_id] if _outranks(other, file)]
+        offers.append(
+            _offer(file, measured, [ledger[other.path] for other in better if other.path in ledger])
+        )
+        rows += len(measured.rows)
+        if sum(len(offer.rows) for offer in offers) >= BATCH_ROWS:
+            _store(home, offers, entries, offered)
+            offers, entries = [], []
+    if entries:
+        _store(home, offers, entries, offered)
+    return Written({OBSERVATIONS.name: rows})
 
-    A `whole` file is all there is for the hours that it spans, so rows deleted from it go here too.
-    """
-    frames = [frame for frame in frames if len(frame)]
+
+def _outranks(file: DwdFile, other: DwdFile) -> bool:
+    return file.product == other.product and file.rank > other.rank
+
+
+def _offer(file: DwdFile, measured: Measured, better: list[Entry]) -> Offer:
+    """Without the hours that a better file of the product covers: a gap there is a withdrawn value."""
+    rows = measured.rows.with_columns(station_id=pl.lit(file.station_id))
+    for covers in filter(None, (entry.covers for entry in better)):
+        rows = rows.filter(~pl.col("hour").is_between(covers.start, covers.end, closed="left"))
+    ranks = range(min(file.product.ranks.values()), file.rank + 1)
+    return Offer(rows, list(file.product.columns.values()), [file.station_id], measured.covers, ranks)
+
+
+def _covering(entry: Entry, measured: Measured) -> Entry:
+    covers = measured.covers or Window(datetime.min, datetime.min)
+    return replace(entry, covers_from=covers.start, covers_until=covers.end)
+
+
+def _store(home: Home, offers: list[Offer], entries: list[Entry], offered: list[DwdFile]) -> None:
+    """Rows and ledger commit together, so a killed run neither loses nor skips a file."""
     with writing(home) as connection:
-        record(connection, "observations", entries)
-        if frames:
-            spans = pl.concat(frame["hour"] for frame in frames)
-            window = Window(spans.min(), spans.max() + HOUR)  # type: ignore[arg-type, operator]
-            for quantity, columns in QUANTITIES.items():
-                offers = [f.select("hour", "station_id", "rank", *columns) for f in frames if columns[0] in f]
-                if offers:
-                    _upsert(connection, quantity, pl.concat(offers, how="vertical_relaxed"), window)
-            if whole:
-                connection.execute(
-                    f"DELETE FROM observations WHERE {OBSERVATIONS.rows_in(window)} AND NOT EXISTS ("
-                    "FROM offer WHERE offer.hour = observations.hour"
-                    " AND offer.station_id = observations.station_id)"
-                )
-            check_rows(connection, OBSERVATIONS, window)
-            found = hour_log.content(connection, OBSERVATIONS, window).filter(pl.col("row_count") > 0)
-            hour_log.record(connection, OBSERVATIONS.name, window, found)
-    return Written({OBSERVATIONS.name: sum(map(len, frames))})
-
-
-def _upsert(connection: Connection, quantity: str, offers: pl.DataFrame, window: Window) -> None:
-    """A file overwrites what files of its own or a lower rank gave."""
-    columns, rank = QUANTITIES[quantity], f"{quantity}_rank"
-    best = offers.sort("hour", "station_id", "rank", maintain_order=True)
-    best = best.unique(["hour", "station_id"], keep="last", maintain_order=True)
-    connection.register("offer", best.rename({"rank": rank}).cast(dict.fromkeys(columns, pl.Float32)))
-    changed = " OR ".join(f"observations.{name} IS DISTINCT FROM offer.{name}" for name in [*columns, rank])
-    connection.execute(f"""
-        UPDATE observations SET {", ".join(f"{name} = offer.{name}" for name in [*columns, rank])}
-        FROM offer
-        WHERE observations.hour = offer.hour AND observations.station_id = offer.station_id
-            AND offer.{rank} >= coalesce(observations.{rank}, 0) AND ({changed})
-    """)
-    connection.execute(f"""
-        INSERT INTO observations BY NAME
-        SELECT * FROM offer
-        ANTI JOIN (FROM observations WHERE {OBSERVATIONS.rows_in(window)}) USING (hour, station_id)
-        ORDER BY hour, station_id
-    """)
+        record(connection, SOURCE, entries)
+        withdrawn = merge(connection, offers)
+        ten_minute = {
+            station for offer in offers if offer.ranks[0] >= TEN_MINUTE_RANK for station in offer.stations
+        }
+        again = [
+            file.path
+            for file in offered
+            if file.product.is_hourly and file.station_id in withdrawn and file.station_id in ten_minute
+        ]
+        connection.execute(
+            "UPDATE source_files SET size_bytes = NULL WHERE source = ? AND path IN ?", [SOURCE, ["", *again]]
+        )
+    if withdrawn:
+        count = sum(withdrawn.values())
+        log.info("%s values were withdrawn by their source, such as at %s.", f"{count:,}", min(withdrawn))

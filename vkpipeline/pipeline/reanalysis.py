@@ -14,7 +14,7 @@ from vkpipeline.pipeline.step import Plan, Task
 from vkpipeline.progress import log
 from vkpipeline.sources.reanalysis.area import Area
 from vkpipeline.sources.reanalysis.credentials import NO_KEY, find_credentials
-from vkpipeline.sources.reanalysis.downloads import DELAY, Downloads, months_of
+from vkpipeline.sources.reanalysis.downloads import DELAY, Downloads, months_of, next_month
 from vkpipeline.sources.reanalysis.formats import files_in
 from vkpipeline.times import HOUR, Window, utc_now
 from vkpipeline.warehouse.build import query
@@ -57,7 +57,8 @@ def _from_cds(
     home: Home, turbines: pl.DataFrame, window: Window, drives: bool, wait_s: float | None
 ) -> Written:
     area = Area.around(turbines["latitude"].to_numpy(), turbines["longitude"].to_numpy())
-    downloads, problem = Downloads(home.cache / "era5", area, utc_now()), None
+    stored = _stored_months(home)
+    downloads, problem = Downloads(home.cache / "era5", area, utc_now(), stored), None
     try:
         if downloads.due(window):
             _fetch(downloads, window, drives, wait_s)
@@ -65,14 +66,23 @@ def _from_cds(
         problem = error
     cached = downloads.files()
     files = {str(file.relative_to(home.root)): file for file in cached.values()}
-    written = load_files(home, files, str(downloads.folder), turbines) if files else Written()
+    kept = [Window(month, next_month(month)) for month in stored - cached.keys()]
+    written = load_files(home, files, str(downloads.folder), turbines, kept) if files else Written()
     if problem:
         # The newest month may simply not be out yet.
         settled = months_of(Window(window.start, min(window.end, downloads.now - 2 * DELAY)))
-        if drives and not (cached and cached.keys() >= set(settled)):
+        held = stored | cached.keys()
+        if drives and not (held and held >= set(settled)):
             raise problem
         written.findings.append(Finding(REANALYSIS.name, CDS_ANSWERS, 1, str(problem).rstrip(".")))
     return written
+
+
+def _stored_months(home: Home) -> frozenset[datetime]:
+    months = (
+        "SELECT DISTINCT date_trunc('month', hour)::TIMESTAMP FROM hour_log WHERE table_name = 'reanalysis'"
+    )
+    return frozenset(query(home, months).to_series())
 
 
 def _fetch(downloads: Downloads, window: Window, drives: bool, wait_s: float | None) -> None:

@@ -1,5 +1,7 @@
 """Load reanalysis files into `reanalysis_nodes` and `reanalysis`, against the ledger."""
 
+from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +19,7 @@ from vkpipeline.times import HOUR, Window, windows_of
 from vkpipeline.warehouse import hour_log, write
 from vkpipeline.warehouse.build import touching, writing
 from vkpipeline.warehouse.connection import Connection
-from vkpipeline.warehouse.layout import fingerprint
+from vkpipeline.warehouse.methods import fingerprint
 from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_NODES
 from vkpipeline.warehouse.write import Written
 
@@ -25,10 +27,19 @@ SOURCE = "reanalysis"
 CHUNK_ROWS = 1_000_000
 
 
-def load_files(home: Home, files: dict[str, Path], name: str, turbines: pl.DataFrame) -> Written:
-    """Make the tables mirror `files`, which are keyed by their names in the ledger."""
+def load_files(
+    home: Home,
+    files: dict[str, Path],
+    name: str,
+    turbines: pl.DataFrame,
+    kept: Sequence[Window] | None = None,
+) -> Written:
+    """Make the tables mirror `files`, which are keyed by their names in the ledger.
+
+    Files in a cache come with the windows that are `kept`: stored hours whose file the cache has lost.
+    """
     entries = {key: entry_of(key, file) for key, file in files.items()}
-    loaded = read_ledger(home, SOURCE)
+    loaded = {key: entry for key, entry in read_ledger(home, SOURCE).items() if kept is None or key in files}
     fleet_id = fingerprint({"places": sorted(turbines.select("latitude", "longitude").rows())})
     with touching(home) as connection:
         same_fleet = fleet_id in hour_log.logged(connection, REANALYSIS_NODES.name)["method_id"].to_list()
@@ -42,14 +53,15 @@ def load_files(home: Home, files: dict[str, Path], name: str, turbines: pl.DataF
         due = {
             entry: _reach(delivery, files[key]) for key, entry in entries.items() if loaded.get(key) != entry
         }
-        return _store_hours(home, delivery, keys, due, name)
+        return _store_hours(home, delivery, keys, due, name, kept or ())
 
 
 def _reach(delivery: Delivery, file: Path) -> Window | None:
     """The hours that a file has a say in; they include its neighbours' edges."""
-    if not delivery.by_file[file]:
-        return None
-    span = span_of(delivery.by_file[file])
+    return _with_edges(span_of(delivery.by_file[file])) if delivery.by_file[file] else None
+
+
+def _with_edges(span: Window) -> Window:
     return Window(span.start - REACH_HOURS * HOUR, span.end + (REACH_HOURS - 1) * HOUR)
 
 
@@ -62,24 +74,30 @@ def _store_nodes(home: Home, keys: np.ndarray, fleet_id: str, start_over: bool) 
         connection.execute("DELETE FROM reanalysis_nodes")
         write.insert(connection, REANALYSIS_NODES.name, nodes)
         after = hour_log.content(connection, REANALYSIS_NODES, None)
-        hour_log.record(connection, REANALYSIS_NODES.name, None, hour_log.entries(after, None, fleet_id))
+        hour_log.record(
+            connection, REANALYSIS_NODES.name, None, after.with_columns(method_id=pl.lit(fleet_id))
+        )
         if start_over := start_over or not after.equals(before):
             connection.execute("DELETE FROM source_files WHERE source = ?", [SOURCE])
-            connection.execute("DELETE FROM reanalysis")
-            connection.execute("DELETE FROM hour_log WHERE table_name = 'reanalysis'")
     return start_over
 
 
 def _store_hours(
-    home: Home, delivery: Delivery, keys: np.ndarray, due: dict[Entry, Window | None], name: str
+    home: Home,
+    delivery: Delivery,
+    keys: np.ndarray,
+    due: dict[Entry, Window | None],
+    name: str,
+    kept: Sequence[Window],
 ) -> Written:
     """A file enters the ledger with its last chunk, so a killed run goes on with the files that are left."""
     with touching(home) as connection:
         stored = set(hour_log.logged(connection, REANALYSIS.name)["hour"])
     spans = {span_of(variables) for variables in delivery.by_file.values() if variables}
-    covered = {hour for span in spans for hour in span.hours()}
+    covered = _hours_of(list(spans))
     # Hours that a shortened file has left behind are computed too, which empties them.
-    hours = {hour for window in due.values() if window for hour in window.hours()} | (stored - covered)
+    hours = _hours_of([*filter(None, due.values())]) | (stored - covered)
+    hours -= stored & _hours_of([*map(_with_edges, kept)])
     size = max(24, CHUNK_ROWS // len(keys))
     chunks = [chunk for window in windows_of(hours) for chunk in window.split(size)]
     written, waiting = Written(), dict(due)
@@ -99,9 +117,12 @@ def _store_hours(
     return written
 
 
+def _hours_of(windows: list[Window]) -> set[datetime]:
+    return {hour for window in windows for hour in window.hours()}
+
+
 def _replace_hours(connection: Connection, rows: pl.DataFrame, window: Window) -> None:
     connection.execute(f"DELETE FROM reanalysis WHERE {REANALYSIS.rows_in(window)}")
     write.insert(connection, REANALYSIS.name, rows)
-    write.check_rows(connection, REANALYSIS, window)
-    found = hour_log.content(connection, REANALYSIS, window).filter(pl.col("row_count") > 0)
-    hour_log.record(connection, REANALYSIS.name, window, found)
+    write.check_rows(connection, REANALYSIS, [window])
+    hour_log.record_content(connection, REANALYSIS, window)

@@ -1,45 +1,81 @@
-"""Drop the old hours of a table that grows fast and can be computed again."""
+"""Drop the old hours of a table that grows fast, except those that someone has just asked for."""
 
 import time
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
 
+import polars as pl
+
+from vkpipeline.atomic import write_text
 from vkpipeline.home import Home
-from vkpipeline.times import HOUR
+from vkpipeline.times import HOUR, Window, windows_of
 from vkpipeline.warehouse import hour_log
 from vkpipeline.warehouse.build import Unchanged, touching, writing
-from vkpipeline.warehouse.schema import Table
-from vkpipeline.warehouse.write import prune
+from vkpipeline.warehouse.schema import Table, within
 
 RESPITE_S = 24 * 3600
+_ALL_TIME = Window(datetime(1800, 1, 1), datetime(9000, 1, 1))
 
 
-def spare(home: Home, table: Table) -> None:
-    """Someone asked for these hours, so the hourly cycle must not take them away at once."""
-    _stamp(home, table).touch()
+@dataclass(frozen=True)
+class Retention:
+    """Keeps so many hours up to the newest, and the rows of some turbines for good."""
 
+    table: Table
+    keep_hours: int
+    keep_turbines: Sequence[str] = ()
 
-def drop_old(home: Home, table: Table, keep_hours: int, keep: Mapping[str, list[str]] | None = None) -> None:
-    """Keep so many hours up to the newest stored one, and the rows that `keep` names, as in `prune`."""
-    stamp = _stamp(home, table)
-    if stamp.exists() and time.time() - stamp.stat().st_mtime < RESPITE_S:
-        return
-    with touching(home) as connection:
-        newest = hour_log.newest_hour(connection, table.name)
-    if newest is None:
-        return
-    oldest_kept = newest - (keep_hours - 1) * HOUR
-    with writing(home) as connection:
-        # With no method an hour is unfinished to a backfill, but the hourly cycle leaves it alone.
-        marked = connection.execute(
-            "UPDATE hour_log SET method_id = NULL"
-            " WHERE table_name = ? AND hour < ? AND method_id IS NOT NULL",
-            [table.name, oldest_kept],
+    def spare(self, home: Home, window: Window) -> None:
+        """Someone asked for these hours, so they stay for a day, whatever their age."""
+        name = f"{self.table.name}-{window.start:%Y%m%dT%H}-{window.end:%Y%m%dT%H}-backfilled"
+        write_text(home.build_file.with_name(name), f"{window.start.isoformat()} {window.end.isoformat()}")
+
+    def expired(self, home: Home, hours: Sequence[datetime]) -> list[datetime]:
+        """Those of the hours about to be written that would be dropped at once."""
+        with touching(home) as connection:
+            newest = max([*filter(None, [hour_log.newest_hour(connection, self.table.name)]), *hours])
+        spared = self._spared(home)
+        old = [hour for hour in hours if hour <= newest - self.keep_hours * HOUR]
+        return [hour for hour in old if not any(one.start <= hour < one.end for one in spared)]
+
+    def kept_rows(self, rows: pl.DataFrame, expired: Sequence[datetime]) -> pl.DataFrame:
+        hour = pl.col(str(self.table.time_column)).dt.truncate("1h") - self.table.offset_hours * HOUR
+        return rows.filter(
+            ~hour.is_in(expired) | pl.col("turbine_id").cast(pl.String).is_in(self.keep_turbines)
         )
-        if not marked.fetchall()[0][0]:
-            raise Unchanged
-    prune(home, table, oldest_kept, keep)
 
+    def drop_old(self, home: Home, expired: Sequence[datetime] = ()) -> None:
+        """Drop what has grown too old. `expired` hours count as such, though no newer one is stored yet."""
+        table, spared = self.table, self._spared(home)
+        with writing(home) as connection:
+            newest = hour_log.newest_hour(connection, table.name)
+            old = [Window(_ALL_TIME.start, newest - (self.keep_hours - 1) * HOUR)] if newest else []
+            gone = f"{within('hour', [*old, *windows_of(expired)])} AND NOT ({within('hour', spared)})"
+            # With no method an hour is unfinished to a backfill, but not missed by the hourly cycle.
+            marked = connection.execute(
+                "UPDATE hour_log SET method_id = NULL"
+                f" WHERE table_name = ? AND method_id IS NOT NULL AND {gone}",
+                [table.name],
+            )
+            if not marked.fetchall()[0][0]:
+                raise Unchanged
+            connection.execute(
+                f"DELETE FROM {table.name} WHERE {table.rows_in_any([*old, *windows_of(expired)])}"
+                f" AND NOT ({table.rows_in_any(spared)}) AND NOT list_contains(?::VARCHAR[], turbine_id)",
+                [list(self.keep_turbines)],
+            )
 
-def _stamp(home: Home, table: Table) -> Path:
-    return home.build_file.with_name(f"{table.name}-backfilled")
+    def _spared(self, home: Home) -> list[Window]:
+        windows = []
+        for stamp in home.build_file.parent.glob(f"{self.table.name}*-backfilled"):
+            # Another run may be clearing the same stamp.
+            with suppress(FileNotFoundError):
+                if time.time() - stamp.stat().st_mtime > RESPITE_S:
+                    stamp.unlink()
+                    continue
+                # Format version 1 left empty stamps, which spare everything.
+                times = [*map(datetime.fromisoformat, stamp.read_text().split())]
+                windows.append(Window(*times) if times else _ALL_TIME)
+        return windows

@@ -22,7 +22,9 @@ def open_dwd(home: Home) -> Dwd:
 def refresh_stations(home: Home) -> Written:
     own_file = home.settings.sources.stations
     periods = (
-        read_stations(home.path(own_file)).with_columns(valid_from=ALWAYS) if own_file else _from_dwd(home)
+        read_stations(home.path(own_file)).with_columns(valid_from=ALWAYS, closed=pl.lit(None, pl.Date))
+        if own_file
+        else _from_dwd(home)
     )
     periods = periods.sort("station_id", "valid_from").with_columns(
         pl.col("sensor_height_m")
@@ -32,6 +34,8 @@ def refresh_stations(home: Home) -> Written:
         .fill_null(REFERENCE_HEIGHT_M)
     )
     latest = periods.unique("station_id", keep="last", maintain_order=True)
+    # A station that closed earlier keeps its periods, as fits and training may reach back to it.
+    latest = latest.filter((pl.col("closed") > home.settings.start.date()).fill_null(True))
     return replace(
         home,
         {STATIONS: latest.select(STATIONS.columns), STATION_PERIODS: periods.select(STATION_PERIODS.columns)},
@@ -45,7 +49,10 @@ def _from_dwd(home: Home) -> pl.DataFrame:
             "Stations are chosen by the turbines, and there are none. Materialize `turbines` first."
         )
     stored = query(
-        home, "FROM station_periods JOIN (SELECT station_id, name FROM stations) USING (station_id)"
+        home,
+        "SELECT periods.*, name, if(stations.station_id IS NULL, ?::DATE, closed) AS closed"
+        " FROM station_periods AS periods LEFT JOIN stations USING (station_id)",
+        [home.settings.start],
     )
     with open_dwd(home) as dwd:
         listed = dwd.stations()
@@ -69,10 +76,17 @@ def _near(stations: pl.DataFrame, turbines: pl.DataFrame, margin_km: float) -> p
 
 
 def _periods(dwd: Dwd, station: dict, stored: pl.DataFrame) -> pl.DataFrame:
+    """An outage must not look like news, so the stored periods win over incomplete ones."""
+    known = stored.filter(pl.col("station_id") == station["station_id"])
     try:
         periods = dwd.periods(station["station_id"])
     except SourceError as error:
         log.warning("Station %s keeps its known position and height: %s", station["station_id"], error)
-        known = stored.filter(pl.col("station_id") == station["station_id"])
-        return known if len(known) else pl.DataFrame([station]).with_columns(valid_from=ALWAYS)
-    return periods.with_columns(station_id=pl.lit(station["station_id"]), name=pl.lit(station["name"]))
+        periods = known if len(known) else pl.DataFrame([station]).with_columns(valid_from=ALWAYS)
+    if len(known) and station["station_id"] in dwd.lacking_metadata:
+        periods = known
+    return periods.with_columns(
+        station_id=pl.lit(station["station_id"]),
+        name=pl.lit(station["name"]),
+        closed=pl.lit(station["closed"], pl.Date),
+    )

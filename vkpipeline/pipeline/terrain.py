@@ -24,7 +24,7 @@ from vkpipeline.terrain.sectors import Effect, Sector, solve_sector, wind_at_hei
 from vkpipeline.warehouse import hour_log
 from vkpipeline.warehouse.build import touching
 from vkpipeline.warehouse.connection import fetch
-from vkpipeline.warehouse.layout import fingerprint
+from vkpipeline.warehouse.methods import fingerprint
 from vkpipeline.warehouse.tables.terrain import LIDAR_HUB_WIND, TERRAIN_EFFECTS
 from vkpipeline.warehouse.write import Written, replace
 
@@ -38,7 +38,7 @@ def refresh_terrain(home: Home) -> Written:
         method = {
             "version": version("vkpipeline"),
             "terrain_sites": [site.model_dump() for site in sites],
-            "terrain_from": [files, hour_log.whole_hashes(connection, ["turbines"])],
+            "terrain_from": [files, fingerprint(sorted(fleet.rows()))],
         }
         if hour_log.logged(connection, TERRAIN_EFFECTS.name)["method_id"].to_list() == [fingerprint(method)]:
             return Written()

@@ -11,13 +11,13 @@ from vkpipeline.errors import InputError
 from vkpipeline.home import Home
 from vkpipeline.pipeline.generation import span_of
 from vkpipeline.pipeline.history import load_history
-from vkpipeline.pipeline.inputs import chain_method, load_chain
+from vkpipeline.pipeline.inputs import load_chain
 from vkpipeline.pipeline.validation_scores import power_scores, station_scores, summed
 from vkpipeline.pipeline.validation_series import compare
 from vkpipeline.progress import log
 from vkpipeline.times import Window
-from vkpipeline.warehouse.build import query
-from vkpipeline.warehouse.layout import fingerprint
+from vkpipeline.warehouse.build import query, touching
+from vkpipeline.warehouse.methods import chain_method, fingerprint, fitted_period
 from vkpipeline.warehouse.tables.validation import STATION_SCORES, VALIDATION_SCORES, VALIDATION_SERIES
 from vkpipeline.warehouse.write import Written, replace
 
@@ -48,9 +48,10 @@ def validate(home: Home, measured: pl.DataFrame) -> Validation:
     """Score all hours of `measured`, a result of `load_generation`. Loads the sources; stores no score."""
     span = span_of(measured)
     load_history(home, span.start, span.end)
-    chain, method = load_chain(home), chain_method(home)
-    fits = query(home, "SELECT DISTINCT fitted_from, fitted_until FROM calibration ORDER BY ALL")
-    fitted = [Window(*row) for row in fits.iter_rows()] if home.settings.method.calibration else []
+    chain = load_chain(home)
+    with touching(home) as connection:
+        method = chain_method(connection, home.settings)
+        fitted = [*filter(None, [fitted_period(connection, home.settings)])]
     pairs = compare(home, chain, measured)
     period = span_of(pairs)
     labels = {

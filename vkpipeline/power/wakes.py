@@ -73,7 +73,9 @@ def deficit_table(fleet: Fleet, standing: np.ndarray) -> np.ndarray:
     pairs = cKDTree(cartesian_km(fleet.latitude, fleet.longitude)).query_pairs(
         REACH_KM, output_type="ndarray"
     )
-    target, source = np.concatenate([pairs, pairs[:, ::-1]]).T
+    # The tree's own order depends on far-away turbines, and a sum of floats on its order.
+    both = np.concatenate([pairs, pairs[:, ::-1]])
+    target, source = both[np.lexsort(both.T)].T
     target, source = target[standing[source]], source[standing[source]]
     metres_per_degree = np.radians(1000 * EARTH_RADIUS_KM)
     north_m = (fleet.latitude[source] - fleet.latitude[target]) * metres_per_degree

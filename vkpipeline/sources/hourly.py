@@ -1,13 +1,29 @@
 """Averaging of sub-hourly weather to hours."""
 
 from datetime import timedelta
+from typing import NamedTuple
 
 import polars as pl
 
-from vkpipeline.times import HOUR
+from vkpipeline.times import HOUR, Window, floor_hour
 
 VALUE_COLUMNS = ("speed_ms", "direction_deg", "gust_ms", "temperature_c", "pressure_hpa")
 _UNITS = 1e10
+
+
+class Measured(NamedTuple):
+    """A file's hours with values, and all hours that it speaks for, the empty ones too."""
+
+    rows: pl.DataFrame
+    covers: Window | None
+
+
+def whole_hours(starts: pl.Series, ends: pl.Series) -> Window | None:
+    """The hours that lie wholly between the first and the last of some intervals."""
+    if starts.is_empty():
+        return None
+    first, last = starts.sort()[0], ends.sort()[-1]
+    return Window(floor_hour(first + HOUR - HOUR.resolution), floor_hour(last)) or None
 
 
 def to_hourly(frame: pl.DataFrame, step: timedelta) -> pl.DataFrame:

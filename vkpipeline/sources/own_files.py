@@ -9,7 +9,7 @@ from vkpipeline.errors import InputError
 from vkpipeline.files import Column, read_table
 from vkpipeline.files.checks import blank_outside, refuse_duplicates, refuse_rows, require_rows
 from vkpipeline.progress import log
-from vkpipeline.sources.hourly import VALUE_COLUMNS, to_hourly
+from vkpipeline.sources.hourly import VALUE_COLUMNS, Measured, to_hourly, whole_hours
 from vkpipeline.sources.plausibility import (
     ANY_HEIGHT,
     NEAR_GROUND,
@@ -87,7 +87,7 @@ def read_stations(path: Path | str) -> pl.DataFrame:
     return blank_outside(path, rows, "sensor_height_m", (0.1, 500)).drop("line")
 
 
-def read_observations(path: Path | str) -> pl.DataFrame:
+def read_observations(path: Path | str) -> Measured:
     """`hour`, `station_id` and the weather columns, sorted. Rows less than an hour apart are averaged."""
     path = Path(path)
     rows = read_table(path, [_TIME, _STATION_ID, _SPEED, *_optional(*VALUE_COLUMNS[1:])])
@@ -105,7 +105,9 @@ def read_observations(path: Path | str) -> pl.DataFrame:
     hours = pl.concat(to_hourly(part, part["step"][0]) for part in rows.partition_by("step"))
     if not hours["speed_ms"].count():
         raise InputError(f"{path}: no hour has speed_ms for two thirds of its time. Give a longer record.")
-    return hours.unique(["hour", "station_id"], keep="first", maintain_order=True).sort("hour", "station_id")
+    hours = hours.unique(["hour", "station_id"], keep="first", maintain_order=True).sort("hour", "station_id")
+    starts = rows.select(pl.when(hourly).then(time.dt.truncate("1h")).otherwise(time)).to_series()
+    return Measured(hours, whole_hours(starts, starts + rows["step"]))
 
 
 def read_wind_series(path: Path | str) -> pl.DataFrame:

@@ -88,7 +88,8 @@ def _as_zip(path: Path) -> Iterator[Path]:
 
 def _hours(path: Path, station_id: str, product: Product) -> pl.DataFrame:
     with _as_zip(path) as packed:
-        return read_values(packed, DwdFile(path.name, 0, ALWAYS, timedelta(), station_id, 0, product), ALWAYS)
+        file = DwdFile(path.name, 0, ALWAYS, timedelta(), station_id, 0, product)
+        return read_values(packed, file, ALWAYS).rows
 
 
 def _gust_files(path: Path, station_id: str, product: Product) -> list[Path]:

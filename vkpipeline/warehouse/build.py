@@ -3,7 +3,7 @@
 import shutil
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import duckdb
@@ -14,8 +14,8 @@ from vkpipeline.atomic import replacing
 from vkpipeline.errors import VkpipelineError
 from vkpipeline.home import Home
 from vkpipeline.progress import log
-from vkpipeline.warehouse.connection import Connection, Parameters, connect, fetch, file_name, stored_layout
-from vkpipeline.warehouse.layout import create_tables, layout_fingerprint
+from vkpipeline.warehouse.connection import Connection, Parameters, connect, fetch, file_name
+from vkpipeline.warehouse.layout import upgrade
 from vkpipeline.warehouse.schema import quote_text
 
 LOCK_WAIT_S = 1800
@@ -76,8 +76,7 @@ def opened(home: Home) -> Iterator[Connection]:
             shutil.copyfile(home.published, scratch)
     try:
         with _attached(home.build_file) as connection:
-            if stored_layout(connection, home.build_file) != layout_fingerprint(home):
-                create_tables(connection, home)
+            upgrade(connection, home, home.build_file)
             yield connection
     except (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException) as error:
         raise VkpipelineError(
@@ -88,9 +87,17 @@ def opened(home: Home) -> Iterator[Connection]:
 
 @contextmanager
 def touching(home: Home) -> Iterator[Connection]:
-    """A connection for reading. Keep the block short, and do not nest it: it holds the lock."""
+    """A connection for reading. Keep the block short, as it holds the lock. Blocks inside it share both."""
+    held = vars(_engines).setdefault("held", {})
+    if home.build_file in held:
+        yield held[home.build_file]
+        return
     with locked(home), opened(home) as connection:
-        yield connection
+        held[home.build_file] = connection
+        try:
+            yield connection
+        finally:
+            del held[home.build_file]
 
 
 class Unchanged(Exception):
@@ -107,6 +114,11 @@ def writing(home: Home) -> Iterator[Connection]:
         except Unchanged:
             connection.rollback()
             return
+        except Exception:
+            # After a fatal error there is nothing left to roll back.
+            with suppress(duckdb.Error):
+                connection.rollback()
+            raise
         connection.execute("UPDATE warehouse_info SET revision = revision + 1")
         connection.commit()
 

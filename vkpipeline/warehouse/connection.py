@@ -11,7 +11,7 @@ from vkpipeline.errors import InputError, VkpipelineError
 if TYPE_CHECKING:
     import polars as pl
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Connection = duckdb.DuckDBPyConnection
 Parameters = list[Any] | dict[str, Any] | None
@@ -41,7 +41,9 @@ def fetch(connection: Connection, sql: str, parameters: Parameters = None) -> "p
 def stored_layout(connection: Connection, path: Path) -> str | None:
     """The fingerprint of the file's tables, or None for a new file. Refuses a newer format."""
     try:
-        (version,) = connection.execute("SELECT format_version FROM warehouse_info").fetchall()[0]
+        # A newer format need not have a layout.
+        found = connection.execute("SELECT COLUMNS('^(format_version|layout)$') FROM warehouse_info")
+        version, *layout = found.fetchall()[0]
     except duckdb.CatalogException:
         return None
     if version > FORMAT_VERSION:
@@ -49,4 +51,4 @@ def stored_layout(connection: Connection, path: Path) -> str | None:
             f"{path} has format version {version}, and this vkpipeline reads up to {FORMAT_VERSION}. "
             "Upgrade vkpipeline; the file was left as it is."
         )
-    return connection.execute("SELECT layout FROM warehouse_info").fetchall()[0][0]
+    return layout[0]

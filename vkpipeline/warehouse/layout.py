@@ -1,13 +1,13 @@
 """Create the tables and models that this version defines."""
 
-import hashlib
-import json
 from functools import cache
-from typing import Any
+from pathlib import Path
 
 from vkpipeline.home import Home
-from vkpipeline.warehouse.connection import FORMAT_VERSION, Connection
+from vkpipeline.warehouse.connection import FORMAT_VERSION, Connection, connect, stored_layout
+from vkpipeline.warehouse.methods import fingerprint
 from vkpipeline.warehouse.models import all_models
+from vkpipeline.warehouse.period_log import PERIODS
 from vkpipeline.warehouse.tables import all_tables
 
 CREDITS = [
@@ -23,8 +23,11 @@ SYNTHETIC_CREDITS = [
 ]
 
 
-def fingerprint(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:12]
+# One value of each type that is hashed.
+HASH_PROBE = (
+    "SELECT hash(hash('a short text', 'a text too long to be inlined', 1.5::FLOAT, 1.5::DOUBLE, true, NULL,"
+    " 7::TINYINT, 7, 7::BIGINT, 7::HUGEINT, [1.5::DOUBLE], DATE '2020-01-01', TIMESTAMP '2020-01-01 01:00'))"
+)
 
 
 @cache
@@ -37,18 +40,41 @@ def layout_fingerprint(home: Home) -> str:
     return fingerprint([_statements(), home.settings.synthetic])
 
 
+def upgrade(connection: Connection, home: Home, path: Path) -> None:
+    """Bring a file that any release wrote, or a new one, to this one's tables and hashes."""
+    if stored_layout(connection, path) != layout_fingerprint(home):
+        create_tables(connection, home)
+    (stored,) = connection.execute("SELECT hashing FROM warehouse_info").fetchall()[0]
+    if stored != (hashing := hashing_fingerprint()):
+        from vkpipeline.warehouse.rebase import rebase_logs
+
+        connection.begin()
+        rebase_logs(connection, home.settings.sources.weather, from_version_1=stored is None)
+        connection.execute("UPDATE warehouse_info SET hashing = ?, revision = revision + 1", [hashing])
+        connection.commit()
+
+
+@cache
+def hashing_fingerprint() -> str:
+    """Changes with DuckDB's `hash`, and with what is hashed."""
+    with connect(":memory:", read_only=False) as connection:
+        probe = connection.execute(HASH_PROBE).fetchall()
+    return fingerprint([probe, [table.hash_sql for table in all_tables().values()], PERIODS])
+
+
 def create_tables(connection: Connection, home: Home) -> None:
-    """Add what is missing. Stored rows stay, but marts are emptied and then rebuilt by the next run."""
+    """Add what is missing. Stored rows stay, but marts are emptied, and rebuilt before the next publish."""
     synthetic = home.settings.synthetic
     connection.begin()
     for statement in _statements():
         connection.execute(statement)
     connection.execute("DELETE FROM hour_log WHERE table_name IN ?", [list(all_models())])
-    (revision,) = connection.execute("SELECT coalesce(max(revision), 0) FROM warehouse_info").fetchall()[0]
+    info = connection.execute("SELECT revision + 1, hashing, registry_seen FROM warehouse_info").fetchone()
     connection.execute("DELETE FROM warehouse_info; DELETE FROM credits")
     connection.execute(
-        "INSERT INTO warehouse_info VALUES (?, ?, ?, ?)",
-        [FORMAT_VERSION, revision + 1, layout_fingerprint(home), synthetic],
+        "INSERT INTO warehouse_info (format_version, layout, synthetic, revision, hashing, registry_seen)"
+        " VALUES (?, ?, ?, ?, ?, ?)",
+        [FORMAT_VERSION, layout_fingerprint(home), synthetic, *(info or (1, None, None))],
     )
     connection.executemany(
         "INSERT INTO credits VALUES (?, ?, ?)", SYNTHETIC_CREDITS if synthetic else CREDITS

@@ -9,9 +9,10 @@ from vkpipeline.times import HOUR, Window, windows_of
 from vkpipeline.warehouse import hour_log
 from vkpipeline.warehouse.build import Unchanged, writing
 from vkpipeline.warehouse.connection import Connection
-from vkpipeline.warehouse.layout import fingerprint
-from vkpipeline.warehouse.models import Model, render, stored_inputs
-from vkpipeline.warehouse.tables import all_tables
+from vkpipeline.warehouse.freshness import hour_states
+from vkpipeline.warehouse.lineage import Read
+from vkpipeline.warehouse.methods import fingerprint
+from vkpipeline.warehouse.models import Model, all_models, render, stored_inputs
 from vkpipeline.warehouse.write import CheckFailed, Written, run_check
 
 # Whole days, and few enough to group a large fleet in bounded memory.
@@ -19,18 +20,37 @@ PIECE_HOURS = 24 * 31
 
 
 def refresh_model(home: Home, model: Model) -> Written:
-    written = Written()
     with writing(home) as connection:
-        refresh = {"view": _nothing, "table": _rebuild, "incremental": _update}[model.materialized]
-        rows = refresh(connection, model)
-        written.rows[model.name] = rows or 0
-        written.findings = [f for test in model.tests if (f := run_check(connection, model.name, test))]
-        for finding in written.findings:
-            if finding.check.blocking:
-                raise CheckFailed(finding)
+        rows = _refresh(connection, model)
+        written = _tested(connection, model, rows)
         if rows is None:
             raise Unchanged
     return written
+
+
+def refresh_models(connection: Connection) -> bool:
+    """Bring all models up to date, inside the caller's transaction. True if any was behind."""
+    behind = False
+    for model in all_models().values():
+        if (rows := _refresh(connection, model)) is not None:
+            behind = True
+            _tested(connection, model, rows)
+    return behind
+
+
+def _refresh(connection: Connection, model: Model) -> int | None:
+    """The rows written, or None if the model was up to date."""
+    return {"view": _nothing, "table": _rebuild, "incremental": _update}[model.materialized](
+        connection, model
+    )
+
+
+def _tested(connection: Connection, model: Model, rows: int | None) -> Written:
+    findings = [found for test in model.tests if (found := run_check(connection, model.name, test))]
+    for finding in findings:
+        if finding.check.blocking:
+            raise CheckFailed(finding)
+    return Written({model.name: rows or 0}, findings)
 
 
 def _nothing(connection: Connection, model: Model) -> None:
@@ -38,7 +58,7 @@ def _nothing(connection: Connection, model: Model) -> None:
 
 
 def _rebuild(connection: Connection, model: Model) -> int | None:
-    basis = fingerprint(hour_log.whole_hashes(connection, stored_inputs(model)))
+    basis = fingerprint([hour_log.whole_hash(connection, name) for name in stored_inputs(model)])
     if hour_log.logged(connection, model.name)["method_id"].to_list() == [basis]:
         return None
     rows = _replace(connection, model, None)
@@ -47,22 +67,17 @@ def _rebuild(connection: Connection, model: Model) -> int | None:
 
 
 def _update(connection: Connection, model: Model) -> int | None:
-    inputs = stored_inputs(model)
-    hourly = [name for name in inputs if all_tables()[name].time_column]
-    # A change to a table without hours, such as the fleet, touches every hour.
-    basis = fingerprint(hour_log.whole_hashes(connection, [name for name in inputs if name not in hourly]))
-    due = hour_log.status(connection, model.name, hourly, None).filter(
-        pl.col("inputs_changed") | pl.col("method_id").ne_missing(basis)
-    )
-    if due.is_empty():
+    states = hour_states(connection, model.name, [*map(Read, stored_inputs(model))])
+    due = windows_of(states.filter("inputs_changed")["hour"], bridge_hours=24)
+    if not due:
         return None
     rows = 0
-    for changed in windows_of(due["hour"], bridge_hours=24):
+    for changed in due:
         for piece in _affected(model, changed).split(PIECE_HOURS):
             rows += _replace(connection, model, piece)
-        entries = hour_log.input_hashes(connection, hourly, changed)
-        entries = entries.with_columns(row_count=pl.lit(0), method_id=pl.lit(basis))
-        hour_log.record(connection, model.name, changed, entries)
+        entries = states.filter(pl.col("hour").is_between(changed.start, changed.end, closed="left"))
+        entries = entries.select("hour", input_hash="current_hash", row_count=0).drop_nulls()
+        hour_log.record(connection, model.name, [changed], entries)
     return rows
 
 

@@ -13,12 +13,17 @@ from vkpipeline.errors import VkpipelineError
 from vkpipeline.home import Home
 from vkpipeline.progress import log
 from vkpipeline.warehouse.build import locked, opened
+from vkpipeline.warehouse.connection import Connection
+from vkpipeline.warehouse.marts import refresh_models
+from vkpipeline.warehouse.methods import current_method_ids
 
 
 def publish(home: Home) -> Path | None:
-    """The new snapshot, or None if nothing changed since the last one."""
+    """The new snapshot, or None if nothing changed since the last one. Its marts are never behind."""
     with locked(home):
-        snapshot = _snapshot_due(home)
+        with opened(home) as connection:
+            _complete(connection, home)
+            snapshot = _snapshot_due(connection, home)
         if snapshot is None:
             return None
         previous = home.published.resolve()
@@ -37,14 +42,28 @@ def publish(home: Home) -> Path | None:
 
 
 def is_published(home: Home) -> bool:
-    with locked(home):
-        return _snapshot_due(home) is None
+    with locked(home), opened(home) as connection:
+        return _new_methods(connection, home) is None and _snapshot_due(connection, home) is None
 
 
-def _snapshot_due(home: Home) -> Path | None:
-    with opened(home) as connection:
-        connection.execute("CHECKPOINT")
-        (revision,) = connection.execute("SELECT revision FROM warehouse_info").fetchall()[0]
+def _complete(connection: Connection, home: Home) -> None:
+    connection.begin()
+    if methods := _new_methods(connection, home):
+        connection.execute("DELETE FROM current_methods")
+        connection.executemany("INSERT INTO current_methods VALUES (?, ?)", methods)
+    if refresh_models(connection) or methods:
+        connection.execute("UPDATE warehouse_info SET revision = revision + 1")
+    connection.commit()
+
+
+def _new_methods(connection: Connection, home: Home) -> list[tuple[str, str]] | None:
+    current = current_method_ids(connection, home.settings)
+    return None if current == sorted(connection.execute("FROM current_methods").fetchall()) else current
+
+
+def _snapshot_due(connection: Connection, home: Home) -> Path | None:
+    connection.execute("CHECKPOINT")
+    (revision,) = connection.execute("SELECT revision FROM warehouse_info").fetchall()[0]
     snapshot = home.snapshots / f"warehouse_{revision:08d}.duckdb"
     if not (snapshot.exists() and home.published.exists()):
         return snapshot

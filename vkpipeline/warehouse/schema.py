@@ -1,5 +1,6 @@
 """One description per table yields its DDL, comments, checks and reference page."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -32,7 +33,10 @@ class Check:
 
 @dataclass(frozen=True)
 class Table:
-    """`time_column` marks a table written by the hour; it holds the partition's time + `offset_hours`."""
+    """`time_column` marks a table written by the hour; it holds the partition's time + `offset_hours`.
+
+    The hours of a table that `is_record` are written once, and replaced only when the user forces it.
+    """
 
     name: str
     description: str
@@ -40,6 +44,7 @@ class Table:
     time_column: str | None = None
     offset_hours: int = 0
     extra_checks: tuple[Check, ...] = ()
+    is_record: bool = False
 
     @property
     def columns(self) -> list[str]:
@@ -57,13 +62,27 @@ class Table:
         sql = f"SELECT * FROM written WHERE {' OR '.join(outside)}"
         return (Check("ranges", "Values lie within their physical limits.", sql), *self.extra_checks)
 
+    @property
+    def partition_sql(self) -> str:
+        """The hourly partition that a row belongs to."""
+        return f"""date_trunc('hour', "{self.time_column}") - INTERVAL {self.offset_hours} HOUR"""
+
+    @property
+    def hash_sql(self) -> str:
+        """The aggregate that fingerprints rows, in any order."""
+        # A file's rank says nothing about the weather, so a promoted hour is no revised hour.
+        columns = ", ".join(f'"{name}"' for name in self.columns if not name.endswith("_rank"))
+        # `hash` only xors its last column in. Without the second round, like changes of rows could cancel.
+        return f"(sum(hash(hash({columns}))) % 18446744073709551616)::UBIGINT"
+
     def rows_in(self, window: Window | None) -> str:
         """The SQL condition for the rows that belong to a window of partitions."""
-        if window is None:
-            return "true"
+        return "true" if window is None else self.rows_in_any([window])
+
+    def rows_in_any(self, windows: Sequence[Window]) -> str:
+        """The same for several windows."""
         offset = timedelta(hours=self.offset_hours)
-        start, end = timestamp(window.start + offset), timestamp(window.end + offset)
-        return f'"{self.time_column}" >= {start} AND "{self.time_column}" < {end}'
+        return within(f'"{self.time_column}"', [Window(w.start + offset, w.end + offset) for w in windows])
 
     def ddl(self) -> list[str]:
         columns = ", ".join(f'"{f.name}" {f.type}{" NOT NULL" if f.required else ""}' for f in self.fields)
@@ -76,6 +95,18 @@ class Table:
 
 def timestamp(time: datetime) -> str:
     return f"TIMESTAMP '{time.isoformat(sep=' ')}'"
+
+
+def within(column: str, windows: Sequence[Window]) -> str:
+    """The SQL condition that a time lies in one of the windows."""
+    if not windows:
+        return "false"
+    # The outer bounds let DuckDB skip the row groups of other times.
+    outer = Window(min(window.start for window in windows), max(window.end for window in windows))
+    bounds, *each = (
+        f"{column} >= {timestamp(w.start)} AND {column} < {timestamp(w.end)}" for w in (outer, *windows)
+    )
+    return bounds if len(each) == 1 else f"{bounds} AND ({' OR '.join(each)})"
 
 
 def comments(kind: str, name: str, description: str, columns: dict[str, str]) -> list[str]:

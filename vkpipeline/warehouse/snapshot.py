@@ -8,6 +8,8 @@ from vkpipeline.atomic import replacing
 from vkpipeline.errors import InputError, VkpipelineError
 from vkpipeline.home import Home
 from vkpipeline.warehouse.connection import Connection, connect, stored_layout
+from vkpipeline.warehouse.layout import create_tables, layout_fingerprint
+from vkpipeline.warehouse.schema import quote_text
 
 
 def open_snapshot(home: Home) -> Connection:
@@ -39,4 +41,31 @@ def open_snapshot(home: Home) -> Connection:
     except VkpipelineError:
         connection.close()
         raise
+    return connection
+
+
+def open_with_current_tables(home: Home) -> Connection:
+    """The snapshot for this release's own queries. Tables and columns that it lacks are there, and empty.
+
+    An earlier release may have published it, or none may exist yet.
+    """
+    path = None
+    if home.published.exists():
+        connection = open_snapshot(home)
+        if stored_layout(connection, home.published) == layout_fingerprint(home):
+            return connection
+        with connection:
+            sql = "SELECT path FROM duckdb_databases() WHERE database_name = current_database()"
+            (path,) = connection.execute(sql).fetchall()[0]
+    connection = connect(":memory:", read_only=False)
+    create_tables(connection, home)
+    if path:
+        connection.execute(f"ATTACH {quote_text(path)} AS stored (READ_ONLY)")
+        connection.execute("DELETE FROM warehouse_info; DELETE FROM credits")
+        tables = "SELECT table_name FROM duckdb_tables() WHERE database_name = '{}'".format
+        for (name,) in connection.execute(f"{tables('memory')} INTERSECT {tables('stored')}").fetchall():
+            connection.execute(
+                f"ALTER TABLE {name} RENAME TO blank_{name}; CREATE VIEW {name} AS"
+                f" FROM blank_{name} UNION ALL BY NAME FROM stored.{name}"
+            )
     return connection

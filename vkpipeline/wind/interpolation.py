@@ -11,17 +11,23 @@ from vkpipeline.wind.weather import Wind, components, direction_from
 
 # Keeps the weight finite for a turbine at a station's very position.
 MIN_DISTANCE_KM = 0.01
-# Sites beyond these are never among the nearest that report.
+# Sites beyond these are looked at only in an hour in which none of these reports.
 MAX_CANDIDATES = 128
+
+Places = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
 class Weights:
-    """For each target, its sites from near to far, their weights, and how many reporting ones to use."""
+    """For each target, its sites from near to far, their weights, and how many reporting ones to use.
+
+    `source` holds the targets, the sites and the power, if only the nearest sites are listed.
+    """
 
     site: np.ndarray
     weight: np.ndarray
     neighbours: int
+    source: tuple[Places, Places, float] | None = None
 
     def without(self, owner: np.ndarray) -> "Weights":
         """Where the targets are the sites themselves: each does without the sites of its own owner."""
@@ -31,15 +37,14 @@ class Weights:
         return Weights(np.take_along_axis(self.site, order, axis=1), weight, self.neighbours)
 
 
-def idw_weights(
-    target: tuple[np.ndarray, np.ndarray], sites: tuple[np.ndarray, np.ndarray], power: float, neighbours: int
-) -> Weights:
+def idw_weights(target: Places, sites: Places, power: float, neighbours: int) -> Weights:
     """Weights 1 / distance^power between (latitude, longitude) pairs; `neighbours` 0 means all."""
     count = len(sites[0]) if neighbours == 0 else min(len(sites[0]), max(MAX_CANDIDATES, neighbours))
     distance_km, site = cKDTree(cartesian_km(*sites)).query(cartesian_km(*target), k=range(1, count + 1))
     distance_km = np.maximum(distance_km, MIN_DISTANCE_KM)
     weight = (distance_km / distance_km[:, :1]) ** -power
-    return Weights(site.astype(np.int32), weight.astype(np.float32), neighbours or count)
+    source = (target, sites, power) if count < len(sites[0]) else None
+    return Weights(site.astype(np.int32), weight.astype(np.float32), neighbours or count, source)
 
 
 class Field:
@@ -54,10 +59,20 @@ class Field:
 
     def at(self, weights: Weights, rows: slice) -> np.ndarray:
         """The weighted means at some targets: quantities x targets x hours, NaN where no site reports."""
-        site = weights.site[rows]
+        means = self._means(weights.site[rows], weights.weight[rows], weights.neighbours)
+        if weights.source and len(
+            bare := np.flatnonzero((np.isnan(means[0]) & (self.reporting > 0)).any(axis=1))
+        ):
+            (latitude, longitude), sites, power = weights.source
+            every = idw_weights((latitude[rows][bare], longitude[rows][bare]), sites, power, 0)
+            from_afar = self._means(every.site, every.weight, weights.neighbours)
+            means[:, bare] = np.where(np.isnan(means[:, bare]), from_afar, means[:, bare])
+        return means
+
+    def _means(self, site: np.ndarray, weight: np.ndarray, neighbours: int) -> np.ndarray:
         means = np.empty((len(self.values), len(site), self.known.shape[1]), np.float32)
-        wanted = np.minimum(self.reporting, weights.neighbours).astype(np.float32)
-        _weighted_means(site, weights.weight[rows], wanted, self.known, self.ever_known, self.values, means)
+        wanted = np.minimum(self.reporting, neighbours).astype(np.float32)
+        _weighted_means(site, weight, wanted, self.known, self.ever_known, self.values, means)
         return means
 
 

@@ -50,7 +50,7 @@ def calibrate(
     print(f"Fitted on {result.window}.\n\n{table_text(result.parameters)}")
     if len(result.scores):
         print(f"\nOn the fitted hours (`vkpipeline validate` scores others):\n\n{table_text(result.scores)}")
-    log.info("Stored. Hours that are computed already keep their values until you backfill them again.")
+    log.info("Stored. Computed hours keep their values until you run `vkpipeline backfill --outdated`.")
 
 
 COMMANDS = (calibrate,)

@@ -4,31 +4,52 @@ from typing import Annotated
 
 import typer
 
-from vkpipeline.cli.options import From, To
+from vkpipeline.errors import InputError
 from vkpipeline.home import Home
-from vkpipeline.times import Window
+from vkpipeline.times import Window, floor_hour, utc_now
 
 PANEL = "Set up and run"
 
 
 def backfill(
-    start: From,
-    end: To,
+    start: Annotated[
+        str | None,
+        typer.Option("--from", metavar="TIME", help="First hour, as 2024-03-01 or 2024-03-01T06:00 (UTC)."),
+    ] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="End, exclusive (UTC).")] = None,
     select: Annotated[
         list[str] | None,
         typer.Option(metavar="ASSET", help="Compute this asset and what it needs. Can be repeated."),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Also compute hours that are up to date.")] = False,
+    force: Annotated[
+        bool,
+        typer.Option("--force", help="Also compute hours that are up to date, and replace issued forecasts."),
+    ] = False,
+    outdated: Annotated[
+        bool,
+        typer.Option("--outdated", help="Redo only the stored hours on an older method. Needs no dates."),
+    ] = False,
 ) -> None:
     """Compute past hours through Dagster. Finished hours are skipped, so it resumes where it stopped.
 
     Without --select: the estimates and marts for all hours, and forecasts and minutes for the last day.
     """
-    home, window = Home.find(), Window.parse(start, end)
+    home = Home.find()
+    if outdated and force:
+        raise InputError("--outdated redoes some hours and --force all. Give one of them.")
+    if not (outdated or (start and end)):
+        raise InputError("Give --from and --to, or --outdated to redo the hours on an older method.")
+    window = Window.parse(start or home.settings.start.isoformat(), end or floor_hour(utc_now()).isoformat())
     from vkpipeline.orchestration.runner import runner_for
+    from vkpipeline.pipeline.gaps import Scope, stored_span
+    from vkpipeline.progress import log
 
+    scope = Scope.OUTDATED if outdated else Scope.FORCED if force else Scope.UNFINISHED
+    if outdated and not (window := window.overlap(stored_span(home))):
+        log.info("No hour of that time is stored, so none is on an older method.")
+        return
     with runner_for(home) as runner:
-        runner.backfill(window, select or (), force=force)
+        runner.backfill(window, select or (), scope)
 
 
 def run() -> None:

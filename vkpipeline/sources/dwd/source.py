@@ -1,7 +1,7 @@
 """The stations, files and values under one DWD base address or mirror folder."""
 
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Self
@@ -20,14 +20,24 @@ from vkpipeline.sources.dwd.products import (
     choose,
     parse_name,
 )
-from vkpipeline.sources.dwd.stations import Metadata, Position, periods_of, read_metadata, read_station_list
+from vkpipeline.sources.dwd.stations import (
+    Metadata,
+    Position,
+    Station,
+    periods_of,
+    read_metadata,
+    read_station_list,
+)
 from vkpipeline.sources.dwd.values import read_values
 from vkpipeline.sources.folder import Folder
+from vkpipeline.sources.hourly import Measured
 from vkpipeline.sources.http import shown_url
 
 DEFAULT_URL = "https://opendata.dwd.de/climate_environment/CDC/observations_germany/climate/"
 
 _WIND_PRODUCTS = (WIND, HOURLY_WIND)
+# Some stations deliver a month at a time, and some weeks late.
+_CLOSED_AFTER = timedelta(days=120)
 
 
 class Dwd:
@@ -36,6 +46,9 @@ class Dwd:
     def __init__(self, base: str, cache_dir: Path, timeout_s: float = 30) -> None:
         self._folder = Folder("DWD", str(base), cache_dir, timeout_s)
         self._indexes: dict[Product, dict[str, list[Listed]]] = {}
+        # The stations for which `periods` had to do without some of their metadata.
+        self.lacking_metadata: set[str] = set()
+        self._unlistable: set[str] = set()
 
     def __enter__(self) -> Self:
         return self
@@ -44,10 +57,13 @@ class Dwd:
         self._folder.close()
 
     def stations(self) -> pl.DataFrame:
-        """The listed wind stations that have a wind file, by `station_id`."""
-        rows = [(station, name, *position) for station, (name, position) in sorted(self._stations.items())]
+        """The listed stations that have a wind file, by `station_id`, with the day that each `closed`."""
+        rows = [(key, one.name, *one.position, one.last_day) for key, one in sorted(self._stations.items())]
         schema = {"station_id": pl.String, "name": pl.String, **dict.fromkeys(Position._fields, pl.Float64)}
-        return pl.DataFrame(rows, schema, orient="row")
+        last_day = pl.col("closed").str.to_date("%Y%m%d", strict=False)
+        # Judged by the list's own date, as a mirror may be years old.
+        closed = pl.when(last_day < last_day.max() - _CLOSED_AFTER).then(last_day + timedelta(days=1))
+        return pl.DataFrame(rows, {**schema, "closed": pl.String}, orient="row").with_columns(closed)
 
     def files(self, station_ids: Iterable[str], since: datetime) -> list[DwdFile]:
         """The files that can hold hours from `since` on, by station and rising rank."""
@@ -71,7 +87,7 @@ class Dwd:
             )
         return sorted(files, key=lambda file: (file.station_id, file.rank, file.path))
 
-    def read(self, file: DwdFile, since: datetime) -> pl.DataFrame:
+    def read(self, file: DwdFile, since: datetime) -> Measured:
         """`hour` (UTC, unique, from `since` on) and the file's values; impossible ones are null."""
         hours = self._folder.load(file, partial(read_values, file=file, since=since))
         if file.path.endswith("_hist.zip"):
@@ -87,23 +103,31 @@ class Dwd:
             raise SourceError(f"DWD: station {station_id} is not listed with wind data. Try again later.")
         hourly = self._listed(HOURLY_WIND, station_id)
         small = [path for path in self._metadata_paths if path.endswith(f"_{station_id}.zip")]
-        sources = self._metadata(small + [file.path for file in hourly if file.period == "recent"])
+        if f"{WIND.folder}/meta_data" in self._unlistable:
+            self.lacking_metadata.add(station_id)
+        sources = self._metadata(
+            station_id, small + [file.path for file in hourly if file.period == "recent"]
+        )
         # A historical zip takes megabytes, too much to download for a second opinion.
         if not (self._folder.is_remote and any(source.heights_m for source in sources)):
-            sources += self._metadata([file.path for file in hourly if file.period == "historical"])
-        return periods_of(sources, self._stations[station_id][1])
+            sources += self._metadata(
+                station_id, [file.path for file in hourly if file.period == "historical"]
+            )
+        return periods_of(sources, self._stations[station_id].position)
 
     @cached_property
-    def _stations(self) -> dict[str, tuple[str, Position]]:
-        listed: dict[str, tuple[str, Position]] = {}
+    def _stations(self) -> dict[str, Station]:
+        listed: dict[str, Station] = {}
         problems = []
         for path in self._station_lists():
             try:
-                listed = (
-                    self._folder.load(self._folder.entry(path), read_station_list, stale_ok=True) | listed
-                )
+                found = self._folder.load(self._folder.entry(path), read_station_list, stale_ok=True)
             except SourceError as error:
                 problems.append(str(error))
+                continue
+            for key, station in found.items():
+                first = listed.get(key, station)
+                listed[key] = first._replace(last_day=max(first.last_day, station.last_day))
         with_files = {station for product in _WIND_PRODUCTS for station in self._index(product)}
         if not with_files & listed.keys():
             raise (SourceError if self._folder.is_remote else InputError)(
@@ -149,17 +173,19 @@ class Dwd:
             return self._folder.paths(subfolder)
         except SourceError as error:
             log.warning("%s Going on without %s.", error, subfolder)
+            self._unlistable.add(subfolder)
             return []
 
     @cached_property
     def _metadata_paths(self) -> list[str]:
         return self._optional_paths(f"{WIND.folder}/meta_data")
 
-    def _metadata(self, paths: list[str]) -> list[Metadata]:
+    def _metadata(self, station_id: str, paths: list[str]) -> list[Metadata]:
         sources = []
         for path in paths:
             try:
                 sources.append(self._folder.load(self._folder.entry(path), read_metadata, stale_ok=True))
             except SourceError as error:
                 log.warning("%s Its sensor heights are skipped.", error)
+                self.lacking_metadata.add(station_id)
         return sources

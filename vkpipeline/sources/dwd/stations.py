@@ -19,13 +19,21 @@ T = TypeVar("T")
 ALWAYS = datetime(1800, 1, 1)
 _NAME_WIDTH = 41
 # The dashes under the header do not match the columns, whose widths have changed over the years.
-_LIST_ROW = re.compile(r"\s*(\d{1,5})\s+\d{8}\s+\d{8}\s+(-?[\d.]+)\s+(-?\d+\.\d+)\s+(-?\d+\.\d+)\s+(\S.*)")
+_LIST_ROW = re.compile(r"\s*(\d{1,5})\s+\d{8}\s+(\d{8})\s+(-?[\d.]+)\s+(-?\d+\.\d+)\s+(-?\d+\.\d+)\s+(\S.*)")
 
 
 class Position(NamedTuple):
     latitude: float
     longitude: float
     elevation_m: float | None
+
+
+class Station(NamedTuple):
+    """`last_day` is that of its record, as YYYYMMDD."""
+
+    name: str
+    position: Position
+    last_day: str
 
 
 @dataclass(frozen=True)
@@ -42,13 +50,14 @@ class Metadata:
     heights_m: list[Spell[float]]
 
 
-def read_station_list(path: Path) -> dict[str, tuple[str, Position]]:
-    """Name and present position by station id."""
+def read_station_list(path: Path) -> dict[str, Station]:
+    """The listed stations by id."""
     stations = {}
     for match in filter(None, map(_LIST_ROW.match, decode(path.read_bytes()).splitlines())):
-        station, elevation, latitude, longitude, rest = match.groups()
+        station, last_day, elevation, latitude, longitude, rest = match.groups()
         if position := _position(latitude, longitude, elevation):
-            stations[station.zfill(5)] = (re.split(r"\s{2,}", rest[:_NAME_WIDTH])[0].strip(), position)
+            name = re.split(r"\s{2,}", rest[:_NAME_WIDTH])[0].strip()
+            stations[station.zfill(5)] = Station(name, position, last_day)
     if not stations:
         raise BrokenFileError("it lists no station in DWD's format")
     return stations

@@ -9,8 +9,8 @@ import polars as pl
 from vkpipeline.sources.dwd.archive import days_of, members, metadata_rows, open_zip
 from vkpipeline.sources.dwd.products import DAY, TEN_MINUTES, DwdFile, Product
 from vkpipeline.sources.folder import BrokenFileError
-from vkpipeline.sources.hourly import to_hourly
-from vkpipeline.times import HOUR
+from vkpipeline.sources.hourly import Measured, to_hourly, whole_hours
+from vkpipeline.times import HOUR, Window
 
 # These also remove DWD's codes: -999 for missing, and directions 0 (calm) and 990 (variable).
 _POSSIBLE = {
@@ -23,7 +23,7 @@ _POSSIBLE = {
 _STATION, _STAMP = "STATIONS_ID", "MESS_DATUM"
 
 
-def read_values(path: Path, file: DwdFile, since: datetime) -> pl.DataFrame:
+def read_values(path: Path, file: DwdFile, since: datetime) -> Measured:
     """`hour` and the product's value columns, from `since` on, sorted, without empty hours."""
     product = file.product
     with open_zip(path) as archive:
@@ -41,15 +41,18 @@ def read_values(path: Path, file: DwdFile, since: datetime) -> pl.DataFrame:
     )
     if product.is_hourly:
         hours = rows.select((pl.col("time") - HOUR).alias("hour"), *names)
+        covers = whole_hours(hours["hour"], rows["time"])
     else:
         if file.path.endswith("_now.zip"):
             rows = rows.filter(pl.col("time") < (pl.col("time").max() + TEN_MINUTES).dt.truncate("1h"))
         # Stamps end their interval, yet DWD's own hourly means take HH:00 to HH:50. Doing the same
         # makes both products agree, and keeps every hour within one day's file.
         hours = to_hourly(rows, TEN_MINUTES)
+        covers = whole_hours(rows["time"], rows["time"] + TEN_MINUTES)
     if "direction_deg" in names:
         hours = hours.with_columns(pl.col("direction_deg") % 360)
-    return hours.filter(pl.col("hour") >= since, pl.any_horizontal(pl.col(names).is_not_null()))
+    hours = hours.filter(pl.col("hour") >= since, pl.any_horizontal(pl.col(names).is_not_null()))
+    return Measured(hours, covers and (Window(max(covers.start, since), covers.end) or None))
 
 
 def _read_texts(archive: ZipFile, product: Product) -> pl.DataFrame:

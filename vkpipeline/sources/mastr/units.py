@@ -39,6 +39,8 @@ UNIT_SCHEMA = pl.Schema(
     }
 )
 STATUSES = ("operating", "paused", "shut down", "planned")
+# The reasons for a rejection which say that a unit has made no power on land.
+NEVER_RAN = ("offshore", "planned")
 
 GERMANY_LATITUDE = (47.2, 55.1)
 GERMANY_LONGITUDE = (5.8, 15.1)

@@ -59,20 +59,24 @@ def months_of(window: Window) -> Iterator[datetime]:
     month = max(window.start.replace(day=1, hour=0), FIRST_MONTH)
     while month < window.end:
         yield month
-        month = _next(month)
+        month = next_month(month)
 
 
-def _next(month: datetime) -> datetime:
+def next_month(month: datetime) -> datetime:
     return (month + timedelta(days=32)).replace(day=1)
 
 
 @dataclass(frozen=True)
 class Downloads:
-    """The months in `folder` that cover `area`, as of `now`."""
+    """The months in `folder` that cover `area`, as of `now`.
+
+    `stored` are the months that the warehouse has. Where the cache lacks them, they are fetched last.
+    """
 
     folder: Path
     area: Area
     now: datetime
+    stored: frozenset[datetime] = frozenset()
 
     def files(self) -> dict[datetime, Path]:
         notes = sorted(self.folder.glob("[12][0-9][0-9][0-9]-[01][0-9].json"))
@@ -83,7 +87,9 @@ class Downloads:
         """Months that are missing, or that the CDS may have better by now."""
         wanted = set(months_of(Window(window.start, min(window.end, self.now - DELAY))))
         cached = {month for month in self.files() if month < window.end}
-        return [month for month in sorted(wanted | cached) if self._is_due(month)]
+        newest = max(self.stored, default=None)
+        due = [month for month in sorted(wanted | cached) if self._is_due(month)]
+        return sorted(due, key=lambda month: month in self.stored and month not in {*cached, newest})
 
     def fetch(self, credentials: Credentials, window: Window, wait_s: float | None) -> None:
         """Download what is due. After `wait_s` a queued job is left for the next call."""
@@ -125,7 +131,7 @@ class Downloads:
         return job
 
     def _request(self, month: datetime, area: Area) -> dict[str, Any]:
-        last_day = min(_next(month) - timedelta(days=1), self.now - DELAY).day
+        last_day = min(next_month(month) - timedelta(days=1), self.now - DELAY).day
         return {
             "product_type": ["reanalysis"],
             "variable": VARIABLES,
@@ -140,7 +146,7 @@ class Downloads:
 
     def _collect(self, cds: Cds, job: _Job) -> None:
         """A download replaces the cached month only once it has been read."""
-        file, month = self._file(job.month), Window(job.month, _next(job.month))
+        file, month = self._file(job.month), Window(job.month, next_month(job.month))
         with replacing(file) as scratch:
             cds.download(job.job_id, scratch)
             try:
@@ -162,7 +168,7 @@ class Downloads:
         age = self.now - note.asked_at
         if not note.complete:
             return age >= RETRY_INCOMPLETE
-        return note.provisional and self.now >= _next(month) + FINAL_AFTER and age >= RETRY_PROVISIONAL
+        return note.provisional and self.now >= next_month(month) + FINAL_AFTER and age >= RETRY_PROVISIONAL
 
     def _note(self, month: datetime) -> _Note | None:
         note = _read(self._file(month).with_suffix(".json"), _Note)

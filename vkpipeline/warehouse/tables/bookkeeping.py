@@ -10,6 +10,8 @@ WAREHOUSE_INFO = Table(
         Field("revision", "BIGINT", "Counts the writes; a snapshot is named after it.", required=True),
         Field("layout", "VARCHAR", "Fingerprint of the table definitions."),
         Field("synthetic", "BOOLEAN", "True if the data is made up, as in the demo."),
+        Field("hashing", "VARCHAR", "Fingerprint of the way that the hashes in the logs were made."),
+        Field("registry_seen", "DATE", "The last day on which the registry's export was looked at."),
     ),
 )
 
@@ -23,12 +25,32 @@ HOUR_LOG = Table(
         Field("content_hash", "UBIGINT", "Fingerprint of those rows."),
         Field("input_hash", "UBIGINT", "Fingerprint of the inputs when they were read."),
         Field("method_id", "VARCHAR", "The method and parameters used; see `methods`."),
+        Field("problem", "VARCHAR", "The check that the hour failed, which left it without rows."),
+    ),
+)
+
+PERIOD_LOG = Table(
+    "period_log",
+    "Fingerprints of what acts for a period, such as the fleet. A row holds until the next of its name.",
+    (
+        Field("name", "VARCHAR", "What the fingerprint is of.", required=True),
+        Field("valid_from", "TIMESTAMP", "Start of the period, UTC.", required=True),
+        Field("content_hash", "UBIGINT", "Fingerprint of the rows that act in the period.", required=True),
+    ),
+)
+
+CURRENT_METHODS = Table(
+    "current_methods",
+    "The method that each table would be computed with now; see `outdated_hours`.",
+    (
+        Field("table_name", "VARCHAR", "The table.", required=True),
+        Field("method_id", "VARCHAR", "Fingerprint of its parameters.", required=True),
     ),
 )
 
 METHODS = Table(
     "methods",
-    "Every set of method, parameters and fleet that was used. Join `hour_log` to trace an estimate.",
+    "Every method that was used, with its parameters. Join `hour_log` to trace an estimate.",
     (
         Field("method_id", "VARCHAR", "Fingerprint of the parameters.", required=True),
         Field("parameters", "JSON", "Settings, calibration and program version.", required=True),
@@ -45,6 +67,8 @@ SOURCE_FILES = Table(
         Field("modified", "TIMESTAMP", "Time of its last change when it was read, UTC."),
         Field("loaded_from", "TIMESTAMP", "Earlier hours in the file were not loaded, UTC."),
         Field("problem", "VARCHAR", "Why the last try failed; null if it worked."),
+        Field("covers_from", "TIMESTAMP", "First hour of weather that the file speaks for, UTC."),
+        Field("covers_until", "TIMESTAMP", "End of those hours, exclusive, UTC."),
     ),
 )
 
@@ -58,4 +82,4 @@ CREDITS = Table(
     ),
 )
 
-TABLES = (WAREHOUSE_INFO, HOUR_LOG, METHODS, SOURCE_FILES, CREDITS)
+TABLES = (WAREHOUSE_INFO, HOUR_LOG, PERIOD_LOG, METHODS, CURRENT_METHODS, SOURCE_FILES, CREDITS)

@@ -1,5 +1,6 @@
 """Wind and power at each turbine, by the hour."""
 
+from vkpipeline.sql_files import sql_beside
 from vkpipeline.warehouse.schema import DIRECTION, HOUR, TURBINE_ID, Check, Field, Table, speed
 
 
@@ -24,6 +25,14 @@ TURBINE_WIND = Table(
     "Estimated wind near the ground at each operating turbine.",
     (HOUR, TURBINE_ID, speed("Mean speed 10 m above ground"), DIRECTION),
     time_column="hour",
+    extra_checks=(
+        Check(
+            "whole_fleet",
+            "These hours cover only part of the operating turbines, as the weather has gaps.",
+            sql_beside(__file__, "whole_fleet"),
+            blocking=False,
+        ),
+    ),
 )
 
 HUB_WIND = Table(

@@ -31,6 +31,7 @@ STATION_EXPOSURE = Table(
         Field("sector_factors", "DOUBLE[]", "The same for wind from 0, 30, ... 330 degrees."),
         Field("representative", "BOOLEAN", "False for a summit, or a climate unlike its neighbours'."),
     ),
+    time_column="valid_from",
 )
 
 TABLES = (CALIBRATION, TURBINE_CALIBRATION, STATION_EXPOSURE)

@@ -25,6 +25,7 @@ TURBINES = Table(
         Field("rotor_imputed", "BOOLEAN", "True if the rotor diameter is a guess."),
         Field("curve_id", "VARCHAR", "Its curve in `power_curves`.", required=True),
         Field("curve_source", "VARCHAR", "own, windpowerlib or parametric.", required=True),
+        Field("left_registry", "DATE", "The day it was last seen, if the registry no longer lists it."),
     ),
     extra_checks=(
         Check(

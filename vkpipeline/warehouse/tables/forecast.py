@@ -7,7 +7,15 @@ ISSUED_AT = Field(
 )
 MODEL = Field("model", "VARCHAR", "default, bilstm, patchtst or persistence.", required=True)
 IN_TRAINING = Field(
-    "in_training", "BOOLEAN", "True if the model was trained on hours after the issue time.", required=True
+    "in_training",
+    "BOOLEAN",
+    "True if the model or the calibration behind it was fitted on hours after the issue time.",
+    required=True,
+)
+REPLAYED = Field(
+    "replayed",
+    "BOOLEAN",
+    "False if it was issued on time, true if it was computed later; null if stored in format version 1.",
 )
 
 
@@ -36,10 +44,12 @@ STATION_FORECAST = Table(
         speed("The speed stays below this in 90 % of cases", "p90_ms", required=False),
         speed("The last measured speed, which persistence would forecast", "persistence_ms", required=False),
         IN_TRAINING,
+        REPLAYED,
     ),
     time_column="issued_at",
     offset_hours=1,
     extra_checks=(_ordered("band_ordered", "p10_ms", "p90_ms"),),
+    is_record=True,
 )
 
 POWER_FORECAST = Table(
@@ -52,10 +62,12 @@ POWER_FORECAST = Table(
         _power("power_kw", "Forecast mean power", required=True),
         _power("p10_kw", "The estimate stays below this in 10 % of cases"),
         _power("p90_kw", "The estimate stays below this in 90 % of cases"),
+        REPLAYED,
     ),
     time_column="issued_at",
     offset_hours=1,
     extra_checks=(_ordered("band_ordered", "p10_kw", "p90_kw"),),
+    is_record=True,
 )
 
 REGION_FORECAST = Table(
@@ -70,10 +82,12 @@ REGION_FORECAST = Table(
         _power("p90_mw", "The estimate stays below this in 90 % of cases"),
         _power("capacity_mw", "Rated power of the turbines operating in that hour", required=True),
         IN_TRAINING,
+        REPLAYED,
     ),
     time_column="issued_at",
     offset_hours=1,
     extra_checks=(_ordered("region_band_ordered", "p10_mw", "p90_mw"),),
+    is_record=True,
 )
 
 FORECAST_MODELS = Table(

@@ -1,5 +1,6 @@
 """Stations and what they measured."""
 
+from vkpipeline.sql_files import sql_beside
 from vkpipeline.warehouse.schema import (
     DIRECTION,
     HOUR,
@@ -13,7 +14,13 @@ from vkpipeline.warehouse.schema import (
 )
 
 FEW_STATIONS = 3
+FAR_KM = 150
 STUCK_HOURS = 6
+# A speed is compared with the station's own in so many hours before.
+SPIKE_HOURS = 12
+SPIKE = Field(
+    "spike", "BOOLEAN", "True if the speed is far above the neighbours' and the station's own before."
+)
 STUCK = Field("stuck", "BOOLEAN", f"True if the speed has not changed for {STUCK_HOURS} hours.")
 
 _PLACE = (
@@ -28,13 +35,18 @@ PRESSURE = Field("pressure_hpa", "FLOAT", "Air pressure at the ground, hPa.", li
 
 STATIONS = Table(
     "stations",
-    "The stations in use, as they stand now.",
-    (STATION_ID, Field("name", "VARCHAR", "The station's name."), *_PLACE),
+    "The stations that were open at the home's start or later, as they last stood.",
+    (
+        STATION_ID,
+        Field("name", "VARCHAR", "The station's name."),
+        *_PLACE,
+        Field("closed", "DATE", "First day after its record ended; null while it is in use."),
+    ),
 )
 
 STATION_PERIODS = Table(
     "station_periods",
-    "Position and sensor height by date. A row holds until the station's next one.",
+    "Position and sensor height by date, of closed stations too. A row holds until the station's next one.",
     (STATION_ID, Field("valid_from", "TIMESTAMP", "Start of the period, UTC.", required=True), *_PLACE),
 )
 
@@ -60,7 +72,17 @@ OBSERVATIONS = Table(
 STATION_WIND = Table(
     "station_wind",
     "Wind as measured at each station. An hour without a measured speed has no row.",
-    (HOUR, STATION_ID, speed("Mean speed at the sensor"), DIRECTION, GUST, TEMPERATURE, PRESSURE, STUCK),
+    (
+        HOUR,
+        STATION_ID,
+        speed("Mean speed at the sensor"),
+        DIRECTION,
+        GUST,
+        TEMPERATURE,
+        PRESSURE,
+        STUCK,
+        SPIKE,
+    ),
     time_column="hour",
     extra_checks=(
         Check(
@@ -73,6 +95,18 @@ STATION_WIND = Table(
             "enough_stations",
             f"Too few stations (under {FEW_STATIONS}) make estimates rough. A larger margin_km may help.",
             f"SELECT hour, count(*) AS stations FROM written GROUP BY hour HAVING stations < {FEW_STATIONS}",
+            blocking=False,
+        ),
+        Check(
+            "stations_near",
+            f"Some turbines have no reporting station within {FAR_KM} km, so their wind comes from far away.",
+            sql_beside(__file__, "stations_near").format(far_km=FAR_KM),
+            blocking=False,
+        ),
+        Check(
+            "no_spikes",
+            "These speeds are flagged as spikes. Estimates leave them out unless screen_stations is off.",
+            "SELECT hour, station_id, speed_ms FROM written WHERE spike",
             blocking=False,
         ),
     ),

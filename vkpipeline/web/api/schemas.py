@@ -30,6 +30,7 @@ class Health(Labelled):
     age_hours: float | None = Field(description="Time since the end of newest_hour.")
     turbines: int = Field(description="Turbines that run or once ran.")
     stations_reporting: int = Field(description="Stations with a measurement in newest_hour.")
+    outdated_hours: int = Field(description="Stored hours that were computed with an older method.")
     credits: list[Credit] = Field(description="Whom to credit when you publish these figures.")
 
 

@@ -32,6 +32,7 @@ _STATIONS = f"""
         station_id, name, sensor_height_m, completeness, bias_ms, rmse_ms,
         station_id IN (SELECT station_id FROM station_wind WHERE hour = $hour) AS reporting
     FROM stations LEFT JOIN coverage USING (station_id) LEFT JOIN station_scores USING (station_id)
+    WHERE (closed <= $hour) IS NOT true
     ORDER BY completeness NULLS FIRST, station_id
 """
 

@@ -19,6 +19,7 @@ class Summary:
     newest_hour: datetime | None
     stations: int
     stations_reporting: int
+    outdated_hours: int
 
     @property
     def age_hours(self) -> float | None:
@@ -46,8 +47,9 @@ def summary(reader: Reader) -> Summary:
     (span,) = reader.rows("SELECT min(hour) AS first_hour, max(hour) AS newest_hour FROM region_power")
     (counts,) = reader.rows(
         "SELECT revision, coalesce(synthetic, false) AS synthetic,"
-        " (SELECT count(*) FROM stations) AS stations,"
-        " (SELECT count(*) FROM station_wind WHERE hour = ?) AS stations_reporting FROM warehouse_info",
+        " (SELECT count(*) FROM stations WHERE (closed <= $1) IS NOT true) AS stations,"
+        " (SELECT count(*) FROM outdated_hours) AS outdated_hours,"
+        " (SELECT count(*) FROM station_wind WHERE hour = $1) AS stations_reporting FROM warehouse_info",
         [span["newest_hour"]],
     )
     return Summary(**span, **counts)

@@ -9,9 +9,7 @@ import duckdb
 
 from vkpipeline.errors import VkpipelineError
 from vkpipeline.home import Home
-from vkpipeline.warehouse.connection import Connection, connect
-from vkpipeline.warehouse.layout import create_tables
-from vkpipeline.warehouse.snapshot import open_snapshot
+from vkpipeline.warehouse.snapshot import open_with_current_tables
 from vkpipeline.web.data.minutes import preload_minutes
 from vkpipeline.web.data.power import preload_power
 from vkpipeline.web.data.reader import Reader
@@ -84,20 +82,12 @@ class Store:
         stamp = self._published()
         if self._reader and stamp == self._stamp:
             if not self._open:
-                self._reader.connection = self._connect(stamp)
+                self._reader.connection = open_with_current_tables(self.home)
         else:
             self.release()
-            reader = Reader(self._connect(stamp))
+            reader = Reader(open_with_current_tables(self.home))
             if self._reader:
                 reader.inherit(self._reader)
             self._reader, self._stamp = reader, stamp
         self._open = True
         return self._reader
-
-    def _connect(self, stamp: Stamp) -> Connection:
-        if stamp:
-            return open_snapshot(self.home)
-        # With empty tables, a home that has published nothing needs no queries of its own.
-        connection = connect(":memory:", read_only=False)
-        create_tables(connection, self.home)
-        return connection

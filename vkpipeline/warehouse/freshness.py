@@ -1,0 +1,91 @@
+"""Tell from the logs alone which hours are missing, and which were computed from other inputs.
+
+Stored hashes are combined here and not by DuckDB, whose `hash` may change with its version.
+"""
+
+from collections.abc import Sequence
+from zlib import crc32
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.sql_files import sql_beside
+from vkpipeline.times import EPOCH, HOUR, Window
+from vkpipeline.warehouse import hour_log
+from vkpipeline.warehouse.connection import Connection, fetch
+from vkpipeline.warehouse.lineage import Read
+from vkpipeline.warehouse.period_log import PERIODS
+from vkpipeline.warehouse.tables import all_tables
+
+
+def hour_states(
+    connection: Connection, name: str, reads: Sequence[Read], window: Window | None = None
+) -> pl.DataFrame:
+    """The log's row for each hour of the window, or of all that is logged for the table and its inputs.
+
+    Added are `current_hash` of the inputs (null for an hour without any), `computed` and `inputs_changed`.
+    """
+    if window is None:
+        window = logged_span(connection, [name, *(read.name for read in reads)])
+    hours = np.arange(np.datetime64(window.start, "h"), np.datetime64(window.end, "h"))
+    total, has_input = np.zeros(len(hours), np.uint64), []
+    first = window.start - max(read.earliest for read in reads) * HOUR
+    sql = sql_beside(__file__, "stored_hashes")
+    stored = fetch(
+        connection, sql, {"names": [read.name for read in reads], "first": first, "until": window.end}
+    )
+    for read in reads:
+        hashes, has_rows = _hashes(stored, read, hours.astype(np.int64))
+        total += _mixed(hashes + np.uint64(crc32(repr(tuple(read)).encode())))
+        if has_rows is not None and read.earliest == 0:
+            has_input.append(has_rows)
+    known = np.any(has_input, axis=0) if has_input else np.ones(len(hours), bool)
+    return (
+        pl.DataFrame({"hour": hours.astype("datetime64[us]"), "current_hash": total})
+        .with_columns(pl.when(pl.Series(known)).then("current_hash"))
+        .join(hour_log.logged(connection, name, [window]), on="hour", how="left", maintain_order="left")
+        .with_columns(
+            computed=pl.col("row_count").is_not_null(),
+            inputs_changed=pl.col("input_hash").ne_missing(pl.col("current_hash")),
+        )
+    )
+
+
+def revised_hours(states: pl.DataFrame, connection: Connection, weather: str) -> pl.Series:
+    """The computed hours among `hour_states` that news has overtaken.
+
+    An hour computed from another kind of `weather` is on an older method, which is the user's to apply.
+    """
+    sql = "SELECT method_id FROM methods WHERE (parameters->>'weather') <> ?"
+    foreign = [method_id for (method_id,) in connection.execute(sql, [weather]).fetchall()]
+    comparable = ~pl.col("method_id").is_in(foreign).fill_null(False)
+    return states.filter("computed", "inputs_changed", comparable)["hour"]
+
+
+def logged_span(connection: Connection, names: list[str]) -> Window:
+    sql = "SELECT min(hour), max(hour) FROM hour_log WHERE table_name IN ?"
+    first, last = connection.execute(sql, [names]).fetchall()[0]
+    return Window(first, last + HOUR) if first else Window(EPOCH, EPOCH)
+
+
+def _hashes(stored: pl.DataFrame, read: Read, hours: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """One hash for each hour (counted from 1970) and, for a table with hours, whether it has rows there."""
+    own = stored.filter(name=read.name, is_period=read.name in PERIODS)
+    logged, hashes, zero = own["hour"].to_numpy(), own["content_hash"].to_numpy(), np.zeros(1, np.uint64)
+    if read.name in PERIODS:
+        # Periods are whole days and a read spans less, so its two ends tell all.
+        holding = np.concatenate([zero, hashes])
+        early, late = (holding[np.searchsorted(logged, hours - back, "right")] for back in read[1:])
+        return _mixed(early) + late, None
+    if all_tables()[read.name].time_column is None:
+        return np.full(len(hours), hashes.sum(), np.uint64), None
+    sums = np.concatenate([zero, np.cumsum(_mixed(hashes))])
+    first, end = (np.searchsorted(logged, hours - back) for back in (read.earliest, read.latest - 1))
+    return sums[end] - sums[first], end > first
+
+
+def _mixed(values: np.ndarray) -> np.ndarray:
+    """SplitMix64's scrambling of 64-bit values, after which a sum cancels only by chance."""
+    for shift, odd in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        values = (values ^ (values >> np.uint64(shift))) * np.uint64(odd)
+    return values ^ (values >> np.uint64(31))

@@ -1,0 +1,47 @@
+"""Fingerprints of what acts for a period. News about one period then leaves the hours of others alone."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from vkpipeline.sql_files import sql_beside
+from vkpipeline.warehouse.connection import Connection
+from vkpipeline.warehouse.tables.fleet import TURBINES
+
+FLEET = "fleet"
+EXPOSURE = "exposure"
+
+_OPERATING = sql_beside(__file__, "operating_periods")
+_DATES = [field.name for field in TURBINES.fields if field.type == "DATE"]
+_LABELS = ", ".join(name for name in TURBINES.columns if name not in _DATES)
+
+
+class Periods(NamedTuple):
+    """`spans` selects valid_from, valid_until and a hash named content from the `tables`."""
+
+    tables: tuple[str, ...]
+    spans: str
+
+
+PERIODS = {
+    FLEET: Periods(
+        ("turbines", "power_curves"), sql_beside(__file__, "fleet_periods").format(operating=_OPERATING)
+    ),
+    # What a SQL model sees of the turbines that have power in an hour.
+    "turbines": Periods(
+        ("turbines",), f"SELECT valid_from, valid_until, hash({_LABELS}) AS content FROM ({_OPERATING})"
+    ),
+    EXPOSURE: Periods(
+        ("station_exposure",),
+        "SELECT valid_from, lead(valid_from, 1, '9000-01-01') OVER (ORDER BY valid_from) AS valid_until,"
+        " sum(hash(hash(station_id, factor, sector_factors, representative))) AS content"
+        " FROM station_exposure GROUP BY valid_from",
+    ),
+}
+
+
+def record_periods(connection: Connection, changed_tables: Collection[str]) -> None:
+    for name, periods in PERIODS.items():
+        if any(table in changed_tables for table in periods.tables):
+            hashes = sql_beside(__file__, "period_hashes").format(spans=periods.spans)
+            connection.execute("DELETE FROM period_log WHERE name = ?", [name])
+            connection.execute(f"INSERT INTO period_log SELECT ?, * FROM ({hashes})", [name])

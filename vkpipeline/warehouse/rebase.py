@@ -1,0 +1,95 @@
+"""Make the logs' hashes anew when the way of hashing has changed. No hour is computed again for that."""
+
+from datetime import datetime
+
+import polars as pl
+
+from vkpipeline.progress import log
+from vkpipeline.times import HOUR, Window
+from vkpipeline.warehouse import hour_log
+from vkpipeline.warehouse.connection import Connection, fetch
+from vkpipeline.warehouse.freshness import hour_states
+from vkpipeline.warehouse.lineage import lineage
+from vkpipeline.warehouse.period_log import record_periods
+from vkpipeline.warehouse.schema import Table
+from vkpipeline.warehouse.tables import all_tables
+
+# What format version 1 hashed as the inputs of an hour. Of the two kinds of weather it took the home's.
+_INPUTS_IN_VERSION_1 = {
+    "station_wind": ["observations"],
+    "reanalysis_wind": ["reanalysis"],
+    "turbine_wind": ["{weather}"],
+    "hub_wind": ["turbine_wind", "{weather}"],
+    "turbine_power": ["hub_wind", "{weather}"],
+    "minute_wind": ["hub_wind"],
+}
+_NO_MATCH = 1
+
+
+def rebase_logs(connection: Connection, weather: str, *, from_version_1: bool) -> None:
+    """Hours that were up to date stay so, and those that waited for news go on waiting."""
+    reads = lineage(weather)
+    if connection.execute("FROM hour_log LIMIT 1").fetchall():
+        log.info("Renewing the warehouse's fingerprints. No stored hour changes.")
+    if from_version_1:
+        waiting = _waiting_in_version_1(connection, weather)
+        _log_exposure_by_period(connection)
+    else:
+        waiting = {
+            name: hour_states(connection, name, reads[name]).filter("inputs_changed")["hour"].to_list()
+            for name in reads
+        }
+    for table in all_tables().values():
+        _rehash(connection, table)
+    record_periods(connection, all_tables())
+    for name in reads:
+        states = hour_states(connection, name, reads[name]).filter("computed")
+        waits = pl.col("hour").is_in(waiting.get(name, []))
+        stamp = pl.when(waits).then(pl.lit(_NO_MATCH, pl.UInt64)).otherwise("current_hash")
+        _update(connection, name, states.select("hour", input_hash=stamp))
+
+
+def _rehash(connection: Connection, table: Table) -> None:
+    hours = hour_log.logged(connection, table.name)["hour"]
+    if len(hours):
+        windows = [Window(hours[0], hours[-1] + HOUR)] if table.time_column else None
+        _update(connection, table.name, hour_log.content(connection, table, windows).drop("row_count"))
+
+
+def _update(connection: Connection, name: str, values: pl.DataFrame) -> None:
+    """Set one column of a table's log entries from `hour` and that column."""
+    column = values.columns[1]
+    connection.register("renewed", values)
+    connection.execute(
+        f"UPDATE hour_log SET {column} = renewed.{column} FROM renewed"
+        " WHERE table_name = ? AND hour_log.hour IS NOT DISTINCT FROM renewed.hour",
+        [name],
+    )
+
+
+def _waiting_in_version_1(connection: Connection, weather: str) -> dict[str, list[datetime]]:
+    hourly, waiting = "reanalysis_wind" if weather == "reanalysis" else "station_wind", {}
+    for name, inputs in _INPUTS_IN_VERSION_1.items():
+        found = fetch(
+            connection,
+            """
+            WITH inputs AS (
+                SELECT hour, bit_xor(hash(table_name, content_hash)) AS current_hash
+                FROM hour_log WHERE table_name IN ? AND row_count > 0 GROUP BY hour
+            )
+            SELECT hour, input_hash IS DISTINCT FROM current_hash AS waits
+            FROM hour_log LEFT JOIN inputs USING (hour) WHERE table_name = ? AND row_count > 0
+            """,
+            [[text.format(weather=hourly) for text in inputs], name],
+        )
+        # If no hour matches, DuckDB's hash has changed as well, and the old log can tell nothing.
+        waiting[name] = [] if found["waits"].all() else found.filter("waits")["hour"].to_list()
+    return waiting
+
+
+def _log_exposure_by_period(connection: Connection) -> None:
+    connection.execute("""
+        DELETE FROM hour_log WHERE table_name = 'station_exposure';
+        INSERT INTO hour_log (table_name, hour, row_count)
+        SELECT 'station_exposure', valid_from, count(*) FROM station_exposure GROUP BY valid_from
+    """)
