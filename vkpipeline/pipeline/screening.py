@@ -16,7 +16,7 @@ from vkpipeline.wind.spikes import find_spikes
 PIECE_HOURS = 8784
 _NETWORK = (
     "SELECT station_id, arg_max(latitude, valid_from) AS latitude,"
-    " arg_max(longitude, valid_from) AS longitude FROM station_periods GROUP BY station_id ORDER BY station_id"
+    " arg_max(longitude, valid_from) AS longitude FROM station_periods GROUP BY 1 ORDER BY 1"
 )
 
 
