@@ -4,7 +4,7 @@ from typing import Any
 
 import dagster as dg
 
-from vkpipeline.errors import InputError
+from vkpipeline.common.errors import InputError
 from vkpipeline.pipeline.gaps import Scope
 
 HOURLY_JOB = "hourly_cycle"

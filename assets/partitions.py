@@ -6,7 +6,7 @@ from functools import cache
 
 import dagster as dg
 
-from vkpipeline.times import HOUR, Window, to_utc
+from vkpipeline.common.times import HOUR, Window, to_utc
 
 # Backfill policies are labelled beta, which is no concern of our users.
 warnings.filterwarnings("ignore", category=dg.BetaWarning)

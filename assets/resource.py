@@ -9,12 +9,13 @@ from pathlib import Path
 import dagster as dg
 from dagster_duckdb import DuckDBResource
 from filelock import FileLock, Timeout
+from pydantic import PrivateAttr
 
-from assets.jobs import OWN_JOBS
-from vkpipeline.errors import VkpipelineError
-from vkpipeline.home import Home
-from vkpipeline.progress import log
-from vkpipeline.warehouse.build import touching
+from vkpipeline.assets.jobs import OWN_JOBS
+from vkpipeline.common.errors import VkpipelineError
+from vkpipeline.common.progress import log
+from vkpipeline.settings.home import Home
+from vkpipeline.warehouse.build import Warehouse, connected
 from vkpipeline.warehouse.connection import Connection
 
 EXIT_STATUS = "exit_status"
@@ -24,6 +25,7 @@ class WarehouseResource(DuckDBResource):
     """The home's build file. Unlike the stock resource it queues behind a lock, and works in UTC."""
 
     root: str
+    _home: Home | None = PrivateAttr(None)
 
     @classmethod
     def of(cls, home: Home) -> "WarehouseResource":
@@ -31,16 +33,21 @@ class WarehouseResource(DuckDBResource):
 
     @property
     def home(self) -> Home:
-        """With the settings as they are now, not as they were when Dagster started."""
-        return Home(Path(self.root))
+        """With the settings as they are when the run begins, not as they were when Dagster started."""
+        return self._home or Home(Path(self.root))
+
+    def open(self) -> Warehouse:
+        """What the pipeline's functions take. Each of its connections comes from `get_connection`."""
+        return Warehouse(self.home, self.get_connection)
 
     @contextmanager
     def get_connection(self) -> Iterator[Connection]:
-        with touching(self.home) as connection:
+        with connected(self.home) as connection:
             yield connection
 
     @contextmanager
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator["WarehouseResource"]:
+        self._home = Home(Path(self.root))
         # The system frees this lock if the process dies, which is how `close_dead_runs` can tell.
         file = _run_locks(self.home) / (context.run.run_id if context.run else "no-run")
         file.parent.mkdir(parents=True, exist_ok=True)

@@ -1,58 +1,40 @@
 """Each file in dbt_like_sql/ as an asset, and the snapshot that ends a run."""
 
 from collections.abc import Mapping
-from functools import partial
 
 import dagster as dg
 
-from assets.factories import checked_asset
-from assets.jobs import PUBLISHED
-from vkpipeline.home import Home
-from vkpipeline.progress import log
+from vkpipeline.assets.helpers import Context, Results, described, refresh
+from vkpipeline.assets.jobs import PUBLISHED
+from vkpipeline.assets.resource import WarehouseResource, reported
+from vkpipeline.common.progress import log
+from vkpipeline.warehouse.layout import model_types
 from vkpipeline.warehouse.marts import refresh_model
-from vkpipeline.warehouse.models import Model, all_models
+from vkpipeline.warehouse.models import Model
 from vkpipeline.warehouse.publish import publish
-from vkpipeline.warehouse.write import Written
 
 
-def model_assets(home: Home, asset_of_table: Mapping[str, str]) -> list[dg.AssetsDefinition]:
+def model_asset(model: Model, asset_of_table: Mapping[str, str]) -> dg.AssetsDefinition:
     """A table that no asset of this home writes stays empty, and is no dependency."""
-    owners = {**asset_of_table, **{name: name for name in all_models()}}
-    return [
-        checked_asset(
-            home,
-            model.name,
-            f"{model.description}\n\n```sql\n{model.template.strip()}\n```",
-            [dg.TableColumn(name, description=text) for name, text in model.columns.items()],
-            model.tests,
-            partial(_refresh, model),
-            deps=sorted({owners[ref] for ref in model.refs if ref in owners}),
-            group_name=model.layer,
-        )
-        for model in all_models().values()
-    ]
+    types = model_types()[model.name]
+    columns = [dg.TableColumn(name, types[name], text) for name, text in model.columns.items()]
+    query = {"sql": dg.MetadataValue.md(f"```sql\n{model.template.strip()}\n```")}
 
-
-def _refresh(model: Model, home: Home, _: dg.AssetExecutionContext) -> Written:
-    return refresh_model(home, model)
-
-
-def snapshot_asset(home: Home, others: list[dg.AssetsDefinition]) -> dg.AssetsDefinition:
-    """It comes after every other asset, so a run publishes once, and only if its blocking checks passed."""
-    upstream = {key for asset in others for key in asset.dependency_keys}
-    return checked_asset(
-        home,
-        PUBLISHED,
-        "warehouse.duckdb: the snapshot that SQL clients and the dashboard read.",
-        (),
-        (),
-        _publish,
-        deps=[asset.key for asset in others if asset.key not in upstream],
-        group_name="published",
+    @dg.asset(
+        deps=sorted({asset_of_table[ref] for ref in model.refs if ref in asset_of_table}),
+        description=model.description,
+        **described(model.name, model.layer, columns, model.tests, query),
     )
+    def sql_model(context: Context, warehouse: WarehouseResource) -> Results:
+        yield from refresh(context, warehouse, refresh_model, model)
+
+    return sql_model
 
 
-def _publish(home: Home, _: dg.AssetExecutionContext) -> Written:
-    if publish(home):
-        log.info("Published %s.", home.published)
-    return Written()
+@dg.asset(name=PUBLISHED, group_name="published", kinds={"duckdb"})
+def snapshot(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:
+    """warehouse.duckdb: the snapshot that SQL clients and the dashboard read."""
+    with reported(context):
+        if publish(warehouse.open()):
+            log.info("Published %s.", warehouse.home.published)
+    return dg.MaterializeResult()

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from vkpipeline.creation import create_home
-from vkpipeline.home import Home
-from vkpipeline.report import table_text
+from vkpipeline.common.report import table_text
+from vkpipeline.orchestration.creation import create_home
+from vkpipeline.settings.home import Home
 
 _STOPWATCH = """
 import resource, subprocess, sys, time

@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 import tomlkit
 from pydantic.fields import FieldInfo
 
-from vkpipeline.settings import Settings
+from vkpipeline.settings.document import Settings
 from vkpipeline.settings.section import Section
 from vkpipeline.warehouse.models import all_models
 from vkpipeline.warehouse.tables import all_tables
@@ -25,7 +25,7 @@ def tables_page() -> Iterator[str]:
     yield "# Tables"
     yield (
         "Everything in `warehouse.duckdb`. The same texts are stored as comments: see `duckdb_tables()` and\n"
-        "`duckdb_columns()`. Times are UTC. [Useful SQL](sql.md) has examples."
+        "`duckdb_columns()`. Times are UTC. [Useful SQL](../tasks/sql.md) has examples."
     )
     yield "## Stored tables"
     for name, table in sorted(all_tables().items()):
@@ -87,7 +87,8 @@ def settings_page() -> Iterator[str]:
 def pages() -> dict[Path, str]:
     parts = {"tables.md": tables_page(), "settings.md": settings_page()}
     return {
-        Path(__file__).with_name(name): "\n\n".join([NOTICE, *page]) + "\n" for name, page in parts.items()
+        Path(__file__).with_name("reference") / name: "\n\n".join([NOTICE, *page]) + "\n"
+        for name, page in parts.items()
     }
 
 

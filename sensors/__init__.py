@@ -1,1 +1,1 @@
-"""Schedules and sensors. Each module offers `automation(home, jobs)`."""
+"""Schedules and sensors."""

@@ -4,26 +4,26 @@ from typing import Any
 
 import dagster as dg
 
-from assets.jobs import HOURLY_JOB, REGISTRY_JOB, SCOPE_TAG
-from assets.partitions import KEY_FORMAT
-from vkpipeline.home import Home
+from vkpipeline.assets.jobs import HOURLY_JOB, REGISTRY_JOB, SCOPE_TAG
+from vkpipeline.assets.partitions import KEY_FORMAT
+from vkpipeline.common.times import HOUR, floor_hour, to_utc
 from vkpipeline.pipeline.gaps import Scope
-from vkpipeline.times import HOUR, floor_hour, to_utc
+from vkpipeline.settings.home import Home
 
 ON = dg.DefaultScheduleStatus.RUNNING
 # On the request and not on the job, whose backfills must not pass the cycle in the queue.
 CYCLE_TAGS = {"dagster/priority": "1", SCOPE_TAG: Scope.NEWS.value}
 
 
-def automation(home: Home, jobs: dict[str, Any]) -> list[dg.ScheduleDefinition]:
+def cycle_schedules(home: Home, jobs: dict[str, Any]) -> list[dg.ScheduleDefinition]:
     @dg.schedule(
         job=jobs[HOURLY_JOB],
+        description="Fetches what is new, computes the last full hour with its forecast, and publishes.",
         cron_schedule=f"{home.settings.schedule_minute} * * * *",
         execution_timezone="UTC",
         default_status=ON,
     )
     def hourly(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        """Computes the last full hour."""
         hour = floor_hour(to_utc(context.scheduled_execution_time)) - HOUR
         if hour < home.settings.start:
             return dg.SkipReason("The home's start has not come yet.")

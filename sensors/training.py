@@ -1,41 +1,43 @@
 """Train the forecast model as soon as there are observations, and again every month."""
 
-from typing import Any
-
 import dagster as dg
 
-from assets.catalog.forecast import MODEL_ASSET
-from assets.jobs import PUBLISHING, TRAINING_JOB
-from sensors.catch_up import UNFINISHED
-from vkpipeline.home import Home
-from vkpipeline.pipeline.forecast_history import measured_span
-from vkpipeline.pipeline.forecast_models import usable_model
-from vkpipeline.pipeline.inputs import is_gridded
-from vkpipeline.times import utc_now
+from vkpipeline.assets.forecasts import MODEL_ASSET
+from vkpipeline.assets.jobs import PUBLISHING, TRAINING_JOB
+from vkpipeline.common.times import utc_now
+from vkpipeline.pipeline.forecast.history import measured_span
+from vkpipeline.pipeline.forecast.versions import usable_model
+from vkpipeline.sensors.catch_up import UNFINISHED
+from vkpipeline.settings.home import Home
+from vkpipeline.warehouse.build import Warehouse
 
 RETRY_HOURS = 6
 
 
-def automation(home: Home, jobs: dict[str, Any]) -> list[dg.SensorDefinition | dg.ScheduleDefinition]:
-    if is_gridded(home):
+def training_automation(home: Home) -> list[dg.SensorDefinition | dg.ScheduleDefinition]:
+    if home.settings.sources.is_gridded:
         return []
     description = "Fetch the station history, train the forecast model, and keep it if it scores better."
     job = dg.define_asset_job(
         TRAINING_JOB, dg.AssetSelection.assets(MODEL_ASSET) | PUBLISHING, description=description
     )
 
-    @dg.sensor(job=job, minimum_interval_seconds=60, default_status=dg.DefaultSensorStatus.RUNNING)
+    @dg.sensor(
+        job=job,
+        description="Trains the forecast model if there is none.",
+        minimum_interval_seconds=60,
+        default_status=dg.DefaultSensorStatus.RUNNING,
+    )
     def first_training(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        """Trains the forecast model if there is none."""
         current = Home(home.root)
         name = current.settings.forecast.model
         if context.instance.get_runs_count(dg.RunsFilter(job_name=TRAINING_JOB, statuses=UNFINISHED)):
             return dg.SkipReason("A training is under way.")
         if not current.build_file.exists():
             return dg.SkipReason("Nothing is loaded yet.")
-        if usable_model(current, name):
+        if usable_model(Warehouse(current), name):
             return dg.SkipReason(f"The {name} model is ready.")
-        if not measured_span(current):
+        if not measured_span(Warehouse(current)):
             return dg.SkipReason("No observations are loaded yet.")
         now = utc_now()
         return dg.RunRequest(f"{name} {now:%Y-%m-%d} {now.hour // RETRY_HOURS}")

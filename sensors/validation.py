@@ -1,15 +1,13 @@
 """The daily validation."""
 
-from typing import Any
-
 import dagster as dg
 
-from assets.catalog.validation import GROUP
-from assets.jobs import PUBLISHING, VALIDATION_JOB
-from vkpipeline.home import Home
+from vkpipeline.assets.jobs import PUBLISHING, VALIDATION_JOB
+from vkpipeline.assets.validation import GROUP
+from vkpipeline.settings.home import Home
 
 
-def automation(home: Home, jobs: dict[str, Any]) -> list[dg.ScheduleDefinition]:
+def validation_schedules(home: Home) -> list[dg.ScheduleDefinition]:
     if not home.settings.generation.has_source:
         return []
     description = "Read the measured generation, score the estimates against it and publish."

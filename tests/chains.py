@@ -3,11 +3,11 @@
 import polars as pl
 
 from tests.homes import observation_rows, station_rows, turbine_rows
-from vkpipeline.chain import Chain
-from vkpipeline.pipeline.fleet import prepare_fleet
-from vkpipeline.power.fleet import Fleet
+from vkpipeline.models.chain import Chain
+from vkpipeline.models.power.fleet import Fleet
+from vkpipeline.models.wind.weather import ALWAYS, Sites, Weather
+from vkpipeline.pipeline.ingest.fleet import prepare_fleet
 from vkpipeline.settings.method import MethodSettings
-from vkpipeline.wind.weather import ALWAYS, Sites, Weather
 
 
 def make_sites(stations=None):

@@ -7,13 +7,14 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 
-from assets import hourly_steps
 from benchmarks import common
-from vkpipeline.creation import create_home
-from vkpipeline.home import Home
+from vkpipeline.common.times import Window
+from vkpipeline.orchestration.creation import create_home
 from vkpipeline.pipeline.gaps import Scope, late_windows
-from vkpipeline.pipeline.history import load_history
-from vkpipeline.times import Window
+from vkpipeline.pipeline.ingest.history import load_history
+from vkpipeline.pipeline.steps import hourly_steps
+from vkpipeline.settings.home import Home
+from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.connection import fetch
 from vkpipeline.warehouse.publish import publish
 from vkpipeline.warehouse.snapshot import open_snapshot
@@ -92,19 +93,24 @@ def make_home(folder, start=START, settings=None, **frames):
 
 def compute(home, *windows, extras=(), scope=Scope.ALL):
     """What a backfill does, in a fraction of its time. `extras` names the extra steps to run too."""
-    load_history(home)
+    load_history(Warehouse(home))
     for window in windows:
         for step in hourly_steps(home):
             if not step.extra or step.name in extras:
-                step.run(home, window, scope)
-    publish(home)
+                step.run(Warehouse(home), window, scope)
+    publish(Warehouse(home))
 
 
 def catch_up(home, now):
     """What the sensor asks for, without Dagster."""
-    load_history(home)
+    load_history(Warehouse(home))
     steps = hourly_steps(home)
-    compute(home, *late_windows(home, steps, now), extras=[step.name for step in steps], scope=Scope.NEWS)
+    compute(
+        home,
+        *late_windows(Warehouse(home), steps, now),
+        extras=[step.name for step in steps],
+        scope=Scope.NEWS,
+    )
 
 
 def let_a_day_pass(home):

@@ -1,6 +1,7 @@
 /*
 model = "region_power"
-description = "Power lies between zero and capacity. After a rating is lowered, the next catch-up mends this."
+description = "Power lies between zero and capacity."
+problem = "Power lies outside zero and capacity. After a rating is lowered, the next catch-up mends this."
 blocking = false
 */
 SELECT hour, power_mw, capacity_mw

@@ -5,7 +5,7 @@ from datetime import datetime
 import polars as pl
 import pytest
 
-from tests.files.saving import zipped
+from tests.sources.files.saving import zipped
 from vkpipeline.sources.dwd import DEFAULT_URL, Dwd
 from vkpipeline.sources.dwd.products import STAND_INS, parse_name
 from vkpipeline.sources.dwd.stations import read_station_list

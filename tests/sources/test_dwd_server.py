@@ -9,11 +9,11 @@ import pytest
 import stamina
 
 from tests import loopback
-from tests.files.saving import zipped
-from vkpipeline.demo.dwd_files import write_dwd
-from vkpipeline.demo.weather import make_sites, weather
-from vkpipeline.errors import SourceError
+from tests.sources.files.saving import zipped
+from vkpipeline.common.errors import SourceError
 from vkpipeline.sources.dwd import Dwd
+from vkpipeline.sources.synthetic.dwd_files import write_dwd
+from vkpipeline.sources.synthetic.weather import make_sites, weather
 
 START, END = datetime(2024, 2, 28), datetime(2024, 3, 1, 6)
 STATIONS = ["90001", "90002"]

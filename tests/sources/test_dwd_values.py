@@ -4,8 +4,8 @@ from datetime import datetime
 
 import pytest
 
-from tests.files.saving import zipped
-from vkpipeline.errors import InputError, SourceError
+from tests.sources.files.saving import zipped
+from vkpipeline.common.errors import InputError, SourceError
 from vkpipeline.sources.dwd import Dwd
 from vkpipeline.sources.dwd.stations import Metadata, Position, Spell, periods_of
 

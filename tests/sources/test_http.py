@@ -4,7 +4,7 @@ import pytest
 import stamina
 
 from tests.loopback import serve
-from vkpipeline.errors import SourceError
+from vkpipeline.common.errors import SourceError
 from vkpipeline.sources.http import Http, HttpStatusError
 
 BODY = bytes(range(256)) * 40

@@ -4,10 +4,10 @@ from datetime import date
 import pytest
 from lxml import etree
 
-from vkpipeline.demo.registry import write_registry, xml_member
-from vkpipeline.errors import InputError
-from vkpipeline.geo import distance_km
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.geo import distance_km
 from vkpipeline.sources.mastr import bulk, read_registry, xml_records
+from vkpipeline.sources.synthetic.registry import write_registry, xml_member
 
 UNIT = {
     "Bundesland": 1400,

@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from vkpipeline.errors import InputError
+from vkpipeline.common.errors import InputError
 from vkpipeline.sources.mastr import read_registry
 
 HEADER = (

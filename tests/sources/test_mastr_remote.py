@@ -4,10 +4,10 @@ from datetime import timedelta
 import pytest
 
 from tests.loopback import serve
-from vkpipeline.demo.registry import write_registry
-from vkpipeline.errors import SourceError
+from vkpipeline.common.errors import SourceError
+from vkpipeline.common.times import utc_now
 from vkpipeline.sources.mastr import cache, read_registry, remote
-from vkpipeline.times import utc_now
+from vkpipeline.sources.synthetic.registry import write_registry
 
 NEWEST = "Gesamtdatenexport_20240301_24.1.zip"
 

@@ -3,8 +3,8 @@ import polars as pl
 import pytest
 
 from tests.homes import START, compute, hours, make_home, published
-from vkpipeline.errors import VkpipelineError
-from vkpipeline.warehouse.build import query, writing
+from vkpipeline.common.errors import VkpipelineError
+from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.publish import publish
 from vkpipeline.warehouse.tables.estimates import TURBINE_POWER
 from vkpipeline.warehouse.write import CheckFailed, replace
@@ -23,14 +23,16 @@ def power(power_kw):
 
 @pytest.mark.parametrize(("power_kw", "check"), [(2400.0, "within_rating"), (-1.0, "ranges")])
 def test_a_failed_check_keeps_the_old_rows(home, power_kw, check):
-    before = query(home, "FROM turbine_power ORDER BY ALL")
+    before = Warehouse(home).query("FROM turbine_power ORDER BY ALL")
     with pytest.raises(CheckFailed, match=check):
-        replace(home, power(power_kw), hours(0, 1))
-    assert query(home, "FROM turbine_power ORDER BY ALL").equals(before)
+        replace(Warehouse(home), power(power_kw), hours(0, 1))
+    assert Warehouse(home).query("FROM turbine_power ORDER BY ALL").equals(before)
 
 
 def test_missing_turbines_are_a_warning(home):
-    assert [found.check.name for found in replace(home, power(5.0), hours(0, 1)).findings] == ["complete"]
+    assert [found.check.name for found in replace(Warehouse(home), power(5.0), hours(0, 1)).findings] == [
+        "complete"
+    ]
 
 
 def test_every_table_and_column_has_a_comment(home):
@@ -44,16 +46,16 @@ def test_a_newer_format_is_refused_and_left_alone(home):
         connection.execute("UPDATE warehouse_info SET format_version = 99")
     before = home.build_file.read_bytes()
     with pytest.raises(VkpipelineError, match=r"format version 99.*Upgrade"):
-        query(home, "SELECT 1")
+        Warehouse(home).query("SELECT 1")
     assert home.build_file.read_bytes() == before
 
 
 def test_old_snapshots_are_pruned(home):
     for _ in range(4):
-        with writing(home):
+        with Warehouse(home).writing():
             pass
-        assert publish(home)
-    assert publish(home) is None
+        assert publish(Warehouse(home))
+    assert publish(Warehouse(home)) is None
     assert len(list(home.snapshots.iterdir())) == 2
 
 
@@ -66,7 +68,7 @@ def test_without_links_the_snapshot_is_a_copy(home, monkeypatch, caplog):
     assert "plain copy" in caplog.text
     assert not home.published.is_symlink()
     assert len(published(home, "FROM region_power")) == 3
-    assert publish(home) is None
+    assert publish(Warehouse(home)) is None
 
 
 def test_the_snapshot_alone_restores_a_home(home):

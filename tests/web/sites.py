@@ -9,8 +9,9 @@ import polars as pl
 import uvicorn
 
 from tests.homes import compute, hours, make_home, published, turbine_rows
-from vkpipeline.pipeline.validation import store_validation, validate
-from vkpipeline.times import HOUR
+from vkpipeline.common.times import HOUR
+from vkpipeline.pipeline.validate.validation import store_validation, validate
+from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.tables.forecast import POWER_FORECAST, REGION_FORECAST, STATION_FORECAST
 from vkpipeline.warehouse.write import replace
 from vkpipeline.web.app import create_app
@@ -46,13 +47,13 @@ def store_forecasts(home):
     region = leads.select(
         "issued_at", "hour", power_mw=mw, p10_mw=mw / 2, p90_mw=mw * 1.5, capacity_mw=13.8, **labels
     )
-    replace(home, {POWER_FORECAST: turbines, REGION_FORECAST: region}, hours(47, 1))
+    replace(Warehouse(home), {POWER_FORECAST: turbines, REGION_FORECAST: region}, hours(47, 1))
     scored, speed = hours(24, 12), pl.col("speed_ms")
     measured = published(home, "SELECT hour, station_id, speed_ms, direction_deg FROM station_wind")
     stations = measured.filter(pl.col("hour").is_between(scored.start, scored.end - HOUR)).with_columns(
         issued_at=scored.start, speed_ms=speed + 0.5, persistence_ms=speed + 2, **labels
     )
-    replace(home, {STATION_FORECAST: stations}, hours(23, 1))
+    replace(Warehouse(home), {STATION_FORECAST: stations}, hours(23, 1))
 
 
 def full_home(folder):
@@ -61,7 +62,7 @@ def full_home(folder):
     compute(home, hours(45, 3), extras=["minute_wind"])
     store_forecasts(home)
     measured = "SELECT hour, NULL::VARCHAR AS turbine_id, power_mw / 1.25 AS power_mw FROM region_power"
-    store_validation(home, validate(home, published(home, measured)))
+    store_validation(Warehouse(home), validate(Warehouse(home), published(home, measured)))
     compute(home)
     return home
 

@@ -23,8 +23,8 @@ from tests.homes import (
     write_inputs,
 )
 from tests.web.sites import NEWEST, serving
-from vkpipeline.errors import InputError
-from vkpipeline.settings import validate_settings
+from vkpipeline.common.errors import InputError
+from vkpipeline.settings.document import validate_settings
 from vkpipeline.web.boundaries import read_boundaries
 from vkpipeline.web.data import minutes, power
 from vkpipeline.web.data.store import Store

@@ -3,16 +3,41 @@
 import logging
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from vkpipeline.discovery import modules_in
-from vkpipeline.errors import VkpipelineError
-from vkpipeline.home import DEFAULT_HOME, HOME_VARIABLE
+from vkpipeline.cli.commands import (
+    calibrate,
+    flow,
+    forecast,
+    home,
+    inspect,
+    operate,
+    plant,
+    serve,
+    turbulence,
+    validate,
+)
+from vkpipeline.common.errors import VkpipelineError
+from vkpipeline.settings.home import DEFAULT_HOME, HOME_VARIABLE
 
-PANELS = ("Set up and run", "Look at results", "Fit and score", "Tools for files and sites")
+PANELS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Set up and run": (home.init, home.demo, operate.backfill, operate.run, operate.up),
+    "Look at results": (inspect.status, inspect.sql, serve.serve),
+    "Fit and score": (calibrate.calibrate, forecast.train, forecast.evaluate, validate.validate),
+    "Tools for files and sites": (
+        flow.flow,
+        plant.profile,
+        plant.storage,
+        plant.hydrogen,
+        turbulence.enhance,
+        turbulence.spectrum,
+        turbulence.minutes,
+    ),
+}
 
 
 def _print_version(asked: bool) -> None:
@@ -44,7 +69,6 @@ def _common_options(
 
 
 def build_app() -> typer.Typer:
-    """Each module in `commands` lists its functions in `COMMANDS`, and names one of the `PANELS`."""
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
@@ -52,15 +76,15 @@ def build_app() -> typer.Typer:
         rich_markup_mode="markdown",
     )
     app.callback()(_common_options)
-    for module in sorted(modules_in(f"{__name__}.commands"), key=lambda module: PANELS.index(module.PANEL)):
-        for command in module.COMMANDS:
-            app.command(rich_help_panel=module.PANEL)(command)
+    for panel, commands in PANELS.items():
+        for command in commands:
+            app.command(rich_help_panel=panel)(command)
     return app
 
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        from vkpipeline.progress import console
+        from vkpipeline.common.progress import console
 
         if record.levelno >= logging.WARNING:
             console.print(f"Warning: {record.getMessage()}", style="yellow")

@@ -2,20 +2,28 @@
 
 import dagster as dg
 
-from assets import all_assets
-from assets.jobs import build_jobs
-from assets.resource import WarehouseResource
-from vkpipeline.discovery import modules_in
-from vkpipeline.home import Home
+from vkpipeline.assets.catalog import all_assets
+from vkpipeline.assets.jobs import build_jobs
+from vkpipeline.assets.resource import WarehouseResource
 from vkpipeline.orchestration.instance import batch_events
+from vkpipeline.sensors.catch_up import catch_up_sensors
+from vkpipeline.sensors.schedules import cycle_schedules
+from vkpipeline.sensors.training import training_automation
+from vkpipeline.sensors.validation import validation_schedules
+from vkpipeline.settings.home import Home
 
 
 def build_definitions(home: Home) -> dg.Definitions:
     batch_events()
     jobs = build_jobs()
-    automation = [item for module in modules_in("sensors") for item in module.automation(home, jobs)]
+    automation = [
+        *cycle_schedules(home, jobs),
+        *catch_up_sensors(home, jobs),
+        *training_automation(home),
+        *validation_schedules(home),
+    ]
     return dg.Definitions(
-        assets=all_assets(home),
+        assets=all_assets(home.settings),
         jobs=list(jobs.values()),
         schedules=[item for item in automation if isinstance(item, dg.ScheduleDefinition)],
         sensors=[item for item in automation if isinstance(item, dg.SensorDefinition)],

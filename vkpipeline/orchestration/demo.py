@@ -4,18 +4,19 @@ from datetime import timedelta
 
 import dagster as dg
 
-from assets.catalog.forecast import MODEL_ASSET
-from vkpipeline.creation import create_home
-from vkpipeline.demo.dwd_files import write_dwd
-from vkpipeline.demo.registry import write_registry
-from vkpipeline.errors import InputError
-from vkpipeline.home import Home
-from vkpipeline.orchestration.runner import Runner, runner_for
-from vkpipeline.pipeline.forecast_models import usable_model
-from vkpipeline.pipeline.forecast_training import train_model
-from vkpipeline.pipeline.history import load_history
-from vkpipeline.progress import log
-from vkpipeline.times import Window, floor_hour, utc_now
+from vkpipeline.assets.forecasts import MODEL_ASSET
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log
+from vkpipeline.common.times import Window, floor_hour, utc_now
+from vkpipeline.orchestration.creation import create_home
+from vkpipeline.orchestration.runner import runner_for
+from vkpipeline.pipeline.forecast.training import train_model
+from vkpipeline.pipeline.forecast.versions import usable_model
+from vkpipeline.pipeline.ingest.history import load_history
+from vkpipeline.settings.home import Home
+from vkpipeline.sources.synthetic.dwd_files import write_dwd
+from vkpipeline.sources.synthetic.registry import write_registry
+from vkpipeline.warehouse.build import Warehouse
 
 COMPUTED = timedelta(days=7)
 HISTORY = timedelta(days=120)
@@ -35,8 +36,11 @@ def run_demo(home: Home) -> None:
     write_dwd(home.path(SOURCES["dwd"]), home.settings.start - HISTORY, now)
     write_registry(home.path(SOURCES["mastr"]))
     with runner_for(home) as runner:
-        _train(home, runner)
+        _train(Warehouse(home))
         runner.backfill(Window(home.settings.start, now))
+        # After the sources' own events, or Dagster would show the model as behind them.
+        runner.instance.report_runless_asset_event(dg.AssetMaterialization(MODEL_ASSET))
+        runner.materialize([])
     log.info(
         "The SYNTHETIC demo is ready. With --home %s, try:\n"
         "  vkpipeline up\n"
@@ -45,11 +49,9 @@ def run_demo(home: Home) -> None:
     )
 
 
-def _train(home: Home, runner: Runner) -> None:
+def _train(warehouse: Warehouse) -> None:
     """On the hours before the home's start, so that the demo's forecasts are scored on unseen weather."""
-    start, name = home.settings.start, home.settings.forecast.model
-    if usable_model(home, name):
-        return
-    load_history(home)
-    train_model(home, name, Window(start - HISTORY, start), TRAINING_MINUTES)
-    runner.instance.report_runless_asset_event(dg.AssetMaterialization(MODEL_ASSET))
+    start, name = warehouse.settings.start, warehouse.settings.forecast.model
+    if not usable_model(warehouse, name):
+        load_history(warehouse)
+        train_model(warehouse, name, Window(start - HISTORY, start), TRAINING_MINUTES)

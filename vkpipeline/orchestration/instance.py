@@ -3,8 +3,8 @@
 import os
 from typing import TYPE_CHECKING
 
-from vkpipeline.atomic import write_text
-from vkpipeline.home import HOME_VARIABLE, Home
+from vkpipeline.common.atomic import write_text
+from vkpipeline.settings.home import HOME_VARIABLE, Home
 
 if TYPE_CHECKING:
     from dagster import DagsterInstance

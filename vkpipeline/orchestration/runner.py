@@ -9,18 +9,20 @@ from functools import cached_property
 import dagster as dg
 from sqlalchemy.exc import OperationalError
 
-from assets import hourly_steps
-from assets.jobs import BACKFILL_JOB, CATCH_UP_JOB, HOURLY_JOB, PUBLISHING, SCOPE_TAG
-from assets.partitions import RUN_HOURS, range_tags
-from assets.resource import EXIT_STATUS, close_dead_runs
-from vkpipeline.errors import InputError, VkpipelineError
-from vkpipeline.home import Home
+from vkpipeline.assets.forecasts import MODEL_ASSET
+from vkpipeline.assets.jobs import BACKFILL_JOB, CATCH_UP_JOB, HOURLY_JOB, PUBLISHING, SCOPE_TAG
+from vkpipeline.assets.partitions import RUN_HOURS, range_tags
+from vkpipeline.assets.resource import EXIT_STATUS, close_dead_runs
+from vkpipeline.common.errors import InputError, VkpipelineError
+from vkpipeline.common.progress import log, track
+from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now, windows_of
 from vkpipeline.orchestration.assembly import build_definitions
 from vkpipeline.orchestration.instance import open_instance
 from vkpipeline.pipeline.gaps import Scope, late_windows, unfinished_hours
 from vkpipeline.pipeline.step import HourlyStep
-from vkpipeline.progress import log, track
-from vkpipeline.times import HOUR, Window, floor_hour, utc_now, windows_of
+from vkpipeline.pipeline.steps import hourly_steps
+from vkpipeline.settings.home import Home
+from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.publish import is_published
 
 # The library's own log already reaches the terminal.
@@ -44,6 +46,10 @@ def runner_for(home: Home) -> Iterator["Runner"]:
 class Runner:
     home: Home
     instance: dg.DagsterInstance
+
+    @cached_property
+    def warehouse(self) -> Warehouse:
+        return Warehouse(self.home)
 
     @cached_property
     def definitions(self) -> dg.Definitions:
@@ -72,7 +78,7 @@ class Runner:
         end = floor_hour(utc_now())
         self._require_within(Window(end - HOUR, end))
         self._execute(HOURLY_JOB, Window(end - HOUR, end), Scope.NEWS)
-        for window in late_windows(self.home, hourly_steps(self.home), utc_now()):
+        for window in late_windows(self.warehouse, hourly_steps(self.home), utc_now()):
             for piece in window.split(RUN_HOURS):
                 log.info("Catching up on %s.", piece)
                 self._execute(CATCH_UP_JOB, piece, Scope.NEWS)
@@ -99,12 +105,12 @@ class Runner:
                     extras, Window(max(window.start, window.end - timedelta(days=1)), window.end), scope
                 )
             self._fill(extras, window, Scope.OUTDATED, tell=False)
-        if later or not is_published(self.home):
+        if later or not is_published(self.warehouse):
             self.materialize(later)
 
     def _fill(self, steps: list[HourlyStep], window: Window, scope: Scope, *, tell: bool = True) -> None:
         names = [step.name for step in steps]
-        due = windows_of(unfinished_hours(self.home, steps, window, scope), bridge_hours=7 * 24)
+        due = windows_of(unfinished_hours(self.warehouse, steps, window, scope), bridge_hours=7 * 24)
         if names and tell and not due:
             log.info("Up to date: %s.", ", ".join(names))
         if scope is Scope.FORCED and any(step.tables[0].is_record for step in steps):
@@ -117,7 +123,9 @@ class Runner:
         return sorted(key.to_user_string() for key in selection.resolve(self.graph))
 
     def _upstream(self, names: Sequence[str]) -> list[str]:
-        return self._names(dg.AssetSelection.assets(*names).upstream())
+        """A forecast takes the model that there is, so training runs only if it is named."""
+        needed = self._names(dg.AssetSelection.assets(*names).upstream())
+        return [name for name in needed if name != MODEL_ASSET or name in names]
 
     def _require_within(self, window: Window) -> None:
         start, end = self.home.settings.start, floor_hour(utc_now())

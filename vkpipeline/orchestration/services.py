@@ -8,10 +8,10 @@ import sys
 import sysconfig
 import time
 
-from vkpipeline.errors import InputError, VkpipelineError
-from vkpipeline.home import Home
+from vkpipeline.common.errors import InputError, VkpipelineError
+from vkpipeline.common.progress import log
 from vkpipeline.orchestration.instance import enter_home
-from vkpipeline.progress import log
+from vkpipeline.settings.home import Home
 
 HOST = "127.0.0.1"
 STOP_WAIT_S = 60

@@ -1,24 +1,47 @@
 """Decide which hours a step computes."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from enum import StrEnum
-from typing import TYPE_CHECKING
 
 import polars as pl
 
-from vkpipeline.home import Home
-from vkpipeline.times import HOUR, Window, floor_hour, windows_of
+from vkpipeline.common.times import HOUR, Window, floor_hour, windows_of
+from vkpipeline.settings.document import Settings
+from vkpipeline.settings.home import Home
 from vkpipeline.warehouse import hour_log
-from vkpipeline.warehouse.build import touching
+from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.connection import Connection
 from vkpipeline.warehouse.freshness import hour_states, logged_span, revised_hours
 from vkpipeline.warehouse.lineage import lineage
-from vkpipeline.warehouse.methods import fingerprint
+from vkpipeline.warehouse.methods import Method, current_methods, fingerprint
+from vkpipeline.warehouse.schema import Table
 from vkpipeline.warehouse.write import ISSUED
 
-if TYPE_CHECKING:
-    from vkpipeline.pipeline.step import HourlyStep
+
+@dataclass(frozen=True)
+class Stage:
+    """What decides the due hours of a step. It is named after the first of its `tables`.
+
+    `own_method` gives the parameters to record for a step that is no estimate. An `extra` step is not needed
+    for the estimate of power, so a plain backfill runs it for its last day only, and missing hours are
+    filled unasked for the `recent_hours` only.
+    """
+
+    tables: tuple[Table, ...]
+    own_method: Callable[[Connection, Home], Method] | None = None
+    extra: bool = False
+    recent_hours: Callable[[Settings], int] = lambda _: 24
+
+    @property
+    def name(self) -> str:
+        return self.tables[0].name
+
+    def method(self, connection: Connection, home: Home) -> Method:
+        if self.own_method:
+            return self.own_method(connection, home)
+        return current_methods(connection, home.settings)[self.name]
 
 
 class Scope(StrEnum):
@@ -42,14 +65,14 @@ class Scope(StrEnum):
 
 
 def due_hours(
-    connection: Connection, home: Home, step: "HourlyStep", window: Window, scope: Scope, now: datetime
+    connection: Connection, home: Home, step: Stage, window: Window, scope: Scope, now: datetime
 ) -> pl.DataFrame:
     """`hour`, the `input_hash` that it has now and whether it was `computed`, for the hours to compute."""
     weather, hour = home.settings.sources.weather, pl.col("hour")
     states = hour_states(connection, step.name, lineage(weather)[step.name], window)
     missing = ~pl.col("computed")
     # A plain backfill leaves out the extra steps on purpose, so their earlier hours are not missed.
-    recent = hour >= floor_hour(now) - step.recent_hours(home) * HOUR if step.extra else pl.lit(True)
+    recent = hour >= floor_hour(now) - step.recent_hours(home.settings) * HOUR if step.extra else pl.lit(True)
     if scope is Scope.FORCED:
         due = pl.lit(True)
     elif step.tables[0].is_record:
@@ -71,29 +94,29 @@ def due_hours(
 
 
 def unfinished_hours(
-    home: Home, steps: Iterable["HourlyStep"], window: Window, scope: Scope = Scope.UNFINISHED
+    warehouse: Warehouse, steps: Iterable[Stage], window: Window, scope: Scope = Scope.UNFINISHED
 ) -> set[datetime]:
     """The hours of a window that a backfill of this scope would compute in some step."""
-    with touching(home) as connection:
-        frames = [due_hours(connection, home, step, window, scope, window.end) for step in steps]
+    with warehouse.touching() as connection:
+        frames = [due_hours(connection, warehouse.home, step, window, scope, window.end) for step in steps]
     return {hour for frame in frames for hour in frame["hour"]}
 
 
-def late_windows(home: Home, steps: Iterable["HourlyStep"], now: datetime) -> list[Window]:
+def late_windows(warehouse: Warehouse, steps: Iterable[Stage], now: datetime) -> list[Window]:
     """Computed hours of any age that news has overtaken, and recent hours that were missed."""
-    span = Window(home.settings.start, floor_hour(now))
-    oldest_missed = now - timedelta(days=home.settings.catch_up_days)
+    span = Window(warehouse.settings.start, floor_hour(now))
+    oldest_missed = now - timedelta(days=warehouse.settings.catch_up_days)
     missed = (pl.col("hour") >= oldest_missed) & pl.col("input_hash").is_not_null()
     hours: set[datetime] = set()
-    with touching(home) as connection:
+    with warehouse.touching() as connection:
         for step in steps if span else ():
-            due = due_hours(connection, home, step, span, Scope.NEWS, now)
+            due = due_hours(connection, warehouse.home, step, span, Scope.NEWS, now)
             hours |= set(due.filter(pl.col("computed") | missed)["hour"])
     # The steps skip the good hours in between, which is cheaper than starting another run.
     return windows_of(hours, bridge_hours=7 * 24)
 
 
-def stored_span(home: Home) -> Window:
+def stored_span(warehouse: Warehouse) -> Window:
     """From the first to the last hour that a step has computed; empty if there is none."""
-    with touching(home) as connection:
+    with warehouse.touching() as connection:
         return logged_span(connection, ["station_wind", "reanalysis_wind"])

@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from vkpipeline.home import Home
-from vkpipeline.times import Window
-from vkpipeline.warehouse.build import touching
+from vkpipeline.common.times import Window
+from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.connection import fetch
 from vkpipeline.warehouse.schema import Table, timestamp
 
@@ -36,10 +35,10 @@ def to_rows(
 
 
 def read_grids(
-    home: Home, table: Table, columns: Sequence[str], window: Window, turbine_id: pl.Series
+    warehouse: Warehouse, table: Table, columns: Sequence[str], window: Window, turbine_id: pl.Series
 ) -> list[np.ndarray]:
     """One float32 array per column, NaN where the table has no row."""
-    with touching(home) as connection:
+    with warehouse.touching() as connection:
         connection.register("fleet", turbine_id.to_frame("turbine_id").with_row_index("position"))
         found = fetch(
             connection,

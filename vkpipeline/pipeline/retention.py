@@ -8,11 +8,11 @@ from datetime import datetime
 
 import polars as pl
 
-from vkpipeline.atomic import write_text
-from vkpipeline.home import Home
-from vkpipeline.times import HOUR, Window, windows_of
+from vkpipeline.common.atomic import write_text
+from vkpipeline.common.times import HOUR, Window, windows_of
+from vkpipeline.settings.home import Home
 from vkpipeline.warehouse import hour_log
-from vkpipeline.warehouse.build import Unchanged, touching, writing
+from vkpipeline.warehouse.build import Unchanged, Warehouse
 from vkpipeline.warehouse.schema import Table, within
 
 RESPITE_S = 24 * 3600
@@ -32,11 +32,11 @@ class Retention:
         name = f"{self.table.name}-{window.start:%Y%m%dT%H}-{window.end:%Y%m%dT%H}-backfilled"
         write_text(home.build_file.with_name(name), f"{window.start.isoformat()} {window.end.isoformat()}")
 
-    def expired(self, home: Home, hours: Sequence[datetime]) -> list[datetime]:
+    def expired(self, warehouse: Warehouse, hours: Sequence[datetime]) -> list[datetime]:
         """Those of the hours about to be written that would be dropped at once."""
-        with touching(home) as connection:
+        with warehouse.touching() as connection:
             newest = max([*filter(None, [hour_log.newest_hour(connection, self.table.name)]), *hours])
-        spared = self._spared(home)
+        spared = self._spared(warehouse.home)
         old = [hour for hour in hours if hour <= newest - self.keep_hours * HOUR]
         return [hour for hour in old if not any(one.start <= hour < one.end for one in spared)]
 
@@ -46,10 +46,10 @@ class Retention:
             ~hour.is_in(expired) | pl.col("turbine_id").cast(pl.String).is_in(self.keep_turbines)
         )
 
-    def drop_old(self, home: Home, expired: Sequence[datetime] = ()) -> None:
+    def drop_old(self, warehouse: Warehouse, expired: Sequence[datetime] = ()) -> None:
         """Drop what has grown too old. `expired` hours count as such, though no newer one is stored yet."""
-        table, spared = self.table, self._spared(home)
-        with writing(home) as connection:
+        table, spared = self.table, self._spared(warehouse.home)
+        with warehouse.writing() as connection:
             newest = hour_log.newest_hour(connection, table.name)
             old = [Window(_ALL_TIME.start, newest - (self.keep_hours - 1) * HOUR)] if newest else []
             gone = f"{within('hour', [*old, *windows_of(expired)])} AND NOT ({within('hour', spared)})"

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from vkpipeline.common.sql_files import sql_beside
+from vkpipeline.common.times import HOUR, Window
+from vkpipeline.models.wind.spikes import find_spikes
 from vkpipeline.pipeline.grids import hours_of
-from vkpipeline.sql_files import sql_beside
-from vkpipeline.times import HOUR, Window
 from vkpipeline.warehouse.connection import Connection, fetch
 from vkpipeline.warehouse.schema import timestamp
 from vkpipeline.warehouse.tables.weather import OBSERVATIONS, SPIKE_HOURS, STUCK_HOURS
-from vkpipeline.wind.spikes import find_spikes
 
 PIECE_HOURS = 8784
 _NETWORK = (

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from vkpipeline.home import is_url
+from vkpipeline.common.urls import is_url
 from vkpipeline.settings.section import Section
 
 

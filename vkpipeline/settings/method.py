@@ -1,4 +1,4 @@
-"""[method]: the steps from measured wind to power. docs/method.md says where each default comes from."""
+"""[method]: the steps from measured wind to power. docs/methods/method.md explains each default."""
 
 from typing import Any, Literal
 

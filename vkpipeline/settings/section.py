@@ -5,8 +5,8 @@ from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
-from vkpipeline.errors import InputError
-from vkpipeline.times import parse_hour
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.times import parse_hour
 
 
 class Section(BaseModel):

@@ -5,8 +5,8 @@ from unicodedata import normalize
 
 from pydantic import Field, field_validator, model_validator
 
+from vkpipeline.common.states import STATES
 from vkpipeline.settings.section import Section
-from vkpipeline.states import STATES
 
 
 class SourceSettings(Section):
@@ -23,6 +23,11 @@ class SourceSettings(Section):
         False, description="Download ERA5 from the CDS API even if stations drive the estimates."
     )
     margin_km: float = Field(60, gt=0, description="Use DWD stations up to this far from a turbine.")
+
+    @property
+    def is_gridded(self) -> bool:
+        """True if a grid's nodes drive the estimates, and not stations."""
+        return self.weather == "reanalysis"
 
     @property
     def has_reanalysis(self) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 import tomlkit
 from pydantic.fields import FieldInfo
 
-from vkpipeline.settings import Settings
+from vkpipeline.settings.document import Settings
 from vkpipeline.settings.method import PUBLISHED
 from vkpipeline.settings.section import Section
 
@@ -24,7 +24,7 @@ def render_settings(settings: Settings) -> str:
             lines += [f"[{name}]", *_key_lines(section)]
         elif isinstance(section, Section) and section.model_fields_set:
             further[name] = section.model_dump(mode="json", exclude_unset=True, exclude_none=True)
-    lines += ["# docs/settings.md lists the further sections.", tomlkit.dumps(further)]
+    lines += ["# docs/reference/settings.md lists the further sections.", tomlkit.dumps(further)]
     return "\n".join(lines)
 
 

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import TypeVar
 from urllib.parse import quote, unquote, urljoin
 
-from vkpipeline.atomic import replacing
-from vkpipeline.errors import InputError, SourceError
-from vkpipeline.progress import log
+from vkpipeline.common.atomic import replacing
+from vkpipeline.common.errors import InputError, SourceError
+from vkpipeline.common.progress import log
+from vkpipeline.common.times import to_utc, utc_now
 from vkpipeline.sources.http import Http, HttpStatusError
-from vkpipeline.times import to_utc, utc_now
 
 T = TypeVar("T")
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from vkpipeline.times import HOUR, Window, floor_hour
+from vkpipeline.common.times import HOUR, Window, floor_hour
 
 VALUE_COLUMNS = ("speed_ms", "direction_deg", "gust_ms", "temperature_c", "pressure_hpa")
 _UNITS = 1e10

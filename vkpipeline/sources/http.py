@@ -9,10 +9,10 @@ from typing import Any, Self, TypeVar
 import httpx
 import stamina
 
-from vkpipeline.atomic import replacing
-from vkpipeline.errors import SourceError
-from vkpipeline.progress import log
-from vkpipeline.times import to_utc, utc_now
+from vkpipeline.common.atomic import replacing
+from vkpipeline.common.errors import SourceError
+from vkpipeline.common.progress import log
+from vkpipeline.common.times import to_utc, utc_now
 
 T = TypeVar("T")
 

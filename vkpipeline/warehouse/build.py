@@ -2,18 +2,20 @@
 
 import shutil
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import duckdb
 import polars as pl
 from filelock import FileLock, Timeout
 
-from vkpipeline.atomic import replacing
-from vkpipeline.errors import VkpipelineError
-from vkpipeline.home import Home
-from vkpipeline.progress import log
+from vkpipeline.common.atomic import replacing
+from vkpipeline.common.errors import VkpipelineError
+from vkpipeline.common.progress import log
+from vkpipeline.settings.document import Settings
+from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.connection import Connection, Parameters, connect, fetch, file_name
 from vkpipeline.warehouse.layout import upgrade
 from vkpipeline.warehouse.schema import quote_text
@@ -86,8 +88,8 @@ def opened(home: Home) -> Iterator[Connection]:
 
 
 @contextmanager
-def touching(home: Home) -> Iterator[Connection]:
-    """A connection for reading. Keep the block short, as it holds the lock. Blocks inside it share both."""
+def connected(home: Home) -> Iterator[Connection]:
+    """The build file behind its lock. Blocks inside this one share the connection."""
     held = vars(_engines).setdefault("held", {})
     if home.build_file in held:
         yield held[home.build_file]
@@ -101,28 +103,43 @@ def touching(home: Home) -> Iterator[Connection]:
 
 
 class Unchanged(Exception):
-    """Raise this inside `writing` to roll back quietly."""
+    """Raise this inside `Warehouse.writing` to roll back quietly."""
 
 
-@contextmanager
-def writing(home: Home) -> Iterator[Connection]:
-    """A connection inside one transaction, which commits if the block succeeds."""
-    with touching(home) as connection:
-        connection.begin()
-        try:
-            yield connection
-        except Unchanged:
-            connection.rollback()
-            return
-        except Exception:
-            # After a fatal error there is nothing left to roll back.
-            with suppress(duckdb.Error):
+class Warehouse:
+    """The pipeline's way to a home's build file. Under Dagster, `connect` is the resource's."""
+
+    def __init__(
+        self, home: Home, connect: Callable[[], AbstractContextManager[Connection]] | None = None
+    ) -> None:
+        self.home, self._connect = home, connect or partial(connected, home)
+
+    @property
+    def settings(self) -> Settings:
+        return self.home.settings
+
+    def touching(self) -> AbstractContextManager[Connection]:
+        """A connection for reading. Keep the block short, as it holds the lock."""
+        return self._connect()
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """A connection inside one transaction, which commits if the block succeeds."""
+        with self.touching() as connection:
+            connection.begin()
+            try:
+                yield connection
+            except Unchanged:
                 connection.rollback()
-            raise
-        connection.execute("UPDATE warehouse_info SET revision = revision + 1")
-        connection.commit()
+                return
+            except Exception:
+                # After a fatal error there is nothing left to roll back.
+                with suppress(duckdb.Error):
+                    connection.rollback()
+                raise
+            connection.execute("UPDATE warehouse_info SET revision = revision + 1")
+            connection.commit()
 
-
-def query(home: Home, sql: str, parameters: Parameters = None) -> pl.DataFrame:
-    with touching(home) as connection:
-        return fetch(connection, sql, parameters)
+    def query(self, sql: str, parameters: Parameters = None) -> pl.DataFrame:
+        with self.touching() as connection:
+            return fetch(connection, sql, parameters)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import duckdb
 
-from vkpipeline.errors import InputError, VkpipelineError
+from vkpipeline.common.errors import InputError, VkpipelineError
 
 if TYPE_CHECKING:
     import polars as pl

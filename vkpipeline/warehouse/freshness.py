@@ -9,8 +9,8 @@ from zlib import crc32
 import numpy as np
 import polars as pl
 
-from vkpipeline.sql_files import sql_beside
-from vkpipeline.times import EPOCH, HOUR, Window
+from vkpipeline.common.sql_files import sql_beside
+from vkpipeline.common.times import EPOCH, HOUR, Window
 from vkpipeline.warehouse import hour_log
 from vkpipeline.warehouse.connection import Connection, fetch
 from vkpipeline.warehouse.lineage import Read

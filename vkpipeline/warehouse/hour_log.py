@@ -5,7 +5,7 @@ from datetime import datetime
 
 import polars as pl
 
-from vkpipeline.times import Window
+from vkpipeline.common.times import Window
 from vkpipeline.warehouse.connection import Connection, fetch
 from vkpipeline.warehouse.schema import Table, timestamp, within
 

@@ -3,7 +3,7 @@
 from functools import cache
 from pathlib import Path
 
-from vkpipeline.home import Home
+from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.connection import FORMAT_VERSION, Connection, connect, stored_layout
 from vkpipeline.warehouse.methods import fingerprint
 from vkpipeline.warehouse.models import all_models
@@ -80,3 +80,14 @@ def create_tables(connection: Connection, home: Home) -> None:
         "INSERT INTO credits VALUES (?, ?, ?)", SYNTHETIC_CREDITS if synthetic else CREDITS
     )
     connection.commit()
+
+
+@cache
+def model_types() -> dict[str, dict[str, str]]:
+    """The SQL type of each column, by model."""
+    with connect(":memory:", read_only=False) as connection:
+        connection.execute(";".join(sql for sql in _statements() if sql.startswith("CREATE")))
+        return {
+            name: {row[0]: row[1] for row in connection.execute(f"DESCRIBE {name}").fetchall()}
+            for name in all_models()
+        }

@@ -4,10 +4,9 @@ from datetime import datetime, timedelta
 
 import polars as pl
 
-from vkpipeline.home import Home
-from vkpipeline.times import HOUR, Window, windows_of
+from vkpipeline.common.times import HOUR, Window, windows_of
 from vkpipeline.warehouse import hour_log
-from vkpipeline.warehouse.build import Unchanged, writing
+from vkpipeline.warehouse.build import Unchanged, Warehouse
 from vkpipeline.warehouse.connection import Connection
 from vkpipeline.warehouse.freshness import hour_states
 from vkpipeline.warehouse.lineage import Read
@@ -19,8 +18,8 @@ from vkpipeline.warehouse.write import CheckFailed, Written, run_check
 PIECE_HOURS = 24 * 31
 
 
-def refresh_model(home: Home, model: Model) -> Written:
-    with writing(home) as connection:
+def refresh_model(warehouse: Warehouse, model: Model) -> Written:
+    with warehouse.writing() as connection:
         rows = _refresh(connection, model)
         written = _tested(connection, model, rows)
         if rows is None:

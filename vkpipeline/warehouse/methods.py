@@ -6,11 +6,11 @@ from functools import cache
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-from vkpipeline.times import Window
+from vkpipeline.common.times import Window
 from vkpipeline.warehouse.connection import Connection
 
 if TYPE_CHECKING:
-    from vkpipeline.settings import Settings
+    from vkpipeline.settings.document import Settings
     from vkpipeline.settings.method import MethodSettings
 
 Method = dict[str, Any]

@@ -7,7 +7,7 @@ from functools import cache
 from graphlib import TopologicalSorter
 from importlib.resources import files
 
-from vkpipeline.times import Window
+from vkpipeline.common.times import Window
 from vkpipeline.warehouse.schema import Check, comments, timestamp
 
 _REF = re.compile(r"\{\{\s*ref\('(\w+)'\)\s*\}\}")
@@ -50,7 +50,9 @@ def render(template: str, window: Window | None = None) -> str:
 
 def _read(folder: str) -> dict[str, tuple[dict, str]]:
     found = {}
-    for file in sorted(files("dbt_like_sql").joinpath(folder).iterdir(), key=lambda file: file.name):
+    for file in sorted(
+        files("vkpipeline.dbt_like_sql").joinpath(folder).iterdir(), key=lambda file: file.name
+    ):
         if file.name.endswith(".sql"):
             parts = _HEADER.match(file.read_text(encoding="utf-8"))
             if parts is None:
@@ -64,7 +66,9 @@ def all_models() -> dict[str, Model]:
     """Each model after those that it refers to."""
     tests: dict[str, list[Check]] = {}
     for name, (header, body) in _read("tests").items():
-        check = Check(name, header["description"], render(body), header.get("blocking", True))
+        check = Check(
+            name, header["description"], render(body), header.get("blocking", True), header["problem"]
+        )
         tests.setdefault(header["model"], []).append(check)
     models = {
         name: Model(name, layer, body, tests=tuple(tests.pop(name, ())), **header)

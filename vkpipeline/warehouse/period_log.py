@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from vkpipeline.sql_files import sql_beside
+from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.warehouse.connection import Connection
 from vkpipeline.warehouse.tables.fleet import TURBINES
 

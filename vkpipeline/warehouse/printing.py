@@ -8,10 +8,10 @@ from itertools import islice
 
 import duckdb
 
-from vkpipeline.errors import InputError
-from vkpipeline.home import Home
-from vkpipeline.progress import console
-from vkpipeline.spreadsheet import as_text
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import console
+from vkpipeline.common.spreadsheet import as_text
+from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.snapshot import open_snapshot
 
 BATCH_ROWS = 50_000

@@ -8,18 +8,19 @@ import os
 import shutil
 from pathlib import Path
 
-from vkpipeline.atomic import replacing
-from vkpipeline.errors import VkpipelineError
-from vkpipeline.home import Home
-from vkpipeline.progress import log
-from vkpipeline.warehouse.build import locked, opened
+from vkpipeline.common.atomic import replacing
+from vkpipeline.common.errors import VkpipelineError
+from vkpipeline.common.progress import log
+from vkpipeline.settings.home import Home
+from vkpipeline.warehouse.build import Warehouse, locked, opened
 from vkpipeline.warehouse.connection import Connection
 from vkpipeline.warehouse.marts import refresh_models
 from vkpipeline.warehouse.methods import current_method_ids
 
 
-def publish(home: Home) -> Path | None:
+def publish(warehouse: Warehouse) -> Path | None:
     """The new snapshot, or None if nothing changed since the last one. Its marts are never behind."""
+    home = warehouse.home
     with locked(home):
         with opened(home) as connection:
             _complete(connection, home)
@@ -41,8 +42,9 @@ def publish(home: Home) -> Path | None:
         return snapshot
 
 
-def is_published(home: Home) -> bool:
-    with locked(home), opened(home) as connection:
+def is_published(warehouse: Warehouse) -> bool:
+    home = warehouse.home
+    with warehouse.touching() as connection:
         return _new_methods(connection, home) is None and _snapshot_due(connection, home) is None
 
 

@@ -4,8 +4,8 @@ from datetime import datetime
 
 import polars as pl
 
-from vkpipeline.progress import log
-from vkpipeline.times import HOUR, Window
+from vkpipeline.common.progress import log
+from vkpipeline.common.times import HOUR, Window
 from vkpipeline.warehouse import hour_log
 from vkpipeline.warehouse.connection import Connection, fetch
 from vkpipeline.warehouse.freshness import hour_states

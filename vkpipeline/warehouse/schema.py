@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from vkpipeline.times import Window
+from vkpipeline.common.times import Window
 
 
 def quote_text(text: str) -> str:
@@ -23,12 +23,16 @@ class Field:
 
 @dataclass(frozen=True)
 class Check:
-    """`sql` selects the offending rows. It may read `written`, and `hours` (the window, one row each)."""
+    """`description` says what should hold, and `problem` what it means if it does not.
+
+    `sql` selects the offending rows. It may read `written`, and `hours` (the window, one row each).
+    """
 
     name: str
     description: str
     sql: str
     blocking: bool = True
+    problem: str = ""
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,15 @@ class Table:
         if not outside:
             return self.extra_checks
         sql = f"SELECT * FROM written WHERE {' OR '.join(outside)}"
-        return (Check("ranges", "Values lie within their physical limits.", sql), *self.extra_checks)
+        return (
+            Check(
+                "ranges",
+                "Values lie within their physical limits.",
+                sql,
+                problem="Values lie outside their physical limits.",
+            ),
+            *self.extra_checks,
+        )
 
     @property
     def partition_sql(self) -> str:

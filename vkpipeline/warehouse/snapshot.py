@@ -4,9 +4,9 @@ import shutil
 
 import duckdb
 
-from vkpipeline.atomic import replacing
-from vkpipeline.errors import InputError, VkpipelineError
-from vkpipeline.home import Home
+from vkpipeline.common.atomic import replacing
+from vkpipeline.common.errors import InputError, VkpipelineError
+from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.connection import Connection, connect, stored_layout
 from vkpipeline.warehouse.layout import create_tables, layout_fingerprint
 from vkpipeline.warehouse.schema import quote_text

@@ -8,11 +8,10 @@ from typing import Any
 
 import polars as pl
 
-from vkpipeline.errors import VkpipelineError
-from vkpipeline.home import Home
-from vkpipeline.times import Window, windows_of
+from vkpipeline.common.errors import VkpipelineError
+from vkpipeline.common.times import Window, windows_of
 from vkpipeline.warehouse import hour_log
-from vkpipeline.warehouse.build import Unchanged, writing
+from vkpipeline.warehouse.build import Unchanged, Warehouse
 from vkpipeline.warehouse.connection import Connection
 from vkpipeline.warehouse.methods import fingerprint
 from vkpipeline.warehouse.period_log import record_periods
@@ -30,10 +29,8 @@ class Finding:
     example: str
 
     def __str__(self) -> str:
-        return (
-            f"{self.table}, check {self.check.name}: {self.offenders:,} cases, such as {self.example}. "
-            f"{self.check.description}"
-        )
+        cases = "1 case" if self.offenders == 1 else f"{self.offenders:,} cases"
+        return f"{self.table}, check {self.check.name}: {self.check.problem} {cases}, such as {self.example}."
 
 
 class CheckFailed(VkpipelineError):
@@ -89,7 +86,7 @@ def insert(connection: Connection, name: str, frame: pl.DataFrame, condition: st
 
 
 def replace(
-    home: Home,
+    warehouse: Warehouse,
     frames: Mapping[Table, pl.DataFrame],
     window: Window | None = None,
     *,
@@ -102,11 +99,11 @@ def replace(
     column values.
     """
     hours = pl.Series("hour", window.hours() if window else [None], pl.Datetime("us"))
-    return _replace(home, frames, _stamps(hours.to_frame(), method), method, where or {})
+    return _replace(warehouse, frames, _stamps(hours.to_frame(), method), method, where or {})
 
 
 def replace_hours(
-    home: Home,
+    warehouse: Warehouse,
     frames: Mapping[Table, pl.DataFrame],
     inputs: pl.DataFrame,
     method: Mapping[str, Any],
@@ -121,7 +118,7 @@ def replace_hours(
     stamps, failed = _stamps(inputs, method), []
     while True:
         try:
-            written = _replace(home, frames, stamps, method, {}, keep_records=not force)
+            written = _replace(warehouse, frames, stamps, method, {}, keep_records=not force)
         except CheckFailed as error:
             failed.append(error.finding)
             bad = pl.col("hour").is_in(error.hours)
@@ -144,7 +141,7 @@ def _stamps(hours: pl.DataFrame, method: Mapping[str, Any] | None) -> pl.DataFra
 
 
 def _replace(
-    home: Home,
+    warehouse: Warehouse,
     frames: Mapping[Table, pl.DataFrame],
     stamps: pl.DataFrame,
     method: Mapping[str, Any] | None,
@@ -152,7 +149,7 @@ def _replace(
     keep_records: bool = False,
 ) -> Written:
     written, changed = Written(), []
-    with writing(home) as connection:
+    with warehouse.writing() as connection:
         for table, frame in frames.items():
             own = stamps
             if table.is_record and keep_records:

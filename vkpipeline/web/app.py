@@ -17,9 +17,9 @@ from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from vkpipeline.errors import InputError, VkpipelineError
-from vkpipeline.home import Home
-from vkpipeline.progress import log
+from vkpipeline.common.errors import InputError, VkpipelineError
+from vkpipeline.common.progress import log
+from vkpipeline.settings.home import Home
 from vkpipeline.web.api import routes as api
 from vkpipeline.web.boundaries import boundaries_of
 from vkpipeline.web.context import UnknownTurbine, pack

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from vkpipeline.errors import InputError
-from vkpipeline.files.content import decode, read_content
-from vkpipeline.home import Home
+from vkpipeline.common.errors import InputError
+from vkpipeline.settings.home import Home
+from vkpipeline.sources.files.tabular.content import decode, read_content
 
 _DECIMALS = 4  # About 10 m.
 # A sketch of Brandenburg: close enough for made-up turbines, but real ones would fall outside it.

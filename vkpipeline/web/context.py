@@ -5,8 +5,8 @@ from contextlib import AbstractContextManager
 
 from fastapi import Request, Response
 
-from vkpipeline.errors import InputError
-from vkpipeline.settings import Settings
+from vkpipeline.common.errors import InputError
+from vkpipeline.settings.document import Settings
 from vkpipeline.web.data.reader import Reader
 
 

@@ -4,8 +4,8 @@ import signal
 
 import uvicorn
 
-from vkpipeline.home import Home
-from vkpipeline.progress import log
+from vkpipeline.common.progress import log
+from vkpipeline.settings.home import Home
 from vkpipeline.web.app import create_app
 
 

@@ -6,11 +6,9 @@ from typing import Annotated
 import typer
 
 from vkpipeline.cli.options import OptionalFrom, Until
-from vkpipeline.errors import InputError
-from vkpipeline.home import Home
-from vkpipeline.times import Window
-
-PANEL = "Fit and score"
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.times import Window
+from vkpipeline.settings.home import Home
 
 
 def calibrate(
@@ -38,19 +36,18 @@ def calibrate(
     window = Window.parse(
         start or ("1900-01-01" if generation else home.settings.start.isoformat()), end, "--until"
     )
-    from vkpipeline.pipeline.calibration import calibrate_to_series, calibrate_to_total
-    from vkpipeline.pipeline.generation import load_generation
-    from vkpipeline.progress import log
-    from vkpipeline.report import table_text
+    from vkpipeline.common.progress import log
+    from vkpipeline.common.report import table_text
+    from vkpipeline.pipeline.ingest.generation import load_generation
+    from vkpipeline.pipeline.validate.calibration import calibrate_to_series, calibrate_to_total
+    from vkpipeline.warehouse.build import Warehouse
 
+    warehouse = Warehouse(home)
     if total_gwh is None:
-        result = calibrate_to_series(home, load_generation(home, generation, window))
+        result = calibrate_to_series(warehouse, load_generation(home, generation, window))
     else:
-        result = calibrate_to_total(home, total_gwh, window)
+        result = calibrate_to_total(warehouse, total_gwh, window)
     print(f"Fitted on {result.window}.\n\n{table_text(result.parameters)}")
     if len(result.scores):
         print(f"\nOn the fitted hours (`vkpipeline validate` scores others):\n\n{table_text(result.scores)}")
     log.info("Stored. Computed hours keep their values until you run `vkpipeline backfill --outdated`.")
-
-
-COMMANDS = (calibrate,)

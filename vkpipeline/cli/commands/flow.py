@@ -5,10 +5,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from vkpipeline.errors import InputError
-from vkpipeline.times import parse_hour
-
-PANEL = "Tools for files and sites"
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.times import parse_hour
 
 
 def flow(
@@ -71,10 +69,7 @@ def flow(
     if direction is not None and not 0 <= direction <= 360:
         raise InputError(f"--direction {direction:g} is no direction. Give 0 to 360 degrees from north.")
     hour = parse_hour(time, "--time") if time else None
-    from vkpipeline.pipeline.flow import FlowFiles, FlowOptions, run_flow
+    from vkpipeline.studies.flow.run import FlowFiles, FlowOptions, run_flow
 
     files = FlowFiles(terrain, profile, points, output, measured, field)
     run_flow(files, FlowOptions(roughness, direction, hour, mast, setup, cells))
-
-
-COMMANDS = (flow,)

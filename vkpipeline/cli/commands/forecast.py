@@ -7,11 +7,9 @@ from typing import Annotated
 import typer
 
 from vkpipeline.cli.options import From, OptionalFrom, To
-from vkpipeline.errors import InputError
-from vkpipeline.home import Home
-from vkpipeline.times import Window, parse_hour
-
-PANEL = "Fit and score"
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.times import Window, parse_hour
+from vkpipeline.settings.home import Home
 
 
 class ModelName(StrEnum):
@@ -44,8 +42,8 @@ def train(
     held out, to stop the training, to set the P10-P90 band and to score. The new version is used from now on.
     """
     home = Home.find()
+    from vkpipeline.common.times import floor_hour, utc_now
     from vkpipeline.settings.forecast import MAX_TRAINING_MINUTES
-    from vkpipeline.times import floor_hour, utc_now
 
     settings = home.settings.forecast
     name = model.value if model else settings.model
@@ -55,20 +53,27 @@ def train(
         raise InputError(f"--minutes: {minutes:g} is no time budget. Give a number above 0, such as 4.")
     import polars as pl
 
-    from vkpipeline.pipeline.forecast_history import require_stations
-    from vkpipeline.pipeline.forecast_training import load_period, train_model
-    from vkpipeline.pipeline.history import load_history
-    from vkpipeline.progress import log
-    from vkpipeline.report import table_text
+    from vkpipeline.common.progress import log
+    from vkpipeline.common.report import table_text
+    from vkpipeline.pipeline.forecast.history import require_stations
+    from vkpipeline.pipeline.forecast.training import load_period, train_model
+    from vkpipeline.pipeline.ingest.history import load_history
+    from vkpipeline.warehouse.build import Warehouse
     from vkpipeline.warehouse.publish import publish
 
+    warehouse = Warehouse(home)
     require_stations(home)
     if name == ModelName.persistence:
         log.info("Persistence needs no training. `vkpipeline evaluate --model persistence` scores it.")
         return
-    load_history(home, period.start if period else None)
-    row = train_model(home, name, period or load_period(home, until), minutes or settings.training_minutes)
-    publish(home)
+    load_history(warehouse, period.start if period else None)
+    row = train_model(
+        warehouse,
+        name,
+        period or load_period(warehouse, until),
+        minutes or settings.training_minutes,
+    )
+    publish(warehouse)
     print(
         f"Trained {name}, version {row['version']}, on {Window(row['trained_from'], row['trained_until'])}."
     )
@@ -115,22 +120,24 @@ def evaluate(
     them in the home's `reports` folder. Each forecast sees only the hours before its issue time.
     """
     home, issued = Home.find(), Window.parse(start, end)
-    from vkpipeline.files.writer import write_csv
-    from vkpipeline.pipeline import forecast_evaluation as evaluation
-    from vkpipeline.pipeline.forecast_history import require_stations
-    from vkpipeline.pipeline.forecast_models import active_model, model_in_use
-    from vkpipeline.progress import log
-    from vkpipeline.report import table_text
+    from vkpipeline.common.progress import log
+    from vkpipeline.common.report import table_text
+    from vkpipeline.pipeline.forecast import evaluation
+    from vkpipeline.pipeline.forecast.history import require_stations
+    from vkpipeline.pipeline.forecast.versions import active_model, model_in_use
+    from vkpipeline.sources.files.tabular.writer import write_csv
+    from vkpipeline.warehouse.build import Warehouse
 
+    warehouse = Warehouse(home)
     require_stations(home)
-    trained = active_model(home, model.value) if model else model_in_use(home, tell=True)
+    trained = active_model(warehouse, model.value) if model else model_in_use(warehouse, tell=True)
     if trained is None:
         raise InputError(
             f"The {model} model is not trained. "
             f"Run `vkpipeline train --model {model} --until {issued.start:%Y-%m-%dT%H:%M}`."
         )
-    evaluation.load_inputs(home, issued)
-    result = evaluation.evaluate_model(home, trained, issued, every, keep=predictions is not None)
+    evaluation.load_inputs(warehouse, issued)
+    result = evaluation.evaluate_model(warehouse, trained, issued, every, keep=predictions is not None)
     if predictions:
         write_csv(result.predictions, predictions)
     name = trained.model.name
@@ -140,6 +147,3 @@ def evaluate(
     evaluation.plot_scores(plot, title, {name: result.errors})
     print(f"{title}.\n\n{table_text(evaluation.score_table(result.errors))}")
     log.info("The plot is %s", plot)
-
-
-COMMANDS = (train, evaluate)

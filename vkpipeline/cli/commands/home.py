@@ -4,9 +4,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from vkpipeline.home import Home
-
-PANEL = "Set up and run"
+from vkpipeline.settings.home import Home
 
 
 def _source(metavar: str, text: str) -> typer.models.OptionInfo:
@@ -46,8 +44,8 @@ def init(
 
     Local files are checked now and read in place later. Every choice can be changed in vkpipeline.toml.
     """
-    from vkpipeline.creation import create_home, source_settings
-    from vkpipeline.progress import log
+    from vkpipeline.common.progress import log
+    from vkpipeline.orchestration.creation import create_home, source_settings
 
     sources = source_settings(
         region,
@@ -74,6 +72,3 @@ def demo() -> None:
     from vkpipeline.orchestration.demo import run_demo
 
     run_demo(Home.locate())
-
-
-COMMANDS = (init, demo)

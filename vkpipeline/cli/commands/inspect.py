@@ -4,14 +4,12 @@ from typing import Annotated
 
 import typer
 
-from vkpipeline.home import Home
-
-PANEL = "Look at results"
+from vkpipeline.settings.home import Home
 
 
 def status() -> None:
     """Show how fresh the data is, its gaps, the sources, the forecast model and the last failure."""
-    from vkpipeline.status import describe
+    from vkpipeline.orchestration.status import describe
 
     for label, text in describe(Home.find()):
         print(f"{label:<14}{text}")
@@ -25,6 +23,3 @@ def sql(
     from vkpipeline.warehouse.printing import print_query
 
     print_query(Home.find(), query, as_csv=csv)
-
-
-COMMANDS = (status, sql)

@@ -4,11 +4,9 @@ from typing import Annotated
 
 import typer
 
-from vkpipeline.errors import InputError
-from vkpipeline.home import Home
-from vkpipeline.times import Window, floor_hour, utc_now
-
-PANEL = "Set up and run"
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.times import Window, floor_hour, utc_now
+from vkpipeline.settings.home import Home
 
 
 def backfill(
@@ -40,12 +38,13 @@ def backfill(
     if not (outdated or (start and end)):
         raise InputError("Give --from and --to, or --outdated to redo the hours on an older method.")
     window = Window.parse(start or home.settings.start.isoformat(), end or floor_hour(utc_now()).isoformat())
+    from vkpipeline.common.progress import log
     from vkpipeline.orchestration.runner import runner_for
     from vkpipeline.pipeline.gaps import Scope, stored_span
-    from vkpipeline.progress import log
+    from vkpipeline.warehouse.build import Warehouse
 
     scope = Scope.OUTDATED if outdated else Scope.FORCED if force else Scope.UNFINISHED
-    if outdated and not (window := window.overlap(stored_span(home))):
+    if outdated and not (window := window.overlap(stored_span(Warehouse(home)))):
         log.info("No hour of that time is stored, so none is on an older method.")
         return
     with runner_for(home) as runner:
@@ -69,6 +68,3 @@ def up(
     from vkpipeline.orchestration.services import run_services
 
     run_services(Home.find(), dagster_port, port)
-
-
-COMMANDS = (backfill, run, up)

@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from vkpipeline.errors import InputError
-from vkpipeline.home import Home
+from vkpipeline.common.errors import InputError
+from vkpipeline.settings.home import Home
 
 if TYPE_CHECKING:
-    from vkpipeline.pipeline.studies.result import Result
-    from vkpipeline.pipeline.studies.site import Site
-
-PANEL = "Tools for files and sites"
+    from vkpipeline.studies.plant.result import Result
+    from vkpipeline.studies.plant.site import Site
+    from vkpipeline.warehouse.build import Warehouse
 
 
 def _option(panel: str, name: str, metavar: str | None, text: str) -> Any:
@@ -110,7 +109,7 @@ def profile(
         raise InputError(
             f"--grid: {grid} will not do. Give an odd number from 3 to 31, so the hub is a point."
         )
-    from vkpipeline.pipeline.studies.profile import ProfileRun
+    from vkpipeline.studies.plant.profile import ProfileRun
 
     run = ProfileRun(*_prepare(context))
     suffix = output.suffix.lower() if output else ""
@@ -167,7 +166,7 @@ def storage(
     Prints throughput, cycles, state of charge, and unserved and spilled energy, for turbulent wind beside
     interpolated wind. A file needs no home.
     """
-    from vkpipeline.pipeline.studies.storage import storage_study
+    from vkpipeline.studies.plant.storage import storage_study
 
     _deliver("storage", storage_study(*_prepare(context)), output, report, save)
 
@@ -207,23 +206,24 @@ def hydrogen(
 
     Prints kg, kWh/kg, starts and idle hours for each. A file needs no home.
     """
-    from vkpipeline.pipeline.studies.hydrogen import hydrogen_study
+    from vkpipeline.studies.plant.hydrogen import hydrogen_study
 
     _deliver("hydrogen", hydrogen_study(*_prepare(context)), output, report, save)
 
 
 def _prepare(context: typer.Context) -> tuple[Any, "Site"]:
     """The study and its wind. All that can be refused without computing is refused here."""
-    from vkpipeline.pipeline.studies.site import load_site
+    from vkpipeline.studies.plant.site import load_site
+    from vkpipeline.warehouse.build import Warehouse
 
     study, given = _study(context), context.params
     _check_targets(given)
     home = Home.find() if study.turbine is not None or given["save"] is not None else None
     if home and given["save"] is not None:
-        from vkpipeline.pipeline.studies.store import require_free_name
+        from vkpipeline.studies.plant.store import require_free_name
 
         require_free_name(home, str(context.command.name), given["save"])
-    return study, load_site(study, home)
+    return study, load_site(study, Warehouse(home) if home else None)
 
 
 def _study(context: typer.Context) -> Any:
@@ -258,8 +258,8 @@ def _check_targets(given: dict[str, Any]) -> None:
 
 
 def _deliver(kind: str, result: "Result", csv: Path | None, report: Path | None, save: str | None) -> None:
-    from vkpipeline.progress import log
-    from vkpipeline.report import table_text
+    from vkpipeline.common.progress import log
+    from vkpipeline.common.report import table_text
 
     for note in result.notes:
         log.info("%s", note)
@@ -268,11 +268,8 @@ def _deliver(kind: str, result: "Result", csv: Path | None, report: Path | None,
     if report:
         (result.draw if report.suffix.lower() == ".png" else result.report)(report)
     if save:
-        from vkpipeline.pipeline.studies.store import save_study
+        from vkpipeline.studies.plant.store import save_study
 
-        save_study(Home.find(), kind, save, result)
+        save_study(Warehouse(Home.find()), kind, save, result)
     # A profile's result is its series, which may itself be going to standard output.
     (log.info if kind == "profile" else print)(table_text(result.side_by_side()))
-
-
-COMMANDS = (profile, storage, hydrogen)

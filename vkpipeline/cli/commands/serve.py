@@ -4,9 +4,7 @@ from typing import Annotated
 
 import typer
 
-from vkpipeline.home import Home
-
-PANEL = "Look at results"
+from vkpipeline.settings.home import Home
 
 
 def serve(port: Annotated[int, typer.Option(min=1, max=65535, help="Port to listen on.")] = 8000) -> None:
@@ -17,6 +15,3 @@ def serve(port: Annotated[int, typer.Option(min=1, max=65535, help="Port to list
 
     require_free_port(port, "--port")
     run_server(home, HOST, port)
-
-
-COMMANDS = (serve,)

@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from vkpipeline.cli.options import From, To
-from vkpipeline.errors import InputError
-from vkpipeline.home import Home
-from vkpipeline.times import Window
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.times import Window
+from vkpipeline.settings.home import Home
 
 if TYPE_CHECKING:
-    from vkpipeline.sources.wind_record import WindRecord
+    from vkpipeline.sources.files.wind_record import WindRecord
 
-PANEL = "Tools for files and sites"
 
 _Output = Annotated[Path, typer.Option("--output", "-o", metavar="CSV", help="The file to write.")]
 _Pair = tuple[float, float] | None
@@ -62,12 +61,12 @@ def enhance(
     _keep_inputs(output, file, fit_from, compare)
     if compare and not report:
         raise InputError("--compare is part of the report. Leave out --no-report.")
-    from vkpipeline.files import write_csv
-    from vkpipeline.progress import log
-    from vkpipeline.sources.wind_file import read_hourly_wind
-    from vkpipeline.sources.wind_record import read_wind_record
-    from vkpipeline.turbulence.tools import enhance_report as reports
-    from vkpipeline.turbulence.tools.enhance import plan_enhancement
+    from vkpipeline.common.progress import log
+    from vkpipeline.sources.files.tabular import write_csv
+    from vkpipeline.sources.files.wind_file import read_hourly_wind
+    from vkpipeline.sources.files.wind_record import read_wind_record
+    from vkpipeline.studies.turbulence import enhance_report as reports
+    from vkpipeline.studies.turbulence.enhance import plan_enhancement
 
     hourly = read_hourly_wind(file, latitude, longitude)
     enhancement = plan_enhancement(hourly, height, step, seed, fit_from, preset == "published")
@@ -143,9 +142,9 @@ def spectrum(
         raise InputError(f"{output} is a file. Give -o a folder.")
     for table in ("parameters.csv", "spectra.csv"):
         _keep_inputs(output / table, file)
-    from vkpipeline.progress import log
-    from vkpipeline.sources.wind_record import read_wind_record
-    from vkpipeline.turbulence.tools.spectrum import analyse_record, write_spectrum
+    from vkpipeline.common.progress import log
+    from vkpipeline.sources.files.wind_record import read_wind_record
+    from vkpipeline.studies.turbulence.spectrum import analyse_record, write_spectrum
 
     if file and not (turbine or start or end):
         record = read_wind_record(file, height)
@@ -170,11 +169,12 @@ def minutes(
     The rows are those of `minute_wind`, whether it still stores them or not.
     """
     home, window = Home.find(), Window.parse(start, end)
-    from vkpipeline.files import write_csv
-    from vkpipeline.pipeline.minutes import turbine_minutes
-    from vkpipeline.progress import log
+    from vkpipeline.common.progress import log
+    from vkpipeline.pipeline.estimate.minutes import turbine_minutes
+    from vkpipeline.sources.files.tabular import write_csv
+    from vkpipeline.warehouse.build import Warehouse
 
-    rows = turbine_minutes(home, turbines, window)
+    rows = turbine_minutes(Warehouse(home), turbines, window)
     write_csv(rows, output)
     log.info("Wrote %s simulated rows to %s", f"{rows.height:,}", output)
 
@@ -182,16 +182,16 @@ def minutes(
 def _simulated_record(turbine_id: str, window: Window) -> "WindRecord":
     import polars as pl
 
-    from vkpipeline.pipeline.minutes import turbine_minutes
-    from vkpipeline.sources.wind_record import WindRecord
+    from vkpipeline.pipeline.estimate.minutes import turbine_minutes
+    from vkpipeline.sources.files.wind_record import WindRecord
+    from vkpipeline.warehouse.build import Warehouse
 
-    rows = turbine_minutes(Home.find(), [turbine_id], window).with_columns(std_ms=pl.lit(None, pl.Float64))
+    rows = turbine_minutes(Warehouse(Home.find()), [turbine_id], window).with_columns(
+        std_ms=pl.lit(None, pl.Float64)
+    )
     return WindRecord.of(f"Simulated minutes of {turbine_id}", rows)
 
 
 def _keep_inputs(output: Path, *inputs: Path | None) -> None:
     if output.is_file() and any(path and path.exists() and path.samefile(output) for path in inputs):
         raise InputError(f"{output} is also an input, and would be lost. Choose another -o.")
-
-
-COMMANDS = (enhance, spectrum, minutes)

@@ -6,10 +6,8 @@ from typing import Annotated
 import typer
 
 from vkpipeline.cli.options import From, To
-from vkpipeline.home import Home
-from vkpipeline.times import Window
-
-PANEL = "Fit and score"
+from vkpipeline.common.times import Window
+from vkpipeline.settings.home import Home
 
 
 def validate(
@@ -31,13 +29,15 @@ def validate(
     to a report in the home's `reports` folder.
     """
     home, window = Home.find(), Window.parse(start, end)
-    from vkpipeline.pipeline import validation
-    from vkpipeline.pipeline.generation import load_generation
-    from vkpipeline.pipeline.validation_report import validation_text, write_validation_report
-    from vkpipeline.progress import log
+    from vkpipeline.common.progress import log
+    from vkpipeline.pipeline.ingest.generation import load_generation
+    from vkpipeline.pipeline.validate import validation
+    from vkpipeline.pipeline.validate.report import validation_text, write_validation_report
+    from vkpipeline.warehouse.build import Warehouse
     from vkpipeline.warehouse.publish import publish
 
-    result = validation.validate(home, load_generation(home, generation, window))
+    warehouse = Warehouse(home)
+    result = validation.validate(warehouse, load_generation(home, generation, window))
     if result.series.height < len(window):
         log.info(
             "%s of the period's %s hours have both an estimate and a measurement.",
@@ -45,10 +45,7 @@ def validate(
         )
     name = f"validation_{window.start:%Y%m%dT%H}_{window.end:%Y%m%dT%H}"
     report = write_validation_report(home, result, name)
-    validation.store_validation(home, result)
-    publish(home)
+    validation.store_validation(warehouse, result)
+    publish(warehouse)
     print(validation_text(home, result))
     log.info("The report is %s", report)
-
-
-COMMANDS = (validate,)

@@ -8,8 +8,8 @@ from typing import Self
 
 import polars as pl
 
-from vkpipeline.errors import InputError, SourceError
-from vkpipeline.progress import log
+from vkpipeline.common.errors import InputError, SourceError
+from vkpipeline.common.progress import log
 from vkpipeline.sources.dwd.products import (
     HOURLY_WIND,
     STAND_INS,

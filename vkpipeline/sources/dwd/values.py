@@ -6,11 +6,11 @@ from zipfile import ZipFile
 
 import polars as pl
 
+from vkpipeline.common.times import HOUR, Window
 from vkpipeline.sources.dwd.archive import days_of, members, metadata_rows, open_zip
 from vkpipeline.sources.dwd.products import DAY, TEN_MINUTES, DwdFile, Product
 from vkpipeline.sources.folder import BrokenFileError
 from vkpipeline.sources.hourly import Measured, to_hourly, whole_hours
-from vkpipeline.times import HOUR, Window
 
 # These also remove DWD's codes: -999 for missing, and directions 0 (calm) and 990 (variable).
 _POSSIBLE = {

@@ -9,11 +9,11 @@ from typing import IO
 
 import polars as pl
 
-from vkpipeline.errors import InputError
-from vkpipeline.progress import log
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log
+from vkpipeline.common.states import STATES
 from vkpipeline.sources.mastr.units import UNIT_SCHEMA
 from vkpipeline.sources.mastr.xml_records import MAX_FILE_BYTES, read_records
-from vkpipeline.states import STATES
 
 WIND_MEMBER = re.compile(r"(^|[/\\])EinheitenWind(_\d+)?\.xml$", re.IGNORECASE)
 CATALOGUE_MEMBER = re.compile(r"(^|[/\\])Katalogwerte\.xml$", re.IGNORECASE)

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import polars as pl
 
-from vkpipeline.atomic import replacing, write_text
-from vkpipeline.errors import SourceError
-from vkpipeline.progress import log
+from vkpipeline.common.atomic import replacing, write_text
+from vkpipeline.common.errors import SourceError
+from vkpipeline.common.progress import log
+from vkpipeline.common.times import utc_now
 from vkpipeline.sources.mastr.remote import download_units
 from vkpipeline.sources.mastr.units import UNIT_SCHEMA
-from vkpipeline.times import utc_now
 
 # Short of a week, or a weekly schedule that fires a little early would skip every other refresh.
 REFRESH_AFTER = timedelta(days=6, hours=12)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import polars as pl
 
-from vkpipeline.errors import InputError
-from vkpipeline.files import Column, read_header, read_table
+from vkpipeline.common.errors import InputError
+from vkpipeline.sources.files.tabular import Column, read_header, read_table
 from vkpipeline.sources.mastr.units import UNIT_SCHEMA, tally
 
 _text = partial(Column, kind="text", required=False, nullable=True)

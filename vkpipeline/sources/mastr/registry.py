@@ -5,12 +5,12 @@ from pathlib import Path
 
 import polars as pl
 
-from vkpipeline.errors import InputError
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.states import STATES
 from vkpipeline.sources.mastr.bulk import WIND_MEMBER, read_xml_files, read_zip
 from vkpipeline.sources.mastr.cache import cached_units
 from vkpipeline.sources.mastr.portal import is_portal_export, read_portal
 from vkpipeline.sources.mastr.units import Registry, select_region
-from vkpipeline.states import STATES
 
 DEFAULT_URL = "https://www.marktstammdatenregister.de/MaStR/Datendownload"
 

@@ -10,8 +10,8 @@ from urllib.parse import urljoin, urlsplit
 
 import polars as pl
 
-from vkpipeline.errors import InputError, SourceError
-from vkpipeline.progress import progress_bar
+from vkpipeline.common.errors import InputError, SourceError
+from vkpipeline.common.progress import progress_bar
 from vkpipeline.sources.http import Http
 from vkpipeline.sources.mastr.bulk import ZIP_ERRORS, read_members, wanted_members
 

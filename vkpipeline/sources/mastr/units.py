@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from vkpipeline.errors import InputError
-from vkpipeline.states import STATES
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.states import STATES
 
 # No street, parcel, unit name or operator: these can identify people.
 TURBINE_SCHEMA = pl.Schema(

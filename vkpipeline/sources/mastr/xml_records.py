@@ -7,7 +7,7 @@ from typing import IO
 
 from lxml import etree
 
-from vkpipeline.errors import InputError
+from vkpipeline.common.errors import InputError
 
 CHUNK_BYTES = 1 << 20
 MAX_FILE_BYTES = 2 << 30

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urljoin
 
-from vkpipeline.errors import InputError, SourceError, VkpipelineError
+from vkpipeline.common.errors import InputError, SourceError, VkpipelineError
 from vkpipeline.sources.http import Http, HttpStatusError
 from vkpipeline.sources.reanalysis.credentials import Credentials
 

@@ -4,8 +4,8 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from vkpipeline.errors import InputError
-from vkpipeline.home import is_url
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.urls import is_url
 
 DEFAULT_URL = "https://cds.climate.copernicus.eu/api"
 NO_KEY = (

@@ -12,8 +12,9 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from vkpipeline.errors import InputError
-from vkpipeline.progress import log
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log
+from vkpipeline.common.times import HOUR, Window
 from vkpipeline.sources.reanalysis.formats import format_of, has_grid_name, members_of
 from vkpipeline.sources.reanalysis.grid import Grid
 from vkpipeline.sources.reanalysis.variables import (
@@ -23,7 +24,6 @@ from vkpipeline.sources.reanalysis.variables import (
     Variable,
     refuse_means,
 )
-from vkpipeline.times import HOUR, Window
 
 EPOCH = datetime(1970, 1, 1)
 PREFERRED_HEIGHT_M = 100

@@ -10,15 +10,15 @@ from typing import Any, TypeVar
 from filelock import FileLock, Timeout
 from pydantic import BaseModel, ValidationError
 
-from vkpipeline.atomic import replacing, write_text
-from vkpipeline.errors import InputError
-from vkpipeline.progress import log, track
+from vkpipeline.common.atomic import replacing, write_text
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log, track
+from vkpipeline.common.times import Window
 from vkpipeline.sources.http import Http
 from vkpipeline.sources.reanalysis.area import Area
 from vkpipeline.sources.reanalysis.cds import Cds, JobLost
 from vkpipeline.sources.reanalysis.credentials import Credentials
 from vkpipeline.sources.reanalysis.delivery import open_delivery, span_of
-from vkpipeline.times import Window
 
 # ERA5's early release trails the present by this much, and the final one by two or three months.
 DELAY = timedelta(days=5)

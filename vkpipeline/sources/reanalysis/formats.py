@@ -7,7 +7,7 @@ import zlib
 from pathlib import Path
 from typing import Literal
 
-from vkpipeline.errors import InputError
+from vkpipeline.common.errors import InputError
 
 Format = Literal["netcdf", "grib", "zip", "table"]
 

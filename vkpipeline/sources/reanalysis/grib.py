@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vkpipeline.errors import InputError
-from vkpipeline.progress import progress_bar
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import progress_bar
 from vkpipeline.sources.reanalysis.grid import Grid, grid_of
 from vkpipeline.sources.reanalysis.variables import (
     KINDS_ON_LEVELS,

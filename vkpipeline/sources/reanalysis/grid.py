@@ -8,8 +8,8 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vkpipeline.errors import InputError
-from vkpipeline.geo import cartesian_km
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.geo import cartesian_km
 
 _PER_DEGREE = 1000
 _CIRCLE = 360 * _PER_DEGREE

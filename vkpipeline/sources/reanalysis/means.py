@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from vkpipeline.common.times import HOUR, Window
 from vkpipeline.sources.reanalysis.delivery import EPOCH, Delivery
 from vkpipeline.sources.reanalysis.grid import node_ids
 from vkpipeline.sources.reanalysis.variables import MAX_STEP_HOURS, Quantity, Variable
-from vkpipeline.times import HOUR, Window
 
 # An hour depends on instants up to this far away.
 REACH_HOURS = MAX_STEP_HOURS

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from vkpipeline.errors import InputError
+from vkpipeline.common.errors import InputError
 from vkpipeline.sources.reanalysis.grid import grid_of
 from vkpipeline.sources.reanalysis.variables import (
     KINDS_ON_LEVELS,

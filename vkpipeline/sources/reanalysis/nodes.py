@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from vkpipeline.errors import InputError
-from vkpipeline.geo import distance_km
-from vkpipeline.progress import log
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.geo import distance_km
+from vkpipeline.common.progress import log
 from vkpipeline.sources.reanalysis.grid import Grid, node_ids, positions
 
 NODES_PER_PLACE = 4

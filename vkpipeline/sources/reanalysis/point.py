@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from vkpipeline.errors import InputError
-from vkpipeline.geo import cartesian_km, distance_km
-from vkpipeline.progress import log
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.geo import cartesian_km, distance_km
+from vkpipeline.common.progress import log
 from vkpipeline.sources.reanalysis.delivery import Delivery, open_delivery, span_of
 from vkpipeline.sources.reanalysis.formats import files_in
 from vkpipeline.sources.reanalysis.grid import node_ids, positions

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from vkpipeline.files import Column, read_table
-from vkpipeline.files.checks import refuse_duplicates, require_rows
+from vkpipeline.sources.files.tabular import Column, read_table
+from vkpipeline.sources.files.tabular.checks import refuse_duplicates, require_rows
 from vkpipeline.sources.reanalysis.grid import grid_of, node_keys, positions
 from vkpipeline.sources.reanalysis.variables import QUANTITIES, Variable, is_provisional, whole_hours
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vkpipeline.errors import InputError
+from vkpipeline.common.errors import InputError
 from vkpipeline.sources.reanalysis.grid import Grid
 
 # CERRA's analyses are this far apart. Anything coarser says too little about an hour.

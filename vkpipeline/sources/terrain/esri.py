@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from vkpipeline.errors import InputError
+from vkpipeline.common.errors import InputError
 from vkpipeline.sources.terrain.raster import Raster, check_size, with_holes
 
 _KEYS = r"ncols|nrows|[xy]ll(?:corner|center|centre)|cellsize|dx|dy|nodata_value"

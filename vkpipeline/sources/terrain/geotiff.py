@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vkpipeline.errors import InputError
+from vkpipeline.common.errors import InputError
 from vkpipeline.sources.terrain.raster import Raster, check_size, with_holes
 
 MARKS = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")

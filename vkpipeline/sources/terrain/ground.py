@@ -9,15 +9,15 @@ from scipy import ndimage
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import QhullError, cKDTree
 
-from vkpipeline.errors import InputError
-from vkpipeline.files.content import ZIP_MARK, decode, read_content
-from vkpipeline.progress import log
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log
+from vkpipeline.models.terrain.surface import Terrain
+from vkpipeline.sources.files.tabular.content import ZIP_MARK, decode, read_content
 from vkpipeline.sources.terrain import geotiff
 from vkpipeline.sources.terrain.esri import is_esri, read_esri
 from vkpipeline.sources.terrain.projection import LocalPlane, Projection, Utm
 from vkpipeline.sources.terrain.raster import Raster
 from vkpipeline.sources.terrain.xyz import read_xyz
-from vkpipeline.terrain.surface import Terrain
 
 # What a hole hides shapes the wind up to about this many of its radii away.
 _HOLE_REACH = 3

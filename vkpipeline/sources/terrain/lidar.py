@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from vkpipeline.errors import InputError
-from vkpipeline.files import Column, read_header, read_table
-from vkpipeline.files.checks import refuse_duplicates, require_rows
-from vkpipeline.files.content import read_content
+from vkpipeline.common.errors import InputError
+from vkpipeline.sources.files.tabular import Column, read_header, read_table
+from vkpipeline.sources.files.tabular.checks import refuse_duplicates, require_rows
+from vkpipeline.sources.files.tabular.content import read_content
 
 # A ZephIR marks a rejected value with 9998 or 9999.
 _GAP_MARKS = (-9999, -999, 999, 9998, 9999)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import polars as pl
 
-from vkpipeline.errors import InputError
-from vkpipeline.files import Column, read_table
-from vkpipeline.files.checks import refuse_duplicates, require_rows
+from vkpipeline.common.errors import InputError
+from vkpipeline.sources.files.tabular import Column, read_table
+from vkpipeline.sources.files.tabular.checks import refuse_duplicates, require_rows
 from vkpipeline.sources.terrain.ground import Ground
 from vkpipeline.sources.terrain.lidar import HEIGHT, SPEED
 

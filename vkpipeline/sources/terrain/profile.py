@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from vkpipeline.errors import InputError
-from vkpipeline.files import read_table
-from vkpipeline.files.checks import refuse_duplicates, refuse_rows, require_rows
-from vkpipeline.progress import log
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log
+from vkpipeline.common.times import HOUR
+from vkpipeline.models.terrain.inflow import Profile
+from vkpipeline.models.terrain.surface import signed_angle_deg
+from vkpipeline.sources.files.tabular import read_table
+from vkpipeline.sources.files.tabular.checks import refuse_duplicates, refuse_rows, require_rows
 from vkpipeline.sources.terrain.lidar import DIRECTION, HEIGHT, SPEED, is_record, read_record
-from vkpipeline.terrain.inflow import Profile
-from vkpipeline.terrain.surface import signed_angle_deg
-from vkpipeline.times import HOUR
 
 # The inlet faces the wind at the points. Beyond this turn, other heights would blow along or out of it.
 _MOST_VEER_DEG = 60

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vkpipeline.terrain.surface import signed_angle_deg
+from vkpipeline.models.terrain.surface import signed_angle_deg
 
 # WGS 84.
 _EQUATOR_RADIUS_M = 6_378_137.0

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vkpipeline.errors import InputError
+from vkpipeline.common.errors import InputError
 
 MOST_HEIGHTS = 100_000_000
 # Files mark holes with -9999, -32768 or 3e38, often without saying so.

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import QhullError
 
-from vkpipeline.errors import InputError
-from vkpipeline.files import Column, read_table
+from vkpipeline.common.errors import InputError
+from vkpipeline.sources.files.tabular import Column, read_table
 from vkpipeline.sources.terrain.raster import Raster, check_size, with_holes
 
 _COLUMNS = (

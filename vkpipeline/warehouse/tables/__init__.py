@@ -1,11 +1,37 @@
-"""The tables that Python writes. Each module lists its own in `TABLES`."""
+"""The tables that Python writes, by topic."""
 
 from functools import cache
 
-from vkpipeline.discovery import modules_in
 from vkpipeline.warehouse.schema import Table
+from vkpipeline.warehouse.tables import (
+    bookkeeping,
+    estimates,
+    fitted,
+    fleet,
+    forecast,
+    minutes,
+    reanalysis,
+    studies,
+    terrain,
+    validation,
+    weather,
+)
+
+_TOPICS = (
+    bookkeeping,
+    estimates,
+    fitted,
+    fleet,
+    forecast,
+    minutes,
+    reanalysis,
+    studies,
+    terrain,
+    validation,
+    weather,
+)
 
 
 @cache
 def all_tables() -> dict[str, Table]:
-    return {table.name: table for module in modules_in(__name__) for table in module.TABLES}
+    return {table.name: table for topic in _TOPICS for table in topic.TABLES}

@@ -1,6 +1,6 @@
 """Wind and power at each turbine, by the hour."""
 
-from vkpipeline.sql_files import sql_beside
+from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.warehouse.schema import DIRECTION, HOUR, TURBINE_ID, Check, Field, Table, speed
 
 
@@ -17,6 +17,7 @@ def _complete(upstream: str) -> Check:
         """,
         # The fleet may have changed since the upstream hour was computed.
         blocking=False,
+        problem=f"Some hours have other turbines than in {upstream}.",
     )
 
 
@@ -28,9 +29,10 @@ TURBINE_WIND = Table(
     extra_checks=(
         Check(
             "whole_fleet",
-            "These hours cover only part of the operating turbines, as the weather has gaps.",
+            "Every hour covers all operating turbines.",
             sql_beside(__file__, "whole_fleet"),
             blocking=False,
+            problem="Some hours cover only part of the operating turbines, as the weather has gaps.",
         ),
     ),
 )
@@ -55,6 +57,7 @@ TURBINE_POWER = Table(
             "No turbine makes more than its rated power.",
             "SELECT hour, turbine_id, power_kw, rated_kw FROM written JOIN turbines USING (turbine_id)"
             " WHERE power_kw > rated_kw * 1.000001",
+            problem="A turbine makes more than its rated power.",
         ),
     ),
 )

@@ -32,6 +32,7 @@ TURBINES = Table(
             "unique_ids",
             "No id stands twice.",
             "SELECT turbine_id FROM written GROUP BY ALL HAVING count(*) > 1",
+            problem="An id stands twice.",
         ),
     ),
 )

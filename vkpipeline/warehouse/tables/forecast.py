@@ -26,7 +26,9 @@ def _power(name: str, description: str, required: bool = False) -> Field:
 
 
 def _ordered(name: str, low: str, high: str) -> Check:
-    return Check(name, "P10 does not exceed P90.", f"FROM written WHERE {low} > {high}")
+    return Check(
+        name, "P10 does not exceed P90.", f"FROM written WHERE {low} > {high}", problem="P10 exceeds P90."
+    )
 
 
 STATION_FORECAST = Table(

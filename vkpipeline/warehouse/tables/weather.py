@@ -1,6 +1,6 @@
 """Stations and what they measured."""
 
-from vkpipeline.sql_files import sql_beside
+from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.warehouse.schema import (
     DIRECTION,
     HOUR,
@@ -87,27 +87,33 @@ STATION_WIND = Table(
     extra_checks=(
         Check(
             "complete",
-            "Every hour has a measurement. Hours without one stay missing.",
+            "Every hour has a measurement.",
             "SELECT hour FROM hours ANTI JOIN written USING (hour)",
             blocking=False,
+            problem="Some hours have no measurement, and stay missing.",
         ),
         Check(
             "enough_stations",
-            f"Too few stations (under {FEW_STATIONS}) make estimates rough. A larger margin_km may help.",
+            f"At least {FEW_STATIONS} stations report in every hour.",
             f"SELECT hour, count(*) AS stations FROM written GROUP BY hour HAVING stations < {FEW_STATIONS}",
             blocking=False,
+            problem=f"Too few stations (under {FEW_STATIONS}) make estimates rough. "
+            "A larger margin_km may help.",
         ),
         Check(
             "stations_near",
-            f"Some turbines have no reporting station within {FAR_KM} km, so their wind comes from far away.",
+            f"Every turbine has a reporting station within {FAR_KM} km.",
             sql_beside(__file__, "stations_near").format(far_km=FAR_KM),
             blocking=False,
+            problem=f"Some turbines have no reporting station within {FAR_KM} km, "
+            "so their wind comes from far away.",
         ),
         Check(
             "no_spikes",
-            "These speeds are flagged as spikes. Estimates leave them out unless screen_stations is off.",
+            "No speed is a spike.",
             "SELECT hour, station_id, speed_ms FROM written WHERE spike",
             blocking=False,
+            problem="Spikes are flagged. Estimates leave them out unless screen_stations is off.",
         ),
     ),
 )

@@ -8,7 +8,7 @@ import polars as pl
 from fastapi import Response
 from pydantic import BaseModel
 
-from vkpipeline.files import csv_text
+from vkpipeline.sources.files.tabular import csv_text
 from vkpipeline.web.context import pack
 from vkpipeline.web.data.power import fleet_power
 from vkpipeline.web.data.reader import Reader, Row, remembered

@@ -5,8 +5,8 @@ from typing import ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from vkpipeline.errors import InputError
-from vkpipeline.times import Window, parse_hour
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.times import Window, parse_hour
 
 MAX_DAYS = 366
 MAX_MINUTE_DAYS = 7

@@ -1,6 +1,6 @@
 """Whom this home's figures credit."""
 
-from vkpipeline.settings import Settings
+from vkpipeline.settings.document import Settings
 from vkpipeline.web.data.reader import Reader, Row, remembered
 
 

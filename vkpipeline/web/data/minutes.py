@@ -8,7 +8,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from vkpipeline.times import HOUR, Window
+from vkpipeline.common.times import HOUR, Window
 from vkpipeline.web.data.reader import POSITIONS, Reader, Row, known
 from vkpipeline.web.data.region import summary
 

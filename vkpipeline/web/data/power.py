@@ -10,7 +10,7 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from vkpipeline.times import Window, windows_of
+from vkpipeline.common.times import Window, windows_of
 from vkpipeline.web.data.reader import POSITIONS, Reader, Row, known, remembered
 
 HELD_BYTES = 128_000_000

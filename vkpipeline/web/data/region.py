@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from vkpipeline.times import HOUR, Window, floor_hour, utc_now
+from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
 from vkpipeline.web.data.reader import Reader, Row, remembered
 
 # DWD delivers an hour within the next one, and the cycle runs hourly. Beyond this a cycle was missed.

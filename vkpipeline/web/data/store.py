@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 
 import duckdb
 
-from vkpipeline.errors import VkpipelineError
-from vkpipeline.home import Home
+from vkpipeline.common.errors import VkpipelineError
+from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.snapshot import open_with_current_tables
 from vkpipeline.web.data.minutes import preload_minutes
 from vkpipeline.web.data.power import preload_power

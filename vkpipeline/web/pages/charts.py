@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 from itertools import groupby
 
-from vkpipeline.times import Window
+from vkpipeline.common.times import Window
 from vkpipeline.web.data.reader import Row
 from vkpipeline.web.data.region import Summary
 from vkpipeline.web.pages.language import Language

@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from vkpipeline.times import HOUR
+from vkpipeline.common.times import HOUR
 
 LANGUAGES = ("en", "de")
 BERLIN = ZoneInfo("Europe/Berlin")

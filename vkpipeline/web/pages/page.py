@@ -11,8 +11,8 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from vkpipeline.settings import Settings
-from vkpipeline.states import STATES
+from vkpipeline.common.states import STATES
+from vkpipeline.settings.document import Settings
 from vkpipeline.web.context import settings_of
 from vkpipeline.web.data.credits import credits_in_use
 from vkpipeline.web.data.reader import Reader, Row, remembered

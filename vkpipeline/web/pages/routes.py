@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from vkpipeline.times import Window
+from vkpipeline.common.times import Window
 from vkpipeline.web.context import reading, require_turbine
 from vkpipeline.web.data import quality, turbines
 from vkpipeline.web.data.minutes import recent_minutes, turbine_minutes

@@ -1,0 +1,72 @@
+"""The assets that a home has, fitted to its settings."""
+
+from collections.abc import Collection
+from functools import partial
+
+import dagster as dg
+
+from vkpipeline.assets import estimates, forecasts, sources, studies, validation
+from vkpipeline.assets.helpers import TABLES_KEY
+from vkpipeline.assets.partitions import hourly_partitions
+from vkpipeline.assets.sql_models import model_asset, snapshot
+from vkpipeline.settings.document import Settings
+from vkpipeline.warehouse.models import all_models
+
+STUDIES = {
+    "profile": studies.profile_study,
+    "storage": studies.storage_study,
+    "hydrogen": studies.hydrogen_study,
+}
+
+
+def all_assets(settings: Settings) -> list[dg.AssetsDefinition]:
+    written = _chosen(settings)
+    asset_of_table = {name: name for name in all_models()} | {
+        table: asset.key.to_user_string()
+        for asset in written
+        for table in asset.get_asset_spec().metadata[TABLES_KEY]
+    }
+    assets = [*written, *(model_asset(model, asset_of_table) for model in all_models().values())]
+    fit = partial(_fitted, settings, {asset.key for asset in assets})
+    assets = [asset.map_asset_specs(fit) for asset in assets]
+    # After every other asset, so a run publishes once, and only if its blocking checks passed.
+    upstream = {key for asset in assets for key in asset.dependency_keys} - {forecasts.forecast_model.key}
+    last = [asset.key for asset in assets if asset.key not in upstream]
+    return [*assets, snapshot.map_asset_specs(lambda spec: fit(spec).replace_attributes(deps=last))]
+
+
+def _chosen(settings: Settings) -> list[dg.AssetsDefinition]:
+    assets = [
+        sources.turbines,
+        estimates.turbine_wind,
+        estimates.hub_wind,
+        estimates.turbine_power,
+        estimates.minute_wind,
+    ]
+    if not settings.sources.is_gridded:
+        assets += [sources.stations, sources.observations, sources.station_exposure, estimates.station_wind]
+        assets += [forecasts.forecast_model, forecasts.station_forecast, forecasts.power_forecast]
+    if settings.sources.has_reanalysis:
+        assets += [sources.reanalysis, estimates.reanalysis_wind]
+    if settings.terrain.sites:
+        assets += [sources.terrain_effects]
+    if settings.generation.has_source:
+        assets += [validation.measured_generation, validation.validation_scores]
+    for kind, asset in STUDIES.items():
+        if named := getattr(settings.studies, kind).values():
+            # Studies of files need no source, and so no download.
+            of_files = not any(study.turbine for study in named)
+            assets.append(
+                asset.map_asset_specs(lambda spec: spec.replace_attributes(deps=[])) if of_files else asset
+            )
+    return assets
+
+
+def _fitted(settings: Settings, present: Collection[dg.AssetKey], spec: dg.AssetSpec) -> dg.AssetSpec:
+    """With the home's start, and without the dependencies that it lacks or does not read."""
+    unread = [] if settings.sources.is_gridded else [estimates.reanalysis_wind.key]
+    return spec.replace_attributes(
+        deps=[dep for dep in spec.deps if dep.asset_key in present and dep.asset_key not in unread],
+        description=("SYNTHETIC DATA. " if settings.synthetic else "") + (spec.description or ""),
+        partitions_def=spec.partitions_def and hourly_partitions(settings.start),
+    )

@@ -1,1 +1,0 @@
-"""The assets, by topic."""

@@ -1,0 +1,34 @@
+"""The hourly forecasts, and the training of their model."""
+
+import dagster as dg
+
+from vkpipeline.assets.estimates import station_wind
+from vkpipeline.assets.helpers import Context, Results, compute_hours, hourly, refresh, writes
+from vkpipeline.assets.resource import WarehouseResource
+from vkpipeline.assets.sources import observations, station_exposure, terrain_effects, turbines
+from vkpipeline.pipeline.forecast import issues
+from vkpipeline.pipeline.forecast.training import retrain
+from vkpipeline.warehouse.tables.forecast import FORECAST_MODELS
+
+MODEL_ASSET = "forecast_model"
+
+
+@dg.asset(deps=[observations], **writes(FORECAST_MODELS, group="training", name=MODEL_ASSET))
+def forecast_model(context: Context, warehouse: WarehouseResource) -> Results:
+    """Trains a forecast model on the station history. It replaces the present one if it scores better."""
+    yield from refresh(context, warehouse, retrain)
+
+
+@dg.asset(deps=[station_wind, forecast_model], **hourly(issues.STATION_STEP, group="forecasts"))
+def station_forecast(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:
+    """Forecast wind at each station, issued at the end of the partition's hour."""
+    return compute_hours(context, warehouse, issues.STATION_STEP)
+
+
+@dg.asset(
+    deps=[station_forecast, station_wind, turbines, station_exposure, terrain_effects],
+    **hourly(issues.POWER_STEP, group="forecasts"),
+)
+def power_forecast(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:
+    """Forecast power of each turbine and of the whole area, with a band."""
+    return compute_hours(context, warehouse, issues.POWER_STEP)

@@ -1,0 +1,110 @@
+"""What all assets share: their options, and the way from the library's result to Dagster's."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import dagster as dg
+
+from vkpipeline.assets.hour_events import report_hours
+from vkpipeline.assets.jobs import scope_of
+from vkpipeline.assets.partitions import BACKFILL_POLICY, hourly_partitions, window_of
+from vkpipeline.assets.resource import WarehouseResource, reported
+from vkpipeline.common.progress import log
+from vkpipeline.common.times import EPOCH
+from vkpipeline.pipeline.step import HourlyStep
+from vkpipeline.warehouse.schema import Check, Table
+from vkpipeline.warehouse.write import CheckFailed, Finding, Written
+
+TABLES_KEY = "tables"
+
+Context = dg.AssetExecutionContext
+Results = Iterator[dg.MaterializeResult | dg.AssetCheckResult]
+
+
+def writes(*tables: Table, group: str, checks: Sequence[Check] = (), name: str = "") -> dict[str, Any]:
+    """Options of `dagster.asset` for an asset that is named after the first of the tables it writes."""
+    columns = [dg.TableColumn(field.name, field.type, field.description) for field in tables[0].fields]
+    every_check = [*checks, *(check for table in tables for check in table.checks)]
+    return described(
+        name or tables[0].name, group, columns, every_check, {TABLES_KEY: [table.name for table in tables]}
+    )
+
+
+def hourly(step: HourlyStep, *, group: str) -> dict[str, Any]:
+    """The same with hourly partitions. `catalog` moves their start to that of the home."""
+    partitions = {"partitions_def": hourly_partitions(EPOCH), "backfill_policy": BACKFILL_POLICY}
+    return writes(*step.tables, group=group) | partitions
+
+
+def described(
+    name: str,
+    group: str,
+    columns: Sequence[dg.TableColumn],
+    checks: Sequence[Check],
+    metadata: dict[str, Any],
+) -> dict[str, Any]:
+    """Options of `dagster.asset` that show the columns and declare the checks."""
+    return {
+        "name": name,
+        "group_name": group,
+        "kinds": {"duckdb"},
+        "metadata": {"dagster/column_schema": dg.TableSchema(list(columns)), **metadata},
+        "check_specs": [
+            dg.AssetCheckSpec(check.name, asset=name, description=check.description, blocking=check.blocking)
+            for check in {check.name: check for check in checks}.values()
+        ],
+    }
+
+
+def refresh(
+    context: Context,
+    resource: WarehouseResource,
+    work: Callable[..., Written],
+    *arguments: Any,
+    **options: Any,
+) -> Results:
+    """Call `work` with the warehouse and the further arguments. Yields the rows written and the checks."""
+    with reported(context):
+        try:
+            written = work(resource.open(), *arguments, **options)
+        except CheckFailed as error:
+            yield _check_result(error.finding.check.name, [error.finding], fatal=True)
+            raise
+        checks = _check_results(context, written)
+    counts = {f"rows written to {table}": count for table, count in written.rows.items()}
+    yield dg.MaterializeResult(metadata=counts, check_results=checks)
+
+
+def compute_hours(context: Context, resource: WarehouseResource, step: HourlyStep) -> dg.MaterializeResult:
+    """Run a step on the run's partitions, and report each of them with its own figures."""
+    window = window_of(context)
+    with reported(context):
+        warehouse = resource.open()
+        checks = _check_results(context, step.run(warehouse, window, scope_of(context)))
+        figures = step.hourly_figures(warehouse, window)
+    return dg.MaterializeResult(metadata=report_hours(context, window, figures), check_results=checks)
+
+
+def _check_results(context: Context, written: Written) -> list[dg.AssetCheckResult]:
+    return [
+        _check_result(spec.name, [found for found in written.findings if found.check.name == spec.name])
+        for spec in context.assets_def.check_specs
+    ]
+
+
+def _check_result(name: str, findings: list[Finding], *, fatal: bool = False) -> dg.AssetCheckResult:
+    """To Dagster, an hour that a blocking check leaves empty is a warning: the run goes on."""
+    severity = dg.AssetCheckSeverity.ERROR if fatal else dg.AssetCheckSeverity.WARN
+    if not findings:
+        return dg.AssetCheckResult(check_name=name, passed=True, severity=severity)
+    first = findings[0]
+    total = Finding(first.table, first.check, sum(found.offenders for found in findings), first.example)
+    if not fatal:
+        log.warning("%s%s", total, " These hours are left without rows." if first.check.blocking else "")
+    return dg.AssetCheckResult(
+        check_name=name,
+        passed=False,
+        severity=severity,
+        description=str(total),
+        metadata={"cases": total.offenders},
+    )

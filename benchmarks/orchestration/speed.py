@@ -1,0 +1,142 @@
+"""Time, memory and disk of the whole product. Commands run as processes, so their start-up counts."""
+
+import os
+import shutil
+from datetime import timedelta
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+import duckdb
+import polars as pl
+
+from benchmarks.common import Cost, command, options, scratch_home, show, timed, verdict
+from benchmarks.models.speed_physics import physics
+from benchmarks.orchestration.speed_dagster import bookkeeping
+from benchmarks.orchestration.speed_homes import MIRROR, STATIONS, YEAR, backfill, size_mb, synthetic_home
+from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
+from vkpipeline.settings.home import Home
+from vkpipeline.sources.synthetic.dwd_files import write_dwd
+
+ESTIMATES = ("--select", "turbine_power")
+MONTH = Window(YEAR.start, YEAR.start + timedelta(days=31))
+QUERIES = {
+    "A turbine's year in SQL": "SELECT hour, power_kw FROM turbine_power WHERE turbine_id = $1 ORDER BY hour",
+    "The region's year in SQL": "SELECT hour, power_mw FROM region_power WHERE $1 <> '' ORDER BY hour",
+}
+
+
+def row(
+    work: str, cost: Cost, most_s: float | None = None, most_mb: float | None = None
+) -> dict[str, object]:
+    targets = [verdict(f"<= {most_s:g} s", cost.seconds <= most_s)] if most_s else []
+    targets += [verdict(f"<= {most_mb:g} MB", cost.memory_mb <= most_mb)] if most_mb else []
+    memory_mb = round(cost.memory_mb) or None
+    return {"work": work, "s": float(f"{cost.seconds:.3g}"), "MB": memory_mb, "target": "; ".join(targets)}
+
+
+def first_runs(data: Path) -> None:
+    sources = {"dwd": data / "dwd", "turbines": data / "fleets/schleswig_holstein.csv"}
+    with scratch_home("2020-06-01", sources) as home:
+        june = backfill(home, Window.parse("2020-06-01", "2020-07-01"))
+    with TemporaryDirectory() as folder:
+        demo = timed(command(Home(Path(folder)), "demo"))
+    show("First runs", [row("Schleswig-Holstein, June 2020, real stations", june, 45), row("demo", demo, 90)])
+
+
+def _query_cost(home: Home, sql: str) -> Cost:
+    """The median of five new connections of a stock client."""
+    times_s = []
+    for number in range(5):
+        with duckdb.connect(str(home.published), read_only=True) as client:
+            ids = client.execute("SELECT turbine_id FROM turbines").fetchall()
+            started_s = perf_counter()
+            assert len(client.execute(sql, ids[number * len(ids) // 5]).fetchall()) > 8000
+            times_s.append(perf_counter() - started_s)
+    return Cost(median(times_s), 0)
+
+
+def year(data: Path) -> None:
+    with synthetic_home(data / "fleets/brandenburg.csv", YEAR, STATIONS["brandenburg"]) as home:
+        rows = [row("A year of Brandenburg, with its marts", backfill(home, YEAR, *ESTIMATES), 300, 2000)]
+        rows += [row(work, _query_cost(home, sql), 0.2) for work, sql in QUERIES.items()]
+        for arguments in (["--help"], ["status"], ["sql", "SELECT max(power_mw) FROM region_power"]):
+            costs = sorted(timed(command(home, *arguments)) for _ in range(5))
+            rows.append(row(f"vkpipeline {arguments[0]}", costs[2], 1))
+        show(f"A year, whose warehouse takes {size_mb(home.published):,.0f} MB", rows)
+
+
+def rewrites(data: Path) -> None:
+    with synthetic_home(data / "fleets/brandenburg.csv", MONTH, STATIONS["brandenburg"]) as home:
+        settings, rows = home.settings_file.read_text(), []
+        backfill(home, MONTH, *ESTIMATES)
+        rows.append({"rewrites": 0, "MB": round(size_mb(home.published))})
+        for count in range(1, 13):
+            # Another method changes every row.
+            home.settings_file.write_text(
+                settings.replace("[method]", f"[method]\nidw_power = {2 + count / 50}")
+            )
+            first = MONTH.start + timedelta(hours=count * 173 % 500)
+            backfill(home, Window(first, first + timedelta(days=10)), *ESTIMATES)
+            if count % 3 == 0:
+                rows.append({"rewrites": count, "MB": round(size_mb(home.published))})
+    show("A month of Brandenburg on disk, as overlapping windows of ten days are rewritten", rows)
+
+
+def scale(data: Path) -> None:
+    fleet, rows = pl.read_csv(data / "fleets/brandenburg.csv", infer_schema_length=None), []
+    with TemporaryDirectory() as folder:
+        for copies, months in ((1, 1), (10, 1), (1, 10)):
+            file, window = (
+                Path(folder, "fleet.csv"),
+                Window(MONTH.start, MONTH.start + months * len(MONTH) * HOUR),
+            )
+            pl.concat(
+                fleet.with_columns(pl.format(f"{{}}-{copy}", "turbine_id"), pl.col("longitude") + 3 * copy)
+                for copy in range(copies)
+            ).write_csv(file)
+            with synthetic_home(file, window, STATIONS["brandenburg"]) as home:
+                work = f"{copies * len(fleet):,} turbines, {len(window):,} hours"
+                rows.append(row(work, backfill(home, window, *ESTIMATES)))
+    show("Ten times the turbines, and ten times the hours", rows)
+
+
+def _cycle(fleet: Path, days: int) -> tuple[Cost, float, float]:
+    """A cycle in which every station has a new hour; then the warehouse's size, and the time to copy it."""
+    stations, now = STATIONS[fleet.stem], floor_hour(utc_now())
+    past = Window(now - timedelta(days=days), now - 4 * HOUR)
+    with synthetic_home(fleet, past, stations, forecast={"training_minutes": 0.2}) as home:
+        timed(command(home, "train", "--until", past.end.isoformat()))
+        backfill(home, past)
+        while True:
+            now = floor_hour(utc_now())
+            for end in (now - HOUR, now):
+                write_dwd(home.path(MIRROR), past.start, end, stations=stations)
+                cost = timed(command(home, "run"))
+            if now == floor_hour(utc_now()):
+                break
+        started_s = perf_counter()
+        with shutil.copyfile(home.published, home.root / "copy").open("r+b") as copy:
+            os.fsync(copy.fileno())
+        return cost, size_mb(home.published), perf_counter() - started_s
+
+
+def cycle(data: Path) -> None:
+    rows = []
+    for fleet, days, most_s in (("brandenburg", 36, 15), ("brandenburg", 360, 15), ("germany", 36, 45)):
+        cost, warehouse_mb, copy_s = _cycle(data / f"fleets/{fleet}.csv", days)
+        copied = {"warehouse, MB": round(warehouse_mb), "a copy, s": round(copy_s, 1)}
+        rows.append(row(f"{fleet}, {days} days of history", cost, most_s) | copied)
+    show("One hourly cycle with forecast and minutes", rows)
+
+
+PARTS = {
+    "bookkeeping": lambda _: bookkeeping(),
+    **{part.__name__: part for part in (physics, first_runs, year, rewrites, scale, cycle)},
+}
+
+if __name__ == "__main__":
+    arguments = options(__doc__, list(PARTS)).parse_args()
+    for name in arguments.only:
+        PARTS[name](arguments.data)

@@ -1,0 +1,65 @@
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import pytest
+from distributed import Client
+
+from benchmarks.orchestration.kills import stored_hours
+from tests.homes import compute, hours, make_home, published
+from tests.loopback import free_port
+from vkpipeline.common.errors import SourceError
+from vkpipeline.pipeline import step
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler's address, and its two worker processes."""
+    port = free_port()
+    address, local = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
+    local += ["--dashboard-address", "127.0.0.1:0"]
+    worker = ["worker", address, "--nthreads", "1", "--no-nanny"]
+    with ExitStack() as stack:
+        processes = []
+        for role in (["scheduler", "--port", str(port)], worker, worker):
+            started = subprocess.Popen([sys.executable, "-m", "dask", *role, *local], cwd=tmp_path)
+            processes.append(stack.enter_context(started))
+            stack.callback(started.kill)
+        with Client(address, timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, processes[1:]
+
+
+def test_workers_give_the_local_rows_also_when_one_is_killed(tmp_path, cluster, monkeypatch):
+    address, workers = cluster
+    local = make_home(tmp_path / "local")
+    remote = make_home(tmp_path / "remote", settings={"cluster": {"scheduler": address}})
+    compute(local, hours(0, 24), extras=["minute_wind"])
+    store = step.replace
+
+    def store_and_kill(home, frames, *arguments, **options):
+        if next(iter(frames)).name == "hub_wind":
+            workers[0].kill()
+        return store(home, frames, *arguments, **options)
+
+    monkeypatch.setattr(step, "CHUNK_ROWS", 6 * 4)
+    monkeypatch.setattr(step, "replace", store_and_kill)
+    compute(remote, hours(0, 24))
+    monkeypatch.setattr(step, "CHUNK_ROWS", 6 * 60 * 8)
+    compute(remote, hours(0, 24), extras=["minute_wind"])
+    assert workers[0].poll() is not None
+    assert stored_hours(remote) == stored_hours(local)
+    minutes = [published(home, "FROM minute_wind ORDER BY ALL") for home in (remote, local)]
+    assert len(minutes[0]) == 6 * 24 * 60
+    assert minutes[0].equals(minutes[1])
+
+    workers[1].kill()
+    deserted = make_home(tmp_path / "deserted", settings={"cluster": {"scheduler": address, "wait_s": 3}})
+    with pytest.raises(SourceError, match="has no workers"):
+        compute(deserted, hours(0, 1))
+
+
+def test_a_missing_scheduler_is_named(tmp_path):
+    address = f"tcp://127.0.0.1:{free_port()}"
+    with pytest.raises(SourceError, match=f"Cannot reach the dask scheduler at {address}"):
+        compute(make_home(tmp_path, settings={"cluster": {"scheduler": address, "wait_s": 0.5}}), hours(0, 1))

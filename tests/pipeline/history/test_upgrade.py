@@ -1,0 +1,119 @@
+"""Homes that the code of format version 1 wrote."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+from datetime import timedelta
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from tests.homes import hours, published, run, write_inputs
+from tests.models.forecast.weather import frames, history
+from tests.web.sites import serving
+from vkpipeline.common.times import HOUR, floor_hour, utc_now
+from vkpipeline.orchestration.instance import open_instance
+from vkpipeline.settings.home import Home
+
+VERSION_1 = "7978467"
+BOOKKEEPING = {"warehouse_info", "hour_log", "source_files", "methods"}
+
+
+@pytest.fixture(scope="module")
+def released(tmp_path_factory):
+    """Runs the command line of that release."""
+    code = tmp_path_factory.mktemp("release")
+    archive = [
+        "git",
+        "-C",
+        Path(__file__).parents[3],
+        "archive",
+        "-o",
+        code / "code.tar",
+        VERSION_1,
+    ]
+    if not shutil.which("git") or subprocess.run(archive, capture_output=True).returncode:
+        pytest.skip(f"this copy of the project lacks commit {VERSION_1}")
+    with tarfile.open(code / "code.tar") as packed:
+        packed.extractall(code, filter="data")
+
+    def command(home, *arguments):
+        line = [sys.executable, "-m", "vkpipeline", "--home", home.root, *map(str, arguments)]
+        return subprocess.run(
+            line, cwd=code, env=os.environ | {"PYTHONPATH": str(code)}, capture_output=True, text=True
+        )
+
+    return command
+
+
+def contents(home, columns):
+    return {
+        name: published(home, f"SELECT {names} FROM {name} ORDER BY ALL") for name, names in columns.items()
+    }
+
+
+def test_a_trained_and_calibrated_home_opens_whole_and_nothing_is_computed_again(released, tmp_path):
+    now, home = floor_hour(utc_now()), Home(tmp_path / "home")
+    window, made = hours(0, 48, now - 48 * HOUR), frames(history(1000))
+    shift = now - HOUR - made["observations"]["time"].max()
+    made["observations"] = made["observations"].with_columns(pl.col("time") + shift)
+    files = [part for name, file in write_inputs(tmp_path, **made).items() for part in (f"--{name}", file)]
+    span = ["--from", window.start.isoformat(), "--to", window.end.isoformat()]
+    for arguments in (
+        ["init", *files, "--start", window.start.isoformat()],
+        ["train", "--minutes", 0.02, "--until", window.start.isoformat()],
+        [
+            "calibrate",
+            "--total-gwh",
+            0.6,
+            "--from",
+            (now - timedelta(days=10)).isoformat(),
+            "--until",
+            window.start.isoformat(),
+        ],
+        ["backfill", *span],
+    ):
+        done = released(home, *arguments)
+        assert done.returncode == 0, done.stderr
+    assert published(home, "SELECT format_version FROM warehouse_info").item() == 1
+    listed = "SELECT table_name, string_agg('\"' || column_name || '\"') FROM duckdb_columns()"
+    listed += " WHERE NOT internal GROUP BY 1"
+    columns = {name: names for name, names in published(home, listed).rows() if name not in BOOKKEEPING}
+    before = contents(home, columns)
+    methods = (
+        f"SELECT table_name, hour, method_id FROM hour_log WHERE hour < '{now}'"
+        " AND (table_name = 'turbine_power' OR table_name LIKE '%wind') ORDER BY ALL"
+    )
+    logged = published(home, methods)
+    assert len(before["region_forecast"]) == 24 * 12 and len(before["calibration"]) == 1
+    with open_instance(home) as instance:
+        runs = {one.run_id for one in instance.get_runs()}
+
+    assert "default, version 1" in run("status", home=home).stdout
+    with serving(home) as client:
+        assert all(client.get(path).is_success for path in ("/", "/quality", "/turbines", "/api/v1/health"))
+
+    assert "Catching up" not in run("run", home=home).stderr
+    assert published(home, "SELECT format_version FROM warehouse_info").item() == 2
+    assert published(home, methods).equals(logged)
+    for name, rows in contents(home, columns).items():
+        # A new hour may have begun, which adds rows and moves the outlooks.
+        if floor_hour(utc_now()) == now:
+            assert rows.equals(before[name]), name
+    assert "48 hours are on an older method (changed since: release)" in run("status", home=home).stdout
+    with open_instance(home) as instance:
+        assert runs < {one.run_id for one in instance.get_runs()}
+        assert instance.get_concurrency_config().run_queue_config.tag_concurrency_limits
+    assert "Upgrade vkpipeline" in released(home, "status").stderr
+    with serving(home) as client:
+        assert "Hours on an older method: 48." in client.get("/?lang=en").text
+
+    run("backfill", "--outdated", home=home)
+    assert published(home, "FROM outdated_hours").is_empty()
+    after = contents(home, columns)
+    assert (after["turbine_power"]["power_kw"] - before["turbine_power"]["power_kw"]).abs().max() <= 0.11
+    issued = after["region_forecast"].filter(pl.col("issued_at") <= now)
+    assert issued.equals(before["region_forecast"])

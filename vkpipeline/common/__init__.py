@@ -1,0 +1,1 @@
+"""Time, geography, errors, progress and reports: what every other package may use."""

@@ -1,0 +1,44 @@
+"""One look for all plots. They are drawn without a screen."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib import rcsetup
+from matplotlib.figure import Figure
+
+from vkpipeline.common.atomic import replacing
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_STYLE: Any = {
+    "axes.prop_cycle": rcsetup.cycler(color=COLOURS),
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "grid.alpha": 0.3,
+    "legend.frameon": False,
+    "date.converter": "concise",
+}
+
+
+def literal(text: str) -> str:
+    """A user's text for a label; matplotlib would read what stands between dollar signs as a formula."""
+    return text.replace("$", r"\$")
+
+
+@contextmanager
+def figure(
+    path: Path, width_in: float = 10, height_in: float = 4, title: str | None = None
+) -> Iterator[Figure]:
+    """Yield a figure to draw on, and save it to `path`, whole or not at all."""
+    with matplotlib.rc_context(_STYLE):
+        drawing = Figure((width_in, height_in), dpi=100, layout="constrained")
+        if title:
+            drawing.suptitle(literal(title))
+        yield drawing
+        with replacing(path) as scratch:
+            drawing.savefig(scratch)

@@ -1,0 +1,55 @@
+"""A report as one HTML file that holds its own pictures, so that it can be mailed."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from html import escape
+from pathlib import Path
+
+import polars as pl
+
+from vkpipeline.common.atomic import write_text
+
+Part = str | pl.DataFrame | Path
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 64rem; margin: 2rem auto; padding: 0 1rem }
+img { max-width: 100% }
+table { border-collapse: collapse; display: block; overflow-x: auto; font-variant-numeric: tabular-nums }
+th, td { padding: .2rem .7rem; border-bottom: 1px solid #ccc; text-align: right }
+th:first-child, td:first-child { text-align: left }
+"""
+
+
+def write_report(path: Path, title: str, sections: Mapping[str, Sequence[Part]]) -> None:
+    """`sections` maps each heading to its paragraphs, tables and PNG files."""
+    body = "".join(
+        f"<h2>{escape(heading)}</h2>\n{''.join(_html(part, heading) for part in parts)}"
+        for heading, parts in sections.items()
+    )
+    head = f'<meta charset="utf-8"><title>{escape(title)}</title><style>{_STYLE}</style>'
+    write_text(path, f'<!doctype html>\n<html lang="en">{head}\n<h1>{escape(title)}</h1>\n{body}</html>\n')
+
+
+def table_text(table: pl.DataFrame) -> str:
+    """The whole table in Markdown, for a terminal or the docs."""
+    rows = [table.columns, *([_cell(value) for value in row] for row in table.iter_rows())]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows)
+
+
+def _html(part: Part, heading: str) -> str:
+    if isinstance(part, str):
+        return f"<p>{escape(part)}</p>\n"
+    if isinstance(part, Path):
+        picture = base64.b64encode(part.read_bytes()).decode()
+        return f'<img alt="Plot: {escape(heading)}" src="data:image/png;base64,{picture}">\n'
+    rows = ["".join(f"<th>{escape(name)}</th>" for name in part.columns)]
+    rows += ["".join(f"<td>{escape(_cell(value))}</td>" for value in row) for row in part.iter_rows()]
+    return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>\n"
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return "" if value is None else str(value)

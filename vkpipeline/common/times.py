@@ -1,0 +1,82 @@
+"""Times are naive datetimes in UTC everywhere inside the product."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+from vkpipeline.common.errors import InputError
+
+HOUR = timedelta(hours=1)
+EPOCH = datetime(1970, 1, 1)
+
+
+def utc_now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+def to_utc(time: datetime) -> datetime:
+    """Drop a zone after converting; a time without one is UTC already."""
+    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+
+
+def floor_hour(time: datetime) -> datetime:
+    return time.replace(minute=0, second=0, microsecond=0)
+
+
+def parse_hour(text: str, name: str) -> datetime:
+    """Read an ISO 8601 date or full hour that the user gave for the option `name`."""
+    try:
+        time = to_utc(datetime.fromisoformat(text.strip()))
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"{name}: {text!r} is not a time. Write it like 2024-03-01 or 2024-03-01T06:00 (UTC)."
+        ) from None
+    if time != floor_hour(time):
+        raise InputError(
+            f"{name}: {text!r} is not on a full UTC hour. Use {floor_hour(time):%Y-%m-%dT%H:%M}."
+        )
+    return time
+
+
+@dataclass(frozen=True, order=True)
+class Window:
+    """Whole hours from `start` up to, and without, `end`."""
+
+    start: datetime
+    end: datetime
+
+    @classmethod
+    def parse(cls, start: str, end: str, end_name: str = "--to") -> "Window":
+        window = cls(parse_hour(start, "--from"), parse_hour(end, end_name))
+        if window.end <= window.start:
+            raise InputError(f"{end_name} ({end}) must be after --from ({start}); it is exclusive.")
+        return window
+
+    def __len__(self) -> int:
+        return max(0, (self.end - self.start) // HOUR)
+
+    def __str__(self) -> str:
+        return f"{self.start:%Y-%m-%d %H:%M} to {self.end:%Y-%m-%d %H:%M} UTC"
+
+    def hours(self) -> list[datetime]:
+        return [self.start + index * HOUR for index in range(len(self))]
+
+    def split(self, hours: int) -> Iterator["Window"]:
+        """Consecutive pieces of at most `hours` hours."""
+        for first in range(0, len(self), hours):
+            yield Window(self.start + first * HOUR, min(self.end, self.start + (first + hours) * HOUR))
+
+    def overlap(self, other: "Window") -> "Window":
+        """The shared hours; empty, and so false, if there are none."""
+        return Window(max(self.start, other.start), min(self.end, other.end))
+
+
+def windows_of(hours: Iterable[datetime], bridge_hours: int = 0) -> list[Window]:
+    """Join hours into windows, across gaps of up to `bridge_hours`."""
+    windows: list[Window] = []
+    for hour in sorted(hours):
+        if windows and hour <= windows[-1].end + bridge_hours * HOUR:
+            windows[-1] = Window(windows[-1].start, hour + HOUR)
+        else:
+            windows.append(Window(hour, hour + HOUR))
+    return windows

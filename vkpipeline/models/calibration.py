@@ -1,0 +1,191 @@
+"""Fit a few of the method's parameters to measured generation."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import brentq, least_squares
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.geo import EARTH_RADIUS_KM
+from vkpipeline.models.chain import Chain
+from vkpipeline.models.power.fleet import Fleet
+from vkpipeline.models.wind.weather import Weather
+from vkpipeline.settings.method import MethodSettings
+
+# Each parameter's lowest and highest value, and how far from its default it is expected to lie.
+PARAMETERS = {
+    "speed_factor": (0.5, 2.0, 0.15),
+    "speed_offset_ms": (-3.0, 3.0, 1.0),
+    "north_gain": (-0.2, 0.2, 0.03),
+    "east_gain": (-0.2, 0.2, 0.03),
+    "night_shear": (0.0, 0.8, 0.1),
+    "day_shear": (0.0, 0.8, 0.1),
+    "winter_cloud": (0.0, 1.0, 0.2),
+    "curve_spread": (0.03, 0.6, 0.1),
+    "availability": (0.2, 1.0, 0.15),
+    "north_slope": (-0.1, 0.1, 0.03),
+    "east_slope": (-0.1, 0.1, 0.03),
+}
+# The share of speed gained with each 100 km across a region. They end up in each turbine's own factor.
+SLOPES = ("north_slope", "east_slope")
+# So many turbines stand for a fleet while parameters are tried, and so many hours check them against it.
+SAMPLE_TURBINES = 300
+CHECK_HOURS = 600
+# Errors last about this long, so hours are not independent evidence.
+ERROR_MEMORY_HOURS = 24
+TURBINE_FACTOR_LIMITS = (0.6, 1.5)
+
+Values = dict[str, float]
+
+
+def free_parameters(method: MethodSettings, weather: Weather) -> list[str]:
+    """Those that this method uses and this weather can tell."""
+    names = ["speed_factor", "availability"]
+    if method.preset == "published":
+        return names
+    two_levels = method.two_levels and bool((weather.height_m > 20).any())
+    if two_levels:
+        names += ["speed_offset_ms"]
+    elif method.shear == "stability":
+        names += ["night_shear", "day_shear", "winter_cloud"]
+    if np.isfinite(weather.direction_deg).any():
+        names += ["north_gain", "east_gain"]
+    return names + (["curve_spread"] if method.curve_spread else [])
+
+
+def fit_region(chain: Chain, weather: Weather, measured_kw: np.ndarray) -> Chain:
+    """`measured_kw` is the fleet's sum in each of the weather's hours."""
+    fitted = default = _defaults(chain, weather) | dict.fromkeys(SLOPES, 0.0)
+    # The second round corrects the sample with parameters that are nearly right.
+    for _ in range(2):
+        fitted = _fit(_fleet_sum(chain, weather, fitted), measured_kw, default, fitted)
+    return _with(chain, fitted)
+
+
+def fit_total(chain: Chain, weather: Weather, mean_kw: float) -> Chain:
+    """One number can tell one parameter: the level of the wind."""
+    fitted: Values = {}
+    low, high, _ = PARAMETERS["speed_factor"]
+    for _ in range(2):
+        estimate = _fleet_sum(chain, weather, fitted)
+
+        def excess_kw(factor: float, estimate: Callable = estimate) -> float:
+            return estimate({"speed_factor": factor}).mean() - mean_kw
+
+        if excess_kw(low) > 0 or excess_kw(high) < 0:
+            raise InputError(
+                f"No wind from {low} to {high} times the estimate gives a mean of {mean_kw / 1000:,.1f} MW. "
+                "Check that the total is in GWh, and is of this period and this home's turbines."
+            )
+        fitted = {"speed_factor": brentq(excess_kw, low, high, xtol=1e-4)}
+    return _with(chain, fitted)
+
+
+def fit_turbines(chain: Chain, weather: Weather, measured_kw: np.ndarray) -> Chain:
+    """`measured_kw` is turbines x hours. Shared parameters set the shape, and own factors the energies."""
+    run, rated_kw = chain.trials(weather), chain.fleet.rated_kw[:, None]
+    fitted = default = _defaults(chain, weather)
+    siting = chain.siting
+    known = ~np.isnan(measured_kw + run(chain.method, siting))
+
+    def energy(factor: np.ndarray) -> np.ndarray:
+        power_kw = run(_with(chain, fitted).method, replace(siting, speed_factor=factor))
+        return power_kw.sum(axis=1, where=known, dtype=float) + 1e-9
+
+    def estimate(values: Values) -> np.ndarray:
+        return (run(_with(chain, values).method, siting) / rated_kw)[known]
+
+    wanted = np.maximum(measured_kw.sum(axis=1, where=known, dtype=float), 0) + 1e-9
+    for _ in range(2):
+        fitted = _fit(estimate, (measured_kw / rated_kw)[known], default, fitted, len(known))
+        factor = siting.speed_factor
+        for _ in range(4):
+            now = energy(factor)
+            slope = np.maximum(np.log(energy(factor * 1.01) / now) / np.log(1.01), 0.5)
+            factor = np.clip(factor * (wanted / now) ** (1 / slope), *TURBINE_FACTOR_LIMITS).astype(
+                np.float32
+            )
+        siting = replace(siting, speed_factor=factor)
+    return replace(_with(chain, fitted), siting=siting)
+
+
+def _fit(
+    estimate: Callable[[Values], np.ndarray],
+    measured: np.ndarray,
+    default: Values,
+    start: Values,
+    series: int = 1,
+) -> Values:
+    """Least squares that keeps the energy, and holds a parameter near its default unless the data objects."""
+    low, high, scale = np.array([PARAMETERS[name] for name in default]).T
+    centre, first = (np.array([values[name] for name in default]) for values in (default, start))
+    noise = max(np.std(estimate(start) - measured), 1e-6) * np.sqrt(ERROR_MEMORY_HOURS * series)
+
+    # The solver's steps are relative, so it works on values near 10 rather than near 0.
+    def values_at(point: np.ndarray) -> Values:
+        return dict(zip(default, centre + (point - 10) * scale, strict=True))
+
+    def residuals(point: np.ndarray) -> np.ndarray:
+        error = (estimate(values_at(point)) - measured) / noise
+        return np.concatenate([error, [3 * error.sum() / np.sqrt(len(error))], point - 10])
+
+    point, *bounds = (10 + (values - centre) / scale for values in (np.clip(first, low, high), low, high))
+    return values_at(least_squares(residuals, point, bounds=bounds, diff_step=5e-3, ftol=1e-4, max_nfev=8).x)
+
+
+def _defaults(chain: Chain, weather: Weather) -> Values:
+    return {name: getattr(chain.method, name) for name in free_parameters(chain.method, weather)}
+
+
+def _with(chain: Chain, values: Values) -> Chain:
+    shared = {name: round(float(value), 5) for name, value in values.items() if name not in SLOPES}
+    north_slope, east_slope = (values.get(name, 0) for name in SLOPES)
+    latitude, longitude = chain.fleet.latitude, chain.fleet.longitude
+    north_deg, east_deg = (
+        latitude - latitude.mean(),
+        (longitude - longitude.mean()) * np.cos(np.radians(latitude)),
+    )
+    gain = np.exp((north_slope * north_deg + east_slope * east_deg) * np.radians(EARTH_RADIUS_KM) / 100)
+    factor = np.clip(chain.siting.speed_factor * gain, *TURBINE_FACTOR_LIMITS).astype(np.float32)
+    siting = replace(chain.siting, speed_factor=factor)
+    return replace(chain, method=chain.method.model_copy(update=shared), siting=siting)
+
+
+def _fleet_sum(chain: Chain, weather: Weather, likely: Values) -> Callable[[Values], np.ndarray]:
+    """The fleet's power by hour, from a sample scaled to the fleet's capacity, and its yield at `likely`."""
+    rows, weight = _sample(chain.fleet)
+    sample = chain.take(rows)
+    run = sample.trials(weather)
+    sampled_kw = (weight * sample.fleet.rated_kw) @ sample.fleet.operating(weather.hours)
+    days, day_of_hour = np.unique(weather.hours.astype("datetime64[D]"), return_inverse=True)
+    scale = (chain.fleet.rated_kw @ chain.fleet.operating(days))[day_of_hour] / np.maximum(sampled_kw, 1e-9)
+
+    def estimate(values: Values) -> np.ndarray:
+        trial = _with(chain, values)
+        power_kw = run(trial.method, trial.siting.take(rows))
+        return scale * (weight.astype(np.float32) @ np.nan_to_num(power_kw, copy=False))
+
+    checked = thinned(len(weather.hours), CHECK_HOURS)
+    whole_kw = np.nansum(_with(chain, likely).run(weather.take(checked)), dtype=float)
+    scale *= (whole_kw + 1) / (estimate(likely)[checked].sum() + 1)
+    return estimate
+
+
+def _sample(fleet: Fleet) -> tuple[np.ndarray, np.ndarray]:
+    """Turbines at even steps of capacity through places and heights, and how many each stands for."""
+    if len(fleet) <= SAMPLE_TURBINES:
+        return np.arange(len(fleet)), np.ones(len(fleet))
+    order = np.lexsort((fleet.hub_height_m, fleet.longitude // 1.5, fleet.latitude // 1))
+    running_kw = np.cumsum(fleet.rated_kw[order])
+    step_kw = running_kw[-1] / SAMPLE_TURBINES
+    rows = order[np.searchsorted(running_kw, (np.arange(SAMPLE_TURBINES) + 0.5) * step_kw)]
+    return rows, step_kw / fleet.rated_kw[rows]
+
+
+def thinned(count: int, most: int) -> slice:
+    """At most so many of `count` hours, at a step that still visits every hour of the day."""
+    step = -(-count // most)
+    while np.gcd(step, 24) > 1:
+        step += 1
+    return slice(None, None, step)

@@ -1,0 +1,216 @@
+"""From weather at the sites to power at the turbines. Estimates and forecasts both go through here."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from vkpipeline.common.geo import cartesian_km
+from vkpipeline.common.threads import for_row_blocks
+from vkpipeline.models.power.curves import STANDARD_DENSITY_KG_M3
+from vkpipeline.models.power.fleet import Fleet
+from vkpipeline.models.power.lookup import curve_power_kw
+from vkpipeline.models.power.smoothing import smoothed_curves
+from vkpipeline.models.power.wakes import Wakes, relative_induction, waked_speed_ms
+from vkpipeline.models.wind.density import DENSITY_SCALE_M, site_density_kg_m3
+from vkpipeline.models.wind.exposure import Exposure
+from vkpipeline.models.wind.interpolation import Field, Weights, WindField, idw_weights
+from vkpipeline.models.wind.levels import UPPER_HEIGHT_M, leave_one_out, site_levels
+from vkpipeline.models.wind.shear import Shear, two_level_exponent
+from vkpipeline.models.wind.siting import Siting
+from vkpipeline.models.wind.weather import REFERENCE_HEIGHT_M, Sites, Weather, Wind
+from vkpipeline.settings.method import MethodSettings
+
+# A grid cell has four corners.
+GRID_NEIGHBOURS = 4
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Every result is an array of turbines x hours, NaN where a turbine has no data or does not operate.
+
+    No hour's result depends on the hours beside it.
+    """
+
+    fleet: Fleet
+    sites: Sites
+    method: MethodSettings
+    exposure: Exposure
+    siting: Siting
+    wakes: Wakes
+
+    @classmethod
+    def plain(cls, fleet: Fleet, sites: Sites, method: MethodSettings) -> "Chain":
+        """With nothing learnt about single stations or turbines."""
+        siting = Siting(np.ones(len(fleet), np.float32))
+        return cls(fleet, sites, method, Exposure.from_frame(None, sites), siting, Wakes(fleet))
+
+    def take(self, rows: np.ndarray) -> "Chain":
+        """For some of the turbines. The others still cast their wakes."""
+        return replace(
+            self, fleet=self.fleet.take(rows), siting=self.siting.take(rows), wakes=self.wakes.take(rows)
+        )
+
+    def only(self, turbine_ids: Sequence[str]) -> "Chain":
+        """`take`, by id."""
+        return self.take(self.fleet.turbine_id.is_in(list(turbine_ids)).arg_true().to_numpy())
+
+    def turbine_wind(self, weather: Weather) -> Wind:
+        """Wind 10 m above ground at each turbine."""
+        return Wind(*self._blockwise(weather, 2, _Steps(self, _Conditions(self, weather)).ground))
+
+    def hub_wind(self, weather: Weather, ground: Wind) -> Wind:
+        """Free wind at each hub."""
+        steps = _Steps(self, _Conditions(self, weather))
+        return Wind(*self._blockwise(weather, 2, lambda rows: steps.hub(rows, ground.take(rows))))
+
+    def rotor_speed_ms(self, weather: Weather, hub: Wind) -> np.ndarray:
+        """The speed to read off a standard curve: the hub's, corrected for wakes and air density."""
+        steps = _Steps(self, _Conditions(self, weather))
+        return self._blockwise(weather, 1, lambda rows: [steps.rotor(rows, hub.take(rows))])[0]
+
+    def power_kw(self, weather: Weather, hub: Wind) -> np.ndarray:
+        """Mean power of the hour, after losses."""
+        steps = _Steps(self, _Conditions(self, weather))
+        return self._blockwise(weather, 1, lambda rows: [steps.power(rows, hub.take(rows))])[0]
+
+    def run(self, weather: Weather) -> np.ndarray:
+        """All steps: power in kW."""
+        steps = _Steps(self, _Conditions(self, weather))
+        return self._blockwise(
+            weather, 1, lambda rows: [steps.power(rows, steps.hub(rows, steps.ground(rows)))]
+        )[0]
+
+    def trials(self, weather: Weather) -> Callable[[MethodSettings, Siting], np.ndarray]:
+        """A fast `run` for trying parameters of the steps above the ground."""
+        conditions, ground = _Conditions(self, weather), self.turbine_wind(weather)
+
+        def run(method: MethodSettings, siting: Siting) -> np.ndarray:
+            steps = _Steps(replace(self, method=method, siting=siting), conditions)
+            return self._blockwise(
+                weather, 1, lambda rows: [steps.power(rows, steps.hub(rows, ground.take(rows)))]
+            )[0]
+
+        return run
+
+    def leave_one_out(self, weather: Weather, *, own_exposure: bool = True) -> np.ndarray:
+        """Sites x hours: the speed at each sensor as the other stations give it."""
+        return leave_one_out(weather, self.exposure, self.method, own_exposure)
+
+    @cached_property
+    def net_rated_kw(self) -> np.ndarray:
+        """Each turbine's rating less its losses."""
+        return self.fleet.rated_kw * self.method.availability * self.method.electrical_efficiency
+
+    @cached_property
+    def weights(self) -> Weights:
+        neighbours = GRID_NEIGHBOURS if self.sites.gridded else self.method.neighbours
+        turbines = (self.fleet.latitude, self.fleet.longitude)
+        return idw_weights(
+            turbines, (self.sites.latitude, self.sites.longitude), self.method.idw_power, neighbours
+        )
+
+    @cached_property
+    def hourly_curves(self) -> np.ndarray:
+        return smoothed_curves(self.fleet.curves, self.method.curve_spread)
+
+    @cached_property
+    def induction(self) -> np.ndarray:
+        return relative_induction(self.fleet.curves)
+
+    @cached_property
+    def density_site(self) -> np.ndarray:
+        """The nearest site that is no summit. Its ground stands in for the turbine's, which is unknown."""
+        low = np.flatnonzero(self.exposure.representative[:, 0])
+        tree = cKDTree(cartesian_km(self.sites.latitude[low], self.sites.longitude[low]))
+        return low[tree.query(cartesian_km(self.fleet.latitude, self.fleet.longitude))[1]]
+
+    def _blockwise(
+        self, weather: Weather, count: int, step: Callable[[slice], Sequence[np.ndarray]]
+    ) -> list[np.ndarray]:
+        shape = (len(self.fleet), len(weather.hours))
+        results = [np.empty(shape, np.float32) for _ in range(count)]
+
+        def work(rows: slice) -> None:
+            for result, values in zip(results, step(rows), strict=True):
+                result[rows] = values
+
+        for_row_blocks(work, *shape)
+        return results
+
+
+class _Conditions:
+    """What all turbines share in one weather. Each part is worked out when a step first needs it."""
+
+    def __init__(self, chain: Chain, weather: Weather) -> None:
+        self.chain, self.weather = chain, weather
+
+    @cached_property
+    def fields(self) -> tuple[WindField, Field | None]:
+        wind, upper_ms = site_levels(self.weather, self.chain.exposure, self.chain.method)
+        upper = None if upper_ms is None else Field(upper_ms)
+        return WindField(wind, self.chain.method.interpolation == "scalar"), upper
+
+    @cached_property
+    def operating(self) -> tuple[np.ndarray, np.ndarray]:
+        days, day_of_hour = np.unique(self.weather.hours.astype("datetime64[D]"), return_inverse=True)
+        return self.chain.fleet.operating(days), day_of_hour
+
+    @cached_property
+    def density_factor(self) -> np.ndarray:
+        """IEC 61400-12-1: thin air acts like slower wind, by the cube root."""
+        return np.cbrt(site_density_kg_m3(self.weather) / STANDARD_DENSITY_KG_M3).astype(np.float32)
+
+    @cached_property
+    def deficits(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.chain.wakes.deficits(self.weather.hours)
+
+
+class _Steps:
+    """The steps, each on a block of turbines that fits the processor's cache."""
+
+    def __init__(self, chain: Chain, conditions: _Conditions) -> None:
+        self.chain, self.conditions, self.method, self.fleet = chain, conditions, chain.method, chain.fleet
+        self.shear = Shear(self.method, self.fleet.latitude, self.fleet.longitude, conditions.weather.hours)
+
+    def ground(self, rows: slice) -> Wind:
+        wind = self.conditions.fields[0].at(self.chain.weights, rows)
+        operating, day_of_hour = self.conditions.operating
+        if not operating[rows].all():
+            wind.speed_ms[~operating[rows][:, day_of_hour]] = np.nan
+        return wind
+
+    def hub(self, rows: slice, ground: Wind) -> Wind:
+        hub_m = self.fleet.hub_height_m[rows, None].astype(np.float32)
+        if self.chain.sites.gridded and (upper := self.conditions.fields[1]) is not None:
+            upper_ms = upper.at(self.chain.weights, rows)[0]
+            exponent = two_level_exponent(ground.speed_ms, upper_ms, UPPER_HEIGHT_M / REFERENCE_HEIGHT_M)
+            speed_ms = upper_ms * np.exp(exponent * np.log(hub_m / UPPER_HEIGHT_M))
+        else:
+            exponent = self.shear.exponent(ground.speed_ms, rows)
+            speed_ms = ground.speed_ms * np.exp(exponent * np.log(hub_m / REFERENCE_HEIGHT_M))
+        return self.chain.siting.apply(Wind(speed_ms, ground.direction_deg), self.method, rows)
+
+    def rotor(self, rows: slice, hub: Wind) -> np.ndarray:
+        speed_ms = hub.speed_ms
+        if self.method.air_density:
+            thinning = np.exp(self.fleet.hub_height_m[rows, None] / (-3 * DENSITY_SCALE_M)).astype(np.float32)
+            speed_ms = speed_ms * self.conditions.density_factor[self.chain.density_site[rows]] * thinning
+        if self.method.wakes:
+            deficits, layout = self.conditions.deficits
+            speed_ms = waked_speed_ms(
+                speed_ms,
+                hub.direction_deg,
+                deficits[rows],
+                layout,
+                self.chain.induction,
+                self.fleet.curve_index[rows],
+            )
+        step_ms = self.method.speed_step_ms
+        return np.round(speed_ms / step_ms) * step_ms if step_ms else speed_ms
+
+    def power(self, rows: slice, hub: Wind) -> np.ndarray:
+        curves, scale_kw = self.chain.hourly_curves, self.chain.net_rated_kw[rows]
+        return curve_power_kw(self.rotor(rows, hub), curves, self.fleet.curve_index[rows], scale_kw)

@@ -1,0 +1,67 @@
+"""The default model: small networks that see each station, its surroundings, the whole network and the clock.
+
+Training is in `default_training`. Forecasting needs numpy only, as importing torch takes seconds.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vkpipeline.models.forecast.features import Features, Inputs
+from vkpipeline.models.forecast.network import forward, standardised
+from vkpipeline.models.forecast.series import Arrays, Forecast, History
+from vkpipeline.models.wind.weather import direction_from
+
+if TYPE_CHECKING:
+    from vkpipeline.models.forecast.trainer import Deadline
+
+BATCH_WINDOWS = 4096
+# The networks' narrow bands are too wide and their wide ones too narrow. This power evens that out.
+STRETCH = 1.3
+
+
+class Default:
+    validation_share = 0.15
+
+    def fit(self, training: History, validation: History, deadline: "Deadline") -> Arrays:
+        from vkpipeline.models.forecast.default_training import fit_members
+
+        return fit_members(training, validation, deadline)
+
+    def predict(self, weights: Arrays, history: History, issues: np.ndarray) -> Forecast:
+        """In float64, so that a forecast comes out the same alone and in a range."""
+        features, stations = Features(history, weights), np.arange(len(history.station_id))
+        stacked = {name: weights[name].astype(np.float64) for name in weights if name.startswith("members.")}
+        members = [
+            {name.removeprefix("members."): values[member] for name, values in stacked.items()}
+            for member in range(len(stacked["members.output_bias"]))
+        ]
+        step = max(1, BATCH_WINDOWS // len(stations))
+        batches = (
+            features.inputs(issues[first : first + step], stations) for first in range(0, len(issues), step)
+        )
+        output = np.concatenate(
+            [_mean_output(members, standardised(batch, weights), stations) for batch in batches]
+        )
+        speed, *vector, below, above = np.moveaxis(output, 2, 0)
+        scale_ms = weights["scale_ms"][:, None]
+        speed_ms = ((speed + 1) * scale_ms).clip(0)
+        direction_deg = direction_from(*vector) % 360 if vector else np.full(speed.shape, np.nan)
+        return Forecast(
+            speed_ms,
+            direction_deg,
+            speed_ms - below**STRETCH * scale_ms,
+            speed_ms + above**STRETCH * scale_ms,
+        )
+
+
+def _mean_output(members: list[Arrays], inputs: Inputs, stations: np.ndarray) -> np.ndarray:
+    outputs = (forward(member, inputs, stations, _silu, lambda values, _: values) for member in members)
+    return np.mean([np.concatenate([wind, np.logaddexp(0, band)], axis=2) for wind, band in outputs], axis=0)
+
+
+def _silu(values: np.ndarray) -> np.ndarray:
+    return values / (1 + np.exp(-values.clip(-50)))
+
+
+DEFAULT = Default()

@@ -1,0 +1,186 @@
+"""What the default model sees: each station's past, the field around it, the whole network, and the clock."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from vkpipeline.models.forecast.series import INPUT_HOURS, LEADS, Arrays, History, carry_forward
+from vkpipeline.models.wind.sun import days_since_2000, sine_of_elevation, sun_vectors, zenith_vectors
+from vkpipeline.models.wind.weather import components
+
+# A network of any size enters through this many spatial patterns at most.
+PATTERNS = 24
+NEIGHBOURS = 8
+# A gap is filled from the neighbours, plus the last difference to them, which fades by this factor an hour.
+FADING = 0.9
+SEASON_MIN_HOURS = 24 * 540
+# The past enters as means between these numbers of hours before the issue.
+OWN_SPANS = (0, 1, 2, 3, 4, 6, 9, 12, 16, 20, INPUT_HOURS)
+AROUND_SPANS = (0, 1, 3, 6)
+NETWORK_SPANS = (0, 1, 3, 8)
+# The wind that is on its way is looked for this far upwind.
+UPWIND_KM = (40, 110)
+UPWIND_SECTORS = 16
+
+
+class Inputs(NamedTuple):
+    """`own` is issues x stations x features, `shared` issues x features, `last` the newest speed, u and v."""
+
+    own: np.ndarray
+    shared: np.ndarray
+    last: np.ndarray
+
+
+def describe(history: History) -> Arrays:
+    """The scales and spatial patterns of a training period."""
+    layout = {
+        "scale_ms": np.nanmean(history.speed_ms, axis=0, dtype=np.float64).clip(0.5),
+        # A single year cannot tell a season from that year's weather.
+        "seasonal": np.array([len(history) >= SEASON_MIN_HOURS]),
+        "has": np.array([_mostly_known(values) for values in _optional(history)]),
+    }
+    wind = filled(history, wind_channels(history, layout["scale_ms"]))[0]
+    anomalies = (wind - wind.mean(axis=0)).transpose(1, 0, 2).reshape(len(history.station_id), -1)
+    _, patterns = np.linalg.eigh(anomalies @ anomalies.T / anomalies.shape[1])
+    return layout | {"patterns": np.ascontiguousarray(patterns[:, ::-1][:, :PATTERNS])}
+
+
+def wind_channels(history: History, scale_ms: np.ndarray) -> np.ndarray:
+    """Hours x stations x (speed - 1, u, v), in units of each station's mean speed."""
+    speed = history.speed_ms / scale_ms
+    return np.stack([speed - 1, *components(speed, history.direction_deg.astype(np.float64))], axis=2)
+
+
+class Features:
+    """Values by the hour, each from that hour and the day before it. `inputs` cuts windows from them."""
+
+    def __init__(self, history: History, layout: Arrays, dtype: DTypeLike = np.float64) -> None:
+        has_direction, has_temperature, has_pressure = layout["has"]
+        channels = wind_channels(history, layout["scale_ms"])[..., : 3 if has_direction else 1]
+        wind, age = filled(history, channels)
+        changes = [
+            filled(history, _change(values)[..., None] / unit)[0]
+            for values, unit, wanted in (
+                (history.temperature_c, 3.0, has_temperature),
+                (history.pressure_hpa, 1.5, has_pressure),
+            )
+            if wanted
+        ]
+        field = np.concatenate([wind, *changes], axis=2)
+        around = [_apply(stencil, field).astype(dtype) for stencil in _stencils(history)]
+        # With stations first, a window is one piece of memory.
+        self.wind, self.around = (
+            np.ascontiguousarray(values.swapaxes(0, 1), dtype)
+            for values in (wind, np.concatenate([*around, *changes], axis=2, dtype=dtype))
+        )
+        self.upwind = _upwind(history, wind, dtype)
+        self.age = np.sqrt(age.T, dtype=dtype)
+        self.network = _apply(layout["patterns"].T, wind).reshape(1, len(history), -1).astype(dtype)
+        self.clock = _clock(history, bool(layout["seasonal"][0])).astype(dtype)
+
+    def inputs(self, issues: np.ndarray, stations: np.ndarray) -> Inputs:
+        newest, clock = (stations, issues[:, None] - 1), self.clock[issues]
+        last = self.wind[newest]
+        own = [
+            _span_means(self.wind, issues, stations, OWN_SPANS),
+            _span_means(self.around, issues, stations, AROUND_SPANS),
+            self.upwind[issues[:, None] - 1, stations],
+            self.age[newest][..., None],
+            last[..., 1:] / (np.linalg.norm(last[..., 1:], axis=2, keepdims=True) + 0.05),
+            np.broadcast_to(clock[:, None], (*last.shape[:2], clock.shape[1])),
+        ]
+        network = _span_means(self.network, issues, np.array([0]), NETWORK_SPANS)[:, 0]
+        return Inputs(np.concatenate(own, axis=2), np.hstack([network, clock]), last)
+
+
+def _clock(history: History, seasonal: bool) -> np.ndarray:
+    """For each issue: the hour, the season, and the sun's height from 3 hours before to the last lead."""
+    issues, offsets = np.arange(len(history) + 1), np.arange(0, LEADS + 3, 2)
+    days = days_since_2000(history.time(issues))
+    angles = 2 * np.pi * np.stack([days, 2 * days, *([days / 365.2422] if seasonal else [])], axis=1)
+    zenith = zenith_vectors(history.latitude, history.longitude).mean(axis=0, keepdims=True)
+    sun = sine_of_elevation(zenith, sun_vectors(history.time(np.arange(-3, len(history) + LEADS))))[0]
+    return np.hstack([np.sin(angles), np.cos(angles), sun[issues[:, None] + offsets].clip(0)])
+
+
+def _optional(history: History) -> tuple[np.ndarray, ...]:
+    return history.direction_deg, history.temperature_c, history.pressure_hpa
+
+
+def _mostly_known(values: np.ndarray) -> bool:
+    return bool(np.isfinite(values).any(axis=1).mean() > 0.25)
+
+
+def _change(values: np.ndarray) -> np.ndarray:
+    change = np.full(values.shape, np.nan)
+    change[3:] = values[3:] - values[:-3]
+    return change
+
+
+def _span_means(values: np.ndarray, issues: np.ndarray, stations: np.ndarray, edges: tuple) -> np.ndarray:
+    lags = np.arange(edges[-1])
+    averaging = np.array([((first <= lags) & (lags < end)) / (end - first) for first, end in pairwise(edges)])
+    cells = stations[:, None] * values.shape[1] + issues[:, None, None] - 1 - lags
+    windows = values.reshape(-1, values.shape[2]).take(cells, axis=0)
+    return (averaging.astype(values.dtype) @ windows).reshape(len(issues), len(stations), -1)
+
+
+def _apply(matrix: np.ndarray, field: np.ndarray) -> np.ndarray:
+    """Mix the stations of an hours x stations x channels array."""
+    return np.tensordot(field, matrix, (1, 1)).swapaxes(1, 2)
+
+
+def _offsets_km(history: History) -> np.ndarray:
+    """From each station to each other one: east and north."""
+    north = (history.latitude - history.latitude[:, None]) * 111.2
+    east = ((history.longitude - history.longitude[:, None] + 180) % 360 - 180) * 111.2
+    return np.stack([east * np.cos(np.radians(history.latitude))[:, None], north], axis=2)
+
+
+def filled(history: History, channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The channels without gaps, and the hours since the first of them was last measured."""
+    weights = (np.linalg.norm(_offsets_km(history), axis=2) + 10) ** -3.0
+    np.fill_diagonal(weights, 0)
+    filled, ages = np.empty(channels.shape), []
+    for channel, values in enumerate(np.moveaxis(channels, 2, 0)):
+        known = ~np.isnan(values)
+        with np.errstate(invalid="ignore"):
+            others = np.nan_to_num(values) @ weights / (known @ weights)
+        difference, since = carry_forward(values - others)
+        guess = others + np.nan_to_num(difference) * FADING**since
+        last, age = carry_forward(values)
+        filled[..., channel] = np.nan_to_num(np.where(known | np.isnan(guess), last, guess))
+        ages.append(age)
+    return filled, ages[0]
+
+
+def _upwind(history: History, wind: np.ndarray, dtype: DTypeLike) -> np.ndarray:
+    """Hours x stations x features: the wind and its last change, upwind of each station."""
+    field = np.concatenate([wind, np.zeros(wind.shape)], axis=2, dtype=dtype)
+    field[2:, :, wind.shape[2] :] = wind[2:] - wind[:-2]
+    found = np.zeros((*wind.shape[:2], len(UPWIND_KM), field.shape[2]), dtype)
+    if wind.shape[2] == 1:
+        return found[..., 0, :0]
+    offsets_km, step = _offsets_km(history), 2 * np.pi / UPWIND_SECTORS
+    east, north = wind[..., 1:].mean(axis=1).T
+    sectors = np.round(np.arctan2(north, east) / step) % UPWIND_SECTORS
+    for sector in np.unique(sectors):
+        hours, heading = sectors == sector, np.array([np.cos(sector * step), np.sin(sector * step)])
+        for index, reach_km in enumerate(UPWIND_KM):
+            misses = ((offsets_km + reach_km * heading) ** 2).sum(axis=2) / (15 + reach_km / 4) ** 2
+            weights = np.exp((misses.min(axis=1, keepdims=True) - misses) / 2).astype(dtype)
+            found[hours, :, index] = _apply(weights / weights.sum(axis=1, keepdims=True), field[hours])
+    return found.reshape(*wind.shape[:2], -1)
+
+
+def _stencils(history: History) -> np.ndarray:
+    """Three matrices that give a plane's level and its slopes per 100 km, fitted around each station."""
+    offsets = _offsets_km(history) / 100
+    distance = np.linalg.norm(offsets, axis=2)
+    reach = np.sort(distance, axis=1)[:, min(NEIGHBOURS, len(distance) - 1), None].clip(0.1)
+    design = np.concatenate([np.ones((*distance.shape, 1)), offsets], axis=2)
+    weighted = (design * np.exp(-((distance / reach) ** 2))[..., None]).swapaxes(1, 2)
+    # The ridge keeps slopes finite where stations are few or in a line.
+    return np.linalg.solve(weighted @ design + np.diag([0, 0.05, 0.05]), weighted).swapaxes(0, 1)

@@ -1,0 +1,157 @@
+"""One interface to all models: `fit` gives a `Model`, and a `Model` forecasts."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.models.forecast import bands, persistence
+from vkpipeline.models.forecast.default import DEFAULT
+from vkpipeline.models.forecast.scores import Errors
+from vkpipeline.models.forecast.series import (
+    HELD_OUT,
+    INPUT_HOURS,
+    LEADS,
+    Arrays,
+    Forecast,
+    History,
+    ahead,
+    spread_issues,
+    usable,
+)
+
+if TYPE_CHECKING:
+    from vkpipeline.models.forecast.trainer import Deadline
+
+METHODS = ("default", "bilstm", "patchtst")
+MIN_HOURS = 28 * 24
+MIN_STATION_WINDOWS = 14 * 24
+VALIDATION_WINDOWS = 40_000
+# How much of a new station's difference from its neighbour is left after an hour.
+FADING = 0.75
+
+
+class Method(Protocol):
+    @property
+    def validation_share(self) -> float: ...
+
+    def fit(self, training: History, validation: History, deadline: "Deadline") -> Arrays: ...
+
+    def predict(self, weights: Arrays, history: History, issues: np.ndarray) -> Forecast: ...
+
+
+class TooLittleHistory(InputError):
+    pass
+
+
+def method_of(name: str) -> Method:
+    if name == "default":
+        return DEFAULT
+    # These need torch, which takes seconds to import.
+    from vkpipeline.models.forecast.published import BILSTM, PATCHTST
+
+    return {"bilstm": BILSTM, "patchtst": PATCHTST}[name]
+
+
+@dataclass(frozen=True)
+class Model:
+    """`arrays` holds the weights, the stations' positions, and the band's `widths` and `coherence`."""
+
+    name: str
+    station_id: tuple[str, ...]
+    arrays: Arrays
+
+    def forecast(self, history: History, issues: np.ndarray) -> Forecast:
+        """For the history's stations. An issue needs `LOOKBACK_HOURS` rows before it, and sees no others."""
+        held = bands.widened(persistence.predict(history, issues), persistence.WIDTHS)
+        if not self.station_id:
+            return held
+        known = history.at(np.array(self.station_id), self.arrays["latitude"], self.arrays["longitude"])
+        learnt = bands.widened(
+            method_of(self.name).predict(self.arrays, known, issues), self.arrays["widths"]
+        )
+        result = Forecast(*(part.copy() for part in held))
+        for column, station in enumerate(history.station_id):
+            if station in self.station_id:
+                parts = [part[:, self.station_id.index(station)] for part in learnt]
+            else:
+                parts = _borrowed(learnt, known, history.only(np.array([column])), held, column, issues)
+            for whole, part in zip(result, parts, strict=True):
+                whole[:, column] = np.where(np.isnan(part), whole[:, column], part)
+        silent = np.isnan(held.speed_ms)
+        for whole in result:
+            whole[silent] = np.nan
+        result.direction_deg[np.isnan(held.direction_deg)] = np.nan
+        return result
+
+    def held_out(self) -> "Model":
+        """As it was before it learnt from its validation span, so that it can be scored on that."""
+        return replace(self, arrays=_held_out(self.arrays))
+
+    def errors(self, history: History) -> Errors:
+        """On an even sample of the windows that lie wholly inside the history."""
+        issues = _sample(history)
+        return Errors.of(self.forecast(history, issues), history, issues)
+
+
+PERSISTENCE = Model("persistence", (), {"coherence": persistence.COHERENCE})
+
+
+def split(name: str, history: History) -> tuple[History, History]:
+    """Training and validation spans, of the stations with enough data. No window crosses the cut."""
+    measured = np.flatnonzero(~np.isnan(history.speed_ms).all(axis=1))
+    if len(measured) < MIN_HOURS:
+        raise TooLittleHistory(f"Training needs {MIN_HOURS} hours with wind, and there are {len(measured)}.")
+    cut = measured[-round(len(measured) * method_of(name).validation_share)]
+    spans = history.rows(measured[0], cut), history.rows(cut, measured[-1] + 1)
+    enough = usable(spans[0]).sum(axis=0) >= MIN_STATION_WINDOWS
+    if not usable(spans[1])[:, enough].any():
+        raise TooLittleHistory("No station has two weeks of data and also reports at the period's end.")
+    return spans[0].only(enough), spans[1].only(enough)
+
+
+def fit(name: str, training: History, validation: History, deadline: "Deadline") -> Model:
+    return calibrated(name, method_of(name).fit(training, validation, deadline), validation)
+
+
+def calibrated(name: str, weights: Arrays, validation: History) -> Model:
+    """The model of these weights, with its band fitted to the validation span."""
+    issues = _sample(validation)
+    raw = method_of(name).predict(_held_out(weights), validation, issues)
+    reporting = ~np.isnan(persistence.predict(validation, issues).speed_ms)
+    raw = raw._replace(speed_ms=np.where(reporting, raw.speed_ms, np.nan))
+    widths = bands.fit_widths(raw, ahead(validation.speed_ms, issues))
+    coherence = bands.fit_coherence(bands.widened(raw, widths), validation, issues)
+    places = {"latitude": validation.latitude, "longitude": validation.longitude}
+    arrays = weights | places | {"widths": widths, "coherence": coherence}
+    return Model(name, tuple(validation.station_id.tolist()), arrays)
+
+
+def _held_out(arrays: Arrays) -> Arrays:
+    return {name: arrays.get(HELD_OUT + name, values) for name, values in arrays.items()}
+
+
+def _sample(history: History) -> np.ndarray:
+    return spread_issues(history, max(300, VALIDATION_WINDOWS // len(history.station_id)))
+
+
+def _borrowed(
+    learnt: Forecast, known: History, new: History, held: Forecast, column: int, issues: np.ndarray
+) -> list[np.ndarray]:
+    """A station new to the model follows its nearest reporting neighbour, scaled to its own level."""
+    distance_km = bands.distances_km(
+        *np.hstack([(new.latitude, new.longitude), (known.latitude, known.longitude)])
+    )[0, 1:]
+    order, rows = np.argsort(distance_km), np.arange(len(issues))
+    nearest = order[np.argmax(~np.isnan(known.speed_ms[issues - 1][:, order]), axis=1)]
+    day = issues[:, None] + np.arange(-INPUT_HOURS, 0)
+    pair = np.array([new.speed_ms[day, 0], known.speed_ms[day, nearest[:, None]]], np.float64)
+    own, other = pair.sum(axis=2, where=~np.isnan(pair).any(axis=0)) + 5
+    ratio = (own / other)[:, None]
+    offset_ms = (held.speed_ms[:, column] - ratio * pair[1, :, -1:]) * FADING ** np.arange(1, LEADS + 1)
+    speed_ms, direction_deg, p10_ms, p90_ms = (part[rows, nearest] for part in learnt)
+    speed_ms, p10_ms, p90_ms = (
+        (ratio * part + offset_ms).clip(0, bands.MAX_SPEED_MS) for part in (speed_ms, p10_ms, p90_ms)
+    )
+    return [speed_ms, direction_deg, p10_ms, p90_ms]

@@ -1,0 +1,46 @@
+"""The default model's network, as one function that numpy runs and torch trains."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from vkpipeline.models.forecast.features import Inputs
+from vkpipeline.models.forecast.series import LEADS, Arrays
+
+# Per lead: the change of speed, u and v, and the band's lower and upper half before the softplus.
+OUTPUTS = 5
+# A wild reading at one station must not throw the others' forecasts off.
+MAX_SIGMAS = 8
+
+
+def forward(
+    weights: Mapping[str, Any], inputs: Inputs, stations: Any, activate: Callable, drop: Callable
+) -> tuple[Any, Any]:
+    """Speed, u and v, and the band's two halves: each issues x stations x quantities x leads.
+
+    Written with operators only, so that torch trains the very code that numpy runs.
+    """
+
+    def dense(name: str, values: Any) -> Any:
+        return values @ weights[f"{name}_weight"] + weights[f"{name}_bias"]
+
+    def of_station(name: str) -> Any:
+        return weights[f"station_{name}"][stations]
+
+    context = dense("context", drop(activate(dense("network", drop(inputs.shared, 0.2))), 0.4))
+    hidden = (
+        dense("own", inputs.own) + of_station("bias") + context[:, None] * (1 + 3 * of_station("context"))
+    )
+    hidden = activate(hidden)
+    hidden = hidden + activate(dense("hidden", hidden * (1 + 3 * of_station("gain"))))
+    readout = weights["output_weight"] + 0.3 * of_station("output")
+    output = 0.5 * ((hidden.swapaxes(0, 1) @ readout).swapaxes(0, 1) + weights["output_bias"])
+    output = output.reshape(*output.shape[:2], OUTPUTS, LEADS)
+    return output[:, :, : inputs.last.shape[2]] + inputs.last[..., None], output[:, :, 3:] - 1
+
+
+def standardised(inputs: Inputs, weights: Arrays) -> Inputs:
+    own, shared = (
+        ((values - weights[f"{name}_scale"][0]) / weights[f"{name}_scale"][1]).clip(-MAX_SIGMAS, MAX_SIGMAS)
+        for name, values in (("own", inputs.own), ("shared", inputs.shared))
+    )
+    return Inputs(own, shared, inputs.last)

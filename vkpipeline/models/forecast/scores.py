@@ -1,0 +1,57 @@
+"""Scores of forecasts against measurements."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vkpipeline.models.forecast.series import Forecast, History, ahead, carry_forward
+
+Scores = dict[str, float | None]
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Sums for each lead, so that periods add up. The rows are named in `scores`."""
+
+    sums: np.ndarray
+
+    @classmethod
+    def of(cls, forecast: Forecast, history: History, issues: np.ndarray) -> "Errors":
+        """Persistence is scored on the very same cases."""
+        speed_ms, direction_deg = ahead(history.speed_ms, issues), ahead(history.direction_deg, issues)
+        last_ms, last_deg = (
+            carry_forward(values)[0][issues - 1, :, None].astype(np.float64)
+            for values in (history.speed_ms, history.direction_deg)
+        )
+        error_ms = forecast.speed_ms - speed_ms
+        angles = [angle_between(guess, direction_deg) for guess in (forecast.direction_deg, last_deg)]
+        cases, turns = ~np.isnan(error_ms), ~np.isnan(angles[0] + angles[1])
+        # Measurements are float32, so one that lies on the band's edge needs the edge in that type too.
+        low, high = forecast.p10_ms.astype(np.float32), forecast.p90_ms.astype(np.float32)
+        inside = (low <= speed_ms) & (speed_ms <= high)
+        of_speed = [cases, abs(error_ms), error_ms**2, abs(last_ms - speed_ms), inside]
+        parts = [*((part, cases) for part in of_speed), *((part, turns) for part in (turns, *angles))]
+        return cls(np.array([part.sum(axis=(0, 1), dtype=np.float64, where=used) for part, used in parts]))
+
+    def __add__(self, other: "Errors") -> "Errors":
+        return Errors(self.sums + other.sums)
+
+    def scores(self, lead: int | None = None) -> Scores:
+        """For one lead, counted from 1, or for all together. A score without cases is None."""
+        sums = self.sums.sum(axis=1) if lead is None else self.sums[:, lead - 1]
+        cases, absolute, squared, persistence, inside, turns, angle, persistence_angle = sums.tolist()
+        return {
+            "cases": int(cases),
+            "mae_ms": absolute / cases if cases else None,
+            "rmse_ms": (squared / cases) ** 0.5 if cases else None,
+            "direction_error_deg": angle / turns if turns else None,
+            "persistence_mae_ms": persistence / cases if cases else None,
+            "persistence_direction_error_deg": persistence_angle / turns if turns else None,
+            "skill": 1 - absolute / persistence if persistence else None,
+            "coverage": inside / cases if cases else None,
+        }
+
+
+def angle_between(first_deg: np.ndarray, second_deg: np.ndarray) -> np.ndarray:
+    """The short way round: 350 and 10 are 20 degrees apart."""
+    return abs((first_deg - second_deg + 180) % 360 - 180)

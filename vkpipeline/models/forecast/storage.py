@@ -1,0 +1,45 @@
+"""A model as one safetensors file: numbers and text only, so loading it cannot run code."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from safetensors import SafetensorError, safe_open
+from safetensors.numpy import save
+
+from vkpipeline.common.atomic import replacing
+from vkpipeline.common.errors import InputError
+from vkpipeline.models.forecast.model import METHODS, Model
+
+# Raise this when a model's inputs or layers change, so that old weights are not misread.
+FORMAT = "vkpipeline-forecast-1"
+
+
+class UnreadableModel(InputError):
+    pass
+
+
+def save_model(path: Path, model: Model, notes: Mapping[str, Any]) -> None:
+    """`notes`, such as the period and the scores, go into the file's header as JSON."""
+    header = {"name": model.name, "station_id": model.station_id, "notes": notes}
+    arrays = {name: np.ascontiguousarray(values) for name, values in model.arrays.items()}
+    with replacing(path) as scratch:
+        scratch.write_bytes(save(arrays, {FORMAT: json.dumps(header, default=str)}))
+
+
+def load_model(path: Path) -> tuple[Model, dict[str, Any]]:
+    """The model and its notes."""
+    try:
+        with safe_open(path, "numpy") as file:
+            header, names = json.loads((file.metadata() or {})[FORMAT]), file.keys()
+            arrays = {name: file.get_tensor(name) for name in names}
+        if header["name"] in METHODS and all(np.isfinite(values).all() for values in arrays.values()):
+            return Model(header["name"], tuple(header["station_id"]), arrays), header["notes"]
+        problem = "is damaged"
+    except FileNotFoundError:
+        problem = "is missing"
+    except (OSError, SafetensorError, KeyError, TypeError, ValueError):
+        problem = "is damaged, or from another version of vkpipeline"
+    raise UnreadableModel(f"The model file {path} {problem}. Make a new one with `vkpipeline train`.")

@@ -1,0 +1,133 @@
+"""The training loop of all networks: fixed seeds, early stopping and a time budget."""
+
+import copy
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import torch
+from threadpoolctl import threadpool_limits
+from torch import Tensor, nn
+
+from vkpipeline.common.progress import log, progress_bar
+from vkpipeline.models.forecast.series import Arrays
+
+Clock = Callable[[], float]
+Loss = Callable[[nn.Module, Tensor], Tensor]
+
+
+@dataclass(frozen=True)
+class Deadline:
+    end_s: float
+    clock: Clock = time.monotonic
+
+    @classmethod
+    def after(cls, seconds: float, clock: Clock = time.monotonic) -> "Deadline":
+        """With `time.process_time` as the clock, other programs do not shorten the training."""
+        # The first optimiser imports more of torch, which could eat a short budget whole.
+        torch.optim.AdamW([torch.zeros(1)])
+        return cls(clock() + seconds, clock)
+
+    @property
+    def left_s(self) -> float:
+        return self.end_s - self.clock()
+
+    def share(self, fraction: float) -> "Deadline":
+        """The deadline for that part of the time that is left."""
+        return Deadline(self.clock() + fraction * self.left_s, self.clock)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """With `averaging`, what is validated and kept is the weights' moving average over so many steps."""
+
+    batch_size: int
+    learning_rate: float
+    epochs: int
+    patience: int
+    min_delta: float = 1e-4
+    weight_decay: float = 0.0
+    averaging: int = 0
+
+
+def device() -> torch.device:
+    return torch.device("cuda" if torch.cuda.is_available() else "cpu")
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Fix torch's random numbers, and give the caller's back afterwards."""
+    with torch.random.fork_rng():
+        torch.manual_seed(seed)
+        yield
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For small networks. Their threads gain little, and stall each other on a busy machine."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        torch.set_num_threads(before)
+
+
+def train(
+    network: nn.Module,
+    recipe: Recipe,
+    samples: int,
+    loss: Loss,
+    validate: Callable[[nn.Module], float] | None,
+    deadline: Deadline,
+    label: str,
+) -> Arrays:
+    """The weights that validated best. `loss` takes the network and a batch of sample numbers.
+
+    Without `validate` it goes on training a network that is good already, and gives the last weights.
+    """
+    network.to(device())
+    kept = copy.deepcopy(network) if recipe.averaging else network
+    optimiser = torch.optim.AdamW(
+        network.parameters(), recipe.learning_rate, weight_decay=recipe.weight_decay, fused=True
+    )
+    best, best_loss, stale, steps = _arrays(kept), math.inf, 0, 0
+    budget_s = left_s = deadline.left_s
+    with progress_bar(f"{label}, share of its time budget", max(budget_s, 1e-9)) as advance:
+        for epoch in range(1, recipe.epochs + 1):
+            network.train()
+            for batch in torch.randperm(samples).split(recipe.batch_size):
+                optimiser.zero_grad()
+                loss(network, batch.to(device())).backward()
+                optimiser.step()
+                steps += 1
+                if recipe.averaging:
+                    _average(kept, network, max(1 / recipe.averaging, 4 / (steps + 3) if validate else 0))
+                advance(left_s - (left_s := deadline.left_s))
+                if left_s <= 0:
+                    break
+            with torch.no_grad():
+                score = validate(kept.eval()) if validate else -epoch
+            log.debug("%s: epoch %d, step %d, validation loss %.4f.", label, epoch, steps, score)
+            stale = 0 if score < best_loss - recipe.min_delta else stale + 1
+            if score < best_loss:
+                best, best_loss = _arrays(kept), score
+            if stale >= recipe.patience:
+                break
+            if left_s <= 0:
+                log.info("%s: the time budget ended training after %d batches.", label, steps)
+                break
+    return best
+
+
+@torch.no_grad()
+def _average(kept: nn.Module, network: nn.Module, weight: float) -> None:
+    for mean, value in zip(kept.parameters(), network.parameters(), strict=True):
+        mean.lerp_(value, weight)
+
+
+def _arrays(network: nn.Module) -> Arrays:
+    return {name: value.detach().cpu().numpy().copy() for name, value in network.state_dict().items()}

@@ -1,0 +1,61 @@
+"""Each hour's mean, spread and gust at the hub. Hourly arrays have NaN in gaps."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vkpipeline.models.turbulence.model import Conditions
+
+# An hour's gust lies so many standard deviations above its mean: on a mast at 80 m, and after Ishizaki.
+PEAK_FACTOR = 2.8
+PUBLISHED_PEAK_FACTOR = 0.5 * math.log(3600 / 3)
+# The share of an hour's variance that is slower than turbulence: the trend and the mesoscale band.
+SLOW_SHARE = 0.25
+IEC_INTENSITY = {"A+": 0.18, "A": 0.16, "B": 0.14, "C": 0.12}
+
+
+class Hours(NamedTuple):
+    """`gust_ms` is NaN where none is to be matched. `slow_share` of the variance is not turbulence."""
+
+    speed_ms: np.ndarray
+    sigma_ms: np.ndarray
+    gust_ms: np.ndarray
+    slow_share: float
+
+
+def sheared(speed_ms: np.ndarray, height_m: float, hub_height_m: float, shear: float) -> np.ndarray:
+    return speed_ms * (hub_height_m / height_m) ** shear
+
+
+def from_gusts(
+    speed_ms: np.ndarray,
+    gust_ms: np.ndarray,
+    height_m: float,
+    hub_height_m: float,
+    shear: float,
+    *,
+    published: bool = False,
+) -> Hours:
+    """TI = (gust / mean - 1) / peak factor, carried up by the log law: 1 / TI grows by ln(hub / height).
+
+    An hour without a gust above its mean gets the record's usual spread, or else that of open land.
+    """
+    peak_factor = PUBLISHED_PEAK_FACTOR if published else PEAK_FACTOR
+    sigma_ms = np.where(gust_ms > speed_ms, gust_ms - speed_ms, np.nan) / peak_factor
+    known = np.isfinite(sigma_ms)
+    usual_ms = Conditions(speed_ms, None, height_m, 0, False).usual_sigma_ms / math.sqrt(1 - SLOW_SHARE)
+    exposure = np.median((sigma_ms / usual_ms)[known]) if known.any() else 1.0
+    inverse = speed_ms / np.where(known, sigma_ms, exposure * usual_ms)
+    inverse = np.maximum(inverse + math.log(hub_height_m / height_m), inverse / 2)
+    hub_ms = sheared(speed_ms, height_m, hub_height_m, shear)
+    sigma_ms = hub_ms / np.maximum(inverse, 1e-9)
+    if published:
+        return Hours(hub_ms, sigma_ms, np.full_like(hub_ms, np.nan), 0.0)
+    return Hours(hub_ms, sigma_ms, np.where(known, hub_ms + peak_factor * sigma_ms, np.nan), SLOW_SHARE)
+
+
+def from_class(hub_ms: np.ndarray, turbulence_class: str) -> Hours:
+    """The normal turbulence model of IEC 61400-1. It is a design value, above most sites' mean."""
+    sigma_ms = IEC_INTENSITY[turbulence_class] * (0.75 * hub_ms + 5.6)
+    return Hours(hub_ms, sigma_ms, np.full_like(hub_ms, np.nan), 0.0)

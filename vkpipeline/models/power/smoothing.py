@@ -1,0 +1,17 @@
+"""Curves for an hour's estimated wind, which the true wind scatters around."""
+
+import numpy as np
+
+from vkpipeline.models.power.curves import SPEEDS_MS
+
+# A spread that kept growing would blur the cut-out into the plateau, and cap the peak.
+FULL_SPREAD_AT_MS = 10.0
+
+
+def smoothed_curves(curves: np.ndarray, spread: float) -> np.ndarray:
+    """Each curve's mean over a normal distribution whose deviation is `spread` times the speed."""
+    if not spread:
+        return curves
+    deviation_ms = np.maximum(spread * np.minimum(SPEEDS_MS, FULL_SPREAD_AT_MS), 1e-3)
+    weight = np.exp(-0.5 * ((SPEEDS_MS[:, None] - SPEEDS_MS) / deviation_ms) ** 2)
+    return np.minimum(curves @ (weight / weight.sum(axis=0)), 1).astype(np.float32)

@@ -1,0 +1,54 @@
+"""The undisturbed wind: a measured profile, extended to all heights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from vkpipeline.models.terrain.constants import C_MU, KAPPA
+
+# Turbulence follows the shear over this span of log height, so that one noisy level does not shape it.
+_SHEAR_SPAN = 1.0
+_SHEAR_LIMITS = (0.5, 10.0)
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Wind at rising heights. Below and above them the log law continues it, at a constant direction."""
+
+    height_m: np.ndarray
+    speed_ms: np.ndarray
+    direction_deg: np.ndarray
+    roughness_m: float
+
+    @classmethod
+    def logarithmic(cls, direction_deg: float, roughness_m: float) -> "Profile":
+        """10 m/s at 100 m. The speed is arbitrary, as neutral flow scales with it."""
+        return cls(np.array([100.0]), np.array([10.0]), np.array([float(direction_deg)]), roughness_m)
+
+    def speed_at(self, height_m: np.ndarray) -> np.ndarray:
+        return self._between(self.speed_ms / self._log(self.height_m), height_m) * self._log(height_m)
+
+    def direction_at(self, height_m: np.ndarray) -> np.ndarray:
+        return self._between(np.unwrap(self.direction_deg, period=360), height_m) % 360
+
+    def turbulence_at(self, height_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """k and epsilon of a layer of constant stress that has this profile's shear."""
+        friction_ms = KAPPA * self.speed_ms[0] / self._log(self.height_m[0])
+        low_m, high_m = height_m * np.exp(-_SHEAR_SPAN / 2), height_m * np.exp(_SHEAR_SPAN / 2)
+        log_law_ms = friction_ms / KAPPA * (self._log(high_m) - self._log(low_m))
+        shear = np.clip(abs(self._vector(high_m) - self._vector(low_m)) / log_law_ms, *_SHEAR_LIMITS)
+        epsilon = shear * friction_ms**3 / (KAPPA * (height_m + self.roughness_m))
+        return np.full_like(epsilon, friction_ms**2 / np.sqrt(C_MU)), epsilon
+
+    def _vector(self, height_m: np.ndarray) -> np.ndarray:
+        return self.speed_at(height_m) * np.exp(1j * np.radians(self.direction_at(height_m)))
+
+    def _log(self, height_m: np.ndarray) -> np.ndarray:
+        return np.log1p(height_m / self.roughness_m)
+
+    def _between(self, values: np.ndarray, height_m: np.ndarray) -> np.ndarray:
+        if len(values) == 1:
+            return np.full(np.shape(height_m), values[0])
+        levels = self._log(self.height_m)
+        return PchipInterpolator(levels, values)(np.clip(self._log(height_m), levels[0], levels[-1]))

@@ -1,0 +1,40 @@
+"""The unknowns, and their form relative to the inflow, in which they are interpolated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vkpipeline.models.terrain.inflow import Profile
+from vkpipeline.models.terrain.surface import WindFrame
+
+# The rows of a state: velocity downwind, to the left and up; kinematic pressure; k; epsilon.
+U, V, W, PRESSURE, K, EPSILON = range(6)
+VELOCITY = slice(U, W + 1)
+TURBULENCE = slice(K, EPSILON + 1)
+
+
+@dataclass(frozen=True)
+class Undisturbed:
+    """The inflow at some heights. A deviation from it is smooth even where the wind is steep."""
+
+    values: np.ndarray
+    scale: np.ndarray
+
+    @classmethod
+    def at(cls, profile: Profile, frame: WindFrame, height_m: np.ndarray) -> "Undisturbed":
+        # The ground itself has no wind to divide by.
+        height_m = np.maximum(height_m, 1e-6 * profile.roughness_m)
+        speed_ms = profile.speed_at(height_m)
+        veer = np.radians(profile.direction_at(height_m) - frame.direction_deg)
+        k, epsilon = profile.turbulence_at(height_m)
+        zero = np.zeros_like(speed_ms)
+        values = np.stack([speed_ms * np.cos(veer), -speed_ms * np.sin(veer), zero, zero, k, epsilon])
+        return cls(values, np.stack([speed_ms, speed_ms, speed_ms, zero + profile.speed_ms[-1] ** 2]))
+
+    def deviation(self, state: np.ndarray) -> np.ndarray:
+        mean = (state[:K] - self.values[:K]) / self.scale
+        return np.concatenate([mean, np.log(state[TURBULENCE] / self.values[TURBULENCE])])
+
+    def state(self, deviation: np.ndarray) -> np.ndarray:
+        mean = self.values[:K] + deviation[:K] * self.scale
+        return np.concatenate([mean, self.values[TURBULENCE] * np.exp(deviation[TURBULENCE])])

@@ -1,0 +1,53 @@
+"""The standard k-epsilon model with Durbin's realisability bound, and rough-wall functions."""
+
+import numpy as np
+
+from vkpipeline.models.terrain.constants import C_1, C_2, C_MU, KAPPA
+from vkpipeline.models.terrain.mesh import Mesh
+from vkpipeline.models.terrain.state import EPSILON, VELOCITY, K
+
+
+class Turbulence:
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh = mesh
+        first_m, roughness_m = mesh.nodes[2][1], mesh.roughness_m
+        self._wall_distance_m = first_m / np.sqrt(mesh.steepness) + roughness_m
+        self._wall_log = np.log(self._wall_distance_m / roughness_m)
+        # With this mixing length in the ghost, the wall's face carries the stress of the log law.
+        on_slope = np.log1p(first_m / roughness_m) / (self._wall_log * np.sqrt(mesh.steepness))
+        self._wall_length_m = KAPPA * roughness_m * on_slope
+
+    def viscosity(self, state: np.ndarray, strain_squared: np.ndarray) -> np.ndarray:
+        k = state[K]
+        viscosity = k / np.maximum(state[EPSILON] / (C_MU * k), np.sqrt(3 * strain_squared))
+        cube, friction_ms = self.mesh.cube(viscosity), self._friction_ms(state)
+        cube[..., 0] = friction_ms * self._wall_length_m
+        cube[..., 1] = friction_ms * KAPPA * self._wall_distance_m
+        return viscosity
+
+    def production(self, state: np.ndarray, viscosity: np.ndarray, strain_squared: np.ndarray) -> np.ndarray:
+        production = viscosity * strain_squared
+        speed_ms = np.linalg.norm(self.mesh.cube(state)[VELOCITY, :, :, 1], axis=0)
+        at_wall = self._friction_ms(state) ** 2 * speed_ms / (self._wall_log * self._wall_distance_m)
+        self.mesh.cube(production)[..., 1] = at_wall
+        return production
+
+    def set_wall_epsilon(self, state: np.ndarray) -> None:
+        epsilon = self._friction_ms(state) ** 3 / (KAPPA * self._wall_distance_m)
+        self.mesh.cube(state)[EPSILON, :, :, :2] = epsilon[..., None]
+
+    def _friction_ms(self, state: np.ndarray) -> np.ndarray:
+        return C_MU**0.25 * np.sqrt(self.mesh.cube(state)[K, :, :, 1])
+
+
+def gain_and_decay(row: int, production: np.ndarray, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The source of k or epsilon, and the share of it that decays each second. `rate` is epsilon / k."""
+    return (production, rate) if row == K else (C_1 * rate * production, C_2 * rate)
+
+
+def grows_with_k(row: int, source: np.ndarray) -> np.ndarray:
+    """Where a source that holds the inflow scales with k squared, as the log law's diffusion of epsilon does.
+
+    With fixed sources a sheared profile would be a saddle, and the least bump would tip it over.
+    """
+    return (source < 0) | (row == EPSILON)

@@ -1,0 +1,155 @@
+"""Welch spectra of a measured record by speed and by time, and the parameters that describe them."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from vkpipeline.models.turbulence.screening import Record, despiked, in_sector, moving_mean
+from vkpipeline.models.turbulence.spectra import KOLMOGOROV_SLOPE, kaimal, von_karman
+from vkpipeline.models.turbulence.spectral_fits import power_law, sigma_and_length
+from vkpipeline.models.turbulence.statistics import periodograms, segment_starts
+
+ALL = "all"
+LEAST_SAMPLES = 16
+# Longer steps average the turbulence away, and leave the mesoscale.
+TURBULENT_STEP_S = 10.0
+_DISTORTED = 2
+_BATCH_VALUES = 1_000_000
+_SEASONS = ("Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov")
+# Each grouping's number for a time, and the name of that number.
+GROUPINGS: dict[str, tuple[Callable[[np.ndarray], np.ndarray], Callable[[int], str]]] = {
+    "time-of-day": (
+        lambda time: time.astype("datetime64[h]").astype(int) % 24 // 3,
+        lambda number: f"{3 * number:02}-{3 * number + 3:02} UTC",
+    ),
+    "season": (lambda time: (time.astype("datetime64[M]").astype(int) + 1) % 12 // 3, _SEASONS.__getitem__),
+    "year": (lambda time: time.astype("datetime64[Y]").astype(int) + 1970, str),
+}
+
+
+class Spectrum(NamedTuple):
+    """Means over the segments of a group and a 1 m/s bin, which is None for all speeds."""
+
+    group: str
+    bin_ms: int | None
+    segments: int
+    speed_ms: float
+    sigma_ms: float
+    intensity: float
+    integral_length_m: float
+    density: np.ndarray
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """`record` is without spikes, and NaN where no segment uses it. The first spectrum is that of it all."""
+
+    record: Record
+    fluctuation_ms: np.ndarray
+    spikes: int
+    step_s: float
+    samples: int
+    spectra: list[Spectrum]
+
+    @property
+    def frequency_hz(self) -> np.ndarray:
+        return fft.rfftfreq(self.samples, self.step_s)[1:]
+
+    def band(self, limits_hz: tuple[float, float] | None) -> np.ndarray:
+        """Which frequencies to fit: by default 0.01 to 1 Hz, or all of a slow record.
+
+        The lowest two are always left out, as the moving mean has distorted them.
+        """
+        low, high = limits_hz or ((0.01, 1.0) if self.step_s <= TURBULENT_STEP_S else (0.0, np.inf))
+        return (self.frequency_hz >= max(low, self.frequency_hz[_DISTORTED])) & (self.frequency_hz <= high)
+
+    def parameters(self, spectrum: Spectrum, limits_hz: tuple[float, float] | None) -> dict[str, float]:
+        """The power law is fitted within the band; the two spectra also below it, where their knee is."""
+        band = self.band(limits_hz)
+        scale, slope = power_law(self.frequency_hz[band], spectrum.density[band])
+        found = {"a": scale, "p": slope, "p_minus_kolmogorov": slope - KOLMOGOROV_SLOPE}
+        wide = slice(_DISTORTED, np.flatnonzero(band)[-1] + 1)
+        for shape in (von_karman, kaimal):
+            fit = sigma_and_length(shape, self.frequency_hz[wide], spectrum.density[wide], spectrum.speed_ms)
+            found[f"{shape.__name__}_sigma_ms"], found[f"{shape.__name__}_length_m"] = fit
+        return found
+
+
+def segment_samples(step_s: float) -> int:
+    """512 s, as published; for slow records two hours, and 32 samples at least."""
+    return max(32, round((512 if step_s <= TURBULENT_STEP_S else 7200) / step_s))
+
+
+def analyse(
+    record: Record,
+    step_s: float,
+    samples: int,
+    sector_deg: tuple[float, float] | None = None,
+    by: str | None = None,
+    track: Callable[[range], Iterable[int]] = iter,
+) -> Analysis:
+    """Segments of `samples` overlap by half. With no gap-free segment, there are no spectra."""
+    speed_ms, spikes = despiked(record.speed_ms, samples)
+    if sector_deg:
+        speed_ms[~in_sector(record.direction_deg, sector_deg, step_s)] = np.nan
+    fluctuation_ms = speed_ms - moving_mean(speed_ms, samples)
+    starts, batch = segment_starts(np.isfinite(speed_ms), samples), max(1, _BATCH_VALUES // samples)
+    used = np.zeros(len(speed_ms), bool)
+    sums: dict[tuple[int, int], np.ndarray] = {}
+    for first in track(range(0, len(starts), batch)):
+        at = starts[first : first + batch, None] + np.arange(samples)
+        used[at] = True
+        mean_ms = speed_ms[at].mean(axis=1)
+        terms = _terms(mean_ms, fluctuation_ms[at], record.std_ms[at], step_s)
+        groups = GROUPINGS[by][0](record.time[at[:, samples // 2]]) if by else np.zeros(len(at), int)
+        cells = np.column_stack([groups, mean_ms.astype(int)])
+        for group, bin_ms in np.unique(cells, axis=0).tolist():
+            own = terms[(cells == (group, bin_ms)).all(axis=1)].sum(axis=0)
+            sums[group, bin_ms] = sums.get((group, bin_ms), 0) + own
+    speed_ms[~used] = fluctuation_ms[~used] = np.nan
+    spectra = _spectra(ALL, sums, step_s, samples)
+    for group in sorted({group for group, _ in sums}) if by else ():
+        own_sums = {cell: terms for cell, terms in sums.items() if cell[0] == group}
+        spectra += _spectra(GROUPINGS[str(by)][1](group), own_sums, step_s, samples)
+    return Analysis(record._replace(speed_ms=speed_ms), fluctuation_ms, spikes, step_s, samples, spectra)
+
+
+def _terms(mean_ms: np.ndarray, fluctuation_ms: np.ndarray, std_ms: np.ndarray, step_s: float) -> np.ndarray:
+    """What adds up over segments: 1, the speed, σ and its speed where σ is known, density, autocovariance."""
+    samples = fluctuation_ms.shape[1]
+    power = np.abs(fft.rfft(fluctuation_ms, 2 * samples)) ** 2
+    covariance = fft.irfft(power)[:, : samples // 2] / (samples - np.arange(samples // 2))
+    sigma_ms = np.sqrt(covariance[:, 0]) if step_s <= TURBULENT_STEP_S else std_ms.mean(axis=1)
+    known = np.isfinite(sigma_ms)
+    scalars = [np.ones_like(mean_ms), mean_ms, np.where(known, sigma_ms, 0), mean_ms * known]
+    return np.column_stack([*scalars, periodograms(fluctuation_ms, step_s), covariance])
+
+
+def _spectra(
+    name: str, sums: dict[tuple[int, int], np.ndarray], step_s: float, samples: int
+) -> list[Spectrum]:
+    spectra = []
+    for bin_ms in (None, *sorted({bin_ms for _, bin_ms in sums})) if sums else ():
+        total = np.sum([terms for cell, terms in sums.items() if bin_ms in (None, cell[1])], axis=0)
+        (_, speed_ms, sigma_ms, of_ms), density, covariance = np.split(
+            total / total[0], [4, 4 + samples // 2]
+        )
+        intensity = sigma_ms / of_ms if of_ms > 0 else np.nan
+        length_m = speed_ms * step_s * _integral_steps(covariance)
+        spectra.append(
+            Spectrum(
+                name, bin_ms, int(total[0]), speed_ms, np.sqrt(covariance[0]), intensity, length_m, density
+            )
+        )
+    return spectra
+
+
+def _integral_steps(covariance: np.ndarray) -> float:
+    """The area under the autocorrelation, up to its first zero."""
+    if covariance[0] < 1e-12:
+        return np.nan
+    positive = np.logical_and.accumulate(covariance > 0)
+    return float(covariance[positive].sum() / covariance[0] - 0.5)

@@ -1,0 +1,192 @@
+"""Fit the enhancement to a measured sample, by enhancing the sample's own hourly means until both agree."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+from scipy.optimize import least_squares
+
+from vkpipeline.models.turbulence.enhancement import DEFAULT, simulate
+from vkpipeline.models.turbulence.model import FEATURES, Band, Conditions, Model, Seasons
+from vkpipeline.models.turbulence.statistics import coarser, variability
+
+LEAST_HOURS = 6
+_LEAST_COVER = 0.8
+_MOST_VALUES = 1_100_000
+# Short samples are simulated several times over, to about so many hours.
+_SIMULATED_HOURS = 2000
+# A default weight counts as much as so many hours of the sample.
+_PRIOR_HOURS = np.array([1e9 if "whole" in name else 40 if "unrest" in name else 15 for name in FEATURES])
+# How far each parameter may be expected to lie from its default: see `_varied`.
+_PRIOR_SPREAD = np.array([1.0, 0.3, 0.35, 0.7, 0.12, 0.12])
+_LIMITS = ([-3, -3, -1.2, -3, -0.35, -0.25], [3, 3, 0.5, 3, 0.5, 0.6])
+_ROUNDS = 6
+# Longer steps average the von Kármán band away, so a fit would only trade it against the other band.
+_RESOLVING_STEPS = 12
+_FLOOR_MS2 = 0.02**2
+
+
+def usable_hours(sample_ms: np.ndarray) -> np.ndarray:
+    """Which rows of hours x steps have enough values, and any wind."""
+    return (np.isfinite(sample_ms).mean(axis=1) >= _LEAST_COVER) & (np.nansum(sample_ms, axis=1) > 0)
+
+
+def fit_model(
+    sample_ms: np.ndarray, height_m: float = 10.0, first_hour: int = 0, measured: bool = True
+) -> Model:
+    """`sample_ms` is hours x steps, with at least LEAST_HOURS usable hours. Of a long one the end counts.
+
+    First, how each band varies with speed, time of day and unrest; then the bands' levels, shapes and
+    tails. The shorter the sample, the nearer all stay to the defaults. `measured` is as in `enhance`, and
+    describes the record that is to be enhanced.
+    """
+    usable = usable_hours(sample_ms)
+    kept = np.flatnonzero(usable)[-_MOST_VALUES // sample_ms.shape[1] :]
+    speed_ms = np.where(usable[:, None], sample_ms, np.nan)[kept[0] : kept[-1] + 1]
+    means_ms = np.nansum(speed_ms, axis=1) / np.where(
+        usable[kept[0] : kept[-1] + 1], np.isfinite(speed_ms).sum(axis=1), np.nan
+    )
+    sample = _Sample(
+        speed_ms, Conditions(means_ms[None], None, height_m, first_hour + int(kept[0]), measured)
+    )
+    return sample.resolved(_fit_levels(sample, _fit_weights(sample)))
+
+
+def for_gusts(model: Model, conditions: Conditions) -> Model:
+    """A fitted level holds the site's gustiness already, so a record's gusts must only shift it about."""
+    at = FEATURES.index("gust")
+    known = np.isfinite(conditions.speed_ms)
+    gustiness = np.broadcast_to(conditions.gustiness, known.shape)[known]
+
+    def level(band: Band) -> Band:
+        return replace(band, gain=band.gain / float(np.sqrt(np.exp(2 * band.weights[at] * gustiness).mean())))
+
+    return replace(model, mesoscale=level(model.mesoscale), turbulence=level(model.turbulence))
+
+
+def with_turbulence(intensity: float, length_m: float, speed_ms: float, height_m: float) -> Model:
+    """The default, with the von Kármán band that was measured at a mean speed."""
+    speed = np.array([[speed_ms]])
+    usual_ms = Conditions(speed, None, height_m, 0, measured=False).usual_sigma_ms.item()
+    gust_weight = DEFAULT.turbulence.weights[-1]
+    band = replace(DEFAULT.turbulence, gain=intensity * speed_ms / usual_ms, weights=(0, 0, 0, gust_weight))
+    stretch = length_m / speed_ms / DEFAULT.time_scale_s(height_m, speed).item()
+    return replace(DEFAULT, turbulence=band, length_m=DEFAULT.length_m * stretch)
+
+
+@dataclass(frozen=True)
+class _Sample:
+    speed_ms: np.ndarray
+    conditions: Conditions
+
+    @property
+    def hours(self) -> np.ndarray:
+        return np.isfinite(self.conditions.speed_ms[0])
+
+    def resolved(self, model: Model) -> Model:
+        """With the default von Kármán band if this sample is too coarse to show it."""
+        if self.speed_ms.shape[1] >= _RESOLVING_STEPS:
+            return model
+        return replace(model, turbulence=DEFAULT.turbulence, length_m=DEFAULT.length_m)
+
+    def simulated(self, model: Model, least_runs: int = 1) -> np.ndarray:
+        """Runs x hours x steps, with the sample's gaps."""
+        runs = min(max(least_runs, _SIMULATED_HOURS // self.hours.sum()), 20)
+        model, steps = self.resolved(model), self.speed_ms.shape[1]
+        series = [simulate(self.conditions, None, model, steps, seed).speed_ms[0] for seed in range(runs)]
+        return np.where(np.isnan(self.speed_ms), np.nan, series)
+
+
+def _fit_weights(sample: _Sample) -> Model:
+    """A gamma regression of each hour's measured over simulated energy, in the slow and the fast changes."""
+    season = sample.conditions.season[sample.hours]
+    seasons = Seasons(float(season.min()), float(season.mean()), float(season.max()))
+    features = sample.conditions.features(len(FEATURES), seasons)
+    columns = [np.broadcast_to(feature, (1, len(sample.hours)))[0] for feature in features]
+    design = np.column_stack([*columns, np.ones(len(sample.hours))])[sample.hours]
+    stiffness = np.append(_PRIOR_HOURS, 1.0)
+    measured = _energies(_bridged(sample.speed_ms[sample.hours]))
+    shifts = np.zeros((2, design.shape[1]))
+    for _ in range(_ROUNDS):
+        steady = _shifted(shifts, seasons, steady=True)
+        runs = sample.simulated(steady, least_runs=4)[:, sample.hours]
+        expected = np.mean([_energies(_bridged(run)) for run in runs], axis=0)
+        # One storm or one faulty hour must not decide.
+        ratios = measured / expected
+        excess = (np.minimum(ratios, 12 * np.median(ratios, axis=1, keepdims=True)) - 1) / 2
+        change = np.linalg.solve(
+            design.T @ design + np.diag(stiffness), (excess @ design - shifts * stiffness).T
+        )
+        shifts += np.log1p(2 * np.clip(change.T, -0.4, 3)) / 2
+    return _shifted(shifts, seasons)
+
+
+def _shifted(shifts: np.ndarray, seasons: Seasons, steady: bool = False) -> Model:
+    slow, fast = (
+        Band(
+            band.gain * float(np.exp(shift[-1])),
+            tuple((_start_weights(band) + shift[:-1]).tolist()),
+            0.0 if steady else band.intermittency,
+        )
+        for band, shift in zip((DEFAULT.mesoscale, DEFAULT.turbulence), shifts, strict=True)
+    )
+    return replace(DEFAULT, mesoscale=slow, turbulence=fast, seasons=seasons)
+
+
+def _start_weights(band: Band) -> np.ndarray:
+    """The unrest of a whole record is a guess at what kind of site it is, which a sample makes needless."""
+    weights = np.pad(band.weights, (0, len(FEATURES) - len(band.weights)))
+    return np.where(["whole" in name for name in FEATURES], 0, weights)
+
+
+def _energies(hours_ms: np.ndarray) -> np.ndarray:
+    parts = next((parts for parts in (6, 5, 4) if hours_ms.shape[1] % parts == 0), hours_ms.shape[1])
+    return (
+        np.array([coarser(hours_ms, parts).var(axis=1), (np.diff(hours_ms) ** 2).mean(axis=1)]) + _FLOOR_MS2
+    )
+
+
+def _bridged(hours_ms: np.ndarray) -> np.ndarray:
+    """Short gaps interpolated. Measured and simulated hours get the same, so it biases nothing."""
+    values = hours_ms.ravel().copy()
+    if (missing := np.isnan(values)).any():
+        values[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), values[~missing])
+    return values.reshape(hours_ms.shape)
+
+
+def _fit_levels(sample: _Sample, model: Model) -> Model:
+    target = _moments(sample.speed_ms[None])
+    # The spread and the ramps count most; the tails and single octaves are less certain.
+    doubt = (0.6 / np.sqrt(sample.hours.sum()) + 0.003) * np.r_[1, 1, 1, 0.8, np.full(len(target) - 4, 2.5)]
+
+    def misfit(shifted: np.ndarray) -> np.ndarray:
+        moments = _moments(sample.simulated(_varied(model, shifted - 1)))
+        return np.r_[(moments - target) / doubt, (shifted - 1) / _PRIOR_SPREAD]
+
+    # Parameters are shifted by 1, as the solver's steps are relative to them.
+    limits = np.add(_LIMITS, 1)
+    found = least_squares(misfit, np.ones(6), bounds=limits, diff_step=0.01, ftol=0.01, max_nfev=10)
+    return _varied(model, found.x - 1)
+
+
+def _varied(model: Model, change: np.ndarray) -> Model:
+    both, fast_only, slope, length, slow_tails, fast_tails = change.tolist()
+
+    def band(old: Band, gain: float, tails: float) -> Band:
+        return Band(old.gain * float(np.exp(gain)), old.weights, old.intermittency + tails)
+
+    slow, fast = band(model.mesoscale, both, slow_tails), band(model.turbulence, both + fast_only, fast_tails)
+    return Model(slow, model.slope + slope, fast, model.length_m * float(np.exp(length)), model.seasons)
+
+
+def _moments(runs_ms: np.ndarray) -> np.ndarray:
+    """Logarithms of the spread, the ramps, the tails of both, and the amplitude in each octave."""
+    steps = runs_ms.shape[-1]
+    spread_ms, ramp_ms, p99_ms = variability(runs_ms.reshape(-1, steps))
+    hours_ms = _bridged(runs_ms[np.isfinite(runs_ms).any(axis=-1)])
+    energy = (fft.dct(hours_ms, norm="ortho") ** 2).mean(axis=0)
+    # The k-th cosine has a period of two hours over k.
+    edges = np.unique(np.ceil(steps / 2.0 ** np.arange(1, np.log2(steps) + 1)).astype(int).clip(1))
+    octaves = np.sqrt(np.add.reduceat(energy, edges))
+    shares = np.array([p99_ms, hours_ms.std(axis=1).mean()]) / (np.array([ramp_ms, spread_ms]) + 1e-6)
+    return np.log(np.r_[spread_ms, ramp_ms, shares, octaves] + 1e-6)

@@ -1,0 +1,35 @@
+"""Air density at the sites, from what they measure or else from latitude, height and season."""
+
+import numpy as np
+
+from vkpipeline.models.wind.sun import MIDWINTER_DAY, season
+from vkpipeline.models.wind.weather import Weather
+
+GAS_CONSTANT_J_KG_K = 287.05
+SEA_LEVEL_HPA = 1013.25
+LAPSE_K_M = 0.0065
+# In the standard atmosphere's lowest kilometre, these heights cut pressure and density by a factor of e.
+PRESSURE_SCALE_M = 8300.0
+DENSITY_SCALE_M = 10_400.0
+
+
+def usual_temperature_c(latitude: np.ndarray, elevation_m: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Places x times. At 52 degrees north this runs from 0.6 °C in January to 18.3 °C in July."""
+    annual = 27 - 0.0065 * latitude**2 - LAPSE_K_M * elevation_m
+    return annual[:, None] - 0.17 * latitude[:, None] * season(times, MIDWINTER_DAY)
+
+
+def site_density_kg_m3(weather: Weather) -> np.ndarray:
+    """Sites x hours, by the gas law for dry air. Never NaN."""
+    elevation_m = np.nan_to_num(weather.sites.elevation_m)
+    usual_c = usual_temperature_c(weather.sites.latitude, elevation_m, weather.hours)
+    usual_hpa = SEA_LEVEL_HPA * np.exp(-elevation_m[:, None] / PRESSURE_SCALE_M)
+    temperature_k = _filled(weather.temperature_c, usual_c) + 273.15
+    return 100 * _filled(weather.pressure_hpa, usual_hpa) / (GAS_CONSTANT_J_KG_K * temperature_k)
+
+
+def _filled(measured: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """A site without a value departs from the usual as the others do in that hour."""
+    known = np.isfinite(measured)
+    departure = np.nansum(measured - usual, axis=0) / np.maximum(known.sum(axis=0), 1)
+    return np.where(known, measured, usual + departure)

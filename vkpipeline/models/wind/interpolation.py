@@ -1,0 +1,149 @@
+"""Inverse distance weighting (IDW) from sites to turbines."""
+
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+from scipy.spatial import cKDTree
+
+from vkpipeline.common.geo import cartesian_km
+from vkpipeline.models.wind.weather import Wind, components, direction_from
+
+# Keeps the weight finite for a turbine at a station's very position.
+MIN_DISTANCE_KM = 0.01
+# Sites beyond these are looked at only in an hour in which none of these reports.
+MAX_CANDIDATES = 128
+
+Places = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Weights:
+    """For each target, its sites from near to far, their weights, and how many reporting ones to use.
+
+    `source` holds the targets, the sites and the power, if only the nearest sites are listed.
+    """
+
+    site: np.ndarray
+    weight: np.ndarray
+    neighbours: int
+    source: tuple[Places, Places, float] | None = None
+
+    def without(self, owner: np.ndarray) -> "Weights":
+        """Where the targets are the sites themselves: each does without the sites of its own owner."""
+        own = owner[self.site] == owner[:, None]
+        order = np.argsort(own, axis=1, kind="stable")
+        weight = np.take_along_axis(np.where(own, 0, self.weight), order, axis=1)
+        return Weights(np.take_along_axis(self.site, order, axis=1), weight, self.neighbours)
+
+
+def idw_weights(target: Places, sites: Places, power: float, neighbours: int) -> Weights:
+    """Weights 1 / distance^power between (latitude, longitude) pairs; `neighbours` 0 means all."""
+    count = len(sites[0]) if neighbours == 0 else min(len(sites[0]), max(MAX_CANDIDATES, neighbours))
+    distance_km, site = cKDTree(cartesian_km(*sites)).query(cartesian_km(*target), k=range(1, count + 1))
+    distance_km = np.maximum(distance_km, MIN_DISTANCE_KM)
+    weight = (distance_km / distance_km[:, :1]) ** -power
+    source = (target, sites, power) if count < len(sites[0]) else None
+    return Weights(site.astype(np.int32), weight.astype(np.float32), neighbours or count, source)
+
+
+class Field:
+    """One or two quantities at the sites, ready to be interpolated. They count only where all are known."""
+
+    def __init__(self, *values: np.ndarray) -> None:
+        known = np.logical_and.reduce(np.isfinite(values))
+        self.known = known.astype(np.float32)
+        self.values = np.where(known, values, 0).astype(np.float32)
+        self.ever_known = known.any(axis=1)
+        self.reporting = self.known.sum(axis=0)
+
+    def at(self, weights: Weights, rows: slice) -> np.ndarray:
+        """The weighted means at some targets: quantities x targets x hours, NaN where no site reports."""
+        means = self._means(weights.site[rows], weights.weight[rows], weights.neighbours)
+        if weights.source and len(
+            bare := np.flatnonzero((np.isnan(means[0]) & (self.reporting > 0)).any(axis=1))
+        ):
+            (latitude, longitude), sites, power = weights.source
+            every = idw_weights((latitude[rows][bare], longitude[rows][bare]), sites, power, 0)
+            from_afar = self._means(every.site, every.weight, weights.neighbours)
+            means[:, bare] = np.where(np.isnan(means[:, bare]), from_afar, means[:, bare])
+        return means
+
+    def _means(self, site: np.ndarray, weight: np.ndarray, neighbours: int) -> np.ndarray:
+        means = np.empty((len(self.values), len(site), self.known.shape[1]), np.float32)
+        wanted = np.minimum(self.reporting, neighbours).astype(np.float32)
+        _weighted_means(site, weight, wanted, self.known, self.ever_known, self.values, means)
+        return means
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _weighted_means(
+    site: np.ndarray,
+    weight: np.ndarray,
+    wanted: np.ndarray,
+    known: np.ndarray,
+    ever_known: np.ndarray,
+    values: np.ndarray,
+    means: np.ndarray,
+) -> None:
+    # Each hour sums in a fixed order, so that its result does not depend on the window around it.
+    hours = known.shape[1]
+    total, missing, share = (
+        np.empty(hours, np.float32),
+        np.empty(hours, np.float32),
+        np.empty(hours, np.float32),
+    )
+    for target in range(site.shape[0]):
+        total[:] = 0
+        for hour in range(hours):
+            missing[hour] = wanted[hour]
+        means[:, target] = 0
+        for rank in range(site.shape[1]):
+            source = site[target, rank]
+            if not ever_known[source]:
+                continue
+            reports, source_weight, unfinished = known[source], weight[target, rank], False
+            for hour in range(hours):
+                used = min(reports[hour], missing[hour])
+                missing[hour] -= used
+                share[hour] = used * source_weight
+                total[hour] += share[hour]
+                unfinished |= missing[hour] > 0
+            for quantity in range(values.shape[0]):
+                sums, value = means[quantity, target], values[quantity, source]
+                for hour in range(hours):
+                    sums[hour] += share[hour] * value[hour]
+            if not unfinished:
+                break
+        for quantity in range(values.shape[0]):
+            sums = means[quantity, target]
+            for hour in range(hours):
+                sums[hour] /= total[hour]
+
+
+class WindField:
+    """Wind at the sites, ready to be interpolated. Direction always comes from the east and north parts.
+
+    With `scalar` the speed is interpolated itself. Otherwise it is the length of the interpolated vector,
+    which shrinks where directions differ; hours in which no site gives a direction still use the scalar.
+    """
+
+    def __init__(self, wind: Wind, scalar: bool) -> None:
+        self.scalar, self.speed = scalar, Field(wind.speed_ms)
+        # A calm has no direction, yet it is a known vector.
+        calm = (wind.speed_ms == 0) & np.isfinite(wind.direction_deg).any(axis=0)
+        self.parts = Field(*components(wind.speed_ms, np.where(calm, 0, wind.direction_deg)))
+        self.lacks_vectors = bool(self.speed.reporting[self.parts.reporting == 0].any())
+
+    def at(self, weights: Weights, rows: slice) -> Wind:
+        east, north = self.parts.at(weights, rows)
+        if self.scalar:
+            return Wind(self.speed.at(weights, rows)[0], direction_from(east, north))
+        speed_ms = np.sqrt(east * east + north * north)
+        if self.lacks_vectors:
+            speed_ms = np.where(np.isnan(speed_ms), self.speed.at(weights, rows)[0], speed_ms)
+        return Wind(speed_ms, direction_from(east, north))
+
+
+def interpolate_wind(weights: Weights, wind: Wind, *, scalar: bool) -> Wind:
+    return WindField(wind, scalar).at(weights, slice(None))

@@ -1,0 +1,65 @@
+"""The exponent of the power law u(z) = u(10 m) (z / 10 m)^exponent."""
+
+import numpy as np
+
+from vkpipeline.models.wind.sun import (
+    MIDWINTER_DAY,
+    hemisphere,
+    season,
+    sine_of_elevation,
+    sun_vectors,
+    zenith_vectors,
+)
+from vkpipeline.settings.method import MethodSettings
+
+# Wind of this speed mixes away all but 1/e of the layering.
+MIXING_SPEED_MS = 3.5
+# The air follows the sun 50 minutes late, and an hour's middle is 30 minutes after its start.
+SUN_OFFSET = np.timedelta64(30 - 50, "m")
+# A ratio of two levels says little in near calm, so its exponent is kept within these.
+TWO_LEVEL_LIMITS = (-0.1, 0.6)
+
+
+class Shear:
+    """Calm nights layer the air, so wind aloft is strong for the wind below. Sun and wind mix it.
+
+    exponent = shear_exponent + exp(-u / 3.5 m/s) (night (1 - day) - day_shear day), where
+    day = tanh(2 max(0, sin(sun's elevation))), and night is night_shear less what midwinter's cloud takes.
+    """
+
+    def __init__(
+        self, method: MethodSettings, latitude: np.ndarray, longitude: np.ndarray, hours: np.ndarray
+    ) -> None:
+        self._method = method
+        self._zenith, self._sun = zenith_vectors(latitude, longitude), sun_vectors(hours + SUN_OFFSET)
+        self._hemisphere = hemisphere(latitude)
+        self._winter = season(hours, MIDWINTER_DAY) ** 4 * np.sign(season(hours, MIDWINTER_DAY))
+
+    def exponent(self, speed_10m_ms: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
+        """Places x hours, for the places in `rows`."""
+        method = self._method
+        if method.shear == "fixed":
+            return np.full_like(speed_10m_ms, method.shear_exponent)
+        day = np.tanh(2 * np.maximum(sine_of_elevation(self._zenith[rows], self._sun), 0))
+        cloud = np.maximum(method.winter_cloud * self._hemisphere[rows] * self._winter, 0)
+        night = method.night_shear * (1 - cloud)
+        layering = night - (night + method.day_shear) * day
+        return method.shear_exponent + np.exp(speed_10m_ms * (-1 / MIXING_SPEED_MS)) * layering
+
+    def down_to_10m(self, speed_ms: np.ndarray, height_m: np.ndarray) -> np.ndarray:
+        """The exponent depends on the result, which a few rounds settle."""
+        ratio = (10 / height_m).astype(np.float32)
+        result_ms = speed_ms * ratio**self._method.shear_exponent
+        for _ in range(4):
+            result_ms = speed_ms * ratio ** self.exponent(result_ms)
+        return result_ms
+
+
+def two_level_exponent(
+    lower_ms: np.ndarray, upper_ms: np.ndarray, height_ratio: np.ndarray | float
+) -> np.ndarray:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        exponent = np.log(np.maximum(upper_ms, 0.01) / np.maximum(lower_ms, 0.01)) / np.log(
+            np.float32(height_ratio)
+        )
+    return np.clip(exponent, *TWO_LEVEL_LIMITS)

@@ -1,0 +1,59 @@
+"""What is special about single turbines: the hills around them, and what calibration found."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.models.wind.sectors import at_direction, closed
+from vkpipeline.models.wind.weather import Wind
+from vkpipeline.settings.method import MethodSettings
+
+DIRECTIONS_DEG = np.arange(0, 360, 5.0)
+
+
+@dataclass(frozen=True)
+class Siting:
+    """`speed_factor` is by turbine. The others are closed tables by direction, or None on flat land."""
+
+    speed_factor: np.ndarray
+    speed_up: np.ndarray | None = None
+    turning_deg: np.ndarray | None = None
+
+    @classmethod
+    def from_frames(cls, turbine_id: pl.Series, factors: pl.DataFrame, terrain: pl.DataFrame) -> "Siting":
+        """From rows like those of `turbine_calibration` and `terrain_effects`."""
+        fleet = turbine_id.to_frame("turbine_id").with_row_index("row")
+        own = fleet.join(factors, on="turbine_id", how="left", maintain_order="left")["speed_factor"]
+        speed_factor = own.fill_null(1).to_numpy().astype(np.float32)
+        if terrain.is_empty():
+            return cls(speed_factor)
+        shape = (len(fleet), 1, len(DIRECTIONS_DEG))
+        tables = {"speed_up": np.ones(shape), "turning_deg": np.zeros(shape)}
+        for (row,), sectors in terrain.join(fleet, on="turbine_id").group_by("row"):
+            for name, table in tables.items():
+                table[row, 0] = np.interp(DIRECTIONS_DEG, sectors["sector_deg"], sectors[name], period=360)
+        return cls(speed_factor, *map(closed, tables.values()))
+
+    def take(self, rows: np.ndarray) -> "Siting":
+        tables = (None if table is None else table[rows] for table in (self.speed_up, self.turning_deg))
+        return Siting(self.speed_factor[rows], *tables)
+
+    def apply(self, free: Wind, method: MethodSettings, rows: slice) -> Wind:
+        """The wind at the hubs in `rows`, from that over flat, typical land."""
+        speed_ms, direction_deg = free
+        speed_ms = speed_ms * (method.speed_factor * self.speed_factor[rows, None])
+        if method.north_gain or method.east_gain:
+            angle = np.radians(direction_deg)
+            speed_ms *= 1 + np.nan_to_num(
+                method.north_gain * np.cos(angle) + method.east_gain * np.sin(angle)
+            )
+        if method.speed_offset_ms:
+            speed_ms = np.maximum(speed_ms + method.speed_offset_ms, 0)
+        if self.speed_up is not None and self.turning_deg is not None:
+            always = np.zeros(speed_ms.shape[1], np.intp)
+            speed_ms *= at_direction(self.speed_up[rows], always, direction_deg)
+            direction_deg = (
+                direction_deg + at_direction(self.turning_deg[rows], always, direction_deg)
+            ) % 360
+        return Wind(speed_ms, direction_deg)

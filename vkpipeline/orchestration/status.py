@@ -1,0 +1,138 @@
+"""What `vkpipeline status` says. It reads the snapshot and never waits for the pipeline."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing
+
+from vkpipeline.common.times import HOUR, Window, utc_now, windows_of
+from vkpipeline.settings.home import Home
+from vkpipeline.warehouse.connection import Connection
+from vkpipeline.warehouse.freshness import hour_states, revised_hours
+from vkpipeline.warehouse.lineage import lineage
+from vkpipeline.warehouse.methods import current_methods, outdated
+from vkpipeline.warehouse.snapshot import open_with_current_tables
+
+Lines = Iterator[tuple[str, str]]
+GAPS_SHOWN = 3
+
+
+def describe(home: Home) -> Lines:
+    settings = home.settings
+    sources = settings.sources
+    yield "Home", f"{home.root}{' (SYNTHETIC DATA)' if settings.synthetic else ''}"
+    yield "Method", f"{settings.method.preset} preset, from {settings.start:%Y-%m-%d %H:%M} UTC"
+    yield "Fleet from", sources.turbines or f"{sources.mastr or 'the live registry'}, {sources.region}"
+    if sources.weather == "reanalysis":
+        yield "Wind from", sources.era5 or "the CDS API"
+    else:
+        yield "Wind from", sources.observations or sources.dwd or "DWD's live server"
+    if home.published.exists():
+        with open_with_current_tables(home) as connection:
+            yield from _contents(connection)
+            yield from _gaps(connection)
+            yield from _behind(home, connection)
+            yield "Model", _model(home, connection)
+    else:
+        yield "Data", "none yet. Run `vkpipeline backfill --from DATE --to DATE` or `vkpipeline up`."
+    yield "Last failure", _last_failure(home)
+
+
+def _contents(connection: Connection) -> Lines:
+    turbines, rejected, stations, files = connection.execute(
+        "SELECT (SELECT count(*) FROM turbines), (SELECT count(*) FROM rejected_turbines),"
+        " (SELECT count(*) FROM stations WHERE closed IS NULL),"
+        " (SELECT count(*) FROM source_files WHERE size_bytes IS NOT NULL)"
+    ).fetchall()[0]
+    yield "Loaded", f"{turbines:,} turbines ({rejected:,} units left out), {stations} stations, {files} files"
+    (left,) = connection.execute("SELECT count(left_registry) FROM turbines").fetchall()[0]
+    if left:
+        yield "", f"{left:,} of the turbines have left the registry, and end on the day they were last seen"
+    problems = connection.execute("SELECT problem FROM source_files WHERE problem IS NOT NULL").fetchall()
+    if problems:
+        yield "Broken files", f"{len(problems)}, such as: {problems[0][0]}"
+    spans = connection.execute(
+        "SELECT table_name, min(hour), max(hour), count(*) FROM hour_log"
+        " WHERE row_count > 0 AND hour IS NOT NULL AND table_name <> 'station_exposure'"
+        " GROUP BY ALL ORDER BY ALL"
+    ).fetchall()
+    for index, (name, first, last, hours) in enumerate(spans):
+        span = f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"
+        yield "" if index else "Hours", f"{name:<18}{span}, {hours:,} with data"
+        if name == "turbine_power":
+            newest = last
+    if any(name == "turbine_power" for name, *_ in spans):
+        age_hours = (utc_now() - newest - HOUR) / HOUR
+        age = f"{age_hours:.1f} hours" if age_hours < 72 else f"{age_hours / 24:,.0f} days"
+        yield "Freshness", f"the newest estimate ended {age} ago"
+
+
+def _gaps(connection: Connection) -> Lines:
+    missing = connection.execute("""
+        WITH computed AS (SELECT hour, row_count FROM hour_log WHERE table_name = 'turbine_power')
+        SELECT unnest(generate_series(min(hour), max(hour), INTERVAL 1 HOUR)) FROM computed
+        EXCEPT SELECT hour FROM computed WHERE row_count > 0
+    """).fetchall()
+    gaps = windows_of(hour for (hour,) in missing)
+    latest = "; ".join(map(str, gaps[-GAPS_SHOWN:]))
+    yield "Gaps", f"{len(missing):,} hours without an estimate, the latest: {latest}" if gaps else "none"
+
+
+def _behind(home: Home, connection: Connection) -> Lines:
+    """The stored hours that are not what a fresh home would have."""
+    count, causes = outdated(connection, home.settings)
+    older = f"{count:,} hours are on an older method (changed since: {', '.join(causes)})"
+    yield "Out of date", f"{older}. `vkpipeline backfill --outdated` redoes them." if count else "none"
+    weather, waiting = home.settings.sources.weather, set()
+    reads = lineage(weather)
+    # The log of format version 1 cannot be compared before the first run has renewed it.
+    if connection.execute("SELECT hashing FROM warehouse_info").fetchall()[0][0]:
+        for name in reads.keys() & current_methods(connection, home.settings):
+            waiting |= set(revised_hours(hour_states(connection, name, reads[name]), connection, weather))
+    if waiting:
+        yield "Revised", f"{len(waiting):,} hours have newer inputs. The next `vkpipeline run` redoes them."
+    failed, problem = connection.execute(
+        "SELECT count(DISTINCT hour), arg_max(problem, hour) FROM hour_log WHERE problem IS NOT NULL"
+    ).fetchall()[0]
+    if failed:
+        yield "Failed hours", f"{failed:,}, the latest: {problem}"
+
+
+def _model(home: Home, connection: Connection) -> str:
+    name = home.settings.forecast.model
+    if home.settings.sources.weather == "reanalysis":
+        return "none, as forecasts need stations"
+    if name == "persistence":
+        return name
+    found = connection.execute(
+        "SELECT version, trained_from, trained_until, mae_ms, persistence_mae_ms FROM forecast_models"
+        " WHERE active AND model = ?",
+        [name],
+    ).fetchone()
+    if found is None:
+        return f"persistence, until `vkpipeline train` or `vkpipeline up` has trained the {name} model"
+    version, first, end, mae_ms, persistence_ms = found
+    if not (file := home.model_file(name, version)).is_file():
+        return f"persistence, as {file} is missing. Run `vkpipeline train`."
+    return (
+        f"{name}, version {version}, trained on {Window(first, end)}; "
+        f"MAE {mae_ms:.2f} m/s on its held-out hours (persistence {persistence_ms:.2f})"
+    )
+
+
+def _last_failure(home: Home) -> str:
+    """Read from Dagster's event log directly, as importing Dagster takes seconds."""
+    file = home.dagster / "event_log.db"
+    if not file.exists():
+        return "none recorded in this home"
+    with closing(sqlite3.connect(file, timeout=5)) as events:
+        found = events.execute(
+            "SELECT run_id, timestamp, event FROM event_logs WHERE dagster_event_type = 'PIPELINE_FAILURE'"
+            " ORDER BY id DESC LIMIT 1"
+        ).fetchone()
+    if found is None:
+        return "none"
+    run_id, time, event = found[0], found[1], json.loads(found[2])["dagster_event"]
+    step = (event.get("event_specific_data") or {}).get("first_step_failure_event") or {}
+    known = (step.get("event_specific_data") or {}).get("user_failure_data") or {}
+    return f"{time[:16]} UTC, run {run_id[:8]}: {known.get('description') or event['message']}"

@@ -1,0 +1,82 @@
+"""The steps from loaded weather to each turbine's power."""
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.common.times import Window
+from vkpipeline.models.chain import Chain
+from vkpipeline.models.wind.weather import Weather, Wind
+from vkpipeline.pipeline.grids import read_grids, to_rows
+from vkpipeline.pipeline.inputs import load_weather, station_rows
+from vkpipeline.pipeline.step import Frames, HourlyStep, Shared
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.schema import Table
+from vkpipeline.warehouse.tables.estimates import HUB_WIND, TURBINE_POWER, TURBINE_WIND
+from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_WIND
+from vkpipeline.warehouse.tables.weather import STATION_WIND
+
+
+def _read_stations(shared: Shared, window: Window) -> tuple[Frames]:
+    return ({STATION_WIND: station_rows(shared.warehouse, window)},)
+
+
+def _read_nodes(shared: Shared, window: Window) -> tuple[Frames]:
+    sql = f"FROM reanalysis WHERE {REANALYSIS.rows_in(window)} ORDER BY hour, node_id"
+    return ({REANALYSIS_WIND: shared.warehouse.query(sql)},)
+
+
+def _read_weather(shared: Shared, window: Window) -> tuple[Chain, Weather]:
+    return shared.chain, load_weather(shared.warehouse, shared.chain, window)
+
+
+def _read_ground(shared: Shared, window: Window) -> tuple[Chain, Weather, Wind]:
+    return *_read_weather(shared, window), read_wind(shared.warehouse, shared.chain, TURBINE_WIND, window)
+
+
+def _read_hub(shared: Shared, window: Window) -> tuple[Chain, Weather, Wind]:
+    return *_read_weather(shared, window), read_wind(shared.warehouse, shared.chain, HUB_WIND, window)
+
+
+def _ground_rows(chain: Chain, weather: Weather) -> Frames:
+    return {TURBINE_WIND: _wind_rows(chain, weather, chain.turbine_wind(weather))}
+
+
+def _hub_rows(chain: Chain, weather: Weather, ground: Wind) -> Frames:
+    return {HUB_WIND: _wind_rows(chain, weather, chain.hub_wind(weather, ground))}
+
+
+def _power_rows(chain: Chain, weather: Weather, hub: Wind) -> Frames:
+    values = {"power_kw": rounded_power_kw(chain.power_kw(weather, hub), chain.fleet.rated_kw)}
+    return {TURBINE_POWER: to_rows({"hour": weather.hours}, chain.fleet.turbine_id, values)}
+
+
+def read_wind(warehouse: Warehouse, chain: Chain, table: Table, window: Window) -> Wind:
+    return Wind(*read_grids(warehouse, table, Wind._fields, window, chain.fleet.turbine_id))
+
+
+def rounded_power_kw(power_kw: np.ndarray, rated_kw: np.ndarray) -> np.ndarray:
+    """To 0.1 kW, as rounded values take half the disk, and never above the rating."""
+    return np.minimum(power_kw.round(1), rated_kw[:, None].astype(np.float32))
+
+
+def _wind_rows(chain: Chain, weather: Weather, wind: Wind) -> pl.DataFrame:
+    values = {"speed_ms": wind.speed_ms.round(2), "direction_deg": wind.direction_deg.round() % 360}
+    return to_rows({"hour": weather.hours}, chain.fleet.turbine_id, values)
+
+
+_WIND = {"mean wind (m/s)": "avg(speed_ms)"}
+STATION_STEP = HourlyStep(
+    (STATION_WIND,),
+    read=_read_stations,
+    figures=_WIND | {"stations reporting": "count(*)"},
+    rows_per_turbine_hour=0,
+)
+REANALYSIS_STEP = HourlyStep((REANALYSIS_WIND,), read=_read_nodes, figures=_WIND)
+GROUND_STEP = HourlyStep((TURBINE_WIND,), read=_read_weather, compute=_ground_rows, figures=_WIND)
+HUB_STEP = HourlyStep((HUB_WIND,), read=_read_ground, compute=_hub_rows, figures=_WIND)
+POWER_STEP = HourlyStep(
+    (TURBINE_POWER,),
+    read=_read_hub,
+    compute=_power_rows,
+    figures={"power (MW)": "sum(power_kw) / 1000", "turbines": "count(*)"},
+)

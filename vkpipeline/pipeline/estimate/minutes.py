@@ -1,0 +1,161 @@
+"""minute_wind and region_minutes. Any turbine's hour comes out the same, however it is asked for."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log, track
+from vkpipeline.common.threads import for_row_blocks
+from vkpipeline.common.times import HOUR, Window
+from vkpipeline.models.chain import Chain
+from vkpipeline.models.power.lookup import curve_power_kw
+from vkpipeline.models.turbulence.enhancement import CONTEXT_HOURS, enhance_fleet
+from vkpipeline.models.turbulence.hours import bounded, filled
+from vkpipeline.models.turbulence.minute_power import minute_power_kw
+from vkpipeline.models.turbulence.noise import Places
+from vkpipeline.models.wind.weather import Weather, Wind
+from vkpipeline.pipeline.estimate.hours import read_wind, rounded_power_kw
+from vkpipeline.pipeline.estimate.wind_input import no_wind, raw_hub_wind, turbine_chain
+from vkpipeline.pipeline.grids import to_rows
+from vkpipeline.pipeline.inputs import load_raw_weather
+from vkpipeline.pipeline.retention import Retention
+from vkpipeline.pipeline.step import CHUNK_ROWS, Frames, HourlyStep, Shared
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.lineage import MINUTE_CONTEXT_HOURS
+from vkpipeline.warehouse.tables.estimates import HUB_WIND
+from vkpipeline.warehouse.tables.minutes import MINUTE_WIND, REGION_MINUTES
+
+# Power looks back one hour further than the CONTEXT_HOURS of the wind.
+EARLIER_HOURS = MINUTE_CONTEXT_HOURS
+_MOST_ROWS = 100_000_000
+
+
+class Minutes(NamedTuple):
+    """Turbines x hours x 60."""
+
+    speed_ms: np.ndarray
+    direction_deg: np.ndarray
+    power_kw: np.ndarray
+
+
+def _read(shared: Shared, window: Window) -> tuple[Chain, Weather, Wind, int]:
+    warehouse, chain = shared.warehouse, shared.chain
+    stored = read_wind(warehouse, chain, HUB_WIND, window)
+    return chain, _weather(warehouse, chain, window), stored, warehouse.settings.minutes.seed
+
+
+def turbine_minutes(warehouse: Warehouse, turbine_ids: Sequence[str], window: Window) -> pl.DataFrame:
+    """Some turbines' rows of `minute_wind` for any period of the loaded weather, stored or not."""
+    chain, frames = turbine_chain(warehouse, *turbine_ids), []
+    if (count := len(chain.fleet.turbine_id) * len(window) * 60) > _MOST_ROWS:
+        raise InputError(f"That is {count:,} rows. Ask for {_MOST_ROWS:,} at most: fewer turbines or hours.")
+    for piece in track(list(window.split(max(1, CHUNK_ROWS * len(window) // count))), "Minutes"):
+        weather, stored = _weather(warehouse, chain, piece), read_wind(warehouse, chain, HUB_WIND, piece)
+        frames.append(
+            _rows(chain, weather, simulate(chain, weather, stored, warehouse.settings.minutes.seed))
+        )
+    rows = pl.concat(frames)
+    if absent := set(turbine_ids) - set(rows["turbine_id"].unique()):
+        raise no_wind(min(absent), window)
+    return rows
+
+
+def simulate(chain: Chain, weather: Weather, stored: Wind, seed: int) -> Minutes:
+    """The minutes of the weather's hours after the first EARLIER_HOURS, which `stored` leaves out too.
+
+    They follow from the raw weather, so it does not matter which neighbouring hours are stored.
+    """
+    hub = raw_hub_wind(chain, weather)
+    for raw, values in zip(hub, stored, strict=True):
+        raw[:, EARLIER_HOURS:] = filled(raw[:, EARLIER_HOURS:], values)
+    places = Places.at(chain.fleet.latitude, chain.fleet.longitude)
+    first_hour = int(weather.hours[0].astype("datetime64[h]").astype(int))
+    wind = enhance_fleet(hub, chain.fleet.hub_height_m, places, first_hour, seed)
+    minutes = Minutes(*(values[:, 1:] for values in (*wind, _power_kw(chain, weather, hub, wind.speed_ms))))
+    _follow_stored(chain, weather, hub, stored, minutes)
+    return minutes
+
+
+def _weather(warehouse: Warehouse, chain: Chain, window: Window) -> Weather:
+    return load_raw_weather(warehouse, chain, Window(window.start - EARLIER_HOURS * HOUR, window.end))
+
+
+def _power_kw(chain: Chain, weather: Weather, hub: Wind, speed_ms: np.ndarray) -> np.ndarray:
+    rotor_ms, hub_ms = (
+        ms[:, CONTEXT_HOURS - 1 :] for ms in (chain.rotor_speed_ms(weather, hub), hub.speed_ms)
+    )
+    ratio = np.divide(rotor_ms, hub_ms, out=np.ones_like(hub_ms), where=hub_ms != 0)
+    hourly_kw = chain.power_kw(weather, hub)[:, CONTEXT_HOURS:]
+    power_kw, fleet = np.empty_like(speed_ms), chain.fleet
+
+    def work(rows: slice) -> None:
+        rated_kw = chain.net_rated_kw[rows]
+        curve_kw = partial(
+            curve_power_kw, curves=fleet.curves, curve_index=fleet.curve_index[rows], scale_kw=rated_kw
+        )
+        power_kw[rows] = minute_power_kw(speed_ms[rows], ratio[rows], hourly_kw[rows], rated_kw, curve_kw)
+
+    for_row_blocks(work, len(speed_ms), speed_ms[0].size)
+    return power_kw
+
+
+def _follow_stored(chain: Chain, weather: Weather, hub: Wind, stored: Wind, minutes: Minutes) -> None:
+    """Where the weather was revised since hub_wind was computed, the stored mean still holds."""
+    stale = np.abs(stored.speed_ms - hub.speed_ms[:, EARLIER_HOURS:]) > 0.001
+    if not stale.any():
+        return
+    revised = Wind(*(np.hstack([raw[:, :EARLIER_HOURS], own]) for raw, own in zip(hub, stored, strict=True)))
+    hourly_kw = chain.power_kw(weather, revised)[:, EARLIER_HOURS:]
+    rated_kw = np.broadcast_to(chain.net_rated_kw[:, None], stale.shape)
+    mean_ms = stored.speed_ms[stale]
+    minutes.speed_ms[stale] = bounded(minutes.speed_ms[stale], mean_ms, mean_ms + 100)
+    minutes.power_kw[stale] = bounded(minutes.power_kw[stale], hourly_kw[stale], rated_kw[stale])
+
+
+def _frames(chain: Chain, weather: Weather, stored: Wind, seed: int) -> Frames:
+    minutes = simulate(chain, weather, stored, seed)
+    minutes.speed_ms[np.isnan(stored.speed_ms)] = np.nan
+    rows = _rows(chain, weather, minutes)
+    # Whole tenths of a kW add up exactly, in whatever order.
+    tenths = (pl.col("power_kw").cast(pl.Float64) * 10).round().sum()
+    return {
+        MINUTE_WIND: rows,
+        REGION_MINUTES: rows.group_by("time").agg(power_mw=(tenths / 10_000).round(4)).sort("time"),
+    }
+
+
+def _rows(chain: Chain, weather: Weather, minutes: Minutes) -> pl.DataFrame:
+    speed_ms, direction_deg, power_kw = (values.reshape(len(values), -1) for values in minutes)
+    time = weather.hours[EARLIER_HOURS:, None] + np.arange(60).astype("timedelta64[m]")
+    direction_deg = direction_deg.round()
+    direction_deg[direction_deg == 360] = 0
+    values = {
+        "speed_ms": speed_ms.round(2),
+        "direction_deg": direction_deg,
+        "power_kw": rounded_power_kw(power_kw, chain.fleet.rated_kw),
+    }
+    return to_rows({"time": time.ravel()}, chain.fleet.turbine_id, values)
+
+
+def _retention(warehouse: Warehouse) -> Retention:
+    settings = warehouse.settings.minutes
+    known = warehouse.query("SELECT turbine_id FROM turbines").to_series()
+    if unknown := set(settings.keep_turbines) - set(known):
+        log.warning("minutes.keep_turbines: this home has no turbine %r. Check its spelling.", min(unknown))
+    return Retention(MINUTE_WIND, settings.keep_hours, settings.keep_turbines)
+
+
+MINUTE_STEP = HourlyStep(
+    (MINUTE_WIND, REGION_MINUTES),
+    read=_read,
+    compute=_frames,
+    figures={"lowest minute (MW)": "min(power_mw)", "highest minute (MW)": "max(power_mw)"},
+    rows_per_turbine_hour=60,
+    retention=_retention,
+    extra=True,
+    recent_hours=lambda settings: max(24, settings.minutes.keep_hours),
+)

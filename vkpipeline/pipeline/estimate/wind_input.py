@@ -1,0 +1,74 @@
+"""One turbine's hourly wind from the warehouse, for the tools that also take a file."""
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.times import Window
+from vkpipeline.models.chain import Chain
+from vkpipeline.models.wind.weather import Weather, Wind
+from vkpipeline.pipeline.grids import hours_of
+from vkpipeline.pipeline.inputs import load_chain, load_raw_weather
+from vkpipeline.sources.files.wind_file import HourlyWind
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.tables.estimates import HUB_WIND
+
+_MOST_HOURS = 100 * 8784
+_PIECE_HOURS = 8784
+
+
+def turbine_hourly_wind(warehouse: Warehouse, turbine_id: str, window: Window) -> HourlyWind:
+    """The wind at a turbine's hub in each hour of the window, before wakes, with no gusts.
+
+    It is `hub_wind` where that is stored. Other hours come from the loaded weather, with no backfill.
+    """
+    chain = turbine_chain(warehouse, turbine_id)
+    pieces = []
+    for piece in pieces_of(window):
+        wind = raw_hub_wind(chain, load_raw_weather(warehouse, chain, piece))
+        columns = {name: values[0] for name, values in wind._asdict().items()}
+        pieces.append(pl.DataFrame({"time": hours_of(piece), **columns}, nan_to_null=True))
+    stored = warehouse.query(
+        f"SELECT hour AS time, speed_ms, direction_deg FROM hub_wind WHERE turbine_id = ? "
+        f"AND {HUB_WIND.rows_in(window)}",
+        [turbine_id],
+    )
+    rows = pl.concat(pieces).update(stored, on="time").sort("time")
+    if not rows["speed_ms"].count():
+        raise no_wind(turbine_id, window)
+    rows = rows.with_columns(pl.col(Wind._fields).cast(pl.Float64).round(2), gust_ms=pl.lit(None, pl.Float64))
+    return HourlyWind(rows, float(chain.fleet.hub_height_m[0]), measured=False)
+
+
+def turbine_chain(warehouse: Warehouse, *turbine_ids: str) -> Chain:
+    """The home's chain for some turbines; their neighbours still cast their wakes."""
+    chain = load_chain(warehouse)
+    known = chain.fleet.turbine_id
+    if unknown := set(turbine_ids) - set(known):
+        raise InputError(
+            f"This home has no turbine {min(unknown)!r}. Its ids look like {known[0]!r}; "
+            'list them with `vkpipeline sql "FROM turbines"`.'
+        )
+    return chain.take(known.is_in(turbine_ids).arg_true().to_numpy())
+
+
+def pieces_of(window: Window) -> list[Window]:
+    if len(window) > _MOST_HOURS:
+        raise InputError(f"{window} is over a century. Choose a shorter period.")
+    return list(window.split(_PIECE_HOURS))
+
+
+def raw_hub_wind(chain: Chain, weather: Weather) -> Wind:
+    """What `hub_wind` stores for this weather, with the rounding of the tables on the way."""
+    return _rounded(chain.hub_wind(weather, _rounded(chain.turbine_wind(weather))))
+
+
+def no_wind(turbine_id: str, window: Window) -> InputError:
+    return InputError(
+        f"Turbine {turbine_id!r} has no wind from {window}: no weather is loaded for that time, or the "
+        "turbine did not operate. `vkpipeline status` shows what is there; `vkpipeline backfill` loads more."
+    )
+
+
+def _rounded(wind: Wind) -> Wind:
+    return Wind(np.round(wind.speed_ms, 2), np.round(wind.direction_deg) % 360)

@@ -1,0 +1,1 @@
+"""Issue, train and score forecasts."""

@@ -1,0 +1,100 @@
+"""Replay a model's forecasts over a period, and score them against what was measured."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log, track
+from vkpipeline.common.times import HOUR, Window
+from vkpipeline.models.forecast.scores import Errors
+from vkpipeline.models.forecast.series import LEADS, LOOKBACK_HOURS
+from vkpipeline.pipeline.forecast.history import measured_span, read_issues
+from vkpipeline.pipeline.forecast.issues import forecast_rows
+from vkpipeline.pipeline.forecast.versions import Trained
+from vkpipeline.pipeline.ingest.history import load_history
+from vkpipeline.warehouse.build import Warehouse
+
+PIECE_HOURS = 24 * 14
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """`predictions` holds rows of `station_forecast`, if they were asked for."""
+
+    errors: Errors
+    predictions: pl.DataFrame
+
+
+def load_inputs(warehouse: Warehouse, issued: Window) -> None:
+    load_history(warehouse, issued.start - min(LOOKBACK_HOURS * HOUR, issued.start - datetime.min))
+
+
+def evaluate_model(
+    warehouse: Warehouse, trained: Trained, issued: Window, every_hours: int, *, keep: bool = False
+) -> Evaluation:
+    """Issue at the window's start and every so many hours after it. The history must be loaded."""
+    measured, errors, frames = measured_span(warehouse), [], []
+    reachable = (
+        Window(measured.start, measured.end + LOOKBACK_HOURS * HOUR).overlap(issued) if measured else None
+    )
+    for piece in track(list(reachable.split(PIECE_HOURS)) if reachable else [], "Forecasting"):
+        history, issues = read_issues(warehouse, piece, outcomes=True)
+        issues = issues[(issued.start - piece.start) // HOUR % every_hours :: every_hours]
+        if len(issues):
+            forecast = trained.model.forecast(history, issues)
+            errors.append(Errors.of(forecast, history, issues))
+            frames += [forecast_rows(trained, forecast, history, issues)] if keep else []
+    total = Errors(np.sum([part.sums for part in errors], axis=0))
+    if not errors or not (total.scores()["cases"] or any(map(len, frames))):
+        known = (
+            f"The stations' wind covers {measured}: choose a period in that."
+            if measured
+            else "The stations have no wind: check the home's sources."
+        )
+        raise InputError(f"No forecast from {issued} can be scored. {known}")
+    if trained.version and issued.start < trained.until:
+        log.warning(
+            "The model was trained on hours up to %s, so scores before that flatter it. "
+            "For a fair test, train with an --until no later than this --from.",
+            f"{trained.until:%Y-%m-%d %H:%M}",
+        )
+    return Evaluation(total, pl.concat(frames) if frames else pl.DataFrame())
+
+
+def score_table(errors: Errors) -> pl.DataFrame:
+    """One row per lead, and a last one for all together."""
+    rows = [
+        {"lead_hours": str(lead or "all"), **errors.scores(lead)} for lead in (*range(1, LEADS + 1), None)
+    ]
+    return pl.DataFrame(rows).cast({pl.Null: pl.Float64})
+
+
+def plot_scores(path: Path, title: str, errors: dict[str, Errors]) -> None:
+    """Each model's errors and coverage by lead, beside persistence."""
+    from vkpipeline.common.plots import figure
+
+    tables, leads = {name: score_table(one).head(LEADS) for name, one in errors.items()}, range(1, LEADS + 1)
+    panels = {
+        "mae_ms": "Speed, mean absolute error (m/s)",
+        "direction_error_deg": "Direction error (degrees)",
+        "coverage": "Share between P10 and P90",
+    }
+    with figure(path, 11, 3.6, title) as drawing:
+        for axes, (column, label) in zip(drawing.subplots(1, 3), panels.items(), strict=True):
+            for name, table in tables.items():
+                axes.plot(leads, table[column].to_numpy(), marker=".", label=name)
+            if column == "coverage":
+                axes.axhline(0.8, color="grey", linestyle=":")
+            elif "persistence" not in tables:
+                axes.plot(
+                    leads, table[f"persistence_{column}"].to_numpy(), "--", color="grey", label="persistence"
+                )
+            axes.set(title=label, xlabel="Lead (hours)", xticks=leads, xlim=(0.5, LEADS + 0.5))
+            axes.set_ylim(0, 1 if column == "coverage" else None)
+            if table[column].is_null().all():
+                axes.text(0.5, 0.5, "Not measured", ha="center", transform=axes.transAxes)
+        drawing.axes[0].legend()

@@ -1,0 +1,1 @@
+"""Load each source into its tables."""

@@ -1,0 +1,44 @@
+"""Remember the units that have left the registry, so that their past stays."""
+
+import polars as pl
+
+from vkpipeline.common.progress import log
+from vkpipeline.common.states import STATES
+from vkpipeline.common.times import utc_now
+from vkpipeline.sources.mastr.units import NEVER_RAN, TURBINE_SCHEMA, Registry
+from vkpipeline.warehouse.build import Unchanged, Warehouse
+
+
+def departed_units(warehouse: Warehouse, registry: Registry) -> pl.DataFrame:
+    """The region's stored turbines that the registry no longer gives, ended on the day they were last seen.
+
+    They come as the registry listed them, with `left_registry`. One that it now calls planned or offshore
+    never ran here, and is not among them.
+    """
+    never_ran = registry.rejected.filter(pl.col("reason").is_in(NEVER_RAN))
+    gone = warehouse.query("FROM turbines")
+    for listed in (registry.turbines, never_ran):
+        gone = gone.join(listed, on="turbine_id", how="anti")
+    if state := STATES.get(warehouse.settings.sources.region):
+        gone = gone.filter(pl.col("state") == state)
+    seen = warehouse.query("SELECT registry_seen FROM warehouse_info").item() or utc_now().date()
+    if len(new := gone.filter(pl.col("left_registry").is_null())):
+        log.warning(
+            "%s turbines, such as %s, are no longer in the registry. They keep their past, and end on %s, "
+            "when they were last seen. See left_registry in the table turbines.",
+            *(f"{len(new):,}", new["turbine_id"].min(), seen),
+        )
+    left = pl.col("left_registry").fill_null(seen)
+    return gone.with_columns(
+        pl.when(~pl.col("hub_height_imputed")).then("hub_height_m"),
+        pl.when(~pl.col("rotor_imputed")).then("rotor_diameter_m"),
+        decommissioned=pl.max_horizontal("commissioned", pl.min_horizontal("decommissioned", left)),
+        left_registry=left,
+    ).select(*TURBINE_SCHEMA, "left_registry")
+
+
+def note_registry_seen(warehouse: Warehouse) -> None:
+    with warehouse.writing() as connection:
+        sql = "UPDATE warehouse_info SET registry_seen = $1 WHERE registry_seen IS DISTINCT FROM $1"
+        if not connection.execute(sql, [utc_now().date()]).fetchall()[0][0]:
+            raise Unchanged

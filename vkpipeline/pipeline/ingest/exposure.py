@@ -1,0 +1,119 @@
+"""Learn each station's exposure for every month, from the year before it."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+import polars as pl
+from scipy.spatial import cKDTree
+
+from vkpipeline.common.geo import cartesian_km
+from vkpipeline.common.sql_files import sql_beside
+from vkpipeline.common.times import HOUR, Window
+from vkpipeline.models.wind.exposure import GUSTY_FROM_MS, SECTORS, History, learn_exposure
+from vkpipeline.models.wind.weather import Sites
+from vkpipeline.pipeline.screening import register_spikes
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.connection import Connection, fetch
+from vkpipeline.warehouse.freshness import hour_states
+from vkpipeline.warehouse.lineage import EXPOSURE_LAG_HOURS, EXPOSURE_MEMORY_HOURS, lineage
+from vkpipeline.warehouse.methods import fingerprint, release
+from vkpipeline.warehouse.tables.fitted import STATION_EXPOSURE
+from vkpipeline.warehouse.tables.weather import OBSERVATIONS
+from vkpipeline.warehouse.write import Written, replace_hours
+
+LAG, MEMORY = EXPOSURE_LAG_HOURS * HOUR, EXPOSURE_MEMORY_HOURS * HOUR
+# A new record cannot wait for its first full month.
+EARLY_DAYS = (2, 3, 5, 9, 17)
+NODE_REACH_KM = 30
+
+
+def refresh_exposure(warehouse: Warehouse, renew: Window | None = None) -> Written:
+    """Learn the periods whose year has news, and those acting in `renew` that an older release learnt."""
+    with warehouse.touching() as connection:
+        starts = _period_starts(connection)
+        due = _due(connection, starts, renew)
+        if due.is_empty():
+            return Written()
+        years = {start: Window(start - MEMORY, start - LAG) for start in due.drop_nulls("input_hash")["hour"]}
+        edges = sorted({edge for year in years.values() for edge in (year.start, year.end)})
+        sites = Sites.from_frame(fetch(connection, "FROM station_periods"))
+        sums = _sums(connection, sites, edges) if edges else pl.DataFrame()
+    frames = []
+    for start, year in years.items():
+        spans = pl.col("span").is_between(edges.index(year.start), edges.index(year.end), closed="left")
+        history = _history(sums.filter(spans), sites, start)
+        frames.append(learn_exposure(sites, history).with_columns(valid_from=start))
+    return replace_hours(
+        warehouse, {STATION_EXPOSURE: pl.concat(frames) if frames else pl.DataFrame()}, due, release()
+    )
+
+
+def _period_starts(connection: Connection) -> list[datetime]:
+    first, last = connection.execute(
+        "SELECT min(hour), max(hour) FROM observations SEMI JOIN station_periods USING (station_id)"
+    ).fetchall()[0]
+    if first is None:
+        return []
+    day = first.replace(hour=0)
+    early = [day + timedelta(days=days) for days in EARLY_DAYS]
+    months = pl.datetime_range(day.replace(day=1), last + LAG, "1mo", eager=True).to_list()
+    return sorted(start for start in {*early, *months} if early[0] <= start <= last + LAG)
+
+
+def _due(connection: Connection, starts: list[datetime], renew: Window | None) -> pl.DataFrame:
+    """hour and input_hash of the periods to write. One that is no period any more has no hash."""
+    name, hour = STATION_EXPOSURE.name, pl.col("hour")
+    logged = "SELECT hour FROM hour_log WHERE table_name = ? AND input_hash IS NOT NULL"
+    hours = [*starts, *fetch(connection, logged, [name])["hour"]]
+    if not hours:
+        return pl.DataFrame()
+    states = hour_states(connection, name, lineage("stations")[name], Window(min(hours), max(hours) + HOUR))
+    states = states.filter(hour.is_in(hours)).with_columns(
+        wanted=pl.when(hour.is_in(starts)).then("current_hash")
+    )
+    due = pl.col("input_hash").ne_missing(pl.col("wanted"))
+    if renew:
+        acts = (hour < renew.end) & (hour.shift(-1) > renew.start).fill_null(True)
+        due |= acts & pl.col("method_id").ne_missing(fingerprint(release()))
+    return states.filter(due).select("hour", input_hash="wanted")
+
+
+def _sums(connection: Connection, sites: Sites, edges: list[datetime]) -> pl.DataFrame:
+    """Span n holds the hours from edges[n] to the next edge."""
+    used = Window(edges[0], edges[-1])
+    days = pl.date_range(used.start.date(), used.end.date(), closed="left", eager=True)
+    span = np.searchsorted(np.array(edges, "datetime64[D]"), days.to_numpy(), "right") - 1
+    connection.register("days", pl.DataFrame({"day": days, "span": span}).to_arrow())
+    spans = sites.spans().with_columns(node_id=_nearest_nodes(connection, sites))
+    connection.register("sites", spans.to_arrow())
+    register_spikes(connection, used)
+    sql = sql_beside(__file__, "exposure_sums")
+    return (
+        fetch(
+            connection,
+            sql.format(gusty_from_ms=GUSTY_FROM_MS, sectors=SECTORS, wanted=OBSERVATIONS.rows_in(used)),
+        )
+        .with_columns(pl.exclude("site", "span", "sector").cast(pl.Float64).fill_null(0))
+        .sort("site", "span", "sector")
+    )
+
+
+def _nearest_nodes(connection: Connection, sites: Sites) -> pl.Series:
+    nodes = fetch(connection, "FROM reanalysis_nodes")
+    if nodes.is_empty():
+        return pl.Series([None] * len(sites), dtype=pl.String)
+    tree = cKDTree(cartesian_km(nodes["latitude"], nodes["longitude"]))
+    _, nearest = tree.query(cartesian_km(sites.latitude, sites.longitude), distance_upper_bound=NODE_REACH_KM)
+    return nodes["node_id"].extend_constant(None, 1).gather(nearest)
+
+
+def _history(sums: pl.DataFrame, sites: Sites, start: datetime) -> History:
+    """What a station measured at an earlier site says nothing about its present one."""
+    present = sites.spans().filter(pl.col("valid_from") <= start, pl.col("valid_until") > start)
+    sums = sums.join(present, on="site", how="semi", maintain_order="left")
+    totals = {}
+    for name in History.__dataclass_fields__:
+        table = np.zeros((len(sites), SECTORS + 1))
+        np.add.at(table, (sums["site"].to_numpy(), sums["sector"].to_numpy()), sums[name].to_numpy())
+        totals[name] = table if name.startswith("gusty") else table.sum(axis=1)
+    return History(**totals)

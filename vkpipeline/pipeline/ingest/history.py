@@ -1,0 +1,33 @@
+"""Load a home's sources outside Dagster, for commands that fit or score and need no backfill."""
+
+from datetime import datetime
+
+from vkpipeline.common.progress import log
+from vkpipeline.pipeline.ingest.exposure import refresh_exposure
+from vkpipeline.pipeline.ingest.fleet import refresh_fleet
+from vkpipeline.pipeline.ingest.observations import refresh_observations
+from vkpipeline.pipeline.ingest.reanalysis import refresh_reanalysis
+from vkpipeline.pipeline.ingest.stations import refresh_stations
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.write import Written
+
+
+def load_history(warehouse: Warehouse, since: datetime | None = None, until: datetime | None = None) -> None:
+    """Bring the fleet and the weather up to date, back to `since` if that is earlier than the home needs.
+
+    `until` spares the download of later reanalysis.
+    """
+    refresh_fleet(warehouse, only_if_changed=True)
+    written = Written()
+    if warehouse.settings.sources.has_reanalysis:
+        written.add(refresh_reanalysis(warehouse, since, until))
+    if not warehouse.settings.sources.is_gridded:
+        refresh_stations(warehouse)
+        written.add(refresh_observations(warehouse, since))
+        refresh_exposure(warehouse)
+    if warehouse.settings.terrain.sites:
+        from vkpipeline.pipeline.ingest.terrain import refresh_terrain
+
+        refresh_terrain(warehouse)
+    for finding in written.findings:
+        log.warning("%s", finding)

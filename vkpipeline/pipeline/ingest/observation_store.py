@@ -1,0 +1,122 @@
+"""Merge what files offer into `observations`, by their rank, and take out what they have withdrawn."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from vkpipeline.common.times import HOUR, Window
+from vkpipeline.warehouse import hour_log
+from vkpipeline.warehouse.connection import Connection
+from vkpipeline.warehouse.tables.weather import OBSERVATIONS
+from vkpipeline.warehouse.write import check_rows
+
+QUANTITIES = {
+    "wind": ["speed_ms", "direction_deg"],
+    "gust": ["gust_ms"],
+    "temperature": ["temperature_c"],
+    "pressure": ["pressure_hpa"],
+}
+_KEYS = ["hour", "station_id"]
+
+
+@dataclass(frozen=True)
+class Offer:
+    """One file's rows. In the hours that it `covers`, it alone speaks for the `ranks` up to its own.
+
+    So a value of such a rank is withdrawn if one of the file's `stations` has no row there.
+    """
+
+    rows: pl.DataFrame
+    columns: list[str]
+    stations: list[str]
+    covers: Window | None
+    ranks: range
+
+
+def merge(connection: Connection, offers: list[Offer]) -> dict[str, int]:
+    """Store the offers, and return the number of values withdrawn by station."""
+    spans = [offer.covers for offer in offers if offer.covers]
+    spans += [
+        Window(offer.rows["hour"][0], offer.rows["hour"][-1] + HOUR) for offer in offers if len(offer.rows)
+    ]
+    if not spans:
+        return {}
+    window = Window(min(span.start for span in spans), max(span.end for span in spans))
+    withdrawn: dict[str, int] = {}
+    for quantity, columns in QUANTITIES.items():
+        if own := [offer for offer in offers if columns[0] in offer.columns]:
+            _register(connection, quantity, own)
+            for station, count in _withdraw(connection, quantity, window):
+                withdrawn[station] = withdrawn.get(station, 0) + count
+            _upsert(connection, quantity, window)
+    empty = " AND ".join(f"{name} IS NULL" for columns in QUANTITIES.values() for name in columns)
+    connection.execute(f"DELETE FROM observations WHERE {OBSERVATIONS.rows_in(window)} AND {empty}")
+    check_rows(connection, OBSERVATIONS, [window])
+    hour_log.record_content(connection, OBSERVATIONS, window)
+    return withdrawn
+
+
+def _register(connection: Connection, quantity: str, offers: list[Offer]) -> None:
+    """Make `offer`, the best row for each hour and station, and `covered`."""
+    columns, rank = QUANTITIES[quantity], f"{quantity}_rank"
+    frames = [
+        offer.rows.select(
+            *_KEYS,
+            *(pl.col(name) if name in offer.rows else pl.lit(None).alias(name) for name in columns),
+            pl.lit(offer.ranks[-1]).alias(rank),
+        ).cast(dict.fromkeys(columns, pl.Float32))
+        for offer in offers
+    ]
+    # A row may be there for its temperature alone, and then says nothing of the pressure.
+    best = pl.concat(frames).filter(pl.any_horizontal(pl.col(columns).is_not_null()))
+    best = best.sort(*_KEYS, rank, maintain_order=True).unique(_KEYS, keep="last", maintain_order=True)
+    connection.register("offer", best)
+    covered = [
+        (station, offer.covers.start, offer.covers.end, offer.ranks[0], offer.ranks[-1])
+        for offer in offers
+        for station in offer.stations
+        if offer.covers
+    ]
+    time = pl.Datetime("us")
+    schema = {"station_id": pl.String, "first": time, "until": time, "low": pl.Int8, "high": pl.Int8}
+    connection.register("covered", pl.DataFrame(covered, schema, orient="row"))  # type: ignore[arg-type]
+
+
+def _withdraw(connection: Connection, quantity: str, window: Window) -> list[tuple[str, int]]:
+    columns, rank = QUANTITIES[quantity], f"{quantity}_rank"
+    gone = f"""
+        SELECT DISTINCT hour, station_id
+        FROM (FROM observations WHERE {OBSERVATIONS.rows_in(window)}) AS stored
+        JOIN covered USING (station_id)
+        WHERE hour >= first AND hour < until AND stored.{rank} BETWEEN low AND high
+            AND coalesce({", ".join(columns)}) IS NOT NULL AND NOT EXISTS (
+                FROM offer WHERE offer.hour = stored.hour AND offer.station_id = stored.station_id
+                    AND offer.{rank} >= stored.{rank}
+            )
+    """
+    counts = connection.execute(f"SELECT station_id, count(*) FROM ({gone}) GROUP BY ALL").fetchall()
+    if counts:
+        connection.execute(f"""
+            UPDATE observations SET {", ".join(f"{name} = NULL" for name in [*columns, rank])}
+            FROM ({gone}) AS gone
+            WHERE observations.hour = gone.hour AND observations.station_id = gone.station_id
+        """)
+    return counts
+
+
+def _upsert(connection: Connection, quantity: str, window: Window) -> None:
+    """A file overwrites what files of its own or a lower rank gave."""
+    columns, rank = QUANTITIES[quantity], f"{quantity}_rank"
+    changed = " OR ".join(f"observations.{name} IS DISTINCT FROM offer.{name}" for name in [*columns, rank])
+    connection.execute(f"""
+        UPDATE observations SET {", ".join(f"{name} = offer.{name}" for name in [*columns, rank])}
+        FROM offer
+        WHERE observations.hour = offer.hour AND observations.station_id = offer.station_id
+            AND offer.{rank} >= coalesce(observations.{rank}, 0) AND ({changed})
+    """)
+    connection.execute(f"""
+        INSERT INTO observations BY NAME
+        SELECT * FROM offer
+        ANTI JOIN (FROM observations WHERE {OBSERVATIONS.rows_in(window)}) USING (hour, station_id)
+        ORDER BY hour, station_id
+    """)

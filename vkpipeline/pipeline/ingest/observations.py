@@ -1,0 +1,182 @@
+"""Load new and revised measurements into `observations`, file by file against the ledger."""
+
+from dataclasses import replace
+from datetime import datetime
+
+import polars as pl
+
+from vkpipeline.common.errors import InputError, SourceError
+from vkpipeline.common.progress import log, track
+from vkpipeline.common.times import HOUR, Window
+from vkpipeline.pipeline.ingest.ledger import Entry, entry_of, read_ledger, record
+from vkpipeline.pipeline.ingest.observation_store import Offer, merge
+from vkpipeline.pipeline.ingest.stations import open_dwd
+from vkpipeline.sources.dwd import Dwd, DwdFile
+from vkpipeline.sources.dwd.products import WIND
+from vkpipeline.sources.files.own_files import read_observations
+from vkpipeline.sources.hourly import Measured
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.lineage import EXPOSURE_MEMORY_HOURS
+from vkpipeline.warehouse.schema import Check
+from vkpipeline.warehouse.tables.weather import OBSERVATIONS
+from vkpipeline.warehouse.write import Finding, Written
+
+SOURCE = "observations"
+# A station's exposure is learnt from the year before.
+HISTORY = EXPOSURE_MEMORY_HOURS * HOUR
+BATCH_ROWS = 2_000_000
+TEN_MINUTE_RANK = min(WIND.ranks.values())
+FILES_READABLE = Check(
+    "files_readable",
+    "Every file can be read.",
+    "",
+    blocking=False,
+    problem="A broken file is skipped, and tried again in the next run.",
+)
+
+
+def refresh_observations(
+    warehouse: Warehouse, since: datetime | None = None, *, renew: bool = False
+) -> Written:
+    """Load from a year before the home's start, or from `since` if that is earlier.
+
+    `renew` also reads the files that format version 1 loaded, which kept withdrawn values.
+    """
+    needed = warehouse.settings.start.replace(day=1, hour=0) - HISTORY
+    station_ids = warehouse.query("SELECT DISTINCT station_id FROM station_periods")["station_id"].to_list()
+    if own_file := warehouse.settings.sources.observations:
+        return _from_own_file(warehouse, own_file, station_ids, renew)
+    with open_dwd(warehouse.home) as dwd:
+        return _from_dwd(warehouse, dwd, station_ids, min(needed, since or needed), renew)
+
+
+def _from_own_file(warehouse: Warehouse, setting: str, station_ids: list[str], renew: bool) -> Written:
+    """The file is all there is for the hours that it spans. Hours outside them stay."""
+    file = warehouse.home.path(setting)
+    entry, known = entry_of(setting, file), read_ledger(warehouse, SOURCE).get(setting)
+    if known == entry and not (renew and known.covers is None):
+        return Written()
+    measured = read_observations(file)
+    rows = measured.rows
+    unknown = sorted(set(rows["station_id"].unique()) - set(station_ids))
+    if unknown:
+        problem = (
+            f"{file}: the station file has no {', '.join(unknown[:5])}. Add them, with the same spelling."
+        )
+        if len(unknown) == rows["station_id"].n_unique():
+            raise InputError(problem)
+        log.warning("%s Until then they are not used.", problem)
+    stored = warehouse.query("SELECT DISTINCT station_id FROM observations")["station_id"].to_list()
+    offer = Offer(rows, rows.columns, stored, measured.covers, range(2))
+    _store(warehouse, [offer], [_covering(entry, measured)], [])
+    return Written({OBSERVATIONS.name: len(rows)})
+
+
+def _from_dwd(
+    warehouse: Warehouse, dwd: Dwd, station_ids: list[str], since: datetime, renew: bool
+) -> Written:
+    offered, ledger = dwd.files(station_ids, since), read_ledger(warehouse, SOURCE)
+    due = [file for file in offered if not _is_loaded(file, ledger.get(file.path), since, renew)]
+    written = Written()
+    problems: dict[str, str] = {}
+    while due:
+        written.add(_load(warehouse, dwd, due, offered, since, problems))
+        # Hourly files may fill in what the 10-minute ones have withdrawn.
+        ledger = read_ledger(warehouse, SOURCE)
+        due = [file for file in offered if ledger[file.path].size_bytes is None and file.path not in problems]
+    first = next(iter(problems.values()), None)
+    if first and len(problems) == len(offered):
+        raise SourceError(f"None of DWD's {len(problems)} files could be read. The first: {first}")
+    if first:
+        written.findings.append(Finding(OBSERVATIONS.name, FILES_READABLE, len(problems), first))
+    return written
+
+
+def _is_loaded(file: DwdFile, entry: Entry | None, since: datetime, renew: bool) -> bool:
+    if entry is None or entry.problem or entry.loaded_from is None or entry.loaded_from > since:
+        return False
+    return file.same_as(entry.size_bytes or 0, entry.modified or datetime.min) and not (
+        renew and entry.covers is None
+    )
+
+
+def _load(
+    warehouse: Warehouse,
+    dwd: Dwd,
+    due: list[DwdFile],
+    offered: list[DwdFile],
+    since: datetime,
+    problems: dict[str, str],
+) -> Written:
+    """Read and store the due files in batches. What is wrong with the broken ones goes to `problems`."""
+    ledger, rows = read_ledger(warehouse, SOURCE), 0
+    by_station: dict[str, list[DwdFile]] = {}
+    for file in offered:
+        by_station.setdefault(file.station_id, []).append(file)
+    offers: list[Offer] = []
+    entries: list[Entry] = []
+    # The better file comes first, so that its hours are known when the others are read.
+    for file in track(due[::-1], "DWD files"):
+        known = ledger.get(file.path, Entry(file.path))
+        first = min(since, known.loaded_from or since)
+        entry = replace(
+            known, size_bytes=file.size_bytes, modified=file.modified, loaded_from=first, problem=None
+        )
+        try:
+            measured = dwd.read(file, first)
+        except SourceError as error:
+            problems[file.path] = str(error)
+            entries += [] if (entry := replace(entry, problem=str(error))) == known else [entry]
+            continue
+        ledger[file.path] = _covering(entry, measured)
+        entries.append(ledger[file.path])
+        better = [other for other in by_station[file.station_id] if _outranks(other, file)]
+        offers.append(
+            _offer(file, measured, [ledger[other.path] for other in better if other.path in ledger])
+        )
+        rows += len(measured.rows)
+        if sum(len(offer.rows) for offer in offers) >= BATCH_ROWS:
+            _store(warehouse, offers, entries, offered)
+            offers, entries = [], []
+    if entries:
+        _store(warehouse, offers, entries, offered)
+    return Written({OBSERVATIONS.name: rows})
+
+
+def _outranks(file: DwdFile, other: DwdFile) -> bool:
+    return file.product == other.product and file.rank > other.rank
+
+
+def _offer(file: DwdFile, measured: Measured, better: list[Entry]) -> Offer:
+    """Without the hours that a better file of the product covers: a gap there is a withdrawn value."""
+    rows = measured.rows.with_columns(station_id=pl.lit(file.station_id))
+    for covers in filter(None, (entry.covers for entry in better)):
+        rows = rows.filter(~pl.col("hour").is_between(covers.start, covers.end, closed="left"))
+    ranks = range(min(file.product.ranks.values()), file.rank + 1)
+    return Offer(rows, list(file.product.columns.values()), [file.station_id], measured.covers, ranks)
+
+
+def _covering(entry: Entry, measured: Measured) -> Entry:
+    covers = measured.covers or Window(datetime.min, datetime.min)
+    return replace(entry, covers_from=covers.start, covers_until=covers.end)
+
+
+def _store(warehouse: Warehouse, offers: list[Offer], entries: list[Entry], offered: list[DwdFile]) -> None:
+    """Rows and ledger commit together, so a killed run neither loses nor skips a file."""
+    with warehouse.writing() as connection:
+        record(connection, SOURCE, entries)
+        withdrawn = merge(connection, offers)
+        ten_minute = {
+            station for offer in offers if offer.ranks[0] >= TEN_MINUTE_RANK for station in offer.stations
+        }
+        again = [
+            file.path
+            for file in offered
+            if file.product.is_hourly and file.station_id in withdrawn and file.station_id in ten_minute
+        ]
+        connection.execute(
+            "UPDATE source_files SET size_bytes = NULL WHERE source = ? AND path IN ?", [SOURCE, ["", *again]]
+        )
+    if withdrawn:
+        count = sum(withdrawn.values())
+        log.info("%s values were withdrawn by their source, such as at %s.", f"{count:,}", min(withdrawn))

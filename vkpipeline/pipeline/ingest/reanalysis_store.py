@@ -1,0 +1,129 @@
+"""Load reanalysis files into `reanalysis_nodes` and `reanalysis`, against the ledger."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import track
+from vkpipeline.common.times import HOUR, Window, windows_of
+from vkpipeline.pipeline.ingest.ledger import Entry, entry_of, read_ledger, record
+from vkpipeline.sources.reanalysis.delivery import Delivery, open_delivery, span_of
+from vkpipeline.sources.reanalysis.grid import node_ids, positions
+from vkpipeline.sources.reanalysis.means import REACH_HOURS, hour_means
+from vkpipeline.sources.reanalysis.nodes import nodes_for_turbines
+from vkpipeline.warehouse import hour_log, write
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.connection import Connection
+from vkpipeline.warehouse.methods import fingerprint
+from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_NODES
+from vkpipeline.warehouse.write import Written
+
+SOURCE = "reanalysis"
+CHUNK_ROWS = 1_000_000
+
+
+def load_files(
+    warehouse: Warehouse,
+    files: dict[str, Path],
+    name: str,
+    turbines: pl.DataFrame,
+    kept: Sequence[Window] | None = None,
+) -> Written:
+    """Make the tables mirror `files`, which are keyed by their names in the ledger.
+
+    Files in a cache come with the windows that are `kept`: stored hours whose file the cache has lost.
+    """
+    entries = {key: entry_of(key, file) for key, file in files.items()}
+    loaded = {
+        key: entry for key, entry in read_ledger(warehouse, SOURCE).items() if kept is None or key in files
+    }
+    fleet_id = fingerprint({"places": sorted(turbines.select("latitude", "longitude").rows())})
+    with warehouse.touching() as connection:
+        same_fleet = fleet_id in hour_log.logged(connection, REANALYSIS_NODES.name)["method_id"].to_list()
+    if same_fleet and loaded == entries:
+        return Written()
+    with open_delivery(files.values(), name) as delivery:
+        keys = nodes_for_turbines(delivery.grids, name, turbines)
+        # A file that is gone may have hidden the values of any other.
+        if _store_nodes(warehouse, keys, fleet_id, start_over=bool(loaded.keys() - entries.keys())):
+            loaded = {}
+        due = {
+            entry: _reach(delivery, files[key]) for key, entry in entries.items() if loaded.get(key) != entry
+        }
+        return _store_hours(warehouse, delivery, keys, due, name, kept or ())
+
+
+def _reach(delivery: Delivery, file: Path) -> Window | None:
+    """The hours that a file has a say in; they include its neighbours' edges."""
+    return _with_edges(span_of(delivery.by_file[file])) if delivery.by_file[file] else None
+
+
+def _with_edges(span: Window) -> Window:
+    return Window(span.start - REACH_HOURS * HOUR, span.end + (REACH_HOURS - 1) * HOUR)
+
+
+def _store_nodes(warehouse: Warehouse, keys: np.ndarray, fleet_id: str, start_over: bool) -> bool:
+    """True if all files have to be read again. The nodes' log entry notes the fleet that they serve."""
+    latitude, longitude = positions(keys)
+    nodes = pl.DataFrame({"node_id": node_ids(keys), "latitude": latitude, "longitude": longitude})
+    with warehouse.writing() as connection:
+        before = hour_log.content(connection, REANALYSIS_NODES, None)
+        connection.execute("DELETE FROM reanalysis_nodes")
+        write.insert(connection, REANALYSIS_NODES.name, nodes)
+        after = hour_log.content(connection, REANALYSIS_NODES, None)
+        hour_log.record(
+            connection, REANALYSIS_NODES.name, None, after.with_columns(method_id=pl.lit(fleet_id))
+        )
+        if start_over := start_over or not after.equals(before):
+            connection.execute("DELETE FROM source_files WHERE source = ?", [SOURCE])
+    return start_over
+
+
+def _store_hours(
+    warehouse: Warehouse,
+    delivery: Delivery,
+    keys: np.ndarray,
+    due: dict[Entry, Window | None],
+    name: str,
+    kept: Sequence[Window],
+) -> Written:
+    """A file enters the ledger with its last chunk, so a killed run goes on with the files that are left."""
+    with warehouse.touching() as connection:
+        stored = set(hour_log.logged(connection, REANALYSIS.name)["hour"])
+    spans = {span_of(variables) for variables in delivery.by_file.values() if variables}
+    covered = _hours_of(list(spans))
+    # Hours that a shortened file has left behind are computed too, which empties them.
+    hours = _hours_of([*filter(None, due.values())]) | (stored - covered)
+    hours -= stored & _hours_of([*map(_with_edges, kept)])
+    size = max(24, CHUNK_ROWS // len(keys))
+    chunks = [chunk for window in windows_of(hours) for chunk in window.split(size)]
+    written, waiting = Written(), dict(due)
+    for chunk in track(chunks, "Reanalysis"):
+        rows = hour_means(delivery, keys, chunk)
+        with warehouse.writing() as connection:
+            _replace_hours(connection, rows, chunk)
+            if chunk == chunks[-1] and hour_log.newest_hour(connection, REANALYSIS.name) is None:
+                raise InputError(f"{name} has only gaps for the wind around the turbines. Download it again.")
+            done = [entry for entry, window in waiting.items() if window and window.end <= chunk.end]
+            record(connection, SOURCE, done)
+        waiting = {entry: window for entry, window in waiting.items() if entry not in done}
+        written.add(Written({REANALYSIS.name: len(rows)}))
+    if waiting:
+        with warehouse.writing() as connection:
+            record(connection, SOURCE, waiting)
+    return written
+
+
+def _hours_of(windows: list[Window]) -> set[datetime]:
+    return {hour for window in windows for hour in window.hours()}
+
+
+def _replace_hours(connection: Connection, rows: pl.DataFrame, window: Window) -> None:
+    connection.execute(f"DELETE FROM reanalysis WHERE {REANALYSIS.rows_in(window)}")
+    write.insert(connection, REANALYSIS.name, rows)
+    write.check_rows(connection, REANALYSIS, [window])
+    hour_log.record_content(connection, REANALYSIS, window)

@@ -1,0 +1,93 @@
+"""Choose the stations for the fleet, with their position and sensor height by date."""
+
+import polars as pl
+from scipy.spatial import cKDTree
+
+from vkpipeline.common.errors import InputError, SourceError
+from vkpipeline.common.geo import cartesian_km
+from vkpipeline.common.progress import log, track
+from vkpipeline.models.wind.weather import ALWAYS, REFERENCE_HEIGHT_M
+from vkpipeline.settings.home import Home
+from vkpipeline.sources.dwd import DEFAULT_URL, Dwd
+from vkpipeline.sources.files.own_files import read_stations
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.tables.weather import STATION_PERIODS, STATIONS
+from vkpipeline.warehouse.write import Written, replace
+
+
+def open_dwd(home: Home) -> Dwd:
+    return Dwd(home.source(home.settings.sources.dwd or DEFAULT_URL), home.cache / "dwd")
+
+
+def refresh_stations(warehouse: Warehouse) -> Written:
+    own_file = warehouse.settings.sources.stations
+    periods = (
+        read_stations(warehouse.home.path(own_file)).with_columns(
+            valid_from=ALWAYS, closed=pl.lit(None, pl.Date)
+        )
+        if own_file
+        else _from_dwd(warehouse)
+    )
+    periods = periods.sort("station_id", "valid_from").with_columns(
+        pl.col("sensor_height_m")
+        .forward_fill()
+        .backward_fill()
+        .over("station_id")
+        .fill_null(REFERENCE_HEIGHT_M)
+    )
+    latest = periods.unique("station_id", keep="last", maintain_order=True)
+    # A station that closed earlier keeps its periods, as fits and training may reach back to it.
+    latest = latest.filter((pl.col("closed") > warehouse.settings.start.date()).fill_null(True))
+    return replace(
+        warehouse,
+        {STATIONS: latest.select(STATIONS.columns), STATION_PERIODS: periods.select(STATION_PERIODS.columns)},
+    )
+
+
+def _from_dwd(warehouse: Warehouse) -> pl.DataFrame:
+    turbines = warehouse.query("SELECT latitude, longitude FROM turbines")
+    if turbines.is_empty():
+        raise InputError(
+            "Stations are chosen by the turbines, and there are none. Materialize `turbines` first."
+        )
+    stored = warehouse.query(
+        "SELECT periods.*, name, if(stations.station_id IS NULL, ?::DATE, closed) AS closed"
+        " FROM station_periods AS periods LEFT JOIN stations USING (station_id)",
+        [warehouse.settings.start],
+    )
+    with open_dwd(warehouse.home) as dwd:
+        listed = dwd.stations()
+        chosen = _near(listed, turbines, warehouse.settings.sources.margin_km)
+        found = [_periods(dwd, station, stored) for station in track(chosen.to_dicts(), "Station metadata")]
+    # A station that is missing from today's listing has not been deleted.
+    unlisted = stored.join(listed, on="station_id", how="anti")
+    periods = pl.concat([*found, unlisted], how="diagonal_relaxed")
+    if periods.is_empty():
+        raise InputError(
+            f"No DWD wind station lies within {warehouse.settings.sources.margin_km:g} km of a turbine. "
+            "Check the turbines' coordinates, raise margin_km in vkpipeline.toml, or use reanalysis weather."
+        )
+    return periods
+
+
+def _near(stations: pl.DataFrame, turbines: pl.DataFrame, margin_km: float) -> pl.DataFrame:
+    tree = cKDTree(cartesian_km(turbines["latitude"], turbines["longitude"]))
+    distance_km, _ = tree.query(cartesian_km(stations["latitude"], stations["longitude"]))
+    return stations.filter(pl.Series(distance_km <= margin_km))
+
+
+def _periods(dwd: Dwd, station: dict, stored: pl.DataFrame) -> pl.DataFrame:
+    """An outage must not look like news, so the stored periods win over incomplete ones."""
+    known = stored.filter(pl.col("station_id") == station["station_id"])
+    try:
+        periods = dwd.periods(station["station_id"])
+    except SourceError as error:
+        log.warning("Station %s keeps its known position and height: %s", station["station_id"], error)
+        periods = known if len(known) else pl.DataFrame([station]).with_columns(valid_from=ALWAYS)
+    if len(known) and station["station_id"] in dwd.lacking_metadata:
+        periods = known
+    return periods.with_columns(
+        station_id=pl.lit(station["station_id"]),
+        name=pl.lit(station["name"]),
+        closed=pl.lit(station["closed"], pl.Date),
+    )

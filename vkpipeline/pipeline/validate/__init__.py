@@ -1,0 +1,1 @@
+"""Fit the estimates to measured generation, and score them against it."""

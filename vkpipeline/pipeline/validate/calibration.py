@@ -1,0 +1,177 @@
+"""Calibrate a home, straight from its sources, and store the result for later runs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log, progress_bar
+from vkpipeline.common.times import HOUR, Window
+from vkpipeline.models import calibration
+from vkpipeline.models.chain import Chain
+from vkpipeline.models.scores import score
+from vkpipeline.models.wind.weather import Weather
+from vkpipeline.pipeline.ingest.generation import span_of
+from vkpipeline.pipeline.ingest.history import load_history
+from vkpipeline.pipeline.inputs import load_chain, load_raw_weather
+from vkpipeline.pipeline.validate.series import check_size, known_turbines
+from vkpipeline.warehouse import write
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.publish import publish
+from vkpipeline.warehouse.tables.fitted import CALIBRATION, TURBINE_CALIBRATION
+
+MIN_HOURS = 24
+# Longer records are thinned to these bounds on time and memory.
+MAX_HOURS = 9_000
+MAX_VALUES = 8_000_000
+YEAR_HOURS = 8784
+# A total is compared with the mean of the hours that have weather, which needs most of them.
+MIN_COVERAGE = 0.8
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    """`parameters` has parameter, before and fitted. `scores` compares both on the fitted hours."""
+
+    window: Window
+    parameters: pl.DataFrame
+    scores: pl.DataFrame
+
+
+def calibrate_to_series(warehouse: Warehouse, measured: pl.DataFrame) -> Calibrated:
+    """`measured` is a region's series or single turbines', as `read_generation` gives it."""
+    chain = _uncalibrated(warehouse, span_of(measured))
+    turbine_ids = known_turbines(chain, measured)
+    if turbine_ids:
+        chain = chain.only(turbine_ids)
+        measured = measured.filter(pl.col("turbine_id").is_in(turbine_ids))
+    most = min(MAX_HOURS, max(2000, MAX_VALUES // len(turbine_ids or [0])))
+    window, weather, _ = _weather(
+        warehouse, chain, measured["hour"].unique().to_numpy(), span_of(measured), most
+    )
+    measured_kw = measured_grid_kw(measured, weather, chain.fleet.turbine_id if turbine_ids else None)
+    before = _pairs(chain, weather, measured_kw)
+    check_size(before)
+    with progress_bar("Fitting", None):
+        if turbine_ids:
+            fitted = calibration.fit_turbines(chain, weather, measured_kw)
+        else:
+            fitted = calibration.fit_region(chain, weather, measured_kw[0])
+    names = calibration.free_parameters(chain.method, weather)
+    scores = _scores(before=before, fitted=_pairs(fitted, weather, measured_kw))
+    return Calibrated(window, _store(warehouse, chain, fitted, names, window, by_turbine=True), scores)
+
+
+def calibrate_to_total(warehouse: Warehouse, energy_gwh: float, window: Window) -> Calibrated:
+    chain = _uncalibrated(warehouse, window)
+    _, weather, covered = _weather(
+        warehouse, chain, np.array(window.hours(), "datetime64[us]"), window, MAX_HOURS
+    )
+    if covered < MIN_COVERAGE * len(window):
+        raise InputError(
+            f"The home has weather for only {covered:,} of the {len(window):,} hours of {window}, too few to "
+            "compare with a total. Choose a period that its sources cover."
+        )
+    with progress_bar("Fitting", None):
+        fitted = calibration.fit_total(chain, weather, energy_gwh * 1e6 / len(window))
+    return Calibrated(
+        window, _store(warehouse, chain, fitted, ["speed_factor"], window, by_turbine=False), pl.DataFrame()
+    )
+
+
+def _uncalibrated(warehouse: Warehouse, window: Window) -> Chain:
+    if not warehouse.settings.method.calibration:
+        raise InputError(
+            f"{warehouse.home.settings_file} has calibration = false, so a fit would go unused. "
+            "Remove that line."
+        )
+    load_history(warehouse, window.start, window.end)
+    return load_chain(warehouse, calibrated=False)
+
+
+def _weather(
+    warehouse: Warehouse, chain: Chain, hours: np.ndarray, window: Window, most: int
+) -> tuple[Window, Weather, int]:
+    """Of the hours that have weather and turbines: their span, up to `most` of them, and their number."""
+    pieces, covered = [], []
+    for year in window.split(YEAR_HOURS):
+        weather = load_raw_weather(warehouse, chain, year)
+        days, day_of_hour = np.unique(weather.hours.astype("datetime64[D]"), return_inverse=True)
+        operating = np.take(chain.fleet.operating(days).any(axis=0), day_of_hour)
+        usable = np.flatnonzero(
+            np.isin(weather.hours, hours) & np.isfinite(weather.speed_ms).any(axis=0) & operating
+        )
+        covered += weather.hours[usable].tolist()
+        pieces.append(weather.take(usable[calibration.thinned(len(hours), most)]))
+    if sum(len(piece.hours) for piece in pieces) < MIN_HOURS:
+        raise InputError(
+            f"Only {len(covered)} hours of {window} have weather, turbines and generation alike; a fit needs "
+            f"{MIN_HOURS}, and is better with months. Choose a period that the home's sources cover."
+        )
+    return Window(covered[0], covered[-1] + HOUR), Weather.joined(pieces), len(covered)
+
+
+def measured_grid_kw(measured: pl.DataFrame, weather: Weather, turbine_id: pl.Series | None) -> np.ndarray:
+    """A row per turbine, or one for the region."""
+    ids = pl.Series([None], dtype=pl.String) if turbine_id is None else turbine_id
+    placed = measured.join(pl.DataFrame({"hour": weather.hours}).with_row_index("column"), on="hour").join(
+        ids.to_frame("turbine_id").with_row_index("row"), on="turbine_id", nulls_equal=True
+    )
+    values = np.full((len(ids), len(weather.hours)), np.nan)
+    values[placed["row"].to_numpy(), placed["column"].to_numpy()] = 1000 * placed["power_mw"].to_numpy()
+    return values
+
+
+def _pairs(chain: Chain, weather: Weather, measured_kw: np.ndarray) -> pl.DataFrame:
+    """Estimates beside measurements; for a large fleet, in a part of the hours."""
+    columns = calibration.thinned(len(weather.hours), max(200, 4 * MAX_VALUES // len(chain.fleet)))
+    power_kw, measured_kw = chain.run(weather.take(columns)), measured_kw[:, columns]
+    rated_kw = ~np.isnan(power_kw) * chain.fleet.rated_kw[:, None].astype(np.float32)
+    if len(measured_kw) < len(power_kw):
+        power_kw, rated_kw = (np.nansum(values, axis=0, dtype=float) for values in (power_kw, rated_kw))
+    values = {"estimated_mw": power_kw, "measured_mw": measured_kw, "capacity_mw": rated_kw}
+    hours = np.tile(weather.hours[columns], len(measured_kw))
+    return pl.DataFrame(
+        {"hour": hours, **{name: kw.ravel() / 1000 for name, kw in values.items()}}
+    ).drop_nans()
+
+
+def _scores(**pairs: pl.DataFrame) -> pl.DataFrame:
+    rows = []
+    for name, frame in pairs.items():
+        found = score(
+            *(frame[column].to_numpy() for column in ("estimated_mw", "measured_mw", "capacity_mw"))
+        )
+        rows.append(
+            {
+                "method": name,
+                "r": found.r,
+                "rmse_pct": found.rmse_pct,
+                "energy_error_pct": found.energy_error_pct,
+            }
+        )
+    return pl.DataFrame(rows).with_columns(pl.col("^.*_pct$").round(2))
+
+
+def _store(
+    warehouse: Warehouse, before: Chain, fitted: Chain, names: list[str], window: Window, by_turbine: bool
+) -> pl.DataFrame:
+    values = [(name, getattr(before.method, name), getattr(fitted.method, name)) for name in names]
+    for name, _, value in values:
+        low, high, _ = calibration.PARAMETERS[name]
+        if name in ("speed_factor", "availability") and (value < 1.01 * low or value > 0.99 * high > 1):
+            log.warning(
+                "%s ended at its limit of %.2f. Is the generation of this home's turbines?", name, value
+            )
+    table = pl.DataFrame(values, ["parameter", "before", "fitted"], orient="row")
+    rows = table.select("parameter", value="fitted", fitted_from=window.start, fitted_until=window.end)
+    factors = {
+        "turbine_id": fitted.fleet.turbine_id,
+        "speed_factor": fitted.siting.speed_factor.astype(float).round(4),
+    }
+    write.replace(
+        warehouse, {CALIBRATION: rows, TURBINE_CALIBRATION: pl.DataFrame(factors if by_turbine else None)}
+    )
+    publish(warehouse)
+    return table

@@ -1,0 +1,83 @@
+"""The rows of `validation_scores` and `station_scores`, before their period and method are added."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.times import Window
+from vkpipeline.models.chain import Chain
+from vkpipeline.models.scores import errors, score
+from vkpipeline.pipeline.validate.series import weather_chunks
+from vkpipeline.warehouse.build import Warehouse
+
+REGION = "region"
+LEVEL_STEP_PCT = 10
+
+_POWERS = ("estimated_mw", "measured_mw", "capacity_mw")
+_LEVEL_PCT = 100 * pl.col("estimated_mw") / pl.col("capacity_mw")
+_BINS = {
+    "hour": pl.col("hour").dt.hour(),
+    "month": pl.col("hour").dt.month(),
+    # By the estimate: sorted by the measurement, even an unbiased estimate looks too low at the top.
+    "level": (_LEVEL_PCT // LEVEL_STEP_PCT * LEVEL_STEP_PCT).clip(0, 100 - LEVEL_STEP_PCT),
+}
+_STATION_SCHEMA = pl.Schema(
+    {
+        "station_id": pl.String(),
+        "hours": pl.Int64(),
+        **dict.fromkeys(("bias_ms", "mae_ms", "rmse_ms", "r"), pl.Float64()),
+    }
+)
+
+
+def summed(pairs: pl.DataFrame) -> pl.DataFrame:
+    """One row an hour: the sum of the turbines that have both an estimate and a measurement in it."""
+    return pairs.group_by("hour").agg(pl.col(_POWERS).sum().round(6)).sort("hour")
+
+
+def power_scores(pairs: pl.DataFrame, fitted: Sequence[Window] = ()) -> pl.DataFrame:
+    """Scores of the region, then of each turbine, from the result of `compare`."""
+    turbines = pairs.drop_nulls("turbine_id").sort("turbine_id", "hour").partition_by("turbine_id")
+    subjects = {rows["turbine_id"][0]: rows for rows in turbines}
+    if REGION in subjects:
+        raise InputError(f"The turbine_id {REGION!r} stands for the sum of all turbines. Rename the turbine.")
+    records = [
+        {"subject": subject, **record}
+        for subject, rows in {REGION: summed(pairs), **subjects}.items()
+        for record in _grouped_scores(rows, fitted)
+    ]
+    return pl.DataFrame(records, schema_overrides={"bin": pl.Int32}).fill_nan(None)
+
+
+def _grouped_scores(rows: pl.DataFrame, fitted: Sequence[Window]) -> Iterator[dict[str, Any]]:
+    powers = [rows[name].to_numpy() for name in _POWERS]
+    seen = np.zeros(rows.height, bool)
+    for window in fitted:
+        seen |= rows["hour"].is_between(window.start, window.end, closed="left").to_numpy()
+    groups: list[tuple[str, int | None, np.ndarray]] = [("overall", None, np.ones_like(seen))]
+    for column in rows.select(**_BINS).cast(pl.Int32):
+        groups += [(column.name, number, column.to_numpy() == number) for number in column.unique().sort()]
+    for grouping, number, chosen in groups:
+        scores = score(*(power[chosen] for power in powers))
+        yield {"grouping": grouping, "bin": number, **vars(scores), "overlaps_fit": bool(seen[chosen].any())}
+
+
+def station_scores(warehouse: Warehouse, chain: Chain, window: Window) -> pl.DataFrame:
+    """Each station's speed as estimated from the others. Empty if no two stations drive the home."""
+    station_ids = np.unique(chain.sites.station_id)
+    if warehouse.settings.sources.weather != "stations" or len(station_ids) < 2:
+        return _STATION_SCHEMA.to_frame()
+    chunks = weather_chunks(warehouse, chain, window, len(chain.sites), "Leaving out each station")
+    speeds = [(chain.leave_one_out(weather), weather.speed_ms) for weather in chunks]
+    estimated_ms, measured_ms = (np.hstack(arrays) for arrays in zip(*speeds, strict=True))
+    records = []
+    for station_id in station_ids:
+        # A station that moved has several sites.
+        sites = chain.sites.station_id == station_id
+        found = errors(estimated_ms[sites], measured_ms[sites])
+        if found.count:
+            records.append((station_id, found.count, found.bias, found.mae, found.rmse, found.r))
+    return pl.DataFrame(records, schema=_STATION_SCHEMA, orient="row").fill_nan(None)

@@ -1,0 +1,126 @@
+"""Run the chain over a long window without storing it, and set the result beside measurements."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log, track
+from vkpipeline.common.times import Window
+from vkpipeline.models.chain import Chain
+from vkpipeline.models.wind.weather import Weather
+from vkpipeline.pipeline.grids import to_rows
+from vkpipeline.pipeline.ingest.generation import span_of
+from vkpipeline.pipeline.inputs import load_raw_weather
+from vkpipeline.warehouse.build import Warehouse
+
+# Bounds memory: no array of a chunk holds more than about this many values.
+CHUNK_VALUES = 4_000_000
+# Turbines overshoot their rating by a few percent at most.
+OVERSHOOT = 1.1
+# Beyond this factor between the energies, a wrong unit or region is likelier than a poor estimate.
+DOUBTFUL_RATIO = 3
+
+_SAME_TURBINES = "Check its unit (power_mw in MW, power_kw in kW), and that it is of this home's turbines."
+
+
+def weather_chunks(
+    warehouse: Warehouse, chain: Chain, window: Window, rows: int, label: str
+) -> Iterator[Weather]:
+    """The window's weather, in pieces short enough for arrays of so many `rows`."""
+    for piece in track(list(window.split(max(1, CHUNK_VALUES // rows))), label):
+        yield load_raw_weather(warehouse, chain, piece)
+
+
+def estimate_series(
+    warehouse: Warehouse, chain: Chain, window: Window, turbine_ids: Sequence[str] | None = None
+) -> pl.DataFrame:
+    """`hour`, `turbine_id`, `estimated_mw` and `capacity_mw`, for the hours that have an estimate.
+
+    Without `turbine_ids` it is the sum of the fleet, with a null id. The history must be loaded.
+    """
+    rows = max(len(chain.fleet), len(chain.sites))
+    chunks = weather_chunks(warehouse, chain, window, rows, "Estimating")
+    if turbine_ids is None:
+        return pl.concat(_fleet_sum(chain, weather) for weather in chunks)
+    chosen = chain.only(turbine_ids)
+    return pl.concat(_by_turbine(chosen, weather) for weather in chunks)
+
+
+def _fleet_sum(chain: Chain, weather: Weather) -> pl.DataFrame:
+    power_kw = chain.run(weather)
+    known = ~np.isnan(power_kw)
+    rated_kw = np.broadcast_to(chain.fleet.rated_kw[:, None], known.shape)
+    return pl.DataFrame(
+        {
+            "hour": weather.hours,
+            "turbine_id": pl.Series([None] * len(weather.hours), dtype=pl.String),
+            "estimated_mw": power_kw.sum(axis=0, where=known, dtype=np.float64) / 1000,
+            "capacity_mw": rated_kw.sum(axis=0, where=known) / 1000,
+        }
+    ).filter(pl.col("capacity_mw") > 0)
+
+
+def _by_turbine(chain: Chain, weather: Weather) -> pl.DataFrame:
+    power_mw = chain.run(weather).astype(np.float64) / 1000
+    rated_mw = np.broadcast_to(chain.fleet.rated_kw[:, None] / 1000, power_mw.shape)
+    values = {"estimated_mw": power_mw, "capacity_mw": rated_mw}
+    rows = to_rows({"hour": weather.hours}, chain.fleet.turbine_id, values)
+    return rows.cast({"turbine_id": pl.String}).filter(pl.col("capacity_mw") > 0)
+
+
+def compare(warehouse: Warehouse, chain: Chain, measured: pl.DataFrame) -> pl.DataFrame:
+    """`estimate_series` and `measured_mw`, for the hours that have both. Refuses another fleet's data."""
+    turbine_ids = known_turbines(chain, measured)
+    window = span_of(measured)
+    pairs = estimate_series(warehouse, chain, window, turbine_ids).join(
+        measured.rename({"power_mw": "measured_mw"}), on=["hour", "turbine_id"], nulls_equal=True
+    )
+    if pairs.is_empty():
+        raise InputError(
+            f"The measured generation covers {window}, but none of its hours has an estimate: the home has "
+            "no weather for them, or no turbine operated. Choose a period that the home's sources cover."
+        )
+    pairs = pairs.sort("hour", "turbine_id")
+    check_size(pairs)
+    return pairs
+
+
+def known_turbines(chain: Chain, measured: pl.DataFrame) -> list[str] | None:
+    named = set(measured["turbine_id"].drop_nulls().unique())
+    unknown = sorted(named - set(chain.fleet.turbine_id))
+    if unknown:
+        shown = ", ".join(repr(name[:60]) for name in unknown[:5])
+        problem = (
+            f"The measured generation has turbine_id {shown}, which this home lacks ({len(unknown):,} of "
+            f"{len(named):,} ids). Spell them as in the table turbines, like {chain.fleet.turbine_id[0]!r}."
+        )
+        if len(unknown) == len(named):
+            raise InputError(problem)
+        log.warning("%s Until then they are left out.", problem)
+    return sorted(named.difference(unknown)) or None
+
+
+def check_size(pairs: pl.DataFrame) -> None:
+    estimated_mw, measured_mw, capacity_mw = (
+        pairs.select("estimated_mw", "measured_mw", "capacity_mw").mean().row(0)
+    )
+    if measured_mw > OVERSHOOT * capacity_mw:
+        raise InputError(
+            f"The measured generation averages {measured_mw:,.2f} MW, above the capacity of "
+            f"{capacity_mw:,.2f} MW. {_SAME_TURBINES}"
+        )
+    above = pairs.filter(pl.col("measured_mw") > OVERSHOOT * pl.col("capacity_mw"))
+    if above.height:
+        first = above.row(0, named=True)
+        log.warning(
+            f"The measured generation is above the capacity in {above.height:,} of {pairs.height:,} values, "
+            f"first at {first['hour']:%Y-%m-%d %H:%M} UTC with {first['measured_mw']:,.2f} MW of "
+            f"{first['capacity_mw']:,.2f} MW. {_SAME_TURBINES}"
+        )
+    elif not estimated_mw / DOUBTFUL_RATIO <= measured_mw <= estimated_mw * DOUBTFUL_RATIO:
+        log.warning(
+            f"The measured generation averages {measured_mw:,.3f} MW, far from the estimate of "
+            f"{estimated_mw:,.3f} MW. {_SAME_TURBINES}"
+        )

@@ -1,0 +1,79 @@
+"""Score a home's estimates against measured generation, straight from the sources."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from vkpipeline.common.progress import log
+from vkpipeline.common.times import Window
+from vkpipeline.pipeline.ingest.generation import span_of
+from vkpipeline.pipeline.ingest.history import load_history
+from vkpipeline.pipeline.inputs import load_chain
+from vkpipeline.pipeline.validate.scores import power_scores, station_scores, summed
+from vkpipeline.pipeline.validate.series import compare
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.methods import chain_method, fingerprint, fitted_period
+from vkpipeline.warehouse.tables.validation import STATION_SCORES, VALIDATION_SCORES, VALIDATION_SERIES
+from vkpipeline.warehouse.write import Written, replace
+
+
+@dataclass(frozen=True)
+class Validation:
+    """The rows of `validation_scores`, `validation_series` and `station_scores`, and what is behind them."""
+
+    period: Window
+    scores: pl.DataFrame
+    series: pl.DataFrame
+    stations: pl.DataFrame
+    method: Mapping[str, Any]
+    fitted: list[Window]
+
+    @property
+    def overlap_warning(self) -> str | None:
+        if not self.scores["overlaps_fit"].any():
+            return None
+        return (
+            f"The scored period, {self.period}, overlaps the one that the calibration was fitted on, "
+            f"{' and '.join(map(str, self.fitted))}, so these scores flatter it. "
+            "Score a period outside the fit."
+        )
+
+
+def validate(warehouse: Warehouse, measured: pl.DataFrame) -> Validation:
+    """Score all hours of `measured`, a result of `load_generation`. Loads the sources; stores no score."""
+    span = span_of(measured)
+    load_history(warehouse, span.start, span.end)
+    chain = load_chain(warehouse)
+    with warehouse.touching() as connection:
+        method = chain_method(connection, warehouse.settings)
+        fitted = [*filter(None, [fitted_period(connection, warehouse.settings)])]
+    pairs = compare(warehouse, chain, measured)
+    period = span_of(pairs)
+    labels = {
+        "period_start": pl.lit(period.start),
+        "period_end": pl.lit(period.end),
+        "method_id": pl.lit(fingerprint(method)),
+    }
+    validation = Validation(
+        period,
+        power_scores(pairs, fitted).with_columns(**labels).select(VALIDATION_SCORES.columns),
+        summed(pairs),
+        station_scores(warehouse, chain, period).with_columns(**labels).select(STATION_SCORES.columns),
+        method,
+        fitted,
+    )
+    if validation.overlap_warning:
+        log.warning("%s", validation.overlap_warning)
+    return validation
+
+
+def store_validation(warehouse: Warehouse, validation: Validation) -> Written:
+    """Replace the previous validation."""
+    frames = {
+        VALIDATION_SCORES: validation.scores,
+        VALIDATION_SERIES: validation.series,
+        STATION_SCORES: validation.stations,
+    }
+    return replace(warehouse, frames, method=validation.method)

@@ -1,0 +1,58 @@
+"""The whole of vkpipeline.toml, parsed and checked."""
+
+import tomllib
+from typing import Any
+
+from pydantic import Field, ValidationError
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.settings.cluster import ClusterSettings
+from vkpipeline.settings.forecast import ForecastSettings
+from vkpipeline.settings.generation import GenerationSettings
+from vkpipeline.settings.method import MethodSettings
+from vkpipeline.settings.minutes import MinuteSettings
+from vkpipeline.settings.section import Hour, Section
+from vkpipeline.settings.sources import SourceSettings
+from vkpipeline.settings.studies import StudySettings
+from vkpipeline.settings.terrain import TerrainSettings
+from vkpipeline.settings.web import WebSettings
+
+
+class Settings(Section):
+    start: Hour = Field(description="The first hour that can be computed, in UTC.")
+    synthetic: bool = Field(False, description="Label everything in this home as made up.")
+    schedule_minute: int = Field(35, ge=0, le=59, description="The cycle runs at this minute of each hour.")
+    catch_up_days: int = Field(31, ge=1, description="Missed hours up to this age are filled unasked.")
+    sources: SourceSettings = Field(default_factory=SourceSettings)
+    method: MethodSettings = Field(default_factory=MethodSettings)
+    generation: GenerationSettings = Field(default_factory=GenerationSettings)
+    forecast: ForecastSettings = Field(default_factory=ForecastSettings)
+    minutes: MinuteSettings = Field(default_factory=MinuteSettings)
+    terrain: TerrainSettings = Field(default_factory=TerrainSettings)
+    studies: StudySettings = Field(default_factory=StudySettings)
+    web: WebSettings = Field(default_factory=WebSettings)
+    cluster: ClusterSettings = Field(default_factory=ClusterSettings)
+
+
+def validate_settings(values: dict[str, Any], origin: str) -> Settings:
+    try:
+        return Settings.model_validate(values)
+    except ValidationError as error:
+        problems = []
+        for problem in error.errors():
+            unknown = problem["type"] == "extra_forbidden"
+            reason = "no such setting. Remove it or mend its spelling" if unknown else problem["msg"]
+            key = ".".join(map(str, problem["loc"]))
+            problems.append(f"{key}: {reason.removeprefix('Value error, ').rstrip('.')}.")
+        raise InputError(f"{origin}: {' '.join(problems)}") from None
+
+
+def parse_settings(content: bytes, origin: str) -> Settings:
+    # Windows editors and shells add a byte-order mark, or save as UTF-16.
+    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    try:
+        return validate_settings(tomllib.loads(content.decode(encoding)), origin)
+    except UnicodeDecodeError:
+        raise InputError(f"{origin} is not UTF-8. Save it again in that encoding.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{origin} is not valid TOML: {error}. Mend that line.") from None

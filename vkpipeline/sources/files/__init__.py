@@ -1,0 +1,1 @@
+"""The readers of all files that users bring."""

@@ -1,0 +1,104 @@
+"""Telling a wrong unit or swapped coordinates by the look of users' values."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log
+from vkpipeline.sources.files.tabular.checks import blank_outside, refuse_rows
+
+# The plausible range, and the likely cause when most of a column lies outside it.
+_WEATHER = {
+    "direction_deg": ((0, 360), "Give degrees clockwise from north."),
+    "gust_ms": ((0, 150), "Give m/s, not km/h."),
+    "temperature_c": ((-95, 65), "Give °C, not kelvin or °F."),
+    "pressure_hpa": ((300, 1150), "Give hPa, not Pa or kPa."),
+}
+_LARGEST_MW = 26
+# The windiest places stay below these for so long: the mean, and the speed passed 1 % of the time.
+_STORM_HOURS, _STORM_MEAN_MS = 24, 45
+_CLIMATE_HOURS = 14 * 24
+
+
+@dataclass(frozen=True)
+class WindiestClimate:
+    mean_ms: float
+    top_percent_ms: float
+
+
+NEAR_GROUND = WindiestClimate(mean_ms=12, top_percent_ms=32)
+ANY_HEIGHT = WindiestClimate(mean_ms=16, top_percent_ms=38)
+
+
+def check_coordinates(path: Path, rows: pl.DataFrame) -> None:
+    latitude, longitude = pl.col("latitude"), pl.col("longitude")
+    refuse_rows(
+        path,
+        rows,
+        (latitude == 0) & (longitude == 0),
+        "latitude and longitude are both 0, which stands for unknown. Fill them in, or remove the row.",
+    )
+    # Germany, its western neighbours and the British Isles, when swapped, land in and off Somalia.
+    mirrored = latitude.is_between(-11, 15.5) & longitude.is_between(47, 59)
+    seychelles = latitude.is_between(-4.9, -4.2) & longitude.is_between(55.2, 56)
+    vouched_for = pl.col("country").str.contains(
+        r"(?i)^(so|som|somali.*|ye|yem|yemen|et|eth|ethiopia|sc|syc|seychelles)$"
+    )
+    refuse_rows(
+        path,
+        rows,
+        mirrored & ~seychelles & ~vouched_for.fill_null(False),
+        "latitude {latitude:g} and longitude {longitude:g} look swapped: that is near the Horn of Africa. "
+        "Swap them. If the place is right, name it in a column country "
+        "(Somalia, Ethiopia, Yemen or Seychelles).",
+    )
+
+
+def check_ratings(path: Path, rows: pl.DataFrame) -> None:
+    """Refuse ratings in MW. A turbine of a few kW is told from one of a few MW by its size."""
+    rated_kw = pl.col("rated_kw")
+    refuse_rows(path, rows, rated_kw == 0, "rated_kw is 0. Give the rated power, or remove the row.")
+    specific_w_m2 = 1000 * rated_kw / (math.pi / 4 * pl.col("rotor_diameter_m") ** 2)
+    too_large = pl.coalesce(specific_w_m2 < 5, pl.col("hub_height_m") > 50, rated_kw.max() <= _LARGEST_MW)
+    refuse_rows(
+        path,
+        rows,
+        (rated_kw <= _LARGEST_MW) & too_large,
+        "rated_kw {rated_kw:g} looks like MW. Give kW; if it is that small, give its true rotor_diameter_m.",
+    )
+
+
+def check_speed_unit(path: Path, rows: pl.DataFrame, windiest: WindiestClimate) -> None:
+    """Refuse speeds that no place has for so long; warn of those that a storm or a summit might explain."""
+    speed = pl.col("speed_ms")
+    hours, mean_ms, top_ms = (
+        rows.drop_nulls("speed_ms")
+        .select(pl.col("time").dt.truncate("1h").n_unique(), speed.mean(), top=speed.quantile(0.99))
+        .row(0)
+    )
+    if mean_ms is None or mean_ms <= windiest.mean_ms:
+        return
+    finding = (
+        f"{path}: speed_ms averages {mean_ms:.1f} and reaches {top_ms:.0f}, which looks like km/h or knots."
+    )
+    if (hours >= _CLIMATE_HOURS and top_ms > windiest.top_percent_ms) or (
+        hours >= _STORM_HOURS and mean_ms > _STORM_MEAN_MS
+    ):
+        raise InputError(f"{finding} Give m/s: divide km/h by 3.6, or knots by 1.944.")
+    log.warning("%s It is read as m/s.", finding)
+
+
+def clean_weather(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
+    """Stray impossible values become gaps. A column that mostly holds such has the wrong unit."""
+    for name, (limits, advice) in _WEATHER.items():
+        if name in rows.columns:
+            outside = ~pl.col(name).is_between(*limits)
+            reason = f"{name} {{{name}:g}} is not between {limits[0]} and {limits[1]}. {advice}"
+            # Directions from -180 to 180 would otherwise lose all westerly wind.
+            share = 0.5 if name != "direction_deg" else 0.2
+            refuse_rows(path, rows, outside & (outside.mean() > share), reason)
+            rows = blank_outside(path, rows, name, limits)
+    return rows

@@ -1,0 +1,124 @@
+"""One raw column to typed values, with the reason for each cell that has none."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from vkpipeline.sources.files.tabular.columns import Column, ColumnError
+from vkpipeline.sources.files.tabular.dates import parse_times
+from vkpipeline.sources.files.tabular.numbers import out_of_range, parse_numbers
+from vkpipeline.sources.files.tabular.zones import clock_to_utc
+
+DTYPES: dict[str, pl.DataType] = {
+    "number": pl.Float64(),
+    "text": pl.String(),
+    "time": pl.Datetime("us"),
+    "date": pl.Date(),
+}
+_MISSING = r"(?i)^(?:-+|–|—|\.|\?|#?n/?a|n\.a\.|-?nan|nat|null|none|<na>|#nv|k\. ?a\.|\\n)$"
+_UNREADABLE = {
+    "number": "is not a number. Write it like 1234.5, without a unit.",
+    "time": "is not a time. Write it like 2024-03-01T06:00:00Z.",
+    "date": "is not a date. Write it like 2024-03-01.",
+}
+_COUNTED = (
+    "is a plain number, like a spreadsheet's serial date or Unix time, whose starting day is unknown. "
+    "Format it as a date, like 2024-03-01 06:00."
+)
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the rest of the file says about how to read a column."""
+
+    separator: str | None
+    decimal_marks: set[str]
+    timezone: str | None
+    series: pl.Series
+
+
+def tidy(raw: pl.Series, column: Column) -> pl.Series:
+    """Typed values of the kind wanted stay; all else becomes trimmed text. Gaps become null."""
+    if raw.dtype.is_float():
+        raw = raw.fill_nan(None)
+    if column.kind == "number" and raw.dtype.is_numeric():
+        return raw
+    if column.kind == "time" and raw.dtype == pl.Datetime:
+        return raw
+    if raw.dtype.is_nested() or raw.dtype in (pl.Binary, pl.Duration, pl.Object):
+        raise ColumnError(0, f"has the type {raw.dtype}. Store it as {column.kind}.")
+    text = raw.cast(pl.String).str.strip_chars()
+    if raw.dtype.is_float():
+        text = text.str.strip_suffix(".0")
+    if text.str.starts_with('="').any():
+        # Spreadsheet exports protect leading zeros as ="00433".
+        text = text.str.replace(r'^="([^"]*)"$', "${1}")
+    if column.kind == "text":
+        # Names that look alike must be equal, also those from macOS or a web page.
+        text = text.str.normalize("NFC").str.replace_all("[\u00a0\u202f]", " ")
+    missing = text == ""
+    # NA or None may well be an id.
+    if column.kind != "text" or column.allows_gaps:
+        missing |= text.str.contains(_MISSING)
+    return text.to_frame().select(pl.when(~missing).then(text)).to_series()
+
+
+def convert(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame:
+    """`value`, and `reason`: null for a good cell, else the rest of a sentence about it."""
+    if column.kind == "number":
+        result = _numbers(cells, column, context)
+    elif column.kind == "time":
+        result = clock_to_utc(_clock(cells, column), context.timezone, context.series)
+    else:
+        value = cells if column.kind == "text" else parse_times(cells, column)["clock"].dt.date()
+        result = value.to_frame("value").with_columns(reason=pl.lit(None, pl.String))
+    unreadable = pl.when(cells.is_not_null() & pl.col("value").is_null())
+    result = result.with_columns(
+        reason=pl.coalesce("reason", unreadable.then(_why_unreadable(cells, column)))
+    )
+    value_or_gap: pl.Expr = pl.when(pl.col("reason").is_null()).then("value")
+    if column.missing_values:
+        value_or_gap = value_or_gap.replace(list(map(float, column.missing_values)), None)
+    gap = pl.when(value_or_gap.is_null() & (not column.allows_gaps))
+    return result.select(
+        value=value_or_gap,
+        reason=pl.coalesce("reason", gap.then(pl.lit("is missing. Fill it in, or remove the row."))),
+    )
+
+
+def _why_unreadable(cells: pl.Series, column: Column) -> pl.Expr:
+    reason = pl.lit(_UNREADABLE.get(column.kind), pl.String)
+    if column.kind in ("time", "date") and cells.dtype == pl.String:
+        return pl.when(cells.str.contains(r"^\d{5,}([.,]\d+)?$")).then(pl.lit(_COUNTED)).otherwise(reason)
+    return reason
+
+
+def _numbers(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame:
+    if cells.dtype == pl.String:
+        values = parse_numbers(cells, column, context.decimal_marks, context.separator)
+    elif cells.dtype == pl.Float32:
+        # By way of text, 52.4 stays 52.4 and does not become 52.400001525.
+        values = cells.cast(pl.String).cast(pl.Float64)
+    else:
+        values = cells.cast(pl.Float64)
+    limits = [
+        f"{word} {limit:g}"
+        for word, limit in (("at least", column.minimum), ("at most", column.maximum))
+        if limit is not None
+    ]
+    outside = out_of_range(values, column) & ~values.is_in(list(map(float, column.missing_values)))
+    return values.to_frame("value").select(
+        value=pl.when(pl.col("value").is_finite()).then("value"),
+        reason=pl.when(outside).then(pl.lit(f"must be {' and '.join(limits)}. {column.advice}")),
+    )
+
+
+def _clock(cells: pl.Series, column: Column) -> pl.DataFrame:
+    if not isinstance(cells.dtype, pl.Datetime):
+        return parse_times(cells, column)
+    offset_min = None
+    if cells.dtype.time_zone:
+        cells, offset_min = cells.dt.convert_time_zone("UTC").dt.replace_time_zone(None), 0
+    return (
+        cells.dt.cast_time_unit("us").to_frame("clock").with_columns(offset_min=pl.lit(offset_min, pl.Int64))
+    )

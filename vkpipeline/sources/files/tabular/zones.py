@@ -1,0 +1,98 @@
+"""From the time on a clock to UTC, and the traces that clock changes leave."""
+
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.times import HOUR
+from vkpipeline.sources.files.tabular.columns import ColumnError
+
+_ADD_OFFSETS = "Write the times in UTC with a Z (2024-03-31T01:00Z), or with their offset (+02:00)."
+# Month, earliest day of its Sunday, and the hour skipped or repeated: central Europe, Britain, North America.
+_SPRING_CHANGES = ((3, 25, 2), (3, 25, 1), (3, 8, 2))
+_AUTUMN_CHANGES = ((10, 25, 2), (10, 25, 1), (11, 1, 1))
+
+
+def check_zone(name: str) -> None:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"{name!r} is not a time zone. Name one like Europe/Berlin or UTC.") from None
+
+
+def clock_to_utc(times: pl.DataFrame, timezone: str | None, series: pl.Series) -> pl.DataFrame:
+    """`value` in UTC and `reason` where there is none, from `clock` and `offset_min`.
+
+    Rows with the same value in `series` belong to one station or turbine.
+    """
+    clock, offset_min = pl.col("clock"), pl.col("offset_min")
+    rows = times.with_columns(series=series, bare=pl.when(offset_min.is_null()).then(clock))
+    local = pl.col("bare")
+    if rows["bare"].count() and timezone:
+        rows = _localise(rows, timezone)
+        local = pl.col("utc")
+    else:
+        rows = rows.with_columns(reason=pl.lit(None, pl.String))
+        if rows["bare"].count():
+            _refuse_local_time(rows)
+    return rows.select(value=pl.coalesce(clock - pl.duration(minutes=offset_min), local), reason="reason")
+
+
+def _localise(rows: pl.DataFrame, timezone: str) -> pl.DataFrame:
+    bare = pl.col("bare")
+    early, late = (
+        bare.dt.replace_time_zone(timezone, ambiguous=side, non_existent="null")
+        .dt.convert_time_zone("UTC")
+        .dt.replace_time_zone(None)
+        for side in ("earliest", "latest")
+    )
+    rows = rows.with_columns(early=early, late=late, newest_first=(bare.first() > bare.last()).over("series"))
+    repeated = pl.col("early") != pl.col("late")
+    rows = rows.with_columns(night=pl.when(repeated).then(bare.dt.date()))
+    # Within the repeated hour the clock must turn back exactly once.
+    turns_back = pl.when("newest_first").then(bare >= bare.shift()).otherwise(bare <= bare.shift())
+    rows = rows.with_columns(turns=turns_back.fill_null(False).cum_sum().over("series", "night"))
+    unsettled = repeated & (pl.col("turns").max().over("series", "night") != 1)
+    is_late = (pl.col("turns") == 1) != pl.col("newest_first")
+    return rows.with_columns(
+        utc=pl.when(~unsettled).then(pl.when(is_late).then("late").otherwise("early")),
+        reason=pl.when(unsettled)
+        .then(pl.lit(f"occurs twice in {timezone}, and the order of rows does not say which. {_ADD_OFFSETS}"))
+        .when(bare.is_not_null() & pl.col("early").is_null())
+        .then(pl.lit(f"does not exist in {timezone}: the clock change skips it. {_ADD_OFFSETS}")),
+    )
+
+
+def _refuse_local_time(rows: pl.DataFrame) -> None:
+    """Times without a zone count as UTC, unless the file itself shows that they are not."""
+    bare = rows["bare"]
+    if (rows["offset_min"] != 0).any():
+        row = bare.is_not_null().arg_true()[0]
+        raise ColumnError(row, f"has no time zone, but other rows have one. {_ADD_OFFSETS}")
+    hours = bare.drop_nulls().dt.truncate("1h").value_counts()
+    rows_in = dict(hours.iter_rows())
+    # In a patchy series, one missing hour proves nothing.
+    is_patchy = (hours["bare"].sort().diff() == 2 * HOUR).sum() > max(2, 0.01 * hours.height)
+    years = sorted({hour.year for hour in rows_in})
+    for changes, factor in ((_AUTUMN_CHANGES, 2), (() if is_patchy else _SPRING_CHANGES, 0)):
+        for month, day, hour in changes:
+            nights = [_sunday_from(datetime(year, month, day, hour)) for year in years if year > 0]
+            covered = [night for night in nights if night - HOUR in rows_in and night + HOUR in rows_in]
+            usual = [max(rows_in[night - HOUR], rows_in[night + HOUR]) for night in covered]
+            if covered and [rows_in.get(night, 0) for night in covered] == [factor * n for n in usual]:
+                shown, what = (
+                    (covered[0], "lies in the hour repeated")
+                    if factor
+                    else (covered[0] + HOUR, "follows the hour skipped")
+                )
+                raise ColumnError(
+                    (bare.dt.truncate("1h") == shown).arg_true()[0],
+                    f"{what} at a clock change, so this looks like local time without a time zone. "
+                    + _ADD_OFFSETS,
+                )
+
+
+def _sunday_from(time: datetime) -> datetime:
+    return time + timedelta(days=6 - time.weekday())

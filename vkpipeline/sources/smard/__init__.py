@@ -1,0 +1,1 @@
+"""SMARD, the Bundesnetzagentur's market data: its API and its downloads."""

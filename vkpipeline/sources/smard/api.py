@@ -1,0 +1,128 @@
+"""Onshore wind from SMARD's API, which serves it a week at a time."""
+
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import polars as pl
+from pydantic import BaseModel, Field, ValidationError
+
+from vkpipeline.common.atomic import write_text
+from vkpipeline.common.errors import SourceError
+from vkpipeline.common.progress import track
+from vkpipeline.common.times import HOUR, Window, utc_now
+from vkpipeline.sources.files.generation import SCHEMA
+from vkpipeline.sources.http import Http, shown_url
+
+ONSHORE_WIND = 4067
+# The operators revise their figures, so a week is fetched again until it is this old.
+SETTLED_AFTER = timedelta(days=28)
+MAX_FAILURES_IN_A_ROW = 3
+# The week of the October clock change has 169 hours.
+_LONGEST_WEEK = timedelta(days=7) + HOUR
+_EPOCH = datetime(1970, 1, 1)
+
+# Milliseconds on a quarter of an hour, from 2000 to 2200. Seconds would pass as 1970.
+Stamp = Annotated[int, Field(ge=946_684_800_000, le=7_258_118_400_000, multiple_of=900_000)]
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class _Index(BaseModel):
+    timestamps: list[Stamp] = Field(min_length=1)
+
+
+class _Week(BaseModel):
+    series: list[tuple[Stamp, Annotated[float, Field(allow_inf_nan=False)] | None]] = Field(min_length=1)
+
+
+class _KeptWeek(_Week):
+    fetched: datetime
+
+
+@dataclass
+class Smard:
+    """One region's series, kept in `cache`. `problems` collects what could not be fetched."""
+
+    base_url: str
+    region: str
+    cache: Path
+    problems: list[str] = field(default_factory=list)
+
+    def read(self, window: Window) -> pl.DataFrame:
+        """The window's complete hours, as `read_generation` gives them. Kept weeks bridge an outage."""
+        with Http("SMARD") as http:
+            stamps = [stamp for stamp in self._index(http) if window.overlap(_span(stamp))]
+            weeks = {stamp: self._kept(stamp) for stamp in stamps}
+            due = [stamp for stamp, week in weeks.items() if not _is_settled(stamp, week)]
+            weeks |= self._fetch_weeks(http, due)
+        series = [point for week in weeks.values() if week for point in week.series]
+        if self.problems and not series:
+            raise SourceError(self.problems[0])
+        return _to_hours(series).filter(pl.col("hour").is_between(window.start, window.end, closed="left"))
+
+    def _index(self, http: Http) -> list[int]:
+        kept = {int(file.stem) for file in (self.cache / self.region).glob("*.json") if file.stem.isdecimal()}
+        try:
+            return sorted(kept.union(self._get(http, "index_quarterhour.json", _Index).timestamps))
+        except SourceError as error:
+            self.problems.append(str(error))
+            return sorted(kept)
+
+    def _fetch_weeks(self, http: Http, stamps: list[int]) -> dict[int, _KeptWeek]:
+        weeks, failures = {}, 0
+        for stamp in track(stamps, "SMARD weeks"):
+            try:
+                week = self._get(http, f"{ONSHORE_WIND}_{self.region}_quarterhour_{stamp}.json", _Week)
+            except SourceError as error:
+                self.problems.append(str(error))
+                failures += 1
+                if failures == MAX_FAILURES_IN_A_ROW:
+                    break
+                continue
+            weeks[stamp], failures = _KeptWeek(series=week.series, fetched=utc_now()), 0
+            write_text(self._file(stamp), weeks[stamp].model_dump_json())
+        return weeks
+
+    def _get(self, http: Http, name: str, model: type[Model]) -> Model:
+        url = f"{self.base_url.rstrip('/')}/{ONSHORE_WIND}/{self.region}/{name}"
+        try:
+            return model.model_validate_json(http.get(url).content)
+        except ValidationError as error:
+            raise SourceError(
+                f"SMARD: {shown_url(url)} is not the JSON expected ({error.errors()[0]['msg']}). "
+                "Try again later, or download the series and name it as [generation] file."
+            ) from None
+
+    def _file(self, stamp: int) -> Path:
+        return self.cache / self.region / f"{stamp}.json"
+
+    def _kept(self, stamp: int) -> _KeptWeek | None:
+        try:
+            return _KeptWeek.model_validate_json(self._file(stamp).read_bytes())
+        except (FileNotFoundError, ValidationError):
+            return None
+
+
+def _span(stamp: int) -> Window:
+    start = _EPOCH + timedelta(milliseconds=stamp)
+    return Window(start, start + _LONGEST_WEEK)
+
+
+def _is_settled(stamp: int, week: _KeptWeek | None) -> bool:
+    return week is not None and week.fetched >= _span(stamp).end + SETTLED_AFTER
+
+
+def _to_hours(series: list[tuple[int, float | None]]) -> pl.DataFrame:
+    """An hour's four values in MWh add up to its mean in MW."""
+    return (
+        pl.DataFrame(series, schema={"stamp": pl.Int64, "energy_mwh": pl.Float64}, orient="row")
+        .drop_nulls()
+        .unique("stamp", keep="last")
+        .group_by(hour=(pl.col("stamp") * 1000).cast(pl.Datetime("us")).dt.truncate("1h"))
+        .agg(power_mw=pl.col("energy_mwh").sum().round(6), quarters=pl.len())
+        .filter(pl.col("quarters") == 4)
+        .with_columns(turbine_id=pl.lit(None, pl.String))
+        .select(SCHEMA.names())
+        .sort("hour")
+    )

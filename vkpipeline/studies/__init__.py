@@ -1,0 +1,1 @@
+"""Questions asked of files or of a home."""

@@ -1,0 +1,1 @@
+"""The wind over a terrain, from one measured profile."""

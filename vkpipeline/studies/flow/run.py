@@ -1,0 +1,131 @@
+"""The `flow` command: from users' files to the wind at points, a picture and the 3-D field."""
+
+import os
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log, progress_bar
+from vkpipeline.models.scores import errors
+from vkpipeline.models.terrain.case import DEFAULT_CELLS, Case, Setup, simulate
+from vkpipeline.models.terrain.correction import correct
+from vkpipeline.models.terrain.field import Flow
+from vkpipeline.models.terrain.surface import Points
+from vkpipeline.sources.files.tabular import write_csv
+from vkpipeline.sources.terrain.ground import read_ground
+from vkpipeline.sources.terrain.points import read_measured, read_points
+from vkpipeline.sources.terrain.profile import read_profile
+from vkpipeline.studies.flow.field import WRITERS, write_field
+
+
+@dataclass(frozen=True)
+class FlowFiles:
+    terrain: Path
+    profile: Path
+    points: Path
+    output: Path
+    measured: Path | None = None
+    field: Path | None = None
+
+    @property
+    def picture(self) -> Path | None:
+        """None if the output is a pipe or a device."""
+        is_stream = self.output.parent == Path("/dev") or (self.output.exists() and not self.output.is_file())
+        return None if is_stream else self.output.with_suffix(".png")
+
+
+@dataclass(frozen=True)
+class FlowOptions:
+    roughness_m: float = 0.03
+    direction_deg: float | None = None
+    hour: datetime | None = None
+    mast_m: tuple[float, float] | None = None
+    setup: Setup = "expanded"
+    cells: int | None = None
+
+
+def read_case(files: FlowFiles, options: FlowOptions) -> tuple[Case, pl.DataFrame]:
+    """The case, and its points as rows."""
+    ground = read_ground(files.terrain)
+    profile = read_profile(files.profile, options.roughness_m, options.direction_deg, options.hour)
+    rows = read_points(files.points, ground)
+    if options.mast_m:
+        ground.require_known(["--mast"], *np.array(options.mast_m)[:, None])
+    points = Points(*rows.select("x_m", "y_m", "height_m").to_numpy().T)
+    cells = options.cells or DEFAULT_CELLS
+    return Case(ground.terrain, profile, points, cells, options.setup, options.mast_m), rows
+
+
+def run_flow(files: FlowFiles, options: FlowOptions) -> None:
+    _check_outputs(files)
+    case, rows = read_case(files, options)
+    measured = read_measured(files.measured, rows) if files.measured else None
+    log.info("Solving the flow on up to %s cells.", f"{case.cells:,}")
+    with progress_bar("flow", 1) as advance:
+        flow = simulate(case, advance)
+    _report(case, flow)
+    wind = flow.at(case.points)
+    rows = rows.with_columns(
+        speed_ms=wind.speed_ms.round(3),
+        speed_ratio=wind.speed_ratio.round(4),
+        direction_deg=wind.direction_deg.round(1) % 360,
+        upward_ms=wind.upward_ms.round(3) + 0.0,
+        tke_m2s2=wind.tke_m2s2.round(4),
+    )
+    if measured is not None:
+        rows = rows.with_columns(corrected_speed_ms=_corrected(wind.speed_ms, measured.to_numpy()).round(3))
+    write_csv(rows, files.output)
+    if files.picture:
+        from vkpipeline.studies.flow.plots import plot_flow
+
+        plot_flow(files.picture, case, flow, files.terrain.name)
+    if files.field:
+        write_field(files.field, flow)
+    log.info("Wrote %s.", ", ".join(str(path) for path in (files.output, files.picture, files.field) if path))
+
+
+def _check_outputs(files: FlowFiles) -> None:
+    """Before the solve, so that a slip does not waste it."""
+    if files.field and files.field.suffix.lower() not in WRITERS:
+        raise InputError(f"--field {files.field}: end the name with .nc for xarray, or .vtk for ParaView.")
+    if files.output.is_dir():
+        raise InputError(f"{files.output} is a folder. Name a file to write.")
+    taken = [path.resolve() for path in (files.terrain, files.profile, files.points, files.measured) if path]
+    for path in filter(None, (files.picture and files.output, files.picture, files.field)):
+        if path.resolve() in taken:
+            raise InputError(f"{path} would overwrite an input or another output. Choose another name.")
+        taken.append(path.resolve())
+        folder = next(parent for parent in path.resolve().parents if parent.exists())
+        if path.is_dir() or not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise InputError(f"{path} cannot be written. Choose another path.")
+
+
+def _report(case: Case, flow: Flow) -> None:
+    grid = flow.grid
+    log.info(
+        "Wind from %.0f degrees; %s by %s by %s cells, %.3g m long at the points.",
+        *(grid.frame.direction_deg, *grid.shape, grid.finest_m),
+    )
+    if flow.convergence.converged:
+        log.info("Converged in %s.", flow.convergence)
+    if case.mast:
+        log.info("At the mast the wind is within %.1f %% of the measured profile.", 100 * case.misfit(flow))
+    for doubt in case.doubts(flow):
+        log.warning("%s", doubt)
+
+
+def _corrected(solved_ms: np.ndarray, measured_ms: np.ndarray) -> np.ndarray:
+    fit = correct(solved_ms, measured_ms)
+    before, after = errors(solved_ms, measured_ms), errors(fit.speed_ms, measured_ms)
+    log.info(
+        "Correction: %.3f * speed %+.2f m/s. Mean absolute error at %s points: %.2f m/s without it, "
+        "%.2f m/s with it (each point left out of its own fit).",
+        *(fit.gain, fit.offset_ms, before.count, before.mae, after.mae),
+    )
+    if after.mae > before.mae:
+        log.warning("The correction does not help here. Use speed_ms.")
+    return fit.speed_ms

@@ -1,0 +1,132 @@
+"""A study's hourly wind and turbine, from a file or from the warehouse."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log
+from vkpipeline.common.times import Window
+from vkpipeline.models.plant.intensity import Hours, from_gusts
+from vkpipeline.models.plant.turbine import Turbine
+from vkpipeline.models.power.imputation import complete_fleet
+from vkpipeline.settings.studies import PlantStudy, Study
+from vkpipeline.sources.files.wind_file import read_hourly_wind
+from vkpipeline.warehouse.build import Warehouse
+
+DEFAULT_HEIGHT_M = 10.0
+DEFAULT_RATED_KW = 3000.0
+MOST_STEPS = 50_000_000
+
+
+@dataclass(frozen=True)
+class Site:
+    """Consecutive hours, with NaN in gaps. Only a site from the warehouse brings its `turbine`."""
+
+    name: str
+    start: np.datetime64
+    speed_ms: np.ndarray
+    gust_ms: np.ndarray
+    height_m: float
+    measured: bool
+    turbine: Turbine | None = None
+
+    @property
+    def known_hours(self) -> int:
+        return int(np.isfinite(self.speed_ms).sum())
+
+    def at_hub(self, hub_height_m: float, shear: float, *, published: bool = False) -> Hours:
+        return from_gusts(
+            self.speed_ms, self.gust_ms, self.height_m, hub_height_m, shear, published=published
+        )
+
+    def describe(self, hub_height_m: float, shear: float) -> str:
+        first = self.start.astype("datetime64[us]").astype(datetime)
+        carried = f" Carried to {hub_height_m:g} m with a shear exponent of {shear:g}."
+        return (
+            f"Simulated from {self.name}: {self.known_hours:,} h at {self.height_m:g} m from "
+            f"{first:%Y-%m-%d %H:%M} UTC, {np.sum(self.gust_ms > self.speed_ms):,} h with a gust. "
+            f"Hours left out as gaps: {len(self.speed_ms) - self.known_hours:,}."
+            f"{carried if hub_height_m != self.height_m else ''}"
+        )
+
+    def require_size(self, step_s: float, points: int = 1) -> None:
+        if (values := len(self.speed_ms) * 3600 / step_s * points) > MOST_STEPS:
+            raise InputError(
+                f"{self.name}: {len(self.speed_ms):,} hours at a step of {step_s:g} s make {values:,.0f} "
+                f"values, and the most is {MOST_STEPS:,}. Choose a shorter period (--from, --to)"
+                f"{', fewer grid points' if points > 1 else ''} or a longer step."
+            )
+
+
+def load_site(study: Study, warehouse: Warehouse | None) -> Site:
+    """Only a study of a turbine needs a home."""
+    if study.file is None:
+        assert warehouse and study.turbine is not None and study.start and study.end
+        return _from_warehouse(warehouse, study.turbine, Window(study.start, study.end))
+    path = Path(study.file)
+    wind = read_hourly_wind(path, study.latitude, study.longitude)
+    time = wind.rows["time"]
+    wanted = time.is_between(study.start or time[0], study.end or datetime.max, closed="left")
+    if not len(known := (wanted & wind.rows["speed_ms"].is_not_null()).arg_true()):
+        raise InputError(f"{path} has no wind in the chosen period. Choose within {time[0]} to {time[-1]}.")
+    rows = wind.rows[known[0] : known[-1] + 1]
+    speed_ms, gust_ms = rows["speed_ms"].to_numpy(), rows["gust_ms"].to_numpy()
+    if too_low := int(np.sum(gust_ms < speed_ms)):
+        log.warning("%s: gusts below their hour's mean are not used. Hours like it: %s.", path, too_low)
+    height_m = study.height_m or wind.height_m or DEFAULT_HEIGHT_M
+    return Site(path.name, np.datetime64(rows["time"][0]), speed_ms, gust_ms, height_m, wind.measured)
+
+
+def plant_turbine(study: PlantStudy, site: Site) -> tuple[Turbine, float]:
+    """The turbine and its hub height. Sizes that a study leaves open are the usual ones for its rating."""
+    if site.turbine:
+        return site.turbine, site.height_m
+    rated_kw = study.rated_kw or DEFAULT_RATED_KW
+    given = {"rated_kw": rated_kw, "rotor_diameter_m": study.rotor_diameter_m, "hub_height_m": None}
+    sizes = complete_fleet(pl.DataFrame([given | {"model": ""}])).row(0, named=True)
+    if study.rotor_diameter_m and sizes["rotor_imputed"]:
+        raise InputError(
+            f"A rotor of {study.rotor_diameter_m:g} m does not suit {rated_kw:,g} kW; about "
+            f"{sizes['rotor_diameter_m']:.0f} m is usual. Give the diameter in m and the rating in kW."
+        )
+    hub_height_m = study.hub_height_m or sizes["hub_height_m"]
+    require_clearance(sizes["rotor_diameter_m"], hub_height_m)
+    return Turbine.generic(rated_kw, sizes["rotor_diameter_m"]), hub_height_m
+
+
+def describe_turbine(turbine: Turbine, hub_height_m: float) -> str:
+    return (
+        f"Turbine: {turbine.rated_kw:,.0f} kW, rotor {turbine.rotor_diameter_m:g} m, hub {hub_height_m:g} m."
+    )
+
+
+def require_clearance(rotor_diameter_m: float, hub_height_m: float) -> None:
+    if rotor_diameter_m >= 2 * hub_height_m:
+        raise InputError(
+            f"A rotor of {rotor_diameter_m:g} m would strike the ground from a hub at {hub_height_m:g} m. "
+            "Give a higher hub or a smaller turbine."
+        )
+
+
+def _from_warehouse(warehouse: Warehouse, turbine_id: str, window: Window) -> Site:
+    # A study of a file starts faster without the warehouse.
+    from vkpipeline.pipeline.estimate.wind_input import turbine_chain, turbine_hourly_wind
+
+    fleet, wind = (
+        turbine_chain(warehouse, turbine_id).fleet,
+        turbine_hourly_wind(warehouse, turbine_id, window),
+    )
+    curve_kw = fleet.rated_kw[0] * fleet.curves[fleet.curve_index[0]].astype(float)
+    return Site(
+        f"{'SYNTHETIC ' if warehouse.settings.synthetic else ''}turbine {turbine_id}",
+        np.datetime64(window.start),
+        wind.array("speed_ms"),
+        wind.array("gust_ms"),
+        float(fleet.hub_height_m[0]),
+        wind.measured,
+        Turbine(curve_kw, float(fleet.rotor_diameter_m[0])),
+    )

@@ -1,0 +1,76 @@
+"""Keep studies in a home: those that vkpipeline.toml names, and those that a command saves."""
+
+import re
+from dataclasses import replace as changed
+from typing import Any
+
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log
+from vkpipeline.settings.home import Home
+from vkpipeline.settings.studies import NAME_PATTERN
+from vkpipeline.studies.plant.result import Result
+from vkpipeline.studies.plant.site import load_site
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.publish import publish
+from vkpipeline.warehouse.tables.studies import STUDY_TABLES
+from vkpipeline.warehouse.write import Written, replace
+
+
+def refresh_studies(warehouse: Warehouse, kind: str) -> Written:
+    """Run the configured studies of a kind. If one fails, the table and all reports stay as they were."""
+    results = {}
+    for name, study in getattr(warehouse.settings.studies, kind).items():
+        try:
+            results[name] = _run(warehouse, kind, study)
+        except InputError as error:
+            raise InputError(f"[studies.{kind}.{name}]: {error}") from None
+    if not results:
+        log.info("vkpipeline.toml has no section [studies.%s.NAME], so there is nothing to run.", kind)
+    return _store(warehouse, kind, results, {"configured": True})
+
+
+def require_free_name(home: Home, kind: str, name: str) -> None:
+    if not re.fullmatch(NAME_PATTERN, name):
+        raise InputError(f"--save: {name!r} is no name. Use up to 64 letters, digits, - and _.")
+    if name in getattr(home.settings.studies, kind):
+        raise InputError(f"--save: vkpipeline.toml has a {kind} study named {name}. Choose another name.")
+
+
+def save_study(warehouse: Warehouse, kind: str, name: str, result: Result) -> None:
+    _store(warehouse, kind, {name: result}, {"configured": False, "study": name})
+    publish(warehouse)
+    log.info("The table %s holds the study %s.", STUDY_TABLES[kind].name, name)
+
+
+def _store(warehouse: Warehouse, kind: str, results: dict[str, Result], replaced: dict[str, Any]) -> Written:
+    frames = [
+        (result.series() if kind == "profile" else result.summary).with_columns(
+            study=pl.lit(name), configured=replaced["configured"]
+        )
+        for name, result in results.items()
+    ]
+    rows = pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
+    written = replace(warehouse, {STUDY_TABLES[kind]: rows}, where=replaced)
+    for name, result in results.items():
+        report = warehouse.home.reports / f"{kind}_{name}.html"
+        changed(result, title=f"{result.title}: {name}").report(report)
+        log.info("The report is %s", report)
+    return written
+
+
+def _run(warehouse: Warehouse, kind: str, study: Any) -> Result:
+    # These bring in numba, which loading the definitions should not wait for.
+    from vkpipeline.studies.plant.hydrogen import hydrogen_study
+    from vkpipeline.studies.plant.profile import ProfileRun
+    from vkpipeline.studies.plant.storage import storage_study
+
+    files = {key: getattr(study, key, None) for key in ("file", "load_file")}
+    study = study.model_copy(
+        update={key: str(warehouse.home.path(name)) for key, name in files.items() if name}
+    )
+    site = load_site(study, warehouse)
+    if kind == "profile":
+        return ProfileRun(study, site).result()
+    return storage_study(study, site) if kind == "storage" else hydrogen_study(study, site)

@@ -1,0 +1,166 @@
+"""Enhance a file's hourly wind: choose or fit the model, and make the rows."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log, progress_bar
+from vkpipeline.common.times import HOUR, floor_hour
+from vkpipeline.models.turbulence import fitting, published
+from vkpipeline.models.turbulence.enhancement import DEFAULT, enhance, steps_per_hour
+from vkpipeline.models.turbulence.hours import filled
+from vkpipeline.models.turbulence.model import Conditions, Model, looks_modelled
+from vkpipeline.models.turbulence.published import PublishedFit
+from vkpipeline.models.turbulence.spectra import HOUR_S
+from vkpipeline.models.wind.weather import Wind
+from vkpipeline.sources.files.tabular import read_header
+from vkpipeline.sources.files.wind_file import HourlyWind
+from vkpipeline.sources.files.wind_record import WindRecord, read_wind_record
+from vkpipeline.studies.turbulence.spectrum import LENGTH_COLUMN, read_parameters
+
+_USUAL_HEIGHT_M = 10.0
+_MOST_VALUES = 100_000_000
+_MOST_SAMPLE_VALUES = 20_000_000
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Measured hours x steps to fit to."""
+
+    speed_ms: np.ndarray
+    first_hour: int
+    height_m: float
+
+
+@dataclass(frozen=True)
+class Enhancement:
+    """`basis` is what sets the spectrum: a model as it is, a sample to fit, or None for the published fit."""
+
+    hourly: HourlyWind
+    height_m: float
+    steps: int
+    seed: int
+    basis: Model | Sample | None
+
+    @property
+    def start(self) -> datetime:
+        return self.hourly.rows["time"][0]
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        speed_ms, gust_ms = self.hourly.array("speed_ms"), self.hourly.array("gust_ms")
+        measured = self.hourly.measured and not looks_modelled(speed_ms)
+        return Conditions(speed_ms[None], gust_ms[None], self.height_m, self.hourly.first_hour, measured)
+
+    @cached_property
+    def model(self) -> Model | PublishedFit:
+        basis = self.basis
+        if basis is None:
+            return published.fit_published(self.conditions.speed_ms[0])
+        if isinstance(basis, Sample):
+            with progress_bar("Fitting", None):
+                basis = fitting.fit_model(
+                    basis.speed_ms, basis.height_m, basis.first_hour, self.conditions.measured
+                )
+        return basis if basis is DEFAULT else fitting.for_gusts(basis, self.conditions)
+
+    @cached_property
+    def wind(self) -> Wind:
+        """Hours x steps."""
+        speed_ms, direction_deg, gust_ms = map(self.hourly.array, ("speed_ms", "direction_deg", "gust_ms"))
+        if isinstance(self.model, PublishedFit):
+            enhanced_ms = published.enhance_published(speed_ms, self.model, self.steps, self.seed)
+            return Wind(enhanced_ms, np.broadcast_to(direction_deg[:, None], enhanced_ms.shape))
+        wind = enhance(
+            speed_ms,
+            direction_deg if np.isfinite(direction_deg).any() else None,
+            gust_ms,
+            height_m=self.height_m,
+            step_s=HOUR_S / self.steps,
+            seed=self.seed,
+            first_hour=self.hourly.first_hour,
+            model=self.model,
+            measured=self.conditions.measured,
+        )
+        return Wind(*(values.reshape(-1, self.steps) for values in wind))
+
+    def rows(self) -> pl.DataFrame:
+        """`time`, `speed_ms`, and `direction_deg` if the hours have one. Gaps have no rows."""
+        known = np.flatnonzero(np.isfinite(self.wind.speed_ms))
+        time = np.datetime64(self.start, "us") + known * np.timedelta64(HOUR / self.steps, "us")
+        rows = pl.DataFrame(
+            {"time": time, "speed_ms": self.wind.speed_ms.ravel()[known].astype(float).round(3)}
+        )
+        if self.hourly.rows["direction_deg"].count():
+            return rows.with_columns(direction_deg=self.wind.direction_deg.ravel()[known].round() % 360)
+        return rows
+
+    def shortened(self, first: int, hours: int) -> "Enhancement | None":
+        """As if there were only so many hours from the `first`, and as many of a sample. None if too few."""
+        basis, hourly = self.basis, replace(self.hourly, rows=self.hourly.rows.slice(first, hours))
+        if isinstance(basis, Sample):
+            basis = replace(basis, speed_ms=basis.speed_ms[:hours])
+            if fitting.usable_hours(basis.speed_ms).sum() < fitting.LEAST_HOURS:
+                return None
+        return replace(self, hourly=hourly, basis=basis) if _can_fit_published(hourly) else None
+
+
+def plan_enhancement(
+    hourly: HourlyWind, height_m: float | None, step_s: float, seed: int, fit_from: Path | None, paper: bool
+) -> Enhancement:
+    """Check the options against the record, and read the sample. `paper` asks for the published method."""
+    try:
+        steps = steps_per_hour(step_s)
+    except ValueError as error:
+        raise InputError(f"--step: {error} Try 1, 10, 60 or 600.") from None
+    if HOUR / steps * steps != HOUR or hourly.rows.height * steps > _MOST_VALUES:
+        raise InputError(
+            f"--step {step_s:g} must be whole microseconds, and make {_MOST_VALUES:,} values at most. "
+            "Choose a longer, round step, or split the file."
+        )
+    if height_m and hourly.height_m and height_m != hourly.height_m:
+        log.warning(
+            "The file's wind is at %g m. --height %g sets its turbulence, and leaves the means as they are.",
+            *(hourly.height_m, height_m),
+        )
+    height_m = height_m or hourly.height_m or _USUAL_HEIGHT_M
+    if paper and fit_from:
+        raise InputError("--preset published fits the hourly series itself. Leave out --fit-from.")
+    if paper and not _can_fit_published(hourly):
+        raise InputError(
+            f"--preset published needs {published.LEAST_HOURS} hours with wind that varies. "
+            "Give a longer record, or use the default."
+        )
+    basis = None if paper else _read_basis(fit_from, height_m, steps) if fit_from else DEFAULT
+    return Enhancement(hourly, height_m, steps, seed, basis)
+
+
+def sample_of(record: WindRecord, steps: int, height_m: float) -> Sample:
+    """The end of a record, no finer than `steps` to the hour."""
+    steps, end = record.steps_per_hour(steps), floor_hour(record.rows["time"][-1]) + HOUR
+    hours = min((end - floor_hour(record.rows["time"][0])) // HOUR, _MOST_SAMPLE_VALUES // steps)
+    speed_ms = record.by_hour(steps, end - hours * HOUR, hours)
+    usable = np.flatnonzero(fitting.usable_hours(speed_ms))
+    if len(usable) < fitting.LEAST_HOURS:
+        raise InputError(
+            f"{record.name} has {len(usable)} nearly complete hours with wind, and a fit needs "
+            f"{fitting.LEAST_HOURS}. Give a longer sample, or the parameters.csv of `vkpipeline spectrum`."
+        )
+    first_hour = (end - datetime(1970, 1, 1)) // HOUR - hours + int(usable[0])
+    return Sample(speed_ms[usable[0] :], first_hour, record.height_m or height_m)
+
+
+def _read_basis(path: Path, height_m: float, steps: int) -> Model | Sample:
+    if LENGTH_COLUMN in read_header(path):
+        return read_parameters(path, height_m)
+    return sample_of(read_wind_record(path, height_m), steps, height_m)
+
+
+def _can_fit_published(hourly: HourlyWind) -> bool:
+    speed_ms = filled(hourly.array("speed_ms"), 0)
+    return (speed_ms > 0).sum() >= published.LEAST_HOURS and bool(np.ptp(speed_ms[speed_ms > 0]) > 0)

@@ -1,0 +1,178 @@
+"""What an enhancement did, and how it compares with a measured series."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import track
+from vkpipeline.common.report import Part, table_text, write_report
+from vkpipeline.common.times import HOUR
+from vkpipeline.models.turbulence import statistics
+from vkpipeline.models.turbulence.enhancement import DEFAULT
+from vkpipeline.models.turbulence.published import PublishedFit
+from vkpipeline.models.turbulence.spectra import HOUR_S
+from vkpipeline.sources.files.wind_record import WindRecord
+from vkpipeline.studies.turbulence.enhance import Enhancement
+
+Tables = dict[str, pl.DataFrame]
+
+_MOST_VALUES = 2_000_000
+_SAMPLE_DAYS = (2, 5, 10, 20, 50, 100, 160)
+_SHOWN_HOURS = 9
+_BY_LENGTH = "By the sample's length"
+_NOTES = {
+    "Distributions": "PSI, KL and KS are distances from the hourly distribution.",
+    "Against the measured series": "R² is highest if nothing is added, so judge by the ratios.",
+    _BY_LENGTH: "The hourly series, and any sample to fit, are cut to so many days and enhanced anew.",
+}
+
+
+def read_measured(enhancement: Enhancement, record: WindRecord) -> np.ndarray:
+    """The record on the enhancement's hours, at the finest step that both have."""
+    steps = int(np.gcd(record.steps_per_hour(enhancement.steps), enhancement.steps))
+    hourly_ms = enhancement.hourly.array("speed_ms")
+    measured_ms = record.by_hour(steps, enhancement.start, len(hourly_ms))
+    measured_ms[np.isnan(hourly_ms)] = np.nan
+    if steps < 2 or not np.isfinite(np.diff(measured_ms)).any():
+        raise InputError(
+            f"{record.name} has no step in common with the series from {enhancement.start}. "
+            "Give --compare a series of the same time, and a --step that divides its step."
+        )
+    return measured_ms
+
+
+def scores(enhanced_ms: np.ndarray, measured_ms: np.ndarray) -> dict[str, float]:
+    """Errors, and ratios of enhanced over measured, on the steps that were measured."""
+    ours = np.where(np.isnan(measured_ms), np.nan, statistics.coarser(enhanced_ms, measured_ms.shape[1]))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = np.divide(statistics.variability(ours), statistics.variability(measured_ms)).tolist()
+    octaves = statistics.octave_ratios(ours, measured_ms)
+    return {
+        **statistics.errors(ours, measured_ms),
+        **dict(zip(("spread ratio", "ramp ratio", "ramp p99 ratio"), ratios, strict=True)),
+        **{f"density ratio {name}": ratio for name, ratio in octaves.items()},
+    }
+
+
+def report_tables(enhancement: Enhancement, measured_ms: np.ndarray | None) -> Tables:
+    series = _series(enhancement, measured_ms)
+    tables = {
+        "Parameters": _listed(_parameters(enhancement)),
+        "Distributions": pl.DataFrame(
+            [_distribution(name, x, series["Hourly"]) for name, x in series.items()]
+        ),
+    }
+    if measured_ms is not None:
+        tables["Against the measured series"] = _listed(scores(enhancement.wind.speed_ms, measured_ms))
+        tables[_BY_LENGTH] = _by_length(enhancement, measured_ms)
+    rounded = pl.col(pl.Float64).fill_nan(None).round(4)
+    return {name: table.with_columns(rounded) for name, table in tables.items() if table.height}
+
+
+def report_text(tables: Tables) -> str:
+    return "\n\n".join(f"{name}\n\n{table_text(table)}" for name, table in tables.items())
+
+
+def write_enhancement_report(
+    path: Path, name: str, enhancement: Enhancement, measured_ms: np.ndarray | None, tables: Tables
+) -> None:
+    from vkpipeline.studies.turbulence.plots import plot_enhancement, plot_panels
+
+    series = _series(enhancement, measured_ms)
+    first = int(np.isfinite(list(series.values())[-1]).any(axis=1).argmax())
+    hours = _reported_hours(enhancement, measured_ms)
+    note = (
+        "The enhanced series is simulated: realistic, but not what happened. Plots and distributions cover "
+        f"{len(series['Hourly']):,} hours from {enhancement.start + hours.start * HOUR:%Y-%m-%d %H:%M} UTC."
+    )
+    with TemporaryDirectory() as folder:
+        plot = plot_enhancement(Path(folder, "series.png"), series, slice(first, first + _SHOWN_HOURS))
+        sections: dict[str, list[Part]] = {"Series, spectra and Weibull fits": [note, plot]}
+        for heading, table in tables.items():
+            sections[heading] = [_NOTES[heading], table] if heading in _NOTES else [table]
+        if _BY_LENGTH in tables:
+            columns = ["RMSE m/s", "MAE m/s", "MBE m/s", "R²"]
+            sections[_BY_LENGTH].append(
+                plot_panels(Path(folder, "days.png"), tables[_BY_LENGTH], "days", columns)
+            )
+        write_report(path, f"Enhanced wind of {name}", sections)
+
+
+def _reported_hours(enhancement: Enhancement, measured_ms: np.ndarray | None) -> slice:
+    """The hours that were measured, if any were, and of a very long series its first years."""
+    known = np.isfinite(enhancement.hourly.array("speed_ms")[:, None] if measured_ms is None else measured_ms)
+    first, last = np.flatnonzero(known.any(axis=1))[[0, -1]].tolist()
+    return slice(first, min(last + 1, first + max(1, _MOST_VALUES // enhancement.steps)))
+
+
+def _series(enhancement: Enhancement, measured_ms: np.ndarray | None) -> dict[str, np.ndarray]:
+    hours = _reported_hours(enhancement, measured_ms)
+    series = {
+        "Hourly": enhancement.hourly.array("speed_ms")[:, None],
+        "Enhanced": enhancement.wind.speed_ms,
+        "Measured": measured_ms,
+    }
+    return {name: values[hours].astype(float) for name, values in series.items() if values is not None}
+
+
+def _listed(values: dict[str, float]) -> pl.DataFrame:
+    return pl.DataFrame({"name": list(values), "value": [float(value) for value in values.values()]})
+
+
+def _parameters(enhancement: Enhancement) -> dict[str, float]:
+    """Strengths are roots of mean squares over the hours; the length is that at the mean speed."""
+    model, conditions = enhancement.model, enhancement.conditions
+    if isinstance(model, PublishedFit):
+        return {"von Kármán σ m/s": model.sigma_ms, "von Kármán L m": model.length_m}
+    mean_ms = np.nanmean(conditions.speed_ms)
+    slow_ms, kept_ms = model.sigmas_ms(conditions, HOUR_S / enhancement.steps)
+    fast_ms = conditions.usual_sigma_ms * model.turbulence.factor(conditions, model.seasons)
+    fast, kept, slow = (float(np.sqrt(np.nanmean(sigma**2))) for sigma in (fast_ms, kept_ms, slow_ms))
+    return {
+        "von Kármán σ m/s": fast,
+        "von Kármán L m": float(mean_ms * model.time_scale_s(enhancement.height_m, mean_ms)),
+        "von Kármán σ left in a step's means, m/s": kept,
+        "mesoscale σ m/s": slow,
+        "mesoscale slope": model.slope,
+        "height m": enhancement.height_m,
+        "fitted (1) or default (0)": model is not DEFAULT,
+    }
+
+
+def _distribution(name: str, speed_ms: np.ndarray, hourly_ms: np.ndarray) -> dict[str, str | float]:
+    known = speed_ms[np.isfinite(speed_ms)]
+    shape, scale_ms = statistics.weibull(known)
+    spread_ms, ramp_ms, _ = statistics.variability(speed_ms) if speed_ms.shape[1] > 1 else [np.nan] * 3
+    return {
+        "series": name,
+        "mean m/s": float(known.mean()),
+        "σ m/s": float(known.std()),
+        "in the hour m/s": spread_ms,
+        "ramps m/s": ramp_ms,
+        "Weibull k": shape,
+        "Weibull A m/s": scale_ms,
+        **statistics.distances(known, hourly_ms),
+    }
+
+
+def _by_length(enhancement: Enhancement, measured_ms: np.ndarray) -> pl.DataFrame:
+    hours, rows = _reported_hours(enhancement, measured_ms), []
+    for days in track(
+        [days for days in _SAMPLE_DAYS if 24 * days <= hours.stop - hours.start], "Sample lengths"
+    ):
+        if short := enhancement.shortened(hours.start, 24 * days):
+            found = _parameters(short) | scores(short.wind.speed_ms, measured_ms[hours][: 24 * days])
+            shown = (
+                "von Kármán σ m/s",
+                "von Kármán L m",
+                "RMSE m/s",
+                "MAE m/s",
+                "MBE m/s",
+                "R²",
+                "ramp ratio",
+            )
+            rows.append({"days": days, **{name: found[name] for name in shown}})
+    return pl.DataFrame(rows)

@@ -1,3 +1,0 @@
-"""Wind within the hour: spectra, their analysis, and series that follow them. Arrays in, arrays out."""
-
-from vkpipeline.turbulence.enhancement import enhance as enhance
