@@ -40,7 +40,7 @@ Values = dict[str, float]
 
 
 def free_parameters(method: MethodSettings, weather: Weather) -> list[str]:
-    """Those that this method uses and this weather can tell."""
+    """Names of the `PARAMETERS` that this method uses and this weather can determine."""
     names = ["speed_factor", "availability"]
     if method.preset == "published":
         return names
@@ -55,7 +55,7 @@ def free_parameters(method: MethodSettings, weather: Weather) -> list[str]:
 
 
 def fit_region(chain: Chain, weather: Weather, measured_kw: np.ndarray) -> Chain:
-    """`measured_kw` is the fleet's sum in each of the weather's hours."""
+    """The chain fitted by least squares to `measured_kw`, the fleet's sum in each of the weather's hours."""
     fitted = default = _defaults(chain, weather) | dict.fromkeys(SLOPES, 0.0)
     # The second round corrects the sample with parameters that are nearly right.
     for _ in range(2):
@@ -64,7 +64,7 @@ def fit_region(chain: Chain, weather: Weather, measured_kw: np.ndarray) -> Chain
 
 
 def fit_total(chain: Chain, weather: Weather, mean_kw: float) -> Chain:
-    """One number can tell one parameter: the level of the wind."""
+    """The chain whose `speed_factor` gives the fleet this mean power; InputError if none in range does."""
     fitted: Values = {}
     low, high, _ = PARAMETERS["speed_factor"]
     for _ in range(2):
@@ -83,7 +83,10 @@ def fit_total(chain: Chain, weather: Weather, mean_kw: float) -> Chain:
 
 
 def fit_turbines(chain: Chain, weather: Weather, measured_kw: np.ndarray) -> Chain:
-    """`measured_kw` is turbines x hours. Shared parameters set the shape, and own factors the energies."""
+    """The chain fitted to `measured_kw` (turbines x hours, NaN where unknown).
+
+    Shared parameters fit the hourly shape, and each turbine's own speed factor its energy.
+    """
     run, rated_kw = chain.trials(weather), chain.fleet.rated_kw[:, None]
     fitted = default = _defaults(chain, weather)
     siting = chain.siting
@@ -184,7 +187,7 @@ def _sample(fleet: Fleet) -> tuple[np.ndarray, np.ndarray]:
 
 
 def thinned(count: int, most: int) -> slice:
-    """At most so many of `count` hours, at a step that still visits every hour of the day."""
+    """A slice of at most `most` of `count` hours, whose step still visits every hour of the day."""
     step = -(-count // most)
     while np.gcd(step, 24) > 1:
         step += 1

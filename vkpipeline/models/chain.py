@@ -43,18 +43,18 @@ class Chain:
 
     @classmethod
     def plain(cls, fleet: Fleet, sites: Sites, method: MethodSettings) -> "Chain":
-        """With nothing learnt about single stations or turbines."""
+        """A chain with no learnt station exposure, calibration or terrain."""
         siting = Siting(np.ones(len(fleet), np.float32))
         return cls(fleet, sites, method, Exposure.from_frame(None, sites), siting, Wakes(fleet))
 
     def take(self, rows: np.ndarray) -> "Chain":
-        """For some of the turbines. The others still cast their wakes."""
+        """The chain for the turbines at these positions. The others still cast their wakes."""
         return replace(
             self, fleet=self.fleet.take(rows), siting=self.siting.take(rows), wakes=self.wakes.take(rows)
         )
 
     def only(self, turbine_ids: Sequence[str]) -> "Chain":
-        """`take`, by id."""
+        """The chain for the turbines with these ids. The others still cast their wakes."""
         return self.take(self.fleet.turbine_id.is_in(list(turbine_ids)).arg_true().to_numpy())
 
     def turbine_wind(self, weather: Weather) -> Wind:
@@ -72,19 +72,19 @@ class Chain:
         return self._blockwise(weather, 1, lambda rows: [steps.rotor(rows, hub.take(rows))])[0]
 
     def power_kw(self, weather: Weather, hub: Wind) -> np.ndarray:
-        """Mean power of the hour, after losses."""
+        """Mean power of the hour from the free wind at the hubs, after wakes and losses."""
         steps = _Steps(self, _Conditions(self, weather))
         return self._blockwise(weather, 1, lambda rows: [steps.power(rows, hub.take(rows))])[0]
 
     def run(self, weather: Weather) -> np.ndarray:
-        """All steps: power in kW."""
+        """Mean power in kW, turbines x hours: all steps in one pass."""
         steps = _Steps(self, _Conditions(self, weather))
         return self._blockwise(
             weather, 1, lambda rows: [steps.power(rows, steps.hub(rows, steps.ground(rows)))]
         )[0]
 
     def trials(self, weather: Weather) -> Callable[[MethodSettings, Siting], np.ndarray]:
-        """A fast `run` for trying parameters of the steps above the ground."""
+        """A function (method, siting) -> power in kW, which interpolates this weather only once."""
         conditions, ground = _Conditions(self, weather), self.turbine_wind(weather)
 
         def run(method: MethodSettings, siting: Siting) -> np.ndarray:
@@ -101,11 +101,12 @@ class Chain:
 
     @cached_property
     def net_rated_kw(self) -> np.ndarray:
-        """Each turbine's rating less its losses."""
+        """Each turbine's rating x availability x electrical efficiency."""
         return self.fleet.rated_kw * self.method.availability * self.method.electrical_efficiency
 
     @cached_property
     def weights(self) -> Weights:
+        """The inverse distance weights from the sites to each turbine."""
         neighbours = GRID_NEIGHBOURS if self.sites.gridded else self.method.neighbours
         turbines = (self.fleet.latitude, self.fleet.longitude)
         return idw_weights(
@@ -114,10 +115,12 @@ class Chain:
 
     @cached_property
     def hourly_curves(self) -> np.ndarray:
+        """Curves x `SPEEDS_MS`: shares of the rating, smoothed for an hour's mean wind."""
         return smoothed_curves(self.fleet.curves, self.method.curve_spread)
 
     @cached_property
     def induction(self) -> np.ndarray:
+        """Curves x `SPEEDS_MS`: each curve's `relative_induction`."""
         return relative_induction(self.fleet.curves)
 
     @cached_property

@@ -32,7 +32,7 @@ class Scores:
 
 
 def errors(estimated: np.ndarray, measured: np.ndarray) -> Errors:
-    """Over the pairs in which neither is NaN. `r` is Pearson's, and NaN if either side is constant."""
+    """Bias, MAE, RMSE and Pearson's r over the pairs without NaN. r is NaN if either side is constant."""
     estimated, measured = _complete(estimated, measured)
     if not estimated.size:
         return Errors(0, np.nan, np.nan, np.nan, np.nan)

@@ -23,6 +23,7 @@ def fit_widths(raw: Forecast, outcome_ms: np.ndarray) -> np.ndarray:
 
 
 def widened(raw: Forecast, widths: np.ndarray) -> Forecast:
+    """The forecast with its band's halves scaled by `widths` (2 x leads), within 0 and `MAX_SPEED_MS`."""
     low, high = (
         (raw.speed_ms + width * (edge - raw.speed_ms)).clip(0, MAX_SPEED_MS)
         for width, edge in zip(widths, (raw.p10_ms, raw.p90_ms), strict=True)
@@ -59,5 +60,6 @@ def narrowing(coherence: np.ndarray, distance_km: np.ndarray, weights: np.ndarra
 
 
 def distances_km(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+    """Places x places: the straight distance between each pair."""
     points = cartesian_km(latitude, longitude)
     return np.linalg.norm(points[:, None] - points, axis=2)

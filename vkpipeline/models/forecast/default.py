@@ -24,12 +24,13 @@ class Default:
     validation_share = 0.15
 
     def fit(self, training: History, validation: History, deadline: "Deadline") -> Arrays:
+        """The weights and scales of an ensemble trained until the deadline at most."""
         from vkpipeline.models.forecast.default_training import fit_members
 
         return fit_members(training, validation, deadline)
 
     def predict(self, weights: Arrays, history: History, issues: np.ndarray) -> Forecast:
-        """In float64, so that a forecast comes out the same alone and in a range."""
+        """The members' mean, with an uncalibrated band. In float64, so that batching changes nothing."""
         features, stations = Features(history, weights), np.arange(len(history.station_id))
         stacked = {name: weights[name].astype(np.float64) for name in weights if name.startswith("members.")}
         members = [

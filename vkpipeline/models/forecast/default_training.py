@@ -99,7 +99,7 @@ class _Batches:
 
 @one_thread()
 def fit_members(training: History, validation: History, deadline: Deadline) -> Arrays:
-    """Each network first learns from the training span alone, and then goes on with both spans."""
+    """The members' stacked weights. Each learns from the training span, then goes on with both spans."""
     layout, stations = describe(training), np.arange(len(training.station_id))
     whole = training.followed_by(validation)
     seen = _Batches(_with_outages(whole), whole, layout)

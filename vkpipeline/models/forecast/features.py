@@ -34,7 +34,7 @@ class Inputs(NamedTuple):
 
 
 def describe(history: History) -> Arrays:
-    """The scales and spatial patterns of a training period."""
+    """What `Features` needs of a training period: mean speeds, spatial patterns, and which inputs exist."""
     layout = {
         "scale_ms": np.nanmean(history.speed_ms, axis=0, dtype=np.float64).clip(0.5),
         # A single year cannot tell a season from that year's weather.
@@ -81,6 +81,7 @@ class Features:
         self.clock = _clock(history, bool(layout["seasonal"][0])).astype(dtype)
 
     def inputs(self, issues: np.ndarray, stations: np.ndarray) -> Inputs:
+        """The network's inputs for these issues and station columns, from earlier hours only."""
         newest, clock = (stations, issues[:, None] - 1), self.clock[issues]
         last = self.wind[newest]
         own = [
@@ -140,7 +141,7 @@ def _offsets_km(history: History) -> np.ndarray:
 
 
 def filled(history: History, channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The channels without gaps, and the hours since the first of them was last measured."""
+    """The channels (hours x stations x channels) without gaps, and the first channel's age in hours."""
     weights = (np.linalg.norm(_offsets_km(history), axis=2) + 10) ** -3.0
     np.fill_diagonal(weights, 0)
     filled, ages = np.empty(channels.shape), []

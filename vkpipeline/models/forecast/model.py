@@ -46,6 +46,7 @@ class TooLittleHistory(InputError):
 
 
 def method_of(name: str) -> Method:
+    """The implementation of one of `METHODS`."""
     if name == "default":
         return DEFAULT
     # These need torch, which takes seconds to import.
@@ -63,7 +64,7 @@ class Model:
     arrays: Arrays
 
     def forecast(self, history: History, issues: np.ndarray) -> Forecast:
-        """For the history's stations. An issue needs `LOOKBACK_HOURS` rows before it, and sees no others."""
+        """The wind at the history's stations. An issue sees only the `LOOKBACK_HOURS` rows before it."""
         held = bands.widened(persistence.predict(history, issues), persistence.WIDTHS)
         if not self.station_id:
             return held
@@ -86,11 +87,11 @@ class Model:
         return result
 
     def held_out(self) -> "Model":
-        """As it was before it learnt from its validation span, so that it can be scored on that."""
+        """The model before it learnt from its validation span, so that it can be scored on that."""
         return replace(self, arrays=_held_out(self.arrays))
 
     def errors(self, history: History) -> Errors:
-        """On an even sample of the windows that lie wholly inside the history."""
+        """The errors on an even sample of the windows that lie wholly inside the history."""
         issues = _sample(history)
         return Errors.of(self.forecast(history, issues), history, issues)
 
@@ -112,6 +113,7 @@ def split(name: str, history: History) -> tuple[History, History]:
 
 
 def fit(name: str, training: History, validation: History, deadline: "Deadline") -> Model:
+    """A model trained by the named method, with its band fitted to the validation span."""
     return calibrated(name, method_of(name).fit(training, validation, deadline), validation)
 
 

@@ -39,6 +39,7 @@ def forward(
 
 
 def standardised(inputs: Inputs, weights: Arrays) -> Inputs:
+    """The inputs as (value - mean) / deviation of the training period, within `MAX_SIGMAS`."""
     own, shared = (
         ((values - weights[f"{name}_scale"][0]) / weights[f"{name}_scale"][1]).clip(-MAX_SIGMAS, MAX_SIGMAS)
         for name, values in (("own", inputs.own), ("shared", inputs.shared))

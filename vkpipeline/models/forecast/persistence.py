@@ -20,7 +20,7 @@ COHERENCE = np.array(
 
 
 def predict(history: History, issues: np.ndarray) -> Forecast:
-    """The band has its shape, not yet its width. A station that was silent for a day gets no forecast."""
+    """The last measured wind at every lead, NaN after a silent day. The band still needs `WIDTHS`."""
     speed_ms, direction_deg = (
         np.repeat(carry_forward(values)[0][issues - 1, :, None].astype(np.float64), LEADS, axis=2)
         for values in (history.speed_ms, history.direction_deg)

@@ -16,6 +16,8 @@ SAMPLED_TURBINES = 500
 
 
 class Band(NamedTuple):
+    """A forecast with its P10 and P90, in arrays of one shape."""
+
     middle: np.ndarray
     low: np.ndarray
     high: np.ndarray
@@ -41,13 +43,16 @@ class PowerForecaster:
         self.at_turbine, self.in_region = np.hstack(list(factors[network_of_issue.ravel()]))
 
     def turbines_kw(self) -> Band:
+        """Each turbine's power and its band, as turbines x columns."""
         return _ordered(self.power_kw, [self._run(edge_ms, self.at_turbine) for edge_ms in self.edges_ms])
 
     def region_mw(self) -> Band:
+        """The fleet's power and its band, by column."""
         edges = [total_mw(self._run(edge_ms, self.in_region)) for edge_ms in self.edges_ms]
         return _ordered(total_mw(self.power_kw), edges)
 
     def capacity_mw(self) -> np.ndarray:
+        """The summed rating of the turbines that have a forecast, by column."""
         return total_mw(np.where(np.isnan(self.power_kw), 0, self.chain.fleet.rated_kw[:, None]))
 
     def _run(self, edge_ms: np.ndarray, factor: np.ndarray) -> np.ndarray:
@@ -56,6 +61,7 @@ class PowerForecaster:
 
 
 def total_mw(power_kw: np.ndarray) -> np.ndarray:
+    """The sum over turbines of a turbines x times array. NaN counts as zero."""
     return np.asarray(np.nansum(power_kw, axis=0, dtype=np.float64) / 1000)
 
 

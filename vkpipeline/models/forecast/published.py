@@ -1,4 +1,8 @@
-"""The BiLSTM and PatchTST of Matthaei (2025), tables 7.2 and 7.4. Each station is forecast alone."""
+"""The published BiLSTM and PatchTST. Each station is forecast alone.
+
+From tables 7.2 and 7.4 of Matthaei, "Approximation, Visualization, and Short-Term Forecasting of the Current
+Production of Wind Turbines in Brandenburg Based on Public Data" (2025).
+"""
 
 from dataclasses import dataclass
 
@@ -41,6 +45,7 @@ class BiLstm(nn.Module):
         self.head = nn.Sequential(nn.Linear(256, 256), nn.ReLU(), nn.Dropout(0.3), _head(256, 0.3))
 
     def forward(self, past: Tensor, station: Tensor) -> Tensor:
+        """Batch x leads x channels, from batch x input hours x channels and each row's station."""
         embedded = self.station(station)[:, None].expand(-1, INPUT_HOURS, -1)
         _, (states, _) = self.lstm(torch.cat([past, embedded], dim=2))
         return self.head(torch.cat([states[-2], states[-1]], dim=1))
@@ -60,6 +65,7 @@ class PatchTst(nn.Module):
         self.head = _head(self.WIDTH, 0.1)
 
     def forward(self, past: Tensor, station: Tensor) -> Tensor:
+        """Batch x leads x channels, from batch x input hours x channels and each row's station."""
         patches = self.patch(past.unfold(1, self.PATCH, self.STRIDE).flatten(2))
         tokens = torch.cat([self.station(station)[:, None], patches], dim=1) + self.position
         return self.head(self.encoder(tokens)[:, 0])
@@ -112,6 +118,7 @@ class Published:
         )
 
     def fit(self, training: History, validation: History, deadline: Deadline) -> Arrays:
+        """The weights that validated best, and `scale`: the speed's mean and deviation in m/s."""
         scale = np.array([np.nanmean(training.speed_ms), max(np.nanstd(training.speed_ms), 0.1)])
         seen, held_out = _Windows(training, scale), _Windows(validation, scale)
         pairs, checks = _pairs(training), _pairs(validation)
@@ -133,6 +140,7 @@ class Published:
 
     @torch.no_grad()
     def predict(self, weights: Arrays, history: History, issues: np.ndarray) -> Forecast:
+        """The network's forecast, with an uncalibrated band."""
         stations, scale = len(history.station_id), weights["scale"]
         network = self.network(stations).to(device()).eval()
         network.load_state_dict({name: torch.tensor(weights[name]) for name in network.state_dict()})

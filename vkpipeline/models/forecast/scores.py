@@ -17,7 +17,7 @@ class Errors:
 
     @classmethod
     def of(cls, forecast: Forecast, history: History, issues: np.ndarray) -> "Errors":
-        """Persistence is scored on the very same cases."""
+        """The forecast's errors against the history, and those of persistence on the same cases."""
         speed_ms, direction_deg = ahead(history.speed_ms, issues), ahead(history.direction_deg, issues)
         last_ms, last_deg = (
             carry_forward(values)[0][issues - 1, :, None].astype(np.float64)
@@ -37,7 +37,7 @@ class Errors:
         return Errors(self.sums + other.sums)
 
     def scores(self, lead: int | None = None) -> Scores:
-        """For one lead, counted from 1, or for all together. A score without cases is None."""
+        """The scores of one lead, counted from 1, or of all together. A score without cases is None."""
         sums = self.sums.sum(axis=1) if lead is None else self.sums[:, lead - 1]
         cases, absolute, squared, persistence, inside, turns, angle, persistence_angle = sums.tolist()
         return {
@@ -53,5 +53,5 @@ class Errors:
 
 
 def angle_between(first_deg: np.ndarray, second_deg: np.ndarray) -> np.ndarray:
-    """The short way round: 350 and 10 are 20 degrees apart."""
+    """The angle from 0 to 180 degrees between two directions: 350 and 10 are 20 apart."""
     return abs((first_deg - second_deg + 180) % 360 - 180)

@@ -49,17 +49,19 @@ class History:
         return np.asarray(self.start.astype("datetime64[us]") + np.asarray(rows) * np.timedelta64(1, "h"))
 
     def rows(self, first: int, end: int) -> Self:
+        """The hours from row `first` up to, not including, `end`."""
         parts: dict[str, Any] = {name: getattr(self, name)[first:end] for name in QUANTITIES}
         return replace(self, start=np.datetime64(self.time(first).item(), "us"), **parts)
 
     def followed_by(self, later: "History") -> Self:
+        """This history and one of the same stations that starts where it ends."""
         parts: dict[str, Any] = {
             name: np.vstack([getattr(self, name), getattr(later, name)]) for name in QUANTITIES
         }
         return replace(self, **parts)
 
     def at(self, station_id: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> "History":
-        """These stations in this order; one that is not here has no data."""
+        """The history of these stations in this order; one that is not here is all NaN."""
         column_of = {name: column for column, name in enumerate(self.station_id)}
         columns = [column_of.get(name, -1) for name in station_id]
         blank = np.full((len(self), 1), np.nan, np.float32)
@@ -67,6 +69,7 @@ class History:
         return History(self.start, station_id, latitude, longitude, *parts)
 
     def only(self, chosen: np.ndarray) -> "History":
+        """The history of the stations that an index or a mask chooses."""
         return self.at(self.station_id[chosen], self.latitude[chosen], self.longitude[chosen])
 
 

@@ -22,7 +22,7 @@ class UnreadableModel(InputError):
 
 
 def save_model(path: Path, model: Model, notes: Mapping[str, Any]) -> None:
-    """`notes`, such as the period and the scores, go into the file's header as JSON."""
+    """Write the model atomically. `notes`, such as the period and scores, go into its header as JSON."""
     header = {"name": model.name, "station_id": model.station_id, "notes": notes}
     arrays = {name: np.ascontiguousarray(values) for name, values in model.arrays.items()}
     with replacing(path) as scratch:
@@ -30,7 +30,7 @@ def save_model(path: Path, model: Model, notes: Mapping[str, Any]) -> None:
 
 
 def load_model(path: Path) -> tuple[Model, dict[str, Any]]:
-    """The model and its notes."""
+    """The model and its notes. Raises `UnreadableModel` for a missing, damaged or foreign file."""
     try:
         with safe_open(path, "numpy") as file:
             header, names = json.loads((file.metadata() or {})[FORMAT]), file.keys()

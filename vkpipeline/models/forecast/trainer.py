@@ -25,7 +25,7 @@ class Deadline:
 
     @classmethod
     def after(cls, seconds: float, clock: Clock = time.monotonic) -> "Deadline":
-        """With `time.process_time` as the clock, other programs do not shorten the training."""
+        """A deadline so many seconds from now. On `time.process_time`, other programs do not use it up."""
         # The first optimiser imports more of torch, which could eat a short budget whole.
         torch.optim.AdamW([torch.zeros(1)])
         return cls(clock() + seconds, clock)
@@ -53,6 +53,7 @@ class Recipe:
 
 
 def device() -> torch.device:
+    """The GPU if there is one, else the CPU."""
     return torch.device("cuda" if torch.cuda.is_available() else "cpu")
 
 
@@ -66,7 +67,7 @@ def seeded(seed: int) -> Iterator[None]:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """For small networks. Their threads gain little, and stall each other on a busy machine."""
+    """Hold torch to one thread: small networks gain little from more, and stall on a busy machine."""
     before = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

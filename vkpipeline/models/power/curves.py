@@ -29,19 +29,22 @@ class Curve:
 
     @property
     def nominal_kw(self) -> float:
+        """The stated rating, else the curve's highest power."""
         return self.rated_kw or float(self.power_kw.max())
 
 
 def swept_area_m2(rotor_diameter_m: ArrayLike) -> np.ndarray:
+    """The rotor's area, pi D² / 4."""
     return np.pi / 4 * np.asarray(rotor_diameter_m, float) ** 2
 
 
 def specific_power_w_m2(rated_kw: ArrayLike, rotor_diameter_m: ArrayLike) -> np.ndarray:
+    """The rating per swept area."""
     return 1000 * np.asarray(rated_kw, float) / swept_area_m2(rotor_diameter_m)
 
 
 def tabulate(speed_ms: np.ndarray, power_kw: np.ndarray) -> np.ndarray:
-    """Interpolate a table, sorted by speed, linearly onto `SPEEDS_MS`, with zero outside it.
+    """Power in kW at each of `SPEEDS_MS`: linear within the table (sorted by speed), zero outside it.
 
     A table that stops below 20 m/s while still producing was cut short, as turbines shut down later
     than that. Its last value is held to 25 m/s. A closing zero marks a true early cut-out.

@@ -50,4 +50,5 @@ class Fleet:
         return np.take(~(absent | paused), day_of_hour, axis=1)
 
     def take(self, rows: np.ndarray) -> "Fleet":
+        """The turbines at these positions, with all curves."""
         return replace(self, **{name: value[rows] for name, value in vars(self).items() if name != "curves"})

@@ -14,7 +14,7 @@ _RATED, _ROTOR, _HUB = pl.col("rated_kw"), pl.col("rotor_diameter_m"), pl.col("h
 
 
 def complete_fleet(frame: pl.DataFrame) -> pl.DataFrame:
-    """Give every turbine a rotor and a hub height, flagged in `rotor_imputed` and `hub_height_imputed`.
+    """The fleet with every rotor and hub height given, flagged in `rotor_imputed` and `hub_height_imputed`.
 
     A missing or implausible value becomes the median of the same model in the fleet, else of turbines
     of a similar rating, else follows a general relation. Rows keep their order, and none is dropped.

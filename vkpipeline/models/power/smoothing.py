@@ -9,7 +9,7 @@ FULL_SPREAD_AT_MS = 10.0
 
 
 def smoothed_curves(curves: np.ndarray, spread: float) -> np.ndarray:
-    """Each curve's mean over a normal distribution whose deviation is `spread` times the speed."""
+    """Curves x `SPEEDS_MS`: at each speed v, the curve's mean over Normal(v, spread x min(v, 10 m/s))."""
     if not spread:
         return curves
     deviation_ms = np.maximum(spread * np.minimum(SPEEDS_MS, FULL_SPREAD_AT_MS), 1e-3)

@@ -1,4 +1,4 @@
-"""Wakes after Katic, Højstrup and Jensen: cones that widen linearly, added as a root sum of squares.
+"""Wakes after Katic, Højstrup and Jensen, "A simple model for cluster efficiency" (1986).
 
 The deficit is worked out once per layout and direction, at full thrust. Each hour scales it by the thrust
 at its own speed, so it fades above rated wind and a farm still reaches its full power.
@@ -40,6 +40,7 @@ class Wakes:
     _tables: dict[bytes, np.ndarray] = field(default_factory=dict)
 
     def take(self, rows: np.ndarray) -> "Wakes":
+        """The wakes on some of the targets, still cast by the whole layout."""
         return Wakes(self.layout, np.arange(len(self.layout))[self.targets][rows], self._tables)
 
     def deficits(self, hours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -64,12 +65,20 @@ def waked_speed_ms(
     induction: np.ndarray,
     curve_index: np.ndarray,
 ) -> np.ndarray:
-    """Turbines x hours, from the results of `Wakes.deficits` and `relative_induction`."""
+    """The speed behind the neighbours, u (1 - induction(u) deficit(direction)), as turbines x hours.
+
+    `deficits` and `layout` come from `Wakes.deficits`, and `induction` from `relative_induction`.
+    """
     thrust = curve_power_kw(speed_ms, induction, curve_index, np.ones(len(speed_ms)))
     return speed_ms * (1 - thrust * at_direction(deficits, layout, direction_deg))
 
 
 def deficit_table(fleet: Fleet, standing: np.ndarray) -> np.ndarray:
+    """The share of speed that the `standing` turbines take at full thrust: turbines x `closed` sectors.
+
+    One wake takes (1 - sqrt(1 - Ct)) (R / (R + k x))² times the share of the rotor that it covers, at a
+    distance x behind a rotor of radius R. Wakes add as a root sum of squares.
+    """
     pairs = cKDTree(cartesian_km(fleet.latitude, fleet.longitude)).query_pairs(
         REACH_KM, output_type="ndarray"
     )
@@ -136,7 +145,7 @@ def _covered_share(rotor_m: float, wake_m: float, offset_m: float) -> float:
 
 
 def relative_induction(curves: np.ndarray) -> np.ndarray:
-    """How much a rotor slows the wind at each speed, as a share of `FULL_INDUCTION`.
+    """Curves x `SPEEDS_MS`: the axial induction a, as a share of `FULL_INDUCTION`.
 
     Curves come without thrust. It is taken as full up to the best power coefficient; beyond that it follows
     from the falling coefficient of an actuator disc, Cp = 4 a (1 - a)².

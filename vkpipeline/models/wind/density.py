@@ -14,13 +14,16 @@ DENSITY_SCALE_M = 10_400.0
 
 
 def usual_temperature_c(latitude: np.ndarray, elevation_m: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Places x times. At 52 degrees north this runs from 0.6 °C in January to 18.3 °C in July."""
+    """A rough climate, places x times: T = 27 - 0.0065 lat² - 0.0065 z - 0.17 lat season.
+
+    At 52 degrees north and sea level this runs from 0.6 °C in January to 18.3 °C in July.
+    """
     annual = 27 - 0.0065 * latitude**2 - LAPSE_K_M * elevation_m
     return annual[:, None] - 0.17 * latitude[:, None] * season(times, MIDWINTER_DAY)
 
 
 def site_density_kg_m3(weather: Weather) -> np.ndarray:
-    """Sites x hours, by the gas law for dry air. Never NaN."""
+    """Density of dry air, rho = p / (R T), as sites x hours. Missing p and T are filled, so never NaN."""
     elevation_m = np.nan_to_num(weather.sites.elevation_m)
     usual_c = usual_temperature_c(weather.sites.latitude, elevation_m, weather.hours)
     usual_hpa = SEA_LEVEL_HPA * np.exp(-elevation_m[:, None] / PRESSURE_SCALE_M)

@@ -49,7 +49,12 @@ class History:
 
 
 def gust_exposure(gust_factor: np.ndarray, sensor_height_m: np.ndarray) -> np.ndarray:
-    """What a speed is multiplied by to give that over the reference ground, at the same height."""
+    """The factor that turns a measured speed into that over the reference ground, at the same height z.
+
+    (1 + I ln(zb / z)) / (1 + ln(zb / z) / ln(z / z0)), with I = (gust factor - 1) / `PEAK_FACTOR`, the
+    blending height zb and the reference roughness z0. After Wieringa, "An objective exposure correction
+    method for average wind speeds measured at a sheltered location" (1976).
+    """
     climb = np.log(BLENDING_HEIGHT_M / sensor_height_m)
     intensity = (np.clip(gust_factor, 1.1, 3.0) - 1) / PEAK_FACTOR
     return (1 + climb * intensity) / (
@@ -144,7 +149,9 @@ class Exposure:
         return cls(starts, factors, representative)
 
     def factor(self, hours: np.ndarray, direction_deg: np.ndarray) -> np.ndarray:
+        """Sites x hours: the factor on each measured speed, for its period and direction."""
         return at_direction(self.factors, np.searchsorted(self.starts, hours, "right"), direction_deg)
 
     def usable(self, hours: np.ndarray) -> np.ndarray:
+        """Sites x hours: true where the station represents its surroundings."""
         return self.representative[:, np.searchsorted(self.starts, hours, "right")]

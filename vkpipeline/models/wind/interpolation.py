@@ -30,7 +30,7 @@ class Weights:
     source: tuple[Places, Places, float] | None = None
 
     def without(self, owner: np.ndarray) -> "Weights":
-        """Where the targets are the sites themselves: each does without the sites of its own owner."""
+        """Leave-one-out weights from sites to themselves: zero between sites of the same `owner`."""
         own = owner[self.site] == owner[:, None]
         order = np.argsort(own, axis=1, kind="stable")
         weight = np.take_along_axis(np.where(own, 0, self.weight), order, axis=1)
@@ -38,7 +38,11 @@ class Weights:
 
 
 def idw_weights(target: Places, sites: Places, power: float, neighbours: int) -> Weights:
-    """Weights 1 / distance^power between (latitude, longitude) pairs; `neighbours` 0 means all."""
+    """Weights 1 / distance^power, targets x sites, for (latitude, longitude) in degrees.
+
+    `neighbours` 0 means all. See Shepard, "A two-dimensional interpolation function for irregularly-spaced
+    data" (1968).
+    """
     count = len(sites[0]) if neighbours == 0 else min(len(sites[0]), max(MAX_CANDIDATES, neighbours))
     distance_km, site = cKDTree(cartesian_km(*sites)).query(cartesian_km(*target), k=range(1, count + 1))
     distance_km = np.maximum(distance_km, MIN_DISTANCE_KM)
@@ -136,6 +140,7 @@ class WindField:
         self.lacks_vectors = bool(self.speed.reporting[self.parts.reporting == 0].any())
 
     def at(self, weights: Weights, rows: slice) -> Wind:
+        """The wind at the targets in `rows`, as targets x hours; NaN where no site reports."""
         east, north = self.parts.at(weights, rows)
         if self.scalar:
             return Wind(self.speed.at(weights, rows)[0], direction_from(east, north))
@@ -146,4 +151,5 @@ class WindField:
 
 
 def interpolate_wind(weights: Weights, wind: Wind, *, scalar: bool) -> Wind:
+    """The wind at all targets (targets x hours) from that at the sites (sites x hours)."""
     return WindField(wind, scalar).at(weights, slice(None))

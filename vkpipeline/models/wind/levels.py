@@ -16,7 +16,7 @@ FULL_LEAF_DAY = 215
 def site_levels(
     weather: Weather, exposure: Exposure, method: MethodSettings
 ) -> tuple[Wind, np.ndarray | None]:
-    """Sites x hours: the wind at 10 m, and the speed at 100 m if it is to be used."""
+    """Sites x hours: the corrected wind at 10 m, and the speed in m/s at 100 m, or None if unused."""
     shear = Shear(method, weather.sites.latitude, weather.sites.longitude, weather.hours)
     if weather.sites.gridded:
         return _node_levels(weather, shear, method)
@@ -33,7 +33,7 @@ def site_levels(
 def leave_one_out(
     weather: Weather, exposure: Exposure, method: MethodSettings, own_exposure: bool
 ) -> np.ndarray:
-    """Sites x hours: the speed at each sensor as the other stations give it."""
+    """Sites x hours: the speed in m/s at each sensor, interpolated from the other stations alone."""
     sites = weather.sites
     places = (sites.latitude, sites.longitude)
     weights = idw_weights(places, places, method.idw_power, method.neighbours).without(sites.station_id)

@@ -5,7 +5,7 @@ import numpy as np
 
 
 def closed(table: np.ndarray) -> np.ndarray:
-    """The form that `at_direction` reads: north again after the last sector, then the mean of all."""
+    """The table (... x sectors) with two more columns for `at_direction`: north again, and the mean."""
     parts = [table, table[..., :1], table.mean(axis=-1, keepdims=True)]
     return np.concatenate(parts, axis=-1, dtype=np.float32)
 

@@ -36,7 +36,7 @@ class Shear:
         self._winter = season(hours, MIDWINTER_DAY) ** 4 * np.sign(season(hours, MIDWINTER_DAY))
 
     def exponent(self, speed_10m_ms: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
-        """Places x hours, for the places in `rows`."""
+        """The power law's exponent at these 10 m speeds, as places x hours, for the places in `rows`."""
         method = self._method
         if method.shear == "fixed":
             return np.full_like(speed_10m_ms, method.shear_exponent)
@@ -47,7 +47,10 @@ class Shear:
         return method.shear_exponent + np.exp(speed_10m_ms * (-1 / MIXING_SPEED_MS)) * layering
 
     def down_to_10m(self, speed_ms: np.ndarray, height_m: np.ndarray) -> np.ndarray:
-        """The exponent depends on the result, which a few rounds settle."""
+        """The speed in m/s at 10 m, places x hours, from that at `height_m`: u10 = u (10 / z)^exponent.
+
+        The exponent itself depends on u10, so the equation is iterated four times.
+        """
         ratio = (10 / height_m).astype(np.float32)
         result_ms = speed_ms * ratio**self._method.shear_exponent
         for _ in range(4):
@@ -58,6 +61,7 @@ class Shear:
 def two_level_exponent(
     lower_ms: np.ndarray, upper_ms: np.ndarray, height_ratio: np.ndarray | float
 ) -> np.ndarray:
+    """The power law's exponent between two heights, ln(u2 / u1) / ln(z2 / z1), within `TWO_LEVEL_LIMITS`."""
     with np.errstate(divide="ignore", invalid="ignore"):
         exponent = np.log(np.maximum(upper_ms, 0.01) / np.maximum(lower_ms, 0.01)) / np.log(
             np.float32(height_ratio)

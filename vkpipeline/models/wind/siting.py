@@ -36,11 +36,15 @@ class Siting:
         return cls(speed_factor, *map(closed, tables.values()))
 
     def take(self, rows: np.ndarray) -> "Siting":
+        """The siting of the turbines at these positions."""
         tables = (None if table is None else table[rows] for table in (self.speed_up, self.turning_deg))
         return Siting(self.speed_factor[rows], *tables)
 
     def apply(self, free: Wind, method: MethodSettings, rows: slice) -> Wind:
-        """The wind at the hubs in `rows`, from that over flat, typical land."""
+        """The wind at the hubs in `rows` (turbines x hours), from that over flat, typical land.
+
+        u = (free speed x factors x (1 + north_gain cos d + east_gain sin d) + offset) x speed-up(d).
+        """
         speed_ms, direction_deg = free
         speed_ms = speed_ms * (method.speed_factor * self.speed_factor[rows, None])
         if method.north_gain or method.east_gain:

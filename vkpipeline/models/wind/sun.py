@@ -9,6 +9,7 @@ _J2000 = np.datetime64("2000-01-01T12:00")
 
 
 def days_since_2000(times: np.ndarray) -> np.ndarray:
+    """Fractional days since noon UTC on 1 January 2000 (J2000), for datetime64 times."""
     return (times - _J2000) / np.timedelta64(1, "D")
 
 
@@ -25,11 +26,12 @@ def sun_vectors(times: np.ndarray) -> np.ndarray:
 
 
 def zenith_vectors(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+    """Unit vectors straight up, places x 3, on the axes of `cartesian_km`."""
     return (cartesian_km(latitude, longitude) / EARTH_RADIUS_KM).astype(np.float32)
 
 
 def sine_of_elevation(zenith: np.ndarray, sun: np.ndarray) -> np.ndarray:
-    """Places x times. A matrix product would round differently for each shape of window."""
+    """Sine of the sun's elevation, places x times. A matrix product would round differently by window."""
     sine = zenith[:, :1] * sun[0]
     sine += zenith[:, 1:2] * sun[1]
     sine += zenith[:, 2:] * sun[2]
@@ -37,10 +39,10 @@ def sine_of_elevation(zenith: np.ndarray, sun: np.ndarray) -> np.ndarray:
 
 
 def season(times: np.ndarray, peak_day: int) -> np.ndarray:
-    """A yearly wave from -1 to 1, highest on that day of the year."""
+    """cos(2 pi (day - peak_day) / year) at each time: 1 on that day of the year, -1 half a year on."""
     return np.cos(2 * np.pi * (days_since_2000(times) - peak_day) / 365.2425).astype(np.float32)
 
 
 def hemisphere(latitude: np.ndarray) -> np.ndarray:
-    """A column that scales the seasons: 1 from 50 degrees north, 0 at the equator, -1 in the south."""
+    """Places x 1, to scale the seasons: 1 from 50 degrees north, 0 at the equator, -1 from 50 south."""
     return np.clip(latitude / 50, -1, 1).astype(np.float32)[:, None]

@@ -12,10 +12,13 @@ ALWAYS, NEVER = datetime(1800, 1, 1), datetime(9999, 1, 1)
 
 
 class Wind(NamedTuple):
+    """Places x hours. The direction is where the wind comes from, clockwise from north."""
+
     speed_ms: np.ndarray
     direction_deg: np.ndarray
 
     def take(self, rows: slice) -> "Wind":
+        """The wind at some of the places."""
         return Wind(self.speed_ms[rows], self.direction_deg[rows])
 
 
@@ -107,18 +110,19 @@ class Weather:
 
     @classmethod
     def joined(cls, pieces: list["Weather"]) -> "Weather":
+        """The pieces' hours one after another. All must have the same sites."""
         names = [name for name in vars(pieces[0]) if name != "sites"]
         arrays = {name: np.concatenate([vars(piece)[name] for piece in pieces], axis=-1) for name in names}
         return cls(sites=pieces[0].sites, **arrays)
 
     def take(self, columns: np.ndarray | slice) -> "Weather":
-        """Some of the hours."""
+        """A copy with only these hours."""
         arrays = {name: value[..., columns].copy() for name, value in vars(self).items() if name != "sites"}
         return replace(self, **arrays)
 
 
 def components(speed: np.ndarray | float, direction_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """East and north parts of a wind that comes from `direction_deg`."""
+    """East and north parts, (-u sin d, -u cos d), of a wind that comes from d. In the speed's unit."""
     angle = np.radians(direction_deg)
     return -speed * np.sin(angle), -speed * np.cos(angle)
 
