@@ -35,7 +35,7 @@ def test_workers_give_the_local_rows_also_when_one_is_killed(tmp_path, cluster, 
     local = make_home(tmp_path / "local")
     remote = make_home(tmp_path / "remote", settings={"cluster": {"scheduler": address}})
     compute(local, hours(0, 24), extras=["minute_wind"])
-    store = step.replace
+    store = step.replace_hours
 
     def store_and_kill(home, frames, *arguments, **options):
         if next(iter(frames)).name == "hub_wind":
@@ -43,7 +43,7 @@ def test_workers_give_the_local_rows_also_when_one_is_killed(tmp_path, cluster, 
         return store(home, frames, *arguments, **options)
 
     monkeypatch.setattr(step, "CHUNK_ROWS", 6 * 4)
-    monkeypatch.setattr(step, "replace", store_and_kill)
+    monkeypatch.setattr(step, "replace_hours", store_and_kill)
     compute(remote, hours(0, 24))
     monkeypatch.setattr(step, "CHUNK_ROWS", 6 * 60 * 8)
     compute(remote, hours(0, 24), extras=["minute_wind"])

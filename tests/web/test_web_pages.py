@@ -114,7 +114,7 @@ def test_both_languages_fill_in_the_same_values():
     [("2024-03-31", datetime(2024, 3, 30, 23), 23), ("2024-10-27", datetime(2024, 10, 26, 22), 25)],
 )
 def test_a_picked_day_is_a_berlin_day(day, start, count):
-    window = read_period(day, day, Summary(1, False, None, None, 0, 0), Language("en")).window
+    window = read_period(day, day, Summary(1, False, None, None, 0, 0, 0), Language("en")).window
     assert (window.start, len(window)) == (start, count)
 
 

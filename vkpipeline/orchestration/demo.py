@@ -39,7 +39,9 @@ def run_demo(home: Home) -> None:
         _train(Warehouse(home))
         runner.backfill(Window(home.settings.start, now))
         # After the sources' own events, or Dagster would show the model as behind them.
-        runner.instance.report_runless_asset_event(dg.AssetMaterialization(MODEL_ASSET))
+        runner.instance.report_runless_asset_event(
+            dg.AssetMaterialization(MODEL_ASSET, tags={"dagster/data_version": "demo"})
+        )
         runner.materialize([])
     log.info(
         "The SYNTHETIC demo is ready. With --home %s, try:\n"

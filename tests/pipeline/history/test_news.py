@@ -158,7 +158,7 @@ def test_a_new_setting_is_counted_at_once(home):
     with home.settings_file.open("a") as file:
         file.write("\n[minutes]\nseed = 1\n")
     assert dict(describe(Home(home.root)))["Out of date"] == "none"
-    home.settings_file.write_text(home.settings_file.read_text().replace('"default"', '"published"'))
+    home.settings_file.write_text(home.settings_file.read_text().replace("# wakes = true", "wakes = false"))
     assert (
         "72 hours are on an older method (changed since: settings)"
         in dict(describe(Home(home.root)))["Out of date"]

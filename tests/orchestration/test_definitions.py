@@ -1,0 +1,58 @@
+"""What a user of the Dagster UI sees."""
+
+import dagster as dg
+import pytest
+
+from tests.homes import hours, make_home, observation_rows, published
+from vkpipeline.assets.resource import WarehouseResource
+from vkpipeline.orchestration.assembly import build_definitions
+from vkpipeline.orchestration.runner import runner_for
+
+
+@pytest.fixture(scope="module")
+def definitions(tmp_path_factory):
+    return build_definitions(make_home(tmp_path_factory.mktemp("definitions")))
+
+
+def test_the_first_releases_names_stay(definitions):
+    repository = definitions.get_repository_def()
+    assets = (
+        "turbines stations observations station_exposure station_wind turbine_wind hub_wind turbine_power"
+    )
+    assets += (
+        " minute_wind forecast_model station_forecast power_forecast region_power turbine_daily warehouse"
+    )
+    assert {dg.AssetKey(name) for name in assets.split()} <= repository.asset_graph.get_all_asset_keys()
+    jobs = {"hourly_cycle", "catch_up", "backfill", "registry_refresh", "publish", "training"}
+    assert jobs <= set(repository.job_names)
+    automation = [*repository.schedule_defs, *repository.sensor_defs]
+    names = {"hourly", "weekly_registry", "monthly_training", "late_hours", "first_training"}
+    assert names <= {one.name for one in automation if one.description}
+
+
+def test_a_mart_shows_its_types_and_the_forecast_its_model(definitions):
+    graph = definitions.resolve_asset_graph()
+    mart = graph.get(dg.AssetKey("region_power"))
+    types = {column.name: column.type for column in mart.metadata["dagster/column_schema"].columns}
+    assert (types["hour"], types["power_mw"]) == ("TIMESTAMP", "DOUBLE")
+    assert "```" not in mart.description
+    assert dg.AssetKey("forecast_model") in graph.get(dg.AssetKey("station_forecast")).parent_keys
+
+
+def test_each_partition_has_its_own_figures_and_a_failed_check_says_what_is_wrong(
+    tmp_path, monkeypatch, caplog
+):
+    opened, connect = [], WarehouseResource.get_connection
+    monkeypatch.setattr(WarehouseResource, "get_connection", lambda self: opened.append(1) or connect(self))
+    home = make_home(tmp_path, observations=observation_rows(3))
+    with runner_for(home) as runner:
+        runner.backfill(hours(0, 4), ["turbine_power"])
+        records = runner.instance.fetch_materializations(
+            dg.AssetKey("turbine_power"), 10, ascending=True
+        ).records
+    shown = [record.asset_materialization.metadata for record in records]
+    stored = published(home, "SELECT power_mw FROM region_power ORDER BY hour").to_series().to_list()
+    assert [one["power (MW)"].value for one in shown[:3]] == pytest.approx(stored, abs=1e-3)
+    assert shown[3:] == [{}]
+    assert "check complete: Some hours have no measurement, and stay missing. 1 case," in caplog.text
+    assert opened
