@@ -14,7 +14,7 @@ def _listed(reader: Reader) -> tuple[list[Row], Row]:
 
 
 def credits_in_use(reader: Reader, settings: Settings) -> list[Row]:
-    """The table `credits` names all sources; a home on its user's own files draws on fewer."""
+    """The rows of `credits` for the sources that this home uses, and one for its own files."""
     listed, used = _listed(reader)
     sources = settings.sources
     applies = {

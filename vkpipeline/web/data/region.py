@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
 from vkpipeline.web.data.reader import Reader, Row, remembered
 
@@ -45,13 +46,7 @@ class Summary:
 @remembered()
 def summary(reader: Reader) -> Summary:
     (span,) = reader.rows("SELECT min(hour) AS first_hour, max(hour) AS newest_hour FROM region_power")
-    (counts,) = reader.rows(
-        "SELECT revision, coalesce(synthetic, false) AS synthetic,"
-        " (SELECT count(*) FROM stations WHERE (closed <= $1) IS NOT true) AS stations,"
-        " (SELECT count(*) FROM outdated_hours) AS outdated_hours,"
-        " (SELECT count(*) FROM station_wind WHERE hour = $1) AS stations_reporting FROM warehouse_info",
-        [span["newest_hour"]],
-    )
+    (counts,) = reader.rows(sql_beside(__file__, "summary_counts"), {"hour": span["newest_hour"]})
     return Summary(**span, **counts)
 
 
@@ -79,19 +74,5 @@ def region_series(reader: Reader, window: Window) -> list[Row]:
 
 @remembered(16)
 def districts(reader: Reader, window: Window) -> list[Row]:
-    """The largest producer first."""
-    return reader.rows(
-        """
-        SELECT
-            district,
-            round(avg(power_mw), 3) AS power_mw,
-            round(sum(power_mw), 3) AS energy_mwh,
-            round(avg(capacity_mw), 3) AS capacity_mw,
-            round(sum(power_mw) / nullif(sum(capacity_mw), 0), 4) AS capacity_factor,
-            max(turbines) AS turbines,
-            count(*) AS hours
-        FROM district_power WHERE hour >= ? AND hour < ?
-        GROUP BY district ORDER BY energy_mwh DESC, district
-        """,
-        [window.start, window.end],
-    )
+    """Each district's output in the window, the largest producer first."""
+    return reader.rows(sql_beside(__file__, "districts"), [window.start, window.end])
