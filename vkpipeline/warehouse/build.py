@@ -50,7 +50,7 @@ _engines = threading.local()
 
 @contextmanager
 def _attached(file: Path) -> Iterator[Connection]:
-    """Attaching a file to a kept engine takes 3 ms; starting an engine for it takes 40."""
+    """A connection to the file on a kept engine: attaching takes 3 ms, and starting an engine 40."""
     name = file_name(file)
     engine = vars(_engines).pop("idle", None) or connect(
         ":memory:", read_only=False, memory_limit=MEMORY_LIMIT

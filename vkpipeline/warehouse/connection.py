@@ -19,7 +19,7 @@ CONFIG = {"autoinstall_known_extensions": "false", "autoload_known_extensions": 
 
 
 def file_name(path: Path | str) -> str:
-    """DuckDB opens a name by its UTF-8 bytes, whatever the locale."""
+    """The path as DuckDB needs it: it opens a name by its UTF-8 bytes, whatever the locale."""
     try:
         return os.fsencode(path).decode("utf-8")
     except UnicodeDecodeError:

@@ -56,7 +56,7 @@ def upgrade(connection: Connection, home: Home, path: Path) -> None:
 
 @cache
 def hashing_fingerprint() -> str:
-    """Changes with DuckDB's `hash`, and with what is hashed."""
+    """A fingerprint that changes with DuckDB's `hash`, and with what is hashed."""
     with connect(":memory:", read_only=False) as connection:
         probe = connection.execute(HASH_PROBE).fetchall()
     return fingerprint([probe, [table.hash_sql for table in all_tables().values()], PERIODS])

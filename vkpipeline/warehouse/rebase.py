@@ -27,7 +27,7 @@ _NO_MATCH = 1
 
 
 def rebase_logs(connection: Connection, weather: str, *, from_version_1: bool) -> None:
-    """Hours that were up to date stay so, and those that waited for news go on waiting."""
+    """Hash the logs anew. Hours that were up to date stay so, and those that waited for news still wait."""
     reads = lineage(weather)
     if connection.execute("FROM hour_log LIMIT 1").fetchall():
         log.info("Renewing the warehouse's fingerprints. No stored hour changes.")

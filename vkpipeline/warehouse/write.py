@@ -62,7 +62,7 @@ def run_check(connection: Connection, name: str, check: Check, prelude: str = ""
 
 
 def check_rows(connection: Connection, table: Table, windows: Sequence[Window] | None) -> list[Finding]:
-    """Raises for a blocking check, so that the transaction never commits."""
+    """The failed checks. Raises for a blocking one, so that the transaction never commits."""
     prelude = f"WITH written AS NOT MATERIALIZED (FROM {table.name} WHERE {_rows(table, windows)})"
     if windows:
         prelude += f", hours AS ({hour_log.hours_sql(windows)})"

@@ -29,7 +29,7 @@ def require_turbine(reader: Reader, turbine_id: str) -> None:
 
 
 def pack(text: str) -> bytes:
-    """Large answers are compressed once and kept so."""
+    """The text as gzip bytes, so that a large answer can be kept and is compressed only once."""
     return gzip.compress(text.encode(), compresslevel=1)
 
 

@@ -29,7 +29,7 @@ class Dispatch:
 
 
 def run_battery(battery: Battery, surplus_kw: np.ndarray, step_s: float, *, start_full: bool) -> Dispatch:
-    """Store the surplus and cover the deficit, within the limits.
+    """The charging power and stored energy in each step, from storing surpluses and covering deficits.
 
     Unless it starts full, the battery starts with the charge that it ends with, so it adds no energy.
     """
@@ -47,7 +47,7 @@ def run_battery(battery: Battery, surplus_kw: np.ndarray, step_s: float, *, star
 def smallest_battery(
     surplus_kw: np.ndarray, step_s: float, round_trip: float, *, start_full: bool
 ) -> Battery | None:
-    """The least power that leaves nothing unserved, and the least capacity at that power.
+    """The battery with the least power that leaves nothing unserved, and the least capacity at that power.
 
     None if the battery must end as it began and the surplus cannot pay for the deficit and the losses.
     """
@@ -66,7 +66,7 @@ def smallest_battery(
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def ramp_limited_kw(power_kw: np.ndarray, step_s: float, kw_per_min: float, round_trip: float) -> np.ndarray:
-    """What the plant should deliver: the turbine's power less a recharge, within the ramp limit."""
+    """The power to deliver in each step: the turbine's less a recharge, within the ramp limit."""
     schedule = np.full(len(power_kw), np.nan)
     most_kw, one_way, owed_kws = kw_per_min * step_s / 60, math.sqrt(round_trip), 0.0
     for step, available_kw in enumerate(power_kw):

@@ -24,7 +24,7 @@ _STALL = np.radians(16.0)
 
 @cache
 def torque_coefficients() -> np.ndarray:
-    """Cq = Cp / lambda on `RATIOS` x `PITCHES_DEG`. Swirl in the wake is neglected."""
+    """Torque coefficients Cq = Cp / lambda, as `RATIOS` x `PITCHES_DEG`. Swirl in the wake is neglected."""
     twist, solidity, tip_loss = _optimal_blade()
     along = RATIOS[:, None, None] * _RADII
     setting = twist + np.radians(PITCHES_DEG)[:, None]

@@ -17,12 +17,12 @@ _LEAST_WINDOWS = 10
 
 
 def split_hours(hours: int) -> tuple[int, int]:
-    """Where the validation and the test part begin. The order in time is kept."""
+    """The hours at which the validation and the test part begin: after 70 and 85 % of the series."""
     return round(0.7 * hours), round(0.85 * hours)
 
 
 def forecast(speed_ms: np.ndarray, validation_from: int, test_from: int, seed: int = 0) -> np.ndarray:
-    """One step ahead for the test part; NaN before it, in gaps, and where a lag is missing."""
+    """The speed in m/s, one step ahead. NaN before `test_from`, in gaps, and where a lag is missing."""
     padded = np.append(np.full(LAGS, np.nan), speed_ms).astype(np.float32)
     windows = sliding_window_view(padded, LAGS + 1)
     whole = np.flatnonzero(sliding_window_view(np.isfinite(padded), LAGS + 1).all(axis=1))

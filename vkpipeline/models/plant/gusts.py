@@ -11,11 +11,12 @@ _SWEEPS, _ROUNDS = 4, 12
 
 
 def gust_steps(step_s: float) -> int:
+    """The number of steps that make a 3-second gust, at least 1."""
     return max(1, round(GUST_S / step_s))
 
 
 def running_mean(values: np.ndarray, width: int) -> np.ndarray:
-    """Along the last axis, over whole windows only."""
+    """Means of `width` consecutive values along the last axis, which gets `width` - 1 shorter."""
     if width == 1:
         return values
     sums = np.insert(np.cumsum(values, axis=-1, dtype=float), 0, 0, axis=-1)
@@ -28,14 +29,14 @@ def hourly_gusts(speed_ms: np.ndarray, step_s: float) -> np.ndarray:
 
 
 def positive(level_ms: np.ndarray, swing_ms: np.ndarray) -> np.ndarray:
-    """Their sum, but a lull below 30 % of the level bends smoothly towards zero instead of crossing it."""
+    """Level + swing in m/s. A lull below 30 % of the level bends towards zero instead of crossing it."""
     knee_ms, total_ms = np.maximum(0.3 * level_ms, np.float32(1e-6)), level_ms + swing_ms
     bent_ms = knee_ms * np.exp(np.minimum(total_ms / knee_ms - 1, 0))
     return np.where(total_ms < knee_ms, bent_ms, total_ms)
 
 
 def fit_hours(speed_ms: np.ndarray, mean_ms: np.ndarray, gust_ms: np.ndarray, step_s: float) -> None:
-    """Change hours x steps in place. A gust of NaN leaves the hour's peaks as they are."""
+    """Bend `speed_ms` (hours x steps) in place to each hour's mean and gust. A NaN gust leaves the peaks."""
     steps = speed_ms.shape[1]
     middles = (np.arange(steps) + 0.5) / steps
     arch = (4 * middles * (1 - middles)).astype(np.float32)

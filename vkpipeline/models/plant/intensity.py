@@ -25,6 +25,7 @@ class Hours(NamedTuple):
 
 
 def sheared(speed_ms: np.ndarray, height_m: float, hub_height_m: float, shear: float) -> np.ndarray:
+    """The speed in m/s at the hub, by the power law u (hub height / height)^shear."""
     return speed_ms * (hub_height_m / height_m) ** shear
 
 
@@ -37,8 +38,9 @@ def from_gusts(
     *,
     published: bool = False,
 ) -> Hours:
-    """TI = (gust / mean - 1) / peak factor, carried up by the log law: 1 / TI grows by ln(hub / height).
+    """Each hour's mean, σ and gust at the hub, from its mean and gust at `height_m`.
 
+    The intensity is TI = (gust / mean - 1) / peak factor. By the log law, 1 / TI grows by ln(hub / height).
     An hour without a gust above its mean gets the record's usual spread, or else that of open land.
     """
     peak_factor = PUBLISHED_PEAK_FACTOR if published else PEAK_FACTOR
@@ -56,6 +58,9 @@ def from_gusts(
 
 
 def from_class(hub_ms: np.ndarray, turbulence_class: str) -> Hours:
-    """The normal turbulence model of IEC 61400-1. It is a design value, above most sites' mean."""
+    """Hours with σ = I (0.75 u + 5.6 m/s), the normal turbulence model of IEC 61400-1, and no gusts.
+
+    That is a design value, above most sites' mean.
+    """
     sigma_ms = IEC_INTENSITY[turbulence_class] * (0.75 * hub_ms + 5.6)
     return Hours(hub_ms, sigma_ms, np.full_like(hub_ms, np.nan), 0.0)

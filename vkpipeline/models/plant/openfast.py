@@ -12,7 +12,7 @@ _LABEL = "Synthetic wind from vkpipeline"
 
 
 def write_bts(path: Path, field_ms: np.ndarray, step_s: float, hub_height_m: float, width_m: float) -> None:
-    """`field_ms` is components x heights x lateral places x times, on a square grid about the hub."""
+    """Write a TurbSim file from components x heights x lateral places x times, square about the hub."""
     _, points, _, times = field_ms.shape
     lowest, highest = field_ms.min(axis=(1, 2, 3)), field_ms.max(axis=(1, 2, 3))
     # A little short of 16 bits, so that rounding cannot wrap round.
@@ -35,7 +35,7 @@ def write_bts(path: Path, field_ms: np.ndarray, step_s: float, hub_height_m: flo
 
 
 def write_uniform(path: Path, hub_ms: np.ndarray, step_s: float, hub_height_m: float, shear: float) -> None:
-    """`hub_ms` is components x times. InflowWind's direction turns clockwise, seen from above."""
+    """Write a uniform wind file from components x times. Its direction turns clockwise, seen from above."""
     along, lateral, vertical = hub_ms
     columns = np.zeros((len(along), 8))
     columns[:, 0] = np.arange(len(along)) * step_s

@@ -53,14 +53,14 @@ class Profile:
 
     @cached_property
     def speed_ms(self) -> np.ndarray:
-        """Along the mean wind at the hub, with each hour's mean and gust."""
+        """Hours x steps: the speed along the mean wind at the hub, with each hour's mean and gust."""
         speed_ms = positive(self._slow_ms, self._turbulence(ALONG))
         fit_hours(speed_ms, self.hours.speed_ms, self.hours.gust_ms, self.step_s)
         return speed_ms
 
     @cached_property
     def interpolated_ms(self) -> np.ndarray:
-        """A smooth curve with each hour's mean, and no turbulence."""
+        """Hours x steps: a smooth curve with each hour's mean, and no turbulence."""
         start, middle, end = curves.speed_knots(self.hours.speed_ms, causal=False)
         # A front cannot have arrived in an hour whose gust does not show it.
         ceiling_ms = (middle + self.hours.gust_ms) / 2
@@ -69,11 +69,11 @@ class Profile:
         return curves.parabolas(curves.Knots(start, middle, end), self._steps).clip(0)
 
     def cross_ms(self, component: int) -> np.ndarray:
-        """LATERAL (to the left, looking downwind) or VERTICAL, at the hub."""
+        """Hours x steps: the LATERAL (to the left, looking downwind) or VERTICAL wind at the hub."""
         return self._turbulence(component)
 
     def rotor_effective_ms(self, diameter_m: float) -> np.ndarray:
-        """The mean over the rotor's disc: the part that is coherent with the hub, and an independent rest."""
+        """Hours x steps: the mean speed over the disc, as a part coherent with the hub plus a rest."""
         swing_ms = np.zeros_like(self.speed_ms)
         for block in self._blocks("Rotor"):
             decay = -np.log(self._coherence(block, diameter_m / 1000)) * 1000

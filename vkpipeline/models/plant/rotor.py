@@ -35,9 +35,10 @@ class Operation:
 
 
 def run_turbine(turbine: Turbine, wind_ms: np.ndarray, step_s: float, generator_type: int = 4) -> Operation:
-    """Integrate J dw/dt = aerodynamic torque - generator torque, in the rotor-effective wind.
+    """Power, rotor speed and pitch in each step of the rotor-effective wind.
 
-    It begins in the steady state of the first speed, and does so again after each gap (NaN).
+    Integrates J dw/dt = aerodynamic torque - generator torque. It begins in the steady state of the first
+    speed, and does so again after each gap (NaN).
     """
     drive = DRIVES[generator_type]
     tables = design(turbine, drive)

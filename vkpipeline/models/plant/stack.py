@@ -83,7 +83,10 @@ class Electrolysis:
 
 
 def run_stack(stack: Stack, available_kw: np.ndarray, step_s: float) -> Electrolysis:
-    """The stack begins cold and off. A gap (NaN) is left out: the stack goes on after it as it was."""
+    """Power used, hydrogen made and temperature in each step. Hydrogen follows Faraday's law, I t / (2 F).
+
+    The stack begins cold and off. After a gap (NaN) it goes on as it was.
+    """
     substeps = math.ceil(step_s / _LONGEST_STEP_S)
     series, starts = _integrate(stack, np.asarray(available_kw, float), step_s / substeps, substeps)
     return Electrolysis(series[0], series[1], series[2], series[3], series[4], series[5], starts)
@@ -91,7 +94,7 @@ def run_stack(stack: Stack, available_kw: np.ndarray, step_s: float) -> Electrol
 
 @numba.njit(cache=True, error_model="numpy")
 def cell_voltage(stack: Stack, current_a_cm2: float, temperature_k: float) -> float:
-    """Reversible voltage at 30 bar, plus Butler-Volmer activation, plus the ohmic drop."""
+    """One cell's voltage in V: reversible at 30 bar + (R T / F) asinh(j / (2 j0)) + resistance x j."""
     if stack.fixed_cell_v:
         return stack.fixed_cell_v
     thermal_v = GAS_CONSTANT_J_MOL_K * temperature_k / FARADAY_C_MOL
@@ -105,7 +108,7 @@ def cell_voltage(stack: Stack, current_a_cm2: float, temperature_k: float) -> fl
 
 @numba.njit(cache=True, error_model="numpy")
 def faraday_efficiency(stack: Stack, current_a_cm2: float) -> float:
-    """Hydrogen crosses the membrane at a steady rate, which weighs most at low load."""
+    """The share of the current j that yields hydrogen: limit x (1 - crossover / j), at least 0."""
     return stack.faraday_limit * max(0.0, 1 - stack.crossover_a_cm2 / current_a_cm2)
 
 

@@ -42,27 +42,29 @@ class Turbine:
 
     @classmethod
     def generic(cls, rated_kw: float, rotor_diameter_m: float) -> "Turbine":
-        """With a sharp knee, as the turbulence that rounds a measured curve is simulated here."""
+        """A turbine on the parametric curve. Its knee is sharp, as the turbulence is simulated here."""
         specific = specific_power_w_m2(rated_kw, rotor_diameter_m)
         shares = parametric_curves(specific, FITTED._replace(speed_spread=0))[0]
         return cls(rated_kw * shares, rotor_diameter_m)
 
     @classmethod
     def published(cls) -> "Turbine":
-        """The hydrogen paper's: 100 kW from 10 m/s, starting at 2.5 m/s. It states no cut-out."""
+        """The hydrogen paper's turbine: 100 kW from 10 m/s, starting at 2.5 m/s. It states no cut-out."""
         running = (SPEEDS_MS >= 2.5) & (SPEEDS_MS <= USUAL_CUT_OUT_MS)
         return cls(100 * np.minimum(SPEEDS_MS / 10, 1) ** 3 * running, 24.5)
 
     @property
     def rated_kw(self) -> float:
+        """The curve's highest power."""
         return float(self.curve_kw.max())
 
     @property
     def inertia_kg_m2(self) -> float:
-        """Rotor and generator, scaled from a 126 m turbine with a mass that grows as diameter^2.5."""
+        """Inertia of rotor and generator: 4.4e7 (D / 126 m)^4.5, for a mass that grows as D^2.5."""
         return 4.4e7 * (self.rotor_diameter_m / 126) ** 4.5
 
     def steady_kw(self, speed_ms: np.ndarray) -> np.ndarray:
+        """The curve's power at each speed, interpolated linearly."""
         return np.interp(speed_ms, SPEEDS_MS, self.curve_kw)
 
     def minutes_kw(self, speed_ms: np.ndarray) -> np.ndarray:
@@ -87,7 +89,7 @@ class Design(NamedTuple):
 
 
 def design(turbine: Turbine, drive: Drive) -> Design:
-    """Scale the generic rotor at each wind speed so that its steady state lies on the turbine's curve."""
+    """The controller's tables: the generic rotor, scaled so that its steady state lies on the power curve."""
     share = turbine.curve_kw / turbine.rated_kw
     first, last = np.flatnonzero(share)[[0, -1]]
     full = int(np.argmax(share >= 0.995))

@@ -19,6 +19,7 @@ class Boundaries:
         self._outlet_pressure = outside[PRESSURE, -1].copy()
 
     def apply(self, state: np.ndarray) -> None:
+        """Set the ghost cells of `state` in place."""
         cube = self.mesh.cube(state)
         cube[:, 0], cube[..., -1] = self._inlet, self._lid
         cube[:, -1] = cube[:, -2]
@@ -34,6 +35,7 @@ class Boundaries:
 
 
 def extend_pressure(mesh: Mesh, pressure: np.ndarray, outlet: np.ndarray | float) -> None:
+    """Set the pressure's ghost cells in place: `outlet` at the outlet, elsewhere from the cells inside."""
     cube, level_m = mesh.cube(pressure), mesh.nodes[2]
     cube[0], cube[-1] = cube[1], outlet
     cube[:, 0], cube[:, -1] = cube[:, 1], cube[:, -2]

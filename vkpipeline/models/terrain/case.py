@@ -1,7 +1,8 @@
-"""From terrain, profile and points to a flow, in one of the set-ups of Michos et al. (2024).
+"""From terrain, profile and points to a flow, in one of three set-ups.
 
 `expanded` reaches far enough for the inflow to be undisturbed. `inner` imposes the profile close to the
-points. `nested` is the inner domain, with the expanded one's deviation field added at its boundaries.
+points. `nested` is the inner domain, with the expanded one's deviation field added at its boundaries. See
+Michos et al., "A CFD Model for Spatial Extrapolation of Wind Field over Complex Terrain" (2024).
 """
 
 from collections.abc import Callable
@@ -45,12 +46,15 @@ class Case:
 
     @property
     def mast(self) -> Points | None:
+        """The profile's levels as points at the mast, or None without one."""
         return Points.mast(self.mast_m, self.profile.height_m) if self.mast_m else None
 
     def domain(self, *, inner: bool, cells: int) -> Domain:
+        """The planned domain, coarsened to at most so many cells."""
         return self.plan(inner=inner).within(cells)
 
     def plan(self, *, inner: bool = False) -> Domain:
+        """The domain around the points and the mast, facing the wind at the points' median height."""
         points = self.points.joined(self.mast) if self.mast else self.points
         direction_deg = float(self.profile.direction_at(np.median(self.points.height_m)))
         return plan_domain(self.terrain, points, direction_deg, self.profile.roughness_m, inner=inner)
@@ -64,7 +68,7 @@ class Case:
         return float(np.abs(wind.speed_ms / self.profile.speed_ms * np.exp(1j * turn) - 1).max())
 
     def doubts(self, flow: Flow) -> list[str]:
-        """What a user should know before trusting the flow."""
+        """Warnings, as sentences, that a user should read before trusting the flow."""
         grid, found = flow.grid, []
         if not flow.convergence.converged:
             found.append(
@@ -90,7 +94,7 @@ class Case:
 
 
 def simulate(case: Case, advance: Callable[[float], None] = lambda _: None) -> Flow:
-    """Solve the case. `advance` is told of progress, in shares that add up to 1."""
+    """The case's steady flow. `advance` is told of progress, in shares that add up to 1."""
     require_memory(case.cells)
     # The matrices are small, and spinning BLAS threads would only slow other work.
     with threadpool_limits(1, "blas"):

@@ -15,7 +15,7 @@ class Correction:
 
 
 def correct(solved_ms: np.ndarray, measured_ms: np.ndarray) -> Correction:
-    """`measured_ms` is NaN where nothing was measured."""
+    """The least-squares line and each point's corrected speed. `measured_ms` is NaN where unmeasured."""
     known = np.flatnonzero(~np.isnan(measured_ms))
     gain, offset_ms = _line(solved_ms[known], measured_ms[known])
     speed_ms = gain * solved_ms + offset_ms

@@ -7,7 +7,7 @@ from vkpipeline.models.terrain.mesh import Faces, Mesh
 
 
 def derivatives(field: np.ndarray, faces: tuple[Faces, ...], out: np.ndarray) -> np.ndarray:
-    """Along the three grid lines."""
+    """`out` (3 x cells), filled with the field's derivatives per metre along the three grid lines."""
     for axis, face in enumerate(faces):
         kernels.differentiate(field, face.stride, face.weight, face.per_width, out[axis])
     return out
@@ -24,6 +24,7 @@ class Transport:
         self._pivot, self._across = np.zeros((2, mesh.size))
 
     def couple(self, flux: np.ndarray, viscosity: np.ndarray, share: float, faces: tuple[Faces, ...]) -> None:
+        """Set the neighbours' coefficients, for these fluxes and a diffusivity of `share` x viscosity."""
         for axis, (face, plain) in enumerate(zip(faces, self.mesh.faces, strict=True)):
             geometry = (face.stride, plain.weight, face.conductance)
             kernels.couple(flux[axis], viscosity, share, *geometry, self.lower[axis], self.upper[axis])
@@ -41,13 +42,14 @@ class Transport:
             kernels.subtract_outflow(self._across, face.stride, source)
 
     def residual(self, field: np.ndarray, sink: np.ndarray, source: np.ndarray) -> np.ndarray:
+        """Each cell's imbalance: transport + source - sink x field. Zero in the ghosts."""
         out = np.zeros_like(field)
         kernels.imbalance(self.lower, self.upper, sink, source, field, *self.strides, out)
         out *= self.inside
         return out
 
     def factorise(self, own: np.ndarray) -> None:
-        """`own` is what the diagonal holds beyond the neighbours' coefficients."""
+        """Prepare `change`. `own` is what the diagonal holds beyond the neighbours' coefficients."""
         kernels.factorise(self.lower, self.upper, own, *self.strides, self._pivot)
 
     def change(self, residual: np.ndarray) -> np.ndarray:

@@ -23,6 +23,7 @@ class Convergence:
 
     @property
     def largest(self) -> float:
+        """The largest of the residuals."""
         return max(self.residuals.values())
 
     @property
@@ -62,6 +63,7 @@ class Flow:
     by_log_law: bool = False
 
     def at(self, points: Points) -> Wind:
+        """The wind at each point, by cubic splines of the deviation from the inflow."""
         along_m, left_m = self.grid.frame.from_map(points.x_m, points.y_m)
         undisturbed = Undisturbed.at(self.inflow, self.grid.frame, points.height_m)
         state = undisturbed.state(self.deviation_at(along_m, left_m, points.height_m, order=3))
@@ -70,14 +72,14 @@ class Flow:
         return Wind(speed_ms, speed_ms / undisturbed.scale[U], direction_deg, state[W], state[K])
 
     def ground_at(self, along_m: np.ndarray, left_m: np.ndarray) -> np.ndarray:
-        """The ground that was solved for, over `grid.base_m`."""
+        """The height in m of the ground that was solved for, above `grid.base_m`."""
         place = np.broadcast_arrays(_index(along_m, self.nodes[0]), _index(left_m, self.nodes[1]))
         return ndimage.map_coordinates(self.grid.ground_m, place, order=1)
 
     def deviation_at(
         self, along_m: np.ndarray, left_m: np.ndarray, height_m: np.ndarray, order: int = 1
     ) -> np.ndarray:
-        """At places in the wind's frame, which broadcast, by splines of the given order."""
+        """The deviation as state rows x places, by splines. Places are in the wind's frame, and broadcast."""
         i, j = _index(along_m, self.nodes[0]), _index(left_m, self.nodes[1])
         ground_m = self.ground_at(along_m, left_m)
         level_m = height_m

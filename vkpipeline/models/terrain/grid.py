@@ -35,6 +35,7 @@ class Grid:
 
     @property
     def shape(self) -> tuple[int, int, int]:
+        """The number of cells downwind, to the left and up."""
         return len(self.along_m) - 1, len(self.left_m) - 1, len(self.level_m) - 1
 
     @property
@@ -43,14 +44,15 @@ class Grid:
 
     @property
     def finest_m(self) -> float:
+        """The length of the shortest cell along the wind."""
         return float(np.diff(self.along_m).min())
 
     def follows_ground(self, level_m: np.ndarray) -> np.ndarray:
-        """The share of the ground's height in a level's. The lowest cells are equally thick everywhere."""
+        """The share of the ground's height that lifts a level: cos²(pi/2 level / top), 0 at the lid."""
         return np.cos(np.pi / 2 * level_m / self.level_m[-1]) ** 2
 
     def height_m(self, level_m: np.ndarray, ground_m: np.ndarray) -> np.ndarray:
-        """Of a level over ground of the given height."""
+        """A level's height above the ground, where that lies `ground_m` above the base."""
         return level_m + ground_m * (self.follows_ground(level_m) - 1)
 
 
@@ -71,6 +73,7 @@ class Domain:
     coarseness: float = 1.0
 
     def coarser(self, factor: float) -> "Domain":
+        """The same domain with cells `factor` times as long."""
         return replace(self, coarseness=self.coarseness * factor)
 
     def within(self, cells: int) -> "Domain":
@@ -94,6 +97,7 @@ class Domain:
         return int(np.prod([len(edges) - 1 for edges in self.edges()]))
 
     def edges(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The cells' edges in m: downwind, to the left and up."""
         growth = np.log1p(_VERTICAL_GROWTH) * self.coarseness
         scale_m = self.first_level_m / _VERTICAL_GROWTH
         span = np.log1p(self.top_m / scale_m)
@@ -102,6 +106,7 @@ class Domain:
         return along_m, self._axis(self.focus_m[1], self.spacing_m * _CROSSWIND_STRETCH), level_m
 
     def grid(self) -> Grid:
+        """The grid, with the terrain's mean height in each column and its cliffs smoothed."""
         along_m, left_m, level_m = self.edges()
         ground_m = self._cell_means(along_m, left_m)
         base_m = float(np.average(ground_m[0], weights=np.diff(left_m)))
@@ -132,13 +137,14 @@ class Domain:
 
 
 def centres(edges: np.ndarray) -> np.ndarray:
+    """The midpoints between consecutive edges."""
     return (edges[1:] + edges[:-1]) / 2
 
 
 def plan_domain(
     terrain: Terrain, points: Points, direction_deg: float, roughness_m: float, *, inner: bool = False
 ) -> Domain:
-    """The expanded domain reaches undisturbed wind. The inner one ends two hill lengths from the points."""
+    """The domain around the points: out to undisturbed wind, or with `inner` to two hill lengths."""
     frame = WindFrame(direction_deg)
     relief_m, hill_m = _scales_m(terrain, points)
     lowest_m, highest_m = float(points.height_m.min()), float(points.height_m.max())

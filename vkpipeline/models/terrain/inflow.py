@@ -23,17 +23,22 @@ class Profile:
 
     @classmethod
     def logarithmic(cls, direction_deg: float, roughness_m: float) -> "Profile":
-        """10 m/s at 100 m. The speed is arbitrary, as neutral flow scales with it."""
+        """A log-law profile with 10 m/s at 100 m. The speed is arbitrary, as neutral flow scales with it."""
         return cls(np.array([100.0]), np.array([10.0]), np.array([float(direction_deg)]), roughness_m)
 
     def speed_at(self, height_m: np.ndarray) -> np.ndarray:
+        """The speed in m/s: ln(1 + z / z0), times a factor that is interpolated between the levels."""
         return self._between(self.speed_ms / self._log(self.height_m), height_m) * self._log(height_m)
 
     def direction_at(self, height_m: np.ndarray) -> np.ndarray:
+        """The direction in degrees, interpolated in log height the short way round."""
         return self._between(np.unwrap(self.direction_deg, period=360), height_m) % 360
 
     def turbulence_at(self, height_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """k and epsilon of a layer of constant stress that has this profile's shear."""
+        """k in m²/s² and epsilon in m²/s³, for a layer of constant stress with this profile's shear.
+
+        k = u*² / sqrt(C_mu), and epsilon = u*³ / (kappa (z + z0)) times the shear over the log law's.
+        """
         friction_ms = KAPPA * self.speed_ms[0] / self._log(self.height_m[0])
         low_m, high_m = height_m * np.exp(-_SHEAR_SPAN / 2), height_m * np.exp(_SHEAR_SPAN / 2)
         log_law_ms = friction_ms / KAPPA * (self._log(high_m) - self._log(low_m))

@@ -13,7 +13,7 @@ index = np.uint64
 
 @kernel
 def differentiate(field: Array, stride: int, weight: Array, per_width: Array, out: Array) -> None:
-    """The derivative along a grid line."""
+    """Write the field's derivative along one grid line to `out`."""
     s = index(stride)
     for c in range(s, index(len(field)) - s):
         ahead = weight[c] * (field[c + s] - field[c])
@@ -32,7 +32,7 @@ def couple(
     lower: Array,
     upper: Array,
 ) -> None:
-    """The neighbours' coefficients: upwind convection, and diffusion by a share of the viscosity."""
+    """Write the neighbours' coefficients to `lower` and `upper`: upwind convection plus diffusion."""
     s = index(stride)
     for c in range(index(len(flux)) - s):
         diffusion = share * conductance[c] * (viscosity[c] + weight[c] * (viscosity[c + s] - viscosity[c]))
@@ -82,6 +82,7 @@ def explicit_flux(
 
 @kernel
 def subtract_outflow(flux: Array, stride: int, out: Array) -> None:
+    """Subtract each cell's net outflow along one grid line from `out`."""
     s = index(stride)
     for c in range(s, index(len(flux))):
         out[c] -= flux[c] - flux[c - s]

@@ -21,6 +21,7 @@ def memory_bytes() -> float:
 
 
 def require_memory(cells: int) -> None:
+    """Raise InputError if so many cells would need over 80 % of the memory."""
     usable = 0.8 * memory_bytes()
     if cells * BYTES_PER_CELL > usable:
         raise InputError(

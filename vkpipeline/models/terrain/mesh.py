@@ -39,14 +39,16 @@ class Mesh:
         self._measure()
 
     def cube(self, field: np.ndarray) -> np.ndarray:
+        """A view of a flat field as ... x along x left x up, with the ghosts."""
         return field.reshape(*field.shape[:-1], *self.shape)
 
     def flat(self, values: np.ndarray) -> np.ndarray:
+        """A new flat field, from values that broadcast to the cube."""
         return np.array(np.broadcast_to(values, self.shape), float, order="C").ravel()
 
     @property
     def height_m(self) -> np.ndarray:
-        """Of each node over the ground, as a cube."""
+        """Each node's height above the ground, as a cube."""
         return self.grid.height_m(self.nodes[2], self.ground_m[..., None])
 
     def _measure(self) -> None:
@@ -79,6 +81,7 @@ class Mesh:
         self.velocity_faces, self.epsilon_faces = ((along, left, own) for own in self._wall_shaped(up))
 
     def gaps(self, axis: int) -> np.ndarray:
+        """The distance in m from each node to the next along an axis; 1 after the last."""
         return np.r_[np.diff(self.nodes[axis]), 1]
 
     def _faces(

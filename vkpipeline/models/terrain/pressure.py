@@ -32,7 +32,7 @@ class Projection:
         self._inside = (mesh.volume > 0).astype(float)
 
     def surplus(self, flux: np.ndarray) -> np.ndarray:
-        """What flows into each cell and not out of it."""
+        """Each cell's net inflow in m³/s."""
         surplus = np.zeros(self.mesh.size)
         for face, across in zip(self.mesh.faces, flux, strict=True):
             kernels.subtract_outflow(across, face.stride, surplus)

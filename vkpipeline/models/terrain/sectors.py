@@ -18,6 +18,7 @@ class Sector:
 
 
 def solve_sector(case: Case) -> Sector:
+    """The speed-up and turning at the case's points, for its one wind direction."""
     flow = simulate(case)
     wind = flow.at(case.points)
     turning_deg = signed_angle_deg(wind.direction_deg - case.profile.direction_deg[0])
@@ -33,6 +34,7 @@ class Effect:
     turning_deg: np.ndarray
 
     def apply(self, free: np.ndarray) -> np.ndarray:
+        """The local wind that this undisturbed one gives."""
         return free * self._factor(self.sector_deg, free)
 
     def remove(self, local: np.ndarray) -> np.ndarray:
@@ -48,13 +50,17 @@ class Effect:
 
 
 def as_complex(speed_ms: np.ndarray, direction_deg: np.ndarray) -> np.ndarray:
+    """The wind as one complex number: speed x exp(i direction)."""
     return speed_ms * np.exp(1j * np.radians(direction_deg))
 
 
 def wind_at_height(
     level_m: np.ndarray, speed_ms: np.ndarray, direction_deg: np.ndarray, height_m: float, roughness_m: float
 ) -> np.ndarray:
-    """From times x levels with NaN in gaps: linear in log height between valid levels, the log law beyond."""
+    """The complex wind at one height for each time, from times x levels with NaN in gaps.
+
+    It is linear in log height between valid levels, and follows the log law beyond them.
+    """
     level, wanted = np.log1p(level_m / roughness_m), np.log1p(height_m / roughness_m)
     heading = _between_levels(level, as_complex(np.ones(1), direction_deg), wanted)
     return _between_levels(level, speed_ms / level, wanted) * wanted * np.exp(1j * np.angle(heading))

@@ -22,6 +22,7 @@ class Undisturbed:
 
     @classmethod
     def at(cls, profile: Profile, frame: WindFrame, height_m: np.ndarray) -> "Undisturbed":
+        """The profile's state at these heights, as rows x heights in the wind's frame."""
         # The ground itself has no wind to divide by.
         height_m = np.maximum(height_m, 1e-6 * profile.roughness_m)
         speed_ms = profile.speed_at(height_m)
@@ -32,9 +33,11 @@ class Undisturbed:
         return cls(values, np.stack([speed_ms, speed_ms, speed_ms, zero + profile.speed_ms[-1] ** 2]))
 
     def deviation(self, state: np.ndarray) -> np.ndarray:
+        """A state relative to the inflow: scaled differences, and log ratios for k and epsilon."""
         mean = (state[:K] - self.values[:K]) / self.scale
         return np.concatenate([mean, np.log(state[TURBULENCE] / self.values[TURBULENCE])])
 
     def state(self, deviation: np.ndarray) -> np.ndarray:
+        """The state that has this deviation."""
         mean = self.values[:K] + deviation[:K] * self.scale
         return np.concatenate([mean, self.values[TURBULENCE] * np.exp(deviation[TURBULENCE])])

@@ -17,6 +17,7 @@ class Terrain:
 
     @property
     def step_m(self) -> tuple[float, float]:
+        """The raster's spacing to the east and to the north."""
         return float(self.x_m[1] - self.x_m[0]), float(self.y_m[1] - self.y_m[0])
 
     @cached_property
@@ -24,7 +25,7 @@ class Terrain:
         return ndimage.spline_filter(self.height_m.astype(float), mode="nearest")
 
     def at(self, x_m: np.ndarray, y_m: np.ndarray) -> np.ndarray:
-        """Heights by cubic splines, as kinks would show in the wind. Beyond its edge, the edge continues."""
+        """Heights in m by cubic splines, as kinks would show in the wind. Outside, the edge goes on."""
         index = [
             np.clip((place - axis[0]) / step, 0, len(axis) - 1)
             for place, axis, step in zip((x_m, y_m), (self.x_m, self.y_m), self.step_m, strict=True)
@@ -42,9 +43,11 @@ class Points:
 
     @classmethod
     def mast(cls, place_m: tuple[float, float], height_m: np.ndarray) -> "Points":
+        """Points at several heights above one place."""
         return cls(np.full(len(height_m), place_m[0]), np.full(len(height_m), place_m[1]), height_m)
 
     def joined(self, other: "Points") -> "Points":
+        """These points, then the others."""
         return Points(
             np.r_[self.x_m, other.x_m], np.r_[self.y_m, other.y_m], np.r_[self.height_m, other.height_m]
         )
@@ -62,13 +65,16 @@ class WindFrame:
         return -np.sin(angle), -np.cos(angle)
 
     def from_map(self, east: np.ndarray, north: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The downwind and leftward parts of a vector on the map."""
         cos, sin = self._downwind
         return east * cos + north * sin, north * cos - east * sin
 
     def to_map(self, along: np.ndarray, left: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The east and north parts of a vector in this frame."""
         cos, sin = self._downwind
         return along * cos - left * sin, along * sin + left * cos
 
 
 def signed_angle_deg(angle_deg: np.ndarray) -> np.ndarray:
+    """The same angle, from -180 up to 180 degrees."""
     return (angle_deg + 180) % 360 - 180

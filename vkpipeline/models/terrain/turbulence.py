@@ -18,6 +18,7 @@ class Turbulence:
         self._wall_length_m = KAPPA * roughness_m * on_slope
 
     def viscosity(self, state: np.ndarray, strain_squared: np.ndarray) -> np.ndarray:
+        """Each cell's eddy viscosity in m²/s: C_mu k² / epsilon, at most k / sqrt(3 x strain_squared)."""
         k = state[K]
         viscosity = k / np.maximum(state[EPSILON] / (C_MU * k), np.sqrt(3 * strain_squared))
         cube, friction_ms = self.mesh.cube(viscosity), self._friction_ms(state)
@@ -26,6 +27,7 @@ class Turbulence:
         return viscosity
 
     def production(self, state: np.ndarray, viscosity: np.ndarray, strain_squared: np.ndarray) -> np.ndarray:
+        """Each cell's production of k in m²/s³: viscosity x 2 Sij Sij, and the log law's at the wall."""
         production = viscosity * strain_squared
         speed_ms = np.linalg.norm(self.mesh.cube(state)[VELOCITY, :, :, 1], axis=0)
         at_wall = self._friction_ms(state) ** 2 * speed_ms / (self._wall_log * self._wall_distance_m)
@@ -33,6 +35,7 @@ class Turbulence:
         return production
 
     def set_wall_epsilon(self, state: np.ndarray) -> None:
+        """Set epsilon in the lowest cells to u*³ / (kappa x distance), in place."""
         epsilon = self._friction_ms(state) ** 3 / (KAPPA * self._wall_distance_m)
         self.mesh.cube(state)[EPSILON, :, :, :2] = epsilon[..., None]
 
@@ -46,7 +49,7 @@ def gain_and_decay(row: int, production: np.ndarray, rate: np.ndarray) -> tuple[
 
 
 def grows_with_k(row: int, source: np.ndarray) -> np.ndarray:
-    """Where a source that holds the inflow scales with k squared, as the log law's diffusion of epsilon does.
+    """True where a holding source scales with k squared, as the log law's diffusion of epsilon does.
 
     With fixed sources a sheared profile would be a saddle, and the least bump would tip it over.
     """

@@ -56,10 +56,11 @@ class Analysis:
 
     @property
     def frequency_hz(self) -> np.ndarray:
+        """The frequencies of each spectrum's `density`, without 0."""
         return fft.rfftfreq(self.samples, self.step_s)[1:]
 
     def band(self, limits_hz: tuple[float, float] | None) -> np.ndarray:
-        """Which frequencies to fit: by default 0.01 to 1 Hz, or all of a slow record.
+        """A mask of the frequencies to fit: by default 0.01 to 1 Hz, or all of a slow record.
 
         The lowest two are always left out, as the moving mean has distorted them.
         """
@@ -67,7 +68,10 @@ class Analysis:
         return (self.frequency_hz >= max(low, self.frequency_hz[_DISTORTED])) & (self.frequency_hz <= high)
 
     def parameters(self, spectrum: Spectrum, limits_hz: tuple[float, float] | None) -> dict[str, float]:
-        """The power law is fitted within the band; the two spectra also below it, where their knee is."""
+        """a and p of the power law a f^p, and σ and L of von Kármán's and Kaimal's spectra, by name.
+
+        The power law is fitted within the band; the two spectra also below it, where their knee is.
+        """
         band = self.band(limits_hz)
         scale, slope = power_law(self.frequency_hz[band], spectrum.density[band])
         found = {"a": scale, "p": slope, "p_minus_kolmogorov": slope - KOLMOGOROV_SLOPE}
@@ -79,7 +83,7 @@ class Analysis:
 
 
 def segment_samples(step_s: float) -> int:
-    """512 s, as published; for slow records two hours, and 32 samples at least."""
+    """Samples in a Welch segment: 512 s, as published, or two hours of a slow record; at least 32."""
     return max(32, round((512 if step_s <= TURBULENT_STEP_S else 7200) / step_s))
 
 
@@ -91,7 +95,10 @@ def analyse(
     by: str | None = None,
     track: Callable[[range], Iterable[int]] = iter,
 ) -> Analysis:
-    """Segments of `samples` overlap by half. With no gap-free segment, there are no spectra."""
+    """The record's Welch spectra by group and speed; none if no segment of `samples` is free of gaps.
+
+    After Garcia, Mohanty and Stelson, "Variability in the Wind Spectrum between 10⁻² Hz and 1 Hz" (2023).
+    """
     speed_ms, spikes = despiked(record.speed_ms, samples)
     if sector_deg:
         speed_ms[~in_sector(record.direction_deg, sector_deg, step_s)] = np.nan

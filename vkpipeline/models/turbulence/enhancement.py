@@ -60,7 +60,7 @@ def enhance(
     model: Model = DEFAULT,
     measured: bool = True,
 ) -> Wind:
-    """Means over `step_s`, which divides the hour, from consecutive hourly means. NaN marks a gap.
+    """One series of simulated means over `step_s`, from consecutive hourly means. NaN marks a gap.
 
     Each hour keeps its mean, and stays between 0 and its gust. `first_hour` counts hours from 1970.
     Pass `measured=False` for a reanalysis or an interpolated wind, whose changes are too smooth to judge by.
@@ -76,7 +76,7 @@ def enhance(
 
 
 def enhance_fleet(hub: Wind, height_m: np.ndarray, places: Places, first_hour: int, seed: int = 0) -> Wind:
-    """Turbines x hours x 60 minutes, coherent between neighbours.
+    """Simulated wind as turbines x hours x 60 minutes, coherent between neighbours.
 
     A turbine's hour depends on its own place and wind, in that hour and the CONTEXT_HOURS before, alone.
     `hub` starts at `first_hour` with those hours, and the result leaves them out.
@@ -86,6 +86,7 @@ def enhance_fleet(hub: Wind, height_m: np.ndarray, places: Places, first_hour: i
 
 
 def steps_per_hour(step_s: float) -> int:
+    """3600 s / `step_s`. Raises ValueError unless that is a whole number of at least 2."""
     steps = round(HOUR_S / step_s) if step_s > 0 else 0
     if steps < 2 or not np.isclose(steps * step_s, HOUR_S, rtol=1e-9):
         raise ValueError(f"A step of {step_s:g} s does not divide the hour into two or more parts.")
@@ -100,7 +101,7 @@ def simulate(
     seed: int,
     places: Places | None = None,
 ) -> Wind:
-    """Series x hours x steps. With `places` it is causal, as `enhance_fleet` describes."""
+    """Simulated wind as series x hours x steps. With `places` it is causal, as in `enhance_fleet`."""
     context = CONTEXT_HOURS if places else 0
     series, count = len(conditions.speed_ms), conditions.speed_ms.shape[1] - context
     plan = _plan(conditions, direction_deg, model, steps, causal=places is not None)

@@ -34,7 +34,7 @@ def usable_hours(sample_ms: np.ndarray) -> np.ndarray:
 def fit_model(
     sample_ms: np.ndarray, height_m: float = 10.0, first_hour: int = 0, measured: bool = True
 ) -> Model:
-    """`sample_ms` is hours x steps, with at least LEAST_HOURS usable hours. Of a long one the end counts.
+    """The model fitted to hours x steps, of which LEAST_HOURS must be usable. Of many, the last count.
 
     First, how each band varies with speed, time of day and unrest; then the bands' levels, shapes and
     tails. The shorter the sample, the nearer all stay to the defaults. `measured` is as in `enhance`, and
@@ -53,7 +53,7 @@ def fit_model(
 
 
 def for_gusts(model: Model, conditions: Conditions) -> Model:
-    """A fitted level holds the site's gustiness already, so a record's gusts must only shift it about."""
+    """The model, rescaled so that a record's gusts vary its bands and leave their mean square as fitted."""
     at = FEATURES.index("gust")
     known = np.isfinite(conditions.speed_ms)
     gustiness = np.broadcast_to(conditions.gustiness, known.shape)[known]
@@ -65,7 +65,7 @@ def for_gusts(model: Model, conditions: Conditions) -> Model:
 
 
 def with_turbulence(intensity: float, length_m: float, speed_ms: float, height_m: float) -> Model:
-    """The default, with the von Kármán band that was measured at a mean speed."""
+    """The default model, with a von Kármán band of this intensity and length at this speed and height."""
     speed = np.array([[speed_ms]])
     usual_ms = Conditions(speed, None, height_m, 0, measured=False).usual_sigma_ms.item()
     gust_weight = DEFAULT.turbulence.weights[-1]

@@ -23,6 +23,7 @@ class Knots(NamedTuple):
     end: np.ndarray
 
     def part(self, rows: slice, hours: slice) -> "Knots":
+        """The knots of some series and hours."""
         return Knots(*(values[rows, hours] for values in self))
 
 
@@ -37,11 +38,12 @@ def shifted(hourly: np.ndarray, hours: int) -> np.ndarray:
 
 
 def filled(values: np.ndarray, fallback: np.ndarray | float) -> np.ndarray:
+    """The values, with `fallback` in place of NaN."""
     return np.where(np.isnan(values), fallback, values)
 
 
 def knots_of_changes(mean: np.ndarray, change: np.ndarray, causal: bool) -> Knots:
-    """Ends for `parabolas`. `change` is from the hour before, which lets directions turn the short way."""
+    """Knots for `parabolas`. `change` is from the hour before, which lets directions turn the short way."""
     known = filled(change, 0)
     if causal:
         beyond = _CARRY * known
@@ -54,30 +56,30 @@ def knots_of_changes(mean: np.ndarray, change: np.ndarray, causal: bool) -> Knot
 
 
 def speed_knots(mean: np.ndarray, causal: bool) -> Knots:
-    """A parabola whose ends lie between 0 and three times its mean is nowhere negative."""
+    """Knots for `parabolas` with ends from 0 to three times the mean, so that no speed is negative."""
     start, _, end = knots_of_changes(mean, mean - shifted(mean, 1), causal)
     end = np.clip(end, 0, 3 * (mean if causal else np.fmin(mean, shifted(mean, -1))))
     return Knots(filled(shifted(end, 1), np.clip(start, 0, 3 * mean)), mean, end)
 
 
 def level_knots(level: np.ndarray, causal: bool) -> Knots:
-    """Ends for `plateaus`, for a level that is never negative."""
+    """Knots for `plateaus`. Hours meet at their geometric mean, or if causal at the earlier one's level."""
     end = level if causal else filled(np.sqrt(level * shifted(level, -1)), level)
     return Knots(filled(shifted(end, 1), level), level, end)
 
 
 def parabolas(knots: Knots, steps: int) -> np.ndarray:
-    """From each hour's start to its end, with the hour's value as the mean."""
+    """Series x hours x steps: a parabola from each hour's start to its end, with its value as the mean."""
     return _curve(knots, _parabola_weights(steps))
 
 
 def plateaus(knots: Knots, steps: int) -> np.ndarray:
-    """Each hour's value, fading to its ends."""
+    """Series x hours x steps: each hour's value, fading to its ends in a quarter of an hour."""
     return _curve(knots, _fade(steps))
 
 
 def without_mean(curve: np.ndarray) -> np.ndarray:
-    """Take each hour's mean out in place, leaving its ends where they are."""
+    """The curve with each hour's mean taken out in place, and its ends left where they are."""
     curve -= curve.mean(axis=-1, keepdims=True) * _arch(curve.shape[-1])
     return curve
 

@@ -110,6 +110,7 @@ class Conditions:
 
     @cached_property
     def gustiness(self) -> np.ndarray | float:
+        """Series x hours: ln(gust's excess / the usual one), less what the unrest explains. 0 if unknown."""
         if self.gust_ms is None:
             return 0.0
         ratio = (self.gust_ms - self.speed_ms) / (_PEAK_FACTOR * self.usual_sigma_ms)
@@ -129,6 +130,7 @@ class Band:
     intermittency: float
 
     def factor(self, conditions: Conditions, seasons: Seasons) -> np.ndarray:
+        """Series x hours: gain x exp(weights · features), the strength over the usual one."""
         features = conditions.features(len(self.weights), seasons)
         return self.gain * np.exp(sum(w * x for w, x in zip(self.weights, features, strict=True)))
 
@@ -187,7 +189,7 @@ def _mean_square(squares: np.ndarray, known: np.ndarray, reach_hours: int | None
 
 
 def looks_modelled(hourly_ms: np.ndarray) -> bool:
-    """Successive changes of measured hourly means hardly correlate; those of ERA5 do, by 0.6 to 0.7."""
+    """True if successive hourly changes correlate: ERA5's do, by 0.6 to 0.7, and measured ones hardly."""
     change = np.diff(hourly_ms)
     pairs = np.array([change[1:], change[:-1]])
     pairs = pairs[:, np.isfinite(pairs).all(axis=0)]

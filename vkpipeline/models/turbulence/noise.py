@@ -25,7 +25,7 @@ class Places(NamedTuple):
 
     @classmethod
     def at(cls, latitude: np.ndarray, longitude: np.ndarray) -> "Places":
-        """On a plane per 10° of latitude, so that a place's coordinates do not depend on its fleet."""
+        """Metres east and north, on a plane per 10° of latitude, so that they do not depend on the fleet."""
         metres_per_degree = np.radians(1000 * EARTH_RADIUS_KM)
         east_m = longitude * metres_per_degree * np.cos(np.radians(np.round(latitude, -1)))
         return cls(east_m.astype(np.float32), (latitude * metres_per_degree).astype(np.float32))
@@ -42,7 +42,7 @@ class Noise:
     places: Places | None = None
 
     def band(self, name: str, amplitudes: np.ndarray) -> np.ndarray:
-        """Series x hours x steps. `amplitudes` belong to two hours of steps; the last may be left out."""
+        """Noise as series x hours x steps. `amplitudes` are of two hours; the last may be left out."""
         stream = (f"{self.seed} {name}", self.first_hour, self.hours + 1, len(amplitudes))
         bits = _keys(*stream)[None] if self.places is None else _keys_at(self.places, stream)
         # The sum of two bytes is close enough to normal, as every value of the series adds up many.

@@ -21,7 +21,7 @@ class PublishedFit(NamedTuple):
 
 
 def fit_published(hourly_ms: np.ndarray) -> PublishedFit:
-    """Least squares on Welch's spectrum of the hours that are neither zero nor missing.
+    """Von Kármán's σ and L, by least squares on Welch's spectrum of the hours with a speed above zero.
 
     The paper's lengths of 11 to 150 m come out if frequency is counted per sample, so it is here. In hertz
     an hourly series gives tens of kilometres, and noise as strong as the weather itself.
@@ -41,7 +41,7 @@ def fit_published(hourly_ms: np.ndarray) -> PublishedFit:
 
 
 def enhance_published(hourly_ms: np.ndarray, fit: PublishedFit, steps: int, seed: int) -> np.ndarray:
-    """Hours x steps. Hourly means are not kept. Negative speeds, which the paper leaves open, become 0."""
+    """Hours x steps in m/s: interpolated means plus von Kármán noise, cut off at 0. Means are not kept."""
     noise_ms = gaussian_series(
         lambda frequency_hz: von_karman(frequency_hz, *fit),
         len(hourly_ms) * steps,

@@ -23,14 +23,14 @@ class Record(NamedTuple):
 
     @classmethod
     def with_gaps(cls, time: np.ndarray, values: list[np.ndarray], step_s: float) -> "Record":
-        """From sorted samples. Times may jitter by up to half a step."""
+        """A record from sorted samples, with a NaN in each gap. Times may jitter by up to half a step."""
         apart = np.diff(time) / np.timedelta64(1, "s") / step_s
         gaps = np.flatnonzero(np.abs(apart - 1) > 0.5) + 1
         return cls(np.insert(time, gaps, time[gaps]), *(np.insert(x, gaps, np.nan) for x in values))
 
 
 def moving_mean(values: np.ndarray, samples: int) -> np.ndarray:
-    """Centred, and never across a gap: the window shrinks at a subset's ends."""
+    """The centred mean of `samples` values at each one. The window shrinks at a gap, and never crosses it."""
     known = np.isfinite(values)
     starts, ends = subsets(known)
     at = np.flatnonzero(known)
@@ -43,7 +43,7 @@ def moving_mean(values: np.ndarray, samples: int) -> np.ndarray:
 
 
 def despiked(speed_ms: np.ndarray, samples: int) -> tuple[np.ndarray, int]:
-    """Up to three samples in a row that lie far from their neighbours' median become it. Also their count."""
+    """The speeds with spikes of up to three samples set to their neighbours' median, and how many were."""
     known = np.isfinite(speed_ms)
     median_ms = np.full(len(speed_ms), np.nan)
     median_ms[known] = median_filter(speed_ms[known], _SPIKE_SAMPLES, mode="mirror")
@@ -56,7 +56,7 @@ def despiked(speed_ms: np.ndarray, samples: int) -> tuple[np.ndarray, int]:
 
 
 def in_sector(direction_deg: np.ndarray, sector_deg: tuple[float, float], step_s: float) -> np.ndarray:
-    """Clockwise from the first to the second angle. The minute's mean decides, lest eddies split subsets."""
+    """True where the direction's 1-minute mean lies clockwise from the first angle to the second."""
     angle, samples = np.radians(direction_deg), max(1, round(_SECTOR_MEAN_S / step_s))
     mean_deg = np.degrees(np.arctan2(*(moving_mean(part(angle), samples) for part in (np.sin, np.cos))))
     start, end = sector_deg

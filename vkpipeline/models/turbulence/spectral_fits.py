@@ -27,7 +27,7 @@ def power_law(frequency_hz: np.ndarray, density: np.ndarray) -> tuple[float, flo
 def sigma_and_length(
     spectrum: Callable[..., np.ndarray], frequency_hz: np.ndarray, density: np.ndarray, speed_ms: float
 ) -> tuple[float, float]:
-    """Least squares on the logarithms, each decade counting alike.
+    """The spectrum's σ in m/s and L in m, by least squares on logarithms, each decade counting alike.
 
     NaN if the spectrum's knee lies far outside the frequencies, where σ and L cannot be told apart.
     """

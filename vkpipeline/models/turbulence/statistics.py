@@ -20,7 +20,7 @@ class Variability(NamedTuple):
 
 
 def variability(speed_ms: np.ndarray) -> Variability:
-    """Spreads are roots of mean squares. Ramps include those across the hour."""
+    """Root mean squares of the spread and the ramps of hours x steps. Ramps include those across the hour."""
     hours = speed_ms[np.isfinite(speed_ms).any(axis=1)]
     ramps = np.abs(np.diff(speed_ms.ravel()))
     ramps = ramps[np.isfinite(ramps)]
@@ -52,7 +52,7 @@ def segment_starts(known: np.ndarray, samples: int) -> np.ndarray:
 
 
 def periodograms(segments: np.ndarray, step_s: float) -> np.ndarray:
-    """Each row's density under a Hann window, without the frequency 0."""
+    """Each row's one-sided density in m²/s²/Hz under a Hann window, without the frequency 0."""
     samples = segments.shape[-1]
     window = np.hanning(samples + 1)[:-1]
     deviations = segments - segments.mean(axis=-1, keepdims=True)
@@ -83,7 +83,7 @@ def octave_ratios(simulated: np.ndarray, measured: np.ndarray) -> dict[str, floa
 
 
 def errors(simulated: np.ndarray, measured: np.ndarray) -> dict[str, float]:
-    """Over the steps that both have. R² is 1 less the squared error over the measured variance."""
+    """RMSE, MAE, mean bias and R² = 1 - MSE / measured variance, over the steps that both series have."""
     both = np.isfinite(simulated) & np.isfinite(measured)
     error, variance = (simulated - measured)[both], measured[both].var()
     return {

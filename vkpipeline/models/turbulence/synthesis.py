@@ -30,7 +30,7 @@ def white_coefficients(random: np.random.Generator, shape: tuple[int, ...], samp
 
 
 def correlated(coefficients: np.ndarray, coherence: np.ndarray) -> np.ndarray:
-    """Mix coefficients (points x frequencies) to have a coherence (frequencies x points x points)."""
+    """The coefficients (points x frequencies), mixed to a coherence (frequencies x points x points)."""
     # The small diagonal keeps points that coincide from making the matrix singular.
     factor = np.linalg.cholesky(coherence + 1e-9 * np.eye(coherence.shape[-1])).astype(np.float32)
     pairs = np.ascontiguousarray(coefficients.T, np.complex64)[..., None].view(np.float32)
@@ -38,7 +38,7 @@ def correlated(coefficients: np.ndarray, coherence: np.ndarray) -> np.ndarray:
 
 
 def amplitudes(density: np.ndarray, samples: int, step_s: float) -> np.ndarray:
-    """What to multiply white coefficients by. `density` is the spectrum at `frequencies_hz`."""
+    """The factors that give white coefficients the spectrum `density`: sqrt(S samples / (2 step_s))."""
     scale = np.sqrt(density * (samples / (2 * step_s))).astype(np.float32)
     # The transform drops the imaginary half of the lowest and the highest frequency.
     scale[..., [0, -1] if samples % 2 == 0 else [0]] *= np.float32(np.sqrt(2))

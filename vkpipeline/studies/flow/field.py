@@ -34,7 +34,7 @@ def write_field(path: Path, flow: Flow) -> None:
 
 
 def _cubes(flow: Flow) -> Cubes:
-    """At the cells' nodes, by level, left and along. Positions stay double, for UTM's seven digits."""
+    """The flow's values at the nodes, by level, left and along. Positions stay double, for UTM's 7 digits."""
     grid, (along_m, left_m, level_m) = flow.grid, flow.nodes
     height_m = grid.height_m(level_m, grid.ground_m[..., None])
     inflow = Undisturbed.at(flow.inflow, grid.frame, height_m)

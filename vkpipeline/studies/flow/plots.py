@@ -20,7 +20,7 @@ def plot_flow(path: Path, case: Case, flow: Flow, title: str) -> None:
 
 
 def draw_flow(plan: Axes, side: Axes, case: Case, flow: Flow) -> None:
-    """The map is at the points' median height. The section runs downwind through the fastest of them."""
+    """Draw a map at the points' median height, and a section downwind through the fastest of them."""
     points, frame = case.points, flow.grid.frame
     margin_m = max(case.plan().hill_m, 4 * float(np.median(points.height_m)))
     along_m, left_m = frame.from_map(points.x_m, points.y_m)

@@ -33,7 +33,7 @@ class FlowFiles:
 
     @property
     def picture(self) -> Path | None:
-        """None if the output is a pipe or a device."""
+        """The path of the plot, or None if the output is a pipe or a device."""
         is_stream = self.output.parent == Path("/dev") or (self.output.exists() and not self.output.is_file())
         return None if is_stream else self.output.with_suffix(".png")
 
@@ -89,7 +89,7 @@ def run_flow(files: FlowFiles, options: FlowOptions) -> None:
 
 
 def _check_outputs(files: FlowFiles) -> None:
-    """Before the solve, so that a slip does not waste it."""
+    """Refuse unusable output paths before the solve, so that a slip does not waste it."""
     if files.field and files.field.suffix.lower() not in WRITERS:
         raise InputError(f"--field {files.field}: end the name with .nc for xarray, or .vtk for ParaView.")
     if files.output.is_dir():

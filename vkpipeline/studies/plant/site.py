@@ -63,7 +63,7 @@ class Site:
 
 
 def load_site(study: Study, warehouse: Warehouse | None) -> Site:
-    """Only a study of a turbine needs a home."""
+    """The study's wind and turbine. Only a study of a registered turbine needs a home."""
     if study.file is None:
         assert warehouse and study.turbine is not None and study.start and study.end
         return _from_warehouse(warehouse, study.turbine, Window(study.start, study.end))

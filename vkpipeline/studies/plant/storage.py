@@ -144,7 +144,7 @@ def _figures(case: _Case, battery: Battery, step_s: float) -> dict[str, float | 
 
 
 def _rounded_up(value: float) -> float:
-    """To four digits, so that the size as it is printed is enough."""
+    """The value rounded up to four digits, so that the size as it is printed is enough."""
     if value < 1e-6:
         return 0.0
     scale = 10.0 ** (3 - math.floor(math.log10(value)))

@@ -74,7 +74,7 @@ def plot_enhancement(path: Path, series: Mapping[str, np.ndarray], shown: slice)
 def plot_panels(
     path: Path, table: pl.DataFrame, x: str, columns: list[str], title: str | None = None
 ) -> Path:
-    """Each column against `x`."""
+    """Draw a panel for each column against `x`, and return the picture's path."""
     with figure(path, 11, 3.2, title) as drawing:
         for axes, column in zip(drawing.subplots(1, len(columns)), columns, strict=True):
             axes.plot(table[x].to_list(), table[column].cast(pl.Float64).to_numpy(), "o-")

@@ -45,7 +45,7 @@ class Language:
         return text.translate(_GERMAN_MARKS) if self.code == "de" else text
 
     def amount(self, value: float | None) -> str:
-        """About three digits, as more would claim too much."""
+        """The value as text with about three digits, as more would claim too much."""
         size = abs(value or 0)
         return self.number(value, 0 if size >= 100 or not size else 1 if size >= 1 else 2)
 

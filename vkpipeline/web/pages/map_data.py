@@ -13,7 +13,7 @@ router = APIRouter(prefix="/map", include_in_schema=False)
 
 @remembered()
 def fleet_version(reader: Reader) -> str:
-    """Powers come in the order of the fleet, so the map must notice when that changes."""
+    """A fingerprint of the fleet. Powers come in its order, so the map must notice when that changes."""
     return str(reader.fleet["turbine_id"].hash().sum())
 
 

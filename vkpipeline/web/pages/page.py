@@ -46,7 +46,7 @@ def page(request: Request, reader: Reader, template: str, **values: Any) -> HTML
 
 
 def error_page(request: Request, status: int, detail: str, headers: Mapping[str, str] | None) -> HTMLResponse:
-    """Reads nothing, as the snapshot may be what is broken."""
+    """The page for an error. It reads nothing, as the snapshot may be what is broken."""
     values: Row = {"state": None, "credits": [], "area": None, "status": status, "detail": detail}
     return HTMLResponse(_render(request, "error.html", values), status, headers)
 

@@ -24,7 +24,7 @@ class Period:
 
     @property
     def query(self) -> dict[str, str]:
-        """For links to pages."""
+        """The period as parameters of a link to a page."""
         return {"first": f"{self.first}", "last": f"{self.last}"} if self.chosen else {}
 
     @property
