@@ -3,7 +3,8 @@
 import argparse
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
@@ -65,6 +66,16 @@ def timed(arguments: Sequence[str]) -> Cost:
             output.seek(0)
             raise RuntimeError(f"{' '.join(arguments)} failed:\n{output.read().decode()}")
     return Cost(*map(float, done.stdout.split()))
+
+
+def best_times_s(work: Callable[[], object], repeats: int) -> tuple[float, float]:
+    """The least wall and processor seconds."""
+    runs = []
+    for _ in range(repeats):
+        wall, processor = time.perf_counter(), time.process_time()
+        work()
+        runs.append((time.perf_counter() - wall, time.process_time() - processor))
+    return min(wall for wall, _ in runs), min(processor for _, processor in runs)
 
 
 def verdict(target: str, met: bool | Any) -> str:

@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from time import perf_counter
 
 import numpy as np
 from windpowerlib import ModelChain
 
-from benchmarks.common import show, verdict
+from benchmarks.common import best_times_s, show, verdict
 from benchmarks.orchestration.speed_homes import STATIONS, YEAR, synthetic_home
 from benchmarks.pipeline.peer import peer_inputs
 from vkpipeline.models.chain import Chain
@@ -24,12 +23,7 @@ PEER_TURBINES = 200
 
 def _rate(work: Callable[[], object], turbine_hours: int) -> float:
     """Millions of turbine-hours a second, in the best of three runs."""
-    times_s = []
-    for _ in range(3):
-        started_s = perf_counter()
-        work()
-        times_s.append(perf_counter() - started_s)
-    return turbine_hours / min(times_s) / 1e6
+    return turbine_hours / best_times_s(work, 3)[0] / 1e6
 
 
 def _compare(label: str, chain: Chain, weather: Weather, density: bool, least: int) -> dict[str, object]:

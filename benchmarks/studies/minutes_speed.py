@@ -1,7 +1,5 @@
 """How fast a fleet's minutes are made, and what they add to the hourly cycle."""
 
-import time
-from collections.abc import Callable
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -11,6 +9,7 @@ import numpy as np
 import polars as pl
 from scipy import fft
 
+from benchmarks.common import best_times_s
 from vkpipeline.common.threads import cores, for_row_blocks
 from vkpipeline.common.times import HOUR, Window
 from vkpipeline.models.turbulence.enhancement import CONTEXT_HOURS, enhance_fleet
@@ -26,16 +25,6 @@ HOURS = 24
 START = datetime(2023, 3, 1)
 
 
-def timed(work: Callable[[], object], repeats: int) -> tuple[float, float]:
-    """The least wall and processor seconds."""
-    runs = []
-    for _ in range(repeats):
-        wall, processor = time.perf_counter(), time.process_time()
-        work()
-        runs.append((time.perf_counter() - wall, time.process_time() - processor))
-    return min(wall for wall, _ in runs), min(processor for _, processor in runs)
-
-
 def generation(fleet: pl.DataFrame) -> None:
     random, shape = np.random.default_rng(0), (fleet.height, HOURS + CONTEXT_HOURS)
     speed_ms = np.abs(6.5 + random.normal(0, 0.6, shape).cumsum(axis=1)).astype(np.float32)
@@ -49,8 +38,10 @@ def generation(fleet: pl.DataFrame) -> None:
         fft.irfft(fft.rfft(noise))
 
     millions = fleet.height * HOURS * 60 / 1e6
-    wall, processor = timed(partial(enhance_fleet, hub, np.full(fleet.height, 100.0), places, 466_000), 8)
-    bare = timed(partial(for_row_blocks, noise_and_transforms, fleet.height, 60 * HOURS), 8)[0]
+    wall, processor = best_times_s(
+        partial(enhance_fleet, hub, np.full(fleet.height, 100.0), places, 466_000), 8
+    )
+    bare = best_times_s(partial(for_row_blocks, noise_and_transforms, fleet.height, 60 * HOURS), 8)[0]
     print(
         f"\nSpeed and direction of {fleet.height:,} turbines for {HOURS} synthetic hours, {cores()} cores:\n"
         f"  {millions / wall:.1f} million turbine-minutes a second "
@@ -71,7 +62,7 @@ def hourly_step(data: Path, fleet: Path) -> None:
         for step in steps.values():
             if not step.extra:
                 step.run(Warehouse(home), window)
-        wall, processor = timed(partial(steps["minute_wind"].run, Warehouse(home), window), 3)
+        wall, processor = best_times_s(partial(steps["minute_wind"].run, Warehouse(home), window), 3)
         rows = Warehouse(home).query("SELECT count(*) FROM minute_wind").item()
     print(
         f"An hour of minute_wind, {fleet.stem}: {rows:,} rows in {wall:.2f} s (processor {processor:.2f} s)"
