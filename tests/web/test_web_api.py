@@ -171,7 +171,7 @@ def test_a_bad_request_is_told_why(site, path, status, reason):
 
 def test_the_schema_describes_each_route_and_the_docs_list_it(site, pytestconfig):
     paths = site.get("/openapi.json").json()["paths"]
-    manual = (pytestconfig.rootpath / "docs" / "api.md").read_text("utf-8")
+    manual = (pytestconfig.rootpath / "docs/reference/api.md").read_text("utf-8")
     assert len(paths) == 9
     for path, methods in paths.items():
         assert methods["get"]["description"]
