@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from benchmarks.common import options
-from benchmarks.studies import minutes_accuracy, minutes_spectrum, minutes_speed
+from benchmarks.studies import minutes_accuracy, minutes_ripple, minutes_spectrum, minutes_speed
 
-PARTS = ("accuracy", "spectrum", "speed")
+PARTS = ("accuracy", "ripple", "spectrum", "speed")
 
 
 def main() -> None:
@@ -17,6 +17,8 @@ def main() -> None:
         parser.error(f"{arguments.data} has no folder turbulence. Name the measured data with --data.")
     if arguments.only in (None, "accuracy"):
         minutes_accuracy.run(arguments.data, arguments.pictures)
+    if arguments.only in (None, "ripple"):
+        minutes_ripple.run(arguments.data)
     if arguments.only in (None, "spectrum"):
         minutes_spectrum.run(arguments.data, arguments.pictures)
     if arguments.only in (None, "speed"):

@@ -13,18 +13,21 @@ from vkpipeline.common.plots import COLOURS, figure
 from vkpipeline.common.report import table_text
 from vkpipeline.models.turbulence.enhancement import CONTEXT_HOURS, DEFAULT, enhance, enhance_fleet
 from vkpipeline.models.turbulence.fitting import usable_hours
-from vkpipeline.models.turbulence.model import Model
+from vkpipeline.models.turbulence.model import Conditions, Model
 from vkpipeline.models.turbulence.noise import Places
 from vkpipeline.models.turbulence.published import interpolated
+from vkpipeline.models.turbulence.roughness import OPEN_LAND_ROUGHNESS_M, site_roughness_m
 from vkpipeline.models.turbulence.statistics import variability
 from vkpipeline.models.wind.weather import Wind
-from vkpipeline.sources.files.wind_file import HourlyWind
+from vkpipeline.sources.files.wind_file import HourlyWind, read_hourly_wind
 from vkpipeline.sources.files.wind_record import WindRecord, read_wind_record
 from vkpipeline.studies.turbulence.enhance import Enhancement, Sample, sample_of
 from vkpipeline.studies.turbulence.enhance_report import scores
 from vkpipeline.studies.turbulence.plots import draw_hours, draw_spectra
 
 SEEDS = range(5)
+# The inferred roughness was fitted on the stations' hours before this.
+STATIONS_TEST_START = datetime(2021, 2, 7)
 MEAN_ERROR = "worst hourly mean, m/s"
 OCTAVES = [f"density ratio {low}-{2 * low} min" for low in (2, 4, 8, 16)]
 TARGETS = {
@@ -199,8 +202,38 @@ def short_records(folder: Path) -> None:
     print(table_text(pl.DataFrame(rows).with_columns(pl.col(pl.Float64).round(2))))
 
 
+def level_errors(speed_ms: np.ndarray, gust_ms: np.ndarray, height_m: float) -> dict[str, float]:
+    """ln of the von Kármán σ from means alone over the gusts' excess, both as roots of mean squares."""
+    used, errors = (gust_ms > speed_ms) & (speed_ms > 1), {}
+    grounds = {"inferred": site_roughness_m(speed_ms, height_m, True), "open land": OPEN_LAND_ROUGHNESS_M}
+    for name, roughness_m in grounds.items():
+        conditions = Conditions(speed_ms[None], None, height_m, 0, True, roughness_m)
+        sigma_ms = conditions.usual_sigma_ms * DEFAULT.turbulence.factor(conditions, DEFAULT.seasons)
+        errors[name] = np.log(np.linalg.norm(sigma_ms[0, used]) / np.linalg.norm((gust_ms - speed_ms)[used]))
+    return errors
+
+
+def site_levels(folder: Path) -> None:
+    rows = []
+    for path in sorted(folder.glob("*.zip")):
+        wind = read_hourly_wind(path)
+        test = wind.rows.filter(pl.col("time") >= STATIONS_TEST_START).select("speed_ms", "gust_ms")
+        if test.drop_nulls().height < 4000:
+            continue
+        for record, hours in (("a week", 168), ("nine months", test.height)):
+            rows += [
+                {"record": record, **level_errors(*part.to_numpy().T, wind.height_m or 10)}
+                for part in test.iter_slices(hours)
+                if part.drop_nulls().height > 0.7 * hours
+            ]
+    scatter_pct = (pl.col(pl.Float64).std() * 100).round(1)
+    print("\nScatter of the turbulence's level about that of the gusts at DWD's stations, %, by roughness")
+    print(table_text(pl.DataFrame(rows).group_by("record", maintain_order=True).agg(pl.len(), scatter_pct)))
+
+
 def run(data: Path, pictures: Path | None) -> None:
     mauna_loa(data / "turbulence/mauna_loa_1min.csv.gz", pictures)
     default_constants(data)
     other_paths(data / "turbulence/mast_10min.csv.gz")
     short_records(data / "turbulence")
+    site_levels(data / "dwd/hourly/wind/recent")

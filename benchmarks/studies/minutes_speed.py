@@ -1,5 +1,7 @@
 """How fast a fleet's minutes are made, and what they add to the hourly cycle."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -51,13 +53,21 @@ def generation(fleet: pl.DataFrame) -> None:
     )
 
 
-def hourly_step(data: Path, fleet: Path) -> None:
+@contextmanager
+def regional_home(data: Path, fleet: Path) -> Iterator[Home]:
+    """A temporary home with the regional weather loaded from START on."""
     files = {name: data / "regional" / f"{name}.csv" for name in ("stations", "observations")}
     sources = {name: str(path.resolve()) for name, path in (files | {"turbines": fleet}).items()}
     with TemporaryDirectory() as folder:
-        home, window = Home(Path(folder, "home")), Window(START + 12 * HOUR, START + 13 * HOUR)
+        home = Home(Path(folder, "home"))
         create_home(home, START.isoformat(), {"sources": sources})
         load_history(Warehouse(home))
+        yield home
+
+
+def hourly_step(data: Path, fleet: Path) -> None:
+    with regional_home(data, fleet) as home:
+        window = Window(START + 12 * HOUR, START + 13 * HOUR)
         steps = {step.name: step for step in hourly_steps(home)}
         for step in steps.values():
             if not step.extra:

@@ -1,3 +1,4 @@
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -32,6 +33,29 @@ def load(name="out.csv"):
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     save("hourly.csv", HOURLY_MS)
+
+
+def test_roughness_sets_the_ramps_and_is_reported():
+    assert re.search(
+        r"roughness m +\| +0.0002", call("enhance hourly.csv -o sea.csv --roughness 0.0002").stdout
+    )
+    call("enhance hourly.csv -o town.csv --roughness 1 --no-report")
+    assert load("town.csv")["speed_ms"].diff().std() > 2 * load("sea.csv")["speed_ms"].diff().std()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("0", "from 0.0001 to 2,"),
+        ("nan", "from 0.0001 to 2,"),
+        ("1 --height 2", "from 0.0001 to 0.4,"),
+        ("0.1 --preset published", "--preset published sets"),
+        ("0.1 --fit-from hourly.csv", "--fit-from sets"),
+    ],
+)
+def test_a_roughness_that_cannot_hold_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        call(f"enhance hourly.csv -o out.csv --roughness {options}")
 
 
 def test_enhance_needs_no_home_keeps_means_and_gaps_and_reports(tmp_path):

@@ -11,6 +11,11 @@ from vkpipeline.models.turbulence.fitting import fit_model, with_turbulence
 from vkpipeline.models.turbulence.model import looks_modelled
 from vkpipeline.models.turbulence.noise import Places
 from vkpipeline.models.turbulence.published import enhance_published, fit_published
+from vkpipeline.models.turbulence.roughness import (
+    OPEN_LAND_ROUGHNESS_M,
+    OPEN_SEA_ROUGHNESS_M,
+    site_roughness_m,
+)
 from vkpipeline.models.turbulence.statistics import distances, errors, octave_ratios, variability, weibull
 from vkpipeline.models.wind.weather import Wind
 
@@ -63,6 +68,30 @@ def test_ramps_grow_with_speed_and_gusts_and_shrink_with_height():
     assert ramps(2 * hourly) > 1.3 * ramps(hourly)
     assert ramps(hourly, step_s=5) > 1.3 * ramps(hourly, step_s=5, height_m=120)
     assert ramps(hourly, gust_ms=2.2 * hourly) > 1.4 * ramps(hourly, gust_ms=1.4 * hourly)
+
+
+def test_the_intensity_follows_the_log_law_unless_gusts_or_a_fit_tell_it():
+    hourly, calm = np.full(200, 10.0), replace(DEFAULT, mesoscale=replace(DEFAULT.mesoscale, gain=1e-6))
+
+    def rough_over_smooth(**options):
+        rough, smooth = (by_hour(hourly, roughness_m=length_m, **options) for length_m in (0.1, 0.001))
+        return rough.std() / smooth.std()
+
+    assert rough_over_smooth(model=calm) == pytest.approx(np.log(10 / 0.001) / np.log(10 / 0.1), rel=0.04)
+    assert 1.1 < rough_over_smooth(model=calm, gust_ms=1.5 * hourly) < 1.4
+    assert rough_over_smooth(model=with_turbulence(0.2, 60, 10, 10)) == 1
+
+
+def test_a_long_record_of_weak_wind_suggests_rough_ground():
+    def length_m(speed_ms, hours=2000, height_m=10, measured=True):
+        return site_roughness_m(np.r_[np.full(hours, speed_ms), np.nan], height_m, measured)
+
+    assert length_m(4.5) == pytest.approx(OPEN_LAND_ROUGHNESS_M)
+    assert 0.5 > length_m(0.1) > length_m(3) > length_m(3, hours=24) > length_m(4.5) > length_m(30) > 0.001
+    assert length_m(6, height_m=100) > OPEN_LAND_ROUGHNESS_M > length_m(6)
+    assert length_m(8, measured=False) == length_m(0) == length_m(5, hours=0) == OPEN_LAND_ROUGHNESS_M
+    hourly = weather(100)
+    assert np.array_equal(by_hour(hourly), by_hour(hourly, roughness_m=site_roughness_m(hourly, 10, True)))
 
 
 def test_direction_varies_and_turns_the_short_way_through_north():
@@ -129,10 +158,10 @@ def test_the_measures_give_known_values():
     assert found == {"RMSE m/s": 2, "MAE m/s": 2, "MBE m/s": 0, "R²": 0}
 
 
-def fleet(east_m, hourly, first_hour=1000):
+def fleet(east_m, hourly, first_hour=1000, **options):
     hub = Wind(*(np.tile(values, (len(east_m), 1)) for values in (hourly, np.full_like(hourly, 250))))
     places = Places(np.float32(east_m), np.full(len(east_m), 5.8e6, np.float32))
-    return enhance_fleet(hub, np.full(len(east_m), 100.0), places, first_hour).speed_ms
+    return enhance_fleet(hub, np.full(len(east_m), 100.0), places, first_hour, **options).speed_ms
 
 
 def test_a_turbines_hour_is_the_same_alone_in_a_range_and_in_another_order():
@@ -140,6 +169,19 @@ def test_a_turbines_hour_is_the_same_alone_in_a_range_and_in_another_order():
     whole = fleet(east_m, hourly)
     assert np.array_equal(fleet(east_m[::-1], hourly), whole[::-1])
     assert np.array_equal(fleet(east_m[[17]], hourly[20:23], 1020)[0, 0], whole[17, 20])
+
+
+def test_each_turbine_has_its_own_roughness():
+    hourly, lengths_m = np.full(200, 12.0), np.array([OPEN_LAND_ROUGHNESS_M, OPEN_SEA_ROUGHNESS_M])
+    land, sea = fleet([0, 0], hourly, roughness_m=lengths_m)
+    assert np.array_equal(land, fleet([0], hourly)[0])
+    assert 0.55 < variability(sea).ramp_ms / variability(land).ramp_ms < 0.8
+
+
+def test_a_steady_rise_is_a_straight_line():
+    east_m, hourly = np.arange(500) * 5e3, 5.0 + np.arange(12)
+    rise = fleet(east_m, hourly).mean(axis=(0, 1)) - hourly[2:].mean()
+    np.testing.assert_allclose(rise, (np.arange(60) - 29.5) / 60, atol=0.06)
 
 
 def test_neighbours_cohere_at_slow_changes_and_short_distances():

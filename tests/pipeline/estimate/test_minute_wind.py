@@ -65,6 +65,14 @@ def test_the_command_regenerates_stored_rows_and_goes_beyond_them(home, tmp_path
     assert_frame_equal(ours.head(stored.height).drop("time"), stored.drop("time"), check_dtypes=False)
 
 
+def test_the_published_preset_keeps_its_minutes(tmp_path):
+    home = make_home(tmp_path, settings={"method": {"preset": "published"}})
+    compute(home, hours(10, 1))
+    rows = turbine_minutes(Warehouse(home), ["T1"], hours(10, 1)).gather_every(29)
+    assert rows["speed_ms"].to_list() == pytest.approx([9.95, 8.9, 10.44], abs=0.011)
+    assert rows["power_kw"].to_list() == pytest.approx([1644.9, 1198.3, 1760.6], abs=0.11)
+
+
 def test_spectrum_of_a_turbine(home, tmp_path):
     window = ("--from", "2024-03-01", "--to", "2024-03-04")
     assert "Simulated" in run("spectrum", "--turbine", "T1", *window, "-o", tmp_path, home=home).stdout

@@ -30,6 +30,14 @@ def enhance(
             min=0.1, max=1000, metavar="M", help="Height of the wind. Default: the file's, else 10."
         ),
     ] = None,
+    roughness: Annotated[
+        float | None,
+        typer.Option(
+            metavar="M",
+            help="Roughness length: sea 0.0002, open fields 0.03, hedges 0.1, forest or town 1. "
+            "Default: what the mean speed suggests.",
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same series.")] = 0,
     fit_from: Annotated[
         Path | None,
@@ -69,7 +77,7 @@ def enhance(
     from vkpipeline.studies.turbulence.enhance import plan_enhancement
 
     hourly = read_hourly_wind(file, latitude, longitude)
-    enhancement = plan_enhancement(hourly, height, step, seed, fit_from, preset == "published")
+    enhancement = plan_enhancement(hourly, height, step, seed, fit_from, preset == "published", roughness)
     measured = (
         reports.read_measured(enhancement, read_wind_record(compare, enhancement.height_m))
         if compare

@@ -11,6 +11,7 @@ from vkpipeline.models.turbulence import hours
 from vkpipeline.models.turbulence.hours import Knots
 from vkpipeline.models.turbulence.model import Conditions, Model, kept_share
 from vkpipeline.models.turbulence.noise import Noise, Places
+from vkpipeline.models.turbulence.roughness import OPEN_LAND_ROUGHNESS_M, site_roughness_m
 from vkpipeline.models.turbulence.spectra import HOUR_S, mesoscale, von_karman
 from vkpipeline.models.turbulence.synthesis import amplitudes, averaged, frequencies_hz
 from vkpipeline.models.wind.weather import Wind
@@ -59,30 +60,45 @@ def enhance(
     first_hour: int = 0,
     model: Model = DEFAULT,
     measured: bool = True,
+    roughness_m: float | None = None,
 ) -> Wind:
     """One series of simulated means over `step_s`, from consecutive hourly means. NaN marks a gap.
 
     Each hour keeps its mean, and stays between 0 and its gust. `first_hour` counts hours from 1970.
     Pass `measured=False` for a reanalysis or an interpolated wind, whose changes are too smooth to judge by.
+    `roughness_m` is by default what the means suggest. A fitted model holds its site's already.
     """
     speed, direction, gust = (
         None if values is None else np.asarray(values, float)[None]
         for values in (speed_ms, direction_deg, gust_ms)
     )
     assert speed is not None
-    conditions = Conditions(speed, gust, height_m, first_hour, measured)
+    roughness_m = roughness_m or site_roughness_m(speed, height_m, measured)
+    conditions = Conditions(speed, gust, height_m, first_hour, measured, roughness_m)
     wind = simulate(conditions, direction, model, steps_per_hour(step_s), seed)
     return Wind(wind.speed_ms.ravel(), wind.direction_deg.ravel())
 
 
-def enhance_fleet(hub: Wind, height_m: np.ndarray, places: Places, first_hour: int, seed: int = 0) -> Wind:
+def enhance_fleet(
+    hub: Wind,
+    height_m: np.ndarray,
+    places: Places,
+    first_hour: int,
+    seed: int = 0,
+    *,
+    roughness_m: np.ndarray | float = OPEN_LAND_ROUGHNESS_M,
+    even: bool = True,
+) -> Wind:
     """Simulated wind as turbines x hours x 60 minutes, coherent between neighbours.
 
     A turbine's hour depends on its own place and wind, in that hour and the CONTEXT_HOURS before, alone.
-    `hub` starts at `first_hour` with those hours, and the result leaves them out.
+    `hub` starts at `first_hour` with those hours, and the result leaves them out. `roughness_m` is one
+    length, or one for each turbine. If `even`, a steady rise is a straight line.
     """
-    conditions = Conditions(hub.speed_ms.astype(float), None, height_m[:, None], first_hour, measured=False)
-    return simulate(conditions, hub.direction_deg, DEFAULT, 60, seed, places)
+    speed_ms, ground_m = hub.speed_ms.astype(float), np.reshape(roughness_m, (-1, 1))
+    conditions = Conditions(speed_ms, None, height_m[:, None], first_hour, False, ground_m)
+    carry = hours.STEADY_CARRY if even else hours.GENTLE_CARRY
+    return simulate(conditions, hub.direction_deg, DEFAULT, 60, seed, places, carry)
 
 
 def steps_per_hour(step_s: float) -> int:
@@ -100,11 +116,12 @@ def simulate(
     steps: int,
     seed: int,
     places: Places | None = None,
+    carry: float = hours.GENTLE_CARRY,
 ) -> Wind:
     """Simulated wind as series x hours x steps. With `places` it is causal, as in `enhance_fleet`."""
     context = CONTEXT_HOURS if places else 0
     series, count = len(conditions.speed_ms), conditions.speed_ms.shape[1] - context
-    plan = _plan(conditions, direction_deg, model, steps, causal=places is not None)
+    plan = _plan(conditions, direction_deg, model, steps, causal=places is not None, carry=carry)
     height_m = _FLEET_HEIGHT_M if places else float(conditions.height_m)
     shapes = _shapes(model.slope, float(model.time_scale_s(height_m)), steps)
     wind = Wind(*np.empty((2, series, count, steps), np.float32))
@@ -130,7 +147,12 @@ def simulate(
 
 
 def _plan(
-    conditions: Conditions, direction_deg: np.ndarray | None, model: Model, steps: int, causal: bool
+    conditions: Conditions,
+    direction_deg: np.ndarray | None,
+    model: Model,
+    steps: int,
+    causal: bool,
+    carry: float,
 ) -> _Hours:
     speed_ms = conditions.speed_ms
     slow_ms, fast_ms = model.sigmas_ms(conditions, HOUR_S / steps)
@@ -140,7 +162,7 @@ def _plan(
         direction = hours.knots_of_changes(direction_deg, turn_deg, causal)
     gust_ms = np.nan if conditions.gust_ms is None else conditions.gust_ms
     return _Hours(
-        hours.speed_knots(speed_ms, causal),
+        hours.speed_knots(speed_ms, causal, carry),
         hours.level_knots(slow_ms * (_CAUSAL_MESOSCALE if causal else 1), causal),
         hours.level_knots(fast_ms, causal),
         direction,

@@ -8,6 +8,7 @@ from scipy.optimize import least_squares
 
 from vkpipeline.models.turbulence.enhancement import DEFAULT, simulate
 from vkpipeline.models.turbulence.model import FEATURES, Band, Conditions, Model, Seasons
+from vkpipeline.models.turbulence.roughness import site_roughness_m
 from vkpipeline.models.turbulence.statistics import coarser, variability
 
 LEAST_HOURS = 6
@@ -46,9 +47,9 @@ def fit_model(
     means_ms = np.nansum(speed_ms, axis=1) / np.where(
         usable[kept[0] : kept[-1] + 1], np.isfinite(speed_ms).sum(axis=1), np.nan
     )
-    sample = _Sample(
-        speed_ms, Conditions(means_ms[None], None, height_m, first_hour + int(kept[0]), measured)
-    )
+    roughness_m = site_roughness_m(means_ms, height_m, measured)
+    conditions = Conditions(means_ms[None], None, height_m, first_hour + int(kept[0]), measured, roughness_m)
+    sample = _Sample(speed_ms, conditions)
     return sample.resolved(_fit_levels(sample, _fit_weights(sample)))
 
 
@@ -69,7 +70,7 @@ def with_turbulence(intensity: float, length_m: float, speed_ms: float, height_m
     speed = np.array([[speed_ms]])
     usual_ms = Conditions(speed, None, height_m, 0, measured=False).usual_sigma_ms.item()
     gust_weight = DEFAULT.turbulence.weights[-1]
-    band = replace(DEFAULT.turbulence, gain=intensity * speed_ms / usual_ms, weights=(0, 0, 0, gust_weight))
+    band = Band(intensity * speed_ms / usual_ms, (0, 0, 0, gust_weight), DEFAULT.turbulence.intermittency)
     stretch = length_m / speed_ms / DEFAULT.time_scale_s(height_m, speed).item()
     return replace(DEFAULT, turbulence=band, length_m=DEFAULT.length_m * stretch)
 

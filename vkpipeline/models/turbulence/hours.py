@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-# A causal hour ends this share of its change beyond its mean. It gives the least slope on average.
-_CARRY = 0.3
+# A causal hour ends a share of its change beyond its mean. This one gives the least slope on average.
+GENTLE_CARRY = 0.3
+# With this one a steady rise is a straight line. With less, it comes early in each hour and then eases.
+STEADY_CARRY = 0.5
 _FADE_HOURS = 0.25
 _ROUNDS = 4
 
@@ -42,22 +44,24 @@ def filled(values: np.ndarray, fallback: np.ndarray | float) -> np.ndarray:
     return np.where(np.isnan(values), fallback, values)
 
 
-def knots_of_changes(mean: np.ndarray, change: np.ndarray, causal: bool) -> Knots:
+def knots_of_changes(
+    mean: np.ndarray, change: np.ndarray, causal: bool, carry: float = GENTLE_CARRY
+) -> Knots:
     """Knots for `parabolas`. `change` is from the hour before, which lets directions turn the short way."""
     known = filled(change, 0)
     if causal:
-        beyond = _CARRY * known
+        beyond = carry * known
     else:
         # The slope of the quartic through four hours' running sum.
         after = shifted(change, -1)
-        beyond = filled(after / 2 + (known - filled(shifted(change, -2), 0)) / 12, _CARRY * known)
+        beyond = filled(after / 2 + (known - filled(shifted(change, -2), 0)) / 12, carry * known)
     before = filled(shifted(beyond, 1) - change, 0 if causal else -beyond)
     return Knots(mean + before, mean, mean + beyond)
 
 
-def speed_knots(mean: np.ndarray, causal: bool) -> Knots:
+def speed_knots(mean: np.ndarray, causal: bool, carry: float = GENTLE_CARRY) -> Knots:
     """Knots for `parabolas` with ends from 0 to three times the mean, so that no speed is negative."""
-    start, _, end = knots_of_changes(mean, mean - shifted(mean, 1), causal)
+    start, _, end = knots_of_changes(mean, mean - shifted(mean, 1), causal, carry)
     end = np.clip(end, 0, 3 * (mean if causal else np.fmin(mean, shifted(mean, -1))))
     return Knots(filled(shifted(end, 1), np.clip(start, 0, 3 * mean)), mean, end)
 
@@ -92,15 +96,18 @@ def bounded(curve: np.ndarray, mean: np.ndarray, ceiling: np.ndarray) -> np.ndar
     curve = np.clip(curve, 0, ceiling[:, None])
     fade = _fade(curve.shape[1])
     inside = np.maximum(1 - fade - fade[::-1], np.float32(1e-3))
-    due = np.arange(len(curve))
+    due, part = np.arange(len(curve)), curve
     for weight in (*[inside] * _ROUNDS, np.ones_like(inside)):
-        part = curve[due]
         lack = mean[due] - part.mean(axis=1)
         off = np.abs(lack) > 1e-5 * mean[due]
         due, part, lack = due[off], part[off], lack[off]
+        if not len(due):
+            break
         room = np.where(lack > 0, ceiling[due], 0)[:, None] - part
         share = np.abs(lack) / np.maximum(np.abs((room * weight).mean(axis=1)), 1e-20)
-        curve[due] = part + room * np.minimum(share[:, None] * weight, 1)
+        room *= np.minimum(share[:, None] * weight, 1)
+        part += room
+        curve[due] = part
     return curve
 
 

@@ -8,6 +8,9 @@ from vkpipeline.models.turbulence import hours
 
 # Beyond this, a correction would bend the curve out of shape.
 _MOST_BEND = 0.6
+# The wind strays furthest from the hour's mean at the hour's ends, so the curve's curvature adds most
+# power there, at all turbines at once. This share of what it adds on average is moved to the middle.
+_END_SHARE = 0.15
 
 
 def minute_power_kw(
@@ -16,25 +19,56 @@ def minute_power_kw(
     hourly_kw: np.ndarray,
     rated_kw: np.ndarray,
     curve_kw: Callable[[np.ndarray], np.ndarray],
+    *,
+    even: bool = True,
 ) -> np.ndarray:
     """Turbines x hours x steps, between 0 and the rating; each hour averages to `hourly_kw`.
 
-    `rotor_ratio` turns hub speed into the speed to read off `curve_kw`, and starts an hour earlier.
+    An hour depends on the one before it, so the result leaves out the first. `rotor_ratio` turns hub speed
+    into the speed to read off `curve_kw`, and starts yet another hour earlier.
 
-    The hourly estimate uses a smoothed curve, so the minutes' own mean differs a little. That is made up
-    on the slope of the curve, where it leaves standstill and rated power as they are. It fades in from the
-    hour before, so a fleet's sum has no step at the hour. An hour therefore depends on the one before it.
+    The hourly estimate uses a smoothed curve, so the minutes' own mean differs. That is made up on the slope
+    of the curve, where it leaves standstill and rated power as they are, and what is left by moving all
+    minutes towards one of the two. Each correction fades in from the hour before, so a fleet's sum has no
+    step at the hour. Unless `even`, the hour's ends miss a part of them, and the sum has an hourly ripple.
     """
-    turbines, count, steps = speed_ms.shape
+    turbines, _, steps = speed_ms.shape
     ratio = hours.level_knots(rotor_ratio, causal=True).part(slice(None), slice(1, None))
     rotor_ms = speed_ms * hours.plateaus(ratio, steps)
     power_kw = curve_kw(rotor_ms.reshape(turbines, -1)).reshape(speed_ms.shape)
     rating_kw = rated_kw.astype(np.float32)[:, None]
     slope_kw = power_kw * (1 - power_kw / rating_kw[..., None])
-    bend = (hourly_kw - power_kw.mean(axis=-1)) / (slope_kw.mean(axis=-1) + rating_kw / 2000)
-    bend = np.clip(bend, -_MOST_BEND, _MOST_BEND)
-    knots = hours.Knots(hours.filled(hours.shifted(bend, 1), bend), bend, bend)
-    power_kw += slope_kw * hours.parabolas(knots, steps)
+    mean_kw, mean_slope_kw = power_kw.mean(axis=-1), slope_kw.mean(axis=-1)
+
+    def bend_for(excess_kw: np.ndarray) -> np.ndarray:
+        return np.clip(excess_kw / (mean_slope_kw + rating_kw / 2000), -_MOST_BEND, _MOST_BEND)
+
+    bend = bend_for(hourly_kw - mean_kw)
+    end = bend - _END_SHARE * bend_for(mean_kw - curve_kw(rotor_ms.mean(axis=-1))) if even else bend
+    bent_kw = hours.parabolas(_joined(bend, end), steps)
+    bent_kw *= slope_kw[:, 1:]
+    bent_kw += power_kw[:, 1:]
     ceiling_kw = np.fmax(rating_kw, hourly_kw)
-    rows = hours.bounded(power_kw.reshape(-1, steps), hourly_kw.ravel(), ceiling_kw.ravel())
-    return rows.reshape(turbines, count, steps)
+    if even:
+        _move_to_limits(bent_kw, mean_kw + bend * mean_slope_kw, hourly_kw, ceiling_kw)
+    rows = hours.bounded(bent_kw.reshape(-1, steps), hourly_kw[:, 1:].ravel(), ceiling_kw[:, 1:].ravel())
+    return rows.reshape(bent_kw.shape)
+
+
+def _move_to_limits(
+    power_kw: np.ndarray, mean_kw: np.ndarray, hourly_kw: np.ndarray, ceiling_kw: np.ndarray
+) -> None:
+    """In place, by the share of the way to 0 or the ceiling that takes `mean_kw` to `hourly_kw`.
+
+    The hourly arrays start an hour before the minutes.
+    """
+    lack_kw, steps = hourly_kw - mean_kw, power_kw.shape[-1]
+    share = lack_kw / np.maximum(np.where(lack_kw > 0, ceiling_kw - mean_kw, mean_kw), 1e-6)
+    kept, gained_kw = 1 - np.abs(share), np.maximum(share, 0) * ceiling_kw
+    power_kw *= hours.parabolas(_joined(kept, kept), steps)
+    power_kw += hours.parabolas(_joined(gained_kw, gained_kw), steps)
+
+
+def _joined(mean: np.ndarray, end: np.ndarray) -> hours.Knots:
+    """Knots of the hours after the first, each starting where the one before ends."""
+    return hours.Knots(hours.filled(end[:, :-1], end[:, 1:]), mean[:, 1:], end[:, 1:])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vkpipeline.models.turbulence.hours import shifted
+from vkpipeline.models.turbulence.roughness import OPEN_LAND_ROUGHNESS_M, log_law_sigma_ms
 from vkpipeline.models.turbulence.spectra import von_karman
 
 SPEED_KNOTS_MS = (0.0, 1.5, 3.0, 5.0, 8.0, 12.0, 18.0)
@@ -28,8 +29,6 @@ FEATURES = (
 )
 _YEAR_HOURS = 8765.82
 _SOLSTICE_HOUR = 171.4 * 24
-_ROUGHNESS_M = 0.05
-_CALM_SIGMA_MS = 0.3
 # How many standard deviations an hour's highest gust lies above its mean.
 _PEAK_FACTOR = 3.4
 # Hours to either side or all, a pull towards the usual, and a floor. These two keep a short or
@@ -51,7 +50,7 @@ class Seasons(NamedTuple):
 
 @dataclass(frozen=True)
 class Conditions:
-    """What the hourly record tells. Arrays are series x hours; `height_m` broadcasts against them.
+    """What the hourly record tells. Arrays are series x hours; height and roughness broadcast to them.
 
     A record that is not `measured` comes from a model or an interpolation, and is too smooth to judge by.
     """
@@ -61,12 +60,19 @@ class Conditions:
     height_m: np.ndarray | float
     first_hour: int
     measured: bool
+    roughness_m: np.ndarray | float = OPEN_LAND_ROUGHNESS_M
 
     @cached_property
     def usual_sigma_ms(self) -> np.ndarray:
-        """The standard deviation within ten minutes over open land: the log law's, and a floor for calms."""
-        intensity = 1 / np.log(np.maximum(self.height_m, 1.0) / _ROUGHNESS_M)
-        return np.hypot(intensity * self.speed_ms, _CALM_SIGMA_MS)
+        """The standard deviation within ten minutes over open land."""
+        return log_law_sigma_ms(self.speed_ms, self.height_m, OPEN_LAND_ROUGHNESS_M)
+
+    def ground_factor(self, gust_weight: float) -> np.ndarray:
+        """Series x hours: σ at this roughness over the usual. A gust tells `gust_weight` of that itself."""
+        factor = log_law_sigma_ms(self.speed_ms, self.height_m, self.roughness_m) / self.usual_sigma_ms
+        if self.gust_ms is None:
+            return factor
+        return np.where(self.gust_ms > self.speed_ms, factor ** (1 - gust_weight), factor)
 
     @cached_property
     def usual_change_ms(self) -> np.ndarray:
@@ -123,16 +129,21 @@ class Band:
     """A band's strength is `gain` x its usual one x exp(`weights` · features) x a random factor.
 
     `intermittency` is the standard deviation of that factor's logarithm. It gives the ramps heavy tails.
+    A band that `follows_ground` also grows with the roughness. A fitted gain holds that already.
     """
 
     gain: float
     weights: tuple[float, ...]
     intermittency: float
+    follows_ground: bool = False
 
     def factor(self, conditions: Conditions, seasons: Seasons) -> np.ndarray:
-        """Series x hours: gain x exp(weights · features), the strength over the usual one."""
+        """Series x hours: the strength over the usual one, without the random factor."""
         features = conditions.features(len(self.weights), seasons)
-        return self.gain * np.exp(sum(w * x for w, x in zip(self.weights, features, strict=True)))
+        factor = self.gain * np.exp(sum(w * x for w, x in zip(self.weights, features, strict=True)))
+        if self.follows_ground and np.any(conditions.roughness_m != OPEN_LAND_ROUGHNESS_M):
+            return factor * conditions.ground_factor(self.weights[FEATURES.index("gust")])
+        return factor
 
 
 @dataclass(frozen=True)
@@ -141,7 +152,7 @@ class Model:
 
     mesoscale: Band = Band(0.66, (0.18, 0.33, 0.42, 0.7), 0.40)
     slope: float = -1.6
-    turbulence: Band = Band(0.9, (0.05, 0.1, 0.35, 0.65), 0.26)
+    turbulence: Band = Band(0.9, (0.05, 0.1, 0.35, 0.65), 0.26, follows_ground=True)
     length_m: float = 45.0
     seasons: Seasons = Seasons()  # noqa: RUF009
 

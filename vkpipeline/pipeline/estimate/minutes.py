@@ -17,6 +17,7 @@ from vkpipeline.models.turbulence.enhancement import CONTEXT_HOURS, enhance_flee
 from vkpipeline.models.turbulence.hours import bounded, filled
 from vkpipeline.models.turbulence.minute_power import minute_power_kw
 from vkpipeline.models.turbulence.noise import Places
+from vkpipeline.models.turbulence.roughness import OPEN_LAND_ROUGHNESS_M
 from vkpipeline.models.wind.weather import Weather, Wind
 from vkpipeline.pipeline.estimate.hours import read_wind, rounded_power_kw
 from vkpipeline.pipeline.estimate.wind_input import no_wind, raw_hub_wind, turbine_chain
@@ -74,8 +75,14 @@ def simulate(chain: Chain, weather: Weather, stored: Wind, seed: int) -> Minutes
         raw[:, EARLIER_HOURS:] = filled(raw[:, EARLIER_HOURS:], values)
     places = Places.at(chain.fleet.latitude, chain.fleet.longitude)
     first_hour = int(weather.hours[0].astype("datetime64[h]").astype(int))
-    wind = enhance_fleet(hub, chain.fleet.hub_height_m, places, first_hour, seed)
-    minutes = Minutes(*(values[:, 1:] for values in (*wind, _power_kw(chain, weather, hub, wind.speed_ms))))
+    # The published preset is a fixed reference, so it goes without the remedies for an hourly ripple.
+    even = chain.method.preset != "published"
+    roughness_m = np.full(len(chain.fleet), OPEN_LAND_ROUGHNESS_M)
+    wind = enhance_fleet(
+        hub, chain.fleet.hub_height_m, places, first_hour, seed, roughness_m=roughness_m, even=even
+    )
+    power_kw = _power_kw(chain, weather, hub, wind.speed_ms, even)
+    minutes = Minutes(wind.speed_ms[:, 1:], wind.direction_deg[:, 1:], power_kw)
     _follow_stored(chain, weather, hub, stored, minutes)
     return minutes
 
@@ -84,20 +91,22 @@ def _weather(warehouse: Warehouse, chain: Chain, window: Window) -> Weather:
     return load_raw_weather(warehouse, chain, Window(window.start - EARLIER_HOURS * HOUR, window.end))
 
 
-def _power_kw(chain: Chain, weather: Weather, hub: Wind, speed_ms: np.ndarray) -> np.ndarray:
+def _power_kw(chain: Chain, weather: Weather, hub: Wind, speed_ms: np.ndarray, even: bool) -> np.ndarray:
     rotor_ms, hub_ms = (
         ms[:, CONTEXT_HOURS - 1 :] for ms in (chain.rotor_speed_ms(weather, hub), hub.speed_ms)
     )
     ratio = np.divide(rotor_ms, hub_ms, out=np.ones_like(hub_ms), where=hub_ms != 0)
     hourly_kw = chain.power_kw(weather, hub)[:, CONTEXT_HOURS:]
-    power_kw, fleet = np.empty_like(speed_ms), chain.fleet
+    power_kw, fleet = np.empty_like(speed_ms[:, 1:]), chain.fleet
 
     def work(rows: slice) -> None:
         rated_kw = chain.net_rated_kw[rows]
         curve_kw = partial(
             curve_power_kw, curves=fleet.curves, curve_index=fleet.curve_index[rows], scale_kw=rated_kw
         )
-        power_kw[rows] = minute_power_kw(speed_ms[rows], ratio[rows], hourly_kw[rows], rated_kw, curve_kw)
+        power_kw[rows] = minute_power_kw(
+            speed_ms[rows], ratio[rows], hourly_kw[rows], rated_kw, curve_kw, even=even
+        )
 
     for_row_blocks(work, len(speed_ms), speed_ms[0].size)
     return power_kw

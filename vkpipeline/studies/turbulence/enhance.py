@@ -16,6 +16,7 @@ from vkpipeline.models.turbulence.enhancement import DEFAULT, enhance, steps_per
 from vkpipeline.models.turbulence.hours import filled
 from vkpipeline.models.turbulence.model import Conditions, Model, looks_modelled
 from vkpipeline.models.turbulence.published import PublishedFit
+from vkpipeline.models.turbulence.roughness import LEAST_HEIGHT_RATIO, site_roughness_m
 from vkpipeline.models.turbulence.spectra import HOUR_S
 from vkpipeline.models.wind.weather import Wind
 from vkpipeline.sources.files.tabular import read_header
@@ -24,6 +25,7 @@ from vkpipeline.sources.files.wind_record import WindRecord, read_wind_record
 from vkpipeline.studies.turbulence.spectrum import LENGTH_COLUMN, read_parameters
 
 _USUAL_HEIGHT_M = 10.0
+_LEAST_ROUGHNESS_M, _MOST_ROUGHNESS_M = 0.0001, 3.0
 _MOST_VALUES = 100_000_000
 _MOST_SAMPLE_VALUES = 20_000_000
 
@@ -39,13 +41,17 @@ class Sample:
 
 @dataclass(frozen=True)
 class Enhancement:
-    """`basis` is what sets the spectrum: a model as it is, a sample to fit, or None for the published fit."""
+    """`basis` is what sets the spectrum: a model as it is, a sample to fit, or None for the published fit.
+
+    Without a `roughness_m`, the hourly means suggest one.
+    """
 
     hourly: HourlyWind
     height_m: float
     steps: int
     seed: int
     basis: Model | Sample | None
+    roughness_m: float | None = None
 
     @property
     def start(self) -> datetime:
@@ -55,7 +61,10 @@ class Enhancement:
     def conditions(self) -> Conditions:
         speed_ms, gust_ms = self.hourly.array("speed_ms"), self.hourly.array("gust_ms")
         measured = self.hourly.measured and not looks_modelled(speed_ms)
-        return Conditions(speed_ms[None], gust_ms[None], self.height_m, self.hourly.first_hour, measured)
+        roughness_m = self.roughness_m or site_roughness_m(speed_ms, self.height_m, measured)
+        return Conditions(
+            speed_ms[None], gust_ms[None], self.height_m, self.hourly.first_hour, measured, roughness_m
+        )
 
     @cached_property
     def model(self) -> Model | PublishedFit:
@@ -86,6 +95,7 @@ class Enhancement:
             first_hour=self.hourly.first_hour,
             model=self.model,
             measured=self.conditions.measured,
+            roughness_m=self.roughness_m,
         )
         return Wind(*(values.reshape(-1, self.steps) for values in wind))
 
@@ -111,7 +121,13 @@ class Enhancement:
 
 
 def plan_enhancement(
-    hourly: HourlyWind, height_m: float | None, step_s: float, seed: int, fit_from: Path | None, paper: bool
+    hourly: HourlyWind,
+    height_m: float | None,
+    step_s: float,
+    seed: int,
+    fit_from: Path | None,
+    paper: bool,
+    roughness_m: float | None = None,
 ) -> Enhancement:
     """Check the options against the record, and read the sample. `paper` asks for the published method."""
     try:
@@ -129,6 +145,11 @@ def plan_enhancement(
             *(hourly.height_m, height_m),
         )
     height_m = height_m or hourly.height_m or _USUAL_HEIGHT_M
+    if roughness_m is not None:
+        if paper or fit_from:
+            other = "--preset published" if paper else "--fit-from"
+            raise InputError(f"{other} sets the turbulence itself. Leave out either that or --roughness.")
+        _check_roughness(roughness_m, height_m)
     if paper and fit_from:
         raise InputError("--preset published fits the hourly series itself. Leave out --fit-from.")
     if paper and not _can_fit_published(hourly):
@@ -137,7 +158,7 @@ def plan_enhancement(
             "Give a longer record, or use the default."
         )
     basis = None if paper else _read_basis(fit_from, height_m, steps) if fit_from else DEFAULT
-    return Enhancement(hourly, height_m, steps, seed, basis)
+    return Enhancement(hourly, height_m, steps, seed, basis, roughness_m)
 
 
 def sample_of(record: WindRecord, steps: int, height_m: float) -> Sample:
@@ -153,6 +174,15 @@ def sample_of(record: WindRecord, steps: int, height_m: float) -> Sample:
         )
     first_hour = (end - datetime(1970, 1, 1)) // HOUR - hours + int(usable[0])
     return Sample(speed_ms[usable[0] :], first_hour, record.height_m or height_m)
+
+
+def _check_roughness(roughness_m: float, height_m: float) -> None:
+    most_m = min(_MOST_ROUGHNESS_M, height_m / LEAST_HEIGHT_RATIO)
+    if not _LEAST_ROUGHNESS_M <= roughness_m <= most_m:
+        raise InputError(
+            f"--roughness {roughness_m:g}: for wind at {height_m:g} m, give a length in metres from "
+            f"{_LEAST_ROUGHNESS_M:g} to {most_m:g}, such as 0.0002 for the sea or 0.03 for open fields."
+        )
 
 
 def _read_basis(path: Path, height_m: float, steps: int) -> Model | Sample:

@@ -138,6 +138,7 @@ def _parameters(enhancement: Enhancement) -> dict[str, float]:
         "mesoscale σ m/s": slow,
         "mesoscale slope": model.slope,
         "height m": enhancement.height_m,
+        **({"roughness m": float(conditions.roughness_m)} if model.turbulence.follows_ground else {}),
         "fitted (1) or default (0)": model is not DEFAULT,
     }
 
