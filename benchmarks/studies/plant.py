@@ -79,6 +79,7 @@ def main() -> None:
         plant_wind.score_days(arguments.data)
         plant_wind.score_mast(arguments.data)
         plant_wind.score_sonic(arguments.data)
+        plant_wind.score_shear(arguments.data)
     else:
         print(f"{arguments.data} is missing, so nothing is scored against measurements.")
     score_turbine()

@@ -9,13 +9,17 @@ import polars as pl
 from vkpipeline.common.progress import track
 from vkpipeline.common.report import table_text
 from vkpipeline.models.plant.gusts import hourly_gusts
-from vkpipeline.models.plant.intensity import from_class, from_gusts
+from vkpipeline.models.plant.hub_shear import FIXED_EXPONENT, hourly_exponents
+from vkpipeline.models.plant.intensity import from_class, from_gusts, sheared
 from vkpipeline.models.plant.profile import Profile
+from vkpipeline.models.plant.turbine import Turbine
 from vkpipeline.models.turbulence.statistics import welch
 from vkpipeline.sources.files.wind_file import read_hourly_wind
+from vkpipeline.sources.files.wind_record import read_wind_record
 
 # A day's rank among its station's days by mean speed, and the paper's errors of mean and gust, in %.
 DAYS = {"stormy": (1.0, 5.3, 15.8), "windy": (0.85, 6.3, 13.7), "calm": (0.05, 14.3, 21.3)}
+CABAUW = (51.97, 4.93)
 METHODS = {"default": False, "published": True}
 
 
@@ -121,6 +125,28 @@ def score_sonic(data: Path) -> None:
     names = ["wind", "σ in an hour, m/s", "σ in 10 min", "σ of 1 s changes", "slope, 0.01-0.5 Hz"]
     print(f"\nThe sonic anemometer at Finse, 4.4 m, {known.sum()} hours.")
     print(table_text(pl.DataFrame(table, names, orient="row")))
+
+
+def score_shear(data: Path) -> None:
+    """The lidar's hourly wind at 10 m, carried up, against its own at 99 m."""
+    files = sorted((data / "turbulence").glob("ZephIR_Cabauw*"))
+    low, high = (
+        pl.concat(read_wind_record(path, height_m).rows for path in files)
+        .group_by_dynamic("time", every="1h")
+        .agg(pl.col("speed_ms").mean())
+        for height_m in (10, 99)
+    )
+    time, low_ms, high_ms = (column.to_numpy() for column in low.join(high, on="time").drop_nulls())
+    turbine, table = Turbine.generic(3000, 110), []
+    hourly = hourly_exponents(low_ms, np.full_like(low_ms, np.nan), 10, time, CABAUW)
+    for name, exponent in (("each hour's own", hourly), (f"{FIXED_EXPONENT}", FIXED_EXPONENT)):
+        hub_ms = sheared(low_ms, 10, 99, exponent)
+        energy = turbine.steady_kw(hub_ms).sum() / turbine.steady_kw(high_ms).sum()
+        table.append((name, (hub_ms - high_ms).mean(), np.sqrt(((hub_ms - high_ms) ** 2).mean()), energy))
+    print(f"\nThe lidar at Cabauw, from 10 to 99 m, {len(time)} hours.")
+    print(
+        table_text(pl.DataFrame(table, ["exponent", "bias, m/s", "RMSE, m/s", "energy ratio"], orient="row"))
+    )
 
 
 def time_grid(with_peer: bool) -> None:

@@ -9,7 +9,7 @@ import pytest
 from pyconturb.io import bts_to_df
 
 from tests.homes import hours, run
-from vkpipeline.cli.commands.plant import COMMANDS
+from vkpipeline.cli.commands.plant import hydrogen, profile, storage
 from vkpipeline.common.errors import InputError
 from vkpipeline.models.plant.openfast import write_bts
 from vkpipeline.settings.studies import KINDS
@@ -170,7 +170,7 @@ def test_bad_input_is_named_and_nothing_is_written(wind, cli, line, message):
     assert [path.name for path in Path().iterdir()] == ["wind.csv"]
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", [profile, storage, hydrogen])
 def test_options_and_settings_have_the_same_defaults(command):
     options = inspect.signature(command).parameters
     for key, field in KINDS[command.__name__].model_fields.items():

@@ -28,12 +28,27 @@ class Study(Section):
     turbine: str | None = Field(None, description="A turbine of this home, in place of a file.")
     start: Hour | None = Field(None, description="First hour, UTC. A turbine needs it.")
     end: Hour | None = Field(None, description="End, exclusive, UTC. A turbine needs it.")
-    latitude: float | None = Field(None, ge=-90, le=90, description="Picks the point of a reanalysis.")
-    longitude: float | None = Field(None, ge=-180, le=360, description="Picks the point of a reanalysis.")
+    latitude: float | None = Field(
+        None,
+        ge=-90,
+        le=90,
+        description="The file's place: sets the shear, and picks the point of a reanalysis.",
+    )
+    longitude: float | None = Field(
+        None,
+        ge=-180,
+        le=360,
+        description="The file's place: sets the shear, and picks the point of a reanalysis.",
+    )
     height_m: float | None = Field(None, ge=1, le=500, description="Of the file. Default: its own, or 10.")
     hub_height_m: float | None = Field(None, ge=1, le=500, description="Carry the file's wind up to here.")
     rotor_diameter_m: float | None = Field(None, ge=1, le=400, description="The rotor, with a file.")
-    shear: float = Field(0.143, ge=0, le=1, description="Exponent of the power law between heights.")
+    shear: float | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="A fixed exponent between heights. Default: hourly if the place is known, else 0.143.",
+    )
     seed: int = Field(0, ge=0, lt=2**32, description="The same seed gives the same turbulence.")
 
     def _refuse_with(self, key: str, *others: str) -> None:

@@ -24,7 +24,7 @@ def test_an_hour_has_the_scalar_speed_and_vector_direction_of_its_two_instants(t
     file = save(era5(3, **values, t2m=[273.15, 275.15, 275.15], sp=100_000), tmp_path / "a.nc")
     rows = read_point(file)
     assert rows["hour"].to_list() == hours(0, 3).hours()
-    assert {name: column(rows, name) for name in rows.columns[1:]} == {
+    assert {name: column(rows, name) for name in rows.columns[1:-2]} == {
         "height_m": [100, 100, 100],
         "speed_ms": [10, 7, 4],
         "direction_deg": [225, 180, 0],
@@ -185,7 +185,9 @@ def test_a_table_is_read_plain_or_zipped(tmp_path):
         archive.writestr("series.csv", TABLE)
     for name in ("a.csv", "a.zip"):
         assert is_reanalysis(tmp_path / name)
-        assert read_point(tmp_path / name, 52.5, -1).rows() == [(START, 100, 5, 217, None, None, 10, None)]
+        assert read_point(tmp_path / name, 52.5, -1).rows() == [
+            (START, 100, 5, 217, None, None, 10, None, 52.5, -1)
+        ]
 
 
 def in_knots():

@@ -34,12 +34,23 @@ TurbineId = Annotated[
 ]
 Start = Annotated[str | None, _option("Wind", "--from", "TIME", "First hour (UTC). Default: the file's.")]
 End = Annotated[str | None, _option("Wind", "--to", "TIME", "End, exclusive (UTC). Default: the file's.")]
-Latitude = Annotated[float | None, _option("Wind", "--latitude", "DEG", "The point of a reanalysis grid.")]
+Latitude = Annotated[
+    float | None,
+    _option("Wind", "--latitude", "DEG", "The file's place, for the shear and in a reanalysis grid."),
+]
 Longitude = Annotated[float | None, _option("Wind", "--longitude", "DEG", "Goes with --latitude.")]
 Height = Annotated[
     float | None, _option("Wind", "--height", "M", "Height of the input. Default: the file's own, else 10.")
 ]
-Shear = Annotated[float, _option("Wind", "--shear", "ALPHA", "Exponent of the power law between heights.")]
+Shear = Annotated[
+    float | None,
+    _option(
+        "Wind",
+        "--shear",
+        "ALPHA",
+        "A fixed exponent between heights. Default: each hour's own where the place is known, else 0.143.",
+    ),
+]
 Seed = Annotated[int, _option("Wind", "--seed", "N", "The same seed gives the same turbulence.")]
 Step = Annotated[float, _option("Wind", "--step", "SECONDS", "From 0.05 to 60; it must divide the hour.")]
 Rated = Annotated[float | None, _option("Turbine", "--rated-kw", "KW", "Its rating. Default: 3,000.")]
@@ -74,7 +85,7 @@ def profile(
     latitude: Latitude = None,
     longitude: Longitude = None,
     height_m: Height = None,
-    shear: Shear = 0.143,
+    shear: Shear = None,
     step_s: Step = 5.0,
     seed: Seed = 0,
     hub_height_m: Annotated[
@@ -132,7 +143,7 @@ def storage(
     latitude: Latitude = None,
     longitude: Longitude = None,
     height_m: Height = None,
-    shear: Shear = 0.143,
+    shear: Shear = None,
     step_s: Step = 5.0,
     seed: Seed = 0,
     rated_kw: Rated = None,
@@ -183,7 +194,7 @@ def hydrogen(
     latitude: Latitude = None,
     longitude: Longitude = None,
     height_m: Height = None,
-    shear: Shear = 0.143,
+    shear: Shear = None,
     seed: Seed = 0,
     forecast: Annotated[
         bool, _option("Wind", "--forecast", None, "Also run on a network's forecasts of the last 15 %.")

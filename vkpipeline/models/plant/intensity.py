@@ -24,7 +24,9 @@ class Hours(NamedTuple):
     slow_share: float
 
 
-def sheared(speed_ms: np.ndarray, height_m: float, hub_height_m: float, shear: float) -> np.ndarray:
+def sheared(
+    speed_ms: np.ndarray, height_m: float, hub_height_m: float, shear: np.ndarray | float
+) -> np.ndarray:
     """The speed in m/s at the hub, by the power law u (hub height / height)^shear."""
     return speed_ms * (hub_height_m / height_m) ** shear
 
@@ -34,7 +36,7 @@ def from_gusts(
     gust_ms: np.ndarray,
     height_m: float,
     hub_height_m: float,
-    shear: float,
+    shear: np.ndarray | float,
     *,
     published: bool = False,
 ) -> Hours:

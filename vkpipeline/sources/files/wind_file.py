@@ -15,7 +15,7 @@ from vkpipeline.sources.files.wind_file_dwd import is_dwd, read_dwd_hours
 from vkpipeline.sources.hourly import to_hourly
 from vkpipeline.sources.reanalysis import is_reanalysis, read_point
 
-_VALUES = ("speed_ms", "direction_deg", "gust_ms")
+_VALUES = ("speed_ms", "direction_deg", "gust_ms", "speed_10m_ms")
 _GUST_HEIGHT_M = 10.0
 _MOST_YEARS = 150
 
@@ -23,8 +23,9 @@ _MOST_YEARS = 150
 @dataclass(frozen=True)
 class HourlyWind:
     """`rows` has `time`, `speed_ms`, `direction_deg` and `gust_ms` for every hour from the first speed to
-    the last, with nulls in gaps. `height_m` is None unless the file tells it. `measured` is false for
-    what is known to come from a model.
+    the last, with nulls in gaps. `height_m` and `place`, a latitude and a longitude, are None unless the file
+    tells them. `measured` is false for what is known to come from a model. A file's rows also have
+    `speed_10m_ms`, a reanalysis's lower level.
 
     A reanalysis gives its gust for 10 m. It is carried to `height_m` by keeping its excess over the mean,
     as the spread of the wind hardly changes with height near the ground.
@@ -33,6 +34,7 @@ class HourlyWind:
     rows: pl.DataFrame
     height_m: float | None = None
     measured: bool = True
+    place: tuple[float, float] | None = None
 
     @property
     def first_hour(self) -> int:
@@ -50,7 +52,8 @@ def read_hourly_wind(
     """Shorter steps are averaged to hours. The position picks the point of a reanalysis grid."""
     path = Path(path)
     if is_dwd(path):
-        wind = HourlyWind(*read_dwd_hours(path))
+        rows, height_m, place = read_dwd_hours(path)
+        wind = HourlyWind(rows, height_m, place=place)
     elif is_reanalysis(path):
         wind = _from_reanalysis(path, latitude, longitude)
     else:
@@ -90,7 +93,8 @@ def _from_reanalysis(path: Path, latitude: float | None, longitude: float | None
     gust = pl.col("gust_ms")
     if height_m != _GUST_HEIGHT_M:
         gust = pl.col("speed_ms") + gust - pl.col("speed_10m_ms")
-    return HourlyWind(rows.with_columns(time="hour", gust_ms=gust), height_m, measured=False)
+    place = rows["latitude"][0], rows["longitude"][0]
+    return HourlyWind(rows.with_columns(time="hour", gust_ms=gust), height_m, measured=False, place=place)
 
 
 def _every_hour(path: Path, rows: pl.DataFrame) -> pl.DataFrame:

@@ -14,7 +14,7 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 from vkpipeline.sources.dwd.archive import decode, members, open_zip
 from vkpipeline.sources.dwd.products import GUST, HOURLY_WIND, STAND_INS, WIND, DwdFile, Product
-from vkpipeline.sources.dwd.stations import ALWAYS, read_metadata
+from vkpipeline.sources.dwd.stations import ALWAYS, Metadata, read_metadata
 from vkpipeline.sources.dwd.values import read_values
 from vkpipeline.sources.folder import BrokenFileError
 
@@ -26,8 +26,8 @@ def is_dwd(path: Path) -> bool:
     return _head(path).lstrip().upper().startswith("STATIONS_ID")
 
 
-def read_dwd_hours(path: Path) -> tuple[pl.DataFrame, float | None]:
-    """Hourly rows, and the sensor's height at their end if the zip tells it.
+def read_dwd_hours(path: Path) -> tuple[pl.DataFrame, float | None, tuple[float, float] | None]:
+    """Hourly rows, and if the zip tells them, the sensor's height, latitude and longitude at their end.
 
     DWD keeps gusts in files of their own. Those of the same station are used if they lie beside this one,
     or where DWD's folders have them.
@@ -53,7 +53,10 @@ def read_dwd_hours(path: Path) -> tuple[pl.DataFrame, float | None]:
             if "gust_ms" not in rows.columns:
                 rows = rows.with_columns(gust_ms=pl.lit(None, pl.Float64))
             rows = rows.update(gusts, on="hour")
-    return rows.rename({"hour": "time"}), _height_m(path, rows["hour"][0], rows["hour"][-1])
+    with _as_zip(path) as packed:
+        metadata = read_metadata(packed)
+    first, last = rows["hour"][0], rows["hour"][-1]
+    return rows.rename({"hour": "time"}), _height_m(path, metadata, first, last), _place(metadata, last)
 
 
 def _head(path: Path) -> str:
@@ -105,9 +108,13 @@ def _gust_files(path: Path, station_id: str, product: Product) -> list[Path]:
     ]
 
 
-def _height_m(path: Path, first: datetime, last: datetime) -> float | None:
-    with _as_zip(path) as packed:
-        spells = sorted(read_metadata(packed).heights_m, key=lambda spell: spell.first_day)
+def _place(metadata: Metadata, last: datetime) -> tuple[float, float] | None:
+    begun = [spell for spell in metadata.positions if spell.first_day <= last]
+    return max(begun, key=lambda spell: spell.first_day).value[:2] if begun else None
+
+
+def _height_m(path: Path, metadata: Metadata, first: datetime, last: datetime) -> float | None:
+    spells = sorted(metadata.heights_m, key=lambda spell: spell.first_day)
     begun = [spell for spell in spells if spell.first_day <= last]
     if not begun:
         return None

@@ -15,7 +15,7 @@ def read_point(
     """Hour means at the node nearest to a place, or without one nearest to the middle of the grid.
 
     `path` is a file or a folder. The columns are hour, height_m, speed_ms, direction_deg, speed_10m_ms,
-    gust_ms, temperature_c and pressure_hpa; what the files lack is null.
+    gust_ms, temperature_c, pressure_hpa and the place's latitude and longitude; what the files lack is null.
     """
     from vkpipeline.sources.reanalysis.point import point_series
 

@@ -29,7 +29,8 @@ def point_series(path: Path, latitude: float | None, longitude: float | None) ->
         rows = hour_means(delivery, keys, span_of(delivery.wind))
     if rows.is_empty():
         raise InputError(f"{path} has only gaps for the wind at {node_ids(keys)[0]}. Choose another place.")
-    return rows.unique("hour", keep="first", maintain_order=True).drop("node_id", "provisional")
+    rows = rows.unique("hour", keep="first", maintain_order=True).drop("node_id", "provisional")
+    return rows.with_columns(latitude=float(latitude), longitude=float(longitude))
 
 
 def _middle_node(delivery: Delivery, path: Path) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from vkpipeline.models.plant.ffnn import forecast, split_hours
 from vkpipeline.models.plant.stack import PUBLISHED_STACK, Electrolysis, realistic_stack, run_stack
 from vkpipeline.models.plant.turbine import Turbine
 from vkpipeline.models.turbulence.enhancement import enhance
+from vkpipeline.models.turbulence.roughness import OPEN_LAND_ROUGHNESS_M, site_roughness_m
 from vkpipeline.settings.studies import HydrogenStudy
 from vkpipeline.studies.plant.result import Result, series_frame
 from vkpipeline.studies.plant.site import Site, describe_turbine, plant_turbine
@@ -30,11 +31,13 @@ def hydrogen_study(study: HydrogenStudy, site: Site) -> Result:
             study.hub_height_m or site.height_m,
             PUBLISHED_STACK,
         )
+        roughness_m = OPEN_LAND_ROUGHNESS_M
     else:
         turbine, hub_height_m = plant_turbine(study, site)
         stack = realistic_stack(study.stack_kw or turbine.rated_kw / 2)
         stack = stack._replace(minimum_load=study.minimum_load or stack.minimum_load)
-    hours = site.at_hub(hub_height_m, study.shear)
+        roughness_m = site_roughness_m(site.speed_ms, site.height_m, site.measured)
+    hours = site.at_hub(hub_height_m)
     minute_ms = enhance(
         hours.speed_ms,
         gust_ms=hours.gust_ms,
@@ -42,9 +45,10 @@ def hydrogen_study(study: HydrogenStudy, site: Site) -> Result:
         seed=study.seed,
         first_hour=int(site.start.astype("datetime64[h]").astype(int)),
         measured=site.measured,
+        roughness_m=roughness_m,
     ).speed_ms
     notes = [
-        site.describe(hub_height_m, study.shear),
+        site.describe(hub_height_m),
         f"{describe_turbine(turbine, hub_height_m)} Stack: {round(stack.rated_kw, 1):,g} kW.",
     ]
     winds = {"1-minute": minute_ms, "hourly": hours.speed_ms.repeat(_PER_HOUR)}

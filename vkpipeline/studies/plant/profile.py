@@ -32,7 +32,7 @@ class ProfileRun:
         setup += f"Hourly means {'and gusts are' if fitted else 'are'} matched by construction."
         return Result(
             f"Turbulent wind at {self.hub_height_m:g} m",
-            [self.site.describe(self.hub_height_m, study.shear), setup],
+            [self.site.describe(self.hub_height_m), setup],
             self._summary(),
             self._series,
             self._panels,
@@ -44,13 +44,13 @@ class ProfileRun:
         self._require_no_gaps(path)
         require_clearance(self.rotor_diameter_m, self.hub_height_m)
         self.site.require_size(self.study.step_s, points**2)
-        field_ms = self.profile.field_ms(self.rotor_diameter_m, points, self.study.shear)
+        field_ms = self.profile.field_ms(self.rotor_diameter_m, points, self.site.mean_shear)
         write_bts(path, field_ms, self.study.step_s, self.hub_height_m, self.rotor_diameter_m)
 
     def write_uniform(self, path: Path) -> None:
         self._require_no_gaps(path)
         hub_ms = np.array([component.ravel() for component in self._components.values()])
-        write_uniform(path, hub_ms, self.study.step_s, self.hub_height_m, self.study.shear)
+        write_uniform(path, hub_ms, self.study.step_s, self.hub_height_m, self.site.mean_shear)
 
     @property
     def hub_height_m(self) -> float:
@@ -67,7 +67,7 @@ class ProfileRun:
         if study.rotor_diameter_m:
             require_clearance(study.rotor_diameter_m, self.hub_height_m)
         self.site.require_size(study.step_s)
-        hours = self.site.at_hub(self.hub_height_m, study.shear, published=study.preset == "published")
+        hours = self.site.at_hub(self.hub_height_m, published=study.preset == "published")
         if study.turbulence_class:
             hours = from_class(hours.speed_ms, study.turbulence_class)
         return Profile(hours, self.hub_height_m, study.step_s, study.spectrum, study.seed)

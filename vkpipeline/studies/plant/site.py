@@ -1,6 +1,6 @@
 """A study's hourly wind and turbine, from a file or from the warehouse."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -10,11 +10,12 @@ import polars as pl
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import Window
+from vkpipeline.models.plant.hub_shear import FIXED_EXPONENT, hourly_exponents
 from vkpipeline.models.plant.intensity import Hours, from_gusts
 from vkpipeline.models.plant.turbine import Turbine
 from vkpipeline.models.power.imputation import complete_fleet
 from vkpipeline.settings.studies import PlantStudy, Study
-from vkpipeline.sources.files.wind_file import read_hourly_wind
+from vkpipeline.sources.files.wind_file import HourlyWind, read_hourly_wind
 from vkpipeline.warehouse.build import Warehouse
 
 DEFAULT_HEIGHT_M = 10.0
@@ -24,7 +25,10 @@ MOST_STEPS = 50_000_000
 
 @dataclass(frozen=True)
 class Site:
-    """Consecutive hours, with NaN in gaps. Only a site from the warehouse brings its `turbine`."""
+    """Consecutive hours, with NaN in gaps. Only a site from the warehouse brings its `turbine`.
+
+    `shear` is the power law's exponent, for each hour or for all. It is None if there is nothing to go by.
+    """
 
     name: str
     start: np.datetime64
@@ -32,20 +36,32 @@ class Site:
     gust_ms: np.ndarray
     height_m: float
     measured: bool
+    shear: np.ndarray | float | None
     turbine: Turbine | None = None
 
     @property
     def known_hours(self) -> int:
         return int(np.isfinite(self.speed_ms).sum())
 
-    def at_hub(self, hub_height_m: float, shear: float, *, published: bool = False) -> Hours:
+    @property
+    def mean_shear(self) -> float:
+        return FIXED_EXPONENT if self.shear is None else float(np.nanmean(self.shear))
+
+    def at_hub(self, hub_height_m: float, *, published: bool = False) -> Hours:
+        shear = FIXED_EXPONENT if self.shear is None else self.shear
         return from_gusts(
             self.speed_ms, self.gust_ms, self.height_m, hub_height_m, shear, published=published
         )
 
-    def describe(self, hub_height_m: float, shear: float) -> str:
+    def describe(self, hub_height_m: float) -> str:
         first = self.start.astype("datetime64[us]").astype(datetime)
-        carried = f" Carried to {hub_height_m:g} m with a shear exponent of {shear:g}."
+        carried = f" Carried to {hub_height_m:g} m with "
+        if isinstance(self.shear, np.ndarray):
+            carried += f"each hour's own shear exponent, {self.mean_shear:.2f} on average."
+        else:
+            carried += f"a shear exponent of {self.mean_shear:g}."
+        if self.shear is None:
+            carried += " Over land that is mostly too little: give --latitude and --longitude, or --shear."
         return (
             f"Simulated from {self.name}: {self.known_hours:,} h at {self.height_m:g} m from "
             f"{first:%Y-%m-%d %H:%M} UTC, {np.sum(self.gust_ms > self.speed_ms):,} h with a gust. "
@@ -66,7 +82,7 @@ def load_site(study: Study, warehouse: Warehouse | None) -> Site:
     """The study's wind and turbine. Only a study of a registered turbine needs a home."""
     if study.file is None:
         assert warehouse and study.turbine is not None and study.start and study.end
-        return _from_warehouse(warehouse, study.turbine, Window(study.start, study.end))
+        return _from_warehouse(warehouse, study.turbine, Window(study.start, study.end), study.shear)
     path = Path(study.file)
     wind = read_hourly_wind(path, study.latitude, study.longitude)
     time = wind.rows["time"]
@@ -78,7 +94,8 @@ def load_site(study: Study, warehouse: Warehouse | None) -> Site:
     if too_low := int(np.sum(gust_ms < speed_ms)):
         log.warning("%s: gusts below their hour's mean are not used. Hours like it: %s.", path, too_low)
     height_m = study.height_m or wind.height_m or DEFAULT_HEIGHT_M
-    return Site(path.name, np.datetime64(rows["time"][0]), speed_ms, gust_ms, height_m, wind.measured)
+    shear = _shear(study, replace(wind, rows=rows), height_m)
+    return Site(path.name, np.datetime64(rows["time"][0]), speed_ms, gust_ms, height_m, wind.measured, shear)
 
 
 def plant_turbine(study: PlantStudy, site: Site) -> tuple[Turbine, float]:
@@ -112,7 +129,22 @@ def require_clearance(rotor_diameter_m: float, hub_height_m: float) -> None:
         )
 
 
-def _from_warehouse(warehouse: Warehouse, turbine_id: str, window: Window) -> Site:
+def _shear(study: Study, wind: HourlyWind, height_m: float) -> np.ndarray | float | None:
+    if study.shear is not None:
+        return study.shear
+    if getattr(study, "preset", None) == "published":
+        return FIXED_EXPONENT
+    place = (
+        wind.place if study.latitude is None or study.longitude is None else (study.latitude, study.longitude)
+    )
+    if place is None:
+        return None
+    return hourly_exponents(
+        wind.array("speed_ms"), wind.array("speed_10m_ms"), height_m, wind.array("time"), place
+    )
+
+
+def _from_warehouse(warehouse: Warehouse, turbine_id: str, window: Window, shear: float | None) -> Site:
     # A study of a file starts faster without the warehouse.
     from vkpipeline.pipeline.estimate.wind_input import turbine_chain, turbine_hourly_wind
 
@@ -128,5 +160,6 @@ def _from_warehouse(warehouse: Warehouse, turbine_id: str, window: Window) -> Si
         wind.array("gust_ms"),
         float(fleet.hub_height_m[0]),
         wind.measured,
+        shear,
         Turbine(curve_kw, float(fleet.rotor_diameter_m[0])),
     )

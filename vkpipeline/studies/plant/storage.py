@@ -35,7 +35,7 @@ def storage_study(study: StorageStudy, site: Site) -> Result:
     site.require_size(study.step_s)
     turbine, hub_height_m = plant_turbine(study, site)
     load_kw = None if study.load_file is None else read_load(Path(study.load_file), site, study.step_s)
-    profile = Profile(site.at_hub(hub_height_m, study.shear), hub_height_m, study.step_s, seed=study.seed)
+    profile = Profile(site.at_hub(hub_height_m), hub_height_m, study.step_s, seed=study.seed)
     winds = {
         "turbulent": profile.rotor_effective_ms(turbine.rotor_diameter_m).ravel(),
         "interpolated": profile.interpolated_ms.ravel(),
@@ -59,7 +59,7 @@ def storage_study(study: StorageStudy, site: Site) -> Result:
     )
     cases = {name: _case(study, battery, winds[name], run, load_kw) for name, run in runs.items()}
     notes = [
-        site.describe(hub_height_m, study.shear),
+        site.describe(hub_height_m),
         f"{describe_turbine(turbine, hub_height_m)} Type {study.generator_type}. {duty}",
     ]
     notes += [
