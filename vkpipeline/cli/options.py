@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
@@ -12,3 +13,25 @@ Until = Annotated[str, typer.Option("--until", metavar="TIME", help="Use only ho
 OptionalFrom = Annotated[
     str | None, typer.Option("--from", metavar="TIME", help="First hour to use (UTC). Default: see above.")
 ]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--columns",
+        metavar="NAME=TITLE,...",
+        help="What titles in your files stand for, as in `speed_kmh=WS80,time=Zeit`. Usual ones need none.",
+        show_default=False,
+    ),
+]
+Timezone = Annotated[
+    str | None,
+    typer.Option(
+        "--timezone",
+        metavar="ZONE",
+        help="The zone of times in your files that state none, as Europe/Berlin or UTC+1. Default: UTC.",
+    ),
+]
+
+
+def joined(columns: Sequence[str] | None) -> str | None:
+    """--columns as one text, however often it was given."""
+    return ",".join(columns) if columns else None

@@ -19,3 +19,23 @@ STATES = {
     "schleswig-holstein": "Schleswig-Holstein",
     "thueringen": "Thüringen",
 }
+
+# The official municipality key starts with the state's number.
+STATE_NUMBERS = {
+    "01": "schleswig-holstein",
+    "02": "hamburg",
+    "03": "niedersachsen",
+    "04": "bremen",
+    "05": "nordrhein-westfalen",
+    "06": "hessen",
+    "07": "rheinland-pfalz",
+    "08": "baden-wuerttemberg",
+    "09": "bayern",
+    "10": "saarland",
+    "11": "berlin",
+    "12": "brandenburg",
+    "13": "mecklenburg-vorpommern",
+    "14": "sachsen",
+    "15": "sachsen-anhalt",
+    "16": "thueringen",
+}

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from vkpipeline.common.atomic import write_text
 from vkpipeline.common.errors import InputError
@@ -12,6 +12,9 @@ from vkpipeline.orchestration.instance import write_instance_config
 from vkpipeline.settings.document import Settings, validate_settings
 from vkpipeline.settings.home import Home
 from vkpipeline.settings.template import render_settings
+
+if TYPE_CHECKING:
+    import polars as pl
 
 URL_SOURCES = ("dwd", "mastr")
 
@@ -42,8 +45,7 @@ def create_home(home: Home, start: str | None, values: dict[str, Any]) -> None:
     if first > utc_now():
         raise InputError(f"--start: {start} lies in the future. Give the first hour that you want computed.")
     settings = validate_settings({"start": first, **values}, "init")
-    _check_files(home, settings)
-    covered = _check_reanalysis(home, settings)
+    covered = _check_reanalysis(home, settings, _check_files(home, settings))
     if covered and settings.sources.weather == "reanalysis":
         if start is None:
             settings = settings.model_copy(update={"start": covered.start})
@@ -53,31 +55,49 @@ def create_home(home: Home, start: str | None, values: dict[str, Any]) -> None:
     write_text(home.settings_file, render_settings(settings))
 
 
-def _check_files(home: Home, settings: Settings) -> None:
+def _check_files(home: Home, settings: Settings) -> "pl.DataFrame | None":
+    """Read all of the user's files. Gives their own turbines, if they have some."""
+    from vkpipeline.models.power.imputation import complete_fleet
     from vkpipeline.sources.files import own_files
     from vkpipeline.sources.files.curves import load_library
-    from vkpipeline.sources.mastr import read_registry
+    from vkpipeline.sources.files.sites import note_imputed
+    from vkpipeline.sources.files.tabular import user_tables
 
     sources = settings.sources
-    readers = [
-        (sources.turbines, own_files.read_turbines),
-        (sources.stations, own_files.read_stations),
-        (sources.observations, own_files.read_observations),
-        (sources.curves, load_library),
-    ]
-    for setting, read in readers:
-        if setting:
-            read(home.path(setting))
+    named = (sources.turbines, sources.stations, sources.observations, sources.curves)
+    turbines, stations, observations, curves = user_tables(
+        [setting and home.path(setting) for setting in named], sources.columns, sources.timezone
+    )
+    own = own_files.read_turbines(turbines) if turbines else None
+    if stations:
+        sites = own_files.read_stations(stations)
+        own_files.read_observations(observations)
+        own_files.check_sensor_heights(sites, observations)
+    if curves:
+        load_library(curves)
     if sources.dwd and not is_url(sources.dwd) and home.path(sources.dwd).is_file():
         raise InputError(
             f"--dwd: {sources.dwd} is a file. Give the folder that holds hourly/ or 10_minutes/."
         )
-    # A bulk export is left to the first run, which shows its progress.
-    if sources.mastr and not is_url(sources.mastr) and sources.mastr.lower().endswith((".csv", ".xlsx")):
-        read_registry(home.source(sources.mastr), sources.region, home.cache / "mastr")
+    if (fleet := own if turbines else _local_registry(home, settings)) is not None:
+        note_imputed(complete_fleet(fleet))
+    return own
 
 
-def _check_reanalysis(home: Home, settings: Settings) -> Window | None:
+def _local_registry(home: Home, settings: Settings) -> "pl.DataFrame | None":
+    """The turbines of an exported table. A bulk export is left to the first run, which shows its progress."""
+    from vkpipeline.sources.mastr import read_registry
+    from vkpipeline.sources.mastr.units import check_losses
+
+    export = settings.sources.mastr
+    if not export or is_url(export) or not export.lower().endswith((".csv", ".csv.gz", ".xlsx")):
+        return None
+    registry = read_registry(home.source(export), settings.sources.region, home.cache / "mastr")
+    check_losses(registry, export, refuse=True)
+    return registry.turbines
+
+
+def _check_reanalysis(home: Home, settings: Settings, turbines: "pl.DataFrame | None") -> Window | None:
     """The hours that the user's files cover, if there are any."""
     from vkpipeline.sources.reanalysis.credentials import NO_KEY, find_credentials
 
@@ -86,13 +106,12 @@ def _check_reanalysis(home: Home, settings: Settings) -> Window | None:
         if sources.weather == "reanalysis" and find_credentials() is None:
             raise InputError(f"--weather reanalysis: {NO_KEY}")
         return None
-    from vkpipeline.sources.files.own_files import read_turbines
     from vkpipeline.sources.reanalysis.delivery import open_delivery, span_of
     from vkpipeline.sources.reanalysis.formats import files_in
     from vkpipeline.sources.reanalysis.nodes import nodes_for_turbines
 
     path = home.path(sources.era5)
     with open_delivery(files_in(path), str(path)) as delivery:
-        if sources.turbines:
-            nodes_for_turbines(delivery.grids, str(path), read_turbines(home.path(sources.turbines)))
+        if turbines is not None:
+            nodes_for_turbines(delivery.grids, str(path), turbines)
         return span_of(delivery.wind)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.urls import is_url
+from vkpipeline.common.user_table import UserTable
 
 if TYPE_CHECKING:
     from vkpipeline.settings.document import Settings
@@ -85,6 +86,11 @@ class Home:
     def path(self, setting: str) -> Path:
         """A path from vkpipeline.toml; relative ones start at the home."""
         return self.root / Path(setting).expanduser()
+
+    def table(self, setting: str) -> UserTable:
+        """A file from vkpipeline.toml, with what the settings say about its columns and its zone."""
+        sources = self.settings.sources
+        return UserTable(self.path(setting), columns=sources.columns, timezone=sources.timezone)
 
     def source(self, setting: str) -> str:
         """A URL or a path from vkpipeline.toml."""

@@ -1,12 +1,14 @@
 """What every section of vkpipeline.toml shares."""
 
+from collections.abc import Callable
 from datetime import date, datetime
 from typing import Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import parse_hour
+from vkpipeline.common.user_table import column_pairs, named_zone
 
 
 class Section(BaseModel):
@@ -22,4 +24,17 @@ def _hour(value: object) -> datetime:
         raise ValueError(str(error)) from None
 
 
+def _accepted_by(parse: Callable[[str], object]) -> AfterValidator:
+    def check(text: str) -> str:
+        try:
+            parse(text)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        return text
+
+    return AfterValidator(check)
+
+
 Hour = Annotated[datetime, BeforeValidator(_hour)]
+ColumnNames = Annotated[str, _accepted_by(column_pairs)]
+ZoneName = Annotated[str, _accepted_by(named_zone)]

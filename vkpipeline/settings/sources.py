@@ -6,7 +6,7 @@ from unicodedata import normalize
 from pydantic import Field, field_validator, model_validator
 
 from vkpipeline.common.states import STATES
-from vkpipeline.settings.section import Section
+from vkpipeline.settings.section import ColumnNames, Section, ZoneName
 
 
 class SourceSettings(Section):
@@ -18,6 +18,12 @@ class SourceSettings(Section):
     stations: str | None = Field(None, description="Your own station file, in place of DWD.")
     observations: str | None = Field(None, description="The observations of your own stations.")
     era5: str | None = Field(None, description="File or folder of ERA5 or CERRA data. Default: the CDS API.")
+    columns: ColumnNames | None = Field(
+        None, description="What titles in your files stand for, such as `speed_ms=WS80,time=Zeit`."
+    )
+    timezone: ZoneName | None = Field(
+        None, description="The zone of times in your files that state none. Default: UTC."
+    )
     weather: Literal["stations", "reanalysis"] = Field("stations", description="What drives the estimates.")
     cds: bool = Field(
         False, description="Download ERA5 from the CDS API even if stations drive the estimates."

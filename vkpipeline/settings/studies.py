@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
-from vkpipeline.settings.section import Hour, Section
+from vkpipeline.settings.section import ColumnNames, Hour, Section, ZoneName
 
 
 def _divides_the_hour(step_s: float) -> float:
@@ -25,6 +25,8 @@ class Study(Section):
     """Messages put keys in backticks, where the commands put their options."""
 
     file: str | None = Field(None, description="A wind series, a DWD file or a reanalysis.")
+    columns: ColumnNames | None = Field(None, description="What the file's titles stand for: NAME=TITLE,...")
+    timezone: ZoneName | None = Field(None, description="The zone of the file's times, if it states none.")
     turbine: str | None = Field(None, description="A turbine of this home, in place of a file.")
     start: Hour | None = Field(None, description="First hour, UTC. A turbine needs it.")
     end: Hour | None = Field(None, description="End, exclusive, UTC. A turbine needs it.")

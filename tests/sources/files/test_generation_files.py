@@ -125,8 +125,8 @@ def test_missing_quarters_do_not_pass_as_a_low_hour(read):
         (["Datum;Anfang;Ende;Photovoltaik [MWh]", "01.01.2024;00:00;01:00;5"], "no column of onshore wind"),
         ([SMARD, "01.01.2024;00:00;00:00;1;5"], "more than an hour"),
         (["Datum von;Datum bis;Wind Onshore [MWh]", "01.01.2024;01.01.2025;5"], "more than an hour"),
-        ([SMARD, "32.01.2024;00:00;01:00;1;5"], "line 2: '32.01.2024' is not a date"),
-        ([SMARD, "01.01.2024;25:00;01:00;1;5"], "line 2: '25:00' is not a time of day"),
+        ([SMARD, "32.01.2024;00:00;01:00;1;5"], "line 2: Datum '32.01.2024 00:00' is not a time"),
+        ([SMARD, "01.01.2024;25:00;01:00;1;5"], "line 2: Datum '01.01.2024 25:00' is not a time"),
         ([SMARD, "01.01.2024;00:00;01:00;1;viel"], "line 2.*'viel' is not a number"),
     ],
 )

@@ -190,10 +190,13 @@ def test_a_table_is_read_plain_or_zipped(tmp_path):
         ]
 
 
-def in_knots():
+def test_a_stated_unit_is_converted(tmp_path):
     dataset = era5()
-    dataset["u100"].attrs["units"] = "knots"
-    return dataset
+    plain = read_point(save(dataset, tmp_path / "a.nc"))["speed_ms"].to_numpy()
+    dataset["u100"].attrs["units"] = dataset["v100"].attrs["units"] = "knots"
+    assert read_point(save(dataset, tmp_path / "b.nc"))["speed_ms"].to_numpy() == pytest.approx(
+        0.5144 * plain, abs=0.01
+    )
 
 
 @pytest.mark.parametrize(
@@ -208,7 +211,6 @@ def in_knots():
         (lambda: era5(u10=np.nan, v10=0), "only gaps"),
         (lambda: era5().drop_vars("number").expand_dims(number=[0, 1]), "2 values along number"),
         (lambda: era5().drop_vars("latitude"), "no variable latitude"),
-        (in_knots, "u100 is in knots"),
     ],
 )
 def test_an_unusable_file_is_refused_with_its_cause(tmp_path, make, message):

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from vkpipeline.cli.options import OptionalFrom, Until
+from vkpipeline.cli.options import Columns, OptionalFrom, Timezone, Until, joined
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import Window
 from vkpipeline.settings.home import Home
@@ -18,13 +18,15 @@ def calibrate(
         Path | None,
         typer.Option(
             metavar="FILE",
-            help="time,power_mw; or time,turbine_id,power_kw; or a SMARD or 50Hertz download. "
+            help="time,power_mw; or time,turbine_id,power_kw; or a download. "
             "Default: the source under [generation] in vkpipeline.toml.",
         ),
     ] = None,
     total_gwh: Annotated[
         float | None, typer.Option(min=0, metavar="GWH", help="Fit to the energy of --from to --until alone.")
     ] = None,
+    columns: Columns = None,
+    timezone: Timezone = None,
 ) -> None:
     """Fit a few physical parameters to measured generation. Later runs use them; no backfill is needed first.
 
@@ -40,11 +42,13 @@ def calibrate(
     from vkpipeline.common.report import table_text
     from vkpipeline.pipeline.ingest.generation import load_generation
     from vkpipeline.pipeline.validate.calibration import calibrate_to_series, calibrate_to_total
+    from vkpipeline.sources.files.tabular import user_tables
     from vkpipeline.warehouse.build import Warehouse
 
     warehouse = Warehouse(home)
     if total_gwh is None:
-        result = calibrate_to_series(warehouse, load_generation(home, generation, window))
+        (file,) = user_tables([generation], joined(columns), timezone)
+        result = calibrate_to_series(warehouse, load_generation(home, file, window))
     else:
         result = calibrate_to_total(warehouse, total_gwh, window)
     print(f"Fitted on {result.window}.\n\n{table_text(result.parameters)}")

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from vkpipeline.cli.options import Columns, Timezone, joined
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import parse_hour
 
@@ -58,6 +59,8 @@ def flow(
         Path | None,
         typer.Option(metavar="FILE", help="Also write the 3-D field: .nc for xarray, .vtk for ParaView."),
     ] = None,
+    columns: Columns = None,
+    timezone: Timezone = None,
 ) -> None:
     """Solve the steady wind over terrain from one measured profile. Needs no home.
 
@@ -71,5 +74,5 @@ def flow(
     hour = parse_hour(time, "--time") if time else None
     from vkpipeline.studies.flow.run import FlowFiles, FlowOptions, run_flow
 
-    files = FlowFiles(terrain, profile, points, output, measured, field)
+    files = FlowFiles(terrain, profile, points, output, measured, field, joined(columns), timezone)
     run_flow(files, FlowOptions(roughness, direction, hour, mast, setup, cells))

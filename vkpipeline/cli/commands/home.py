@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from vkpipeline.cli.options import Columns, Timezone, joined
 from vkpipeline.settings.home import Home
 
 
@@ -25,7 +26,7 @@ def init(
     dwd: Annotated[str | None, _source("URL|DIR", "DWD's climate data, or a mirror. Default: live.")] = None,
     mastr: Annotated[str | None, _source("URL|FILE", "A bulk export or portal CSV. Default: live.")] = None,
     turbines: Annotated[str | None, _source("CSV", "Your own turbines; they define the area.")] = None,
-    curves: Annotated[str | None, _source("CSV", "Your own power curves.")] = None,
+    curves: Annotated[str | None, _source("PATH", "Your own power curves: a file, or a folder.")] = None,
     stations: Annotated[str | None, _source("CSV", "Your own stations, in place of DWD's.")] = None,
     observations: Annotated[str | None, _source("CSV", "What your stations measured.")] = None,
     era5: Annotated[str | None, _source("PATH", "ERA5 or CERRA: a file, or a folder of them.")] = None,
@@ -39,6 +40,8 @@ def init(
     preset: Annotated[
         Literal["default", "published"], typer.Option(help="Our method, or the published one as a baseline.")
     ] = "default",
+    columns: Columns = None,
+    timezone: Timezone = None,
 ) -> None:
     """Write a new home. With no options: Brandenburg, from the live sources.
 
@@ -58,6 +61,8 @@ def init(
         era5=era5,
     )
     sources["weather"] = weather or ("reanalysis" if era5 and not (dwd or stations) else "stations")
+    hints = {"columns": joined(columns), "timezone": timezone}
+    sources |= {name: hint for name, hint in hints.items() if hint}
     home = Home.locate()
     create_home(home, start, {"sources": sources, "method": {"preset": preset}})
     log.info(

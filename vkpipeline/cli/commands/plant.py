@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from vkpipeline.cli.options import Columns, Timezone, joined
 from vkpipeline.common.errors import InputError
 from vkpipeline.settings.home import Home
 
@@ -85,6 +86,8 @@ def profile(
     latitude: Latitude = None,
     longitude: Longitude = None,
     height_m: Height = None,
+    columns: Columns = None,
+    timezone: Timezone = None,
     shear: Shear = None,
     step_s: Step = 5.0,
     seed: Seed = 0,
@@ -143,6 +146,8 @@ def storage(
     latitude: Latitude = None,
     longitude: Longitude = None,
     height_m: Height = None,
+    columns: Columns = None,
+    timezone: Timezone = None,
     shear: Shear = None,
     step_s: Step = 5.0,
     seed: Seed = 0,
@@ -194,6 +199,8 @@ def hydrogen(
     latitude: Latitude = None,
     longitude: Longitude = None,
     height_m: Height = None,
+    columns: Columns = None,
+    timezone: Timezone = None,
     shear: Shear = None,
     seed: Seed = 0,
     forecast: Annotated[
@@ -245,7 +252,8 @@ def _study(context: typer.Context) -> Any:
     model = KINDS[str(context.command.name)]
     spelling = {parameter.name: parameter.opts[0] for parameter in context.command.params} | {"file": "FILE"}
     try:
-        return model.model_validate({key: context.params[key] for key in model.model_fields})
+        given = context.params | {"columns": joined(context.params["columns"])}
+        return model.model_validate({key: given[key] for key in model.model_fields})
     except ValidationError as error:
         problem = error.errors()[0]
         reason = problem["msg"].removeprefix("Value error, ").removeprefix("the value: ").rstrip(".")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from vkpipeline.cli.options import From, To
+from vkpipeline.cli.options import Columns, From, Timezone, To, joined
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import Window
 from vkpipeline.settings.home import Home
@@ -61,6 +61,8 @@ def enhance(
     ] = True,
     latitude: _Degrees = None,
     longitude: _Degrees = None,
+    columns: Columns = None,
+    timezone: Timezone = None,
 ) -> None:
     """Turn hourly wind into realistic, simulated 1-minute wind. Needs no home.
 
@@ -70,18 +72,19 @@ def enhance(
     if compare and not report:
         raise InputError("--compare is part of the report. Leave out --no-report.")
     from vkpipeline.common.progress import log
-    from vkpipeline.sources.files.tabular import write_csv
+    from vkpipeline.sources.files.tabular import user_tables, write_csv
     from vkpipeline.sources.files.wind_file import read_hourly_wind
     from vkpipeline.sources.files.wind_record import read_wind_record
     from vkpipeline.studies.turbulence import enhance_report as reports
     from vkpipeline.studies.turbulence.enhance import plan_enhancement
 
-    hourly = read_hourly_wind(file, latitude, longitude)
-    enhancement = plan_enhancement(hourly, height, step, seed, fit_from, preset == "published", roughness)
+    wind, sample, truth = user_tables([file, fit_from, compare], joined(columns), timezone)
+    hourly = read_hourly_wind(wind, latitude, longitude, height)
+    enhancement = plan_enhancement(
+        hourly, hourly.height_m, step, seed, sample, preset == "published", roughness
+    )
     measured = (
-        reports.read_measured(enhancement, read_wind_record(compare, enhancement.height_m))
-        if compare
-        else None
+        reports.read_measured(enhancement, read_wind_record(truth, enhancement.height_m)) if compare else None
     )
     rows = enhancement.rows()
     write_csv(rows, output)
@@ -139,6 +142,8 @@ def spectrum(
     end: Annotated[
         str | None, typer.Option("--to", metavar="TIME", help="With --turbine, exclusive.")
     ] = None,
+    columns: Columns = None,
+    timezone: Timezone = None,
 ) -> None:
     """Spectra, turbulence intensity and length scales of a sonic, mast or 10-minute record.
 
@@ -151,11 +156,12 @@ def spectrum(
     for table in ("parameters.csv", "spectra.csv"):
         _keep_inputs(output / table, file)
     from vkpipeline.common.progress import log
+    from vkpipeline.sources.files.tabular import user_tables
     from vkpipeline.sources.files.wind_record import read_wind_record
     from vkpipeline.studies.turbulence.spectrum import analyse_record, write_spectrum
 
     if file and not (turbine or start or end):
-        record = read_wind_record(file, height)
+        record = read_wind_record(user_tables([file], joined(columns), timezone)[0], height)
     elif turbine and start and end and not file:
         record = _simulated_record(turbine, Window.parse(start, end))
     else:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from vkpipeline.cli.options import From, To
+from vkpipeline.cli.options import Columns, From, Timezone, To, joined
 from vkpipeline.common.times import Window
 from vkpipeline.settings.home import Home
 
@@ -17,10 +17,12 @@ def validate(
         Path | None,
         typer.Option(
             metavar="FILE",
-            help="Columns `time, power_mw`; or `time, turbine_id, power_kw`; or a SMARD or 50Hertz download. "
+            help="Columns `time, power_mw`; or `time, turbine_id, power_kw`; or a download. "
             "Default: the source under `[generation]` in vkpipeline.toml.",
         ),
     ] = None,
+    columns: Columns = None,
+    timezone: Timezone = None,
 ) -> None:
     """Score the estimates against measured generation. No backfill is needed.
 
@@ -33,11 +35,13 @@ def validate(
     from vkpipeline.pipeline.ingest.generation import load_generation
     from vkpipeline.pipeline.validate import validation
     from vkpipeline.pipeline.validate.report import validation_text, write_validation_report
+    from vkpipeline.sources.files.tabular import user_tables
     from vkpipeline.warehouse.build import Warehouse
     from vkpipeline.warehouse.publish import publish
 
     warehouse = Warehouse(home)
-    result = validation.validate(warehouse, load_generation(home, generation, window))
+    (file,) = user_tables([generation], joined(columns), timezone)
+    result = validation.validate(warehouse, load_generation(home, file, window))
     if result.series.height < len(window):
         log.info(
             "%s of the period's %s hours have both an estimate and a measurement.",

@@ -1,19 +1,20 @@
 """Load the turbines, from the registry or the user's file, and give each a curve."""
 
-from pathlib import Path
-
 import polars as pl
 
 from vkpipeline.common.progress import log
 from vkpipeline.common.urls import is_url
+from vkpipeline.common.user_table import Source
 from vkpipeline.models.power.imputation import complete_fleet
 from vkpipeline.models.power.matching import assign_curves
 from vkpipeline.pipeline.ingest.departures import departed_units, note_registry_seen
 from vkpipeline.pipeline.ingest.ledger import Entry, entry_of, read_ledger, replace_ledger
 from vkpipeline.settings.home import Home
-from vkpipeline.sources.files.curves import load_library
+from vkpipeline.sources.files.curves import curve_files, load_library
 from vkpipeline.sources.files.own_files import read_turbines
+from vkpipeline.sources.files.sites import note_imputed
 from vkpipeline.sources.mastr import DEFAULT_URL, read_registry
+from vkpipeline.sources.mastr.units import check_losses
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.tables.fleet import POWER_CURVES, REJECTED_TURBINES, TURBINES
 from vkpipeline.warehouse.write import Written, replace
@@ -33,7 +34,7 @@ def refresh_fleet(warehouse: Warehouse, *, only_if_changed: bool = False) -> Wri
             note_registry_seen(warehouse)
         return Written()
     if sources.turbines:
-        listed, rejected = read_turbines(warehouse.home.path(sources.turbines)), pl.DataFrame()
+        listed, rejected = read_turbines(warehouse.home.table(sources.turbines)), pl.DataFrame()
     else:
         registry = read_registry(
             warehouse.home.source(sources.mastr or DEFAULT_URL),
@@ -41,20 +42,24 @@ def refresh_fleet(warehouse: Warehouse, *, only_if_changed: bool = False) -> Wri
             warehouse.home.cache / "mastr",
         )
         listed, rejected = registry.turbines, registry.rejected
+        check_losses(registry, "The registry")
         # Only a registry's ledger names a region. After a file of the user's there is nothing to remember.
         if any(path.startswith(_REGION) for path in ledger):
             listed = pl.concat([listed, departed_units(warehouse, registry)], how="diagonal_relaxed")
-    turbines, curves = prepare_fleet(listed, warehouse.home.path(sources.curves) if sources.curves else None)
+    turbines, curves = prepare_fleet(listed, warehouse.home.table(sources.curves) if sources.curves else None)
     written = replace(warehouse, {TURBINES: turbines, REJECTED_TURBINES: rejected, POWER_CURVES: curves})
     replace_ledger(warehouse, "turbines", entries)
     if not sources.turbines:
         note_registry_seen(warehouse)
     left_out = f"; {len(rejected):,} units are left out (see rejected_turbines)" if len(rejected) else ""
     log.info("Loaded %s turbines%s.", f"{len(turbines):,}", left_out)
+    note_imputed(turbines)
     return written
 
 
-def prepare_fleet(listed: pl.DataFrame, own_curves: Path | None = None) -> tuple[pl.DataFrame, pl.DataFrame]:
+def prepare_fleet(
+    listed: pl.DataFrame, own_curves: Source | None = None
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The rows of `turbines` and `power_curves`."""
     turbines, curves = assign_curves(complete_fleet(listed), load_library(own_curves))
     absent = [pl.lit(None, pl.Date).alias(name) for name in TURBINES.columns if name not in turbines.columns]
@@ -65,4 +70,8 @@ def _entries(home: Home) -> list[Entry]:
     sources = home.settings.sources
     named = [sources.turbines or sources.mastr or DEFAULT_URL, *filter(None, [sources.curves])]
     entries = [Entry(name) if is_url(name) else entry_of(name, home.path(name)) for name in named]
+    if sources.curves and home.path(sources.curves).is_dir():
+        entries += [entry_of(f"curve {file.name}", file) for file in curve_files(home.path(sources.curves))]
+    if sources.columns:
+        entries.append(Entry(f"columns {sources.columns}"))
     return entries if sources.turbines else [*entries, Entry(_REGION + sources.region)]

@@ -1,15 +1,16 @@
 """Measured generation for a home: from a given file, or from the source under [generation]."""
 
-from pathlib import Path
-
 import polars as pl
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
+from vkpipeline.common.user_table import Source
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.files.generation import read_generation
+from vkpipeline.sources.files.own_files import read_turbines
 from vkpipeline.sources.smard.api import Smard
+from vkpipeline.sources.state_areas import operator_of_places, operator_of_region
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.schema import Check
 from vkpipeline.warehouse.tables.validation import MEASURED_GENERATION
@@ -24,11 +25,11 @@ WEEKS_FETCHED = Check(
 )
 
 
-def load_generation(home: Home, file: Path | None, window: Window) -> pl.DataFrame:
+def load_generation(home: Home, file: Source | None, window: Window) -> pl.DataFrame:
     """The window's rows, never none, as `read_generation` gives them: of `file`, else the home's source."""
     file = file or _configured_file(home)
     if file:
-        rows = read_generation(file)
+        rows = _read(home, file)
         within = rows.filter(pl.col("hour").is_between(window.start, window.end, closed="left"))
         if within.is_empty():
             raise InputError(
@@ -44,7 +45,7 @@ def load_generation(home: Home, file: Path | None, window: Window) -> pl.DataFra
 def refresh_generation(warehouse: Warehouse) -> Written:
     """Store the whole of the home's file, or SMARD's series since the home's start."""
     if file := _configured_file(warehouse.home):
-        return replace(warehouse, {MEASURED_GENERATION: read_generation(file)})
+        return replace(warehouse, {MEASURED_GENERATION: _read(warehouse.home, file)})
     rows, problems = _from_smard(warehouse.home, Window(warehouse.settings.start, floor_hour(utc_now())))
     if problems:
         # Without its cache, a week that SMARD fails to deliver would go missing.
@@ -62,9 +63,19 @@ def span_of(rows: pl.DataFrame) -> Window:
     return Window(first, last + HOUR)
 
 
-def _configured_file(home: Home) -> Path | None:
+def _configured_file(home: Home) -> Source | None:
     setting = home.settings.generation.file
-    return home.path(setting) if setting else None
+    return home.table(setting) if setting else None
+
+
+def _read(home: Home, file: Source) -> pl.DataFrame:
+    def operator() -> str | None:
+        sources = home.settings.sources
+        if sources.turbines:
+            return operator_of_places(read_turbines(home.table(sources.turbines)))
+        return operator_of_region(sources.region)
+
+    return read_generation(file, operator=operator)
 
 
 def _from_smard(home: Home, window: Window) -> tuple[pl.DataFrame, list[str]]:

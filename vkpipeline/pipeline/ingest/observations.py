@@ -8,7 +8,7 @@ import polars as pl
 from vkpipeline.common.errors import InputError, SourceError
 from vkpipeline.common.progress import log, track
 from vkpipeline.common.times import HOUR, Window
-from vkpipeline.pipeline.ingest.ledger import Entry, entry_of, read_ledger, record
+from vkpipeline.pipeline.ingest.ledger import Entry, entry_of, read_ledger, record, replace_ledger
 from vkpipeline.pipeline.ingest.observation_store import Offer, merge
 from vkpipeline.pipeline.ingest.stations import open_dwd
 from vkpipeline.sources.dwd import Dwd, DwdFile
@@ -52,8 +52,9 @@ def refresh_observations(
 
 def _from_own_file(warehouse: Warehouse, setting: str, station_ids: list[str], renew: bool) -> Written:
     """The file is all there is for the hours that it spans. Hours outside them stay."""
-    file = warehouse.home.path(setting)
-    entry, known = entry_of(setting, file), read_ledger(warehouse, SOURCE).get(setting)
+    file, ledger = warehouse.home.table(setting), read_ledger(warehouse, SOURCE)
+    entry = entry_of(setting + file.hints, file.path)
+    known = ledger.get(entry.path)
     if known == entry and not (renew and known.covers is None):
         return Written()
     measured = read_observations(file)
@@ -67,8 +68,15 @@ def _from_own_file(warehouse: Warehouse, setting: str, station_ids: list[str], r
             raise InputError(problem)
         log.warning("%s Until then they are not used.", problem)
     stored = warehouse.query("SELECT DISTINCT station_id FROM observations")["station_id"].to_list()
-    offer = Offer(rows, rows.columns, stored, measured.covers, range(2))
+    # Read in another zone, the same file spans other hours, and those of the earlier reading must go.
+    earlier = [old for path, old in ledger.items() if path != entry.path and path.split(" [")[0] == setting]
+    spans = [span for span in (measured.covers, *(old.covers for old in earlier)) if span]
+    covers = Window(min(span.start for span in spans), max(span.end for span in spans)) if spans else None
+    offer = Offer(rows, rows.columns, stored, covers, range(2))
     _store(warehouse, [offer], [_covering(entry, measured)], [])
+    if earlier:
+        kept = [one for one in read_ledger(warehouse, SOURCE).values() if one not in earlier]
+        replace_ledger(warehouse, SOURCE, kept)
     return Written({OBSERVATIONS.name: len(rows)})
 
 

@@ -22,7 +22,7 @@ def open_dwd(home: Home) -> Dwd:
 def refresh_stations(warehouse: Warehouse) -> Written:
     own_file = warehouse.settings.sources.stations
     periods = (
-        read_stations(warehouse.home.path(own_file)).with_columns(
+        read_stations(warehouse.home.table(own_file)).with_columns(
             valid_from=ALWAYS, closed=pl.lit(None, pl.Date)
         )
         if own_file

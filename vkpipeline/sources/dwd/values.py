@@ -23,15 +23,15 @@ _POSSIBLE = {
 _STATION, _STAMP = "STATIONS_ID", "MESS_DATUM"
 
 
-def read_values(path: Path, file: DwdFile, since: datetime) -> Measured:
-    """`hour` and the product's value columns, from `since` on, sorted, without empty hours."""
+def read_samples(path: Path, file: DwdFile, since: datetime) -> pl.DataFrame:
+    """`time`, as stamped but in UTC, and the product's value columns, sorted."""
     product = file.product
     with open_zip(path) as archive:
         texts = _read_texts(archive, product)
         in_mez = _in_mez(archive, product)
     rows = _parse(texts, file, since)
     names = [name for name in product.columns.values() if name in rows.columns]
-    rows = (
+    return (
         rows.with_columns(
             *(pl.when(pl.col(name).is_between(*_POSSIBLE[name])).then(name) for name in names),
             time=pl.when(in_mez).then(pl.col("time") - HOUR).otherwise("time"),
@@ -39,6 +39,12 @@ def read_values(path: Path, file: DwdFile, since: datetime) -> Measured:
         .unique("time", keep="last")
         .sort("time")
     )
+
+
+def read_values(path: Path, file: DwdFile, since: datetime) -> Measured:
+    """`hour` and the product's value columns, from `since` on, sorted, without empty hours."""
+    product, rows = file.product, read_samples(path, file, since)
+    names = rows.drop("time").columns
     if product.is_hourly:
         hours = rows.select((pl.col("time") - HOUR).alias("hour"), *names)
         covers = whole_hours(hours["hour"], rows["time"])

@@ -4,6 +4,8 @@ windpowerlib's curves are © Reiner Lemoine Institut, under the Open Database Li
 """
 
 import csv
+import re
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -11,13 +13,30 @@ import numpy as np
 import polars as pl
 
 from vkpipeline.common.errors import InputError, VkpipelineError
-from vkpipeline.models.power.curves import BETZ_LIMIT, Curve, peak_power_coefficient, tabulate
-from vkpipeline.sources.files.tabular import Column, read_table
+from vkpipeline.common.progress import log
+from vkpipeline.common.user_table import Source, UserTable, as_table
+from vkpipeline.models.power.curves import (
+    BETZ_LIMIT,
+    STANDARD_DENSITY_KG_M3,
+    Curve,
+    peak_power_coefficient,
+    tabulate,
+)
+from vkpipeline.sources.files.tabular import Column
+from vkpipeline.sources.files.tabular.checks import refuse_rows
+from vkpipeline.sources.files.tabular.notes import missing_columns
+from vkpipeline.sources.files.tabular.reader import read_sheet
+from vkpipeline.sources.files.tabular.sheets import Sheet, open_sheet
+from vkpipeline.sources.files.tabular.titles import Title
+from vkpipeline.sources.files.tabular.units import UNITS
 
-_OWN_COLUMNS = (
-    Column("model", "text"),
-    Column("speed_ms", minimum=0, maximum=60),
-    Column("power_kw", minimum=0, maximum=30_000),
+_MOST_KW = 30_000
+_MODEL = Column("model", "text")
+_SPEED = Column("speed_ms", aliases=("speed", "v", "v_ms"), minimum=0, maximum=60)
+# A measured curve shows what the idle turbine draws.
+_POWER = Column("power_kw", minimum=-500, maximum=_MOST_KW)
+_ANY_POWER = replace(_POWER, aliases=("power", "leistung", "value"))
+_DETAIL_COLUMNS = (
     Column("manufacturer", "text", required=False),
     Column("rotor_diameter_m", required=False, minimum=0.3, maximum=400),
     Column("rated_kw", required=False, minimum=0.01, maximum=30_000),
@@ -26,9 +45,23 @@ _DETAILS = ("manufacturer", "rotor_diameter_m", "rated_kw")
 _LEAST_POINTS = 3
 
 
-def load_library(own_file: Path | None) -> list[Curve]:
-    """The curves in `own_file`, if one is given, and those of windpowerlib that are physically possible."""
-    return [*(_read_own(own_file) if own_file else []), *_read_windpowerlib()]
+def load_library(own: Source | None) -> list[Curve]:
+    """The curves in the file or folder `own`, if given, and windpowerlib's that are physically possible."""
+    tables = [] if own is None else [as_table(own)]
+    if tables and tables[0].frame is None:
+        tables = [replace(tables[0], name=file) for file in curve_files(tables[0].path)]
+    return [*(curve for table in tables for curve in _read_own(table)), *_read_windpowerlib()]
+
+
+def curve_files(path: Path) -> list[Path]:
+    """The file itself, or the curves in a folder."""
+    if not path.is_dir():
+        return [path]
+    endings = (".csv", ".xlsx", ".parquet", ".wtg", ".yaml", ".yml")
+    files = sorted(file for file in path.glob("[!.~]*") if file.suffix.lower() in endings)
+    if not files:
+        raise InputError(f"{path} holds no curve. Put files that end in {', '.join(endings)} into it.")
+    return files
 
 
 def _read_windpowerlib() -> list[Curve]:
@@ -56,17 +89,96 @@ def _rows(path: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
-def _read_own(path: Path) -> list[Curve]:
-    rows = read_table(path, _OWN_COLUMNS)
+def _read_own(path: UserTable) -> list[Curve]:
+    rows = _points(open_sheet(path, (_MODEL, _SPEED, _ANY_POWER, *_DETAIL_COLUMNS)))
     if rows.is_empty():
         raise InputError(f"{path} holds no curve. Give rows of model, speed_ms and power_kw.")
-    rows = rows.with_columns(pl.col("model", "manufacturer").str.replace_all(r"\s+", " "))
+    if idle := (rows["power_kw"] < 0).sum():
+        log.info("%s: negative power, which an idle turbine draws, counts as 0. Points: %s.", path, idle)
+    rows = rows.with_columns(
+        pl.col("power_kw").clip(0), pl.col("model", "manufacturer").str.replace_all(r"\s+", " ")
+    )
     # People often write a curve's details on its first row alone.
     rows = rows.with_columns(pl.col(_DETAILS).forward_fill().backward_fill().over("model"))
     return [_own_curve(path, points) for points in rows.partition_by("model", *_DETAILS)]
 
 
-def _own_curve(path: Path, points: pl.DataFrame) -> Curve:
+def _points(sheet: Sheet) -> pl.DataFrame:
+    """Rows of `model`, `speed_ms`, `power_kw` and the details, however the table is arranged."""
+    found = sheet.find([_MODEL, _SPEED, _ANY_POWER])
+    model = replace(_MODEL, required="model" in found)
+    numbered = {title: number for title in sheet.titles if (number := _number_in(title)) is not None}
+    densities = {title: number for title, number in numbered.items() if 0.8 <= number <= 1.5}
+    if "speed_ms" not in found and "model" in found and len(numbered) >= _LEAST_POINTS:
+        # A row for each model and a column for each speed, as windpowerlib has it.
+        rows = _stacked(sheet, [model], {title: {"speed_ms": speed} for title, speed in numbered.items()})
+    elif "speed_ms" not in found:
+        raise missing_columns(sheet, [_SPEED])
+    elif densities and not ("power_kw" in found and found["power_kw"].pinned):
+        title = min(densities, key=lambda title: abs(densities[title] - STANDARD_DENSITY_KG_M3))
+        log.info("%s: the column for %g kg/m³ is used, at standard density.", sheet.table, densities[title])
+        stretch = (densities[title] / STANDARD_DENSITY_KG_M3) ** (1 / 3)
+        rows = _stacked(sheet, [model, _SPEED], {title: {}}).with_columns(pl.col("speed_ms") * stretch)
+    elif "power_kw" in found and found["power_kw"].unit_for("power"):
+        rows = read_sheet(sheet, [model, _SPEED, _ANY_POWER, *_DETAIL_COLUMNS])
+    elif "power_kw" in found:
+        rows = _stacked(sheet, [model, _SPEED], {found["power_kw"]: {}})
+    else:
+        # A column for each model.
+        others = [title for title in sheet.titles if title != found["speed_ms"] and title.unit_for("power")]
+        names = {title: re.sub(r"[\s_]*[(\[]?[kM]?W[)\]]?$", "", title.written) for title in others}
+        models = {title: {"model": name} for title, name in names.items() if _is_power(title)}
+        if "model" in found or not models:
+            raise missing_columns(sheet, [_POWER])
+        rows = _stacked(sheet, [_SPEED], models)
+    if rows.height and not rows["model"].count():
+        stated = re.search(r"(?im)^\W*(?:model|turbine(?: type)?|typ)\s*[:;,\t]\W*([^\n;,\t]+)", sheet.above)
+        name = stated[1].strip() if stated else sheet.table.path.stem
+        log.info("%s has no column model, so its curve is that of %r.", sheet.table, name)
+        rows = rows.with_columns(model=pl.lit(name))
+    return rows
+
+
+def _number_in(title: Title) -> float | None:
+    """The speed or the air density that a title consists of."""
+    found = re.fullmatch(r"(\d\d?(?:[.,]\d+)?)|.*?(\d[.,]\d+) ?kg/m.*", title.written)
+    is_power = title.unit is None or title.unit.quantity in ("power", "length")
+    return float((found[1] or found[2]).replace(",", ".")) if found and is_power else None
+
+
+def _is_power(title: Title) -> bool:
+    unit = title.unit_for("power")
+    return bool(unit and unit.quantity == "power" and title.key not in ("cp", "ct", "rated", ""))
+
+
+def _stacked(sheet: Sheet, shared: list[Column], powers: dict[Title, dict]) -> pl.DataFrame:
+    """One row for each filled cell of some columns of power, with the values that its title stands for."""
+    columns = [
+        Column(
+            f"power {title.position}",
+            nullable=True,
+            meaning="power_kw",
+            position=title.position,
+            minimum=-50_000,
+        )
+        for title in powers
+    ]
+    wide = read_sheet(sheet, [*shared, *columns, *_DETAIL_COLUMNS])
+    names = [column.name for column in columns]
+    rows = pl.concat(
+        wide.select(pl.exclude(names), power_kw=name, **{key: pl.lit(value) for key, value in values.items()})
+        for name, values in zip(names, powers.values(), strict=True)
+    ).drop_nulls("power_kw")
+    if not any(title.unit_for("power") for title in powers) and (rows["power_kw"] > _MOST_KW).any():
+        log.warning("%s: the power states no unit. It is too large for kW, and is read as W.", sheet.table)
+        rows = rows.with_columns(power_kw=UNITS["w"].to(UNITS["kw"], rows["power_kw"]))
+    refuse_rows(
+        sheet.table, rows, pl.col("power_kw") > _MOST_KW, "{power_kw:g} kW is too much. Check its unit."
+    )
+    return rows
+
+
+def _own_curve(path: Source, points: pl.DataFrame) -> Curve:
     model, maker, rotor_m, rated_kw, line = points.select("model", *_DETAILS, "line").row(0)
     points = points.unique(["speed_ms", "power_kw"], keep="first").sort("speed_ms", "line")
     if (repeated := points.filter(~pl.col("speed_ms").is_first_distinct())).height:

@@ -1,24 +1,30 @@
 """Measured generation from users' files: a region's series, turbines' SCADA, or a download."""
 
-from collections.abc import Sequence
-from pathlib import Path
+import re
+from collections.abc import Callable
+from dataclasses import replace
 
 import polars as pl
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import HOUR
-from vkpipeline.sources.files.tabular import Column, read_table
-from vkpipeline.sources.files.tabular.checks import refuse_duplicates, require_rows
+from vkpipeline.common.user_table import Source
+from vkpipeline.sources.files.tabular import Column
+from vkpipeline.sources.files.tabular.checks import blank_codes, require_rows, without_repeats
 from vkpipeline.sources.files.tabular.columns import match_header
-from vkpipeline.sources.files.tabular.sheets import open_sheet
-from vkpipeline.sources.smard.download import TIME_COLUMNS, is_download, read_download
+from vkpipeline.sources.files.tabular.layouts import GREENBYTE
+from vkpipeline.sources.files.tabular.reader import read_sheet
+from vkpipeline.sources.files.tabular.sheets import Sheet, listed, open_sheet
+from vkpipeline.sources.files.tabular.titles import Title
+from vkpipeline.sources.state_areas import OPERATORS
 
 SCHEMA = pl.Schema({"hour": pl.Datetime("us"), "turbine_id": pl.String(), "power_mw": pl.Float64()})
 
 _TIME = Column("time", "time", aliases=("timestamp", "datetime", "time_utc", "hour"))
 _TURBINE_ID = Column("turbine_id", "text", aliases=("turbine",))
-_POWER_MW, _POWER_KW = (
+_PRODUCTION_TYPE = Column("production_type", "text")
+_POWER_MW, _POWER_KW, _ENERGY = (
     Column(
         name,
         nullable=True,
@@ -27,65 +33,150 @@ _POWER_MW, _POWER_KW = (
         missing_values=(-999, -999.9, -9999),
         advice="Give generation as a positive number, and leave a gap empty.",
     )
-    for name in ("power_mw", "power_kw")
+    for name in ("power_mw", "power_kw", "energy_mwh")
 )
-_TIDY_COLUMNS = (_TIME, _TURBINE_ID, _POWER_MW, _POWER_KW)
+_FORECAST = re.compile(r"prognos\w*?e|prognostiziert|forecast|vorhersage|day.?ahead|intraday", re.IGNORECASE)
 
 
-def read_generation(path: Path | str) -> pl.DataFrame:
+def read_generation(
+    source: Source,
+    *,
+    site: str = "onshore",
+    operator: Callable[[], str | None] = lambda: None,
+    measured: bool = True,
+) -> pl.DataFrame:
     """`hour`, `turbine_id` and `power_mw`, sorted. `turbine_id` is null throughout for a region's series.
 
-    Rows less than an hour apart are averaged, and an hour with a gap is left out.
+    Rows less than an hour apart are averaged, and an hour with a gap is left out. Of a download with several
+    technologies, the wind at `site` ("onshore" or "offshore") is read. Of one with a column for each grid
+    operator, that which `operator` names is read, or else their sum. If the values are to be `measured`, a
+    file that calls itself a forecast gets a warning.
     """
-    path = Path(path)
-    header = open_sheet(path, (*_TIDY_COLUMNS, *TIME_COLUMNS)).header
-    found = match_header(header, _TIDY_COLUMNS)
-    if "power_mw" in found or "power_kw" in found:
-        rows = _read_tidy(path, list(found))
-    elif is_download(header):
-        rows = read_download(path, header).with_columns(turbine_id=pl.lit(None, pl.String))
-    else:
-        titles = ", ".join(repr(title[:60]) for title in header[:15])
-        raise InputError(
-            f"{path} has no column power_mw or power_kw. Its header has {titles}. "
-            "Give time and power_mw; or time, turbine_id and power_kw; or a SMARD or 50Hertz download."
-        )
-    rows = _with_steps(path, _distinct(path, rows).sort("turbine_id", "time"))
-    if "energy_mwh" in rows.columns:
-        rows = rows.with_columns(power_mw=pl.col("energy_mwh") * (HOUR / pl.col("step")))
+    sheet = open_sheet(source, (_TIME, _TURBINE_ID, _POWER_MW, _ENERGY, _PRODUCTION_TYPE))
+    path, keys = sheet.table, [_TURBINE_ID, _PRODUCTION_TYPE]
+    keys = [column for column in keys if column.name in sheet.find(keys)]
+    values = _value_columns(sheet, _TURBINE_ID in keys, site, operator)
+    rows = read_sheet(sheet, [_TIME, *keys, *values], steps=True)
+    require_rows(path, rows, "measurements")
+    if measured:
+        _warn_of_forecast(sheet, values)
+    if _PRODUCTION_TYPE in keys:
+        rows = _of_wind(path, rows, site)
+    for column in values:
+        rows = blank_codes(path, rows, column.name, _is_gap_code(pl.col(column.name)))
+    name = values[0].meaning or values[0].name
+    rows = rows.select(
+        "line",
+        "time",
+        "step",
+        turbine_id=pl.col("turbine_id") if _TURBINE_ID in keys else pl.lit(_stated_turbine(sheet), pl.String),
+        power_mw=sum(pl.col(column.name) for column in values) / pl.lit(1000 if name == "power_kw" else 1),
+    )
+    remedy = "The values differ: keep one row, or tell turbines apart in a column turbine_id."
+    # Some exports repeat a time for other signals, with the power left empty.
+    has_value = pl.col("power_mw").is_not_null()
+    rows = (
+        rows.filter(has_value | ~has_value.any().over("turbine_id", "time"))
+        if rows["power_mw"].has_nulls()
+        else rows
+    )
+    rows = without_repeats(path, rows, ["turbine_id", "time"] if _TURBINE_ID in keys else ["time"], remedy)
+    rows = _with_steps(path, rows.sort("turbine_id", "time"))
+    if name == "energy_mwh":
+        rows = rows.with_columns(pl.col("power_mw") * (HOUR / pl.col("step")))
     hours = _complete_hours(path, _on_the_hour(path, rows))
     if hours.is_empty():
         raise InputError(f"{path} has no hour with values for all of its time. Give a longer record.")
     return hours
 
 
-def _read_tidy(path: Path, names: Sequence[str]) -> pl.DataFrame:
-    by_turbine = "turbine_id" in names
-    in_kw = "power_kw" in names and (by_turbine or "power_mw" not in names)
-    rows = read_table(path, [_TIME, *[_TURBINE_ID] * by_turbine, _POWER_KW if in_kw else _POWER_MW])
-    require_rows(path, rows, "measurements")
-    return rows.select(
-        "line",
-        "time",
-        turbine_id=pl.col("turbine_id") if by_turbine else pl.lit(None, pl.String),
-        power_mw=pl.col("power_kw") / 1000 if in_kw else pl.col("power_mw"),
-        step=pl.lit(None, pl.Duration("us")),
+def _value_columns(
+    sheet: Sheet, by_turbine: bool, site: str, operator: Callable[[], str | None]
+) -> list[Column]:
+    """The columns whose sum is the generation, all of power or all of energy."""
+    found = sheet.find([_POWER_MW, _ENERGY])
+    if pinned := [title for title in found.values() if title.pinned]:
+        return [_titled(pinned[0])]
+    named = match_header(sheet.header, [_POWER_MW, _POWER_KW])
+    if named:
+        return [_POWER_KW if "power_kw" in named and (by_turbine or "power_mw" not in named) else _POWER_MW]
+    amounts = [title for title in sheet.titles if _quantity(title)]
+    wind = [title for title in amounts if site in title.key and "consumption" not in title.key]
+    wind = [title for title in wind if not _FORECAST.search(title.key)] or wind
+    if len({title.written for title in wind}) > 1:
+        raise InputError(
+            f"{sheet.table} has several columns of {site} wind: {listed([title.written for title in wind])}. "
+            "Choose one with --columns power=TITLE."
+        )
+    if wind or found:
+        return [_titled(wind[0] if wind else next(iter(found.values())))]
+    zones = {name: title for name in OPERATORS for title in amounts if title.key.startswith(name.lower())}
+    if zones:
+        chosen = [zones[name]] if (name := operator()) in zones else list(zones.values())
+        log.warning(
+            "%s has a column for each grid operator. The generation is taken to be %s. "
+            "Choose another with --columns power=TITLE.",
+            *(sheet.table, " + ".join(repr(title.written) for title in chosen)),
+        )
+        return [_titled(title) for title in chosen]
+    if [title.written.casefold() for title in amounts] == ["mw"]:
+        log.warning(
+            "%s has no %s column. Its column MW is taken to be %s wind alone.", sheet.table, site, site
+        )
+        return [_titled(amounts[0])]
+    raise InputError(
+        f"{sheet.table} has no column power_mw or power_kw, and no column of {site} wind with a unit, "
+        f"such as 'Wind {site.title()} [MWh]'. Its header has {sheet.shown_header}. If one is the wind's "
+        "generation, name it with its unit: --columns power_mw=TITLE, power_kw=TITLE or energy_mwh=TITLE."
     )
 
 
-def _distinct(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
-    """Overlapping exports repeat whole rows, which is harmless."""
-    keys = ["turbine_id", "time"] if rows["turbine_id"].count() else ["time"]
-    if not rows.select(pl.struct(keys).is_duplicated().any()).item():
-        return rows
-    distinct = rows.unique(rows.drop("line").columns, keep="first", maintain_order=True)
-    remedy = "The values differ: keep one row, or tell turbines apart in a column turbine_id."
-    refuse_duplicates(path, distinct, keys, remedy)
-    log.warning("%s: duplicate rows count once. Left out: %s.", path, f"{rows.height - distinct.height:,}")
-    return distinct
+def _quantity(title: Title) -> str | None:
+    units = (title.unit_for("power"), title.unit_for("energy"))
+    return next((unit.quantity for unit in units if unit and unit.quantity in ("power", "energy")), None)
 
 
-def _with_steps(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
+def _titled(title: Title) -> Column:
+    """The column that reads just this title."""
+    column = _ENERGY if _quantity(title) == "energy" else _POWER_MW
+    return replace(
+        column, name=f"{column.name} {title.position}", meaning=column.name, position=title.position
+    )
+
+
+def _of_wind(path: Source, rows: pl.DataFrame, site: str) -> pl.DataFrame:
+    wind = rows.filter(pl.col("production_type").str.to_lowercase().str.contains(site, literal=True))
+    if wind.is_empty():
+        kinds = listed(rows["production_type"].unique(maintain_order=True).to_list())
+        raise InputError(f"{path} has no {site} wind, only {kinds}. Download it with Wind {site.title()}.")
+    return wind
+
+
+def _stated_turbine(sheet: Sheet) -> str | None:
+    found = (
+        re.search(r"(?m)^\W*Turbine: *(.*?)[\s,;\"]*$", sheet.above) if sheet.layout is GREENBYTE else None
+    )
+    return found[1] if found else None
+
+
+def _is_gap_code(value: pl.Expr) -> pl.Expr:
+    """9,999 may be a true value, but not if it towers over all others."""
+    nines = value.is_in([9999.0, 9999.9, 99999.0, 999999.0])
+    return (nines & (value > 1.5 * value.filter(~nines).max())) | value.is_in([-99.0, -99.9])
+
+
+def _warn_of_forecast(sheet: Sheet, values: list[Column]) -> None:
+    """A forecast's header may equal the measurement's, so its name counts too."""
+    titles = [title.written for title in sheet.find(values).values()]
+    if found := _FORECAST.search(" ".join([sheet.table.path.name, sheet.above, *titles])):
+        log.warning(
+            "%s seems to be a forecast (it says %r), but is used as measured generation. "
+            "If it is one, give the measurement (Hochrechnung, actual generation) instead.",
+            *(sheet.table, found[0]),
+        )
+
+
+def _with_steps(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
     """Fill in `step` with the usual distance between a series' rows. By day, as loggers get replaced."""
     rows = rows.with_columns(distance=pl.col("time").dt.round("1s").diff().over("turbine_id"))
     distance = pl.col("distance")
@@ -100,7 +191,7 @@ def _with_steps(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(step=pl.coalesce("step", inferred))
 
 
-def _on_the_hour(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
+def _on_the_hour(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
     """Add the `hour` that each row covers most."""
     time = pl.col("time")
     if (offset := rows.filter(pl.col("step") == HOUR, time.dt.round("1m").dt.minute() != 0)).height:
@@ -112,7 +203,7 @@ def _on_the_hour(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(hour=(time + pl.col("step") / 2 - HOUR.resolution).dt.truncate("1h"))
 
 
-def _complete_hours(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
+def _complete_hours(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
     seconds = pl.col("step").dt.total_seconds()
     hours = (
         rows.drop_nulls("power_mw")

@@ -2,22 +2,34 @@
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 
 import polars as pl
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
-from vkpipeline.sources.files.tabular.checks import blank_outside, refuse_rows
+from vkpipeline.common.user_table import Source
+from vkpipeline.sources.files.tabular.checks import blank_codes, blank_outside, refuse_rows
 
 # The plausible range, and the likely cause when most of a column lies outside it.
 _WEATHER = {
     "direction_deg": ((0, 360), "Give degrees clockwise from north."),
-    "gust_ms": ((0, 150), "Give m/s, not km/h."),
-    "temperature_c": ((-95, 65), "Give °C, not kelvin or °F."),
-    "pressure_hpa": ((300, 1150), "Give hPa, not Pa or kPa."),
+    "gust_ms": ((0, 150), "Give m/s, or state the unit in the title, as in 'gust (km/h)'."),
+    "std_ms": ((0, 30), "Give m/s."),
+    "temperature_c": ((-95, 65), "Give °C, or state kelvin or °F in the title, as in 'temperature (K)'."),
+    "pressure_hpa": ((300, 1150), "Give hPa, not Pa or kPa, or state the unit, as in 'pressure (Pa)'."),
 }
-_LARGEST_MW = 26
+GAP_MARKS = (-999, -9999, -999.9, -999.99, -7999, -99999, 9999, 9999.9, 99999)
+# These could be meant in another column or unit, so taking them for gaps is said.
+_NINES = (99, 99.9, 99.99, 999, 999.9, -99, -99.9, -99.99)
+_GAP_CODES = {
+    "speed_ms": _NINES,
+    "gust_ms": _NINES,
+    "std_ms": _NINES,
+    "temperature_c": _NINES,
+    "direction_deg": (990, 999, 999.9),
+}
+_FASTEST_MEAN_MS = 75
+LARGEST_MW = 26
 # The windiest places stay below these for so long: the mean, and the speed passed 1 % of the time.
 _STORM_HOURS, _STORM_MEAN_MS = 24, 45
 _CLIMATE_HOURS = 14 * 24
@@ -33,7 +45,7 @@ NEAR_GROUND = WindiestClimate(mean_ms=12, top_percent_ms=32)
 ANY_HEIGHT = WindiestClimate(mean_ms=16, top_percent_ms=38)
 
 
-def check_coordinates(path: Path, rows: pl.DataFrame) -> None:
+def check_coordinates(path: Source, rows: pl.DataFrame) -> None:
     latitude, longitude = pl.col("latitude"), pl.col("longitude")
     refuse_rows(
         path,
@@ -57,21 +69,23 @@ def check_coordinates(path: Path, rows: pl.DataFrame) -> None:
     )
 
 
-def check_ratings(path: Path, rows: pl.DataFrame) -> None:
+def check_ratings(path: Source, rows: pl.DataFrame) -> None:
     """Refuse ratings in MW. A turbine of a few kW is told from one of a few MW by its size."""
     rated_kw = pl.col("rated_kw")
     refuse_rows(path, rows, rated_kw == 0, "rated_kw is 0. Give the rated power, or remove the row.")
+    refuse_rows(path, rows, rated_kw == 9999, "rated_kw 9999 is a code for a gap. Give the rated power.")
     specific_w_m2 = 1000 * rated_kw / (math.pi / 4 * pl.col("rotor_diameter_m") ** 2)
-    too_large = pl.coalesce(specific_w_m2 < 5, pl.col("hub_height_m") > 50, rated_kw.max() <= _LARGEST_MW)
+    too_large = pl.coalesce(specific_w_m2 < 5, pl.col("hub_height_m") > 50, rated_kw.max() <= LARGEST_MW)
     refuse_rows(
         path,
         rows,
-        (rated_kw <= _LARGEST_MW) & too_large,
-        "rated_kw {rated_kw:g} looks like MW. Give kW; if it is that small, give its true rotor_diameter_m.",
+        (rated_kw <= LARGEST_MW) & too_large,
+        "rated_kw {rated_kw:g} looks like MW. Give kW, or call the column rated_mw; if it is that small, "
+        " give its true rotor_diameter_m.",
     )
 
 
-def check_speed_unit(path: Path, rows: pl.DataFrame, windiest: WindiestClimate) -> None:
+def _check_speed_unit(path: Source, rows: pl.DataFrame, windiest: WindiestClimate) -> None:
     """Refuse speeds that no place has for so long; warn of those that a storm or a summit might explain."""
     speed = pl.col("speed_ms")
     hours, mean_ms, top_ms = (
@@ -87,12 +101,17 @@ def check_speed_unit(path: Path, rows: pl.DataFrame, windiest: WindiestClimate) 
     if (hours >= _CLIMATE_HOURS and top_ms > windiest.top_percent_ms) or (
         hours >= _STORM_HOURS and mean_ms > _STORM_MEAN_MS
     ):
-        raise InputError(f"{finding} Give m/s: divide km/h by 3.6, or knots by 1.944.")
+        raise InputError(f"{finding} Give m/s, or state the unit in the title, as in 'speed (km/h)'.")
     log.warning("%s It is read as m/s.", finding)
 
 
-def clean_weather(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
-    """Stray impossible values become gaps. A column that mostly holds such has the wrong unit."""
+def clean_weather(path: Source, rows: pl.DataFrame, windiest: WindiestClimate) -> pl.DataFrame:
+    """Gap codes and stray impossible values become gaps. A column mostly of such has the wrong unit."""
+    for name, codes in _GAP_CODES.items():
+        if name in rows.columns:
+            rows = blank_codes(path, rows, name, pl.col(name).is_in(list(map(float, codes))))
+    _check_speed_unit(path, rows, windiest)
+    rows = blank_outside(path, rows, "speed_ms", (0, _FASTEST_MEAN_MS))
     for name, (limits, advice) in _WEATHER.items():
         if name in rows.columns:
             outside = ~pl.col(name).is_between(*limits)

@@ -1,8 +1,7 @@
-"""The wind of one place from any file: a wind series, a DWD file or a reanalysis."""
+"""The one reader of a place's wind, from a table, a DWD file or a reanalysis. Every command uses it."""
 
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -10,31 +9,38 @@ import polars as pl
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import HOUR
-from vkpipeline.sources.files.own_files import read_wind_series
-from vkpipeline.sources.files.wind_file_dwd import is_dwd, read_dwd_hours
+from vkpipeline.common.user_table import Source, UserTable, as_table
+from vkpipeline.sources.files.tabular.sheets import open_sheet
+from vkpipeline.sources.files.wind_file_dwd import dwd_sheet, is_dwd, read_dwd
+from vkpipeline.sources.files.wind_table import COLUMNS, read_wind_table
 from vkpipeline.sources.hourly import to_hourly
 from vkpipeline.sources.reanalysis import is_reanalysis, read_point
+from vkpipeline.sources.reanalysis.formats import format_of
 
-_VALUES = ("speed_ms", "direction_deg", "gust_ms", "speed_10m_ms")
 _GUST_HEIGHT_M = 10.0
 _MOST_YEARS = 150
 
 
 @dataclass(frozen=True)
-class HourlyWind:
-    """`rows` has `time`, `speed_ms`, `direction_deg` and `gust_ms` for every hour from the first speed to
-    the last, with nulls in gaps. `height_m` and `place`, a latitude and a longitude, are None unless the file
-    tells them. `measured` is false for what is known to come from a model. A file's rows also have
-    `speed_10m_ms`, a reanalysis's lower level.
+class Wind:
+    """`rows` has `time`, `speed_ms`, `direction_deg` and `gust_ms`, sorted, with nulls in gaps.
 
-    A reanalysis gives its gust for 10 m. It is carried to `height_m` by keeping its excess over the mean,
-    as the spread of the wind hardly changes with height near the ground.
+    `height_m` is None unless the file or the caller tells it. `measured` is false for what is known to come
+    from a model. A model gives its gust for 10 m. It is carried to `height_m` by keeping its excess over the
+    mean, as the spread of the wind hardly changes with height near the ground.
+
+    `place` is the latitude and longitude, if the file tells them. A file's rows also have `speed_10m_ms`, a
+    reanalysis's lower level.
     """
 
     rows: pl.DataFrame
     height_m: float | None = None
     measured: bool = True
     place: tuple[float, float] | None = None
+
+
+class HourlyWind(Wind):
+    """Has a row for every hour from the first speed to the last."""
 
     @property
     def first_hour(self) -> int:
@@ -46,29 +52,74 @@ class HourlyWind:
         return self.rows[name].to_numpy()
 
 
-def read_hourly_wind(
-    path: Path | str, latitude: float | None = None, longitude: float | None = None
-) -> HourlyWind:
-    """Shorter steps are averaged to hours. The position picks the point of a reanalysis grid."""
-    path = Path(path)
-    if is_dwd(path):
-        rows, height_m, place = read_dwd_hours(path)
-        wind = HourlyWind(rows, height_m, place=place)
-    elif is_reanalysis(path):
-        wind = _from_reanalysis(path, latitude, longitude)
+def read_wind(
+    source: Source,
+    latitude: float | None = None,
+    longitude: float | None = None,
+    height_m: float | None = None,
+    *,
+    hourly: bool = False,
+    turbulence: bool = False,
+) -> Wind:
+    """The wind at the file's own step, or if `hourly` with shorter steps averaged to hours.
+
+    The position picks the point of a reanalysis grid. `height_m` picks among a table's heights, and
+    otherwise says at which height the wind is. For `turbulence`, rows have `std_ms` in place of `gust_ms`.
+    """
+    table = as_table(source)
+    from_dwd = is_dwd(table)
+    if not from_dwd and _is_gridded(table):
+        wind = _from_reanalysis(table, latitude, longitude)
+    elif (sheet := None if from_dwd else open_sheet(table, COLUMNS)) is None or dwd_sheet(sheet):
+        station = read_dwd(table, sheet, hourly=hourly)
+        wind = Wind(station.rows, station.height_m, place=station.place)
     else:
-        wind = HourlyWind(hours_of_series(path, read_wind_series(path)))
-    return replace(wind, rows=_every_hour(path, wind.rows))
+        rows, stated_m = read_wind_table(sheet, height_m, turbulence=turbulence)
+        if stated_m and height_m and stated_m != height_m:
+            log.warning(
+                "%s states that its wind is at %g m, so it is not taken for %g m.", table, stated_m, height_m
+            )
+        wind = Wind(hours_of_series(table, rows) if hourly else rows, stated_m, not sheet.layout.modelled)
+        height_m = stated_m or height_m
+    if height_m and wind.height_m and height_m != wind.height_m:
+        log.warning(
+            "The file's wind is at %g m. It is taken to be at %g m, and its means stay as they are.",
+            *(wind.height_m, height_m),
+        )
+    names = ("speed_ms", "direction_deg", "std_ms" if turbulence else "gust_ms", "speed_10m_ms")
+    values = (pl.col(name) if name in wind.rows.columns else pl.lit(None).alias(name) for name in names)
+    rows = wind.rows.select(
+        pl.col("time").cast(pl.Datetime("us")), *(value.cast(pl.Float64).fill_nan(None) for value in values)
+    )
+    return replace(wind, rows=rows, height_m=height_m or wind.height_m)
 
 
-def usual_step(path: Path, time: pl.Series) -> timedelta:
+def read_hourly_wind(
+    source: Source,
+    latitude: float | None = None,
+    longitude: float | None = None,
+    height_m: float | None = None,
+) -> HourlyWind:
+    """As `read_wind`, by the hour."""
+    wind = read_wind(source, latitude, longitude, height_m, hourly=True)
+    return HourlyWind(_every_hour(source, wind.rows), wind.height_m, wind.measured, wind.place)
+
+
+def _is_gridded(table: UserTable) -> bool:
+    """A table whose columns the user has named is read by these names, even if one is called v100."""
+    if table.frame is not None or not is_reanalysis(table.path):
+        return False
+    return not table.columns or table.path.is_dir() or format_of(table.path) != "table"
+
+
+def usual_step(path: Source, time: pl.Series) -> timedelta:
     """The commonest distance between sorted times."""
     if len(time) < 2:
         raise InputError(f"{path} has a single row, which tells no time step. Give a longer record.")
     return time.diff().drop_nulls().mode().sort()[0]
 
 
-def hours_of_series(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
+def hours_of_series(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
     """Hourly rows as they are, even if they start off the hour; shorter steps averaged."""
     step = usual_step(path, rows["time"]) if rows.height > 1 else HOUR
     if step < HOUR:
@@ -87,21 +138,17 @@ def hours_of_series(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
     return rows
 
 
-def _from_reanalysis(path: Path, latitude: float | None, longitude: float | None) -> HourlyWind:
-    rows = read_point(path, latitude, longitude)
+def _from_reanalysis(table: UserTable, latitude: float | None, longitude: float | None) -> Wind:
+    rows = read_point(table.path, latitude, longitude)
     height_m = float(rows["height_m"].drop_nulls()[0])
     gust = pl.col("gust_ms")
     if height_m != _GUST_HEIGHT_M:
         gust = pl.col("speed_ms") + gust - pl.col("speed_10m_ms")
     place = rows["latitude"][0], rows["longitude"][0]
-    return HourlyWind(rows.with_columns(time="hour", gust_ms=gust), height_m, measured=False, place=place)
+    return Wind(rows.with_columns(time="hour", gust_ms=gust), height_m, measured=False, place=place)
 
 
-def _every_hour(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
-    values = (pl.col(name) if name in rows.columns else pl.lit(None).alias(name) for name in _VALUES)
-    rows = rows.select(
-        pl.col("time").cast(pl.Datetime("us")), *(value.cast(pl.Float64).fill_nan(None) for value in values)
-    )
+def _every_hour(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
     known = rows.drop_nulls("speed_ms")["time"].sort()
     if known.is_empty():
         raise InputError(

@@ -1,8 +1,9 @@
-"""One station's wind from a DWD zip or an unpacked `produkt_*.txt`, with its gusts and sensor height."""
+"""One station's wind from a DWD zip, an unpacked folder or a table of any age, with gusts and height."""
 
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,51 +13,93 @@ import polars as pl
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
+from vkpipeline.common.times import HOUR
+from vkpipeline.common.user_table import UserTable
 from vkpipeline.sources.dwd.archive import decode, members, open_zip
 from vkpipeline.sources.dwd.products import GUST, HOURLY_WIND, STAND_INS, WIND, DwdFile, Product
 from vkpipeline.sources.dwd.stations import ALWAYS, Metadata, read_metadata
-from vkpipeline.sources.dwd.values import read_values
+from vkpipeline.sources.dwd.values import read_samples, read_values
+from vkpipeline.sources.files.tabular import Column
+from vkpipeline.sources.files.tabular.content import read_content
+from vkpipeline.sources.files.tabular.layouts import DWD
+from vkpipeline.sources.files.tabular.reader import read_sheet
+from vkpipeline.sources.files.tabular.sheets import Sheet, open_sheet, open_text
 from vkpipeline.sources.folder import BrokenFileError
 
 _HEAD_BYTES = 1000
 _GUSTS = {WIND: GUST, HOURLY_WIND: STAND_INS[GUST][0]}
 
 
-def is_dwd(path: Path) -> bool:
-    return _head(path).lstrip().upper().startswith("STATIONS_ID")
+_COLUMNS = (
+    Column("time", "time", aliases=("MESS_DATUM",)),
+    Column("station_id", "text", required=False),
+    Column("speed_ms", nullable=True),
+    Column("direction_deg", required=False),
+)
+_TODAYS_HEADER = re.compile(
+    r"STATIONS_ID;MESS_DATUM;(.*;)?(F|FF_10)(;.*)?\n(\d{1,5});\d{10}(\d\d)?;[^,\n]*\n"
+)
 
 
-def read_dwd_hours(path: Path) -> tuple[pl.DataFrame, float | None, tuple[float, float] | None]:
-    """Hourly rows, and if the zip tells them, the sensor's height, latitude and longitude at their end.
+@dataclass(frozen=True)
+class StationWind:
+    """`rows` has `time` and the weather that the files give. Height and place are those at their end."""
 
-    DWD keeps gusts in files of their own. Those of the same station are used if they lie beside this one,
-    or where DWD's folders have them.
+    station_id: str
+    rows: pl.DataFrame
+    height_m: float | None
+    place: tuple[float, float] | None
+
+
+def is_dwd(table: UserTable) -> bool:
+    """Whether this is a zip, folder or table as DWD delivers it. `dwd_sheet` tells one saved again."""
+    head = "" if table.frame is not None else _head(_table_in(table.path))
+    return bool(re.match(r"\s*STATIONS_ID *; *MESS_DATUM", head, re.IGNORECASE))
+
+
+def dwd_sheet(sheet: Sheet) -> bool:
+    """Whether this has DWD's stamps and DWD's name for the wind."""
+    names = {"F", "FF", "FF_10", "WINDGESCHWINDIGKEIT"}
+    return sheet.layout is DWD and any(title.upper() in names for title in sheet.header)
+
+
+def read_dwd(table: UserTable, sheet: Sheet | None, *, hourly: bool) -> StationWind:
+    """At the file's step, or by the hour. `sheet` is the table, if it is open already.
+
+    DWD keeps gusts in files of their own. Those of the same station are added to hours if they lie beside
+    this file, or where DWD's folders have them.
     """
-    header, _, body = _head(path).partition("\n")
-    titles = [title.strip().upper() for title in header.split(";")]
-    product = next((product for product in _GUSTS if next(iter(product.columns)) in titles), None)
-    if product is None:
-        raise InputError(
-            f"{path} is a DWD file without mean wind (column F or FF_10). "
-            "Give a stundenwerte_FF or 10minutenwerte_wind file."
-        )
-    if not (station := re.match(r"\s*(\d{1,5})\s*;", body)):
-        raise InputError(f"{path}, line 2: it does not start with a station's id. Download the file again.")
-    station_id = station[1].zfill(5)
-    rows = _hours(path, station_id, product)
-    if rows.is_empty():
-        raise InputError(f"{path} has no hour with a wind speed. Choose another file.")
-    for gust_path in _gust_files(path, station_id, _GUSTS[product]):
-        gusts = _hours(gust_path, station_id, _GUSTS[product]).join(rows, on="hour", how="semi")
-        if gusts.height:
-            log.info("Gusts come from %s.", gust_path)
-            if "gust_ms" not in rows.columns:
-                rows = rows.with_columns(gust_ms=pl.lit(None, pl.Float64))
-            rows = rows.update(gusts, on="hour")
-    with _as_zip(path) as packed:
-        metadata = read_metadata(packed)
-    first, last = rows["hour"][0], rows["hour"][-1]
-    return rows.rename({"hour": "time"}), _height_m(path, metadata, first, last), _place(metadata, last)
+    path = table.path if sheet else _table_in(table.path)
+    todays = None if sheet else _TODAYS_HEADER.match(re.sub(r"[ \r]", "", _head(path).upper()))
+    if todays:
+        station_id, product, text = todays[4].zfill(5), HOURLY_WIND if todays[2] == "F" else WIND, None
+    else:
+        station_id, product, text = _in_todays_form(sheet or _open(replace(table, name=path)))
+    with _as_zip(path, station_id, text) as packed:
+        file = _file(path, station_id, product)
+        if hourly:
+            rows = read_values(packed, file, ALWAYS).rows.rename({"hour": "time"})
+        else:
+            start = pl.col("time") - HOUR if product.is_hourly else pl.col("time")
+            rows = read_samples(packed, file, ALWAYS).with_columns(start)
+        if not rows["speed_ms"].count():
+            raise InputError(f"{path} has no hour with a wind speed. Choose another file.")
+        metadata, first, last = read_metadata(packed), rows["time"][0], rows["time"][-1]
+    if (hourly or product.is_hourly) and table.frame is None:
+        rows = _with_gusts(path, rows, station_id, _GUSTS[product])
+    return StationWind(station_id, rows, _height_m(path, metadata, first, last), _place(metadata, last))
+
+
+def _table_in(path: Path) -> Path:
+    """The table of mean wind in an unpacked folder; any other path as it is."""
+    if not path.is_dir():
+        return path
+    tables = [
+        file for file in sorted(path.glob("produkt_*")) if re.search("_(ff|wind|f)_", file.name.lower())
+    ]
+    if len(tables) > 1:
+        raise InputError(f"{path} holds several tables of wind, such as {tables[0].name}. Give one of them.")
+    return tables[0] if tables else path
 
 
 def _head(path: Path) -> str:
@@ -74,25 +117,82 @@ def _head(path: Path) -> str:
         return ""
 
 
+def _open(table: UserTable) -> Sheet:
+    if not is_zipfile(table.path):
+        return open_sheet(table, _COLUMNS)
+    with _readable(table.path), open_zip(table.path) as archive:
+        text = decode(archive.read(members(archive, "produkt_")[0]))
+    return open_text(table, text.replace("\r", "").rstrip("\x1a \n"), _COLUMNS)
+
+
+def _in_todays_form(sheet: Sheet) -> tuple[str, Product, str]:
+    """The station, the product and the text of a table that is older, or was saved by another program."""
+    table = sheet.table
+    if "speed_ms" not in sheet.find(_COLUMNS):
+        raise InputError(
+            f"{table} is a DWD file without mean wind (column F or FF_10). Its header has "
+            f"{sheet.shown_header}. Give a stundenwerte_FF or 10minutenwerte_wind file."
+        )
+    # Which of DWD's stamps are MEZ is known from their date and the metadata, whatever --timezone says.
+    rows = read_sheet(replace(sheet, table=replace(table, timezone=None)), _COLUMNS, timezone="UTC")
+    stations = rows["station_id"].str.strip_suffix(".0").str.zfill(5).drop_nulls().unique().sort().to_list()
+    if len(stations) > 1 or not all(re.fullmatch(r"[0-9]{5}", station) for station in stations):
+        raise InputError(f"{table} has the stations {', '.join(stations[:5])}. Give one of DWD's in a file.")
+    station_id = stations[0] if stations else "00000"
+    product = (
+        WIND
+        if "FF_10" in map(str.upper, sheet.header) or (rows["time"].dt.minute() > 0).any()
+        else HOURLY_WIND
+    )
+    text = rows.select(
+        STATIONS_ID=pl.lit(station_id),
+        MESS_DATUM=pl.col("time").dt.strftime("%Y%m%d%H%M").str.head(10 if product.is_hourly else 12),
+        **product.columns,
+    )
+    return station_id, product, text.write_csv(separator=";")
+
+
 @contextmanager
-def _as_zip(path: Path) -> Iterator[Path]:
+def _readable(path: Path) -> Iterator[None]:
     try:
-        if is_zipfile(path):
-            yield path
-            return
-        with TemporaryDirectory() as folder:
-            packed = Path(folder) / "table.zip"
-            with ZipFile(packed, "w") as archive:
-                archive.writestr("produkt_table.txt", decode(path.read_bytes()))
-            yield packed
+        yield
     except BrokenFileError as error:
         raise InputError(f"{path} cannot be read: {error}. Download it again.") from None
 
 
-def _hours(path: Path, station_id: str, product: Product) -> pl.DataFrame:
-    with _as_zip(path) as packed:
-        file = DwdFile(path.name, 0, ALWAYS, timedelta(), station_id, 0, product)
-        return read_values(packed, file, ALWAYS).rows
+@contextmanager
+def _as_zip(path: Path, station_id: str, text: str | None = None) -> Iterator[Path]:
+    """A zip of the table, or of `text` in its place, and of the metadata that came with it."""
+    with _readable(path), TemporaryDirectory() as folder:
+        if text is None and is_zipfile(path):
+            yield path
+            return
+        packed = Path(folder) / "table.zip"
+        with ZipFile(packed, "w") as archive:
+            archive.writestr("produkt_table.txt", text or decode(read_content(path)))
+            if is_zipfile(path):
+                with open_zip(path) as original:
+                    for member in members(original, "Metadaten_"):
+                        archive.writestr(member.filename, original.read(member))
+            elif path.is_file():
+                for file in sorted(path.parent.glob(f"Metadaten_*_{station_id}.txt")):
+                    archive.writestr(file.name, read_content(file))
+        yield packed
+
+
+def _file(path: Path, station_id: str, product: Product) -> DwdFile:
+    return DwdFile(path.name, 0, ALWAYS, timedelta(), station_id, 0, product)
+
+
+def _with_gusts(path: Path, rows: pl.DataFrame, station_id: str, product: Product) -> pl.DataFrame:
+    rows = rows.with_columns(gust_ms=pl.lit(None, pl.Float64))
+    for gust_path in _gust_files(path, station_id, product):
+        with _as_zip(gust_path, station_id) as packed:
+            gusts = read_values(packed, _file(gust_path, station_id, product), ALWAYS).rows
+        if (gusts := gusts.rename({"hour": "time"}).join(rows, on="time", how="semi")).height:
+            log.info("Gusts come from %s.", gust_path)
+            rows = rows.update(gusts, on="time")
+    return rows
 
 
 def _gust_files(path: Path, station_id: str, product: Product) -> list[Path]:

@@ -1,12 +1,16 @@
-"""The wind units of a table exported from MaStR's portal."""
+"""The wind units of a table exported from MaStR's portal, or by open-mastr."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from vkpipeline.common.errors import InputError
-from vkpipeline.sources.files.tabular import Column, read_header, read_table
+from vkpipeline.common.progress import log
+from vkpipeline.sources.files.tabular import Column, read_table
+from vkpipeline.sources.files.tabular.sheets import open_sheet
+from vkpipeline.sources.mastr.bulk import FIELDS
 from vkpipeline.sources.mastr.units import UNIT_SCHEMA, tally
 
 _text = partial(Column, kind="text", required=False, nullable=True)
@@ -15,14 +19,17 @@ _date = partial(Column, kind="date", required=False, nullable=True, slash_dates=
 
 _COLUMNS = {
     "turbine_id": _text("MaStR-Nr. der Einheit", required=True),
-    "latitude": _number("Koordinate: Breitengrad (WGS84)", required=True, minimum=-90, maximum=90),
-    "longitude": _number("Koordinate: Längengrad (WGS84)", required=True, minimum=-180, maximum=180),
+    "latitude": _text("Koordinate: Breitengrad (WGS84)", required=True),
+    "longitude": _text("Koordinate: Längengrad (WGS84)", required=True),
     "rated_kw": _number(
         "Nettonennleistung der Einheit", required=True, aliases=["Bruttoleistung der Einheit"]
     ),
     "commissioned": _date("Inbetriebnahmedatum der Einheit", required=True),
     "moved": _date("Inbetriebnahmedatum der Einheit am aktuellen Standort"),
     "decommissioned": _date("Datum der endgültigen Stilllegung"),
+    "paused_from": _date("Datum des Beginns der vorübergehenden Stilllegung"),
+    "paused_until": _date("Datum der Wiederaufnahme des Betriebs"),
+    "withdrawn": _text("Systemstatus"),
     "status": _text("Betriebs-Status"),
     "energy": _text("Energieträger"),
     "state": _text("Bundesland"),
@@ -40,6 +47,16 @@ _DISPENSABLE = {
     "rotor_diameter_m": _number("Rotordurchmesser der Windenergieanlage", maximum=1000),
     "updated": _date("Letzte Aktualisierung"),
 }
+# open-mastr keeps the field names of the bulk export.
+_FIELDS = FIELDS | {
+    "commissioned": ["Inbetriebnahmedatum"],
+    "moved": ["InbetriebnahmedatumAmAktuellenStandort"],
+    "energy": ["Energietraeger"],
+    "site": FIELDS["offshore"],
+    "gross_kw": ["Bruttoleistung"],
+}
+# Germany with its seas. Neither range spans a factor of ten, so digits alone tell a coordinate.
+_BOX_DEG = {"latitude": (47, 56), "longitude": (3, 16)}
 _STATUSES = {
     "in betrieb": "operating",
     "in planung": "planned",
@@ -49,9 +66,17 @@ _STATUSES = {
 }
 
 
+def _columns() -> dict[str, Column]:
+    return {
+        name: replace(column, aliases=[*column.aliases, *_FIELDS.get(name, ())])
+        for name, column in (_COLUMNS | _DISPENSABLE).items()
+    }
+
+
 def is_portal_export(path: Path) -> bool:
     try:
-        return _COLUMNS["turbine_id"].name in read_header(path)
+        columns = [_columns()["turbine_id"]]
+        return bool(open_sheet(path, columns).find(columns))
     except InputError:
         # It may be a damaged export, and reading it tells the user so.
         return True
@@ -59,8 +84,8 @@ def is_portal_export(path: Path) -> bool:
 
 def read_portal(path: Path) -> pl.DataFrame:
     """Units in `UNIT_SCHEMA`. Those of other energy sources are left out."""
-    columns = _COLUMNS | _DISPENSABLE
-    rows = read_table(path, list(columns.values()), lenient=True)
+    columns = _columns()
+    rows = read_table(path, list(columns.values()), lenient=True, quiet=True)
     rows = rows.rename({column.name: name for name, column in columns.items()})
     wind = rows
     if rows["energy"].is_not_null().any():
@@ -72,13 +97,46 @@ def read_portal(path: Path) -> pl.DataFrame:
             )
     problem = pl.col("problem")
     harmless = pl.any_horizontal(problem.str.starts_with(column.name) for column in _DISPENSABLE.values())
-    return wind.with_columns(
-        rated_kw=pl.coalesce("rated_kw", "gross_kw"),
-        commissioned=pl.coalesce("moved", "commissioned"),
-        paused_from=pl.lit(None, pl.Date),
-        paused_until=pl.lit(None, pl.Date),
-        status=pl.col("status").str.to_lowercase().replace(_STATUSES),
-        offshore=pl.col("site").str.contains("(?i)auf see") | pl.col("state").str.contains("Wirtschaftszone"),
-        withdrawn=False,
-        problem=pl.when(~harmless).then(pl.format("line {}, {}", "line", "problem")),
-    ).select(UNIT_SCHEMA.names())
+    return (
+        _with_degrees(path, wind)
+        .with_columns(
+            rated_kw=pl.coalesce("rated_kw", "gross_kw"),
+            commissioned=pl.coalesce("moved", "commissioned"),
+            status=pl.col("status").str.to_lowercase().replace(_STATUSES),
+            offshore=pl.col("site").str.contains("(?i)auf see")
+            | pl.col("state").str.contains("Wirtschaftszone"),
+            withdrawn=pl.col("withdrawn").str.contains("(?i)^(deaktiviert|gelöscht)").fill_null(False),
+            problem=pl.when(~harmless).then(pl.format("line {}, {}", "line", "problem")),
+        )
+        .select(UNIT_SCHEMA.names())
+    )
+
+
+def _with_degrees(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
+    """Coordinates as numbers. A spreadsheet of another locale turns 52,501123 into 52,501,123 or 52501123."""
+    spoilt = pl.repeat(False, rows.height, eager=True)
+    for name, (least, most) in _BOX_DEG.items():
+        text = pl.col(name)
+        written = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+        digits = "0." + text.str.replace_all(r"\D", "")
+        guesses = [(digits.cast(pl.Float64, strict=False) * scale).round(9) for scale in (10, 100)]
+        is_whole = text.str.contains(r"^([1-9]\d{0,2}([., ]\d{3})+|[1-9]\d{3,})$") & (
+            written.fill_null(999) > 90
+        )
+        mended = pl.coalesce(
+            pl.when(is_whole & guess.is_between(least, most)).then(guess) for guess in guesses
+        )
+        value = pl.coalesce(mended, pl.when(written.is_finite()).then(written))
+        spoilt |= rows.select(mended.is_not_null()).to_series()
+        unread = pl.when(value.is_null()).then(
+            pl.format(f"{name} '{{}}' is not a number.", text.str.head(60))
+        )
+        rows = rows.with_columns(value.alias(name), problem=pl.coalesce(unread, "problem"))
+    if spoilt.any():
+        first = rows.filter(spoilt).row(0, named=True)
+        log.warning(
+            "%s, line %s: a spreadsheet has spoilt the coordinates. They are read as %s, %s, which lies in "
+            "Germany. Rows like it: %s.",
+            *(path, first["line"], first["latitude"], first["longitude"], f"{spoilt.sum():,}"),
+        )
+    return rows

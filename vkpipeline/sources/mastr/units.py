@@ -5,7 +5,9 @@ from typing import NamedTuple
 import polars as pl
 
 from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log
 from vkpipeline.common.states import STATES
+from vkpipeline.sources.state_areas import far_outside, stated_state
 
 # No street, parcel, unit name or operator: these can identify people.
 TURBINE_SCHEMA = pl.Schema(
@@ -46,25 +48,7 @@ GERMANY_LATITUDE = (47.2, 55.1)
 GERMANY_LONGITUDE = (5.8, 15.1)
 MAX_RATED_KW = 30_000
 
-# The official municipality key starts with the state's number.
-_STATE_NUMBERS = {
-    "01": "schleswig-holstein",
-    "02": "hamburg",
-    "03": "niedersachsen",
-    "04": "bremen",
-    "05": "nordrhein-westfalen",
-    "06": "hessen",
-    "07": "rheinland-pfalz",
-    "08": "baden-wuerttemberg",
-    "09": "bayern",
-    "10": "saarland",
-    "11": "berlin",
-    "12": "brandenburg",
-    "13": "mecklenburg-vorpommern",
-    "14": "sachsen",
-    "15": "sachsen-anhalt",
-    "16": "thueringen",
-}
+_FEW = 0.03
 
 
 class Registry(NamedTuple):
@@ -76,7 +60,7 @@ class Registry(NamedTuple):
 
 def select_region(units: pl.DataFrame, region: str, source: str) -> Registry:
     """Split the wind units of `region` into turbines and rejected ones."""
-    units = units.with_columns(state=pl.coalesce(_named_state(), _numbered_state(), "state"))
+    units = units.with_columns(state=pl.coalesce(stated_state(), "state"))
     local = units if region == "germany" else units.filter(pl.col("state") == STATES[region])
     # Of two rows for one unit, the usable and then the newer one is kept.
     judged = (
@@ -92,15 +76,18 @@ def select_region(units: pl.DataFrame, region: str, source: str) -> Registry:
     return Registry(turbines.select(TURBINE_SCHEMA.names()), rejected)
 
 
-def _named_state() -> pl.Expr:
-    names = {spelling: name for key, name in STATES.items() for spelling in (key, name.lower())}
-    return pl.col("state").str.to_lowercase().replace_strict(names, default=None)
-
-
-def _numbered_state() -> pl.Expr:
-    names = {number: STATES[key] for number, key in _STATE_NUMBERS.items()}
-    # Spreadsheets drop the leading zero.
-    return pl.col("municipality_key").str.zfill(8).str.head(2).replace_strict(names, default=None)
+def check_losses(registry: Registry, source: str, *, refuse: bool = False) -> None:
+    """Warn if more than a few per cent of the units that should count are left out; `refuse` if most are."""
+    harmless = [*NEVER_RAN, "duplicate", "withdrawn from the registry"]
+    reasons = registry.rejected.filter(~pl.col("reason").is_in(harmless))["reason"]
+    total = len(reasons) + registry.turbines.height
+    if len(reasons) <= _FEW * total:
+        return
+    kinds = tally(reasons.str.replace(r"(?s)line \d+, (.*?)( '.*)?$", "${1}"))
+    finding = f"{source}: {len(reasons):,} of {total:,} turbines cannot be used: {kinds}."
+    if refuse and len(reasons) > total / 2:
+        raise InputError(f"{finding} Export it again, and do not save it from a spreadsheet.")
+    log.warning("%s They are left out, and listed in rejected_turbines.", finding)
 
 
 def _reason() -> pl.Expr:
@@ -117,6 +104,7 @@ def _reason() -> pl.Expr:
         "outside Germany": ~(
             latitude.is_between(*GERMANY_LATITUDE) & longitude.is_between(*GERMANY_LONGITUDE)
         ),
+        "far outside its stated state": far_outside(pl.col("state")),
         "no power": pl.col("rated_kw").fill_null(0) <= 0,
         "implausible power": (pl.col("rated_kw") > MAX_RATED_KW) | _rated_in_mw(),
         "no commissioning date": pl.col("commissioned").is_null(),

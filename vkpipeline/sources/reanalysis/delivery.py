@@ -142,8 +142,21 @@ def _check_steps(delivery: Delivery, name: str) -> None:
             raise refuse_means(variable.file, "monthly")
     # Files may take turns: CERRA's analyses in one, and the forecasts between them in another.
     hours = np.unique(np.concatenate([variable.hours for variable in delivery.wind]))
-    if hours.size > 1 and (step := np.diff(hours).min()) > MAX_STEP_HOURS:
+    if hours.size < 2:
+        return
+    steps = np.sort(np.diff(hours))
+    if (step := steps[(steps.size - 1) // 2]) > MAX_STEP_HOURS:
         raise InputError(
             f"{name} has wind only every {step} hours, and the most is {MAX_STEP_HOURS}. "
             "Download all hours of the day."
+        )
+    # Whole days may be absent by choice: a home can have one month of each year.
+    covered = int(np.where(steps <= MAX_STEP_HOURS, steps, 1).sum()) + 1
+    span = int(hours[-1] - hours[0]) + 1
+    if covered < min(span, 24 * np.unique(hours // 24).size) / 2:
+        log.warning(
+            "%s has wind for only %s of its %s hours. Download all hours of the day.",
+            name,
+            f"{covered:,}",
+            f"{span:,}",
         )

@@ -10,8 +10,10 @@ import numpy as np
 import xarray as xr
 
 from vkpipeline.common.errors import InputError
+from vkpipeline.sources.files.tabular.titles import unit_in
 from vkpipeline.sources.reanalysis.grid import grid_of
 from vkpipeline.sources.reanalysis.variables import (
+    ATLITE_NAMES,
     KINDS_ON_LEVELS,
     QUANTITIES,
     Quantity,
@@ -23,7 +25,6 @@ from vkpipeline.sources.reanalysis.variables import (
 
 _BLOCK_VALUES = 4_000_000
 _HEIGHTS = ("heightAboveGround", "height")
-_OTHER_SPEED_UNITS = ("km", "knot", "kt", "mph")
 
 
 def open_netcdf(file: Path, name: str, stack: ExitStack) -> tuple[list[Variable], list[str]]:
@@ -35,10 +36,13 @@ def open_netcdf(file: Path, name: str, stack: ExitStack) -> tuple[list[Variable]
         _refuse_cut_off(file, name, dataset)
         titles = [str(title) for title in dataset.data_vars]
         known = [title for title in titles if title in QUANTITIES or title in KINDS_ON_LEVELS]
+        if not (is_cutout := "wnd100m" in titles or "wnd10m" in titles):
+            known = [title for title in known if title not in ATLITE_NAMES]
         if not known:
             return [], titles
         north, east = xr.broadcast(
-            _coordinate(name, dataset, "latitude", "lat"), _coordinate(name, dataset, "longitude", "lon")
+            _coordinate(name, dataset, "latitude", "lat", *["y"] * is_cutout),
+            _coordinate(name, dataset, "longitude", "lon", *["x"] * is_cutout),
         )
         grid = grid_of(name, north.values, east.values)
         time = _coordinate(name, dataset, "valid_time", "time", "date")
@@ -50,7 +54,7 @@ def open_netcdf(file: Path, name: str, stack: ExitStack) -> tuple[list[Variable]
                 hours = whole_hours(name, array["instant"].values)
                 expver = array["expver"].values if "expver" in array.coords else np.array(1)
                 provisional = np.broadcast_to(is_provisional(expver), hours.shape)
-                read = partial(_read, name, array.variable)
+                read = partial(_read, name, array.variable, *_conversion(name, dataset[title]))
                 variables.append(Variable(name, title, quantity, grid, hours, provisional, read))
         return variables, titles
 
@@ -88,9 +92,6 @@ def _layers(
     height = next((coordinate for coordinate in _HEIGHTS if coordinate in array.coords), None)
     if title in KINDS_ON_LEVELS and height is None:
         return  # On pressure or model levels.
-    unit = str(array.attrs.get("units", ""))
-    if unit.lower().startswith(_OTHER_SPEED_UNITS):
-        raise InputError(f"{name}: {title} is in {unit}, not in m/s. Use the file as it was delivered.")
     if str(array.attrs.get("GRIB_stepType", "")).startswith("avg"):
         raise refuse_means(name, "daily or monthly")
     if not array["instant"].dims:
@@ -109,7 +110,23 @@ def _layers(
             yield QUANTITIES.get(title) or Quantity(KINDS_ON_LEVELS[title], float(layer[height])), layer
 
 
-def _read(name: str, array: xr.Variable, times: np.ndarray, places: np.ndarray) -> np.ndarray:
+def _conversion(name: str, array: xr.DataArray) -> tuple[float, float]:
+    """The factor and the summand that give m/s, and degrees from which the wind comes."""
+    if array.name == "wnd_azimuth":
+        # atlite gives the direction towards which the wind blows, in radians.
+        return 180 / np.pi, 180
+    stated = str(array.attrs.get("units", ""))
+    unit = unit_in(stated.replace("km h**-1", "km/h"))
+    if unit is None and stated.lower().startswith("km"):
+        raise InputError(
+            f"{name}: {array.name} is in {stated}, not in m/s. Use the file as it was delivered."
+        )
+    return unit.scale if unit and unit.quantity == "speed" else 1, 0
+
+
+def _read(
+    name: str, array: xr.Variable, factor: float, turn_deg: float, times: np.ndarray, places: np.ndarray
+) -> np.ndarray:
     """Reads the box around the nodes, a few million values at a time."""
     indices = np.unravel_index(places, array.shape[1:]) if array.ndim > 1 else ()
     box = [slice(int(index.min()), int(index.max()) + 1) for index in indices]
@@ -122,4 +139,4 @@ def _read(name: str, array: xr.Variable, times: np.ndarray, places: np.ndarray) 
             first, last = int(times[rows].min()), int(times[rows].max())
             found = array[first : last + 1, *box].values[:, *inside]
             values[rows] = found.reshape(last + 1 - first, -1)[times[rows] - first]
-    return values
+    return (values * factor + turn_deg) % 360 if turn_deg else values * factor

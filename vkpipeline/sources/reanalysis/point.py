@@ -26,11 +26,18 @@ def point_series(path: Path, latitude: float | None, longitude: float | None) ->
         place = np.array([latitude]), np.array([longitude])
         keys = nodes_around(delivery.grids, str(path), [f"{latitude:g}, {longitude:g}"], *place, count=1)
         keys = keys[np.argsort(distance_km(*place, *positions(keys)), kind="stable")]
-        rows = hour_means(delivery, keys, span_of(delivery.wind))
+        span = span_of(delivery.wind)
+        rows = hour_means(delivery, keys, span)
     if rows.is_empty():
         raise InputError(f"{path} has only gaps for the wind at {node_ids(keys)[0]}. Choose another place.")
-    rows = rows.unique("hour", keep="first", maintain_order=True).drop("node_id", "provisional")
-    return rows.with_columns(latitude=float(latitude), longitude=float(longitude))
+    rows = rows.unique("hour", keep="first", maintain_order=True)
+    if rows.height < len(span) / 2:
+        log.warning(
+            "%s: %s of its %s hours are missing.", path, f"{len(span) - rows.height:,}", f"{len(span):,}"
+        )
+    return rows.drop("node_id", "provisional").with_columns(
+        latitude=float(latitude), longitude=float(longitude)
+    )
 
 
 def _middle_node(delivery: Delivery, path: Path) -> tuple[float, float]:

@@ -9,7 +9,13 @@ import polars as pl
 from vkpipeline.sources.files.tabular import Column, read_table
 from vkpipeline.sources.files.tabular.checks import refuse_duplicates, require_rows
 from vkpipeline.sources.reanalysis.grid import grid_of, node_keys, positions
-from vkpipeline.sources.reanalysis.variables import QUANTITIES, Variable, is_provisional, whole_hours
+from vkpipeline.sources.reanalysis.variables import (
+    ATLITE_NAMES,
+    QUANTITIES,
+    Variable,
+    is_provisional,
+    whole_hours,
+)
 
 _KEYS = (
     Column("valid_time", "time", aliases=("time", "timestamp", "datetime")),
@@ -20,10 +26,11 @@ _KEYS = (
 
 def open_table(file: Path, name: str) -> tuple[list[Variable], list[str]]:
     """The variables of use, and their names."""
-    optional = [Column(title, required=False, missing_values=(-999, -9999)) for title in QUANTITIES]
-    rows = read_table(file, [*_KEYS, *optional, Column("expver", required=False)])
+    known = [title for title in QUANTITIES if title not in ATLITE_NAMES]
+    optional = [Column(title, required=False, missing_values=(-999, -9999)) for title in known]
+    rows = read_table(file, [*_KEYS, *optional, Column("expver", required=False)], quiet=True)
     require_rows(file, rows, "values")
-    titles = [title for title in QUANTITIES if rows[title].count()]
+    titles = [title for title in known if rows[title].count()]
     rows = rows.with_columns(provisional=is_provisional(rows["expver"].fill_null(1).to_numpy()))
     keys = [column.name for column in _KEYS]
     rows = rows.unique([*keys, *titles], keep="first", maintain_order=True)

@@ -23,7 +23,8 @@ class Quantity(NamedTuple):
     height_m: float = 0
 
 
-# Their names in NetCDF and CSV, then in GRIB.
+# Their names in NetCDF and CSV, then in GRIB, then in an atlite cutout.
+ATLITE_NAMES = ("wnd10m", "wnd100m", "wnd_azimuth", "temperature")
 QUANTITIES = {
     name: quantity
     for quantity, names in {
@@ -31,12 +32,13 @@ QUANTITIES = {
         Quantity("v", 10): ("v10", "10v"),
         Quantity("u", 100): ("u100", "100u"),
         Quantity("v", 100): ("v100", "100v"),
-        Quantity("speed", 10): ("si10", "10si"),
+        Quantity("speed", 10): ("si10", "10si", "wnd10m"),
         Quantity("direction", 10): ("wdir10", "10wdir"),
-        Quantity("speed", 100): ("si100", "100si"),
+        Quantity("speed", 100): ("si100", "100si", "wnd100m"),
+        Quantity("direction", 100): ("wnd_azimuth",),
         Quantity("gust"): ("i10fg",),
         Quantity("peak"): ("fg10", "10fg"),
-        Quantity("temperature"): ("t2m", "2t"),
+        Quantity("temperature"): ("t2m", "2t", "temperature"),
         Quantity("pressure"): ("sp",),
     }.items()
     for name in names

@@ -1,6 +1,5 @@
 """The time series of a LIDAR or a mast, at several heights."""
 
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,13 +7,15 @@ import numpy as np
 import polars as pl
 
 from vkpipeline.common.errors import InputError
-from vkpipeline.sources.files.tabular import Column, read_header, read_table
-from vkpipeline.sources.files.tabular.checks import refuse_duplicates, require_rows
-from vkpipeline.sources.files.tabular.content import read_content
+from vkpipeline.common.user_table import Source, as_table
+from vkpipeline.sources.files.plausibility import GAP_MARKS
+from vkpipeline.sources.files.tabular import Column
+from vkpipeline.sources.files.tabular.checks import blank_outside, refuse_duplicates, require_rows
+from vkpipeline.sources.files.tabular.reader import read_sheet
+from vkpipeline.sources.files.tabular.sheets import Sheet, open_sheet
+from vkpipeline.sources.files.wind_table import SPEED as SPEED
+from vkpipeline.sources.files.wind_table import TIME, speed_heights
 
-# A ZephIR marks a rejected value with 9998 or 9999.
-_GAP_MARKS = (-9999, -999, 999, 9998, 9999)
-TIME = Column("time", "time", aliases=("timestamp", "datetime", "time_utc"))
 HEIGHT = Column(
     "height_m",
     aliases=("height", "z_m"),
@@ -22,27 +23,16 @@ HEIGHT = Column(
     maximum=3000,
     advice="Give metres above the ground, more than 0.",
 )
-SPEED = Column(
-    "speed_ms",
-    aliases=("wind_speed_ms",),
-    minimum=0,
-    maximum=120,
-    nullable=True,
-    missing_values=_GAP_MARKS,
-    advice="Give m/s, and leave a gap empty.",
-)
 DIRECTION = Column(
     "direction_deg",
     aliases=("wind_direction_deg",),
     minimum=-180,
     maximum=360,
     nullable=True,
-    missing_values=_GAP_MARKS,
+    missing_values=(*GAP_MARKS, 999, 9998),
     advice="Give degrees clockwise from north.",
 )
-_ZEPHIR_TIME = Column("time", "time", aliases=("Time and Date",), slash_dates="day_first")
-_ZEPHIR_SPEED = re.compile(r"Horizontal Wind Speed \(m/s\) at (\d+(?:\.\d+)?)m")
-_ZEPHIR_OFFSET = re.compile(r"Time sync: UTC ?([-+]\d+(?:\.\d+)?) ?hrs")
+_COLUMNS = (TIME, HEIGHT, SPEED, DIRECTION)
 
 
 @dataclass(frozen=True)
@@ -55,17 +45,26 @@ class Record:
     direction_deg: np.ndarray
 
 
-def is_record(path: Path) -> bool:
-    return bool(_zephir_heights(path)) or _times(path) > 1
+def is_record(source: Source) -> bool:
+    sheet = open_sheet(source, _COLUMNS)
+    if speed_heights(sheet):
+        return True
+    return (
+        read_sheet(sheet, [HEIGHT, replace(TIME, required=False, tolerant=True)], quiet=True)[
+            "time"
+        ].n_unique()
+        > 1
+    )
 
 
 def record_files(path: Path) -> list[Path]:
     return sorted(file for file in path.glob("[!.]*") if file.is_file()) if path.is_dir() else [path]
 
 
-def read_record(path: Path) -> Record:
-    """A ZephIR export, or rows of time, height_m, speed_ms and direction_deg; or a folder of such files."""
-    files = record_files(path)
+def read_record(source: Source) -> Record:
+    """A table with heights in its titles or in a column height_m, or a folder of such files."""
+    path = as_table(source)
+    files = [replace(path, name=file) for file in record_files(path.path)]
     if not files:
         raise InputError(f"The folder {path} is empty. Put the instrument's files into it.")
     rows = pl.concat(map(_rows, files)).unique(["time", "height_m"], keep="last", maintain_order=True)
@@ -81,43 +80,35 @@ def read_record(path: Path) -> Record:
     return Record(time, height_m.to_numpy(), speed_ms, direction_deg)
 
 
-def _times(path: Path) -> int:
-    return read_table(path, [HEIGHT, replace(TIME, kind="text", required=False)])["time"].n_unique()
-
-
-def _zephir_heights(path: Path) -> list[str]:
-    return [found[1] for title in read_header(path) if (found := _ZEPHIR_SPEED.fullmatch(title))]
-
-
-def _rows(path: Path) -> pl.DataFrame:
-    heights = _zephir_heights(path)
-    rows = _zephir_rows(path, heights) if heights else read_table(path, [TIME, HEIGHT, SPEED, DIRECTION])
-    require_rows(path, rows, "measurements")
+def _rows(source: Source) -> pl.DataFrame:
+    sheet = open_sheet(source, _COLUMNS)
+    heights_m = speed_heights(sheet)
+    rows = _stacked(sheet, heights_m) if heights_m else read_sheet(sheet, _COLUMNS)
+    require_rows(source, rows, "measurements")
     rows = rows.unique(rows.drop("line").columns, keep="first", maintain_order=True)
-    refuse_duplicates(path, rows, ["time", "height_m"], "The values differ: keep one row.")
-    return rows.select("time", "height_m", "speed_ms", "direction_deg")
-
-
-def _zephir_rows(path: Path, heights: list[str]) -> pl.DataFrame:
-    titles = {SPEED: "Horizontal Wind Speed (m/s) at {}m", DIRECTION: "Wind Direction (deg) at {}m"}
-    columns = [
-        replace(column, name=title.format(height), aliases=())
-        for column, title in titles.items()
-        for height in heights
-    ]
-    wide = read_table(path, [_ZEPHIR_TIME, *columns])
-    ahead = pl.duration(minutes=_clock_ahead_minutes(path))
-    return pl.concat(
-        wide.select(
-            "line",
-            *(pl.col(title.format(height)).alias(column.name) for column, title in titles.items()),
-            time=pl.col("time") - ahead,
-            height_m=float(height),
-        )
-        for height in heights
+    refuse_duplicates(source, rows, ["time", "height_m"], "The values differ: keep one row.")
+    return blank_outside(source, rows, "speed_ms", (0, 75)).select(
+        "time", "height_m", "speed_ms", "direction_deg"
     )
 
 
-def _clock_ahead_minutes(path: Path) -> int:
-    found = _ZEPHIR_OFFSET.search(read_content(path)[:8192].replace(b"\x00", b"").decode("latin-1"))
-    return round(60 * float(found[1])) if found else 0
+def _stacked(sheet: Sheet, heights_m: list[float]) -> pl.DataFrame:
+    """Each height gets the direction that is measured nearest to it."""
+    levels = {
+        height_m: [
+            replace(
+                column,
+                name=f"{column.name} at {height_m:g} m",
+                aliases=(),
+                meaning=column.name,
+                height_m=height_m,
+            )
+            for column in (SPEED, DIRECTION)
+        ]
+        for height_m in heights_m
+    }
+    wide = read_sheet(sheet, [TIME, *(column for pair in levels.values() for column in pair)], quiet=True)
+    return pl.concat(
+        wide.select("line", "time", speed_ms=speed.name, direction_deg=direction.name, height_m=height_m)
+        for height_m, (speed, direction) in levels.items()
+    )

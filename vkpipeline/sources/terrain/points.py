@@ -1,11 +1,11 @@
 """The points at which the wind is wanted, and speeds measured there."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import polars as pl
 
 from vkpipeline.common.errors import InputError
+from vkpipeline.common.user_table import Source
 from vkpipeline.sources.files.tabular import Column, read_table
 from vkpipeline.sources.files.tabular.checks import refuse_duplicates, require_rows
 from vkpipeline.sources.terrain.ground import Ground
@@ -20,9 +20,11 @@ _DEGREES = (
 )
 
 
-def read_points(path: Path, ground: Ground) -> pl.DataFrame:
+def read_points(path: Source, ground: Ground) -> pl.DataFrame:
     """`name`, `x_m`, `y_m` and `height_m`, in the file's order. All lie on known ground."""
-    given = read_table(path, [_NAME, *(replace(column, required=False) for column in _METRES + _DEGREES)])
+    given = read_table(
+        path, [_NAME, *(replace(column, required=False) for column in _METRES + _DEGREES)], quiet=True
+    )
     require_rows(path, given, "points")
     if given["x_m"].count() or not given["latitude"].count():
         rows = read_table(path, [_NAME, *_METRES, _HEIGHT])
@@ -40,7 +42,7 @@ def read_points(path: Path, ground: Ground) -> pl.DataFrame:
     return rows.select("name", "x_m", "y_m", "height_m")
 
 
-def read_measured(path: Path, points: pl.DataFrame) -> pl.Series:
+def read_measured(path: Source, points: pl.DataFrame) -> pl.Series:
     """The measured speed at each of the points, or null. `height_m` tells a mast's levels apart."""
     rows = read_table(path, [_NAME, replace(_HEIGHT, required=False), SPEED]).drop_nulls("speed_ms")
     keys = ["name", "height_m"] if rows["height_m"].count() else ["name"]

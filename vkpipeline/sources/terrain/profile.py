@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -10,6 +9,7 @@ import polars as pl
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import HOUR
+from vkpipeline.common.user_table import Source
 from vkpipeline.models.terrain.inflow import Profile
 from vkpipeline.models.terrain.surface import signed_angle_deg
 from vkpipeline.sources.files.tabular import read_table
@@ -21,7 +21,7 @@ _MOST_VEER_DEG = 60
 
 
 def read_profile(
-    path: Path, roughness_m: float, direction_deg: float | None = None, hour: datetime | None = None
+    path: Source, roughness_m: float, direction_deg: float | None = None, hour: datetime | None = None
 ) -> Profile:
     """`direction_deg` replaces the file's directions. `hour` picks from a time series."""
     rows = (_hour_mean(path, hour) if hour else _levels(path)).sort("height_m")
@@ -40,7 +40,7 @@ def read_profile(
     return Profile(height_m, rows["speed_ms"].to_numpy(), directions, roughness_m)
 
 
-def _levels(path: Path) -> pl.DataFrame:
+def _levels(path: Source) -> pl.DataFrame:
     if is_record(path):
         time = read_record(path).time
         raise InputError(f"{path} is a time series from {time[0]} to {time[-1]}. Pick an hour with --time.")
@@ -51,7 +51,7 @@ def _levels(path: Path) -> pl.DataFrame:
     return rows
 
 
-def _hour_mean(path: Path, hour: datetime) -> pl.DataFrame:
+def _hour_mean(path: Source, hour: datetime) -> pl.DataFrame:
     record = read_record(path)
     within = record.time.is_between(hour, hour + HOUR, closed="left").to_numpy()
     if not within.any():
@@ -70,7 +70,7 @@ def _hour_mean(path: Path, hour: datetime) -> pl.DataFrame:
     ).fill_nan(None)
 
 
-def _directions(path: Path, rows: pl.DataFrame) -> np.ndarray:
+def _directions(path: Source, rows: pl.DataFrame) -> np.ndarray:
     """A mast has fewer vanes than cups, so gaps are filled from the other heights."""
     vanes = rows.drop_nulls("direction_deg")
     if vanes.is_empty():

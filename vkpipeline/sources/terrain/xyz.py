@@ -29,7 +29,7 @@ def read_xyz(path: Path, text: str | None) -> Raster:
     if text and first and _NUMBERS.fullmatch(first[1]):
         x, y, z = _without_header(path, text, first[1])
     else:
-        x, y, z = read_table(path, _COLUMNS).drop("line").to_numpy().T
+        x, y, z = read_table(path, _COLUMNS, quiet=True).drop("line").to_numpy().T
     if len(z) < 4 or not (np.isfinite([x, y]).all() and np.ptp(x) and np.ptp(y)):
         raise InputError(f"{path} covers no area. Give rows of x, y and z for the whole terrain.")
     z = with_holes(path, z)

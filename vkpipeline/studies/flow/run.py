@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from vkpipeline.models.terrain.case import DEFAULT_CELLS, Case, Setup, simulate
 from vkpipeline.models.terrain.correction import correct
 from vkpipeline.models.terrain.field import Flow
 from vkpipeline.models.terrain.surface import Points
-from vkpipeline.sources.files.tabular import write_csv
+from vkpipeline.sources.files.tabular import UserTable, user_tables, write_csv
 from vkpipeline.sources.terrain.ground import read_ground
 from vkpipeline.sources.terrain.points import read_measured, read_points
 from vkpipeline.sources.terrain.profile import read_profile
@@ -30,6 +31,14 @@ class FlowFiles:
     output: Path
     measured: Path | None = None
     field: Path | None = None
+    columns: str | None = None
+    timezone: str | None = None
+
+    @cached_property
+    def tables(self) -> dict[str, UserTable]:
+        """The profile, the points and the measured speeds, with what the user says about them."""
+        tables = user_tables([self.profile, self.points, self.measured], self.columns, self.timezone)
+        return dict(zip(("profile", "points", "measured"), tables, strict=True))
 
     @property
     def picture(self) -> Path | None:
@@ -51,8 +60,8 @@ class FlowOptions:
 def read_case(files: FlowFiles, options: FlowOptions) -> tuple[Case, pl.DataFrame]:
     """The case, and its points as rows."""
     ground = read_ground(files.terrain)
-    profile = read_profile(files.profile, options.roughness_m, options.direction_deg, options.hour)
-    rows = read_points(files.points, ground)
+    profile = read_profile(files.tables["profile"], options.roughness_m, options.direction_deg, options.hour)
+    rows = read_points(files.tables["points"], ground)
     if options.mast_m:
         ground.require_known(["--mast"], *np.array(options.mast_m)[:, None])
     points = Points(*rows.select("x_m", "y_m", "height_m").to_numpy().T)
@@ -63,7 +72,7 @@ def read_case(files: FlowFiles, options: FlowOptions) -> tuple[Case, pl.DataFram
 def run_flow(files: FlowFiles, options: FlowOptions) -> None:
     _check_outputs(files)
     case, rows = read_case(files, options)
-    measured = read_measured(files.measured, rows) if files.measured else None
+    measured = read_measured(files.tables["measured"], rows) if files.measured else None
     log.info("Solving the flow on up to %s cells.", f"{case.cells:,}")
     with progress_bar("flow", 1) as advance:
         flow = simulate(case, advance)

@@ -15,6 +15,7 @@ from vkpipeline.models.plant.intensity import Hours, from_gusts
 from vkpipeline.models.plant.turbine import Turbine
 from vkpipeline.models.power.imputation import complete_fleet
 from vkpipeline.settings.studies import PlantStudy, Study
+from vkpipeline.sources.files.tabular import user_tables
 from vkpipeline.sources.files.wind_file import HourlyWind, read_hourly_wind
 from vkpipeline.warehouse.build import Warehouse
 
@@ -84,7 +85,8 @@ def load_site(study: Study, warehouse: Warehouse | None) -> Site:
         assert warehouse and study.turbine is not None and study.start and study.end
         return _from_warehouse(warehouse, study.turbine, Window(study.start, study.end), study.shear)
     path = Path(study.file)
-    wind = read_hourly_wind(path, study.latitude, study.longitude)
+    table, _ = user_tables([path, getattr(study, "load_file", None)], study.columns, study.timezone)
+    wind = read_hourly_wind(table, study.latitude, study.longitude, study.height_m)
     time = wind.rows["time"]
     wanted = time.is_between(study.start or time[0], study.end or datetime.max, closed="left")
     if not len(known := (wanted & wind.rows["speed_ms"].is_not_null()).arg_true()):
@@ -93,7 +95,7 @@ def load_site(study: Study, warehouse: Warehouse | None) -> Site:
     speed_ms, gust_ms = rows["speed_ms"].to_numpy(), rows["gust_ms"].to_numpy()
     if too_low := int(np.sum(gust_ms < speed_ms)):
         log.warning("%s: gusts below their hour's mean are not used. Hours like it: %s.", path, too_low)
-    height_m = study.height_m or wind.height_m or DEFAULT_HEIGHT_M
+    height_m = wind.height_m or DEFAULT_HEIGHT_M
     shear = _shear(study, replace(wind, rows=rows), height_m)
     return Site(path.name, np.datetime64(rows["time"][0]), speed_ms, gust_ms, height_m, wind.measured, shear)
 

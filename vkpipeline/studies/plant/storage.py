@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import track
+from vkpipeline.common.user_table import Source, UserTable
 from vkpipeline.models.plant.battery import Battery, Dispatch, ramp_limited_kw, run_battery, smallest_battery
 from vkpipeline.models.plant.profile import Profile
 from vkpipeline.models.plant.rotor import Operation, run_turbine
@@ -34,7 +34,8 @@ class _Case:
 def storage_study(study: StorageStudy, site: Site) -> Result:
     site.require_size(study.step_s)
     turbine, hub_height_m = plant_turbine(study, site)
-    load_kw = None if study.load_file is None else read_load(Path(study.load_file), site, study.step_s)
+    load = UserTable(study.load_file, None, study.columns, study.timezone) if study.load_file else None
+    load_kw = read_load(load, site, study.step_s) if load else None
     profile = Profile(site.at_hub(hub_height_m), hub_height_m, study.step_s, seed=study.seed)
     winds = {
         "turbulent": profile.rotor_effective_ms(turbine.rotor_diameter_m).ravel(),
@@ -80,7 +81,7 @@ def storage_study(study: StorageStudy, site: Site) -> Result:
     )
 
 
-def read_load(path: Path, site: Site, step_s: float) -> np.ndarray:
+def read_load(path: Source, site: Site, step_s: float) -> np.ndarray:
     """The mean load of each step. A value holds until the next, and the last as long as the one before."""
     rows = read_table(path, _LOAD_COLUMNS)
     refuse_duplicates(path, rows, ["time"], "Keep one load for each time.")

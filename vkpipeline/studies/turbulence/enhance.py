@@ -3,14 +3,14 @@
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from vkpipeline.common.errors import InputError
-from vkpipeline.common.progress import log, progress_bar
+from vkpipeline.common.progress import progress_bar
 from vkpipeline.common.times import HOUR, floor_hour
+from vkpipeline.common.user_table import Source
 from vkpipeline.models.turbulence import fitting, published
 from vkpipeline.models.turbulence.enhancement import DEFAULT, enhance, steps_per_hour
 from vkpipeline.models.turbulence.hours import filled
@@ -125,7 +125,7 @@ def plan_enhancement(
     height_m: float | None,
     step_s: float,
     seed: int,
-    fit_from: Path | None,
+    fit_from: Source | None,
     paper: bool,
     roughness_m: float | None = None,
 ) -> Enhancement:
@@ -138,11 +138,6 @@ def plan_enhancement(
         raise InputError(
             f"--step {step_s:g} must be whole microseconds, and make {_MOST_VALUES:,} values at most. "
             "Choose a longer, round step, or split the file."
-        )
-    if height_m and hourly.height_m and height_m != hourly.height_m:
-        log.warning(
-            "The file's wind is at %g m. --height %g sets its turbulence, and leaves the means as they are.",
-            *(hourly.height_m, height_m),
         )
     height_m = height_m or hourly.height_m or _USUAL_HEIGHT_M
     if roughness_m is not None:
@@ -185,7 +180,7 @@ def _check_roughness(roughness_m: float, height_m: float) -> None:
         )
 
 
-def _read_basis(path: Path, height_m: float, steps: int) -> Model | Sample:
+def _read_basis(path: Source, height_m: float, steps: int) -> Model | Sample:
     if LENGTH_COLUMN in read_header(path):
         return read_parameters(path, height_m)
     return sample_of(read_wind_record(path, height_m), steps, height_m)

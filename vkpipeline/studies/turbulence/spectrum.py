@@ -9,6 +9,7 @@ import polars as pl
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log, track
 from vkpipeline.common.report import Part, table_text, write_report
+from vkpipeline.common.user_table import Source
 from vkpipeline.models.turbulence.analysis import (
     ALL,
     LEAST_SAMPLES,
@@ -136,7 +137,7 @@ def write_spectrum(result: SpectrumResult, folder: Path) -> Path:
     return folder / "report.html"
 
 
-def read_parameters(path: Path, height_m: float) -> Model:
+def read_parameters(path: Source, height_m: float) -> Model:
     """The enhancement's model with the von Kármán band of the first row of a `parameters.csv`."""
     names = ("speed_ms", "von_karman_sigma_ms", LENGTH_COLUMN, "step_s", "height_m")
     limits = ((0, 120), (0, 1000), (0, 1e9), (0, 1e9), (0.1, 1000))
@@ -144,7 +145,7 @@ def read_parameters(path: Path, height_m: float) -> Model:
         Column(name, minimum=least, maximum=most, nullable=True, decimal=".")
         for name, (least, most) in zip(names, limits, strict=True)
     ]
-    rows = read_table(path, columns).select(names)
+    rows = read_table(path, columns, quiet=True).select(names)
     speed_ms, sigma_ms, length_m, step_s, own_height_m = rows.row(0) if rows.height else [None] * len(names)
     if not (speed_ms and sigma_ms and length_m and step_s) or step_s > TURBULENT_STEP_S:
         raise InputError(

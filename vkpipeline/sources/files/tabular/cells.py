@@ -1,13 +1,14 @@
 """One raw column to typed values, with the reason for each cell that has none."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import polars as pl
 
 from vkpipeline.sources.files.tabular.columns import Column, ColumnError
-from vkpipeline.sources.files.tabular.dates import parse_times
-from vkpipeline.sources.files.tabular.numbers import out_of_range, parse_numbers
-from vkpipeline.sources.files.tabular.zones import clock_to_utc
+from vkpipeline.sources.files.tabular.dates import date_orders, parse_times
+from vkpipeline.sources.files.tabular.numbers import decimal_marks, out_of_range, parse_numbers
+from vkpipeline.sources.files.tabular.sheets import Sheet
 
 DTYPES: dict[str, pl.DataType] = {
     "number": pl.Float64(),
@@ -15,7 +16,9 @@ DTYPES: dict[str, pl.DataType] = {
     "time": pl.Datetime("us"),
     "date": pl.Date(),
 }
-_MISSING = r"(?i)^(?:-+|–|—|\.|\?|#?n/?a|n\.a\.|-?nan|nat|null|none|<na>|#nv|k\. ?a\.|\\n)$"
+_MISSING = r"(?i)^(?:-+|–|—|\.|\?|#?n/?a|n/e|n\.e\.|n\.a\.|-?nan|nat|null|none|<na>|#nv|k\. ?a\.|\\n)$"
+_POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
+_COMPASS_DEG = {point: f"{22.5 * index:g}" for index, point in enumerate(_POINTS.split())}
 _UNREADABLE = {
     "number": "is not a number. Write it like 1234.5, without a unit.",
     "time": "is not a time. Write it like 2024-03-01T06:00:00Z.",
@@ -29,12 +32,20 @@ _COUNTED = (
 
 @dataclass(frozen=True)
 class Context:
-    """What the rest of the file says about how to read a column."""
+    """What the rest of the file says about how to read a column.
 
-    separator: str | None
+    `decimal_marks` and `date_orders` are those that the columns being read prove. `to_utc` turns `clock` and
+    `offset_min` into `value` and `reason`.
+    """
+
+    sheet: Sheet
     decimal_marks: set[str]
-    timezone: str | None
-    series: pl.Series
+    date_orders: set[str]
+    to_utc: Callable[[pl.DataFrame], pl.DataFrame] | None = None
+
+    def sample(self) -> pl.Series:
+        """Cells of all columns, also of those that are not read."""
+        return pl.Series(self.sheet.sample(), dtype=pl.String)
 
 
 def tidy(raw: pl.Series, column: Column) -> pl.Series:
@@ -68,9 +79,10 @@ def convert(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame:
     if column.kind == "number":
         result = _numbers(cells, column, context)
     elif column.kind == "time":
-        result = clock_to_utc(_clock(cells, column), context.timezone, context.series)
+        assert context.to_utc
+        result = context.to_utc(clock_of(cells, column, context))
     else:
-        value = cells if column.kind == "text" else parse_times(cells, column)["clock"].dt.date()
+        value = cells if column.kind == "text" else clock_of(cells, column, context)["clock"].dt.date()
         result = value.to_frame("value").with_columns(reason=pl.lit(None, pl.String))
     unreadable = pl.when(cells.is_not_null() & pl.col("value").is_null())
     result = result.with_columns(
@@ -95,7 +107,16 @@ def _why_unreadable(cells: pl.Series, column: Column) -> pl.Expr:
 
 def _numbers(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame:
     if cells.dtype == pl.String:
-        values = parse_numbers(cells, column, context.decimal_marks, context.separator)
+        if (column.meaning or column.name) == "direction_deg":
+            cells = cells.str.to_uppercase().str.replace_all("O", "E").replace(_COMPASS_DEG)
+        column = replace(column, decimal=column.decimal or context.sheet.layout.decimal)
+        values = parse_numbers(
+            cells,
+            column,
+            context.decimal_marks,
+            context.sheet.separator,
+            lambda: decimal_marks(context.sample()),
+        )
     elif cells.dtype == pl.Float32:
         # By way of text, 52.4 stays 52.4 and does not become 52.400001525.
         values = cells.cast(pl.String).cast(pl.Float64)
@@ -113,9 +134,17 @@ def _numbers(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame
     )
 
 
-def _clock(cells: pl.Series, column: Column) -> pl.DataFrame:
+def clock_of(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame:
+    """`clock` and `offset_min` as `parse_times` gives them, of text or of typed times."""
+
+    def usual_order() -> str | None:
+        orders = context.date_orders or date_orders(context.sample())
+        return (
+            next(iter(orders)) if len(orders) == 1 else column.slash_dates or context.sheet.layout.slash_dates
+        )
+
     if not isinstance(cells.dtype, pl.Datetime):
-        return parse_times(cells, column)
+        return parse_times(cells, usual_order)
     offset_min = None
     if cells.dtype.time_zone:
         cells, offset_min = cells.dt.convert_time_zone("UTC").dt.replace_time_zone(None), 0

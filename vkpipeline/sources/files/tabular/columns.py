@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 
@@ -14,7 +15,11 @@ class Column:
     `required` says that the header must have it, `nullable` that its cells may be missing (by default only
     those of an optional column may). `minimum` and `maximum` are inclusive. `missing_values` are numbers that
     stand for a gap. Where the format is known, `slash_dates` settles 01/02/2024 and `decimal` settles 1.234;
-    both count only if the cells themselves leave it open. `advice` ends the message for a value out of range.
+    both count only if the file leaves it open. `advice` ends the message for a value out of range.
+
+    Titles are also sought in the vocabulary, under `meaning` or else `name`. Of several heights, the nearest
+    to `height_m` is read, or else the highest. A bad cell of a `tolerant` column is a gap, with a warning.
+    `position` picks a title that the caller has chosen itself.
     """
 
     name: str
@@ -28,6 +33,10 @@ class Column:
     slash_dates: Literal["day_first", "month_first"] | None = None
     decimal: Literal[".", ","] | None = None
     advice: str = "Check the value and its unit."
+    meaning: str | None = None
+    height_m: float | None = None
+    tolerant: bool = False
+    position: int | None = None
 
     @property
     def allows_gaps(self) -> bool:
@@ -57,5 +66,6 @@ def match_header(header: Sequence[str], columns: Sequence[Column]) -> dict[str, 
     return found
 
 
+@lru_cache(maxsize=8192)
 def _key(title: str, ignored: str) -> str:
     return re.sub(ignored, "", unicodedata.normalize("NFKC", title).casefold())

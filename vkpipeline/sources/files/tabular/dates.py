@@ -1,8 +1,10 @@
-"""Dates and times in the spellings that people use. Day or month is decided per column."""
+"""Dates and times in the spellings that people use. Day or month is decided for the whole file."""
+
+from collections.abc import Callable
 
 import polars as pl
 
-from vkpipeline.sources.files.tabular.columns import Column, ColumnError
+from vkpipeline.sources.files.tabular.columns import ColumnError
 
 _ISO_FORMATS = {
     r"^\d{4}-\d\d-\d\dT\d\d:\d\d:[0-5]\d(\.\d+)?Z$": ("%Y-%m-%dT%H:%M:%S%.fZ", 0),
@@ -44,8 +46,18 @@ _SPELLING = (
 )
 
 
-def parse_times(cells: pl.Series, column: Column) -> pl.DataFrame:
-    """`clock`, the time as written or null if it is none, and `offset_min`, null if no zone is written."""
+def date_orders(cells: pl.Series) -> set[str]:
+    """The orders that some cell proves: 23/05/2011 proves "day_first", and 05/23/2011 "month_first"."""
+    large, small, year = r"(?:1[3-9]|2\d|3[01])", r"(?:0?[1-9]|1[0-2])", r"(?:[-/]\d{4}|/\d\d)(?:$|[ ,T])"
+    proofs = {"day_first": f"^{large}[-/]{small}{year}", "month_first": f"^{small}[-/]{large}{year}"}
+    return {order for order, proof in proofs.items() if cells.str.contains(proof).any()}
+
+
+def parse_times(cells: pl.Series, usual_order: Callable[[], str | None]) -> pl.DataFrame:
+    """`clock`, the time as written or null if it is none, and `offset_min`, null if no zone is written.
+
+    `usual_order` is asked if these cells leave open whether the day or the month comes first.
+    """
     for pattern, (spelling, offset_min) in _ISO_FORMATS.items():
         if cells.head(20).str.contains(pattern).all() and cells.str.contains(pattern).all():
             clock = cells.str.to_datetime(spelling, time_unit="us", strict=False).dt.replace_time_zone(None)
@@ -53,7 +65,7 @@ def parse_times(cells: pl.Series, column: Column) -> pl.DataFrame:
     rows = cells.to_frame("cell").with_row_index("row")
     parts = _split(rows.unique("cell", keep="first", maintain_order=True))
     times = parts.select(
-        "cell", clock=_date(_month_first(parts, column)) + _time_of_day(), offset_min=_offset_min()
+        "cell", clock=_date(_month_first(parts, usual_order)) + _time_of_day(), offset_min=_offset_min()
     )
     return rows.join(times, on="cell", how="left", maintain_order="left").select("clock", "offset_min")
 
@@ -78,7 +90,7 @@ def _split(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _month_first(parts: pl.DataFrame, column: Column) -> bool:
+def _month_first(parts: pl.DataFrame, usual_order: Callable[[], str | None]) -> bool:
     """Whether dates with slashes or dashes put the month first. Those with dots never do."""
     open_dates = parts.filter(~pl.col("year_first"), pl.col("mark") != ".", pl.col("year").is_not_null())
     first, second = pl.col("a"), pl.col("b")
@@ -86,8 +98,8 @@ def _month_first(parts: pl.DataFrame, column: Column) -> bool:
     month_first = open_dates.filter(second.is_between(13, 31), first <= 12)
     if day_first.is_empty() != month_first.is_empty():
         return day_first.is_empty()
-    if column.slash_dates:
-        return column.slash_dates == "month_first"
+    if open_dates.height and (order := usual_order()):
+        return order == "month_first"
     fix = "Write dates like 2024-03-01."
     if day_first.height:
         other = day_first["cell"][0]

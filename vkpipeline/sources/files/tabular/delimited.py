@@ -5,46 +5,64 @@ import io
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import polars as pl
 
 from vkpipeline.common.errors import InputError
-from vkpipeline.sources.files.tabular.columns import Column
+from vkpipeline.common.progress import log
 from vkpipeline.sources.files.tabular.content import check_shape
-from vkpipeline.sources.files.tabular.header import SAMPLE_ROWS, find_header, trimmed
+from vkpipeline.sources.files.tabular.header import SAMPLE_ROWS, Score, find_header, trimmed
 
 # On a tie the earlier wins: commas and spaces also occur inside cells.
 SEPARATORS = (";", "\t", "|", ",", " ")
 _SAMPLE_CHARACTERS = 2**20
+_MOST_TITLE_LINES = 5000
+_STARTS_WITH_TIME = re.compile(r'"?\d{1,4}[-./]\d\d?[-./]\d{1,4}[ T]\d')
 
 
 @dataclass(frozen=True)
-class Layout:
+class Dialect:
+    """`above` is the text before the header, and `below` are the first filled rows after it."""
+
     separator: str
     header: list[str]
     header_line: int
+    above: str
+    below: list[list[str]]
 
 
-def find_layout(path: Path, text: str, columns: Sequence[Column]) -> Layout:
-    """The separator and header that yield most of `columns`, or else the most even rows."""
-    lines = text[:_SAMPLE_CHARACTERS].split("\n")[:SAMPLE_ROWS]
+def find_dialect(path: Path, text: str, score: Score) -> Dialect:
+    """The separator and header that score highest, or else give the most even rows."""
+    lines = text[:_SAMPLE_CHARACTERS].split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES]
     separators: Sequence[str] = SEPARATORS
     if declared := re.fullmatch(r'"?sep=(.)"?[;,\s]*', lines[0], re.IGNORECASE):
         separators, lines[0] = [declared[1]], ""
+    # A logger describes each of its channels first, so its header is sought just above the first time too.
+    first_time = next((index for index, line in enumerate(lines) if _STARTS_WITH_TIME.match(line)), 0)
+    starts = [0, first_time - 5] if first_time > SAMPLE_ROWS / 2 else [0]
     ranked = []
-    for separator in separators:
-        rows = [_split_line(line, separator) for line in lines]
+    for start, separator in product(starts, separators):
+        rows = [_split_line(line, separator) for line in lines[start : start + SAMPLE_ROWS]]
         check_shape(path, 0, 0 if separator == " " else max(map(len, rows)))
-        index, matches = find_header(rows, columns)
+        index, matches = find_header(rows, score)
         header = trimmed(rows[index])
-        if separator == " " and matches < 2 and len(separators) > 1:
+        if (separator == " " and matches < 2 and len(separators) > 1) or (start and not matches):
             continue
         widths = [len(row) for row in rows[index:] if any(row)]
         evenness = widths.count(len(rows[index])) / max(len(widths), 1)
-        rank = (matches, len(header) > 1, len(widths) > 1, round(evenness, 1))
-        ranked.append((rank, Layout(separator, header, index + 1)))
+        # Split at spaces, a sentence or a title of several words may hold many of the words sought.
+        fits = separator != " " or evenness > 0.5
+        rank = (fits, matches, len(header) > 1, len(widths) > 1, round(evenness, 1))
+        below = [trimmed(row) for row in rows[index + 1 :] if _is_filled(row)]
+        above = "\n".join(lines[: start + index])
+        ranked.append((rank, Dialect(separator, header, start + index + 1, above, below)))
     return max(ranked, key=lambda pair: pair[0])[1]
+
+
+def _is_filled(row: Sequence[str]) -> bool:
+    return bool("".join(row).strip()) and not (len(row) == 1 and row[0].startswith("#"))
 
 
 def _split_line(line: str, separator: str) -> list[str]:
@@ -54,72 +72,83 @@ def _split_line(line: str, separator: str) -> list[str]:
         return []
 
 
-def split_cells(path: Path, text: str, layout: Layout, positions: Sequence[int]) -> pl.DataFrame:
+def split_cells(path: Path, text: str, dialect: Dialect, positions: Sequence[int]) -> pl.DataFrame:
     """`line`, and the text of the cells at `positions`, of all filled rows below the header."""
-    check_shape(path, text.count("\n"), len(layout.header))
-    body = "".join(text.split("\n", layout.header_line)[layout.header_line :])
+    check_shape(path, text.count("\n"), len(dialect.header))
+    body = "".join(text.split("\n", dialect.header_line)[dialect.header_line :])
     # Text copied from a chat or a README ends with its code fence.
-    body = body.rstrip("\n").removesuffix("\n```")
-    rows = _split_plain(body, layout, positions)
+    body = _first_table(path, body.rstrip("\n").removesuffix("\n```"), dialect)
+    rows = _split_plain(body, dialect, positions)
     if rows is None:
-        rows = _split_irregular(path, body, layout, positions)
+        rows = _split_irregular(path, body, dialect, positions)
     # Cells beyond the header mean that a separator stands inside a value, and shifts all that follow.
     if (overflow := rows.filter("overflows")).height:
         raise InputError(
             f"{path}, line {overflow['line'][0]}: the row has more cells than the header's "
-            f"{len(layout.header)}. Put quotes around values that contain {layout.separator!r}"
-            + (", and write decimals with a point." if layout.separator == "," else ".")
+            f"{len(dialect.header)}. Put quotes around values that contain {dialect.separator!r}"
+            + (", and write decimals with a point." if dialect.separator == "," else ".")
         )
     return rows.drop("overflows")
 
 
-def _split_plain(body: str, layout: Layout, positions: Sequence[int]) -> pl.DataFrame | None:
+def _first_table(path: Path, body: str, dialect: Dialect) -> str:
+    """Without another table that follows after an empty line, as Open-Meteo's days follow its hours."""
+    mark = re.escape(dialect.separator)
+    for found in re.finditer(rf'\n[{mark} "]*\n("?{re.escape(dialect.header[0])}"?{mark}.*)', body):
+        if dialect.header[0] and trimmed(_split_line(found[1], dialect.separator)) != dialect.header:
+            line = dialect.header_line + body.count("\n", 0, found.start(1)) + 1
+            log.warning("%s, line %s: another table starts here, and is left out.", path, line)
+            return body[: found.start()]
+    return body
+
+
+def _split_plain(body: str, dialect: Dialect, positions: Sequence[int]) -> pl.DataFrame | None:
     """The fast way, for text in which each line is one row of the same width. None for any other."""
-    if layout.separator == " " or not layout.separator.isascii():
+    if dialect.separator == " " or not dialect.separator.isascii():
         return None
-    mark = f"\\x{ord(layout.separator):02x}"
+    mark = f"\\x{ord(dialect.separator):02x}"
     lines = (
         pl.Series("text", [body])
         .str.split("\n")
         .explode()
         .to_frame()
-        .with_columns(line=pl.int_range(pl.len()) + layout.header_line + 1)
+        .with_columns(line=pl.int_range(pl.len()) + dialect.header_line + 1)
         .filter(pl.col("text").str.contains(rf'[^\s"{mark}]'))
         .filter(~pl.col("text").str.contains(rf"^#[^{mark}]*$"))
     )
     if lines.is_empty():
         return None
-    width = len(_split_line(lines["text"][0], layout.separator))
+    width = len(_split_line(lines["text"][0], dialect.separator))
     cell = rf'(?:"(?:[^"]|"")*"|[^"{mark}]*)'
-    if width < len(layout.header) or width > 200:
+    if width < len(dialect.header) or width > 200:
         return None
-    named = len(layout.header)
+    named = len(dialect.header)
     regular = rf'^{cell}(?:{mark}{cell}){{{named - 1}}}(?:{mark}(?:"")?){{{width - named}}}$'
     if not lines["text"].str.contains(regular).all():
         return None
-    titles = layout.separator.join(map(str, range(width)))
+    titles = dialect.separator.join(map(str, range(width)))
     cells = pl.read_csv(
         f"{titles}\n{lines['text'].str.join(chr(10)).item()}\n".encode(),
-        separator=layout.separator,
+        separator=dialect.separator,
         infer_schema=False,
         columns=[str(position) for position in positions] or ["0"],
     )
     return cells.with_columns(lines["line"], overflows=False)
 
 
-def _split_irregular(path: Path, body: str, layout: Layout, positions: Sequence[int]) -> pl.DataFrame:
+def _split_irregular(path: Path, body: str, dialect: Dialect, positions: Sequence[int]) -> pl.DataFrame:
     """Row by row, for line breaks in cells, stray quotes, padded quotes and ragged rows."""
-    mark = re.escape(layout.separator)
-    if layout.separator != " ":
+    mark = re.escape(dialect.separator)
+    if dialect.separator != " ":
         body = re.sub(rf'(?<=[^{mark}\s]") +(?={mark}|$)', "", body, flags=re.MULTILINE)
-    reader = csv.reader(io.StringIO(body), delimiter=layout.separator, skipinitialspace=True, strict=True)
-    width, line = len(layout.header), layout.header_line + 1
+    reader = csv.reader(io.StringIO(body), delimiter=dialect.separator, skipinitialspace=True, strict=True)
+    width, line = len(dialect.header), dialect.header_line + 1
     cells: dict[int, list[str]] = {position: [] for position in positions}
     lines, overflows = [], []
     try:
         for row in reader:
-            if "".join(row).strip() and not (len(row) == 1 and row[0].startswith("#")):
-                if layout.separator == " " and len(row) - (row[-1] == "") < width:
+            if _is_filled(row):
+                if dialect.separator == " " and len(row) - (row[-1] == "") < width:
                     raise InputError(
                         f"{path}, line {line}: the row has fewer cells than the header's {width}, "
                         "and spaces do not show which is empty. Write NA for a gap."
@@ -128,7 +157,7 @@ def _split_irregular(path: Path, body: str, layout: Layout, positions: Sequence[
                     values.append(row[position] if position < len(row) else "")
                 lines.append(line)
                 overflows.append(bool("".join(row[width:]).strip()))
-            line = layout.header_line + reader.line_num + 1
+            line = dialect.header_line + reader.line_num + 1
     except csv.Error as error:
         raise InputError(
             f"{path}, line {line}: the row cannot be split ({error}). Close its quotes, "

@@ -1,25 +1,32 @@
 """Finding the header among the first rows of a file, below any title rows."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from statistics import median_high
-
-from vkpipeline.sources.files.tabular.columns import Column, match_header
 
 SAMPLE_ROWS = 200
 _VALUE = re.compile(r"[-+]?\d[\d.,:/ TZ+-]*")
 
 Rows = Sequence[Sequence[str]]
+# How many of the wanted columns a row has the titles of.
+Score = Callable[[Sequence[str]], int]
 
 
-def find_header(rows: Rows, columns: Sequence[Column]) -> tuple[int, int]:
-    """The index of the header, and how many of `columns` it has. Without a match, its shape decides."""
-    matches = [len(match_header(row, columns)) for row in rows] if columns else []
+def find_header(rows: Rows, score: Score) -> tuple[int, int]:
+    """The index of the header, and its score. Without a match, its shape decides."""
+    matches = [score(row) for row in rows]
     if not any(matches):
         return _by_shape(rows), 0
     best = [index for index, count in enumerate(matches) if count == max(matches)]
     # A title such as "Time: UTC" may match as well as the header does.
     by_shape = _by_shape(rows)
+    # So may a row of units such as "Power (MW)", which has nothing below the time's title.
+    if (
+        by_shape - 1 in best
+        and not trimmed(rows[by_shape][:1])
+        and len(rows[by_shape - 1]) == len(rows[by_shape])
+    ):
+        return by_shape - 1, max(matches)
     return (by_shape if by_shape in best else best[0]), max(matches)
 
 

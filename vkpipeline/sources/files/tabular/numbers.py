@@ -1,5 +1,7 @@
 """Numbers with a decimal point or comma, with or without thousands marks."""
 
+from collections.abc import Callable
+
 import polars as pl
 
 from vkpipeline.sources.files.tabular.columns import Column, ColumnError
@@ -20,8 +22,17 @@ def decimal_marks(cells: pl.Series) -> set[str]:
     return {mark for mark, proof in ((".", point & ~comma), (",", comma & ~point)) if proof.any()}
 
 
-def parse_numbers(cells: pl.Series, column: Column, file_marks: set[str], separator: str | None) -> pl.Series:
-    """Floats, null where a cell is no number. `file_marks` are the decimal marks that the file proves."""
+def parse_numbers(
+    cells: pl.Series,
+    column: Column,
+    file_marks: set[str],
+    separator: str | None,
+    unread_marks: Callable[[], set[str]],
+) -> pl.Series:
+    """Floats, null where a cell is no number.
+
+    `file_marks` are the decimal marks that the columns being read prove; `unread_marks` gives the rest.
+    """
     if separator == "," and "," not in file_marks:
         plain = cells.cast(pl.Float64, strict=False)
         if plain.null_count() == cells.null_count():
@@ -29,7 +40,7 @@ def parse_numbers(cells: pl.Series, column: Column, file_marks: set[str], separa
     cells = cells.str.replace(r"^[−–]", "-")
     readings = {mark: _read(cells, mark) for mark in _OTHER}
     unsure = cells.str.contains(_EITHER_WAY).fill_null(False)
-    decimal = _settle(cells, unsure, column, file_marks, separator) if unsure.any() else "."
+    decimal = _settle(cells, unsure, column, file_marks, separator, unread_marks) if unsure.any() else "."
     return readings[decimal].fill_null(readings[_OTHER[decimal]])
 
 
@@ -41,9 +52,14 @@ def _read(cells: pl.Series, decimal: str) -> pl.Series:
 
 
 def _settle(
-    cells: pl.Series, unsure: pl.Series, column: Column, file_marks: set[str], separator: str | None
+    cells: pl.Series,
+    unsure: pl.Series,
+    column: Column,
+    file_marks: set[str],
+    separator: str | None,
+    unread_marks: Callable[[], set[str]],
 ) -> str:
-    """The decimal mark of cells like 1.234: by their column, its range, the hint, or the rest of the file."""
+    """The decimal mark of cells like 1.234: by their column, its range, the rest of the file, or the hint."""
     own_marks = decimal_marks(cells)
     doubtful = cells.filter(unsure)
     has_point = doubtful.str.contains(".", literal=True).any()
@@ -53,15 +69,18 @@ def _settle(
     if len(own_marks) == 1:
         return own_marks.pop()
     possible = [mark for mark in _OTHER if not out_of_range(_read(doubtful, mark), column).any()]
-    if len(possible) == 1:
-        return possible[0]
+    if len(possible) < 2:
+        # If neither reading is possible, the check of the range says so.
+        return possible[0] if possible else "," if has_point else "."
     if not own_marks:
-        if column.decimal:
-            return column.decimal
         if len(file_marks) == 1:
             return next(iter(file_marks))
+        if column.decimal:
+            return column.decimal
         if separator == "," and has_point and not file_marks:
             return "."
+        if not file_marks and len(marks := unread_marks()) == 1:
+            return marks.pop()
     row = unsure.arg_true()[0]
     large = cells[row].replace(".", "").replace(",", "")
     raise ColumnError(

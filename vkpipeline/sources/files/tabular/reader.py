@@ -1,131 +1,300 @@
 """Reading a user's table into typed columns."""
 
-import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from vkpipeline.common.errors import InputError
-from vkpipeline.sources.files.tabular.cells import DTYPES, Context, convert, tidy
+from vkpipeline.common.progress import log
+from vkpipeline.common.user_table import Source, UserTable, column_pairs, named_zone
+from vkpipeline.sources.files.tabular.cells import DTYPES, Context, clock_of, convert, tidy
 from vkpipeline.sources.files.tabular.columns import Column, ColumnError, match_header
+from vkpipeline.sources.files.tabular.dates import date_orders
+from vkpipeline.sources.files.tabular.notes import SHOWN_CHARACTERS, describe, missing_columns
 from vkpipeline.sources.files.tabular.numbers import decimal_marks
 from vkpipeline.sources.files.tabular.sheets import Sheet, open_sheet
-from vkpipeline.sources.files.tabular.zones import check_zone
+from vkpipeline.sources.files.tabular.stamps import Stamps
+from vkpipeline.sources.files.tabular.titles import Title, match_titles, pinned_names, plain, unit_in, unit_of
+from vkpipeline.sources.files.tabular.units import UNITS, Unit
 
-_SHOWN_CHARACTERS = 60
-_SHOWN_TITLES = 15
-_UNIT_SPELLINGS = {
-    "time": ("utc",),
-    "c": ("degc",),
-    "hpa": ("mbar",),
-    **dict.fromkeys(("deg", "latitude", "longitude"), ("deg", "degree", "degrees")),
-}
+_TOTAL = (
+    r"(?i)^\s*((grand |sub)?totals?|sum|summe|gesamt(summe|ergebnis)?|insgesamt"
+    r"|average|mittelwert):?\s*$"
+)
+# Where a file states no unit, values above these can only be in the other one.
+_TELLING_VALUES = {UNITS["c"]: (150, UNITS["k"]), UNITS["hpa"]: (20_000, UNITS["pa"])}
+_USUAL_UNITS = [UNITS[word] for word in ("ms", "deg", "m", "k", "c", "pa", "hpa")]
 
 
-def read_header(path: Path | str) -> list[str]:
+def read_header(source: Source) -> list[str]:
     """The titles of a table's columns, as written but without padding. Title rows are passed over."""
-    return open_sheet(Path(path), ()).header
+    return open_sheet(source, ()).header
+
+
+def user_tables(files: Sequence[Path | str | None], columns: str | None, timezone: str | None) -> list[Any]:
+    """A `UserTable` for each of a command's files, or None where it is None.
+
+    Refuses a zone that is none, and a title in `columns` that none of the files has.
+    """
+    tables = [UserTable(Path(file), None, columns, timezone) if file else None for file in files]
+    if timezone:
+        named_zone(timezone)
+    if wanted := pinned_names(columns):
+        paths = [table.path for table in tables if table]
+        inner = [
+            file for path in paths for file in (sorted(path.glob("*.*"))[:1] if path.is_dir() else [path])
+        ]
+        sheets = []
+        for file in inner:
+            # A grid has no titles, and what is wrong with a table is said when it is read.
+            with suppress(InputError):
+                sheets.append(open_sheet(UserTable(file, columns=columns), ()))
+        absent = wanted.keys() - {plain(title) for sheet in sheets for title in sheet.header}
+        for title in (
+            side for pair in column_pairs(columns) for side in pair if sheets and plain(side) in absent
+        ):
+            headers = "".join(f" The header of {sheet.table} has {sheet.shown_header}." for sheet in sheets)
+            raise InputError(f"--columns: no file has the title {title!r}.{headers} Give a title as written.")
+    return tables
 
 
 def read_table(
-    path: Path | str, columns: Sequence[Column], *, timezone: str | None = None, lenient: bool = False
+    source: Source,
+    columns: Sequence[Column],
+    *,
+    timezone: str | None = None,
+    lenient: bool = False,
+    quiet: bool = False,
 ) -> pl.DataFrame:
-    """Read `columns` and `line` from a CSV, Parquet or .xlsx file, in the file's order; there may be no rows.
+    """Read `columns` and `line` from a file or a frame, in its order; there may be no rows.
 
-    Times come back as naive UTC. One without an offset is taken to be in `timezone`, or else in UTC.
+    Titles are matched through the vocabulary, and numbers converted to the unit that a column's name ends
+    with. Times come back as naive UTC, at the start of their interval. One whose zone neither the file nor
+    the user states is taken to be in `timezone`, or else in UTC.
     A bad cell raises InputError; if `lenient`, it becomes null and the added column `problem` says why.
     What leaves a whole column in doubt, such as day or month, raises either way.
+    Unless `quiet`, a note says which columns were used as what, and which were ignored.
     """
-    path = Path(path)
-    if timezone:
-        check_zone(timezone)
-    sheet = open_sheet(path, columns)
-    raw = _raw_cells(path, sheet, columns)
-    present = [column for column in columns if column.name in raw.columns]
+    return read_sheet(open_sheet(source, columns), columns, timezone=timezone, lenient=lenient, quiet=quiet)
+
+
+def read_sheet(
+    sheet: Sheet,
+    columns: Sequence[Column],
+    *,
+    timezone: str | None = None,
+    lenient: bool = False,
+    quiet: bool = False,
+    steps: bool = False,
+) -> pl.DataFrame:
+    """As `read_table`. `steps` adds `step`, the length of each row's interval, if the file tells it."""
+    titles, stamps, raw = _raw_cells(sheet, columns)
+    present = [column for column in columns if column.name in titles]
     for column in present:
-        with _located(path, raw, column):
+        with _located(sheet, raw, column, titles[column.name]):
             raw = raw.with_columns(tidy(raw[column.name], column).alias(column.name))
-    context = _context(raw, present, sheet, timezone)
+    context, series = _context(sheet, raw, present), _series(raw, present)
     values = {column.name: pl.lit(None, DTYPES[column.kind]) for column in columns}
-    problems = []
+    problems, units, placed = [], {}, pl.lit(True)
     for column in present:
-        with _located(path, raw, column):
-            result = convert(raw[column.name], column, context)
-            if not lenient and (bad := result["reason"].is_not_null().arg_true()).len():
-                others = f" Rows with a bad {column.name}: {bad.len():,}." if bad.len() > 1 else ""
-                raise ColumnError(bad[0], result["reason"][bad[0]] + others)
+        title, cells = titles[column.name], raw[column.name]
+        with _located(sheet, raw, column, title):
+            if column.kind == "time":
+                to_utc = partial(stamps[column.name].to_utc, series=series, default=timezone)
+                result = convert(cells, column, replace(context, to_utc=to_utc))
+                if sheet.layout.civil:
+                    result, placed = _without_open_times(sheet, raw, result)
+            else:
+                result, units[column.name] = _in_own_unit(sheet, cells, column, title, context)
+            if not lenient:
+                _refuse_bad_cells(sheet, raw, column, title, result["reason"])
         values[column.name] = pl.lit(result["value"])
-        shown = pl.format(" '{}'", pl.col(column.name).cast(pl.String).str.head(_SHOWN_CHARACTERS))
+        shown = pl.format(" '{}'", pl.col(column.name).cast(pl.String).str.head(SHOWN_CHARACTERS))
         problems.append(
             pl.format("{}{} {}", pl.lit(column.name), shown.fill_null(""), pl.lit(result["reason"]))
         )
     if lenient:
         values["problem"] = pl.coalesce(*problems, pl.lit(None, pl.String))
-    names = [column.name for column in columns]
-    return raw.with_columns(**values).select(*names, "line", *(["problem"] if lenient else []))
+    if steps:
+        time = next(column for column in columns if column.name == "time")
+        has_ends = "end" in stamps["time"].cells.columns
+        clock = clock_of(raw["time"], time, context)["clock"] if has_ends else raw["time"]
+        values["step"] = pl.lit(stamps["time"].steps(clock))
+    if not quiet:
+        describe(sheet, present, titles, units, stamps)
+    names = [*(column.name for column in columns), "line", *["problem"] * lenient, *["step"] * steps]
+    return raw.with_columns(**values).filter(placed).select(names)
 
 
-def _raw_cells(path: Path, sheet: Sheet, columns: Sequence[Column]) -> pl.DataFrame:
-    found = match_header(sheet.header, columns)
-    if absent := [column.name for column in columns if column.required and column.name not in found]:
-        titles = ", ".join(repr(title[:_SHOWN_CHARACTERS]) for title in sheet.header[:_SHOWN_TITLES])
-        raise InputError(
-            f"{path} has no column {', '.join(absent)}. Its header has {titles}"
-            f"{', ...' if len(sheet.header) > _SHOWN_TITLES else ''}. Add or rename the column."
-        )
-    cells = sheet.cells(sorted({position for positions in found.values() for position in positions}))
+def _raw_cells(
+    sheet: Sheet, columns: Sequence[Column]
+) -> tuple[dict[str, Title], dict[str, Stamps], pl.DataFrame]:
+    """The title and the cells of each column that is present, and how those of times are put together."""
+    found, stamps = match_titles(sheet.titles, columns), {}
+    for column in columns:
+        main = found.get(column.name, [None])[0]
+        if column.kind == "time" and (plan := Stamps.find(sheet, column, main)):
+            stamps[column.name] = plan
+            if plan.parts["main"] != main:
+                found[column.name] = [plan.parts["main"]]
+    if absent := [column for column in columns if column.required and column.name not in found]:
+        raise missing_columns(sheet, absent)
+    used = [
+        title for alike in (*found.values(), *(plan.titles for plan in stamps.values())) for title in alike
+    ]
+    cells = sheet.cells(sorted({title.position for title in used})).slice(sheet.unit_rows)
     for name, (first, *others) in found.items():
-        if not all(cells[str(first)].equals(cells[str(other)]) for other in others):
-            raise InputError(f"{path} has the column {name} more than once, with different values. Keep one.")
-    cells = cells.select("line", *(pl.col(str(at[0])).alias(name) for name, at in found.items()))
-    if found and sheet.separator:
-        # Files joined end to end repeat their header.
+        # A mast has several sensors at one height, of which the first is used.
+        rivals = [other for other in others if other.name == other.written]
+        if not all(cells[str(first.position)].equals(cells[str(other.position)]) for other in rivals):
+            raise InputError(
+                f"{sheet.table} has the column {name} more than once, with different values. Keep one."
+            )
+    titles = {name: alike[0] for name, alike in found.items()}
+    cells = _only_values(sheet, cells, [column for column in columns if column.name in found], titles)
+    raw = cells.select("line", *(pl.col(str(title.position)).alias(name) for name, title in titles.items()))
+    return titles, stamps, raw.with_columns(plan.join(cells).alias(name) for name, plan in stamps.items())
+
+
+def _only_values(
+    sheet: Sheet, cells: pl.DataFrame, columns: Sequence[Column], titles: dict[str, Title]
+) -> pl.DataFrame:
+    """Without the repeated headers of files joined end to end, and without rows of totals."""
+    if titles and sheet.separator:
         is_title = [
-            pl.col(name).str.strip_chars().eq_missing(sheet.header[at[0]]) for name, at in found.items()
+            pl.col(str(title.position)).str.strip_chars().eq_missing(title.written)
+            for title in titles.values()
         ]
         cells = cells.filter(~pl.all_horizontal(is_title))
-    return _without_units_row(cells, [column for column in columns if column.name in found])
+    labels = [
+        pl.col(str(titles[column.name].position))
+        for column in columns
+        if column.name in ("turbine_id", "station_id", "time") or titles[column.name].position == 0
+        if cells.schema[str(titles[column.name].position)] == pl.String
+    ]
+    is_total = pl.any_horizontal(False, *(label.str.contains(_TOTAL).fill_null(False) for label in labels))
+    if not labels or not 0 < (totals := cells.filter(is_total)).height < cells.height:
+        return cells
+    log.warning(
+        "%s, line %s: a row of totals is left out. Rows like it: %s.",
+        *(sheet.table, totals["line"][0], f"{totals.height:,}"),
+    )
+    return cells.filter(~is_total)
 
 
-def _without_units_row(cells: pl.DataFrame, columns: Sequence[Column]) -> pl.DataFrame:
-    """Pass over a row of units below the header, if they are those that the columns' names end with."""
-    first = cells.row(0, named=True) if cells.height > 1 else {}
-    units = [(column, _bare(str(cell))) for column in columns if (cell := first.get(column.name)) is not None]
-    has_unit = any(column.kind == "number" and unit.isalpha() for column, unit in units)
-    if has_unit and all(unit in _units_of(column) for column, unit in units):
-        return cells.slice(1)
-    return cells
+def _in_own_unit(
+    sheet: Sheet, cells: pl.Series, column: Column, title: Title, context: Context
+) -> tuple[pl.DataFrame, Unit | None]:
+    """As `convert`, in the unit that the column's name ends with; and the unit that the file has it in."""
+    own = unit_of(column)
+    unit = _stated_unit(sheet, column, title)
+    if own and unit and unit != own:
+        low, high = (
+            None if limit is None else own.to(unit, limit) for limit in (column.minimum, column.maximum)
+        )
+        column = replace(column, minimum=low, maximum=high, advice=f"Check that it is in {unit.label}.")
+    result = convert(cells, column, context)
+    if unit is None and own in _TELLING_VALUES and result["value"].count():
+        least, other = _TELLING_VALUES[own]
+        unit = other if result.select(pl.col("value").median() > least).item() else None
+    if own and unit and unit != own:
+        result = result.with_columns(value=unit.to(own, result["value"]).round(9))
+    return result, unit if own else None
 
 
-def _bare(unit: str) -> str:
-    return re.sub(r"[\s()\[\]/°]", "", unit.lower())
+def _stated_unit(sheet: Sheet, column: Column, title: Title) -> Unit | None:
+    if column.kind != "number":
+        return None
+    own = unit_of(column)
+    unit = title.unit_for(own.quantity) if own else None
+    if own and unit and unit.quantity != own.quantity:
+        raise InputError(
+            f"{sheet.table}: {title.written!r} is in {unit.label}, which cannot be converted to {own.label}. "
+            "Choose another column."
+        )
+    cell = sheet.units_row[title.position] if title.position < len(sheet.units_row) else ""
+    below = unit_in(cell)
+    if cell.strip("-[]() ") and (below != unit or not below if own else below not in (None, *_USUAL_UNITS)):
+        line = sheet.cells([title.position])["line"][0]
+        raise InputError(
+            f"{sheet.table}, line {line}: the unit {cell[:SHOWN_CHARACTERS]!r} does not go with the title "
+            f"{title.written!r}. Correct the one that is wrong."
+        )
+    above = [other for other in title.units_above if own and other.quantity == own.quantity == "speed"]
+    if unit and len(above) == 1 and above[0] != unit:
+        log.warning(
+            "%s mentions %s above its header, but %r is read as %s, as its title says.",
+            *(sheet.table, above[0].label, title.written, unit.label),
+        )
+    return unit
 
 
-def _units_of(column: Column) -> tuple[str, ...]:
-    own = column.name.rpartition("_")[2] if column.kind == "number" else "-"
-    return (own, "", "-", *_UNIT_SPELLINGS.get(column.kind if column.kind == "time" else own, ()))
+def _refuse_bad_cells(
+    sheet: Sheet, raw: pl.DataFrame, column: Column, title: Title, reason: pl.Series
+) -> None:
+    """Only warn for a column that is tolerant, or that is optional and was recognised by a likeness."""
+    if not (bad := reason.is_not_null().arg_true()).len():
+        return
+    others = f" Rows with a bad {column.meaning or column.name}: {bad.len():,}." if bad.len() > 1 else ""
+    if not column.tolerant and (column.required or title.pinned or match_header([title.name], [column])):
+        raise ColumnError(bad[0], reason[bad[0]] + others)
+    log.warning(
+        "%s%s It counts as missing.", _about_cell(sheet, raw, column, title, bad[0], reason[bad[0]]), others
+    )
 
 
-def _context(cells: pl.DataFrame, columns: Sequence[Column], sheet: Sheet, timezone: str | None) -> Context:
+def _without_open_times(
+    sheet: Sheet, raw: pl.DataFrame, result: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.Expr]:
+    """The result and the rows to keep: downloads list the skipped hour, or give the repeated one once."""
+    is_open = result["reason"].str.contains("^(occurs twice|does not exist) in").fill_null(False)
+    if is_open.any():
+        log.warning(
+            "%s, line %s: the clock change leaves open when this was. Rows left out: %s.",
+            *(sheet.table, raw["line"].filter(is_open)[0], is_open.sum()),
+        )
+    return result.with_columns(pl.when(~is_open).then("reason").alias("reason")), pl.lit(~is_open)
+
+
+def _context(sheet: Sheet, cells: pl.DataFrame, columns: Sequence[Column]) -> Context:
     marks: set[str] = set()
+    orders: set[str] = set()
     for column in columns:
-        if column.kind == "number" and cells[column.name].dtype == pl.String:
-            marks |= decimal_marks(cells[column.name])
+        if cells[column.name].dtype == pl.String:
+            if column.kind == "number":
+                marks |= decimal_marks(cells[column.name])
+            elif column.kind != "text":
+                orders |= date_orders(cells[column.name])
+    return Context(sheet, marks, orders)
+
+
+def _series(cells: pl.DataFrame, columns: Sequence[Column]) -> pl.Series:
+    """A number that is the same in the rows of one station or turbine."""
     ids = [column.name for column in columns if column.kind == "text" and not column.allows_gaps]
-    series = cells.select(pl.struct(ids).hash() if ids and timezone else pl.col("line") * 0).to_series()
-    return Context(sheet.separator, marks, timezone, series)
+    ids += [column.name for column in columns if column.name == "height_m"]
+    return cells.select(pl.struct(ids).hash() if ids else pl.col("line") * 0).to_series()
 
 
 @contextmanager
-def _located(path: Path, cells: pl.DataFrame, column: Column) -> Iterator[None]:
+def _located(sheet: Sheet, cells: pl.DataFrame, column: Column, title: Title) -> Iterator[None]:
     """Turn a column's complaint into a message with the file, the line and the value."""
     try:
         yield
     except ColumnError as error:
         if cells.is_empty():
-            raise InputError(f"{path}: {column.name} {error}") from None
-        cell = cells[column.name][error.row]
-        shown = "" if cell is None else f" {str(cell)[:_SHOWN_CHARACTERS]!r}"
-        raise InputError(f"{path}, line {cells['line'][error.row]}: {column.name}{shown} {error}") from None
+            raise InputError(f"{sheet.table}: {column.name} {error}") from None
+        raise InputError(_about_cell(sheet, cells, column, title, error.row, str(error))) from None
+
+
+def _about_cell(
+    sheet: Sheet, cells: pl.DataFrame, column: Column, title: Title, row: int, reason: str
+) -> str:
+    cell = cells[column.name][row]
+    shown = "" if cell is None else f" {str(cell)[:SHOWN_CHARACTERS]!r}"
+    name = column.name if plain(title.written) == plain(column.name) else title.written[:SHOWN_CHARACTERS]
+    return f"{sheet.table}, line {cells['line'][row]}: {name}{shown} {reason}"

@@ -1,16 +1,18 @@
-"""CSV, Parquet and workbooks as one kind of thing: a header and raw cells."""
+"""Text, Parquet, workbooks and frames as one kind of thing: a header and raw cells."""
 
 import io
 import re
 import zipfile
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
 
 import polars as pl
 
 from vkpipeline.common.errors import InputError
-from vkpipeline.sources.files.tabular.columns import Column
+from vkpipeline.common.user_table import Source, UserTable, as_table
+from vkpipeline.sources.files.tabular.columns import Column, match_header
 from vkpipeline.sources.files.tabular.content import (
     UNPACKING_ERRORS,
     ZIP_MARK,
@@ -18,38 +20,156 @@ from vkpipeline.sources.files.tabular.content import (
     decode,
     read_content,
 )
-from vkpipeline.sources.files.tabular.delimited import find_layout, split_cells
-from vkpipeline.sources.files.tabular.header import SAMPLE_ROWS, find_header, trimmed
+from vkpipeline.sources.files.tabular.delimited import find_dialect, split_cells
+from vkpipeline.sources.files.tabular.documents import as_document
+from vkpipeline.sources.files.tabular.header import SAMPLE_ROWS, Score, find_header, trimmed
+from vkpipeline.sources.files.tabular.layouts import Layout, recognise
+from vkpipeline.sources.files.tabular.statements import stated_units
+from vkpipeline.sources.files.tabular.titles import (
+    Title,
+    match_titles,
+    parse_title,
+    pinned_names,
+    plain,
+    renamed,
+    unit_in,
+)
 
 MAX_SHEET_CELLS = 50_000_000
+_HEAD_CHARACTERS = 20_000
+_SHOWN_TITLES = 15
+_TYPED_SAMPLE_ROWS = 30
+_STARTS_AS_VALUE = re.compile(r"\s*[-+]?\d[\d.,]*(?:$|[-/: T])")
 
 
 @dataclass(frozen=True)
 class Sheet:
+    table: UserTable
     header: list[str]
     # Gives `line` and the columns at some positions, each named by its position.
     cells: Callable[[Sequence[int]], pl.DataFrame]
     # None where cells are typed: there the point in a number is always the decimal mark.
     separator: str | None = None
+    # The text before the header, and the first filled rows after it.
+    above: str = ""
+    below: Sequence[Sequence[str]] = field(default_factory=list)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return recognise(f"{self.above}\n{';'.join(self.header)}")
+
+    @cached_property
+    def units_row(self) -> Sequence[str]:
+        """The row of units below the header; empty if there is none."""
+        first = self.below[0] if len(self.below) > 1 and len(self.header) > 1 else []
+        has_value = any(_STARTS_AS_VALUE.match(cell) for cell in first)
+        return first if not has_value and (any(map(unit_in, first)) or self.layout.extra_rows) else []
+
+    @property
+    def unit_rows(self) -> int:
+        """How many rows lie between the header and the values."""
+        return 1 + self.layout.extra_rows if self.units_row else 0
+
+    @cached_property
+    def titles(self) -> list[Title]:
+        below = {position: unit for position, cell in enumerate(self.units_row) if (unit := unit_in(cell))}
+        above = stated_units(self.above)
+        return [
+            replace(title, unit=title.unit or below.get(title.position), units_above=above)
+            for title in _titles(self.table, self.layout, self.header)
+        ]
+
+    @property
+    def shown_header(self) -> str:
+        return listed(self.header)
+
+    def find(self, columns: Sequence[Column]) -> dict[str, Title]:
+        """The title of each of these columns that the sheet has."""
+        return {name: alike[0] for name, alike in match_titles(self.titles, columns).items()}
+
+    def sample(self, title: Title | None = None) -> list[str]:
+        """The filled cells in the first rows of a column, or of all columns."""
+        at = slice(title.position, title.position + 1) if title else slice(None)
+        return [cell.strip() for row in self.below[self.unit_rows :] for cell in row[at] if cell.strip()]
 
 
-def open_sheet(path: Path, columns: Sequence[Column]) -> Sheet:
-    """Open a table of any format, which its bytes tell and not its name."""
-    data = read_content(path)
-    if data.startswith(b"PAR1"):
-        sheet = _open_parquet(path, data)
+def listed(titles: Sequence[str]) -> str:
+    more = f" and {len(titles) - _SHOWN_TITLES} more" if len(titles) > _SHOWN_TITLES else ""
+    return ", ".join(repr(title[:60]) for title in titles[:_SHOWN_TITLES]) + more
+
+
+def open_sheet(source: Source, columns: Sequence[Column]) -> Sheet:
+    """Open a table of any format, which its bytes tell, not its name. `columns` help to find its header."""
+    table = as_table(source)
+    if table.frame is not None:
+        sheet = _open_frame(table, table.frame)
+    elif (data := read_content(table.path)).startswith(b"PAR1"):
+        sheet = _open_parquet(table, data)
     elif data.startswith(ZIP_MARK):
-        sheet = _open_workbook(path, data, columns)
+        sheet = _open_workbook(table, data, columns)
     else:
-        text = decode(path, data)
-        layout = find_layout(path, text, columns)
-        sheet = Sheet(layout.header, lambda at: split_cells(path, text, layout, at), layout.separator)
+        sheet = open_text(table, decode(table.path, data), columns)
     if not sheet.header:
-        raise InputError(f"{path} is empty. It needs a header row and rows of values.")
+        raise InputError(f"{table} is empty. It needs a header row and rows of values.")
     return sheet
 
 
-def _open_parquet(path: Path, data: bytes) -> Sheet:
+def _titles(table: UserTable, layout: Layout, header: Sequence[str]) -> list[Title]:
+    pinned, titles = pinned_names(table.columns), []
+    for position, written in enumerate(header):
+        if pinned and plain(written) in pinned:
+            title = renamed(layout.rename(written), pinned[plain(written)], pinned=True)
+        else:
+            title = parse_title(layout.rename(written))
+        titles.append(replace(title, written=written, position=position))
+    return titles
+
+
+def _scorer(table: UserTable, head: str, columns: Sequence[Column]) -> Score:
+    layout = recognise(head[:_HEAD_CHARACTERS])
+
+    def score(row: Sequence[str]) -> int:
+        values = sum(bool(_STARTS_AS_VALUE.match(cell)) for cell in row)
+        words = [cell.strip() for cell in row if cell.strip() and not _STARTS_AS_VALUE.match(cell)]
+        if not (words and (columns or table.columns)):
+            return 0
+        titles = _titles(table, layout, words)
+        # Among values, a word such as "wind" is a value too.
+        found = match_header(words, columns) if values else match_titles(titles, columns, lax=True)
+        return len(found) + sum(title.pinned for title in titles)
+
+    return score
+
+
+def open_text(table: UserTable, text: str, columns: Sequence[Column]) -> Sheet:
+    if document := as_document(table, text):
+        return replace(_open_frame(table, document[0]), above=document[1])
+    found = find_dialect(table.path, text, _scorer(table, text, columns))
+    cells = partial(split_cells, table.path, text, found)
+    return Sheet(table, found.header, cells, found.separator, found.above, found.below)
+
+
+def _open_frame(table: UserTable, frame: pl.DataFrame) -> Sheet:
+    def cells(positions: Sequence[int]) -> pl.DataFrame:
+        chosen = [frame.to_series(position).alias(str(position)) for position in positions]
+        return pl.DataFrame([*chosen, pl.int_range(1, frame.height + 1, eager=True).alias("line")])
+
+    check_shape(table.path, *frame.shape)
+    return Sheet(table, frame.columns, cells, below=_as_text(frame.head(_TYPED_SAMPLE_ROWS)))
+
+
+def _as_text(rows: pl.DataFrame) -> list[list[str]]:
+    columns = []
+    for column in rows:
+        is_plain = column.dtype == pl.String or column.dtype.is_numeric() or column.dtype.is_temporal()
+        cells = column.cast(pl.String, strict=False) if is_plain and column.dtype != pl.Duration else None
+        columns.append([""] * rows.height if cells is None else cells.fill_null("").to_list())
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _open_parquet(table: UserTable, data: bytes) -> Sheet:
+    path = table.path
+
     def collect(*selection: pl.Expr, rows: int | None = None) -> pl.DataFrame:
         try:
             return pl.scan_parquet(io.BytesIO(data), n_rows=rows).select(selection).collect()
@@ -62,12 +182,13 @@ def _open_parquet(path: Path, data: bytes) -> Sheet:
 
     header = collect(pl.all(), rows=0).columns
     check_shape(path, collect(pl.len()).item(), len(header))
-    return Sheet(header, cells)
+    return Sheet(table, header, cells, below=_as_text(collect(pl.all(), rows=_TYPED_SAMPLE_ROWS)))
 
 
-def _open_workbook(path: Path, data: bytes, columns: Sequence[Column]) -> Sheet:
+def _open_workbook(table: UserTable, data: bytes, columns: Sequence[Column]) -> Sheet:
     import fastexcel
 
+    path = table.path
     try:
         _check_extent(path, data)
         book = fastexcel.read_excel(data)
@@ -80,10 +201,8 @@ def _open_workbook(path: Path, data: bytes, columns: Sequence[Column]) -> Sheet:
         raise InputError(f"{path} is not a readable workbook ({reason}). Save it again, or as CSV.") from None
     if not grids:
         raise InputError(f"{path} is empty. It needs a header row and rows of values.")
-    found = {
-        name: find_header(grid.head(SAMPLE_ROWS).fill_null("").rows(), columns)
-        for name, grid in grids.items()
-    }
+    heads = {name: grid.head(SAMPLE_ROWS).fill_null("").rows() for name, grid in grids.items()}
+    found = {name: find_header(rows, _scorer(table, _joined(rows), columns)) for name, rows in heads.items()}
     name = max(grids, key=lambda page: (found[page][1], grids[page].height))
     index, matches = found[name]
     if matches and len(rivals := [page for page in grids if found[page][1] == matches]) > 1:
@@ -96,7 +215,12 @@ def _open_workbook(path: Path, data: bytes, columns: Sequence[Column]) -> Sheet:
         .filter(pl.any_horizontal(pl.exclude("line").str.strip_chars() != ""))
     )
     header = trimmed([title or "" for title in grids[name].row(index)])
-    return Sheet(header, lambda positions: body.select("line", *map(str, positions)))
+    above, below = _joined(heads[name][:index]), _as_text(body.drop("line").head(SAMPLE_ROWS))
+    return Sheet(table, header, lambda at: body.select("line", *map(str, at)), None, above, below)
+
+
+def _joined(rows: Sequence[Sequence[str]]) -> str:
+    return "\n".join(";".join(trimmed(row)) for row in rows)
 
 
 def _check_extent(path: Path, data: bytes) -> None:

@@ -1,12 +1,11 @@
 """From the time on a clock to UTC, and the traces that clock changes leave."""
 
 from datetime import datetime, timedelta
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import polars as pl
 
-from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import HOUR
+from vkpipeline.common.user_table import Zone
 from vkpipeline.sources.files.tabular.columns import ColumnError
 
 _ADD_OFFSETS = "Write the times in UTC with a Z (2024-03-31T01:00Z), or with their offset (+02:00)."
@@ -15,29 +14,17 @@ _SPRING_CHANGES = ((3, 25, 2), (3, 25, 1), (3, 8, 2))
 _AUTUMN_CHANGES = ((10, 25, 2), (10, 25, 1), (11, 1, 1))
 
 
-def check_zone(name: str) -> None:
-    try:
-        ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(f"{name!r} is not a time zone. Name one like Europe/Berlin or UTC.") from None
-
-
-def clock_to_utc(times: pl.DataFrame, timezone: str | None, series: pl.Series) -> pl.DataFrame:
+def clock_to_utc(times: pl.DataFrame, zone: Zone, series: pl.Series) -> pl.DataFrame:
     """`value` in UTC and `reason` where there is none, from `clock` and `offset_min`.
 
-    Rows with the same value in `series` belong to one station or turbine.
+    Times without an offset are in `zone`. Rows with the same value in `series` are of one station or turbine.
     """
     clock, offset_min = pl.col("clock"), pl.col("offset_min")
-    rows = times.with_columns(series=series, bare=pl.when(offset_min.is_null()).then(clock))
-    local = pl.col("bare")
-    if rows["bare"].count() and timezone:
-        rows = _localise(rows, timezone)
-        local = pl.col("utc")
-    else:
-        rows = rows.with_columns(reason=pl.lit(None, pl.String))
-        if rows["bare"].count():
-            _refuse_local_time(rows)
-    return rows.select(value=pl.coalesce(clock - pl.duration(minutes=offset_min), local), reason="reason")
+    if isinstance(zone, int):
+        value = clock - pl.duration(minutes=offset_min.fill_null(zone))
+        return times.select(value=value, reason=pl.lit(None, pl.String))
+    rows = _localise(times.with_columns(series=series, bare=pl.when(offset_min.is_null()).then(clock)), zone)
+    return rows.select(value=pl.coalesce(clock - pl.duration(minutes=offset_min), "utc"), reason="reason")
 
 
 def _localise(rows: pl.DataFrame, timezone: str) -> pl.DataFrame:
@@ -65,14 +52,16 @@ def _localise(rows: pl.DataFrame, timezone: str) -> pl.DataFrame:
     )
 
 
-def _refuse_local_time(rows: pl.DataFrame) -> None:
-    """Times without a zone count as UTC, unless the file itself shows that they are not."""
-    bare = rows["bare"]
+def refuse_local_time(rows: pl.DataFrame, *, can_be_named: bool) -> None:
+    """Raise if times without a zone show that they follow a clock that changes."""
+    bare = rows.select(pl.when(pl.col("offset_min").is_null()).then("clock").alias("bare")).to_series()
+    remedy = _ADD_OFFSETS + " Or name the zone, as in --timezone Europe/Berlin." * can_be_named
     if (rows["offset_min"] != 0).any():
         row = bare.is_not_null().arg_true()[0]
-        raise ColumnError(row, f"has no time zone, but other rows have one. {_ADD_OFFSETS}")
+        raise ColumnError(row, f"has no time zone, but other rows have one. {remedy}")
     hours = bare.drop_nulls().dt.truncate("1h").value_counts()
-    rows_in = dict(hours.iter_rows())
+    near_changes = hours.filter(pl.col("bare").dt.month().is_in([3, 10, 11]), pl.col("bare").dt.hour() <= 3)
+    rows_in = dict(near_changes.iter_rows())
     # In a patchy series, one missing hour proves nothing.
     is_patchy = (hours["bare"].sort().diff() == 2 * HOUR).sum() > max(2, 0.01 * hours.height)
     years = sorted({hour.year for hour in rows_in})
@@ -89,8 +78,7 @@ def _refuse_local_time(rows: pl.DataFrame) -> None:
                 )
                 raise ColumnError(
                     (bare.dt.truncate("1h") == shown).arg_true()[0],
-                    f"{what} at a clock change, so this looks like local time without a time zone. "
-                    + _ADD_OFFSETS,
+                    f"{what} at a clock change, so this looks like local time without a time zone. " + remedy,
                 )
 
 

@@ -1,0 +1,80 @@
+"""A table that a user brings, with what they say about it."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from vkpipeline.common.errors import InputError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+# The name of a zone with its clock changes, or a fixed offset in minutes ahead of UTC.
+Zone = str | int
+_OFFSET = r"(?:utc|gmt)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d)|(\.\d+))?"
+
+
+@dataclass(frozen=True)
+class UserTable:
+    """The file at `name`, or `frame` with a `name` for messages, in which lines count its rows from 1.
+
+    `columns` and `timezone` are as in the options --columns and --timezone.
+    """
+
+    name: Path | str
+    frame: "pl.DataFrame | None" = field(default=None, compare=False, repr=False)
+    columns: str | None = None
+    timezone: str | None = None
+
+    def __str__(self) -> str:
+        return str(self.name)
+
+    @property
+    def hints(self) -> str:
+        """Empty, or text that changes whenever the same file would be read in another way."""
+        return "".join(f" [{hint}]" for hint in (self.columns, self.timezone) if hint)
+
+    @property
+    def path(self) -> Path:
+        return Path(self.name)
+
+
+Source = Path | str | UserTable
+
+
+def as_table(source: Source) -> UserTable:
+    return source if isinstance(source, UserTable) else UserTable(Path(source))
+
+
+def column_pairs(text: str | None) -> list[tuple[str, str]]:
+    """The two sides of each NAME=TITLE in a list separated by commas. A title may hold commas itself."""
+    pairs = []
+    for entry in re.split(r",(?=[^,=]*=)", text) if text else ():
+        name, _, title = (side.strip().strip("\"'") for side in entry.partition("="))
+        if not (name and title):
+            raise InputError(
+                f"--columns: {entry!r} is not NAME=TITLE. Write it like speed_ms=WS80,time=Zeit."
+            )
+        pairs.append((name, title))
+    return pairs
+
+
+def offset_minutes(text: str) -> int | None:
+    """Of an offset such as UTC+1 or -03:30; None for any other text."""
+    if not (found := re.fullmatch(_OFFSET, text.strip().lower())):
+        return None
+    minutes = 60 * int(found[2]) + int(found[3] or 0) + round(60 * float(found[4] or 0))
+    return -minutes if found[1] == "-" else minutes
+
+
+def named_zone(name: str) -> Zone:
+    """The zone that a user means by Europe/Berlin, UTC, UTC+1 or MEZ."""
+    minutes = {"utc": 0, "mez": 60, "mesz": 120, "cest": 120}.get(name.lower(), offset_minutes(name))
+    if minutes is not None:
+        return minutes
+    try:
+        return ZoneInfo(name).key
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"{name!r} is not a time zone. Name one like Europe/Berlin, UTC or UTC+1.") from None

@@ -1,0 +1,115 @@
+"""Where a list's sites lie: in degrees, or in UTM metres as the states publish them."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log
+from vkpipeline.sources.files.tabular import Column
+from vkpipeline.sources.files.tabular.checks import refuse_rows
+from vkpipeline.sources.files.tabular.sheets import Sheet
+from vkpipeline.sources.files.tabular.statements import utm_zone_in
+from vkpipeline.sources.state_areas import far_outside, stated_state
+
+_ADVICE = (
+    "Give decimal degrees (WGS 84). Check that latitude and longitude are not swapped, "
+    "and that no spreadsheet took their decimal mark for a thousands mark."
+)
+DEGREES = (
+    Column("latitude", aliases=("lat",), minimum=-90, maximum=90, advice=_ADVICE),
+    Column("longitude", aliases=("lon", "lng", "long"), minimum=-180, maximum=180, advice=_ADVICE),
+)
+_IN_METRES = "Give UTM metres, or latitude and longitude in decimal degrees (WGS 84)."
+METRES = (
+    Column("northing_m", minimum=1e6, maximum=9.4e6, advice=_IN_METRES),
+    Column("easting_m", minimum=1e5, maximum=61e6, advice=_IN_METRES),
+)
+_ZONE = Column("utm_zone", "text", required=False)
+_GERMAN_ZONES = (32, 33)
+
+
+def position_columns(sheet: Sheet) -> list[Column]:
+    """The columns to ask this sheet for, north first. Its values tell degrees from metres, not its titles."""
+    found = sheet.find([*DEGREES, *METRES])
+    north = found.get("latitude") or found.get("northing_m")
+    first = next(iter(sheet.sample(north)), "") if north else ""
+    if "latitude" in found:
+        if not re.fullmatch(r"[1-9][., ]?\d{3}[., ]?\d{3}([.,]\d+)?", first) or re.match(
+            r"\d[.,]\d{4}", first
+        ):
+            return list(DEGREES)
+        titles = [[found[column.name].name] if column.name in found else [] for column in DEGREES]
+        return [*(replace(ours, aliases=theirs) for ours, theirs in zip(METRES, titles, strict=True)), _ZONE]
+    if "northing_m" not in found or "easting_m" not in found:
+        return list(DEGREES)
+    # GIS programs call degrees X and Y too. Only German ones are sure not to be metres from some origin.
+    if re.fullmatch(r"(4[7-9]|5[0-5])[.,]\d+", first):
+        return [
+            replace(ours, aliases=[found[theirs.name].name])
+            for ours, theirs in zip(DEGREES, METRES, strict=True)
+        ]
+    return [*METRES, _ZONE]
+
+
+def in_degrees(sheet: Sheet, rows: pl.DataFrame, columns: list[Column]) -> pl.DataFrame:
+    """The rows with `latitude` and `longitude`. `columns` are those that `position_columns` gave."""
+    if "easting_m" not in rows.columns:
+        return rows
+    table, easting = sheet.table, pl.col("easting_m")
+    stated = [title.utm_zone for title in sheet.find(columns).values()] + [utm_zone_in(sheet.above)]
+    rows = rows.with_columns(
+        utm_zone=pl.coalesce(
+            pl.when(easting > 1e7).then(easting // 1e6).cast(pl.Int64),
+            pl.col("utm_zone").str.extract(r"(\d\d)[A-Za-z]?$").cast(pl.Int64),
+            pl.lit(next(filter(None, stated), None), pl.Int64),
+        )
+    )
+    # Brandenburg shortens the prefix 33 to 3, which is also that of a Gauss-Krüger strip.
+    is_short = (easting // 1e6 == 3) & pl.col("utm_zone").eq_missing(33)
+    refuse_rows(
+        table,
+        rows,
+        (easting.is_between(1e6, 1e7) & ~is_short) | ~pl.col("utm_zone").is_between(1, 60),
+        "{easting_m:.0f} east and {northing_m:.0f} north are neither degrees nor UTM metres; they may be "
+        "Gauss-Krüger, or spoilt by a spreadsheet. Give decimal degrees (WGS 84).",
+    )
+    if rows["utm_zone"].has_nulls():
+        rows = rows.with_columns(pl.col("utm_zone").fill_null(_zone_by_state(sheet, rows, columns)))
+    zones = ", ".join(map(str, rows["utm_zone"].unique().sort()))
+    log.info("%s: positions are converted from UTM zone %s.", table, zones)
+    return _converted(rows)
+
+
+def _converted(rows: pl.DataFrame) -> pl.DataFrame:
+    import utm
+
+    latitude, longitude = np.empty((2, rows.height))
+    east_m, north_m, zones = (rows[name].to_numpy() for name in ("easting_m", "northing_m", "utm_zone"))
+    for zone in np.unique(zones):
+        at = zones == zone
+        latitude[at], longitude[at] = utm.to_latlon(
+            east_m[at] % 1e6, north_m[at], int(zone), northern=True, strict=False
+        )
+    return rows.with_columns(latitude=latitude.round(6), longitude=longitude.round(6))
+
+
+def _zone_by_state(sheet: Sheet, rows: pl.DataFrame, columns: list[Column]) -> int:
+    """The one zone that puts the sites into the states which their rows name."""
+    if "state" in rows.columns:
+        inside = (~far_outside(stated_state())).mean() > 0.9
+        fitting = [
+            zone
+            for zone in _GERMAN_ZONES
+            if _converted(rows.with_columns(utm_zone=zone)).select(inside).item()
+        ]
+        if len(fitting) == 1:
+            return fitting[0]
+    title = sheet.find(columns)["easting_m"].written
+    raise InputError(
+        f"{sheet.table} has UTM metres and not decimal degrees, but does not state their zone. Name it with "
+        f"--columns 'easting_utm32={title}'; lists of Berlin, Brandenburg, Saxony and Mecklenburg-Vorpommern "
+        "need easting_utm33."
+    )

@@ -1,0 +1,231 @@
+"""Lists of turbines and of stations."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log
+from vkpipeline.common.user_table import Source
+from vkpipeline.sources.files.plausibility import GAP_MARKS, LARGEST_MW, check_coordinates, check_ratings
+from vkpipeline.sources.files.positions import DEGREES, METRES, in_degrees, position_columns
+from vkpipeline.sources.files.tabular import Column
+from vkpipeline.sources.files.tabular.checks import (
+    blank_outside,
+    refuse_duplicates,
+    refuse_rows,
+    require_rows,
+)
+from vkpipeline.sources.files.tabular.layouts import MASTR
+from vkpipeline.sources.files.tabular.reader import read_sheet
+from vkpipeline.sources.files.tabular.sheets import Sheet, open_sheet
+from vkpipeline.sources.files.tabular.titles import plain
+from vkpipeline.sources.state_areas import far_outside, stated_state
+
+
+def _number(name: str, *aliases: str, tolerant: bool = False) -> Column:
+    return Column(name, required=False, aliases=aliases, missing_values=GAP_MARKS, tolerant=tolerant)
+
+
+def _text(name: str, *aliases: str) -> Column:
+    return Column(name, "text", required=False, aliases=aliases)
+
+
+_TURBINE_ID = Column("turbine_id", "text")
+_ID_PARTS = [_text("site_number"), _text("unit_number")]
+_RATED = Column(
+    "rated_kw",
+    minimum=0,
+    maximum=50_000,
+    advice="Give kW, not W, or state the unit, as in 'rated power (W)'.",
+)
+_DETAILS = [
+    _number("hub_height_m", "hub_height"),
+    _number("rotor_diameter_m", "rotor_diameter"),
+    *map(_text, ("manufacturer", "model", "district", "state", "place")),
+    *(Column(name, "date", required=False) for name in ("commissioned", "decommissioned")),
+    *map(_text, ("farm", "municipality_key", "offshore")),
+    _number("elevation_m", tolerant=True),
+    _text("status"),
+]
+_COUNTRY = _text("country")
+_OWN_ID = "Give each its own id, or remove the row."
+_OFFSHORE = {
+    True: r"^(true|wahr|yes|ja|y|j|x|1|offshore|(windkraft )?auf see|see|sea)$",
+    False: r"^(false|falsch|no|nein|n|0|onshore|(windkraft )?an land|land)$",
+}
+_STATUSES = {
+    "paused": r"^(paused|vorübergehend)",
+    "planned": r"^(planned|approved|permitted|under construction|geplant|in planung|genehmigt|beantragt"
+    r"|im bau|in bau|vor inbetriebnahme|im gen)",
+    "shut down": r"^(shut down|decommissioned|dismantled|(endgültig |dauerhaft )?stillgelegt|abgebaut"
+    r"|(zu)?rückgebaut)",
+    "operating": r"^(operating|operational|in operation|active|in betrieb|aktiv)",
+}
+
+
+def read_turbines(source: Source) -> pl.DataFrame:
+    """One row a turbine, in the file's order. An optional value that is absent or impossible is null.
+
+    `municipality_key` has 8 digits and `offshore` is a boolean. `status` is operating, planned, paused or
+    shut down, or else the file's own word.
+    """
+    sheet = open_sheet(source, [_TURBINE_ID, *DEGREES, *METRES, _RATED, *_DETAILS])
+    table, found = sheet.table, sheet.find([_TURBINE_ID, _RATED])
+    is_ours = "rated_kw" in found and plain(found["rated_kw"].written) == "ratedkw"
+    if sheet.layout is MASTR and not (is_ours or table.columns):
+        raise InputError(f"{table} is an export of the registry, with its own rules. Give it as --mastr.")
+    position = position_columns(sheet)
+    # An authority's list has units without a position or a rating, which its user cannot fill in.
+    needed = [replace(column, nullable=not is_ours) for column in (*position[:2], _RATED)]
+    rows = read_sheet(sheet, [*_id_columns(sheet), *needed, *position[2:], *_DETAILS, _COUNTRY])
+    require_rows(table, rows, "turbines")
+    rows = _without_unusable(table, rows, [column.name for column in needed])
+    rows = in_degrees(sheet, _with_keys(table, rows), position)
+    rows = _with_ids(table, rows)
+    refuse_duplicates(table, rows, ["turbine_id"], _OWN_ID)
+    check_coordinates(table, rows)
+    rows = blank_outside(table, rows, "hub_height_m", (1, 500))
+    rows = blank_outside(table, rows, "rotor_diameter_m", (0.1, 500))
+    rows = blank_outside(table, rows, "elevation_m", (-500, 9000))
+    if found["rated_kw"].unit_for("power") is None:
+        rows = _in_kw(table, rows)
+    check_ratings(table, rows)
+    refuse_rows(
+        table,
+        rows,
+        pl.col("decommissioned") < pl.col("commissioned"),
+        "decommissioned {decommissioned} is before commissioned {commissioned}. Correct one of them.",
+    )
+    rows = _with_labels(table, rows)
+    _warn_of_strays(table, rows)
+    return rows.select(
+        "turbine_id", "latitude", "longitude", "rated_kw", *(column.name for column in _DETAILS)
+    )
+
+
+def read_stations(source: Source) -> pl.DataFrame:
+    """One row a station, in the file's order. An impossible height becomes null."""
+    names = [Column("station_id", "text", aliases=("stations_id", "id")), _text("name", "station_name")]
+    heights = [_number("elevation_m"), _number("sensor_height_m")]
+    sheet = open_sheet(source, [*names, *DEGREES, *METRES, *heights])
+    table, position = sheet.table, position_columns(sheet)
+    rows = read_sheet(sheet, [*names, *position, *heights, _COUNTRY])
+    require_rows(table, rows, "stations")
+    refuse_duplicates(table, rows, ["station_id"], _OWN_ID)
+    rows = in_degrees(sheet, rows, position)
+    check_coordinates(table, rows)
+    rows = blank_outside(table, rows, "elevation_m", (-500, 9000))
+    rows = blank_outside(table, rows, "sensor_height_m", (0.1, 500))
+    return rows.select("station_id", "name", "latitude", "longitude", "elevation_m", "sensor_height_m")
+
+
+def note_imputed(turbines: pl.DataFrame) -> None:
+    """Say how many sizes `complete_fleet` has filled in."""
+    hubs, rotors = (int(turbines[flag].sum()) for flag in ("hub_height_imputed", "rotor_imputed"))
+    if hubs or rotors:
+        (log.warning if max(hubs, rotors) > len(turbines) / 2 else log.info)(
+            "Of %s turbines, %s hub heights and %s rotors are missing or impossible, and are imputed.",
+            *(f"{count:,}" for count in (len(turbines), hubs, rotors)),
+        )
+
+
+def _id_columns(sheet: Sheet) -> list[Column]:
+    """The id, or else what may serve as one."""
+    found = sheet.find([_TURBINE_ID, *_ID_PARTS])
+    if title := found.get("turbine_id"):
+        return [replace(_TURBINE_ID, nullable=plain(title.written) != "turbineid")]
+    if "unit_number" in found:
+        return _ID_PARTS
+    return [replace(_text("id", "nr", "name", "bezeichnung"), meaning="turbine_id")]
+
+
+def _with_ids(table: Source, rows: pl.DataFrame) -> pl.DataFrame:
+    """A turbine without an id is named after its position, which stays the same when the list grows."""
+    if "unit_number" in rows.columns:
+        joined = pl.concat_str("site_number", "unit_number", separator="-", ignore_nulls=True)
+        rows = rows.with_columns(turbine_id=pl.when(joined != "").then(joined))
+    elif "id" in rows.columns:
+        is_unique = not rows["id"].drop_nulls().is_duplicated().any()
+        rows = rows.with_columns(turbine_id=pl.col("id") if is_unique else pl.lit(None, pl.String))
+    if not (missing := rows["turbine_id"].null_count()):
+        return rows
+    log.warning(
+        "%s: turbines without an id of their own are named after their position: %s.", table, f"{missing:,}"
+    )
+    place = pl.format("{}_{}", pl.col("latitude").round(5), pl.col("longitude").round(5))
+    rows = rows.with_columns(spot=place).with_columns(count=pl.int_range(1, pl.len() + 1).over("spot"))
+    name = pl.when(pl.col("count") == 1).then("spot").otherwise(pl.format("{}_{}", "spot", "count"))
+    return rows.with_columns(pl.col("turbine_id").fill_null(name))
+
+
+def _without_unusable(table: Source, rows: pl.DataFrame, needed: list[str]) -> pl.DataFrame:
+    lacking = pl.any_horizontal(pl.col(needed).is_null())
+    if (unusable := rows.filter(lacking)).is_empty():
+        return rows
+    finding = (
+        f"{table}: {unusable.height:,} of {rows.height:,} turbines have no position or no rated power, "
+        f"the first on line {unusable['line'][0]}."
+    )
+    if unusable.height > rows.height / 2:
+        raise InputError(f"{finding} Fill them in, or remove these rows.")
+    log.warning("%s They are left out.", finding)
+    return rows.filter(~lacking)
+
+
+def _in_kw(table: Source, rows: pl.DataFrame) -> pl.DataFrame:
+    """Ratings without a unit are in MW if no turbine of these sizes could have them in kW."""
+    is_large = (pl.col("rotor_diameter_m").median() > 40) | (pl.col("hub_height_m").median() > 50)
+    if not rows.select((pl.col("rated_kw").max() <= LARGEST_MW) & is_large).item():
+        return rows
+    log.warning("%s: the rated power states no unit. By the turbines' sizes it is MW, and is read so.", table)
+    return rows.with_columns((pl.col("rated_kw") * 1000).round(6))
+
+
+def _with_keys(table: Source, rows: pl.DataFrame) -> pl.DataFrame:
+    """Keys of 10 and 12 digits have the association of municipalities in their middle."""
+    digits = pl.col("municipality_key").str.replace(r"\.0$", "").str.replace_all(r"\s", "")
+    padded = pl.when(digits.str.len_chars() % 2 == 1).then("0" + digits).otherwise(digits)
+    key = pl.when(digits.str.contains(r"^\d{7,12}$")).then(padded.str.head(5) + padded.str.tail(3))
+    return _recoded(table, rows, "municipality_key", key, "an official key of 8 digits")
+
+
+def _with_labels(table: Source, rows: pl.DataFrame) -> pl.DataFrame:
+    def label(name: str, patterns: dict) -> pl.Expr:
+        text = pl.col(name).str.to_lowercase()
+        return pl.coalesce(
+            pl.when(text.str.contains(words)).then(pl.lit(value)) for value, words in patterns.items()
+        )
+
+    rows = _recoded(table, rows, "offshore", label("offshore", _OFFSHORE), "true or false")
+    return rows.with_columns(status=pl.coalesce(label("status", _STATUSES), "status"))
+
+
+def _recoded(table: Source, rows: pl.DataFrame, name: str, value: pl.Expr, expected: str) -> pl.DataFrame:
+    if (unread := rows.filter(pl.col(name).is_not_null(), value.is_null())).height:
+        log.warning(
+            "%s, line %s: %s %r is not %s, and counts as missing. Rows like it: %s.",
+            *(table, unread["line"][0], name, unread[name][0][:60], expected, f"{unread.height:,}"),
+        )
+    return rows.with_columns(value.alias(name))
+
+
+def _warn_of_strays(table: Source, rows: pl.DataFrame) -> None:
+    if not (rows["state"].count() or rows["municipality_key"].count()):
+        return
+    strays = rows.with_columns(state=stated_state()).filter(
+        far_outside(pl.col("state")), pl.col("offshore").ne_missing(True)
+    )
+    if strays.height:
+        first = strays.row(0, named=True)
+        log.warning(
+            "%s, line %s: %g, %g lies far outside %s, where the row places it. Check it. Rows like it: %s.",
+            *(
+                table,
+                first["line"],
+                first["latitude"],
+                first["longitude"],
+                first["state"],
+                f"{strays.height:,}",
+            ),
+        )

@@ -1,0 +1,138 @@
+"""Text that holds a table without being one: GeoJSON, Open-Meteo's JSON, WAsP, atlite, Meteostat's dumps."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log
+from vkpipeline.common.user_table import UserTable
+from vkpipeline.models.power.curves import STANDARD_DENSITY_KG_M3
+from vkpipeline.sources.files.tabular.content import check_shape
+
+# The cells, and what would stand above their header.
+Document = tuple[pl.DataFrame, str]
+
+_METEOSTAT_TITLES = "date,hour,temp,dwpt,rhum,prcp,snow,wdir,wspd,wpgt,pres,tsun,coco"
+
+
+def as_document(table: UserTable, text: str) -> Document | None:
+    """None for text that is none of these."""
+    head = text[:20_000].lstrip()
+    for kind, sign, read in (
+        ("JSON", r'\A\{\s*"', _json),
+        ("a WAsP curve", r"\A<(?s:.*)WindTurbineGenerator|\A<WindTurbineGenerator", _wasp),
+        ("an atlite curve", r"^POW *[:=]", _atlite),
+        ("Meteostat's hours", r"\A\d{4}-\d\d-\d\d,\d\d?(,[-\d.]*){11}$", _meteostat),
+    ):
+        if re.search(sign, head, re.MULTILINE):
+            try:
+                return read(table, text)
+            except (ValueError, LookupError, TypeError, AttributeError, SyntaxError, RecursionError) as error:
+                reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0]
+                raise InputError(f"{table} cannot be read as {kind} ({reason}). Export it again.") from None
+    return None
+
+
+def _frame(columns: Mapping[str, Sequence[Any]]) -> pl.DataFrame:
+    if len({len(cells) for cells in columns.values()}) > 1:
+        raise ValueError(f"{' and '.join(columns)} are not all of one length")
+    text = {
+        title: [None if cell is None else str(cell) for cell in cells] for title, cells in columns.items()
+    }
+    return pl.DataFrame(text, dict.fromkeys(text, pl.String))
+
+
+def _json(table: UserTable, text: str) -> Document:
+    content = json.loads(text)
+    if "hourly" in content:
+        units = content.get("hourly_units", {}) | {"time": ""}
+        columns = {
+            f"{name} {units.get(name, '')}".strip(): cells for name, cells in content["hourly"].items()
+        }
+        return _frame(columns), f"utc_offset_seconds\n{content['utc_offset_seconds']}"
+    rows = []
+    for number, feature in enumerate(
+        [content] if content.get("type") == "Feature" else content["features"], 1
+    ):
+        geometry = feature.get("geometry") or {"type": "Point", "coordinates": [None, None]}
+        points = [geometry["coordinates"]] if geometry["type"] == "Point" else geometry["coordinates"]
+        if geometry["type"] not in ("Point", "MultiPoint") or len(points) != 1:
+            raise InputError(f"{table}: feature {number} is a {geometry['type']}. Give one point for each.")
+        row = {"id": feature["id"]} if "id" in feature else {}
+        for title, cell in (feature.get("properties") or {}).items():
+            if title.lower() not in ("latitude", "longitude"):
+                row[title] = cell
+        rows.append(row | {"longitude": points[0][0], "latitude": points[0][1]})
+    titles = list(dict.fromkeys(title for row in rows for title in row))
+    check_shape(table.path, len(rows), len(titles))
+    return _frame({title: [row.get(title) for row in rows] for title in titles}), str(content.get("crs", ""))
+
+
+def _wasp(table: UserTable, text: str) -> Document:
+    from lxml import etree
+
+    parser = etree.XMLParser(encoding="utf-8", resolve_entities=False, no_network=True)
+    root = etree.fromstring(text.strip().encode(), parser)
+    modes = root.findall(".//{*}PerformanceTable")
+    if not modes:
+        raise KeyError("PerformanceTable")
+    densities = [float(mode.get("AirDensity", STANDARD_DENSITY_KG_M3)) for mode in modes]
+    density = min(densities, key=lambda value: abs(value - STANDARD_DENSITY_KG_M3))
+    mode = modes[densities.index(density)]
+    if len(modes) > 1 or density != STANDARD_DENSITY_KG_M3:
+        log.info("%s: the first table for %g kg/m³ is used, at standard density.", table, density)
+    # As IEC 61400-12-1 does for turbines with pitch control.
+    stretch = (density / STANDARD_DENSITY_KG_M3) ** (1 / 3)
+    points = sorted(
+        (float(point.attrib["WindSpeed"]) * stretch, float(point.attrib["PowerOutput"]))
+        for point in mode.iterfind(".//{*}DataPoint")
+    )
+    strategy = mode.find("{*}StartStopStrategy")
+    if strategy is not None and (cut_out_ms := float(strategy.get("HighSpeedCutOut", 0))):
+        last_w = next((power for speed, power in points if speed >= cut_out_ms), points[-1][1])
+        points = [point for point in points if point[0] < cut_out_ms]
+        points += [(cut_out_ms, last_w), (cut_out_ms + 0.1, 0)]
+    details = {
+        "model": "Description",
+        "manufacturer": "ManufacturerName",
+        "rotor_diameter_m": "RotorDiameter",
+    }
+    return _curve(points, "W", {name: root.get(theirs) for name, theirs in details.items()})
+
+
+def _atlite(table: UserTable, text: str) -> Document:
+    text = re.sub(r"(?m)(^|\s)#.*", "", text)
+    entries = dict(re.findall(r"(?ms)^(\w+) *[:=](.*?)(?=^\w+ *[:=]|\Z)", text))
+    speeds, powers = (
+        [float(number) for number in re.findall(r"-?[\d.]+(?:[eE][-+]?\d+)?", entries[key])]
+        for key in ("V", "POW")
+    )
+    if len(speeds) != len(powers):
+        raise ValueError(f"V has {len(speeds)} values and POW {len(powers)}")
+    # A jump at cut-in or cut-out is written as one speed twice.
+    for at in range(1, len(speeds)):
+        if speeds[at] == speeds[at - 1] and powers[at] != powers[at - 1]:
+            if powers[at]:
+                speeds[at - 1] -= 0.1
+            else:
+                speeds[at] += 0.1
+    details = {"model": "name", "manufacturer": "manufacturer"}
+    named = {ours: entries.get(theirs, "").strip().strip("\"'") for ours, theirs in details.items()}
+    return _curve(list(zip(speeds, powers, strict=True)), "MW", named)
+
+
+def _curve(points: Sequence[tuple[float, float]], unit: str, details: Mapping[str, str | None]) -> Document:
+    columns = {"speed_ms": [point[0] for point in points], f"power ({unit})": [point[1] for point in points]}
+    return _frame(columns | {name: [value] * len(points) for name, value in details.items() if value}), ""
+
+
+def _meteostat(table: UserTable, text: str) -> Document:
+    check_shape(table.path, text.count("\n"), 0)
+    try:
+        return pl.read_csv(f"{_METEOSTAT_TITLES}\n{text.strip()}".encode(), infer_schema=False), ""
+    except pl.exceptions.PolarsError as error:
+        raise ValueError(str(error)) from None

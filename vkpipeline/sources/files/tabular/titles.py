@@ -1,0 +1,164 @@
+"""What a column's title says, and which titles are the columns that a caller asks for."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.user_table import Zone, column_pairs
+from vkpipeline.sources.files.tabular.columns import Column, match_header
+from vkpipeline.sources.files.tabular.statements import UTM_ZONE, ZONE_IN_TITLE, utm_zone_in, zone_in
+from vkpipeline.sources.files.tabular.units import UNITS, Unit, as_words
+from vkpipeline.sources.files.tabular.vocabulary import FILLERS, VOCABULARY
+
+_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
+_HEIGHT = re.compile(r"(?<![\d.])(\d{1,3}(?:[.,]\d+)?) ?(m|ft)(?![a-z])(?: hoehe| height)?")
+_BARE_HEIGHT = re.compile(
+    r"(ws|wd|windspeed|winddir(?:ection)?|windgeschwindigkeit|windrichtung)([1-9]\d\d?)"
+)
+_LONGEST = 200
+
+
+@dataclass(frozen=True)
+class Title:
+    """`written` is as in the file, and `name` as a layout or --columns (then `pinned`) calls it.
+
+    `key` is `name` less all that the other fields hold. `units_above` are those that the lines above the
+    header mention.
+    """
+
+    written: str
+    name: str
+    key: str
+    unit: Unit | None = None
+    height_m: float | None = None
+    zone: Zone | None = None
+    utm_zone: int | None = None
+    pinned: bool = False
+    position: int = 0
+    units_above: frozenset[Unit] = frozenset()
+
+    def unit_for(self, quantity: str) -> Unit | None:
+        """The title's own unit, or else the only one of this quantity that the file mentions."""
+        above = [unit for unit in self.units_above if unit.quantity == quantity]
+        return self.unit or (above[0] if len(above) == 1 else None)
+
+
+@lru_cache(maxsize=8192)
+def parse_title(written: str) -> Title:
+    text = unicodedata.normalize("NFKC", written[:_LONGEST].replace("º", "°"))
+    zone = zone_in(found[0]) if (found := ZONE_IN_TITLE.search(text)) else None
+    text = UTM_ZONE.sub(" ", ZONE_IN_TITLE.sub(" ", text))
+    text = as_words(text.casefold().translate(_UMLAUTS))
+    height_m = None
+    if found := _HEIGHT.search(text):
+        height_m = round(float(found[1].replace(",", ".")) * UNITS[found[2]].scale, 2)
+        text = text.replace(found[0], " ", 1)
+    words = [word for word in re.findall(r"[^\W_]+", text) if word not in FILLERS]
+    # A single letter is a unit only at the end, and not by itself: F is DWD's wind speed.
+    units = [
+        at for at, word in enumerate(words) if word in UNITS and (len(word) > 1 or 0 < at == len(words) - 1)
+    ]
+    unit = UNITS[words.pop(units[-1])] if units else None
+    key = "".join(word for word in words if UNITS.get(word, "") != unit)
+    if height_m is None and (found := _BARE_HEIGHT.fullmatch(key)):
+        key, height_m = found[1], float(found[2])
+    return Title(written, written, key, unit, height_m, zone, utm_zone_in(written))
+
+
+def renamed(written: str, name: str, *, pinned: bool = False) -> Title:
+    """The title under another name. What it states itself wins over what the name does."""
+    old, new = parse_title(written), parse_title(name)
+    stated = {field: getattr(old, field) for field in ("unit", "height_m", "utm_zone")}
+    if isinstance(old.zone, int) or new.zone is None:
+        stated["zone"] = old.zone
+    known = {field: value for field, value in stated.items() if value is not None}
+    return replace(new, written=written, pinned=pinned, **known)
+
+
+def unit_in(cell: str) -> Unit | None:
+    """The unit in a cell of a row of units, such as m/s, [K] or Power (MW)."""
+    title = parse_title(f"x {cell}")
+    return title.unit if title.key == "x" or re.search(r"[(\[]", cell) else None
+
+
+def unit_of(column: Column) -> Unit | None:
+    """The unit in which a column is returned."""
+    if column.kind != "number":
+        return None
+    name = column.meaning or column.name
+    return UNITS["deg"] if name in ("latitude", "longitude") else parse_title(name).unit
+
+
+def plain(title: str) -> str:
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", title).casefold())
+
+
+@lru_cache(maxsize=64)
+def pinned_names(option: str | None) -> dict[str, str]:
+    """From --columns: our name for each title, which is keyed as `plain` gives it."""
+    keys = {word.rstrip("?") for words in VOCABULARY.values() for word in words}
+    names = {}
+    for name, title in column_pairs(option):
+        if name not in VOCABULARY and (title in VOCABULARY or parse_title(name).key not in keys):
+            name, title = title, name
+        if name not in VOCABULARY and parse_title(name).key not in keys:
+            raise InputError(
+                f"--columns: {title!r} is no column's name. Choose from {', '.join(VOCABULARY)}."
+            )
+        names[plain(title)] = name
+    return names
+
+
+def match_titles(
+    titles: Sequence[Title], columns: Sequence[Column], *, lax: bool = False
+) -> dict[str, list[Title]]:
+    """For each column that is present, its title, and any others that are spelt alike.
+
+    A title from --columns wins, then the column's name and its aliases, then the vocabulary. `lax` also
+    accepts titles that lack a unit which they need.
+    """
+    exact = match_header([title.name for title in titles], columns)
+    taken = {position for positions in exact.values() for position in positions}
+    found = {}
+    for column in columns:
+        if column.position is not None:
+            found[column.name] = [titles[column.position]]
+            taken.add(column.position)
+            continue
+        own = [titles[position] for position in exact.get(column.name, ())]
+        fitting = [
+            title
+            for title in candidates(titles, column, lax=lax)
+            if title.position not in taken or title in own or column.meaning
+        ]
+        # Beside a time in UTC, a plain `time` is the local one.
+        if fitting and (not own or fitting[0].pinned or (column.kind == "time" and fitting[0].zone == 0)):
+            own = [title for title in fitting if title.name == fitting[0].name]
+        if own:
+            found[column.name] = own
+            taken |= {title.position for title in own}
+    return found
+
+
+def candidates(titles: Sequence[Title], column: Column, *, lax: bool = False) -> list[Title]:
+    """The titles that the vocabulary has for a column, the best first."""
+    name, unit = column.meaning or column.name, unit_of(column)
+    words = VOCABULARY.get(name, [])
+    ranked = []
+    for title in titles:
+        stated = title.unit_for(unit.quantity) if unit else title.unit
+        is_telling = bool(lax or title.pinned or (unit and (stated or title.height_m)))
+        word = title.key if title.key in words or not is_telling else f"{title.key}?"
+        is_named = title.pinned and title.name == name
+        if not is_named and (word not in words or (stated and stated.quantity != (unit and unit.quantity))):
+            continue
+        distance_m = math.inf if title.height_m is None else abs(title.height_m - (column.height_m or 1000))
+        if name in ("temperature_c", "pressure_hpa"):
+            distance_m = title.height_m or 0
+        rank = words.index(word) if word in words else 0
+        ranked.append(((not title.pinned, title.zone != 0, distance_m, rank, stated != unit), title))
+    return [title for _, title in sorted(ranked, key=lambda pair: pair[0])]

@@ -1,0 +1,163 @@
+"""The wind of one place from a table: a plain series, a mast, a LIDAR, a logger's file or a download."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log
+from vkpipeline.common.times import HOUR
+from vkpipeline.common.user_table import Source
+from vkpipeline.sources.files.plausibility import ANY_HEIGHT, GAP_MARKS, clean_weather
+from vkpipeline.sources.files.tabular import Column
+from vkpipeline.sources.files.tabular.checks import blank_outside, require_rows, without_repeats
+from vkpipeline.sources.files.tabular.notes import missing_columns
+from vkpipeline.sources.files.tabular.reader import read_sheet
+from vkpipeline.sources.files.tabular.sheets import Sheet
+from vkpipeline.sources.files.tabular.statements import stated_height_m
+from vkpipeline.sources.files.tabular.titles import Title, candidates
+
+# A ZephIR marks a rejected value with 9998.
+_GAP_MARKS = (*GAP_MARKS, 9998)
+TIME = Column("time", "time", aliases=("timestamp", "datetime", "time_utc", "hour"))
+SPEED = Column(
+    "speed_ms",
+    aliases=("wind_speed_ms",),
+    minimum=0,
+    maximum=120,
+    nullable=True,
+    missing_values=(*_GAP_MARKS, 999, 999.9, -99, -99.9),
+    advice="Give m/s, or state km/h or knots in the title, as in 'speed (km/h)'. Leave a gap empty.",
+)
+_COMPONENTS = [replace(SPEED, name=name, aliases=(), minimum=-120) for name in ("u_ms", "v_ms")]
+_HEIGHT = Column("height_m", required=False, tolerant=True)
+DIFFERENT_VALUES = (
+    "The values differ: keep one row. Times need their fractions of a second, "
+    "and local times their offset (+02:00) or --timezone."
+)
+_MOST_STRAY = 0.2
+
+
+def optional(name: str, height_m: float | None = None) -> Column:
+    return Column(name, required=False, missing_values=_GAP_MARKS, height_m=height_m)
+
+
+COLUMNS = (TIME, SPEED, *_COMPONENTS, *map(optional, ("direction_deg", "gust_ms", "std_ms")))
+
+
+def speed_heights(sheet: Sheet) -> list[float]:
+    """The heights that the titles of speeds state, rising."""
+    return sorted({title.height_m for title in candidates(sheet.titles, SPEED) if title.height_m})
+
+
+def stated_height(sheet: Sheet, speed: Title | None) -> float | None:
+    return (speed and speed.height_m) or stated_height_m(sheet.above)
+
+
+def read_wind_table(
+    sheet: Sheet, wanted_m: float | None, *, turbulence: bool
+) -> tuple[pl.DataFrame, float | None]:
+    """Sorted rows of `time`, `speed_ms`, `direction_deg` and `gust_ms`, and their height, if stated.
+
+    Of several heights, the nearest to `wanted_m` is read, or else the highest. Without speeds they come from
+    `u_ms` (towards the east) and `v_ms` (towards the north). For `turbulence`, `std_ms` takes the place of
+    `gust_ms`, and a few impossible speeds are gaps and no error, as sonics give them in rain.
+    """
+    table = sheet.table
+    speeds = [replace(column, height_m=wanted_m) for column in (SPEED, *_COMPONENTS)]
+    found = sheet.find(speeds)
+    if not ("u_ms" in found and "v_ms" in found):
+        speeds = speeds[:1]
+    if "speed_ms" not in found and len(speeds) == 1:
+        raise missing_columns(sheet, [SPEED], "wind speeds: no column speed_ms, or u_ms and v_ms")
+    title = found.get("speed_ms") or found["u_ms"]
+    speeds = [replace(column, required=column.name in found) for column in speeds]
+    if turbulence:
+        speeds = [replace(column, minimum=None, maximum=None) for column in speeds]
+    spread = "std_ms" if turbulence else "gust_ms"
+    # Vanes sit a little below the cups, so the nearest one serves.
+    further = [optional("direction_deg", title.height_m), *_spread_columns(sheet, spread, title)]
+    rows = read_sheet(sheet, [TIME, *speeds, *further, *[_HEIGHT] * (title.height_m is None)])
+    require_rows(table, rows, "measurements")
+    rows, height_m = _one_level(table, rows, wanted_m)
+    height_m = height_m or stated_height(sheet, title)
+    if title.height_m and len(heights := speed_heights(sheet)) > 1 and height_m != wanted_m:
+        shown = ", ".join(f"{height:g}" for height in heights)
+        log.info("%s has speeds at %s m. Those at %g m are used.", table, shown, height_m)
+    if turbulence:
+        rows = _without_strays(table, rows, [column.name for column in speeds])
+    rows = _completed(rows, spread)
+    if any(title.key == "dd10" for title in sheet.titles):
+        rows = rows.with_columns(pl.when(~pl.col("direction_deg").is_in([0.0, 990.0])).then("direction_deg"))
+    if not (rows["time"].diff() > timedelta()).all():
+        rows = without_repeats(table, rows, ["time"], DIFFERENT_VALUES).sort("time")
+    if title.height_m and not sheet.layout.modelled:
+        rows = _without_dead_sensor(table, rows)
+    rows = clean_weather(table, rows, ANY_HEIGHT)
+    if not rows["speed_ms"].count():
+        raise InputError(f"{table} has no wind speeds: {title.written!r} has only gaps. Choose another file.")
+    return rows.drop("line"), height_m
+
+
+def _spread_columns(sheet: Sheet, name: str, speed: Title) -> list[Column]:
+    """The gust or deviation at the speed's height. A gust from another height comes with the mean there."""
+    column = optional(name, speed.height_m)
+    title = sheet.find([column]).get(name)
+    if not (title and title.height_m and speed.height_m) or title.height_m == speed.height_m:
+        return [column]
+    if name == "gust_ms" and title.height_m in speed_heights(sheet):
+        return [
+            column,
+            replace(SPEED, name="mean_at_gust", aliases=(), meaning="speed_ms", height_m=title.height_m),
+        ]
+    return []
+
+
+def _one_level(
+    table: Source, rows: pl.DataFrame, wanted_m: float | None
+) -> tuple[pl.DataFrame, float | None]:
+    """The rows at one `height_m`, of a table that has a row for each time and height."""
+    heights = rows["height_m"].drop_nulls().unique().sort().to_list() if "height_m" in rows.columns else []
+    if len(heights) > 1 and rows["time"].is_duplicated().any():
+        height_m = min(heights, key=lambda height: abs(height - (wanted_m or 1000)))
+        log.info("%s has speeds at %s heights. Those at %g m are used.", table, len(heights), height_m)
+        return rows.filter(pl.col("height_m") == height_m), height_m
+    return rows, heights[0] if len(heights) == 1 and 0 < heights[0] <= 500 else None
+
+
+def _without_strays(table: Source, rows: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+    """Many impossible values mean a wrong unit."""
+    for name in names:
+        least, most = 0 if name == "speed_ms" else -120, 120
+        stray = rows.filter(~pl.col(name).is_between(least, most))
+        if stray.height > _MOST_STRAY * rows[name].count():
+            raise InputError(
+                f"{table}, line {stray['line'][0]}: {name} {stray[name][0]:g} is not between {least} and "
+                f"{most}, like {stray.height - 1:,} more. {SPEED.advice}"
+            )
+        rows = blank_outside(table, rows, name, (least, most))
+    return rows
+
+
+def _completed(rows: pl.DataFrame, spread: str) -> pl.DataFrame:
+    if "u_ms" in rows.columns:
+        east, north = pl.col("u_ms"), pl.col("v_ms")
+        length = (east**2 + north**2).sqrt()
+        comes_from_deg = pl.when(length > 0).then((pl.arctan2(east, north).degrees() + 180) % 360)
+        derived = {"speed_ms": length, "direction_deg": comes_from_deg}
+        rows = rows.with_columns(**{name: value for name, value in derived.items() if not rows[name].count()})
+    if "mean_at_gust" in rows.columns:
+        rows = rows.with_columns(gust_ms=pl.col("speed_ms") + pl.col("gust_ms") - pl.col("mean_at_gust"))
+    if spread not in rows.columns:
+        rows = rows.with_columns(pl.lit(None, pl.Float64).alias(spread))
+    return rows.select("time", "speed_ms", "direction_deg", spread, "line")
+
+
+def _without_dead_sensor(table: Source, rows: pl.DataFrame) -> pl.DataFrame:
+    """A mast's dead sensor reads 0. In hourly values, which are often rounded, 0 is a calm."""
+    zeros = (rows["speed_ms"] == 0).sum()
+    if not zeros or not (rows["time"].diff() < HOUR).any():
+        return rows
+    log.info("%s: speeds of exactly 0, as a dead sensor gives, count as missing: %s.", table, f"{zeros:,}")
+    return rows.with_columns(pl.when(pl.col("speed_ms") > 0).then("speed_ms"))
