@@ -67,11 +67,18 @@ WIND = {
         45,
     ),
     "time of export": (
-        "Exported 2024-01-01 09:00 CET\ntime,speed_ms,direction_deg\n" + lines(ISO + ",5,200"),
+        "Export time 09:00 CET, period end: 2024-01-01\n"
+        "time,speed_ms,direction_deg\n" + lines(ISO + ",5,200"),
         None,
     ),
     "zone column": ("time,timezone,speed_ms,direction_deg\n" + lines(ISO + ",UTC-3,5,200", -3), None),
     "index of pandas": (",wind_speed,wind_direction\n" + lines(ISO + ",5,200"), None),
+    "zone among the units": ("time,speed_ms,wd\nUTC+1,m/s,°\n" + lines(ISO + ",5,200", 1), None),
+    "ends in the title": ("Zeit (Intervallende),Speed 80 m A,wd\n" + lines(ISO + ",5,200", 1), 80),
+    "local time by name": (
+        "# Times in local time (Europe/Berlin), end of period\ntime,ws,wd\n" + lines(ISO + ",5,200", 3),
+        None,
+    ),
     "ends": ("Interval end,speed_ms,direction_deg\n" + lines(ISO + ",5,200", 1), None),
     "Open-Meteo": (
         METEO.format(7200)
@@ -366,12 +373,13 @@ def wasp_table(density, scale):
         "Wind Speed [m/s],Power [kW],Cp [-]\n2,-5,0\n8,900,0.4\n12,2000,0.3",
         "v (m/s);1,10 kg/m³;1,225 kg/m³\n2;0;0\n8;800;900\n12;1900;2000",
         "Windgeschwindigkeit;K 90 [kW];K 80 [kW]\n2;0;0\n8;900;700\n12;2000;1500",
+        "Wind speed (m/s);2;8;12\nPower (kW);0;900;2000",
         "turbine_type,2.0,8.0,12.0,13.0\nK 90,0,900000,2000000,",
         "name: K 90\nHUB_HEIGHT: 80.\nV: [2, 8, 12,\n  25, 25]\n# in MW\nPOW: [0, 0.9, 2, 2, 0]",
         f'<WindTurbineGenerator Description="K 90">{wasp_table(1.1, 9e4)}{wasp_table(1.225, 1e5)}'
         "</WindTurbineGenerator>",
     ],
-    ids=["NREL", "by density", "by model", "windpowerlib", "atlite", "WAsP"],
+    ids=["NREL", "by density", "by model", "in rows", "windpowerlib", "atlite", "WAsP"],
 )
 def test_curves_as_published(save, tmp_path, text):
     save(text, "K 90.csv")

@@ -1,5 +1,6 @@
 """Text that holds a table without being one: GeoJSON, Open-Meteo's JSON, WAsP, atlite, Meteostat's dumps."""
 
+import csv
 import json
 import re
 from collections.abc import Mapping, Sequence
@@ -16,6 +17,7 @@ from vkpipeline.sources.files.tabular.content import check_shape
 # The cells, and what would stand above their header.
 Document = tuple[pl.DataFrame, str]
 
+_SPEEDS_IN_A_ROW = r"(?i)\A[^\n;,\t]*m/s[^\n;,\t]*([;,\t])(?:\d\d?(?:[.,]\d+)?\1){2,}[12]\d\b"
 _METEOSTAT_TITLES = "date,hour,temp,dwpt,rhum,prcp,snow,wdir,wspd,wpgt,pres,tsun,coco"
 
 
@@ -26,12 +28,21 @@ def as_document(table: UserTable, text: str) -> Document | None:
         ("JSON", r'\A\{\s*"', _json),
         ("a WAsP curve", r"\A<(?s:.*)WindTurbineGenerator|\A<WindTurbineGenerator", _wasp),
         ("an atlite curve", r"^POW *[:=]", _atlite),
+        ("a curve in rows", _SPEEDS_IN_A_ROW, _lying_curve),
         ("Meteostat's hours", r"\A\d{4}-\d\d-\d\d,\d\d?(,[-\d.]*){11}$", _meteostat),
     ):
         if re.search(sign, head, re.MULTILINE):
             try:
                 return read(table, text)
-            except (ValueError, LookupError, TypeError, AttributeError, SyntaxError, RecursionError) as error:
+            except (
+                ValueError,
+                LookupError,
+                TypeError,
+                AttributeError,
+                SyntaxError,
+                RecursionError,
+                csv.Error,
+            ) as error:
                 reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0]
                 raise InputError(f"{table} cannot be read as {kind} ({reason}). Export it again.") from None
     return None
@@ -123,6 +134,14 @@ def _atlite(table: UserTable, text: str) -> Document:
     details = {"model": "name", "manufacturer": "manufacturer"}
     named = {ours: entries.get(theirs, "").strip().strip("\"'") for ours, theirs in details.items()}
     return _curve(list(zip(speeds, powers, strict=True)), "MW", named)
+
+
+def _lying_curve(table: UserTable, text: str) -> Document:
+    """A data sheet's table, with the speeds in one row and the power in another."""
+    separator = next(mark for mark in ";\t," if mark in text.strip().partition("\n")[0])
+    rows = [row for row in csv.reader(text.strip().splitlines(), delimiter=separator) if any(row)]
+    check_shape(table.path, len(rows[0]), len(rows))
+    return _frame({row[0].strip(): row[1:] for row in rows}), ""
 
 
 def _curve(points: Sequence[tuple[float, float]], unit: str, details: Mapping[str, str | None]) -> Document:

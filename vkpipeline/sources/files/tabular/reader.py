@@ -1,5 +1,6 @@
 """Reading a user's table into typed columns."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -24,7 +25,7 @@ from vkpipeline.sources.files.tabular.units import UNITS, Unit
 
 _TOTAL = (
     r"(?i)^\s*((grand |sub)?totals?|sum|summe|gesamt(summe|ergebnis)?|insgesamt"
-    r"|average|mittelwert):?\s*$"
+    r"|average|mittelwert)( \(.*\))?:?\s*$"
 )
 # Where a file states no unit, values above these can only be in the other one.
 _TELLING_VALUES = {UNITS["c"]: (150, UNITS["k"]), UNITS["hpa"]: (20_000, UNITS["pa"])}
@@ -177,6 +178,10 @@ def _only_values(
         if column.name in ("turbine_id", "station_id", "time") or titles[column.name].position == 0
         if cells.schema[str(titles[column.name].position)] == pl.String
     ]
+    # Below a table, the label may also stand just left of the sum.
+    last = cells.row(-1, named=True) if cells.height else {}
+    numbers = [str(titles[column.name].position) for column in columns if column.kind == "number"]
+    labels += [pl.col(at) for at in numbers if isinstance(last.get(at), str) and re.match(_TOTAL, last[at])]
     is_total = pl.any_horizontal(False, *(label.str.contains(_TOTAL).fill_null(False) for label in labels))
     if not labels or not 0 < (totals := cells.filter(is_total)).height < cells.height:
         return cells

@@ -12,7 +12,7 @@ import polars as pl
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.user_table import Source, UserTable, as_table
-from vkpipeline.sources.files.tabular.columns import Column, match_header
+from vkpipeline.sources.files.tabular.columns import Column
 from vkpipeline.sources.files.tabular.content import (
     UNPACKING_ERRORS,
     ZIP_MARK,
@@ -33,6 +33,7 @@ from vkpipeline.sources.files.tabular.titles import (
     plain,
     renamed,
     unit_in,
+    zone_in_cell,
 )
 
 MAX_SHEET_CELLS = 50_000_000
@@ -72,12 +73,12 @@ class Sheet:
 
     @cached_property
     def titles(self) -> list[Title]:
-        below = {position: unit for position, cell in enumerate(self.units_row) if (unit := unit_in(cell))}
-        above = stated_units(self.above)
-        return [
-            replace(title, unit=title.unit or below.get(title.position), units_above=above)
-            for title in _titles(self.table, self.layout, self.header)
-        ]
+        above, titles = stated_units(self.above), []
+        for title in _titles(self.table, self.layout, self.header):
+            cell = self.units_row[title.position] if title.position < len(self.units_row) else ""
+            zone = zone_in_cell(cell) if title.zone is None else title.zone
+            titles.append(replace(title, unit=title.unit or unit_in(cell), zone=zone, units_above=above))
+        return titles
 
     @property
     def shown_header(self) -> str:
@@ -127,16 +128,18 @@ def _titles(table: UserTable, layout: Layout, header: Sequence[str]) -> list[Tit
 
 def _scorer(table: UserTable, head: str, columns: Sequence[Column]) -> Score:
     layout = recognise(head[:_HEAD_CHARACTERS])
+    names = {plain(name): column.name for column in columns for name in (column.name, *column.aliases)}
 
     def score(row: Sequence[str]) -> int:
         values = sum(bool(_STARTS_AS_VALUE.match(cell)) for cell in row)
         words = [cell.strip() for cell in row if cell.strip() and not _STARTS_AS_VALUE.match(cell)]
         if not (words and (columns or table.columns)):
             return 0
+        if values:
+            # Among values, a word such as "wind" is a value too.
+            return len({names[key] for word in words if (key := plain(word)) in names})
         titles = _titles(table, layout, words)
-        # Among values, a word such as "wind" is a value too.
-        found = match_header(words, columns) if values else match_titles(titles, columns, lax=True)
-        return len(found) + sum(title.pinned for title in titles)
+        return len(match_titles(titles, columns, lax=True)) + sum(title.pinned for title in titles)
 
     return score
 

@@ -29,13 +29,15 @@ _ZONE_STATEMENTS = (
     r"\b(?:time[ _]?zone|zeitzone|time sync|zeitbasis|zeitbezug|utc[ _]offset)"
     r"\"?\s*[:=;,\t][\s\";,]*([^\n;,\t\"]+)",
     r"\b(?:times?|time ?stamps?|dates?|(?:uhr)?zeit(?:en|angaben|stempel)?)\b"
-    rf"(?:(?: are| is| sind)?(?: given)? in| are| is|\s*[:=;,\t(])\s*({_ZONE}|ortszeit)",
+    rf"(?:(?: are| is| sind)?(?: given)? in| are| is|\s*[:=;,\t(])\s*"
+    rf"((?:local time|ortszeit) \([^)\n]*\)|{_ZONE}|ortszeit)",
     rf"\b(?:time ?zone|zeitzone)(?: is| ist)? \(?({_ZONE})",
 )
 _ENDS = re.compile(
-    r"(?:stamps?|stempel|\btimes?\b|zeitangabe)[^\n,;]{0,40}?"
-    r"(?:\bend of (?:the |each )?(?:\w+ )?(?:interval|period|hour|time step)|(?:interval|period)[- ]end"
-    r"|intervallende|\bende de[rs] |[:=] *ende?\b)|\b(?:hour|period|interval)[- ]ending",
+    r"(?:stamps?|stempel|\btimes?\b|zeitangabe)[^\n]{0,40}?"
+    r"(?:\bend of (?:the |each )?(?:\w+ )?(?:interval|period|hour|time step)"
+    r"|(?:interval|period)[- ]end(?!\w*\W*\d)"
+    r"|intervallende|\bende de[rs] |[:=] *ende?\b)|\b(?:hour|period|interval)[- ]ending(?!\W*\d)",
     re.IGNORECASE,
 )
 _HEIGHT = re.compile(
@@ -60,8 +62,8 @@ def zone_in(text: str) -> Zone:
     )
     if winter and summer:
         return BERLIN
-    # Windows calls Berlin's clock "(UTC+01:00) Amsterdam, Berlin".
-    if re.search("berlin|amsterdam", lower):
+    # Windows calls Berlin's clock "(UTC+01:00) Amsterdam, Berlin" or "W. Europe Standard Time".
+    if re.search(r"berlin|amsterdam|w\. europe", lower) or (winter and re.search("local|ortszeit", lower)):
         return BERLIN
     written = found[0] if (found := re.search(_OFFSET, lower)) else re.sub(r"^(?=\d)", "+", lower)
     if (minutes := offset_minutes(written)) is not None:

@@ -19,6 +19,9 @@ _HEIGHT = re.compile(r"(?<![\d.])(\d{1,3}(?:[.,]\d+)?) ?(m|ft)(?![a-z])(?: hoehe
 _BARE_HEIGHT = re.compile(
     r"(ws|wd|windspeed|winddir(?:ection)?|windgeschwindigkeit|windrichtung)([1-9]\d\d?)"
 )
+_STAMP = r"(?:date)?time(?:stamp)?|date|datum|zeit(?:stempel|punkt)?"
+_SPAN = r"(?:of(?:the)?)?(?:interval+s?|period|hour)?"
+_BOUNDARY = re.compile(rf"(?:{_STAMP}){_SPAN}(?:(end(?:e|ing)?)|start|begin(?:n|ning)?|anfang){_SPAN}")
 _LONGEST = 200
 
 
@@ -64,6 +67,10 @@ def parse_title(written: str) -> Title:
     ]
     unit = UNITS[words.pop(units[-1])] if units else None
     key = "".join(word for word in words if UNITS.get(word, "") != unit)
+    if height_m and len(words) > 1 and words[-1] in ("a", "b", "n", "e", "s"):
+        key = key[:-1]  # The boom that a mast's sensor is on.
+    if found := _BOUNDARY.fullmatch(key):
+        key = "timeend" if found[1] else "timestart"
     if height_m is None and (found := _BARE_HEIGHT.fullmatch(key)):
         key, height_m = found[1], float(found[2])
     return Title(written, written, key, unit, height_m, zone, utm_zone_in(written))
@@ -71,7 +78,8 @@ def parse_title(written: str) -> Title:
 
 def renamed(written: str, name: str, *, pinned: bool = False) -> Title:
     """The title under another name. What it states itself wins over what the name does."""
-    old, new = parse_title(written), parse_title(name)
+    old = parse_title(written)
+    new = parse_title("time_end" if old.key == "timeend" and name == "time" else name)
     stated = {field: getattr(old, field) for field in ("unit", "height_m", "utm_zone")}
     if isinstance(old.zone, int) or new.zone is None:
         stated["zone"] = old.zone
@@ -83,6 +91,12 @@ def unit_in(cell: str) -> Unit | None:
     """The unit in a cell of a row of units, such as m/s, [K] or Power (MW)."""
     title = parse_title(f"x {cell}")
     return title.unit if title.key == "x" or re.search(r"[(\[]", cell) else None
+
+
+def zone_in_cell(cell: str) -> Zone | None:
+    """The zone in a cell of a row of units, such as UTC+1 or (MEZ)."""
+    title = parse_title(cell)
+    return title.zone if title.key in ("", "time", "zeit") else None
 
 
 def unit_of(column: Column) -> Unit | None:

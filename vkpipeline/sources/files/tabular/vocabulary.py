@@ -61,7 +61,7 @@ _WORDS = {
     "rated_kw": """rated ratedpower nominalpower ratedcapacity installedcapacity installedpower capacity
         nennleistung nettonennleistung installierteleistung bruttoleistung leistung power? rating?""",
     "hub_height_m": "hubheight nabenhoehe nabenhohe nh hub? nabe",
-    "rotor_diameter_m": "rotordiameter rotordurchmesser rotordm rd diameter durchmesser rotor dia?",
+    "rotor_diameter_m": "rotordiameter rotordurchmesser rotordm rotorø rd diameter durchmesser rotor dia?",
     "manufacturer": "manufacturer hersteller maker make oem",
     "model": "model modell turbinemodel turbinetype typenbezeichnung anlagentyp weatyp wkatyp typ type",
     "district": "district landkreis kreis county",
@@ -86,5 +86,5 @@ VOCABULARY = {name: words.split() for name, words in _WORDS.items()}
 # Words that change nothing about what a column holds.
 FILLERS = frozenset(
     """at in der des avg average mean mittel mittelwert mittlere wgs84 wgs etrs89 etrs utm koordinate agl
-    dezimal decimal""".split()  # noqa: SIM905
+    dezimal decimal 10min""".split()  # noqa: SIM905
 )
