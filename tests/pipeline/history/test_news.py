@@ -237,8 +237,8 @@ def test_a_spike_is_flagged_and_counts_as_missing(home, tmp_path):
 
 
 def test_a_bad_hour_fails_alone(tmp_path):
-    method = {"screen_stations": False, "shear": "fixed", "shear_exponent": 0.3}
-    home = make_home(tmp_path, settings={"method": method}, observations=with_speed(119.0, 3, "ABCD"))
+    method = {"screen_stations": False, "shear": "fixed", "shear_exponent": 0.5}
+    home = make_home(tmp_path, settings={"method": method}, observations=with_speed(74.0, 3, "ABCD"))
     compute(home, hours(0, 6))
     assert [time.hour for time in published(home, POWER)["hour"]] == [0, 1, 2, 4, 5]
     assert "hub_wind" in dict(describe(home))["Failed hours"]
