@@ -45,13 +45,23 @@ def _chosen(settings: Settings) -> list[dg.AssetsDefinition]:
     ]
     if not settings.sources.is_gridded:
         assets += [sources.stations, sources.observations, sources.station_exposure, estimates.station_wind]
-        assets += [forecasts.forecast_model, forecasts.station_forecast, forecasts.power_forecast]
+        assets += [forecasts.station_forecast]
+    if settings.sources.has_forecasts:
+        assets += [forecasts.forecast_model, forecasts.power_forecast]
+    section = settings.generation
+    optional = {
+        sources.model_wind: settings.sources.weather_model,
+        sources.day_ahead: section.day_ahead,
+        sources.prices: section.prices,
+        sources.calibration: section.self_calibrate and section.has_source,
+    }
+    assets += [asset for asset, setting in optional.items() if setting]
     if settings.sources.has_reanalysis:
         assets += [sources.reanalysis, estimates.reanalysis_wind]
     if settings.terrain.sites:
         assets += [sources.terrain_effects]
     if settings.generation.has_source:
-        assets += [validation.measured_generation, validation.validation_scores]
+        assets += [sources.measured_generation, validation.validation_scores]
     for kind, asset in STUDIES.items():
         if named := getattr(settings.studies, kind).values():
             # Studies of files need no source, and so no download.
@@ -64,7 +74,11 @@ def _chosen(settings: Settings) -> list[dg.AssetsDefinition]:
 
 def _fitted(settings: Settings, present: Collection[dg.AssetKey], spec: dg.AssetSpec) -> dg.AssetSpec:
     """With the home's start, and without the dependencies that it lacks or does not read."""
-    unread = [] if settings.sources.is_gridded else [estimates.reanalysis_wind.key]
+    weather = settings.sources.weather
+    unread = [] if weather in ("reanalysis", "merged") else [estimates.reanalysis_wind.key]
+    unread += [sources.model_wind.key] * (
+        weather not in ("model", "merged") and spec.key == estimates.turbine_wind.key
+    )
     return spec.replace_attributes(
         deps=[dep for dep in spec.deps if dep.asset_key in present and dep.asset_key not in unread],
         description=("SYNTHETIC DATA. " if settings.synthetic else "") + (spec.description or ""),

@@ -4,7 +4,16 @@ import dagster as dg
 
 from vkpipeline.assets.helpers import Context, compute_hours, hourly
 from vkpipeline.assets.resource import WarehouseResource
-from vkpipeline.assets.sources import observations, reanalysis, station_exposure, terrain_effects, turbines
+from vkpipeline.assets.sources import (
+    calibration,
+    model_wind,
+    observations,
+    prices,
+    reanalysis,
+    station_exposure,
+    terrain_effects,
+    turbines,
+)
 from vkpipeline.pipeline.estimate import hours, minutes
 
 
@@ -21,7 +30,7 @@ def reanalysis_wind(context: Context, warehouse: WarehouseResource) -> dg.Materi
 
 
 @dg.asset(
-    deps=[station_wind, reanalysis_wind, turbines, station_exposure],
+    deps=[station_wind, reanalysis_wind, model_wind, turbines, station_exposure, prices, calibration],
     **hourly(hours.GROUND_STEP, group="estimates"),
 )
 def turbine_wind(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:

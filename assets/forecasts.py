@@ -5,7 +5,17 @@ import dagster as dg
 from vkpipeline.assets.estimates import station_wind
 from vkpipeline.assets.helpers import Context, Results, compute_hours, hourly, refresh, writes
 from vkpipeline.assets.resource import WarehouseResource
-from vkpipeline.assets.sources import observations, station_exposure, terrain_effects, turbines
+from vkpipeline.assets.sources import (
+    calibration,
+    day_ahead,
+    measured_generation,
+    model_wind,
+    observations,
+    prices,
+    station_exposure,
+    terrain_effects,
+    turbines,
+)
 from vkpipeline.pipeline.forecast import issues
 from vkpipeline.pipeline.forecast.training import retrain
 from vkpipeline.warehouse.tables.forecast import FORECAST_MODELS
@@ -13,20 +23,35 @@ from vkpipeline.warehouse.tables.forecast import FORECAST_MODELS
 MODEL_ASSET = "forecast_model"
 
 
-@dg.asset(deps=[observations], **writes(FORECAST_MODELS, group="training", name=MODEL_ASSET))
+@dg.asset(
+    deps=[observations, model_wind, measured_generation, day_ahead],
+    **writes(FORECAST_MODELS, group="training", name=MODEL_ASSET),
+)
 def forecast_model(context: Context, warehouse: WarehouseResource) -> Results:
-    """Trains a forecast model on the station history. It replaces the present one if it scores better."""
+    """Trains a forecast model and the corrections on the home's history. Each is used if it scores better."""
     yield from refresh(context, warehouse, retrain)
 
 
-@dg.asset(deps=[station_wind, forecast_model], **hourly(issues.STATION_STEP, group="forecasts"))
+@dg.asset(deps=[station_wind, model_wind, forecast_model], **hourly(issues.STATION_STEP, group="forecasts"))
 def station_forecast(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:
     """Forecast wind at each station, issued at the end of the partition's hour."""
     return compute_hours(context, warehouse, issues.STATION_STEP)
 
 
 @dg.asset(
-    deps=[station_forecast, station_wind, turbines, station_exposure, terrain_effects],
+    deps=[
+        station_forecast,
+        station_wind,
+        turbines,
+        station_exposure,
+        terrain_effects,
+        model_wind,
+        measured_generation,
+        day_ahead,
+        prices,
+        calibration,
+        forecast_model,
+    ],
     **hourly(issues.POWER_STEP, group="forecasts"),
 )
 def power_forecast(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:

@@ -1,5 +1,7 @@
 """Raw inputs. They are loaded against a ledger and need no partitions."""
 
+from functools import partial
+
 import dagster as dg
 
 from vkpipeline.assets.helpers import Context, Results, refresh, writes
@@ -9,14 +11,27 @@ from vkpipeline.assets.resource import WarehouseResource
 from vkpipeline.pipeline.gaps import Scope
 from vkpipeline.pipeline.ingest.exposure import refresh_exposure
 from vkpipeline.pipeline.ingest.fleet import refresh_fleet
+from vkpipeline.pipeline.ingest.generation import WEEKS_FETCHED, refresh_generation
+from vkpipeline.pipeline.ingest.market import refresh_day_ahead, refresh_prices
 from vkpipeline.pipeline.ingest.observations import FILES_READABLE, refresh_observations
+from vkpipeline.pipeline.ingest.optional import DELIVERED, tolerantly
 from vkpipeline.pipeline.ingest.reanalysis import CDS_ANSWERS, refresh_reanalysis
 from vkpipeline.pipeline.ingest.stations import refresh_stations
-from vkpipeline.warehouse.tables.fitted import STATION_EXPOSURE
+from vkpipeline.pipeline.ingest.weather_model import refresh_weather_model
+from vkpipeline.pipeline.validate.self_calibration import keep_calibrated
+from vkpipeline.warehouse.tables.fitted import (
+    CALIBRATION,
+    ESTIMATE_ERROR,
+    STATION_EXPOSURE,
+    TURBINE_CALIBRATION,
+)
 from vkpipeline.warehouse.tables.fleet import POWER_CURVES, REJECTED_TURBINES, TURBINES
+from vkpipeline.warehouse.tables.market import DAY_AHEAD, PRICES
 from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_NODES
 from vkpipeline.warehouse.tables.terrain import LIDAR_HUB_WIND, TERRAIN_EFFECTS
+from vkpipeline.warehouse.tables.validation import MEASURED_GENERATION
 from vkpipeline.warehouse.tables.weather import OBSERVATIONS, STATION_PERIODS, STATIONS
+from vkpipeline.warehouse.tables.weather_model import MODEL_HOURS, MODEL_POINTS, MODEL_WIND
 
 
 @dg.asset(**writes(TURBINES, REJECTED_TURBINES, POWER_CURVES, group="sources"))
@@ -38,7 +53,9 @@ def observations(context: Context, warehouse: WarehouseResource) -> Results:
     yield from refresh(context, warehouse, refresh_observations, renew=renew)
 
 
-@dg.asset(deps=[turbines], **writes(REANALYSIS, REANALYSIS_NODES, group="sources", checks=[CDS_ANSWERS]))
+@dg.asset(
+    deps=[turbines], **writes(REANALYSIS, REANALYSIS_NODES, group="sources", checks=[CDS_ANSWERS, DELIVERED])
+)
 def reanalysis(context: Context, warehouse: WarehouseResource) -> Results:
     """ERA5 or CERRA at the grid nodes around the turbines, as hour means."""
     # The hourly cycle does not wait out the CDS's queue, and a backfill needs no month after its window.
@@ -54,6 +71,42 @@ def station_exposure(context: Context, warehouse: WarehouseResource) -> Results:
     yield from refresh(context, warehouse, refresh_exposure, renewed)
 
 
+@dg.asset(
+    deps=[turbines, stations],
+    **writes(MODEL_WIND, MODEL_POINTS, MODEL_HOURS, group="sources", checks=[DELIVERED]),
+)
+def model_wind(context: Context, warehouse: WarehouseResource) -> Results:
+    """Every run of the weather model. If it is late or down, the forecasts use what is stored."""
+    yield from refresh(context, warehouse, tolerantly, MODEL_WIND.name, refresh_weather_model)
+
+
+@dg.asset(**writes(MEASURED_GENERATION, group="sources", checks=[WEEKS_FETCHED, DELIVERED]))
+def measured_generation(context: Context, warehouse: WarehouseResource) -> Results:
+    """Measured generation from the source under [generation]. The hourly cycle goes on without it."""
+    if is_routine(context):
+        yield from refresh(
+            context,
+            warehouse,
+            tolerantly,
+            MEASURED_GENERATION.name,
+            partial(refresh_generation, routine=True),
+        )
+    else:
+        yield from refresh(context, warehouse, refresh_generation)
+
+
+@dg.asset(**writes(DAY_AHEAD, group="sources", checks=[DELIVERED]))
+def day_ahead(context: Context, warehouse: WarehouseResource) -> Results:
+    """Someone else's forecast of the measured generation, such as the grid operators'."""
+    yield from refresh(context, warehouse, tolerantly, DAY_AHEAD.name, refresh_day_ahead)
+
+
+@dg.asset(**writes(PRICES, group="sources", checks=[DELIVERED]))
+def prices(context: Context, warehouse: WarehouseResource) -> Results:
+    """The day-ahead price. Below zero, some turbines switch off."""
+    yield from refresh(context, warehouse, tolerantly, PRICES.name, refresh_prices)
+
+
 @dg.asset(deps=[turbines], **writes(TERRAIN_EFFECTS, LIDAR_HUB_WIND, group="sources"))
 def terrain_effects(context: Context, warehouse: WarehouseResource) -> Results:
     """What the hills of each terrain site do to the wind at its hubs, by direction."""
@@ -61,3 +114,12 @@ def terrain_effects(context: Context, warehouse: WarehouseResource) -> Results:
     from vkpipeline.pipeline.ingest.terrain import refresh_terrain
 
     yield from refresh(context, warehouse, refresh_terrain)
+
+
+@dg.asset(
+    deps=[measured_generation, prices, turbines, station_exposure, reanalysis, model_wind, terrain_effects],
+    **writes(CALIBRATION, TURBINE_CALIBRATION, ESTIMATE_ERROR, group="sources", checks=[DELIVERED]),
+)
+def calibration(context: Context, warehouse: WarehouseResource) -> Results:
+    """The fit to the measured generation: at once, and again each month if the new one scores better."""
+    yield from refresh(context, warehouse, tolerantly, CALIBRATION.name, keep_calibrated)

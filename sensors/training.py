@@ -15,7 +15,7 @@ RETRY_HOURS = 6
 
 
 def training_automation(home: Home) -> list[dg.SensorDefinition | dg.ScheduleDefinition]:
-    if home.settings.sources.is_gridded:
+    if not home.settings.sources.has_forecasts:
         return []
     description = "Fetch the station history, train the forecast model, and keep it if it scores better."
     job = dg.define_asset_job(
@@ -35,6 +35,11 @@ def training_automation(home: Home) -> list[dg.SensorDefinition | dg.ScheduleDef
             return dg.SkipReason("A training is under way.")
         if not current.build_file.exists():
             return dg.SkipReason("Nothing is loaded yet.")
+        if current.settings.sources.is_gridded:
+            learnt = len(Warehouse(current).query("SELECT kind FROM forecast_corrections"))
+            if learnt or not current.settings.generation.has_source:
+                return dg.SkipReason("There is nothing more to learn before the monthly training.")
+            return dg.RunRequest(f"area {utc_now():%Y-%m-%d}")
         if usable_model(Warehouse(current), name):
             return dg.SkipReason(f"The {name} model is ready.")
         if not measured_span(Warehouse(current)):

@@ -11,7 +11,7 @@ def validation_schedules(home: Home) -> list[dg.ScheduleDefinition]:
     if not home.settings.generation.has_source:
         return []
     description = "Read the measured generation, score the estimates against it and publish."
-    selection = dg.AssetSelection.groups(GROUP) | PUBLISHING
+    selection = dg.AssetSelection.groups(GROUP) | dg.AssetSelection.assets("measured_generation") | PUBLISHING
     daily = dg.ScheduleDefinition(
         name="daily_validation",
         description=description,

@@ -1,4 +1,4 @@
-"""Train all forecast models on DWD's stations in Schleswig-Holstein, and score them and the power forecast.
+"""Train all forecast models on DWD's stations in Schleswig-Holstein, and score them.
 
 Budgets count CPU time on one thread, so that other work on the machine does not change the result.
 """
@@ -12,18 +12,17 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.common import options, verdict
-from benchmarks.pipeline.forecast_power import home_in, score_power
+from benchmarks.common import options, scratch_home, verdict
 from benchmarks.pipeline.forecast_ridge import Ridge
 from vkpipeline.common.report import table_text
-from vkpipeline.common.times import Window
+from vkpipeline.common.times import HOUR, Window
 from vkpipeline.models.forecast.model import PERSISTENCE, Model, fit, split
 from vkpipeline.models.forecast.scores import Errors
-from vkpipeline.models.forecast.series import LEADS, Forecast, History
+from vkpipeline.models.forecast.series import LEADS, LOOKBACK_HOURS, Forecast, History
 from vkpipeline.models.forecast.storage import load_model, save_model
 from vkpipeline.models.forecast.trainer import Deadline, one_thread
 from vkpipeline.pipeline.forecast.evaluation import plot_scores, score_table
-from vkpipeline.pipeline.forecast.history import read_history, read_issues
+from vkpipeline.pipeline.forecast.history import read_history
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.settings.forecast import ForecastSettings
 from vkpipeline.warehouse.build import Warehouse
@@ -42,16 +41,16 @@ ISSUES = {"at 00 and 12 UTC": 12, "hourly": 1}
 Forecaster = Callable[[History, np.ndarray], Forecast]
 
 
-def load_stations(data: Path, work: Path) -> tuple[History, History, np.ndarray]:
+def load_stations(data: Path) -> tuple[History, History, np.ndarray]:
     """The training history, and the test history with its issues."""
-    home = home_in(
-        work / "dwd", TEST.start, dwd=data / "dwd", turbines=data / "fleets/schleswig_holstein.csv"
-    )
-    load_history(Warehouse(home), TRAINING.start)
-    past, (test, issues) = (
-        read_history(Warehouse(home), TRAINING),
-        read_issues(Warehouse(home), TEST, outcomes=True),
-    )
+    sources = {"dwd": data / "dwd", "turbines": data / "fleets/schleswig_holstein.csv"}
+    with scratch_home(TEST.start.isoformat(), sources) as home:
+        load_history(Warehouse(home), TRAINING.start)
+        past = read_history(Warehouse(home), TRAINING)
+        test = read_history(
+            Warehouse(home), Window(TEST.start - LOOKBACK_HOURS * HOUR, TEST.end + (LEADS - 1) * HOUR)
+        )
+    issues = LOOKBACK_HOURS + np.arange(len(TEST))
     chosen = np.isfinite(past.speed_ms).mean(axis=0) > NEARLY_COMPLETE
     return past.only(chosen), test.only(chosen), issues
 
@@ -126,7 +125,7 @@ def report(label: str, errors: dict[str, Errors]) -> None:
 
 
 def score_stations(data: Path, work: Path, plot: Path | None) -> None:
-    past, test, issues = load_stations(data, work)
+    past, test, issues = load_stations(data)
     print(f"{len(past.station_id)} stations, trained on {TRAINING}, tested on {TEST}")
     models = {name: trained(name, past, work) for name in CPU_MINUTES}
     for name, (_, minutes) in models.items():
@@ -146,16 +145,13 @@ def score_stations(data: Path, work: Path, plot: Path | None) -> None:
 
 
 def main() -> None:
-    parser = options(__doc__, ("stations", "power"))
-    parser.add_argument("--work", type=Path, help="keep homes and trained models here, and use them again")
+    parser = options(__doc__)
+    parser.add_argument("--work", type=Path, help="keep trained models here, and use them again")
     parser.add_argument("--plot", type=Path, help="draw the stations' scores to this PNG file")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         data, work = arguments.data, (arguments.work or Path(scratch)).resolve()
-        if "stations" in arguments.only:
-            score_stations(data, work, arguments.plot)
-        if "power" in arguments.only:
-            score_power(data, work)
+        score_stations(data, work, arguments.plot)
 
 
 if __name__ == "__main__":

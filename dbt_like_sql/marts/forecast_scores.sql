@@ -17,6 +17,7 @@ replayed = "True while the only cases are replays, which may have seen late data
 */
 SELECT *
 FROM {{ ref('all_forecast_scores') }}
+WHERE lead_hours <= 12
 QUALIFY row_number() OVER (
     PARTITION BY model, lead_hours ORDER BY in_training, coalesce(replayed::INTEGER, 0.5)
 ) = 1

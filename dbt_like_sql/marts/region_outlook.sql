@@ -12,24 +12,10 @@ capacity_mw = "Rated power of the turbines operating in that hour, MW."
 issued_at = "When the forecast was issued, UTC; null for an estimate."
 model = "The forecast's model; null for an estimate."
 */
-WITH present AS (
-    SELECT greatest(
-        (SELECT max(hour) + INTERVAL 1 HOUR FROM {{ ref('region_power') }}),
-        (SELECT max(issued_at) FROM {{ ref('region_forecast') }})
-    ) - INTERVAL 12 HOUR AS first_hour
-),
-
-offers AS (
-    SELECT hour, 'estimate' AS kind, power_mw, capacity_mw
-    FROM {{ ref('region_power') }}
-    WHERE hour >= (SELECT first_hour FROM present)
-    UNION ALL BY NAME
-    SELECT hour, 'forecast' AS kind, power_mw, p10_mw, p90_mw, capacity_mw, issued_at, model
-    FROM {{ ref('region_forecast') }}
-    WHERE hour >= (SELECT first_hour FROM present)
-)
-
-SELECT hour, kind, power_mw, p10_mw, p90_mw, capacity_mw, issued_at, model
-FROM offers
-QUALIFY row_number() OVER (PARTITION BY hour ORDER BY issued_at DESC NULLS FIRST) = 1
+SELECT *
+FROM {{ ref('region_outlook_48') }}
+WHERE hour < greatest(
+    (SELECT max(hour) + INTERVAL 1 HOUR FROM {{ ref('region_power') }}),
+    (SELECT max(issued_at) FROM {{ ref('region_forecast') }})
+) + INTERVAL 12 HOUR
 ORDER BY hour

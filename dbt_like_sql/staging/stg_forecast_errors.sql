@@ -2,12 +2,12 @@
 description = "Errors of the station forecasts for each measured hour, summed over the stations."
 materialized = "incremental"
 time_column = "hour"
-reach_hours = 12
+reach_hours = 48
 
 [columns]
 hour = "Start of the hour that was forecast, UTC."
 model = "The forecast's model."
-lead_hours = "1 for the hour that starts at the issue time, up to 12."
+lead_hours = "1 for the hour that starts at the issue time, up to 48."
 in_training = "True if the model was trained on hours after the issue time."
 replayed = "False for forecasts that were issued on time; null where that is not known."
 cases = "Forecasts with a measurement."
@@ -26,7 +26,7 @@ SELECT
     count(*)::INTEGER AS cases,
     round(sum(abs(forecast.speed_ms - measured.speed_ms)), 4) AS absolute_ms,
     round(sum((forecast.speed_ms - measured.speed_ms) ** 2), 4) AS squared_m2_s2,
-    round(sum(abs(forecast.persistence_ms - measured.speed_ms)), 4) AS persistence_ms,
+    round(sum(abs(coalesce(forecast.persistence_ms, forecast.speed_ms) - measured.speed_ms)), 4) AS persistence_ms,
     count(forecast.direction_deg - measured.direction_deg)::INTEGER AS direction_cases,
     round(sum(180 - abs(180 - abs(forecast.direction_deg - measured.direction_deg))), 2) AS direction_deg,
     count_if(measured.speed_ms BETWEEN p10_ms AND p90_ms)::INTEGER AS covered,

@@ -39,3 +39,27 @@ STATE_NUMBERS = {
     "15": "sachsen-anhalt",
     "16": "thueringen",
 }
+OFFSHORE = "offshore"
+# The states of the control zone of 50Hertz. The other zones cut through states.
+ZONE_50HERTZ = (
+    "berlin",
+    "brandenburg",
+    "hamburg",
+    "mecklenburg-vorpommern",
+    "sachsen",
+    "sachsen-anhalt",
+    "thueringen",
+)
+# What `--region` takes, and its name in messages.
+REGIONS = {**STATES, "germany": "Germany", "50hertz": "the zone of 50Hertz", OFFSHORE: "Germany's seas"}
+
+
+def state_names(region: str) -> list[str] | None:
+    """The states that make up a region; None for all of Germany, on land or at sea."""
+    keys = ZONE_50HERTZ if region == "50hertz" else [region] if region in STATES else None
+    return [STATES[key] for key in keys] if keys else None
+
+
+def smallest_smard_area(region: str) -> str:
+    """SMARD's name of the smallest area that it measures, that holds the region and that states make up."""
+    return "50Hertz" if region in ("50hertz", *ZONE_50HERTZ) else "DE"

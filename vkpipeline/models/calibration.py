@@ -22,6 +22,11 @@ PARAMETERS = {
     "night_shear": (0.0, 0.8, 0.1),
     "day_shear": (0.0, 0.8, 0.1),
     "winter_cloud": (0.0, 1.0, 0.2),
+    "aloft_share": (0.0, 1.0, 0.2),
+    "aloft_factor": (0.5, 2.0, 0.2),
+    "winter_gain": (-0.25, 0.25, 0.04),
+    "price_curtailment": (0.0, 0.9, 0.15),
+    "congestion": (0.0, 0.8, 0.08),
     "curve_spread": (0.03, 0.6, 0.1),
     "availability": (0.2, 1.0, 0.15),
     "north_slope": (-0.1, 0.1, 0.03),
@@ -44,13 +49,21 @@ def free_parameters(method: MethodSettings, weather: Weather) -> list[str]:
     names = ["speed_factor", "availability"]
     if method.preset == "published":
         return names
-    two_levels = method.two_levels and bool((weather.height_m > 20).any())
-    if two_levels:
+    sources = [one for one in (weather, weather.aloft) if one and np.isfinite(one.speed_ms).any()]
+    has_levels = [method.two_levels and bool((one.height_m > 20).any()) for one in sources]
+    if len(sources) == 2:
+        names += ["aloft_share", "aloft_factor"]
+    if any(has_levels):
         names += ["speed_offset_ms"]
-    elif method.shear == "stability":
+        # Less than a year cannot tell the season from the weather.
+        names += ["winter_gain"] * bool(np.ptp(weather.hours) > np.timedelta64(300, "D"))
+    if not all(has_levels) and method.shear == "stability":
         names += ["night_shear", "day_shear", "winter_cloud"]
-    if np.isfinite(weather.direction_deg).any():
+    if any(np.isfinite(one.direction_deg).any() for one in sources):
         names += ["north_gain", "east_gain"]
+    if weather.price_eur_mwh is not None and (weather.price_eur_mwh < 0).any():
+        names += ["price_curtailment"]
+    names += ["congestion"]
     return names + (["curve_spread"] if method.curve_spread else [])
 
 
@@ -157,7 +170,7 @@ def _with(chain: Chain, values: Values) -> Chain:
 
 def _fleet_sum(chain: Chain, weather: Weather, likely: Values) -> Callable[[Values], np.ndarray]:
     """The fleet's power by hour, from a sample scaled to the fleet's capacity, and its yield at `likely`."""
-    rows, weight = _sample(chain.fleet)
+    rows, weight = sample_of(chain.fleet)
     sample = chain.take(rows)
     run = sample.trials(weather)
     sampled_kw = (weight * sample.fleet.rated_kw) @ sample.fleet.operating(weather.hours)
@@ -175,14 +188,14 @@ def _fleet_sum(chain: Chain, weather: Weather, likely: Values) -> Callable[[Valu
     return estimate
 
 
-def _sample(fleet: Fleet) -> tuple[np.ndarray, np.ndarray]:
+def sample_of(fleet: Fleet, count: int = SAMPLE_TURBINES) -> tuple[np.ndarray, np.ndarray]:
     """Turbines at even steps of capacity through places and heights, and how many each stands for."""
-    if len(fleet) <= SAMPLE_TURBINES:
+    if len(fleet) <= count:
         return np.arange(len(fleet)), np.ones(len(fleet))
     order = np.lexsort((fleet.hub_height_m, fleet.longitude // 1.5, fleet.latitude // 1))
     running_kw = np.cumsum(fleet.rated_kw[order])
-    step_kw = running_kw[-1] / SAMPLE_TURBINES
-    rows = order[np.searchsorted(running_kw, (np.arange(SAMPLE_TURBINES) + 0.5) * step_kw)]
+    step_kw = running_kw[-1] / count
+    rows = order[np.searchsorted(running_kw, (np.arange(count) + 0.5) * step_kw)]
     return rows, step_kw / fleet.rated_kw[rows]
 
 

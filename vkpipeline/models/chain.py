@@ -12,13 +12,15 @@ from vkpipeline.common.threads import for_row_blocks
 from vkpipeline.models.power.curves import STANDARD_DENSITY_KG_M3
 from vkpipeline.models.power.fleet import Fleet
 from vkpipeline.models.power.lookup import curve_power_kw
-from vkpipeline.models.power.smoothing import smoothed_curves
+from vkpipeline.models.power.losses import age_factor, fed_in_kw
+from vkpipeline.models.power.smoothing import smoothed_curves, with_storm_ramp
 from vkpipeline.models.power.wakes import Wakes, relative_induction, waked_speed_ms
 from vkpipeline.models.wind.density import DENSITY_SCALE_M, site_density_kg_m3
 from vkpipeline.models.wind.exposure import Exposure
 from vkpipeline.models.wind.interpolation import Field, Weights, WindField, idw_weights
 from vkpipeline.models.wind.levels import UPPER_HEIGHT_M, leave_one_out, site_levels
-from vkpipeline.models.wind.shear import Shear, two_level_exponent
+from vkpipeline.models.wind.shear import SEA_EXPONENT, SEA_GAIN, Shear, two_level_exponent
+from vkpipeline.models.wind.site_gain import site_gain
 from vkpipeline.models.wind.siting import Siting
 from vkpipeline.models.wind.weather import REFERENCE_HEIGHT_M, Sites, Weather, Wind
 from vkpipeline.settings.method import MethodSettings
@@ -40,12 +42,23 @@ class Chain:
     exposure: Exposure
     siting: Siting
     wakes: Wakes
+    # In a merged home: the nodes of the reanalysis and the weather model.
+    aloft_sites: Sites | None = None
 
     @classmethod
     def plain(cls, fleet: Fleet, sites: Sites, method: MethodSettings) -> "Chain":
         """A chain with no learnt station exposure, calibration or terrain."""
-        siting = Siting(np.ones(len(fleet), np.float32))
-        return cls(fleet, sites, method, Exposure.from_frame(None, sites), siting, Wakes(fleet))
+        return cls.of(
+            fleet, sites, method, Exposure.from_frame(None, sites), Siting(np.ones(len(fleet), np.float32))
+        )
+
+    @classmethod
+    def of(
+        cls, fleet: Fleet, sites: Sites, method: MethodSettings, exposure: Exposure, siting: Siting
+    ) -> "Chain":
+        """A chain with the wakes of its whole fleet."""
+        fleet = replace(fleet, offshore=fleet.offshore & method.at_sea)
+        return cls(fleet, sites, method, exposure, siting, Wakes(fleet))
 
     def take(self, rows: np.ndarray) -> "Chain":
         """The chain for the turbines at these positions. The others still cast their wakes."""
@@ -72,9 +85,14 @@ class Chain:
         return self._blockwise(weather, 1, lambda rows: [steps.rotor(rows, hub.take(rows))])[0]
 
     def power_kw(self, weather: Weather, hub: Wind) -> np.ndarray:
-        """Mean power of the hour from the free wind at the hubs, after wakes and losses."""
+        """Mean power of the hour from the free wind at the hubs, after wakes, losses and curtailment."""
         steps = _Steps(self, _Conditions(self, weather))
         return self._blockwise(weather, 1, lambda rows: [steps.power(rows, hub.take(rows))])[0]
+
+    def potential_kw(self, weather: Weather, hub: Wind) -> np.ndarray:
+        """`power_kw` as it would be if nothing were switched off."""
+        steps = _Steps(self, _Conditions(self, weather))
+        return self._blockwise(weather, 1, lambda rows: [steps.potential(rows, hub.take(rows))])[0]
 
     def run(self, weather: Weather) -> np.ndarray:
         """Mean power in kW, turbines x hours: all steps in one pass."""
@@ -85,7 +103,7 @@ class Chain:
 
     def trials(self, weather: Weather) -> Callable[[MethodSettings, Siting], np.ndarray]:
         """A function (method, siting) -> power in kW, which interpolates this weather only once."""
-        conditions, ground = _Conditions(self, weather), self.turbine_wind(weather)
+        conditions, ground = _Conditions(self, weather, remember=True), self.turbine_wind(weather)
 
         def run(method: MethodSettings, siting: Siting) -> np.ndarray:
             steps = _Steps(replace(self, method=method, siting=siting), conditions)
@@ -116,7 +134,24 @@ class Chain:
     @cached_property
     def hourly_curves(self) -> np.ndarray:
         """Curves x `SPEEDS_MS`: shares of the rating, smoothed for an hour's mean wind."""
-        return smoothed_curves(self.fleet.curves, self.method.curve_spread)
+        fleet = self.fleet
+        as_given = np.isin(np.arange(len(fleet.curves)), fleet.curve_index[fleet.has_own_curve])
+        curves = np.where(
+            as_given[:, None], fleet.curves, with_storm_ramp(fleet.curves, self.method.storm_ramp_ms)
+        )
+        return smoothed_curves(curves, self.method.curve_spread)
+
+    @cached_property
+    def aloft(self) -> "Chain":
+        """The chain from `aloft_sites` to the same turbines."""
+        assert self.aloft_sites is not None
+        exposure = Exposure.from_frame(None, self.aloft_sites)
+        return replace(self, sites=self.aloft_sites, exposure=exposure, aloft_sites=None)
+
+    @cached_property
+    def site_gain(self) -> np.ndarray:
+        """By turbine: the factor on its speed from its ground and design."""
+        return site_gain(self.fleet, self.sites, self.weights, self.method)
 
     @cached_property
     def induction(self) -> np.ndarray:
@@ -147,8 +182,35 @@ class Chain:
 class _Conditions:
     """What all turbines share in one weather. Each part is worked out when a step first needs it."""
 
-    def __init__(self, chain: Chain, weather: Weather) -> None:
+    def __init__(self, chain: Chain, weather: Weather, remember: bool = False) -> None:
         self.chain, self.weather = chain, weather
+        self._remembered: dict[int, tuple[Wind, np.ndarray | None]] | None = {} if remember else None
+
+    def levels(self, rows: slice) -> tuple[Wind, np.ndarray | None]:
+        """At the turbines in `rows`: a grid's wind at 10 m, and its speed at 100 m if that is used."""
+        if self._remembered is not None and rows.start in self._remembered:
+            return self._remembered[rows.start]
+        found = self.fields[0].at(self.chain.weights, rows), self.upper_ms(rows)
+        if self._remembered is not None:
+            self._remembered[rows.start] = found
+        return found
+
+    def upper_ms(self, rows: slice) -> np.ndarray | None:
+        upper = self.fields[1]
+        return None if upper is None else upper.at(self.chain.weights, rows)[0]
+
+    @cached_property
+    def aloft(self) -> "_Conditions | None":
+        if self.chain.aloft_sites is None or self.weather.aloft is None:
+            return None
+        return _Conditions(self.chain.aloft, self.weather.aloft, self._remembered is not None)
+
+    @cached_property
+    def age_factor(self) -> np.ndarray | None:
+        """Turbines x days; None if no turbine has aged."""
+        days = np.unique(self.weather.hours.astype("datetime64[D]"))
+        factor = age_factor(self.chain.fleet.commissioned, days, self.chain.method.ageing)
+        return None if (factor == 1).all() else factor
 
     @cached_property
     def fields(self) -> tuple[WindField, Field | None]:
@@ -180,21 +242,49 @@ class _Steps:
 
     def ground(self, rows: slice) -> Wind:
         wind = self.conditions.fields[0].at(self.chain.weights, rows)
+        if aloft := self.conditions.aloft:
+            from_aloft = aloft.levels(rows)[0]
+            wind = Wind(
+                *(np.where(np.isnan(own), other, own) for own, other in zip(wind, from_aloft, strict=True))
+            )
         operating, day_of_hour = self.conditions.operating
         if not operating[rows].all():
             wind.speed_ms[~operating[rows][:, day_of_hour]] = np.nan
         return wind
 
     def hub(self, rows: slice, ground: Wind) -> Wind:
+        conditions, method, direction_deg = self.conditions, self.method, ground.direction_deg
+        speed_ms = self._carried(rows, conditions, ground.speed_ms, conditions.upper_ms(rows))
+        if aloft := conditions.aloft:
+            lower, upper_ms = aloft.levels(rows)
+            aloft_ms = method.aloft_factor * self._carried(rows, aloft, lower.speed_ms, upper_ms)
+            share = np.where(conditions.fields[0].speed.reporting > 0, method.aloft_share, 1).astype(
+                np.float32
+            )
+            speed_ms = np.where(np.isnan(aloft_ms), speed_ms, speed_ms + share * (aloft_ms - speed_ms))
+            direction_deg = np.where(np.isnan(lower.direction_deg), direction_deg, lower.direction_deg)
+        if method.winter_gain:
+            speed_ms *= 1 + method.winter_gain * self.shear.winter(rows)
+        return self.chain.siting.apply(Wind(speed_ms, direction_deg), method, rows)
+
+    def _carried(
+        self, rows: slice, source: _Conditions, lower_ms: np.ndarray, upper_ms: np.ndarray | None
+    ) -> np.ndarray:
+        """One source's speed at the hubs, from that at 10 m and, if it has one, that at 100 m."""
         hub_m = self.fleet.hub_height_m[rows, None].astype(np.float32)
-        if self.chain.sites.gridded and (upper := self.conditions.fields[1]) is not None:
-            upper_ms = upper.at(self.chain.weights, rows)[0]
-            exponent = two_level_exponent(ground.speed_ms, upper_ms, UPPER_HEIGHT_M / REFERENCE_HEIGHT_M)
-            speed_ms = upper_ms * np.exp(exponent * np.log(hub_m / UPPER_HEIGHT_M))
+        if upper_ms is None:
+            exponent = self.shear.exponent(lower_ms, rows)
+            speed_ms = lower_ms * np.exp(exponent * np.log(hub_m / REFERENCE_HEIGHT_M))
         else:
-            exponent = self.shear.exponent(ground.speed_ms, rows)
-            speed_ms = ground.speed_ms * np.exp(exponent * np.log(hub_m / REFERENCE_HEIGHT_M))
-        return self.chain.siting.apply(Wind(speed_ms, ground.direction_deg), self.method, rows)
+            exponent = two_level_exponent(lower_ms, upper_ms, UPPER_HEIGHT_M / REFERENCE_HEIGHT_M)
+            speed_ms = upper_ms * np.exp(exponent * np.log(hub_m / UPPER_HEIGHT_M))
+        if (at_sea := self.fleet.offshore[rows, None]).any():
+            if upper_ms is None:
+                upper_ms = (
+                    SEA_GAIN * lower_ms * (UPPER_HEIGHT_M / REFERENCE_HEIGHT_M) ** self.method.shear_exponent
+                )
+            speed_ms = np.where(at_sea, upper_ms * (hub_m / UPPER_HEIGHT_M) ** SEA_EXPONENT, speed_ms)
+        return speed_ms * source.chain.site_gain[rows, None]
 
     def rotor(self, rows: slice, hub: Wind) -> np.ndarray:
         speed_ms = hub.speed_ms
@@ -215,5 +305,12 @@ class _Steps:
         return np.round(speed_ms / step_ms) * step_ms if step_ms else speed_ms
 
     def power(self, rows: slice, hub: Wind) -> np.ndarray:
+        prices = self.conditions.weather.price_eur_mwh
+        return fed_in_kw(self.potential(rows, hub), self.chain.net_rated_kw[rows], prices, self.method)
+
+    def potential(self, rows: slice, hub: Wind) -> np.ndarray:
         curves, scale_kw = self.chain.hourly_curves, self.chain.net_rated_kw[rows]
-        return curve_power_kw(self.rotor(rows, hub), curves, self.fleet.curve_index[rows], scale_kw)
+        power_kw = curve_power_kw(self.rotor(rows, hub), curves, self.fleet.curve_index[rows], scale_kw)
+        if (aged := self.conditions.age_factor) is not None:
+            power_kw *= aged[rows][:, self.conditions.operating[1]]
+        return power_kw

@@ -1,16 +1,21 @@
 """Write a new home, after checking what it is to be made from."""
 
-from datetime import timedelta
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vkpipeline.common.atomic import write_text
 from vkpipeline.common.errors import InputError
-from vkpipeline.common.times import Window, parse_hour, utc_now
+from vkpipeline.common.progress import log
+from vkpipeline.common.states import smallest_smard_area
+from vkpipeline.common.times import Window, floor_hour, parse_hour, utc_now
 from vkpipeline.common.urls import is_url
 from vkpipeline.orchestration.instance import write_instance_config
 from vkpipeline.settings.document import Settings, validate_settings
 from vkpipeline.settings.home import Home
+from vkpipeline.settings.sources import MOSMIX, OPEN_METEO, SMARD
 from vkpipeline.settings.template import render_settings
 
 if TYPE_CHECKING:
@@ -25,13 +30,56 @@ def source_settings(region: str | None, **options: str | None) -> dict[str, str]
     for name, given in options.items():
         if given is None:
             continue
-        if name in URL_SOURCES and is_url(given):
-            sources[name] = given
-        elif given and Path(given).expanduser().exists():
-            sources[name] = str(Path(given).expanduser().resolve())
-        else:
-            raise InputError(f"--{name}: there is no file or folder {given!r}. Check the path.")
+        is_service = (name in URL_SOURCES and is_url(given)) or (name == "era5" and given == OPEN_METEO)
+        sources[name] = given if is_service else _absolute(name, given)
     return sources
+
+
+def _absolute(option: str, given: str, choices: str = "") -> str:
+    if given and Path(given).expanduser().exists():
+        return str(Path(given).expanduser().resolve())
+    raise InputError(f"--{option}: there is no file or folder {given!r}. Check the path{choices}.")
+
+
+def with_services(
+    sources: dict[str, Any],
+    preset: str,
+    weather_model: str | None,
+    generation: str | None,
+    day_ahead: str | None,
+    prices: str | None,
+) -> dict[str, Any]:
+    """The sections [sources] and [generation]. A service is a default only where DWD is live.
+
+    SMARD's generation is no default for a fleet of the user's own, nor its day-ahead beside another series.
+    """
+    is_live = sources["weather"] in ("stations", "merged") and not ("dwd" in sources or "stations" in sources)
+
+    def chosen(option: str, given: str | None, services: tuple[str, ...], by_default: bool) -> str | None:
+        if given is None:
+            return services[0] if is_live and by_default else None
+        if given.lower() in (*services, "none"):
+            return None if given.lower() == "none" else given.lower()
+        return _absolute(option, given, f", or give {', '.join(services)} or none")
+
+    measured = chosen("generation", generation, (SMARD,), "turbines" not in sources)
+    section: dict[str, Any] = {
+        "day_ahead": chosen("day-ahead", day_ahead, (SMARD,), measured == SMARD),
+        "prices": chosen("prices", prices, (SMARD,), True),
+        "file": None if measured == SMARD else measured,
+        "zone_fleet": SMARD in (measured, day_ahead) or None,
+    }
+    if measured == SMARD:
+        region = validate_settings(
+            {"start": utc_now().date(), "sources": {"region": sources.get("region", "brandenburg")}}, "init"
+        ).sources.region
+        section["smard_region"] = (
+            "DE" if "turbines" in sources and "region" not in sources else smallest_smard_area(region)
+        )
+        section["self_calibrate"] = preset == "default"
+    model = chosen("weather-model", weather_model, (MOSMIX, OPEN_METEO), True)
+    section = {name: value for name, value in section.items() if value is not None}
+    return {"sources": sources | ({"weather_model": model} if model else {}), "generation": section}
 
 
 def create_home(home: Home, start: str | None, values: dict[str, Any]) -> None:
@@ -51,6 +99,20 @@ def create_home(home: Home, start: str | None, values: dict[str, Any]) -> None:
             settings = settings.model_copy(update={"start": covered.start})
         elif first >= covered.end:
             raise InputError(f"--start: {start} is after the --era5 data, {covered}. Give an earlier time.")
+    if (
+        (modelled := _check_forecast_files(home, settings))
+        and start is None
+        and settings.sources.weather == "model"
+    ):
+        settings = settings.model_copy(update={"start": min(modelled, first)})
+    if OPEN_METEO in (settings.sources.era5, settings.sources.weather_model):
+        from vkpipeline.sources.open_meteo import TERMS
+
+        log.info(TERMS)
+    if settings.sources.weather == "merged" and not (
+        settings.sources.has_reanalysis or settings.sources.weather_model
+    ):
+        log.warning("With no --era5 and no --weather-model, merged weather is that of the stations alone.")
     write_instance_config(home)
     write_text(home.settings_file, render_settings(settings))
 
@@ -84,6 +146,26 @@ def _check_files(home: Home, settings: Settings) -> "pl.DataFrame | None":
     return own
 
 
+def _check_forecast_files(home: Home, settings: Settings) -> datetime | None:
+    """The first hour of the weather model's files, if there are any."""
+    from vkpipeline.sources.files.generation import read_generation
+    from vkpipeline.sources.files.market import read_day_ahead, read_prices
+    from vkpipeline.sources.weather_model.files import model_files, read_model_files
+
+    section, model = settings.generation, settings.sources.weather_model
+    readers: list[tuple[str | None, Callable]] = [
+        (section.file, partial(read_generation, measured=False)),
+        (section.day_ahead, read_day_ahead),
+        (section.prices, read_prices),
+    ]
+    for setting, read in readers:
+        if setting and setting != SMARD:
+            read(home.table(setting))
+    if model is None or model in (MOSMIX, OPEN_METEO) or settings.synthetic:
+        return None
+    return floor_hour(read_model_files(model_files(home.path(model))[:1], None, None)["time"].sort()[0])
+
+
 def _local_registry(home: Home, settings: Settings) -> "pl.DataFrame | None":
     """The turbines of an exported table. A bulk export is left to the first run, which shows its progress."""
     from vkpipeline.sources.mastr import read_registry
@@ -102,6 +184,8 @@ def _check_reanalysis(home: Home, settings: Settings, turbines: "pl.DataFrame | 
     from vkpipeline.sources.reanalysis.credentials import NO_KEY, find_credentials
 
     sources = settings.sources
+    if sources.era5 == OPEN_METEO:
+        return None
     if not sources.era5:
         if sources.weather == "reanalysis" and find_credentials() is None:
             raise InputError(f"--weather reanalysis: {NO_KEY}")

@@ -16,12 +16,17 @@ from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.synthetic.dwd_files import write_dwd
 from vkpipeline.sources.synthetic.registry import write_registry
+from vkpipeline.sources.synthetic.weather_model import write_weather_model
 from vkpipeline.warehouse.build import Warehouse
 
 COMPUTED = timedelta(days=7)
 HISTORY = timedelta(days=120)
 TRAINING_MINUTES = 0.2
-SOURCES = {"dwd": "synthetic/dwd", "mastr": "synthetic/registry.zip"}
+SOURCES = {
+    "dwd": "synthetic/dwd",
+    "mastr": "synthetic/registry.zip",
+    "weather_model": "synthetic/weather_model.parquet",
+}
 
 
 def run_demo(home: Home) -> None:
@@ -35,6 +40,7 @@ def run_demo(home: Home) -> None:
     log.info("Making SYNTHETIC weather and turbines in %s.", home.root)
     write_dwd(home.path(SOURCES["dwd"]), home.settings.start - HISTORY, now)
     write_registry(home.path(SOURCES["mastr"]))
+    write_weather_model(home.path(SOURCES["weather_model"]), home.settings.start, now)
     with runner_for(home) as runner:
         _train(Warehouse(home))
         runner.backfill(Window(home.settings.start, now))

@@ -21,6 +21,7 @@ from vkpipeline.orchestration.instance import open_instance
 from vkpipeline.pipeline.gaps import Scope, late_windows, unfinished_hours
 from vkpipeline.pipeline.step import HourlyStep
 from vkpipeline.pipeline.steps import hourly_steps
+from vkpipeline.pipeline.validate.daily import is_validation_due
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.publish import is_published
@@ -82,6 +83,11 @@ class Runner:
             for piece in window.split(RUN_HOURS):
                 log.info("Catching up on %s.", piece)
                 self._execute(CATCH_UP_JOB, piece, Scope.NEWS)
+        if is_validation_due(self.warehouse):
+            try:
+                self.materialize(["validation_scores"])
+            except InputError as error:
+                log.warning("The estimates were not scored. %s", error)
 
     def backfill(self, window: Window, select: Sequence[str] = (), scope: Scope = Scope.UNFINISHED) -> None:
         """Compute the hours in the scope for the selected assets, and for all that they need."""
@@ -95,7 +101,8 @@ class Runner:
         needed = self._upstream(select or [name for name, step in steps.items() if not step.extra])
         after_hours = dg.AssetSelection.assets(*steps).downstream()
         later = [name for name in self._names(after_hours) if name in needed and name not in steps]
-        if first := [name for name in needed if name not in steps and name not in later]:
+        read = needed if select else self._upstream(list(steps))
+        if first := [name for name in read if name not in steps and name not in later]:
             self.materialize(first, window, scope, publish=False)
         self._fill([step for name, step in steps.items() if name in needed], window, scope)
         if not select:

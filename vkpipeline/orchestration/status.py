@@ -10,7 +10,7 @@ from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.connection import Connection
 from vkpipeline.warehouse.freshness import hour_states, revised_hours
 from vkpipeline.warehouse.lineage import lineage
-from vkpipeline.warehouse.methods import current_methods, outdated
+from vkpipeline.warehouse.methods import current_methods, fitted_period, outdated
 from vkpipeline.warehouse.snapshot import open_with_current_tables
 
 Lines = Iterator[tuple[str, str]]
@@ -25,13 +25,19 @@ def describe(home: Home) -> Lines:
     yield "Fleet from", sources.turbines or f"{sources.mastr or 'the live registry'}, {sources.region}"
     if sources.weather == "reanalysis":
         yield "Wind from", sources.era5 or "the CDS API"
+    elif sources.weather == "model":
+        yield "Wind from", "the weather model"
     else:
-        yield "Wind from", sources.observations or sources.dwd or "DWD's live server"
+        aloft = ", merged with the wind aloft" if sources.weather == "merged" else ""
+        yield "Wind from", (sources.observations or sources.dwd or "DWD's live server") + aloft
+    if sources.weather_model:
+        yield "Weather model", sources.weather_model
     if home.published.exists():
         with open_with_current_tables(home) as connection:
             yield from _contents(connection)
             yield from _gaps(connection)
             yield from _behind(home, connection)
+            yield from _fits(home, connection)
             yield "Model", _model(home, connection)
     else:
         yield "Data", "none yet. Run `vkpipeline backfill --from DATE --to DATE` or `vkpipeline up`."
@@ -48,7 +54,13 @@ def _contents(connection: Connection) -> Lines:
     (left,) = connection.execute("SELECT count(left_registry) FROM turbines").fetchall()[0]
     if left:
         yield "", f"{left:,} of the turbines have left the registry, and end on the day they were last seen"
-    problems = connection.execute("SELECT problem FROM source_files WHERE problem IS NOT NULL").fetchall()
+    sql = (
+        "SELECT problem, path FROM source_files WHERE problem IS NOT NULL AND source LIKE '% "
+        "problem' = ? ORDER BY path"
+    )
+    for problem, name in connection.execute(sql, [True]).fetchall():
+        yield "Not delivered", f"{name}: {problem}"
+    problems = connection.execute(sql, [False]).fetchall()
     if problems:
         yield "Broken files", f"{len(problems)}, such as: {problems[0][0]}"
     spans = connection.execute(
@@ -98,10 +110,31 @@ def _behind(home: Home, connection: Connection) -> Lines:
         yield "Failed hours", f"{failed:,}, the latest: {problem}"
 
 
+def _fits(home: Home, connection: Connection) -> Lines:
+    """The calibration, and what the newest forecast used and lacked."""
+    settings = home.settings
+    fitted = fitted_period(connection, settings)
+    yield "Calibration", f"fitted on {fitted}" if fitted else "none: the hours are uncalibrated"
+    newest = connection.execute(
+        "SELECT issued_at, inputs FROM region_forecast ORDER BY issued_at DESC, hour LIMIT 1"
+    ).fetchone()
+    if newest and newest[1]:
+        expected = {
+            "weather_model": settings.sources.weather_model,
+            "measured": settings.generation.has_source,
+            "day_ahead": settings.generation.day_ahead,
+        }
+        lacking = ", ".join(name for name, source in expected.items() if source and name not in newest[1])
+        fell_back = f". It fell back, as these were late or down: {lacking}" if lacking else ""
+        yield "Forecast", f"issued at {newest[0]:%Y-%m-%d %H:%M} UTC from {newest[1]}{fell_back}"
+
+
 def _model(home: Home, connection: Connection) -> str:
     name = home.settings.forecast.model
     if home.settings.sources.weather == "reanalysis":
         return "none, as forecasts need stations"
+    if home.settings.sources.weather == "model":
+        return "the weather model"
     if name == "persistence":
         return name
     found = connection.execute(

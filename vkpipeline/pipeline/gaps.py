@@ -38,6 +38,11 @@ class Stage:
     def name(self) -> str:
         return self.tables[0].name
 
+    @property
+    def lasting_table(self) -> Table:
+        """The main table, or for an extra step, whose main table may be pruned, its last."""
+        return self.tables[-1 if self.extra else 0]
+
     def method(self, connection: Connection, home: Home) -> Method:
         if self.own_method:
             return self.own_method(connection, home)
@@ -84,8 +89,7 @@ def due_hours(
     elif scope is Scope.NEWS:
         due = hour.is_in(revised_hours(states, connection, weather).implode()) | (missing & recent)
     else:
-        # The last table is never pruned, so it still names the method.
-        logged = hour_log.logged(connection, step.tables[-1].name, [window])
+        logged = hour_log.logged(connection, step.lasting_table.name, [window])
         older = logged.filter(pl.col("method_id").ne_missing(fingerprint(step.method(connection, home))))
         due = ~missing & (pl.col("inputs_changed") | hour.is_in(older["hour"].implode()))
         if scope is Scope.UNFINISHED:
@@ -119,4 +123,4 @@ def late_windows(warehouse: Warehouse, steps: Iterable[Stage], now: datetime) ->
 def stored_span(warehouse: Warehouse) -> Window:
     """From the first to the last hour that a step has computed; empty if there is none."""
     with warehouse.touching() as connection:
-        return logged_span(connection, ["station_wind", "reanalysis_wind"])
+        return logged_span(connection, ["station_wind", "reanalysis_wind", "turbine_wind"])

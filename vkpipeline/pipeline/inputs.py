@@ -1,69 +1,83 @@
 """Read a home's fleet, sites and weather as the arrays that the chain takes."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import Window
 from vkpipeline.models.chain import Chain
 from vkpipeline.models.power.fleet import Fleet
-from vkpipeline.models.power.wakes import Wakes
 from vkpipeline.models.wind.exposure import Exposure
 from vkpipeline.models.wind.siting import Siting
 from vkpipeline.models.wind.weather import Sites, Weather
 from vkpipeline.pipeline.grids import hours_of
 from vkpipeline.pipeline.screening import screened_rows
-from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.connection import fetch
 from vkpipeline.warehouse.methods import fitted_method
 from vkpipeline.warehouse.tables.weather import STATION_WIND
 
+_NODES = "SELECT node_id, latitude, longitude FROM reanalysis_nodes"
+_POINTS = "SELECT station_id AS node_id, latitude, longitude FROM model_points"
+# By the setting `weather`: the sites, the table of their history, and that of their hourly partitions.
+_GRIDS = {
+    "reanalysis": (_NODES, "reanalysis", "reanalysis_wind"),
+    "model": (_POINTS, "model_hours", "model_hours"),
+}
 
-def weather_asset(home: Home) -> str:
-    """The hourly asset that drives this home."""
-    return "reanalysis_wind" if home.settings.sources.is_gridded else "station_wind"
 
+def load_chain(warehouse: Warehouse, *, calibrated: bool = True, zone: bool = False) -> Chain:
+    """The home's chain, with its method and all that was fitted for it.
 
-def load_chain(warehouse: Warehouse, *, calibrated: bool = True) -> Chain:
-    """The home's chain, with its method and all that was fitted for it."""
-    calibrated &= warehouse.settings.method.calibration
+    With `zone` it is for the fleet that the home's measured generation belongs to.
+    """
+    table = "zone_turbines" if zone and warehouse.settings.zone_region else "turbines"
     with warehouse.touching() as connection:
-        turbines, curves, places, exposure = (
-            fetch(connection, f"FROM {name}")
-            for name in ("turbines", "power_curves", _sites_table(warehouse.home), "station_exposure")
-        )
+        turbines, curves = fetch(connection, f"FROM {table}"), fetch(connection, "FROM power_curves")
+        return chain_for(warehouse, turbines, curves, calibrated=calibrated)
+
+
+def chain_for(
+    warehouse: Warehouse, turbines: pl.DataFrame, curves: pl.DataFrame, *, calibrated: bool = True
+) -> Chain:
+    """The home's weather sites, method and fit, for rows like those of `turbines` and `power_curves`."""
+    settings, weather = warehouse.settings, warehouse.settings.sources.weather
+    calibrated &= settings.method.calibration
+    with warehouse.touching() as connection:
+        places = fetch(connection, _GRIDS[weather][0] if weather in _GRIDS else "FROM station_periods")
+        exposure = None if weather in _GRIDS else fetch(connection, "FROM station_exposure")
+        aloft = fetch(connection, f"{_NODES} UNION ALL {_POINTS}") if weather == "merged" else pl.DataFrame()
         factors = fetch(connection, "FROM turbine_calibration WHERE ?", [calibrated])
-        terrain = fetch(connection, "FROM terrain_effects WHERE ?", [bool(warehouse.settings.terrain.sites)])
-        method = fitted_method(connection, warehouse.settings) if calibrated else warehouse.settings.method
+        terrain = fetch(connection, "FROM terrain_effects WHERE ?", [bool(settings.terrain.sites)])
+        method = fitted_method(connection, settings) if calibrated else settings.method
     if turbines.is_empty() or places.is_empty():
         raise InputError(
             "The turbines and the weather are not loaded yet. Materialize the `sources` group first, "
             "or use `vkpipeline backfill`, which does so."
         )
     fleet = Fleet.from_frames(turbines, curves)
-    sites = Sites.from_nodes(places) if warehouse.settings.sources.is_gridded else Sites.from_frame(places)
-    learnt = Exposure.from_frame(None if warehouse.settings.sources.is_gridded else exposure, sites)
-    return Chain(
-        fleet, sites, method, learnt, Siting.from_frames(fleet.turbine_id, factors, terrain), Wakes(fleet)
+    sites = Sites.from_nodes(places) if weather in _GRIDS else Sites.from_frame(places)
+    siting = Siting.from_frames(fleet.turbine_id, factors, terrain)
+    chain = Chain.of(fleet, sites, method, Exposure.from_frame(exposure, sites), siting)
+    return (
+        replace(chain, aloft_sites=Sites.from_nodes(aloft.unique("node_id", keep="first")))
+        if len(aloft)
+        else chain
     )
 
 
 def load_weather(warehouse: Warehouse, chain: Chain, window: Window) -> Weather:
     """The window's weather from the hourly asset that drives this home."""
-    return _weather(
-        warehouse.query(f"FROM {weather_asset(warehouse.home)} WHERE {STATION_WIND.rows_in(window)}"),
-        chain,
-        window,
-    )
+    grid = _GRIDS.get(warehouse.settings.sources.weather)
+    return _weather(warehouse, _rows(warehouse, grid[2] if grid else "station_wind", window), chain, window)
 
 
 def load_raw_weather(warehouse: Warehouse, chain: Chain, window: Window) -> Weather:
     """The same as `load_weather`, but from the loaded history, so for any hours and with no backfill."""
-    if warehouse.settings.sources.is_gridded:
-        return _weather(
-            warehouse.query(f"FROM reanalysis WHERE {STATION_WIND.rows_in(window)}"), chain, window
-        )
-    return _weather(station_rows(warehouse, window), chain, window)
+    grid = _GRIDS.get(warehouse.settings.sources.weather)
+    rows = _rows(warehouse, grid[1], window) if grid else station_rows(warehouse, window)
+    return _weather(warehouse, rows, chain, window)
 
 
 def station_rows(warehouse: Warehouse, window: Window) -> pl.DataFrame:
@@ -72,12 +86,28 @@ def station_rows(warehouse: Warehouse, window: Window) -> pl.DataFrame:
         return screened_rows(connection, window)
 
 
-def _sites_table(home: Home) -> str:
-    return "reanalysis_nodes" if home.settings.sources.is_gridded else "station_periods"
-
-
-def _weather(rows: pl.DataFrame, chain: Chain, window: Window) -> Weather:
-    rows = rows.rename({"node_id": "station_id"}, strict=False)
+def without_spikes(rows: pl.DataFrame, chain: Chain) -> pl.DataFrame:
+    """Station rows with no speed where it is a spike, unless the method leaves stations unscreened."""
     if "spike" in rows and chain.method.screen_stations:
-        rows = rows.with_columns(pl.when(pl.col("spike").ne_missing(True)).then("speed_ms"))
-    return Weather.from_frame(rows, chain.sites, pl.DataFrame({"hour": hours_of(window)}))
+        return rows.with_columns(pl.when(pl.col("spike").ne_missing(True)).then("speed_ms"))
+    return rows
+
+
+def _rows(warehouse: Warehouse, table: str, window: Window) -> pl.DataFrame:
+    rows = warehouse.query(f"FROM {table} WHERE {STATION_WIND.rows_in(window)}")
+    return rows.rename({"node_id": "station_id"}, strict=False)
+
+
+def _weather(warehouse: Warehouse, rows: pl.DataFrame, chain: Chain, window: Window) -> Weather:
+    """With the prices, and in a merged home with the wind aloft: the reanalysis, else the weather model."""
+    hours, aloft = pl.DataFrame({"hour": hours_of(window)}), None
+    with warehouse.touching():
+        prices = _rows(warehouse, "prices", window)
+        if chain.aloft_sites is not None:
+            past, model = (_rows(warehouse, table, window) for table in ("reanalysis", "model_hours"))
+            both = pl.concat([past, model.join(past, on="hour", how="anti")], how="diagonal")
+            aloft = Weather.from_frame(both, chain.aloft_sites, hours)
+    price = hours.join(prices, on="hour", how="left", maintain_order="left")["price_eur_mwh"].to_numpy()
+    return replace(
+        Weather.from_frame(without_spikes(rows, chain), chain.sites, hours), aloft=aloft, price_eur_mwh=price
+    )

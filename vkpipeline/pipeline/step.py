@@ -35,6 +35,10 @@ class Shared:
         return load_chain(self.warehouse)
 
     @cached_property
+    def zone_chain(self) -> Chain:
+        return load_chain(self.warehouse, zone=True)
+
+    @cached_property
     def trained(self) -> Trained:
         return model_in_use(self.warehouse, tell=True)
 
@@ -44,18 +48,19 @@ class HourlyStep(Stage):
     """`read` gives the arguments of `compute` for one chunk of hours, and `compute` gives its rows.
 
     `compute` may run on a dask worker, so it touches neither the home nor the warehouse. `figures` are SQL
-    aggregates over an hour of the last table, by their label in Dagster's plots.
+    aggregates over an hour of the lasting table, by their label in Dagster's plots.
     """
 
     read: Callable[[Shared, Window], tuple]
     compute: Callable[..., Frames] = dict
     figures: Mapping[str, str] = field(default_factory=dict)
     rows_per_turbine_hour: int = 1
+    most_hours: int = CHUNK_ROWS
     retention: Callable[[Warehouse], Retention] | None = None
 
     def hourly_figures(self, warehouse: Warehouse, window: Window) -> pl.DataFrame:
         """`hour` and a column for each of the figures, in the window's hours that have rows."""
-        table = self.tables[-1]
+        table = self.lasting_table
         columns = ", ".join(f'round({sql}, 3)::DOUBLE AS "{label}"' for label, sql in self.figures.items())
         return warehouse.query(
             f"SELECT {table.partition_sql} AS hour, {columns} FROM {table.name}"
@@ -75,6 +80,7 @@ class HourlyStep(Stage):
         written = Written()
         if len(due):
             chunk_hours = max(1, CHUNK_ROWS // max(1, turbines * self.rows_per_turbine_hour))
+            chunk_hours = min(chunk_hours, self.most_hours)
             parts = windows_of(due["hour"], bridge_hours=min(24, chunk_hours // 4))
             chunks = [chunk for part in parts for chunk in part.split(chunk_hours)]
             expired = set(retention.expired(warehouse, due["hour"].to_list()) if retention else ())

@@ -15,6 +15,7 @@ def hourly_steps(home: Home) -> list[HourlyStep]:
         hours.GROUND_STEP,
         hours.HUB_STEP,
         hours.POWER_STEP,
-        *([] if sources.is_gridded else [issues.STATION_STEP, issues.POWER_STEP]),
+        *([] if sources.is_gridded else [issues.STATION_STEP]),
+        *([issues.POWER_STEP] if sources.has_forecasts else []),
         minutes.MINUTE_STEP,
     ]

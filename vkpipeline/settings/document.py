@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import Field, ValidationError
 
 from vkpipeline.common.errors import InputError
+from vkpipeline.common.states import OFFSHORE, smallest_smard_area
 from vkpipeline.settings.cluster import ClusterSettings
 from vkpipeline.settings.forecast import ForecastSettings
 from vkpipeline.settings.generation import GenerationSettings
@@ -32,6 +33,19 @@ class Settings(Section):
     studies: StudySettings = Field(default_factory=StudySettings)
     web: WebSettings = Field(default_factory=WebSettings)
     cluster: ClusterSettings = Field(default_factory=ClusterSettings)
+
+    @property
+    def smard_area(self) -> str:
+        """SMARD's name of the area whose series the home uses."""
+        return self.generation.smard_region or smallest_smard_area(self.sources.region)
+
+    @property
+    def zone_region(self) -> str | None:
+        """The larger region that SMARD's series belong to; None if they are of the home's own fleet."""
+        if self.sources.turbines or self.generation.file or not self.generation.zone_fleet:
+            return None
+        region = {"DE": "germany", "50Hertz": "50hertz"}.get(self.smard_area)
+        return None if self.sources.region in (region, OFFSHORE) else region
 
 
 def validate_settings(values: dict[str, Any], origin: str) -> Settings:

@@ -1,4 +1,4 @@
-"""[generation]: the measured generation that the estimates are scored against."""
+"""[generation]: measured generation, its day-ahead forecast, and prices."""
 
 from typing import Literal, Self
 
@@ -16,6 +16,16 @@ class GenerationSettings(Section):
         None, description="Fetch onshore wind from SMARD: DE, 50Hertz, Amprion, TenneT or TransnetBW."
     )
     smard_url: str = Field("https://www.smard.de/app/chart_data", description="Base URL of SMARD's API.")
+    day_ahead: str | None = Field(
+        None, min_length=1, description="A forecast of that generation: smard or a file."
+    )
+    prices: str | None = Field(None, min_length=1, description="The day-ahead price: smard or a file.")
+    zone_fleet: bool = Field(
+        False, description="Compare SMARD's series with the whole fleet of its area, not the region's."
+    )
+    self_calibrate: bool = Field(
+        False, description="Fit to the measured generation by itself, and again each month."
+    )
     scored_days: int = Field(
         365, ge=1, le=36_500, description="The daily validation scores the last so many days of measurements."
     )

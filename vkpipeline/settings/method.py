@@ -18,6 +18,12 @@ PUBLISHED: dict[str, Any] = {
     "shear": "fixed",
     "shear_exponent": 0.14,
     "two_levels": False,
+    "at_sea": False,
+    "hill_gain": 0.0,
+    "design_gain": 0.0,
+    "storm_ramp_ms": 0.0,
+    "ageing": 0.0,
+    "price_curtailment": 0.0,
     "air_density": False,
     "wakes": False,
     "curve_spread": 0.0,
@@ -46,17 +52,37 @@ class MethodSettings(Section):
     day_shear: float = Field(0.28, ge=0, le=1, description="What a calm, high sun takes from the exponent.")
     winter_cloud: float = Field(0.35, ge=0, le=1, description="Share of night_shear lost in midwinter.")
     two_levels: bool = Field(True, description="Take the shear from a reanalysis's two levels.")
+    aloft_share: float = Field(
+        0.7, ge=0, le=1, description="With merged weather: the weight of the wind aloft."
+    )
+    aloft_factor: float = Field(
+        1.0, ge=0.3, le=3, description="With merged weather: multiplies the wind aloft."
+    )
+    at_sea: bool = Field(True, description="Give offshore turbines the shear and the long wakes of the sea.")
+    hill_gain: float = Field(
+        0.04, ge=0, le=0.2, description="Share of speed gained by 100 m of ground above the stations'."
+    )
+    design_gain: float = Field(
+        0.1, ge=0, le=0.5, description="Far from all weather, take a small rotor as a sign of wind."
+    )
     speed_factor: float = Field(1.0, ge=0.3, le=3, description="Multiplies the speed at the hub.")
     speed_offset_ms: float = Field(0.0, ge=-3, le=3, description="Is then added to it, m/s.")
     north_gain: float = Field(0.0, ge=-0.3, le=0.3, description="Share gained from north, lost from south.")
     east_gain: float = Field(0.0, ge=-0.3, le=0.3, description="Share gained from east, lost from west.")
+    winter_gain: float = Field(0.0, ge=-0.3, le=0.3, description="Share gained in winter, lost in summer.")
     air_density: bool = Field(True, description="Correct the power curve for the density of the air.")
     wakes: bool = Field(True, description="Let turbines shade each other, by layout and direction.")
     curve_spread: float = Field(0.2, ge=0, le=0.6, description="Smooth curves over this share of the speed.")
     speed_step_ms: float = Field(0.0, ge=0, le=2, description="Round hub speed to this step; 0 for none.")
-    availability: float = Field(
-        0.92, gt=0, le=1, description="Share of energy left after stops, wear, icing and curtailment."
+    storm_ramp_ms: float = Field(
+        6.0, ge=0, le=10, description="Power falls to zero over so many m/s above the cut-out."
     )
+    ageing: float = Field(0.004, ge=0, le=0.02, description="Share of power lost each year after the fifth.")
+    price_curtailment: float = Field(
+        0.15, ge=0, le=0.9, description="Share switched off at a clearly negative price."
+    )
+    congestion: float = Field(0.0, ge=0, le=0.9, description="Share that the grid refuses at full power.")
+    availability: float = Field(0.92, gt=0, le=1, description="Share of energy left after stops and icing.")
     electrical_efficiency: float = Field(0.98, gt=0, le=1, description="Share left after cables.")
     calibration: bool = Field(True, description="Let what `vkpipeline calibrate` fitted replace keys above.")
 

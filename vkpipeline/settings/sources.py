@@ -5,26 +5,44 @@ from unicodedata import normalize
 
 from pydantic import Field, field_validator, model_validator
 
-from vkpipeline.common.states import STATES
+from vkpipeline.common.states import REGIONS
 from vkpipeline.settings.section import ColumnNames, Section, ZoneName
+
+MOSMIX, OPEN_METEO, SMARD = "mosmix", "open-meteo", "smard"
 
 
 class SourceSettings(Section):
-    region: str = Field("brandenburg", description="A German state, or germany. Not used with `turbines`.")
+    region: str = Field(
+        "brandenburg", description="A state, germany, 50hertz or offshore. Not used with `turbines`."
+    )
     mastr: str | None = Field(None, description="URL or file of the registry. Default: the live export.")
     turbines: str | None = Field(None, description="Your own turbine file, in place of the registry.")
     curves: str | None = Field(None, description="Your own power curves; they win over the library's.")
     dwd: str | None = Field(None, description="URL or folder of DWD's climate data. Default: the live one.")
     stations: str | None = Field(None, description="Your own station file, in place of DWD.")
     observations: str | None = Field(None, description="The observations of your own stations.")
-    era5: str | None = Field(None, description="File or folder of ERA5 or CERRA data. Default: the CDS API.")
+    era5: str | None = Field(None, description="ERA5 or CERRA files, or open-meteo. Default: the CDS API.")
+    weather: Literal["stations", "reanalysis", "model", "merged"] = Field(
+        "stations", description="What drives the estimates."
+    )
+    weather_model: str | None = Field(
+        None, min_length=1, description="Forecasts of the weather: mosmix, open-meteo or a file."
+    )
+    mosmix_url: str = Field(
+        "https://opendata.dwd.de/weather/local_forecasts/mos/MOSMIX_L/single_stations",
+        description="Base URL of MOSMIX_L's files.",
+    )
+    mosmix_catalogue_url: str = Field(
+        "https://www.dwd.de/DE/leistungen/met_verfahren_mosmix/mosmix_stationskatalog.cfg?view=nasPublication",
+        description="URL of the list of MOSMIX's points.",
+    )
+    open_meteo_url: str | None = Field(None, description="Base URL of your own Open-Meteo. Default: theirs.")
     columns: ColumnNames | None = Field(
         None, description="What titles in your files stand for, such as `speed_ms=WS80,time=Zeit`."
     )
     timezone: ZoneName | None = Field(
         None, description="The zone of times in your files that state none. Default: UTC."
     )
-    weather: Literal["stations", "reanalysis"] = Field("stations", description="What drives the estimates.")
     cds: bool = Field(
         False, description="Download ERA5 from the CDS API even if stations drive the estimates."
     )
@@ -33,7 +51,11 @@ class SourceSettings(Section):
     @property
     def is_gridded(self) -> bool:
         """True if a grid's nodes drive the estimates, and not stations."""
-        return self.weather == "reanalysis"
+        return self.weather in ("reanalysis", "model")
+
+    @property
+    def has_forecasts(self) -> bool:
+        return self.weather != "reanalysis"
 
     @property
     def has_reanalysis(self) -> bool:
@@ -43,8 +65,8 @@ class SourceSettings(Section):
     @classmethod
     def _known_region(cls, region: str) -> str:
         key = normalize("NFC", region).strip().lower().replace("ü", "ue").replace("_", "-").replace(" ", "-")
-        if key != "germany" and key not in STATES:
-            raise ValueError(f"{region!r} is no region. Choose germany or one of {', '.join(STATES)}")
+        if key not in REGIONS:
+            raise ValueError(f"{region!r} is no region. Choose one of {', '.join(REGIONS)}")
         return key
 
     @model_validator(mode="after")
@@ -53,6 +75,8 @@ class SourceSettings(Section):
             raise ValueError("stations and observations go together. Give both or neither")
         if self.stations and self.dwd:
             raise ValueError("dwd and stations are alternatives. Give one of them")
+        if self.weather == "model" and not self.weather_model:
+            raise ValueError('weather = "model" needs a weather_model. Give mosmix, open-meteo or a file')
         if self.turbines and self.mastr:
             raise ValueError("mastr and turbines are alternatives. Give one of them")
         return self

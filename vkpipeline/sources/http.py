@@ -38,8 +38,10 @@ class HttpStatusError(SourceError):
 class Http:
     """One connection pool to one source. Headers may hold tokens, so no message or log shows them."""
 
-    def __init__(self, source_name: str, timeout_s: float = 30, attempts: int = 4) -> None:
-        self.source_name = source_name
+    def __init__(
+        self, source_name: str, timeout_s: float = 30, attempts: int = 4, max_bytes: int = 2**30
+    ) -> None:
+        self.source_name, self._max_bytes = source_name, max_bytes
         self._attempts = attempts
         self._client = httpx.Client(timeout=timeout_s, headers={"User-Agent": "vkpipeline"})
 
@@ -57,7 +59,7 @@ class Http:
 
         If a server ignores a Range header, its body is left unread: that is an `HttpStatusError` of 200.
         """
-        return self._send(method, url, _read_whole, options)
+        return self._send(method, url, self._read_whole, options)
 
     def get(self, url: str, **options: Any) -> httpx.Response:
         return self.request("GET", url, **options)
@@ -92,6 +94,21 @@ class Http:
             ) from None
         return result
 
+    def _read_whole(self, response: httpx.Response) -> httpx.Response:
+        """Counts the unpacked bytes, so a small answer cannot unpack to fill the memory."""
+        body = bytearray()
+        for piece in response.iter_bytes():
+            body += piece
+            if len(body) > self._max_bytes:
+                raise SourceError(
+                    f"{self.source_name}: {shown_url(str(response.url))} sent more than "
+                    f"{self._max_bytes / 1e6:,.0f} MB, which cannot be what was asked for. Check the address."
+                )
+        headers = [pair for pair in response.headers.multi_items() if pair[0] != "content-encoding"]
+        return httpx.Response(
+            response.status_code, headers=headers, content=bytes(body), request=response.request
+        )
+
     def _check_status(self, url: str, response: httpx.Response, ranged: bool) -> None:
         status = response.status_code
         start = f"{self.source_name}: {shown_url(url)}"
@@ -103,11 +120,6 @@ class Http:
         remedy = "Try again later." if _is_passing(status) else "Check the address and your access to it."
         message = f"{start} answered {status} {httpx.codes.get_reason_phrase(status)}. {remedy}"
         raise HttpStatusError(message, status, body, _seconds(response.headers.get("Retry-After", "")))
-
-
-def _read_whole(response: httpx.Response) -> httpx.Response:
-    response.read()
-    return response
 
 
 def _is_passing(status: int) -> bool:

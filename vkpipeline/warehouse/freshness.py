@@ -13,7 +13,7 @@ from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.common.times import EPOCH, HOUR, Window
 from vkpipeline.warehouse import hour_log
 from vkpipeline.warehouse.connection import Connection, fetch
-from vkpipeline.warehouse.lineage import Read
+from vkpipeline.warehouse.lineage import PRICES, Read
 from vkpipeline.warehouse.period_log import PERIODS
 from vkpipeline.warehouse.tables import all_tables
 
@@ -37,7 +37,7 @@ def hour_states(
     for read in reads:
         hashes, has_rows = _hashes(stored, read, hours.astype(np.int64))
         total += _mixed(hashes + np.uint64(crc32(repr(tuple(read)).encode())))
-        if has_rows is not None and read.earliest == 0:
+        if has_rows is not None and read.earliest == 0 and read.name != PRICES:
             has_input.append(has_rows)
     known = np.any(has_input, axis=0) if has_input else np.ones(len(hours), bool)
     return (

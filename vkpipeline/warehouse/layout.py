@@ -15,6 +15,8 @@ CREDITS = [
     ("Turbine registry", "Bundesnetzagentur, Marktstammdatenregister", "dl-de/by-2-0"),
     ("Power curves", "© Reiner Lemoine Institut, through windpowerlib", "ODbL 1.0"),
     ("Reanalysis", "Contains modified Copernicus Climate Change Service information", "Copernicus licence"),
+    ("Weather model", "Deutscher Wetterdienst, MOSMIX", "CC BY 4.0"),
+    ("Open-Meteo", "Weather data by Open-Meteo.com", "CC BY 4.0"),
     ("Measured generation", "Bundesnetzagentur | SMARD.de", "CC BY 4.0"),
 ]
 SYNTHETIC_CREDITS = [

@@ -12,6 +12,8 @@ MINUTE_CONTEXT_HOURS = 3
 EXPOSURE_MEMORY_HOURS = 365 * 24
 # The day before a period is left out, so that a forecast issued on it uses nothing from after its issue.
 EXPOSURE_LAG_HOURS = 24
+# An hour that has only these is no hour with inputs.
+PRICES = "prices"
 
 
 class Read(NamedTuple):
@@ -24,9 +26,14 @@ class Read(NamedTuple):
 
 def lineage(weather: str) -> dict[str, list[Read]]:
     """The reads of each table and incremental model, in a home whose `weather` setting is given."""
-    gridded = weather == "reanalysis"
-    raw, hourly = ("reanalysis", "reanalysis_wind") if gridded else ("observations", "station_wind")
-    acting = [FLEET, "reanalysis_nodes"] if gridded else [FLEET, "station_periods", EXPOSURE]
+    gridded = weather in ("reanalysis", "model")
+    raw, hourly, *acting = {
+        "reanalysis": ("reanalysis", "reanalysis_wind", FLEET, "reanalysis_nodes"),
+        "model": ("model_hours", "model_hours", FLEET, "model_points"),
+    }.get(weather, ("observations", "station_wind", FLEET, "station_periods", EXPOSURE))
+    acting += [PRICES]
+    if weather == "merged":
+        acting += ["reanalysis", "reanalysis_nodes", "model_hours", "model_points"]
     # The three steps of the chain share these, so news redoes an hour in all of them, on one method.
     chain = [Read(hourly), *map(Read, acting)]
     tables = {
@@ -52,8 +59,8 @@ def lineage(weather: str) -> dict[str, list[Read]]:
             *(Read(name, MINUTE_CONTEXT_HOURS) for name in acting),
         ],
         # An issued forecast stays, so these only tell when an empty issue can be made after all.
-        "station_forecast": [Read("station_wind")],
-        "power_forecast": [Read("station_forecast")],
+        "station_forecast": [Read("station_wind"), Read("model_hours")],
+        "power_forecast": [Read("station_forecast"), Read("model_hours")],
     }
     incremental = [model for model in all_models().values() if model.materialized == "incremental"]
     return tables | {model.name: [*map(Read, stored_inputs(model))] for model in incremental}

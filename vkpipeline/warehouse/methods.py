@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 Method = dict[str, Any]
 # Raise this with any change of the code that alters estimates between two versions of the package.
-REVISION = 2
+REVISION = 3
 _CAUSES = {
     "version": "release",
     "revision": "release",
@@ -66,7 +66,7 @@ def current_methods(connection: Connection, settings: "Settings") -> dict[str, M
     chain = chain_method(connection, settings)
     minutes = chain | {"seed": settings.minutes.seed}
     sources = settings.sources
-    weather = {"station_wind": sources.weather != "reanalysis", "reanalysis_wind": sources.has_reanalysis}
+    weather = {"station_wind": not sources.is_gridded, "reanalysis_wind": sources.has_reanalysis}
     return {
         **{name: release() for name, in_use in weather.items() if in_use},
         **dict.fromkeys(("turbine_wind", "hub_wind", "turbine_power"), chain),

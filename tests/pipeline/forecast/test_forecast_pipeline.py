@@ -109,7 +109,9 @@ def test_a_perfect_wind_forecast_gives_the_estimate(trained):
     chain = load_chain(Warehouse(trained))
     weather = load_raw_weather(Warehouse(trained), chain, window(0, 12))
     coherence = model_in_use(Warehouse(trained)).model.arrays["coherence"]
-    region = PowerForecaster(chain, coherence, weather, [weather.speed_ms] * 2).region_mw()
+    forecaster = PowerForecaster(chain, coherence, weather, [weather.speed_ms] * 2, 12)
+    middle, half = forecaster.power_kw.sum(axis=0) / 1000, forecaster.region_half_mw(np.ones(6))
+    region = [middle, middle - half, middle + half]
     estimated_mw = published(trained, "SELECT power_mw FROM region_power ORDER BY hour LIMIT 12").to_series()
     np.testing.assert_allclose(region, [estimated_mw] * 3, rtol=0.01, atol=0.01)
 
@@ -119,9 +121,10 @@ def test_a_storm_lowers_the_band(trained):
     weather = load_raw_weather(Warehouse(trained), chain, window(0, 12))
     weather = replace(weather, speed_ms=np.full_like(weather.speed_ms, 13))
     edges_ms = [weather.speed_ms - 1, weather.speed_ms + 30]
-    band = PowerForecaster(chain, np.ones((2, 12)), weather, edges_ms).turbines_kw()
-    assert (band.low < 0.5 * band.middle).all()
-    assert (band.middle <= band.high).all()
+    forecaster = PowerForecaster(chain, np.ones((2, 12)), weather, edges_ms, 12)
+    below_kw, above_kw = forecaster.turbine_halves_kw(np.arange(12))
+    assert (below_kw > 0.5 * forecaster.power_kw).all()
+    assert (above_kw >= 0).all()
 
 
 def test_outlooks_prefer_estimates_and_scores_follow_the_observations(trained):
@@ -281,8 +284,11 @@ from vkpipeline.settings.home import Home
 from vkpipeline.pipeline.forecast import training as forecast_training
 from vkpipeline.pipeline.forecast import issues as forecasts
 from vkpipeline.common.times import Window
+from vkpipeline.pipeline.step import Shared
+from vkpipeline.warehouse.build import Warehouse
 home, window = Home(Path(sys.argv[1])), Window.parse("{START}", "{UNTIL}")
-(rows,) = forecasts.station_forecast(home, window)(window)().values()
+step = forecasts.STATION_STEP
+(rows,) = step.compute(*step.read(Shared(Warehouse(home)), window)).values()
 print(rows["model"][0], "torch" in sys.modules)
 """
     assert (

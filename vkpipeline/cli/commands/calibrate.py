@@ -36,7 +36,10 @@ def calibrate(
     if total_gwh is not None and (generation or not start):
         raise InputError("--total-gwh takes the place of --generation, and needs --from as well as --until.")
     window = Window.parse(
-        start or ("1900-01-01" if generation else home.settings.start.isoformat()), end, "--until"
+        start
+        or ("1900-01-01" if generation or home.settings.generation.file else home.settings.start.isoformat()),
+        end,
+        "--until",
     )
     from vkpipeline.common.progress import log
     from vkpipeline.common.report import table_text
@@ -48,7 +51,7 @@ def calibrate(
     warehouse = Warehouse(home)
     if total_gwh is None:
         (file,) = user_tables([generation], joined(columns), timezone)
-        result = calibrate_to_series(warehouse, load_generation(home, file, window))
+        result = calibrate_to_series(warehouse, load_generation(home, file, window), zone=not generation)
     else:
         result = calibrate_to_total(warehouse, total_gwh, window)
     print(f"Fitted on {result.window}.\n\n{table_text(result.parameters)}")

@@ -11,6 +11,16 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import Window, parse_hour
 from vkpipeline.settings.home import Home
 
+SHOWN_SCORES = [
+    "stations",
+    "mae_ms",
+    "rmse_ms",
+    "direction_error_deg",
+    "persistence_mae_ms",
+    "skill",
+    "coverage",
+]
+
 
 class ModelName(StrEnum):
     default = "default"
@@ -40,6 +50,7 @@ def train(
 
     Without --from it uses the last 5 years, which may begin before the home's start. The end of the period is
     held out, to stop the training, to set the P10-P90 band and to score. The new version is used from now on.
+    With a weather model or measured generation, it also learns to correct the forecasts from them.
     """
     home = Home.find()
     from vkpipeline.common.times import floor_hour, utc_now
@@ -55,42 +66,28 @@ def train(
 
     from vkpipeline.common.progress import log
     from vkpipeline.common.report import table_text
-    from vkpipeline.pipeline.forecast.history import require_stations
-    from vkpipeline.pipeline.forecast.training import load_period, train_model
-    from vkpipeline.pipeline.ingest.history import load_history
+    from vkpipeline.pipeline.forecast.history import require_forecasts
+    from vkpipeline.pipeline.forecast.training import train_home
     from vkpipeline.warehouse.build import Warehouse
-    from vkpipeline.warehouse.publish import publish
 
-    warehouse = Warehouse(home)
-    require_stations(home)
-    if name == ModelName.persistence:
+    require_forecasts(home)
+    if name == ModelName.persistence and not (
+        home.settings.sources.weather_model or home.settings.generation.has_source
+    ):
         log.info("Persistence needs no training. `vkpipeline evaluate --model persistence` scores it.")
         return
-    load_history(warehouse, period.start if period else None)
-    row = train_model(
-        warehouse,
-        name,
-        period or load_period(warehouse, until),
-        minutes or settings.training_minutes,
-    )
-    publish(warehouse)
-    print(
-        f"Trained {name}, version {row['version']}, on {Window(row['trained_from'], row['trained_until'])}."
-    )
-    print(f"\nOn the held-out hours from {row['validated_from']:%Y-%m-%d %H:%M}:\n")
-    print(
-        table_text(
-            pl.DataFrame([row]).select(
-                "stations",
-                "mae_ms",
-                "rmse_ms",
-                "direction_error_deg",
-                "persistence_mae_ms",
-                "skill",
-                "coverage",
-            )
+    row, corrections = train_home(Warehouse(home), name, period, until, minutes or settings.training_minutes)
+    if row:
+        print(
+            f"Trained {name}, version {row['version']}, on "
+            f"{Window(row['trained_from'], row['trained_until'])}."
         )
-    )
+        print(f"\nOn the held-out hours from {row['validated_from']:%Y-%m-%d %H:%M}:\n")
+        print(table_text(pl.DataFrame([row]).select(SHOWN_SCORES)))
+    if len(corrections):
+        print(
+            f"\nCorrections, on held-out days, in m/s or as a share of capacity:\n\n{table_text(corrections)}"
+        )
     if name != settings.model:
         log.info(
             'The hourly forecasts use %s. To change that, set model = "%s" under [forecast].',
@@ -111,39 +108,57 @@ def evaluate(
     model: ModelOption = None,
     predictions: Annotated[
         Path | None,
-        typer.Option(metavar="CSV", help="Also write the forecasts, as rows of `station_forecast`."),
+        typer.Option(
+            metavar="CSV",
+            help="Also write the forecasts, as rows of `station_forecast` or `region_forecast`.",
+        ),
     ] = None,
+    power: Annotated[
+        bool, typer.Option("--power", help="Score the area's power against the home's measured generation.")
+    ] = False,
+    leads: Annotated[
+        int,
+        typer.Option(
+            min=1, max=48, metavar="HOURS", help="Score so many hours ahead. Over 12 needs a weather model."
+        ),
+    ] = 12,
 ) -> None:
-    """Score the station forecasts issued in a period against what was then measured. No backfill is needed.
+    """Score the forecasts issued in a period against what was then measured. No backfill is needed.
 
-    Prints MAE, RMSE, direction error, skill over persistence and the coverage of P10-P90, by lead, and plots
-    them in the home's `reports` folder. Each forecast sees only the hours before its issue time.
+    Prints the errors beside persistence's and the coverage of P10-P90, by lead, and plots them in the home's
+    `reports` folder. Each forecast sees only what was known at its issue time.
     """
     home, issued = Home.find(), Window.parse(start, end)
+    if power and model:
+        raise InputError(
+            "--power scores the home's own forecasts. Leave out --model, or set it under [forecast]."
+        )
+
     from vkpipeline.common.progress import log
     from vkpipeline.common.report import table_text
-    from vkpipeline.pipeline.forecast import evaluation
-    from vkpipeline.pipeline.forecast.history import require_stations
-    from vkpipeline.pipeline.forecast.versions import active_model, model_in_use
+    from vkpipeline.pipeline.forecast import evaluation, power_evaluation
+    from vkpipeline.pipeline.forecast.history import require_forecasts
     from vkpipeline.sources.files.tabular.writer import write_csv
     from vkpipeline.warehouse.build import Warehouse
 
+    require_forecasts(home, of_stations=not power)
     warehouse = Warehouse(home)
-    require_stations(home)
-    trained = active_model(warehouse, model.value) if model else model_in_use(warehouse, tell=True)
-    if trained is None:
-        raise InputError(
-            f"The {model} model is not trained. "
-            f"Run `vkpipeline train --model {model} --until {issued.start:%Y-%m-%dT%H:%M}`."
-        )
-    evaluation.load_inputs(warehouse, issued)
-    result = evaluation.evaluate_model(warehouse, trained, issued, every, keep=predictions is not None)
-    if predictions:
-        write_csv(result.predictions, predictions)
-    name = trained.model.name
+    trained = None if power else evaluation.chosen_model(warehouse, model.value if model else None, issued)
+    name = trained.model.name if trained else "power"
     label = "SYNTHETIC DATA. " if home.settings.synthetic else ""
-    title = f"{label}Model {name}, issued every {every} h, {issued}"
+    title = f"{label}{f'Model {name}' if trained else 'Power'}, issued every {every} h, {issued}"
     plot = home.reports / f"forecast_{name}_{issued.start:%Y%m%dT%H}_{issued.end:%Y%m%dT%H}.png"
-    evaluation.plot_scores(plot, title, {name: result.errors})
-    print(f"{title}.\n\n{table_text(evaluation.score_table(result.errors))}")
+    if trained:
+        evaluation.load_inputs(warehouse, issued)
+        result = evaluation.evaluate_model(
+            warehouse, trained, issued, every, keep=bool(predictions), leads=leads
+        )
+        rows, scores = result.predictions, evaluation.score_table(result.errors)
+        evaluation.plot_scores(plot, title, {name: result.errors})
+    else:
+        rows, cases = power_evaluation.evaluate_power(warehouse, issued, every, leads)
+        power_evaluation.plot_power_scores(plot, title, scores := power_evaluation.power_scores(cases))
+    if predictions:
+        write_csv(rows, predictions)
+    print(f"{title}.\n\n{table_text(scores)}")
     log.info("The plot is %s", plot)

@@ -7,6 +7,8 @@ import typer
 from vkpipeline.cli.options import Columns, Timezone, joined
 from vkpipeline.settings.home import Home
 
+_LIVE = "Default: smard, if DWD is live."
+
 
 def _source(metavar: str, text: str) -> typer.models.OptionInfo:
     return typer.Option(metavar=metavar, help=text, show_default=False)
@@ -14,7 +16,7 @@ def _source(metavar: str, text: str) -> typer.models.OptionInfo:
 
 def init(
     region: Annotated[
-        str | None, _source("STATE", "A German state, or germany. Default: brandenburg.")
+        str | None, _source("REGION", "A German state, germany, 50hertz or offshore. Default: brandenburg.")
     ] = None,
     start: Annotated[
         str | None,
@@ -29,14 +31,25 @@ def init(
     curves: Annotated[str | None, _source("PATH", "Your own power curves: a file, or a folder.")] = None,
     stations: Annotated[str | None, _source("CSV", "Your own stations, in place of DWD's.")] = None,
     observations: Annotated[str | None, _source("CSV", "What your stations measured.")] = None,
-    era5: Annotated[str | None, _source("PATH", "ERA5 or CERRA: a file, or a folder of them.")] = None,
+    era5: Annotated[
+        str | None, _source("PATH|open-meteo", "ERA5 or CERRA files, or ERA5 from Open-Meteo.")
+    ] = None,
     weather: Annotated[
-        Literal["stations", "reanalysis"] | None,
+        Literal["stations", "reanalysis", "model", "merged"] | None,
         _source(
-            "stations|reanalysis",
+            "stations|reanalysis|model|merged",
             "What drives the estimates. Default: stations, unless only --era5 is given.",
         ),
     ] = None,
+    weather_model: Annotated[
+        str | None,
+        _source("mosmix|open-meteo|none|FILE", "Forecasts of the weather. Default: mosmix, if DWD is live."),
+    ] = None,
+    generation: Annotated[str | None, _source("smard|none|FILE", f"Measured generation. {_LIVE}")] = None,
+    day_ahead: Annotated[
+        str | None, _source("smard|none|FILE", f"A forecast of that generation. {_LIVE}")
+    ] = None,
+    prices: Annotated[str | None, _source("smard|none|FILE", f"The price of electricity. {_LIVE}")] = None,
     preset: Annotated[
         Literal["default", "published"], typer.Option(help="Our method, or the published one as a baseline.")
     ] = "default",
@@ -48,7 +61,7 @@ def init(
     Local files are checked now and read in place later. Every choice can be changed in vkpipeline.toml.
     """
     from vkpipeline.common.progress import log
-    from vkpipeline.orchestration.creation import create_home, source_settings
+    from vkpipeline.orchestration.creation import create_home, source_settings, with_services
 
     sources = source_settings(
         region,
@@ -64,7 +77,12 @@ def init(
     hints = {"columns": joined(columns), "timezone": timezone}
     sources |= {name: hint for name, hint in hints.items() if hint}
     home = Home.locate()
-    create_home(home, start, {"sources": sources, "method": {"preset": preset}})
+    create_home(
+        home,
+        start,
+        with_services(sources, preset, weather_model, generation, day_ahead, prices)
+        | {"method": {"preset": preset}},
+    )
     log.info(
         "Wrote %s.\nNext: `vkpipeline backfill --from %s --to DATE`, or `vkpipeline up` to run every hour.",
         home.settings_file,

@@ -1,63 +1,79 @@
 """Carry station forecasts to the turbines and the region, through the chain of the estimates."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from vkpipeline.common.geo import distance_km
 from vkpipeline.models.chain import Chain
 from vkpipeline.models.forecast.bands import distances_km, narrowing
 from vkpipeline.models.forecast.series import LEADS
+from vkpipeline.models.wind.exposure import Exposure
 from vkpipeline.models.wind.interpolation import idw_weights
-from vkpipeline.models.wind.weather import Weather
+from vkpipeline.models.wind.weather import Sites, Weather
 
 # So many turbines tell well enough how the stations share a fleet.
 SAMPLED_TURBINES = 500
-
-
-class Band(NamedTuple):
-    """A forecast with its P10 and P90, in arrays of one shape."""
-
-    middle: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
+LONE_POINT_KM = 30
+POINT_PREFIX = "model point "
 
 
 class PowerForecaster:
-    """The columns of all arrays are the 12 leads of one issue, then those of the next.
+    """The columns of all arrays are the leads of one issue, then those of the next.
 
-    The stations do not all err the same way, so a turbine between them has a narrower band of wind than
-    they have, and the region a narrower one still. Each is narrowed before it goes through the curves.
+    The sites do not all err the same way, so a turbine between them has a narrower band of wind than they
+    have, and the region a narrower one still. Each is narrowed before it goes through the curves.
     """
 
     def __init__(
-        self, chain: Chain, coherence: np.ndarray, middle: Weather, edges_ms: list[np.ndarray]
+        self, chain: Chain, coherence: np.ndarray, middle: Weather, edges_ms: list[np.ndarray], leads: int
     ) -> None:
         """`edges_ms` holds the P10 and the P90 beside the speed of `middle`."""
         self.chain, self.weather, self.edges_ms = chain, middle, edges_ms
-        self.power_kw = chain.run(middle)
-        networks, network_of_issue = np.unique(
-            ~np.isnan(middle.speed_ms[:, ::LEADS].T), axis=0, return_inverse=True
+        self.coherence, self.leads = coherence, leads
+        self.ground = chain.turbine_wind(middle)
+        self.hub = chain.hub_wind(middle, self.ground)
+        self.power_kw = chain.power_kw(middle, self.hub)
+
+    def turbine_halves_kw(self, columns: np.ndarray) -> list[np.ndarray]:
+        """In some columns: how far each turbine's P10 lies below its power, and its P90 above, from
+        the wind.
+        """
+        weather, factor = self.weather.take(columns), self._narrowings[0, columns]
+        return _halves(
+            self.power_kw[:, columns],
+            [self._run(weather, edge_ms[:, columns], factor) for edge_ms in self.edges_ms],
         )
-        factors = np.array([_narrowings(chain, coherence, reporting) for reporting in networks], np.float32)
-        self.at_turbine, self.in_region = np.hstack(list(factors[network_of_issue.ravel()]))
 
-    def turbines_kw(self) -> Band:
-        """Each turbine's power and its band, as turbines x columns."""
-        return _ordered(self.power_kw, [self._run(edge_ms, self.at_turbine) for edge_ms in self.edges_ms])
+    def region_half_mw(self, weight: np.ndarray) -> np.ndarray:
+        """By column: half the width of the band of the turbines' weighted sum."""
+        edges = [
+            total_mw(weight[:, None] * self._run(self.weather, edge_ms, self._narrowings[1]))
+            for edge_ms in self.edges_ms
+        ]
+        return np.mean(_halves(total_mw(weight[:, None] * self.power_kw), edges), axis=0)
 
-    def region_mw(self) -> Band:
-        """The fleet's power and its band, by column."""
-        edges = [total_mw(self._run(edge_ms, self.in_region)) for edge_ms in self.edges_ms]
-        return _ordered(total_mw(self.power_kw), edges)
+    @cached_property
+    def _narrowings(self) -> np.ndarray:
+        networks, network_of_issue = np.unique(
+            ~np.isnan(self.weather.speed_ms[:, :: self.leads].T), axis=0, return_inverse=True
+        )
+        factors = np.array([_narrowings(self.chain, self.coherence, one) for one in networks], np.float32)
+        return np.hstack(
+            list(factors[network_of_issue.ravel()][..., np.minimum(np.arange(self.leads), LEADS - 1)])
+        )
 
-    def capacity_mw(self) -> np.ndarray:
-        """The summed rating of the turbines that have a forecast, by column."""
-        return total_mw(np.where(np.isnan(self.power_kw), 0, self.chain.fleet.rated_kw[:, None]))
-
-    def _run(self, edge_ms: np.ndarray, factor: np.ndarray) -> np.ndarray:
-        middle_ms = self.weather.speed_ms
-        return self.chain.run(replace(self.weather, speed_ms=middle_ms + factor * (edge_ms - middle_ms)))
+    def _run(self, weather: Weather, edge_ms: np.ndarray, factor: np.ndarray) -> np.ndarray:
+        change_ms = np.nan_to_num(factor * (edge_ms - weather.speed_ms))
+        if aloft := weather.aloft:
+            level = 1 + change_ms.sum(axis=0) / np.maximum(np.nansum(weather.speed_ms, axis=0), 0.1)
+            aloft = replace(aloft, speed_ms=aloft.speed_ms * level, speed_10m_ms=aloft.speed_10m_ms * level)
+        lower_ms = weather.speed_10m_ms * (1 + change_ms / np.maximum(weather.speed_ms, 0.1))
+        return self.chain.run(
+            replace(weather, speed_ms=weather.speed_ms + change_ms, speed_10m_ms=lower_ms, aloft=aloft)
+        )
 
 
 def total_mw(power_kw: np.ndarray) -> np.ndarray:
@@ -65,9 +81,9 @@ def total_mw(power_kw: np.ndarray) -> np.ndarray:
     return np.asarray(np.nansum(power_kw, axis=0, dtype=np.float64) / 1000)
 
 
-def _ordered(middle: np.ndarray, edges: list[np.ndarray]) -> Band:
+def _halves(middle: np.ndarray, edges: list[np.ndarray]) -> list[np.ndarray]:
     """In a storm more wind means less power, as turbines cut out."""
-    return Band(middle, np.fmin.reduce([middle, *edges]), np.fmax.reduce([middle, *edges]))
+    return [middle - np.fmin.reduce([middle, *edges]), np.fmax.reduce([middle, *edges]) - middle]
 
 
 def _narrowings(chain: Chain, coherence: np.ndarray, reporting: np.ndarray) -> np.ndarray:
@@ -85,3 +101,25 @@ def _narrowings(chain: Chain, coherence: np.ndarray, reporting: np.ndarray) -> n
     weights /= weights.sum(axis=1, keepdims=True)
     region = np.average(weights, axis=0, weights=fleet.rated_kw[sample])[None]
     return np.array([narrowing(coherence, distances_km(*places), part) for part in (weights, region)])
+
+
+def with_points(chain: Chain, points: Sites) -> tuple[Chain, np.ndarray]:
+    """The chain with the points that lie far from every station as further stations, and their positions.
+
+    Across a border or at sea, the weather model is all there is.
+    """
+    sites = chain.sites
+    apart_km = distance_km(
+        points.latitude[:, None], points.longitude[:, None], sites.latitude, sites.longitude
+    )
+    far = np.flatnonzero(apart_km.min(axis=1) > LONE_POINT_KM)
+    added = {name: values[far] for name, values in vars(points).items() if name != "gridded"}
+    added["station_id"] = np.array([POINT_PREFIX + name for name in added["station_id"]], object)
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(sites, name), values]) for name, values in added.items()
+    }
+    grown = [
+        np.concatenate([part, np.ones((len(far), *part.shape[1:]), part.dtype)])
+        for part in (chain.exposure.factors, chain.exposure.representative)
+    ]
+    return replace(chain, sites=Sites(**joined), exposure=Exposure(chain.exposure.starts, *grown)), far

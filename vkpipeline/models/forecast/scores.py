@@ -18,14 +18,17 @@ class Errors:
     @classmethod
     def of(cls, forecast: Forecast, history: History, issues: np.ndarray) -> "Errors":
         """The forecast's errors against the history, and those of persistence on the same cases."""
-        speed_ms, direction_deg = ahead(history.speed_ms, issues), ahead(history.direction_deg, issues)
+        speed_ms, direction_deg = (
+            ahead(values, issues, forecast.speed_ms.shape[2])
+            for values in (history.speed_ms, history.direction_deg)
+        )
         last_ms, last_deg = (
             carry_forward(values)[0][issues - 1, :, None].astype(np.float64)
             for values in (history.speed_ms, history.direction_deg)
         )
         error_ms = forecast.speed_ms - speed_ms
         angles = [angle_between(guess, direction_deg) for guess in (forecast.direction_deg, last_deg)]
-        cases, turns = ~np.isnan(error_ms), ~np.isnan(angles[0] + angles[1])
+        cases, turns = ~np.isnan(error_ms + last_ms), ~np.isnan(angles[0] + angles[1])
         # Measurements are float32, so one that lies on the band's edge needs the edge in that type too.
         low, high = forecast.p10_ms.astype(np.float32), forecast.p90_ms.astype(np.float32)
         inside = (low <= speed_ms) & (speed_ms <= high)

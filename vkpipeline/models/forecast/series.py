@@ -9,6 +9,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 LEADS = 12
+# With a weather model.
+GUIDED_LEADS = 48
 INPUT_HOURS = 24
 # The oldest input hour may itself be filled from the day before it.
 LOOKBACK_HOURS = 2 * INPUT_HOURS
@@ -81,9 +83,9 @@ def carry_forward(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.where(age < INPUT_HOURS, np.take_along_axis(values, last.clip(0), axis=0), np.nan), age
 
 
-def ahead(values: np.ndarray, issues: np.ndarray) -> np.ndarray:
+def ahead(values: np.ndarray, issues: np.ndarray, leads: int = LEADS) -> np.ndarray:
     """What followed each issue, as issues x stations x leads."""
-    return values[issues[:, None] + np.arange(LEADS)].swapaxes(1, 2)
+    return values[issues[:, None] + np.arange(leads)].swapaxes(1, 2)
 
 
 def usable(history: History) -> np.ndarray:

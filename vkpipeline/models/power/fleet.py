@@ -20,6 +20,9 @@ class Fleet:
     decommissioned: np.ndarray
     paused_from: np.ndarray
     paused_until: np.ndarray
+    offshore: np.ndarray
+    elevation_m: np.ndarray
+    has_own_curve: np.ndarray
     curve_index: np.ndarray
     curves: np.ndarray
 
@@ -27,13 +30,18 @@ class Fleet:
     def from_frames(cls, turbines: pl.DataFrame, curves: pl.DataFrame) -> "Fleet":
         """From rows like those of the tables `turbines` and `power_curves`."""
         turbines, curves = turbines.sort("turbine_id"), curves.sort("curve_id", "speed_ms")
+        turbines = turbines.with_columns(
+            pl.lit(None).alias(name) for name in ("offshore", "elevation_m") if name not in turbines
+        )
         names = curves["curve_id"].unique(maintain_order=True)
-        numbers = ("latitude", "longitude", "rated_kw", "hub_height_m", "rotor_diameter_m")
+        numbers = ("latitude", "longitude", "rated_kw", "hub_height_m", "rotor_diameter_m", "elevation_m")
         dates = ("commissioned", "decommissioned", "paused_from", "paused_until")
         return cls(
             turbine_id=turbines["turbine_id"],
             **{name: turbines[name].cast(pl.Float64).to_numpy() for name in numbers},
             **{name: turbines[name].cast(pl.Date).to_numpy() for name in dates},
+            offshore=turbines["offshore"].cast(pl.Boolean).fill_null(False).to_numpy(),
+            has_own_curve=(turbines["curve_source"] == "own").to_numpy(),
             curve_index=turbines["curve_id"].cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int32),
             curves=curves["power_fraction"].to_numpy().astype(np.float32).reshape(len(names), -1),
         )

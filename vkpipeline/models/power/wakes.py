@@ -23,6 +23,9 @@ FULL_THRUST = 0.8
 FULL_INDUCTION = (1 - np.sqrt(1 - FULL_THRUST)) / 2
 # One wake is under 2 % here, for a rotor of 100 m.
 REACH_KM = 3.0
+# The smooth sea mixes wakes away slowly, so they reach across a whole farm.
+SEA_EXPANSION = 0.04
+SEA_REACH_KM = 12.0
 # Closer entries are a turbine and its replacement, or share a farm's coordinates.
 MIN_SPACING_DIAMETERS = 1.5
 # Direction wanders within the hour, and is known only roughly.
@@ -79,9 +82,10 @@ def deficit_table(fleet: Fleet, standing: np.ndarray) -> np.ndarray:
     One wake takes (1 - sqrt(1 - Ct)) (R / (R + k x))² times the share of the rotor that it covers, at a
     distance x behind a rotor of radius R. Wakes add as a root sum of squares.
     """
-    pairs = cKDTree(cartesian_km(fleet.latitude, fleet.longitude)).query_pairs(
-        REACH_KM, output_type="ndarray"
-    )
+    points, at_sea = cartesian_km(fleet.latitude, fleet.longitude), np.flatnonzero(fleet.offshore)
+    pairs = cKDTree(points).query_pairs(REACH_KM, output_type="ndarray")
+    far_pairs = at_sea[cKDTree(points[at_sea]).query_pairs(SEA_REACH_KM, output_type="ndarray")]
+    pairs = np.concatenate([pairs[~fleet.offshore[pairs].all(axis=1)], far_pairs])
     # The tree's own order depends on far-away turbines, and a sum of floats on its order.
     both = np.concatenate([pairs, pairs[:, ::-1]])
     target, source = both[np.lexsort(both.T)].T
@@ -97,6 +101,7 @@ def deficit_table(fleet: Fleet, standing: np.ndarray) -> np.ndarray:
         np.arctan2(east_m, north_m),
         fleet.rotor_diameter_m / 2,
         np.array(fleet.hub_height_m),
+        np.where(fleet.offshore, SEA_EXPANSION, EXPANSION),
     )
     deficit = gaussian_filter1d(np.sqrt(squares), DIRECTION_SPREAD_DEG / STEP_DEG, mode="wrap")
     return closed(np.minimum(deficit[:, :: SECTOR_DEG // STEP_DEG], 0.9))
@@ -110,6 +115,7 @@ def _squared_deficits(
     bearing: np.ndarray,
     radius_m: np.ndarray,
     hub_m: np.ndarray,
+    expansion: np.ndarray,
 ) -> np.ndarray:
     step = np.radians(STEP_DEG)
     squares = np.zeros((len(radius_m), 360 // STEP_DEG), np.float32)
@@ -118,12 +124,12 @@ def _squared_deficits(
         if apart_m < 2 * MIN_SPACING_DIAMETERS * max(own_m, upwind_m):
             continue
         rise_m = hub_m[target[pair]] - hub_m[source[pair]]
-        widest = np.arcsin(min(1.0, (own_m + upwind_m) / apart_m + EXPANSION))
+        widest = np.arcsin(min(1.0, (own_m + upwind_m) / apart_m + expansion[source[pair]]))
         for index in range(
             int(np.ceil((bearing[pair] - widest) / step)), int(np.floor((bearing[pair] + widest) / step)) + 1
         ):
             angle = index * step - bearing[pair]
-            wake_m = upwind_m + EXPANSION * apart_m * np.cos(angle)
+            wake_m = upwind_m + expansion[source[pair]] * apart_m * np.cos(angle)
             covered = _covered_share(own_m, wake_m, np.sqrt((apart_m * np.sin(angle)) ** 2 + rise_m**2))
             deficit = 2 * FULL_INDUCTION * (upwind_m / wake_m) ** 2 * covered
             squares[target[pair], index % squares.shape[1]] += deficit**2

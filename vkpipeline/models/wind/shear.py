@@ -18,6 +18,9 @@ MIXING_SPEED_MS = 3.5
 SUN_OFFSET = np.timedelta64(30 - 50, "m")
 # A ratio of two levels says little in near calm, so its exponent is kept within these.
 TWO_LEVEL_LIMITS = (-0.1, 0.6)
+# The smooth sea has little shear, and no day or night. At 100 m its wind is stronger than over the coast.
+SEA_EXPONENT = 0.10
+SEA_GAIN = 1.15
 
 
 class Shear:
@@ -33,7 +36,12 @@ class Shear:
         self._method = method
         self._zenith, self._sun = zenith_vectors(latitude, longitude), sun_vectors(hours + SUN_OFFSET)
         self._hemisphere = hemisphere(latitude)
-        self._winter = season(hours, MIDWINTER_DAY) ** 4 * np.sign(season(hours, MIDWINTER_DAY))
+        self._season = season(hours, MIDWINTER_DAY)
+        self._winter = self._season**4 * np.sign(self._season)
+
+    def winter(self, rows: slice = slice(None)) -> np.ndarray:
+        """Places x hours: a yearly wave, from -1 in midsummer to 1 in midwinter."""
+        return self._hemisphere[rows] * self._season
 
     def exponent(self, speed_10m_ms: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
         """The power law's exponent at these 10 m speeds, as places x hours, for the places in `rows`."""

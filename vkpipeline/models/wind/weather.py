@@ -2,13 +2,23 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 REFERENCE_HEIGHT_M = 10.0
 ALWAYS, NEVER = datetime(1800, 1, 1), datetime(9999, 1, 1)
+
+_QUANTITIES = (
+    "speed_ms",
+    "direction_deg",
+    "temperature_c",
+    "pressure_hpa",
+    "stuck",
+    "height_m",
+    "speed_10m_ms",
+)
 
 
 class Wind(NamedTuple):
@@ -48,7 +58,10 @@ class Sites:
         """From rows like those of `reanalysis_nodes`."""
         unknown = pl.lit(None, pl.Float64)
         periods = nodes.with_columns(
-            station_id="node_id", elevation_m=unknown, sensor_height_m=unknown, valid_from=ALWAYS
+            station_id="node_id",
+            elevation_m="elevation_m" if "elevation_m" in nodes else unknown,
+            sensor_height_m=unknown,
+            valid_from=ALWAYS,
         )
         return replace(cls.from_frame(periods), gridded=True)
 
@@ -88,6 +101,15 @@ class Weather:
     # On a grid, `speed_ms` holds at this height.
     height_m: np.ndarray
     speed_10m_ms: np.ndarray
+    # In a merged home: the reanalysis or the weather model, in the same hours.
+    aloft: "Weather | None" = None
+    price_eur_mwh: np.ndarray | None = None
+
+    @property
+    def has_wind(self) -> np.ndarray:
+        """By hour: true if any site, on the ground or aloft, has a speed."""
+        own = np.isfinite(self.speed_ms).any(axis=0)
+        return own | self.aloft.has_wind if self.aloft else own
 
     @classmethod
     def from_frame(cls, rows: pl.DataFrame, sites: Sites, columns: pl.DataFrame) -> "Weather":
@@ -105,20 +127,25 @@ class Weather:
                 values[where] = placed[name].cast(pl.Float32).to_numpy()
             return values
 
-        quantities = list(cls.__dataclass_fields__)[2:]
-        return cls(columns["hour"].to_numpy(), sites, *map(matrix, quantities))
+        arrays: dict[str, Any] = {name: matrix(name) for name in _QUANTITIES}
+        return cls(columns["hour"].to_numpy(), sites, **arrays)
 
     @classmethod
     def joined(cls, pieces: list["Weather"]) -> "Weather":
         """The pieces' hours one after another. All must have the same sites."""
-        names = [name for name in vars(pieces[0]) if name != "sites"]
+        names = [name for name, value in vars(pieces[0]).items() if isinstance(value, np.ndarray)]
+        aloft = [piece.aloft for piece in pieces if piece.aloft]
         arrays = {name: np.concatenate([vars(piece)[name] for piece in pieces], axis=-1) for name in names}
-        return cls(sites=pieces[0].sites, **arrays)
+        return cls(sites=pieces[0].sites, aloft=cls.joined(aloft) if aloft else None, **arrays)
 
     def take(self, columns: np.ndarray | slice) -> "Weather":
         """A copy with only these hours."""
-        arrays = {name: value[..., columns].copy() for name, value in vars(self).items() if name != "sites"}
-        return replace(self, **arrays)
+        arrays: dict[str, Any] = {
+            name: value[..., columns].copy()
+            for name, value in vars(self).items()
+            if isinstance(value, np.ndarray)
+        }
+        return replace(self, aloft=self.aloft and self.aloft.take(columns), **arrays)
 
 
 def components(speed: np.ndarray | float, direction_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

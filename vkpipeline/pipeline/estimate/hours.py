@@ -5,13 +5,14 @@ import polars as pl
 
 from vkpipeline.common.times import Window
 from vkpipeline.models.chain import Chain
+from vkpipeline.models.power.losses import fed_in_kw
 from vkpipeline.models.wind.weather import Weather, Wind
 from vkpipeline.pipeline.grids import read_grids, to_rows
 from vkpipeline.pipeline.inputs import load_weather, station_rows
 from vkpipeline.pipeline.step import Frames, HourlyStep, Shared
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.schema import Table
-from vkpipeline.warehouse.tables.estimates import HUB_WIND, TURBINE_POWER, TURBINE_WIND
+from vkpipeline.warehouse.tables.estimates import HUB_WIND, REGION_CURTAILMENT, TURBINE_POWER, TURBINE_WIND
 from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_WIND
 from vkpipeline.warehouse.tables.weather import STATION_WIND
 
@@ -46,8 +47,16 @@ def _hub_rows(chain: Chain, weather: Weather, ground: Wind) -> Frames:
 
 
 def _power_rows(chain: Chain, weather: Weather, hub: Wind) -> Frames:
-    values = {"power_kw": rounded_power_kw(chain.power_kw(weather, hub), chain.fleet.rated_kw)}
-    return {TURBINE_POWER: to_rows({"hour": weather.hours}, chain.fleet.turbine_id, values)}
+    potential_kw = chain.potential_kw(weather, hub)
+    power_kw = fed_in_kw(potential_kw, chain.net_rated_kw, weather.price_eur_mwh, chain.method)
+    # Whole tenths of a kW add up exactly, in whatever order.
+    tenths = np.nansum((10 * (potential_kw - power_kw)).round(), axis=0, dtype=np.float64)
+    curtailed = pl.DataFrame({"hour": weather.hours, "curtailed_mw": tenths / 10_000})
+    values = {"power_kw": rounded_power_kw(power_kw, chain.fleet.rated_kw)}
+    return {
+        TURBINE_POWER: to_rows({"hour": weather.hours}, chain.fleet.turbine_id, values),
+        REGION_CURTAILMENT: curtailed.filter(pl.col("curtailed_mw") > 0),
+    }
 
 
 def read_wind(warehouse: Warehouse, chain: Chain, table: Table, window: Window) -> Wind:
@@ -75,7 +84,7 @@ REANALYSIS_STEP = HourlyStep((REANALYSIS_WIND,), read=_read_nodes, figures=_WIND
 GROUND_STEP = HourlyStep((TURBINE_WIND,), read=_read_weather, compute=_ground_rows, figures=_WIND)
 HUB_STEP = HourlyStep((HUB_WIND,), read=_read_ground, compute=_hub_rows, figures=_WIND)
 POWER_STEP = HourlyStep(
-    (TURBINE_POWER,),
+    (TURBINE_POWER, REGION_CURTAILMENT),
     read=_read_hub,
     compute=_power_rows,
     figures={"power (MW)": "sum(power_kw) / 1000", "turbines": "count(*)"},

@@ -17,7 +17,7 @@ from vkpipeline.models.turbulence.enhancement import CONTEXT_HOURS, enhance_flee
 from vkpipeline.models.turbulence.hours import bounded, filled
 from vkpipeline.models.turbulence.minute_power import minute_power_kw
 from vkpipeline.models.turbulence.noise import Places
-from vkpipeline.models.turbulence.roughness import OPEN_LAND_ROUGHNESS_M
+from vkpipeline.models.turbulence.roughness import OPEN_LAND_ROUGHNESS_M, OPEN_SEA_ROUGHNESS_M
 from vkpipeline.models.wind.weather import Weather, Wind
 from vkpipeline.pipeline.estimate.hours import read_wind, rounded_power_kw
 from vkpipeline.pipeline.estimate.wind_input import no_wind, raw_hub_wind, turbine_chain
@@ -77,7 +77,7 @@ def simulate(chain: Chain, weather: Weather, stored: Wind, seed: int) -> Minutes
     first_hour = int(weather.hours[0].astype("datetime64[h]").astype(int))
     # The published preset is a fixed reference, so it goes without the remedies for an hourly ripple.
     even = chain.method.preset != "published"
-    roughness_m = np.full(len(chain.fleet), OPEN_LAND_ROUGHNESS_M)
+    roughness_m = np.where(chain.fleet.offshore, OPEN_SEA_ROUGHNESS_M, OPEN_LAND_ROUGHNESS_M)
     wind = enhance_fleet(
         hub, chain.fleet.hub_height_m, places, first_hour, seed, roughness_m=roughness_m, even=even
     )

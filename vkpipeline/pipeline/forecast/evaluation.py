@@ -1,6 +1,6 @@
 """Replay a model's forecasts over a period, and score them against what was measured."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -10,15 +10,17 @@ import polars as pl
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log, track
 from vkpipeline.common.times import HOUR, Window
+from vkpipeline.models.forecast.blend import SCALE_HOURS
 from vkpipeline.models.forecast.scores import Errors
 from vkpipeline.models.forecast.series import LEADS, LOOKBACK_HOURS
-from vkpipeline.pipeline.forecast.history import measured_span, read_issues
-from vkpipeline.pipeline.forecast.issues import forecast_rows
-from vkpipeline.pipeline.forecast.versions import Trained
+from vkpipeline.pipeline.forecast.corrections import STATIONS, correction_in_use
+from vkpipeline.pipeline.forecast.history import measured_span
+from vkpipeline.pipeline.forecast.stations import StationInputs
+from vkpipeline.pipeline.forecast.versions import Trained, active_model, model_in_use
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.warehouse.build import Warehouse
 
-PIECE_HOURS = 24 * 14
+PIECE_HOURS = 24 * 7
 
 
 @dataclass(frozen=True)
@@ -29,25 +31,46 @@ class Evaluation:
     predictions: pl.DataFrame
 
 
+def chosen_model(warehouse: Warehouse, name: str | None, issued: Window) -> Trained:
+    """The model of that name, which must be trained; without a name the one in use."""
+    trained = active_model(warehouse, name) if name else model_in_use(warehouse, tell=True)
+    if trained is None:
+        raise InputError(
+            f"The {name} model is not trained. "
+            f"Run `vkpipeline train --model {name} --until {issued.start:%Y-%m-%dT%H:%M}`."
+        )
+    return trained
+
+
 def load_inputs(warehouse: Warehouse, issued: Window) -> None:
-    load_history(warehouse, issued.start - min(LOOKBACK_HOURS * HOUR, issued.start - datetime.min))
+    load_history(warehouse, issued.start - min(SCALE_HOURS * HOUR, issued.start - datetime.min))
 
 
 def evaluate_model(
-    warehouse: Warehouse, trained: Trained, issued: Window, every_hours: int, *, keep: bool = False
+    warehouse: Warehouse,
+    trained: Trained,
+    issued: Window,
+    every_hours: int,
+    *,
+    keep: bool = False,
+    leads: int = LEADS,
 ) -> Evaluation:
     """Issue at the window's start and every so many hours after it. The history must be loaded."""
     measured, errors, frames = measured_span(warehouse), [], []
+    correction = correction_in_use(warehouse, STATIONS)
     reachable = (
         Window(measured.start, measured.end + LOOKBACK_HOURS * HOUR).overlap(issued) if measured else None
     )
     for piece in track(list(reachable.split(PIECE_HOURS)) if reachable else [], "Forecasting"):
-        history, issues = read_issues(warehouse, piece, outcomes=True)
-        issues = issues[(issued.start - piece.start) // HOUR % every_hours :: every_hours]
+        inputs = StationInputs.read(
+            warehouse, trained, correction, piece, leads=max(leads, LEADS), outcomes=True
+        )
+        issues = inputs.issues[(issued.start - piece.start) // HOUR % every_hours :: every_hours]
         if len(issues):
-            forecast = trained.model.forecast(history, issues)
-            errors.append(Errors.of(forecast, history, issues))
-            frames += [forecast_rows(trained, forecast, history, issues)] if keep else []
+            forecast, rows = replace(inputs, issues=issues).forecast()
+            sums = Errors.of(forecast, inputs.history, issues).sums[:, :leads]
+            errors.append(Errors(np.pad(sums, [(0, 0), (0, leads - sums.shape[1])])))
+            frames += [rows.filter(pl.col("hour") < pl.col("issued_at") + leads * HOUR)] if keep else []
     total = Errors(np.sum([part.sums for part in errors], axis=0))
     if not errors or not (total.scores()["cases"] or any(map(len, frames))):
         known = (
@@ -56,11 +79,11 @@ def evaluate_model(
             else "The stations have no wind: check the home's sources."
         )
         raise InputError(f"No forecast from {issued} can be scored. {known}")
-    if trained.version and issued.start < trained.until:
+    if issued.start < (until := max(trained.until, correction.until)):
         log.warning(
             "The model was trained on hours up to %s, so scores before that flatter it. "
             "For a fair test, train with an --until no later than this --from.",
-            f"{trained.until:%Y-%m-%d %H:%M}",
+            f"{until:%Y-%m-%d %H:%M}",
         )
     return Evaluation(total, pl.concat(frames) if frames else pl.DataFrame())
 
@@ -68,7 +91,8 @@ def evaluate_model(
 def score_table(errors: Errors) -> pl.DataFrame:
     """One row per lead, and a last one for all together."""
     rows = [
-        {"lead_hours": str(lead or "all"), **errors.scores(lead)} for lead in (*range(1, LEADS + 1), None)
+        {"lead_hours": str(lead or "all"), **errors.scores(lead)}
+        for lead in (*range(1, errors.sums.shape[1] + 1), None)
     ]
     return pl.DataFrame(rows).cast({pl.Null: pl.Float64})
 
@@ -77,7 +101,10 @@ def plot_scores(path: Path, title: str, errors: dict[str, Errors]) -> None:
     """Each model's errors and coverage by lead, beside persistence."""
     from vkpipeline.common.plots import figure
 
-    tables, leads = {name: score_table(one).head(LEADS) for name, one in errors.items()}, range(1, LEADS + 1)
+    tables, leads = (
+        {name: score_table(one).head(-1) for name, one in errors.items()},
+        range(1, next(iter(errors.values())).sums.shape[1] + 1),
+    )
     panels = {
         "mae_ms": "Speed, mean absolute error (m/s)",
         "direction_error_deg": "Direction error (degrees)",
@@ -93,7 +120,12 @@ def plot_scores(path: Path, title: str, errors: dict[str, Errors]) -> None:
                 axes.plot(
                     leads, table[f"persistence_{column}"].to_numpy(), "--", color="grey", label="persistence"
                 )
-            axes.set(title=label, xlabel="Lead (hours)", xticks=leads, xlim=(0.5, LEADS + 0.5))
+            axes.set(
+                title=label,
+                xlabel="Lead (hours)",
+                xticks=leads[:: -(-len(leads) // LEADS)],
+                xlim=(0.5, len(leads) + 0.5),
+            )
             axes.set_ylim(0, 1 if column == "coverage" else None)
             if table[column].is_null().all():
                 axes.text(0.5, 0.5, "Not measured", ha="center", transform=axes.transAxes)

@@ -3,19 +3,33 @@
 import numpy as np
 
 from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log
 from vkpipeline.common.times import HOUR, Window
-from vkpipeline.models.forecast.series import LEADS, LOOKBACK_HOURS, QUANTITIES, History
+from vkpipeline.models.forecast.series import QUANTITIES, History
+from vkpipeline.pipeline.ingest.generation import refresh_generation
+from vkpipeline.pipeline.ingest.market import refresh_day_ahead
 from vkpipeline.pipeline.screening import observation_grids, spike_grid
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.build import Warehouse
 
 
-def require_stations(home: Home) -> None:
-    if home.settings.sources.is_gridded:
+def require_forecasts(home: Home, *, of_stations: bool = False) -> None:
+    if not home.settings.sources.has_forecasts:
         raise InputError(
-            "Forecasts need stations, and this home runs on reanalysis. "
+            "Forecasts need stations or a weather model, and this home runs on reanalysis. "
             f'Set weather = "stations" in {home.settings_file}, or use another home.'
         )
+    if of_stations and home.settings.sources.is_gridded:
+        raise InputError("This home has no stations to score. Add --power to score its forecasts of power.")
+
+
+def load_market(warehouse: Warehouse) -> None:
+    """Bring the measured generation and its day-ahead forecast up to date."""
+    written = refresh_day_ahead(warehouse)
+    if warehouse.settings.generation.has_source:
+        written.add(refresh_generation(warehouse, routine=True))
+    for finding in written.findings:
+        log.warning("%s", finding)
 
 
 def measured_span(warehouse: Warehouse) -> Window | None:
@@ -23,15 +37,6 @@ def measured_span(warehouse: Warehouse) -> Window | None:
     sql = "SELECT min(hour), max(hour) FROM observations WHERE speed_ms IS NOT NULL"
     first, last = warehouse.query(sql).row(0)
     return Window(first, last + HOUR) if first else None
-
-
-def read_issues(
-    warehouse: Warehouse, issued: Window, *, outcomes: bool = False
-) -> tuple[History, np.ndarray]:
-    """The history that these issue times need, and their rows in it. `outcomes` adds the forecast hours."""
-    end = issued.end + (LEADS - 1 if outcomes else -1) * HOUR
-    history = read_history(warehouse, Window(issued.start - LOOKBACK_HOURS * HOUR, end))
-    return history, LOOKBACK_HOURS + np.arange(len(issued))
 
 
 def read_history(warehouse: Warehouse, window: Window) -> History:

@@ -1,31 +1,34 @@
 """The two hourly steps of the forecast. The partition of an hour issues the forecast at that hour's end."""
 
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 import polars as pl
 
-from vkpipeline.common.times import HOUR, Window, utc_now
+from vkpipeline.common.times import EPOCH, HOUR, Window
 from vkpipeline.models.chain import Chain
-from vkpipeline.models.forecast import persistence
-from vkpipeline.models.forecast.power import PowerForecaster
-from vkpipeline.models.forecast.series import LEADS, Forecast, History
-from vkpipeline.models.wind.weather import Weather
+from vkpipeline.models.forecast.area import PAST_HOURS, RECENT_HOURS
+from vkpipeline.models.forecast.series import GUIDED_LEADS, LEADS
 from vkpipeline.pipeline.estimate.hours import rounded_power_kw
-from vkpipeline.pipeline.forecast.history import read_issues
-from vkpipeline.pipeline.forecast.versions import Trained, model_in_use, version_in_use
+from vkpipeline.pipeline.forecast.corrections import AREA, STATIONS, correction_in_use
+from vkpipeline.pipeline.forecast.market import Market, with_bands
+from vkpipeline.pipeline.forecast.power import KEYS, AreaForecast, PowerInputs, region_rows, turbine_values_kw
+from vkpipeline.pipeline.forecast.stations import StationInputs, oldest_live_issue, read_runs
+from vkpipeline.pipeline.forecast.versions import model_in_use, version_in_use
 from vkpipeline.pipeline.grids import hours_of, to_rows
-from vkpipeline.pipeline.inputs import station_rows
+from vkpipeline.pipeline.inputs import station_rows, without_spikes
 from vkpipeline.pipeline.retention import Retention
 from vkpipeline.pipeline.step import Frames, HourlyStep, Shared
+from vkpipeline.pipeline.validate.error import estimate_spread
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.connection import Connection
 from vkpipeline.warehouse.methods import Method, chain_method, fitted_period
 from vkpipeline.warehouse.tables.forecast import POWER_FORECAST, REGION_FORECAST, STATION_FORECAST
 
-KEYS = ["issued_at", "hour"]
-CYCLE_MINUTES = 20
+# Turbines get the leads beyond 12 hours at every so many issues, which keeps their table below twice its
+# size.
+LONG_ISSUE_HOURS = 4
 
 
 def station_method(connection: Connection, home: Home) -> Method:
@@ -37,116 +40,125 @@ def power_method(connection: Connection, home: Home) -> Method:
     return chain_method(connection, home.settings) | station_method(connection, home)
 
 
-def _retention(warehouse: Warehouse) -> Retention:
-    return Retention(POWER_FORECAST, 24 * warehouse.settings.forecast.keep_days)
-
-
-def _read_stations(shared: Shared, window: Window) -> tuple[Trained, History, np.ndarray, datetime]:
-    warehouse = shared.warehouse
-    return shared.trained, *read_issues(warehouse, _issued(window)), _oldest_live_issue(warehouse.home)
-
-
-def _read_power(shared: Shared, window: Window) -> tuple[Chain, np.ndarray, pl.DataFrame, Window]:
-    warehouse, issued_at = shared.warehouse, pl.col("issued_at")
-    with warehouse.touching() as connection:
-        fitted = fitted_period(connection, warehouse.settings)
-    rows = warehouse.query(f"FROM station_forecast WHERE {STATION_FORECAST.rows_in(window)}").with_columns(
-        pl.col("in_training") | (issued_at < fitted.end if fitted else False),
-        pl.col("replayed") | (issued_at < _oldest_live_issue(warehouse.home)),
+def power_inputs(
+    shared: Shared, stations: pl.DataFrame, issued: Window, *, leads: int = GUIDED_LEADS, every_hours: int = 1
+) -> PowerInputs | None:
+    """For the `stations`' rows of `station_forecast`. None if nothing drives a forecast at these issues."""
+    warehouse, chain = shared.warehouse, shared.chain
+    runs = read_runs(warehouse, issued, PAST_HOURS + 1)
+    if runs is None and (chain.sites.gridded or stations.is_empty()):
+        return None
+    observed = without_spikes(
+        station_rows(warehouse, Window(issued.start - PAST_HOURS * HOUR, issued.end - HOUR)), chain
     )
-    coherence = model_in_use(warehouse).model.arrays["coherence"]
-    return shared.chain, coherence, with_last_weather(warehouse, rows, _issued(window)), _issued(window)
-
-
-def _oldest_live_issue(home: Home) -> datetime:
-    """An issue is on time within its first hour, or while a cycle scheduled late in that hour runs."""
-    return utc_now() - timedelta(minutes=max(60, home.settings.schedule_minute + CYCLE_MINUTES))
-
-
-def forecast_rows(trained: Trained, forecast: Forecast, history: History, issues: np.ndarray) -> pl.DataFrame:
-    """Rows of `station_forecast`, ordered by issue, hour and station, and marked as replayed."""
-    issue, lead, station = np.nonzero(~np.isnan(forecast.speed_ms.swapaxes(1, 2)))
-
-    def column(values: np.ndarray, decimals: int = 2) -> pl.Series:
-        return pl.Series(values[issue, station, lead].round(decimals), dtype=pl.Float32, nan_to_null=True)
-
-    rows = pl.DataFrame(
-        {
-            "issued_at": history.time(issues[issue]),
-            "hour": history.time(issues[issue] + lead),
-            "station_id": pl.Series(history.station_id.tolist(), dtype=pl.String).gather(station),
-            "speed_ms": column(forecast.speed_ms),
-            "direction_deg": column(forecast.direction_deg, 0) % 360,
-            "p10_ms": column(forecast.p10_ms),
-            "p90_ms": column(forecast.p90_ms),
-            "persistence_ms": column(persistence.predict(history, issues).speed_ms),
-        }
-    )
-    return rows.with_columns(
-        model=pl.lit(trained.model.name),
-        p50_ms="speed_ms",
-        in_training=pl.col("issued_at") < trained.until,
-        replayed=True,
-    ).select(STATION_FORECAST.columns)
-
-
-def with_last_weather(warehouse: Warehouse, rows: pl.DataFrame, issued: Window) -> pl.DataFrame:
-    """Temperature, pressure and a stuck sensor stay as they were in the hour before the issue."""
-    last = station_rows(warehouse, Window(issued.start - HOUR, issued.end - HOUR)).select(
+    # Temperature, pressure and a stuck sensor stay as they were in the hour before the issue.
+    last = observed.select(
         "station_id", "temperature_c", "pressure_hpa", "stuck", issued_at=pl.col("hour") + HOUR
     )
-    return rows.join(last, on=["issued_at", "station_id"], how="left")
-
-
-def power_forecaster(
-    chain: Chain, coherence: np.ndarray, rows: pl.DataFrame, issued: Window
-) -> tuple[pl.DataFrame, PowerForecaster]:
-    """The issue time and hour of each array column, and the forecaster for rows of `with_last_weather`."""
-    issued_at = np.repeat(hours_of(issued), LEADS)
-    hour = issued_at + np.tile(np.arange(LEADS), len(issued)) * np.timedelta64(1, "h")
-    columns = pl.DataFrame({"issued_at": issued_at, "hour": hour})
-    edges_ms = [
-        Weather.from_frame(rows.select(*KEYS, "station_id", speed_ms=name), chain.sites, columns).speed_ms
-        for name in ("p10_ms", "p90_ms")
-    ]
-    return columns, PowerForecaster(
-        chain, coherence, Weather.from_frame(rows, chain.sites, columns), edges_ms
+    return PowerInputs(
+        chain,
+        shared.zone_chain if warehouse.settings.zone_region else None,
+        hours_of(issued)[::every_hours],
+        leads if runs else LEADS,
+        stations.join(last, on=["issued_at", "station_id"], how="left"),
+        observed,
+        runs,
+        Market.read(warehouse, issued),
+        model_in_use(warehouse).model.arrays["coherence"],
+        correction_in_use(warehouse, AREA),
+        estimate_spread(warehouse, len(chain.fleet)),
     )
 
 
-def region_rows(columns: pl.DataFrame, forecaster: PowerForecaster) -> pl.DataFrame:
-    names = ("power_mw", "p10_mw", "p90_mw", "capacity_mw")
-    values = (*forecaster.region_mw(), forecaster.capacity_mw())
-    rows = columns.with_columns(
-        pl.Series(name, part.round(6)) for name, part in zip(names, values, strict=True)
+def labelled(
+    rows: pl.DataFrame, inputs: PowerInputs, fitted_until: datetime, oldest_live: datetime
+) -> pl.DataFrame:
+    """The rows of `region_forecast`, from banded ones. Those without a forecast are left out."""
+    issuers = inputs.stations.group_by("issued_at").agg(
+        pl.col("model").first(), pl.col("in_training", "replayed").any()
     )
-    return rows.filter(pl.col("capacity_mw") > 0)
+    issued_at = pl.col("issued_at")
+    return (
+        rows.drop_nulls("power_mw")
+        .join(issuers, on="issued_at", how="left", maintain_order="left")
+        .with_columns(
+            pl.col("model").fill_null("weather_model"),
+            pl.col("in_training").fill_null(False) | (issued_at < max(fitted_until, inputs.correction.until)),
+            pl.col("replayed").fill_null(False) | (issued_at < oldest_live),
+        )
+        .select(REGION_FORECAST.columns)
+    )
+
+
+def fitted_until(warehouse: Warehouse) -> datetime:
+    """The end of the hours that the calibration has seen."""
+    with warehouse.touching() as connection:
+        fitted = fitted_period(connection, warehouse.settings)
+    return fitted.end if fitted else EPOCH
 
 
 def _issued(partitions: Window) -> Window:
     return Window(partitions.start + HOUR, partitions.end + HOUR)
 
 
-def _station_frames(trained: Trained, history: History, issues: np.ndarray, oldest_live: datetime) -> Frames:
-    rows = forecast_rows(trained, trained.model.forecast(history, issues), history, issues)
-    return {STATION_FORECAST: rows.with_columns(replayed=pl.col("issued_at") < oldest_live)}
+def _retention(warehouse: Warehouse) -> Retention:
+    return Retention(POWER_FORECAST, 24 * warehouse.settings.forecast.keep_days)
 
 
-def _power_frames(chain: Chain, coherence: np.ndarray, rows: pl.DataFrame, issued: Window) -> Frames:
-    columns, forecaster = power_forecaster(chain, coherence, rows, issued)
-    values = {
-        name: rounded_power_kw(power_kw, chain.fleet.rated_kw)
-        for name, power_kw in zip(("power_kw", "p10_kw", "p90_kw"), forecaster.turbines_kw(), strict=True)
-    }
-    issuers = rows.select("issued_at", "model", "in_training", "replayed").unique("issued_at")
+def _read_stations(shared: Shared, window: Window) -> tuple[StationInputs, datetime]:
+    warehouse = shared.warehouse
+    inputs = StationInputs.read(
+        warehouse, shared.trained, correction_in_use(warehouse, STATIONS), _issued(window)
+    )
+    return inputs, oldest_live_issue(warehouse.settings)
+
+
+def _station_frames(inputs: StationInputs, oldest_live: datetime) -> Frames:
+    return {STATION_FORECAST: inputs.forecast()[1].with_columns(replayed=pl.col("issued_at") < oldest_live)}
+
+
+def _read_power(
+    shared: Shared, window: Window
+) -> tuple[PowerInputs | None, pl.DataFrame, datetime, datetime]:
+    warehouse, recent = (
+        shared.warehouse,
+        Window(window.start - (RECENT_HOURS + GUIDED_LEADS) * HOUR, window.start),
+    )
+    stations = warehouse.query(f"FROM station_forecast WHERE {STATION_FORECAST.rows_in(window)}")
+    earlier = warehouse.query(f"FROM region_forecast WHERE {REGION_FORECAST.rows_in(recent)}")
+    return (
+        power_inputs(shared, stations, _issued(window)),
+        earlier,
+        fitted_until(warehouse),
+        oldest_live_issue(warehouse.settings),
+    )
+
+
+def _power_frames(
+    inputs: PowerInputs | None, earlier: pl.DataFrame, fitted_end: datetime, oldest_live: datetime
+) -> Frames:
+    if inputs is None:
+        return {POWER_FORECAST: pl.DataFrame(), REGION_FORECAST: pl.DataFrame()}
+    own, measured = AreaForecast(inputs, inputs.chain, None), inputs.market.measured
+    banded = with_bands(region_rows(inputs, own), earlier, measured.clear() if inputs.zone else measured)
+    region = labelled(banded, inputs, fitted_end, oldest_live)
+    is_short = pl.col("hour") < pl.col("issued_at") + LEADS * HOUR
+    kept = pl.col("power_mw").is_not_null() & (
+        is_short | (pl.col("issued_at").dt.hour() % LONG_ISSUE_HOURS == 0)
+    )
+    columns = np.flatnonzero(banded.select(kept).to_series())
+    turbines = _turbine_rows(inputs.chain, banded[columns], turbine_values_kw(own, banded, columns))
+    replayed = region.select("issued_at", "replayed").unique()
     return {
-        POWER_FORECAST: to_rows(
-            {key: columns[key].to_numpy() for key in KEYS}, chain.fleet.turbine_id, values
-        ).join(issuers.select("issued_at", "replayed"), on="issued_at", maintain_order="left"),
-        REGION_FORECAST: region_rows(columns, forecaster).join(
-            issuers, on="issued_at", maintain_order="left"
-        ),
+        POWER_FORECAST: turbines.join(replayed, on="issued_at", maintain_order="left"),
+        REGION_FORECAST: region,
     }
+
+
+def _turbine_rows(chain: Chain, keys: pl.DataFrame, values_kw: list[np.ndarray]) -> pl.DataFrame:
+    rounded = (rounded_power_kw(power_kw, chain.fleet.rated_kw) for power_kw in values_kw)
+    values = dict(zip(("power_kw", "p10_kw", "p90_kw"), rounded, strict=True))
+    return to_rows({key: keys[key].to_numpy() for key in KEYS}, chain.fleet.turbine_id, values)
 
 
 _NEXT_HOUR = "FILTER (hour = issued_at)"
@@ -157,6 +169,7 @@ STATION_STEP = HourlyStep(
     compute=_station_frames,
     figures={"mean wind next hour (m/s)": f"avg(speed_ms) {_NEXT_HOUR}"},
     rows_per_turbine_hour=0,
+    most_hours=7 * 24,
     extra=True,
 )
 POWER_STEP = HourlyStep(
@@ -165,7 +178,8 @@ POWER_STEP = HourlyStep(
     read=_read_power,
     compute=_power_frames,
     figures={"power next hour (MW)": f"avg(power_mw) {_NEXT_HOUR}"},
-    rows_per_turbine_hour=LEADS,
+    rows_per_turbine_hour=2 * LEADS,
+    most_hours=14 * 24,
     retention=_retention,
     extra=True,
 )

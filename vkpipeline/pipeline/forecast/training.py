@@ -3,16 +3,26 @@
 from datetime import datetime, timedelta
 from typing import Any
 
+import polars as pl
+
+from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
-from vkpipeline.common.times import Window, floor_hour, utc_now
+from vkpipeline.common.times import EPOCH, Window, floor_hour, utc_now
 from vkpipeline.models.forecast.model import PERSISTENCE, Model, TooLittleHistory, fit, split
 from vkpipeline.models.forecast.series import History
-from vkpipeline.pipeline.forecast.history import measured_span, read_history
+from vkpipeline.pipeline.forecast.history import load_market, measured_span, read_history
+from vkpipeline.pipeline.forecast.learning import learn_corrections
 from vkpipeline.pipeline.forecast.versions import add_version, usable_model
+from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.ingest.observations import refresh_observations
+from vkpipeline.pipeline.step import Shared
 from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.tables.forecast import FORECAST_MODELS
+from vkpipeline.warehouse.publish import publish
+from vkpipeline.warehouse.tables.forecast import FORECAST_CORRECTIONS, FORECAST_MODELS
 from vkpipeline.warehouse.write import Written
+
+# The corrections stop by themselves long before this.
+CORRECTION_SECONDS = 600
 
 
 def load_period(warehouse: Warehouse, until: datetime) -> Window:
@@ -61,18 +71,50 @@ def train_model(
     return add_version(warehouse, model, facts, active=active)
 
 
+def train_home(
+    warehouse: Warehouse, name: str, period: Window | None, until: datetime, minutes: float
+) -> tuple[dict[str, Any] | None, pl.DataFrame]:
+    """What `vkpipeline train` does: the station model's row, if there is one to train, and the corrections'
+    rows.
+    """
+    load_history(warehouse, period.start if period else None)
+    load_market(warehouse)
+    row = None
+    if not warehouse.settings.sources.is_gridded:
+        period = period or load_period(warehouse, until)
+        row = None if name == PERSISTENCE.name else train_model(warehouse, name, period, minutes)
+    elif not warehouse.settings.generation.has_source:
+        raise InputError(
+            "A home on a weather model learns from measured generation, and has none. "
+            f"Set `file` under [generation] in {warehouse.home.settings_file}."
+        )
+    corrections = learn_corrections(Shared(warehouse), period or Window(EPOCH, until), CORRECTION_SECONDS)
+    if warehouse.settings.sources.is_gridded and corrections.is_empty():
+        raise TooLittleHistory(
+            "The weather model and the measured generation share too few days. Give more of both."
+        )
+    publish(warehouse)
+    return row, corrections
+
+
 def retrain(warehouse: Warehouse) -> Written:
     """What the schedule does: fetch the history, train, and keep the better of the new and the old model."""
-    settings = warehouse.settings.forecast
-    if settings.model == PERSISTENCE.name:
-        return Written()
-    period = load_period(warehouse, floor_hour(utc_now()))
-    try:
-        train_model(warehouse, settings.model, period, settings.training_minutes, only_if_better=True)
-    except TooLittleHistory as error:
-        log.warning("No model was trained. %s", error)
-        return Written()
-    return Written({FORECAST_MODELS.name: 1})
+    settings, now, written = warehouse.settings.forecast, floor_hour(utc_now()), Written()
+    if settings.model != PERSISTENCE.name and not warehouse.settings.sources.is_gridded:
+        try:
+            train_model(
+                warehouse,
+                settings.model,
+                load_period(warehouse, now),
+                settings.training_minutes,
+                only_if_better=True,
+            )
+            written.rows[FORECAST_MODELS.name] = 1
+        except TooLittleHistory as error:
+            log.warning("No model was trained. %s", error)
+    if learnt := len(learn_corrections(Shared(warehouse), Window(EPOCH, now), CORRECTION_SECONDS)):
+        written.rows[FORECAST_CORRECTIONS.name] = learnt
+    return written
 
 
 def _history(warehouse: Warehouse, period: Window) -> History:

@@ -3,7 +3,7 @@
 import polars as pl
 
 from vkpipeline.common.progress import log
-from vkpipeline.common.states import STATES
+from vkpipeline.common.states import OFFSHORE, state_names
 from vkpipeline.common.times import utc_now
 from vkpipeline.sources.mastr.units import NEVER_RAN, TURBINE_SCHEMA, Registry
 from vkpipeline.warehouse.build import Unchanged, Warehouse
@@ -19,8 +19,10 @@ def departed_units(warehouse: Warehouse, registry: Registry) -> pl.DataFrame:
     gone = warehouse.query("FROM turbines")
     for listed in (registry.turbines, never_ran):
         gone = gone.join(listed, on="turbine_id", how="anti")
-    if state := STATES.get(warehouse.settings.sources.region):
-        gone = gone.filter(pl.col("state") == state)
+    region = warehouse.settings.sources.region
+    gone = gone.filter(pl.col("offshore").fill_null(False) == (region == OFFSHORE))
+    if states := state_names(region):
+        gone = gone.filter(pl.col("state").is_in(states))
     seen = warehouse.query("SELECT registry_seen FROM warehouse_info").item() or utc_now().date()
     if len(new := gone.filter(pl.col("left_registry").is_null())):
         log.warning(

@@ -14,9 +14,9 @@ from vkpipeline.sources.files.curves import curve_files, load_library
 from vkpipeline.sources.files.own_files import read_turbines
 from vkpipeline.sources.files.sites import note_imputed
 from vkpipeline.sources.mastr import DEFAULT_URL, read_registry
-from vkpipeline.sources.mastr.units import check_losses
+from vkpipeline.sources.mastr.units import Registry, check_losses
 from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.tables.fleet import POWER_CURVES, REJECTED_TURBINES, TURBINES
+from vkpipeline.warehouse.tables.fleet import POWER_CURVES, REJECTED_TURBINES, TURBINES, ZONE_TURBINES
 from vkpipeline.warehouse.write import Written, replace
 
 _REGION = "region "
@@ -36,18 +36,21 @@ def refresh_fleet(warehouse: Warehouse, *, only_if_changed: bool = False) -> Wri
     if sources.turbines:
         listed, rejected = read_turbines(warehouse.home.table(sources.turbines)), pl.DataFrame()
     else:
-        registry = read_registry(
-            warehouse.home.source(sources.mastr or DEFAULT_URL),
-            sources.region,
-            warehouse.home.cache / "mastr",
-        )
+        registry = _registry(warehouse.home, sources.region)
         listed, rejected = registry.turbines, registry.rejected
         check_losses(registry, "The registry")
         # Only a registry's ledger names a region. After a file of the user's there is nothing to remember.
         if any(path.startswith(_REGION) for path in ledger):
             listed = pl.concat([listed, departed_units(warehouse, registry)], how="diagonal_relaxed")
-    turbines, curves = prepare_fleet(listed, warehouse.home.table(sources.curves) if sources.curves else None)
-    written = replace(warehouse, {TURBINES: turbines, REJECTED_TURBINES: rejected, POWER_CURVES: curves})
+    own_curves = warehouse.home.table(sources.curves) if sources.curves else None
+    (turbines, curves), zone = prepare_fleet(listed, own_curves), pl.DataFrame()
+    if zone_region := warehouse.settings.zone_region:
+        zone, zone_curves = prepare_fleet(_registry(warehouse.home, zone_region).turbines, own_curves)
+        curves = pl.concat([curves, zone_curves.join(curves, on="curve_id", how="anti")])
+    written = replace(
+        warehouse,
+        {TURBINES: turbines, ZONE_TURBINES: zone, REJECTED_TURBINES: rejected, POWER_CURVES: curves},
+    )
     replace_ledger(warehouse, "turbines", entries)
     if not sources.turbines:
         note_registry_seen(warehouse)
@@ -57,12 +60,24 @@ def refresh_fleet(warehouse: Warehouse, *, only_if_changed: bool = False) -> Wri
     return written
 
 
+def all_positions(warehouse: Warehouse) -> pl.DataFrame:
+    """turbine_id, latitude and longitude of all turbines that need weather, those of the zone too."""
+    select = "SELECT turbine_id, latitude, longitude FROM"
+    return warehouse.query(f"{select} turbines UNION {select} zone_turbines ORDER BY ALL")
+
+
+def _registry(home: Home, region: str) -> Registry:
+    return read_registry(
+        home.source(home.settings.sources.mastr or DEFAULT_URL), region, home.cache / "mastr"
+    )
+
+
 def prepare_fleet(
     listed: pl.DataFrame, own_curves: Source | None = None
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The rows of `turbines` and `power_curves`."""
     turbines, curves = assign_curves(complete_fleet(listed), load_library(own_curves))
-    absent = [pl.lit(None, pl.Date).alias(name) for name in TURBINES.columns if name not in turbines.columns]
+    absent = [pl.lit(None).alias(name) for name in TURBINES.columns if name not in turbines.columns]
     return turbines.with_columns(absent).select(TURBINES.columns).sort("turbine_id"), curves
 
 
@@ -74,4 +89,5 @@ def _entries(home: Home) -> list[Entry]:
         entries += [entry_of(f"curve {file.name}", file) for file in curve_files(home.path(sources.curves))]
     if sources.columns:
         entries.append(Entry(f"columns {sources.columns}"))
+    entries += [Entry(f"zone {zone}") for zone in [home.settings.zone_region] if zone]
     return entries if sources.turbines else [*entries, Entry(_REGION + sources.region)]

@@ -5,9 +5,12 @@ from datetime import datetime
 from vkpipeline.common.progress import log
 from vkpipeline.pipeline.ingest.exposure import refresh_exposure
 from vkpipeline.pipeline.ingest.fleet import refresh_fleet
+from vkpipeline.pipeline.ingest.market import refresh_prices
 from vkpipeline.pipeline.ingest.observations import refresh_observations
+from vkpipeline.pipeline.ingest.optional import tolerantly
 from vkpipeline.pipeline.ingest.reanalysis import refresh_reanalysis
 from vkpipeline.pipeline.ingest.stations import refresh_stations
+from vkpipeline.pipeline.ingest.weather_model import refresh_weather_model
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.write import Written
 
@@ -25,6 +28,13 @@ def load_history(warehouse: Warehouse, since: datetime | None = None, until: dat
         refresh_stations(warehouse)
         written.add(refresh_observations(warehouse, since))
         refresh_exposure(warehouse)
+    sources = warehouse.settings.sources
+    if sources.weather == "model":
+        written.add(refresh_weather_model(warehouse))
+    elif sources.weather_model:
+        written.add(tolerantly(warehouse, "model_wind", refresh_weather_model))
+    if warehouse.settings.generation.prices:
+        written.add(tolerantly(warehouse, "prices", refresh_prices))
     if warehouse.settings.terrain.sites:
         from vkpipeline.pipeline.ingest.terrain import refresh_terrain
 

@@ -9,6 +9,7 @@ import polars as pl
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import Window
+from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.connection import Connection
 
@@ -69,3 +70,9 @@ def replace_ledger(warehouse: Warehouse, source: str, entries: list[Entry]) -> N
         with warehouse.writing() as connection:
             connection.execute("DELETE FROM source_files WHERE source = ?", [source])
             record(connection, source, entries)
+
+
+def table_entry(home: Home, setting: str) -> Entry:
+    """The entry for a user's table. Its name holds the settings that change how it is read."""
+    sources = home.settings.sources
+    return entry_of(" ".join(filter(None, [setting, sources.columns, sources.timezone])), home.path(setting))

@@ -8,8 +8,11 @@ import polars as pl
 from vkpipeline.common.errors import InputError, VkpipelineError
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import HOUR, Window, utc_now
+from vkpipeline.pipeline.ingest.era5_open_meteo import from_open_meteo
+from vkpipeline.pipeline.ingest.fleet import all_positions
 from vkpipeline.pipeline.ingest.observations import HISTORY
-from vkpipeline.pipeline.ingest.reanalysis_store import load_files
+from vkpipeline.pipeline.ingest.reanalysis_store import load_files, stored_months
+from vkpipeline.settings.sources import OPEN_METEO
 from vkpipeline.sources.reanalysis.area import Area
 from vkpipeline.sources.reanalysis.credentials import NO_KEY, find_credentials
 from vkpipeline.sources.reanalysis.downloads import DELAY, Downloads, months_of, next_month
@@ -40,9 +43,11 @@ def refresh_reanalysis(
     sources = warehouse.settings.sources
     if not sources.has_reanalysis:
         return Written()
-    turbines = warehouse.query("SELECT turbine_id, latitude, longitude FROM turbines")
+    turbines = all_positions(warehouse)
     if turbines.is_empty():
         raise InputError("The turbines are not loaded yet. Materialize `turbines` first.")
+    if sources.era5 == OPEN_METEO:
+        return from_open_meteo(warehouse, turbines, since, until)
     if sources.era5:
         path = warehouse.home.path(sources.era5)
         files = {str(Path(sources.era5) / file.relative_to(path)): file for file in files_in(path)}
@@ -58,7 +63,7 @@ def _from_cds(
     warehouse: Warehouse, turbines: pl.DataFrame, window: Window, drives: bool, wait_s: float | None
 ) -> Written:
     area = Area.around(turbines["latitude"].to_numpy(), turbines["longitude"].to_numpy())
-    stored = _stored_months(warehouse)
+    stored = stored_months(warehouse)
     downloads, problem = Downloads(warehouse.home.cache / "era5", area, utc_now(), stored), None
     try:
         if downloads.due(window):
@@ -77,13 +82,6 @@ def _from_cds(
             raise problem
         written.findings.append(Finding(REANALYSIS.name, CDS_ANSWERS, 1, str(problem).rstrip(".")))
     return written
-
-
-def _stored_months(warehouse: Warehouse) -> frozenset[datetime]:
-    months = (
-        "SELECT DISTINCT date_trunc('month', hour)::TIMESTAMP FROM hour_log WHERE table_name = 'reanalysis'"
-    )
-    return frozenset(warehouse.query(months).to_series())
 
 
 def _fetch(downloads: Downloads, window: Window, drives: bool, wait_s: float | None) -> None:

@@ -127,3 +127,11 @@ def _replace_hours(connection: Connection, rows: pl.DataFrame, window: Window) -
     write.insert(connection, REANALYSIS.name, rows)
     write.check_rows(connection, REANALYSIS, [window])
     hour_log.record_content(connection, REANALYSIS, window)
+
+
+def stored_months(warehouse: Warehouse) -> frozenset[datetime]:
+    """The first days of the months that have stored hours."""
+    months = (
+        "SELECT DISTINCT date_trunc('month', hour)::TIMESTAMP FROM hour_log WHERE table_name = 'reanalysis'"
+    )
+    return frozenset(warehouse.query(months).to_series())

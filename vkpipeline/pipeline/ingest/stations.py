@@ -7,6 +7,7 @@ from vkpipeline.common.errors import InputError, SourceError
 from vkpipeline.common.geo import cartesian_km
 from vkpipeline.common.progress import log, track
 from vkpipeline.models.wind.weather import ALWAYS, REFERENCE_HEIGHT_M
+from vkpipeline.pipeline.ingest.fleet import all_positions
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.dwd import DEFAULT_URL, Dwd
 from vkpipeline.sources.files.own_files import read_stations
@@ -45,7 +46,7 @@ def refresh_stations(warehouse: Warehouse) -> Written:
 
 
 def _from_dwd(warehouse: Warehouse) -> pl.DataFrame:
-    turbines = warehouse.query("SELECT latitude, longitude FROM turbines")
+    turbines = all_positions(warehouse)
     if turbines.is_empty():
         raise InputError(
             "Stations are chosen by the turbines, and there are none. Materialize `turbines` first."

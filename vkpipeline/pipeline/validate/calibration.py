@@ -1,6 +1,6 @@
 """Calibrate a home, straight from its sources, and store the result for later runs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -15,11 +15,12 @@ from vkpipeline.models.wind.weather import Weather
 from vkpipeline.pipeline.ingest.generation import span_of
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.inputs import load_chain, load_raw_weather
+from vkpipeline.pipeline.validate.error import error_row
 from vkpipeline.pipeline.validate.series import check_size, known_turbines
 from vkpipeline.warehouse import write
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.publish import publish
-from vkpipeline.warehouse.tables.fitted import CALIBRATION, TURBINE_CALIBRATION
+from vkpipeline.warehouse.tables.fitted import CALIBRATION, ESTIMATE_ERROR, TURBINE_CALIBRATION
 
 MIN_HOURS = 24
 # Longer records are thinned to these bounds on time and memory.
@@ -39,9 +40,32 @@ class Calibrated:
     scores: pl.DataFrame
 
 
-def calibrate_to_series(warehouse: Warehouse, measured: pl.DataFrame) -> Calibrated:
-    """`measured` is a region's series or single turbines', as `read_generation` gives it."""
-    chain = _uncalibrated(warehouse, span_of(measured))
+@dataclass(frozen=True)
+class Fit:
+    """A fit that is not stored yet. `pairs` sets its estimates beside the measurements."""
+
+    before: Chain
+    fitted: Chain
+    names: list[str]
+    window: Window
+    pairs: pl.DataFrame | None = None
+    scores: pl.DataFrame = field(default_factory=pl.DataFrame)
+
+
+def calibrate_to_series(warehouse: Warehouse, measured: pl.DataFrame, *, zone: bool = False) -> Calibrated:
+    """Fit, store and publish. `measured` is a region's series or single turbines', as `read_generation` gives
+    it.
+
+    With `zone` it is the home's own source, which may be of a larger fleet.
+    """
+    fit = fit_series(warehouse, _uncalibrated(warehouse, span_of(measured), zone), measured)
+    parameters = store_fit(warehouse, fit, zone=zone)
+    publish(warehouse)
+    return Calibrated(fit.window, parameters, fit.scores)
+
+
+def fit_series(warehouse: Warehouse, chain: Chain, measured: pl.DataFrame) -> Fit:
+    """Fit an uncalibrated chain. The history must be loaded."""
     turbine_ids = known_turbines(chain, measured)
     if turbine_ids:
         chain = chain.only(turbine_ids)
@@ -51,16 +75,18 @@ def calibrate_to_series(warehouse: Warehouse, measured: pl.DataFrame) -> Calibra
         warehouse, chain, measured["hour"].unique().to_numpy(), span_of(measured), most
     )
     measured_kw = measured_grid_kw(measured, weather, chain.fleet.turbine_id if turbine_ids else None)
-    before = _pairs(chain, weather, measured_kw)
+    before = _pairs(chain, weather, measured_kw, bool(turbine_ids))
     check_size(before)
     with progress_bar("Fitting", None):
         if turbine_ids:
             fitted = calibration.fit_turbines(chain, weather, measured_kw)
         else:
             fitted = calibration.fit_region(chain, weather, measured_kw[0])
-    names = calibration.free_parameters(chain.method, weather)
-    scores = _scores(before=before, fitted=_pairs(fitted, weather, measured_kw))
-    return Calibrated(window, _store(warehouse, chain, fitted, names, window, by_turbine=True), scores)
+    after, names = (
+        _pairs(fitted, weather, measured_kw, bool(turbine_ids)),
+        calibration.free_parameters(chain.method, weather),
+    )
+    return Fit(chain, fitted, names, window, after, _scores(before=before, fitted=after))
 
 
 def calibrate_to_total(warehouse: Warehouse, energy_gwh: float, window: Window) -> Calibrated:
@@ -75,19 +101,19 @@ def calibrate_to_total(warehouse: Warehouse, energy_gwh: float, window: Window) 
         )
     with progress_bar("Fitting", None):
         fitted = calibration.fit_total(chain, weather, energy_gwh * 1e6 / len(window))
-    return Calibrated(
-        window, _store(warehouse, chain, fitted, ["speed_factor"], window, by_turbine=False), pl.DataFrame()
-    )
+    parameters = store_fit(warehouse, Fit(chain, fitted, ["speed_factor"], window))
+    publish(warehouse)
+    return Calibrated(window, parameters, pl.DataFrame())
 
 
-def _uncalibrated(warehouse: Warehouse, window: Window) -> Chain:
+def _uncalibrated(warehouse: Warehouse, window: Window, zone: bool = False) -> Chain:
     if not warehouse.settings.method.calibration:
         raise InputError(
             f"{warehouse.home.settings_file} has calibration = false, so a fit would go unused. "
             "Remove that line."
         )
     load_history(warehouse, window.start, window.end)
-    return load_chain(warehouse, calibrated=False)
+    return load_chain(warehouse, calibrated=False, zone=zone)
 
 
 def _weather(
@@ -99,9 +125,7 @@ def _weather(
         weather = load_raw_weather(warehouse, chain, year)
         days, day_of_hour = np.unique(weather.hours.astype("datetime64[D]"), return_inverse=True)
         operating = np.take(chain.fleet.operating(days).any(axis=0), day_of_hour)
-        usable = np.flatnonzero(
-            np.isin(weather.hours, hours) & np.isfinite(weather.speed_ms).any(axis=0) & operating
-        )
+        usable = np.flatnonzero(np.isin(weather.hours, hours) & weather.has_wind & operating)
         covered += weather.hours[usable].tolist()
         pieces.append(weather.take(usable[calibration.thinned(len(hours), most)]))
     if sum(len(piece.hours) for piece in pieces) < MIN_HOURS:
@@ -123,7 +147,7 @@ def measured_grid_kw(measured: pl.DataFrame, weather: Weather, turbine_id: pl.Se
     return values
 
 
-def _pairs(chain: Chain, weather: Weather, measured_kw: np.ndarray) -> pl.DataFrame:
+def _pairs(chain: Chain, weather: Weather, measured_kw: np.ndarray, by_turbine: bool) -> pl.DataFrame:
     """Estimates beside measurements; for a large fleet, in a part of the hours."""
     columns = calibration.thinned(len(weather.hours), max(200, 4 * MAX_VALUES // len(chain.fleet)))
     power_kw, measured_kw = chain.run(weather.take(columns)), measured_kw[:, columns]
@@ -131,9 +155,14 @@ def _pairs(chain: Chain, weather: Weather, measured_kw: np.ndarray) -> pl.DataFr
     if len(measured_kw) < len(power_kw):
         power_kw, rated_kw = (np.nansum(values, axis=0, dtype=float) for values in (power_kw, rated_kw))
     values = {"estimated_mw": power_kw, "measured_mw": measured_kw, "capacity_mw": rated_kw}
+    ids = (
+        chain.fleet.turbine_id.gather(np.repeat(np.arange(len(measured_kw)), measured_kw.shape[1]))
+        if by_turbine
+        else None
+    )
     hours = np.tile(weather.hours[columns], len(measured_kw))
     return pl.DataFrame(
-        {"hour": hours, **{name: kw.ravel() / 1000 for name, kw in values.items()}}
+        {"hour": hours, "turbine_id": ids, **{name: kw.ravel() / 1000 for name, kw in values.items()}}
     ).drop_nans()
 
 
@@ -154,9 +183,9 @@ def _scores(**pairs: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame(rows).with_columns(pl.col("^.*_pct$").round(2))
 
 
-def _store(
-    warehouse: Warehouse, before: Chain, fitted: Chain, names: list[str], window: Window, by_turbine: bool
-) -> pl.DataFrame:
+def store_fit(warehouse: Warehouse, fit: Fit, *, zone: bool = False) -> pl.DataFrame:
+    """Replace the home's calibration, and return parameter, before and fitted."""
+    before, fitted, names, window = fit.before, fit.fitted, fit.names, fit.window
     values = [(name, getattr(before.method, name), getattr(fitted.method, name)) for name in names]
     for name, _, value in values:
         low, high, _ = calibration.PARAMETERS[name]
@@ -170,8 +199,12 @@ def _store(
         "turbine_id": fitted.fleet.turbine_id,
         "speed_factor": fitted.siting.speed_factor.astype(float).round(4),
     }
-    write.replace(
-        warehouse, {CALIBRATION: rows, TURBINE_CALIBRATION: pl.DataFrame(factors if by_turbine else None)}
-    )
-    publish(warehouse)
+    frames = {CALIBRATION: rows, TURBINE_CALIBRATION: pl.DataFrame(), ESTIMATE_ERROR: pl.DataFrame()}
+    if fit.pairs is not None:
+        error = error_row(fit.pairs, "calibration", of_zone=zone and bool(warehouse.settings.zone_region))
+        frames |= {
+            TURBINE_CALIBRATION: pl.DataFrame(factors),
+            ESTIMATE_ERROR: pl.DataFrame() if error is None else error,
+        }
+    write.replace(warehouse, frames)
     return table

@@ -2,11 +2,28 @@
 
 from datetime import timedelta
 
+import polars as pl
+
 from vkpipeline.common.errors import InputError
+from vkpipeline.common.times import EPOCH, floor_hour, utc_now
+from vkpipeline.pipeline.ingest.ledger import Entry, read_ledger, replace_ledger
 from vkpipeline.pipeline.validate.report import write_validation_report
 from vkpipeline.pipeline.validate.validation import store_validation, validate
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.write import Written
+
+VALIDATED = "validation"
+
+
+def is_validation_due(warehouse: Warehouse) -> bool:
+    """True if a home that calibrates itself has measurements, and was not scored in the last day."""
+    if (
+        not warehouse.settings.generation.self_calibrate
+        or warehouse.query("FROM measured_generation LIMIT 1").is_empty()
+    ):
+        return False
+    last = read_ledger(warehouse, VALIDATED).get(VALIDATED, Entry("")).modified
+    return last is None or last < utc_now() - timedelta(hours=24)
 
 
 def refresh_validation(warehouse: Warehouse) -> Written:
@@ -18,6 +35,13 @@ def refresh_validation(warehouse: Warehouse) -> Written:
     )
     if measured.is_empty():
         raise InputError("No measured generation is loaded yet. Materialize `measured_generation` first.")
-    validation = validate(warehouse, measured)
+    if warehouse.settings.generation.self_calibrate:
+        # The hours after the fit score it fairly.
+        later = measured.filter(
+            pl.col("hour") >= (warehouse.query("SELECT max(fitted_until) FROM calibration").item() or EPOCH)
+        )
+        measured = later if later["hour"].n_unique() >= 24 else measured
+    validation = validate(warehouse, measured, zone=True)
+    replace_ledger(warehouse, VALIDATED, [Entry(VALIDATED, modified=floor_hour(utc_now()))])
     write_validation_report(warehouse.home, validation, "validation_daily")
     return store_validation(warehouse, validation)

@@ -11,10 +11,12 @@ from vkpipeline.common.times import Window
 from vkpipeline.pipeline.ingest.generation import span_of
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.inputs import load_chain
+from vkpipeline.pipeline.validate.error import error_row
 from vkpipeline.pipeline.validate.scores import power_scores, station_scores, summed
 from vkpipeline.pipeline.validate.series import compare
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.methods import chain_method, fingerprint, fitted_period
+from vkpipeline.warehouse.tables.fitted import ESTIMATE_ERROR
 from vkpipeline.warehouse.tables.validation import STATION_SCORES, VALIDATION_SCORES, VALIDATION_SERIES
 from vkpipeline.warehouse.write import Written, replace
 
@@ -29,6 +31,7 @@ class Validation:
     stations: pl.DataFrame
     method: Mapping[str, Any]
     fitted: list[Window]
+    error: pl.DataFrame | None = None
 
     @property
     def overlap_warning(self) -> str | None:
@@ -41,11 +44,11 @@ class Validation:
         )
 
 
-def validate(warehouse: Warehouse, measured: pl.DataFrame) -> Validation:
+def validate(warehouse: Warehouse, measured: pl.DataFrame, *, zone: bool = False) -> Validation:
     """Score all hours of `measured`, a result of `load_generation`. Loads the sources; stores no score."""
     span = span_of(measured)
     load_history(warehouse, span.start, span.end)
-    chain = load_chain(warehouse)
+    chain = load_chain(warehouse, zone=zone)
     with warehouse.touching() as connection:
         method = chain_method(connection, warehouse.settings)
         fitted = [*filter(None, [fitted_period(connection, warehouse.settings)])]
@@ -63,6 +66,7 @@ def validate(warehouse: Warehouse, measured: pl.DataFrame) -> Validation:
         station_scores(warehouse, chain, period).with_columns(**labels).select(STATION_SCORES.columns),
         method,
         fitted,
+        error_row(pairs, "validation", of_zone=zone and bool(warehouse.settings.zone_region)),
     )
     if validation.overlap_warning:
         log.warning("%s", validation.overlap_warning)
@@ -76,4 +80,6 @@ def store_validation(warehouse: Warehouse, validation: Validation) -> Written:
         VALIDATION_SERIES: validation.series,
         STATION_SCORES: validation.stations,
     }
+    if validation.error is not None:
+        frames[ESTIMATE_ERROR] = validation.error
     return replace(warehouse, frames, method=validation.method)

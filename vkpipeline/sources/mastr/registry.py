@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from vkpipeline.common.errors import InputError
-from vkpipeline.common.states import STATES
+from vkpipeline.common.states import REGIONS
 from vkpipeline.sources.mastr.bulk import WIND_MEMBER, read_xml_files, read_zip
 from vkpipeline.sources.mastr.cache import cached_units
 from vkpipeline.sources.mastr.portal import is_portal_export, read_portal
@@ -18,13 +18,13 @@ _TABLE_ENDINGS = (".csv", ".csv.gz", ".xlsx")
 
 
 def read_registry(source: str, region: str, cache_dir: Path) -> Registry:
-    """The onshore turbines of `region`, a key of `STATES` or "germany", with those shut down since.
+    """The turbines of `region`, a key of `REGIONS`, with those shut down since.
 
     `source` is the address of the download page or of a bulk export, or the path of a bulk export, an
     EinheitenWind.xml, a portal export, or a folder that holds one of these.
     """
-    if region != "germany" and region not in STATES:
-        raise InputError(f"There is no region {region!r}. Choose germany or one of: {', '.join(STATES)}.")
+    if region not in REGIONS:
+        raise InputError(f"There is no region {region!r}. Choose one of: {', '.join(REGIONS)}.")
     if source.lower().startswith(("http://", "https://")):
         return select_region(cached_units(source, cache_dir), region, "MaStR's export")
     path = Path(source).expanduser()

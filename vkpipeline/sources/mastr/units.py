@@ -6,7 +6,7 @@ import polars as pl
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
-from vkpipeline.common.states import STATES
+from vkpipeline.common.states import OFFSHORE, REGIONS, state_names
 from vkpipeline.sources.state_areas import far_outside, stated_state
 
 # No street, parcel, unit name or operator: these can identify people.
@@ -27,13 +27,13 @@ TURBINE_SCHEMA = pl.Schema(
         "decommissioned": pl.Date(),
         "paused_from": pl.Date(),
         "paused_until": pl.Date(),
+        "offshore": pl.Boolean(),
     }
 )
 UNIT_SCHEMA = pl.Schema(
     {
         **TURBINE_SCHEMA,
         "status": pl.String(),  # One of `STATUSES`, or the source's own word.
-        "offshore": pl.Boolean(),
         "withdrawn": pl.Boolean(),
         "municipality_key": pl.String(),
         "updated": pl.Date(),
@@ -46,6 +46,7 @@ NEVER_RAN = ("offshore", "planned")
 
 GERMANY_LATITUDE = (47.2, 55.1)
 GERMANY_LONGITUDE = (5.8, 15.1)
+SEAS = ((53.2, 56.0), (3.3, 14.8))
 MAX_RATED_KW = 30_000
 
 _FEW = 0.03
@@ -61,10 +62,13 @@ class Registry(NamedTuple):
 def select_region(units: pl.DataFrame, region: str, source: str) -> Registry:
     """Split the wind units of `region` into turbines and rejected ones."""
     units = units.with_columns(state=pl.coalesce(stated_state(), "state"))
-    local = units if region == "germany" else units.filter(pl.col("state") == STATES[region])
+    states = state_names(region)
+    local = units.filter(pl.col("state").is_in(states)) if states else units
+    if region == OFFSHORE:
+        local = local.filter("offshore")
     # Of two rows for one unit, the usable and then the newer one is kept.
     judged = (
-        local.with_columns(reason=_reason())
+        local.with_columns(reason=_reason(region))
         .sort("updated", descending=True, nulls_last=True, maintain_order=True)
         .with_columns(reason=pl.coalesce("reason", _duplicate()))
         .sort("turbine_id", maintain_order=True)
@@ -90,21 +94,20 @@ def check_losses(registry: Registry, source: str, *, refuse: bool = False) -> No
     log.warning("%s They are left out, and listed in rejected_turbines.", finding)
 
 
-def _reason() -> pl.Expr:
+def _reason(region: str) -> pl.Expr:
     status, latitude, longitude = pl.col("status"), pl.col("latitude"), pl.col("longitude")
+    latitudes, longitudes = SEAS if region == OFFSHORE else (GERMANY_LATITUDE, GERMANY_LONGITUDE)
     rules = {
         "no id": pl.col("turbine_id").is_null(),
         "withdrawn from the registry": pl.col("withdrawn"),
-        "offshore": pl.col("offshore"),
+        "offshore": pl.col("offshore") & (region != OFFSHORE),
         "planned": status == "planned",
     }
     later_rules = {
         "unknown status": ~status.is_in(STATUSES),
         "no coordinates": latitude.is_null() | longitude.is_null(),
-        "outside Germany": ~(
-            latitude.is_between(*GERMANY_LATITUDE) & longitude.is_between(*GERMANY_LONGITUDE)
-        ),
-        "far outside its stated state": far_outside(pl.col("state")),
+        "outside Germany": ~(latitude.is_between(*latitudes) & longitude.is_between(*longitudes)),
+        "far outside its stated state": far_outside(pl.col("state")) & (region != OFFSHORE),
         "no power": pl.col("rated_kw").fill_null(0) <= 0,
         "implausible power": (pl.col("rated_kw") > MAX_RATED_KW) | _rated_in_mw(),
         "no commissioning date": pl.col("commissioned").is_null(),
@@ -144,11 +147,11 @@ def _nothing_left(units: pl.DataFrame, rejected: pl.DataFrame, region: str, sour
         return f"{source} holds no wind units. Give an export that includes them."
     if rejected.is_empty():
         return (
-            f"{source} has no wind units in {STATES[region]}. It holds: {tally(units['state'])}. "
+            f"{source} has no wind units in {REGIONS[region]}. It holds: {tally(units['state'])}. "
             "Set --region to one of these states or to germany, or give another export."
         )
     return (
-        f"{source} has no usable turbine in {STATES.get(region, 'Germany')}. Its wind units there were "
+        f"{source} has no usable turbine in {REGIONS[region]}. Its wind units there were "
         f"rejected as: {tally(rejected['reason'])}. Give an export of operating units with all its columns."
     )
 

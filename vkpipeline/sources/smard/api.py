@@ -1,4 +1,4 @@
-"""Onshore wind from SMARD's API, which serves it a week at a time."""
+"""Wind power, its day-ahead forecast and the price from SMARD's API, which serves them a week at a time."""
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -15,10 +15,13 @@ from vkpipeline.common.times import HOUR, Window, utc_now
 from vkpipeline.sources.files.generation import SCHEMA
 from vkpipeline.sources.http import Http, shown_url
 
-ONSHORE_WIND = 4067
+ONSHORE_WIND, OFFSHORE_WIND, ONSHORE_DAY_AHEAD, OFFSHORE_DAY_AHEAD, PRICE = 4067, 1225, 123, 3791, 4169
+MAX_BYTES = 5_000_000
 # The operators revise their figures, so a week is fetched again until it is this old.
 SETTLED_AFTER = timedelta(days=28)
 MAX_FAILURES_IN_A_ROW = 3
+# An hourly cycle asks for a past week once a day.
+RECHECK_AFTER = timedelta(days=1)
 # The week of the October clock change has 169 hours.
 _LONGEST_WEEK = timedelta(days=7) + HOUR
 _EPOCH = datetime(1970, 1, 1)
@@ -47,14 +50,16 @@ class Smard:
     base_url: str
     region: str
     cache: Path
+    series: int = ONSHORE_WIND
+    recheck_after: timedelta = timedelta(0)
     problems: list[str] = field(default_factory=list)
 
     def read(self, window: Window) -> pl.DataFrame:
         """The window's complete hours, as `read_generation` gives them. Kept weeks bridge an outage."""
-        with Http("SMARD") as http:
+        with Http("SMARD", max_bytes=MAX_BYTES) as http:
             stamps = [stamp for stamp in self._index(http) if window.overlap(_span(stamp))]
             weeks = {stamp: self._kept(stamp) for stamp in stamps}
-            due = [stamp for stamp, week in weeks.items() if not _is_settled(stamp, week)]
+            due = [stamp for stamp, week in weeks.items() if not self._is_fresh(stamp, week)]
             weeks |= self._fetch_weeks(http, due)
         series = [point for week in weeks.values() if week for point in week.series]
         if self.problems and not series:
@@ -62,7 +67,7 @@ class Smard:
         return _to_hours(series).filter(pl.col("hour").is_between(window.start, window.end, closed="left"))
 
     def _index(self, http: Http) -> list[int]:
-        kept = {int(file.stem) for file in (self.cache / self.region).glob("*.json") if file.stem.isdecimal()}
+        kept = {int(file.stem) for file in self._folder.glob("*.json") if file.stem.isdecimal()}
         try:
             return sorted(kept.union(self._get(http, "index_quarterhour.json", _Index).timestamps))
         except SourceError as error:
@@ -73,7 +78,7 @@ class Smard:
         weeks, failures = {}, 0
         for stamp in track(stamps, "SMARD weeks"):
             try:
-                week = self._get(http, f"{ONSHORE_WIND}_{self.region}_quarterhour_{stamp}.json", _Week)
+                week = self._get(http, f"{self.series}_{self.region}_quarterhour_{stamp}.json", _Week)
             except SourceError as error:
                 self.problems.append(str(error))
                 failures += 1
@@ -85,7 +90,7 @@ class Smard:
         return weeks
 
     def _get(self, http: Http, name: str, model: type[Model]) -> Model:
-        url = f"{self.base_url.rstrip('/')}/{ONSHORE_WIND}/{self.region}/{name}"
+        url = f"{self.base_url.rstrip('/')}/{self.series}/{self.region}/{name}"
         try:
             return model.model_validate_json(http.get(url).content)
         except ValidationError as error:
@@ -94,8 +99,19 @@ class Smard:
                 "Try again later, or download the series and name it as [generation] file."
             ) from None
 
+    @property
+    def _folder(self) -> Path:
+        return self.cache / (self.region if self.series == ONSHORE_WIND else f"{self.region}-{self.series}")
+
     def _file(self, stamp: int) -> Path:
-        return self.cache / self.region / f"{stamp}.json"
+        return self._folder / f"{stamp}.json"
+
+    def _is_fresh(self, stamp: int, week: _KeptWeek | None) -> bool:
+        if week is None or week.fetched < _span(stamp).end + RECHECK_AFTER:
+            return False
+        return (
+            week.fetched >= _span(stamp).end + SETTLED_AFTER or utc_now() < week.fetched + self.recheck_after
+        )
 
     def _kept(self, stamp: int) -> _KeptWeek | None:
         try:
@@ -107,10 +123,6 @@ class Smard:
 def _span(stamp: int) -> Window:
     start = _EPOCH + timedelta(milliseconds=stamp)
     return Window(start, start + _LONGEST_WEEK)
-
-
-def _is_settled(stamp: int, week: _KeptWeek | None) -> bool:
-    return week is not None and week.fetched >= _span(stamp).end + SETTLED_AFTER
 
 
 def _to_hours(series: list[tuple[int, float | None]]) -> pl.DataFrame:

@@ -9,12 +9,14 @@ from vkpipeline.warehouse.tables import (
     fitted,
     fleet,
     forecast,
+    market,
     minutes,
     reanalysis,
     studies,
     terrain,
     validation,
     weather,
+    weather_model,
 )
 
 _TOPICS = (
@@ -29,6 +31,8 @@ _TOPICS = (
     terrain,
     validation,
     weather,
+    market,
+    weather_model,
 )
 
 

@@ -62,4 +62,11 @@ TURBINE_POWER = Table(
     ),
 )
 
-TABLES = (TURBINE_WIND, HUB_WIND, TURBINE_POWER)
+REGION_CURTAILMENT = Table(
+    "region_curtailment",
+    "The area's power that negative prices and a full grid are estimated to take. See `region_power`.",
+    (HOUR, Field("curtailed_mw", "DOUBLE", "Mean power that was switched off, MW.", required=True)),
+    time_column="hour",
+)
+
+TABLES = (REGION_CURTAILMENT, TURBINE_WIND, HUB_WIND, TURBINE_POWER)

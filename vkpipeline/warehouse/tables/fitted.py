@@ -34,4 +34,15 @@ STATION_EXPOSURE = Table(
     time_column="valid_from",
 )
 
-TABLES = (CALIBRATION, TURBINE_CALIBRATION, STATION_EXPOSURE)
+ESTIMATE_ERROR = Table(
+    "estimate_error",
+    "How far the estimates lay from measured generation, in the latest calibration or validation.",
+    (
+        Field("basis", "VARCHAR", "calibration or validation.", required=True),
+        Field("area_spread", "DOUBLE", "Scales the band of the area's hour; see `region_power`.", True),
+        Field("area_month_pct", "DOUBLE", "Mean error of the area's monthly energy, %."),
+        Field("turbine_month_pct", "DOUBLE", "The same for single turbines, if they were measured."),
+    ),
+)
+
+TABLES = (ESTIMATE_ERROR, CALIBRATION, TURBINE_CALIBRATION, STATION_EXPOSURE)

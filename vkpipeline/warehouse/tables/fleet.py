@@ -26,6 +26,8 @@ TURBINES = Table(
         Field("curve_id", "VARCHAR", "Its curve in `power_curves`.", required=True),
         Field("curve_source", "VARCHAR", "own, windpowerlib or parametric.", required=True),
         Field("left_registry", "DATE", "The day it was last seen, if the registry no longer lists it."),
+        Field("offshore", "BOOLEAN", "True for a turbine at sea."),
+        Field("elevation_m", "DOUBLE", "Height of its ground above sea level, m, if your file gives it."),
     ),
     extra_checks=(
         Check(
@@ -56,4 +58,10 @@ POWER_CURVES = Table(
     ),
 )
 
-TABLES = (TURBINES, REJECTED_TURBINES, POWER_CURVES)
+ZONE_TURBINES = Table(
+    "zone_turbines",
+    "The turbines of the larger area that SMARD measures, if the home is calibrated on that.",
+    TURBINES.fields,
+)
+
+TABLES = (TURBINES, ZONE_TURBINES, REJECTED_TURBINES, POWER_CURVES)

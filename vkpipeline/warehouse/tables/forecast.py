@@ -1,11 +1,11 @@
-"""Forecasts for the next 12 hours, and the models behind them."""
+"""Forecasts for the next 12 or 48 hours, and the models behind them."""
 
 from vkpipeline.warehouse.schema import DIRECTION, HOUR, STATION_ID, TURBINE_ID, Check, Field, Table, speed
 
 ISSUED_AT = Field(
     "issued_at", "TIMESTAMP", "End of the last hour that the forecast saw, UTC. Lead 1 starts here.", True
 )
-MODEL = Field("model", "VARCHAR", "default, bilstm, patchtst or persistence.", required=True)
+MODEL = Field("model", "VARCHAR", "default, bilstm, patchtst, persistence or weather_model.", required=True)
 IN_TRAINING = Field(
     "in_training",
     "BOOLEAN",
@@ -17,6 +17,7 @@ REPLAYED = Field(
     "BOOLEAN",
     "False if it was issued on time, true if it was computed later; null if stored in format version 1.",
 )
+INPUTS = Field("inputs", "VARCHAR", "What it used, of stations, weather_model, measured and day_ahead.")
 
 
 def _power(name: str, description: str, required: bool = False) -> Field:
@@ -33,7 +34,7 @@ def _ordered(name: str, low: str, high: str) -> Check:
 
 STATION_FORECAST = Table(
     "station_forecast",
-    "Forecast wind at each station that reported in the 24 hours before the issue time.",
+    "Forecast wind at each station that reported in the last 24 hours, or that the weather model covers.",
     (
         ISSUED_AT,
         HOUR,
@@ -47,6 +48,7 @@ STATION_FORECAST = Table(
         speed("The last measured speed, which persistence would forecast", "persistence_ms", required=False),
         IN_TRAINING,
         REPLAYED,
+        INPUTS,
     ),
     time_column="issued_at",
     offset_hours=1,
@@ -56,14 +58,15 @@ STATION_FORECAST = Table(
 
 POWER_FORECAST = Table(
     "power_forecast",
-    "Forecast power of each operating turbine. Kept for `keep_days` under [forecast].",
+    "Forecast power of each operating turbine. Leads beyond 12 hours come every fourth hour. "
+    "Kept for `keep_days` under [forecast].",
     (
         ISSUED_AT,
         HOUR,
         TURBINE_ID,
         _power("power_kw", "Forecast mean power", required=True),
-        _power("p10_kw", "The estimate stays below this in 10 % of cases"),
-        _power("p90_kw", "The estimate stays below this in 90 % of cases"),
+        _power("p10_kw", "Measured power stays below this in 10 % of cases"),
+        _power("p90_kw", "Measured power stays below this in 90 % of cases"),
         REPLAYED,
     ),
     time_column="issued_at",
@@ -80,11 +83,15 @@ REGION_FORECAST = Table(
         HOUR,
         MODEL,
         _power("power_mw", "Forecast mean power", required=True),
-        _power("p10_mw", "The estimate stays below this in 10 % of cases"),
-        _power("p90_mw", "The estimate stays below this in 90 % of cases"),
+        _power("p10_mw", "Measured power stays below this in 10 % of cases"),
+        _power("p90_mw", "Measured power stays below this in 90 % of cases"),
         _power("capacity_mw", "Rated power of the turbines operating in that hour", required=True),
         IN_TRAINING,
         REPLAYED,
+        INPUTS,
+        _power("weather_mw", "The forecast from the weather alone"),
+        _power("below_mw", "The band's lower half before recent misses rescaled it"),
+        _power("above_mw", "The same for its upper half"),
     ),
     time_column="issued_at",
     offset_hours=1,
@@ -115,4 +122,18 @@ FORECAST_MODELS = Table(
     ),
 )
 
-TABLES = (STATION_FORECAST, POWER_FORECAST, REGION_FORECAST, FORECAST_MODELS)
+FORECAST_CORRECTIONS = Table(
+    "forecast_corrections",
+    "What was learnt from the home's own archive, for the stations' blend and for the area's power.",
+    (
+        Field("kind", "VARCHAR", "stations or area.", required=True),
+        Field("trained_from", "TIMESTAMP", "First issue time that it learnt from, UTC.", required=True),
+        Field("trained_until", "TIMESTAMP", "End of the hours that it learnt from, UTC.", required=True),
+        Field("active", "BOOLEAN", "True if it scored better than the untrained rule, and is used.", True),
+        Field("error", "DOUBLE", "Mean absolute error on held-out days: m/s, or a share of capacity."),
+        Field("untrained_error", "DOUBLE", "The same for the untrained rule."),
+        Field("weights", "BLOB", "Its numbers, in the safetensors format.", required=True),
+    ),
+)
+
+TABLES = (FORECAST_CORRECTIONS, STATION_FORECAST, POWER_FORECAST, REGION_FORECAST, FORECAST_MODELS)

@@ -1,6 +1,7 @@
 """Whom this home's figures credit."""
 
 from vkpipeline.settings.document import Settings
+from vkpipeline.settings.sources import MOSMIX, OPEN_METEO, SMARD
 from vkpipeline.web.data.reader import Reader, Row, remembered
 
 
@@ -21,7 +22,10 @@ def credits_in_use(reader: Reader, settings: Settings) -> list[Row]:
         "Station measurements": used["stations"] and not sources.observations,
         "Turbine registry": not sources.turbines,
         "Reanalysis": used["reanalysis"],
-        "Measured generation": used["generation"],
+        "Measured generation": used["generation"]
+        or SMARD in (settings.generation.day_ahead, settings.generation.prices),
+        "Weather model": sources.weather_model == MOSMIX,
+        "Open-Meteo": OPEN_METEO in (sources.weather_model, sources.era5),
     }
     rows = [row for row in listed if applies.get(row["data"], True)]
     if sources.turbines or sources.observations or settings.web.credit:

@@ -1,0 +1,163 @@
+"""Aim the area's forecast at what will be measured. All power here is a share of capacity."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vkpipeline.models.forecast.corrector import Cases, Corrected, needed_widening
+
+PAST_HOURS = 48
+# An older measurement says little of the present error.
+MAX_AGE_HOURS = 12
+FADING_HOURS = 6.0
+DAY_AHEAD_SHARE = 0.85
+# Recent misses count within so many hours, beside so many made-up ones that call for no change.
+RECENT_HOURS, PRIOR_MISSES = 21 * 24, 48
+
+
+class AreaSeries(NamedTuple):
+    """Arrays of issues x hours, NaN where not known at the issue.
+
+    `weather` and `day_ahead` run from `PAST_HOURS` before the issue to the last lead, `measured` over the
+    past hours alone, and the others over the leads. `wind` has the fleet's mean speeds and the parts of its
+    direction.
+    """
+
+    weather: np.ndarray
+    day_ahead: np.ndarray
+    measured: np.ndarray
+    weather_half: np.ndarray
+    hours: np.ndarray
+    price_eur_mwh: np.ndarray
+    wind: list[np.ndarray]
+
+
+def error_shape(share: np.ndarray) -> np.ndarray:
+    """How an estimate's error grows with its level. `region_power` uses the same shape."""
+    return np.sqrt(np.maximum(share * (1 - 0.6 * share), 0)) + 0.03
+
+
+def area_cases(series: AreaSeries, estimate_spread: float) -> Cases:
+    """Issues x leads. The rule is the weather's or the day-ahead's power, plus its last known error fading.
+
+    `estimate_spread` times `error_shape` is half the width of an estimate's own band.
+    """
+    (past, ahead), (past_day, day) = (
+        np.hsplit(part, [PAST_HOURS]) for part in (series.weather, series.day_ahead)
+    )
+    age = np.argmax(~np.isnan(series.measured[:, ::-1]), axis=1)[:, None]
+    has_measured = ~np.isnan(series.measured[:, -MAX_AGE_HOURS:]).all(axis=1, keepdims=True)
+
+    def last(values: np.ndarray, back: int = 0) -> np.ndarray:
+        found = np.take_along_axis(values, np.maximum(PAST_HOURS - 1 - age - back, 0), axis=1)
+        return np.where(has_measured, found, np.nan)
+
+    now, off_weather, off_day = last(series.measured), series.measured - past, series.measured - past_day
+    lead = np.arange(1, ahead.shape[1] + 1)
+    reach = lead + age * has_measured
+    share = DAY_AHEAD_SHARE * ~np.isnan(day)
+    guide = ahead + share * np.nan_to_num(day - ahead)
+    error = (1 - share) * np.nan_to_num(last(off_weather)) + share * np.nan_to_num(last(off_day))
+    fading = np.exp(-reach / FADING_HOURS) * has_measured
+    rule = np.clip(guide + fading * error, 0, 1)
+    own_half = estimate_spread * error_shape(rule)
+    half = np.hypot(series.weather_half * (1 - share), own_half * (1 - 0.4 * share)) * np.sqrt(
+        1 - 0.95 * fading**2
+    )
+
+    # Where the day-ahead ends, its last departure from the weather is the best that is known.
+    newest = np.maximum.accumulate(np.where(np.isnan(day), 0, lead - 1), axis=1)
+    departure = np.where(np.isnan(day), np.take_along_axis(day - ahead, newest, axis=1), 0)
+    signals = [ahead - rule, day - rule, now - rule, departure, _mean(ahead[:, :12]) - ahead]
+    signals += [
+        last(part, back) - last(part, back + 1) for part in (series.measured, off_day) for back in (0, 1)
+    ]
+    signals += [last(off_weather), last(off_weather, 1), last(off_day), last(off_day, 3)]
+    signals += [_mean(part[:, -hours:]) for part in (off_weather, off_day) for hours in (6, PAST_HOURS)]
+    signals += [_shifted(series.weather, hours) - ahead for hours in (-4, -2, -1, 1, 2, 4)]
+    signals += [_shifted(series.day_ahead, hours) - day for hours in (-1, 1)]
+    angle = series.hours.astype("datetime64[h]").astype(int) * np.pi / 12
+    context = [
+        np.log(reach),
+        fading,
+        lead / 12,
+        ~has_measured,
+        np.isnan(day),
+        (lead - 1 - newest) * np.isnan(day) / 12,
+    ]
+    context += [
+        rule,
+        np.sqrt(rule),
+        ahead,
+        now,
+        np.sqrt(_mean(np.abs(np.diff(series.measured[:, -7:])))),
+        np.abs(error),
+    ]
+    context += [
+        np.abs(np.nan_to_num(day - ahead)),
+        series.price_eur_mwh < 0,
+        np.sin(angle),
+        np.cos(angle),
+        *series.wind,
+    ]
+    return Cases.of(rule, half, signals, context)
+
+
+def recent_widening(
+    past: Corrected, outcome: np.ndarray, known_at: np.ndarray, issued_at: np.ndarray
+) -> np.ndarray:
+    """By issue time: the factor on the band that would have held 80 % of the last three weeks' outcomes.
+
+    `past` holds the earlier forecasts of one lead, in the order of `known_at`, when their outcome was known.
+    """
+    needed = needed_widening(past, outcome)
+    firsts, ends = (
+        np.searchsorted(known_at, times, "right")
+        for times in (issued_at - np.timedelta64(RECENT_HOURS, "h"), issued_at)
+    )
+    factors = np.ones(len(issued_at))
+    for index, (first, end) in enumerate(zip(firsts, ends, strict=True)):
+        if count := end - first:
+            found = np.partition(needed[first:end], int(0.8 * count))[int(0.8 * count)]
+            factors[index] = np.clip(found, 0.2, 5) ** (count / (count + PRIOR_MISSES))
+    return factors
+
+
+def odds_scaled(share: np.ndarray, factor: np.ndarray) -> np.ndarray:
+    """The share whose odds, s / (1 - s), are `factor` times as high. It stays between 0 and 1."""
+    return factor * share / (1 + (factor - 1) * share)
+
+
+def odds(share: np.ndarray) -> np.ndarray:
+    """s / (1 - s), kept finite and above zero."""
+    share = np.clip(share, 1e-3, 1 - 1e-3)
+    return share / (1 - share)
+
+
+def spread_over(power_kw: np.ndarray, rated_kw: np.ndarray, total_kw: np.ndarray) -> np.ndarray:
+    """Turbines x columns that sum to `total_kw`, with all turbines' odds scaled alike, so none passes its
+    rating.
+    """
+    rated = np.where(np.isnan(power_kw), 0, rated_kw[:, None]).astype(np.float32)
+    share = np.nan_to_num(power_kw / rated_kw[:, None]).clip(1e-4, 1 - 1e-4).astype(np.float32)
+    capacity_kw = np.maximum(rated.sum(axis=0, dtype=float), 1e-9)
+    for _ in range(4):
+        reached = (rated * share).sum(axis=0, dtype=float) / capacity_kw
+        share = odds_scaled(share, (odds(total_kw / capacity_kw) / odds(reached)).astype(np.float32))
+    # The small rest is taken from the power, or added from the room above it.
+    reached_kw = (rated * share).sum(axis=0, dtype=float)
+    down = np.minimum(total_kw / np.maximum(reached_kw, 1e-9), 1)
+    up = np.maximum(total_kw - reached_kw, 0) / np.maximum(capacity_kw - reached_kw, 1e-9)
+    return np.where(np.isnan(power_kw), np.nan, rated * (share * down + (1 - share) * up)).astype(np.float32)
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    return np.nansum(values, axis=1, keepdims=True) / np.maximum(
+        (~np.isnan(values)).sum(axis=1, keepdims=True), 1
+    )
+
+
+def _shifted(values: np.ndarray, hours: int) -> np.ndarray:
+    """For each lead, the value so many hours later."""
+    padded = np.pad(values, [(0, 0), (0, max(hours, 0))], constant_values=np.nan)
+    return padded[:, PAST_HOURS + hours : values.shape[1] + hours]

@@ -1,0 +1,115 @@
+"""Train a corrector. Each member is scored on days that it has not seen."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from vkpipeline.models.forecast.corrector import Cases, Corrected, forward, needed_widening, standardised
+from vkpipeline.models.forecast.series import Arrays
+from vkpipeline.models.forecast.trainer import Deadline, Recipe, device, one_thread, seeded, train
+
+MEMBERS = 5
+WIDTH = 48
+# Days are held out in blocks, as errors of neighbouring days are alike.
+BLOCK_DAYS = 3
+MIN_DAYS = MEMBERS * BLOCK_DAYS
+BATCHES_PER_EPOCH = 60
+
+
+class Fitted(NamedTuple):
+    """The weights, and the mean absolute error on held-out days with and without them."""
+
+    arrays: Arrays
+    error: float
+    untrained_error: float
+
+
+class _Network(nn.Module):
+    def __init__(self, contexts: int, signals: int) -> None:
+        super().__init__()
+        self.first = nn.Parameter(torch.randn(contexts, WIDTH) / (2 * contexts) ** 0.5)
+        self.second = nn.Parameter(torch.randn(WIDTH, WIDTH) / (2 * WIDTH) ** 0.5)
+        self.output = nn.Parameter(torch.zeros(WIDTH, 3 + signals))
+        self.first_bias, self.second_bias = (
+            nn.Parameter(torch.randn(WIDTH) / 3),
+            nn.Parameter(torch.zeros(WIDTH)),
+        )
+        self.output_bias = nn.Parameter(torch.zeros(3 + signals))
+
+    def forward(self, signals: Tensor, context: Tensor) -> tuple[Tensor, Tensor]:
+        change, band = forward(dict(self.named_parameters()), signals, context, torch.tanh)
+        return change, functional.softplus(band)
+
+
+def _loss(output: tuple[Tensor, Tensor], wanted: Tensor) -> Tensor:
+    """Squared near the rule's typical error and absolute beyond, plus the pinball losses of P10 and P90."""
+    change, halves = output
+    missed = wanted - change.detach()
+    outside = torch.stack([-missed, missed], -1) - halves
+    return (
+        functional.huber_loss(change, wanted, delta=2.0)
+        + 0.5 * torch.maximum(0.9 * outside, -0.1 * outside).mean()
+    )
+
+
+@one_thread()
+def fit_corrector(cases: Cases, outcome: np.ndarray, day: np.ndarray, deadline: Deadline) -> Fitted:
+    """`cases` has one row each. `day` numbers their days, of which there must be `MIN_DAYS`."""
+    error = outcome - cases.rule
+    scales = {
+        "centre": cases.context.mean(axis=0),
+        # What never varied in training is ignored later.
+        "deviation": np.where(np.ptp(cases.context, axis=0) > 1e-6, cases.context.std(axis=0), 1e9).astype(
+            np.float32
+        ),
+        "unit": np.array([max(error.std(), 1e-4)], np.float32),
+    }
+    signals, context, wanted = (
+        torch.as_tensor(part, dtype=torch.float32, device=device())
+        for part in (*standardised(cases, scales), error / scales["unit"])
+    )
+    fold = np.unique(day, return_inverse=True)[1] // BLOCK_DAYS % MEMBERS
+    members, change, halves = [], np.empty(len(error)), np.empty((len(error), 2))
+    for member in range(MEMBERS):
+        held, used = (
+            torch.as_tensor(np.flatnonzero(part), device=device())
+            for part in (fold == member, fold != member)
+        )
+
+        def loss(network: nn.Module, batch: Tensor, used: Tensor = used) -> Tensor:
+            rows = used[torch.randint(len(used), batch.shape, device=device())]
+            return _loss(network(signals[rows], context[rows]), wanted[rows])
+
+        def validate(network: nn.Module, held: Tensor = held) -> float:
+            return float(_loss(network(signals[held], context[held]), wanted[held]))
+
+        with seeded(member):
+            network = _Network(context.shape[1], signals.shape[1])
+            recipe = Recipe(256, 2e-3, epochs=60, patience=4, weight_decay=0.5, averaging=150)
+            samples = recipe.batch_size * min(BATCHES_PER_EPOCH, max(10, len(used) // recipe.batch_size))
+            members.append(
+                train(
+                    network,
+                    recipe,
+                    samples,
+                    loss,
+                    validate,
+                    deadline.share(1 / (MEMBERS - member)),
+                    "Correction",
+                )
+            )
+        change[fold == member], raw = forward(
+            members[-1], signals[held].cpu().numpy(), context[held].cpu().numpy(), np.tanh
+        )
+        halves[fold == member] = np.logaddexp(0, raw)
+    unseen = Corrected(cases.rule + scales["unit"] * change, *(scales["unit"] * halves).T)
+    arrays = {name: np.stack([member[name] for member in members]) for name in members[0]}
+    widening = np.quantile(needed_widening(unseen, outcome), [0.8]).astype(np.float32)
+    return Fitted(
+        arrays | scales | {"widening": widening},
+        float(np.abs(outcome - unseen.middle).mean()),
+        float(np.abs(error).mean()),
+    )

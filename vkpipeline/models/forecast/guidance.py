@@ -1,0 +1,90 @@
+"""A weather model's runs, as they were known at each issue time."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.models.wind.weather import Sites, Weather, components, direction_from
+
+HOUR = np.timedelta64(1, "h")
+
+
+class Guidance(NamedTuple):
+    """Hour means as arrays of points x issues x hours, NaN where no run was known."""
+
+    speed_ms: np.ndarray
+    height_m: np.ndarray
+    speed_10m_ms: np.ndarray
+    direction_deg: np.ndarray
+    spread_ms: np.ndarray
+
+    def at_10m(self) -> np.ndarray:
+        """The speed at 10 m: as delivered, else carried down with an exponent of 0.2."""
+        return np.where(
+            np.isnan(self.speed_10m_ms), self.speed_ms * (10 / self.height_m) ** 0.2, self.speed_10m_ms
+        )
+
+    def weather(self, points: Sites, hours: np.ndarray) -> Weather:
+        """As the chain takes it, with the hours of one issue after those of the last."""
+        speed_ms, height_m, speed_10m_ms, direction_deg, _ = (part.reshape(len(part), -1) for part in self)
+        unknown = np.full_like(speed_ms, np.nan)
+        return Weather(
+            hours.ravel(), points, speed_ms, direction_deg, unknown, unknown, unknown, height_m, speed_10m_ms
+        )
+
+
+@dataclass(frozen=True)
+class Runs:
+    """One entry for each row of `model_wind`, in the order in which they became known."""
+
+    points: Sites
+    known_at: np.ndarray
+    time: np.ndarray
+    point: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def from_frames(cls, points: pl.DataFrame, wind: pl.DataFrame) -> "Runs":
+        """From rows like those of `model_points` and `model_wind`."""
+        sites = Sites.from_nodes(points.rename({"station_id": "node_id"}))
+        wind = wind.sort("issued_at")
+        point = wind["station_id"].cast(pl.Enum(sites.station_id.tolist())).to_physical().to_numpy()
+        *levels, spread_ms = (
+            wind[name].to_numpy() for name in ("speed_ms", "height_m", "speed_10m_ms", "spread_ms")
+        )
+        values = np.array(
+            [*levels, *components(1.0, wind["direction_deg"].to_numpy()), spread_ms], np.float32
+        )
+        return cls(sites, wind["issued_at"].to_numpy(), wind["time"].to_numpy(), point, values)
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def all_known_by(self, time: np.datetime64) -> "Runs":
+        """The same runs, with those that came later counted as known at `time`."""
+        return replace(self, known_at=np.minimum(self.known_at, time))
+
+    def as_of(self, issued_at: np.ndarray, first: int, count: int) -> Guidance:
+        """For each of the rising issue times: `count` hours, from `first` hours after it, of the freshest
+        known run.
+
+        An hour is the mean of its two ends, or its end alone if its start is not known.
+        """
+        origin = issued_at[0] + first * HOUR
+        offsets = (issued_at - issued_at[0]) // HOUR
+        state = np.full((len(self.values), len(self.points), offsets[-1] + count + 1), np.nan, np.float32)
+        column = (self.time - origin) // HOUR
+        inside = (column >= 0) & (column < state.shape[2])
+        ends = np.empty((*state.shape[:2], len(issued_at), count + 1), np.float32)
+        done = 0
+        for index, known in enumerate(np.searchsorted(self.known_at, issued_at, "right")):
+            new = done + np.flatnonzero(inside[done:known])
+            # Of repeated positions numpy keeps the last, which is the freshest.
+            state[:, self.point[new], column[new]] = self.values[:, new]
+            ends[:, :, index], done = state[:, :, offsets[index] : offsets[index] + count + 1], known
+        start, end = ends[..., :-1], ends[..., 1:]
+        usable = (start[1] == end[1]) & ~np.isnan(start)
+        speed_ms, height_m, speed_10m_ms, east, north, spread_ms = (end + np.where(usable, start, end)) / 2
+        return Guidance(speed_ms, height_m, speed_10m_ms, direction_from(east, north) % 360, spread_ms)

@@ -1,0 +1,37 @@
+"""Losses that change with time: age, and power that is switched off."""
+
+import numpy as np
+
+from vkpipeline.settings.method import MethodSettings
+
+AGELESS_YEARS = 5
+# Plants leave the market one after another as the price falls; below this, about two thirds of them have.
+PRICE_SCALE_EUR_MWH = 5.0
+# Lines fill up from about this share of the rated power.
+CONGESTION_FROM = 0.3
+
+
+def age_factor(commissioned: np.ndarray, days: np.ndarray, ageing: float) -> np.ndarray:
+    """Turbines x days: 1 - ageing x (years of age beyond the fifth); 1 where the date is unknown."""
+    years = (days - commissioned[:, None]) / np.timedelta64(1, "D") / 365.25
+    return np.clip(1 - ageing * np.fmax(years - AGELESS_YEARS, 0), 0.5, 1).astype(np.float32)
+
+
+def fed_in_kw(
+    potential_kw: np.ndarray, rated_kw: np.ndarray, price_eur_mwh: np.ndarray | None, method: MethodSettings
+) -> np.ndarray:
+    """Turbines x hours: the potential power less what negative prices and a full grid take.
+
+    Prices take price_curtailment x (1 - exp(price / 5 EUR/MWh)) below zero, and nothing where unknown.
+    The grid takes a share that rises linearly from 0 at 30 % of the rating to `congestion` at all of it.
+    """
+    power_kw = potential_kw
+    if method.congestion:
+        load = potential_kw / np.maximum(rated_kw[:, None], 1e-6).astype(np.float32)
+        power_kw = power_kw * (
+            1 - method.congestion / (1 - CONGESTION_FROM) * np.maximum(load - CONGESTION_FROM, 0)
+        )
+    if method.price_curtailment and price_eur_mwh is not None:
+        off = 1 - np.exp(np.fmin(price_eur_mwh, 0) / PRICE_SCALE_EUR_MWH)
+        power_kw = power_kw * (1 - method.price_curtailment * off).astype(np.float32)
+    return power_kw

@@ -1,0 +1,90 @@
+"""Measured generation, its day-ahead forecast and prices, each as far as it was known at an issue."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.common.sql_files import sql_beside
+from vkpipeline.common.times import HOUR, Window
+from vkpipeline.models.forecast.area import RECENT_HOURS, recent_widening
+from vkpipeline.models.forecast.corrector import Corrected
+from vkpipeline.models.forecast.series import GUIDED_LEADS
+from vkpipeline.sources.files.market import PRICE_KNOWN_AT, day_before_at
+from vkpipeline.warehouse.build import Warehouse
+
+# Below this share of the fleet, measured turbines cannot stand for all.
+LEAST_MEASURED_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Market:
+    """Three frames of hour, known_at and value."""
+
+    measured: pl.DataFrame
+    day_ahead: pl.DataFrame
+    prices: pl.DataFrame
+
+    @classmethod
+    def read(cls, warehouse: Warehouse, issued: Window) -> "Market":
+        """An hour of a file is known at its end, and an hour of SMARD's one hour later."""
+        settings = warehouse.settings.generation
+        bounds = [issued.start - RECENT_HOURS * HOUR, issued.end + GUIDED_LEADS * HOUR]
+        within = "hour >= ? AND hour < ? AND ?"
+        with warehouse.touching():
+            measured = warehouse.query(
+                sql_beside(__file__, "measured_area"), [*bounds, settings.has_source, LEAST_MEASURED_SHARE]
+            )
+            day_ahead = warehouse.query(
+                f"SELECT hour, issued_at AS known_at, power_mw AS value FROM day_ahead WHERE {within}",
+                [*bounds, bool(settings.day_ahead)],
+            )
+            prices = warehouse.query(
+                f"SELECT hour, price_eur_mwh AS value FROM prices WHERE {within}", [*bounds, True]
+            )
+        delay = HOUR if settings.file else 2 * HOUR
+        return cls(
+            measured.with_columns(known_at=pl.col("hour") + delay),
+            day_ahead,
+            prices.with_columns(known_at=day_before_at(PRICE_KNOWN_AT)),
+        )
+
+    def measured_mw(self, issued_at: np.ndarray, hours: np.ndarray) -> np.ndarray:
+        """Like the next two: the shape of `hours`, which has a row for each issue; NaN where not
+        yet known.
+        """
+        return _as_of(self.measured, issued_at, hours)
+
+    def day_ahead_mw(self, issued_at: np.ndarray, hours: np.ndarray) -> np.ndarray:
+        return _as_of(self.day_ahead, issued_at, hours)
+
+    def price_eur_mwh(self, issued_at: np.ndarray, hours: np.ndarray) -> np.ndarray:
+        return _as_of(self.prices, issued_at, hours)
+
+
+def _as_of(rows: pl.DataFrame, issued_at: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    asked = pl.DataFrame({"known_at": np.repeat(issued_at, hours.shape[1]), "hour": hours.ravel()})
+    found = asked.join_asof(rows.sort("known_at"), on="known_at", by="hour", check_sortedness=False)
+    return found["value"].cast(pl.Float64).to_numpy().reshape(hours.shape)
+
+
+def with_bands(rows: pl.DataFrame, earlier: pl.DataFrame, measured: pl.DataFrame) -> pl.DataFrame:
+    """Add p10_mw and p90_mw: the rows' halves, rescaled so that they would have held 80 % of recent outcomes.
+
+    `earlier` are rows of `region_forecast` before these, and `measured` is that of a `Market`.
+    """
+    names, lead = ("power_mw", "below_mw", "above_mw"), (pl.col("hour") - pl.col("issued_at")).alias("lead")
+    past = pl.concat(frame.select("hour", lead, *names) for frame in (earlier, rows)).drop_nulls()
+    by_lead = past.join(measured, on="hour").sort("known_at").partition_by("lead", as_dict=True)
+    factor = np.ones(len(rows))
+    for key, own in rows.with_row_index().with_columns(lead).group_by("lead"):
+        if (known := by_lead.get(key)) is not None:
+            forecast = Corrected(*(known[name].to_numpy() for name in names))
+            outcome = known["value"].to_numpy().clip(0)
+            factor[own["index"].to_numpy()] = recent_widening(
+                forecast, outcome, known["known_at"].to_numpy(), own["issued_at"].to_numpy()
+            )
+    return rows.with_columns(
+        p10_mw=(pl.col("power_mw") - pl.col("below_mw") * factor).clip(0).round(6),
+        p90_mw=pl.min_horizontal(pl.col("power_mw") + pl.col("above_mw") * factor, "capacity_mw").round(6),
+    )

@@ -1,0 +1,284 @@
+"""The area's and the turbines' forecast: the weather's power, aimed at what will be measured."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.common.geo import distance_km
+from vkpipeline.models.calibration import sample_of
+from vkpipeline.models.chain import Chain
+from vkpipeline.models.forecast.area import (
+    PAST_HOURS,
+    AreaSeries,
+    area_cases,
+    error_shape,
+    odds,
+    odds_scaled,
+    spread_over,
+)
+from vkpipeline.models.forecast.corrector import Cases, Corrected, corrected
+from vkpipeline.models.forecast.guidance import HOUR, Guidance, Runs
+from vkpipeline.models.forecast.power import PowerForecaster, total_mw, with_points
+from vkpipeline.models.wind.weather import Weather, components
+from vkpipeline.pipeline.forecast.corrections import Correction
+from vkpipeline.pipeline.forecast.market import Market
+from vkpipeline.pipeline.forecast.stations import named_inputs
+
+KEYS = ["issued_at", "hour"]
+# The area's band and its past are worked out on so many turbines.
+SAMPLE_TURBINES = 1000
+# Scales `error_shape` for what sets one turbine apart: from its own farm, and from a whole region.
+OWN_SPREAD, FARM_KM = (0.1, 0.3), 10
+
+
+class Outlook(NamedTuple):
+    """Forecast weather by issue and lead, with its band, and the weather of the hours before."""
+
+    chain: Chain
+    weather: Weather
+    edges_ms: list[np.ndarray]
+    past: Weather
+
+
+@dataclass(frozen=True)
+class PowerInputs:
+    """All that the forecasts of some issues need.
+
+    `stations` are rows of `station_forecast` with the last weather, and `observed` rows of `station_wind`.
+    `zone` is the fleet that the measured generation belongs to, if that is not the home's own.
+    """
+
+    chain: Chain
+    zone: Chain | None
+    issued_at: np.ndarray
+    leads: int
+    stations: pl.DataFrame
+    observed: pl.DataFrame
+    runs: Runs | None
+    market: Market
+    coherence: np.ndarray
+    correction: Correction
+    estimate_spread: float
+
+    @cached_property
+    def hours(self) -> np.ndarray:
+        """Issues x leads."""
+        return self.issued_at[:, None] + np.arange(self.leads) * HOUR
+
+    @cached_property
+    def columns(self) -> pl.DataFrame:
+        return pl.DataFrame({"issued_at": np.repeat(self.issued_at, self.leads), "hour": self.hours.ravel()})
+
+    @cached_property
+    def guidance(self) -> Guidance | None:
+        return self.runs.as_of(self.issued_at, 0, self.leads) if self.runs else None
+
+    def outlook(self, chain: Chain) -> Outlook:
+        """A replay must not see a reanalysis, which comes days late: the wind aloft is the model's alone."""
+        runs, earlier = self.runs, np.arange(self.issued_at[0] - PAST_HOURS * HOUR, self.issued_at[-1], HOUR)
+        ahead = past = None
+        if runs and self.guidance:
+            ahead = self.guidance.weather(runs.points, self.hours)
+            past = runs.as_of(earlier + HOUR, -1, 1).weather(runs.points, earlier)
+        if chain.sites.gridded:
+            assert ahead and past, "A home on a weather model issues no forecast without a run."
+            edges_ms = _model_edges_ms(ahead.speed_ms, self.leads)
+        else:
+            is_merged, rows = chain.aloft_sites is not None, self.stations
+            chain = replace(chain, aloft_sites=runs.points if runs and is_merged else None)
+            if runs and self.guidance:
+                chain, lone = with_points(chain, runs.points)
+            speeds_ms = [
+                Weather.from_frame(
+                    rows.select(*KEYS, "station_id", speed_ms=name), chain.sites, self.columns
+                ).speed_ms
+                for name in ("p10_ms", "p90_ms")
+            ]
+            ground, edges_ms = Weather.from_frame(rows, chain.sites, self.columns), speeds_ms
+            if self.guidance and ahead and len(lone):
+                ground.speed_ms[-len(lone) :] = self.guidance.at_10m().reshape(-1, len(self.columns))[lone]
+                ground.direction_deg[-len(lone) :] = ahead.direction_deg[lone]
+                for edge_ms, own_ms in zip(
+                    edges_ms, _model_edges_ms(ground.speed_ms[-len(lone) :], self.leads), strict=True
+                ):
+                    edge_ms[-len(lone) :] = own_ms
+            observed = Weather.from_frame(self.observed, chain.sites, pl.DataFrame({"hour": earlier}))
+            ahead, past = (
+                replace(one, aloft=aloft if is_merged else None)
+                for one, aloft in ((ground, ahead), (observed, past))
+            )
+        prices = self.market.price_eur_mwh(self.issued_at, self.hours).ravel()
+        return Outlook(
+            chain,
+            replace(ahead, price_eur_mwh=prices),
+            edges_ms,
+            replace(past, price_eur_mwh=self.market.price_eur_mwh(earlier, earlier[:, None])[:, 0]),
+        )
+
+
+class AreaForecast:
+    """One fleet's forecast as shares of its capacity, in arrays of issues x leads."""
+
+    def __init__(self, inputs: PowerInputs, chain: Chain, sample: int | None = SAMPLE_TURBINES) -> None:
+        """With `sample` so many turbines stand for a larger fleet; with None all are computed."""
+        self.inputs, self.outlook = inputs, inputs.outlook(chain)
+        rows, self.weight = sample_of(chain.fleet, sample or SAMPLE_TURBINES)
+        self.sampled = self._forecaster(self.outlook.chain.take(rows))
+        is_whole = len(rows) == len(chain.fleet)
+        self.whole = self.sampled if is_whole else None if sample else self._forecaster(self.outlook.chain)
+        self.capacity_mw = _capacity_mw(chain, inputs.hours)
+        self.sampled_mw = self._per_lead(_rated_mw(self.sampled.chain, self.sampled.power_kw, self.weight))
+        self.weather = (
+            self._per_lead(total_mw(self.weight[:, None] * self.sampled.power_kw)) / self.sampled_mw
+        )
+        if self.whole:
+            self.weather = self._per_lead(
+                total_mw(self.whole.power_kw) / _rated_mw(chain, self.whole.power_kw, 1.0)
+            )
+
+    @cached_property
+    def weather_half(self) -> np.ndarray:
+        return self._per_lead(self.sampled.region_half_mw(self.weight)) / self.sampled_mw
+
+    def series(self, market: Market, *, banded: bool = True) -> AreaSeries:
+        inputs, chain, past = self.inputs, self.sampled.chain, self.outlook.past
+        hours = inputs.issued_at[:, None] + np.arange(-PAST_HOURS, inputs.leads) * HOUR
+        capacity_mw = _capacity_mw(self.outlook.chain, hours)
+        power_kw = chain.run(past)
+        estimate = total_mw(self.weight[:, None] * power_kw) / _rated_mw(chain, power_kw, self.weight)
+        speeds = (
+            self.sampled.hub.speed_ms,
+            self.sampled.ground.speed_ms,
+            *components(1.0, self.sampled.hub.direction_deg),
+        )
+        hub_ms, ground_ms, east, north = (
+            self._per_lead(np.nansum(part, axis=0) / len(part)) for part in speeds
+        )
+        return AreaSeries(
+            np.hstack([estimate[(hours[:, :PAST_HOURS] - past.hours[0]) // HOUR], self.weather]),
+            _plausible(market.day_ahead_mw(inputs.issued_at, hours) / capacity_mw),
+            _plausible(
+                market.measured_mw(inputs.issued_at, hours[:, :PAST_HOURS]) / capacity_mw[:, :PAST_HOURS]
+            ),
+            self.weather_half if banded else np.zeros_like(self.weather),
+            inputs.hours,
+            market.price_eur_mwh(inputs.issued_at, inputs.hours),
+            [hub_ms, ground_ms, east, north, east * north, east**2 - north**2],
+        )
+
+    def cases(self, series: AreaSeries) -> Cases:
+        return area_cases(series, self.inputs.estimate_spread)
+
+    def _forecaster(self, chain: Chain) -> PowerForecaster:
+        return PowerForecaster(
+            chain, self.inputs.coherence, self.outlook.weather, self.outlook.edges_ms, self.inputs.leads
+        )
+
+    def _per_lead(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(self.inputs.hours.shape)
+
+
+def region_rows(inputs: PowerInputs, own: AreaForecast) -> pl.DataFrame:
+    """A row for every issue and lead, with no `power_mw` where there is no forecast, and no band yet."""
+    measured = AreaForecast(inputs, inputs.zone) if inputs.zone else own
+    series = measured.series(inputs.market)
+    cases = measured.cases(series)
+    has_measured = ~np.isnan(series.measured[:, -12:]).all(axis=1, keepdims=True) & np.ones_like(
+        own.weather, bool
+    )
+    has_day_ahead = ~np.isnan(series.day_ahead[:, PAST_HOURS:])
+    forecast = corrected(cases, inputs.correction.arrays)
+    if inputs.zone:
+        forecast = _carried_over(forecast, measured, own)
+    middle = forecast.middle.clip(0, 1)
+    shares = {
+        "power_mw": middle,
+        "weather_mw": own.weather,
+        "below_mw": forecast.below,
+        "above_mw": forecast.above,
+    }
+    guided = (
+        np.zeros(middle.shape, bool)
+        if inputs.guidance is None
+        else ~np.isnan(inputs.guidance.speed_ms).all(axis=0)
+    )
+    flags = {"measured": has_measured, "day_ahead": has_day_ahead, "weather_model": guided}
+    flags["stations"] = np.isin(
+        inputs.issued_at, inputs.stations.drop_nulls("persistence_ms")["issued_at"].unique().to_numpy()
+    )[:, None] & np.ones_like(guided)
+    rows = inputs.columns.with_columns(
+        *(
+            pl.Series(name, (share * own.capacity_mw).ravel().round(6), nan_to_null=True)
+            for name, share in shares.items()
+        ),
+        *(pl.Series(name, flag.ravel()) for name, flag in flags.items()),
+        capacity_mw=own.capacity_mw.ravel().round(6),
+    )
+    names = ("stations", "weather_model", "measured", "day_ahead")
+    return rows.with_columns(inputs=named_inputs(**{name: pl.col(name) for name in names})).drop(names)
+
+
+def turbine_values_kw(own: AreaForecast, region: pl.DataFrame, columns: np.ndarray) -> list[np.ndarray]:
+    """Power, P10 and P90 as turbines x the chosen `columns`.
+
+    The power sums to that of the banded `region` rows.
+    """
+    assert own.whole
+    fleet, region, whole = own.whole.chain.fleet, region[columns], own.whole
+    power_kw, rated_kw = whole.power_kw[:, columns], fleet.rated_kw[:, None].astype(np.float32)
+    total, low, high, capacity = (
+        region[name].to_numpy() for name in ("power_mw", "p10_mw", "p90_mw", "capacity_mw")
+    )
+    halves_kw = whole.turbine_halves_kw(columns)
+    if not np.allclose(total, region["weather_mw"].to_numpy(), atol=1e-5, rtol=0, equal_nan=True):
+        power_kw = spread_over(power_kw, fleet.rated_kw, 1000 * total)
+    extent_km = distance_km(
+        fleet.latitude.min(), fleet.longitude.min(), fleet.latitude.max(), fleet.longitude.max()
+    )
+    own_share = OWN_SPREAD[int(extent_km > FARM_KM)] * error_shape(power_kw / rated_kw)
+    shared = own.weather_half.ravel()[columns]
+    below_kw, above_kw = (
+        rated_kw
+        * np.sqrt(
+            (np.abs(edge - total) / capacity) ** 2
+            + (1 - 1 / len(fleet)) * (own_share**2 + np.maximum((half_kw / rated_kw) ** 2 - shared**2, 0))
+        )
+        for edge, half_kw in zip((low, high), halves_kw, strict=True)
+    )
+    return [
+        power_kw,
+        np.maximum(power_kw - below_kw, 0).astype(np.float32),
+        (power_kw + above_kw).astype(np.float32),
+    ]
+
+
+def _carried_over(forecast: Corrected, zone: AreaForecast, own: AreaForecast) -> Corrected:
+    """A state gets its zone's change of the odds. It cannot be checked, so its band is the wider of two."""
+    middle = odds_scaled(own.weather, np.nan_to_num(odds(forecast.middle) / odds(zone.weather), nan=1))
+    least = 0.7 * own.inputs.estimate_spread * error_shape(middle)
+    return Corrected(middle, *(np.hypot(np.nan_to_num(half), least) for half in forecast[1:]))
+
+
+def _model_edges_ms(speed_ms: np.ndarray, leads: int) -> list[np.ndarray]:
+    half_ms = (0.8 + 0.15 * speed_ms) * (1 + np.arange(speed_ms.shape[1], dtype=np.float32) % leads / 100)
+    return [np.maximum(speed_ms - half_ms, 0), speed_ms + half_ms]
+
+
+def _capacity_mw(chain: Chain, hours: np.ndarray) -> np.ndarray:
+    days, day = np.unique(hours.astype("datetime64[D]"), return_inverse=True)
+    capacity_mw = (chain.fleet.rated_kw @ chain.fleet.operating(days) / 1000)[day.reshape(hours.shape)]
+    return np.where(capacity_mw > 0, capacity_mw, np.nan)
+
+
+def _rated_mw(chain: Chain, power_kw: np.ndarray, weight: np.ndarray | float) -> np.ndarray:
+    """By column: the weighted rating of the turbines that have a power; NaN if there are none."""
+    rated_mw = (weight * chain.fleet.rated_kw) @ ~np.isnan(power_kw) / 1000
+    return np.where(rated_mw > 0, rated_mw, np.nan)
+
+
+def _plausible(share: np.ndarray) -> np.ndarray:
+    """Far above capacity, a series is of another fleet."""
+    return np.where(share <= 1.2, np.maximum(share, 0), np.nan)

@@ -1,0 +1,58 @@
+"""Forecast a past period without storing it, to score the forecasts or to learn from them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
+
+import polars as pl
+
+from vkpipeline.common.progress import track
+from vkpipeline.common.times import HOUR, Window
+from vkpipeline.pipeline.forecast.corrections import STATIONS, correction_in_use
+from vkpipeline.pipeline.forecast.issues import fitted_until, labelled, power_inputs
+from vkpipeline.pipeline.forecast.market import Market, with_bands
+from vkpipeline.pipeline.forecast.power import AreaForecast, PowerInputs, region_rows
+from vkpipeline.pipeline.forecast.stations import StationInputs
+from vkpipeline.pipeline.step import Shared
+
+# Bounds memory: the issues of a piece, times the leads, times the stations or turbines.
+PIECE_VALUES = 2_000_000
+
+
+def pieces(issued: Window, every_hours: int, values_per_issue: int, label: str) -> Iterator[Window]:
+    """Parts of the window that each begin at one of the issues, which lie `every_hours` apart."""
+    issues = max(1, min(PIECE_VALUES // values_per_issue, 28 * 24 // every_hours))
+    for piece in track(list(issued.split(issues * every_hours)), label):
+        yield Window(piece.start, piece.start + ((len(piece) - 1) // every_hours * every_hours + 1) * HOUR)
+
+
+def replayed_inputs(
+    shared: Shared, issued: Window, leads: int, every_hours: int, sample: int
+) -> Iterator[PowerInputs]:
+    """The inputs of the power forecast, piece by piece, with the stations' forecasts made anew."""
+    warehouse, chain = shared.warehouse, shared.chain
+    correction = correction_in_use(warehouse, STATIONS)
+    size = leads * max(min(len(chain.fleet), sample), 10 * len(chain.sites))
+    for piece in pieces(issued, every_hours, size, "Forecasting"):
+        if chain.sites.gridded:
+            rows = warehouse.query("FROM station_forecast LIMIT 0")
+        else:
+            stations = StationInputs.read(warehouse, shared.trained, correction, piece, leads=leads)
+            rows = replace(stations, issues=stations.issues[::every_hours]).forecast()[1]
+        if inputs := power_inputs(shared, rows, piece, leads=leads, every_hours=every_hours):
+            yield inputs
+
+
+def replayed_region(shared: Shared, issued: Window, leads: int, sample: int) -> pl.DataFrame:
+    """Rows of `region_forecast` for every hour's issue, of the fleet that the measured generation
+    belongs to.
+    """
+    fitted_end, frames = fitted_until(shared.warehouse), []
+    for inputs in replayed_inputs(shared, issued, leads, 1, sample):
+        inputs = replace(inputs, chain=inputs.zone or inputs.chain, zone=None)
+        rows = region_rows(inputs, AreaForecast(inputs, inputs.chain, sample))
+        frames.append(labelled(rows.with_columns(p10_mw=None, p90_mw=None), inputs, fitted_end, datetime.max))
+    if not frames:
+        return pl.DataFrame()
+    rows = pl.concat(frames)
+    return with_bands(rows, rows.clear(), Market.read(shared.warehouse, issued).measured)

@@ -1,0 +1,131 @@
+"""The stations' forecast: from their own history, blended with the weather model where there is one."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
+from vkpipeline.models.forecast import persistence
+from vkpipeline.models.forecast.blend import SCALE_HOURS, Guided, blended, guided
+from vkpipeline.models.forecast.guidance import Runs
+from vkpipeline.models.forecast.series import GUIDED_LEADS, LEADS, LOOKBACK_HOURS, Forecast, History
+from vkpipeline.pipeline.forecast.corrections import Correction
+from vkpipeline.pipeline.forecast.history import read_history
+from vkpipeline.pipeline.forecast.versions import Trained
+from vkpipeline.settings.document import Settings
+from vkpipeline.settings.sources import MOSMIX, OPEN_METEO
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.tables.forecast import STATION_FORECAST
+
+CYCLE_MINUTES = 20
+
+
+def oldest_live_issue(settings: Settings) -> datetime:
+    """An issue is on time within its first hour, or while a cycle scheduled late in that hour runs."""
+    return utc_now() - timedelta(minutes=max(60, settings.schedule_minute + CYCLE_MINUTES))
+
+
+def read_runs(warehouse: Warehouse, issued: Window, past_hours: int) -> Runs | None:
+    """The runs that these issues may see, back to so many hours before them; None if there are none.
+
+    A forecast that is issued now also sees what its own cycle has just fetched.
+    """
+    setting, last = warehouse.settings.sources.weather_model, issued.end - HOUR
+    is_live = setting in (MOSMIX, OPEN_METEO) and last == floor_hour(utc_now())
+    sql = "FROM model_wind WHERE issued_at <= ? AND time BETWEEN ? AND ?"
+    bounds = [
+        utc_now() if is_live else last,
+        issued.start - past_hours * HOUR,
+        last + (GUIDED_LEADS + 1) * HOUR,
+    ]
+    with warehouse.touching():
+        if not setting or (wind := warehouse.query(sql, bounds)).is_empty():
+            return None
+        runs = Runs.from_frames(warehouse.query("FROM model_points"), wind)
+    return runs.all_known_by(np.datetime64(last, "us"))
+
+
+@dataclass(frozen=True)
+class StationInputs:
+    """All that the forecasts of some issues need. `issues` are rows of `history`."""
+
+    trained: Trained
+    correction: Correction
+    history: History
+    issues: np.ndarray
+    runs: Runs | None
+    leads: int
+
+    @classmethod
+    def read(
+        cls,
+        warehouse: Warehouse,
+        trained: Trained,
+        correction: Correction,
+        issued: Window,
+        *,
+        leads: int = GUIDED_LEADS,
+        outcomes: bool = False,
+    ) -> "StationInputs":
+        """With `outcomes` the history goes on through the forecast hours, which the forecasts never
+        look at.
+        """
+        runs = read_runs(warehouse, issued, SCALE_HOURS + 1)
+        before, leads = (SCALE_HOURS + 1, leads) if runs else (LOOKBACK_HOURS, LEADS)
+        end = issued.end + (leads - 1 if outcomes else -1) * HOUR
+        history = read_history(warehouse, Window(issued.start - before * HOUR, end))
+        return cls(trained, correction, history, before + np.arange(len(issued)), runs, leads)
+
+    def parts(self) -> tuple[Forecast, Guided | None]:
+        """The forecast from the stations alone, and the guided cases if there is a weather model."""
+        own = self.trained.model.forecast(self.history, self.issues)
+        return own, guided(self.runs, self.history, self.issues, own, self.leads) if self.runs else None
+
+    def forecast(self) -> tuple[Forecast, pl.DataFrame]:
+        """As arrays, and as rows of `station_forecast` that are marked as replayed."""
+        own, guidance = self.parts()
+        forecast = blended(own, guidance, self.correction.arrays) if guidance else own
+        is_guided = ~np.isnan(guidance.cases.rule) if guidance else np.zeros(own.speed_ms.shape, bool)
+        return forecast, self._rows(forecast, is_guided)
+
+    def _rows(self, forecast: Forecast, is_guided: np.ndarray) -> pl.DataFrame:
+        history, issues = self.history, self.issues
+        issue, lead, station = np.nonzero(~np.isnan(forecast.speed_ms.swapaxes(1, 2)))
+
+        def column(values: np.ndarray, decimals: int = 2) -> pl.Series:
+            whole = np.broadcast_to(values, forecast.speed_ms.shape)
+            return pl.Series(whole[issue, station, lead].round(decimals), dtype=pl.Float32, nan_to_null=True)
+
+        rows = pl.DataFrame(
+            {
+                "issued_at": history.time(issues[issue]),
+                "hour": history.time(issues[issue] + lead),
+                "station_id": pl.Series(history.station_id.tolist(), dtype=pl.String).gather(station),
+                "speed_ms": column(forecast.speed_ms),
+                "direction_deg": column(forecast.direction_deg, 0) % 360,
+                "p10_ms": column(forecast.p10_ms),
+                "p90_ms": column(forecast.p90_ms),
+                "persistence_ms": column(persistence.predict(history, issues).speed_ms[..., :1]),
+                "guided": is_guided[issue, station, lead],
+            }
+        )
+        issued_at = pl.col("issued_at")
+        return rows.with_columns(
+            model=pl.lit(self.trained.model.name),
+            p50_ms="speed_ms",
+            in_training=(issued_at < self.trained.until)
+            | (pl.col("guided") & (issued_at < self.correction.until)),
+            replayed=True,
+            inputs=named_inputs(
+                stations=pl.col("persistence_ms").is_not_null(), weather_model=pl.col("guided")
+            ),
+        ).select(STATION_FORECAST.columns)
+
+
+def named_inputs(**used: pl.Expr) -> pl.Expr:
+    """The names whose condition holds, with commas between them."""
+    return pl.concat_str(
+        (pl.when(holds).then(pl.lit(name)) for name, holds in used.items()), separator=", ", ignore_nulls=True
+    )

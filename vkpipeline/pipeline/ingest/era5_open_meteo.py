@@ -1,0 +1,70 @@
+"""ERA5 from Open-Meteo, kept as one table a month and loaded like any other files."""
+
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import polars as pl
+
+from vkpipeline.common.atomic import replacing
+from vkpipeline.common.errors import SourceError
+from vkpipeline.common.progress import track
+from vkpipeline.common.times import Window, floor_hour, utc_now
+from vkpipeline.pipeline.ingest.ledger import entry_of
+from vkpipeline.pipeline.ingest.observations import HISTORY
+from vkpipeline.pipeline.ingest.optional import DELIVERED
+from vkpipeline.pipeline.ingest.reanalysis_store import load_files, stored_months
+from vkpipeline.sources.open_meteo import OpenMeteo, places_for
+from vkpipeline.sources.reanalysis.downloads import DELAY, months_of, next_month
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.methods import fingerprint
+from vkpipeline.warehouse.write import Finding, Written
+
+ASK_AGAIN = timedelta(hours=20)
+
+
+def from_open_meteo(
+    warehouse: Warehouse, turbines: pl.DataFrame, since: datetime | None, until: datetime | None
+) -> Written:
+    """Fetch the months that are missing or still growing.
+
+    An outage raises only if nothing drives the home.
+    """
+    home, settings, places = warehouse.home, warehouse.settings, places_for(turbines)
+    drives = settings.sources.weather == "reanalysis"
+    first = settings.start if drives and not settings.generation.self_calibrate else settings.start - HISTORY
+    published = floor_hour(utc_now() - DELAY)
+    window = Window(
+        min(first, since or first), min(until + timedelta(hours=1), published) if until else published
+    )
+    folder, problem = home.cache / "open-meteo" / fingerprint(places.rows()), None
+    try:
+        for month in track(
+            [one for one in list(months_of(window))[::-1] if _is_due(_file(folder, one), one)], "ERA5"
+        ):
+            rows = OpenMeteo(settings.sources.open_meteo_url).era5(
+                places, Window(month, min(next_month(month), published))
+            )
+            if len(rows):
+                with replacing(_file(folder, month)) as scratch:
+                    rows.write_parquet(scratch)
+    except SourceError as error:
+        problem = error
+    cached = {datetime.strptime(file.stem, "%Y-%m"): file for file in folder.glob("[0-9]*.parquet")}
+    stored = stored_months(warehouse)
+    if problem and drives and not (cached or stored):
+        raise problem
+    files = {str(file.relative_to(home.root)): file for file in cached.values()}
+    kept = [Window(month, next_month(month)) for month in stored - cached.keys()]
+    written = load_files(warehouse, files, "Open-Meteo", turbines, kept) if files else Written()
+    if problem:
+        written.findings.append(Finding("reanalysis", DELIVERED, 1, str(problem).rstrip(".")))
+    return written
+
+
+def _file(folder: Path, month: datetime) -> Path:
+    return folder / f"{month:%Y-%m}.parquet"
+
+
+def _is_due(file: Path, month: datetime) -> bool:
+    fetched = entry_of("", file).modified if file.exists() else None
+    return fetched is None or fetched < min(next_month(month) + 2 * DELAY, utc_now() - ASK_AGAIN)

@@ -1,0 +1,76 @@
+"""Load the day-ahead forecast and the prices, from a file or from SMARD."""
+
+from collections.abc import Callable
+from functools import partial
+
+import polars as pl
+
+from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
+from vkpipeline.common.user_table import Source
+from vkpipeline.pipeline.ingest.generation import first_needed, open_smard, read_for_home, span_of
+from vkpipeline.pipeline.ingest.ledger import read_ledger, replace_ledger, table_entry
+from vkpipeline.pipeline.ingest.optional import DELIVERED
+from vkpipeline.settings.sources import SMARD
+from vkpipeline.sources.files.market import read_day_ahead, read_prices, with_usual_issue
+from vkpipeline.sources.smard import api
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.schema import Table
+from vkpipeline.warehouse.tables.market import DAY_AHEAD, PRICES
+from vkpipeline.warehouse.write import Finding, Written, replace
+
+AHEAD = 48 * HOUR
+
+
+def refresh_day_ahead(warehouse: Warehouse) -> Written:
+    """Mirror the file, or add what SMARD has published."""
+    setting = warehouse.settings.generation.day_ahead
+    if setting != SMARD:
+        return _from_file(
+            warehouse,
+            DAY_AHEAD,
+            setting,
+            partial(read_day_ahead, read_series=partial(read_for_home, warehouse.home)),
+        )
+    smard = open_smard(warehouse.home, api.ONSHORE_DAY_AHEAD, api.OFFSHORE_DAY_AHEAD, routine=True)
+    return _from_smard(warehouse, DAY_AHEAD, smard, with_usual_issue)
+
+
+def refresh_prices(warehouse: Warehouse) -> Written:
+    """Mirror the file, or add what SMARD has published."""
+    settings = warehouse.settings.generation
+    if settings.prices != SMARD:
+        return _from_file(warehouse, PRICES, settings.prices, read_prices)
+    smard = api.Smard(settings.smard_url, "DE", warehouse.home.cache / "smard", api.PRICE, api.RECHECK_AFTER)
+    # The reader sums an hour's four quarters, as it must for energy.
+    return _from_smard(
+        warehouse, PRICES, smard, lambda rows: rows.select("hour", price_eur_mwh=pl.col("power_mw") / 4)
+    )
+
+
+def _from_file(
+    warehouse: Warehouse, table: Table, setting: str | None, read: Callable[[Source], pl.DataFrame]
+) -> Written:
+    if setting is None:
+        return Written()
+    entry = table_entry(warehouse.home, setting)
+    if read_ledger(warehouse, table.name) == {entry.path: entry}:
+        return Written()
+    rows = read(warehouse.home.table(setting))
+    stored = warehouse.query(f"SELECT hour FROM {table.name}")
+    window = span_of(pl.concat([rows.select("hour"), stored])) if table.time_column else None
+    written = replace(warehouse, {table: rows}, window)
+    replace_ledger(warehouse, table.name, [entry])
+    return written
+
+
+def _from_smard(
+    warehouse: Warehouse, table: Table, smard: api.Smard, shape: Callable[[pl.DataFrame], pl.DataFrame]
+) -> Written:
+    stored = warehouse.query(f"FROM {table.name}")
+    window = Window(first_needed(warehouse.settings, stored), floor_hour(utc_now()) + AHEAD)
+    new = shape(smard.read(window))
+    rows = pl.concat([new, stored.join(new, on="hour", how="anti")]).sort("hour")
+    written = replace(warehouse, {table: rows}, window if table.time_column else None)
+    if smard.problems:
+        written.findings.append(Finding(table.name, DELIVERED, len(smard.problems), smard.problems[0]))
+    return written

@@ -1,0 +1,28 @@
+"""Sources that a run can do without. Their failures are noted and reported, and never stop it."""
+
+from collections.abc import Callable
+
+from vkpipeline.common.errors import VkpipelineError
+from vkpipeline.pipeline.ingest.ledger import Entry, replace_ledger
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.schema import Check
+from vkpipeline.warehouse.write import Finding, Written
+
+DELIVERED = Check(
+    "delivered",
+    "The source delivers.",
+    "",
+    blocking=False,
+    problem="What is stored is used, and the next run asks again.",
+)
+
+
+def tolerantly(warehouse: Warehouse, name: str, refresh: Callable[[Warehouse], Written]) -> Written:
+    """The result of `refresh`, or its error as a finding. `status` shows the problem until it is over."""
+    try:
+        written = refresh(warehouse)
+    except VkpipelineError as error:
+        written = Written(findings=[Finding(name, DELIVERED, 1, str(error).rstrip("."))])
+    problems = [Entry(name, problem=found.example) for found in written.findings[:1]]
+    replace_ledger(warehouse, f"{name} problem", problems)
+    return written

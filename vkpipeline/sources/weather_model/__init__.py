@@ -1,0 +1,1 @@
+"""Forecasts of the weather. Every reader gives the same two frames; see `runs`."""

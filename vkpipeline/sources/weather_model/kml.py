@@ -1,0 +1,109 @@
+"""Read a MOSMIX file: KML, bare, in a zip or in gzip."""
+
+import gzip
+import io
+import zipfile
+import zlib
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from typing import IO
+
+import numpy as np
+import polars as pl
+from lxml import etree
+
+from vkpipeline.common.times import HOUR, to_utc
+from vkpipeline.sources.weather_model.runs import KEPT_AHEAD, WIDEST_STEP
+
+# A file appears about this long after its nominal time.
+DELAY = timedelta(minutes=90)
+# MOSMIX_S, with all its stations, unpacks to about 650 MB.
+MAX_UNPACKED_BYTES = 2**31
+_ELEMENTS = {"FF": "speed_ms", "DD": "direction_deg", "FX1": "gust_ms", "E_FF": "spread_ms"}
+_LIMITS = {"direction_deg": 360}
+_BROKEN = (
+    etree.XMLSyntaxError,
+    zipfile.BadZipFile,
+    zlib.error,
+    OSError,
+    EOFError,
+    ValueError,
+    IndexError,
+    RuntimeError,
+)
+
+
+class NoMosmix(Exception):
+    """Says what is wrong with the file."""
+
+
+class _Limited:
+    def __init__(self, stream: IO[bytes] | gzip.GzipFile, most_bytes: int) -> None:
+        self._stream, self._left = stream, most_bytes
+
+    def read(self, size: int) -> bytes:
+        data = self._stream.read(size)
+        self._left -= len(data)
+        if self._left < 0:
+            raise NoMosmix("it unpacks to more than any such file does")
+        return data
+
+
+def read_kml(
+    content: bytes,
+    wanted: Callable[[float, float], bool] = lambda *_: True,
+    most_bytes: int = MAX_UNPACKED_BYTES,
+) -> pl.DataFrame:
+    """Rows for `model_runs` of the places that are `wanted` by latitude and longitude; `run` is the nominal
+    time.
+    """
+    try:
+        return _parsed(_Limited(_unpacked(content), most_bytes), wanted)
+    except _BROKEN as error:
+        raise NoMosmix(str(error)[:150].rstrip(".") or "it is damaged") from None
+
+
+def _unpacked(content: bytes) -> IO[bytes] | gzip.GzipFile:
+    stream = io.BytesIO(content)
+    if content.startswith(b"PK"):
+        archive = zipfile.ZipFile(stream)
+        return archive.open([name for name in archive.namelist() if name.lower().endswith(".kml")][0])  # noqa: RUF015
+    return gzip.GzipFile(fileobj=stream) if content.startswith(b"\x1f\x8b") else stream
+
+
+def _parsed(stream: _Limited, wanted: Callable[[float, float], bool]) -> pl.DataFrame:
+    run, steps, frames = None, [], []
+    tags = ("{*}IssueTime", "{*}TimeStep", "{*}Placemark")
+    for _, element in etree.iterparse(stream, tag=tags, resolve_entities=False, no_network=True):
+        kind, text = etree.QName(element).localname, (element.text or "").strip()
+        if kind == "IssueTime":
+            run = to_utc(datetime.fromisoformat(text)) if text else None
+        elif kind == "TimeStep":
+            steps.append(to_utc(datetime.fromisoformat(text)))
+        else:
+            longitude, latitude, *_ = map(float, element.findtext(".//{*}coordinates", "").split(","))
+            if wanted(latitude, longitude):
+                frames.append(_place(element, steps).with_columns(latitude=latitude, longitude=longitude))
+            element.clear()
+    if not steps:
+        raise NoMosmix("it has no time steps")
+    if not frames:
+        return pl.DataFrame()
+    run = run or steps[0] - HOUR
+    rows = pl.concat(frames).filter(pl.col("time") <= run + KEPT_AHEAD + WIDEST_STEP)
+    if not rows["speed_ms"].count():
+        raise NoMosmix("it has no wind speed, FF")
+    return rows.with_columns(run=run, issued_at=run + DELAY, height_m=10.0)
+
+
+def _place(placemark: etree._Element, steps: list[datetime]) -> pl.DataFrame:
+    columns = {name: np.full(len(steps), np.nan) for name in _ELEMENTS.values()}
+    for forecast in placemark.iterfind(".//{*}Forecast"):
+        if name := _ELEMENTS.get(next(iter(forecast.attrib.values()), "")):
+            cells = forecast.findtext("{*}value", "").split()
+            if len(cells) != len(steps):
+                raise NoMosmix(f"it has {len(cells)} values of {name} for {len(steps)} times")
+            values = np.array([np.nan if cell == "-" else float(cell) for cell in cells])
+            columns[name] = np.where((values >= 0) & (values <= _LIMITS.get(name, 150)), values, np.nan)
+    frame = pl.DataFrame({"time": steps, **columns}, nan_to_null=True)
+    return frame.with_columns(station_id=pl.lit(placemark.findtext("{*}name", "").strip()))

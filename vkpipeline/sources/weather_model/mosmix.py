@@ -1,0 +1,130 @@
+"""DWD's MOSMIX_L: which of its points a home needs, and their newest run."""
+
+import re
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from email.utils import parsedate_to_datetime
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from scipy.spatial import cKDTree
+
+from vkpipeline.common.atomic import write_text
+from vkpipeline.common.errors import SourceError
+from vkpipeline.common.geo import cartesian_km
+from vkpipeline.common.progress import track
+from vkpipeline.common.times import to_utc, utc_now
+from vkpipeline.sources.http import Http, shown_url
+from vkpipeline.sources.weather_model.kml import NoMosmix, read_kml
+
+RUN_INTERVAL = timedelta(hours=6)
+MAX_BYTES = 10_000_000
+CATALOGUE_AGE_S = 30 * 86_400
+MAX_FAILURES_IN_A_ROW = 5
+# A station takes the point within this distance. Further points fill gaps wider than the second.
+SAME_PLACE_KM, GAP_KM = 5.0, 40.0
+# The old layout has two numbers before the id. Positions are degrees and minutes.
+_ENTRY = re.compile(r"(?m)^(?:\d{5} +\d+ +)?(\w{4,5}) +[\w-]{4} +.*? +(-?\d+\.\d\d) +(-?\d+\.\d\d) +-?\d+")
+
+
+def parse_catalogue(text: str) -> pl.DataFrame:
+    """station_id, latitude and longitude in decimal degrees, from either layout of the catalogue."""
+
+    def degrees(written: str) -> float:
+        whole, minutes = written.lstrip("-").split(".")
+        return (int(whole) + int(minutes) / 60) * (-1 if written.startswith("-") else 1)
+
+    rows = [(name, degrees(north), degrees(east)) for name, north, east in _ENTRY.findall(text)]
+    schema = pl.Schema({"station_id": pl.String(), "latitude": pl.Float64(), "longitude": pl.Float64()})
+    return pl.DataFrame(rows, schema, orient="row").unique("station_id").sort("station_id")
+
+
+def choose_points(
+    catalogue: pl.DataFrame, stations: pl.DataFrame, turbines: pl.DataFrame, margin_km: float
+) -> list[str]:
+    """The ids of the point at each station, then of points near turbines that fill gaps, abroad too."""
+    points, at_stations, fleet = (
+        cartesian_km(one["latitude"], one["longitude"]) for one in (catalogue, stations, turbines)
+    )
+    apart_km, nearest = cKDTree(points).query(at_stations)
+    chosen = list(dict.fromkeys(nearest[apart_km <= SAME_PLACE_KM].tolist()))
+    from_fleet_km = cKDTree(fleet).query(points)[0]
+    for index in np.argsort(from_fleet_km, kind="stable")[: np.sum(from_fleet_km <= margin_km)]:
+        if not chosen or np.linalg.norm(points[chosen] - points[index], axis=1).min() > GAP_KM:
+            chosen.append(int(index))
+    return catalogue["station_id"].gather(chosen).to_list()
+
+
+@dataclass
+class Mosmix:
+    """`problems` collects what could not be fetched."""
+
+    base_url: str
+    catalogue_url: str
+    cache: Path
+    problems: list[str] = field(default_factory=list)
+
+    def catalogue(self) -> pl.DataFrame:
+        """Kept for a month, and for longer while its server is down."""
+        file = self.cache / "catalogue.cfg"
+        if not file.exists() or time.time() - file.stat().st_mtime > CATALOGUE_AGE_S:
+            try:
+                with Http("MOSMIX", max_bytes=MAX_BYTES) as http:
+                    write_text(file, self.fetch_catalogue(http))
+            except SourceError:
+                if not file.exists():
+                    raise
+        return parse_catalogue(file.read_text(encoding="utf-8"))
+
+    def fetch_catalogue(self, http: Http) -> str:
+        text = http.get(self.catalogue_url).content.decode("latin-1")
+        if parse_catalogue(text).is_empty():
+            raise SourceError(
+                f"MOSMIX: {shown_url(self.catalogue_url)} lists no points. Check mosmix_catalogue_url."
+            )
+        return text
+
+    def new_runs(self, ids: list[str], held: Mapping[str, datetime]) -> Iterator[pl.DataFrame]:
+        """Rows for `model_runs` of each point that has a newer run than the nominal time `held` for it.
+
+        The first point that answers tells the newest run, so an hour without one costs one request.
+        """
+        due = [name for name in ids if name not in held or held[name] + RUN_INTERVAL < utc_now()]
+        due.sort(key=lambda name: held.get(name, datetime.min), reverse=True)
+        newest, failures = None, 0
+        with Http("MOSMIX", attempts=2, max_bytes=MAX_BYTES) as http:
+            for name in track(due, "MOSMIX"):
+                if newest and held.get(name, datetime.min) >= newest:
+                    continue
+                try:
+                    rows = self.fetch_point(http, name)
+                except SourceError as error:
+                    self.problems.append(str(error))
+                    # The catalogue lists some points that have no file.
+                    failures += getattr(error, "status", None) != 404
+                    if failures == MAX_FAILURES_IN_A_ROW:
+                        return
+                    continue
+                newest, failures = newest or rows["run"][0], 0
+                if rows["run"][0] > held.get(name, datetime.min):
+                    yield rows
+
+    def fetch_point(self, http: Http, name: str) -> pl.DataFrame:
+        """The point's newest run. It counts as available since the file's time on the server."""
+        url = f"{self.base_url.rstrip('/')}/{name}/kml/MOSMIX_L_LATEST_{name}.kmz"
+        answer, available = http.get(url), utc_now().replace(microsecond=0)
+        try:
+            rows = read_kml(answer.content, most_bytes=MAX_BYTES)
+            if rows.is_empty():
+                raise NoMosmix("it has no place")
+        except NoMosmix as error:
+            raise SourceError(
+                f"MOSMIX: {shown_url(url)} is not the KML expected: {error}. Try again later."
+            ) from None
+        with suppress(ValueError):
+            available = min(available, to_utc(parsedate_to_datetime(answer.headers.get("Last-Modified", ""))))
+        return rows.with_columns(issued_at=available, station_id=pl.lit(name))
