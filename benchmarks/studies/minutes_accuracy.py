@@ -222,7 +222,10 @@ def site_levels(folder: Path) -> None:
             continue
         for record, hours in (("a week", 168), ("nine months", test.height)):
             rows += [
-                {"record": record, **level_errors(*part.to_numpy().T, wind.height_m or 10)}
+                {
+                    "record": record,
+                    **level_errors(part[:, 0].to_numpy(), part[:, 1].to_numpy(), wind.height_m or 10),
+                }
                 for part in test.iter_slices(hours)
                 if part.drop_nulls().height > 0.7 * hours
             ]

@@ -100,7 +100,7 @@ def create_home(home: Home, start: str | None, values: dict[str, Any]) -> None:
         elif first >= covered.end:
             raise InputError(f"--start: {start} is after the --era5 data, {covered}. Give an earlier time.")
     if (
-        (modelled := _check_forecast_files(home, settings))
+        (modelled := _check_model_files(home, settings))
         and start is None
         and settings.sources.weather == "model"
     ):
@@ -122,14 +122,20 @@ def _check_files(home: Home, settings: Settings) -> "pl.DataFrame | None":
     from vkpipeline.models.power.imputation import complete_fleet
     from vkpipeline.sources.files import own_files
     from vkpipeline.sources.files.curves import load_library
+    from vkpipeline.sources.files.generation import read_generation
+    from vkpipeline.sources.files.market import read_day_ahead, read_prices
     from vkpipeline.sources.files.sites import note_imputed
     from vkpipeline.sources.files.tabular import user_tables
 
     sources = settings.sources
     named = (sources.turbines, sources.stations, sources.observations, sources.curves)
-    turbines, stations, observations, curves = user_tables(
-        [setting and home.path(setting) for setting in named], sources.columns, sources.timezone
-    )
+    market = (settings.generation.file, settings.generation.day_ahead, settings.generation.prices)
+    paths = [home.path(name).resolve() if name and name != SMARD else None for name in (*named, *market)]
+    turbines, stations, observations, curves, *series = user_tables(paths, sources.columns, sources.timezone)
+    readers: list[Callable] = [partial(read_generation, measured=False), read_day_ahead, read_prices]
+    for table, read in zip(series, readers, strict=True):
+        if table:
+            read(table)
     own = own_files.read_turbines(turbines) if turbines else None
     if stations:
         sites = own_files.read_stations(stations)
@@ -146,21 +152,11 @@ def _check_files(home: Home, settings: Settings) -> "pl.DataFrame | None":
     return own
 
 
-def _check_forecast_files(home: Home, settings: Settings) -> datetime | None:
+def _check_model_files(home: Home, settings: Settings) -> datetime | None:
     """The first hour of the weather model's files, if there are any."""
-    from vkpipeline.sources.files.generation import read_generation
-    from vkpipeline.sources.files.market import read_day_ahead, read_prices
     from vkpipeline.sources.weather_model.files import model_files, read_model_files
 
-    section, model = settings.generation, settings.sources.weather_model
-    readers: list[tuple[str | None, Callable]] = [
-        (section.file, partial(read_generation, measured=False)),
-        (section.day_ahead, read_day_ahead),
-        (section.prices, read_prices),
-    ]
-    for setting, read in readers:
-        if setting and setting != SMARD:
-            read(home.table(setting))
+    model = settings.sources.weather_model
     if model is None or model in (MOSMIX, OPEN_METEO) or settings.synthetic:
         return None
     return floor_hour(read_model_files(model_files(home.path(model))[:1], None, None)["time"].sort()[0])
