@@ -8,7 +8,7 @@ import dagster as dg
 from vkpipeline.assets import estimates, forecasts, sources, studies, validation
 from vkpipeline.assets.helpers import TABLES_KEY
 from vkpipeline.assets.partitions import hourly_partitions
-from vkpipeline.assets.sql_models import model_asset, snapshot
+from vkpipeline.assets.sql_models import model_asset, snapshot_asset
 from vkpipeline.settings.document import Settings
 from vkpipeline.warehouse.models import all_models
 
@@ -32,7 +32,7 @@ def all_assets(settings: Settings) -> list[dg.AssetsDefinition]:
     # After every other asset, so a run publishes once, and only if its blocking checks passed.
     upstream = {key for asset in assets for key in asset.dependency_keys} - {forecasts.forecast_model.key}
     last = [asset.key for asset in assets if asset.key not in upstream]
-    return [*assets, snapshot.map_asset_specs(lambda spec: fit(spec).replace_attributes(deps=last))]
+    return [*assets, snapshot_asset(last).map_asset_specs(fit)]
 
 
 def _chosen(settings: Settings) -> list[dg.AssetsDefinition]:

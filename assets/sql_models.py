@@ -1,6 +1,6 @@
 """Each file in dbt_like_sql/ as an asset, and the snapshot that ends a run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import dagster as dg
 
@@ -31,10 +31,15 @@ def model_asset(model: Model, asset_of_table: Mapping[str, str]) -> dg.AssetsDef
     return sql_model
 
 
-@dg.asset(name=PUBLISHED, group_name="published", kinds={"duckdb"})
-def snapshot(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:
-    """warehouse.duckdb: the snapshot that SQL clients and the dashboard read."""
-    with reported(context):
-        if publish(warehouse.open()):
-            log.info("Published %s.", warehouse.home.published)
-    return dg.MaterializeResult()
+def snapshot_asset(after: Sequence[dg.AssetKey]) -> dg.AssetsDefinition:
+    """The asset that publishes, once the assets `after` and their blocking checks have succeeded."""
+
+    @dg.asset(name=PUBLISHED, deps=after, group_name="published", kinds={"duckdb"})
+    def snapshot(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:
+        """warehouse.duckdb: the snapshot that SQL clients and the dashboard read."""
+        with reported(context):
+            if publish(warehouse.open()):
+                log.info("Published %s.", warehouse.home.published)
+        return dg.MaterializeResult()
+
+    return snapshot

@@ -56,3 +56,11 @@ def test_each_partition_has_its_own_figures_and_a_failed_check_says_what_is_wron
     assert shown[3:] == [{}]
     assert "check complete: Some hours have no measurement, and stay missing. 1 case," in caplog.text
     assert opened
+
+
+@pytest.mark.parametrize("name", ["hourly_cycle", "catch_up", "registry_refresh", "training"])
+def test_a_job_publishes_last(definitions, name):
+    levels = definitions.get_repository_def().get_job(name).graph.nodes_in_topological_order
+    plan = definitions.get_repository_def().get_job(name).graph.dependency_structure
+    read = {output.node_name for node in levels for output in plan.all_upstream_outputs_from_node(node.name)}
+    assert {node.name for node in levels} - read == {"warehouse"}
