@@ -100,7 +100,7 @@ def area_cases(series: AreaSeries, estimate_spread: float) -> Cases:
         np.cos(angle),
         *series.wind,
     ]
-    return Cases.of(rule, half, signals, context)
+    return Cases.of(rule, half, signals, context, reach, np.isnan(day))
 
 
 def recent_widening(

@@ -82,6 +82,7 @@ def guided(runs: Runs, history: History, issues: np.ndarray, own: Forecast, lead
         scaled_ms[..., 2:] - middle_ms,
         model_ms[..., 1:-1] - middle_ms,
     ]
+    signals += [half_ms, middle_ms]
     context = [
         np.log(lead),
         fading,
@@ -93,7 +94,7 @@ def guided(runs: Runs, history: History, issues: np.ndarray, own: Forecast, lead
         north,
     ]
     context += [np.sin(hour * np.pi / 12), np.cos(hour * np.pi / 12)]
-    return Guided(Cases.of(rule_ms, half_ms, signals, context), direction_from(east, north) % 360)
+    return Guided(Cases.of(rule_ms, half_ms, signals, context, lead, np.isnan(error_ms)), direction_from(east, north) % 360)
 
 
 def blended(own: Forecast, guidance: Guided, correction: Arrays | None) -> Forecast:

@@ -1,7 +1,7 @@
 """A learnt correction of a forecast that a simple rule has made already.
 
 forecast = rule + sum of gate x signal + offset, where a small network sets the gates, the offset and the band
-from the context. With all weights zero it is the rule, so little data can do little harm.
+from the context. It is mixed with a ridge regression whose gates depend on the lead alone. With all weights zero it is the rule, so little data can do little harm.
 """
 
 from collections.abc import Callable, Mapping
@@ -12,29 +12,36 @@ import numpy as np
 from vkpipeline.models.forecast.series import Arrays
 
 MAX_SIGMAS = 5
+# The ridge has gates at these leads, and interpolates between them.
+KNOTS = (1, 2, 4, 8, 16, 48)
 
 
 class Cases(NamedTuple):
-    """`rule` and its band's `half` width have any shape; `signals` and `context` add an axis at its end.
+    """`rule` and its band's `half` width have any shape; the others add an axis at its end.
 
     Signals are in the unit of the forecast. Where one is missing it is 0, and the context says so.
+    `basis` spreads each case over the ridge's sets of gates.
     """
 
     rule: np.ndarray
     half: np.ndarray
     signals: np.ndarray
     context: np.ndarray
+    basis: np.ndarray
 
     @classmethod
-    def of(cls, rule: np.ndarray, half: np.ndarray, signals: list[Any], context: list[Any]) -> "Cases":
-        """From lists of arrays that broadcast to the shape of `rule`."""
+    def of(cls, rule: np.ndarray, half: np.ndarray, signals: list[Any], context: list[Any], lead: np.ndarray, apart: np.ndarray) -> "Cases":
+        """From lists of arrays that broadcast to the shape of `rule`. Cases that are `apart` get ridge gates of their own."""
+
+        nearness = [np.interp(np.log(lead), np.log(KNOTS), row) for row in np.eye(len(KNOTS))]
+        basis = [near * part for near in nearness for part in (~apart, apart)]
 
         def stacked(parts: list[Any]) -> np.ndarray:
             return np.stack(
                 [np.broadcast_to(np.nan_to_num(part), rule.shape) for part in parts], -1, dtype=np.float32
             )
 
-        return cls(rule, np.broadcast_to(half, rule.shape), stacked(signals), stacked(context))
+        return cls(rule, np.broadcast_to(half, rule.shape), stacked(signals), stacked(context), stacked(basis))
 
     def where(self, chosen: np.ndarray) -> "Cases":
         """The chosen cases, in one row each."""
@@ -60,6 +67,11 @@ def forward(weights: Mapping[str, Any], signals: Any, context: Any, activate: Ca
     return output[..., 0] + (output[..., 3:] * signals).sum(-1), output[..., 1:3]
 
 
+def ridge_change(cases: Cases, gates: np.ndarray) -> np.ndarray:
+    """The ridge's change of the forecast, from `gates` of basis x signals."""
+    return ((cases.basis @ gates.astype(np.float64)) * cases.signals).sum(-1)
+
+
 def standardised(cases: Cases, arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
     """The signals in typical errors, and the context in standard deviations."""
     context = (cases.context - arrays["centre"]) / arrays["deviation"]
@@ -72,11 +84,12 @@ def corrected(cases: Cases, arrays: Arrays | None) -> Corrected:
         return Corrected(cases.rule, cases.half, cases.half)
     signals, context = (part.astype(np.float64) for part in standardised(cases, arrays))
     members = [
-        {name: values[index] for name, values in arrays.items() if values.ndim > 1}
+        {name: values[index] for name, values in arrays.items() if values.ndim > 1 and name != "gates"}
         for index in range(len(arrays["first"]))
     ]
     outputs = [forward(member, signals, context, np.tanh) for member in members]
     change = arrays["unit"] * np.mean([one[0] for one in outputs], axis=0)
+    change += arrays["ridge_share"] * (ridge_change(cases, arrays["gates"]) - change)
     halves = (
         arrays["unit"] * arrays["widening"] * np.mean([np.logaddexp(0, one[1]) for one in outputs], axis=0)
     )

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from vkpipeline.models.forecast.corrector import Cases, Corrected, forward, needed_widening, standardised
+from vkpipeline.models.forecast.corrector import Cases, Corrected, forward, needed_widening, ridge_change, standardised
 from vkpipeline.models.forecast.series import Arrays
 from vkpipeline.models.forecast.trainer import Deadline, Recipe, device, one_thread, seeded, train
 
@@ -17,6 +17,8 @@ WIDTH = 48
 BLOCK_DAYS = 3
 MIN_DAYS = MEMBERS * BLOCK_DAYS
 BATCHES_PER_EPOCH = 60
+PENALTY = 20.0
+NETWORK_DAYS = 60
 
 
 class Fitted(NamedTuple):
@@ -50,9 +52,30 @@ def _loss(output: tuple[Tensor, Tensor], wanted: Tensor) -> Tensor:
     missed = wanted - change.detach()
     outside = torch.stack([-missed, missed], -1) - halves
     return (
-        functional.huber_loss(change, wanted, delta=2.0)
+        functional.huber_loss(change, wanted, delta=1.0)
         + 0.5 * torch.maximum(0.9 * outside, -0.1 * outside).mean()
     )
+
+
+def _ridge(cases: Cases, error: np.ndarray, fold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The gates from all cases, and each case's change by the gates from the other folds."""
+    shape, unit = (cases.basis.shape[1], cases.signals.shape[1]), error.std() + 1e-9
+    # Cases with a wide band say less, and so do those that the rule misses by far.
+    weight = 1 / np.sqrt((cases.half / cases.half.mean() + 0.5) * (1 + np.abs(error) / (2 * unit))) / unit
+    grams = np.zeros((MEMBERS, np.prod(shape) + 1, np.prod(shape) + 1))
+    for member in range(MEMBERS):
+        for rows in np.array_split(np.flatnonzero(fold == member), 8):
+            design = (cases.basis[rows, :, None] * cases.signals[rows, None]).reshape(len(rows), np.prod(shape))
+            both = np.column_stack([design, error[rows]]) * weight[rows, None]
+            grams[member] += both.T @ both
+
+    def solved(gram: np.ndarray) -> np.ndarray:
+        return np.linalg.solve(gram[:-1, :-1] + PENALTY * np.eye(len(gram) - 1), gram[:-1, -1]).reshape(shape)
+
+    unseen = np.empty(len(error))
+    for member in range(MEMBERS):
+        unseen[fold == member] = ridge_change(cases.where(fold == member), solved(grams.sum(axis=0) - grams[member]))
+    return solved(grams.sum(axis=0)), unseen
 
 
 @one_thread()
@@ -105,7 +128,15 @@ def fit_corrector(cases: Cases, outcome: np.ndarray, day: np.ndarray, deadline: 
             members[-1], signals[held].cpu().numpy(), context[held].cpu().numpy(), np.tanh
         )
         halves[fold == member] = np.logaddexp(0, raw)
-    unseen = Corrected(cases.rule + scales["unit"] * change, *(scales["unit"] * halves).T)
+    gates, linear = _ridge(cases, error, fold)
+    change *= scales["unit"]
+    apart = linear - change
+    # Halfway, unless the held-out days clearly favour one of the two.
+    share = np.array([0.25 + 0.5 * np.clip(apart @ (error - change) / (apart @ apart + 1e-12), 0, 1)])
+    # A network needs months, so the ridge stands in for it at first.
+    share += (1 - share) * np.exp(-len(np.unique(day)) / NETWORK_DAYS)
+    scales |= {"gates": gates, "ridge_share": share}
+    unseen = Corrected(cases.rule + change + share * apart, *(scales["unit"] * halves).T)
     arrays = {name: np.stack([member[name] for member in members]) for name in members[0]}
     widening = np.quantile(needed_widening(unseen, outcome), [0.8]).astype(np.float32)
     return Fitted(
