@@ -76,6 +76,18 @@ def area_cases(series: AreaSeries, estimate_spread: float) -> Cases:
     signals += [_mean(part[:, -hours:]) for part in (off_weather, off_day) for hours in (6, PAST_HOURS)]
     signals += [_shifted(series.weather, hours) - ahead for hours in (-4, -2, -1, 1, 2, 4)]
     signals += [_shifted(series.day_ahead, hours) - day for hours in (-1, 1)]
+    # Errors grow with the level, and come back at the same time of day.
+    signals += [
+        last(part) * (np.sqrt((guide + 0.02) / (now + 0.02)).clip(0, 3) - 1)
+        for part in (off_day, off_weather)
+    ]
+    signals += [
+        _mean(off) / (_mean(then) + 0.02) * later
+        for off, then, later in ((off_day, past_day, day), (off_weather, past, ahead))
+    ]
+    signals += [
+        (part[:, (lead - 1) % 24] + part[:, 24 + (lead - 1) % 24]) / 2 for part in (off_day, off_weather)
+    ]
     angle = series.hours.astype("datetime64[h]").astype(int) * np.pi / 12
     context = [
         np.log(reach),

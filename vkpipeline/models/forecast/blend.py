@@ -94,7 +94,10 @@ def guided(runs: Runs, history: History, issues: np.ndarray, own: Forecast, lead
         north,
     ]
     context += [np.sin(hour * np.pi / 12), np.cos(hour * np.pi / 12)]
-    return Guided(Cases.of(rule_ms, half_ms, signals, context, lead, np.isnan(error_ms)), direction_from(east, north) % 360)
+    return Guided(
+        Cases.of(rule_ms, half_ms, signals, context, lead, np.isnan(error_ms)),
+        direction_from(east, north) % 360,
+    )
 
 
 def blended(own: Forecast, guidance: Guided, correction: Arrays | None) -> Forecast:

@@ -1,7 +1,8 @@
 """A learnt correction of a forecast that a simple rule has made already.
 
 forecast = rule + sum of gate x signal + offset, where a small network sets the gates, the offset and the band
-from the context. It is mixed with a ridge regression whose gates depend on the lead alone. With all weights zero it is the rule, so little data can do little harm.
+from the context. It is mixed with a ridge regression whose gates depend on the lead alone. With all weights
+zero it is the rule, so little data can do little harm.
 """
 
 from collections.abc import Callable, Mapping
@@ -30,8 +31,19 @@ class Cases(NamedTuple):
     basis: np.ndarray
 
     @classmethod
-    def of(cls, rule: np.ndarray, half: np.ndarray, signals: list[Any], context: list[Any], lead: np.ndarray, apart: np.ndarray) -> "Cases":
-        """From lists of arrays that broadcast to the shape of `rule`. Cases that are `apart` get ridge gates of their own."""
+    def of(
+        cls,
+        rule: np.ndarray,
+        half: np.ndarray,
+        signals: list[Any],
+        context: list[Any],
+        lead: np.ndarray,
+        apart: np.ndarray,
+    ) -> "Cases":
+        """From lists of arrays that broadcast to the shape of `rule`.
+
+        Cases that are `apart` get ridge gates of their own.
+        """
 
         nearness = [np.interp(np.log(lead), np.log(KNOTS), row) for row in np.eye(len(KNOTS))]
         basis = [near * part for near in nearness for part in (~apart, apart)]
@@ -41,7 +53,9 @@ class Cases(NamedTuple):
                 [np.broadcast_to(np.nan_to_num(part), rule.shape) for part in parts], -1, dtype=np.float32
             )
 
-        return cls(rule, np.broadcast_to(half, rule.shape), stacked(signals), stacked(context), stacked(basis))
+        return cls(
+            rule, np.broadcast_to(half, rule.shape), stacked(signals), stacked(context), stacked(basis)
+        )
 
     def where(self, chosen: np.ndarray) -> "Cases":
         """The chosen cases, in one row each."""

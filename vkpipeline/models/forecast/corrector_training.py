@@ -7,7 +7,14 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from vkpipeline.models.forecast.corrector import Cases, Corrected, forward, needed_widening, ridge_change, standardised
+from vkpipeline.models.forecast.corrector import (
+    Cases,
+    Corrected,
+    forward,
+    needed_widening,
+    ridge_change,
+    standardised,
+)
 from vkpipeline.models.forecast.series import Arrays
 from vkpipeline.models.forecast.trainer import Deadline, Recipe, device, one_thread, seeded, train
 
@@ -65,7 +72,9 @@ def _ridge(cases: Cases, error: np.ndarray, fold: np.ndarray) -> tuple[np.ndarra
     grams = np.zeros((MEMBERS, np.prod(shape) + 1, np.prod(shape) + 1))
     for member in range(MEMBERS):
         for rows in np.array_split(np.flatnonzero(fold == member), 8):
-            design = (cases.basis[rows, :, None] * cases.signals[rows, None]).reshape(len(rows), np.prod(shape))
+            design = (cases.basis[rows, :, None] * cases.signals[rows, None]).reshape(
+                len(rows), np.prod(shape)
+            )
             both = np.column_stack([design, error[rows]]) * weight[rows, None]
             grams[member] += both.T @ both
 
@@ -74,7 +83,9 @@ def _ridge(cases: Cases, error: np.ndarray, fold: np.ndarray) -> tuple[np.ndarra
 
     unseen = np.empty(len(error))
     for member in range(MEMBERS):
-        unseen[fold == member] = ridge_change(cases.where(fold == member), solved(grams.sum(axis=0) - grams[member]))
+        unseen[fold == member] = ridge_change(
+            cases.where(fold == member), solved(grams.sum(axis=0) - grams[member])
+        )
     return solved(grams.sum(axis=0)), unseen
 
 

@@ -107,6 +107,8 @@ class Published:
     validation_share: float
     difference_weight: float = 0.0
     variation_weight: float = 0.0
+    # With this, training uses a fixed random sample of so many windows, and validation a quarter as many.
+    sample: int | None = None
 
     def loss(self, predicted: Tensor, outcome: Tensor) -> Tensor:
         """MSE, plus the smoothness terms: the error of the hourly changes, and their total variation."""
@@ -133,7 +135,10 @@ class Published:
             return _mse(predicted, held_out.outcome(checks)).item()
 
         with seeded(0):
-            checks = checks[torch.randperm(len(checks))[:VALIDATION_WINDOWS]]
+            checks = checks[
+                torch.randperm(len(checks))[: self.sample // 4 if self.sample else VALIDATION_WINDOWS]
+            ]
+            pairs = pairs[torch.randperm(len(pairs))[: self.sample]] if self.sample else pairs
             network = self.network(len(training.station_id))
             weights = train(network, self.recipe, len(pairs), loss, validate, deadline, self.network.__name__)
         return weights | {"scale": scale}

@@ -117,6 +117,7 @@ def train(
             if score < best_loss:
                 best, best_loss = _arrays(kept), score
             if stale >= recipe.patience:
+                log.debug("%s: stopped early after %d epochs.", label, epoch)
                 break
             if left_s <= 0:
                 log.info("%s: the time budget ended training after %d batches.", label, steps)

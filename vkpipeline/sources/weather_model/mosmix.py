@@ -27,8 +27,10 @@ CATALOGUE_AGE_S = 30 * 86_400
 MAX_FAILURES_IN_A_ROW = 5
 # A station takes the point within this distance. Further points fill gaps wider than the second.
 SAME_PLACE_KM, GAP_KM = 5.0, 40.0
-# The old layout has two numbers before the id. Positions are degrees and minutes.
-_ENTRY = re.compile(r"(?m)^(?:\d{5} +\d+ +)?(\w{4,5}) +[\w-]{4} +.*? +(-?\d+\.\d\d) +(-?\d+\.\d\d) +-?\d+")
+# The old layout has one or two numbers before the id. Positions are degrees and minutes.
+_ENTRY = re.compile(
+    r"(?m)^(?:\d{5} +(?:\d+ +)?)?(\w{4,5}) +[\w-]{4} +.*? +(-?\d+\.\d\d) +(-?\d+\.\d\d) +-?\d+"
+)
 
 
 def parse_catalogue(text: str) -> pl.DataFrame:

@@ -1,0 +1,118 @@
+"""A home with no options, against loopback servers with synthetic files in the services' layouts."""
+
+import re
+from datetime import timedelta
+
+import polars as pl
+
+from tests.homes import published, run
+from tests.loopback import serve
+from vkpipeline.common.times import HOUR, floor_hour, utc_now
+from vkpipeline.orchestration.creation import with_services
+from vkpipeline.orchestration.status import describe
+from vkpipeline.pipeline.ingest.history import load_history
+from vkpipeline.pipeline.ingest.ledger import replace_ledger
+from vkpipeline.pipeline.validate import self_calibration
+from vkpipeline.settings.home import Home
+from vkpipeline.sources.smard.api import ONSHORE_DAY_AHEAD, ONSHORE_WIND, PRICE
+from vkpipeline.sources.synthetic.dwd_files import write_dwd
+from vkpipeline.sources.synthetic.registry import write_registry
+from vkpipeline.sources.synthetic.services import CATALOGUE, write_mosmix, write_smard
+from vkpipeline.sources.synthetic.weather import make_sites, weather
+from vkpipeline.warehouse.build import Warehouse
+
+STATIONS = 6
+
+
+def offer(folder, now):
+    first, sites = now - timedelta(days=45), make_sites(STATIONS, 0)
+    write_registry(folder / "mastr/Gesamtdatenexport_20240301_24.1.zip", turbines=20)
+    write_dwd(folder / "dwd", first, now, stations=STATIONS)
+    write_mosmix(folder / "mosmix", sites, now - 3 * HOUR)
+    hours = pl.datetime_range(first, now + 24 * HOUR, "1h", time_unit="us", eager=True)
+    power = weather(sites[0], hours, 0).select(hour="time", value=(pl.col("speed_ms") ** 2).clip(0, 40) / 4)
+    write_smard(folder / "smard", ONSHORE_WIND, "50Hertz", power.filter(pl.col("hour") < now - HOUR))
+    write_smard(folder / "smard", ONSHORE_DAY_AHEAD, "50Hertz", power)
+    write_smard(folder / "smard", PRICE, "DE", power.with_columns(value=70 - 8 * pl.col("value")))
+
+
+def point_at(home, url):
+    text = home.settings_file.read_text()
+    addresses = {
+        "dwd": "dwd/",
+        "mastr": "mastr/",
+        "mosmix_url": "mosmix",
+        "mosmix_catalogue_url": f"mosmix/{CATALOGUE}",
+    }
+    for key, path in addresses.items():
+        text = re.sub(rf"(?m)^# {key} = .*", f'{key} = "{url}{path}"', text)
+    home.settings_file.write_text(text.replace("[generation]", f'[generation]\nsmard_url = "{url}smard"'))
+    sources = Home(home.root).settings.sources
+    assert all(getattr(sources, key).startswith(url) for key in addresses)
+    assert Home(home.root).settings.generation.smard_url.startswith(url)
+
+
+def test_init_and_run_end_with_a_calibrated_week_its_scores_and_48_hours(tmp_path, monkeypatch, caplog):
+    home = Home(tmp_path / "home")
+    offer(tmp_path / "site", floor_hour(utc_now()))
+    with serve(tmp_path / "site") as server:
+        run("init", home=home)
+        point_at(home, server.url)
+        run("run", home=home)
+        print(f"{len(server.requests)} requests, {server.bytes_sent / 1e6:.1f} MB")
+        methods = "SELECT DISTINCT parameters->>'calibrated_on' FROM hour_log JOIN methods USING (method_id)"
+        assert published(home, f"{methods} WHERE table_name = 'turbine_power'").item()
+        assert published(home, "SELECT count(*) FROM region_power").item() >= 7 * 24
+        scores = published(home, "FROM validation_scores WHERE grouping = 'overall'").row(0, named=True)
+        assert scores["r"] > 0.7 and not scores["overlaps_fit"]
+        newest = published(
+            home, "FROM region_forecast QUALIFY issued_at = max(issued_at) OVER () ORDER BY hour"
+        )
+        assert len(newest) == 48 and newest["inputs"][0] == "stations, weather_model, measured, day_ahead"
+
+        server.fail(".json", 404)
+        run("run", home=home)
+        assert "measured_generation" in " ".join(
+            text for label, text in describe(home) if label == "Not delivered"
+        )
+
+        server.heal()
+        warehouse = Warehouse(home)
+        load_history(warehouse)
+    # A month on, a fit that is no better on later hours is not kept.
+    good = warehouse.query("FROM calibration")
+    with warehouse.writing() as connection:
+        connection.execute("UPDATE calibration SET fitted_until = fitted_until - INTERVAL 20 DAY")
+    monkeypatch.setattr(self_calibration, "LEAST_FITTED", timedelta(days=10))
+    for spoilt in (False, True):
+        replace_ledger(warehouse, self_calibration.SOURCE, [])
+        with warehouse.writing() as connection:
+            connection.execute(
+                "UPDATE calibration SET value = 0.5 WHERE parameter = 'speed_factor' AND ?", [spoilt]
+            )
+            connection.execute(
+                "UPDATE measured_generation SET power_mw = power_mw * ? WHERE hour < now() - INTERVAL 15 DAY",
+                [2 if spoilt else 0.5],
+            )
+        assert bool(self_calibration.keep_calibrated(warehouse).rows) == spoilt
+    assert len(warehouse.query("FROM calibration")) == len(good)
+
+
+def test_services_are_defaults_only_where_dwd_is_live():
+    def chosen(**sources):
+        values = with_services({"weather": "stations", **sources}, "default", None, None, None, None)
+        return (
+            values["sources"].get("weather_model"),
+            values["generation"].get("smard_region"),
+            values["generation"].get("prices"),
+        )
+
+    assert chosen() == ("mosmix", "50Hertz", "smard")
+    assert chosen(region="Bayern") == ("mosmix", "DE", "smard")
+    assert chosen(turbines="own.csv") == ("mosmix", None, "smard")
+    assert (
+        chosen(dwd="mirror")
+        == chosen(stations="own.csv")
+        == chosen(weather="reanalysis")
+        == (None, None, None)
+    )
