@@ -1,6 +1,28 @@
 """Wind power per turbine from public data.
 
-The public interface is the command line, the settings, the tables and the HTTP API. Modules are internal.
+The names in `__all__` are the public Python interface. The modules are internal.
 """
 
-__all__: list[str] = []
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from vkpipeline.common.errors import InputError, VkpipelineError
+
+__all__ = ["InputError", "VkpipelineError", "enhance", "estimate", "open"]
+
+# Each function is imported on first use, so that the package and the command line start at once.
+_MODULES = {"enhance": "turbulence", "estimate": "power", "open": "home"}
+
+if TYPE_CHECKING:
+    from vkpipeline.interface.home import open
+    from vkpipeline.interface.power import estimate
+    from vkpipeline.interface.turbulence import enhance
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"vkpipeline.interface.{_MODULES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*__all__, *(name for name in globals() if name.startswith("__"))})

@@ -22,6 +22,7 @@ from vkpipeline.cli.commands import (
     validate,
 )
 from vkpipeline.common.errors import VkpipelineError
+from vkpipeline.common.notes import Notes
 from vkpipeline.settings.home import DEFAULT_HOME, HOME_VARIABLE
 
 PANELS: dict[str, tuple[Callable[..., None], ...]] = {
@@ -82,19 +83,9 @@ def build_app() -> typer.Typer:
     return app
 
 
-class _Notes(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        from vkpipeline.common.progress import console
-
-        if record.levelno >= logging.WARNING:
-            console.print(f"Warning: {record.getMessage()}", style="yellow")
-        else:
-            console.print(record.getMessage())
-
-
 def main() -> None:
     log = logging.getLogger("vkpipeline")
-    log.addHandler(_Notes())
+    log.addHandler(Notes())
     log.setLevel(logging.INFO)
     log.propagate = False
     for stream in (sys.stdout, sys.stderr):

@@ -101,6 +101,16 @@ class Chain:
             weather, 1, lambda rows: [steps.power(rows, steps.hub(rows, steps.ground(rows)))]
         )[0]
 
+    def as_stored(self, weather: Weather) -> list[np.ndarray]:
+        """The speed at the hubs and the power in one pass, each step rounded as a home's table is."""
+        steps = _Steps(self, _Conditions(self, weather))
+
+        def step(rows: slice) -> list[np.ndarray]:
+            hub = steps.hub(rows, steps.ground(rows).rounded()).rounded()
+            return [hub.speed_ms, rounded_power_kw(steps.power(rows, hub), self.fleet.rated_kw[rows])]
+
+        return self._blockwise(weather, 2, step)
+
     def trials(self, weather: Weather) -> Callable[[MethodSettings, Siting], np.ndarray]:
         """A function (method, siting) -> power in kW, which interpolates this weather only once."""
         conditions, ground = _Conditions(self, weather, remember=True), self.turbine_wind(weather)
@@ -177,6 +187,11 @@ class Chain:
 
         for_row_blocks(work, *shape)
         return results
+
+
+def rounded_power_kw(power_kw: np.ndarray, rated_kw: np.ndarray) -> np.ndarray:
+    """To 0.1 kW, as rounded values take half the disk, and never above the rating."""
+    return np.minimum(power_kw.round(1), rated_kw[:, None].astype(np.float32))
 
 
 class _Conditions:

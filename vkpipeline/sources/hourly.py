@@ -34,7 +34,7 @@ def to_hourly(frame: pl.DataFrame, step: timedelta) -> pl.DataFrame:
     (null if it vanishes). A value needs two thirds of its hour's samples; empty hours are dropped.
     """
     keys = ["hour", *(["station_id"] if "station_id" in frame.columns else [])]
-    names = [name for name in VALUE_COLUMNS if name in frame.columns]
+    names = [name for name in (*VALUE_COLUMNS, "speed_10m_ms") if name in frame.columns]
     samples_per_hour = HOUR / step
     summaries = {name: _exact_sum(pl.col(name)) / (_UNITS * pl.col(name).count()) for name in names}
     summaries["gust_ms"] = pl.col("gust_ms").max()

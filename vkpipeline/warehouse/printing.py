@@ -4,6 +4,8 @@ import csv
 import io
 import shutil
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import islice
 
 import duckdb
@@ -12,27 +14,41 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import console
 from vkpipeline.common.spreadsheet import as_text
 from vkpipeline.settings.home import Home
+from vkpipeline.warehouse.connection import Connection
 from vkpipeline.warehouse.snapshot import open_snapshot
 
 BATCH_ROWS = 50_000
 
 
-def print_query(home: Home, query: str, *, as_csv: bool) -> None:
+@contextmanager
+def querying(home: Home) -> Iterator[Connection]:
+    """The snapshot for a user's query, whose errors become InputError."""
     with open_snapshot(home) as connection:
         if connection.execute("SELECT synthetic FROM warehouse_info").fetchall()[0][0]:
             console.print("SYNTHETIC DATA: this home is a demo.", style="yellow")
         try:
-            result = connection.sql(query)
-            if result is None:
-                return
-            if as_csv:
-                _print_csv(result)
-            else:
-                result.show(max_width=shutil.get_terminal_size((160, 24)).columns, max_rows=60)
+            yield connection
         except duckdb.Error as error:
-            raise InputError(
-                f"{error}\nThe snapshot is read-only. `SHOW TABLES` and `DESCRIBE name` tell what it holds."
-            ) from None
+            raise InputError(f"{error}{_advice(error)}") from None
+
+
+def _advice(error: duckdb.Error) -> str:
+    if "read-only mode" in str(error):
+        return "\nThe snapshot is read-only. For a table of your own, put its SELECT into <home>/sql/."
+    if isinstance(error, duckdb.CatalogException | duckdb.BinderException):
+        return "\n`SHOW TABLES` and `DESCRIBE name` tell what the snapshot holds."
+    return ""
+
+
+def print_query(home: Home, query: str, *, as_csv: bool) -> None:
+    with querying(home) as connection:
+        result = connection.sql(query)
+        if result is None:
+            return
+        if as_csv:
+            _print_csv(result)
+        else:
+            result.show(max_width=shutil.get_terminal_size((160, 24)).columns, max_rows=60)
 
 
 def _print_csv(result: duckdb.DuckDBPyRelation) -> None:

@@ -11,6 +11,8 @@ from vkpipeline.settings.method import MethodSettings
 
 UPPER_HEIGHT_M = 100.0
 FULL_LEAF_DAY = 215
+# Between these heights a sensor rises above trees and houses, into the wind that a rotor meets.
+SHELTERED_M, FREE_M = 40.0, 50.0
 
 
 def site_levels(
@@ -50,7 +52,9 @@ def _shelter(
     weather: Weather, direction_deg: np.ndarray, exposure: Exposure, method: MethodSettings
 ) -> np.ndarray:
     leaves = 1 + method.foliage * hemisphere(weather.sites.latitude) * season(weather.hours, FULL_LEAF_DAY)
-    return leaves * exposure.factor(weather.hours, direction_deg) if method.exposure else leaves
+    factor = leaves * exposure.factor(weather.hours, direction_deg) if method.exposure else leaves
+    free = np.clip((weather.sites.sensor_height_m[:, None] - SHELTERED_M) / (FREE_M - SHELTERED_M), 0, 1)
+    return factor + free.astype(factor.dtype) * (1 - factor) if free.any() else factor
 
 
 def _node_levels(weather: Weather, shear: Shear, method: MethodSettings) -> tuple[Wind, np.ndarray | None]:

@@ -31,6 +31,13 @@ class Wind(NamedTuple):
         """The wind at some of the places."""
         return Wind(self.speed_ms[rows], self.direction_deg[rows])
 
+    def rounded(self) -> "Wind":
+        """To 0.01 m/s and whole degrees from 0 to 359, as the tables hold it."""
+        direction_deg = self.direction_deg.round()
+        # No step gives more than 360, and a remainder would take ten times as long.
+        direction_deg[direction_deg == 360] = 0
+        return Wind(self.speed_ms.round(2), direction_deg)
+
 
 @dataclass(frozen=True)
 class Sites:

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from vkpipeline.common.times import Window
-from vkpipeline.models.chain import Chain
+from vkpipeline.models.chain import Chain, rounded_power_kw
 from vkpipeline.models.power.losses import fed_in_kw
 from vkpipeline.models.wind.weather import Weather, Wind
 from vkpipeline.pipeline.grids import read_grids, to_rows
@@ -63,14 +63,8 @@ def read_wind(warehouse: Warehouse, chain: Chain, table: Table, window: Window) 
     return Wind(*read_grids(warehouse, table, Wind._fields, window, chain.fleet.turbine_id))
 
 
-def rounded_power_kw(power_kw: np.ndarray, rated_kw: np.ndarray) -> np.ndarray:
-    """To 0.1 kW, as rounded values take half the disk, and never above the rating."""
-    return np.minimum(power_kw.round(1), rated_kw[:, None].astype(np.float32))
-
-
 def _wind_rows(chain: Chain, weather: Weather, wind: Wind) -> pl.DataFrame:
-    values = {"speed_ms": wind.speed_ms.round(2), "direction_deg": wind.direction_deg.round() % 360}
-    return to_rows({"hour": weather.hours}, chain.fleet.turbine_id, values)
+    return to_rows({"hour": weather.hours}, chain.fleet.turbine_id, wind.rounded()._asdict())
 
 
 _WIND = {"mean wind (m/s)": "avg(speed_ms)"}

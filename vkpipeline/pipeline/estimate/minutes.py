@@ -11,7 +11,7 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log, track
 from vkpipeline.common.threads import for_row_blocks
 from vkpipeline.common.times import HOUR, Window
-from vkpipeline.models.chain import Chain
+from vkpipeline.models.chain import Chain, rounded_power_kw
 from vkpipeline.models.power.lookup import curve_power_kw
 from vkpipeline.models.turbulence.enhancement import CONTEXT_HOURS, enhance_fleet
 from vkpipeline.models.turbulence.hours import bounded, filled
@@ -19,7 +19,7 @@ from vkpipeline.models.turbulence.minute_power import minute_power_kw
 from vkpipeline.models.turbulence.noise import Places
 from vkpipeline.models.turbulence.roughness import OPEN_LAND_ROUGHNESS_M, OPEN_SEA_ROUGHNESS_M
 from vkpipeline.models.wind.weather import Weather, Wind
-from vkpipeline.pipeline.estimate.hours import read_wind, rounded_power_kw
+from vkpipeline.pipeline.estimate.hours import read_wind
 from vkpipeline.pipeline.estimate.wind_input import no_wind, raw_hub_wind, turbine_chain
 from vkpipeline.pipeline.grids import to_rows
 from vkpipeline.pipeline.inputs import load_raw_weather

@@ -1,6 +1,5 @@
 """One turbine's hourly wind from the warehouse, for the tools that also take a file."""
 
-import numpy as np
 import polars as pl
 
 from vkpipeline.common.errors import InputError
@@ -60,7 +59,7 @@ def pieces_of(window: Window) -> list[Window]:
 
 def raw_hub_wind(chain: Chain, weather: Weather) -> Wind:
     """What `hub_wind` stores for this weather, with the rounding of the tables on the way."""
-    return _rounded(chain.hub_wind(weather, _rounded(chain.turbine_wind(weather))))
+    return chain.hub_wind(weather, chain.turbine_wind(weather).rounded()).rounded()
 
 
 def no_wind(turbine_id: str, window: Window) -> InputError:
@@ -68,7 +67,3 @@ def no_wind(turbine_id: str, window: Window) -> InputError:
         f"Turbine {turbine_id!r} has no wind from {window}: no weather is loaded for that time, or the "
         "turbine did not operate. `vkpipeline status` shows what is there; `vkpipeline backfill` loads more."
     )
-
-
-def _rounded(wind: Wind) -> Wind:
-    return Wind(np.round(wind.speed_ms, 2), np.round(wind.direction_deg) % 360)

@@ -30,25 +30,31 @@ NODE_REACH_KM = 30
 def refresh_exposure(warehouse: Warehouse, renew: Window | None = None) -> Written:
     """Learn the periods whose year has news, and those acting in `renew` that an older release learnt."""
     with warehouse.touching() as connection:
-        starts = _period_starts(connection)
+        starts = period_starts(connection)
         due = _due(connection, starts, renew)
         if due.is_empty():
             return Written()
-        years = {start: Window(start - MEMORY, start - LAG) for start in due.drop_nulls("input_hash")["hour"]}
-        edges = sorted({edge for year in years.values() for edge in (year.start, year.end)})
-        sites = Sites.from_frame(fetch(connection, "FROM station_periods"))
-        sums = _sums(connection, sites, edges) if edges else pl.DataFrame()
-    frames = []
+        rows = learn_periods(connection, due.drop_nulls("input_hash")["hour"].to_list())
+    return replace_hours(warehouse, {STATION_EXPOSURE: rows}, due, release())
+
+
+def learn_periods(connection: Connection, starts: list[datetime]) -> pl.DataFrame:
+    """The rows of `station_exposure` for the periods with these starts."""
+    if not starts:
+        return pl.DataFrame()
+    years = {start: Window(start - MEMORY, start - LAG) for start in starts}
+    edges = sorted({edge for year in years.values() for edge in (year.start, year.end)})
+    sites = Sites.from_frame(fetch(connection, "FROM station_periods"))
+    sums, frames = _sums(connection, sites, edges), []
     for start, year in years.items():
         spans = pl.col("span").is_between(edges.index(year.start), edges.index(year.end), closed="left")
         history = _history(sums.filter(spans), sites, start)
         frames.append(learn_exposure(sites, history).with_columns(valid_from=start))
-    return replace_hours(
-        warehouse, {STATION_EXPOSURE: pl.concat(frames) if frames else pl.DataFrame()}, due, release()
-    )
+    return pl.concat(frames)
 
 
-def _period_starts(connection: Connection) -> list[datetime]:
+def period_starts(connection: Connection) -> list[datetime]:
+    """The times from which a newly learnt exposure acts."""
     first, last = connection.execute(
         "SELECT min(hour), max(hour) FROM observations SEMI JOIN station_periods USING (station_id)"
     ).fetchall()[0]

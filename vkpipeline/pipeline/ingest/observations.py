@@ -5,7 +5,7 @@ from datetime import datetime
 
 import polars as pl
 
-from vkpipeline.common.errors import InputError, SourceError
+from vkpipeline.common.errors import SourceError
 from vkpipeline.common.progress import log, track
 from vkpipeline.common.times import HOUR, Window
 from vkpipeline.pipeline.ingest.ledger import Entry, entry_of, read_ledger, record, replace_ledger
@@ -13,7 +13,7 @@ from vkpipeline.pipeline.ingest.observation_store import Offer, merge
 from vkpipeline.pipeline.ingest.stations import open_dwd
 from vkpipeline.sources.dwd import Dwd, DwdFile
 from vkpipeline.sources.dwd.products import WIND
-from vkpipeline.sources.files.own_files import read_observations
+from vkpipeline.sources.files.own_files import check_station_ids, read_observations
 from vkpipeline.sources.hourly import Measured
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.lineage import EXPOSURE_MEMORY_HOURS
@@ -59,14 +59,7 @@ def _from_own_file(warehouse: Warehouse, setting: str, station_ids: list[str], r
         return Written()
     measured = read_observations(file)
     rows = measured.rows
-    unknown = sorted(set(rows["station_id"].unique()) - set(station_ids))
-    if unknown:
-        problem = (
-            f"{file}: the station file has no {', '.join(unknown[:5])}. Add them, with the same spelling."
-        )
-        if len(unknown) == rows["station_id"].n_unique():
-            raise InputError(problem)
-        log.warning("%s Until then they are not used.", problem)
+    check_station_ids(file, rows, station_ids)
     stored = warehouse.query("SELECT DISTINCT station_id FROM observations")["station_id"].to_list()
     # Read in another zone, the same file spans other hours, and those of the earlier reading must go.
     earlier = [old for path, old in ledger.items() if path != entry.path and path.split(" [")[0] == setting]

@@ -12,9 +12,8 @@ from vkpipeline.common.progress import track
 from vkpipeline.common.times import HOUR, Window, windows_of
 from vkpipeline.pipeline.ingest.ledger import Entry, entry_of, read_ledger, record
 from vkpipeline.sources.reanalysis.delivery import Delivery, open_delivery, span_of
-from vkpipeline.sources.reanalysis.grid import node_ids, positions
 from vkpipeline.sources.reanalysis.means import REACH_HOURS, hour_means
-from vkpipeline.sources.reanalysis.nodes import nodes_for_turbines
+from vkpipeline.sources.reanalysis.nodes import node_rows, nodes_for_turbines
 from vkpipeline.warehouse import hour_log, write
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.connection import Connection
@@ -68,12 +67,10 @@ def _with_edges(span: Window) -> Window:
 
 def _store_nodes(warehouse: Warehouse, keys: np.ndarray, fleet_id: str, start_over: bool) -> bool:
     """True if all files have to be read again. The nodes' log entry notes the fleet that they serve."""
-    latitude, longitude = positions(keys)
-    nodes = pl.DataFrame({"node_id": node_ids(keys), "latitude": latitude, "longitude": longitude})
     with warehouse.writing() as connection:
         before = hour_log.content(connection, REANALYSIS_NODES, None)
         connection.execute("DELETE FROM reanalysis_nodes")
-        write.insert(connection, REANALYSIS_NODES.name, nodes)
+        write.insert(connection, REANALYSIS_NODES.name, node_rows(keys))
         after = hour_log.content(connection, REANALYSIS_NODES, None)
         hour_log.record(
             connection, REANALYSIS_NODES.name, None, after.with_columns(method_id=pl.lit(fleet_id))

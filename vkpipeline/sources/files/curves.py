@@ -6,6 +6,7 @@ windpowerlib's curves are © Reiner Lemoine Institut, under the Open Database Li
 import csv
 import re
 from dataclasses import replace
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -64,6 +65,7 @@ def curve_files(path: Path) -> list[Path]:
     return files
 
 
+@cache
 def _read_windpowerlib() -> list[Curve]:
     # Importing the package would bring in pandas, for the sake of two small files.
     spec = find_spec("windpowerlib")

@@ -55,6 +55,18 @@ def read_observations(source: Source) -> Measured:
     return Measured(hours, whole_hours(starts, starts + rows["step"]))
 
 
+def check_station_ids(observations: Source, rows: pl.DataFrame, station_ids: list[str]) -> None:
+    """Warn of rows whose station is not among these, and refuse observations that have no others."""
+    if unknown := sorted(set(rows["station_id"].unique()) - set(station_ids)):
+        problem = (
+            f"{observations}: the station file has no {', '.join(unknown[:5])}. "
+            "Add them, with the same spelling."
+        )
+        if len(unknown) == rows["station_id"].n_unique():
+            raise InputError(problem)
+        log.warning("%s Until then they are not used.", problem)
+
+
 def check_sensor_heights(stations: pl.DataFrame, observations: Source) -> None:
     """Refuse observations that state a height which none of these stations has."""
     if is_dwd(as_table(observations)):

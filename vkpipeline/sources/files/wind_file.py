@@ -12,7 +12,7 @@ from vkpipeline.common.times import HOUR
 from vkpipeline.common.user_table import Source, UserTable, as_table
 from vkpipeline.sources.files.tabular.sheets import open_sheet
 from vkpipeline.sources.files.wind_file_dwd import dwd_sheet, is_dwd, read_dwd
-from vkpipeline.sources.files.wind_table import COLUMNS, read_wind_table
+from vkpipeline.sources.files.wind_table import AIR_COLUMNS, COLUMNS, read_wind_table
 from vkpipeline.sources.hourly import to_hourly
 from vkpipeline.sources.reanalysis import is_reanalysis, read_point
 from vkpipeline.sources.reanalysis.formats import format_of
@@ -60,21 +60,23 @@ def read_wind(
     *,
     hourly: bool = False,
     turbulence: bool = False,
+    hub_m: float | None = None,
 ) -> Wind:
     """The wind at the file's own step, or if `hourly` with shorter steps averaged to hours.
 
     The position picks the point of a reanalysis grid. `height_m` picks among a table's heights, and
     otherwise says at which height the wind is. For `turbulence`, rows have `std_ms` in place of `gust_ms`.
+    For turbines with hubs at `hub_m`, the nearest height is the default, and rows have all `AIR_COLUMNS`.
     """
     table = as_table(source)
     from_dwd = is_dwd(table)
-    if not from_dwd and _is_gridded(table):
+    if not from_dwd and is_gridded(table):
         wind = _from_reanalysis(table, latitude, longitude)
     elif (sheet := None if from_dwd else open_sheet(table, COLUMNS)) is None or dwd_sheet(sheet):
         station = read_dwd(table, sheet, hourly=hourly)
         wind = Wind(station.rows, station.height_m, place=station.place)
     else:
-        rows, stated_m = read_wind_table(sheet, height_m, turbulence=turbulence)
+        rows, stated_m = read_wind_table(sheet, height_m or hub_m, turbulence=turbulence, air=bool(hub_m))
         if stated_m and height_m and stated_m != height_m:
             log.warning(
                 "%s states that its wind is at %g m, so it is not taken for %g m.", table, stated_m, height_m
@@ -86,7 +88,8 @@ def read_wind(
             "The file's wind is at %g m. It is taken to be at %g m, and its means stay as they are.",
             *(wind.height_m, height_m),
         )
-    names = ("speed_ms", "direction_deg", "std_ms" if turbulence else "gust_ms", "speed_10m_ms")
+    further = AIR_COLUMNS if hub_m else ["speed_10m_ms"]
+    names = ("speed_ms", "direction_deg", "std_ms" if turbulence else "gust_ms", *further)
     values = (pl.col(name) if name in wind.rows.columns else pl.lit(None).alias(name) for name in names)
     rows = wind.rows.select(
         pl.col("time").cast(pl.Datetime("us")), *(value.cast(pl.Float64).fill_nan(None) for value in values)
@@ -105,7 +108,7 @@ def read_hourly_wind(
     return HourlyWind(_every_hour(source, wind.rows), wind.height_m, wind.measured, wind.place)
 
 
-def _is_gridded(table: UserTable) -> bool:
+def is_gridded(table: UserTable) -> bool:
     """A table whose columns the user has named is read by these names, even if one is called v100."""
     if table.frame is not None or not is_reanalysis(table.path):
         return False

@@ -31,6 +31,8 @@ SPEED = Column(
     advice="Give m/s, or state km/h or knots in the title, as in 'speed (km/h)'. Leave a gap empty.",
 )
 _COMPONENTS = [replace(SPEED, name=name, aliases=(), minimum=-120) for name in ("u_ms", "v_ms")]
+_LOWER = replace(SPEED, name="speed_10m_ms", aliases=(), meaning="speed_ms", height_m=10.0)
+AIR_COLUMNS = ("speed_10m_ms", "temperature_c", "pressure_hpa")
 _HEIGHT = Column("height_m", required=False, tolerant=True)
 DIFFERENT_VALUES = (
     "The values differ: keep one row. Times need their fractions of a second, "
@@ -56,13 +58,14 @@ def stated_height(sheet: Sheet, speed: Title | None) -> float | None:
 
 
 def read_wind_table(
-    sheet: Sheet, wanted_m: float | None, *, turbulence: bool
+    sheet: Sheet, wanted_m: float | None, *, turbulence: bool, air: bool = False
 ) -> tuple[pl.DataFrame, float | None]:
     """Sorted rows of `time`, `speed_ms`, `direction_deg` and `gust_ms`, and their height, if stated.
 
     Of several heights, the nearest to `wanted_m` is read, or else the highest. Without speeds they come from
     `u_ms` (towards the east) and `v_ms` (towards the north). For `turbulence`, `std_ms` takes the place of
-    `gust_ms`, and a few impossible speeds are gaps and no error, as sonics give them in rain.
+    `gust_ms`, and a few impossible speeds are gaps and no error, as sonics give them in rain. `air` adds
+    those of `AIR_COLUMNS` that the table has.
     """
     table = sheet.table
     speeds = [replace(column, height_m=wanted_m) for column in (SPEED, *_COMPONENTS)]
@@ -78,6 +81,10 @@ def read_wind_table(
     spread = "std_ms" if turbulence else "gust_ms"
     # Vanes sit a little below the cups, so the nearest one serves.
     further = [optional("direction_deg", title.height_m), *_spread_columns(sheet, spread, title)]
+    if air:
+        further += [optional("temperature_c"), optional("pressure_hpa")]
+        if _LOWER.height_m in speed_heights(sheet) and title.height_m != _LOWER.height_m:
+            further.append(_LOWER)
     rows = read_sheet(sheet, [TIME, *speeds, *further, *[_HEIGHT] * (title.height_m is None)])
     require_rows(table, rows, "measurements")
     rows, height_m = _one_level(table, rows, wanted_m)
@@ -151,7 +158,8 @@ def _completed(rows: pl.DataFrame, spread: str) -> pl.DataFrame:
         rows = rows.with_columns(gust_ms=pl.col("speed_ms") + pl.col("gust_ms") - pl.col("mean_at_gust"))
     if spread not in rows.columns:
         rows = rows.with_columns(pl.lit(None, pl.Float64).alias(spread))
-    return rows.select("time", "speed_ms", "direction_deg", spread, "line")
+    air = (name for name in AIR_COLUMNS if name in rows.columns)
+    return rows.select("time", "speed_ms", "direction_deg", spread, *air, "line")
 
 
 def _without_dead_sensor(table: Source, rows: pl.DataFrame) -> pl.DataFrame:

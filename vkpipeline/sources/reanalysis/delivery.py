@@ -72,10 +72,15 @@ def open_delivery(files: Iterable[Path], name: str) -> Iterator[Delivery]:
         for file in files:
             by_file[file], found = _open(file, str(file), stack)
             titles += found
-        delivery = Delivery(by_file)
-        _check_levels(delivery, name, list(dict.fromkeys(titles)))
-        _check_steps(delivery, name)
-        yield delivery
+        yield checked_delivery(by_file, name, titles)
+
+
+def checked_delivery(by_file: dict[Path, list[Variable]], name: str, titles: list[str]) -> Delivery:
+    """Refuses variables that give no hourly wind. `titles` are those of all variables, for the message."""
+    delivery = Delivery(by_file)
+    _check_levels(delivery, name, list(dict.fromkeys(titles)))
+    _check_steps(delivery, name)
+    return delivery
 
 
 def _open(file: Path, name: str, stack: ExitStack) -> tuple[list[Variable], list[str]]:

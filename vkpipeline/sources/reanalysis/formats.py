@@ -73,7 +73,7 @@ def _is_delivery(file: Path) -> bool:
     if kind == "zip":
         with zipfile.ZipFile(file) as archive:
             return any(
-                has_grid_name(member.filename) or _has_wind_titles(archive.open(member).read(_HEAD_BYTES))
+                has_grid_name(member.filename) or has_wind_titles(archive.open(member).read(_HEAD_BYTES))
                 for member in members_of(archive)
             )
     if kind != "table" or has_grid_name(file.name):
@@ -89,9 +89,10 @@ def _is_delivery(file: Path) -> bool:
             return False
     elif head.startswith(b"PK"):
         return False
-    return _has_wind_titles(head)
+    return has_wind_titles(head)
 
 
-def _has_wind_titles(head: bytes) -> bool:
+def has_wind_titles(head: bytes) -> bool:
+    """Whether the start of a table names ERA5's wind, such as u100."""
     head = head.replace(b"\0", b"").lower()  # UTF-16
     return bool(_WIND_TITLE.search(head)) and b"speed_ms" not in head

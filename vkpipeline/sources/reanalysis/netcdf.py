@@ -34,29 +34,34 @@ def open_netcdf(file: Path, name: str, stack: ExitStack) -> tuple[list[Variable]
             xr.open_dataset(file, engine="netcdf4", cache=False, decode_timedelta=False)
         )
         _refuse_cut_off(file, name, dataset)
-        titles = [str(title) for title in dataset.data_vars]
-        known = [title for title in titles if title in QUANTITIES or title in KINDS_ON_LEVELS]
-        if not (is_cutout := "wnd100m" in titles or "wnd10m" in titles):
-            known = [title for title in known if title not in ATLITE_NAMES]
-        if not known:
-            return [], titles
-        north, east = xr.broadcast(
-            _coordinate(name, dataset, "latitude", "lat", *["y"] * is_cutout),
-            _coordinate(name, dataset, "longitude", "lon", *["x"] * is_cutout),
-        )
-        grid = grid_of(name, north.values, east.values)
-        time = _coordinate(name, dataset, "valid_time", "time", "date")
-        if time.name == "date":
-            raise refuse_means(name, "monthly")
-        variables = []
-        for title in known:
-            for quantity, array in _layers(name, dataset[title].assign_coords(instant=time), north.dims):
-                hours = whole_hours(name, array["instant"].values)
-                expver = array["expver"].values if "expver" in array.coords else np.array(1)
-                provisional = np.broadcast_to(is_provisional(expver), hours.shape)
-                read = partial(_read, name, array.variable, *_conversion(name, dataset[title]))
-                variables.append(Variable(name, title, quantity, grid, hours, provisional, read))
-        return variables, titles
+        return dataset_variables(dataset, name)
+
+
+def dataset_variables(dataset: xr.Dataset, name: str) -> tuple[list[Variable], list[str]]:
+    """The same for a dataset that is open already."""
+    titles = [str(title) for title in dataset.data_vars]
+    known = [title for title in titles if title in QUANTITIES or title in KINDS_ON_LEVELS]
+    if not (is_cutout := "wnd100m" in titles or "wnd10m" in titles):
+        known = [title for title in known if title not in ATLITE_NAMES]
+    if not known:
+        return [], titles
+    north, east = xr.broadcast(
+        _coordinate(name, dataset, "latitude", "lat", *["y"] * is_cutout),
+        _coordinate(name, dataset, "longitude", "lon", *["x"] * is_cutout),
+    )
+    grid = grid_of(name, north.values, east.values)
+    time = _coordinate(name, dataset, "valid_time", "time", "date")
+    if time.name == "date":
+        raise refuse_means(name, "monthly")
+    variables = []
+    for title in known:
+        for quantity, array in _layers(name, dataset[title].assign_coords(instant=time), north.dims):
+            hours = whole_hours(name, array["instant"].values)
+            expver = array["expver"].values if "expver" in array.coords else np.array(1)
+            provisional = np.broadcast_to(is_provisional(expver), hours.shape)
+            read = partial(_read, name, array.variable, *_conversion(name, dataset[title]))
+            variables.append(Variable(name, title, quantity, grid, hours, provisional, read))
+    return variables, titles
 
 
 @contextmanager

@@ -23,6 +23,12 @@ def nodes_for_turbines(grids: Sequence[Grid], name: str, turbines: pl.DataFrame)
     )
 
 
+def node_rows(keys: np.ndarray) -> pl.DataFrame:
+    """node_id, latitude and longitude."""
+    latitude, longitude = positions(keys)
+    return pl.DataFrame({"node_id": node_ids(keys), "latitude": latitude, "longitude": longitude})
+
+
 def nodes_around(
     grids: Sequence[Grid],
     name: str,

@@ -1,11 +1,11 @@
 """The CDS's time series as a table: a row for each time and node."""
 
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from vkpipeline.common.user_table import Source
 from vkpipeline.sources.files.tabular import Column, read_table
 from vkpipeline.sources.files.tabular.checks import refuse_duplicates, require_rows
 from vkpipeline.sources.reanalysis.grid import grid_of, node_keys, positions
@@ -24,7 +24,7 @@ _KEYS = (
 )
 
 
-def open_table(file: Path, name: str) -> tuple[list[Variable], list[str]]:
+def open_table(file: Source, name: str) -> tuple[list[Variable], list[str]]:
     """The variables of use, and their names."""
     known = [title for title in QUANTITIES if title not in ATLITE_NAMES]
     optional = [Column(title, required=False, missing_values=(-999, -9999)) for title in known]

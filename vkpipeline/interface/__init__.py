@@ -1,0 +1,1 @@
+"""The functions of `vkpipeline.__all__`. Like the command line, they hold no logic."""

@@ -1,0 +1,108 @@
+"""Take the caller's frames and paths as the readers' tables, and give frames of the same kind back."""
+
+import math
+import os
+import sys
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.user_table import UserTable, named_zone
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Table: TypeAlias = "pl.DataFrame | pl.LazyFrame | pd.DataFrame | pd.Series | str | os.PathLike[str]"
+
+# The units that windpowerlib's weather frame has, and does not state.
+_WINDPOWERLIB_UNITS = {"wind_speed": "m/s", "temperature": "K", "pressure": "Pa"}
+
+
+def is_from(package: str, value: object, *kinds: str) -> bool:
+    """Whether the value is of one of the package's classes. It does not import the package."""
+    module = sys.modules.get(package)
+    return module is not None and isinstance(value, tuple(getattr(module, kind) for kind in kinds))
+
+
+def user_table(name: str, given: Any, columns: str | None = None, timezone: str | None = None) -> UserTable:
+    """The argument `name` as a table. `columns` and `timezone` are as on the command line."""
+    if timezone:
+        named_zone(timezone)
+    if isinstance(given, str | os.PathLike):
+        return UserTable(Path(given).expanduser(), None, columns, timezone)
+    if is_from("pandas", given, "DataFrame", "Series"):
+        given = _from_pandas(name, given)
+    if not isinstance(given, pl.DataFrame | pl.LazyFrame):
+        raise InputError(f"{name} is a {type(given).__name__}. Give a pandas or Polars frame, or a path.")
+    return UserTable(name, given.lazy().collect(), columns, timezone)
+
+
+def like_arguments(rows: pl.DataFrame, *arguments: object) -> Any:
+    """The rows in pandas if any argument is, with ids as categories. Else in Polars, with ids as text."""
+    enums = [name for name, kind in rows.schema.items() if kind == pl.Enum]
+    if not any(is_from("pandas", argument, "DataFrame", "Series") for argument in arguments):
+        return rows.with_columns(
+            rows[name].dtype.categories.gather(rows[name].to_physical()).alias(name)  # type: ignore[attr-defined]
+            for name in enums
+        )
+    import pandas as pd
+
+    def values(column: pl.Series) -> Any:
+        if column.name not in enums:
+            return column.to_numpy(writable=True)
+        categories = column.dtype.categories.to_list()  # type: ignore[attr-defined]
+        return pd.Categorical.from_codes(column.to_physical().to_numpy(), categories, validate=False)
+
+    return pd.DataFrame({column.name: values(column) for column in rows}, copy=False)
+
+
+def check_number(name: str, value: object, least: float, most: float = math.inf) -> None:
+    """Refuse what the command line's option of the same meaning refuses."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
+        limits = f"from {least:g} to {most:g}" if most < math.inf else f"of at least {least:g}"
+        raise InputError(f"{name}: {value!r} is not a number {limits}. Give one that is.")
+
+
+def _from_pandas(name: str, given: Any) -> pl.DataFrame:
+    """An index counts as a column if it holds times or has a name."""
+    import pandas as pd
+
+    frame = given.to_frame(given.name or "speed_ms") if isinstance(given, pd.Series) else given
+    found = [(_title(title), frame.iloc[:, position]) for position, title in enumerate(frame.columns)]
+    titles = [title for title, _ in found]
+    for level in reversed(range(frame.index.nlevels)):
+        index = frame.index.get_level_values(level)
+        index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+        is_time = isinstance(index, pd.DatetimeIndex) or (
+            frame.columns.nlevels == 2 and not pd.api.types.is_numeric_dtype(index)
+        )
+        if (title := index.name or ("time" if is_time else None)) and str(title) not in titles:
+            found.insert(0, (str(title), pd.Series(index)))
+    if repeated := [title for title in titles if titles.count(title) > 1]:
+        raise InputError(f"{name} has the column {repeated[0]} more than once. Keep one.")
+    return pl.DataFrame([_column(values).alias(title) for title, values in found])
+
+
+def _title(title: object) -> str:
+    """windpowerlib names a column by its quantity and its height."""
+    if not isinstance(title, tuple):
+        return str(title)
+    if len(title) == 2 and str(title[1]).replace(".", "", 1).isdigit():
+        unit = _WINDPOWERLIB_UNITS.get(title[0])
+        return f"{title[0]} {float(title[1]):g} m" + (f" ({unit})" if unit else "")
+    return " ".join(map(str, title)).strip()
+
+
+def _column(values: "pd.Series") -> pl.Series:
+    if getattr(values.dtype, "tz", None):
+        # Polars knows no zone that is a bare offset.
+        values = values.dt.tz_convert("UTC")
+    try:
+        column = pl.from_pandas(values)
+    except (TypeError, ValueError, NotImplementedError, OverflowError, pl.exceptions.PolarsError):
+        # Of mixed kinds. As text, the reader can name the cell that is wrong.
+        column = pl.from_pandas(values.astype("string"))
+    return column.cast(pl.String) if column.dtype == pl.Categorical else column

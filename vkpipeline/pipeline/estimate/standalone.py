@@ -1,0 +1,233 @@
+"""Estimates from tables alone. They take a home's steps, but store nothing."""
+
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log
+from vkpipeline.common.times import HOUR, Window
+from vkpipeline.common.user_table import Source, UserTable, as_table
+from vkpipeline.models.chain import Chain
+from vkpipeline.models.power.fleet import Fleet
+from vkpipeline.models.wind.exposure import Exposure
+from vkpipeline.models.wind.spikes import find_spikes
+from vkpipeline.models.wind.weather import ALWAYS, REFERENCE_HEIGHT_M, Sites, Weather
+from vkpipeline.pipeline.ingest.exposure import learn_periods, period_starts
+from vkpipeline.pipeline.ingest.fleet import prepare_fleet
+from vkpipeline.pipeline.ingest.reanalysis_store import CHUNK_ROWS
+from vkpipeline.pipeline.inputs import without_spikes
+from vkpipeline.pipeline.screening import screened_rows
+from vkpipeline.settings.method import MethodSettings
+from vkpipeline.sources.files import own_files
+from vkpipeline.sources.files.sites import note_imputed
+from vkpipeline.sources.files.tabular import Column, read_table
+from vkpipeline.sources.files.wind_file import is_gridded, read_wind
+from vkpipeline.sources.hourly import VALUE_COLUMNS
+from vkpipeline.sources.reanalysis.delivery import Delivery, checked_delivery, open_delivery, span_of
+from vkpipeline.sources.reanalysis.formats import files_in, has_wind_titles
+from vkpipeline.sources.reanalysis.means import hour_means
+from vkpipeline.sources.reanalysis.nodes import node_rows, nodes_for_turbines
+from vkpipeline.sources.reanalysis.table import open_table
+from vkpipeline.warehouse.connection import connect
+from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_NODES
+from vkpipeline.warehouse.tables.weather import SPIKE_HOURS
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_NAME = "weather"
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`turbines` has the rows of that table, in the chain's order. `weather` has the hours with wind."""
+
+    turbines: pl.DataFrame
+    chain: Chain
+    weather: Weather
+
+
+def read_inputs(
+    turbines: Source,
+    weather: "Source | xr.Dataset",
+    *,
+    stations: Source | None = None,
+    curves: Source | None = None,
+    height_m: float | None = None,
+    method: MethodSettings | None = None,
+) -> Inputs:
+    """`weather` is observations if there are `stations`; else a reanalysis, or one series for all
+    turbines.
+    """
+    method = method or MethodSettings()
+    listed, fractions = prepare_fleet(own_files.read_turbines(turbines), curves)
+    note_imputed(listed)
+    fleet = Fleet.from_frames(listed, fractions)
+    weather = as_table(weather) if isinstance(weather, Path | str) else weather
+    if not isinstance(weather, UserTable) or _is_reanalysis(weather):
+        if stations is not None or height_m is not None:
+            raise InputError("A reanalysis states its places and heights. Leave out stations and height_m.")
+        nodes, rows = _from_reanalysis(weather, listed)
+        chain = Chain.plain(fleet, Sites.from_nodes(nodes), method)
+    elif stations is not None:
+        chain, rows = _with_stations(fleet, method, *_read_network(stations, weather, height_m))
+    else:
+        chain, rows = _from_series(fleet, method, weather, height_m)
+    hours = rows.filter(pl.col("speed_ms").is_not_null()).select(pl.col("hour").unique().sort())
+    if hours.is_empty():
+        raise InputError("The weather has no hour with a usable wind speed. Give a longer record.")
+    return Inputs(listed, chain, Weather.from_frame(rows, chain.sites, hours))
+
+
+def estimate_rows(inputs: Inputs) -> pl.DataFrame:
+    """hour, turbine_id (an Enum), speed_ms and power_kw by turbine and hour, where the power is known."""
+    speed_ms, power_kw = inputs.chain.as_stored(inputs.weather)
+    ids, hours = inputs.chain.fleet.turbine_id, inputs.weather.hours
+    known = ~np.isnan(power_kw)
+    counts = np.count_nonzero(known, axis=1)
+    if len(idle := ids.filter(counts == 0)):
+        log.warning(
+            "Turbines that operate in none of the weather's hours have no rows: %s, such as %s.",
+            *(f"{len(idle):,}", idle[0]),
+        )
+    is_whole = counts.sum() == known.size
+    hour, speed_ms, power_kw = (
+        values.ravel() if is_whole else values[known]
+        for values in (np.broadcast_to(hours.view(np.int64), known.shape), speed_ms, power_kw)
+    )
+    kind = pl.Enum(ids)
+    codes = np.repeat(ids.cast(kind).to_physical().to_numpy(), counts)
+    return pl.DataFrame(
+        {
+            "hour": pl.Series(hour).cast(pl.Datetime("us")),
+            "turbine_id": pl.Series(codes).cat.to(kind),
+            "speed_ms": speed_ms,
+            "power_kw": power_kw,
+        }
+    )
+
+
+def _is_reanalysis(table: UserTable) -> bool:
+    if table.frame is None:
+        return is_gridded(table)
+    return not table.columns and has_wind_titles(",".join(table.frame.columns).encode())
+
+
+def _delivery(weather: "UserTable | xr.Dataset") -> AbstractContextManager[Delivery]:
+    if not isinstance(weather, UserTable):
+        from vkpipeline.sources.reanalysis.netcdf import dataset_variables
+
+        variables, titles = dataset_variables(weather, _NAME)
+    elif weather.frame is not None:
+        variables, titles = open_table(weather, _NAME)
+    else:
+        return open_delivery(files_in(weather.path), str(weather))
+    return nullcontext(checked_delivery({Path(_NAME): variables}, _NAME, titles))
+
+
+def _from_reanalysis(
+    weather: "UserTable | xr.Dataset", turbines: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The nodes around the turbines, and their hours."""
+    with _delivery(weather) as delivery:
+        name = str(weather) if isinstance(weather, UserTable) else _NAME
+        keys = nodes_for_turbines(delivery.grids, name, turbines)
+        chunks = span_of(delivery.wind).split(max(24, CHUNK_ROWS // len(keys)))
+        rows = pl.concat(hour_means(delivery, keys, chunk) for chunk in chunks)
+    return node_rows(keys), rows.rename({"node_id": "station_id"})
+
+
+def _read_network(
+    stations: Source, observations: UserTable, height_m: float | None
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    places = own_files.read_stations(stations).with_columns(
+        pl.col("sensor_height_m").fill_null(height_m or REFERENCE_HEIGHT_M), valid_from=ALWAYS
+    )
+    rows = own_files.read_observations(observations).rows
+    own_files.check_sensor_heights(places, observations)
+    own_files.check_station_ids(observations, rows, places["station_id"].to_list())
+    return places, rows
+
+
+def _with_stations(
+    fleet: Fleet, method: MethodSettings, places: pl.DataFrame, rows: pl.DataFrame
+) -> tuple[Chain, pl.DataFrame]:
+    """Screens the rows and learns the stations' exposure with a home's own queries."""
+    with connect(":memory:", read_only=False, temp_directory="") as connection:
+        connection.register("station_periods", places)
+        connection.register("observations", rows.cast(dict.fromkeys(VALUE_COLUMNS, pl.Float32)))
+        connection.execute(";".join(table.ddl()[0] for table in (REANALYSIS, REANALYSIS_NODES)))
+        learnt = learn_periods(
+            connection, period_starts(connection) if method.exposure or method.screen_stations else []
+        )
+        rows = screened_rows(connection, Window(rows["hour"][0], rows["hour"][-1] + HOUR))
+    sites = Sites.from_frame(places)
+    exposure = Exposure.from_frame(learnt if len(learnt) else None, sites)
+    chain = replace(Chain.plain(fleet, sites, method), exposure=exposure)
+    return chain, _screened(rows, chain)
+
+
+def _screened(rows: pl.DataFrame, chain: Chain) -> pl.DataFrame:
+    if chain.method.screen_stations and len(spikes := rows.filter("spike")):
+        log.info(
+            "Spikes that no weather explains are left out: %s, the first at %s.",
+            len(spikes),
+            spikes["hour"][0],
+        )
+    return without_spikes(rows, chain)
+
+
+def _from_series(
+    fleet: Fleet, method: MethodSettings, table: UserTable, height_m: float | None
+) -> tuple[Chain, pl.DataFrame]:
+    """A measured series is a station among the turbines. A model's, or two levels, are a grid's node."""
+    try:
+        wind = read_wind(table, height_m=height_m, hourly=True, hub_m=float(np.median(fleet.hub_height_m)))
+    except InputError:
+        _refuse_network(table)
+        raise
+    if wind.height_m is None:
+        log.info("%s states no height, so its wind is taken to be at 10 m. If not, give height_m.", table)
+    if (wind.rows["time"].dt.truncate("1h") != wind.rows["time"]).any():
+        log.warning("%s: its hours start off the hour. Each counts for the hour that it covers most.", table)
+    height_m, hour = wind.height_m or REFERENCE_HEIGHT_M, pl.col("time") + (HOUR / 2 - HOUR.resolution)
+    rows = wind.rows.select(pl.exclude("time"), hour=hour.dt.truncate("1h"), station_id=pl.lit(_NAME))
+    place = pl.DataFrame(
+        {
+            "station_id": [_NAME],
+            "latitude": np.median(fleet.latitude),
+            "longitude": np.median(fleet.longitude),
+        }
+    ).with_columns(elevation_m=None, sensor_height_m=float(height_m), valid_from=ALWAYS)
+    # The series holds at its own height, and at every turbine however far.
+    method = method.model_copy(update={"design_gain": 0.0, "sensor_height": True})
+    if not wind.measured or rows["speed_10m_ms"].count():
+        sites = Sites.from_nodes(place.rename({"station_id": "node_id"}))
+        return Chain.plain(fleet, sites, method), rows.with_columns(height_m=height_m)
+    if rows["gust_ms"].count():
+        return _with_stations(fleet, method, place, rows)
+    # A lone station without gusts has no exposure to learn, and no other can stand in if it is stuck.
+    chain = Chain.plain(fleet, Sites.from_frame(place), method)
+    rows = rows.upsample("hour", every="1h")
+    spikes = find_spikes(
+        rows.select(pl.col("speed_ms").cast(pl.Float32)).to_numpy(),
+        chain.sites.latitude,
+        chain.sites.longitude,
+        SPIKE_HOURS,
+    )
+    return chain, _screened(rows.with_columns(spike=spikes[:, 0]), chain)
+
+
+def _refuse_network(table: UserTable) -> None:
+    """Several stations' rows fail as one series, with a message that would not name the cause."""
+    ids = read_table(table, [Column("station_id", "text", required=False)], quiet=True)["station_id"]
+    if (count := ids.drop_nulls().n_unique()) > 1:
+        raise InputError(
+            f"{table} has {count:,} stations. Give their positions as `stations`, with the columns "
+            "station_id, latitude and longitude."
+        ) from None
