@@ -25,7 +25,7 @@ from vkpipeline.warehouse.tables.fitted import (
     STATION_EXPOSURE,
     TURBINE_CALIBRATION,
 )
-from vkpipeline.warehouse.tables.fleet import POWER_CURVES, REJECTED_TURBINES, TURBINES
+from vkpipeline.warehouse.tables.fleet import PLANNED_TURBINES, POWER_CURVES, REJECTED_TURBINES, TURBINES
 from vkpipeline.warehouse.tables.market import DAY_AHEAD, PRICES
 from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_NODES
 from vkpipeline.warehouse.tables.terrain import LIDAR_HUB_WIND, TERRAIN_EFFECTS
@@ -34,7 +34,7 @@ from vkpipeline.warehouse.tables.weather import OBSERVATIONS, STATION_PERIODS, S
 from vkpipeline.warehouse.tables.weather_model import MODEL_HOURS, MODEL_POINTS, MODEL_WIND
 
 
-@dg.asset(**writes(TURBINES, REJECTED_TURBINES, POWER_CURVES, group="sources"))
+@dg.asset(**writes(TURBINES, PLANNED_TURBINES, REJECTED_TURBINES, POWER_CURVES, group="sources"))
 def turbines(context: Context, warehouse: WarehouseResource) -> Results:
     """Every turbine of the area that runs or once ran, with its power curve."""
     yield from refresh(context, warehouse, refresh_fleet, only_if_changed=is_routine(context))

@@ -37,7 +37,7 @@ ESTIMATES = (
     "observations", "reanalysis", "stations", "station_periods", "station_exposure", "power_curves",
     "station_wind", "reanalysis_wind", "turbine_wind", "hub_wind", "turbine_power", "region_minutes",
     "region_power", "district_power", "turbine_daily", "station_completeness", "region_ramps",
-    "outdated_hours",
+    "outdated_hours", "turbine_energy", "turbine_groups", "energy_monthly", "planned_turbines",
 )  # fmt: skip
 FORECASTS = ("station_forecast", "power_forecast", "region_forecast")
 

@@ -43,7 +43,7 @@ def export(tmp_path_factory):
 
 
 def test_synthetic_export_reads_alike_zipped_and_unpacked(export, tmp_path):
-    turbines, rejected = read_registry(str(export), "brandenburg", tmp_path)
+    turbines, rejected, _ = read_registry(str(export), "brandenburg", tmp_path)
     assert (turbines.height, turbines["decommissioned"].null_count()) == (303, 300)
     assert rejected["reason"].to_list() == ["planned"] * 2
     assert "ENERCON GmbH" in turbines["manufacturer"]
@@ -81,7 +81,7 @@ def test_synthetic_export_follows_the_schema(export, shared_data):
     ],
 )
 def test_rejected_units_keep_their_reason(read, change, reason):
-    turbines, rejected = read(wind_xml({}, change, change | {"Bundesland": 1413}))
+    turbines, rejected, _ = read(wind_xml({}, change, change | {"Bundesland": 1413}))
     assert turbines["turbine_id"].to_list() == ["U0"]
     assert rejected["reason"].to_list() == [reason]
     assert "Private Lane" not in turbines.row(0)
@@ -91,7 +91,7 @@ def test_pauses(read):
     start = {"DatumBeginnVoruebergehendeStilllegung": "2020-01-01"}
     resumed = start | {"DatumWiederaufnahmeBetrieb": "2020-03-01"}
     again = start | {"DatumWiederaufnahmeBetrieb": "2015-03-01", "EinheitBetriebsstatus": 37}
-    turbines, _ = read(wind_xml(start, resumed, again))
+    turbines, _, _ = read(wind_xml(start, resumed, again))
     assert turbines.select("paused_from", "paused_until").rows() == [
         (None, None),
         (date(2020, 1, 1), date(2020, 3, 1)),

@@ -27,7 +27,7 @@ def write(path, *rows):
 
 
 def test_portal_export(tmp_path):
-    turbines, rejected = read_registry(write(tmp_path / "a.csv", *ROWS), "schleswig-holstein", tmp_path)
+    turbines, rejected, _ = read_registry(write(tmp_path / "a.csv", *ROWS), "schleswig-holstein", tmp_path)
     names = ("turbine_id", "latitude", "hub_height_m", "commissioned", "decommissioned", "paused_from")
     assert turbines.select(names).rows() == [
         ("A", 54.125, 103.9, date(2004, 12, 1), None, None),
@@ -42,7 +42,7 @@ def test_folder_of_exports_keeps_the_newer_row(tmp_path):
     write(tmp_path / "a.csv", ROWS[0])
     write(tmp_path / "b.csv", ROWS[0].replace(";2000;", ";2300;").replace("2023", "2024"), ROWS[1])
     (tmp_path / "notes.csv").write_text("note,value\na,1\n")
-    turbines, rejected = read_registry(str(tmp_path), "germany", tmp_path)
+    turbines, rejected, _ = read_registry(str(tmp_path), "germany", tmp_path)
     assert turbines["rated_kw"].to_list() == [2300, 600]
     assert rejected.rows() == [("A", "duplicate")]
 
@@ -66,6 +66,6 @@ def test_export_without_turbines_says_what_it_holds(tmp_path, rows, region, mess
     [("brandenburg_2026-04", "brandenburg", 2726), ("sachsen_2023-10", "sachsen", 860)],
 )
 def test_real_exports_account_for_every_unit(shared_data, tmp_path, name, region, units):
-    turbines, rejected = read_registry(str(shared_data / "mastr" / f"portal_{name}.csv"), region, tmp_path)
+    turbines, rejected, _ = read_registry(str(shared_data / "mastr" / f"portal_{name}.csv"), region, tmp_path)
     assert turbines.height + rejected.height == units
     assert rejected.height < 0.05 * units

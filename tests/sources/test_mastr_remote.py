@@ -24,7 +24,7 @@ def server(tmp_path):
 def count_operating(server, tmp_path, monkeypatch):
     def count(days_later=0.0):
         monkeypatch.setattr(cache, "utc_now", lambda: utc_now() + timedelta(days=days_later))
-        turbines, _ = read_registry(server.url, "brandenburg", tmp_path / "cache")
+        turbines, _, _ = read_registry(server.url, "brandenburg", tmp_path / "cache")
         return turbines["decommissioned"].null_count()
 
     return count

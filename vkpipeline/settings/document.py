@@ -2,8 +2,9 @@
 
 import tomllib
 from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, field_validator
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.states import OFFSHORE, smallest_smard_area
@@ -21,6 +22,9 @@ from vkpipeline.settings.web import WebSettings
 
 class Settings(Section):
     start: Hour = Field(description="The first hour that can be computed, in UTC.")
+    timezone: str = Field(
+        "Europe/Berlin", description="Whose days and months the energy marts and exports follow."
+    )
     synthetic: bool = Field(False, description="Label everything in this home as made up.")
     schedule_minute: int = Field(35, ge=0, le=59, description="The cycle runs at this minute of each hour.")
     catch_up_days: int = Field(31, ge=1, description="Missed hours up to this age are filled unasked.")
@@ -33,6 +37,14 @@ class Settings(Section):
     studies: StudySettings = Field(default_factory=StudySettings)
     web: WebSettings = Field(default_factory=WebSettings)
     cluster: ClusterSettings = Field(default_factory=ClusterSettings)
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            return ZoneInfo(name).key
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f"{name!r} is not a time zone. Name one like Europe/Berlin or UTC") from None
 
     @property
     def smard_area(self) -> str:

@@ -38,6 +38,13 @@ def stated_state() -> pl.Expr:
     )
 
 
+def official_key() -> pl.Expr:
+    """`municipality_key` with 8 digits, else null. Longer keys have an association in their middle."""
+    digits = pl.col("municipality_key").str.replace(r"\.0$", "").str.replace_all(r"\s", "")
+    padded = pl.when(digits.str.len_chars() % 2 == 1).then("0" + digits).otherwise(digits)
+    return pl.when(digits.str.contains(r"^\d{7,12}$")).then(padded.str.head(5) + padded.str.tail(3))
+
+
 def far_outside(state: pl.Expr) -> pl.Expr:
     """Whether `latitude` and `longitude` lie 10 km or more outside the box of a state, given by name."""
     south, north, west, east = (

@@ -39,7 +39,7 @@ def _statements() -> list[str]:
 
 
 def layout_fingerprint(home: Home) -> str:
-    return fingerprint([_statements(), home.settings.synthetic])
+    return fingerprint([_statements(), home.settings.synthetic, home.settings.timezone])
 
 
 def upgrade(connection: Connection, home: Home, path: Path) -> None:
@@ -74,9 +74,16 @@ def create_tables(connection: Connection, home: Home) -> None:
     info = connection.execute("SELECT revision + 1, hashing, registry_seen FROM warehouse_info").fetchone()
     connection.execute("DELETE FROM warehouse_info; DELETE FROM credits")
     connection.execute(
-        "INSERT INTO warehouse_info (format_version, layout, synthetic, revision, hashing, registry_seen)"
-        " VALUES (?, ?, ?, ?, ?, ?)",
-        [FORMAT_VERSION, layout_fingerprint(home), synthetic, *(info or (1, None, None))],
+        "INSERT INTO warehouse_info "
+        "(format_version, layout, synthetic, timezone, revision, hashing, registry_seen)"
+        " VALUES (?, ?, ?, ?, ?, ?, ?)",
+        [
+            FORMAT_VERSION,
+            layout_fingerprint(home),
+            synthetic,
+            home.settings.timezone,
+            *(info or (1, None, None)),
+        ],
     )
     connection.executemany(
         "INSERT INTO credits VALUES (?, ?, ?)", SYNTHETIC_CREDITS if synthetic else CREDITS

@@ -81,10 +81,10 @@ def _update(connection: Connection, model: Model) -> int | None:
 
 
 def _affected(model: Model, changed: Window) -> Window:
-    end = changed.end + model.reach_hours * HOUR
+    start, end = changed.start - model.reach_back_hours * HOUR, changed.end + model.reach_hours * HOUR
     if model.time_column != "day":
-        return Window(changed.start, end)
-    return Window(_midnight(changed.start), _midnight(end - HOUR) + timedelta(days=1))
+        return Window(start, end)
+    return Window(_midnight(start), _midnight(end - HOUR) + timedelta(days=1))
 
 
 def _midnight(time: datetime) -> datetime:

@@ -26,6 +26,7 @@ class Model:
     materialized: str = "table"
     time_column: str | None = None
     reach_hours: int = 0
+    reach_back_hours: int = 0
 
     @property
     def refs(self) -> list[str]:

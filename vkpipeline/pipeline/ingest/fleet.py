@@ -12,11 +12,17 @@ from vkpipeline.pipeline.ingest.ledger import Entry, entry_of, read_ledger, repl
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.files.curves import curve_files, load_library
 from vkpipeline.sources.files.own_files import read_turbines
-from vkpipeline.sources.files.sites import note_imputed
+from vkpipeline.sources.files.sites import note_imputed, split_planned
 from vkpipeline.sources.mastr import DEFAULT_URL, read_registry
 from vkpipeline.sources.mastr.units import Registry, check_losses
 from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.tables.fleet import POWER_CURVES, REJECTED_TURBINES, TURBINES, ZONE_TURBINES
+from vkpipeline.warehouse.tables.fleet import (
+    PLANNED_TURBINES,
+    POWER_CURVES,
+    REJECTED_TURBINES,
+    TURBINES,
+    ZONE_TURBINES,
+)
 from vkpipeline.warehouse.write import Written, replace
 
 _REGION = "region "
@@ -34,10 +40,13 @@ def refresh_fleet(warehouse: Warehouse, *, only_if_changed: bool = False) -> Wri
             note_registry_seen(warehouse)
         return Written()
     if sources.turbines:
-        listed, rejected = read_turbines(warehouse.home.table(sources.turbines)), pl.DataFrame()
+        file = warehouse.home.table(sources.turbines)
+        listed, planned = split_planned(file, read_turbines(file))
+        planned = planned.rename({"commissioned": "planned_for"})
+        rejected = planned.select("turbine_id", reason=pl.lit("planned"))
     else:
         registry = _registry(warehouse.home, sources.region)
-        listed, rejected = registry.turbines, registry.rejected
+        listed, rejected, planned = registry
         check_losses(registry, "The registry")
         # Only a registry's ledger names a region. After a file of the user's there is nothing to remember.
         if any(path.startswith(_REGION) for path in ledger):
@@ -49,7 +58,15 @@ def refresh_fleet(warehouse: Warehouse, *, only_if_changed: bool = False) -> Wri
         curves = pl.concat([curves, zone_curves.join(curves, on="curve_id", how="anti")])
     written = replace(
         warehouse,
-        {TURBINES: turbines, ZONE_TURBINES: zone, REJECTED_TURBINES: rejected, POWER_CURVES: curves},
+        {
+            TURBINES: turbines,
+            PLANNED_TURBINES: planned.select(
+                pl.selectors.by_name(PLANNED_TURBINES.columns, require_all=False)
+            ),
+            ZONE_TURBINES: zone,
+            REJECTED_TURBINES: rejected,
+            POWER_CURVES: curves,
+        },
     )
     replace_ledger(warehouse, "turbines", entries)
     if not sources.turbines:
@@ -87,6 +104,9 @@ def _entries(home: Home) -> list[Entry]:
     entries = [Entry(name) if is_url(name) else entry_of(name, home.path(name)) for name in named]
     if sources.curves and home.path(sources.curves).is_dir():
         entries += [entry_of(f"curve {file.name}", file) for file in curve_files(home.path(sources.curves))]
+    if not is_url(named[0]):
+        # A file is read again when a release takes more from it. The live registry has its own schedule.
+        entries.append(Entry(f"fields {len(TURBINES.fields)}"))
     if sources.columns:
         entries.append(Entry(f"columns {sources.columns}"))
     entries += [Entry(f"zone {zone}") for zone in [home.settings.zone_region] if zone]

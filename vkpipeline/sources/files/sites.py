@@ -20,7 +20,7 @@ from vkpipeline.sources.files.tabular.layouts import MASTR
 from vkpipeline.sources.files.tabular.reader import read_sheet
 from vkpipeline.sources.files.tabular.sheets import Sheet, open_sheet
 from vkpipeline.sources.files.tabular.titles import plain
-from vkpipeline.sources.state_areas import far_outside, stated_state
+from vkpipeline.sources.state_areas import far_outside, official_key, stated_state
 
 
 def _number(name: str, *aliases: str, tolerant: bool = False) -> Column:
@@ -104,6 +104,26 @@ def read_turbines(source: Source) -> pl.DataFrame:
     )
 
 
+def read_turbine_ids(source: Source) -> pl.Series:
+    """The distinct values of a table's column `turbine_id`, which may be none."""
+    rows = read_sheet(open_sheet(source, [_TURBINE_ID]), [_TURBINE_ID], quiet=True)
+    return rows["turbine_id"].unique(maintain_order=True)
+
+
+def split_planned(source: Source, turbines: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The rows of `read_turbines` that have been built, and those whose status is planned."""
+    is_planned = pl.col("status").eq_missing("planned")
+    built, planned = turbines.filter(~is_planned), turbines.filter(is_planned)
+    if built.is_empty():
+        raise InputError(
+            f"{source}: all its turbines are planned, so none makes power. Remove the column status, "
+            "or give the file to `vkpipeline yield`."
+        )
+    if len(planned):
+        log.info("%s: %s turbines are planned, and make no power.", source, f"{len(planned):,}")
+    return built, planned
+
+
 def read_stations(source: Source) -> pl.DataFrame:
     """One row a station, in the file's order. An impossible height becomes null."""
     names = [Column("station_id", "text", aliases=("stations_id", "id")), _text("name", "station_name")]
@@ -183,11 +203,7 @@ def _in_kw(table: Source, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_keys(table: Source, rows: pl.DataFrame) -> pl.DataFrame:
-    """Keys of 10 and 12 digits have the association of municipalities in their middle."""
-    digits = pl.col("municipality_key").str.replace(r"\.0$", "").str.replace_all(r"\s", "")
-    padded = pl.when(digits.str.len_chars() % 2 == 1).then("0" + digits).otherwise(digits)
-    key = pl.when(digits.str.contains(r"^\d{7,12}$")).then(padded.str.head(5) + padded.str.tail(3))
-    return _recoded(table, rows, "municipality_key", key, "an official key of 8 digits")
+    return _recoded(table, rows, "municipality_key", official_key(), "an official key of 8 digits")
 
 
 def _with_labels(table: Source, rows: pl.DataFrame) -> pl.DataFrame:

@@ -39,6 +39,8 @@ FIELDS = {
     "offshore": ["WindAnLandOderAufSee", "Lage"],
     "withdrawn": ["EinheitSystemstatus"],
     "municipality_key": ["Gemeindeschluessel"],
+    "farm": ["NameWindpark"],
+    "planned_for": ["GeplantesInbetriebnahmedatum"],
     "updated": ["DatumLetzteAktualisierung"],
 }
 STATE_CODES = {
@@ -62,7 +64,7 @@ STATE_CODES = {
 STATUS_CODES = {"31": "planned", "35": "operating", "37": "paused", "38": "shut down"}
 _OFFSHORE, _OFFSHORE_ZONE = "889", "1416"
 _ESSENTIAL = ("turbine_id", "latitude", "longitude", "rated_kw", "commissioned", "status")
-_DISPENSABLE = ("hub_height_m", "rotor_diameter_m", "updated")
+_DISPENSABLE = ("hub_height_m", "rotor_diameter_m", "planned_for", "updated")
 
 # What the zipfile module raises for damaged, encrypted or oddly packed archives.
 ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)

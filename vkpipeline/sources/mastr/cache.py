@@ -23,6 +23,12 @@ def cached_units(url: str, cache_dir: Path) -> pl.DataFrame:
     table = cache_dir / f"mastr-{hashlib.sha256(url.encode()).hexdigest()[:16]}.parquet"
     next_refresh = table.with_suffix(".next")
     kept = _read_kept(table)
+    if kept is not None and kept.schema != UNIT_SCHEMA:
+        # An earlier release kept fewer columns. Its table is due, but still serves if the download fails.
+        kept = pl.concat([UNIT_SCHEMA.to_frame(), kept], how="diagonal")
+        next_refresh.unlink(missing_ok=True)
+        with replacing(table) as scratch:
+            kept.write_parquet(scratch)
     if kept is not None and not _is_due(next_refresh):
         return kept
     try:
@@ -50,7 +56,8 @@ def _read_kept(table: Path) -> pl.DataFrame | None:
         kept = pl.read_parquet(table.read_bytes())
     except (OSError, pl.exceptions.PolarsError):
         return None
-    return kept if kept.schema == UNIT_SCHEMA else None
+    fits = all(UNIT_SCHEMA.get(name) == kind for name, kind in kept.schema.items())
+    return kept if fits and "status" in kept else None
 
 
 def _is_due(next_refresh: Path) -> bool:

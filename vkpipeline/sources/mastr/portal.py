@@ -36,6 +36,7 @@ _COLUMNS = {
     "district": _text("Landkreis"),
     "place": _text("Gemeinde", aliases=["Ort"]),
     "municipality_key": _text("Gemeindeschlüssel"),
+    "farm": _text("Name des Windparks"),
     "site": _text("Wind an Land oder auf See", aliases=["Lage der Einheit"]),
     "manufacturer": _text("Hersteller der Windenergieanlage"),
     "model": _text("Typenbezeichnung"),
@@ -45,6 +46,7 @@ _DISPENSABLE = {
     "gross_kw": _number("Bruttoleistung der Einheit"),
     "hub_height_m": _number("Nabenhöhe der Windenergieanlage", maximum=1000),
     "rotor_diameter_m": _number("Rotordurchmesser der Windenergieanlage", maximum=1000),
+    "planned_for": _date("Datum der geplanten Inbetriebnahme"),
     "updated": _date("Letzte Aktualisierung"),
 }
 # open-mastr keeps the field names of the bulk export.

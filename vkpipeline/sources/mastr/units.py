@@ -7,7 +7,8 @@ import polars as pl
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 from vkpipeline.common.states import OFFSHORE, REGIONS, state_names
-from vkpipeline.sources.state_areas import far_outside, stated_state
+from vkpipeline.sources.mastr.farms import with_tidy_farms
+from vkpipeline.sources.state_areas import far_outside, official_key, stated_state
 
 # No street, parcel, unit name or operator: these can identify people.
 TURBINE_SCHEMA = pl.Schema(
@@ -28,6 +29,8 @@ TURBINE_SCHEMA = pl.Schema(
         "paused_from": pl.Date(),
         "paused_until": pl.Date(),
         "offshore": pl.Boolean(),
+        "farm": pl.String(),
+        "municipality_key": pl.String(),
     }
 )
 UNIT_SCHEMA = pl.Schema(
@@ -35,7 +38,7 @@ UNIT_SCHEMA = pl.Schema(
         **TURBINE_SCHEMA,
         "status": pl.String(),  # One of `STATUSES`, or the source's own word.
         "withdrawn": pl.Boolean(),
-        "municipality_key": pl.String(),
+        "planned_for": pl.Date(),
         "updated": pl.Date(),
         "problem": pl.String(),  # A cell that could not be read.
     }
@@ -53,15 +56,19 @@ _FEW = 0.03
 
 
 class Registry(NamedTuple):
-    """A region's turbines, past and present, and `turbine_id, reason` for its other wind units."""
+    """A region's turbines, past and present, and `turbine_id, reason` for its other wind units.
+
+    `planned` has those of the others that are yet to be built and have a usable position and rating.
+    """
 
     turbines: pl.DataFrame
     rejected: pl.DataFrame
+    planned: pl.DataFrame
 
 
 def select_region(units: pl.DataFrame, region: str, source: str) -> Registry:
     """Split the wind units of `region` into turbines and rejected ones."""
-    units = units.with_columns(state=pl.coalesce(stated_state(), "state"))
+    units = units.with_columns(state=pl.coalesce(stated_state(), "state"), municipality_key=official_key())
     states = state_names(region)
     local = units.filter(pl.col("state").is_in(states)) if states else units
     if region == OFFSHORE:
@@ -73,11 +80,17 @@ def select_region(units: pl.DataFrame, region: str, source: str) -> Registry:
         .with_columns(reason=pl.coalesce("reason", _duplicate()))
         .sort("turbine_id", maintain_order=True)
     )
-    turbines = judged.filter(pl.col("reason").is_null()).with_columns(_pause())
+    is_planned = (pl.col("reason") == "planned") & ~pl.any_horizontal(*_site_faults(region).values())
+    kept = with_tidy_farms(judged.filter(pl.col("reason").is_null() | is_planned))
+    turbines = kept.filter(pl.col("reason").is_null()).with_columns(_pause())
+    planned = kept.drop_nulls("reason").unique("turbine_id", keep="first", maintain_order=True)
+    planned = planned.join(turbines, on="turbine_id", how="anti", maintain_order="left")
     rejected = judged.drop_nulls("reason").select(pl.col("turbine_id").fill_null(""), "reason")
     if turbines.is_empty():
         raise InputError(_nothing_left(units, rejected, region, source))
-    return Registry(turbines.select(TURBINE_SCHEMA.names()), rejected)
+    return Registry(
+        turbines.select(*TURBINE_SCHEMA), rejected, planned.select(*TURBINE_SCHEMA, "planned_for")
+    )
 
 
 def check_losses(registry: Registry, source: str, *, refuse: bool = False) -> None:
@@ -95,8 +108,7 @@ def check_losses(registry: Registry, source: str, *, refuse: bool = False) -> No
 
 
 def _reason(region: str) -> pl.Expr:
-    status, latitude, longitude = pl.col("status"), pl.col("latitude"), pl.col("longitude")
-    latitudes, longitudes = SEAS if region == OFFSHORE else (GERMANY_LATITUDE, GERMANY_LONGITUDE)
+    status = pl.col("status")
     rules = {
         "no id": pl.col("turbine_id").is_null(),
         "withdrawn from the registry": pl.col("withdrawn"),
@@ -105,11 +117,7 @@ def _reason(region: str) -> pl.Expr:
     }
     later_rules = {
         "unknown status": ~status.is_in(STATUSES),
-        "no coordinates": latitude.is_null() | longitude.is_null(),
-        "outside Germany": ~(latitude.is_between(*latitudes) & longitude.is_between(*longitudes)),
-        "far outside its stated state": far_outside(pl.col("state")) & (region != OFFSHORE),
-        "no power": pl.col("rated_kw").fill_null(0) <= 0,
-        "implausible power": (pl.col("rated_kw") > MAX_RATED_KW) | _rated_in_mw(),
+        **_site_faults(region),
         "no commissioning date": pl.col("commissioned").is_null(),
         "shut down without a date": (status == "shut down") & pl.col("decommissioned").is_null(),
         "shut down before commissioning": pl.col("decommissioned") < pl.col("commissioned"),
@@ -119,6 +127,20 @@ def _reason(region: str) -> pl.Expr:
         "unreadable cell: " + pl.col("problem"),
         *(pl.when(broken).then(pl.lit(reason)) for reason, broken in later_rules.items()),
     )
+
+
+def _site_faults(region: str) -> dict[str, pl.Expr]:
+    """What makes a position or a rating unusable, by its reason."""
+    latitude, longitude = pl.col("latitude"), pl.col("longitude")
+    latitudes, longitudes = SEAS if region == OFFSHORE else (GERMANY_LATITUDE, GERMANY_LONGITUDE)
+    faults = {
+        "no coordinates": latitude.is_null() | longitude.is_null(),
+        "outside Germany": ~(latitude.is_between(*latitudes) & longitude.is_between(*longitudes)),
+        "far outside its stated state": far_outside(pl.col("state")) & (region != OFFSHORE),
+        "no power": pl.col("rated_kw").fill_null(0) <= 0,
+        "implausible power": (pl.col("rated_kw") > MAX_RATED_KW) | _rated_in_mw(),
+    }
+    return {reason: broken.fill_null(False) for reason, broken in faults.items()}
 
 
 def _rated_in_mw() -> pl.Expr:

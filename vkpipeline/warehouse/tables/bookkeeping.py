@@ -12,6 +12,11 @@ WAREHOUSE_INFO = Table(
         Field("synthetic", "BOOLEAN", "True if the data is made up, as in the demo."),
         Field("hashing", "VARCHAR", "Fingerprint of the way that the hashes in the logs were made."),
         Field("registry_seen", "DATE", "The last day on which the registry's export was looked at."),
+        Field(
+            "timezone",
+            "VARCHAR",
+            "The zone of the days in `turbine_energy` and the months in `energy_monthly`.",
+        ),
     ),
 )
 

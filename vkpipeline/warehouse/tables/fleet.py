@@ -28,6 +28,8 @@ TURBINES = Table(
         Field("left_registry", "DATE", "The day it was last seen, if the registry no longer lists it."),
         Field("offshore", "BOOLEAN", "True for a turbine at sea."),
         Field("elevation_m", "DOUBLE", "Height of its ground above sea level, m, if your file gives it."),
+        Field("farm", "VARCHAR", "The wind farm: one name for all its spellings in the registry."),
+        Field("municipality_key", "VARCHAR", "The municipality's official key (AGS), 8 digits."),
     ),
     extra_checks=(
         Check(
@@ -36,6 +38,22 @@ TURBINES = Table(
             "SELECT turbine_id FROM written GROUP BY ALL HAVING count(*) > 1",
             problem="An id stands twice.",
         ),
+    ),
+)
+
+_AS_LISTED = (
+    "turbine_id", "latitude", "longitude", "rated_kw", "manufacturer", "model", "district", "state",
+    "place", "offshore", "elevation_m", "farm", "municipality_key",
+)  # fmt: skip
+
+PLANNED_TURBINES = Table(
+    "planned_turbines",
+    "Units of the area that are yet to be built, as listed. `vkpipeline scenario --add planned` runs them.",
+    (
+        *(field for field in TURBINES.fields if field.name in _AS_LISTED),
+        Field("hub_height_m", "DOUBLE", "Hub height above ground, m."),
+        Field("rotor_diameter_m", "DOUBLE", "Rotor diameter, m."),
+        Field("planned_for", "DATE", "The day on which it is meant to start."),
     ),
 )
 
@@ -64,4 +82,4 @@ ZONE_TURBINES = Table(
     TURBINES.fields,
 )
 
-TABLES = (TURBINES, ZONE_TURBINES, REJECTED_TURBINES, POWER_CURVES)
+TABLES = (TURBINES, PLANNED_TURBINES, ZONE_TURBINES, REJECTED_TURBINES, POWER_CURVES)
