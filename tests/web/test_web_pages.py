@@ -7,9 +7,9 @@ from lxml import html
 
 from tests.homes import compute, hours, make_home, observation_rows, published
 from tests.web.sites import MARKUP, serving
+from vkpipeline.common.language import TEXTS, Language
 from vkpipeline.common.times import floor_hour, utc_now
 from vkpipeline.web.data.region import Summary
-from vkpipeline.web.pages.language import TEXTS, Language
 from vkpipeline.web.pages.period import read_period
 
 PAGES = ["/", "/turbines", "/turbines/T0", "/quality", "/api"]

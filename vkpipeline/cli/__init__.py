@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from vkpipeline.cli.commands import (
+    analyse,
     calibrate,
     flow,
     forecast,
@@ -28,6 +29,7 @@ from vkpipeline.settings.home import DEFAULT_HOME, HOME_VARIABLE
 PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Set up and run": (home.init, home.demo, operate.backfill, operate.run, operate.up),
     "Look at results": (inspect.status, inspect.sql, serve.serve),
+    "Answer questions": (analyse.export, analyse.scenario),
     "Fit and score": (calibrate.calibrate, forecast.train, forecast.evaluate, validate.validate),
     "Tools for files and sites": (
         flow.flow,

@@ -7,9 +7,9 @@ from pydantic import BaseModel
 
 from vkpipeline.web.api import parameters, schemas
 from vkpipeline.web.api.formats import csv_response, packed_geojson
-from vkpipeline.web.context import packed_response, reading, require_turbine, settings_of
+from vkpipeline.web.context import packed_response, reading, require_turbine
 from vkpipeline.web.data import minutes, power, turbines
-from vkpipeline.web.data.credits import credits_in_use
+from vkpipeline.web.data.quality import provenance
 from vkpipeline.web.data.reader import Reader, Row
 from vkpipeline.web.data.region import districts, region_series, summary
 
@@ -51,7 +51,7 @@ def health(request: Request, _: Nothing) -> Row:
             "status": state.status,
             "age_hours": state.age_hours and round(state.age_hours, 2),
             "turbines": len(reader.fleet),
-            "credits": credits_in_use(reader, settings_of(request)),
+            "credits": provenance(reader).credits,
         }
 
 

@@ -1,6 +1,7 @@
 """How good this home's figures are."""
 
 from vkpipeline.common.sql_files import sql_beside
+from vkpipeline.warehouse.provenance import Provenance
 from vkpipeline.web.data.reader import Reader, Row, remembered
 from vkpipeline.web.data.region import summary
 
@@ -18,6 +19,12 @@ _QUERIES = {
     "models": "FROM forecast_models WHERE active ORDER BY model",
     "fleet": sql_beside(__file__, "fleet_knowledge"),
 }
+
+
+@remembered()
+def provenance(reader: Reader) -> Provenance:
+    with reader.connection.cursor() as cursor:
+        return Provenance.read(cursor, reader.settings)
 
 
 @remembered()

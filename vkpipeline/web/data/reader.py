@@ -11,6 +11,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 import polars as pl
 
+from vkpipeline.settings.document import Settings
 from vkpipeline.warehouse.connection import Connection, Parameters, fetch
 
 Row = dict[str, Any]
@@ -28,8 +29,8 @@ def known(value: float | None) -> float | None:
 class Reader:
     """Safe to share between threads. The store opens and closes `connection`."""
 
-    def __init__(self, connection: Connection) -> None:
-        self.connection = connection
+    def __init__(self, connection: Connection, settings: Settings) -> None:
+        self.connection, self.settings = connection, settings
         self.fleet = self.frame("FROM turbines ORDER BY turbine_id")
         self.position = {name: index for index, name in enumerate(self.fleet["turbine_id"].to_list())}
         logged = self.rows(

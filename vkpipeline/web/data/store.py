@@ -85,7 +85,7 @@ class Store:
                 self._reader.connection = open_with_current_tables(self.home)
         else:
             self.release()
-            reader = Reader(open_with_current_tables(self.home))
+            reader = Reader(open_with_current_tables(self.home), self.home.settings)
             if self._reader:
                 reader.inherit(self._reader)
             self._reader, self._stamp = reader, stamp

@@ -3,10 +3,10 @@
 from datetime import UTC, datetime
 from itertools import groupby
 
+from vkpipeline.common.language import Language
 from vkpipeline.common.times import Window
 from vkpipeline.web.data.reader import Row
 from vkpipeline.web.data.region import Summary
-from vkpipeline.web.pages.language import Language
 
 MINUTE_MS = 60_000
 HOUR_MS = 60 * MINUTE_MS

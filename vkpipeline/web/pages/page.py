@@ -11,13 +11,13 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from vkpipeline.common.language import LANGUAGES, TEXTS, Language
 from vkpipeline.common.states import STATES
 from vkpipeline.settings.document import Settings
 from vkpipeline.web.context import settings_of
-from vkpipeline.web.data.credits import credits_in_use
+from vkpipeline.web.data.quality import provenance
 from vkpipeline.web.data.reader import Reader, Row, remembered
 from vkpipeline.web.data.region import summary
-from vkpipeline.web.pages.language import LANGUAGES, TEXTS, Language
 
 _TEMPLATES = Environment(
     loader=FileSystemLoader(Path(__file__).parents[1] / "templates"),
@@ -39,7 +39,7 @@ def page(request: Request, reader: Reader, template: str, **values: Any) -> HTML
     settings = settings_of(request)
     shared = {
         "state": summary(reader),
-        "credits": credits_in_use(reader, settings),
+        "credits": provenance(reader).credits,
         "area": _area(reader, settings, language_of(request)),
     }
     return HTMLResponse(_render(request, template, shared | values))

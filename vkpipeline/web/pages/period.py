@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
 from vkpipeline.common.errors import InputError
+from vkpipeline.common.language import BERLIN, Language, in_berlin
 from vkpipeline.common.times import Window, floor_hour, to_utc
 from vkpipeline.web.api.parameters import MAX_DAYS, YEARS
 from vkpipeline.web.data.region import Summary
-from vkpipeline.web.pages.language import BERLIN, Language, in_berlin
 
 DAY = timedelta(days=1)
 PRESET_DAYS = (7, 30)

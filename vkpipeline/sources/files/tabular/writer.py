@@ -12,9 +12,18 @@ from vkpipeline.common.spreadsheet import FORMULA_PATTERN, as_text
 _TIME_FORMAT = "%Y-%m-%dT%H:%M:%S%.fZ"
 
 
-def csv_text(frame: pl.DataFrame, *, header: bool = True) -> str:
-    """CSV with ISO times in UTC. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    return _printable(frame).write_csv(datetime_format=_TIME_FORMAT, include_header=header)
+def csv_text(frame: pl.DataFrame, *, header: bool = True, german: bool = False) -> str:
+    """CSV with ISO times in UTC. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    `german` gives what German Excel opens: semicolons, decimal commas and a byte-order mark.
+    """
+    return _printable(frame).write_csv(
+        datetime_format=_TIME_FORMAT,
+        include_header=header,
+        separator=";" if german else ",",
+        decimal_comma=german,
+        include_bom=german and header,
+    )
 
 
 def write_csv(frame: pl.DataFrame, path: Path | str) -> None:

@@ -3,16 +3,22 @@
 import math
 import re
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from vkpipeline.common.times import HOUR
 
 LANGUAGES = ("en", "de")
 BERLIN = ZoneInfo("Europe/Berlin")
-TEXTS: dict[str, list[str]] = tomllib.loads((Path(__file__).parent / "texts.toml").read_text("utf-8"))
+TEXTS: dict[str, list[str]] = {
+    key: texts
+    for file in sorted(Path(__file__).with_name("texts").glob("*.toml"))
+    for key, texts in tomllib.loads(file.read_text("utf-8")).items()
+}
 MISSING = "–"
 _GERMAN_MARKS = str.maketrans(",.", ".,")
 
@@ -58,6 +64,9 @@ class Language:
     def day(self, day: date) -> str:
         return self("format_day", day=day.day, month=self("months").split()[day.month - 1], year=day.year)
 
+    def month(self, day: date) -> str:
+        return f"{self('months').split()[day.month - 1]} {day.year}"
+
     def days(self, first: date, last: date) -> str:
         return self.day(first) if first == last else self("span", first=self.day(first), last=self.day(last))
 
@@ -84,6 +93,18 @@ class Language:
         if mwh >= 10_000:
             return f"{self.amount(mwh / 1000)} GWh"
         return f"{self.amount(mwh)} MWh" if mwh >= 1 else f"{self.amount(mwh * 1000)} kWh"
+
+    def money(self, eur: float | None) -> tuple[str, str]:
+        """A number and its unit."""
+        if eur is not None and abs(eur) >= 1e6:
+            return self.amount(eur / 1e6), self("million_eur")
+        return self.number(eur), "€"
+
+    def credit(self, row: Mapping[str, Any]) -> str:
+        """A row like those of the table `credits`, as one line."""
+        whom = self.name("credit", row["credit"]) if row["credit"] else self("operator")
+        licence = f" ({row['licence']})" if row["licence"] not in (None, "none needed") else ""
+        return f"{self.name('data', row['data'])}: {whom}{licence}"
 
     def wind_from(self, direction_deg: float | None) -> str:
         if direction_deg is None or math.isnan(direction_deg):

@@ -1,0 +1,116 @@
+"""Sum the turbines' energy and value by group and by period of the local calendar."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.sql_files import sql_beside
+from vkpipeline.common.times import HOUR, Window, floor_hour, to_utc
+from vkpipeline.warehouse.connection import Connection, fetch
+from vkpipeline.warehouse.schema import within
+
+Level = Literal["region", "district", "municipality", "farm", "turbine"]
+Step = Literal["hour", "day", "month", "year", "total"]
+
+YEARS = range(1900, 2200)
+PIECE_ROWS = 1_000_000
+PRICED = ("value_eur", "capture_price_eur_mwh", "negative_price_mwh", "unpriced_mwh")
+_LABELS = {"hour": "%Y-%m-%dT%H:%M%:z", "day": "%Y-%m-%d", "month": "%Y-%m", "year": "%Y"}
+_DAILY_SLICES = (
+    "SELECT *, day AS slice FROM turbine_energy JOIN (SELECT DISTINCT day, period FROM calendar) USING (day)"
+)
+
+
+@dataclass(frozen=True)
+class Question:
+    """The groups of level `by`, or only that with `key`, in each period of `zone` within `window`."""
+
+    by: Level
+    per: Step
+    window: Window
+    zone: str
+    key: str | None = None
+
+
+def local_window(start: str, end: str, zone: str, names: tuple[str, str] = ("--from", "--to")) -> Window:
+    """The hours from the first local date up to the second, which the user gave for the options `names`."""
+    days = []
+    for text, name in zip((start, end), names, strict=True):
+        try:
+            days.append(date.fromisoformat(text.strip()))
+        except ValueError:
+            raise InputError(f"{name}: {text!r} is not a date. Write it like 2024-03-01.") from None
+        if days[-1].year not in YEARS:
+            raise InputError(f"{name}: {text!r} lies outside the years {YEARS[0]} to {YEARS[-1]}.")
+    if days[1] <= days[0]:
+        raise InputError(f"{names[1]} ({end}) must be after {names[0]} ({start}); it is exclusive.")
+    return Window(first_hour(days[0], zone), first_hour(days[1], zone))
+
+
+def first_hour(day: date, zone: str) -> datetime:
+    """The first UTC hour that starts on a local day."""
+    return floor_hour(to_utc(datetime.combine(day, time(), ZoneInfo(zone))) + HOUR - HOUR.resolution)
+
+
+def local_time(column: str, zone: str) -> pl.Expr:
+    return pl.col(column).dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
+
+
+def energy_table(connection: Connection, question: Question) -> pl.DataFrame:
+    """All rows of `energy_pieces`."""
+    return pl.concat(energy_pieces(connection, question))
+
+
+def energy_pieces(connection: Connection, question: Question) -> Iterator[pl.DataFrame]:
+    """A row for each period and group with an estimate, in time order and in at least one piece.
+
+    The columns are those of the mart `energy_monthly`, with `period` as text, its `start_utc` and `end_utc`,
+    and for the region `curtailed_mwh`. The window may cut the first and the last period short.
+    """
+    calendar = _calendar(question)
+    periods = calendar.group_by("period", maintain_order=True).agg(
+        start_utc=pl.col("hour").min(), end_utc=pl.col("hour").max() + HOUR
+    )
+    by_day = _has_daily_sums(connection, question)
+    size = max(1, PIECE_ROWS // max(1, len(group_names(connection, question))))
+    for part in periods.iter_slices(size):
+        window = Window(part["start_utc"][0], part["end_utc"][-1])
+        connection.register("periods", part)
+        connection.register("calendar", calendar.join(part, on="period", how="semi"))
+        hourly = sql_beside(__file__, "hourly_slices").format(within=within("hour", [window]))
+        sql = sql_beside(__file__, "energy").format(slices=_DAILY_SLICES if by_day else hourly)
+        yield fetch(connection, sql, {"level": question.by, "key": question.key})
+
+
+def group_names(connection: Connection, question: Question) -> pl.DataFrame:
+    """key and name of all groups that the question could give, by key."""
+    sql = (
+        "SELECT DISTINCT key, name FROM turbine_groups WHERE level = $1 AND ($2 IS NULL OR key = "
+        "$2) ORDER BY key"
+    )
+    return fetch(connection, sql, [question.by, question.key])
+
+
+def _calendar(question: Question) -> pl.DataFrame:
+    """hour, local day and period of each hour in the window."""
+    window, local = question.window, local_time("hour", question.zone)
+    hours = pl.datetime_range(window.start, window.end, "1h", closed="left", time_unit="us", eager=True)
+    day = local.dt.date()
+    whole = pl.format("{}/{}", day.min(), day.max())
+    period = whole if question.per == "total" else local.dt.to_string(_LABELS[question.per])
+    return hours.to_frame("hour").with_columns(day=day, period=period)
+
+
+def _has_daily_sums(connection: Connection, question: Question) -> bool:
+    """True if `turbine_energy` can answer: the periods are whole days of the zone that it was built in."""
+    (zone,) = connection.execute("SELECT timezone FROM warehouse_info").fetchall()[0]
+    if question.per == "hour" or zone != question.zone:
+        return False
+    ends = pl.DataFrame({"hour": [question.window.start, question.window.end]})
+    days = ends.select(local_time("hour", zone).dt.date()).to_series()
+    return [first_hour(day, zone) for day in days] == ends["hour"].to_list()

@@ -1,0 +1,86 @@
+"""The energy table as an Excel workbook: a sheet of typed cells, and one that explains them."""
+
+from collections.abc import Iterable, Mapping
+from io import BytesIO
+
+import polars as pl
+from xlsxwriter import Workbook
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.language import Language
+from vkpipeline.studies.export.table import Question, local_time
+
+SHEET_ROWS = 1_048_575
+_TIME = "yyyy-mm-dd hh:mm"
+_PERIODS = {"hour": _TIME, "day": "yyyy-mm-dd", "month": "yyyy-mm", "year": "yyyy"}
+_NUMBERS = {
+    "1": "0.0%",
+    "h": "#,##0",
+    "EUR": "#,##0",
+    "EUR/MWh": "#,##0.00",
+    "MWh": "#,##0.0",
+    "MW": "#,##0.00",
+}
+_TEXT_STAYS_TEXT = {"strings_to_formulas": False, "strings_to_urls": False, "strings_to_numbers": False}
+
+
+def workbook_bytes(
+    pieces: Iterable[pl.DataFrame],
+    question: Question,
+    about: Mapping[str, str],
+    units: Mapping[str, str],
+    t: Language,
+) -> bytes:
+    """The .xlsx file. `period` becomes a date cell with the period's first day or hour, in local time."""
+    table = _within_a_sheet(pieces)
+    formats = {name: _NUMBERS[unit] for name, unit in units.items()} | {"start_utc": _TIME, "end_utc": _TIME}
+    if question.per in _PERIODS:
+        table = table.with_columns(period=local_time("start_utc", question.zone).dt.replace_time_zone(None))
+        formats["period"] = _PERIODS[question.per]
+    content = BytesIO()
+    with Workbook(content, _TEXT_STAYS_TEXT | {"constant_memory": True}) as book:
+        _add_table(book, t("sheet_energy"), table, formats)
+        columns = {
+            name: t(f"column_{name}") + (f" [{units[name]}]" if units.get(name, "1") != "1" else "")
+            for name in table.columns
+        }
+        _add_notes(book, t("sheet_about"), [*about.items(), ("", ""), *columns.items()])
+    return content.getvalue()
+
+
+def _within_a_sheet(pieces: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    taken = []
+    for piece in pieces:
+        taken.append(piece)
+        if sum(map(len, taken)) > SHEET_ROWS:
+            raise InputError(
+                f"The table has more than the {SHEET_ROWS:,} rows that a sheet holds. Choose a "
+                "shorter period, "
+                "longer steps or larger groups, or write .csv or .parquet."
+            )
+    return pl.concat(taken)
+
+
+def _add_table(book: Workbook, title: str, table: pl.DataFrame, formats: Mapping[str, str]) -> None:
+    sheet = book.add_worksheet(title)
+    styles = [book.add_format({"num_format": formats.get(name, "@")}) for name in table.columns]
+    # `write` would take text in braces for an array formula, whatever the options.
+    writers = [sheet.write_string if kind == pl.String else sheet.write for kind in table.dtypes]
+    for column, name in enumerate(table.columns):
+        sheet.set_column(column, column, 30 if name == "name" else max(len(name) + 4, 17))
+    sheet.write_row(0, 0, table.columns, book.add_format({"bold": True, "bottom": 1}))
+    for line, row in enumerate(table.iter_rows(), 1):
+        for column, value in enumerate(row):
+            if value is not None:
+                writers[column](line, column, value, styles[column])
+    sheet.freeze_panes(1, 3)
+    sheet.autofilter(0, 0, len(table), table.width - 1)
+
+
+def _add_notes(book: Workbook, title: str, notes: list[tuple[str, str]]) -> None:
+    sheet = book.add_worksheet(title)
+    sheet.set_column(0, 0, 24, book.add_format({"bold": True, "valign": "top"}))
+    sheet.set_column(1, 1, 110, book.add_format({"text_wrap": True, "valign": "top"}))
+    for line, texts in enumerate(notes):
+        for column, text in enumerate(texts):
+            sheet.write_string(line, column, text)

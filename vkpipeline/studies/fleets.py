@@ -1,0 +1,76 @@
+"""A home's chain for a fleet that it does not have: with turbines added, or taken away."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from scipy.spatial import cKDTree
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.geo import cartesian_km
+from vkpipeline.common.progress import log
+from vkpipeline.models.chain import Chain
+from vkpipeline.models.power.imputation import complete_fleet
+from vkpipeline.models.wind.weather import Sites
+from vkpipeline.pipeline.ingest.fleet import prepare_fleet
+from vkpipeline.pipeline.inputs import chain_for
+from vkpipeline.sources.files.sites import note_imputed
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.tables.weather import FAR_KM
+
+DATES = ("commissioned", "decommissioned", "paused_from", "paused_until")
+# A new turbine takes the fitted speed factor of so many of its nearest neighbours.
+NEIGHBOURS = 3
+
+
+def undated(turbines: pl.DataFrame) -> pl.DataFrame:
+    """The turbines as new ones that run in every hour."""
+    return turbines.with_columns(pl.lit(None, pl.Date).alias(name) for name in DATES)
+
+
+def standing(turbines: pl.DataFrame) -> pl.DataFrame:
+    """Those that are not shut down, `undated`."""
+    return undated(turbines.filter(pl.col("decommissioned").is_null()))
+
+
+def chain_with(warehouse: Warehouse, kept: pl.DataFrame, added: pl.DataFrame) -> Chain:
+    """The home's chain for some rows of `turbines`, and for listed turbines that run in every hour."""
+    curves = warehouse.query("FROM power_curves")
+    if added.is_empty():
+        return chain_for(warehouse, kept, curves)
+    own_curves = warehouse.settings.sources.curves
+    new, new_curves = prepare_fleet(undated(added), warehouse.home.table(own_curves) if own_curves else None)
+    note_imputed(complete_fleet(added))
+    curves = pl.concat([curves, new_curves.join(curves, on="curve_id", how="anti")])
+    chain = chain_for(warehouse, pl.concat([kept, new], how="diagonal_relaxed"), curves)
+    check_reach(new, chain.sites)
+    fitted = warehouse.query(
+        "SELECT latitude, longitude, speed_factor FROM turbine_calibration JOIN turbines USING (turbine_id)"
+        " WHERE ?",
+        [warehouse.settings.method.calibration],
+    )
+    if fitted.is_empty():
+        return chain
+    fleet, factors = chain.fleet, chain.siting.speed_factor.copy()
+    is_new = fleet.turbine_id.is_in(new["turbine_id"].implode()).to_numpy()
+    _, nearest = cKDTree(cartesian_km(fitted["latitude"], fitted["longitude"])).query(
+        cartesian_km(fleet.latitude[is_new], fleet.longitude[is_new]),
+        range(1, min(NEIGHBOURS, len(fitted)) + 1),
+    )
+    factors[is_new] = fitted["speed_factor"].to_numpy()[nearest].mean(axis=1)
+    return replace(chain, siting=replace(chain.siting, speed_factor=factors))
+
+
+def check_reach(turbines: pl.DataFrame, sites: Sites) -> None:
+    """Refuse turbines for which the home has no weather, and warn if it is from far away."""
+    tree = cKDTree(cartesian_km(sites.latitude, sites.longitude))
+    apart_km, _ = tree.query(cartesian_km(turbines["latitude"], turbines["longitude"]))
+    worst = int(np.argmax(apart_km))
+    finding = (
+        f"Turbine {turbines['turbine_id'][worst]!r} stands {apart_km[worst]:,.0f} km from this "
+        "home's nearest weather."
+    )
+    if apart_km[worst] > 2 * FAR_KM:
+        raise InputError(f"{finding} Check its coordinates, or use a home or ERA5 data of its area.")
+    if apart_km[worst] > FAR_KM / 3:
+        log.warning("%s Its figures are rough.", finding)

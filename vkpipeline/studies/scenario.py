@@ -1,0 +1,156 @@
+"""What the fleet would have made with turbines added or taken away, on the home's own weather and fit."""
+
+import numpy as np
+import polars as pl
+from scipy.spatial import cKDTree
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.geo import cartesian_km
+from vkpipeline.common.progress import log
+from vkpipeline.common.times import Window
+from vkpipeline.common.user_table import Source
+from vkpipeline.models.chain import Chain
+from vkpipeline.models.power.wakes import REACH_KM, SEA_REACH_KM
+from vkpipeline.models.wind.weather import Weather
+from vkpipeline.pipeline.estimate.hours import rounded_power_kw
+from vkpipeline.pipeline.estimate.wind_input import pieces_of, raw_hub_wind
+from vkpipeline.pipeline.ingest.history import load_history
+from vkpipeline.pipeline.inputs import load_chain
+from vkpipeline.pipeline.validate.series import weather_chunks
+from vkpipeline.sources.files.sites import read_turbine_ids, read_turbines
+from vkpipeline.studies.fleets import chain_with
+from vkpipeline.warehouse import hour_log
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.schema import within
+
+PLANNED = "planned"
+
+
+def run_scenario(
+    warehouse: Warehouse, window: Window, add: Source | None = None, remove: Source | None = None
+) -> pl.DataFrame:
+    """turbine_id, change, before_mwh and after_mwh of every turbine. No estimate is stored or changed.
+
+    `add` is a turbine file or `PLANNED`; those run in every hour. `change` is added, removed, replaced for an
+    id that is both, or unchanged: such a turbine's energy may still differ, through its neighbours' wakes.
+    """
+    pieces_of(window)
+    added = read_turbines(add) if add not in (None, PLANNED) else None
+    removed = read_turbine_ids(remove).to_list() if remove else []
+    if not _is_estimated(warehouse, window):
+        load_history(warehouse, window.start, window.end)
+    turbines = warehouse.query("FROM turbines ORDER BY turbine_id")
+    if added is None:
+        added = _planned(warehouse) if add else turbines.clear()
+    _check_ids(set(turbines["turbine_id"]), set(added["turbine_id"]), set(removed))
+    kept = turbines.filter(~pl.col("turbine_id").is_in(removed))
+    chains = {"before_mwh": load_chain(warehouse)}
+    if (len(added) or removed) and (len(kept) or len(added)):
+        changed = pl.concat(
+            [turbines.filter(pl.col("turbine_id").is_in(removed)), added], how="diagonal_relaxed"
+        )
+        chains["after_mwh"] = _within_wakes(chain_with(warehouse, kept, added), changed)
+    energy = _energies(warehouse, chains, window)
+    is_added, is_removed = (pl.col("turbine_id").is_in(list(ids)) for ids in (added["turbine_id"], removed))
+    change = (
+        pl.when(is_added & is_removed).then(pl.lit("replaced"))
+        .when(is_added).then(pl.lit("added"))
+        .when(is_removed).then(pl.lit("removed"))
+        .otherwise(pl.lit("unchanged"))
+    )  # fmt: skip
+    after = pl.coalesce(pl.selectors.by_name("after_mwh", require_all=False), "before_mwh")
+    return energy.sort("turbine_id").select(
+        "turbine_id",
+        change=change,
+        before_mwh=pl.col("before_mwh").fill_null(0),
+        after_mwh=pl.when(change == "removed").then(0.0).otherwise(after),
+    )
+
+
+def scenario_summary(rows: pl.DataFrame) -> pl.DataFrame:
+    """The sums for each kind of change, and for all turbines."""
+    sums = (pl.len().alias("turbines"), pl.col("before_mwh", "after_mwh").sum())
+    table = pl.concat(
+        [rows.group_by("change").agg(*sums).sort("change"), rows.select(pl.lit("all").alias("change"), *sums)]
+    )
+    return table.with_columns(difference_mwh=(pl.col("after_mwh") - pl.col("before_mwh")).round(3))
+
+
+def _is_estimated(warehouse: Warehouse, window: Window) -> bool:
+    """True if the window's weather is loaded. It is then left as the stored hours saw it."""
+    with warehouse.touching() as connection:
+        return len(hour_log.logged(connection, "turbine_power", [window])) == len(window)
+
+
+def _planned(warehouse: Warehouse) -> pl.DataFrame:
+    planned = warehouse.query("FROM planned_turbines")
+    unusable = warehouse.query(
+        "SELECT count(DISTINCT turbine_id) FROM rejected_turbines ANTI JOIN planned_turbines USING "
+        "(turbine_id)"
+        " ANTI JOIN turbines USING (turbine_id) WHERE reason = 'planned'"
+    ).item()
+    if planned.is_empty():
+        raise InputError(
+            "--add planned: this home knows no planned turbine with a position and a rating. Its "
+            "export may hold "
+            "only operating units, or was last read by an earlier release. Give a file of turbines instead."
+        )
+    if unusable:
+        log.warning("%s planned units lack a usable position or rating, and are left out.", f"{unusable:,}")
+    return planned
+
+
+def _check_ids(known: set[str], added: set[str], removed: set[str]) -> None:
+    if unknown := removed - known:
+        raise InputError(
+            f"--remove: this home has no turbine {min(unknown)!r} ({len(unknown):,} such ids). "
+            f"Spell them as in the table turbines, like {min(known)!r}."
+        )
+    if taken := added & known - removed:
+        raise InputError(
+            f"--add: this home has a turbine {min(taken)!r} already ({len(taken):,} such ids). "
+            "Give the new ones other ids, or name the old ones in --remove too."
+        )
+
+
+def _within_wakes(chain: Chain, changed: pl.DataFrame) -> Chain:
+    """The chain for the turbines that a change can reach."""
+    tree, fleet = cKDTree(cartesian_km(changed["latitude"], changed["longitude"])), chain.fleet
+    apart_km, _ = tree.query(cartesian_km(fleet.latitude, fleet.longitude))
+    reached = apart_km <= np.where(fleet.offshore, SEA_REACH_KM, REACH_KM)
+    # A chain needs a turbine, so the nearest always counts.
+    reached[apart_km.argmin()] = True
+    return chain.take(np.flatnonzero(reached))
+
+
+def _energies(warehouse: Warehouse, chains: dict[str, Chain], window: Window) -> pl.DataFrame:
+    """turbine_id, and for each chain a column of its turbines' energy in MWh."""
+    before, hours = chains["before_mwh"], 0
+    sums = {name: np.zeros(len(chain.fleet)) for name, chain in chains.items()}
+    rows = max(len(before.sites), *map(len, sums.values()))
+    for weather in weather_chunks(warehouse, before, window, rows, "Scenario"):
+        if weather.has_wind.any():
+            hours += int(weather.has_wind.sum())
+            for name, chain in chains.items():
+                sums[name] += _energy_mwh(chain, weather)
+    if not hours:
+        raise InputError(f"This home has no weather from {window}. Choose a period that its sources cover.")
+    if hours < len(window):
+        log.warning(
+            "%s of the %s hours have no weather, and count as 0.",
+            f"{len(window) - hours:,}",
+            f"{len(window):,}",
+        )
+    if warehouse.query(f"FROM outdated_hours WHERE {within('hour', [window])} LIMIT 1").height:
+        log.warning("Some stored hours are on an older method, so before_mwh differs from their sum.")
+    frames = [
+        pl.DataFrame({"turbine_id": chains[name].fleet.turbine_id, name: mwh.round(4)})
+        for name, mwh in sums.items()
+    ]
+    return pl.concat(frames, how="align_full")
+
+
+def _energy_mwh(chain: Chain, weather: Weather) -> np.ndarray:
+    """By turbine, with the rounding of the stored tables."""
+    power_kw = rounded_power_kw(chain.power_kw(weather, raw_hub_wind(chain, weather)), chain.fleet.rated_kw)
+    return power_kw.sum(axis=1, where=~np.isnan(power_kw), dtype=np.float64) / 1000

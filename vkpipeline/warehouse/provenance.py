@@ -1,0 +1,64 @@
+"""What belongs beside any figure that leaves a home: whom to credit, its error, and its calibration."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from vkpipeline.common.language import Language
+from vkpipeline.common.times import Window
+from vkpipeline.settings.document import Settings
+from vkpipeline.settings.sources import MOSMIX, OPEN_METEO, SMARD
+from vkpipeline.warehouse.connection import Connection, fetch
+from vkpipeline.warehouse.methods import fitted_period
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """`errors` are the rows of `stated_errors`, and `fitted` the hours of the calibration in use."""
+
+    settings: Settings
+    credits: list[Row]
+    errors: list[Row]
+    fitted: Window | None
+
+    @classmethod
+    def read(cls, connection: Connection, settings: Settings) -> "Provenance":
+        errors = fetch(connection, "FROM stated_errors ORDER BY subject").to_dicts()
+        return cls(settings, _credits(connection, settings), errors, fitted_period(connection, settings))
+
+    def method(self, t: Language) -> str:
+        """A sentence on how the estimates are made."""
+        weather = t(f"from_{self.settings.sources.weather}")
+        return t(f"method_{self.settings.method.preset}", weather=weather)
+
+    def calibration(self, t: Language) -> str:
+        """A sentence or two on what the method was fitted to, if anything."""
+        if self.fitted is None:
+            return t("uncalibrated")
+        return f"{t('fitted_on', span=t.span(self.fitted.start, self.fitted.end))} {self.zone(t)}".strip()
+
+    def zone(self, t: Language) -> str:
+        """The caveat of a home that is scored on a larger area; else empty."""
+        region = self.settings.zone_region
+        return t("zone_scores", zone=t(f"zone_name_{region}")) if region else ""
+
+
+def _credits(connection: Connection, settings: Settings) -> list[Row]:
+    """The rows of `credits` for the sources that this home uses, and one for its own files."""
+    stations, reanalysis, generation = connection.execute(
+        "SELECT EXISTS (FROM stations), EXISTS (FROM reanalysis_nodes), EXISTS (FROM measured_generation)"
+    ).fetchall()[0]
+    sources, market = settings.sources, settings.generation
+    applies = {
+        "Station measurements": stations and not sources.observations,
+        "Turbine registry": not sources.turbines,
+        "Reanalysis": reanalysis,
+        "Measured generation": generation or SMARD in (market.day_ahead, market.prices),
+        "Weather model": sources.weather_model == MOSMIX,
+        "Open-Meteo": OPEN_METEO in (sources.weather_model, sources.era5),
+    }
+    rows = [row for row in fetch(connection, "FROM credits").to_dicts() if applies.get(row["data"], True)]
+    if sources.turbines or sources.observations or settings.web.credit:
+        rows.append({"data": "Own files", "credit": settings.web.credit, "licence": None})
+    return rows
