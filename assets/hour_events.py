@@ -7,36 +7,36 @@ Dagster's internals, and pyproject.toml caps its minor version.
 
 import logging
 import time
+from collections.abc import Mapping
 
 import dagster as dg
 import polars as pl
 from dagster._core.definitions.source_asset import SYSTEM_METADATA_KEY_SOURCE_ASSET_OBSERVATION
 from dagster._core.events import StepMaterializationData
 
-from vkpipeline.assets.partitions import KEY_FORMAT
+from vkpipeline.assets.partitions import partition_keys
 from vkpipeline.common.times import Window
 
 
 def report_hours(context: dg.AssetExecutionContext, window: Window, figures: pl.DataFrame) -> dict[str, bool]:
     """Store a materialization for each hour. Returns the metadata that stops Dagster from adding its own."""
-    by_hour = {row.pop("hour"): row for row in figures.iter_rows(named=True)}
-    key, step_key, now = context.asset_key, context.get_step_execution_context().step.key, time.time()
-    entries = []
-    for hour in window.hours():
-        known = {label: value for label, value in by_hour.get(hour, {}).items() if value is not None}
+    now = round(time.time(), 3)
+
+    def entry(partition: str, values: Mapping[str, float]) -> dg.EventLogEntry:
         data = StepMaterializationData(
-            dg.AssetMaterialization(key, metadata=known, partition=hour.strftime(KEY_FORMAT))
+            dg.AssetMaterialization(context.asset_key, metadata=values, partition=partition)
         )
-        event = dg.DagsterEvent(
-            dg.DagsterEventType.ASSET_MATERIALIZATION.value,
-            context.job_name,
-            event_specific_data=data,
-            step_key=step_key,
+        kind = dg.DagsterEventType.ASSET_MATERIALIZATION.value
+        event = dg.DagsterEvent(kind, context.job_name, event_specific_data=data)
+        return dg.EventLogEntry(
+            None, logging.DEBUG, "", context.run.run_id, now, None, context.job_name, event
         )
-        entries.append(
-            dg.EventLogEntry(
-                None, logging.DEBUG, "", context.run.run_id, now, step_key, context.job_name, event
-            )
-        )
-    context.instance.event_log_storage.store_event_batch(entries)
+
+    by_hour = {row.pop("hour"): row for row in figures.drop_nulls().iter_rows(named=True)}
+    hours = dict(zip(partition_keys(window), (by_hour.get(hour, {}) for hour in window.hours()), strict=True))
+    storage = context.instance.event_log_storage
+    if store_alike := getattr(storage, "store_partitions", None):
+        store_alike(entry, hours)
+    else:
+        storage.store_event_batch([entry(partition, values) for partition, values in hours.items()])
     return {SYSTEM_METADATA_KEY_SOURCE_ASSET_OBSERVATION: True}

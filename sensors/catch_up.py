@@ -4,6 +4,7 @@ from typing import Any
 
 import dagster as dg
 
+from vkpipeline.assets.history import forget_old_runs
 from vkpipeline.assets.jobs import CATCH_UP_JOB, PUBLISH_JOB
 from vkpipeline.assets.partitions import RUN_HOURS, range_tags
 from vkpipeline.assets.resource import close_dead_runs
@@ -30,6 +31,7 @@ def catch_up_sensors(home: Home, jobs: dict[str, Any]) -> list[dg.SensorDefiniti
     def late_hours(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] | dg.SkipReason:
         home = Home(root)
         close_dead_runs(home, context.instance)
+        forget_old_runs(home, context.instance)
         if context.instance.get_runs_count(dg.RunsFilter(statuses=UNFINISHED)):
             return dg.SkipReason("Another run is at work, and may cover the same hours.")
         if not home.build_file.exists():

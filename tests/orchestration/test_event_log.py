@@ -1,14 +1,19 @@
 """The fast event log leans on Dagster's internals. These tests fail when those change beneath it."""
 
 import threading
+from datetime import UTC, datetime, timedelta
 
 import dagster as dg
 import pytest
 
 from benchmarks.orchestration.speed_dagster import materialize_hours
-from tests.homes import make_home
+from tests.homes import hours, make_home, observation_rows
+from vkpipeline.assets.history import forget_old_runs
+from vkpipeline.assets.partitions import hourly_partitions, partition_keys
+from vkpipeline.common.errors import VkpipelineError
 from vkpipeline.orchestration.event_log import PooledEventLog
 from vkpipeline.orchestration.instance import open_instance
+from vkpipeline.orchestration.runner import runner_for
 
 KEY = dg.AssetKey("nothing")
 
@@ -23,7 +28,11 @@ def summary(instance):
     run_id = materialize_hours(instance, 30)
     records = instance.fetch_materializations(KEY, limit=100).records
     return {
-        "events": [entry.dagster_event_type for entry in instance.all_logs(run_id)],
+        "events": [
+            entry.dagster_event_type
+            for entry in instance.all_logs(run_id)
+            if entry.dagster_event_type != dg.DagsterEventType.ASSET_MATERIALIZATION_PLANNED
+        ],
         "partitions": instance.get_materialized_partitions(KEY),
         "order": [record.partition_key for record in records],
         "latest": instance.get_latest_materialization_event(KEY).dagster_event.partition,
@@ -52,3 +61,49 @@ def test_the_ui_is_told_of_new_events(ours):
     ours.watch_event_logs(run.run_id, None, lambda event, _: "news" in event.message and told.set())
     ours.report_engine_event("news", run)
     assert told.wait(60)
+
+
+def test_hours_from_the_template_read_back_as_dagster_would_have_stored_them(tmp_path, monkeypatch):
+    def stored(name):
+        home = make_home(tmp_path / name, observations=observation_rows(3))
+        with runner_for(home) as runner:
+            runner.backfill(hours(0, 5), ["station_wind"])
+            records = runner.instance.fetch_materializations(dg.AssetKey("station_wind"), 9).records
+        return [record.event_log_entry._replace(run_id="", timestamp=0.0) for record in records]
+
+    filled = stored("a")
+    monkeypatch.delattr(PooledEventLog, "store_partitions")
+    assert len(filled) == 5 and filled == stored("b")
+
+
+def test_partitions_show_as_failed_then_as_done_and_outlive_their_runs(tmp_path, monkeypatch):
+    home, key = make_home(tmp_path), dg.AssetKey("station_wind")
+    keys = partition_keys(hours(22, 4))
+    with runner_for(home) as runner:
+        instance, definition = runner.instance, hourly_partitions(home.settings.start)
+
+        def states():
+            found = instance.get_status_by_partition(key, keys, definition)
+            return [found[one] and found[one].value for one in keys]
+
+        with monkeypatch.context() as broken, pytest.raises(VkpipelineError):
+            broken.setattr("vkpipeline.pipeline.step.due_hours", None)
+            runner.materialize(["station_wind"], hours(22, 3), publish=False)
+        assert states() == ["FAILED"] * 3 + [None]
+        runner.materialize(["station_wind"], hours(22, 2), publish=False)
+        assert states() == ["MATERIALIZED"] * 2 + ["FAILED", None]
+
+        monkeypatch.setattr("vkpipeline.assets.history.timedelta", lambda days: timedelta(days=-1))
+        run_ids = instance.get_run_ids()
+        forget_old_runs(home, instance)
+        assert instance.get_run_ids() == []
+        assert sum(len(instance.all_logs(run_id)) for run_id in run_ids) == 2
+        assert instance.get_materialized_partitions(key) == set(keys[:2])
+
+
+def test_the_quick_list_of_partitions_is_dagsters_own():
+    start, now = datetime(2024, 2, 27, 5), datetime(2024, 3, 2, 7, 30, tzinfo=UTC)
+    ours, stock = hourly_partitions(start), dg.HourlyPartitionsDefinition("2024-02-27-05:00", timezone="UTC")
+    span = dg.PartitionKeyRange("2024-02-28-23:00", "2024-03-01-00:00")
+    assert ours == stock and ours.get_partition_keys(now) == stock.get_partition_keys(now)
+    assert ours.get_partition_keys_in_range(span) == stock.get_partition_keys_in_range(span)

@@ -87,6 +87,15 @@ def test_rejected_units_keep_their_reason(read, change, reason):
     assert "Private Lane" not in turbines.row(0)
 
 
+def test_offshore_and_a_zone_are_regions(read):
+    at_sea = {"WindAnLandOderAufSee": 889, "Bundesland": 1416, "Breitengrad": 54.4, "Laengengrad": 5.7}
+    saxony = {"Bundesland": 1413, "Breitengrad": 51.1, "Laengengrad": 13.2}
+    export = wind_xml({}, at_sea, saxony)
+    assert read(export, "offshore").turbines.select("turbine_id", "offshore").rows() == [("U1", True)]
+    for region in ("50hertz", "germany"):
+        assert read(export, region).turbines["turbine_id"].to_list() == ["U0", "U2"]
+
+
 def test_pauses(read):
     start = {"DatumBeginnVoruebergehendeStilllegung": "2020-01-01"}
     resumed = start | {"DatumWiederaufnahmeBetrieb": "2020-03-01"}

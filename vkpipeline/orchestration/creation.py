@@ -21,6 +21,7 @@ from vkpipeline.settings.template import render_settings
 if TYPE_CHECKING:
     import polars as pl
 
+HISTORY_DAYS = 30
 URL_SOURCES = ("dwd", "mastr")
 
 
@@ -92,7 +93,7 @@ def create_home(home: Home, start: str | None, values: dict[str, Any]) -> None:
     first = parse_hour(start or f"{utc_now() - timedelta(days=7):%Y-%m-%d}", "--start")
     if first > utc_now():
         raise InputError(f"--start: {start} lies in the future. Give the first hour that you want computed.")
-    settings = validate_settings({"start": first, **values}, "init")
+    settings = validate_settings({"start": first, "history_days": HISTORY_DAYS, **values}, "init")
     covered = _check_reanalysis(home, settings, _check_files(home, settings))
     if covered and settings.sources.weather == "reanalysis":
         if start is None:

@@ -5,15 +5,22 @@ which would take most of a backfill's time. This one keeps its connections and w
 It leans on Dagster's internals, so pyproject.toml caps Dagster's minor version.
 """
 
-from collections.abc import Iterator, Sequence
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
 import sqlalchemy
-from dagster import DagsterEventType, EventLogEntry
+from dagster import AssetKey, DagsterEventType, EventLogEntry, deserialize_value, serialize_value
 from dagster._core.storage.event_log import ConsolidatedSqliteEventLogStorage
 from dagster._core.storage.event_log.polling_event_watcher import SqlPollingEventWatcher
+from dagster._core.storage.event_log.schema import SqlEventLogStorageTable
+
+from vkpipeline.common.sql_files import sql_beside
+
+Figures = Mapping[str, float]
+_REQUIRED = ("error_info", "user_message", "metadata_entries")
 
 
 class PooledEventLog(ConsolidatedSqliteEventLogStorage):
@@ -33,6 +40,12 @@ class PooledEventLog(ConsolidatedSqliteEventLogStorage):
         with self._connect() as connection:
             return self._engine.dialect.has_table(connection, table_name)
 
+    def _has_asset_key_index_cols_on_connection(self, conn: sqlalchemy.Connection) -> bool:
+        """The stock log asks the database for every event."""
+        if "_has_index_columns" not in vars(self):
+            self._has_index_columns = super()._has_asset_key_index_cols_on_connection(conn)
+        return self._has_index_columns
+
     def store_event_batch(self, events: Sequence[EventLogEntry]) -> None:
         if any(event.dagster_event_type != DagsterEventType.ASSET_MATERIALIZATION for event in events):
             super().store_event_batch(events)
@@ -42,6 +55,73 @@ class PooledEventLog(ConsolidatedSqliteEventLogStorage):
             self._store_asset_event_tags(connection, events, ids)
             # A batch is of one asset, whose record keeps only the last event.
             self._store_asset_event(connection, events[-1], ids[-1])
+
+    def store_partitions(
+        self, entry: Callable[[str, Figures], EventLogEntry], partitions: Mapping[str, Figures]
+    ) -> None:
+        """Store `entry` for each partition and its figures. All but the last are filled into a template."""
+        *earlier, last = partitions.items()
+        templates = {
+            labels: _template(entry, labels) for labels in {tuple(figures) for _, figures in earlier}
+        }
+        shared = self._event_to_row(entry(*last))
+        rows = [
+            shared
+            | {"partition": key, "event": templates[tuple(figures)].format(*figures.values(), partition=key)}
+            for key, figures in earlier
+        ]
+        with self._connect() as connection:
+            if rows:
+                connection.execute(SqlEventLogStorageTable.insert(), rows)
+            event = entry(*last)
+            self._store_asset_event(
+                connection, event, connection.execute(self.prepare_insert_event(event)).lastrowid
+            )
+
+    @property
+    def supports_partition_subset_in_asset_materialization_planned_events(self) -> bool:
+        """One event says which hours a run will compute, in place of one for each."""
+        return True
+
+    def get_latest_asset_partition_materialization_attempts_without_materializations(
+        self, asset_key: AssetKey, after_storage_id: int | None = None
+    ) -> Mapping[str, tuple[str, int]]:
+        """Run and event id by partition: what the UI shows as in progress or as failed."""
+        attempts = dict(
+            super().get_latest_asset_partition_materialization_attempts_without_materializations(
+                asset_key, after_storage_id
+            )
+        )
+        with self._connect() as connection:
+            plans = connection.exec_driver_sql(
+                sql_beside(__file__, "open_plans"), (asset_key.to_string(), after_storage_id or 0)
+            ).all()
+        done = (
+            self.get_latest_storage_id_by_partition(asset_key, DagsterEventType.ASSET_MATERIALIZATION)
+            if plans
+            else {}
+        )
+        for event_id, run_id, text in plans:
+            planned = (
+                deserialize_value(text, EventLogEntry).get_dagster_event().asset_materialization_planned_data
+            )
+            for key in planned.partitions_subset.get_partition_keys() if planned.partitions_subset else ():
+                if max(done.get(key, 0), attempts.get(key, ("", 0))[1]) < event_id:
+                    attempts[key] = (run_id, event_id)
+        return attempts
+
+    def get_latest_tags_by_partition(self, asset_key: AssetKey, *arguments: Any, **options: Any) -> Any:
+        """Asked for all partitions in each run, though our hourly events have no tags."""
+        with self._connect() as connection:
+            sql = "SELECT 1 FROM asset_event_tags WHERE asset_key = ? LIMIT 1"
+            has_tags = connection.exec_driver_sql(sql, (asset_key.to_string(),)).first()
+        return super().get_latest_tags_by_partition(asset_key, *arguments, **options) if has_tags else {}
+
+    def forget_run(self, run_id: str) -> None:
+        """Delete a run's events, but for those that are the latest of a partition or of an asset."""
+        with self._connect() as connection:
+            for statement in sql_beside(__file__, "forget_run").split(";")[:-1]:
+                connection.exec_driver_sql(statement, {"run": run_id})
 
     # The stock watcher waits for the database file to change, but kept connections write to its log.
     @cached_property
@@ -58,3 +138,23 @@ class PooledEventLog(ConsolidatedSqliteEventLogStorage):
         if "_watcher" in vars(self):
             self._watcher.close()
         self._engine.dispose()
+
+
+def _template(entry: Callable[[str, Figures], EventLogEntry], labels: Sequence[str]) -> str:
+    """The entry's JSON as a format string, without the fields that reading it back fills in."""
+    marks = {label: -1000.5 - index for index, label in enumerate(labels)}
+    text = json.dumps(_lean(json.loads(serialize_value(entry("@partition@", marks)))), separators=(",", ":"))
+    text = text.replace("{", "{{").replace("}", "}}").replace("@partition@", "{partition}")
+    for index, mark in enumerate(marks.values()):
+        text = text.replace(f":{mark}", f":{{{index}}}")
+    return text
+
+
+def _lean(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_lean(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    return {
+        key: _lean(item) for key, item in value.items() if key in _REQUIRED or item not in (None, "", [], {})
+    }

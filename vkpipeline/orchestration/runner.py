@@ -10,8 +10,9 @@ import dagster as dg
 from sqlalchemy.exc import OperationalError
 
 from vkpipeline.assets.forecasts import MODEL_ASSET
+from vkpipeline.assets.history import forget_old_runs
 from vkpipeline.assets.jobs import BACKFILL_JOB, CATCH_UP_JOB, HOURLY_JOB, PUBLISHING, SCOPE_TAG
-from vkpipeline.assets.partitions import RUN_HOURS, range_tags
+from vkpipeline.assets.partitions import LONGEST_RUN_HOURS, RUN_HOURS, range_tags
 from vkpipeline.assets.resource import EXIT_STATUS, close_dead_runs
 from vkpipeline.common.errors import InputError, VkpipelineError
 from vkpipeline.common.progress import log, track
@@ -26,6 +27,8 @@ from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.publish import is_published
 
+# A backfill publishes after about so many rows of a table.
+RUN_ROWS = 13_000_000
 # The library's own log already reaches the terminal.
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
@@ -83,6 +86,7 @@ class Runner:
             for piece in window.split(RUN_HOURS):
                 log.info("Catching up on %s.", piece)
                 self._execute(CATCH_UP_JOB, piece, Scope.NEWS)
+        forget_old_runs(self.home, self.instance)
         if is_validation_due(self.warehouse):
             try:
                 self.materialize(["validation_scores"])
@@ -122,7 +126,11 @@ class Runner:
             log.info("Up to date: %s.", ", ".join(names))
         if scope is Scope.FORCED and any(step.tables[0].is_record for step in steps):
             log.warning("--force replaces the forecasts issued for %s with replays.", window)
-        for piece in track([piece for part in due for piece in part.split(RUN_HOURS)], "Backfill"):
+        turbines = self.warehouse.query("SELECT count(*) FROM turbines").item() * max(
+            (step.rows_per_turbine_hour for step in steps), default=1
+        )
+        run_hours = min(LONGEST_RUN_HOURS, max(RUN_HOURS, RUN_ROWS // max(turbines, 1)))
+        for piece in track([piece for part in due for piece in part.split(run_hours)], "Backfill"):
             log.info("Computing %s: %s.", piece, ", ".join(names))
             self.materialize(names, piece, scope)
 

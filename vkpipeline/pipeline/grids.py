@@ -16,13 +16,27 @@ def hours_of(window: Window) -> np.ndarray:
 
 
 def to_rows(
-    keys: Mapping[str, np.ndarray], turbine_id: pl.Series, values: Mapping[str, np.ndarray]
+    keys: Mapping[str, np.ndarray],
+    turbine_id: pl.Series,
+    values: Mapping[str, np.ndarray],
+    *,
+    by_turbine: bool = False,
 ) -> pl.DataFrame:
     """Rows in column order, for the cells in which the first of `values` is known.
 
-    `keys` holds what names an array column, such as its hour.
+    `keys` holds what names an array column, such as its hour. With `by_turbine` the rows are in the
+    order of the turbines, so that DuckDB can skip to one of them.
     """
     first = next(iter(values.values()))
+    if by_turbine:
+        turbines, columns = np.nonzero(known := ~np.isnan(first))
+        return pl.DataFrame(
+            {
+                **{name: key[columns] for name, key in keys.items()},
+                "turbine_id": turbine_id.cast(pl.Enum(turbine_id)).gather(turbines),
+                **{name: pl.Series(array[known], nan_to_null=True) for name, array in values.items()},
+            }
+        )
     known = ~np.isnan(first.T)
     turbines = np.broadcast_to(np.arange(len(turbine_id), dtype=np.uint32), known.shape)[known]
     return pl.DataFrame(

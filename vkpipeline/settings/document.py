@@ -28,6 +28,12 @@ class Settings(Section):
     synthetic: bool = Field(False, description="Label everything in this home as made up.")
     schedule_minute: int = Field(35, ge=0, le=59, description="The cycle runs at this minute of each hour.")
     catch_up_days: int = Field(31, ge=1, description="Missed hours up to this age are filled unasked.")
+    history_days: int | None = Field(
+        None,
+        ge=1,
+        le=36_500,
+        description="Dagster forgets runs after so many days. Default: never; `init` sets 30.",
+    )
     sources: SourceSettings = Field(default_factory=SourceSettings)
     method: MethodSettings = Field(default_factory=MethodSettings)
     generation: GenerationSettings = Field(default_factory=GenerationSettings)

@@ -4,8 +4,6 @@ Renaming a new file over one that a client has open for writing would leave that
 beside the wrong database. With a link, each log stays beside its own snapshot.
 """
 
-import os
-import shutil
 from pathlib import Path
 
 from vkpipeline.common.atomic import replacing
@@ -14,6 +12,7 @@ from vkpipeline.common.progress import log
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.build import Warehouse, locked, opened
 from vkpipeline.warehouse.connection import Connection
+from vkpipeline.warehouse.copying import copy_file
 from vkpipeline.warehouse.marts import refresh_models
 from vkpipeline.warehouse.methods import current_method_ids
 
@@ -28,10 +27,14 @@ def publish(warehouse: Warehouse) -> Path | None:
         if snapshot is None:
             return None
         previous = home.published.resolve()
-        _prune(home, keep=previous)
+        retired = next(
+            (file for file in home.snapshots.glob("warehouse_*.duckdb") if file.name != previous.name), None
+        )
+        _prune(home, keep=previous, spare=retired)
         try:
             with replacing(snapshot) as scratch:
-                _copy(home.build_file, scratch)
+                copy_file(home.build_file, scratch, retired)
+            _prune(home, keep=previous, spare=snapshot)
             _point_to(home, snapshot)
         except OSError as error:
             size_mb = home.build_file.stat().st_size / 1e6
@@ -74,13 +77,6 @@ def _snapshot_due(connection: Connection, home: Home) -> Path | None:
     return None if home.published.stat().st_mtime >= snapshot.stat().st_mtime else snapshot
 
 
-def _copy(source: Path, target: Path) -> None:
-    shutil.copyfile(source, target)
-    # Without this a power cut could leave the link pointing at an empty file.
-    with target.open("r+b") as file:
-        os.fsync(file.fileno())
-
-
 def _point_to(home: Home, snapshot: Path) -> None:
     with replacing(home.published) as scratch:
         try:
@@ -90,13 +86,16 @@ def _point_to(home: Home, snapshot: Path) -> None:
                 "This file system allows no links, so warehouse.duckdb is a plain copy. "
                 "Open it read-only, and close it when you are done."
             )
-            _copy(snapshot, scratch)
+            copy_file(snapshot, scratch)
 
 
-def _prune(home: Home, keep: Path) -> None:
-    """Remove all but the current snapshot, with what killed runs left. Open files stay readable."""
+def _prune(home: Home, keep: Path, spare: Path | None) -> None:
+    """Remove all but the current snapshot and a spare one, with what killed runs left.
+
+    Open files stay readable.
+    """
     for file in home.snapshots.glob("*"):
-        if keep.stem not in file.name and file.is_file():
+        if keep.stem not in file.name and file != spare and file.is_file():
             try:
                 file.unlink()
             except OSError:

@@ -34,7 +34,7 @@ class AreaSeries(NamedTuple):
 
 def error_shape(share: np.ndarray) -> np.ndarray:
     """How an estimate's error grows with its level. `region_power` uses the same shape."""
-    return np.sqrt(np.maximum(share * (1 - 0.6 * share), 0)) + 0.03
+    return np.maximum(share * (1 - 0.6 * share), 0) ** 0.75 + 0.02
 
 
 def area_cases(series: AreaSeries, estimate_spread: float) -> Cases:

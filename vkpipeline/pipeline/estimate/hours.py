@@ -16,6 +16,9 @@ from vkpipeline.warehouse.tables.estimates import HUB_WIND, REGION_CURTAILMENT, 
 from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_WIND
 from vkpipeline.warehouse.tables.weather import STATION_WIND
 
+# Several of DuckDB's row groups, so that the order pays.
+SORTED_FROM_ROWS = 500_000
+
 
 def _read_stations(shared: Shared, window: Window) -> tuple[Frames]:
     return ({STATION_WIND: station_rows(shared.warehouse, window)},)
@@ -54,7 +57,12 @@ def _power_rows(chain: Chain, weather: Weather, hub: Wind) -> Frames:
     curtailed = pl.DataFrame({"hour": weather.hours, "curtailed_mw": tenths / 10_000})
     values = {"power_kw": rounded_power_kw(power_kw, chain.fleet.rated_kw)}
     return {
-        TURBINE_POWER: to_rows({"hour": weather.hours}, chain.fleet.turbine_id, values),
+        TURBINE_POWER: to_rows(
+            {"hour": weather.hours},
+            chain.fleet.turbine_id,
+            values,
+            by_turbine=power_kw.size > SORTED_FROM_ROWS,
+        ),
         REGION_CURTAILMENT: curtailed.filter(pl.col("curtailed_mw") > 0),
     }
 
@@ -81,5 +89,5 @@ POWER_STEP = HourlyStep(
     (TURBINE_POWER, REGION_CURTAILMENT),
     read=_read_hub,
     compute=_power_rows,
-    figures={"power (MW)": "sum(power_kw) / 1000", "turbines": "count(*)"},
+    figures={"power (MW)": "sum(power_kw) / 1000"},
 )

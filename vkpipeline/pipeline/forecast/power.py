@@ -31,7 +31,7 @@ KEYS = ["issued_at", "hour"]
 # The area's band and its past are worked out on so many turbines.
 SAMPLE_TURBINES = 1000
 # Scales `error_shape` for what sets one turbine apart: from its own farm, and from a whole region.
-OWN_SPREAD, FARM_KM = (0.1, 0.3), 10
+OWN_SPREAD, FARM_KM = (0.15, 0.45), 10
 
 
 class Outlook(NamedTuple):

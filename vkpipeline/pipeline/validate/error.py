@@ -51,4 +51,4 @@ def _month_error_pct(pairs: pl.DataFrame, wider: float) -> float | None:
 def estimate_spread(warehouse: Warehouse, turbines: int) -> float:
     """The home's own `area_spread`, else the published one for a fleet of this size, as in `region_power`."""
     own = warehouse.query("SELECT area_spread FROM estimate_error")
-    return own.item() if len(own) else 0.34 if turbines < 100 else 0.2
+    return own.item() if len(own) else 0.5 if turbines < 100 else 0.29
