@@ -11,12 +11,15 @@ from vkpipeline.pipeline.grids import read_grids, to_rows
 from vkpipeline.pipeline.inputs import load_weather, station_rows
 from vkpipeline.pipeline.step import Frames, HourlyStep, Shared
 from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.freshness import hour_states
+from vkpipeline.warehouse.lineage import lineage
+from vkpipeline.warehouse.methods import chain_method, fingerprint
 from vkpipeline.warehouse.schema import Table
 from vkpipeline.warehouse.tables.estimates import HUB_WIND, REGION_CURTAILMENT, TURBINE_POWER, TURBINE_WIND
 from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_WIND
 from vkpipeline.warehouse.tables.weather import STATION_WIND
 
-# Several of DuckDB's row groups, so that the order pays.
+# Several of DuckDB's row groups, from which on the order of rows pays, and so does not reading them back.
 SORTED_FROM_ROWS = 500_000
 
 
@@ -33,23 +36,41 @@ def _read_weather(shared: Shared, window: Window) -> tuple[Chain, Weather]:
     return shared.chain, load_weather(shared.warehouse, shared.chain, window)
 
 
-def _read_ground(shared: Shared, window: Window) -> tuple[Chain, Weather, Wind]:
-    return *_read_weather(shared, window), read_wind(shared.warehouse, shared.chain, TURBINE_WIND, window)
+def _read_ground(shared: Shared, window: Window) -> tuple[Chain, Weather, Wind | None]:
+    return *_read_weather(shared, window), _unless_current(shared, window, TURBINE_WIND)
 
 
-def _read_hub(shared: Shared, window: Window) -> tuple[Chain, Weather, Wind]:
-    return *_read_weather(shared, window), read_wind(shared.warehouse, shared.chain, HUB_WIND, window)
+def _read_hub(shared: Shared, window: Window) -> tuple[Chain, Weather, Wind | None]:
+    return *_read_weather(shared, window), _unless_current(shared, window, TURBINE_WIND, HUB_WIND)
+
+
+def _unless_current(shared: Shared, window: Window, *tables: Table) -> Wind | None:
+    """The last table's wind, or None if computing it again gives the same. That is faster than reading it."""
+    warehouse, settings = shared.warehouse, shared.warehouse.settings
+    with warehouse.touching() as connection:
+        method = pl.col("method_id") == fingerprint(chain_method(connection, settings))
+        is_current = method & ~pl.col("inputs_changed") & pl.col("problem").is_null()
+        states = (
+            hour_states(connection, one.name, lineage(settings.sources.weather)[one.name], window)
+            for one in tables
+        )
+        is_large = len(window) * len(shared.chain.fleet) > SORTED_FROM_ROWS
+        if is_large and all(len(one.filter(is_current)) == len(window) for one in states):
+            return None
+        return read_wind(warehouse, shared.chain, tables[-1], window)
 
 
 def _ground_rows(chain: Chain, weather: Weather) -> Frames:
     return {TURBINE_WIND: _wind_rows(chain, weather, chain.turbine_wind(weather))}
 
 
-def _hub_rows(chain: Chain, weather: Weather, ground: Wind) -> Frames:
+def _hub_rows(chain: Chain, weather: Weather, ground: Wind | None) -> Frames:
+    ground = ground or chain.turbine_wind(weather).rounded()
     return {HUB_WIND: _wind_rows(chain, weather, chain.hub_wind(weather, ground))}
 
 
-def _power_rows(chain: Chain, weather: Weather, hub: Wind) -> Frames:
+def _power_rows(chain: Chain, weather: Weather, hub: Wind | None) -> Frames:
+    hub = hub or chain.hub_wind(weather, chain.turbine_wind(weather).rounded()).rounded()
     potential_kw = chain.potential_kw(weather, hub)
     power_kw = fed_in_kw(potential_kw, chain.net_rated_kw, weather.price_eur_mwh, chain.method)
     # Whole tenths of a kW add up exactly, in whatever order.

@@ -88,37 +88,55 @@ def _read_texts(archive: ZipFile, product: Product) -> pl.DataFrame:
     except pl.exceptions.PolarsError:
         raise BrokenFileError("its rows do not fit its header") from None
     table.columns = wanted
-    return table.with_row_index("line", offset=2).filter(pl.any_horizontal(pl.col(wanted).is_not_null()))
+    return (
+        table.rechunk()
+        .with_row_index("line", offset=2)
+        .filter(pl.any_horizontal(pl.col(wanted).is_not_null()))
+    )
 
 
 def _parse(texts: pl.DataFrame, file: DwdFile, since: datetime) -> pl.DataFrame:
     """`time` as stamped, and the values. Most of a historical file is too old, and is dropped first."""
     form = "%Y%m%d%H" if file.product.is_hourly else "%Y%m%d%H%M"
     earliest = f"{since.year:04}{since:{form[2:]}}"
-    texts = texts.with_columns(pl.col(_STAMP).str.strip_chars())
-    _require(texts, _STAMP, pl.col(_STAMP).str.len_bytes() == len(earliest), "a time")
-    texts = texts.filter(pl.col(_STAMP) >= earliest).with_columns(pl.col(pl.String).str.strip_chars())
-
-    station = pl.col(_STATION).cast(pl.Int64, strict=False)
-    _require(texts, _STATION, station == int(file.station_id), f"station {file.station_id}")
-    stamp = pl.col(_STAMP).str.pad_end(12, "0")
-    time = stamp.str.to_datetime("%Y%m%d%H%M", time_unit="us", strict=False)
-    _require(texts, _STAMP, time.dt.minute() % 10 == 0, "a time")
-    values = {}
-    for theirs, ours in file.product.columns.items():
-        if theirs in texts.columns:
-            values[ours] = pl.col(theirs).cast(pl.Float64, strict=False)
+    stamp = pl.col(_STAMP).str.strip_chars()
+    _require(texts, _STAMP, texts.select(stamp.str.len_bytes() == len(earliest)).to_series(), "a time")
+    texts = texts.filter(stamp >= earliest)
+    # Arithmetic on the stamp as a number is several times as fast as parsing it as a time.
+    number = stamp.str.pad_end(12, "0").cast(pl.Int64, strict=False)
+    ours = {theirs: name for theirs, name in file.product.columns.items() if theirs in texts.columns}
+    rows = texts.select(
+        *(
+            pl.col(theirs).str.strip_chars().cast(pl.Float64, strict=False).alias(name)
+            for theirs, name in ours.items()
+        ),
+        station=pl.col(_STATION).str.strip_chars().cast(pl.Int64, strict=False),
+        day=number // 10_000,
+        clock=number % 10_000,
+    )
+    _require(texts, _STATION, rows["station"] == int(file.station_id), f"station {file.station_id}")
+    days, clock = rows["day"].unique().drop_nulls(), rows["clock"]
+    midnight = rows["day"].replace_strict(
+        days, days.cast(pl.String).str.to_datetime("%Y%m%d", time_unit="us", strict=False), default=None
+    )
+    is_time = midnight.is_not_null() & (clock < 2400) & (clock % 100 < 60) & (clock % 10 == 0)
+    _require(texts, _STAMP, is_time, "a time")
+    for theirs, name in ours.items():
+        if rows[name].null_count():
             _require(
-                texts, theirs, values[ours].is_not_null() | pl.col(theirs).fill_null("").eq(""), "a number"
+                texts,
+                theirs,
+                rows[name].is_not_null() | (texts[theirs].str.strip_chars().fill_null("") == ""),
+                "a number",
             )
-    return texts.select(time=time, **values)
+    minutes = ((clock // 100 * 60 + clock % 100) * 60_000_000).cast(pl.Duration("us"))
+    return rows.select((midnight.cast(pl.Datetime("us")) + minutes).alias("time"), *ours.values())
 
 
-def _require(texts: pl.DataFrame, column: str, holds: pl.Expr, expected: str) -> None:
-    bad = texts.filter(~holds.fill_null(False))
-    if bad.height:
-        text = (bad[column][0] or "")[:40]
-        raise BrokenFileError(f"line {bad['line'][0]}, {column}: {text!r} is not {expected}")
+def _require(texts: pl.DataFrame, column: str, holds: pl.Series, expected: str) -> None:
+    if len(bad := (~holds.fill_null(False)).arg_true()):
+        text = (texts[column][bad[0]] or "").strip()[:40]
+        raise BrokenFileError(f"line {texts['line'][bad[0]]}, {column}: {text!r} is not {expected}")
 
 
 def _in_mez(archive: ZipFile, product: Product) -> pl.Expr:
