@@ -17,6 +17,7 @@ demo: install
 # Real Brandenburg for the last week, then the UI, the schedule and the dashboard.
 live: install
 	test -f "$${VKPIPELINE_HOME:-vkpipeline-home}/vkpipeline.toml" || $(BIN)/vkpipeline init
+	-$(BIN)/vkpipeline doctor
 	$(BIN)/vkpipeline run
 	$(BIN)/vkpipeline up
 

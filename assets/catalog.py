@@ -1,6 +1,7 @@
 """The assets that a home has, fitted to its settings."""
 
 from collections.abc import Collection
+from datetime import timedelta
 from functools import partial
 
 import dagster as dg
@@ -10,6 +11,7 @@ from vkpipeline.assets.helpers import TABLES_KEY
 from vkpipeline.assets.partitions import hourly_partitions
 from vkpipeline.assets.sql_models import model_asset, snapshot_asset
 from vkpipeline.settings.document import Settings
+from vkpipeline.settings.monitor import STALE_AFTER_HOURS
 from vkpipeline.warehouse.models import all_models
 
 STUDIES = {
@@ -17,6 +19,7 @@ STUDIES = {
     "storage": studies.storage_study,
     "hydrogen": studies.hydrogen_study,
 }
+WATCHED_GROUPS = ("estimates", "forecasts", "published")
 
 
 def all_assets(settings: Settings) -> list[dg.AssetsDefinition]:
@@ -83,4 +86,11 @@ def _fitted(settings: Settings, present: Collection[dg.AssetKey], spec: dg.Asset
         deps=[dep for dep in spec.deps if dep.asset_key in present and dep.asset_key not in unread],
         description=("SYNTHETIC DATA. " if settings.synthetic else "") + (spec.description or ""),
         partitions_def=spec.partitions_def and hourly_partitions(settings.start),
+        freshness_policy=_freshness(settings) if spec.group_name in WATCHED_GROUPS else None,
     )
+
+
+def _freshness(settings: Settings) -> dg.FreshnessPolicy:
+    """Dagster judges by the last materialization, which each cycle renews however old the weather is."""
+    limit = timedelta(hours=max(2, settings.monitor.stale_after_hours or STALE_AFTER_HOURS))
+    return dg.FreshnessPolicy.time_window(fail_window=limit, warn_window=limit * 2 / 3)

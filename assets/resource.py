@@ -8,11 +8,12 @@ from pathlib import Path
 
 import dagster as dg
 from dagster_duckdb import DuckDBResource
-from filelock import FileLock, Timeout
+from filelock import FileLock
 from pydantic import PrivateAttr
 
 from vkpipeline.assets.jobs import OWN_JOBS
 from vkpipeline.common.errors import VkpipelineError
+from vkpipeline.common.locks import is_held
 from vkpipeline.common.progress import log
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.build import Warehouse, connected
@@ -49,14 +50,10 @@ class WarehouseResource(DuckDBResource):
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator["WarehouseResource"]:
         self._home = Home(Path(self.root))
         # The system frees this lock if the process dies, which is how `close_dead_runs` can tell.
-        file = _run_locks(self.home) / (context.run.run_id if context.run else "no-run")
+        file = self.home.run_locks / (context.run.run_id if context.run else "no-run")
         file.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(file):
             yield self
-
-
-def _run_locks(home: Home) -> Path:
-    return home.dagster / "running"
 
 
 def close_dead_runs(home: Home, instance: dg.DagsterInstance) -> None:
@@ -65,23 +62,13 @@ def close_dead_runs(home: Home, instance: dg.DagsterInstance) -> None:
     A run may die before it has made its lock file, and on Windows a freed lock leaves none.
     """
     for run in instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED])):
-        lock = _run_locks(home) / run.run_id
-        if run.job_name in OWN_JOBS and not _is_held(lock) and _is_silent(instance, run):
+        lock = home.run_locks / run.run_id
+        if run.job_name in OWN_JOBS and not is_held(lock) and _is_silent(instance, run):
             instance.report_run_failed(run, "The process of this run is gone. Its finished hours are kept.")
-    for lock in _run_locks(home).glob("*"):
+    for lock in home.run_locks.glob("*"):
         found = instance.get_run_by_id(lock.name)
-        if (found is None or found.is_finished) and not _is_held(lock):
+        if (found is None or found.is_finished) and not is_held(lock):
             lock.unlink(missing_ok=True)
-
-
-def _is_held(lock: Path) -> bool:
-    if not lock.exists():
-        return False
-    try:
-        with FileLock(lock, timeout=0):
-            return False
-    except Timeout:
-        return True
 
 
 def _is_silent(instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:

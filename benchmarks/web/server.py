@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from vkpipeline.orchestration.services import HOST
+from vkpipeline.common.urls import LOOPBACK
 
 
 def start(home: Path, *arguments: object) -> subprocess.Popen:
@@ -23,7 +23,7 @@ def run(home: Path, *arguments: object) -> None:
 @contextmanager
 def served(home: Path) -> Iterator[tuple[str, int]]:
     """The address and the process id of `vkpipeline serve`, once it listens."""
-    with socket.create_server((HOST, 0)) as free:
+    with socket.create_server((LOOPBACK, 0)) as free:
         port = free.getsockname()[1]
     with start(home, "serve", "--port", port) as server:
         try:
@@ -31,11 +31,11 @@ def served(home: Path) -> Iterator[tuple[str, int]]:
                 if server.poll() is not None:
                     raise SystemExit("vkpipeline serve failed.")
                 time.sleep(0.1)
-            yield f"{HOST}:{port}", server.pid
+            yield f"{LOOPBACK}:{port}", server.pid
         finally:
             server.terminate()
 
 
 def _listens(port: int) -> bool:
     with socket.socket() as probe:
-        return probe.connect_ex((HOST, port)) == 0
+        return probe.connect_ex((LOOPBACK, port)) == 0

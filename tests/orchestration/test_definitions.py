@@ -64,3 +64,11 @@ def test_a_job_publishes_last(definitions, name):
     plan = definitions.get_repository_def().get_job(name).graph.dependency_structure
     read = {output.node_name for node in levels for output in plan.all_upstream_outputs_from_node(node.name)}
     assert {node.name for node in levels} - read == {"warehouse"}
+
+
+def test_what_each_cycle_renews_has_a_freshness_policy(definitions):
+    policies = {spec.key.path[0]: spec.freshness_policy for spec in definitions.resolve_all_asset_specs()}
+    for name in ("turbine_power", "power_forecast", "warehouse"):
+        windows = policies[name].warn_window, policies[name].fail_window
+        assert [window.to_timedelta().total_seconds() / 3600 for window in windows] == [2, 3]
+    assert policies["forecast_model"] is None

@@ -10,6 +10,7 @@ import sqlalchemy
 
 from tests.homes import make_home, published, run
 from tests.loopback import free_port
+from vkpipeline.orchestration.health import assess
 
 
 @pytest.fixture
@@ -32,7 +33,7 @@ def postgres_url():
         call("pg_ctl", "stop", "--mode=immediate")
 
 
-def test_dagster_keeps_its_runs_in_postgres_as_the_manual_says(tmp_path, postgres_url):
+def test_dagster_keeps_its_runs_in_postgres_as_the_manual_says(tmp_path, postgres_url, monkeypatch):
     home, manual = make_home(tmp_path), Path(__file__).parents[2] / "docs/tasks/cluster.md"
     config = home.dagster / "dagster.yaml"
     storage = re.search(r"```yaml\n(storage:.*?)```", manual.read_text(), re.DOTALL)[1]
@@ -44,3 +45,6 @@ def test_dagster_keeps_its_runs_in_postgres_as_the_manual_says(tmp_path, postgre
         statuses = server.exec_driver_sql("SELECT status FROM runs").scalars().all()
     assert statuses == ["SUCCESS", "SUCCESS"]
     assert not (home.dagster / "event_log.db").exists()
+    assert "DAGSTER_PG_URL" in assess(home).unreadable[0]
+    monkeypatch.setenv("DAGSTER_PG_URL", postgres_url)
+    assert (assess(home).last_run.job, assess(home).last_run.error) == ("backfill", None)

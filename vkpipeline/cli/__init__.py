@@ -20,6 +20,7 @@ from vkpipeline.cli.commands import (
     plant,
     serve,
     turbulence,
+    upkeep,
     validate,
 )
 from vkpipeline.common.errors import VkpipelineError
@@ -30,6 +31,7 @@ PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Set up and run": (home.init, home.demo, operate.backfill, operate.run, operate.up),
     "Look at results": (inspect.status, inspect.sql, serve.serve),
     "Answer questions": (analyse.export, analyse.scenario),
+    "Look after a home": (upkeep.doctor, upkeep.backup, upkeep.restore),
     "Fit and score": (calibrate.calibrate, forecast.train, forecast.evaluate, validate.validate),
     "Tools for files and sites": (
         flow.flow,

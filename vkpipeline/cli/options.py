@@ -22,6 +22,12 @@ Columns = Annotated[
         show_default=False,
     ),
 ]
+Host = Annotated[
+    str,
+    typer.Option(
+        "--host", metavar="ADDRESS", help="Address of the dashboard; 0.0.0.0 for all. It has no login."
+    ),
+]
 Timezone = Annotated[
     str | None,
     typer.Option(

@@ -15,3 +15,20 @@ class InputError(VkpipelineError):
 
 class SourceError(VkpipelineError):
     """An outside service could not be reached, or sent something unusable."""
+
+
+class LayoutError(SourceError):
+    """A service answered, but not in the form that its reader expects.
+
+    Errors are stored and passed on as text, so the message carries a mark by which to know them again.
+    """
+
+    MARK = "If this lasts, the source has changed its layout"
+
+    def __init__(self, message: str) -> None:
+        advice = f" {self.MARK}: report it with the output of `vkpipeline doctor`."
+        super().__init__(message if self.is_told_by(message) else message + advice)
+
+    @classmethod
+    def is_told_by(cls, text: str) -> bool:
+        return cls.MARK in text

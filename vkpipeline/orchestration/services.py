@@ -1,5 +1,6 @@
 """Start Dagster and the dashboard, and stop them together."""
 
+import errno
 import os
 import signal
 import socket
@@ -7,41 +8,80 @@ import subprocess
 import sys
 import sysconfig
 import time
+from ipaddress import ip_address
 
 from vkpipeline.common.errors import InputError, VkpipelineError
 from vkpipeline.common.progress import log
+from vkpipeline.common.urls import LOOPBACK, server_url
 from vkpipeline.orchestration.instance import enter_home
 from vkpipeline.settings.home import Home
 
-HOST = "127.0.0.1"
 STOP_WAIT_S = 60
+WATCH_EVERY_S = 60
+# A job that fails after each good cycle is one problem, and not a new one every hour.
+CALM_S = 600
+DASHBOARD_RISK = "whoever reaches it can read all results. Put a proxy with access control in front."
+DAGSTER_RISK = "whoever reaches the Dagster UI can start runs and delete their history."
 
 
-def require_free_port(port: int, option: str) -> None:
+def require_free_port(host: str, port: int, host_option: str, port_option: str) -> None:
     try:
-        socket.create_server((HOST, port)).close()
-    except OSError as error:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        socket.getaddrinfo(host, port, family)
+        socket.create_server((host, port), family=family).close()
+    except (OSError, UnicodeError) as error:
+        if getattr(error, "errno", None) in (errno.EADDRINUSE, errno.EACCES):
+            reason = os.strerror(error.errno)  # type: ignore[union-attr, arg-type]
+            raise InputError(
+                f"Cannot listen on port {port}: {reason}. Choose another with {port_option}."
+            ) from None
         raise InputError(
-            f"Cannot listen on port {port}: {error.strerror}. Choose another with {option}."
+            f"{host_option}: {host!r} is no address of this machine. Give one, or 0.0.0.0 for all of them."
         ) from None
 
 
-def run_services(home: Home, dagster_port: int, dashboard_port: int) -> None:
+def warn_if_shared(host: str, consequence: str) -> None:
+    try:
+        is_loopback = ip_address(host).is_loopback
+    except ValueError:
+        is_loopback = host.lower() == "localhost"
+    if not is_loopback:
+        log.warning("There is no login, and %s is open to other machines: %s", host, consequence)
+
+
+def run_services(
+    home: Home,
+    dagster_port: int,
+    dashboard_port: int,
+    dagster_host: str = LOOPBACK,
+    dashboard_host: str = LOOPBACK,
+) -> None:
     """Runs until it is interrupted, or one of the services ends."""
     if home.settings.synthetic:
         log.warning("This home holds SYNTHETIC data.")
-    require_free_port(dagster_port, "--dagster-port")
-    require_free_port(dashboard_port, "--port")
+    require_free_port(dagster_host, dagster_port, "--dagster-host", "--dagster-port")
+    require_free_port(dashboard_host, dashboard_port, "--host", "--port")
+    # The dashboard gives its own warning.
+    warn_if_shared(dagster_host, DAGSTER_RISK)
     enter_home(home)
     # `dagster dev` starts further programs by name, also when the virtualenv is not activated.
     os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ.get("PATH", "")
     # It also advises `dg dev`, which needs a project layout that an installed package lacks.
     dagster = ["-W", "ignore:Function `dev_command`", "-m", "dagster", "dev", "-m", "vkpipeline.definitions"]
     commands = {
-        "Dagster": [*dagster, "-h", HOST, "-p", str(dagster_port), "--log-level", "warning"],
-        "The dashboard": ["-m", "vkpipeline", "serve", "--port", str(dashboard_port)],
+        "Dagster": [*dagster, "-h", dagster_host, "-p", str(dagster_port), "--log-level", "warning"],
+        "The dashboard": [
+            "-m",
+            "vkpipeline",
+            "serve",
+            "--host",
+            dashboard_host,
+            "--port",
+            str(dashboard_port),
+        ],
     }
-    log.info("Dagster UI: http://%s:%s\nDashboard:  http://%s:%s", HOST, dagster_port, HOST, dashboard_port)
+    urls = server_url(dagster_host, dagster_port), server_url(dashboard_host, dashboard_port)
+    log.info("Dagster UI: %s\nDashboard:  %s", *urls)
     # A shell's `&` has SIGINT ignored. Dagster would inherit that, and then ignore SIGTERM too.
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
@@ -50,13 +90,26 @@ def run_services(home: Home, dagster_port: int, dashboard_port: int) -> None:
         for name, command in commands.items()
     }
     try:
-        while not (ended := [name for name, process in services.items() if process.poll() is not None]):
-            time.sleep(0.5)
-        raise VkpipelineError(f"{ended[0]} stopped by itself. Its messages above say why.")
+        _supervise(home, services)
     except KeyboardInterrupt:
         log.info("Stopping.")
     finally:
         _stop(list(services.values()))
+
+
+def _supervise(home: Home, services: dict[str, subprocess.Popen]) -> None:
+    """Watch the home until a service ends, which raises."""
+    from vkpipeline.orchestration.health import Problem
+    from vkpipeline.orchestration.watch import Watcher
+
+    watcher, due = Watcher(home, CALM_S), time.monotonic()
+    while not (ended := [name for name, process in services.items() if process.poll() is not None]):
+        if time.monotonic() >= due:
+            watcher.look()
+            due = time.monotonic() + WATCH_EVERY_S
+        time.sleep(0.5)
+    watcher.look(Problem("services", "", "The services stopped", f"{ended[0]} ended by itself."))
+    raise VkpipelineError(f"{ended[0]} stopped by itself. Its messages above say why.")
 
 
 def _stop(processes: list[subprocess.Popen]) -> None:

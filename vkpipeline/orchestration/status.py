@@ -1,11 +1,12 @@
 """What `vkpipeline status` says. It reads the snapshot and never waits for the pipeline."""
 
-import json
-import sqlite3
 from collections.abc import Iterator
-from contextlib import closing
 
+from vkpipeline.common.errors import VkpipelineError
 from vkpipeline.common.times import HOUR, Window, utc_now, windows_of
+from vkpipeline.common.urls import is_url, shown_url
+from vkpipeline.orchestration.health import age_text
+from vkpipeline.orchestration.run_history import finished_runs
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.connection import Connection
 from vkpipeline.warehouse.freshness import hour_states, revised_hours
@@ -22,14 +23,17 @@ def describe(home: Home) -> Lines:
     sources = settings.sources
     yield "Home", f"{home.root}{' (SYNTHETIC DATA)' if settings.synthetic else ''}"
     yield "Method", f"{settings.method.preset} preset, from {settings.start:%Y-%m-%d %H:%M} UTC"
-    yield "Fleet from", sources.turbines or f"{sources.mastr or 'the live registry'}, {sources.region}"
+    yield (
+        "Fleet from",
+        sources.turbines or f"{_shown(sources.mastr or 'the live registry')}, {sources.region}",
+    )
     if sources.weather == "reanalysis":
         yield "Wind from", sources.era5 or "the CDS API"
     elif sources.weather == "model":
         yield "Wind from", "the weather model"
     else:
         aloft = ", merged with the wind aloft" if sources.weather == "merged" else ""
-        yield "Wind from", (sources.observations or sources.dwd or "DWD's live server") + aloft
+        yield "Wind from", _shown(sources.observations or sources.dwd or "DWD's live server") + aloft
     if sources.weather_model:
         yield "Weather model", sources.weather_model
     if home.published.exists():
@@ -74,9 +78,7 @@ def _contents(connection: Connection) -> Lines:
         if name == "turbine_power":
             newest = last
     if any(name == "turbine_power" for name, *_ in spans):
-        age_hours = (utc_now() - newest - HOUR) / HOUR
-        age = f"{age_hours:.1f} hours" if age_hours < 72 else f"{age_hours / 24:,.0f} days"
-        yield "Freshness", f"the newest estimate ended {age} ago"
+        yield "Freshness", f"the newest estimate ended {age_text((utc_now() - newest - HOUR) / HOUR)} ago"
 
 
 def _gaps(connection: Connection) -> Lines:
@@ -154,18 +156,12 @@ def _model(home: Home, connection: Connection) -> str:
 
 
 def _last_failure(home: Home) -> str:
-    """Read from Dagster's event log directly, as importing Dagster takes seconds."""
-    file = home.dagster / "event_log.db"
-    if not file.exists():
-        return "none recorded in this home"
-    with closing(sqlite3.connect(file, timeout=5)) as events:
-        found = events.execute(
-            "SELECT run_id, timestamp, event FROM event_logs WHERE dagster_event_type = 'PIPELINE_FAILURE'"
-            " ORDER BY id DESC LIMIT 1"
-        ).fetchone()
-    if found is None:
-        return "none"
-    run_id, time, event = found[0], found[1], json.loads(found[2])["dagster_event"]
-    step = (event.get("event_specific_data") or {}).get("first_step_failure_event") or {}
-    known = (step.get("event_specific_data") or {}).get("user_failure_data") or {}
-    return f"{time[:16]} UTC, run {run_id[:8]}: {known.get('description') or event['message']}"
+    try:
+        runs = finished_runs(home)
+    except VkpipelineError as error:
+        return f"unknown. {error}"
+    return next((str(run) for run in runs if run.error), "none" if runs else "none recorded in this home")
+
+
+def _shown(source: str) -> str:
+    return shown_url(source) if is_url(source) else source

@@ -13,6 +13,7 @@ from vkpipeline.settings.forecast import ForecastSettings
 from vkpipeline.settings.generation import GenerationSettings
 from vkpipeline.settings.method import MethodSettings
 from vkpipeline.settings.minutes import MinuteSettings
+from vkpipeline.settings.monitor import REANALYSIS_STALE_AFTER_HOURS, STALE_AFTER_HOURS, MonitorSettings
 from vkpipeline.settings.section import Hour, Section
 from vkpipeline.settings.sources import SourceSettings
 from vkpipeline.settings.studies import StudySettings
@@ -43,6 +44,12 @@ class Settings(Section):
     studies: StudySettings = Field(default_factory=StudySettings)
     web: WebSettings = Field(default_factory=WebSettings)
     cluster: ClusterSettings = Field(default_factory=ClusterSettings)
+    monitor: MonitorSettings = Field(default_factory=MonitorSettings)
+
+    @property
+    def stale_after_hours(self) -> float:
+        usual = REANALYSIS_STALE_AFTER_HOURS if self.sources.weather == "reanalysis" else STALE_AFTER_HOURS
+        return self.monitor.stale_after_hours or usual
 
     @field_validator("timezone")
     @classmethod

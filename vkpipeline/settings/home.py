@@ -80,6 +80,15 @@ class Home:
     def dagster(self) -> Path:
         return self.root / "dagster"
 
+    @property
+    def run_locks(self) -> Path:
+        """Each run holds a lock in this folder while it is at work."""
+        return self.dagster / "running"
+
+    @property
+    def replaced(self) -> Path:
+        return self.root / "replaced"
+
     def model_file(self, name: str, version: int) -> Path:
         return self.models / f"{name}-{version:04d}.safetensors"
 

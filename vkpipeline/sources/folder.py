@@ -13,7 +13,7 @@ from typing import TypeVar
 from urllib.parse import quote, unquote, urljoin
 
 from vkpipeline.common.atomic import replacing
-from vkpipeline.common.errors import InputError, SourceError
+from vkpipeline.common.errors import InputError, LayoutError, SourceError
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import to_utc, utc_now
 from vkpipeline.sources.http import Http, HttpStatusError
@@ -30,6 +30,10 @@ _PLAIN_NAME = re.compile(r"\w[\w.\- ]*")
 
 class BrokenFileError(Exception):
     """What a parser raises, with the reason alone; `Folder.load` adds the source and the file."""
+
+
+class DamagedFileError(BrokenFileError):
+    """The file did not arrive whole, which says nothing about its layout."""
 
 
 @dataclass(frozen=True)
@@ -145,7 +149,9 @@ class Folder:
         except (BrokenFileError, OSError) as error:
             remedy = "Try again later." if self.is_remote else "Replace or remove the file."
             name = entry.path if self.is_remote else path
-            raise SourceError(f"{self.source_name}: cannot read {name}: {error}. {remedy}") from None
+            is_whole = self.is_remote and not isinstance(error, DamagedFileError | OSError)
+            kind = LayoutError if is_whole else SourceError
+            raise kind(f"{self.source_name}: cannot read {name}: {error}. {remedy}") from None
 
     def _list_local(self, subfolder: str) -> Iterator[str]:
         for file in (self._root / subfolder).glob("*"):
@@ -164,7 +170,7 @@ class Folder:
             raise
         links = list(parse_listing(page, url))
         if not links and not re.search(r"index of|directory listing|href=\"\.\./\"|\A\s*\Z", page, re.I):
-            raise SourceError(
+            raise LayoutError(
                 f"{self.source_name}: the page for {subfolder}/ is not a list of files. "
                 "Check the address, or try again later."
             )

@@ -1,6 +1,9 @@
 """HTTP with timeouts and retries. Every failure ends as a `SourceError`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 from datetime import datetime
 from email.utils import parsedate_to_datetime
 from pathlib import Path
@@ -13,6 +16,7 @@ from vkpipeline.common.atomic import replacing
 from vkpipeline.common.errors import SourceError
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import to_utc, utc_now
+from vkpipeline.common.urls import shown_url
 
 T = TypeVar("T")
 
@@ -33,6 +37,39 @@ class HttpStatusError(SourceError):
     @property
     def is_passing(self) -> bool:
         return _is_passing(self.status)
+
+
+@dataclass
+class Exchange:
+    """A request and its answer, without the headers and the query, which may hold secrets."""
+
+    method: str
+    url: str
+    status: int
+    content_type: str
+    body_start: bytes = b""
+
+    def __str__(self) -> str:
+        return f"{self.method} {self.url}: {self.status} {self.content_type!a}".removesuffix(" ''")
+
+
+_exchanges: ContextVar[list[Exchange] | None] = ContextVar("exchanges", default=None)
+
+
+@contextmanager
+def recorded() -> Iterator[list[Exchange]]:
+    """Inside the block each request is made only once, and is added to the list."""
+    exchanges: list[Exchange] = []
+    token = _exchanges.set(exchanges)
+    try:
+        yield exchanges
+    finally:
+        _exchanges.reset(token)
+
+
+def _note_body(start: bytes) -> None:
+    if exchanges := _exchanges.get():
+        exchanges[-1].body_start = start
 
 
 class Http:
@@ -70,7 +107,10 @@ class Http:
         def save(response: httpx.Response) -> None:
             # httpx compares the body with its Content-Length, and raises inside this block.
             with replacing(path) as scratch, scratch.open("wb") as file:
-                file.writelines(response.iter_bytes())
+                for piece in response.iter_bytes():
+                    if not file.tell():
+                        _note_body(piece[:BODY_START_BYTES])
+                    file.write(piece)
 
         self._send("GET", url, save, {})
 
@@ -80,11 +120,16 @@ class Http:
         options = {
             "follow_redirects": headers <= {"range", "if-range", "accept", "accept-encoding"}
         } | options
+        exchanges = _exchanges.get()
+        attempts = self._attempts if exchanges is None else 1
         try:
             for attempt in stamina.retry_context(
-                on=_retry_wait, attempts=self._attempts, timeout=None, wait_initial=0.5, wait_jitter=0.25
+                on=_retry_wait, attempts=attempts, timeout=None, wait_initial=0.5, wait_jitter=0.25
             ):
                 with attempt, self._client.stream(method, url, **options) as response:
+                    if exchanges is not None:
+                        kind = response.headers.get("Content-Type", "")
+                        exchanges.append(Exchange(method, shown_url(url), response.status_code, kind))
                     self._check_status(url, response, ranged="range" in headers and method == "GET")
                     result = use(response)
         except (httpx.HTTPError, httpx.InvalidURL, UnicodeEncodeError) as error:
@@ -104,6 +149,7 @@ class Http:
                     f"{self.source_name}: {shown_url(str(response.url))} sent more than "
                     f"{self._max_bytes / 1e6:,.0f} MB, which cannot be what was asked for. Check the address."
                 )
+        _note_body(bytes(body[:BODY_START_BYTES]))
         headers = [pair for pair in response.headers.multi_items() if pair[0] != "content-encoding"]
         return httpx.Response(
             response.status_code, headers=headers, content=bytes(body), request=response.request
@@ -116,7 +162,8 @@ class Http:
             raise HttpStatusError(f"{start} is not served in ranges. Download it and give its path.", status)
         if response.is_success:
             return
-        body = next(response.iter_bytes(BODY_START_BYTES), b"").decode(errors="replace")
+        _note_body(content := next(response.iter_bytes(BODY_START_BYTES), b""))
+        body = content.decode(errors="replace")
         remedy = "Try again later." if _is_passing(status) else "Check the address and your access to it."
         message = f"{start} answered {status} {httpx.codes.get_reason_phrase(status)}. {remedy}"
         raise HttpStatusError(message, status, body, _seconds(response.headers.get("Retry-After", "")))
@@ -144,13 +191,6 @@ def _seconds(retry_after: str) -> float | None:
     except ValueError:
         return None
     return (to_utc(time) - utc_now()).total_seconds()
-
-
-def shown_url(url: str) -> str:
-    """The address without its password and query, which may be secrets."""
-    scheme, separator, rest = url.partition("?")[0].partition("://")
-    host, slash, path = rest.partition("/")
-    return scheme + separator + host.rpartition("@")[2] + slash + path
 
 
 def _cause(error: BaseException) -> str:

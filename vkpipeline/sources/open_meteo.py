@@ -9,15 +9,17 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from vkpipeline.common.errors import SourceError
+from vkpipeline.common.errors import LayoutError
 from vkpipeline.common.times import HOUR, Window, utc_now
-from vkpipeline.sources.http import Http, shown_url
+from vkpipeline.common.urls import shown_url
+from vkpipeline.sources.http import Http
 
 TERMS = (
     "Open-Meteo is free for non-commercial use only, up to 10,000 calls a day, and must be credited "
     "(CC BY 4.0). "
     "For a paid plan set OPEN_METEO_APIKEY; for your own server set open_meteo_url."
 )
+KEY_VARIABLE = "OPEN_METEO_APIKEY"
 MAX_PLACES = 40
 MAX_BYTES = 50_000_000
 # A run is out this long after it starts.
@@ -96,7 +98,7 @@ class OpenMeteo:
     def _hourly(
         self, host: str, path: str, places: pl.DataFrame, names: Sequence[str], **query: object
     ) -> pl.DataFrame:
-        key = os.environ.get("OPEN_METEO_APIKEY")
+        key = os.environ.get(KEY_VARIABLE)
         base = self.own_url or f"https://{'customer-' if key else ''}{host}.open-meteo.com"
         url = f"{base.rstrip('/')}/v1/{path}"
         query |= {name: ",".join(map(str, places[name])) for name in ("latitude", "longitude")}
@@ -119,7 +121,7 @@ class OpenMeteo:
             )
         except (ValidationError, KeyError, ValueError, pl.exceptions.PolarsError) as error:
             reason = error.errors()[0]["msg"] if isinstance(error, ValidationError) else repr(error)[:150]
-            raise SourceError(
+            raise LayoutError(
                 f"Open-Meteo: {shown_url(url)} is not the JSON expected ({reason}). Try again later."
             ) from None
 

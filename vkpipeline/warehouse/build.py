@@ -19,6 +19,7 @@ from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.connection import Connection, Parameters, connect, fetch, file_name
 from vkpipeline.warehouse.layout import upgrade
 from vkpipeline.warehouse.schema import quote_text
+from vkpipeline.warehouse.takeover import follow_copied_backup
 
 LOCK_WAIT_S = 1800
 # DuckDB would otherwise cache up to 80 % of the machine's memory.
@@ -72,6 +73,7 @@ def _attached(file: Path) -> Iterator[Connection]:
 @contextmanager
 def opened(home: Home) -> Iterator[Connection]:
     """Open the build file with all tables in place. The caller holds the lock."""
+    follow_copied_backup(home)
     if not home.build_file.exists() and home.published.exists():
         # A backup needs only the snapshot.
         with replacing(home.build_file) as scratch:

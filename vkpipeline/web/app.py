@@ -20,6 +20,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from vkpipeline.common.errors import InputError, VkpipelineError
 from vkpipeline.common.progress import log
 from vkpipeline.settings.home import Home
+from vkpipeline.web import metrics
 from vkpipeline.web.api import routes as api
 from vkpipeline.web.boundaries import boundaries_of
 from vkpipeline.web.context import UnknownTurbine, pack
@@ -50,7 +51,7 @@ def create_app(home: Home) -> FastAPI:
     outlines = boundaries_of(home)
     app.state.boundaries = pack(json.dumps(outlines, separators=(",", ":")))
     app.state.map_credit = " · ".join(filter(None, [outlines["credit"], web.tiles and web.tiles_credit]))
-    for router in (api.router, map_data.router, pages.router):
+    for router in (api.router, map_data.router, pages.router, metrics.router):
         app.include_router(router)
     # Windows' registry may call these plain text, which browsers refuse as modules.
     mimetypes.add_type("text/javascript", ".js")

@@ -5,6 +5,7 @@ import signal
 import uvicorn
 
 from vkpipeline.common.progress import log
+from vkpipeline.common.urls import server_url
 from vkpipeline.settings.home import Home
 from vkpipeline.web.app import create_app
 
@@ -12,7 +13,7 @@ from vkpipeline.web.app import create_app
 def run_server(home: Home, host: str, port: int) -> None:
     """Runs until it is interrupted."""
     app = create_app(home)
-    log.info("Serving the dashboard at http://%s:%s, and its API under /api.", host, port)
+    log.info("Serving the dashboard at %s, and its API under /api.", server_url(host, port))
     # uvicorn raises the signal again once it has stopped, and then ends quietly only on an interrupt.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     uvicorn.run(app, host=host, port=port, log_level="warning", ws="none", timeout_graceful_shutdown=5)

@@ -51,6 +51,8 @@ class Handler(BaseHTTPRequestHandler):
             return self.answer(200, server.ready)
         if token != KEY or server.refusal:
             return self.answer(server.refusal or 401, {"title": "licences not accepted", "detail": token})
+        if self.path == "/api/profiles/v1/account/verification/pat":
+            return self.answer(200, {"role": "user"})
         match self.path.removeprefix("/api/retrieve/v1/").split("/"):
             case ["processes", "reanalysis-era5-single-levels", "execution"] if self.command == "POST":
                 server.jobs.append(json.loads(body)["inputs"])

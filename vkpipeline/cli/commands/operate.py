@@ -4,8 +4,10 @@ from typing import Annotated
 
 import typer
 
+from vkpipeline.cli.options import Host
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import Window, floor_hour, utc_now
+from vkpipeline.common.urls import LOOPBACK
 from vkpipeline.settings.home import Home
 
 
@@ -55,16 +57,26 @@ def run() -> None:
     """One hourly cycle: fetch what is new, compute the last full hour and any missed ones, and publish."""
     home = Home.find()
     from vkpipeline.orchestration.runner import runner_for
+    from vkpipeline.orchestration.watch import watched
 
-    with runner_for(home) as runner:
+    with watched(home) as watcher, runner_for(home) as runner:
+        # A run that was killed could not tell of it, and this one may be killed too.
+        watcher.look(only_runs=True)
         runner.cycle()
 
 
 def up(
     port: Annotated[int, typer.Option(min=1, max=65535, help="Port of the dashboard.")] = 8000,
     dagster_port: Annotated[int, typer.Option(min=1, max=65535, help="Port of the Dagster UI.")] = 3000,
+    host: Host = LOOPBACK,
+    dagster_host: Annotated[
+        str,
+        typer.Option(
+            metavar="ADDRESS", help="Address of the Dagster UI. It has no login, and can start runs."
+        ),
+    ] = LOOPBACK,
 ) -> None:
-    """Start the Dagster UI, its daemon with the hourly schedule, and the dashboard, on loopback."""
+    """Start the Dagster UI, its daemon with the hourly schedule, the dashboard and the notifications."""
     from vkpipeline.orchestration.services import run_services
 
-    run_services(Home.find(), dagster_port, port)
+    run_services(Home.find(), dagster_port, port, dagster_host, host)

@@ -9,11 +9,13 @@ from vkpipeline.models.power.imputation import complete_fleet
 from vkpipeline.models.power.matching import assign_curves
 from vkpipeline.pipeline.ingest.departures import departed_units, note_registry_seen
 from vkpipeline.pipeline.ingest.ledger import Entry, entry_of, read_ledger, replace_ledger
+from vkpipeline.pipeline.ingest.optional import note_problem
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.files.curves import curve_files, load_library
 from vkpipeline.sources.files.own_files import read_turbines
 from vkpipeline.sources.files.sites import note_imputed, split_planned
 from vkpipeline.sources.mastr import DEFAULT_URL, read_registry
+from vkpipeline.sources.mastr.cache import refresh_problem
 from vkpipeline.sources.mastr.units import Registry, check_losses
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.tables.fleet import (
@@ -69,6 +71,8 @@ def refresh_fleet(warehouse: Warehouse, *, only_if_changed: bool = False) -> Wri
         },
     )
     replace_ledger(warehouse, "turbines", entries)
+    export = sources.turbines or sources.mastr or DEFAULT_URL
+    note_problem(warehouse, "turbines", refresh_problem(export, warehouse.home.cache / "mastr"))
     if not sources.turbines:
         note_registry_seen(warehouse)
     left_out = f"; {len(rejected):,} units are left out (see rejected_turbines)" if len(rejected) else ""

@@ -23,6 +23,10 @@ def tolerantly(warehouse: Warehouse, name: str, refresh: Callable[[Warehouse], W
         written = refresh(warehouse)
     except VkpipelineError as error:
         written = Written(findings=[Finding(name, DELIVERED, 1, str(error).rstrip("."))])
-    problems = [Entry(name, problem=found.example) for found in written.findings[:1]]
-    replace_ledger(warehouse, f"{name} problem", problems)
+    note_problem(warehouse, name, written.findings[0].example if written.findings else None)
     return written
+
+
+def note_problem(warehouse: Warehouse, name: str, problem: str | None) -> None:
+    """Record why a source that the run went on without did not deliver, or with None that it did."""
+    replace_ledger(warehouse, f"{name} problem", [Entry(name, problem=problem)] if problem else [])

@@ -11,6 +11,7 @@ from vkpipeline.common.times import HOUR, Window, utc_now
 from vkpipeline.pipeline.ingest.era5_open_meteo import from_open_meteo
 from vkpipeline.pipeline.ingest.fleet import all_positions
 from vkpipeline.pipeline.ingest.observations import HISTORY
+from vkpipeline.pipeline.ingest.optional import DELIVERED, note_problem
 from vkpipeline.pipeline.ingest.reanalysis_store import load_files, stored_months
 from vkpipeline.settings.sources import OPEN_METEO
 from vkpipeline.sources.reanalysis.area import Area
@@ -40,9 +41,16 @@ def refresh_reanalysis(
     `since` asks the CDS for earlier months too, and `until` spares the later ones. Its queue is waited
     out only with `wait`, and only where the estimates depend on it.
     """
-    sources = warehouse.settings.sources
-    if not sources.has_reanalysis:
+    if not warehouse.settings.sources.has_reanalysis:
         return Written()
+    written = _refresh(warehouse, since, until, wait)
+    outages = [found.example for found in written.findings if found.check in (CDS_ANSWERS, DELIVERED)]
+    note_problem(warehouse, REANALYSIS.name, outages[0] if outages else None)
+    return written
+
+
+def _refresh(warehouse: Warehouse, since: datetime | None, until: datetime | None, wait: bool) -> Written:
+    sources = warehouse.settings.sources
     turbines = all_positions(warehouse)
     if turbines.is_empty():
         raise InputError("The turbines are not loaded yet. Materialize `turbines` first.")

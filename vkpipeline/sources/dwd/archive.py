@@ -8,7 +8,7 @@ from datetime import datetime
 from pathlib import Path, PurePosixPath
 from zipfile import BadZipFile, ZipFile, ZipInfo
 
-from vkpipeline.sources.folder import BrokenFileError
+from vkpipeline.sources.folder import BrokenFileError, DamagedFileError
 
 # A decade of 10-minute values takes about 40 MB.
 _MAX_MEMBER_BYTES = 500_000_000
@@ -20,7 +20,7 @@ def open_zip(path: Path) -> Iterator[ZipFile]:
         with ZipFile(path) as archive:
             yield archive
     except (BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError):
-        raise BrokenFileError("it is not a whole zip archive") from None
+        raise DamagedFileError("it is not a whole zip archive") from None
 
 
 def members(archive: ZipFile, prefix: str) -> list[ZipInfo]:

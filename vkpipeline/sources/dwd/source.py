@@ -8,8 +8,9 @@ from typing import Self
 
 import polars as pl
 
-from vkpipeline.common.errors import InputError, SourceError
+from vkpipeline.common.errors import InputError, LayoutError, SourceError
 from vkpipeline.common.progress import log
+from vkpipeline.common.urls import shown_url
 from vkpipeline.sources.dwd.products import (
     HOURLY_WIND,
     STAND_INS,
@@ -31,7 +32,6 @@ from vkpipeline.sources.dwd.stations import (
 from vkpipeline.sources.dwd.values import read_values
 from vkpipeline.sources.folder import Folder
 from vkpipeline.sources.hourly import Measured
-from vkpipeline.sources.http import shown_url
 
 DEFAULT_URL = "https://opendata.dwd.de/climate_environment/CDC/observations_germany/climate/"
 
@@ -130,7 +130,8 @@ class Dwd:
                 listed[key] = first._replace(last_day=max(first.last_day, station.last_day))
         with_files = {station for product in _WIND_PRODUCTS for station in self._index(product)}
         if not with_files & listed.keys():
-            raise (SourceError if self._folder.is_remote else InputError)(
+            remote = SourceError if problems else LayoutError
+            raise (remote if self._folder.is_remote else InputError)(
                 problems[0]
                 if problems
                 else f"DWD: found no wind stations in {shown_url(self._folder.base)}. It should hold "

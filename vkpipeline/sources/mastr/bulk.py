@@ -1,5 +1,6 @@
 """The wind units of MaStR's bulk export, as a zip or unpacked."""
 
+import io
 import re
 import zipfile
 import zlib
@@ -43,6 +44,7 @@ FIELDS = {
     "planned_for": ["GeplantesInbetriebnahmedatum"],
     "updated": ["DatumLetzteAktualisierung"],
 }
+_SPELLINGS = [field for spellings in FIELDS.values() for field in spellings]
 STATE_CODES = {
     "1400": "brandenburg",
     "1401": "berlin",
@@ -110,9 +112,8 @@ def read_xml_files(paths: Sequence[Path]) -> pl.DataFrame:
 
 def read_members(names: Sequence[str], open_member: Callable[[str], IO[bytes]], source: str) -> pl.DataFrame:
     """Units in `UNIT_SCHEMA`. Each member is read once, front to back."""
-    fields = [field for spellings in FIELDS.values() for field in spellings]
     catalogue: dict[str, str] = {}
-    parts = [pl.DataFrame(schema=dict.fromkeys(fields, pl.String))]
+    parts = [pl.DataFrame(schema=dict.fromkeys(_SPELLINGS, pl.String))]
     for name in names:
         label = source if source.endswith(name) else f"{name} in {source}"
         with open_member(name) as stream:
@@ -120,16 +121,29 @@ def read_members(names: Sequence[str], open_member: Callable[[str], IO[bytes]], 
                 for entry in read_records(stream, label, "Katalogwert", ("Id", "Wert")):
                     catalogue[entry.get("Id") or ""] = entry.get("Wert") or ""
             else:
-                records = read_records(stream, label, "EinheitWind", fields)
+                records = read_records(stream, label, "EinheitWind", _SPELLINGS)
                 parts.append(pl.DataFrame(records, schema=parts[0].schema))
-    text = pl.concat(parts).select(pl.coalesce(spellings).alias(name) for name, spellings in FIELDS.items())
-    _check_fields(text, source)
+    text = _checked_fields(pl.concat(parts), source)
     if not catalogue:
         log.warning("%s has no Katalogwerte.xml, so the turbines' makers are unknown.", source)
     return _decode(text, catalogue)
 
 
-def _check_fields(text: pl.DataFrame, source: str) -> None:
+def read_first_units(start: bytes, source: str) -> pl.DataFrame:
+    """The units that lie whole in the first bytes of a wind member. Their makers stay unknown."""
+    encoding = {b"\xff\xfe": "utf-16-le", b"<\0": "utf-16-le", b"\xfe\xff": "utf-16-be"}.get(
+        start[:2], "utf-8"
+    )
+    whole, end, _ = start.rpartition("</EinheitWind>".encode(encoding))
+    root = re.search(r"<([A-Za-z][\w:.-]*)", whole[:1000].decode(encoding, "ignore"))
+    closed = io.BytesIO(whole + end + f"</{root[1]}>".encode(encoding)) if root else None
+    records = list(read_records(closed, source, "EinheitWind", _SPELLINGS)) if closed else []
+    return _decode(_checked_fields(pl.DataFrame(records, dict.fromkeys(_SPELLINGS, pl.String)), source), {})
+
+
+def _checked_fields(records: pl.DataFrame, source: str) -> pl.DataFrame:
+    """The records' text under our column names. Raises if an essential field is nowhere."""
+    text = records.select(pl.coalesce(spellings).alias(name) for name, spellings in FIELDS.items())
     if text.is_empty():
         raise InputError(f"{source} holds no <EinheitWind> records. Give MaStR's EinheitenWind.xml.")
     for name in _ESSENTIAL:
@@ -138,6 +152,7 @@ def _check_fields(text: pl.DataFrame, source: str) -> None:
                 f"{source}: none of its {text.height:,} wind units has <{FIELDS[name][-1]}>. "
                 "If MaStR has renamed the field, give a CSV export from its portal instead."
             )
+    return text
 
 
 def _decode(text: pl.DataFrame, catalogue: dict[str, str]) -> pl.DataFrame:

@@ -20,7 +20,7 @@ RETRY_AFTER = timedelta(days=1)
 
 def cached_units(url: str, cache_dir: Path) -> pl.DataFrame:
     """The units at `url`. Only the parsed columns reach the disk, and a failed refresh keeps them."""
-    table = cache_dir / f"mastr-{hashlib.sha256(url.encode()).hexdigest()[:16]}.parquet"
+    table = _table(url, cache_dir)
     next_refresh = table.with_suffix(".next")
     kept = _read_kept(table)
     if kept is not None and kept.schema != UNIT_SCHEMA:
@@ -43,12 +43,24 @@ def cached_units(url: str, cache_dir: Path) -> pl.DataFrame:
         if kept is None:
             raise
         log.warning("%s The earlier download stays in use.", error)
+        write_text(table.with_suffix(".problem"), str(error))
         write_text(next_refresh, (utc_now() + RETRY_AFTER).isoformat())
         return kept
     with replacing(table) as scratch:
         units.write_parquet(scratch)
     write_text(next_refresh, (utc_now() + REFRESH_AFTER).isoformat())
+    table.with_suffix(".problem").unlink(missing_ok=True)
     return units
+
+
+def refresh_problem(url: str, cache_dir: Path) -> str | None:
+    """Why an earlier download is still in use; None if the last refresh worked."""
+    file = _table(url, cache_dir).with_suffix(".problem")
+    return file.read_text(encoding="utf-8") if file.exists() else None
+
+
+def _table(url: str, cache_dir: Path) -> Path:
+    return cache_dir / f"mastr-{hashlib.sha256(url.encode()).hexdigest()[:16]}.parquet"
 
 
 def _read_kept(table: Path) -> pl.DataFrame | None:

@@ -10,13 +10,20 @@ from urllib.parse import urljoin, urlsplit
 
 import polars as pl
 
-from vkpipeline.common.errors import InputError, SourceError
+from vkpipeline.common.errors import InputError, LayoutError, SourceError
 from vkpipeline.common.progress import progress_bar
 from vkpipeline.sources.http import Http
-from vkpipeline.sources.mastr.bulk import ZIP_ERRORS, read_members, wanted_members
+from vkpipeline.sources.mastr.bulk import (
+    WIND_MEMBER,
+    ZIP_ERRORS,
+    read_first_units,
+    read_members,
+    wanted_members,
+)
 
 RANGE_BYTES = 8 << 20
 MAX_DIRECTORY_BYTES = 32 << 20
+SAMPLE_BYTES = 256 << 10
 _END_RECORD_BYTES = 1024
 _EXPORT_LINK = re.compile(
     r"""href\s*=\s*["']([^"']*Gesamtdatenexport_(\d{8})[^"'/]*\.zip(?:\?[^"']*)?)["']""", re.IGNORECASE
@@ -25,23 +32,32 @@ _EXPORT_LINK = re.compile(
 
 def download_units(url: str) -> pl.DataFrame:
     """Units from the export at `url`, or from the newest one that the page at `url` links to."""
+    return _from_export(url, _read_export)[1]
+
+
+def sample_units(url: str) -> tuple[str, pl.DataFrame]:
+    """That export's name and its first few units, for a small part of the download."""
+    return _from_export(url, _read_start)
+
+
+def _from_export(url: str, read: Callable[["_RemoteFile", str], pl.DataFrame]) -> tuple[str, pl.DataFrame]:
     with Http("MaStR", timeout_s=120) as http:
         if not urlsplit(url).path.lower().endswith(".zip"):
             url = _newest_export(http, url)
         name = urlsplit(url).path.rpartition("/")[2]
         try:
-            return _read_export(_RemoteFile(http, url), name)
+            return name, read(_RemoteFile(http, url), name)
         except ZIP_ERRORS as error:
             raise SourceError(f"MaStR: {name} is not a readable zip ({error}). Try again later.") from None
         except InputError as error:
-            raise SourceError(f"MaStR: {error}") from None
+            raise LayoutError(f"MaStR: {error}") from None
 
 
 def _newest_export(http: Http, page_url: str) -> str:
     page = http.get(page_url)
     links = _EXPORT_LINK.findall(page.text)
     if not links:
-        raise SourceError(
+        raise LayoutError(
             "MaStR: the download page links to no Gesamtdatenexport_*.zip. "
             "Try again later, or give the zip's address or a downloaded file with --mastr."
         )
@@ -62,6 +78,14 @@ def _read_export(file: "_RemoteFile", name: str) -> pl.DataFrame:
                 return archive.open(member)
 
             return read_members([member.filename for member in members], open_member, name)
+
+
+def _read_start(file: "_RemoteFile", name: str) -> pl.DataFrame:
+    with zipfile.ZipFile(file) as archive:
+        member = next(one for one in wanted_members(archive, name) if WIND_MEMBER.search(one.filename))
+        file.read_ahead_to = member.header_offset + min(member.compress_size, SAMPLE_BYTES) + 1024
+        with archive.open(member) as stream:
+            return read_first_units(stream.read(SAMPLE_BYTES), f"{member.filename} in {name}")
 
 
 class _RemoteFile(io.RawIOBase):

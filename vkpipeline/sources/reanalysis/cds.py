@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urljoin
 
-from vkpipeline.common.errors import InputError, SourceError, VkpipelineError
+from vkpipeline.common.errors import InputError, LayoutError, SourceError, VkpipelineError
 from vkpipeline.sources.http import Http, HttpStatusError
 from vkpipeline.sources.reanalysis.credentials import Credentials
 
@@ -23,6 +23,12 @@ class Cds:
         self._http = http
         self._credentials = credentials
 
+    def verify_key(self) -> None:
+        try:
+            self._call("POST", "account/verification/pat", api="profiles")
+        except HttpStatusError as error:
+            raise self._explained(error) from None
+
     def submit(self, inputs: dict[str, Any]) -> str:
         try:
             answer = self._call("POST", f"processes/{DATASET}/execution", json={"inputs": inputs})
@@ -30,7 +36,7 @@ class Cds:
             raise self._explained(error) from None
         job_id = str(answer.get("jobID", ""))
         if not re.fullmatch(r"[\w-]{1,100}", job_id, re.ASCII):
-            raise SourceError("CDS: its answer names no job. Check CDSAPI_URL, or try again later.")
+            raise LayoutError("CDS: its answer names no job. Check CDSAPI_URL, or try again later.")
         return job_id
 
     def status(self, job_id: str) -> str | None:
@@ -69,14 +75,14 @@ class Cds:
         if str(result.get("file:size", size_bytes)) != str(size_bytes):
             raise JobLost(f"CDS: the result of job {job_id} has the wrong size. The next run asks again.")
 
-    def _call(self, method: str, path: str, **options: Any) -> dict[str, Any]:
-        url, headers = f"{self._credentials.url}/retrieve/v1/{path}", {"PRIVATE-TOKEN": self._credentials.key}
+    def _call(self, method: str, path: str, api: str = "retrieve", **options: Any) -> dict[str, Any]:
+        url, headers = f"{self._credentials.url}/{api}/v1/{path}", {"PRIVATE-TOKEN": self._credentials.key}
         try:
             answer = self._http.request(method, url, headers=headers, **options).json()
         except ValueError:
             answer = None
         if not isinstance(answer, dict):
-            raise SourceError("CDS: its answer is not JSON. Check CDSAPI_URL, or try again later.")
+            raise LayoutError("CDS: its answer is not JSON. Check CDSAPI_URL, or try again later.")
         return answer
 
     def _explained(self, error: HttpStatusError) -> VkpipelineError:

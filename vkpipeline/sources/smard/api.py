@@ -9,11 +9,12 @@ import polars as pl
 from pydantic import BaseModel, Field, ValidationError
 
 from vkpipeline.common.atomic import write_text
-from vkpipeline.common.errors import SourceError
+from vkpipeline.common.errors import LayoutError, SourceError
 from vkpipeline.common.progress import track
 from vkpipeline.common.times import HOUR, Window, utc_now
+from vkpipeline.common.urls import shown_url
 from vkpipeline.sources.files.generation import SCHEMA
-from vkpipeline.sources.http import Http, shown_url
+from vkpipeline.sources.http import Http
 
 ONSHORE_WIND, OFFSHORE_WIND, ONSHORE_DAY_AHEAD, OFFSHORE_DAY_AHEAD, PRICE = 4067, 1225, 123, 3791, 4169
 MAX_BYTES = 5_000_000
@@ -66,10 +67,21 @@ class Smard:
             raise SourceError(self.problems[0])
         return _to_hours(series).filter(pl.col("hour").is_between(window.start, window.end, closed="left"))
 
+    def newest_week(self) -> pl.DataFrame:
+        """The complete hours of the last week in the index, past the cache."""
+        with Http("SMARD", max_bytes=MAX_BYTES) as http:
+            return _to_hours(self._week(http, max(self._stamps(http))).series)
+
+    def _stamps(self, http: Http) -> list[int]:
+        return self._get(http, "index_quarterhour.json", _Index).timestamps
+
+    def _week(self, http: Http, stamp: int) -> _Week:
+        return self._get(http, f"{self.series}_{self.region}_quarterhour_{stamp}.json", _Week)
+
     def _index(self, http: Http) -> list[int]:
         kept = {int(file.stem) for file in self._folder.glob("*.json") if file.stem.isdecimal()}
         try:
-            return sorted(kept.union(self._get(http, "index_quarterhour.json", _Index).timestamps))
+            return sorted(kept.union(self._stamps(http)))
         except SourceError as error:
             self.problems.append(str(error))
             return sorted(kept)
@@ -78,7 +90,7 @@ class Smard:
         weeks, failures = {}, 0
         for stamp in track(stamps, "SMARD weeks"):
             try:
-                week = self._get(http, f"{self.series}_{self.region}_quarterhour_{stamp}.json", _Week)
+                week = self._week(http, stamp)
             except SourceError as error:
                 self.problems.append(str(error))
                 failures += 1
@@ -94,7 +106,7 @@ class Smard:
         try:
             return model.model_validate_json(http.get(url).content)
         except ValidationError as error:
-            raise SourceError(
+            raise LayoutError(
                 f"SMARD: {shown_url(url)} is not the JSON expected ({error.errors()[0]['msg']}). "
                 "Try again later, or download the series and name it as [generation] file."
             ) from None

@@ -14,11 +14,12 @@ import polars as pl
 from scipy.spatial import cKDTree
 
 from vkpipeline.common.atomic import write_text
-from vkpipeline.common.errors import SourceError
+from vkpipeline.common.errors import LayoutError, SourceError
 from vkpipeline.common.geo import cartesian_km
 from vkpipeline.common.progress import track
 from vkpipeline.common.times import to_utc, utc_now
-from vkpipeline.sources.http import Http, shown_url
+from vkpipeline.common.urls import shown_url
+from vkpipeline.sources.http import Http
 from vkpipeline.sources.weather_model.kml import NoMosmix, read_kml
 
 RUN_INTERVAL = timedelta(hours=6)
@@ -85,7 +86,7 @@ class Mosmix:
     def fetch_catalogue(self, http: Http) -> str:
         text = http.get(self.catalogue_url).content.decode("latin-1")
         if parse_catalogue(text).is_empty():
-            raise SourceError(
+            raise LayoutError(
                 f"MOSMIX: {shown_url(self.catalogue_url)} lists no points. Check mosmix_catalogue_url."
             )
         return text
@@ -124,7 +125,7 @@ class Mosmix:
             if rows.is_empty():
                 raise NoMosmix("it has no place")
         except NoMosmix as error:
-            raise SourceError(
+            raise LayoutError(
                 f"MOSMIX: {shown_url(url)} is not the KML expected: {error}. Try again later."
             ) from None
         with suppress(ValueError):

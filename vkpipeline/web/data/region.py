@@ -5,10 +5,9 @@ from datetime import datetime
 
 from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
+from vkpipeline.settings.monitor import STALE_AFTER_HOURS
 from vkpipeline.web.data.reader import Reader, Row, remembered
 
-# DWD delivers an hour within the next one, and the cycle runs hourly. Beyond this a cycle was missed.
-STALE_AFTER_HOURS = 3
 OUTLOOK_HOURS = 12
 
 

@@ -1,0 +1,191 @@
+"""Ask each source that a home uses for a sample, and read it with the pipeline's own readers."""
+
+import os
+import platform
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+
+from vkpipeline.common.errors import VkpipelineError
+from vkpipeline.common.states import OFFSHORE
+from vkpipeline.common.times import utc_now
+from vkpipeline.common.urls import is_url
+from vkpipeline.orchestration.notify import Recipient, recipients
+from vkpipeline.pipeline.ingest.generation import read_for_home
+from vkpipeline.settings.home import Home
+from vkpipeline.settings.sources import MOSMIX, OPEN_METEO, SMARD
+from vkpipeline.sources import dwd, mastr, samples
+from vkpipeline.sources.files import market, own_files
+from vkpipeline.sources.files.curves import load_library
+from vkpipeline.sources.hourly import Measured
+from vkpipeline.sources.http import Exchange, recorded
+from vkpipeline.sources.open_meteo import KEY_VARIABLE, OpenMeteo
+from vkpipeline.sources.reanalysis.credentials import find_credentials
+from vkpipeline.sources.smard import api as smard
+from vkpipeline.sources.weather_model.files import model_files, read_model_files
+
+PACKAGES = ("vkpipeline", "dagster", "duckdb", "polars", "numpy", "httpx")
+BODY_SHOWN = 300
+
+# Gives what it found, or raises.
+Probe = Callable[[], str]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    name: str
+    passed: bool
+    lines: list[str]
+
+
+def surroundings(home: Home) -> Iterator[tuple[str, str]]:
+    """What a bug report needs besides the verdicts."""
+    sources = home.settings.sources
+    yield "Time", f"{utc_now():%Y-%m-%d %H:%M} UTC"
+    yield "Versions", ", ".join(f"{name} {version(name)}" for name in PACKAGES)
+    yield "System", f"Python {platform.python_version()} on {platform.platform()}, {os.cpu_count()} cores"
+    fleet = "own turbines" if sources.turbines else sources.region
+    free_gb = shutil.disk_usage(home.root).free / 1e9
+    yield "Home", f"{home.root}: {fleet}, weather from {sources.weather}, {free_gb:,.1f} GB free"
+    if proxies := sorted(name for name in os.environ if name.lower() in ("http_proxy", "https_proxy")):
+        yield "Proxy", f"set by {', '.join(proxies)}"
+
+
+def examine(home: Home, *, notify: bool = False) -> Iterator[Verdict]:
+    """One verdict for each source, as it comes. The home and its cache are left as they are."""
+    for name, probe in (*_fleet(home), *_weather(home), *_market(home)):
+        yield _verdict(name, probe)
+    everyone = recipients(home.settings.monitor)
+    for recipient in everyone:
+        yield _verdict("Notification", partial(_reach, home, recipient, send=notify))
+    if notify and not everyone:
+        yield Verdict("Notification", False, ["There is nobody to notify. Set `notify` under [monitor]."])
+
+
+def _verdict(name: str, probe: Probe) -> Verdict:
+    started, passed = time.monotonic(), False
+    with recorded() as exchanges:
+        try:
+            text, passed = probe(), True
+        except (VkpipelineError, OSError) as error:
+            text = str(error)
+        except Exception as error:
+            text = f"Our reader failed unexpectedly. Please report this: {error!r}"
+    lines = [f"{text} ({time.monotonic() - started:.1f} s)", *dict.fromkeys(map(str, exchanges))]
+    lines = [_without_keys(line) for line in lines]
+    if exchanges and not passed:
+        lines += _last_answer(exchanges[-1])
+    return Verdict(name, passed, lines)
+
+
+def _last_answer(exchange: Exchange) -> list[str]:
+    start = _without_keys(exchange.body_start.decode("utf-8", "replace"))[:BODY_SHOWN]
+    return [f"The answer begins: {start!a}"] if start else []
+
+
+def _without_keys(text: str) -> str:
+    """A server may quote the key that it was sent."""
+    try:
+        credentials = find_credentials()
+    except VkpipelineError:
+        credentials = None
+    for key in filter(None, [os.environ.get(KEY_VARIABLE), credentials.key if credentials else None]):
+        text = text.replace(key, "<key>")
+    return text
+
+
+def _reach(home: Home, recipient: Recipient, *, send: bool) -> str:
+    if not send:
+        recipient.service()
+        return f"{recipient} is well-formed; --notify sends it a message"
+    recipient.send("vkpipeline: a test", f"Notifications from {home.root} reach you.", is_bad=False)
+    return f"{recipient} took a message"
+
+
+def _file(home: Home, setting: str, read: Callable) -> Probe:
+    def probe() -> str:
+        found = read(home.table(setting))
+        return f"{len(found.rows if isinstance(found, Measured) else found):,} rows in {home.path(setting)}"
+
+    return probe
+
+
+def _fleet(home: Home) -> Iterator[tuple[str, Probe]]:
+    sources = home.settings.sources
+    if sources.turbines:
+        yield "Turbines", _file(home, sources.turbines, own_files.read_turbines)
+    elif is_url(export := home.source(sources.mastr or mastr.DEFAULT_URL)):
+        yield "MaStR", partial(samples.mastr_sample, export)
+    else:
+        read = partial(mastr.read_registry, export, sources.region, home.cache / "mastr")
+        yield "MaStR", lambda: f"{len(read().turbines):,} turbines in {export}"
+    if sources.curves:
+        yield "Curves", partial(_curves, home, sources.curves)
+
+
+def _curves(home: Home, setting: str) -> str:
+    load_library(home.table(setting))
+    return f"{home.path(setting)} can be read"
+
+
+def _weather(home: Home) -> Iterator[tuple[str, Probe]]:
+    sources = home.settings.sources
+    open_meteo = OpenMeteo(sources.open_meteo_url)
+    if not sources.is_gridded and sources.stations and sources.observations:
+        yield "Stations", _file(home, sources.stations, own_files.read_stations)
+        yield "Observations", _file(home, sources.observations, own_files.read_observations)
+    elif not sources.is_gridded:
+        yield "DWD", partial(samples.dwd_sample, home.source(sources.dwd or dwd.DEFAULT_URL))
+    if sources.era5 == OPEN_METEO:
+        yield "Open-Meteo ERA5", partial(samples.era5_sample, open_meteo)
+    elif sources.era5:
+        yield "Reanalysis", partial(_reanalysis_files, home.path(sources.era5))
+    elif sources.has_reanalysis:
+        yield "CDS", samples.cds_sample
+    if sources.weather_model == MOSMIX:
+        yield "MOSMIX", partial(samples.mosmix_sample, sources.mosmix_url, sources.mosmix_catalogue_url)
+    elif sources.weather_model == OPEN_METEO:
+        yield "Open-Meteo forecast", partial(samples.forecast_sample, open_meteo)
+        yield "Open-Meteo archive", partial(samples.archive_sample, open_meteo)
+    elif sources.weather_model:
+        yield "Weather model", partial(_model_files, home.path(sources.weather_model))
+
+
+def _reanalysis_files(path: Path) -> str:
+    from vkpipeline.sources.reanalysis.delivery import open_delivery, span_of
+    from vkpipeline.sources.reanalysis.formats import files_in
+
+    with open_delivery(files_in(path), str(path)) as delivery:
+        return f"{span_of(delivery.wind)} in {path}"
+
+
+def _model_files(path: Path) -> str:
+    last = model_files(path)[-1]
+    return f"{len(read_model_files([last], None, None)):,} rows in {last}"
+
+
+def _market(home: Home) -> Iterator[tuple[str, Probe]]:
+    settings, section = home.settings, home.settings.generation
+    offshore, read_series = settings.sources.region == OFFSHORE, partial(read_for_home, home)
+    sample = partial(samples.smard_sample, section.smard_url)
+    if section.file:
+        yield "Generation", _file(home, section.file, read_series)
+    elif section.smard_region:
+        series = smard.OFFSHORE_WIND if offshore else smard.ONSHORE_WIND
+        yield "SMARD generation", partial(sample, settings.smard_area, series)
+    if section.day_ahead == SMARD:
+        series = smard.OFFSHORE_DAY_AHEAD if offshore else smard.ONSHORE_DAY_AHEAD
+        yield "SMARD day-ahead", partial(sample, settings.smard_area, series)
+    elif section.day_ahead:
+        yield (
+            "Day-ahead",
+            _file(home, section.day_ahead, partial(market.read_day_ahead, read_series=read_series)),
+        )
+    if section.prices == SMARD:
+        yield "SMARD price", partial(sample, "DE", smard.PRICE)
+    elif section.prices:
+        yield "Prices", _file(home, section.prices, market.read_prices)

@@ -1,0 +1,129 @@
+"""How the newest runs ended. Dagster's event log is read directly, as importing Dagster takes seconds."""
+
+import json
+import os
+import sqlite3
+from contextlib import closing
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from vkpipeline.common.errors import VkpipelineError
+from vkpipeline.settings.home import Home
+
+# More than a month of cycles with their catching up, so the monthly training is among them.
+_ENDS = (
+    "SELECT run_id, timestamp, event FROM event_logs"
+    " WHERE dagster_event_type IN ('PIPELINE_SUCCESS', 'PIPELINE_FAILURE') ORDER BY id DESC LIMIT 3000"
+)
+# These go from the sources to a snapshot, so their success shows that the pipeline works.
+WHOLE_JOBS = ("hourly_cycle", "backfill")
+# These do work that no cycle does, so only their own success ends their failure.
+SEPARATE_JOBS = ("training", "validation", "registry_refresh")
+
+
+@dataclass(frozen=True)
+class Run:
+    """`error` is None for a run that succeeded."""
+
+    run_id: str
+    job: str
+    ended: datetime
+    error: str | None
+
+    def __str__(self) -> str:
+        return f"{self.ended:%Y-%m-%d %H:%M} UTC, run {self.run_id[:8]}: {self.error or 'succeeded'}"
+
+
+def finished_runs(home: Home) -> list[Run]:
+    """The newest first, without those that were cancelled."""
+    return [_run(*row) for row in _end_events(home)]
+
+
+def last_run(runs: list[Run]) -> Run | None:
+    """The newest run. A chore that succeeds after a failed cycle, such as a publish, does not count."""
+    whole = next((run for run in runs if run.job in WHOLE_JOBS), None)
+    if runs and not runs[0].error and whole and whole.error:
+        return whole
+    return runs[0] if runs else None
+
+
+def standing_failures(runs: list[Run]) -> list[Run]:
+    """For each job its newest run, if that failed and no later run has made up for it."""
+    seen: set[str] = set()
+    failures, works = [], False
+    for run in runs:
+        if run.error and run.job not in seen and (run.job in SEPARATE_JOBS or not works):
+            failures.append(run)
+        seen.add(run.job)
+        works = works or (not run.error and run.job in WHOLE_JOBS)
+    return failures
+
+
+def _run(run_id: str, ended: str | datetime, text: str) -> Run:
+    event, error = json.loads(text)["dagster_event"], None
+    if event["event_type_value"] == "PIPELINE_FAILURE":
+        step = (event.get("event_specific_data") or {}).get("first_step_failure_event") or {}
+        known = (step.get("event_specific_data") or {}).get("user_failure_data") or {}
+        error = known.get("description") or event.get("message") or "It failed."
+    return Run(run_id, event["pipeline_name"], datetime.fromisoformat(str(ended)[:19]), error)
+
+
+def _end_events(home: Home) -> list[Any]:
+    if postgres := _postgres_settings(home):
+        return _from_postgres(postgres)
+    file = home.dagster / "event_log.db"
+    if not file.exists():
+        return []
+    try:
+        with closing(sqlite3.connect(file, timeout=5)) as events:
+            # The first run makes the file a moment before its tables.
+            is_ready = events.execute("SELECT 1 FROM sqlite_master WHERE name = 'event_logs'").fetchone()
+            return events.execute(_ENDS).fetchall() if is_ready else []
+    except sqlite3.Error as error:
+        raise VkpipelineError(f"Cannot read {file}: {error}. Check the free disk space.") from None
+
+
+def _postgres_settings(home: Home) -> dict[str, Any] | None:
+    file = home.dagster / "dagster.yaml"
+    if not file.exists() or b"postgres" not in (content := file.read_bytes()):
+        return None
+    import yaml
+
+    try:
+        return ((yaml.safe_load(content) or {}).get("storage") or {}).get("postgres")
+    except (yaml.YAMLError, AttributeError):
+        # The parser's message quotes the line, which may hold a password.
+        raise VkpipelineError(f"{file} is not the YAML that Dagster expects. Mend it.") from None
+
+
+def _from_postgres(settings: dict[str, Any]) -> list[Any]:
+    import sqlalchemy
+
+    def value(given: Any) -> Any:
+        return os.environ[given["env"]] if isinstance(given, dict) and "env" in given else given
+
+    try:
+        if "postgres_url" in settings:
+            url = sqlalchemy.make_url(value(settings["postgres_url"])).set(drivername="postgresql+psycopg2")
+        else:
+            parts = {name: value(given) for name, given in settings["postgres_db"].items()}
+            place = (parts["hostname"], int(parts.get("port", 5432)), parts["db_name"])
+            url = sqlalchemy.URL.create(
+                "postgresql+psycopg2",
+                parts["username"],
+                parts.get("password"),
+                *place,
+                parts.get("params", {}),
+            )
+        engine = sqlalchemy.create_engine(
+            url, poolclass=sqlalchemy.NullPool, connect_args={"connect_timeout": 5}
+        )
+        with engine.connect() as server:
+            is_ready = sqlalchemy.inspect(server).has_table("event_logs")
+            return list(server.exec_driver_sql(_ENDS)) if is_ready else []
+    except (KeyError, ValueError, ImportError, sqlalchemy.exc.SQLAlchemyError) as error:
+        cause = f"{error} is not set" if isinstance(error, KeyError) else type(error).__name__
+        raise VkpipelineError(
+            f"Cannot read Dagster's runs from Postgres: {cause}. Check the server and dagster.yaml."
+        ) from None
