@@ -1,28 +1,41 @@
-PYTHON ?= python3
+# Any Python 3 starts install.py, which looks for one that fits.
+PYTHON ?= $(firstword $(shell command -v python3 || command -v python) python3)
 BIN := .venv/bin
 
-.PHONY: install demo live test lint docs constraints
+.PHONY: package install clients demo live test lint docs constraints
 
+# The package alone, and with the development tools.
+package: .venv/installed-package
 install: .venv/installed
 
-.venv/installed: pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+.venv/installed-package: pyproject.toml constraints.txt
+	$(PYTHON) install.py
 	touch $@
 
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) install.py --dev
+	touch $@ .venv/installed-package
+
+# The oldest and the newest DuckDB 1.x that the tests open the warehouse with.
+clients: .venv/clients
+.venv/clients: | install
+	$(BIN)/python -m pip install --quiet --no-deps --only-binary :all: --upgrade --target $@.part/newest 'duckdb<2'
+	-$(BIN)/python -m pip install --quiet --no-deps --only-binary :all: --upgrade --target $@.part/oldest 'duckdb<1.2'
+	mv $@.part $@
+
 # The whole job on synthetic data, offline.
-demo: install
+demo: package
 	$(BIN)/vkpipeline --home vkpipeline-demo demo
 
 # Real Brandenburg for the last week, then the UI, the schedule and the dashboard.
-live: install
+live: package
 	test -f "$${VKPIPELINE_HOME:-vkpipeline-home}/vkpipeline.toml" || $(BIN)/vkpipeline init
 	-$(BIN)/vkpipeline doctor
 	$(BIN)/vkpipeline run
 	$(BIN)/vkpipeline up
 
 # One more process than a small machine has cores, as some tests wait for the clock.
-test: install
+test: install clients
 	$(BIN)/pytest --numprocesses 3 --dist loadfile
 
 lint: install

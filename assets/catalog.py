@@ -8,11 +8,14 @@ import dagster as dg
 
 from vkpipeline.assets import estimates, forecasts, sources, studies, validation
 from vkpipeline.assets.helpers import TABLES_KEY
+from vkpipeline.assets.jobs import OUR_TAG, PUBLISHED
 from vkpipeline.assets.partitions import hourly_partitions
-from vkpipeline.assets.sql_models import model_asset, snapshot_asset
+from vkpipeline.assets.sql_models import model_asset, own_model_asset, snapshot_asset
 from vkpipeline.settings.document import Settings
 from vkpipeline.settings.monitor import STALE_AFTER_HOURS
+from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.models import all_models
+from vkpipeline.warehouse.own_sql import own_models
 
 STUDIES = {
     "profile": studies.profile_study,
@@ -22,7 +25,8 @@ STUDIES = {
 WATCHED_GROUPS = ("estimates", "forecasts", "published")
 
 
-def all_assets(settings: Settings) -> list[dg.AssetsDefinition]:
+def all_assets(home: Home) -> list[dg.AssetsDefinition]:
+    settings = home.settings
     written = _chosen(settings)
     asset_of_table = {name: name for name in all_models()} | {
         table: asset.key.to_user_string()
@@ -30,6 +34,11 @@ def all_assets(settings: Settings) -> list[dg.AssetsDefinition]:
         for table in asset.get_asset_spec().metadata[TABLES_KEY]
     }
     assets = [*written, *(model_asset(model, asset_of_table) for model in all_models().values())]
+    # A user's model with the name of one of these assets has none, and is built by the publish.
+    taken = {PUBLISHED, *(asset.key.to_user_string() for asset in assets)}
+    own = {name: one for name, one in own_models(home).items() if name == one.file.name and name not in taken}
+    asset_of_table |= {name: name for name in own}
+    assets += [own_model_asset(one, asset_of_table) for one in own.values()]
     fit = partial(_fitted, settings, {asset.key for asset in assets})
     assets = [asset.map_asset_specs(fit) for asset in assets]
     # After every other asset, so a run publishes once, and only if its blocking checks passed.
@@ -85,6 +94,7 @@ def _fitted(settings: Settings, present: Collection[dg.AssetKey], spec: dg.Asset
     return spec.replace_attributes(
         deps=[dep for dep in spec.deps if dep.asset_key in present and dep.asset_key not in unread],
         description=("SYNTHETIC DATA. " if settings.synthetic else "") + (spec.description or ""),
+        tags={**spec.tags, OUR_TAG: ""},
         partitions_def=spec.partitions_def and hourly_partitions(settings.start),
         freshness_policy=_freshness(settings) if spec.group_name in WATCHED_GROUPS else None,
     )

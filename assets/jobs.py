@@ -1,5 +1,6 @@
 """The jobs, as selections of asset groups."""
 
+from functools import partial
 from typing import Any
 
 import dagster as dg
@@ -14,7 +15,8 @@ REGISTRY_JOB = "registry_refresh"
 PUBLISH_JOB = "publish"
 TRAINING_JOB = "training"
 VALIDATION_JOB = "validation"
-# The last is Dagster's own, which runs what is materialized from the asset graph.
+# Dagster's own, which runs what is materialized from the asset graph.
+GRAPH_JOB = "__ASSET_JOB"
 OWN_JOBS = (
     HOURLY_JOB,
     CATCH_UP_JOB,
@@ -23,15 +25,21 @@ OWN_JOBS = (
     PUBLISH_JOB,
     TRAINING_JOB,
     VALIDATION_JOB,
-    "__ASSET_JOB",
 )
 PUBLISHED = "warehouse"
 SCOPE_TAG = "vkpipeline/scope"
 
-PUBLISHING = dg.AssetSelection.groups("staging", "marts", "published")
+OWN_SQL_GROUP = "own_sql"
+# A user's project may have groups of the same names as ours.
+OUR_TAG = "vkpipeline"
+
+asset_job = partial(dg.define_asset_job, executor_def=dg.in_process_executor)
+
+OURS = dg.AssetSelection.tag(OUR_TAG, "")
+PUBLISHING = OURS & dg.AssetSelection.groups("staging", "marts", OWN_SQL_GROUP, "published")
 # Slow or rare work, such as training and studies, is in other groups and stays out of the cycle.
-HOURLY = dg.AssetSelection.groups("estimates", "forecasts", "minutes")
-SOURCES = dg.AssetSelection.groups("sources")
+HOURLY = OURS & dg.AssetSelection.groups("estimates", "forecasts", "minutes")
+SOURCES = OURS & dg.AssetSelection.groups("sources")
 
 
 def is_routine(context: dg.AssetExecutionContext) -> bool:
@@ -50,22 +58,20 @@ def scope_of(context: dg.AssetExecutionContext) -> Scope:
 
 def build_jobs() -> dict[str, Any]:
     jobs = [
-        dg.define_asset_job(
+        asset_job(
             HOURLY_JOB,
             SOURCES | HOURLY | PUBLISHING,
             description="Fetch what is new, compute the chosen hours and publish. Backfill with this job.",
         ),
-        dg.define_asset_job(
+        asset_job(
             CATCH_UP_JOB, HOURLY | PUBLISHING, description="Compute hours from data that is already loaded."
         ),
-        dg.define_asset_job(
-            BACKFILL_JOB, description="What the command line runs, on the assets that it needs."
-        ),
-        dg.define_asset_job(
+        asset_job(BACKFILL_JOB, OURS, description="What the command line runs, on the assets that it needs."),
+        asset_job(
             REGISTRY_JOB,
             dg.AssetSelection.assets("turbines") | PUBLISHING,
             description="Read the fleet again.",
         ),
-        dg.define_asset_job(PUBLISH_JOB, PUBLISHING, description="Update the marts and publish a snapshot."),
+        asset_job(PUBLISH_JOB, PUBLISHING, description="Update the marts and publish a snapshot."),
     ]
     return {job.name: job for job in jobs}

@@ -11,7 +11,7 @@ from dagster_duckdb import DuckDBResource
 from filelock import FileLock
 from pydantic import PrivateAttr
 
-from vkpipeline.assets.jobs import OWN_JOBS
+from vkpipeline.assets.jobs import GRAPH_JOB, OWN_JOBS
 from vkpipeline.common.errors import VkpipelineError
 from vkpipeline.common.locks import is_held
 from vkpipeline.common.progress import log
@@ -63,12 +63,23 @@ def close_dead_runs(home: Home, instance: dg.DagsterInstance) -> None:
     """
     for run in instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED])):
         lock = home.run_locks / run.run_id
-        if run.job_name in OWN_JOBS and not is_held(lock) and _is_silent(instance, run):
+        if not is_held(lock) and _is_ours(home, run) and _is_silent(instance, run):
             instance.report_run_failed(run, "The process of this run is gone. Its finished hours are kept.")
     for lock in home.run_locks.glob("*"):
         found = instance.get_run_by_id(lock.name)
         if (found is None or found.is_finished) and not is_held(lock):
             lock.unlink(missing_ok=True)
+
+
+def _is_ours(home: Home, run: dg.DagsterRun) -> bool:
+    """A run with a user's own assets may be alive without holding a lock."""
+    if run.job_name != GRAPH_JOB:
+        return run.job_name in OWN_JOBS
+    # The catalog imports this module.
+    from vkpipeline.assets.catalog import all_assets
+
+    keys = {asset.key for asset in all_assets(home)}
+    return run.asset_selection <= keys if run.asset_selection else not home.settings.definitions
 
 
 def _is_silent(instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:

@@ -3,7 +3,7 @@
 import dagster as dg
 
 from vkpipeline.assets.forecasts import MODEL_ASSET
-from vkpipeline.assets.jobs import PUBLISHING, TRAINING_JOB
+from vkpipeline.assets.jobs import PUBLISHING, TRAINING_JOB, asset_job
 from vkpipeline.common.times import utc_now
 from vkpipeline.pipeline.forecast.history import measured_span
 from vkpipeline.pipeline.forecast.versions import usable_model
@@ -18,9 +18,7 @@ def training_automation(home: Home) -> list[dg.SensorDefinition | dg.ScheduleDef
     if not home.settings.sources.has_forecasts:
         return []
     description = "Fetch the station history, train the forecast model, and keep it if it scores better."
-    job = dg.define_asset_job(
-        TRAINING_JOB, dg.AssetSelection.assets(MODEL_ASSET) | PUBLISHING, description=description
-    )
+    job = asset_job(TRAINING_JOB, dg.AssetSelection.assets(MODEL_ASSET) | PUBLISHING, description=description)
 
     @dg.sensor(
         job=job,

@@ -2,7 +2,7 @@
 
 import dagster as dg
 
-from vkpipeline.assets.jobs import PUBLISHING, VALIDATION_JOB
+from vkpipeline.assets.jobs import PUBLISHING, VALIDATION_JOB, asset_job
 from vkpipeline.assets.validation import GROUP
 from vkpipeline.settings.home import Home
 
@@ -15,7 +15,7 @@ def validation_schedules(home: Home) -> list[dg.ScheduleDefinition]:
     daily = dg.ScheduleDefinition(
         name="daily_validation",
         description=description,
-        job=dg.define_asset_job(VALIDATION_JOB, selection, description=description),
+        job=asset_job(VALIDATION_JOB, selection, description=description),
         cron_schedule="5 6 * * *",
         execution_timezone="UTC",
         default_status=dg.DefaultScheduleStatus.RUNNING,

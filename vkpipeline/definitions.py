@@ -1,6 +1,6 @@
 """What Dagster loads: the definitions of the home that VKPIPELINE_HOME names."""
 
-from vkpipeline.orchestration.assembly import build_definitions
+from vkpipeline.orchestration.own_definitions import served_definitions
 from vkpipeline.settings.home import Home
 
-defs = build_definitions(Home.find())
+defs = served_definitions(Home.find())

@@ -14,12 +14,15 @@ WITH own AS (
         any_value(turbine_month_pct) AS turbine_pct
     FROM {{ ref('estimate_error') }}
 )
-SELECT 'area' AS subject, coalesce(area_pct, 15) AS month_error_pct, if(area_pct IS NULL, 'published', basis) AS basis
+SELECT
+    'area' AS subject,
+    coalesce(area_pct, 15) AS month_error_pct,
+    CASE WHEN area_pct IS NULL THEN 'published' ELSE basis END AS basis
 FROM own
 UNION ALL
 -- Without measured turbines, the area's error adds to that between municipalities of one state.
 SELECT
     unnest(['district', 'turbine']),
     round(coalesce(turbine_pct, sqrt(coalesce(area_pct, 15) ** 2 + unnest([14, 20]) ** 2)), 1),
-    if(turbine_pct IS NULL, 'published', basis)
+    CASE WHEN turbine_pct IS NULL THEN 'published' ELSE basis END
 FROM own

@@ -3,6 +3,7 @@
 import math
 import os
 import sys
+from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -13,6 +14,7 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.user_table import UserTable, named_zone
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
 
 Table: TypeAlias = "pl.DataFrame | pl.LazyFrame | pd.DataFrame | pd.Series | str | os.PathLike[str]"
@@ -40,23 +42,31 @@ def user_table(name: str, given: Any, columns: str | None = None, timezone: str 
     return UserTable(name, given.lazy().collect(), columns, timezone)
 
 
-def like_arguments(rows: pl.DataFrame, *arguments: object) -> Any:
-    """The rows in pandas if any argument is, with ids as categories. Else in Polars, with ids as text."""
-    enums = [name for name, kind in rows.schema.items() if kind == pl.Enum]
-    if not any(is_from("pandas", argument, "DataFrame", "Series") for argument in arguments):
-        return rows.with_columns(
-            rows[name].dtype.categories.gather(rows[name].to_physical()).alias(name)  # type: ignore[attr-defined]
-            for name in enums
-        )
+def like_arguments(rows: "pl.DataFrame | Mapping[str, np.ndarray | pl.Series]", *arguments: object) -> Any:
+    """The rows in pandas if any argument is, and else in Polars. Arrays are not copied."""
+    columns = rows.to_dict() if isinstance(rows, pl.DataFrame) else rows
+    if any(is_from("pandas", argument, "DataFrame", "Series") for argument in arguments):
+        import pandas as pd
+
+        return pd.DataFrame({name: _for_pandas(values) for name, values in columns.items()}, copy=False)
+    return pl.DataFrame({name: _for_polars(values) for name, values in columns.items()})
+
+
+def _for_pandas(values: "np.ndarray | pl.Series") -> Any:
     import pandas as pd
 
-    def values(column: pl.Series) -> Any:
-        if column.name not in enums:
-            return column.to_numpy(writable=True)
-        categories = column.dtype.categories.to_list()  # type: ignore[attr-defined]
-        return pd.Categorical.from_codes(column.to_physical().to_numpy(), categories, validate=False)
+    if not isinstance(values, pl.Series):
+        return values
+    if isinstance(values.dtype, pl.Enum):
+        return pd.Categorical.from_codes(values.to_physical().to_numpy(), values.dtype.categories.to_list())
+    return values.to_numpy(writable=True)
 
-    return pd.DataFrame({column.name: values(column) for column in rows}, copy=False)
+
+def _for_polars(values: "np.ndarray | pl.Series") -> "np.ndarray | pl.Series":
+    """Ids become text, as Polars joins no Enum with the caller's own ids."""
+    if isinstance(values, pl.Series) and isinstance(values.dtype, pl.Enum):
+        return values.dtype.categories.gather(values.to_physical())
+    return values
 
 
 def check_number(name: str, value: object, least: float, most: float = math.inf) -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.notes import showing_notes
 from vkpipeline.interface.frames import Table, check_number, is_from, like_arguments, user_table
-from vkpipeline.pipeline.estimate.standalone import Inputs, estimate_rows, read_inputs
+from vkpipeline.pipeline.estimate.standalone import Inputs, estimate_columns, read_inputs
 from vkpipeline.settings.method import MethodSettings
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def estimate(
     """
     with showing_notes():
         inputs = given_inputs(turbines, weather, stations, height_m, preset, curves, columns, timezone)
-        return like_arguments(estimate_rows(inputs), turbines, weather, stations, curves)
+        return like_arguments(estimate_columns(inputs), turbines, weather, stations, curves)
 
 
 def given_inputs(

@@ -23,10 +23,9 @@ def build_definitions(home: Home) -> dg.Definitions:
         *validation_schedules(home),
     ]
     return dg.Definitions(
-        assets=all_assets(home.settings),
+        assets=all_assets(home),
         jobs=list(jobs.values()),
         schedules=[item for item in automation if isinstance(item, dg.ScheduleDefinition)],
         sensors=[item for item in automation if isinstance(item, dg.SensorDefinition)],
         resources={"warehouse": WarehouseResource.of(home)},
-        executor=dg.in_process_executor,
     )

@@ -110,6 +110,9 @@ def _behind(home: Home, connection: Connection) -> Lines:
     ).fetchall()[0]
     if failed:
         yield "Failed hours", f"{failed:,}, the latest: {problem}"
+    sql = "SELECT problem FROM own_models WHERE problem IS NOT NULL ORDER BY file"
+    for (problem,) in connection.execute(sql).fetchall():
+        yield "Your SQL", problem
 
 
 def _fits(home: Home, connection: Connection) -> Lines:

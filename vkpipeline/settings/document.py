@@ -35,6 +35,9 @@ class Settings(Section):
         le=36_500,
         description="Dagster forgets runs after so many days. Default: never; `init` sets 30.",
     )
+    definitions: str | None = Field(
+        None, description="A .py file, or a module, with Dagster assets of your own for `up` to load."
+    )
     sources: SourceSettings = Field(default_factory=SourceSettings)
     method: MethodSettings = Field(default_factory=MethodSettings)
     generation: GenerationSettings = Field(default_factory=GenerationSettings)

@@ -73,6 +73,10 @@ class Home:
         return self.root / "models"
 
     @property
+    def sql(self) -> Path:
+        return self.root / "sql"
+
+    @property
     def reports(self) -> Path:
         return self.root / "reports"
 

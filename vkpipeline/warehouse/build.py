@@ -20,6 +20,7 @@ from vkpipeline.warehouse.connection import Connection, Parameters, connect, fet
 from vkpipeline.warehouse.layout import upgrade
 from vkpipeline.warehouse.schema import quote_text
 from vkpipeline.warehouse.takeover import follow_copied_backup
+from vkpipeline.warehouse.storage import attach_sql, make_portable
 
 LOCK_WAIT_S = 1800
 # DuckDB would otherwise cache up to 80 % of the machine's memory.
@@ -61,7 +62,7 @@ def _attached(file: Path) -> Iterator[Connection]:
             connection.execute(
                 f"SET temp_directory = {quote_text(f'{name}.tmp')}; SET enable_progress_bar = false"
             )
-            connection.execute(f"ATTACH {quote_text(name)} AS private; USE private")
+            connection.execute(f"{attach_sql(file, 'private')}; USE private")
             yield connection
         engine.execute("DETACH private")
     except BaseException:
@@ -79,6 +80,7 @@ def opened(home: Home) -> Iterator[Connection]:
         with replacing(home.build_file) as scratch:
             shutil.copyfile(home.published, scratch)
     try:
+        make_portable(home.build_file, MEMORY_LIMIT)
         with _attached(home.build_file) as connection:
             upgrade(connection, home, home.build_file)
             yield connection

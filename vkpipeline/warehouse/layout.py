@@ -9,6 +9,7 @@ from vkpipeline.warehouse.methods import fingerprint
 from vkpipeline.warehouse.models import all_models
 from vkpipeline.warehouse.period_log import PERIODS
 from vkpipeline.warehouse.tables import all_tables
+from vkpipeline.warehouse.tables.bookkeeping import OWN_MODELS
 
 CREDITS = [
     ("Station measurements", "Deutscher Wetterdienst", "CC BY 4.0"),
@@ -68,6 +69,12 @@ def create_tables(connection: Connection, home: Home) -> None:
     """Add what is missing. Stored rows stay, but marts are emptied, and rebuilt before the next publish."""
     synthetic = home.settings.synthetic
     connection.begin()
+    connection.execute(OWN_MODELS.ddl()[0])
+    # This release may have a table of the same name as a user's model.
+    ours = [*all_tables(), *all_models()]
+    for (name,) in connection.execute("SELECT name FROM own_models WHERE name IN ?", [ours]).fetchall():
+        drop_own_model(connection, name)
+    connection.execute("UPDATE own_models SET basis = NULL, definition = if(definition IS NULL, NULL, '')")
     for statement in _statements():
         connection.execute(statement)
     connection.execute("DELETE FROM hour_log WHERE table_name IN ?", [list(all_models())])
@@ -89,6 +96,16 @@ def create_tables(connection: Connection, home: Home) -> None:
         "INSERT INTO credits VALUES (?, ?, ?)", SYNTHETIC_CREDITS if synthetic else CREDITS
     )
     connection.commit()
+
+
+def drop_own_model(connection: Connection, name: str) -> None:
+    """Remove a user's model: its table or view, if it has built one, and its entries in the logs."""
+    removed = connection.execute("DELETE FROM own_models WHERE name = ? RETURNING definition", [name])
+    if removed.fetchall() not in ([], [(None,)]):
+        sql = "FROM duckdb_views() WHERE database_name = current_database() AND view_name = ?"
+        kind = "VIEW" if connection.execute(sql, [name]).fetchall() else "TABLE"
+        connection.execute(f"DROP {kind} IF EXISTS {name}")
+        connection.execute("DELETE FROM hour_log WHERE table_name = ?", [name])
 
 
 @cache

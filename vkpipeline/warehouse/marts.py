@@ -20,7 +20,7 @@ PIECE_HOURS = 24 * 31
 
 def refresh_model(warehouse: Warehouse, model: Model) -> Written:
     with warehouse.writing() as connection:
-        rows = _refresh(connection, model)
+        rows = refresh_rows(connection, model)
         written = _tested(connection, model, rows)
         if rows is None:
             raise Unchanged
@@ -31,13 +31,13 @@ def refresh_models(connection: Connection) -> bool:
     """Bring all models up to date, inside the caller's transaction. True if any was behind."""
     behind = False
     for model in all_models().values():
-        if (rows := _refresh(connection, model)) is not None:
+        if (rows := refresh_rows(connection, model)) is not None:
             behind = True
             _tested(connection, model, rows)
     return behind
 
 
-def _refresh(connection: Connection, model: Model) -> int | None:
+def refresh_rows(connection: Connection, model: Model) -> int | None:
     """The rows written, or None if the model was up to date."""
     return {"view": _nothing, "table": _rebuild, "incremental": _update}[model.materialized](
         connection, model
@@ -94,4 +94,6 @@ def _midnight(time: datetime) -> datetime:
 def _replace(connection: Connection, model: Model, window: Window | None) -> int:
     within = render(f"{{{{ in_window('{model.time_column}') }}}}", window)
     connection.execute(f"DELETE FROM {model.name} WHERE {within}")
-    return connection.execute(f"INSERT INTO {model.name} {model.sql(window)}").fetchall()[0][0]
+    counts = connection.execute(f"INSERT INTO {model.name} {model.sql(window)}").fetchall()
+    # A PIVOT reports no count.
+    return counts[0][0] if counts else 0

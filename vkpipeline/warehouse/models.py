@@ -10,9 +10,9 @@ from importlib.resources import files
 from vkpipeline.common.times import Window
 from vkpipeline.warehouse.schema import Check, comments, timestamp
 
-_REF = re.compile(r"\{\{\s*ref\('(\w+)'\)\s*\}\}")
-_WINDOW = re.compile(r"\{\{\s*in_window\('([\w.]+)'\)\s*\}\}")
-_HEADER = re.compile(r"\s*/\*(.*?)\*/(.*)", re.DOTALL)
+_REF = re.compile(r"""\{\{\s*ref\(\s*['"](\w+)['"]\s*\)\s*\}\}""")
+_WINDOW = re.compile(r"""\{\{\s*in_window\(\s*['"]([\w.]+)['"]\s*\)\s*\}\}""")
+HEADER = re.compile(r"\s*/\*(.*?)\*/(.*)", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class Model:
     time_column: str | None = None
     reach_hours: int = 0
     reach_back_hours: int = 0
+    # A user's model comes with its `stored_inputs`.
+    sources: tuple[str, ...] | None = None
 
     @property
     def refs(self) -> list[str]:
@@ -55,7 +57,7 @@ def _read(folder: str) -> dict[str, tuple[dict, str]]:
         files("vkpipeline.dbt_like_sql").joinpath(folder).iterdir(), key=lambda file: file.name
     ):
         if file.name.endswith(".sql"):
-            parts = _HEADER.match(file.read_text(encoding="utf-8"))
+            parts = HEADER.match(file.read_text(encoding="utf-8"))
             if parts is None:
                 raise ValueError(f"dbt_like_sql/{folder}/{file.name} must start with a /* header */.")
             found[file.name.removesuffix(".sql")] = (tomllib.loads(parts[1]), parts[2])
@@ -84,6 +86,8 @@ def all_models() -> dict[str, Model]:
 
 def stored_inputs(model: Model) -> list[str]:
     """The Python-written tables that a model reads, directly or through other models."""
+    if model.sources is not None:
+        return list(model.sources)
     models = all_models()
     nested = (stored_inputs(models[ref]) if ref in models else [ref] for ref in model.refs)
     return sorted({name for names in nested for name in names})

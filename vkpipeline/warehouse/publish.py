@@ -15,6 +15,7 @@ from vkpipeline.warehouse.connection import Connection
 from vkpipeline.warehouse.copying import copy_file
 from vkpipeline.warehouse.marts import refresh_models
 from vkpipeline.warehouse.methods import current_method_ids
+from vkpipeline.warehouse.own_models import own_models_due, refresh_own_models
 
 
 def publish(warehouse: Warehouse) -> Path | None:
@@ -23,6 +24,7 @@ def publish(warehouse: Warehouse) -> Path | None:
     with locked(home):
         with opened(home) as connection:
             _complete(connection, home)
+            refresh_own_models(connection, home)
             snapshot = _snapshot_due(connection, home)
         if snapshot is None:
             return None
@@ -48,7 +50,9 @@ def publish(warehouse: Warehouse) -> Path | None:
 def is_published(warehouse: Warehouse) -> bool:
     home = warehouse.home
     with warehouse.touching() as connection:
-        return _new_methods(connection, home) is None and _snapshot_due(connection, home) is None
+        if _new_methods(connection, home) is not None or own_models_due(connection, home):
+            return False
+        return _snapshot_due(connection, home) is None
 
 
 def _complete(connection: Connection, home: Home) -> None:

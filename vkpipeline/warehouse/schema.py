@@ -12,6 +12,10 @@ def quote_text(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
+def quote_name(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
 @dataclass(frozen=True)
 class Field:
     name: str
@@ -124,7 +128,10 @@ def within(column: str, windows: Sequence[Window]) -> str:
 def comments(kind: str, name: str, description: str, columns: dict[str, str]) -> list[str]:
     return [
         f"COMMENT ON {kind} {name} IS {quote_text(description)}",
-        *(f'COMMENT ON COLUMN {name}."{column}" IS {quote_text(text)}' for column, text in columns.items()),
+        *(
+            f"COMMENT ON COLUMN {name}.{quote_name(column)} IS {quote_text(text)}"
+            for column, text in columns.items()
+        ),
     ]
 
 

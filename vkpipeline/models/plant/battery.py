@@ -3,8 +3,9 @@
 import math
 from dataclasses import dataclass
 
-import numba
 import numpy as np
+
+from vkpipeline.models.compiled import compiled
 
 # Under a ramp limit, the battery takes back what it gave with this time constant.
 RECHARGE_S = 600.0
@@ -64,7 +65,7 @@ def smallest_battery(
     return Battery(deepest * step_s / 3600, power_kw, round_trip)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def ramp_limited_kw(power_kw: np.ndarray, step_s: float, kw_per_min: float, round_trip: float) -> np.ndarray:
     """The power to deliver in each step: the turbine's less a recharge, within the ramp limit."""
     schedule = np.full(len(power_kw), np.nan)
@@ -79,13 +80,13 @@ def ramp_limited_kw(power_kw: np.ndarray, step_s: float, kw_per_min: float, roun
     return schedule
 
 
-@numba.njit(cache=True, error_model="numpy", inline="always")
+@compiled(error_model="numpy", inline="always")
 def _inflow_kw(surplus_kw: float, power_kw: float, one_way: float) -> float:
     """What reaches or leaves the cells, if they are neither full nor empty."""
     return min(surplus_kw, power_kw) * one_way if surplus_kw > 0 else max(surplus_kw, -power_kw) / one_way
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _balance_kw(surplus_kw: np.ndarray, power_kw: float, one_way: float) -> float:
     total_kw = 0.0
     for offered_kw in surplus_kw:
@@ -94,7 +95,7 @@ def _balance_kw(surplus_kw: np.ndarray, power_kw: float, one_way: float) -> floa
     return total_kw
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _deepest_draw(surplus_kw: np.ndarray, power_kw: float, one_way: float, passes: int) -> float:
     """In kW times steps. A second pass finds a lull that runs from the period's end into its start."""
     drawn = deepest = 0.0
@@ -106,7 +107,7 @@ def _deepest_draw(surplus_kw: np.ndarray, power_kw: float, one_way: float, passe
     return deepest
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _dispatch(
     surplus_kw: np.ndarray,
     now_kwh: float,

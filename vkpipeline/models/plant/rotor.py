@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
+from vkpipeline.models.compiled import compiled
 from vkpipeline.models.plant.blade import PITCH_STEP_DEG, RATIO_STEP
 from vkpipeline.models.plant.turbine import DRIVES, SPEED_SHARES, Design, Turbine, design
 from vkpipeline.models.power.curves import SPEEDS_MS
@@ -50,14 +50,14 @@ def run_turbine(turbine: Turbine, wind_ms: np.ndarray, step_s: float, generator_
     return Operation(series[0], series[1], series[2], series[3], starts, storm_stops)
 
 
-@numba.njit(cache=True, error_model="numpy", inline="always")
+@compiled(error_model="numpy", inline="always")
 def _at(table: np.ndarray, position: float) -> float:
     position = min(position, len(table) - 1.000001)
     below = int(position)
     return table[below] + (position - below) * (table[below + 1] - table[below])
 
 
-@numba.njit(cache=True, error_model="numpy", inline="always")
+@compiled(error_model="numpy", inline="always")
 def _coefficient(table: np.ndarray, ratio: float, pitch_deg: float) -> float:
     across = min(ratio / RATIO_STEP, table.shape[0] - 1.000001)
     along = min(pitch_deg / PITCH_STEP_DEG, table.shape[1] - 1.000001)
@@ -67,7 +67,7 @@ def _coefficient(table: np.ndarray, ratio: float, pitch_deg: float) -> float:
     return low + (across - row) * (high - low)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _steady(turbine: Design, wind_ms: float) -> tuple[int, float, float]:
     """State, speed and pitch after a long time in this wind."""
     if not turbine.cut_in_ms - 1e-4 <= wind_ms <= turbine.cut_out_ms + 1e-4:
@@ -82,7 +82,7 @@ def _steady(turbine: Design, wind_ms: float) -> tuple[int, float, float]:
     return _RUNNING, speed, pitch_deg
 
 
-@numba.njit(cache=True, error_model="numpy", inline="always")
+@compiled(error_model="numpy", inline="always")
 def _supervise(state: int, now_ms: float, fast_ms: float, slow_ms: float, low: float, high: float) -> int:
     if slow_ms > high + 1e-4 or now_ms > GUST_TRIP * high:
         return _STORM
@@ -93,7 +93,7 @@ def _supervise(state: int, now_ms: float, fast_ms: float, slow_ms: float, low: f
     return _BECALMED if max(fast_ms, slow_ms) < low - 1e-3 else _RUNNING
 
 
-@numba.njit(cache=True, error_model="numpy", inline="always")
+@compiled(error_model="numpy", inline="always")
 def _pitch_demand(
     error: float, integral: float, pitch_deg: float, least_deg: float, run_up_s: float, dt: float
 ) -> tuple[float, float]:
@@ -104,7 +104,7 @@ def _pitch_demand(
     return min(max(demand_deg, least_deg), FEATHERED_DEG), integral
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _integrate(
     turbine: Design, wind: np.ndarray, step_s: float, substeps: int
 ) -> tuple[np.ndarray, int, int]:

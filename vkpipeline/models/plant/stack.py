@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numba
 import numpy as np
+
+from vkpipeline.models.compiled import compiled
 
 FARADAY_C_MOL = 96485.332
 HYDROGEN_KG_MOL = 2.01588e-3
@@ -92,7 +93,7 @@ def run_stack(stack: Stack, available_kw: np.ndarray, step_s: float) -> Electrol
     return Electrolysis(series[0], series[1], series[2], series[3], series[4], series[5], starts)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def cell_voltage(stack: Stack, current_a_cm2: float, temperature_k: float) -> float:
     """One cell's voltage in V: reversible at 30 bar + (R T / F) asinh(j / (2 j0)) + resistance x j."""
     if stack.fixed_cell_v:
@@ -106,13 +107,13 @@ def cell_voltage(stack: Stack, current_a_cm2: float, temperature_k: float) -> fl
     return reversible_v + activation_v + resistance_ohm_cm2 * current_a_cm2
 
 
-@numba.njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def faraday_efficiency(stack: Stack, current_a_cm2: float) -> float:
     """The share of the current j that yields hydrogen: limit x (1 - crossover / j), at least 0."""
     return stack.faraday_limit * max(0.0, 1 - stack.crossover_a_cm2 / current_a_cm2)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _operating_point(stack: Stack, w_cm2: float, temperature_k: float, volts: float) -> tuple[float, float]:
     """Current density and voltage at this power, from the last voltage as a guess."""
     for _ in range(30):
@@ -123,7 +124,7 @@ def _operating_point(stack: Stack, w_cm2: float, temperature_k: float, volts: fl
     return current_a_cm2, volts
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _integrate(stack: Stack, available: np.ndarray, dt: float, substeps: int) -> tuple[np.ndarray, int]:
     series = np.zeros((6, len(available)))
     auxiliary_kw, ramp_kw = stack.auxiliary_share * stack.rated_kw, stack.ramp_share_s * stack.rated_kw * dt

@@ -1,14 +1,14 @@
 """Read power off tabulated curves, for whole arrays."""
 
-import numba
 import numpy as np
 
+from vkpipeline.models.compiled import compiled
 from vkpipeline.models.power.curves import SPEEDS_MS
 
 _POINTS_PER_MS = np.float32((len(SPEEDS_MS) - 1) / SPEEDS_MS[-1])
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def curve_power_kw(
     speed_ms: np.ndarray, curves: np.ndarray, curve_index: np.ndarray, scale_kw: np.ndarray
 ) -> np.ndarray:

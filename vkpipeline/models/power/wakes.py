@@ -6,12 +6,12 @@ at its own speed, so it fades above rated wind and a farm still reaches its full
 
 from dataclasses import dataclass, field
 
-import numba
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import cKDTree
 
 from vkpipeline.common.geo import EARTH_RADIUS_KM, cartesian_km
+from vkpipeline.models.compiled import compiled
 from vkpipeline.models.power.curves import SPEEDS_MS
 from vkpipeline.models.power.fleet import Fleet
 from vkpipeline.models.power.lookup import curve_power_kw
@@ -107,7 +107,7 @@ def deficit_table(fleet: Fleet, standing: np.ndarray) -> np.ndarray:
     return closed(np.minimum(deficit[:, :: SECTOR_DEG // STEP_DEG], 0.9))
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _squared_deficits(
     target: np.ndarray,
     source: np.ndarray,
@@ -136,7 +136,7 @@ def _squared_deficits(
     return squares
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _covered_share(rotor_m: float, wake_m: float, offset_m: float) -> float:
     """The share of a rotor's disc inside a wake's, from their radii and the distance of their centres."""
     if offset_m >= rotor_m + wake_m:

@@ -1,12 +1,11 @@
 """The compiled loops of the discretisation. See `mesh` for the layout of their arrays."""
 
-import numba
 import numpy as np
 from numpy import ndarray as Array
 
-kernel = numba.njit(
-    cache=True, nogil=True, fastmath={"contract", "reassoc", "arcp", "nsz"}, error_model="numpy"
-)
+from vkpipeline.models.compiled import compiled
+
+kernel = compiled(nogil=True, fastmath={"contract", "reassoc", "arcp", "nsz"}, error_model="numpy")
 # Unsigned indices spare numba the test for negative ones, so that it can vectorise.
 index = np.uint64
 

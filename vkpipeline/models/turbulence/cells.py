@@ -5,9 +5,9 @@ gamma-distributed cell sizes the chance of that, and so the coherence, falls exp
 No matrix is needed, and no place depends on which others there are.
 """
 
-import numba
 import numpy as np
 
+from vkpipeline.models.compiled import compiled
 from vkpipeline.models.turbulence.spectra import HOUR_S
 
 COHERENCE_DECAY = 6.0
@@ -29,7 +29,7 @@ def cell_borders(uniform: np.ndarray) -> np.ndarray:
     return np.array(rows, np.float32).reshape(len(rows), -1)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def cell_keys(keys: np.ndarray, borders: np.ndarray, east_m: np.ndarray, north_m: np.ndarray) -> np.ndarray:
     """Places x keys: each key, changed by the cell that the place lies in."""
     result = np.empty((len(east_m), len(keys)), np.uint32)

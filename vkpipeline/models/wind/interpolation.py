@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from scipy.spatial import cKDTree
 
 from vkpipeline.common.geo import cartesian_km
+from vkpipeline.models.compiled import compiled
 from vkpipeline.models.wind.weather import Wind, components, direction_from
 
 # Keeps the weight finite for a turbine at a station's very position.
@@ -80,7 +80,7 @@ class Field:
         return means
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _weighted_means(
     site: np.ndarray,
     weight: np.ndarray,

@@ -1,7 +1,8 @@
 """Values by wind direction, in sectors that are evenly spaced from north."""
 
-import numba
 import numpy as np
+
+from vkpipeline.models.compiled import compiled
 
 
 def closed(table: np.ndarray) -> np.ndarray:
@@ -10,7 +11,7 @@ def closed(table: np.ndarray) -> np.ndarray:
     return np.concatenate(parts, axis=-1, dtype=np.float32)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def at_direction(table: np.ndarray, period: np.ndarray, direction_deg: np.ndarray) -> np.ndarray:
     """Places x times, from a closed table of places x periods x sectors and each time's period.
 

@@ -10,6 +10,7 @@ import polars as pl
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
+from vkpipeline.common.threads import for_row_blocks
 from vkpipeline.common.times import HOUR, Window
 from vkpipeline.common.user_table import Source, UserTable, as_table
 from vkpipeline.models.chain import Chain
@@ -84,7 +85,7 @@ def read_inputs(
     return Inputs(listed, chain, Weather.from_frame(rows, chain.sites, hours))
 
 
-def estimate_rows(inputs: Inputs) -> pl.DataFrame:
+def estimate_columns(inputs: Inputs) -> dict[str, np.ndarray | pl.Series]:
     """hour, turbine_id (an Enum), speed_ms and power_kw by turbine and hour, where the power is known."""
     speed_ms, power_kw = inputs.chain.as_stored(inputs.weather)
     ids, hours = inputs.chain.fleet.turbine_id, inputs.weather.hours
@@ -95,21 +96,16 @@ def estimate_rows(inputs: Inputs) -> pl.DataFrame:
             "Turbines that operate in none of the weather's hours have no rows: %s, such as %s.",
             *(f"{len(idle):,}", idle[0]),
         )
-    is_whole = counts.sum() == known.size
-    hour, speed_ms, power_kw = (
-        values.ravel() if is_whole else values[known]
-        for values in (np.broadcast_to(hours.view(np.int64), known.shape), speed_ms, power_kw)
-    )
-    kind = pl.Enum(ids)
+    hour = np.empty(known.shape, hours.dtype)
+    for_row_blocks(lambda rows: np.copyto(hour[rows].view(np.int64), hours.view(np.int64)), *known.shape)
+    kind, wanted = pl.Enum(ids), slice(None) if counts.sum() == known.size else known.ravel()
     codes = np.repeat(ids.cast(kind).to_physical().to_numpy(), counts)
-    return pl.DataFrame(
-        {
-            "hour": pl.Series(hour).cast(pl.Datetime("us")),
-            "turbine_id": pl.Series(codes).cat.to(kind),
-            "speed_ms": speed_ms,
-            "power_kw": power_kw,
-        }
-    )
+    return {
+        "hour": hour.ravel()[wanted],
+        "turbine_id": pl.Series(codes).cat.to(kind),
+        "speed_ms": speed_ms.ravel()[wanted],
+        "power_kw": power_kw.ravel()[wanted],
+    }
 
 
 def _is_reanalysis(table: UserTable) -> bool:

@@ -77,6 +77,19 @@ SOURCE_FILES = Table(
     ),
 )
 
+OWN_MODELS = Table(
+    "own_models",
+    "Your SQL models in the home's `sql/` folder, and what is wrong with them.",
+    (
+        Field("name", "VARCHAR", "The model's table or view; for what has none, its file.", required=True),
+        Field("file", "VARCHAR", "The file, relative to the home.", required=True),
+        Field("up_to_date", "BOOLEAN", "False if the last build failed, which leaves the rows from before."),
+        Field("problem", "VARCHAR", "Why it failed, or what its tests found; null if all is well."),
+        Field("definition", "VARCHAR", "Fingerprint of the SQL that made the stored rows."),
+        Field("basis", "VARCHAR", "Fingerprint of the SQL and the inputs at the last build."),
+    ),
+)
+
 CREDITS = Table(
     "credits",
     "Whom to credit when you publish figures from this warehouse.",
@@ -87,4 +100,4 @@ CREDITS = Table(
     ),
 )
 
-TABLES = (WAREHOUSE_INFO, HOUR_LOG, PERIOD_LOG, METHODS, CURRENT_METHODS, SOURCE_FILES, CREDITS)
+TABLES = (WAREHOUSE_INFO, HOUR_LOG, PERIOD_LOG, METHODS, CURRENT_METHODS, SOURCE_FILES, OWN_MODELS, CREDITS)

@@ -1,5 +1,6 @@
 """One raw column to typed values, with the reason for each cell that has none."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -50,7 +51,7 @@ class Context:
 
 def tidy(raw: pl.Series, column: Column) -> pl.Series:
     """Typed values of the kind wanted stay; all else becomes trimmed text. Gaps become null."""
-    if raw.dtype.is_float():
+    if raw.dtype.is_float() and raw.is_nan().any():
         raw = raw.fill_nan(None)
     if column.kind == "number" and raw.dtype.is_numeric():
         return raw
@@ -76,6 +77,9 @@ def tidy(raw: pl.Series, column: Column) -> pl.Series:
 
 def convert(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame:
     """`value`, and `reason`: null for a good cell, else the rest of a sentence about it."""
+    if _is_flawless(cells, column):
+        value = cells.cast(DTYPES[column.kind])
+        return pl.DataFrame([value.alias("value"), pl.Series("reason", [], pl.String).clear(len(cells))])
     if column.kind == "number":
         result = _numbers(cells, column, context)
     elif column.kind == "time":
@@ -95,6 +99,23 @@ def convert(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame:
     return result.select(
         value=value_or_gap,
         reason=pl.coalesce("reason", gap.then(pl.lit("is missing. Fill it in, or remove the row."))),
+    )
+
+
+def _is_flawless(cells: pl.Series, column: Column) -> bool:
+    """True for text or typed numbers with nothing to convert or report, which spares a frame most queries."""
+    if cells.is_empty() or cells.has_nulls():
+        return False
+    if column.kind != "number" or cells.dtype not in (pl.Float64, pl.Int64):
+        return column.kind == "text" and not column.missing_values
+    values = cells.to_numpy()
+    low, high = values.min(), values.max()
+    return (
+        math.isfinite(low)
+        and math.isfinite(high)
+        and (column.minimum is None or low >= column.minimum)
+        and (column.maximum is None or high <= column.maximum)
+        and not any(low <= mark <= high and mark in values for mark in column.missing_values)
     )
 
 

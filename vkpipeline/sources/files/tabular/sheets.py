@@ -162,12 +162,13 @@ def _open_frame(table: UserTable, frame: pl.DataFrame) -> Sheet:
 
 
 def _as_text(rows: pl.DataFrame) -> list[list[str]]:
-    columns = []
-    for column in rows:
+    def text(column: pl.Series) -> list[str | None]:
         is_plain = column.dtype == pl.String or column.dtype.is_numeric() or column.dtype.is_temporal()
-        cells = column.cast(pl.String, strict=False) if is_plain and column.dtype != pl.Duration else None
-        columns.append([""] * rows.height if cells is None else cells.fill_null("").to_list())
-    return [list(row) for row in zip(*columns, strict=True)]
+        if is_plain and column.dtype != pl.Duration:
+            return column.cast(pl.String, strict=False).to_list()
+        return [None] * rows.height
+
+    return [[cell or "" for cell in row] for row in zip(*map(text, rows), strict=True)]
 
 
 def _open_parquet(table: UserTable, data: bytes) -> Sheet:

@@ -1,0 +1,63 @@
+"""Add the user's own Dagster definitions, which the setting `definitions` names."""
+
+import sys
+import traceback
+from importlib import import_module
+from importlib.util import module_from_spec, spec_from_file_location
+from types import ModuleType
+
+import dagster as dg
+
+from vkpipeline.assets.jobs import HOURLY_JOB
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log
+from vkpipeline.orchestration.assembly import build_definitions
+from vkpipeline.settings.home import Home
+
+
+def served_definitions(home: Home) -> dg.Definitions:
+    """What `up` loads. If the user's module is broken, that is said, and the home runs without it."""
+    if name := home.settings.definitions:
+        try:
+            merged = _with_executor(_merged(home, _load(home, name)))
+            dg.Definitions.validate_loadable(merged)
+            return merged
+        except Exception as error:
+            reason = error if isinstance(error, InputError) else traceback.format_exc(limit=-3)
+            log.warning(
+                "Your definitions in %s are left out until you mend and reload them: %s", name, reason
+            )
+    return _with_executor(build_definitions(home))
+
+
+def _load(home: Home, name: str) -> ModuleType:
+    if not name.endswith(".py"):
+        return import_module(name)
+    file = home.path(name)
+    spec = spec_from_file_location(f"own_{file.stem}", file)
+    if not (file.is_file() and spec and spec.loader):
+        raise InputError(f"there is no file {file}. Check `definitions` in {home.settings_file}.")
+    # So that it can import the files beside it.
+    sys.path.append(str(file.parent))
+    sys.modules[spec.name] = module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def _merged(home: Home, module: ModuleType) -> dg.Definitions:
+    """The module's `defs`, or else its assets and checks, with the home's unless it has merged them."""
+    own = getattr(module, "defs", None)
+    own = own() if callable(own) else own
+    if not isinstance(own, dg.Definitions):
+        assets, checks = dg.load_assets_from_modules([module]), dg.load_asset_checks_from_modules([module])
+        if not (assets or checks):
+            raise InputError("it has no `defs` and no assets. Define one of them.")
+        own = dg.Definitions(assets=assets, asset_checks=checks)
+    has_ours = any(job.name == HOURLY_JOB for job in own.jobs or ())
+    return own if has_ours else dg.Definitions.merge(build_definitions(home), own)
+
+
+def _with_executor(definitions: dg.Definitions) -> dg.Definitions:
+    """One process a run, also for what is started from the asset graph."""
+    default = dg.Definitions(executor=dg.in_process_executor)
+    return definitions if definitions.executor else dg.Definitions.merge(definitions, default)

@@ -1,0 +1,211 @@
+"""Build the user's SQL models, each in its own transaction. One that fails keeps its last good rows."""
+
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+
+import duckdb
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log
+from vkpipeline.settings.home import Home
+from vkpipeline.warehouse import hour_log
+from vkpipeline.warehouse.connection import Connection, file_name
+from vkpipeline.warehouse.layout import drop_own_model
+from vkpipeline.warehouse.marts import refresh_models, refresh_rows
+from vkpipeline.warehouse.methods import fingerprint
+from vkpipeline.warehouse.models import Model
+from vkpipeline.warehouse.own_sql import OwnFile, OwnModel, own_models
+from vkpipeline.warehouse.schema import quote_text
+from vkpipeline.warehouse.storage import is_portable_type
+from vkpipeline.warehouse.tables import all_tables
+from vkpipeline.warehouse.write import run_check
+
+# A model holds the warehouse's lock, so one that never ends would stop the pipeline.
+LIMIT_S = 300
+# Building a model changes these, so it would never be up to date.
+_UNWATCHED = ("warehouse_info", "own_models")
+
+
+@dataclass
+class Outcome:
+    """`problem` says why the model was not built, and `failed` what each failing test found."""
+
+    problem: str | None = None
+    failed: dict[str, str] = field(default_factory=dict)
+
+
+def own_models_due(connection: Connection, home: Home) -> bool:
+    """True if a model is new, changed, removed or behind its inputs."""
+    stored = dict(connection.execute("SELECT name, basis FROM own_models").fetchall())
+    return stored != _bases(connection, own_models(home))
+
+
+def refresh_own_models(connection: Connection, home: Home, last: str | None = None) -> Outcome:
+    """Build all that are due. With `last`, stop after that one, and try it again if it had a problem."""
+    models, outcome = own_models(home), Outcome()
+    sql = "SELECT name, basis, problem IS NOT NULL FROM own_models"
+    stored = {name: rest for name, *rest in connection.execute(sql).fetchall()}
+    bases, is_prepared = _bases(connection, models), False
+    for name in stored.keys() - models.keys():
+        with _transaction(connection):
+            drop_own_model(connection, name)
+    for name in _up_to(models, last) if last else models:
+        basis, had_problem = stored.get(name, (None, False))
+        outcome = Outcome()
+        if basis == bases[name] and not (had_problem and name == last):
+            continue
+        if not is_prepared:
+            # Our marts come first, also when a run leaves them out.
+            with _transaction(connection):
+                refresh_models(connection)
+            is_prepared = True
+        outcome = _refresh(connection, home, name, models[name], bases[name])
+    return outcome
+
+
+def _up_to(models: dict[str, OwnModel], last: str) -> list[str]:
+    needed = {last}
+    for name in reversed(models):
+        needed |= set(models[name].parents if name in needed else ())
+    return [name for name in models if name in needed]
+
+
+def _bases(connection: Connection, models: dict[str, OwnModel]) -> dict[str, str]:
+    inputs = {name for own in models.values() for name in own.inputs if name not in _UNWATCHED}
+    hashes = {
+        name: hour_log.whole_hash(connection, name) or _direct_hash(connection, name) for name in inputs
+    }
+    return {
+        name: fingerprint([own.definition, own.problem, [hashes.get(table) for table in own.inputs]])
+        for name, own in models.items()
+    }
+
+
+def _direct_hash(connection: Connection, name: str) -> int | None:
+    """Of a table that the log does not cover, which is small."""
+    if name == "hour_log":
+        sql = "SELECT sum(hash(hash(entry))) FROM hour_log AS entry WHERE table_name IN ?"
+        return connection.execute(sql, [list(all_tables())]).fetchall()[0][0]
+    return connection.execute(f"SELECT {all_tables()[name].hash_sql} FROM {name}").fetchall()[0][0]
+
+
+def _refresh(connection: Connection, home: Home, name: str, own: OwnModel, basis: str) -> Outcome:
+    outcome = Outcome()
+    try:
+        with _transaction(connection), _for_users(connection, home):
+            _build(connection, name, own, outcome)
+            _record(connection, name, own, basis, outcome)
+    except (InputError, duckdb.Error) as error:
+        outcome.problem = str(error) if isinstance(error, InputError) else f"{own.file.path}: {error}"
+        with _transaction(connection):
+            _record(connection, name, own, basis, outcome)
+        log.warning("%s %s", outcome.problem, "vkpipeline's own tables are not affected.")
+    else:
+        for finding in outcome.failed.values():
+            log.warning("%s", finding)
+    return outcome
+
+
+def _build(connection: Connection, name: str, own: OwnModel, outcome: Outcome) -> None:
+    if own.problem:
+        raise InputError(own.problem)
+    sql = "SELECT name FROM own_models WHERE NOT up_to_date AND name IN ?"
+    if broken := connection.execute(sql, [["", *own.parents]]).fetchall():
+        raise InputError(own.file.at_word(broken[0][0], f"it reads {broken[0][0]}. Mend that model first."))
+    if own.model:
+        with _located(own.file):
+            _fill(connection, own, own.model)
+    for test in own.tests:
+        with _located(test):
+            finding = run_check(connection, own.file.name, test.check)
+        if finding:
+            outcome.failed[test.name] = test.at(1, str(finding))
+            if test.check.blocking and own.model:
+                raise InputError(f"{outcome.failed[test.name]} The model's new rows were not stored.")
+
+
+def _fill(connection: Connection, own: OwnModel, model: Model) -> None:
+    # Only a query that writes nothing can stand in brackets.
+    for column, kind, *_ in connection.execute(f"FROM ({model.sql()}\n) LIMIT 0").description:
+        if not is_portable_type(kind):
+            problem = f"{column} has the type {kind}, which shuts out DuckDB 1.x. Cast it to another."
+            raise InputError(own.file.at_word(column, problem))
+    if model.materialized == "view":
+        # Kept as text, since a client that lacks some of its syntax would refuse the whole file.
+        model = replace(model, template=f"FROM query({quote_text(model.sql())})")
+    sql = "SELECT definition FROM own_models WHERE name = ? AND definition IS NOT NULL"
+    built = connection.execute(sql, [model.name]).fetchall()
+    sql = "FROM information_schema.tables WHERE table_catalog = current_database() AND lower(table_name) = ?"
+    if not built and connection.execute(sql, [model.name]).fetchall():
+        raise InputError(f"{own.file.path}: the warehouse has a table {model.name} already. Rename the file.")
+    if model.materialized == "incremental" and not model.sources:
+        raise InputError(own.file.at(1, "an incremental model must read one of vkpipeline's tables."))
+    if model.materialized == "incremental" and "in_window" not in own.file.code:
+        raise InputError(own.file.at(1, "an incremental model needs WHERE {{ in_window('hour') }}. Add it."))
+    if model.materialized != "incremental" or built != [(own.definition,)]:
+        drop_own_model(connection, model.name)
+        for statement in model.ddl():
+            connection.execute(statement)
+    refresh_rows(connection, model)
+
+
+def _record(connection: Connection, name: str, own: OwnModel, basis: str, outcome: Outcome) -> None:
+    """`definition` is that of the stored table, so it stays when a build fails."""
+    before = connection.execute(
+        "DELETE FROM own_models WHERE name = ? RETURNING definition", [name]
+    ).fetchall()
+    definition = own.definition if own.model and not outcome.problem else before[0][0] if before else None
+    connection.execute(
+        "INSERT INTO own_models (name, file, up_to_date, problem, definition, basis) VALUES (?, ?, "
+        "?, ?, ?, ?)",
+        [
+            *(name, own.file.path, not outcome.problem),
+            *(outcome.problem or " ".join(outcome.failed.values()) or None, definition, basis),
+        ],
+    )
+
+
+@contextmanager
+def _transaction(connection: Connection) -> Iterator[None]:
+    connection.begin()
+    try:
+        yield
+        connection.execute("UPDATE warehouse_info SET revision = revision + 1")
+        connection.commit()
+    except BaseException:
+        # A failed commit has rolled back already.
+        with suppress(duckdb.Error):
+            connection.rollback()
+        raise
+
+
+@contextmanager
+def _for_users(connection: Connection, home: Home) -> Iterator[None]:
+    """Relative file names start in the models' folder, and a query ends at the time limit."""
+    connection.execute(f"SET SESSION file_search_path = {quote_text(file_name(home.sql))}")
+    timer = threading.Timer(LIMIT_S, connection.interrupt)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
+@contextmanager
+def _located(file: OwnFile) -> Iterator[None]:
+    """Turn DuckDB's errors into ones that name the file's line."""
+    try:
+        yield
+    except duckdb.InterruptException:
+        raise InputError(file.at(1, f"it was stopped after {LIMIT_S:g} s. Make it incremental.")) from None
+    except duckdb.Error as error:
+        message, *place = re.split(r"\n+LINE (\d+):", str(error), maxsplit=1)
+        line = min(int(place[0]) if place else 1, file.query.strip().count("\n") + 1)
+        advice = " A file holds one SELECT, in which only ref() and in_window() are filled in."
+        message = (
+            " ".join(message.split()).rstrip(".") + "." + advice * isinstance(error, duckdb.ParserException)
+        )
+        raise InputError(file.at(line, message)) from None

@@ -1,0 +1,256 @@
+"""Read the user's SQL models and tests in <home>/sql/. What is wrong with one becomes its `problem`."""
+
+import re
+import tomllib
+from dataclasses import dataclass, field, replace
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, Literal
+
+import duckdb
+from pydantic import Field, ValidationError
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.settings.home import Home
+from vkpipeline.settings.section import Section
+from vkpipeline.warehouse.methods import fingerprint
+from vkpipeline.warehouse.models import HEADER, Model, all_models, render, stored_inputs
+from vkpipeline.warehouse.schema import Check
+from vkpipeline.warehouse.tables import all_tables
+
+_NAME = re.compile(r"[a-z_][a-z0-9_]*")
+_READ = re.compile(r'\b(?:from|join)\s+"?(\w+)', re.IGNORECASE)
+_DEFINED = re.compile(r"(\w+)\s+as\s+(?:(?:not\s+)?materialized\s*)?\(", re.IGNORECASE)
+_COMMENT = re.compile(r"--[^\n]*|/\*.*?\*/", re.DOTALL)
+
+
+class _ModelHeader(Section):
+    description: str = ""
+    columns: dict[str, str] = Field(default_factory=dict)
+    materialized: Literal["view", "table", "incremental"] = "table"
+    time_column: Literal["hour", "day"] | None = None
+    reach_hours: int = Field(0, ge=0)
+    reach_back_hours: int = Field(0, ge=0)
+
+
+class _TestHeader(Section):
+    description: str = ""
+    model: str | None = None
+    problem: str = "The test selects rows."
+    blocking: bool = True
+
+
+@dataclass(frozen=True)
+class OwnFile:
+    """`path` starts at the home. `query` has the file's lines, with the header's left blank."""
+
+    name: str
+    path: str
+    is_test: bool
+    query: str = ""
+    header: dict[str, Any] = field(default_factory=dict)
+    problem: str | None = None
+
+    @property
+    def code(self) -> str:
+        return _COMMENT.sub(lambda found: "\n" * found[0].count("\n") or " ", self.query)
+
+    @property
+    def refs(self) -> list[str]:
+        """The names in `ref()`."""
+        return Model(self.name, "", self.code, "", {}, ()).refs
+
+    @property
+    def reads(self) -> set[str]:
+        """The names in `ref()`, and those after FROM or JOIN that no WITH defines."""
+        code = render(self.code).lower()
+        return set(_READ.findall(code)) - set(_DEFINED.findall(code)) | {name.lower() for name in self.refs}
+
+    @property
+    def check(self) -> Check:
+        header = self.header or _TestHeader().model_dump()
+        description = header["description"] or f"{self.path} selects no rows."
+        return Check(self.name, description, render(self.query), header["blocking"], header["problem"])
+
+    def at(self, line: int, problem: str) -> str:
+        """The problem at a line of the rendered query, which begins with its first word."""
+        blank = len(self.query) - len(self.query.lstrip())
+        return f"{self.path}, line {line + self.query.count(chr(10), 0, blank)}: {problem}"
+
+    def at_word(self, word: str, problem: str) -> str:
+        found = re.search(rf"\b{re.escape(word)}\b", self.code, re.IGNORECASE)
+        return (
+            f"{self.path}, line {self.code.count(chr(10), 0, found.start() if found else 0) + 1}: {problem}"
+        )
+
+
+@dataclass(frozen=True)
+class OwnModel:
+    """A model with its tests. A test of none of the user's models stands alone, and has no `model`.
+
+    `parents` are the tables and models that it reads. `definition` changes with its SQL, and with that of
+    the user's models above it.
+    """
+
+    file: OwnFile
+    problem: str | None = None
+    model: Model | None = None
+    tests: tuple[OwnFile, ...] = ()
+    parents: tuple[str, ...] = ()
+    inputs: tuple[str, ...] = ()
+    definition: str = ""
+
+
+def own_models(home: Home) -> dict[str, OwnModel]:
+    """Each after those that it reads. What can be no table, such as a test, is keyed by its path."""
+    paths = sorted(
+        path
+        for path in home.sql.rglob("*")
+        if path.is_file() and not any(part.startswith(".") for part in path.relative_to(home.sql).parts)
+    )
+    files = [_read(home, path) for path in paths if path.suffix.lower() == ".sql"]
+    # A model may read the user's other files there.
+    data = [
+        (path.name, path.stat().st_size, path.stat().st_mtime_ns)
+        for path in paths
+        if path.suffix.lower() != ".sql"
+    ]
+    named: dict[str, OwnFile] = {}
+    refused = {}
+    for file in (file for file in files if not file.is_test):
+        if problem := _name_problem(file, named):
+            refused[file.path] = OwnModel(file, f"{file.path}: {problem} Rename the file.")
+        else:
+            named[file.name] = file
+    order, tests = _ordered(named), [file for file in files if file.is_test]
+    found: dict[str, OwnModel] = {}
+    for name in order:
+        own_tests = [test for test in tests if _tested_model(test, order) == name]
+        found[name] = _resolved(named[name], own_tests, found, named, data)
+    for test in tests:
+        if _tested_model(test, order) is None:
+            found[test.path] = _resolved(test, [test], found, named, data)
+    return found | refused
+
+
+def _read(home: Home, path: Path) -> OwnFile:
+    is_test = "tests" in path.relative_to(home.sql).parts
+    file = OwnFile(path.stem.lower(), path.relative_to(home.root).as_posix(), is_test)
+    try:
+        content = path.read_bytes()
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        header, query = _split(text.replace("\r\n", "\n"), _TestHeader if is_test else _ModelHeader)
+        return replace(file, header=header, query=_one_statement(query))
+    except OSError as error:
+        return replace(file, problem=f"{file.path} cannot be read: {error.strerror}. Check its rights.")
+    except UnicodeDecodeError:
+        return replace(file, problem=f"{file.path} is not UTF-8. Save it again in that encoding.")
+    except InputError as error:
+        return replace(file, problem=f"{file.path}, {error}")
+
+
+def _split(text: str, kind: type[Section]) -> tuple[dict[str, Any], str]:
+    """The header's values and the query. A first comment without keys is no header."""
+    parts = HEADER.match(text)
+    if not (parts and re.search(r"^\s*(\w+\s*=|\[columns\])", parts[1], re.MULTILINE)):
+        return kind().model_dump(), text
+    source = "\n" * text.count("\n", 0, parts.start(1)) + parts[1]
+    try:
+        header = kind.model_validate(tomllib.loads(source)).model_dump()
+    except tomllib.TOMLDecodeError as error:
+        line = found[1] if (found := re.search(r"at line (\d+)", str(error))) else source.count("\n") + 1
+        reason = str(error).partition(" (at")[0]
+        raise InputError(f"line {line}: the header is not valid TOML ({reason}). Mend it.") from None
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key, reason = str(problem["loc"][0]), problem["msg"]
+        if problem["type"] == "extra_forbidden":
+            reason = f"no such key. Choose from {', '.join(kind.model_fields)}"
+        line = source.count("\n", 0, max(source.find(key), 0)) + 1
+        raise InputError(f"line {line}: {key}: {reason}.") from None
+    if header.get("materialized") == "incremental" and not header["time_column"]:
+        raise InputError('line 1: an incremental model needs time_column = "hour" or "day". Add it.')
+    return header, "\n" * source.count("\n") + parts[2]
+
+
+def _one_statement(query: str) -> str:
+    """Without its closing semicolon. Refuses a second statement, which could write to any table."""
+    content = query.encode()
+    starts = [start for start, kind in duckdb.tokenize(query) if kind != duckdb.token_type.comment]
+    end = next((start for start in starts if content[start : start + 1] == b";"), len(content))
+    if more := [start for start in starts if start > end and content[start : start + 1] != b";"]:
+        line = content.count(b"\n", 0, more[0]) + 1
+        raise InputError(f"line {line}: a second statement begins. A file holds one SELECT.")
+    if not starts or starts[0] == end:
+        raise InputError("line 1: it holds no query. Write one SELECT, or remove the file.")
+    return content[:end].decode()
+
+
+def _name_problem(file: OwnFile, named: dict[str, OwnFile]) -> str | None:
+    if not _NAME.fullmatch(file.name):
+        return "a model's name has only a to z, digits and underscores, and starts with no digit."
+    if file.name in all_tables() or file.name in all_models():
+        return f"{file.name} is one of vkpipeline's tables, which a model cannot replace."
+    return f"{named[file.name].path} has the same name." if file.name in named else None
+
+
+def _ordered(named: dict[str, OwnFile]) -> list[str]:
+    """Models that read each other in a circle are given a problem."""
+    while True:
+        graph = {
+            name: [] if file.problem else sorted((file.reads - {name} | set(file.refs)) & named.keys())
+            for name, file in named.items()
+        }
+        try:
+            return list(TopologicalSorter(graph).static_order())
+        except CycleError as error:
+            circle = error.args[1]
+            for read, name in pairwise(circle):
+                problem = f"these models read each other in a circle: {', '.join(circle)}. Break it."
+                named[name] = replace(named[name], problem=named[name].at_word(read, problem))
+
+
+def _tested_model(test: OwnFile, order: list[str]) -> str | None:
+    """The model in its header, or else the last to be built of those that it reads."""
+    if stated := test.header.get("model"):
+        return stated if stated in order else None
+    return next((name for name in reversed(order) if name in test.reads), None)
+
+
+def _resolved(
+    file: OwnFile, tests: list[OwnFile], above: dict[str, OwnModel], named: dict[str, OwnFile], data: list
+) -> OwnModel:
+    ours, files = all_tables().keys() | all_models().keys(), [file, *tests]
+    for one in files:
+        problem = one.problem
+        for name in [*one.refs, *filter(None, [one.header.get("model")])]:
+            if not problem and name.lower() not in ours | named.keys():
+                problem = one.at_word(name, f"there is no table or model {name!r}. Mend its spelling.")
+        if problem:
+            return OwnModel(file, problem, tests=tuple(tests), definition=fingerprint([problem]))
+    parents = sorted(file.reads & (ours | above.keys()))
+    own = [above[name] for name in parents if name in above]
+    # A name that only looks like a table costs a rebuild at worst. A missed one would leave stale rows.
+    words = {word.lower() for one in files for word in re.findall(r"\w+", one.code)}
+    inputs = _stored(words & ours) | {name for parent in own for name in parent.inputs}
+    definition = [[one.query, one.header] for one in files] + [parent.definition for parent in own] + data
+    model = None
+    if not file.is_test:
+        header = file.header | {"description": file.header["description"] or f"Your model in {file.path}."}
+        sources = _stored(set(parents) & ours) | {
+            name for one in own if one.model for name in stored_inputs(one.model)
+        }
+        # A changed hour reaches as far as it does in the models above, and then this one's own way.
+        models = all_models() | {name: one.model for name, one in above.items() if one.model}
+        for key in ("reach_hours", "reach_back_hours"):
+            header[key] += max((getattr(models[name], key) for name in parents if name in models), default=0)
+        model = Model(file.name, "own_sql", file.query, tests=(), sources=tuple(sorted(sources)), **header)
+    return OwnModel(
+        file, None, model, tuple(tests), tuple(parents), tuple(sorted(inputs)), fingerprint(definition)
+    )
+
+
+def _stored(names: set[str]) -> set[str]:
+    models = all_models()
+    return {table for name in names for table in (stored_inputs(models[name]) if name in models else [name])}
