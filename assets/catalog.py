@@ -12,8 +12,8 @@ from vkpipeline.assets.jobs import OUR_TAG, PUBLISHED
 from vkpipeline.assets.partitions import hourly_partitions
 from vkpipeline.assets.sql_models import model_asset, own_model_asset, snapshot_asset
 from vkpipeline.settings.document import Settings
-from vkpipeline.settings.monitor import STALE_AFTER_HOURS
 from vkpipeline.settings.home import Home
+from vkpipeline.settings.monitor import STALE_AFTER_HOURS
 from vkpipeline.warehouse.models import all_models
 from vkpipeline.warehouse.own_sql import own_models
 

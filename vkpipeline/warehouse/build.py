@@ -19,8 +19,8 @@ from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.connection import Connection, Parameters, connect, fetch, file_name
 from vkpipeline.warehouse.layout import upgrade
 from vkpipeline.warehouse.schema import quote_text
-from vkpipeline.warehouse.takeover import follow_copied_backup
 from vkpipeline.warehouse.storage import attach_sql, make_portable
+from vkpipeline.warehouse.takeover import follow_copied_backup
 
 LOCK_WAIT_S = 1800
 # DuckDB would otherwise cache up to 80 % of the machine's memory.
