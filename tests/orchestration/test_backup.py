@@ -25,7 +25,6 @@ def original(tmp_path_factory):
     """Six hours, their backup in the folder `backup`, and then three more hours."""
     home = make_home(tmp_path_factory.mktemp("backup"))
     compute(home, hours(0, 6))
-    home.models.mkdir()
     (home.models / "early").write_text("weights")
     back_up(home, home.root.parent / "backup")
     compute(home, hours(6, 3))

@@ -115,6 +115,7 @@ def create_home(home: Home, start: str | None, values: dict[str, Any]) -> None:
     ):
         log.warning("With no --era5 and no --weather-model, merged weather is that of the stations alone.")
     write_instance_config(home)
+    home.models.mkdir(exist_ok=True)
     write_text(home.settings_file, render_settings(settings))
 
 

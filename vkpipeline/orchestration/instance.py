@@ -69,6 +69,8 @@ def batch_events() -> None:
 def enter_home(home: Home) -> None:
     """Point Dagster, in this process and those that it starts, at the home."""
     write_instance_config(home)
+    # Backups made with `cp` name this folder, which homes of format version 1 may lack.
+    home.models.mkdir(exist_ok=True)
     batch_events()
     os.environ.update({HOME_VARIABLE: str(home.root), "DAGSTER_HOME": str(home.dagster)})
 
