@@ -54,6 +54,7 @@ def _chosen(settings: Settings) -> list[dg.AssetsDefinition]:
         estimates.hub_wind,
         estimates.turbine_power,
         estimates.minute_wind,
+        studies.wind_index,
     ]
     if not settings.sources.is_gridded:
         assets += [sources.stations, sources.observations, sources.station_exposure, estimates.station_wind]

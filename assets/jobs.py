@@ -15,6 +15,7 @@ REGISTRY_JOB = "registry_refresh"
 PUBLISH_JOB = "publish"
 TRAINING_JOB = "training"
 VALIDATION_JOB = "validation"
+WIND_INDEX_JOB = "wind_index_refresh"
 # Dagster's own, which runs what is materialized from the asset graph.
 GRAPH_JOB = "__ASSET_JOB"
 OWN_JOBS = (
@@ -25,6 +26,7 @@ OWN_JOBS = (
     PUBLISH_JOB,
     TRAINING_JOB,
     VALIDATION_JOB,
+    WIND_INDEX_JOB,
 )
 PUBLISHED = "warehouse"
 SCOPE_TAG = "vkpipeline/scope"

@@ -1,11 +1,13 @@
-"""The studies that vkpipeline.toml names. They run on request only."""
+"""The studies that vkpipeline.toml names. They run on request only. So does the first wind index."""
 
 import dagster as dg
 
 from vkpipeline.assets.helpers import Context, Results, refresh, writes
 from vkpipeline.assets.resource import WarehouseResource
 from vkpipeline.assets.sources import reanalysis, station_exposure, turbines
+from vkpipeline.studies.climate.wind_index import renew_wind_index
 from vkpipeline.studies.plant.store import refresh_studies
+from vkpipeline.warehouse.tables.fitted import WIND_INDEX
 from vkpipeline.warehouse.tables.studies import STUDY_TABLES
 
 SOURCES = [turbines, station_exposure, reanalysis]
@@ -27,3 +29,9 @@ def storage_study(context: Context, warehouse: WarehouseResource) -> Results:
 def hydrogen_study(context: Context, warehouse: WarehouseResource) -> Results:
     """The hydrogen that each study under [studies.hydrogen] yields."""
     yield from refresh(context, warehouse, refresh_studies, "hydrogen")
+
+
+@dg.asset(deps=SOURCES, **writes(WIND_INDEX, group="studies"))
+def wind_index(context: Context, warehouse: WarehouseResource) -> Results:
+    """Each day's wind against earlier years. It stays empty until `vkpipeline wind-index` has been run."""
+    yield from refresh(context, warehouse, renew_wind_index)

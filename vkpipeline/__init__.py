@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 from vkpipeline.common.errors import InputError, VkpipelineError
 
-__all__ = ["InputError", "VkpipelineError", "enhance", "estimate", "open"]
+__all__ = ["InputError", "VkpipelineError", "enhance", "estimate", "open", "site_yield"]
 
 # Each function is imported on first use, so that the package and the command line start at once.
-_MODULES = {"enhance": "turbulence", "estimate": "power", "open": "home"}
+_MODULES = {"enhance": "turbulence", "estimate": "power", "open": "home", "site_yield": "power"}
 
 if TYPE_CHECKING:
     from vkpipeline.interface.home import open
-    from vkpipeline.interface.power import estimate
+    from vkpipeline.interface.power import estimate, site_yield
     from vkpipeline.interface.turbulence import enhance
 else:
 

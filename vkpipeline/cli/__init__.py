@@ -30,7 +30,7 @@ from vkpipeline.settings.home import DEFAULT_HOME, HOME_VARIABLE
 PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Set up and run": (home.init, home.demo, operate.backfill, operate.run, operate.up),
     "Look at results": (inspect.status, inspect.sql, serve.serve),
-    "Answer questions": (analyse.export, analyse.scenario),
+    "Answer questions": (analyse.export, analyse.scenario, analyse.site_yield, analyse.wind_index),
     "Look after a home": (upkeep.doctor, upkeep.backup, upkeep.restore),
     "Fit and score": (calibrate.calibrate, forecast.train, forecast.evaluate, validate.validate),
     "Tools for files and sites": (
@@ -43,6 +43,8 @@ PANELS: dict[str, tuple[Callable[..., None], ...]] = {
         turbulence.minutes,
     ),
 }
+# Python keeps this word for itself.
+NAMES: dict[Callable[..., None], str] = {analyse.site_yield: "yield"}
 
 
 def _print_version(asked: bool) -> None:
@@ -83,7 +85,7 @@ def build_app() -> typer.Typer:
     app.callback()(_common_options)
     for panel, commands in PANELS.items():
         for command in commands:
-            app.command(rich_help_panel=panel)(command)
+            app.command(NAMES.get(command), rich_help_panel=panel)(command)
     return app
 
 

@@ -61,6 +61,48 @@ def estimate(
         return like_arguments(estimate_columns(inputs), turbines, weather, stations, curves)
 
 
+def site_yield(
+    turbines: Table,
+    weather: "Table | xr.Dataset",
+    *,
+    stations: "Table | None" = None,
+    height_m: float | None = None,
+    preset: Preset = "default",
+    curves: "Table | None" = None,
+    columns: str | None = None,
+    timezone: str | None = None,
+) -> Any:
+    """Each turbine's long-term energy in a year, as `vkpipeline yield` gives it. It is no bankable
+    assessment.
+
+    The arguments are those of `estimate`. The weather must cover every month of the year. The turbines count
+    as new and running, whatever their dates.
+
+    Returns:
+        `turbine_id`, `p50_mwh`, `p90_mwh`, `full_load_hours`, `mean_speed_ms`, `gross_mwh`, each loss in MWh,
+        and the `years` of weather behind them. The frame is pandas if an argument is, and else Polars.
+
+    Raises:
+        InputError: An argument is wrong. The message says how to mend it.
+
+    Example:
+        >>> import numpy as np, polars as pl, vkpipeline as vk
+        >>> turbines = pl.DataFrame({"turbine_id": ["A"], "latitude": 52.5, "longitude": 13.4,
+        ...                          "rated_kw": 2300, "hub_height_m": 100, "rotor_diameter_m": 82})
+        >>> time = np.arange("2023", "2024", dtype="datetime64[h]").astype("datetime64[us]")
+        >>> wind = pl.DataFrame({"time": time, "speed_ms": 7 + 4 * np.sin(np.arange(8760) / 10)})
+        >>> round(vk.site_yield(turbines, wind, height_m=100)["p50_mwh"].item(), -3)
+        6000.0
+    """
+    from vkpipeline.studies.climate.site_yield import yield_from_files
+
+    with showing_notes():
+        inputs = given_inputs(
+            turbines, weather, stations, height_m, preset, curves, columns, timezone, with_planned=True
+        )
+        return like_arguments(yield_from_files(inputs).turbines, turbines, weather, stations, curves)
+
+
 def given_inputs(
     turbines: Table,
     weather: "Table | xr.Dataset",
@@ -70,6 +112,7 @@ def given_inputs(
     curves: "Table | None" = None,
     columns: str | None = None,
     timezone: str | None = None,
+    with_planned: bool = False,
 ) -> Inputs:
     """The arguments of `estimate`, checked and read."""
     if preset not in ("default", "published"):
@@ -87,4 +130,5 @@ def given_inputs(
         curves=None if curves is None else table("curves", curves),
         height_m=height_m,
         method=MethodSettings(preset=preset),
+        with_planned=with_planned,
     )

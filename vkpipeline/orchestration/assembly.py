@@ -10,6 +10,7 @@ from vkpipeline.sensors.catch_up import catch_up_sensors
 from vkpipeline.sensors.schedules import cycle_schedules
 from vkpipeline.sensors.training import training_automation
 from vkpipeline.sensors.validation import validation_schedules
+from vkpipeline.sensors.wind_index import wind_index_schedule
 from vkpipeline.settings.home import Home
 
 
@@ -21,6 +22,7 @@ def build_definitions(home: Home) -> dg.Definitions:
         *catch_up_sensors(home, jobs),
         *training_automation(home),
         *validation_schedules(home),
+        wind_index_schedule(home),
     ]
     return dg.Definitions(
         assets=all_assets(home),

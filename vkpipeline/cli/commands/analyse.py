@@ -72,3 +72,69 @@ def scenario(
     rows = run_scenario(Warehouse(home), window, added or add, removed)
     write_csv(rows, output)
     print(f"{'SYNTHETIC DATA. ' * home.settings.synthetic}{window}\n\n{table_text(scenario_summary(rows))}")
+
+
+def site_yield(
+    turbines: Annotated[Path, typer.Argument(metavar="TURBINES", help="A turbine file, as for init.")],
+    output: Output,
+    era5: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="ERA5 or CERRA files. With them no home is needed.")
+    ] = None,
+    curves: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="With --era5: your own power curves.")
+    ] = None,
+    years: Annotated[
+        int | None,
+        typer.Option(min=1, max=100, help="Use the home's last so many years. Default: all at hand."),
+    ] = None,
+    columns: Columns = None,
+) -> None:
+    """What would these turbines yield in a year? Long-term P50 and P90, and the losses one by one.
+
+    In a home it uses its weather, back to 20 years before its start, its calibration and its turbines' wakes.
+    A one-page report with a wind rose goes beside the CSV file. This is no bankable assessment.
+    """
+    from vkpipeline.common.progress import log
+    from vkpipeline.common.report import table_text
+    from vkpipeline.sources.files.tabular import user_tables
+    from vkpipeline.studies.climate.yield_report import loss_table, turbine_table
+    from vkpipeline.studies.climate.yield_study import run_yield
+
+    (listed,) = user_tables([turbines], joined(columns), None)
+    result, report = run_yield(listed, output, era5, curves, years)
+    print(f"{table_text(turbine_table(result))}\n\n{table_text(loss_table(result))}\n\n{result.basis}")
+    if report:
+        log.info("The report is %s", report)
+
+
+def wind_index(
+    month: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM", help="The month. Default: all since the home's start.")
+    ] = None,
+    years: Annotated[
+        int | None, typer.Option(min=5, max=100, help="Earlier years to compare with. Default: up to 20.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="CSV", help="Also write this file.")
+    ] = None,
+) -> None:
+    """Was this month windy or poor? Today's fleet on its weather, against the same month of earlier years.
+
+    100 % is normal. It needs five earlier years of the stations' history or of ERA5, and no backfill. The
+    days go to the table `wind_index`, and the dashboard then shows any period against normal.
+    """
+    home = Home.find()
+    from vkpipeline.common.report import table_text
+    from vkpipeline.sources.files.tabular import write_csv
+    from vkpipeline.studies.climate.wind_index import monthly_index, parse_month, refresh_wind_index
+    from vkpipeline.warehouse.build import Warehouse
+    from vkpipeline.warehouse.publish import publish
+
+    warehouse, asked = Warehouse(home), parse_month(month) if month else None
+    refresh_wind_index(warehouse, asked, years)
+    publish(warehouse)
+    rows = monthly_index(warehouse)
+    rows = rows.filter(month=f"{asked:%Y-%m}") if asked else rows
+    if output:
+        write_csv(rows, output)
+    print(f"{'SYNTHETIC DATA. ' * home.settings.synthetic}100 % is normal.\n\n{table_text(rows)}")

@@ -25,7 +25,7 @@ from vkpipeline.pipeline.inputs import without_spikes
 from vkpipeline.pipeline.screening import screened_rows
 from vkpipeline.settings.method import MethodSettings
 from vkpipeline.sources.files import own_files
-from vkpipeline.sources.files.sites import note_imputed
+from vkpipeline.sources.files.sites import note_imputed, split_planned
 from vkpipeline.sources.files.tabular import Column, read_table
 from vkpipeline.sources.files.wind_file import is_gridded, read_wind
 from vkpipeline.sources.hourly import VALUE_COLUMNS
@@ -61,12 +61,13 @@ def read_inputs(
     curves: Source | None = None,
     height_m: float | None = None,
     method: MethodSettings | None = None,
+    with_planned: bool = False,
 ) -> Inputs:
     """`weather` is observations if there are `stations`; else a reanalysis, or one series for all
-    turbines.
+    turbines. As in a home, planned turbines are left out, unless `with_planned`.
     """
-    method = method or MethodSettings()
-    listed, fractions = prepare_fleet(own_files.read_turbines(turbines), curves)
+    method, listed = method or MethodSettings(), own_files.read_turbines(turbines)
+    listed, fractions = prepare_fleet(listed if with_planned else split_planned(turbines, listed)[0], curves)
     note_imputed(listed)
     fleet = Fleet.from_frames(listed, fractions)
     weather = as_table(weather) if isinstance(weather, Path | str) else weather

@@ -45,4 +45,20 @@ ESTIMATE_ERROR = Table(
     ),
 )
 
-TABLES = (ESTIMATE_ERROR, CALIBRATION, TURBINE_CALIBRATION, STATION_EXPOSURE)
+WIND_INDEX = Table(
+    "wind_index",
+    "What today's fleet makes of each day's weather, against earlier years. `vkpipeline wind-index` "
+    "fills it.",
+    (
+        Field("day", "DATE", "The day in the home's time zone.", required=True),
+        Field("energy_mwh", "DOUBLE", "Today's fleet on the long record's weather of that day, MWh.", True),
+        Field(
+            "normal_mwh", "DOUBLE", "Its mean for as many hours of this month in earlier years, MWh.", True
+        ),
+        Field("hours", "INTEGER", "Hours with weather.", required=True),
+        Field("years", "INTEGER", "Earlier years in the normal, at least 5.", required=True),
+        Field("basis", "VARCHAR", "stations, reanalysis or model.", required=True),
+    ),
+)
+
+TABLES = (WIND_INDEX, ESTIMATE_ERROR, CALIBRATION, TURBINE_CALIBRATION, STATION_EXPOSURE)

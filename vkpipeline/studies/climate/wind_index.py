@@ -1,0 +1,176 @@
+"""Was a month windy? What today's fleet makes of its weather, against the same month of earlier years."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log, track
+from vkpipeline.common.times import Window
+from vkpipeline.models.chain import Chain
+from vkpipeline.models.wind.weather import Sites, Weather
+from vkpipeline.pipeline.grids import hours_of
+from vkpipeline.pipeline.inputs import chain_for
+from vkpipeline.pipeline.validate.series import weather_chunks
+from vkpipeline.studies.climate.record import DEFAULT_YEARS, load_years, loaded_span, years_before
+from vkpipeline.studies.export.table import YEARS, local_time
+from vkpipeline.studies.fleets import standing
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.schema import within
+from vkpipeline.warehouse.tables.fitted import WIND_INDEX
+from vkpipeline.warehouse.write import Written
+from vkpipeline.warehouse.write import replace as replace_rows
+
+MIN_YEARS = 5
+# So many turbines stand for the fleet. A ratio of its energies needs no more.
+SAMPLE = 200
+# A month counts as an earlier year's with this share of its hours, and a station with that of the longest
+# record.
+COVERED = 0.8
+
+
+def parse_month(text: str) -> date:
+    try:
+        month = datetime.strptime(text.strip(), "%Y-%m").date()
+    except ValueError:
+        raise InputError(f"--month: {text!r} is not a month. Write it like 2024-03.") from None
+    if month.year not in YEARS:
+        raise InputError(f"--month: {text!r} lies outside the years {YEARS[0]} to {YEARS[-1]}.")
+    return month
+
+
+def refresh_wind_index(warehouse: Warehouse, month: date | None = None, years: int | None = None) -> Written:
+    """Fill `wind_index` from the home's start on, or from `month` if that is earlier.
+
+    Raises an InputError if `month`, or else every month, has fewer than five earlier years of weather.
+    """
+    settings = warehouse.settings
+    asked = datetime(month.year, month.month, 1) if month else settings.start
+    first = years_before(min(asked, settings.start), 0)
+    load_years(warehouse, first, years)
+    years, most = years or DEFAULT_YEARS, 0
+    for basis, series in _records(warehouse, first, asked, years):
+        days = _days(series, settings.timezone, years).filter(pl.col("day") >= first.date())
+        wanted = days.filter(pl.col("day").dt.month_start() == month) if month else days
+        most = max([most, *wanted["years"]])
+        if most >= MIN_YEARS:
+            days = days.filter(pl.col("years") >= MIN_YEARS).with_columns(basis=pl.lit(basis))
+            return replace_rows(warehouse, {WIND_INDEX: days})
+    raise InputError(
+        f"A wind index needs the weather of {f'{month:%Y-%m}' if month else 'a month'} and of the "
+        "same month in "
+        f"{MIN_YEARS} earlier years, and this home has {most}. Give it stations with a longer record, "
+        "or ERA5; "
+        "--years makes it download a reanalysis that far back."
+    )
+
+
+def renew_wind_index(warehouse: Warehouse) -> Written:
+    """Bring the table up to date with as many years as it has, if someone has filled it before."""
+    day, years = warehouse.query("SELECT min(day), max(years) FROM wind_index").row(0)
+    return refresh_wind_index(warehouse, day.replace(day=1), years) if day else Written()
+
+
+def monthly_index(warehouse: Warehouse) -> pl.DataFrame:
+    """month, index_pct, hours, years and basis, from the table `wind_index`."""
+    return warehouse.query(
+        "SELECT strftime(day, '%Y-%m') AS month,"
+        " round(100 * sum(energy_mwh) / nullif(sum(normal_mwh), 0), 1) AS index_pct,"
+        " sum(hours)::INTEGER AS hours, min(years) AS years, min(basis) AS basis"
+        " FROM wind_index GROUP BY 1 ORDER BY 1"
+    )
+
+
+def _records(
+    warehouse: Warehouse, first: datetime, asked: datetime, years: int
+) -> Iterator[tuple[str, pl.DataFrame]]:
+    """The fleet's power by the hour from each source of weather, the home's own first. None mixes two."""
+    sources, turbines = warehouse.settings.sources, standing(warehouse.query("FROM turbines"))
+    if turbines.is_empty():
+        raise InputError("A wind index is of today's fleet, and all of this home's turbines are shut down.")
+    whole = replace(chain_for(warehouse, turbines, warehouse.query("FROM power_curves")), aloft_sites=None)
+    rows = np.argsort(whole.fleet.latitude, kind="stable")[:: -(-len(turbines) // SAMPLE)]
+    scale = whole.fleet.rated_kw.sum() / whole.fleet.rated_kw[rows].sum()
+    # A day more, as the local month may start before UTC's.
+    reach = Window(years_before(first, years) - timedelta(days=1), datetime.max)
+    span = loaded_span(warehouse, sources.weather).overlap(reach)
+    chain = whole.take(rows)
+    weathers: Iterable[Weather] = weather_chunks(
+        warehouse, chain, span, max(SAMPLE, len(chain.sites)), "Years"
+    )
+    if not sources.is_gridded:
+        lasting = np.isin(chain.sites.station_id, _lasting_stations(warehouse, span, asked))[:, None]
+        weathers = (replace(one, speed_ms=np.where(lasting, one.speed_ms, np.nan)) for one in weathers)
+    yield sources.weather if sources.is_gridded else "stations", _series(chain, weathers, scale)
+    nodes = warehouse.query("FROM reanalysis_nodes")
+    if sources.weather != "reanalysis" and len(nodes):
+        chain = Chain.plain(whole.fleet, Sites.from_nodes(nodes), warehouse.settings.method).take(rows)
+        span = loaded_span(warehouse, "reanalysis").overlap(reach)
+        yield "reanalysis", _series(chain, _reanalysis(warehouse, chain.sites, span), scale)
+
+
+def _lasting_stations(warehouse: Warehouse, span: Window, asked: datetime) -> list[str]:
+    """Those with the longest records up to the time asked for.
+
+    One that came or went would shift the level.
+    """
+    counts = warehouse.query(
+        "SELECT station_id, count(speed_ms) AS hours FROM observations SEMI JOIN station_periods "
+        "USING (station_id)"
+        f" WHERE {within('hour', [span])} GROUP BY 1 HAVING max(hour) FILTER (speed_ms IS NOT NULL) >= ?",
+        [asked],
+    )
+    lasting = counts.filter(pl.col("hours") >= COVERED * pl.col("hours").max())["station_id"].to_list()
+    log.info("Stations with a long record, which the index uses: %s of %s.", len(lasting), len(counts))
+    return lasting
+
+
+def _reanalysis(warehouse: Warehouse, sites: Sites, span: Window) -> Iterator[Weather]:
+    for piece in track(list(span.split(8784)), "Years"):
+        rows = warehouse.query(
+            f"SELECT *, node_id AS station_id FROM reanalysis WHERE {within('hour', [piece])}"
+        )
+        yield Weather.from_frame(rows, sites, pl.DataFrame({"hour": hours_of(piece)}))
+
+
+def _series(chain: Chain, weathers: Iterable[Weather], scale: float) -> pl.DataFrame:
+    """hour and power_mw, with no stops at negative prices, in the hours in which every turbine has wind."""
+    pieces = [pl.DataFrame(schema={"hour": pl.Datetime("us"), "power_mw": pl.Float64})]
+    for weather in (one for one in weathers if one.has_wind.any()):
+        power_kw = chain.run(replace(weather, price_eur_mwh=None)).sum(axis=0, dtype=np.float64)
+        pieces.append(pl.DataFrame({"hour": weather.hours, "power_mw": power_kw * scale / 1000}))
+    return pl.concat(pieces).drop_nans()
+
+
+def _days(series: pl.DataFrame, zone: str, years: int) -> pl.DataFrame:
+    """Each local day's energy beside the normal of its month, from up to so many years before it."""
+    days = series.group_by(day=local_time("hour", zone).dt.date()).agg(
+        energy_mwh=pl.col("power_mw").sum(), hours=pl.len()
+    )
+    days = days.with_columns(year=pl.col("day").dt.year(), month=pl.col("day").dt.month())
+    months = days.group_by("year", "month").agg(
+        mean_mw=pl.col("energy_mwh").sum() / pl.col("hours").sum(),
+        is_whole=pl.col("hours").sum()
+        >= COVERED * 24 * pl.col("day").first().dt.days_in_month().cast(pl.Int32),
+    )
+    normals = (
+        months.select("year", "month")
+        .join(months.filter("is_whole"), on="month", suffix="_before")
+        .filter((pl.col("year") - pl.col("year_before")).is_between(1, years))
+        .group_by("year", "month")
+        .agg(normal_mw=pl.col("mean_mw").mean(), years=pl.len())
+    )
+    return (
+        days.join(normals, on=["year", "month"])
+        .sort("day")
+        .select(
+            "day",
+            pl.col("energy_mwh").round(3),
+            (pl.col("normal_mw") * pl.col("hours")).round(3).alias("normal_mwh"),
+            "hours",
+            "years",
+        )
+    )

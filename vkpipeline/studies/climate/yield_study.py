@@ -1,0 +1,54 @@
+"""`vkpipeline yield`: from files or from the home, to a CSV file and its report."""
+
+from pathlib import Path
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.language import Language
+from vkpipeline.common.user_table import Source
+from vkpipeline.pipeline.estimate.standalone import read_inputs
+from vkpipeline.settings.home import Home
+from vkpipeline.sources.files.sites import read_turbines
+from vkpipeline.sources.files.tabular import write_csv
+from vkpipeline.studies.climate.site_yield import SiteYield, yield_from_files, yield_in_home
+from vkpipeline.studies.climate.yield_report import write_yield_report
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.layout import CREDITS
+from vkpipeline.warehouse.provenance import Provenance
+
+
+def run_yield(
+    turbines: Source, output: Path, era5: Path | None, curves: Path | None, years: int | None
+) -> tuple[SiteYield, Path | None]:
+    """The result, and its report. Output to a pipe or a device has none."""
+    t, synthetic = Language("en"), False
+    if output.suffix.lower() == ".html":
+        raise InputError(f"-o: {output} is the report's name. Name a .csv file; the report goes beside it.")
+    if era5:
+        if years:
+            raise InputError("--years chooses among a home's weather. With --era5 all of the files are used.")
+        result = yield_from_files(read_inputs(turbines, era5, curves=curves, with_planned=True))
+        notes = [t("method_default", weather=t("from_reanalysis")), t("uncalibrated")]
+        credits = [
+            dict(zip(("data", "credit", "licence"), row, strict=True))
+            for row in CREDITS
+            if row[0] in ("Reanalysis", "Power curves")
+        ]
+    else:
+        if not Home.locate().settings_file.is_file():
+            raise InputError("A yield needs weather. Give --era5 PATH, or name a home with --home.")
+        if curves:
+            raise InputError("--curves goes with --era5. A home takes its curves from vkpipeline.toml.")
+        warehouse = Warehouse(Home.find())
+        result, synthetic = (
+            yield_in_home(warehouse, read_turbines(turbines), years),
+            warehouse.settings.synthetic,
+        )
+        with warehouse.touching() as connection:
+            source = Provenance.read(connection, warehouse.settings)
+        notes, credits = [source.method(t), source.calibration(t)], source.credits
+    write_csv(result.turbines, output)
+    if not output.is_file() or output.is_relative_to("/dev"):
+        return result, None
+    report = output.with_suffix(".html")
+    write_yield_report(report, result, [*notes, *(f"{t.credit(row)}." for row in credits)], synthetic)
+    return result, report
