@@ -12,6 +12,7 @@ from tests.homes import compute, hours, make_home, published, turbine_rows
 from vkpipeline.common.times import HOUR
 from vkpipeline.pipeline.validate.validation import store_validation, validate
 from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.tables.fitted import WIND_INDEX
 from vkpipeline.warehouse.tables.forecast import POWER_FORECAST, REGION_FORECAST, STATION_FORECAST
 from vkpipeline.warehouse.write import replace
 from vkpipeline.web.app import create_app
@@ -20,6 +21,7 @@ COMPUTED = hours(0, 48)
 NEWEST = "2024-03-02T23:00:00Z"
 MARKUP = '</script><b id="typed">E-82</b>'
 FORMULA = "=1+1"
+FARM = "Görike/Söllenthin #2"
 ODD_ID = "Süd/5 #a?b&c"
 
 
@@ -32,13 +34,15 @@ def fleet():
         hub_height_m=pl.Series([108.0, None, 85.0, 138.0, 108.0, 108.0]),
         model=pl.Series([MARKUP, "E-82", "E-82", "E-82", "E-82", FORMULA]),
         district=pl.Series(["North", "South", "Lübben", "North", "North", MARKUP]),
+        farm=pl.Series([FARM, FARM, "Zagelsdorf", None, None, MARKUP]),
+        municipality_key=pl.Series(["12072053"] * 3 + ["12064029"] * 3),
     )
 
 
 def store_forecasts(home):
     """Each turbine makes 100 kW times the lead. An older forecast for the stations is 0.5 m/s too high."""
     issued_at = COMPUTED.end
-    leads = pl.DataFrame({"hour": hours(48, 12).hours(), "lead": range(1, 13), "issued_at": issued_at})
+    leads = pl.DataFrame({"hour": hours(48, 48).hours(), "lead": range(1, 49), "issued_at": issued_at})
     kw = 100.0 * pl.col("lead")
     turbines = leads.join(fleet().select("turbine_id"), how="cross").select(
         "issued_at", "hour", "turbine_id", power_kw=kw, p10_kw=kw / 2, p90_kw=kw * 1.5
@@ -47,6 +51,7 @@ def store_forecasts(home):
     region = leads.select(
         "issued_at", "hour", power_mw=mw, p10_mw=mw / 2, p90_mw=mw * 1.5, capacity_mw=13.8, **labels
     )
+    region = region.with_columns(inputs=pl.lit("stations, weather_model"))
     replace(Warehouse(home), {POWER_FORECAST: turbines, REGION_FORECAST: region}, hours(47, 1))
     scored, speed = hours(24, 12), pl.col("speed_ms")
     measured = published(home, "SELECT hour, station_id, speed_ms, direction_deg FROM station_wind")
@@ -57,7 +62,13 @@ def store_forecasts(home):
 
 
 def full_home(folder):
-    home = make_home(folder, turbines=fleet())
+    prices = pl.DataFrame({"time": COMPUTED.hours(), "price_eur_mwh": [-20.0, 60.0, 80.0] * 16})
+    prices.write_csv(folder / "prices.csv")
+    home = make_home(
+        folder, settings={"generation": {"prices": str(folder / "prices.csv")}}, turbines=fleet()
+    )
+    index = {"day": COMPUTED.start.date(), "energy_mwh": 6, "normal_mwh": 5, "hours": 24, "years": 7}
+    replace(Warehouse(home), {WIND_INDEX: pl.DataFrame([index | {"basis": "stations"}])})
     compute(home, hours(0, 40), hours(41, 4))
     compute(home, hours(45, 3), extras=["minute_wind"])
     store_forecasts(home)

@@ -47,6 +47,8 @@ def test_the_region_has_twelve_hours_on_each_side_and_no_row_for_a_gap(site, web
         "p10_mw": pytest.approx(0.3),
         "p90_mw": pytest.approx(0.9),
         "capacity_mw": 13.8,
+        "curtailed_mw": None,
+        "inputs": "stations, weather_model",
     }
 
 
@@ -139,7 +141,7 @@ def test_registry_text_stays_text_in_csv_cells_and_file_names(site):
 
 def test_csv_of_an_empty_range_has_its_header(site):
     text = site.get("/api/v1/region?from=2020-01-01&to=2020-01-02&format=csv").text
-    assert text == "hour,kind,issued_at,power_mw,p10_mw,p90_mw,capacity_mw,synthetic\n"
+    assert text == "hour,kind,issued_at,power_mw,p10_mw,p90_mw,capacity_mw,curtailed_mw,inputs,synthetic\n"
 
 
 @pytest.mark.parametrize(
@@ -160,6 +162,12 @@ def test_csv_of_an_empty_range_has_its_header(site):
         ("turbines/T0/minutes?from=2024-03-01&to=2024-03-09", 422, "at most 7 days"),
         ("turbines/T9", 404, "No turbine has the id 'T9'"),
         ("turbines/T9/series", 404, "No turbine has the id 'T9'"),
+        ("region?ahead=49", 422, "ahead: Input should be less than or equal to 48"),
+        ("region?ahead=24&from=2024-03-01&to=2024-03-02", 422, "Give it, or from and to"),
+        ("farms/Nowhere", 404, "No farm has the name 'Nowhere'"),
+        ("energy?from=2024-03-01", 422, "go together"),
+        ("energy?from=2024-03-01T05:00&to=2024-03-02", 422, "is not a date"),
+        ("energy?by=turbine&per=hour&from=2020-01-01&to=2024-01-01", 422, "use `vkpipeline export`"),
         ("wind", 404, "/openapi.json lists the routes"),
     ],
 )
@@ -172,8 +180,8 @@ def test_a_bad_request_is_told_why(site, path, status, reason):
 def test_the_schema_describes_each_route_and_the_docs_list_it(site, pytestconfig):
     paths = site.get("/openapi.json").json()["paths"]
     manual = (pytestconfig.rootpath / "docs/reference/api.md").read_text("utf-8")
-    assert len(paths) == 9
+    assert len(paths) == 14
     for path, methods in paths.items():
         assert methods["get"]["description"]
-        assert site.get(path.replace("{turbine_id}", "T0")).status_code == 200
+        assert site.get(path.format(turbine_id="T0", farm="Zagelsdorf")).status_code == 200
         assert f"`{path.removeprefix('/api/v1')}`" in manual

@@ -1,6 +1,7 @@
 import re
 from urllib.parse import quote
 
+import polars as pl
 import pytest
 from matplotlib.image import imsave
 from playwright.sync_api import expect
@@ -8,7 +9,7 @@ from playwright.sync_api import expect
 from tests.browser import browser, page_in
 from tests.homes import compute, hours, make_home
 from tests.loopback import serve
-from tests.web.sites import MARKUP, ODD_ID, serving
+from tests.web.sites import FARM, MARKUP, ODD_ID, serving
 
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
 WORDS = {"en": ("Turbine", "Estimate", "CET"), "de": ("Anlage", "Schätzung", "MEZ")}
@@ -102,15 +103,49 @@ def test_a_picked_period_survives_a_change_of_language_and_is_downloaded(page, s
     page.get_by_role("link", name="Deutsch").click()
     expect(page.locator("#power h2")).to_have_text("2. März 2024")
     with page.expect_download() as download:
-        page.locator("#power").get_by_text("CSV").click()
+        page.locator("#power").get_by_role("link", name="CSV").click()
     lines = download.value.path().read_text().splitlines()
     assert (lines[1][:13], lines[-1][:13]) == ("2024-03-01T23", "2024-03-02T22")
 
 
+@pytest.mark.parametrize("language", WORDS)
+def test_search_opens_a_farm_whose_month_is_downloaded_as_a_workbook(page, site, language):
+    visit(page, site, f"/?lang={language}")
+    page.get_by_role("searchbox").fill("goerike")
+    page.locator(".suggestions a", has_text=FARM).click()
+    expect(page.locator("h1")).to_have_text(FARM)
+    page.wait_for_selector(".map[data-drawn]")
+    page.locator("#months a").click()
+    expect(page.locator("#totals")).to_contain_text("120 %")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Excel").click()
+    days = pl.read_excel(download.value.path().read_bytes())
+    assert days.select("name", "hours").rows() == [(FARM, 23), (FARM, 23), (FARM, 1)]
+
+
+def test_a_chosen_year_and_level_stay_on_the_ranking(page, site):
+    visit(page, site, "/energy")
+    page.get_by_role("link", name="Wind farms").click()
+    page.wait_for_url("**by=farm**")
+    page.get_by_label("Month or year").select_option("Year 2024")
+    page.get_by_role("button", name="Choose").click()
+    expect(page.locator("h1")).to_have_text("Energy: Year 2024")
+    expect(page.locator("#ranking tbody")).to_contain_text(MARKUP)
+
+
 @pytest.mark.parametrize("page", [PHONE], indirect=True)
 def test_every_page_fits_a_phone_and_a_tap_opens_a_turbine(page, site):
-    for path in ("/turbines", "/turbines/T0", "/quality", "/api", "/"):
-        visit(page, site, f"{path}?lang=de")
+    for path in (
+        "/turbines",
+        "/turbines/T0",
+        "/quality",
+        "/api",
+        "/energy",
+        "/farms/Zagelsdorf",
+        "/?span=2024",
+        "/",
+    ):
+        visit(page, site, f"{path}{'&' if '?' in path else '?'}lang=de")
         assert page.evaluate("document.documentElement.scrollWidth") == 360, path
     page.locator("canvas").tap()
     expect_turbine(page, "T0", "de")

@@ -10,9 +10,9 @@ from tests.web.sites import MARKUP, serving
 from vkpipeline.common.language import TEXTS, Language
 from vkpipeline.common.times import floor_hour, utc_now
 from vkpipeline.web.data.region import Summary
-from vkpipeline.web.pages.period import read_period
+from vkpipeline.web.pages.period import Picked, read_period
 
-PAGES = ["/", "/turbines", "/turbines/T0", "/quality", "/api"]
+PAGES = ["/", "/energy", "/turbines", "/turbines/T0", "/quality", "/api"]
 
 
 def words(site, path, xpath="//body", status=200, **options):
@@ -114,7 +114,9 @@ def test_both_languages_fill_in_the_same_values():
     [("2024-03-31", datetime(2024, 3, 30, 23), 23), ("2024-10-27", datetime(2024, 10, 26, 22), 25)],
 )
 def test_a_picked_day_is_a_berlin_day(day, start, count):
-    window = read_period(day, day, Summary(1, False, None, None, 0, 0, 0), Language("en")).window
+    window = read_period(
+        Picked(first=day, last=day), Summary(1, False, None, None, 0, 0, 0), Language("en")
+    ).window
     assert (window.start, len(window)) == (start, count)
 
 
@@ -126,11 +128,14 @@ def test_the_hour_that_repeats_in_october_is_told_apart_by_its_zone():
 @pytest.mark.parametrize(
     ("path", "status", "reason"),
     [
-        ("/turbines/T9", 404, "no such page or turbine"),
+        ("/turbines/T9", 404, "no such page, turbine or farm"),
         ("/?first=31.2.2024&lang=de", 422, "Das ist kein Datum"),
         ("/?first=2020-01-01&last=2024-01-01", 422, "at most 366 days"),
         ("/?first=2020-01-01&last=2020-01-02", 200, "There is no estimate in this period"),
         ("/turbines/T0?first=2020-01-01", 200, "There is no estimate in this period"),
+        ("/?span=2024-13", 422, "not a date"),
+        ("/energy?span=2020", 200, "There is no estimate in this period"),
+        ("/farms/Zagelsdorf?span=2020", 200, "There is no estimate in this period"),
         ("/turbines?q=nothing", 200, "No turbine matches"),
     ],
 )

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from vkpipeline.common.states import STATES
 from vkpipeline.common.times import HOUR
 
 LANGUAGES = ("en", "de")
@@ -94,11 +95,18 @@ class Language:
             return f"{self.amount(mwh / 1000)} GWh"
         return f"{self.amount(mwh)} MWh" if mwh >= 1 else f"{self.amount(mwh * 1000)} kWh"
 
+    def gwh(self, mwh: float) -> str:
+        return self.number(mwh / 1000, 1 if mwh >= 10_000 else 2 if mwh >= 100 else 3)
+
     def money(self, eur: float | None) -> tuple[str, str]:
         """A number and its unit."""
         if eur is not None and abs(eur) >= 1e6:
             return self.amount(eur / 1e6), self("million_eur")
         return self.number(eur), "€"
+
+    def region(self, key: str) -> str:
+        """The name of what `--region` takes."""
+        return STATES.get(key) or self(f"region_{key}")
 
     def credit(self, row: Mapping[str, Any]) -> str:
         """A row like those of the table `credits`, as one line."""

@@ -17,17 +17,23 @@ img { max-width: 100% }
 table { border-collapse: collapse; display: block; overflow-x: auto; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #ccc; text-align: right }
 th:first-child, td:first-child { text-align: left }
+@media print { body { margin: 0; font-size: 9pt; line-height: 1.3 } h1, h2 { margin: .4em 0 } }
 """
 
 
-def write_report(path: Path, title: str, sections: Mapping[str, Sequence[Part]]) -> None:
+def write_report(
+    path: Path, title: str, sections: Mapping[str, Sequence[Part]], language: str = "en"
+) -> None:
     """`sections` maps each heading to its paragraphs, tables and PNG files."""
     body = "".join(
         f"<h2>{escape(heading)}</h2>\n{''.join(_html(part, heading) for part in parts)}"
         for heading, parts in sections.items()
     )
-    head = f'<meta charset="utf-8"><title>{escape(title)}</title><style>{_STYLE}</style>'
-    write_text(path, f'<!doctype html>\n<html lang="en">{head}\n<h1>{escape(title)}</h1>\n{body}</html>\n')
+    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    head += f"<title>{escape(title)}</title><style>{_STYLE}</style>"
+    write_text(
+        path, f'<!doctype html>\n<html lang="{language}">{head}\n<h1>{escape(title)}</h1>\n{body}</html>\n'
+    )
 
 
 def table_text(table: pl.DataFrame) -> str:
@@ -51,5 +57,5 @@ def _html(part: Part, heading: str) -> str:
 
 def _cell(value: object) -> str:
     if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:z.4g}"
     return "" if value is None else str(value)

@@ -54,6 +54,11 @@ class SourceSettings(Section):
         return self.weather in ("reanalysis", "model")
 
     @property
+    def is_live(self) -> bool:
+        """True if the stations come from DWD's own server. Only then is any other service a default."""
+        return not (self.is_gridded or self.dwd or self.stations)
+
+    @property
     def has_forecasts(self) -> bool:
         return self.weather != "reanalysis"
 

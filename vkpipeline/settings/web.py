@@ -14,6 +14,11 @@ class WebSettings(Section):
     area: str | None = Field(None, description="The area's name in headings. Default: the fleet's state.")
     credit: str | None = Field(None, description="Whom the pages credit for your own files.")
     boundaries: str | None = Field(None, description="A GeoJSON file with outlines for the map.")
+    boundaries_url: str = Field(
+        "https://sgx.geodatenzentrum.de/wfs_vg2500?service=WFS&version=2.0.0&request=GetFeature"
+        "&typeNames=vg2500:vg2500_krs&outputFormat=application/json&srsName=EPSG:4326",
+        description="Districts to fetch once, if DWD is live or this is set. Empty for none.",
+    )
     tiles: str | None = Field(None, description="URL of map tiles, with {z}, {x} and {y}. Default: none.")
     tiles_credit: str | None = Field(None, description="The credit that the tiles' provider asks for.")
 

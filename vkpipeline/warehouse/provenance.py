@@ -54,7 +54,9 @@ def _credits(connection: Connection, settings: Settings) -> list[Row]:
         "Station measurements": stations and not sources.observations,
         "Turbine registry": not sources.turbines,
         "Reanalysis": reanalysis,
-        "Measured generation": generation or SMARD in (market.day_ahead, market.prices),
+        "Measured generation": generation
+        or market.smard_region
+        or SMARD in (market.day_ahead, market.prices),
         "Weather model": sources.weather_model == MOSMIX,
         "Open-Meteo": OPEN_METEO in (sources.weather_model, sources.era5),
     }

@@ -1,6 +1,5 @@
 """Put the routes together."""
 
-import json
 import mimetypes
 import threading
 from collections.abc import AsyncIterator
@@ -21,11 +20,12 @@ from vkpipeline.common.errors import InputError, VkpipelineError
 from vkpipeline.common.progress import log
 from vkpipeline.settings.home import Home
 from vkpipeline.web import metrics
+from vkpipeline.web.api import analysis
 from vkpipeline.web.api import routes as api
-from vkpipeline.web.boundaries import boundaries_of
-from vkpipeline.web.context import UnknownTurbine, pack
+from vkpipeline.web.boundaries import Outlines
+from vkpipeline.web.context import NotFound
 from vkpipeline.web.data.store import Store
-from vkpipeline.web.pages import map_data
+from vkpipeline.web.pages import energy, map_data
 from vkpipeline.web.pages import routes as pages
 from vkpipeline.web.pages.page import error_page
 
@@ -48,10 +48,8 @@ def create_app(home: Home) -> FastAPI:
         lifespan=_tending,
     )
     app.state.store = Store(home)
-    outlines = boundaries_of(home)
-    app.state.boundaries = pack(json.dumps(outlines, separators=(",", ":")))
-    app.state.map_credit = " · ".join(filter(None, [outlines["credit"], web.tiles and web.tiles_credit]))
-    for router in (api.router, map_data.router, pages.router, metrics.router):
+    app.state.outlines = Outlines(home)
+    for router in (api.router, analysis.router, map_data.router, pages.router, energy.router, metrics.router):
         app.include_router(router)
     # Windows' registry may call these plain text, which browsers refuse as modules.
     mimetypes.add_type("text/javascript", ".js")
@@ -67,6 +65,7 @@ async def _tending(app: FastAPI) -> AsyncIterator[None]:
     stop = threading.Event()
     thread = threading.Thread(target=app.state.store.tend, args=(stop,), daemon=True)
     thread.start()
+    threading.Thread(target=app.state.outlines.fetch, daemon=True).start()
     try:
         yield
     finally:
@@ -92,7 +91,7 @@ def _problem(error: Exception) -> tuple[int, str]:
             for problem in error.errors()
         )
     if isinstance(error, InputError):
-        return 404 if isinstance(error, UnknownTurbine) else 422, str(error)
+        return 404 if isinstance(error, NotFound) else 422, str(error)
     # The message names local paths, which are for the operator alone.
     log.warning("%s", error)
     return 503, UNREADABLE

@@ -1,36 +1,85 @@
-"""Read the outlines that a home names for its map."""
+"""The outlines on a home's map: its own file, or the districts of the federal mapping agency."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from vkpipeline.common.errors import InputError
+from vkpipeline.common.atomic import replacing
+from vkpipeline.common.errors import InputError, VkpipelineError
+from vkpipeline.common.progress import log
+from vkpipeline.common.states import STATE_NUMBERS, STATES, state_names
 from vkpipeline.settings.home import Home
+from vkpipeline.sources.boundaries import download_districts
 from vkpipeline.sources.files.tabular.content import decode, read_content
+from vkpipeline.web.context import pack
 
 _DECIMALS = 4  # About 10 m.
 # A sketch of Brandenburg: close enough for made-up turbines, but real ones would fall outside it.
 _DEMO_OUTLINE = Path(__file__).parent / "demo_outline.geojson"
 
 
-def boundaries_of(home: Home) -> dict[str, Any]:
-    settings = home.settings
-    if settings.web.boundaries:
-        return read_boundaries(home.path(settings.web.boundaries))
-    if settings.synthetic and not settings.sources.turbines:
-        return read_boundaries(_DEMO_OUTLINE)
-    return {"areas": [], "lines": [], "credit": ""}
+class Outlines:
+    """What the map draws beneath the turbines, `packed` for sending, and the `credit` under the map."""
+
+    def __init__(self, home: Home) -> None:
+        self._home, self._fetched = home, home.cache / "boundaries.geojson"
+        self._read()
+
+    def fetch(self) -> None:
+        """Download the districts if the home should have them and does not. The map can do without."""
+        if not self._is_fetching or self._has_shapes:
+            return
+        try:
+            text = download_districts(self._home.settings.web.boundaries_url)
+            with replacing(self._fetched) as scratch:
+                scratch.write_text(text, encoding="utf-8")
+                read_boundaries(scratch)
+        except (VkpipelineError, OSError) as error:
+            log.warning("The map has no borders, and the next start asks again. %s", error)
+        self._read()
+
+    @property
+    def _is_fetching(self) -> bool:
+        settings = self._home.settings
+        is_default = settings.sources.is_live and not settings.synthetic
+        return bool(settings.web.boundaries_url) and (
+            is_default or "boundaries_url" in settings.web.model_fields_set
+        )
+
+    def _read(self) -> None:
+        settings, shapes = self._home.settings, {"areas": [], "lines": [], "credit": ""}
+        if settings.web.boundaries:
+            shapes = read_boundaries(self._home.path(settings.web.boundaries))
+        elif self._is_fetching:
+            states = None if settings.sources.turbines else state_names(settings.sources.region)
+            numbers = [number for number, key in STATE_NUMBERS.items() if STATES[key] in (states or ())]
+            # A missing or damaged download is fetched again.
+            with suppress(InputError):
+                shapes = read_boundaries(self._fetched, numbers)
+        elif settings.synthetic and not settings.sources.turbines:
+            shapes = read_boundaries(_DEMO_OUTLINE)
+        self._has_shapes = bool(shapes["areas"] or shapes["lines"])
+        self.packed = pack(json.dumps(shapes, separators=(",", ":")))
+        credits = [str(shapes["credit"]), settings.web.tiles and settings.web.tiles_credit]
+        self.credit = " · ".join(filter(None, credits))
 
 
-def read_boundaries(path: Path) -> dict[str, Any]:
-    """`areas` and `lines`, each a list of shapes made of paths of [longitude, latitude], and `credit`."""
+def read_boundaries(path: Path, states: Collection[str] = ()) -> dict[str, Any]:
+    """`areas` and `lines`, each a list of shapes made of paths of [longitude, latitude], and `credit`.
+
+    With the numbers of `states`, only the features whose key `ags` starts with one are read, if any does.
+    """
     shapes: dict[str, list] = {"areas": [], "lines": []}
     try:
         document = json.loads(decode(path, read_content(path)))
-        for kind, paths in _shapes(document):
+        own = (
+            [one for one in document["features"] if one["properties"]["ags"][:2] in states] if states else []
+        )
+        for kind, paths in _shapes({"type": "FeatureCollection", "features": own} if own else document):
             shapes[kind].append([_degrees(path, points) for points in paths if points])
     except (ValueError, TypeError, KeyError, IndexError, RecursionError) as error:
         raise InputError(

@@ -10,7 +10,7 @@ from vkpipeline.settings.document import Settings
 from vkpipeline.web.data.reader import Reader
 
 
-class UnknownTurbine(InputError):
+class NotFound(InputError):
     pass
 
 
@@ -25,7 +25,12 @@ def settings_of(request: Request) -> Settings:
 
 def require_turbine(reader: Reader, turbine_id: str) -> None:
     if turbine_id not in reader.position:
-        raise UnknownTurbine(f"No turbine has the id {turbine_id!r}. Search with /api/v1/turbines?q=.")
+        raise NotFound(f"No turbine has the id {turbine_id!r}. Search with /api/v1/turbines?q=.")
+
+
+def require_farm(reader: Reader, farm: str) -> None:
+    if farm not in reader.fleet["farm"]:
+        raise NotFound(f"No farm has the name {farm!r}. Search with /api/v1/farms?q=.")
 
 
 def pack(text: str) -> bytes:

@@ -193,7 +193,9 @@ def test_the_command_prints_publishes_reports_and_warns_of_overlap(tmp_path, reg
     assert published(home, "FROM turbine_power").is_empty()
     (report,) = home.reports.glob("*/report.html")
     assert report.read_text().count("<img") == 3
-    assert "overlaps" in report.read_text()
+    english, german = (file.read_text("utf-8") for file in (report, report.with_name("report.de.html")))
+    assert "overlaps" in english and "überschneidet" in german and "ODbL" in german
+    assert not any(raw in english for raw in ("mae_pct", "shear_exponent", ">-0<", "−0.0<"))
 
 
 def test_the_daily_job_scores_the_last_days_and_publishes(tmp_path, region):

@@ -34,7 +34,8 @@ def validate(
     from vkpipeline.common.progress import log
     from vkpipeline.pipeline.ingest.generation import load_generation
     from vkpipeline.pipeline.validate import validation
-    from vkpipeline.pipeline.validate.report import validation_text, write_validation_report
+    from vkpipeline.pipeline.validate.page import write_validation_report
+    from vkpipeline.pipeline.validate.report import validation_text
     from vkpipeline.sources.files.tabular import user_tables
     from vkpipeline.warehouse.build import Warehouse
     from vkpipeline.warehouse.publish import publish
@@ -48,8 +49,8 @@ def validate(
             *(f"{result.series.height:,}", f"{len(window):,}"),
         )
     name = f"validation_{window.start:%Y%m%dT%H}_{window.end:%Y%m%dT%H}"
-    report = write_validation_report(home, result, name)
+    report = write_validation_report(warehouse, result, name)
     validation.store_validation(warehouse, result)
     publish(warehouse)
     print(validation_text(home, result))
-    log.info("The report is %s", report)
+    log.info("The report is %s, and in German report.de.html beside it.", report)

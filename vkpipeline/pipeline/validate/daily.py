@@ -7,7 +7,7 @@ import polars as pl
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import EPOCH, floor_hour, utc_now
 from vkpipeline.pipeline.ingest.ledger import Entry, read_ledger, replace_ledger
-from vkpipeline.pipeline.validate.report import write_validation_report
+from vkpipeline.pipeline.validate.page import write_validation_report
 from vkpipeline.pipeline.validate.validation import store_validation, validate
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.write import Written
@@ -43,5 +43,5 @@ def refresh_validation(warehouse: Warehouse) -> Written:
         measured = later if later["hour"].n_unique() >= 24 else measured
     validation = validate(warehouse, measured, zone=True)
     replace_ledger(warehouse, VALIDATED, [Entry(VALIDATED, modified=floor_hour(utc_now()))])
-    write_validation_report(warehouse.home, validation, "validation_daily")
+    write_validation_report(warehouse, validation, "validation_daily")
     return store_validation(warehouse, validation)

@@ -1,11 +1,8 @@
-"""A validation as text for the terminal, and as an HTML report."""
-
-import json
-from pathlib import Path
+"""A validation as text for the terminal."""
 
 import polars as pl
 
-from vkpipeline.common.report import Part, table_text, write_report
+from vkpipeline.common.report import table_text
 from vkpipeline.pipeline.validate.scores import REGION
 from vkpipeline.pipeline.validate.validation import Validation
 from vkpipeline.settings.home import Home
@@ -26,29 +23,6 @@ def validation_text(home: Home, validation: Validation) -> str:
     if validation.stations.height:
         parts.append(_stations_summary(validation.stations))
     return "\n\n".join(parts)
-
-
-def write_validation_report(home: Home, validation: Validation, name: str) -> Path:
-    """Write the report and its plots to the folder `name` among the home's reports."""
-    from vkpipeline.pipeline.validate.plots import plot_errors, plot_scatter, plot_series
-
-    folder, label = home.reports / name, _SYNTHETIC if home.settings.synthetic else None
-    warning = [f"Warning: {validation.overlap_warning}"] if validation.overlap_warning else []
-    sections: dict[str, list[Part]] = {
-        "Scores": [*warning, _UNITS, _overall(validation)],
-        "Estimated and measured power": [
-            plot_series(folder / "series.png", validation.series, label),
-            plot_scatter(folder / "scatter.png", validation.series, label),
-        ],
-        "Errors": [plot_errors(folder / "errors.png", validation.scores.filter(subject=REGION), label)],
-        **{heading: [_grouped(validation, grouping)] for grouping, heading in _GROUPINGS.items()},
-    }
-    if validation.stations.height:
-        stations = validation.stations.select("station_id", "hours", pl.col("^.*_ms$", "r").round(2))
-        sections["Stations"] = [_stations_summary(validation.stations), stations]
-    sections["Method"] = [_method_summary(validation), json.dumps(validation.method, default=str)]
-    write_report(folder / "report.html", _title(home, validation), sections)
-    return folder / "report.html"
 
 
 def _title(home: Home, validation: Validation) -> str:
@@ -78,12 +52,3 @@ def _stations_summary(stations: pl.DataFrame) -> str:
         f"Leave-one-out, the wind at each of {stations.height:,} stations as estimated from the others: "
         f"bias {bias_ms:+.2f} m/s, RMSE {rmse_ms:.2f} m/s."
     )
-
-
-def _method_summary(validation: Validation) -> str:
-    fit = (
-        f"Calibrated on {' and '.join(map(str, validation.fitted))}"
-        if validation.fitted
-        else "Not calibrated"
-    )
-    return f"{fit}. The table `methods` keeps these parameters as {validation.scores['method_id'][0]}:"

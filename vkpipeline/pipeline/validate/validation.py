@@ -32,6 +32,7 @@ class Validation:
     method: Mapping[str, Any]
     fitted: list[Window]
     error: pl.DataFrame | None = None
+    of_zone: bool = False
 
     @property
     def overlap_warning(self) -> str | None:
@@ -53,7 +54,7 @@ def validate(warehouse: Warehouse, measured: pl.DataFrame, *, zone: bool = False
         method = chain_method(connection, warehouse.settings)
         fitted = [*filter(None, [fitted_period(connection, warehouse.settings)])]
     pairs = compare(warehouse, chain, measured)
-    period = span_of(pairs)
+    period, of_zone = span_of(pairs), zone and bool(warehouse.settings.zone_region)
     labels = {
         "period_start": pl.lit(period.start),
         "period_end": pl.lit(period.end),
@@ -66,7 +67,8 @@ def validate(warehouse: Warehouse, measured: pl.DataFrame, *, zone: bool = False
         station_scores(warehouse, chain, period).with_columns(**labels).select(STATION_SCORES.columns),
         method,
         fitted,
-        error_row(pairs, "validation", of_zone=zone and bool(warehouse.settings.zone_region)),
+        error_row(pairs, "validation", of_zone=of_zone),
+        of_zone,
     )
     if validation.overlap_warning:
         log.warning("%s", validation.overlap_warning)

@@ -30,6 +30,12 @@ SAMPLE = 200
 # A month counts as an earlier year's with this share of its hours, and a station with that of the longest
 # record.
 COVERED = 0.8
+MONTHLY_INDEX = (
+    "SELECT strftime(day, '%Y-%m') AS month,"
+    " round(100 * sum(energy_mwh) / nullif(sum(normal_mwh), 0), 1) AS index_pct,"
+    " sum(hours)::INTEGER AS hours, min(years) AS years, min(basis) AS basis"
+    " FROM wind_index GROUP BY 1 ORDER BY 1"
+)
 
 
 def parse_month(text: str) -> date:
@@ -76,12 +82,7 @@ def renew_wind_index(warehouse: Warehouse) -> Written:
 
 def monthly_index(warehouse: Warehouse) -> pl.DataFrame:
     """month, index_pct, hours, years and basis, from the table `wind_index`."""
-    return warehouse.query(
-        "SELECT strftime(day, '%Y-%m') AS month,"
-        " round(100 * sum(energy_mwh) / nullif(sum(normal_mwh), 0), 1) AS index_pct,"
-        " sum(hours)::INTEGER AS hours, min(years) AS years, min(basis) AS basis"
-        " FROM wind_index GROUP BY 1 ORDER BY 1"
-    )
+    return warehouse.query(MONTHLY_INDEX)
 
 
 def _records(

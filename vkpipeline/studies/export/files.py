@@ -11,7 +11,6 @@ from vkpipeline.common.atomic import replacing
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.language import Language
 from vkpipeline.common.progress import log, progress_bar
-from vkpipeline.common.states import REGIONS
 from vkpipeline.common.times import HOUR
 from vkpipeline.settings.document import Settings
 from vkpipeline.settings.home import Home
@@ -50,19 +49,11 @@ class Export:
     def pieces(self) -> Iterator[pl.DataFrame]:
         """`energy_pieces` with only the columns that apply to this home and level."""
         unused = [] if self.connection.execute("FROM prices LIMIT 1").fetchall() else [*PRICED]
-        is_region, window = self.question.by == "region", self.question.window
-        done = window.start
-        with progress_bar("Exporting", len(window)) as advance:
-            for piece in energy_pieces(self.connection, self.question):
-                piece = (
-                    piece.with_columns(name=pl.lit(self._area)) if is_region else piece.drop("curtailed_mwh")
-                )
-                yield piece.drop(unused).with_columns(
-                    **({"synthetic": True} if self.settings.synthetic else {})
-                )
-                if len(piece):
-                    advance((piece["end_utc"][-1] - done) / HOUR)
-                    done = piece["end_utc"][-1]
+        unused += ["curtailed_mwh"] * (self.question.by != "region")
+        labels = {"name": pl.lit(self._area)} if self.question.by == "region" else {}
+        labels |= {"synthetic": pl.lit(True)} if self.settings.synthetic else {}
+        for piece in energy_pieces(self.connection, self.question):
+            yield piece.drop(unused).with_columns(**labels)
 
     def estimated_hours(self) -> int:
         return self._count_hours("region_power")
@@ -98,7 +89,7 @@ class Export:
     def _area(self) -> str:
         sources = self.settings.sources
         return self.settings.web.area or (
-            self.t("subject_region") if sources.turbines else REGIONS[sources.region]
+            self.t("subject_region") if sources.turbines else self.t.region(sources.region)
         )
 
     def _count_hours(self, table: str) -> int:
@@ -141,15 +132,25 @@ def csv_parts(pieces: Iterable[pl.DataFrame], locale: str) -> Iterator[bytes]:
         yield csv_text(piece, header=not index, german=locale == "de").encode()
 
 
+def _tracked(export: Export) -> Iterator[pl.DataFrame]:
+    done = export.question.window.start
+    with progress_bar("Exporting", len(export.question.window)) as advance:
+        for piece in export.pieces():
+            yield piece
+            if len(piece):
+                advance((piece["end_utc"][-1] - done) / HOUR)
+                done = piece["end_utc"][-1]
+
+
 def _write_csv(export: Export, path: Path) -> None:
     with path.open("wb") as file:
-        file.writelines(csv_parts(export.pieces(), export.t.code))
+        file.writelines(csv_parts(_tracked(export), export.t.code))
 
 
 def _write_workbook(export: Export, path: Path) -> None:
     from vkpipeline.studies.export.workbook import workbook_bytes
 
-    path.write_bytes(workbook_bytes(export.pieces(), export.question, export.about(), UNITS, export.t))
+    path.write_bytes(workbook_bytes(_tracked(export), export.question, export.about(), UNITS, export.t))
 
 
 def _write_parquet(export: Export, path: Path) -> None:
@@ -158,7 +159,7 @@ def _write_parquet(export: Export, path: Path) -> None:
     about = export.about()
     tables = (
         piece.with_columns(pl.col("^.*_utc$").dt.replace_time_zone("UTC")).to_arrow()
-        for piece in export.pieces()
+        for piece in _tracked(export)
     )
     first = next(tables)
     with path.open("wb") as file, pq.ParquetWriter(file, first.schema.with_metadata(about)) as writer:
@@ -183,7 +184,7 @@ def _write_netcdf(export: Export, path: Path) -> None:
             file.createVariable(name, "i8", "period").units = "seconds since 1970-01-01"
         for name in ("key", "name"):
             file[name][:] = groups[name].to_numpy()
-        for piece in filter(len, export.pieces()):
+        for piece in filter(len, _tracked(export)):
             periods = piece.unique("period", maintain_order=True)
             rows = slice(len(file.dimensions["period"]), len(file.dimensions["period"]) + len(periods))
             file["period"][rows] = periods["period"].to_numpy()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -55,6 +55,12 @@ def local_window(start: str, end: str, zone: str, names: tuple[str, str] = ("--f
 def first_hour(day: date, zone: str) -> datetime:
     """The first UTC hour that starts on a local day."""
     return floor_hour(to_utc(datetime.combine(day, time(), ZoneInfo(zone))) + HOUR - HOUR.resolution)
+
+
+def month_around(hour: datetime, zone: str) -> Window:
+    """The local month that holds a UTC hour."""
+    first = hour.replace(tzinfo=UTC).astimezone(ZoneInfo(zone)).date().replace(day=1)
+    return Window(first_hour(first, zone), first_hour((first + timedelta(days=31)).replace(day=1), zone))
 
 
 def local_time(column: str, zone: str) -> pl.Expr:

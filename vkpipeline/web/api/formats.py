@@ -26,9 +26,13 @@ def csv_response(
     if isinstance(rows, list):
         rows = pl.DataFrame({column: [row[column] for row in rows] for column in columns}, strict=False)
     text = csv_text(rows.select(columns).with_columns(synthetic=pl.Series([synthetic] * len(rows))))
+    return file_response(text, "text/csv", name, ".csv", synthetic)
+
+
+def file_response(content: str | bytes, media_type: str, name: str, ending: str, synthetic: bool) -> Response:
     file = ("SYNTHETIC_" if synthetic else "") + re.sub(r"[^A-Za-z0-9_-]", "_", name)[:100]
-    headers = {"Content-Disposition": f'attachment; filename="{file}.csv"'}
-    return Response(text, media_type="text/csv", headers=headers)
+    headers = {"Content-Disposition": f'attachment; filename="{file}{ending}"'}
+    return Response(content, media_type=media_type, headers=headers)
 
 
 @remembered(26)

@@ -7,11 +7,12 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import Window, parse_hour
+from vkpipeline.studies.export.table import YEARS, Level, Step
+from vkpipeline.web.data.region import LONGEST_OUTLOOK_HOURS, Summary
 
 MAX_DAYS = 366
 MAX_MINUTE_DAYS = 7
 MAX_PAGE = 1000
-YEARS = range(1900, 2200)
 
 
 def read_hour(text: str, name: str) -> datetime:
@@ -54,13 +55,43 @@ class Range(Download):
         return window
 
 
+class Ahead(Download):
+    ahead: int | None = Field(
+        None, ge=1, le=LONGEST_OUTLOOK_HOURS, description="Hours of forecast, up to 48. Default: 12."
+    )
+
+
+class Outlook(Range, Ahead):
+    def outlook(self, state: Summary) -> Window:
+        if self.ahead and (self.start or self.end):
+            raise InputError("ahead counts from the newest estimate. Give it, or from and to.")
+        return self.window(state.outlook(self.ahead))
+
+
+class Energy(Nothing):
+    by: Level = Field("region", description="What a row is of.")
+    per: Step = Field("month", description="What a row spans, in the home's time zone.")
+    key: str | None = Field(None, max_length=500, description="Only the group with this key.")
+    start: str | None = Field(None, alias="from", description="First local day, as 2024-03-01.")
+    end: str | None = Field(
+        None, alias="to", description="End, exclusive. Give both from and to, or neither."
+    )
+    format: Literal["json", "csv", "xlsx"] = Field("json", description="csv and xlsx give a file.")
+    locale: Literal["en", "de"] = Field("en", description="de gives CSV for German Excel, and German notes.")
+
+
+class FarmSearch(Download):
+    q: str = Field("", max_length=200, description="Words from the name or the place.")
+    limit: int | None = Field(None, ge=1, description="At most so many rows. Default: all.")
+
+
 class MinuteRange(Range):
     max_days: ClassVar[int] = MAX_MINUTE_DAYS
 
 
 class Search(Download):
     q: str = Field(
-        "", max_length=200, description="Words from the id, place, district, state, maker or model."
+        "", max_length=200, description="Words from the id, farm, place, district, state, maker or model."
     )
     district: str | None = Field(None, max_length=200, description="A name from /districts.")
     limit: int | None = Field(

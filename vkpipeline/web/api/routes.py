@@ -5,11 +5,12 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import BaseModel
 
+from vkpipeline.common.language import Language
 from vkpipeline.web.api import parameters, schemas
 from vkpipeline.web.api.formats import csv_response, packed_geojson
 from vkpipeline.web.context import packed_response, reading, require_turbine
 from vkpipeline.web.data import minutes, power, turbines
-from vkpipeline.web.data.quality import provenance
+from vkpipeline.web.data.quality import provenance, warnings
 from vkpipeline.web.data.reader import Reader, Row
 from vkpipeline.web.data.region import districts, region_series, summary
 
@@ -18,22 +19,28 @@ GEOJSON = "application/geo+json"
 
 Answers = dict[int | str, dict[str, Any]]
 CSV: Answers = {200: {"content": {"text/csv": {}}}}
-UNKNOWN: Answers = {404: {"model": schemas.Problem, "description": "No such turbine."}}
+UNKNOWN: Answers = {404: {"model": schemas.Problem, "description": "No such turbine or farm."}}
 TurbineId = Annotated[str, Path(description="An id from /turbines.")]
 Range = Annotated[parameters.Range, Query()]
+Outlook = Annotated[parameters.Outlook, Query()]
 Nothing = Annotated[parameters.Nothing, Query()]
 
-router = APIRouter(
-    prefix="/api/v1",
-    responses={
-        422: {"model": schemas.Problem, "description": "A parameter is wrong."},
-        503: {"model": schemas.Problem, "description": "The snapshot cannot be read."},
-    },
-    generate_unique_id_function=lambda route: route.name,
-)
+
+def api_router() -> APIRouter:
+    return APIRouter(
+        prefix="/api/v1",
+        responses={
+            422: {"model": schemas.Problem, "description": "A parameter is wrong."},
+            503: {"model": schemas.Problem, "description": "The snapshot cannot be read."},
+        },
+        generate_unique_id_function=lambda route: route.name,
+    )
 
 
-def _table(
+router = api_router()
+
+
+def table_answer(
     reader: Reader, rows: list[Row], model: type[BaseModel], name: str, query: parameters.Download
 ) -> Response | Row:
     synthetic = summary(reader).synthetic
@@ -44,23 +51,32 @@ def _table(
 
 @router.get("/health", response_model=schemas.Health)
 def health(request: Request, _: Nothing) -> Row:
-    """How fresh the data is, and whom to credit. The answer is 200 for stale and empty homes too."""
+    """How fresh and how good the data is, and whom to credit.
+
+    The answer is 200 for stale and empty homes too.
+    """
     with reading(request) as reader:
-        state = summary(reader)
+        state, source = summary(reader), provenance(reader)
         return vars(state) | {
             "status": state.status,
             "age_hours": state.age_hours and round(state.age_hours, 2),
             "turbines": len(reader.fleet),
-            "credits": provenance(reader).credits,
+            "credits": source.credits,
+            "calibrated": source.fitted is not None,
+            "scored_on": source.settings.zone_region,
+            "errors": source.errors,
+            "warnings": [
+                Language("en")(f"warning_{name}", value=value) for name, value in warnings(reader).items()
+            ],
         }
 
 
 @router.get("/region", response_model=schemas.RegionSeries, responses=CSV)
-def region(request: Request, query: Range) -> Response | Row:
+def region(request: Request, query: Outlook) -> Response | Row:
     """The whole area's hourly power, for up to 366 days. Default: the last 12 hours and the next 12."""
     with reading(request) as reader:
-        rows = region_series(reader, query.window(summary(reader).outlook))
-        return _table(reader, rows, schemas.RegionHour, "region", query)
+        rows = region_series(reader, query.outlook(summary(reader)))
+        return table_answer(reader, rows, schemas.RegionHour, "region", query)
 
 
 @router.get("/districts", response_model=schemas.Districts, responses=CSV)
@@ -68,7 +84,7 @@ def district_ranking(request: Request, query: Range) -> Response | Row:
     """Each district's estimated output, over up to 366 days. Default: the newest hour."""
     with reading(request) as reader:
         rows = districts(reader, query.window(summary(reader).now))
-        return _table(reader, rows, schemas.District, "districts", query)
+        return table_answer(reader, rows, schemas.District, "districts", query)
 
 
 @router.get("/turbines", response_model=schemas.Turbines, responses=CSV)
@@ -97,25 +113,26 @@ def turbine_geojson(request: Request, query: Annotated[parameters.OneHour, Query
 @router.get(
     "/turbines/{turbine_id:path}/series", response_model=schemas.TurbineSeries, responses=CSV | UNKNOWN
 )
-def turbine_series(request: Request, turbine_id: TurbineId, query: Range) -> Response | Row:
+def turbine_series(request: Request, turbine_id: TurbineId, query: Outlook) -> Response | Row:
     """One turbine's hourly power, for up to 366 days. Default: the last 12 hours and the next 12."""
     with reading(request) as reader:
         require_turbine(reader, turbine_id)
-        rows = power.turbine_series(reader, turbine_id, query.window(summary(reader).outlook))
-        return _table(reader, rows, schemas.TurbineHour, turbine_id, query)
+        rows = power.turbine_series(reader, turbine_id, query.outlook(summary(reader)))
+        return table_answer(reader, rows, schemas.TurbineHour, turbine_id, query)
 
 
 @router.get(
     "/turbines/{turbine_id:path}/forecast", response_model=schemas.TurbineSeries, responses=CSV | UNKNOWN
 )
 def turbine_forecast(
-    request: Request, turbine_id: TurbineId, query: Annotated[parameters.Download, Query()]
+    request: Request, turbine_id: TurbineId, query: Annotated[parameters.Ahead, Query()]
 ) -> Response | Row:
-    """One turbine's newest forecast, with its band. Empty if the home has none."""
+    """One turbine's newest forecast, with its band, for 12 hours or up to 48. Empty if the home has none."""
     with reading(request) as reader:
         require_turbine(reader, turbine_id)
-        rows = power.turbine_forecast(reader, turbine_id)
-        return _table(reader, rows, schemas.TurbineHour, f"{turbine_id}_forecast", query)
+        window = summary(reader).outlook(query.ahead) if query.ahead else None
+        rows = power.turbine_forecast(reader, turbine_id, window)
+        return table_answer(reader, rows, schemas.TurbineHour, f"{turbine_id}_forecast", query)
 
 
 @router.get("/turbines/{turbine_id:path}/minutes", response_model=schemas.Minutes, responses=CSV | UNKNOWN)
@@ -127,7 +144,7 @@ def turbine_minutes(
         require_turbine(reader, turbine_id)
         window = query.window(minutes.recent_minutes(summary(reader).now))
         rows = [row | {"kind": "simulated"} for row in minutes.turbine_minutes(reader, turbine_id, window)]
-        return _table(reader, rows, schemas.Minute, f"{turbine_id}_minutes", query)
+        return table_answer(reader, rows, schemas.Minute, f"{turbine_id}_minutes", query)
 
 
 @router.get("/turbines/{turbine_id:path}", response_model=schemas.TurbineDetail, responses=UNKNOWN)

@@ -22,6 +22,12 @@ class Credit(BaseModel):
     licence: str | None = Field(description="The licence of the data.")
 
 
+class StatedError(BaseModel):
+    subject: str = Field(description="area, district or turbine.")
+    month_error_pct: float = Field(description="Mean absolute error of a month's energy, %.")
+    basis: str = Field(description="calibration or validation, if measured in this home; else published.")
+
+
 class Health(Labelled):
     status: Literal["ok", "stale", "empty"] = Field(description="stale once age_hours exceeds 3.")
     revision: int = Field(description="Changes with each publish.")
@@ -32,6 +38,12 @@ class Health(Labelled):
     stations_reporting: int = Field(description="Stations with a measurement in newest_hour.")
     outdated_hours: int = Field(description="Stored hours that were computed with an older method.")
     credits: list[Credit] = Field(description="Whom to credit when you publish these figures.")
+    calibrated: bool = Field(description="True if the method is fitted to measured generation.")
+    scored_on: str | None = Field(
+        description="The larger area that fit and scores are of, if not the home's."
+    )
+    errors: list[StatedError] = Field(description="How far the estimates are typically off.")
+    warnings: list[str] = Field(description="What makes the newest figures worse than usual.")
 
 
 class Hour(BaseModel):
@@ -44,9 +56,15 @@ class Hour(BaseModel):
 
 class RegionHour(Hour):
     power_mw: float = Field(description="Mean power.")
-    p10_mw: float | None = Field(description="Lower edge of a forecast's 80 % band.")
-    p90_mw: float | None = Field(description="Upper edge of a forecast's 80 % band.")
+    p10_mw: float | None = Field(description="Lower edge of the 80 % band.")
+    p90_mw: float | None = Field(description="Upper edge of the 80 % band.")
     capacity_mw: float = Field(description="Rated power of the operating turbines.")
+    curtailed_mw: float | None = Field(
+        description="What an estimate lost to negative prices and a full grid."
+    )
+    inputs: str | None = Field(
+        description="What a forecast used: stations, weather_model, measured, day_ahead."
+    )
 
 
 class TurbineHour(Hour):
@@ -83,6 +101,8 @@ class Turbine(BaseModel):
     commissioned: date | None = Field(description="First day in operation.")
     decommissioned: date | None = Field(description="First day out of operation.")
     curve_source: str = Field(description="own, windpowerlib or parametric.")
+    farm: str | None = Field(description="The wind farm.")
+    municipality_key: str | None = Field(description="The municipality's official key (AGS).")
 
 
 class CurvePoint(BaseModel):
@@ -122,3 +142,60 @@ class Turbines(Labelled):
     hour: Utc | None = Field(description="The hour of power_kw.")
     total: int = Field(description="Matches on all pages.")
     rows: list[Turbine] = Field(description="By id; an exact match of the id comes first.")
+
+
+class Farm(BaseModel):
+    farm: str = Field(description="The farm's name.")
+    power_kw: float | None = Field(description="Estimated mean power in the newest hour.")
+    rated_kw: float = Field(description="Rated power of the turbines that are not shut down.")
+    turbines: int = Field(description="Their number.")
+    place: str | None = Field(description="The municipality of most of its turbines.")
+    district: str | None = Field(description="Their district.")
+    latitude: float = Field(description="Its middle, degrees north.")
+    longitude: float = Field(description="Its middle, degrees east.")
+
+
+class FarmDetail(Farm, Labelled):
+    units: list[Turbine] = Field(description="Its turbines, past and present.")
+
+
+class Farms(Labelled):
+    rows: list[Farm] = Field(description="The largest first.")
+
+
+class EnergyRow(BaseModel):
+    period: str = Field(description="The local hour, day, month or year.")
+    key: str = Field(description="A municipality's AGS, else a name or id; 'unknown' for none.")
+    name: str = Field(description="The group's name.")
+    energy_mwh: float = Field(description="Energy in the hours with data.")
+    capacity_mw: float = Field(description="Mean rated power of the operating turbines.")
+    capacity_factor: float | None = Field(description="Mean power as a share of capacity, 0 to 1.")
+    full_load_hours: float | None = Field(description="Energy over capacity.")
+    hours: int = Field(description="Hours with data.")
+    hours_missing: int = Field(description="Hours in operation without.")
+    value_eur: float | None = Field(None, description="The energy at the day-ahead price.")
+    capture_price_eur_mwh: float | None = Field(None, description="Value over the energy that has a price.")
+    negative_price_mwh: float | None = Field(None, description="Energy at a price below zero.")
+    unpriced_mwh: float | None = Field(None, description="Energy in hours without a price.")
+    curtailed_mwh: float | None = Field(None, description="For the region: what was switched off.")
+    start_utc: Utc = Field(description="Start of the period.")
+    end_utc: Utc = Field(description="Its end, exclusive.")
+
+
+class Energy(Labelled):
+    timezone: str = Field(description="The zone of the periods.")
+    rows: list[EnergyRow] = Field(description="By period and key. A period with no data has no row.")
+
+
+class WindIndexMonth(BaseModel):
+    month: str = Field(description="The local month.")
+    index_pct: float | None = Field(
+        description="Today's fleet on its weather; 100 is the earlier years' mean."
+    )
+    hours: int = Field(description="Hours with weather.")
+    years: int = Field(description="Earlier years compared with.")
+    basis: str = Field(description="stations, reanalysis or model.")
+
+
+class WindIndex(Labelled):
+    rows: list[WindIndexMonth] = Field(description="In time order.")

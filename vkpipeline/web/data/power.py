@@ -10,7 +10,7 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from vkpipeline.common.times import Window, windows_of
+from vkpipeline.common.times import HOUR, Window, windows_of
 from vkpipeline.web.data.reader import POSITIONS, Reader, Row, known, remembered
 
 HELD_BYTES = 128_000_000
@@ -57,12 +57,27 @@ def _load(reader: Reader, hours: list[datetime]) -> dict[datetime, np.ndarray]:
     return loaded
 
 
-@remembered()
 def forecasts(reader: Reader) -> dict[datetime, Forecast]:
-    """The newest forecast of each recent or coming hour that has no estimate, in time order."""
+    """The newest forecast of each recent hour and of the next 12 that has no estimate, in time order."""
+    return _forecasts(reader, "turbine_outlook")
+
+
+def forecasts_in(reader: Reader, window: Window) -> dict[datetime, Forecast]:
+    """The same for a window's hours, up to 48 ahead.
+
+    Those beyond 12 are read only when they are asked for.
+    """
+    found = forecasts(reader)
+    if found and window.end - HOUR > max(found):
+        found = _forecasts(reader, "turbine_outlook_48") | found
+    return {hour: forecast for hour, forecast in found.items() if window.start <= hour < window.end}
+
+
+@remembered(2)
+def _forecasts(reader: Reader, view: str) -> dict[datetime, Forecast]:
     rows = reader.frame(
         "SELECT hour, issued_at, position, power_kw, p10_kw, p90_kw"
-        f" FROM turbine_outlook JOIN {POSITIONS} USING (turbine_id) WHERE kind = 'forecast'"
+        f" FROM {view} JOIN {POSITIONS} USING (turbine_id) WHERE kind = 'forecast'"
     )
     found = {
         hour: Forecast(part["issued_at"][0], _spread(reader, part, ["power_kw", "p10_kw", "p90_kw"]))
@@ -77,7 +92,7 @@ def fleet_power(reader: Reader, hour: datetime) -> tuple[str | None, np.ndarray]
     if hour in reader.hour_hashes:
         held = reader.power_kw.get(hour)
         return "estimate", _load(reader, [hour])[hour] if held is None else held
-    if forecast := forecasts(reader).get(hour):
+    if forecast := forecasts_in(reader, Window(hour, hour + HOUR)).get(hour):
         return "forecast", forecast.values_kw[0]
     return None, np.full(len(reader.fleet), np.nan, np.float32)
 
@@ -93,20 +108,23 @@ def turbine_series(reader: Reader, turbine_id: str, window: Window) -> list[Row]
             [missing[0], missing[-1], turbine_id],
         )
         power |= {row["hour"]: row["power_kw"] for row in stored}
-    rows = [_row(hour, "estimate", value) for hour, value in power.items() if not np.isnan(value)]
-    rows += [row for row in turbine_forecast(reader, turbine_id) if window.start <= row["hour"] < window.end]
+    rows = [power_row(hour, "estimate", value) for hour, value in power.items() if not np.isnan(value)]
+    rows += turbine_forecast(reader, turbine_id, window)
     return sorted(rows, key=lambda row: row["hour"])
 
 
-def turbine_forecast(reader: Reader, turbine_id: str) -> list[Row]:
-    position = reader.position[turbine_id]
+def turbine_forecast(reader: Reader, turbine_id: str, window: Window | None = None) -> list[Row]:
+    position, found = (
+        reader.position[turbine_id],
+        forecasts(reader) if window is None else forecasts_in(reader, window),
+    )
     return [
-        _row(hour, "forecast", *forecast.values_kw[:, position]) | {"issued_at": forecast.issued_at}
-        for hour, forecast in forecasts(reader).items()
+        power_row(hour, "forecast", *forecast.values_kw[:, position]) | {"issued_at": forecast.issued_at}
+        for hour, forecast in found.items()
         if not np.isnan(forecast.values_kw[0, position])
     ]
 
 
-def _row(hour: datetime, kind: str, mean: float, p10: float = np.nan, p90: float = np.nan) -> Row:
+def power_row(hour: datetime, kind: str, mean: float, p10: float = np.nan, p90: float = np.nan) -> Row:
     values = {"power_kw": known(mean), "p10_kw": known(p10), "p90_kw": known(p90)}
     return {"hour": hour, "kind": kind, **values, "issued_at": None}

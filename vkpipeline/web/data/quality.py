@@ -2,6 +2,7 @@
 
 from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.warehouse.provenance import Provenance
+from vkpipeline.warehouse.tables.weather import FEW_STATIONS
 from vkpipeline.web.data.reader import Reader, Row, remembered
 from vkpipeline.web.data.region import summary
 
@@ -25,6 +26,20 @@ _QUERIES = {
 def provenance(reader: Reader) -> Provenance:
     with reader.connection.cursor() as cursor:
         return Provenance.read(cursor, reader.settings)
+
+
+@remembered()
+def warnings(reader: Reader) -> dict[str, str]:
+    """What makes the newest figures worse than usual: a name for each, and its number or subject."""
+    state, settings, found = summary(reader), reader.settings, {}
+    if state.newest_hour and not settings.sources.is_gridded and state.stations_reporting < FEW_STATIONS:
+        found["few_stations"] = str(state.stations_reporting)
+    failed = reader.frame(
+        "SELECT DISTINCT path FROM source_files WHERE source LIKE '% problem' ORDER BY path"
+    )
+    if len(failed):
+        found["not_delivered"] = ", ".join(failed["path"])
+    return found
 
 
 @remembered()

@@ -9,6 +9,7 @@ from vkpipeline.settings.monitor import STALE_AFTER_HOURS
 from vkpipeline.web.data.reader import Reader, Row, remembered
 
 OUTLOOK_HOURS = 12
+LONGEST_OUTLOOK_HOURS = 48
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,11 @@ class Summary:
         hour = self.newest_hour or floor_hour(utc_now()) - HOUR
         return Window(hour, hour + HOUR)
 
-    @property
-    def outlook(self) -> Window:
-        return Window(self.now.end - OUTLOOK_HOURS * HOUR, self.now.end + OUTLOOK_HOURS * HOUR)
+    def outlook(self, ahead_hours: int | None = None) -> Window:
+        """The last 12 hours, and the next 12 or so many."""
+        return Window(
+            self.now.end - OUTLOOK_HOURS * HOUR, self.now.end + (ahead_hours or OUTLOOK_HOURS) * HOUR
+        )
 
 
 @remembered()
@@ -51,20 +54,23 @@ def summary(reader: Reader) -> Summary:
 
 @remembered()
 def _forecast(reader: Reader) -> list[Row]:
-    return reader.rows("FROM region_outlook WHERE kind = 'forecast' ORDER BY hour")
+    return reader.rows(
+        "SELECT outlook.*, inputs, NULL AS curtailed_mw FROM region_outlook_48 AS outlook"
+        " JOIN region_forecast USING (issued_at, hour) ORDER BY hour"
+    )
 
 
-def forecast_model(reader: Reader) -> str | None:
-    """The model behind the newest forecast."""
-    return next((row["model"] for row in reversed(_forecast(reader))), None)
+def newest_forecast(reader: Reader) -> Row | None:
+    """The first row of the newest forecast, with its `model` and `inputs`."""
+    return max(_forecast(reader), key=lambda row: row["issued_at"], default=None)
 
 
 @remembered(16)
 def region_series(reader: Reader, window: Window) -> list[Row]:
     """Estimates, and forecasts for the hours without one. An hour with neither has no row."""
     estimates = reader.rows(
-        "SELECT hour, 'estimate' AS kind, power_mw, NULL AS p10_mw, NULL AS p90_mw, capacity_mw, turbines,"
-        " NULL AS issued_at FROM region_power WHERE hour >= ? AND hour < ?",
+        "SELECT hour, 'estimate' AS kind, power_mw, p10_mw, p90_mw, capacity_mw, turbines, curtailed_mw,"
+        " NULL AS inputs, NULL AS issued_at FROM region_power WHERE hour >= ? AND hour < ?",
         [window.start, window.end],
     )
     forecast = [row for row in _forecast(reader) if window.start <= row["hour"] < window.end]

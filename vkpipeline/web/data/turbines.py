@@ -10,7 +10,7 @@ from vkpipeline.web.data.region import summary
 
 # As in the mart district_power.
 DISTRICT = pl.coalesce("district", "state", pl.lit("unknown"))
-_SEARCHED = ("turbine_id", "place", "district", "state", "manufacturer", "model")
+_SEARCHED = ("turbine_id", "farm", "place", "municipality_key", "district", "state", "manufacturer", "model")
 _SPELLED_OUT = {"ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss", "-": ""}
 
 
@@ -25,24 +25,27 @@ def _fleet_now(reader: Reader) -> pl.DataFrame:
     return fleet_at(reader, summary(reader).now.start)
 
 
-def _folded(text: pl.Series) -> pl.Series:
+def folded(text: pl.Expr) -> pl.Expr:
     """So that "luebben e82" finds Lübben's E-82."""
     return text.str.normalize("NFC").str.to_lowercase().str.replace_many(_SPELLED_OUT)
 
 
+def matching(text: pl.Expr, words: str) -> pl.Expr:
+    """Whether a `folded` text holds every word."""
+    terms = pl.select(folded(pl.lit(words))).item().split()
+    return pl.all_horizontal(True, *(text.str.contains(term, literal=True) for term in terms))
+
+
 @remembered()
 def _search_text(reader: Reader) -> pl.Series:
-    return _folded(
-        reader.fleet.select(pl.concat_str(_SEARCHED, separator=" ", ignore_nulls=True)).to_series()
-    )
+    return reader.fleet.select(folded(pl.concat_str(_SEARCHED, separator=" ", ignore_nulls=True))).to_series()
 
 
 def find_turbines(reader: Reader, words: str = "", district: str | None = None) -> pl.DataFrame:
     """The turbines that match every word, by id, with their newest power. An exact id comes first."""
     found = _fleet_now(reader)
-    if terms := _folded(pl.Series([words]))[0].split():
-        text = _search_text(reader)
-        found = found.filter(*(text.str.contains(term, literal=True) for term in terms))
+    if words.strip():
+        found = found.filter(matching(pl.lit(_search_text(reader)), words))
         if words.strip() in reader.position:
             found = found.sort(pl.col("turbine_id") != words.strip(), maintain_order=True)
     return found.filter(DISTRICT.eq(district)) if district else found

@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 from itertools import groupby
+from typing import Any
 
 from vkpipeline.common.language import Language
 from vkpipeline.common.times import Window
@@ -11,6 +12,8 @@ from vkpipeline.web.data.region import Summary
 MINUTE_MS = 60_000
 HOUR_MS = 60 * MINUTE_MS
 CURVE_UP_TO_MS = 30
+# Over more hours, the estimate's band would only blur its line.
+BAND_HOURS = 32 * 24
 
 
 def epoch_ms(time: datetime) -> int:
@@ -20,21 +23,22 @@ def epoch_ms(time: datetime) -> int:
 def power_chart(rows: list[Row], window: Window, unit: str, state: Summary, t: Language) -> Row:
     by_hour, hours = {row["hour"]: row for row in rows}, window.hours()
 
-    def values(kind: str, name: str) -> list[float | None]:
+    def values(kind: str, name: str) -> Any:
         found = (by_hour.get(hour) for hour in hours)
         return [row[f"{name}_{unit.lower()}"] if row and row["kind"] == kind else None for row in found]
 
-    forecast = {
-        "y": values("forecast", "power"),
-        "low": values("forecast", "p10"),
-        "high": values("forecast", "p90"),
-    }
+    estimate, forecast = (
+        {"y": values(kind, "power"), "low": values(kind, "p10"), "high": values(kind, "p90")}
+        for kind in ("estimate", "forecast")
+    )
+    has_band = len(hours) <= BAND_HOURS and any(estimate["high"])
+    estimate = estimate if has_band else {"y": estimate["y"], "area": True}
     return {
         "x": [epoch_ms(hour) for hour in hours],
         "step": HOUR_MS,
         "unit": unit,
         "series": [
-            {"label": t("js_estimate"), "style": "estimate", "area": True, "y": values("estimate", "power")},
+            {"label": t("js_estimate"), "style": "estimate", **estimate},
             {"label": t("js_forecast"), "style": "forecast", "continues": True, **forecast},
         ],
         "marker": {"x": epoch_ms(state.now.end), "label": t("now" if state.status == "ok" else "data_ends")},

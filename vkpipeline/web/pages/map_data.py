@@ -48,4 +48,4 @@ def power(request: Request, hour: str) -> Response:
 
 @router.get("/boundaries")
 def boundaries(request: Request) -> Response:
-    return packed_response(request, request.app.state.boundaries, "application/json")
+    return packed_response(request, request.app.state.outlines.packed, "application/json")

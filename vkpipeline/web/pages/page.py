@@ -15,7 +15,7 @@ from vkpipeline.common.language import LANGUAGES, TEXTS, Language
 from vkpipeline.common.states import STATES
 from vkpipeline.settings.document import Settings
 from vkpipeline.web.context import settings_of
-from vkpipeline.web.data.quality import provenance
+from vkpipeline.web.data.quality import provenance, warnings
 from vkpipeline.web.data.reader import Reader, Row, remembered
 from vkpipeline.web.data.region import summary
 
@@ -40,6 +40,8 @@ def page(request: Request, reader: Reader, template: str, **values: Any) -> HTML
     shared = {
         "state": summary(reader),
         "credits": provenance(reader).credits,
+        "source": provenance(reader),
+        "warnings": warnings(reader),
         "area": _area(reader, settings, language_of(request)),
     }
     return HTMLResponse(_render(request, template, shared | values))
@@ -62,7 +64,7 @@ def _render(request: Request, template: str, values: dict[str, Any]) -> str:
         t=language,
         link=link,
         settings=settings_of(request),
-        map_credit=request.app.state.map_credit,
+        map_credit=request.app.state.outlines.credit,
         translations={code: f"?{urlencode({**request.query_params, 'lang': code})}" for code in LANGUAGES},
         script_texts={key.removeprefix("js_"): language(key) for key in TEXTS if key.startswith("js_")},
     )
@@ -77,8 +79,8 @@ def _area(reader: Reader, settings: Settings, language: Language) -> str | None:
     if settings.web.area:
         return settings.web.area
     if not settings.sources.turbines:
-        return STATES.get(settings.sources.region, language("germany"))
+        return language.region(settings.sources.region)
     states = _states(reader)
     if set(STATES.values()) <= set(states):
-        return language("germany")
+        return language("region_germany")
     return states[0] if len(states) == 1 else None

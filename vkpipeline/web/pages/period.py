@@ -1,26 +1,40 @@
 """The period picker: whole days in Berlin, both ends included."""
 
+import re
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import date, timedelta
+
+from pydantic import BaseModel, Field
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.language import BERLIN, Language, in_berlin
-from vkpipeline.common.times import Window, floor_hour, to_utc
-from vkpipeline.web.api.parameters import MAX_DAYS, YEARS
-from vkpipeline.web.data.region import Summary
+from vkpipeline.common.times import Window
+from vkpipeline.studies.export.table import YEARS, first_hour
+from vkpipeline.web.api.parameters import MAX_DAYS
+from vkpipeline.web.data.region import LONGEST_OUTLOOK_HOURS, Summary
 
 DAY = timedelta(days=1)
 PRESET_DAYS = (7, 30)
 
 
+class Picked(BaseModel):
+    """A page's parameters: two days, or a `span` such as 2024-03 or 2024, or the hours `ahead`."""
+
+    first: str = ""
+    last: str = ""
+    span: str = ""
+    ahead: int | None = Field(None, ge=1, le=LONGEST_OUTLOOK_HOURS)
+
+
 @dataclass(frozen=True)
 class Period:
-    """`chosen` is false for the default, the 12 hours on each side of now."""
+    """`chosen` is false for the default: the last 12 hours, and the next 12 or those `ahead`."""
 
     window: Window
     first: date
     last: date
     chosen: bool
+    ahead: int | None = None
 
     @property
     def query(self) -> dict[str, str]:
@@ -32,31 +46,64 @@ class Period:
         ends = {"from": self.window.start, "to": self.window.end}
         return {name: f"{hour:%Y-%m-%dT%H:%M}Z" for name, hour in ends.items()} if self.chosen else {}
 
+    @property
+    def dates(self) -> dict[str, str]:
+        """The days as parameters of /api/v1/energy."""
+        return {"from": f"{self.first}", "to": f"{self.last + DAY}"}
 
-def read_period(first: str, last: str, state: Summary, language: Language) -> Period:
-    if not first and not last:
-        return Period(state.outlook, in_berlin(state.outlook.start).date(), _today(state), chosen=False)
+    @property
+    def span(self) -> str | None:
+        """The month or year, if the period is one."""
+        spans = (f"{self.first:%Y-%m}", f"{self.first:%Y}") if self.chosen else ()
+        return next((span for span in spans if _days_of(span) == [self.first, self.last]), None)
+
+
+def read_period(picked: Picked, state: Summary, language: Language) -> Period:
+    first, last = picked.first, picked.last
+    if not (first or last or picked.span):
+        window = state.outlook(picked.ahead)
+        return Period(window, in_berlin(window.start).date(), today(state), chosen=False, ahead=picked.ahead)
     try:
-        days = sorted(date.fromisoformat(text) for text in (first or last, last or first))
-    except ValueError:
+        days = (
+            _days_of(picked.span)
+            if picked.span
+            else sorted(map(date.fromisoformat, (first or last, last or first)))
+        )
+    except (ValueError, OverflowError):
         raise InputError(language("bad_date")) from None
     if any(day.year not in YEARS for day in days):
         raise InputError(language("bad_date"))
-    window = Window(_midnight(days[0]), _midnight(days[1] + DAY))
-    if len(window) > 24 * MAX_DAYS:
+    window = Window(first_hour(days[0], BERLIN.key), first_hour(days[1] + DAY, BERLIN.key))
+    if (days[1] - days[0]).days >= MAX_DAYS:
         raise InputError(language("long_period", days=MAX_DAYS))
     return Period(window, days[0], days[1], chosen=True)
 
 
 def presets(state: Summary) -> dict[int, dict[str, str]]:
     """Link parameters for the last so many days."""
-    last = _today(state)
+    last = today(state)
     return {days: {"first": f"{last - (days - 1) * DAY}", "last": f"{last}"} for days in PRESET_DAYS}
 
 
-def _today(state: Summary) -> date:
+def spans(state: Summary, language: Language) -> dict[str, str]:
+    """The years and months from the first estimate to the newest, with their labels, the newest first."""
+    first, month = in_berlin(state.first_hour or state.now.start).date().replace(day=1), today(state)
+    found = {}
+    while month >= first:
+        found |= {
+            f"{month:%Y}": language("whole_year", year=month.year),
+            f"{month:%Y-%m}": language.month(month),
+        }
+        month = month.replace(day=1) - DAY
+    return found
+
+
+def today(state: Summary) -> date:
     return in_berlin(state.now.start).date()
 
 
-def _midnight(day: date) -> datetime:
-    return floor_hour(to_utc(datetime.combine(day, time(), BERLIN)))
+def _days_of(span: str) -> list[date]:
+    if re.fullmatch(r"\d{4}", span):
+        return [date(int(span), 1, 1), date(int(span), 12, 31)]
+    first = date.fromisoformat(f"{span}-01")
+    return [first, (first + 31 * DAY).replace(day=1) - DAY]

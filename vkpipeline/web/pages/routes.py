@@ -2,53 +2,37 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 
-from vkpipeline.common.times import Window
 from vkpipeline.web.context import reading, require_turbine
 from vkpipeline.web.data import quality, turbines
+from vkpipeline.web.data.farms import find_farms
 from vkpipeline.web.data.minutes import recent_minutes, turbine_minutes
 from vkpipeline.web.data.power import turbine_series
 from vkpipeline.web.data.reader import Reader, Row
-from vkpipeline.web.data.region import districts, forecast_model, region_series, summary
+from vkpipeline.web.data.region import districts, region_series, summary
 from vkpipeline.web.pages import charts
 from vkpipeline.web.pages.page import language_of, page
-from vkpipeline.web.pages.period import Period, presets, read_period
+from vkpipeline.web.pages.panels import period_panel, power_panel
+from vkpipeline.web.pages.period import Period, Picked, read_period
 from vkpipeline.web.pages.reference import routes_in
 
 LISTED = 50
-HOUSEHOLD_KWH = 3000
+FARMS_LISTED = 10
 
 router = APIRouter(include_in_schema=False)
 Words = Annotated[str, Query(max_length=200)]
 
 
-def _power_panel(request: Request, reader: Reader, rows: list[Row], period: Period, unit: str) -> Row:
-    """The values of the template power.html."""
-    state = summary(reader)
-    estimates = [row for row in rows if row["kind"] == "estimate"]
-    past = period.window.overlap(Window(state.first_hour or state.now.start, state.now.end))
-    return {
-        "period": period,
-        "presets": presets(state),
-        "household_kwh": HOUSEHOLD_KWH,
-        "estimates": estimates,
-        "forecast": [row for row in rows if row["kind"] == "forecast"],
-        "forecast_model": forecast_model(reader),
-        "missing_hours": len(past) - len(estimates),
-        "chart": charts.power_chart(rows, period.window, unit, state, language_of(request)),
-    }
-
-
 @router.get("/")
-def overview(request: Request, first: str = "", last: str = "") -> Response:
+def overview(request: Request, picked: Annotated[Picked, Depends()]) -> Response:
     with reading(request) as reader:
         state = summary(reader)
         if state.status == "empty":
             return page(request, reader, "empty.html")
-        period = read_period(first, last, state, language_of(request))
+        period = read_period(picked, state, language_of(request))
         rows = region_series(reader, period.window)
-        panel = _power_panel(request, reader, rows, period, "MW")
+        panel = power_panel(request, reader, rows, period, "MW")
         hours = [row["hour"] for row in rows] or [period.window.start]
         shown = panel["estimates"][-1]["hour"] if panel["estimates"] else hours[0]
         slider = {"first": hours[0], "last": hours[-1], "hour": shown}
@@ -57,6 +41,7 @@ def overview(request: Request, first: str = "", last: str = "") -> Response:
             reader,
             "overview.html",
             **panel,
+            **period_panel(request, reader, period, "region"),
             now=region_series(reader, state.now)[0],
             districts=districts(reader, period.window if period.chosen else state.now),
             has_districts=reader.fleet["district"].count() > 0,
@@ -74,16 +59,17 @@ def turbine_list(
         found = turbines.find_turbines(reader, q, district)
         query = {name: text for name, text in {"q": q, "district": district}.items() if text}
         listing = {"rows": found.slice(offset, LISTED).to_dicts(), "total": len(found), "size": LISTED}
-        return page(request, reader, "turbines.html", **listing, offset=offset, query=query)
+        farms = find_farms(reader, q).head(FARMS_LISTED).to_dicts() if q.strip() and not offset else []
+        return page(request, reader, "turbines.html", **listing, farms=farms, offset=offset, query=query)
 
 
 @router.get("/turbines/{turbine_id:path}")
-def turbine(request: Request, turbine_id: str, first: str = "", last: str = "") -> Response:
+def turbine(request: Request, turbine_id: str, picked: Annotated[Picked, Depends()]) -> Response:
     language = language_of(request)
     with reading(request) as reader:
         require_turbine(reader, turbine_id)
         state, facts = summary(reader), turbines.turbine(reader, turbine_id)
-        period = read_period(first, last, state, language)
+        period = read_period(picked, state, language)
         rows = turbine_series(reader, turbine_id, period.window)
         wind = turbines.hub_wind(reader, turbine_id, state.now.start)
         curve = turbines.power_curve(reader, facts["curve_id"], facts["rated_kw"])
@@ -91,7 +77,8 @@ def turbine(request: Request, turbine_id: str, first: str = "", last: str = "") 
             request,
             reader,
             "turbine.html",
-            **_power_panel(request, reader, rows, period, "kW"),
+            **period_panel(request, reader, period, "turbine", turbine_id),
+            **power_panel(request, reader, rows, period, "kW"),
             **_minute_panel(request, reader, turbine_id, rows, period),
             turbine=facts,
             wind=wind,
@@ -129,5 +116,5 @@ def quality_page(request: Request) -> Response:
 @router.get("/api")
 def api_page(request: Request) -> Response:
     with reading(request) as reader:
-        example = next(iter(reader.position), None)
-        return page(request, reader, "api.html", routes=routes_in(request.app.openapi()), example=example)
+        examples = {"{turbine_id}": next(iter(reader.position), None), "{farm}": reader.fleet["farm"].min()}
+        return page(request, reader, "api.html", routes=routes_in(request.app.openapi()), examples=examples)

@@ -41,10 +41,9 @@ export class Chart {
 
   legend() {
     const entry = (style, label) => element("span", "", element("i", style), label);
-    const entries = this.series.flatMap(({ style, label, low }) => [
-      entry(style, label),
-      ...(low?.some(known) ? [entry(`${style} range`, texts.band)] : []),
-    ]);
+    const entries = this.series.map(({ style, label }) => entry(style, label));
+    const banded = this.series.findLast(({ low }) => low?.some(known));
+    if (banded) entries.push(entry(`${banded.style} range`, texts.band));
     return element("div", "legend", ...(this.spec.xLabel && entries.length < 2 ? [] : entries));
   }
 

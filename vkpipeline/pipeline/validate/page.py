@@ -1,0 +1,121 @@
+"""A validation as a page to hand on, in English and German."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import polars as pl
+
+from vkpipeline.common.language import Language
+from vkpipeline.common.report import Part, write_report
+from vkpipeline.pipeline.validate.scores import LEVEL_STEP_PCT, REGION
+from vkpipeline.pipeline.validate.validation import Validation
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.provenance import Provenance, Row
+
+FILES = {"en": "report.html", "de": "report.de.html"}
+
+
+def write_validation_report(warehouse: Warehouse, validation: Validation, name: str) -> Path:
+    """Write both pages and their plots to the folder `name` among the home's reports.
+
+    Gives the English one.
+    """
+    folder, synthetic = warehouse.home.reports / name, warehouse.settings.synthetic
+    with warehouse.touching() as connection:
+        source = Provenance.read(connection, warehouse.settings)
+    for code, file in FILES.items():
+        t = Language(code)
+        title = t("report_title", span=t.span(validation.period.start, validation.period.end))
+        label = t("synthetic_title").upper() if synthetic else None
+        sections = _sections(validation, source, folder, label, t)
+        write_report(folder / file, f"{label} {title}" if label else title, sections, code)
+    return folder / FILES["en"]
+
+
+def _sections(
+    validation: Validation, source: Provenance, folder: Path, label: str | None, t: Language
+) -> dict[str, list[Part]]:
+    from vkpipeline.pipeline.validate.plots import plot_errors, plot_scatter, plot_series
+
+    ending, area = ".png" if t.code == "en" else f".{t.code}.png", validation.scores.filter(subject=REGION)
+    overall = validation.scores.filter(grouping="overall")
+    months = t("months").split()
+    sections: dict[str, list[Part]] = {
+        t("report_summary"): [
+            *_summary(validation, t),
+            *[t("report_overlap")] * bool(validation.overlap_warning),
+            *[source.zone(t)] * validation.of_zone,
+        ],
+        t("validation"): [
+            plot_series(folder / f"series{ending}", validation.series, label, t),
+            _table(overall, t("subject"), lambda row: t.name("subject", row["subject"]), t),
+            t("report_terms"),
+            plot_scatter(folder / f"scatter{ending}", validation.series, label, t),
+        ],
+        t("report_errors"): [
+            plot_errors(folder / f"errors{ending}", area, label, t),
+            _table(area.filter(grouping="month"), t("month"), lambda row: months[row["bin"] - 1], t),
+            t("by_level") + ":",
+            _table(
+                area.filter(grouping="level"),
+                t("capacity_factor"),
+                lambda row: f"{row['bin']}–{row['bin'] + LEVEL_STEP_PCT} %",
+                t,
+            ),
+        ],
+    }
+    if validation.stations.height:
+        sections[t("stations")] = [t("report_stations"), _stations(validation.stations, t)]
+    fitted = [t("fitted_on", span=t.span(one.start, one.end)) for one in validation.fitted] or [
+        t("uncalibrated")
+    ]
+    method_id = t("report_method_id", id=validation.scores["method_id"][0])
+    sections[t("about_method")] = [" ".join([source.method(t), *fitted, method_id])]
+    credits = source.credits
+    if not any(row["data"] == "Measured generation" for row in credits):
+        credits = [*credits, {"data": "Measured generation", "credit": t("report_own_file"), "licence": None}]
+    sections[t("about_credits")] = [*map(t.credit, credits)]
+    return sections
+
+
+def _summary(validation: Validation, t: Language) -> list[str]:
+    score = validation.scores.filter(subject=REGION, grouping="overall").row(0, named=True)
+    estimated_mwh, measured_mwh = validation.series.select(pl.col("estimated_mw", "measured_mw").sum()).row(0)
+    energies = {"estimated": t.energy(estimated_mwh), "measured": t.energy(measured_mwh)}
+    return [
+        t(
+            "report_energy",
+            hours=t.number(score["hours"]),
+            error=t.number(score["energy_error_pct"], 1, True),
+            **energies,
+        ),
+        t("report_hour", mw=t.amount(score["mae_mw"]), share=t.number(score["mae_pct"], 1)),
+    ]
+
+
+def _table(scores: pl.DataFrame, title: str, name: Callable[[Row], str], t: Language) -> pl.DataFrame:
+    return pl.DataFrame(
+        {
+            title: name(row),
+            t("hours"): t.number(row["hours"]),
+            f"{t('energy_error')}, %": t.number(row["energy_error_pct"], 1, True),
+            f"{t('mae')}, %": t.number(row["mae_pct"], 1),
+            "RMSE, %": t.number(row["rmse_pct"], 1),
+            f"{t('bias')}, %": t.number(row["bias_pct"], 1, True),
+            t("correlation"): t.number(row["r"], 3),
+        }
+        for row in scores.iter_rows(named=True)
+    )
+
+
+def _stations(scores: pl.DataFrame, t: Language) -> pl.DataFrame:
+    return pl.DataFrame(
+        {
+            t("station"): row["station_id"],
+            t("hours"): t.number(row["hours"]),
+            f"{t('mae')}, m/s": t.number(row["mae_ms"], 2),
+            f"{t('bias')}, m/s": t.number(row["bias_ms"], 2, True),
+            t("correlation"): t.number(row["r"], 2),
+        }
+        for row in scores.iter_rows(named=True)
+    )

@@ -1,0 +1,116 @@
+"""The routes of /api/v1 for energy, farms and the wind index.
+
+Their docstrings are the API's documentation.
+"""
+
+from typing import Annotated
+
+from fastapi import Path, Query, Request, Response
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.language import Language
+from vkpipeline.common.times import Window
+from vkpipeline.studies.climate.wind_index import MONTHLY_INDEX
+from vkpipeline.studies.export.files import UNITS, Export, csv_parts
+from vkpipeline.studies.export.table import Question, Step, local_window, month_around
+from vkpipeline.web.api import parameters, schemas
+from vkpipeline.web.api.formats import file_response
+from vkpipeline.web.api.routes import CSV, UNKNOWN, Answers, Nothing, Outlook, api_router, table_answer
+from vkpipeline.web.context import reading, require_farm
+from vkpipeline.web.data import farms
+from vkpipeline.web.data.energy import group_counts
+from vkpipeline.web.data.reader import Reader, Row
+from vkpipeline.web.data.region import summary
+
+MAX_ROWS = 100_000
+MAX_ENERGY_DAYS = 3660
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+FILES: Answers = {200: {"content": {"text/csv": {}, XLSX: {}}}}
+FarmName = Annotated[str, Path(description="A name from /farms.")]
+_STEP_HOURS: dict[Step, int] = {
+    "hour": 1,
+    "day": 24,
+    "month": 730,
+    "year": 8760,
+    "total": 24 * MAX_ENERGY_DAYS,
+}
+
+router = api_router()
+
+
+def offered_steps(groups: int, window: Window) -> list[Step]:
+    """The values of `per` whose answer is small enough."""
+    return [step for step, hours in _STEP_HOURS.items() if groups * -(-len(window) // hours) <= MAX_ROWS]
+
+
+@router.get("/energy", response_model=schemas.Energy, responses=FILES)
+def energy(request: Request, query: Annotated[parameters.Energy, Query()]) -> Response | Row:
+    """Energy and value by group and local period, as `vkpipeline export` gives them.
+
+    Default: the newest month.
+    """
+    with reading(request) as reader, reader.connection.cursor() as cursor:
+        question, synthetic = _question(reader, query), summary(reader).synthetic
+        export = Export(cursor, reader.settings, question, Language(query.locale))
+        pieces, about = list(export.pieces()), export.about() if query.format == "xlsx" else {}
+    name = "_".join(filter(None, ["energy", query.key or query.by, query.start, query.end]))
+    if query.format == "csv":
+        return file_response(b"".join(csv_parts(pieces, query.locale)), "text/csv", name, ".csv", synthetic)
+    if query.format == "xlsx":
+        from vkpipeline.studies.export.workbook import workbook_bytes
+
+        return file_response(
+            workbook_bytes(pieces, question, about, UNITS, export.t), XLSX, name, ".xlsx", synthetic
+        )
+    rows = [row for piece in pieces for row in piece.to_dicts()]
+    return {"synthetic": synthetic, "timezone": question.zone, "rows": rows}
+
+
+def _question(reader: Reader, query: parameters.Energy) -> Question:
+    zone = reader.settings.timezone
+    if query.start is not None and query.end is not None:
+        window = local_window(query.start, query.end, zone, ("from", "to"))
+    elif query.start is None and query.end is None:
+        window = month_around(summary(reader).now.start, zone)
+    else:
+        raise InputError("from and to go together. Give both or neither.")
+    groups = 1 if query.key else group_counts(reader).get(query.by, 0)
+    if len(window) > 24 * MAX_ENERGY_DAYS or query.per not in offered_steps(groups, window):
+        raise InputError(
+            f"An answer may have {MAX_ROWS:,} rows and span ten years. Ask for less, or use "
+            "`vkpipeline export`."
+        )
+    return Question(query.by, query.per, window, zone, query.key)
+
+
+@router.get("/wind-index", response_model=schemas.WindIndex, responses=CSV)
+def wind_index(request: Request, query: Annotated[parameters.Download, Query()]) -> Response | Row:
+    """Each month's wind against earlier years. Empty until `vkpipeline wind-index` has been run."""
+    with reading(request) as reader:
+        return table_answer(reader, reader.rows(MONTHLY_INDEX), schemas.WindIndexMonth, "wind_index", query)
+
+
+@router.get("/farms", response_model=schemas.Farms, responses=CSV)
+def farm_list(request: Request, query: Annotated[parameters.FarmSearch, Query()]) -> Response | Row:
+    """List or search the wind farms, with their newest power."""
+    with reading(request) as reader:
+        found = farms.find_farms(reader, query.q).to_dicts()[: query.limit]
+        return table_answer(reader, found, schemas.Farm, "farms", query)
+
+
+# Names may hold slashes, hence `:path`, and the bare route last.
+@router.get("/farms/{farm:path}/series", response_model=schemas.TurbineSeries, responses=CSV | UNKNOWN)
+def farm_series(request: Request, farm: FarmName, query: Outlook) -> Response | Row:
+    """One farm's hourly power, for up to 366 days. Default: the last 12 hours and the next 12."""
+    with reading(request) as reader:
+        require_farm(reader, farm)
+        rows = farms.farm_series(reader, farm, query.outlook(summary(reader)))
+        return table_answer(reader, rows, schemas.TurbineHour, farm, query)
+
+
+@router.get("/farms/{farm:path}", response_model=schemas.FarmDetail, responses=UNKNOWN)
+def farm_detail(request: Request, farm: FarmName, _: Nothing) -> Row:
+    """One farm's size, newest power and turbines."""
+    with reading(request) as reader:
+        require_farm(reader, farm)
+        return farms.farm(reader, farm) | {"synthetic": summary(reader).synthetic}

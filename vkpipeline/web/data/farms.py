@@ -1,0 +1,57 @@
+"""Finding wind farms, and one farm's hours."""
+
+import numpy as np
+import polars as pl
+
+from vkpipeline.common.times import Window
+from vkpipeline.web.data.power import forecasts_in, power_row
+from vkpipeline.web.data.reader import Reader, Row, remembered
+from vkpipeline.web.data.turbines import find_turbines, folded, matching
+
+
+@remembered()
+def _farms(reader: Reader) -> pl.DataFrame:
+    standing = pl.col("decommissioned").is_null()
+    return (
+        find_turbines(reader)
+        .drop_nulls("farm")
+        .group_by("farm")
+        .agg(
+            pl.col("place", "district").drop_nulls().mode().min(),
+            pl.col("latitude", "longitude").mean().round(5),
+            turbines=standing.sum(),
+            rated_kw=pl.col("rated_kw").filter(standing).sum(),
+            power_kw=pl.when(pl.col("power_kw").count() > 0).then(pl.col("power_kw").sum().round(2)),
+        )
+        .sort("rated_kw", "farm", descending=[True, False])
+    )
+
+
+def find_farms(reader: Reader, words: str = "") -> pl.DataFrame:
+    """The farms with every word in their name or place, the largest first, with their newest power."""
+    text = pl.concat_str("farm", "place", separator=" ", ignore_nulls=True)
+    return _farms(reader).filter(matching(folded(text), words))
+
+
+def farm(reader: Reader, name: str) -> Row:
+    """A row of `find_farms`, with its turbines as `units`."""
+    units = find_turbines(reader).filter(farm=name).to_dicts()
+    return _farms(reader).filter(farm=name).row(0, named=True) | {"units": units}
+
+
+@remembered(16)
+def farm_series(reader: Reader, name: str, window: Window) -> list[Row]:
+    """The sum of its turbines' series. They share one wind, so their bands add up too."""
+    stored = reader.rows(
+        "SELECT hour, sum(power_kw) AS power_kw FROM turbine_power SEMI JOIN (FROM turbines WHERE farm = ?)"
+        " USING (turbine_id) WHERE hour >= ? AND hour < ? GROUP BY hour",
+        [name, window.start, window.end],
+    )
+    rows = [power_row(row["hour"], "estimate", row["power_kw"]) for row in stored]
+    positions = reader.fleet["farm"].eq_missing(name).arg_true().to_numpy()
+    for hour, forecast in forecasts_in(reader, window).items():
+        values_kw = forecast.values_kw[:, positions]
+        if (running := ~np.isnan(values_kw[0])).any():
+            sums_kw = values_kw[:, running].sum(axis=1, dtype=float)
+            rows.append(power_row(hour, "forecast", *sums_kw) | {"issued_at": forecast.issued_at})
+    return sorted(rows, key=lambda row: row["hour"])

@@ -1,0 +1,51 @@
+"""The values of the parts that several pages share."""
+
+from fastapi import Request
+
+from vkpipeline.common.language import BERLIN
+from vkpipeline.common.times import Window
+from vkpipeline.studies.export.table import Level, Question
+from vkpipeline.web.api.analysis import offered_steps
+from vkpipeline.web.data.energy import against_normal, energy_rows
+from vkpipeline.web.data.reader import Reader, Row
+from vkpipeline.web.data.region import newest_forecast, summary
+from vkpipeline.web.pages import charts
+from vkpipeline.web.pages.page import language_of
+from vkpipeline.web.pages.period import Period, presets, spans
+
+HOUSEHOLD_KWH = 3000
+
+
+def period_panel(request: Request, reader: Reader, period: Period, by: Level, key: str | None = None) -> Row:
+    """For period.html: the choices of the picker, and one group's totals if a period is chosen."""
+    state, total, normal = summary(reader), None, None
+    if period.chosen:
+        rows = energy_rows(reader, Question(by, "total", period.window, BERLIN.key, key))
+        total, normal = (
+            next(rows.iter_rows(named=True), None),
+            against_normal(reader, period.first, period.last),
+        )
+    return {
+        "period": period,
+        "spans": spans(state, language_of(request)),
+        "total": total,
+        "normal": normal,
+        "group": {"by": by} | ({"key": key} if key else {}),
+        "steps": offered_steps(1, period.window),
+    }
+
+
+def power_panel(request: Request, reader: Reader, rows: list[Row], period: Period, unit: str) -> Row:
+    """For power.html."""
+    state = summary(reader)
+    estimates = [row for row in rows if row["kind"] == "estimate"]
+    past = period.window.overlap(Window(state.first_hour or state.now.start, state.now.end))
+    return {
+        "presets": presets(state),
+        "household_kwh": HOUSEHOLD_KWH,
+        "estimates": estimates,
+        "forecast": [row for row in rows if row["kind"] == "forecast"],
+        "issue": newest_forecast(reader),
+        "missing_hours": len(past) - len(estimates),
+        "chart": charts.power_chart(rows, period.window, unit, state, language_of(request)),
+    }
