@@ -35,7 +35,7 @@ class _Hours(dg.HourlyPartitionsDefinition):
             last = self.get_last_partition_window()
         return partition_keys(Window(to_utc(self.start), to_utc(last.end))) if last else []
 
-    def get_partition_keys_in_time_window(self, time_window: dg.TimeWindow) -> list[str]:
+    def get_partition_keys_in_time_window(self, time_window: dg.TimeWindow) -> list[str]:  # type: ignore[override]
         start, end = (to_utc(time) for time in (max(time_window.start, self.start), time_window.end))
         if floor_hour(start) != start or floor_hour(end) != end:
             return list(super().get_partition_keys_in_time_window(time_window))

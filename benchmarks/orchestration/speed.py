@@ -14,13 +14,21 @@ import polars as pl
 from benchmarks.common import Cost, command, options, scratch_home, show, timed, verdict
 from benchmarks.models.speed_physics import physics
 from benchmarks.orchestration.speed_dagster import bookkeeping
-from benchmarks.orchestration.speed_homes import MIRROR, STATIONS, YEAR, backfill, size_mb, synthetic_home
+from benchmarks.orchestration.speed_homes import (
+    ESTIMATES,
+    MIRROR,
+    MONTH,
+    STATIONS,
+    YEAR,
+    backfill,
+    size_mb,
+    synthetic_home,
+)
+from benchmarks.orchestration.speed_services import two_workers
 from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.synthetic.dwd_files import write_dwd
 
-ESTIMATES = ("--select", "turbine_power")
-MONTH = Window(YEAR.start, YEAR.start + timedelta(days=31))
 QUERIES = {
     "A turbine's year in SQL": "SELECT hour, power_kw FROM turbine_power WHERE turbine_id = $1 ORDER BY hour",
     "The region's year in SQL": "SELECT hour, power_mw FROM region_power WHERE $1 <> '' ORDER BY hour",
@@ -131,9 +139,34 @@ def cycle(data: Path) -> None:
     show("One hourly cycle with forecast and minutes", rows)
 
 
+def workers(data: Path) -> None:
+    day, rows = Window(MONTH.start, MONTH.start + timedelta(days=2)), []
+    jobs = {"turbine_power": MONTH, "power_forecast": day, "minute_wind": day}
+    with two_workers() as address:
+        for name, cluster in {"this process": {}, "two workers": {"scheduler": address}}.items():
+            with synthetic_home(
+                data / "fleets/brandenburg.csv", MONTH, STATIONS["brandenburg"], cluster=cluster
+            ) as home:
+                backfill(home, MONTH, "--select", "station_wind")
+                rows.append(
+                    {"on": name}
+                    | {job: backfill(home, span, "--select", job).seconds for job, span in jobs.items()}
+                )
+    show("Seconds for a month of Brandenburg's power, and two days of its forecasts and minutes", rows)
+
+
+def germany_in_sql(data: Path) -> None:
+    with synthetic_home(data / "fleets/germany.csv", YEAR, STATIONS["brandenburg"]) as home:
+        rows = [row("A year of Germany, from 40 stations", backfill(home, YEAR, *ESTIMATES))]
+        show("Germany", rows + [row(work, _query_cost(home, sql), 0.2) for work, sql in QUERIES.items()])
+
+
 PARTS = {
     "bookkeeping": lambda _: bookkeeping(),
-    **{part.__name__: part for part in (physics, first_runs, year, rewrites, scale, cycle)},
+    **{
+        part.__name__: part
+        for part in (physics, first_runs, year, rewrites, scale, cycle, workers, germany_in_sql)
+    },
 }
 
 if __name__ == "__main__":

@@ -11,6 +11,8 @@ from vkpipeline.settings.home import Home
 from vkpipeline.sources.synthetic.dwd_files import write_dwd
 
 YEAR = Window.parse("2023-01-01", "2024-01-01")
+MONTH = Window.parse("2023-01-01", "2023-02-01")
+ESTIMATES = ("--select", "turbine_power")
 # About as many as DWD has in and around each.
 STATIONS = {"brandenburg": 40, "germany": 280}
 MIRROR = "synthetic"
@@ -29,5 +31,6 @@ def backfill(home: Home, window: Window, *further: str) -> Cost:
     return timed(command(home, "backfill", *span, *further))
 
 
-def size_mb(file: Path) -> float:
-    return file.stat().st_size / 1e6
+def size_mb(path: Path) -> float:
+    """Of a file, or of all in a folder."""
+    return sum(file.stat().st_size for file in [path, *path.rglob("*")] if file.is_file()) / 1e6

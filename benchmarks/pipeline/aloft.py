@@ -99,7 +99,7 @@ def prices(data: Path) -> None:
         "fed in": yearly_twh(),
         "switched off at negative prices": yearly_twh(price_curtailment=0) - yearly_twh(),
         "refused by the grid": yearly_twh(congestion=0) - yearly_twh(),
-        "redispatch of all renewables, 2025-26": orders["energy_mwh"].sum() / 1e6 / years,
+        "redispatch of all renewables, 2025-26": float(orders["energy_mwh"].sum()) / 1e6 / years,
     }
     show("Germany's curtailment", [{"energy": name, "TWh a year": value} for name, value in losses.items()])
 
