@@ -19,7 +19,8 @@ from vkpipeline.studies.climate.record import load_years, loaded_span, years_bef
 from vkpipeline.studies.fleets import DATES, chain_with, standing
 from vkpipeline.warehouse.build import Warehouse
 
-# Standard deviations, as shares of the energy. The first is that of a mean error of 14 % between sites.
+# Standard deviations, as shares of the energy. The first gives a mean error of 14 %, as between
+# municipalities.
 SITE_SPREAD = 0.175
 USUAL_YEAR_SPREAD = 0.10
 # With fewer whole years, their own spread says too little.
