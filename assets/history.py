@@ -22,7 +22,10 @@ def forget_old_runs(home: Home, instance: dg.DagsterInstance) -> None:
         old = dg.RunsFilter(
             job_name=job, statuses=_FINISHED, created_before=datetime.now(UTC) - timedelta(days=days)
         )
-        for run_id in instance.get_run_ids(old, limit=MOST_RUNS):
+        # A failure stands until a later run of its job ends it, however rare the job.
+        newest = instance.get_runs(dg.RunsFilter(job_name=job), limit=1)
+        standing = {run.run_id for run in newest if run.is_failure}
+        for run_id in set(instance.get_run_ids(old, limit=MOST_RUNS)) - standing:
             forget(run_id)
             shutil.rmtree(home.dagster / "storage" / run_id, ignore_errors=True)
             instance.run_storage.delete_run(run_id)

@@ -58,7 +58,8 @@ def model_chain(turbines: pd.DataFrame, weather: pd.DataFrame, density: bool, lo
 
 
 def compare(turbines: pd.DataFrame, weather: pd.DataFrame, least: int) -> list[dict[str, object]]:
-    some, rows = turbines.head(PEER_TURBINES), []
+    some = turbines.head(PEER_TURBINES)
+    rows: list[dict[str, object]] = []
     pairs: list[tuple[Preset, bool]] = [("default", True), ("published", False)]
     for preset, density in pairs:
         ours_s = best_times_s(partial(vk.estimate, turbines, weather, preset=preset), 3)[0]

@@ -78,7 +78,10 @@ def work(pipe: Connection) -> None:
     log.setLevel(logging.ERROR)
     stamina.set_testing(True, attempts=1)
     while True:
-        root, now, strike, delay_s = pipe.recv()
+        try:
+            root, now, strike, delay_s = pipe.recv()
+        except EOFError:
+            return
         started_s = time.perf_counter()
         with ExitStack() as stack:
             clock = stack.enter_context(mock.patch.object(times, "datetime", wraps=datetime))

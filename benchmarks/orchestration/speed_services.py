@@ -56,7 +56,8 @@ def backfill_from_ui_s(home: Home, window: Window) -> float:
                 "assetSelection": [{"path": key.path} for key in keys],
                 "partitionNames": partition_keys(window),
             }
-            started_s, runs = time.perf_counter(), []
+            runs: list[dict[str, str]] = []
+            started_s = time.perf_counter()
             tag = {"key": "dagster/backfill", "value": ask(LAUNCH, params=params)["backfillId"]}
             while not runs or any(run["status"] in WAITING for run in runs):
                 time.sleep(1)

@@ -1,6 +1,7 @@
 """Estimates with wind aloft, prices, the sea and the site, beside the first release's figures."""
 
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -124,7 +125,7 @@ def offshore(data: Path) -> None:
 
 
 def municipalities(data: Path) -> None:
-    """Each fifth of the districts is scored with the level of the others."""
+    """Each fifth of the districts is scored with the level, and the constants, that suit the others."""
     sources = {
         "turbines": data / "yields/turbines.csv",
         "era5": data / "aloft/era5_100m.csv.gz",
@@ -144,37 +145,34 @@ def municipalities(data: Path) -> None:
         pl.col("commissioned").dt.year() < pl.col("year"),
         (pl.col("energy_kwh") / pl.col("rated_kw")).is_between(300, 4500),
     )
-    rows = []
-    for name, method in {
-        "default": {},
-        "no age": {"ageing": 0},
-        "no age, no design": {"ageing": 0, "design_gain": 0},
-    }.items():
-        energy = {
-            "turbine_id": chain.fleet.turbine_id,
-            "estimated_kwh": 8760 * np.nanmean(changed(chain, **method).run(weather), axis=1),
+    sums = years.group_by("municipality_key").agg(pl.col("rated_kw", "energy_kwh").sum()).sort(pl.first())
+    measured = (sums["energy_kwh"] / sums["rated_kw"]).to_numpy()
+    area = sums["municipality_key"].str.head(5).rank("dense").to_numpy() % 5
+
+    def full_load_hours(**method: float) -> np.ndarray:
+        kwh = 8760 * np.nanmean(changed(chain, **method).run(weather), axis=1)
+        own = years.join(pl.DataFrame({"turbine_id": chain.fleet.turbine_id, "kwh": kwh}), on="turbine_id")
+        summed = own.group_by("municipality_key").agg(pl.col("kwh").sum()).sort("municipality_key")
+        return (summed["kwh"] / sums["rated_kw"]).to_numpy()
+
+    def held_out(candidates: list[np.ndarray]) -> Row:
+        estimated = np.zeros(len(measured))
+        for fifth in (area == one for one in range(5)):
+            levelled = np.array([one * measured[~fifth].sum() / one[~fifth].sum() for one in candidates])
+            estimated[fifth] = levelled[np.abs(levelled - measured)[:, ~fifth].sum(axis=1).argmin(), fifth]
+        missed = np.abs(estimated - measured)
+        return {
+            "r": np.corrcoef(estimated, measured)[0, 1],
+            "mean error, % of each": 100 * np.mean(missed / measured),
+            "% of the mean": 100 * missed.mean() / measured.mean(),
         }
-        sums = (
-            years.join(pl.DataFrame(energy), on="turbine_id")
-            .group_by("municipality_key")
-            .agg(pl.col("^.*_kwh?$").sum())
-        )
-        estimated, measured = (
-            (sums[column] / sums["rated_kw"]).to_numpy() for column in ("estimated_kwh", "energy_kwh")
-        )
-        area = sums["municipality_key"].str.head(5).rank("dense").to_numpy() % 5
-        level = np.array([measured[area != one].sum() / estimated[area != one].sum() for one in range(5)])[
-            area
-        ]
-        missed = np.abs(level * estimated - measured)
-        rows.append(
-            {
-                "method": name,
-                "r": np.corrcoef(estimated, measured)[0, 1],
-                "mean error, % of each": 100 * np.mean(missed / measured),
-                "% of the mean": 100 * missed.mean() / measured.mean(),
-            }
-        )
+
+    grid = [
+        full_load_hours(ageing=ageing, design_gain=gain)
+        for ageing, gain in product((0, 0.004, 0.008), (0, 0.05, 0.1, 0.15, 0.2))
+    ]
+    methods = {"cross-validated": grid, "default": [full_load_hours()], "no age, no design": grid[:1]}
+    rows = [{"method": name, **held_out(candidates)} for name, candidates in methods.items()]
     show(f"Full-load hours of {len(sums)} municipalities, level removed. First release: 15.6 %", rows)
 
 

@@ -90,10 +90,13 @@ def test_partitions_show_as_failed_then_as_done_and_outlive_their_runs(tmp_path,
             broken.setattr("vkpipeline.pipeline.step.due_hours", None)
             runner.materialize(["station_wind"], hours(22, 3), publish=False)
         assert states() == ["FAILED"] * 3 + [None]
+        monkeypatch.setattr("vkpipeline.assets.history.timedelta", lambda days: timedelta(days=-1))
+        (failed,) = instance.get_runs(limit=1)
+        forget_old_runs(home, instance)
+        assert instance.get_run_ids() == [failed.run_id]
         runner.materialize(["station_wind"], hours(22, 2), publish=False)
         assert states() == ["MATERIALIZED"] * 2 + ["FAILED", None]
 
-        monkeypatch.setattr("vkpipeline.assets.history.timedelta", lambda days: timedelta(days=-1))
         run_ids = instance.get_run_ids()
         forget_old_runs(home, instance)
         assert instance.get_run_ids() == []

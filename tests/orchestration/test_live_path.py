@@ -60,6 +60,13 @@ def test_from_init_to_a_cycle_that_fetches_only_what_is_new(server, tmp_path):
     for table in ("station_forecast", "power_forecast", "minute_wind", "district_power"):
         assert published(home, f"SELECT count(*) FROM {table}").item()
 
+    write_registry(server.folder / EXPORT, turbines=21)
+    with Warehouse(home).writing() as connection:
+        connection.execute("UPDATE warehouse_info SET registry_seen = registry_seen - 7")
+    next(home.cache.glob("mastr/*.next")).unlink()
+    run("run", home=home)
+    assert published(home, "SELECT count(DISTINCT turbine_id) FROM turbine_power").item() == 21
+
 
 def test_a_source_that_is_down_is_named_and_nothing_is_made_up(server, tmp_path):
     home = live_home(tmp_path / "home", server)

@@ -69,6 +69,7 @@ def test_without_links_the_snapshot_is_a_copy(home, monkeypatch, caplog):
     assert not home.published.is_symlink()
     assert len(published(home, "FROM region_power")) == 3
     assert publish(Warehouse(home)) is None
+    assert len(list(home.snapshots.iterdir())) == 1
 
 
 def test_the_snapshot_alone_restores_a_home(home):

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import polars as pl
 
@@ -111,8 +111,8 @@ def _column(values: "pd.Series") -> pl.Series:
         # Polars knows no zone that is a bare offset.
         values = values.dt.tz_convert("UTC")
     try:
-        column = pl.from_pandas(values)
+        column = cast(pl.Series, pl.from_pandas(values))
     except (TypeError, ValueError, NotImplementedError, OverflowError, pl.exceptions.PolarsError):
         # Of mixed kinds. As text, the reader can name the cell that is wrong.
-        column = pl.from_pandas(values.astype("string"))
+        column = cast(pl.Series, pl.from_pandas(values.astype("string")))
     return column.cast(pl.String) if column.dtype == pl.Categorical else column

@@ -1,6 +1,6 @@
 """`vkpipeline.estimate`."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.notes import showing_notes
@@ -72,11 +72,10 @@ def site_yield(
     columns: str | None = None,
     timezone: str | None = None,
 ) -> Any:
-    """Each turbine's long-term energy in a year, as `vkpipeline yield` gives it. It is no bankable
-    assessment.
+    """Each turbine's long-term energy in a year, as `vkpipeline yield` gives it.
 
-    The arguments are those of `estimate`. The weather must cover every month of the year. The turbines count
-    as new and running, whatever their dates.
+    It is no bankable assessment. The arguments are those of `estimate`. The weather must cover every month
+    of the year. The turbines count as new and running, whatever their dates.
 
     Returns:
         `turbine_id`, `p50_mwh`, `p90_mwh`, `full_load_hours`, `mean_speed_ms`, `gross_mwh`, each loss in MWh,
@@ -125,7 +124,7 @@ def given_inputs(
 
     return read_inputs(
         table("turbines", turbines),
-        weather if is_from("xarray", weather, "Dataset") else table("weather", weather),
+        cast("xr.Dataset", weather) if is_from("xarray", weather, "Dataset") else table("weather", weather),
         stations=None if stations is None else table("stations", stations),
         curves=None if curves is None else table("curves", curves),
         height_m=height_m,

@@ -11,7 +11,7 @@ from sqlalchemy.exc import OperationalError
 
 from vkpipeline.assets.forecasts import MODEL_ASSET
 from vkpipeline.assets.history import forget_old_runs
-from vkpipeline.assets.jobs import BACKFILL_JOB, CATCH_UP_JOB, HOURLY_JOB, PUBLISHING, SCOPE_TAG
+from vkpipeline.assets.jobs import BACKFILL_JOB, CATCH_UP_JOB, HOURLY_JOB, PUBLISHING, REGISTRY_JOB, SCOPE_TAG
 from vkpipeline.assets.partitions import LONGEST_RUN_HOURS, RUN_HOURS, range_tags
 from vkpipeline.assets.resource import EXIT_STATUS, close_dead_runs
 from vkpipeline.common.errors import InputError, VkpipelineError
@@ -20,6 +20,7 @@ from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now, windows_o
 from vkpipeline.orchestration.assembly import build_definitions
 from vkpipeline.orchestration.instance import open_instance
 from vkpipeline.pipeline.gaps import Scope, late_windows, unfinished_hours
+from vkpipeline.pipeline.ingest.fleet import claim_weekly_refresh
 from vkpipeline.pipeline.step import HourlyStep
 from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.pipeline.validate.daily import is_validation_due
@@ -78,10 +79,15 @@ class Runner:
         )
 
     def cycle(self) -> None:
-        """The last full hour, then the hours that the sensor would ask for."""
+        """The last full hour, then what the other schedules and the sensor would ask for."""
         end = floor_hour(utc_now())
         self._require_within(Window(end - HOUR, end))
         self._execute(HOURLY_JOB, Window(end - HOUR, end), Scope.NEWS)
+        if claim_weekly_refresh(self.warehouse):
+            try:
+                self._execute(REGISTRY_JOB, None, Scope.NEWS)
+            except VkpipelineError as error:
+                log.warning("The turbines stay as they are. %s", error)
         for window in late_windows(self.warehouse, hourly_steps(self.home), utc_now()):
             for piece in window.split(RUN_HOURS):
                 log.info("Catching up on %s.", piece)

@@ -237,7 +237,8 @@ def _resolved(
     definition = [[one.query, one.header] for one in files] + [parent.definition for parent in own] + data
     model = None
     if not file.is_test:
-        header = file.header | {"description": file.header["description"] or f"Your model in {file.path}."}
+        header = dict(file.header)
+        header["description"] = header["description"] or f"Your model in {file.path}."
         sources = _stored(set(parents) & ours) | {
             name for one in own if one.model for name in stored_inputs(one.model)
         }

@@ -99,7 +99,7 @@ def _prune(home: Home, keep: Path, spare: Path | None) -> None:
     Open files stay readable.
     """
     for file in home.snapshots.glob("*"):
-        if keep.stem not in file.name and file != spare and file.is_file():
+        if keep.name not in file.name and file != spare and file.is_file():
             try:
                 file.unlink()
             except OSError:

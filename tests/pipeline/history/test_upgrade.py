@@ -99,7 +99,10 @@ def test_a_trained_and_calibrated_home_opens_whole_and_nothing_is_computed_again
     assert "Catching up" not in run("run", home=home).stderr
     assert published(home, "SELECT format_version FROM warehouse_info").item() == 2
     assert published(home, methods).equals(logged)
-    for name, rows in contents(home, columns).items():
+    upgraded = contents(home, columns)
+    # New sources bring credits of their own.
+    assert set(before["credits"].rows()) <= set(upgraded.pop("credits").rows())
+    for name, rows in upgraded.items():
         # A new hour may have begun, which adds rows and moves the outlooks.
         if floor_hour(utc_now()) == now:
             assert rows.equals(before[name]), name

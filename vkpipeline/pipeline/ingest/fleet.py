@@ -1,8 +1,11 @@
 """Load the turbines, from the registry or the user's file, and give each a curve."""
 
+from datetime import timedelta
+
 import polars as pl
 
 from vkpipeline.common.progress import log
+from vkpipeline.common.times import utc_now
 from vkpipeline.common.urls import is_url
 from vkpipeline.common.user_table import Source
 from vkpipeline.models.power.imputation import complete_fleet
@@ -28,6 +31,7 @@ from vkpipeline.warehouse.tables.fleet import (
 from vkpipeline.warehouse.write import Written, replace
 
 _REGION = "region "
+_ASKED = "registry asked"
 
 
 def refresh_fleet(warehouse: Warehouse, *, only_if_changed: bool = False) -> Written:
@@ -79,6 +83,19 @@ def refresh_fleet(warehouse: Warehouse, *, only_if_changed: bool = False) -> Wri
     log.info("Loaded %s turbines%s.", f"{len(turbines):,}", left_out)
     note_imputed(turbines)
     return written
+
+
+def claim_weekly_refresh(warehouse: Warehouse) -> bool:
+    """True if a live registry was last read a week ago. Then False for a day, as the agency bans haste."""
+    sources, now = warehouse.settings.sources, utc_now()
+    if sources.turbines or not is_url(sources.mastr or DEFAULT_URL):
+        return False
+    seen = warehouse.query("SELECT registry_seen FROM warehouse_info").item()
+    asked = read_ledger(warehouse, _ASKED).get(_ASKED, Entry("")).modified
+    if (seen and now.date() - seen < timedelta(days=7)) or (asked and now - asked < timedelta(days=1)):
+        return False
+    replace_ledger(warehouse, _ASKED, [Entry(_ASKED, modified=now)])
+    return True
 
 
 def all_positions(warehouse: Warehouse) -> pl.DataFrame:

@@ -3,6 +3,7 @@
 import calendar
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -67,7 +68,7 @@ class SiteYield:
 def yield_from_files(inputs: Inputs) -> SiteYield:
     """The yield of turbines that shade only each other, whatever their dates say."""
     chain, weather = inputs.chain, inputs.weather
-    never = np.full(len(chain.fleet), np.datetime64("NaT", "D"))
+    never: Any = np.full(len(chain.fleet), np.datetime64("NaT", "D"))
     fleet = replace(chain.fleet, **dict.fromkeys(DATES, never))
     size = max(1, CHUNK_VALUES // len(fleet))
     pieces = (weather.take(slice(first, first + size)) for first in range(0, len(weather.hours), size))
@@ -153,7 +154,7 @@ def _require_all_months(hours: np.ndarray) -> None:
         raise InputError(
             f"A yearly yield needs weather of every month, and this has under {MIN_MONTH_HOURS // 24} "
             "days of "
-            f"{', '.join(calendar.month_abbr[month + 1] for month in thin)}. Give a year or more, "
+            f"{', '.join(calendar.month_abbr[month + 1] for month in thin.tolist())}. Give a year or more, "
             "such as ERA5."
         )
 

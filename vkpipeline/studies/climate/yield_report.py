@@ -103,7 +103,10 @@ def _plot(path: Path, result: SiteYield) -> Path:
         years.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
         for name, style in (("p50", "-"), ("p90", "--")):
             years.axhline(
-                result.turbines[f"{name}_mwh"].sum(), color="black", linestyle=style, label=name.upper()
+                float(result.turbines[f"{name}_mwh"].sum()),
+                color="black",
+                linestyle=style,
+                label=name.upper(),
             )
         years.set_title("Net energy in each whole year, MWh", fontsize=10)
         years.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=9)

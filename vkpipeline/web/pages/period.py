@@ -88,7 +88,7 @@ def presets(state: Summary) -> dict[int, dict[str, str]]:
 def spans(state: Summary, language: Language) -> dict[str, str]:
     """The years and months from the first estimate to the newest, with their labels, the newest first."""
     first, month = in_berlin(state.first_hour or state.now.start).date().replace(day=1), today(state)
-    found = {}
+    found: dict[str, str] = {}
     while month >= first:
         found |= {
             f"{month:%Y}": language("whole_year", year=month.year),
