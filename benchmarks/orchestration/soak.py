@@ -117,12 +117,15 @@ class Worker:
 
     def __init__(self) -> None:
         self.pipe: Connection | None = None
+        # The imports are then paid once, not after each kill.
+        self.context = get_context("forkserver")
+        self.context.set_forkserver_preload(["benchmarks.orchestration.soak"])
 
     def cycle(self, home: Home, now: datetime, strike: str | None = None, delay_s: float = 0) -> Any:
         """Seconds and MB, an error's text, or None if it was killed."""
         if self.pipe is None:
-            self.pipe, theirs = get_context("spawn").Pipe()
-            get_context("spawn").Process(target=work, args=(theirs,), daemon=True).start()
+            self.pipe, theirs = self.context.Pipe()
+            self.context.Process(target=work, args=(theirs,), daemon=True).start()
             theirs.close()
         self.pipe.send((home.root, now, strike, delay_s))
         try:

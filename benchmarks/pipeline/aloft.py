@@ -172,6 +172,7 @@ def municipalities(data: Path) -> None:
         for ageing, gain in product((0, 0.004, 0.008), (0, 0.05, 0.1, 0.15, 0.2))
     ]
     methods = {"cross-validated": grid, "default": [full_load_hours()], "no age, no design": grid[:1]}
+    methods["a constant"] = [np.ones(len(measured))]
     rows = [{"method": name, **held_out(candidates)} for name, candidates in methods.items()]
     show(f"Full-load hours of {len(sums)} municipalities, level removed. First release: 15.6 %", rows)
 

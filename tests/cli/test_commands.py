@@ -1,5 +1,6 @@
 import duckdb
 import pytest
+from typer.main import get_command
 from typer.testing import CliRunner
 
 from tests.homes import compute, hours, make_home, run, turbine_rows
@@ -20,7 +21,7 @@ def home(tmp_path_factory):
     return home
 
 
-@pytest.mark.parametrize("name", [command.callback.__name__ for command in build_app().registered_commands])
+@pytest.mark.parametrize("name", get_command(build_app()).commands)
 def test_every_command_has_help(tmp_path, name):
     done = invoke(Home(tmp_path), name, "--help")
     assert done.exit_code == 0
@@ -52,7 +53,7 @@ def test_bad_input_writes_no_home(tmp_path, arguments, cause):
         ("backfill --from 2024-02-01 --to 2024-03-02", "before this home's start"),
         ("backfill --from 2024-03-01 --to 2999-01-01", "into the future"),
         ("backfill --from 2024-03-01 --to 2024-03-02 --select power", "no asset 'power'"),
-        ("sql SELECT", "SHOW TABLES"),
+        ("sql SELECT", "Parser Error"),
     ],
 )
 def test_bad_input_leaves_a_home_as_it_was(home, arguments, cause):

@@ -64,7 +64,7 @@ def test_dagster_stores_each_study_as_the_command_computes_it(home, cli):
 def test_studies_stay_out_of_the_hourly_cycle(home):
     definitions = build_definitions(home)
     studies = definitions.resolve_asset_graph().asset_keys_for_group("studies")
-    assert len(studies) == 3
+    assert len(studies) == 4
     assert not studies & definitions.resolve_job_def(HOURLY_JOB).asset_layer.executable_asset_keys
 
 

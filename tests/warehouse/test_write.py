@@ -4,7 +4,10 @@ import pytest
 
 from tests.homes import START, compute, hours, make_home, published
 from vkpipeline.common.errors import VkpipelineError
+from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.marts import refresh_model
+from vkpipeline.warehouse.models import all_models
 from vkpipeline.warehouse.publish import publish
 from vkpipeline.warehouse.tables.estimates import TURBINE_POWER
 from vkpipeline.warehouse.write import CheckFailed, replace
@@ -69,6 +72,7 @@ def test_without_links_the_snapshot_is_a_copy(home, monkeypatch, caplog):
     assert not home.published.is_symlink()
     assert len(published(home, "FROM region_power")) == 3
     assert publish(Warehouse(home)) is None
+    compute(home, hours(3, 1))
     assert len(list(home.snapshots.iterdir())) == 1
 
 
@@ -76,3 +80,12 @@ def test_the_snapshot_alone_restores_a_home(home):
     home.build_file.unlink()
     compute(home, hours(2, 1))
     assert len(published(home, "FROM region_power")) == 3
+
+
+def test_a_mart_is_not_built_on_a_model_that_another_run_left_behind(home):
+    for step in hourly_steps(home):
+        if not step.extra:
+            step.run(Warehouse(home), hours(2, 3))
+    refresh_model(Warehouse(home), all_models()["region_power"])
+    publish(Warehouse(home))
+    assert len(published(home, "FROM region_power")) == 5

@@ -1,5 +1,6 @@
 """Bring a SQL model up to date, rebuilding only the hours whose inputs changed."""
 
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 import polars as pl
@@ -20,6 +21,8 @@ PIECE_HOURS = 24 * 31
 
 def refresh_model(warehouse: Warehouse, model: Model) -> Written:
     with warehouse.writing() as connection:
+        # Another run may have written since the models that this one reads were refreshed.
+        _refresh(connection, [] if model.materialized == "view" else _upstream(model))
         rows = refresh_rows(connection, model)
         written = _tested(connection, model, rows)
         if rows is None:
@@ -29,8 +32,18 @@ def refresh_model(warehouse: Warehouse, model: Model) -> Written:
 
 def refresh_models(connection: Connection) -> bool:
     """Bring all models up to date, inside the caller's transaction. True if any was behind."""
+    return _refresh(connection, all_models().values())
+
+
+def _upstream(model: Model) -> list[Model]:
+    """The models that it reads, each after those that it reads in turn."""
+    direct = [all_models()[ref] for ref in model.refs if ref in all_models()]
+    return [one for parent in direct for one in (*_upstream(parent), parent)]
+
+
+def _refresh(connection: Connection, models: Iterable[Model]) -> bool:
     behind = False
-    for model in all_models().values():
+    for model in models:
         if (rows := refresh_rows(connection, model)) is not None:
             behind = True
             _tested(connection, model, rows)

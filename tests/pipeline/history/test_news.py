@@ -76,7 +76,7 @@ def test_news_of_the_fleet_touches_only_the_days_on_which_it_acts(home, tmp_path
         new = turbine_rows(1).with_columns(turbine_id=pl.lit("NEW"), commissioned=day)
         write_inputs(tmp_path, pl.concat([turbine_rows(), new], how="diagonal"))
 
-    marts = "FROM hour_log WHERE table_name = 'region_power' ORDER BY hour"
+    marts = "FROM hour_log WHERE table_name = 'stg_region_hours' ORDER BY hour"
     before = published(home, marts)
     with_new_turbine(date(2024, 3, 4))
     assert waiting(home) == []
@@ -206,7 +206,7 @@ def test_an_issued_forecast_stays_unless_it_is_forced(home, tmp_path):
 def test_live_forecasts_are_scored_apart(home, monkeypatch):
     compute(home, hours(50, 3), extras=FORECASTS)
     monkeypatch.setattr(
-        "vkpipeline.pipeline.forecast.issues.utc_now", lambda: START + timedelta(hours=54, minutes=35)
+        "vkpipeline.pipeline.forecast.stations.utc_now", lambda: START + timedelta(hours=54, minutes=35)
     )
     compute(home, hours(53, 1), extras=FORECASTS)
     scores = "SELECT replayed, cases FROM {} WHERE lead_hours = 1".format

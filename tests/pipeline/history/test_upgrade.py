@@ -117,6 +117,8 @@ def test_a_trained_and_calibrated_home_opens_whole_and_nothing_is_computed_again
     run("backfill", "--outdated", home=home)
     assert published(home, "FROM outdated_hours").is_empty()
     after = contents(home, columns)
-    assert (after["turbine_power"]["power_kw"] - before["turbine_power"]["power_kw"]).abs().max() <= 0.11
+    # The method has gained the site's effects, which are small here.
+    old_kw, new_kw = (one["turbine_power"]["power_kw"].to_numpy() for one in (before, after))
+    assert new_kw == pytest.approx(old_kw, rel=0.02, abs=0.5)
     issued = after["region_forecast"].filter(pl.col("issued_at") <= now)
     assert issued.equals(before["region_forecast"])

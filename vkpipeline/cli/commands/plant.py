@@ -17,7 +17,6 @@ from vkpipeline.settings.home import Home
 if TYPE_CHECKING:
     from vkpipeline.studies.plant.result import Result
     from vkpipeline.studies.plant.site import Site
-    from vkpipeline.warehouse.build import Warehouse
 
 
 def _option(panel: str, name: str, metavar: str | None, text: str) -> Any:
@@ -288,6 +287,7 @@ def _deliver(kind: str, result: "Result", csv: Path | None, report: Path | None,
         (result.draw if report.suffix.lower() == ".png" else result.report)(report)
     if save:
         from vkpipeline.studies.plant.store import save_study
+        from vkpipeline.warehouse.build import Warehouse
 
         save_study(Warehouse(Home.find()), kind, save, result)
     # A profile's result is its series, which may itself be going to standard output.
