@@ -18,6 +18,7 @@ from vkpipeline.common.progress import log
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.build import Warehouse, connected
 from vkpipeline.warehouse.connection import Connection
+from vkpipeline.warehouse.lingering import lingering
 
 EXIT_STATUS = "exit_status"
 
@@ -52,7 +53,7 @@ class WarehouseResource(DuckDBResource):
         # The system frees this lock if the process dies, which is how `close_dead_runs` can tell.
         file = self.home.run_locks / (context.run.run_id if context.run else "no-run")
         file.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(file):
+        with FileLock(file), lingering():
             yield self
 
 

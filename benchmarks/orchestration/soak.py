@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import math
 import os
 import random
 import signal
@@ -157,7 +158,9 @@ def issues(home: Home, window: Window) -> list[list[tuple]]:
         ]
 
 
-def soak(folder: Path, days: int, kills: int) -> tuple[list[str], list[tuple[float, float]], dict[str, int]]:
+def soak(
+    folder: Path, days: int, kills: int, minutes: float
+) -> tuple[list[str], list[tuple[float, float]], dict[str, int]]:
     """What went wrong, the cost of each plain cycle, and the count of each event."""
     dice, worker, site, registry = random.Random(0), Worker(), folder / "site", folder / "registry.zip"
     hours = Window(START + HOUR, START + (24 * days + 1) * HOUR).hours()
@@ -165,12 +168,18 @@ def soak(folder: Path, days: int, kills: int) -> tuple[list[str], list[tuple[flo
         hour: list(STRIKES)[index % 3] for index, hour in enumerate(sorted(dice.sample(hours[3:-1], kills)))
     }
     problems, costs, record = [], [], {}
-    events = dict.fromkeys([*STRIKES, "revisions", "registry changes", "outages"], 0)
+    events = dict.fromkeys([*STRIKES, "revisions", "registry changes", "outages", "hours"], 0)
+    deadline_s = time.monotonic() + 60 * minutes
     write_registry(registry, turbines=6)
     site.mkdir()
     with serve(site) as server:
         home = home_on(folder / "home", server.url, registry)
-        for now in track(hours, "Cycles"):
+        for index, now in enumerate(track(hours, "Cycles")):
+            if now > hours[-1]:
+                break
+            if time.monotonic() > deadline_s:
+                hours, deadline_s = hours[: index + 3], math.inf
+            events["hours"] += 1
             event = dice.choices([None, "revisions", "registry changes", "outages"], [88, 5, 2, 5])[0]
             event = event if hours[2] < now < hours[-2] else None
             offer(site, now, wrong=event == "revisions")
@@ -192,6 +201,7 @@ def soak(folder: Path, days: int, kills: int) -> tuple[list[str], list[tuple[flo
                 record[now] = issues(home, Window(now, now + HOUR))
             elif event != "outages":
                 problems.append(f"{now}: {result}")
+                log.warning("%s", problems[-1])
         offer(site, hours[-1], whole=True)
         fresh = home_on(folder / "fresh", server.url, registry)
         problems += [
@@ -211,16 +221,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=90)
     parser.add_argument("--kills", type=int, default=300)
+    parser.add_argument("--minutes", type=float, default=math.inf, help="end early after so long")
     arguments = parser.parse_args()
     with TemporaryDirectory() as folder:
-        problems, costs, events = soak(Path(folder), arguments.days, arguments.kills)
+        problems, costs, events = soak(Path(folder), arguments.days, arguments.kills, arguments.minutes)
     third = len(costs) // 3
     parts = {"first third": costs[:third], "last third": costs[-third:]}
     rows = [
         {"cycles": name, "s": median(cost[0] for cost in part), "MB": median(cost[1] for cost in part)}
         for name, part in parts.items()
     ]
-    show(f"{arguments.days} days. Kills and news: {events}", rows)
+    show(f"Kills and news: {events}", rows)
     print("\n".join(problems) or "It ends equal to a fresh home, and no issued forecast changed.")
     sys.exit(bool(problems))
 

@@ -1,11 +1,13 @@
 """HTTP with timeouts and retries. Every failure ends as a `SourceError`."""
 
+import ssl
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import datetime
 from email.utils import parsedate_to_datetime
+from functools import cache
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -72,6 +74,12 @@ def _note_body(start: bytes) -> None:
         exchanges[-1].body_start = start
 
 
+@cache
+def _trusted() -> ssl.SSLContext:
+    """Reading the certificates takes longer than most requests."""
+    return httpx.create_ssl_context()
+
+
 class Http:
     """One connection pool to one source. Headers may hold tokens, so no message or log shows them."""
 
@@ -80,7 +88,9 @@ class Http:
     ) -> None:
         self.source_name, self._max_bytes = source_name, max_bytes
         self._attempts = attempts
-        self._client = httpx.Client(timeout=timeout_s, headers={"User-Agent": "vkpipeline"})
+        self._client = httpx.Client(
+            timeout=timeout_s, headers={"User-Agent": "vkpipeline"}, verify=_trusted()
+        )
 
     def __enter__(self) -> Self:
         return self

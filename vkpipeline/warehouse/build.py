@@ -3,13 +3,13 @@
 import shutil
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
 import duckdb
 import polars as pl
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from vkpipeline.common.atomic import replacing
 from vkpipeline.common.errors import VkpipelineError
@@ -18,6 +18,7 @@ from vkpipeline.settings.document import Settings
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.connection import Connection, Parameters, connect, fetch, file_name
 from vkpipeline.warehouse.layout import upgrade
+from vkpipeline.warehouse.lingering import OpenFile, leave, take_back
 from vkpipeline.warehouse.schema import quote_text
 from vkpipeline.warehouse.storage import attach_sql, make_portable
 from vkpipeline.warehouse.takeover import follow_copied_backup
@@ -29,11 +30,26 @@ MEMORY_LIMIT = "900MB"
 
 @contextmanager
 def locked(home: Home) -> Iterator[None]:
+    take_back(None)
     home.build_file.parent.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(home.build_file.with_suffix(".lock"))
+    lock = FileLock(home.build_file.with_suffix(".lock"), thread_local=False)
+    # Whoever waits holds the gate, so a busy run cannot take the lock again before it.
+    gate = FileLock(home.build_file.with_suffix(".gate"))
+    _acquire(gate)
+    try:
+        _acquire(lock)
+    finally:
+        gate.release()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _acquire(lock: BaseFileLock) -> None:
     try:
         try:
-            lock.acquire(timeout=10)
+            lock.acquire(timeout=10, poll_interval=0.01)
         except Timeout:
             log.info("Waiting for another run to finish a write.")
             lock.acquire(timeout=LOCK_WAIT_S)
@@ -41,22 +57,20 @@ def locked(home: Home) -> Iterator[None]:
         raise VkpipelineError(
             f"Another process has held {lock.lock_file} for {LOCK_WAIT_S // 60} minutes. Stop it and retry."
         ) from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
-_engines = threading.local()
+_idle_engines: list[Connection] = []
+_thread = threading.local()
 
 
 @contextmanager
 def _attached(file: Path) -> Iterator[Connection]:
     """A connection to the file on a kept engine: attaching takes 3 ms, and starting an engine 40."""
     name = file_name(file)
-    engine = vars(_engines).pop("idle", None) or connect(
-        ":memory:", read_only=False, memory_limit=MEMORY_LIMIT
-    )
+    try:
+        engine = _idle_engines.pop()
+    except IndexError:
+        engine = connect(":memory:", read_only=False, memory_limit=MEMORY_LIMIT)
     try:
         with engine.cursor() as connection:
             connection.execute(
@@ -68,7 +82,7 @@ def _attached(file: Path) -> Iterator[Connection]:
     except BaseException:
         engine.close()
         raise
-    _engines.idle = engine
+    _idle_engines.append(engine)
 
 
 @contextmanager
@@ -94,16 +108,27 @@ def opened(home: Home) -> Iterator[Connection]:
 @contextmanager
 def connected(home: Home) -> Iterator[Connection]:
     """The build file behind its lock. Blocks inside this one share the connection."""
-    held = vars(_engines).setdefault("held", {})
+    held = vars(_thread).setdefault("held", {})
     if home.build_file in held:
         yield held[home.build_file]
         return
-    with locked(home), opened(home) as connection:
-        held[home.build_file] = connection
-        try:
-            yield connection
-        finally:
-            del held[home.build_file]
+    file = take_back(home.build_file) or _open(home)
+    # An error closes the file.
+    with file.stack:
+        with file.connection.cursor() as connection:
+            held[home.build_file] = connection.execute("USE private; SET enable_progress_bar = false")
+            try:
+                yield connection
+            finally:
+                del held[home.build_file]
+        file.stack = file.stack.pop_all()
+    leave(file)
+
+
+def _open(home: Home) -> OpenFile:
+    with ExitStack() as stack:
+        stack.enter_context(locked(home))
+        return OpenFile(home.build_file, stack.enter_context(opened(home)), stack.pop_all())
 
 
 class Unchanged(Exception):

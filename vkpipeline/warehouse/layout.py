@@ -39,8 +39,13 @@ def _statements() -> list[str]:
     return tables + [sql for model in all_models().values() for sql in model.ddl()]
 
 
+@cache
+def _statements_fingerprint() -> str:
+    return fingerprint(_statements())
+
+
 def layout_fingerprint(home: Home) -> str:
-    return fingerprint([_statements(), home.settings.synthetic, home.settings.timezone])
+    return fingerprint([_statements_fingerprint(), home.settings.synthetic, home.settings.timezone])
 
 
 def upgrade(connection: Connection, home: Home, path: Path) -> None:
