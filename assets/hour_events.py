@@ -28,9 +28,7 @@ def report_hours(context: dg.AssetExecutionContext, window: Window, figures: pl.
         )
         kind = dg.DagsterEventType.ASSET_MATERIALIZATION.value
         event = dg.DagsterEvent(kind, context.job_name, event_specific_data=data)
-        return dg.EventLogEntry(
-            None, logging.DEBUG, "", context.run.run_id, now, None, context.job_name, event
-        )
+        return dg.EventLogEntry(None, logging.DEBUG, "", context.run.run_id, now, dagster_event=event)
 
     by_hour = {row.pop("hour"): row for row in figures.drop_nulls().iter_rows(named=True)}
     hours = dict(zip(partition_keys(window), (by_hour.get(hour, {}) for hour in window.hours()), strict=True))

@@ -120,7 +120,7 @@ class Worker:
         self.pipe: Connection | None = None
         # The imports are then paid once, not after each kill.
         self.context = get_context("forkserver")
-        self.context.set_forkserver_preload(["benchmarks.orchestration.soak"])
+        self.context.set_forkserver_preload(["vkpipeline.orchestration.runner"])
 
     def cycle(self, home: Home, now: datetime, strike: str | None = None, delay_s: float = 0) -> Any:
         """Seconds and MB, an error's text, or None if it was killed."""

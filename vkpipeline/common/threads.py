@@ -1,8 +1,12 @@
-"""Spread array work over the cores. numpy and our numba kernels release the interpreter lock."""
+"""Spread work over the cores. numpy and our numba kernels release the interpreter lock."""
 
 import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+T = TypeVar("T")
 
 # Blocks of this many values keep their temporaries in the processor's cache.
 BLOCK_VALUES = 131_072
@@ -21,3 +25,20 @@ def for_row_blocks(work: Callable[[slice], None], rows: int, columns: int) -> No
         return
     with ThreadPoolExecutor(cores()) as pool:
         list(pool.map(work, blocks))
+
+
+def begun_ahead(tasks: Iterable[Callable[[], T]], threads: int) -> Iterator[Future[T]]:
+    """The tasks' futures in order. So many later tasks run while the caller deals with one."""
+    pool = ThreadPoolExecutor(threads)
+    begun: deque[Future[T]] = deque()
+    try:
+        for task in tasks:
+            begun.append(pool.submit(task))
+            if len(begun) > threads:
+                yield begun.popleft()
+        while begun:
+            yield begun.popleft()
+    finally:
+        for future in begun:
+            future.cancel()
+        pool.shutdown()

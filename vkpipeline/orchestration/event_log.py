@@ -6,9 +6,11 @@ It leans on Dagster's internals, so pyproject.toml caps Dagster's minor version.
 """
 
 import json
+import sqlite3
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import sqlalchemy
@@ -24,6 +26,14 @@ _REQUIRED = ("error_info", "user_message", "metadata_entries")
 
 
 class PooledEventLog(ConsolidatedSqliteEventLogStorage):
+    def _init_db(self) -> None:
+        file = Path(self.get_db_path())
+        file.parent.mkdir(parents=True, exist_ok=True)
+        # Events would leave a tenth of each default page empty. VACUUM writes the size down.
+        with closing(sqlite3.connect(file, timeout=60)) as connection:
+            connection.executescript("PRAGMA page_size = 8192; VACUUM")
+        super()._init_db()
+
     @cached_property
     def _engine(self) -> sqlalchemy.Engine:
         engine = sqlalchemy.create_engine(self._conn_string, connect_args={"timeout": 60}, max_overflow=-1)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, TypeVar
 
 from vkpipeline.common.errors import InputError, SourceError
+from vkpipeline.common.threads import begun_ahead
 from vkpipeline.settings.cluster import ClusterSettings
 
 if TYPE_CHECKING:
@@ -13,11 +14,15 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
-def run_tasks(settings: ClusterSettings, tasks: Iterable[Callable[[], T]]) -> Iterator[T]:
-    """The results in order. A task holds all its inputs, as workers see no home; `tasks` is read lazily."""
+def run_tasks(
+    settings: ClusterSettings, tasks: Iterable[Callable[[], T]], *, brief: bool = False
+) -> Iterator[T]:
+    """The results in order. A task holds all its inputs, as workers see no home; `tasks` is read lazily.
+
+    Without workers, `brief` tasks run in a thread beside the caller. Ctrl-C has to wait for that one.
+    """
     if settings.scheduler is None:
-        for task in tasks:
-            yield task()
+        yield from (one.result() for one in begun_ahead(tasks, 1)) if brief else map(_call, tasks)
         return
     with _connect(settings) as client:
         running: deque[Future] = deque()

@@ -86,7 +86,7 @@ class HourlyStep(Stage):
             expired = set(retention.expired(warehouse, due["hour"].to_list()) if retention else ())
             shared = Shared(warehouse)
             tasks = (partial(self.compute, *self.read(shared, chunk)) for chunk in chunks)
-            results = run_tasks(warehouse.settings.cluster, tasks)
+            results = run_tasks(warehouse.settings.cluster, tasks, brief=len(chunks) > 1)
             for chunk, frames in zip(track(chunks, self.name), results, strict=True):
                 inputs = due.filter(pl.col("hour").is_between(chunk.start, chunk.end, closed="left"))
                 old = sorted(expired.intersection(inputs["hour"]))

@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 
 import polars as pl
 
 from vkpipeline.common.errors import SourceError
 from vkpipeline.common.progress import log, track
+from vkpipeline.common.threads import begun_ahead
 from vkpipeline.common.times import HOUR, Window
 from vkpipeline.pipeline.ingest.ledger import Entry, entry_of, read_ledger, record, replace_ledger
 from vkpipeline.pipeline.ingest.observation_store import Offer, merge
@@ -117,14 +119,17 @@ def _load(
     offers: list[Offer] = []
     entries: list[Entry] = []
     # The better file comes first, so that its hours are known when the others are read.
-    for file in track(due[::-1], "DWD files"):
-        known = ledger.get(file.path, Entry(file.path))
-        first = min(since, known.loaded_from or since)
+    firsts = {
+        file: min(since, ledger.get(file.path, Entry(file.path)).loaded_from or since) for file in due[::-1]
+    }
+    reads = begun_ahead((partial(dwd.read, file, first) for file, first in firsts.items()), 2)
+    for file, read in zip(track(due[::-1], "DWD files"), reads, strict=True):
+        known, first = ledger.get(file.path, Entry(file.path)), firsts[file]
         entry = replace(
             known, size_bytes=file.size_bytes, modified=file.modified, loaded_from=first, problem=None
         )
         try:
-            measured = dwd.read(file, first)
+            measured = read.result()
         except SourceError as error:
             problems[file.path] = str(error)
             entries += [] if (entry := replace(entry, problem=str(error))) == known else [entry]

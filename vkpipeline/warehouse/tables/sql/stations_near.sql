@@ -14,14 +14,16 @@ near AS (
 ),
 
 networks AS (
-    SELECT hour, list(station_id ORDER BY station_id) AS network FROM written WHERE NOT spike GROUP BY hour
+    SELECT hour, sum(hash(station_id)) AS network FROM written WHERE NOT spike GROUP BY hour
 ),
 
 -- Most hours share their set of reporting stations, so each set is judged once.
 thin AS (
     SELECT network
-    FROM (SELECT network, unnest(network) AS station_id FROM (SELECT DISTINCT network FROM networks))
+    FROM (SELECT network, min(hour) AS hour FROM networks GROUP BY network)
+    JOIN written USING (hour)
     LEFT JOIN near USING (station_id)
+    WHERE NOT spike
     GROUP BY network HAVING count(DISTINCT cell) < (SELECT count(*) FROM cells)
 )
 
