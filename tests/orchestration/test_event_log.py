@@ -69,6 +69,7 @@ def test_hours_from_the_template_read_back_as_dagster_would_have_stored_them(tmp
         with runner_for(home) as runner:
             runner.backfill(hours(0, 5), ["station_wind"])
             records = runner.instance.fetch_materializations(dg.AssetKey("station_wind"), 9).records
+        assert len({round(record.timestamp * 1000) for record in records}) == 5
         return [record.event_log_entry._replace(run_id="", timestamp=0.0) for record in records]
 
     filled = stored("a")

@@ -9,6 +9,7 @@ import json
 import sqlite3
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -20,8 +21,10 @@ from dagster._core.storage.event_log.polling_event_watcher import SqlPollingEven
 from dagster._core.storage.event_log.schema import SqlEventLogStorageTable
 
 from vkpipeline.common.sql_files import sql_beside
+from vkpipeline.common.times import to_utc
 
 Figures = Mapping[str, float]
+Entry = Callable[[str, Figures, float], EventLogEntry]
 _REQUIRED = ("error_info", "user_message", "metadata_entries")
 
 
@@ -66,19 +69,19 @@ class PooledEventLog(ConsolidatedSqliteEventLogStorage):
             # A batch is of one asset, whose record keeps only the last event.
             self._store_asset_event(connection, events[-1], ids[-1])
 
-    def store_partitions(
-        self, entry: Callable[[str, Figures], EventLogEntry], partitions: Mapping[str, Figures]
-    ) -> None:
-        """Store `entry` for each partition and its figures. All but the last are filled into a template."""
-        *earlier, last = partitions.items()
-        templates = {
-            labels: _template(entry, labels) for labels in {tuple(figures) for _, figures in earlier}
-        }
+    def store_partitions(self, entry: Entry, partitions: Sequence[tuple[str, Figures, float]]) -> None:
+        """Store `entry` for each partition, figures and time. All but the last are filled into a template."""
+        *earlier, last = partitions
+        templates = {labels: _template(entry, labels) for labels in {tuple(one[1]) for one in earlier}}
         shared = self._event_to_row(entry(*last))
         rows = [
             shared
-            | {"partition": key, "event": templates[tuple(figures)].format(*figures.values(), partition=key)}
-            for key, figures in earlier
+            | {
+                "partition": key,
+                "timestamp": to_utc(datetime.fromtimestamp(at_s, UTC)),
+                "event": templates[tuple(figures)].format(*figures.values(), at_s, partition=key),
+            }
+            for key, figures, at_s in earlier
         ]
         with self._connect() as connection:
             if rows:
@@ -150,12 +153,13 @@ class PooledEventLog(ConsolidatedSqliteEventLogStorage):
         self._engine.dispose()
 
 
-def _template(entry: Callable[[str, Figures], EventLogEntry], labels: Sequence[str]) -> str:
+def _template(entry: Entry, labels: Sequence[str]) -> str:
     """The entry's JSON as a format string, without the fields that reading it back fills in."""
     marks = {label: -1000.5 - index for index, label in enumerate(labels)}
-    text = json.dumps(_lean(json.loads(serialize_value(entry("@partition@", marks)))), separators=(",", ":"))
+    marked = serialize_value(entry("@partition@", marks, time_mark := -999.5))
+    text = json.dumps(_lean(json.loads(marked)), separators=(",", ":"))
     text = text.replace("{", "{{").replace("}", "}}").replace("@partition@", "{partition}")
-    for index, mark in enumerate(marks.values()):
+    for index, mark in enumerate([*marks.values(), time_mark]):
         text = text.replace(f":{mark}", f":{{{index}}}")
     return text
 
