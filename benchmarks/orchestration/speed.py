@@ -1,7 +1,5 @@
 """Time, memory and disk of the whole product. Commands run as processes, so their start-up counts."""
 
-import os
-import shutil
 from datetime import timedelta
 from pathlib import Path
 from statistics import median
@@ -60,7 +58,7 @@ def _query_cost(home: Home, sql: str) -> Cost:
         with duckdb.connect(str(home.published), read_only=True) as client:
             ids = client.execute("SELECT turbine_id FROM turbines").fetchall()
             started_s = perf_counter()
-            assert len(client.execute(sql, ids[number * len(ids) // 5]).fetchall()) > 8000
+            assert len(client.execute(sql, ids[number * len(ids) // 5]).fetchall()) > 800
             times_s.append(perf_counter() - started_s)
     return Cost(median(times_s), 0)
 
@@ -110,8 +108,8 @@ def scale(data: Path) -> None:
     show("Ten times the turbines, and ten times the hours", rows)
 
 
-def _cycle(fleet: Path, days: int) -> tuple[Cost, float, float]:
-    """A cycle in which every station has a new hour; then the warehouse's size, and the time to copy it."""
+def _cycle(fleet: Path, days: int) -> tuple[Cost, dict[str, object]]:
+    """A cycle in which every station has a new hour; then the disk in use, and a turbine's hours in SQL."""
     stations, now = STATIONS[fleet.stem], floor_hour(utc_now())
     past = Window(now - timedelta(days=days), now - 4 * HOUR)
     with synthetic_home(fleet, past, stations, forecast={"training_minutes": 0.2}) as home:
@@ -124,18 +122,18 @@ def _cycle(fleet: Path, days: int) -> tuple[Cost, float, float]:
                 cost = timed(command(home, "run"))
             if now == floor_hour(utc_now()):
                 break
-        started_s = perf_counter()
-        with shutil.copyfile(home.published, home.root / "copy").open("r+b") as copy:
-            os.fsync(copy.fileno())
-        return cost, size_mb(home.published), perf_counter() - started_s
+        return cost, {
+            "warehouse, MB": round(size_mb(home.published)),
+            "build and snapshots, MB": round(size_mb(home.snapshots) + size_mb(home.build_file)),
+            "a turbine in SQL, s": _query_cost(home, QUERIES["A turbine's year in SQL"]).seconds,
+        }
 
 
 def cycle(data: Path) -> None:
     rows = []
-    for fleet, days, most_s in (("brandenburg", 36, 15), ("brandenburg", 360, 15), ("germany", 36, 45)):
-        cost, warehouse_mb, copy_s = _cycle(data / f"fleets/{fleet}.csv", days)
-        copied = {"warehouse, MB": round(warehouse_mb), "a copy, s": round(copy_s, 1)}
-        rows.append(row(f"{fleet}, {days} days of history", cost, most_s) | copied)
+    for fleet, days, most_s in (("brandenburg", 36, 15), ("germany", 36, 45), ("germany", 360, 45)):
+        cost, further = _cycle(data / f"fleets/{fleet}.csv", days)
+        rows.append(row(f"{fleet}, {days} days of history", cost, most_s) | further)
     show("One hourly cycle with forecast and minutes", rows)
 
 
@@ -155,18 +153,9 @@ def workers(data: Path) -> None:
     show("Seconds for a month of Brandenburg's power, and two days of its forecasts and minutes", rows)
 
 
-def germany_in_sql(data: Path) -> None:
-    with synthetic_home(data / "fleets/germany.csv", YEAR, STATIONS["brandenburg"]) as home:
-        rows = [row("A year of Germany, from 40 stations", backfill(home, YEAR, *ESTIMATES))]
-        show("Germany", rows + [row(work, _query_cost(home, sql), 0.2) for work, sql in QUERIES.items()])
-
-
 PARTS = {
     "bookkeeping": lambda _: bookkeeping(),
-    **{
-        part.__name__: part
-        for part in (physics, first_runs, year, rewrites, scale, cycle, workers, germany_in_sql)
-    },
+    **{part.__name__: part for part in (physics, first_runs, year, rewrites, scale, cycle, workers)},
 }
 
 if __name__ == "__main__":

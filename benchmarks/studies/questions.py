@@ -48,7 +48,9 @@ def speed(data: Path) -> None:
         sums = {
             "turbine_power": stored_mwh,
             "export": pl.read_excel(home.root / "export.xlsx")["energy_mwh"].sum(),
-            "scenario, before": pl.read_csv(home.root / "scenario.csv")["before_mwh"].sum(),
+            "scenario, before": pl.read_csv(home.root / "scenario.csv", infer_schema_length=None)[
+                "before_mwh"
+            ].sum(),
         }
         show("Energy, MWh", [sums])
 
