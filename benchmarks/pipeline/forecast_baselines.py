@@ -15,7 +15,7 @@ from vkpipeline.models.forecast.trainer import Deadline, one_thread
 
 def main() -> None:
     parser = options(__doc__)
-    parser.add_argument("--sample", type=int, default=2000, help="training windows (default: %(default)s)")
+    parser.add_argument("--sample", type=int, default=20_000, help="training windows (default: %(default)s)")
     arguments = parser.parse_args()
     logging.basicConfig(format="%(message)s")
     log.setLevel(logging.DEBUG)
