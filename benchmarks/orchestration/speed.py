@@ -51,14 +51,14 @@ def first_runs(data: Path) -> None:
     show("First runs", [row("Schleswig-Holstein, June 2020, real stations", june, 45), row("demo", demo, 90)])
 
 
-def _query_cost(home: Home, sql: str) -> Cost:
+def _query_cost(home: Home, sql: str, least_rows: int = 8000) -> Cost:
     """The median of five new connections of a stock client."""
     times_s = []
     for number in range(5):
         with duckdb.connect(str(home.published), read_only=True) as client:
             ids = client.execute("SELECT turbine_id FROM turbines").fetchall()
             started_s = perf_counter()
-            assert len(client.execute(sql, ids[number * len(ids) // 5]).fetchall()) > 800
+            assert len(client.execute(sql, ids[number * len(ids) // 5]).fetchall()) > least_rows
             times_s.append(perf_counter() - started_s)
     return Cost(median(times_s), 0)
 
@@ -125,7 +125,7 @@ def _cycle(fleet: Path, days: int) -> tuple[Cost, dict[str, object]]:
         return cost, {
             "warehouse, MB": round(size_mb(home.published)),
             "build and snapshots, MB": round(size_mb(home.snapshots) + size_mb(home.build_file)),
-            "a turbine in SQL, s": _query_cost(home, QUERIES["A turbine's year in SQL"]).seconds,
+            "a turbine in SQL, s": _query_cost(home, QUERIES["A turbine's year in SQL"], 22 * days).seconds,
         }
 
 

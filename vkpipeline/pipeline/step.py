@@ -86,7 +86,9 @@ class HourlyStep(Stage):
             expired = set(retention.expired(warehouse, due["hour"].to_list()) if retention else ())
             shared = Shared(warehouse)
             tasks = (partial(self.compute, *self.read(shared, chunk)) for chunk in chunks)
-            results = run_tasks(warehouse.settings.cluster, tasks, brief=len(chunks) > 1)
+            # A forecast's band reads earlier issues, so those are stored before the next chunk is read.
+            ahead = len(chunks) > 1 and not self.tables[0].is_record
+            results = run_tasks(warehouse.settings.cluster, tasks, brief=ahead)
             for chunk, frames in zip(track(chunks, self.name), results, strict=True):
                 inputs = due.filter(pl.col("hour").is_between(chunk.start, chunk.end, closed="left"))
                 old = sorted(expired.intersection(inputs["hour"]))
