@@ -211,9 +211,11 @@ def soak(
         for name in COMPARED:
             if not fetch(old, f"FROM {name} ORDER BY ALL").equals(fetch(new, f"FROM {name} ORDER BY ALL")):
                 problems.append(f"{name} differs from a fresh home's")
-    changed = [
-        now for now, rows in record.items() if all(rows) and rows != issues(home, Window(now, now + HOUR))
-    ]
+    issued = {now: rows for now, rows in record.items() if all(rows)}
+    events["issues compared"] = len(issued)
+    if len(issued) < len(record) / 2:
+        problems.append(f"Only {len(issued)} of {len(record)} cycles issued their forecasts")
+    changed = [now for now, rows in issued.items() if rows != issues(home, Window(now, now + HOUR))]
     return problems + [f"the issue of {now} changed" for now in changed], costs, events
 
 
@@ -222,9 +224,12 @@ def main() -> None:
     parser.add_argument("--days", type=int, default=90)
     parser.add_argument("--kills", type=int, default=300)
     parser.add_argument("--minutes", type=float, default=math.inf, help="end early after so long")
+    parser.add_argument("--keep", type=Path, help="a new folder that keeps the homes, to look into a failure")
     arguments = parser.parse_args()
-    with TemporaryDirectory() as folder:
-        problems, costs, events = soak(Path(folder), arguments.days, arguments.kills, arguments.minutes)
+    with TemporaryDirectory() as scratch:
+        folder = arguments.keep or Path(scratch)
+        folder.mkdir(exist_ok=True)
+        problems, costs, events = soak(folder, arguments.days, arguments.kills, arguments.minutes)
     third = len(costs) // 3
     parts = {"first third": costs[:third], "last third": costs[-third:]}
     rows = [
