@@ -1,8 +1,9 @@
 """Averaging of sub-hourly weather to hours."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from vkpipeline.common.times import HOUR, Window, floor_hour
@@ -18,11 +19,8 @@ class Measured(NamedTuple):
     covers: Window | None
 
 
-def whole_hours(starts: pl.Series, ends: pl.Series) -> Window | None:
-    """The hours that lie wholly between the first and the last of some intervals."""
-    if starts.is_empty():
-        return None
-    first, last = starts.sort()[0], ends.sort()[-1]
+def whole_hours(first: datetime, last: datetime) -> Window | None:
+    """The hours that lie wholly between two times."""
     return Window(floor_hour(first + HOUR - HOUR.resolution), floor_hour(last)) or None
 
 
@@ -33,38 +31,43 @@ def to_hourly(frame: pl.DataFrame, step: timedelta) -> pl.DataFrame:
     pressure are plain means, the gust is the maximum, and the direction is that of the mean wind vector
     (null if it vanishes). A value needs two thirds of its hour's samples; empty hours are dropped.
     """
-    keys = ["hour", *(["station_id"] if "station_id" in frame.columns else [])]
+    # In numpy, as a backfill calls this for thousands of small files, and each Polars query has a fixed cost.
+    hours = frame["time"].to_numpy().astype("datetime64[h]")
+    keys = hours.view(np.int64)
+    if "station_id" in frame.columns:
+        keys = keys * len(frame) + frame["station_id"].rank("dense").to_numpy()
+    _, first_rows, groups = np.unique(keys, return_index=True, return_inverse=True)
     names = [name for name in (*VALUE_COLUMNS, "speed_10m_ms") if name in frame.columns]
-    samples_per_hour = HOUR / step
-    summaries = {name: _exact_sum(pl.col(name)) / (_UNITS * pl.col(name).count()) for name in names}
-    summaries["gust_ms"] = pl.col("gust_ms").max()
-    summaries["direction_deg"] = _mean_direction(weighted="speed_ms" in names)
-    return (
-        frame.lazy()
-        .with_columns(
-            pl.col(names).cast(pl.Float64).fill_nan(None),
-            hour=pl.col("time").cast(pl.Datetime("us")).dt.truncate("1h"),
-        )
-        .group_by(keys)
-        .agg(
-            pl.when(3 * pl.col(name).count() >= 2 * samples_per_hour).then(summaries[name]).alias(name)
-            for name in names
-        )
-        .filter(pl.any_horizontal(pl.col(names).is_not_null()))
-        .sort(keys)
-        .collect()
+    samples = {name: frame[name].cast(pl.Float64).to_numpy() for name in names}
+    values = {}
+    for name, column in samples.items():
+        counts = np.bincount(groups, ~np.isnan(column))
+        if name == "gust_ms":
+            summary = np.full(len(counts), np.nan)
+            np.fmax.at(summary, groups, column)
+        elif name == "direction_deg":
+            summary = _mean_direction(groups, column, samples.get("speed_ms", np.ones(1)))
+        else:
+            summary = _exact_sums(groups, column) / (_UNITS * np.maximum(counts, 1))
+        values[name] = np.where(3 * counts >= 2 * (HOUR / step), summary, np.nan)
+    kept = ~np.isnan(list(values.values())).all(axis=0)
+    return pl.DataFrame(
+        [
+            pl.Series("hour", hours[first_rows[kept]].astype("datetime64[us]")),
+            *([frame["station_id"].gather(first_rows[kept])] if "station_id" in frame.columns else []),
+            *(pl.Series(name, column[kept], nan_to_null=True) for name, column in values.items()),
+        ]
     )
 
 
-def _exact_sum(values: pl.Expr) -> pl.Expr:
-    """The sum in whole 1/_UNITS. A sum of floats varies with the order of adding, and so from run to run."""
-    return (values * _UNITS).round().cast(pl.Int128).sum().cast(pl.Float64)
+def _exact_sums(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Each group's sum in whole 1/_UNITS, which does not vary with the order of adding."""
+    return np.bincount(groups, np.where(np.isnan(values), 0, np.rint(values * _UNITS)))
 
 
-def _mean_direction(weighted: bool) -> pl.Expr:
-    angle = pl.col("direction_deg").radians()
-    weight = pl.col("speed_ms").fill_null(1.0) if weighted else pl.lit(1.0)
-    east, north = _exact_sum(weight * angle.sin()), _exact_sum(weight * angle.cos())
+def _mean_direction(groups: np.ndarray, direction_deg: np.ndarray, speed_ms: np.ndarray) -> np.ndarray:
+    angle, weight = np.radians(direction_deg), np.where(np.isnan(speed_ms), 1, speed_ms)
+    east, north = _exact_sums(groups, weight * np.sin(angle)), _exact_sums(groups, weight * np.cos(angle))
     # Rounding first keeps north at 0 rather than 359.999...
-    degrees = (pl.arctan2(east, north).degrees().round(6) + 360) % 360
-    return pl.when(east.abs() + north.abs() > 0).then(degrees.round(6))
+    degrees = (np.degrees(np.arctan2(east, north)).round(6) + 360) % 360
+    return np.where((east != 0) | (north != 0), degrees.round(6), np.nan)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from vkpipeline.common.times import HOUR, Window
@@ -59,16 +60,14 @@ def merge(connection: Connection, offers: list[Offer]) -> dict[str, int]:
 def _register(connection: Connection, quantity: str, offers: list[Offer]) -> None:
     """Make `offer`, the best row for each hour and station, and `covered`."""
     columns, rank = QUANTITIES[quantity], f"{quantity}_rank"
-    frames = [
-        offer.rows.select(
-            *_KEYS,
-            *(pl.col(name) if name in offer.rows else pl.lit(None).alias(name) for name in columns),
-            pl.lit(offer.ranks[-1]).alias(rank),
-        ).cast(dict.fromkeys(columns, pl.Float32))
-        for offer in offers
-    ]
+    rows = pl.concat((offer.rows for offer in offers), how="diagonal_relaxed", rechunk=True)
+    ranks = np.repeat([offer.ranks[-1] for offer in offers], [len(offer.rows) for offer in offers])
+    values = (
+        (pl.col(name) if name in rows else pl.lit(None)).cast(pl.Float32).alias(name) for name in columns
+    )
+    best = rows.select(*_KEYS, *values, pl.Series(rank, ranks, pl.Int8))
     # A row may be there for its temperature alone, and then says nothing of the pressure.
-    best = pl.concat(frames).filter(pl.any_horizontal(pl.col(columns).is_not_null()))
+    best = best.filter(pl.any_horizontal(pl.col(columns).is_not_null()))
     best = best.sort(*_KEYS, rank, maintain_order=True).unique(_KEYS, keep="last", maintain_order=True)
     connection.register("offer", best)
     covered = [

@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import datetime
 from functools import partial
 
+import numpy as np
 import polars as pl
 
 from vkpipeline.common.errors import SourceError
@@ -155,9 +156,12 @@ def _outranks(file: DwdFile, other: DwdFile) -> bool:
 
 def _offer(file: DwdFile, measured: Measured, better: list[Entry]) -> Offer:
     """Without the hours that a better file of the product covers: a gap there is a withdrawn value."""
-    rows = measured.rows.with_columns(station_id=pl.lit(file.station_id))
+    rows = measured.rows
     for covers in filter(None, (entry.covers for entry in better)):
-        rows = rows.filter(~pl.col("hour").is_between(covers.start, covers.end, closed="left"))
+        hours = rows["hour"].to_numpy()
+        first, end = np.searchsorted(hours, np.array([covers.start, covers.end], hours.dtype)).tolist()
+        rows = rows.head(first).vstack(rows.slice(end))
+    rows = rows.hstack([pl.Series("station_id", [file.station_id]).new_from_index(0, len(rows))])
     ranks = range(min(file.product.ranks.values()), file.rank + 1)
     return Offer(rows, list(file.product.columns.values()), [file.station_id], measured.covers, ranks)
 

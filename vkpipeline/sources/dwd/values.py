@@ -1,12 +1,17 @@
-"""From a DWD data zip to hourly values in UTC."""
+"""From a DWD data zip to hourly values in UTC.
 
-from datetime import datetime
+A run reads thousands of small files, and each Polars query has a fixed cost. So numpy does most of the work.
+"""
+
+from datetime import datetime, timedelta
+from functools import cache
 from pathlib import Path
 from zipfile import ZipFile
 
+import numpy as np
 import polars as pl
 
-from vkpipeline.common.times import HOUR, Window
+from vkpipeline.common.times import HOUR, Window, floor_hour
 from vkpipeline.sources.dwd.archive import days_of, members, metadata_rows, open_zip
 from vkpipeline.sources.dwd.products import DAY, TEN_MINUTES, DwdFile, Product
 from vkpipeline.sources.folder import BrokenFileError
@@ -27,38 +32,46 @@ def read_samples(path: Path, file: DwdFile, since: datetime) -> pl.DataFrame:
     """`time`, as stamped but in UTC, and the product's value columns, sorted."""
     product = file.product
     with open_zip(path) as archive:
-        texts = _read_texts(archive, product)
-        in_mez = _in_mez(archive, product)
-    rows = _parse(texts, file, since)
-    names = [name for name in product.columns.values() if name in rows.columns]
-    return (
-        rows.with_columns(
-            *(pl.when(pl.col(name).is_between(*_POSSIBLE[name])).then(name) for name in names),
-            time=pl.when(in_mez).then(pl.col("time") - HOUR).otherwise("time"),
+        texts, mez_periods = _read_texts(archive, product), _mez_periods(archive, product)
+    stamped, values = _parse(texts, file, since)
+    time = stamped.copy()
+    for start, end in mez_periods:
+        in_mez = (stamped >= np.datetime64(start)) & (stamped < np.datetime64(end))
+        time[in_mez] = stamped[in_mez] - np.timedelta64(HOUR)
+    # Of two rows with one time, the later one counts.
+    times, from_end = np.unique(time[::-1].view(np.int64), return_index=True)
+    columns = [pl.Series("time", times.view(time.dtype))]
+    for name, column in values.items():
+        kept, (low, high) = column[::-1][from_end], _POSSIBLE[name]
+        columns.append(
+            pl.Series(name, np.where((kept >= low) & (kept <= high), kept, np.nan), nan_to_null=True)
         )
-        .unique("time", keep="last")
-        .sort("time")
-    )
+    return pl.DataFrame(columns)
 
 
 def read_values(path: Path, file: DwdFile, since: datetime) -> Measured:
     """`hour` and the product's value columns, from `since` on, sorted, without empty hours."""
     product, rows = file.product, read_samples(path, file, since)
-    names = rows.drop("time").columns
     if product.is_hourly:
-        hours = rows.select((pl.col("time") - HOUR).alias("hour"), *names)
-        covers = whole_hours(hours["hour"], rows["time"])
+        rows = rows.with_columns(pl.col("time") - HOUR, pl.col("^direction_deg$") % 360)
+        hours = rows.rename({"time": "hour"}).filter(pl.any_horizontal(pl.exclude("hour").is_not_null()))
+        covers = _covered(rows, HOUR)
     else:
-        if file.path.endswith("_now.zip"):
-            rows = rows.filter(pl.col("time") < (pl.col("time").max() + TEN_MINUTES).dt.truncate("1h"))
+        if file.path.endswith("_now.zip") and len(rows):
+            rows = rows.head(_count_before(rows["time"], floor_hour(rows["time"][-1] + TEN_MINUTES)))
         # Stamps end their interval, yet DWD's own hourly means take HH:00 to HH:50. Doing the same
         # makes both products agree, and keeps every hour within one day's file.
-        hours = to_hourly(rows, TEN_MINUTES)
-        covers = whole_hours(rows["time"], rows["time"] + TEN_MINUTES)
-    if "direction_deg" in names:
-        hours = hours.with_columns(pl.col("direction_deg") % 360)
-    hours = hours.filter(pl.col("hour") >= since, pl.any_horizontal(pl.col(names).is_not_null()))
+        hours, covers = to_hourly(rows, TEN_MINUTES), _covered(rows, TEN_MINUTES)
+    hours = hours.slice(_count_before(hours["hour"], since))
     return Measured(hours, covers and (Window(max(covers.start, since), covers.end) or None))
+
+
+def _covered(rows: pl.DataFrame, step: timedelta) -> Window | None:
+    return whole_hours(rows["time"][0], rows["time"][-1] + step) if len(rows) else None
+
+
+def _count_before(times: pl.Series, end: datetime) -> int:
+    return int(np.searchsorted(times.to_numpy(), np.datetime64(end)))
 
 
 def _read_texts(archive: ZipFile, product: Product) -> pl.DataFrame:
@@ -88,63 +101,75 @@ def _read_texts(archive: ZipFile, product: Product) -> pl.DataFrame:
     except pl.exceptions.PolarsError:
         raise BrokenFileError("its rows do not fit its header") from None
     table.columns = wanted
+    table = table.rechunk().with_row_index("line", offset=2)
     return (
-        table.rechunk()
-        .with_row_index("line", offset=2)
-        .filter(pl.any_horizontal(pl.col(wanted).is_not_null()))
+        table.filter(pl.any_horizontal(pl.col(wanted).is_not_null())) if table[_STAMP].has_nulls() else table
     )
 
 
-def _parse(texts: pl.DataFrame, file: DwdFile, since: datetime) -> pl.DataFrame:
-    """`time` as stamped, and the values. Most of a historical file is too old, and is dropped first."""
+def _parse(texts: pl.DataFrame, file: DwdFile, since: datetime) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The times as stamped, and the values. Most of a historical file is too old, and is dropped first."""
     form = "%Y%m%d%H" if file.product.is_hourly else "%Y%m%d%H%M"
     earliest = f"{since.year:04}{since:{form[2:]}}"
-    stamp = pl.col(_STAMP).str.strip_chars()
-    _require(texts, _STAMP, texts.select(stamp.str.len_bytes() == len(earliest)).to_series(), "a time")
-    texts = texts.filter(stamp >= earliest)
-    # Arithmetic on the stamp as a number is several times as fast as parsing it as a time.
-    number = stamp.str.pad_end(12, "0").cast(pl.Int64, strict=False)
+    stamps = texts.select_seq(_stamp_columns(earliest))
+    _require(texts, _STAMP, stamps["fits"].to_numpy(), "a time")
+    if not stamps["is_due"].all():
+        texts = texts.filter(stamps["is_due"])
     ours = {theirs: name for theirs, name in file.product.columns.items() if theirs in texts.columns}
-    rows = texts.select(
-        *(
-            pl.col(theirs).str.strip_chars().cast(pl.Float64, strict=False).alias(name)
-            for theirs, name in ours.items()
-        ),
-        station=pl.col(_STATION).str.strip_chars().cast(pl.Int64, strict=False),
-        day=number // 10_000,
-        clock=number % 10_000,
+    numbers = texts.select_seq(_number_columns(*ours))
+    _require(
+        texts, _STATION, numbers[_STATION].to_numpy() == int(file.station_id), f"station {file.station_id}"
     )
-    _require(texts, _STATION, rows["station"] == int(file.station_id), f"station {file.station_id}")
-    days, clock = rows["day"].unique().drop_nulls(), rows["clock"]
-    midnight = rows["day"].replace_strict(
-        days, days.cast(pl.String).str.to_datetime("%Y%m%d", time_unit="us", strict=False), default=None
+    time = _times(numbers[_STAMP].to_numpy() * (100 if file.product.is_hourly else 1))
+    _require(texts, _STAMP, ~np.isnat(time), "a time")
+    for theirs in ours:
+        if numbers[theirs].has_nulls():
+            is_blank = texts[theirs].str.strip_chars().fill_null("") == ""
+            _require(texts, theirs, (numbers[theirs].is_not_null() | is_blank).to_numpy(), "a number")
+    return time, {name: numbers[theirs].to_numpy() for theirs, name in ours.items()}
+
+
+@cache
+def _stamp_columns(earliest: str) -> list[pl.Expr]:
+    stamp = pl.col(_STAMP).fill_null("").str.strip_chars()
+    return [(stamp.str.len_bytes() == len(earliest)).alias("fits"), (stamp >= earliest).alias("is_due")]
+
+
+@cache
+def _number_columns(*values: str) -> list[pl.Expr]:
+    return [
+        pl.col(_STATION, _STAMP).str.strip_chars().cast(pl.Int64, strict=False).fill_null(-1),
+        pl.col(values).str.strip_chars().cast(pl.Float64, strict=False),
+    ]
+
+
+def _times(stamps: np.ndarray) -> np.ndarray:
+    """The times of numbers YYYYMMDDhhmm; NaT for one that is no time, or off the 10-minute steps."""
+    dates, date_of_stamp = np.unique(stamps // 10_000, return_inverse=True)
+    years, months, days = dates // 10_000, dates // 100 % 100, dates % 100
+    month = ((years - 1970) * 12 + months - 1).astype("datetime64[M]")
+    day = month + (days - 1).astype("timedelta64[D]")
+    is_day = (years > 0) & (months >= 1) & (months <= 12) & (day.astype(month.dtype) == month)
+    hours, minutes = np.divmod(stamps % 10_000, 100)
+    is_time = is_day[date_of_stamp] & (hours < 24) & (minutes < 60) & (minutes % 10 == 0)
+    time = day.astype("datetime64[us]")[date_of_stamp] + (60 * hours + minutes) * np.timedelta64(
+        60_000_000, "us"
     )
-    is_time = midnight.is_not_null() & (clock < 2400) & (clock % 100 < 60) & (clock % 10 == 0)
-    _require(texts, _STAMP, is_time, "a time")
-    for theirs, name in ours.items():
-        if rows[name].null_count():
-            _require(
-                texts,
-                theirs,
-                rows[name].is_not_null() | (texts[theirs].str.strip_chars().fill_null("") == ""),
-                "a number",
-            )
-    minutes = ((clock // 100 * 60 + clock % 100) * 60_000_000).cast(pl.Duration("us"))
-    return rows.select((midnight.cast(pl.Datetime("us")) + minutes).alias("time"), *ours.values())
+    return np.where(is_time, time, np.datetime64("NaT", "us"))
 
 
-def _require(texts: pl.DataFrame, column: str, holds: pl.Series, expected: str) -> None:
-    if len(bad := (~holds.fill_null(False)).arg_true()):
-        text = (texts[column][bad[0]] or "").strip()[:40]
-        raise BrokenFileError(f"line {texts['line'][bad[0]]}, {column}: {text!r} is not {expected}")
+def _require(texts: pl.DataFrame, column: str, holds: np.ndarray, expected: str) -> None:
+    if not holds.all():
+        row = texts.row(int(holds.argmin()), named=True)
+        text = (row[column] or "").strip()[:40]
+        raise BrokenFileError(f"line {row['line']}, {column}: {text!r} is not {expected}")
 
 
-def _in_mez(archive: ZipFile, product: Product) -> pl.Expr:
-    """Whether a row's `time` is in MEZ (UTC+1, all year), as older records are."""
-    time = pl.col("time")
+def _mez_periods(archive: ZipFile, product: Product) -> list[tuple[datetime, datetime]]:
+    """From when and until when the stamps are in MEZ (UTC+1, all year), as older records are."""
     parameter = next(iter(product.columns))
     rows = [row for row in metadata_rows(archive, "Metadaten_Parameter") if row.get("parameter") == parameter]
     if not rows:
-        return time < (product.mez_until or datetime.min)
+        return [(datetime.min, product.mez_until)] if product.mez_until else []
     periods = [days_of(row) for row in rows if "MEZ" in row.get("zusatz-info", "")]
-    return pl.any_horizontal(False, *(time.is_between(first, last + DAY, "left") for first, last in periods))
+    return [(first, last + DAY) for first, last in periods]

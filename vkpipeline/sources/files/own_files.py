@@ -52,7 +52,7 @@ def read_observations(source: Source) -> Measured:
         raise InputError(f"{table}: no hour has speed_ms for two thirds of its time. Give a longer record.")
     hours = hours.unique(["hour", "station_id"], keep="first", maintain_order=True).sort("hour", "station_id")
     starts = rows.select(pl.when(hourly).then(time.dt.truncate("1h")).otherwise(time)).to_series()
-    return Measured(hours, whole_hours(starts, starts + rows["step"]))
+    return Measured(hours, whole_hours(starts.sort()[0], (starts + rows["step"]).sort()[-1]))
 
 
 def check_station_ids(observations: Source, rows: pl.DataFrame, station_ids: list[str]) -> None:
@@ -90,7 +90,8 @@ def _from_dwd(source: Source, sheet: Sheet | None) -> Measured:
     absent = [pl.lit(None, pl.Float64).alias(name) for name in VALUE_COLUMNS if name not in station.rows]
     hours = station.rows.with_columns(*absent, hour="time", station_id=pl.lit(station.station_id))
     return Measured(
-        hours.select("hour", "station_id", *VALUE_COLUMNS), whole_hours(hours["hour"], hours["hour"] + HOUR)
+        hours.select("hour", "station_id", *VALUE_COLUMNS),
+        whole_hours(hours["hour"][0], hours["hour"][-1] + HOUR),
     )
 
 
