@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that it starts fast."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -90,6 +92,10 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    # With Python's default of 700, looking for cycles among Dagster's objects takes a twentieth of a run.
+    gc.set_threshold(50_000)
+    # The last such look, on the way out, would take most of a second.
+    atexit.register(gc.freeze)
     log = logging.getLogger("vkpipeline")
     log.addHandler(Notes())
     log.setLevel(logging.INFO)

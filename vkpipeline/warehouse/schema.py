@@ -81,7 +81,9 @@ class Table:
     @property
     def partition_sql(self) -> str:
         """The hourly partition that a row belongs to."""
-        return f"""date_trunc('hour', "{self.time_column}") - INTERVAL {self.offset_hours} HOUR"""
+        # Grouping by the bare column takes half the time.
+        hour = '"hour"' if self.time_column == "hour" else f"""date_trunc('hour', "{self.time_column}")"""
+        return f"{hour} - INTERVAL {self.offset_hours} HOUR" if self.offset_hours else hour
 
     @property
     def hash_sql(self) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from vkpipeline.common.geo import cartesian_km
+from vkpipeline.common.threads import BLOCK_VALUES, cores
 from vkpipeline.models.compiled import compiled
 from vkpipeline.models.wind.weather import Wind, components, direction_from
 
@@ -44,7 +45,8 @@ def idw_weights(target: Places, sites: Places, power: float, neighbours: int) ->
     data" (1968).
     """
     count = len(sites[0]) if neighbours == 0 else min(len(sites[0]), max(MAX_CANDIDATES, neighbours))
-    distance_km, site = cKDTree(cartesian_km(*sites)).query(cartesian_km(*target), k=range(1, count + 1))
+    tree, workers = cKDTree(cartesian_km(*sites)), cores() if len(target[0]) * count > BLOCK_VALUES else 1
+    distance_km, site = tree.query(cartesian_km(*target), k=range(1, count + 1), workers=workers)
     distance_km = np.maximum(distance_km, MIN_DISTANCE_KM)
     weight = (distance_km / distance_km[:, :1]) ** -power
     source = (target, sites, power) if count < len(sites[0]) else None
