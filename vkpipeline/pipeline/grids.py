@@ -10,40 +10,40 @@ from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.connection import fetch
 from vkpipeline.warehouse.schema import Table, timestamp
 
+# A row group then holds few ids, which DuckDB writes twice as fast, and a query can skip to one of them.
+# Within a band each time repeats, and so takes no room, as it would in the order of single turbines.
+BAND_TURBINES = 256
+
 
 def hours_of(window: Window) -> np.ndarray:
     return np.array(window.hours(), "datetime64[us]")
 
 
 def to_rows(
-    keys: Mapping[str, np.ndarray],
-    turbine_id: pl.Series,
-    values: Mapping[str, np.ndarray],
-    *,
-    by_turbine: bool = False,
+    keys: Mapping[str, np.ndarray], turbine_id: pl.Series, values: Mapping[str, np.ndarray]
 ) -> pl.DataFrame:
-    """Rows in column order, for the cells in which the first of `values` is known.
+    """Rows for the cells in which the first of `values` is known, in the order that DuckDB stores best.
 
-    `keys` holds what names an array column, such as its hour. With `by_turbine` the rows are in the
-    order of the turbines, so that DuckDB can skip to one of them.
+    `keys` holds what names an array column, such as its hour. Each band of `BAND_TURBINES` turbines has
+    all its rows together, column by column.
     """
     first = next(iter(values.values()))
-    if by_turbine:
-        turbines, columns = np.nonzero(known := ~np.isnan(first))
-        return pl.DataFrame(
-            {
-                **{name: key[columns] for name, key in keys.items()},
-                "turbine_id": turbine_id.cast(pl.Enum(turbine_id)).gather(turbines),
-                **{name: pl.Series(array[known], nan_to_null=True) for name, array in values.items()},
-            }
-        )
-    known = ~np.isnan(first.T)
-    turbines = np.broadcast_to(np.arange(len(turbine_id), dtype=np.uint32), known.shape)[known]
+
+    def banded(array: np.ndarray) -> np.ndarray:
+        cells = np.empty(first.size, array.dtype)
+        for top in range(0, len(first), BAND_TURBINES):
+            band = np.broadcast_to(array, first.shape)[top : top + BAND_TURBINES].T
+            cells[top * len(band) :][: band.size].reshape(band.shape)[:] = band
+        return cells
+
+    unknown = np.isnan(first)
+    known = ~banded(unknown) if unknown.any() else slice(None)
+    turbines = banded(np.arange(len(turbine_id), dtype=np.uint32)[:, None])[known]
     return pl.DataFrame(
         {
-            **{name: np.repeat(key, known.sum(axis=1)) for name, key in keys.items()},
+            **{name: banded(key)[known] for name, key in keys.items()},
             "turbine_id": turbine_id.cast(pl.Enum(turbine_id)).gather(turbines),
-            **{name: pl.Series(array.T[known], nan_to_null=True) for name, array in values.items()},
+            **{name: pl.Series(banded(array)[known], nan_to_null=True) for name, array in values.items()},
         }
     )
 

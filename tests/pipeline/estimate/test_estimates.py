@@ -138,10 +138,11 @@ def test_minutes_are_missed_only_in_the_last_day(tmp_path):
 
 
 def test_a_large_chunk_gives_the_rows_of_a_small_one(tmp_path, monkeypatch):
-    """It is sorted by turbine, and computes its wind again where a small one reads it back."""
+    """It comes in several bands of turbines, and computes its wind again where a small one reads it back."""
     small, large = make_home(tmp_path / "a"), make_home(tmp_path / "b")
     compute(small, hours(0, 48))
-    monkeypatch.setattr("vkpipeline.pipeline.estimate.hours.SORTED_FROM_ROWS", 1)
+    monkeypatch.setattr("vkpipeline.pipeline.estimate.hours.RECOMPUTED_FROM_ROWS", 1)
+    monkeypatch.setattr("vkpipeline.pipeline.grids.BAND_TURBINES", 2)
     monkeypatch.setattr("vkpipeline.pipeline.estimate.hours.read_wind", None)
     compute(large, hours(0, 48))
     for table in ("hub_wind", "turbine_power"):

@@ -19,8 +19,8 @@ from vkpipeline.warehouse.tables.estimates import HUB_WIND, REGION_CURTAILMENT, 
 from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_WIND
 from vkpipeline.warehouse.tables.weather import STATION_WIND
 
-# Several of DuckDB's row groups, from which on the order of rows pays, and so does not reading them back.
-SORTED_FROM_ROWS = 500_000
+# From so many rows on, computing the wind again is faster than reading it back.
+RECOMPUTED_FROM_ROWS = 500_000
 
 
 def _read_stations(shared: Shared, window: Window) -> tuple[Frames]:
@@ -54,7 +54,7 @@ def _unless_current(shared: Shared, window: Window, *tables: Table) -> Wind | No
             hour_states(connection, one.name, lineage(settings.sources.weather)[one.name], window)
             for one in tables
         )
-        is_large = len(window) * len(shared.chain.fleet) > SORTED_FROM_ROWS
+        is_large = len(window) * len(shared.chain.fleet) > RECOMPUTED_FROM_ROWS
         if is_large and all(len(one.filter(is_current)) == len(window) for one in states):
             return None
         return read_wind(warehouse, shared.chain, tables[-1], window)
@@ -78,12 +78,7 @@ def _power_rows(chain: Chain, weather: Weather, hub: Wind | None) -> Frames:
     curtailed = pl.DataFrame({"hour": weather.hours, "curtailed_mw": tenths / 10_000})
     values = {"power_kw": rounded_power_kw(power_kw, chain.fleet.rated_kw)}
     return {
-        TURBINE_POWER: to_rows(
-            {"hour": weather.hours},
-            chain.fleet.turbine_id,
-            values,
-            by_turbine=power_kw.size > SORTED_FROM_ROWS,
-        ),
+        TURBINE_POWER: to_rows({"hour": weather.hours}, chain.fleet.turbine_id, values),
         REGION_CURTAILMENT: curtailed.filter(pl.col("curtailed_mw") > 0),
     }
 

@@ -66,7 +66,7 @@ def _by_turbine(chain: Chain, weather: Weather) -> pl.DataFrame:
     power_mw = chain.run(weather).astype(np.float64) / 1000
     rated_mw = np.broadcast_to(chain.fleet.rated_kw[:, None] / 1000, power_mw.shape)
     values = {"estimated_mw": power_mw, "capacity_mw": rated_mw}
-    rows = to_rows({"hour": weather.hours}, chain.fleet.turbine_id, values)
+    rows = to_rows({"hour": weather.hours}, chain.fleet.turbine_id, values).sort("hour", maintain_order=True)
     return rows.cast({"turbine_id": pl.String}).filter(pl.col("capacity_mw") > 0)
 
 
