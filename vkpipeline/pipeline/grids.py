@@ -6,13 +6,10 @@ import numpy as np
 import polars as pl
 
 from vkpipeline.common.times import Window
+from vkpipeline.warehouse.bands import BAND_TURBINES
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.connection import fetch
 from vkpipeline.warehouse.schema import Table, timestamp
-
-# A row group then holds few ids, which DuckDB writes twice as fast, and a query can skip to one of them.
-# Within a band each time repeats, and so takes no room, as it would in the order of single turbines.
-BAND_TURBINES = 256
 
 
 def hours_of(window: Window) -> np.ndarray:

@@ -14,6 +14,7 @@ from vkpipeline.pipeline.forecast.versions import Trained, model_in_use
 from vkpipeline.pipeline.gaps import Scope, Stage, due_hours
 from vkpipeline.pipeline.inputs import load_chain
 from vkpipeline.pipeline.retention import Retention
+from vkpipeline.warehouse.bands import band_old_hours
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.schema import Table
 from vkpipeline.warehouse.write import Written, replace_hours
@@ -48,7 +49,8 @@ class HourlyStep(Stage):
     """`read` gives the arguments of `compute` for one chunk of hours, and `compute` gives its rows.
 
     `compute` may run on a dask worker, so it touches neither the home nor the warehouse. `figures` are SQL
-    aggregates over an hour of the lasting table, by their label in Dagster's plots.
+    aggregates over an hour of the lasting table, by their label in Dagster's plots. With `is_banded`, cycles
+    put the main table's old hours in bands of turbines.
     """
 
     read: Callable[[Shared, Window], tuple]
@@ -56,6 +58,7 @@ class HourlyStep(Stage):
     figures: Mapping[str, str] = field(default_factory=dict)
     rows_per_turbine_hour: int = 1
     most_hours: int = CHUNK_ROWS
+    is_banded: bool = False
     retention: Callable[[Warehouse], Retention] | None = None
 
     def hourly_figures(self, warehouse: Warehouse, window: Window) -> pl.DataFrame:
@@ -99,4 +102,6 @@ class HourlyStep(Stage):
                     retention.drop_old(warehouse, old)
         if retention:
             retention.drop_old(warehouse)
+        if self.is_banded and scope is Scope.NEWS:
+            band_old_hours(warehouse, self.tables[0], utc_now())
         return written

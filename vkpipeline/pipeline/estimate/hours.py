@@ -99,11 +99,14 @@ STATION_STEP = HourlyStep(
     rows_per_turbine_hour=0,
 )
 REANALYSIS_STEP = HourlyStep((REANALYSIS_WIND,), read=_read_nodes, figures=_WIND)
-GROUND_STEP = HourlyStep((TURBINE_WIND,), read=_read_weather, compute=_ground_rows, figures=_WIND)
-HUB_STEP = HourlyStep((HUB_WIND,), read=_read_ground, compute=_hub_rows, figures=_WIND)
+GROUND_STEP = HourlyStep(
+    (TURBINE_WIND,), read=_read_weather, compute=_ground_rows, figures=_WIND, is_banded=True
+)
+HUB_STEP = HourlyStep((HUB_WIND,), read=_read_ground, compute=_hub_rows, figures=_WIND, is_banded=True)
 POWER_STEP = HourlyStep(
     (TURBINE_POWER, REGION_CURTAILMENT),
     read=_read_hub,
     compute=_power_rows,
     figures={"power (MW)": "sum(power_kw) / 1000"},
+    is_banded=True,
 )

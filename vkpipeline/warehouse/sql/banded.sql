@@ -1,0 +1,8 @@
+WITH own AS NOT MATERIALIZED ({own}),
+
+bands AS (
+    SELECT turbine_id, (row_number() OVER (ORDER BY turbine_id) - 1) // ? AS band
+    FROM (SELECT DISTINCT turbine_id FROM own)
+)
+
+SELECT own.* FROM own JOIN bands USING (turbine_id) ORDER BY band, hour, turbine_id
