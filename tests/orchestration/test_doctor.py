@@ -16,6 +16,7 @@ from vkpipeline.orchestration.creation import create_home
 from vkpipeline.orchestration.doctor import examine
 from vkpipeline.orchestration.health import assess
 from vkpipeline.pipeline.ingest.fleet import refresh_fleet
+from vkpipeline.pipeline.ingest.stations import refresh_stations
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.mastr import remote
 from vkpipeline.sources.smard import api
@@ -112,6 +113,23 @@ def test_a_registry_that_is_bridged_by_its_cache_still_shows_as_a_problem(home, 
     server.fail("mastr/", "html")
     assert refresh() == ["layout turbines"]
     server.heal()
+    assert refresh() == []
+
+
+def test_a_station_list_that_is_bridged_by_its_cache_still_shows_as_a_problem(home, server):
+    def refresh():
+        refresh_stations(Warehouse(home))
+        publish(Warehouse(home))
+        return [problem.key for problem in assess(home).problems() if problem.kind == "layout"]
+
+    refresh_fleet(Warehouse(home))
+    assert refresh() == []
+    lists = {file: file.read_bytes() for file in server.folder.rglob("*_Beschreibung_Stationen.txt")}
+    for file in lists:
+        file.write_text("id,name\n1,Somewhere\n")
+    assert refresh() == ["layout stations"]
+    for file, content in lists.items():
+        file.write_bytes(content)
     assert refresh() == []
 
 

@@ -60,6 +60,8 @@ class Folder:
         if not self.is_remote and not self._root.is_dir():
             raise InputError(f"{source_name}: {base} is neither a folder nor an http(s) address. Check it.")
         self._http = Http(source_name, timeout_s) if self.is_remote else None
+        # Of the downloads that arrived whole but could not be read.
+        self.layout_problems: list[str] = []
         self._names: dict[str, list[str]] = {}
         self._entries: dict[str, Entry] = {}
         self._failures_in_a_row = 0
@@ -105,6 +107,8 @@ class Folder:
                 os.utime(scratch, (seconds, seconds))
                 return self._parse(entry, scratch, parse)
         except SourceError as error:
+            if isinstance(error, LayoutError):
+                self.layout_problems.append(str(error))
             if not (stale_ok and path.is_file()):
                 raise
             log.warning("%s The cached copy is used.", error)

@@ -8,6 +8,7 @@ from vkpipeline.common.geo import cartesian_km
 from vkpipeline.common.progress import log, track
 from vkpipeline.models.wind.weather import ALWAYS, REFERENCE_HEIGHT_M
 from vkpipeline.pipeline.ingest.fleet import all_positions
+from vkpipeline.pipeline.ingest.optional import note_problem
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.dwd import DEFAULT_URL, Dwd
 from vkpipeline.sources.files.own_files import read_stations
@@ -60,6 +61,7 @@ def _from_dwd(warehouse: Warehouse) -> pl.DataFrame:
         listed = dwd.stations()
         chosen = _near(listed, turbines, warehouse.settings.sources.margin_km)
         found = [_periods(dwd, station, stored) for station in track(chosen.to_dicts(), "Station metadata")]
+        note_problem(warehouse, STATIONS.name, dwd.layout_problem)
     # A station that is missing from today's listing has not been deleted.
     unlisted = stored.join(listed, on="station_id", how="anti")
     periods = pl.concat([*found, unlisted], how="diagonal_relaxed")

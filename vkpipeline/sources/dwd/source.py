@@ -56,6 +56,11 @@ class Dwd:
     def __exit__(self, *exception: object) -> None:
         self._folder.close()
 
+    @property
+    def layout_problem(self) -> str | None:
+        """What was wrong with the first file of an unknown layout, even if a cached copy stood in for it."""
+        return next(iter(self._folder.layout_problems), None)
+
     def stations(self) -> pl.DataFrame:
         """The listed stations that have a wind file, by `station_id`, with the day that each `closed`."""
         rows = [(key, one.name, *one.position, one.last_day) for key, one in sorted(self._stations.items())]
