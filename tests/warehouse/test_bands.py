@@ -9,6 +9,7 @@ from vkpipeline.pipeline.grids import to_rows
 from vkpipeline.warehouse.bands import band_old_hours
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.tables.estimates import TURBINE_POWER
+from vkpipeline.warehouse.write import BULK_ROWS, insert
 
 TABLES = ("turbine_wind", "hub_wind", "turbine_power")
 
@@ -60,3 +61,11 @@ def test_backfilled_hours_stay_where_they_are(home, monkeypatch):
     monkeypatch.setattr("vkpipeline.pipeline.grids.BAND_TURBINES", 2)
     compute(home, hours(0, 12), hours(12, 12))
     assert band_old_hours(Warehouse(home), TURBINE_POWER, START + 999 * HOUR) is None
+
+
+def test_bulk_rows_arrive_whole_and_later_ones_may_use_any_compression(home):
+    rows = pl.select(hour=START, turbine_id=(pl.int_range(BULK_ROWS) // 999).cast(pl.String), power_kw=1.0)
+    with Warehouse(home).writing() as connection:
+        insert(connection, "turbine_power", rows)
+        sql = "SELECT count(*), current_setting('disabled_compression_methods') FROM turbine_power"
+        assert connection.execute(sql).fetchall() == [(BULK_ROWS, "")]

@@ -1,7 +1,5 @@
 """The command line. Commands import what they need when they run, so that it starts fast."""
 
-import atexit
-import gc
 import logging
 import os
 import sys
@@ -26,6 +24,7 @@ from vkpipeline.cli.commands import (
     validate,
 )
 from vkpipeline.common.errors import VkpipelineError
+from vkpipeline.common.garbage import collect_less_often
 from vkpipeline.common.notes import Notes
 from vkpipeline.settings.home import DEFAULT_HOME, HOME_VARIABLE
 
@@ -92,10 +91,7 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
-    # With Python's default of 700, looking for cycles among Dagster's objects takes a twentieth of a run.
-    gc.set_threshold(50_000)
-    # The last such look, on the way out, would take most of a second.
-    atexit.register(gc.freeze)
+    collect_less_often()
     log = logging.getLogger("vkpipeline")
     log.addHandler(Notes())
     log.setLevel(logging.INFO)

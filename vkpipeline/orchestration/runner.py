@@ -29,7 +29,7 @@ from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.publish import is_published
 
 # A backfill publishes after about so many rows of a table.
-RUN_ROWS = 13_000_000
+RUN_ROWS = 40_000_000
 # The library's own log already reaches the terminal.
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 

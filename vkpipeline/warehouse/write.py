@@ -17,6 +17,7 @@ from vkpipeline.warehouse.methods import fingerprint
 from vkpipeline.warehouse.period_log import record_periods
 from vkpipeline.warehouse.schema import Check, Table
 
+BULK_ROWS = 500_000
 # The log entries of a record that still has its rows. Pruning takes the method away.
 ISSUED = (pl.col("row_count") > 0) & pl.col("method_id").is_not_null()
 
@@ -79,10 +80,16 @@ def check_rows(connection: Connection, table: Table, windows: Sequence[Window] |
 
 
 def insert(connection: Connection, name: str, frame: pl.DataFrame, condition: str = "true") -> None:
-    if not frame.is_empty():
-        connection.register("incoming", frame.to_arrow())
-        connection.execute(f"INSERT INTO {name} BY NAME FROM incoming WHERE {condition}")
-        connection.unregister("incoming")
+    if frame.is_empty():
+        return
+    connection.register("incoming", frame.to_arrow())
+    sql = f"INSERT INTO {name} BY NAME FROM incoming WHERE {condition}"
+    if len(frame) >= BULK_ROWS:
+        # The ids of so many rows come in bands and suit a dictionary. Trying FSST too takes a sixth longer.
+        # An error discards the engine, and the setting with it.
+        sql = f"SET disabled_compression_methods = 'fsst'; {sql}; RESET disabled_compression_methods"
+    connection.execute(sql)
+    connection.unregister("incoming")
 
 
 def replace(
