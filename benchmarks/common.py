@@ -20,7 +20,8 @@ _STOPWATCH = """
 import resource, subprocess, sys, time
 started = time.perf_counter()
 subprocess.run(sys.argv[1:], stdout=sys.stderr, check=True)
-print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - started, used.ru_maxrss / 1024, used.ru_utime + used.ru_stime)
 """
 
 
@@ -53,10 +54,11 @@ def command(home: Home | None, *arguments: object) -> list[str]:
 class Cost(NamedTuple):
     seconds: float
     memory_mb: float
+    processor_s: float = 0
 
 
 def timed(arguments: Sequence[str]) -> Cost:
-    """Wall time and peak memory of a command, which has to succeed."""
+    """Wall time, peak memory and processor time of a command, which has to succeed."""
     # A child's peak starts at its parent's size, so a small process starts the command and reports on it.
     with TemporaryFile() as output:
         done = subprocess.run(

@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 
 import duckdb
+import numpy as np
 import polars as pl
 
 from benchmarks.common import Cost, command, options, scratch_home, show, timed, verdict
@@ -23,6 +24,8 @@ from benchmarks.orchestration.speed_homes import (
     synthetic_home,
 )
 from benchmarks.orchestration.speed_services import two_workers
+from benchmarks.studies.terrain_hills import raster
+from tests.models.terrain.maps import write_esri
 from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.synthetic.dwd_files import write_dwd
@@ -137,20 +140,33 @@ def cycle(data: Path) -> None:
     show("One hourly cycle with forecast and minutes", rows)
 
 
+def _hill(fleet: Path, folder: Path) -> dict[str, object]:
+    """A terrain site on a SYNTHETIC hill under the fleet's first turbine."""
+    first = pl.read_csv(fleet, infer_schema_length=None).row(0, named=True)
+    file = write_esri(
+        folder / "hill.asc", raster(lambda x, y: 120 * np.exp(-(x**2 + y**2) / 500**2), 3000, 50)
+    )
+    origin, turbines = [first["latitude"], first["longitude"]], [first["turbine_id"]]
+    return {"name": "hill", "file": str(file), "origin": origin, "turbines": turbines, "cells": 30_000}
+
+
 def workers(data: Path) -> None:
-    day, rows = Window(MONTH.start, MONTH.start + timedelta(days=2)), []
-    jobs = {"turbine_power": MONTH, "power_forecast": day, "minute_wind": day}
-    with two_workers() as address:
-        for name, cluster in {"this process": {}, "two workers": {"scheduler": address}}.items():
+    fleet, days = data / "fleets/brandenburg.csv", Window(MONTH.start, MONTH.start + timedelta(days=2))
+    jobs = {"terrain_effects": days, "turbine_power": MONTH, "power_forecast": days, "minute_wind": days}
+    rows: dict[str, dict[str, object]] = {job: {"job": job} for job in jobs}
+    with two_workers() as address, TemporaryDirectory() as folder:
+        terrain = {"sites": [_hill(fleet, Path(folder))]}
+        for name, cluster in {"alone": {}, "with workers": {"scheduler": address}}.items():
             with synthetic_home(
-                data / "fleets/brandenburg.csv", MONTH, STATIONS["brandenburg"], cluster=cluster
+                fleet, MONTH, STATIONS["brandenburg"], cluster=cluster, terrain=terrain
             ) as home:
                 backfill(home, MONTH, "--select", "station_wind")
-                rows.append(
-                    {"on": name}
-                    | {job: backfill(home, span, "--select", job).seconds for job, span in jobs.items()}
-                )
-    show("Seconds for a month of Brandenburg's power, and two days of its forecasts and minutes", rows)
+                for job, span in jobs.items():
+                    cost = backfill(home, span, "--select", job)
+                    rows[job] |= {f"{name}, s": cost.seconds, f"{name}, own CPU s": cost.processor_s}
+    show(
+        "A hill, a month of Brandenburg's power, and two days of its forecasts and minutes", [*rows.values()]
+    )
 
 
 PARTS = {

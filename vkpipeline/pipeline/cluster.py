@@ -15,21 +15,23 @@ T = TypeVar("T")
 
 
 def run_tasks(
-    settings: ClusterSettings, tasks: Iterable[Callable[[], T]], *, brief: bool = False
+    settings: ClusterSettings, tasks: Iterable[Callable[[], T]], *, brief: bool = False, in_turn: bool = False
 ) -> Iterator[T]:
     """The results in order. A task holds all its inputs, as workers see no home; `tasks` is read lazily.
 
     Without workers, `brief` tasks run in a thread beside the caller. Ctrl-C has to wait for that one.
+    With `in_turn`, a task is read only once the caller has dealt with the result before it.
     """
     if settings.scheduler is None:
-        yield from (one.result() for one in begun_ahead(tasks, 1)) if brief else map(_call, tasks)
+        ahead = brief and not in_turn
+        yield from (one.result() for one in begun_ahead(tasks, 1)) if ahead else map(_call, tasks)
         return
     with _connect(settings) as client:
         running: deque[Future] = deque()
         for task in tasks:
             running.append(client.submit(_call, task, pure=False))
             # One task per worker and one spare keep all busy, and bound the writer's memory.
-            if len(running) > len(client.nthreads()):
+            if in_turn or len(running) > len(client.nthreads()):
                 yield _result(client, running.popleft(), settings)
         while running:
             yield _result(client, running.popleft(), settings)

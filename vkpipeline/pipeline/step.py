@@ -14,6 +14,7 @@ from vkpipeline.pipeline.forecast.versions import Trained, model_in_use
 from vkpipeline.pipeline.gaps import Scope, Stage, due_hours
 from vkpipeline.pipeline.inputs import load_chain
 from vkpipeline.pipeline.retention import Retention
+from vkpipeline.settings.document import Settings
 from vkpipeline.warehouse.bands import band_old_hours
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.schema import Table
@@ -50,7 +51,8 @@ class HourlyStep(Stage):
 
     `compute` may run on a dask worker, so it touches neither the home nor the warehouse. `figures` are SQL
     aggregates over an hour of the lasting table, by their label in Dagster's plots. With `is_banded`, cycles
-    put the main table's old hours in bands of turbines.
+    put the main table's old hours in bands of turbines. Where a step `reads_own_rows`, each chunk is stored
+    before the next is read.
     """
 
     read: Callable[[Shared, Window], tuple]
@@ -59,6 +61,7 @@ class HourlyStep(Stage):
     rows_per_turbine_hour: int = 1
     most_hours: int = CHUNK_ROWS
     is_banded: bool = False
+    reads_own_rows: Callable[[Settings], bool] = lambda _: False
     retention: Callable[[Warehouse], Retention] | None = None
 
     def hourly_figures(self, warehouse: Warehouse, window: Window) -> pl.DataFrame:
@@ -89,9 +92,9 @@ class HourlyStep(Stage):
             expired = set(retention.expired(warehouse, due["hour"].to_list()) if retention else ())
             shared = Shared(warehouse)
             tasks = (partial(self.compute, *self.read(shared, chunk)) for chunk in chunks)
-            # A forecast's band reads earlier issues, so those are stored before the next chunk is read.
-            ahead = len(chunks) > 1 and not self.tables[0].is_record
-            results = run_tasks(warehouse.settings.cluster, tasks, brief=ahead)
+            brief = len(chunks) > 1 and not self.tables[0].is_record
+            in_turn = self.reads_own_rows(warehouse.settings)
+            results = run_tasks(warehouse.settings.cluster, tasks, brief=brief, in_turn=in_turn)
             for chunk, frames in zip(track(chunks, self.name), results, strict=True):
                 inputs = due.filter(pl.col("hour").is_between(chunk.start, chunk.end, closed="left"))
                 old = sorted(expired.intersection(inputs["hour"]))

@@ -41,7 +41,7 @@ def _scattered_block(connection: Connection, table: Table, until: datetime) -> W
         ORDER BY decommissioned DESC NULLS FIRST, paused_from NULLS FIRST, commissioned NULLS FIRST,
             turbine_id
     """
-    turbine_id, turbines = connection.execute(f"{sql} LIMIT 1").fetchone() or (None, 0)
+    turbine_id, turbines = (connection.execute(f"{sql} LIMIT 1").fetchall() or [(None, 0)])[0]
     if turbines <= BAND_TURBINES:
         return None
     # A power of two, so that the blocks stay the same as the fleet grows.

@@ -179,6 +179,8 @@ POWER_STEP = HourlyStep(
     figures={"power next hour (MW)": f"avg(power_mw) {_NEXT_HOUR}"},
     rows_per_turbine_hour=2 * LEADS,
     most_hours=14 * 24,
+    # The band learns from how earlier issues fared against measured generation.
+    reads_own_rows=lambda settings: settings.generation.has_source,
     retention=_retention,
     extra=True,
 )
