@@ -24,7 +24,7 @@ import polars as pl
 import psutil
 import stamina
 
-from benchmarks.common import show
+from benchmarks.common import Cost, show
 from benchmarks.pipeline.history import ESTIMATES, FORECASTS
 from tests.loopback import serve
 from vkpipeline.common import times
@@ -98,7 +98,7 @@ def work(pipe: Connection) -> None:
                 pipe.send(str(error))
                 continue
         time.sleep(delay_s + 1 if strike == "anywhere" else 0)
-        pipe.send((time.perf_counter() - started_s, psutil.Process().memory_info().rss / 1e6))
+        pipe.send(Cost(time.perf_counter() - started_s, psutil.Process().memory_info().rss / 1e6))
 
 
 def _then_die(target: str) -> Callable:
@@ -136,7 +136,7 @@ class Worker:
             return None
 
 
-def home_on(root: Path, url: str, registry: Path) -> Home:
+def home_on(root: Path, url: str, registry: Path, start: datetime = START) -> Home:
     sources = {"dwd": f"{url}dwd/", "mastr": str(registry), "weather_model": "mosmix"}
     sources |= {"mosmix_url": f"{url}mosmix", "mosmix_catalogue_url": f"{url}mosmix/{CATALOGUE}"}
     generation = {"smard_url": f"{url}smard", "smard_region": "DE", "day_ahead": "smard", "prices": "smard"}
@@ -145,7 +145,7 @@ def home_on(root: Path, url: str, registry: Path) -> Home:
         "catch_up_days": 10_000,
         "forecast": {"model": "persistence", "keep_days": 10_000},
     }
-    create_home(Home(root), START.isoformat(), values | {"sources": sources, "generation": generation})
+    create_home(Home(root), start.isoformat(), values | {"sources": sources, "generation": generation})
     return Home(root)
 
 
@@ -158,10 +158,31 @@ def issues(home: Home, window: Window) -> list[list[tuple]]:
         ]
 
 
+def differences(home: Home, fresh: Home) -> list[str]:
+    with open_snapshot(home) as old, open_snapshot(fresh) as new:
+        return [
+            f"{name} differs from a fresh home's"
+            for name in COMPARED
+            if not fetch(old, f"FROM {name} ORDER BY ALL").equals(fetch(new, f"FROM {name} ORDER BY ALL"))
+        ]
+
+
+def beside_a_young_home(old: Home, folder: Path, url: str, last: datetime) -> dict[str, list[Cost]]:
+    """Further cycles, in turn with a home of one day, so that a machine whose speed drifts slows both."""
+    young = home_on(folder / "young", url, folder / "registry.zip", last - 24 * HOUR)
+    homes = {"a day old": (young, Worker()), "at the end": (old, Worker())}
+    costs: dict[str, list[Cost]] = {name: [] for name in homes}
+    for now in Window(last, last + 12 * HOUR).hours():
+        offer(folder / "site", now)
+        for name, (home, worker) in homes.items():
+            costs[name].append(worker.cycle(home, now))
+    return {name: own[2:] for name, own in costs.items()}
+
+
 def soak(
     folder: Path, days: int, kills: int, minutes: float
-) -> tuple[list[str], list[tuple[float, float]], dict[str, int]]:
-    """What went wrong, the cost of each plain cycle, and the count of each event."""
+) -> tuple[list[str], dict[str, list[Cost]], dict[str, int]]:
+    """What went wrong, the costs of plain cycles by the home's age, and the count of each event."""
     dice, worker, site, registry = random.Random(0), Worker(), folder / "site", folder / "registry.zip"
     hours = Window(START + HOUR, START + (24 * days + 1) * HOUR).hours()
     doomed = {
@@ -196,7 +217,7 @@ def soak(
                 events[strike] += worker.cycle(home, now, strike, dice.uniform(0, 5)) is None
             result = worker.cycle(home, now)
             server.heal()
-            if isinstance(result, tuple):
+            if isinstance(result, Cost):
                 costs += [] if event or strike else [result]
                 record[now] = issues(home, Window(now, now + HOUR))
             elif event != "outages":
@@ -207,16 +228,16 @@ def soak(
         problems += [
             result for one in (home, fresh) if isinstance(result := worker.cycle(one, hours[-1]), str)
         ]
-    with open_snapshot(home) as old, open_snapshot(fresh) as new:
-        for name in COMPARED:
-            if not fetch(old, f"FROM {name} ORDER BY ALL").equals(fetch(new, f"FROM {name} ORDER BY ALL")):
-                problems.append(f"{name} differs from a fresh home's")
+        problems += differences(home, fresh)
+        paired = beside_a_young_home(home, folder, server.url, hours[-1])
     issued = {now: rows for now, rows in record.items() if all(rows)}
     events["issues compared"] = len(issued)
     if len(issued) < len(record) / 2:
         problems.append(f"Only {len(issued)} of {len(record)} cycles issued their forecasts")
     changed = [now for now, rows in issued.items() if rows != issues(home, Window(now, now + HOUR))]
-    return problems + [f"the issue of {now} changed" for now in changed], costs, events
+    third = len(costs) // 3
+    by_age = {"first third": costs[:third], "last third": costs[-third:], **paired}
+    return problems + [f"the issue of {now} changed" for now in changed], by_age, events
 
 
 def main() -> None:
@@ -230,11 +251,9 @@ def main() -> None:
         folder = arguments.keep or Path(scratch)
         folder.mkdir(exist_ok=True)
         problems, costs, events = soak(folder, arguments.days, arguments.kills, arguments.minutes)
-    third = len(costs) // 3
-    parts = {"first third": costs[:third], "last third": costs[-third:]}
     rows = [
         {"cycles": name, "s": median(cost[0] for cost in part), "MB": median(cost[1] for cost in part)}
-        for name, part in parts.items()
+        for name, part in costs.items()
     ]
     show(f"Kills and news: {events}", rows)
     print("\n".join(problems) or "It ends equal to a fresh home, and no issued forecast changed.")
