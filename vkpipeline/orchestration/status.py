@@ -8,7 +8,7 @@ from vkpipeline.common.urls import is_url, shown_url
 from vkpipeline.orchestration.health import age_text
 from vkpipeline.orchestration.run_history import finished_runs
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.connection import Connection
+from vkpipeline.warehouse.connection import Connection, first_row
 from vkpipeline.warehouse.freshness import hour_states, revised_hours
 from vkpipeline.warehouse.lineage import lineage
 from vkpipeline.warehouse.methods import current_methods, fitted_period, outdated
@@ -120,9 +120,9 @@ def _fits(home: Home, connection: Connection) -> Lines:
     settings = home.settings
     fitted = fitted_period(connection, settings)
     yield "Calibration", f"fitted on {fitted}" if fitted else "none: the hours are uncalibrated"
-    newest = connection.execute(
-        "SELECT issued_at, inputs FROM region_forecast ORDER BY issued_at DESC, hour LIMIT 1"
-    ).fetchone()
+    newest = first_row(
+        connection, "SELECT issued_at, inputs FROM region_forecast ORDER BY issued_at DESC, hour LIMIT 1"
+    )
     if newest and newest[1]:
         expected = {
             "weather_model": settings.sources.weather_model,
@@ -142,11 +142,12 @@ def _model(home: Home, connection: Connection) -> str:
         return "the weather model"
     if name == "persistence":
         return name
-    found = connection.execute(
+    found = first_row(
+        connection,
         "SELECT version, trained_from, trained_until, mae_ms, persistence_mae_ms FROM forecast_models"
         " WHERE active AND model = ?",
         [name],
-    ).fetchone()
+    )
     if found is None:
         return f"persistence, until `vkpipeline train` or `vkpipeline up` has trained the {name} model"
     version, first, end, mae_ms, persistence_ms = found

@@ -9,7 +9,7 @@ from datetime import datetime
 from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.common.times import EPOCH, HOUR, Window
 from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.connection import Connection, fetch
+from vkpipeline.warehouse.connection import Connection, fetch, first_row
 from vkpipeline.warehouse.schema import Table
 from vkpipeline.warehouse.write import insert
 
@@ -41,7 +41,7 @@ def _scattered_block(connection: Connection, table: Table, until: datetime) -> W
         ORDER BY decommissioned DESC NULLS FIRST, paused_from NULLS FIRST, commissioned NULLS FIRST,
             turbine_id
     """
-    turbine_id, turbines = (connection.execute(f"{sql} LIMIT 1").fetchall() or [(None, 0)])[0]
+    turbine_id, turbines = first_row(connection, f"{sql} LIMIT 1") or (None, 0)
     if turbines <= BAND_TURBINES:
         return None
     # A power of two, so that the blocks stay the same as the fleet grows.

@@ -38,6 +38,11 @@ def fetch(connection: Connection, sql: str, parameters: Parameters = None) -> "p
     return pl.DataFrame(connection.sql(sql, params=parameters).to_arrow_table())
 
 
+def first_row(connection: Connection, sql: str, parameters: Parameters = None) -> tuple[Any, ...] | None:
+    """None if there is none. `fetchone` would leave the result open, and DuckDB then refuses a `fetch`."""
+    return next(iter(connection.execute(sql, parameters).fetchall()), None)
+
+
 def stored_layout(connection: Connection, path: Path) -> str | None:
     """The fingerprint of the file's tables, or None for a new file. Refuses a newer format."""
     try:

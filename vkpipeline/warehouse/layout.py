@@ -4,7 +4,7 @@ from functools import cache
 from pathlib import Path
 
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.connection import FORMAT_VERSION, Connection, connect, stored_layout
+from vkpipeline.warehouse.connection import FORMAT_VERSION, Connection, connect, first_row, stored_layout
 from vkpipeline.warehouse.methods import fingerprint
 from vkpipeline.warehouse.models import all_models
 from vkpipeline.warehouse.period_log import PERIODS
@@ -83,7 +83,7 @@ def create_tables(connection: Connection, home: Home) -> None:
     for statement in _statements():
         connection.execute(statement)
     connection.execute("DELETE FROM hour_log WHERE table_name IN ?", [list(all_models())])
-    info = connection.execute("SELECT revision + 1, hashing, registry_seen FROM warehouse_info").fetchone()
+    info = first_row(connection, "SELECT revision + 1, hashing, registry_seen FROM warehouse_info")
     connection.execute("DELETE FROM warehouse_info; DELETE FROM credits")
     connection.execute(
         "INSERT INTO warehouse_info "

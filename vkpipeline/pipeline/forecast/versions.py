@@ -13,7 +13,7 @@ from vkpipeline.models.forecast.model import PERSISTENCE, Model
 from vkpipeline.models.forecast.storage import UnreadableModel, load_model, save_model
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.connection import Connection
+from vkpipeline.warehouse.connection import Connection, first_row
 from vkpipeline.warehouse.tables.forecast import FORECAST_MODELS
 from vkpipeline.warehouse.write import replace
 
@@ -67,9 +67,7 @@ def model_in_use(warehouse: Warehouse, *, tell: bool = False) -> Trained:
 def version_in_use(connection: Connection, home: Home) -> tuple[str, int]:
     """The name and version of `model_in_use`, without keeping its weights."""
     name = home.settings.forecast.model
-    found = connection.execute(
-        "SELECT version FROM forecast_models WHERE active AND model = ?", [name]
-    ).fetchone()
+    found = first_row(connection, "SELECT version FROM forecast_models WHERE active AND model = ?", [name])
     with suppress(UnreadableModel):
         if found and load_model(home.model_file(name, found[0])):
             return name, found[0]
