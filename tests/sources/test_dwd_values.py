@@ -60,7 +60,7 @@ def test_the_running_hour_of_a_now_file_waits(read):
         (HEADER + "11;2024023000;1;1;90;eor", "line 2, MESS_DATUM: .* is not a time"),
         *(
             (
-                HEADER + f"11;2024010100;1;1;90;eor\n\n11;{stamp};1;1;90;eor",
+                HEADER + f"11;2024010100;1;1;90;eor\n  \n11;{stamp};1;1;90;eor",
                 "line 4, MESS_DATUM: .* not a time",
             )
             for stamp in ("2024130100", "2024020000", "2024010124", "202401010x", "20240101", "")

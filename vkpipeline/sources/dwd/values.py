@@ -102,9 +102,9 @@ def _read_texts(archive: ZipFile, product: Product) -> pl.DataFrame:
         raise BrokenFileError("its rows do not fit its header") from None
     table.columns = wanted
     table = table.rechunk().with_row_index("line", offset=2)
-    return (
-        table.filter(pl.any_horizontal(pl.col(wanted).is_not_null())) if table[_STAMP].has_nulls() else table
-    )
+    if table[_STAMP].has_nulls():
+        return table.filter(pl.any_horizontal(pl.col(wanted).str.strip_chars() != ""))
+    return table
 
 
 def _parse(texts: pl.DataFrame, file: DwdFile, since: datetime) -> tuple[np.ndarray, dict[str, np.ndarray]]:
