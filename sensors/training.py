@@ -29,8 +29,12 @@ def training_automation(home: Home) -> list[dg.SensorDefinition | dg.ScheduleDef
     def first_training(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         current = Home(home.root)
         name = current.settings.forecast.model
-        if context.instance.get_runs_count(dg.RunsFilter(job_name=TRAINING_JOB, statuses=UNFINISHED)):
+        at_work = context.instance.get_runs(dg.RunsFilter(statuses=UNFINISHED))
+        if any(run.job_name == TRAINING_JOB for run in at_work):
             return dg.SkipReason("A training is under way.")
+        # Together they would slow each other, and leave the hourly cycle no slot.
+        if any("dagster/backfill" in run.tags for run in at_work):
+            return dg.SkipReason("The training waits for a backfill's run to end.")
         if not current.build_file.exists():
             return dg.SkipReason("Nothing is loaded yet.")
         if current.settings.sources.is_gridded:

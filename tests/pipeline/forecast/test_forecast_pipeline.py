@@ -268,6 +268,10 @@ def test_a_home_trains_by_itself_through_dagster(tmp_path):
         assert isinstance(tick(), dg.SkipReason)
         runner.backfill(window(0, 2), ["power_forecast"])
         assert published(home, "SELECT DISTINCT model FROM station_forecast").item() == "persistence"
+        backfill = dg.DagsterRun("any", status=dg.DagsterRunStatus.STARTED, tags={"dagster/backfill": "one"})
+        runner.instance.add_run(backfill)
+        assert "waits for a backfill" in tick().skip_message
+        runner.instance.delete_run(backfill.run_id)
         assert isinstance(tick(), dg.RunRequest)
         job = runner.definitions.resolve_job_def(sensor.job_name)
         assert job.execute_in_process(instance=runner.instance).success
