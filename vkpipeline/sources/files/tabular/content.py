@@ -37,7 +37,7 @@ _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 def read_content(path: Path) -> bytes:
     """The file's bytes, taken out of gzip or out of a zip of one file. A workbook stays packed."""
     try:
-        _check_size(path, path.stat().st_size)
+        check_size(path, path.stat().st_size)
         with path.open("rb") as file:
             data = _read_bounded(path, file)
     except FileNotFoundError:
@@ -57,12 +57,12 @@ def _unpack(path: Path, data: bytes) -> bytes:
         with gzip.open(io.BytesIO(data)) as file:
             # Counting first keeps a bomb from filling the memory.
             while file.read(2**22):
-                _check_unpacked(path, file.tell(), len(data))
+                check_unpacked(path, file.tell(), len(data))
         data = gzip.decompress(data)
     if not data.startswith(ZIP_MARK):
         return data
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        _check_unpacked(path, sum(member.file_size for member in archive.infolist()), len(data))
+        check_unpacked(path, sum(member.file_size for member in archive.infolist()), len(data))
         names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
         if "xl/workbook.xml" in names:
             return data
@@ -79,17 +79,18 @@ def _read_bounded(path: Path, file: IO[bytes]) -> bytes:
     data = io.BytesIO()
     while chunk := file.read(2**22):
         data.write(chunk)
-        _check_size(path, data.tell())
+        check_size(path, data.tell())
     return data.getvalue()
 
 
-def _check_size(path: Path, size: int) -> None:
+def check_size(path: Path, size: int) -> None:
     if size > MAX_BYTES:
         raise InputError(f"{path} is above the limit of {MAX_BYTES / 2**20:,.0f} MiB unpacked. Split it.")
 
 
-def _check_unpacked(path: Path, size: int, packed_size: int) -> None:
-    _check_size(path, size)
+def check_unpacked(path: Path, size: int, packed_size: int) -> None:
+    """Refuse a file that unpacks to too many bytes, in all or for its packed size."""
+    check_size(path, size)
     if size > max(SMALL_BYTES, MAX_PACKING_RATIO * packed_size):
         raise InputError(
             f"{path} unpacks to more than the limit of {MAX_PACKING_RATIO} times its size. "

@@ -22,6 +22,7 @@ from vkpipeline.sources.files.tabular.content import (
 )
 from vkpipeline.sources.files.tabular.delimited import find_dialect, split_cells
 from vkpipeline.sources.files.tabular.documents import as_document
+from vkpipeline.sources.files.tabular.expansion import check_parquet, check_shared_texts
 from vkpipeline.sources.files.tabular.header import SAMPLE_ROWS, Score, find_header, trimmed
 from vkpipeline.sources.files.tabular.layouts import Layout, recognise
 from vkpipeline.sources.files.tabular.statements import stated_units
@@ -184,8 +185,8 @@ def _open_parquet(table: UserTable, data: bytes) -> Sheet:
         chosen = [pl.nth(position).alias(str(position)) for position in positions]
         return collect(*chosen, (pl.int_range(pl.len()) + 1).alias("line"))
 
+    check_parquet(path, data)
     header = collect(pl.all(), rows=0).columns
-    check_shape(path, collect(pl.len()).item(), len(header))
     return Sheet(table, header, cells, below=_as_text(collect(pl.all(), rows=_TYPED_SAMPLE_ROWS)))
 
 
@@ -195,6 +196,7 @@ def _open_workbook(table: UserTable, data: bytes, columns: Sequence[Column]) -> 
     path = table.path
     try:
         _check_extent(path, data)
+        check_shared_texts(path, data)
         book = fastexcel.read_excel(data)
         pages = [
             book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string") for name in book.sheet_names
