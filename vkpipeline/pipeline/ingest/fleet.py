@@ -6,7 +6,7 @@ import polars as pl
 
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import utc_now
-from vkpipeline.common.urls import is_url
+from vkpipeline.common.urls import is_url, shown_url
 from vkpipeline.common.user_table import Source
 from vkpipeline.models.power.imputation import complete_fleet
 from vkpipeline.models.power.matching import assign_curves
@@ -19,8 +19,10 @@ from vkpipeline.sources.files.own_files import read_turbines
 from vkpipeline.sources.files.sites import note_imputed, split_planned
 from vkpipeline.sources.mastr import DEFAULT_URL, read_registry
 from vkpipeline.sources.mastr.cache import refresh_problem
+from vkpipeline.sources.mastr.registry import export_files
 from vkpipeline.sources.mastr.units import Registry, check_losses
 from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.methods import fingerprint
 from vkpipeline.warehouse.tables.fleet import (
     PLANNED_TURBINES,
     POWER_CURVES,
@@ -119,10 +121,19 @@ def prepare_fleet(
     return turbines.with_columns(absent).select(TURBINES.columns).sort("turbine_id"), curves
 
 
+def _url_entry(url: str) -> Entry:
+    """The ledger is published, so it gets no password, and of the query only a fingerprint."""
+    query = url.partition("?")[2]
+    return Entry(shown_url(url) + (f" {fingerprint(query)}" if query else ""))
+
+
 def _entries(home: Home) -> list[Entry]:
     sources = home.settings.sources
     named = [sources.turbines or sources.mastr or DEFAULT_URL, *filter(None, [sources.curves])]
-    entries = [Entry(name) if is_url(name) else entry_of(name, home.path(name)) for name in named]
+    entries = [_url_entry(name) if is_url(name) else entry_of(name, home.path(name)) for name in named]
+    if not is_url(named[0]) and (folder := home.path(named[0])).is_dir():
+        # A folder's own size and time stay as they are when a file in it is overwritten.
+        entries += [entry_of(f"export {file.name}", file) for file in export_files(folder) if file.is_file()]
     if sources.curves and home.path(sources.curves).is_dir():
         entries += [entry_of(f"curve {file.name}", file) for file in curve_files(home.path(sources.curves))]
     if not is_url(named[0]):

@@ -56,8 +56,15 @@ def _is_zipped_table(path: Path) -> bool:
     return "xl/workbook.xml" in names or (len(names) == 1 and names[0].lower().endswith(".csv"))
 
 
+def export_files(folder: Path) -> list[Path]:
+    """The files of a folder that may belong to an export."""
+    endings = (".xml", ".zip", *_TABLE_ENDINGS)
+    visible = (path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+    return sorted(path for path in visible if path.name.lower().endswith(endings))
+
+
 def _read_folder(folder: Path) -> pl.DataFrame:
-    files = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+    files = export_files(folder)
     if wind := [path for path in files if WIND_MEMBER.search(path.name)]:
         return read_xml_files(wind)
     zips = [path for path in files if path.suffix.lower() == ".zip"]
