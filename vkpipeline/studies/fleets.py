@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.geo import cartesian_km
 from vkpipeline.common.progress import log
+from vkpipeline.common.times import utc_now
 from vkpipeline.models.chain import Chain
 from vkpipeline.models.power.imputation import complete_fleet
 from vkpipeline.models.wind.weather import Sites
@@ -29,8 +30,10 @@ def undated(turbines: pl.DataFrame) -> pl.DataFrame:
 
 
 def standing(turbines: pl.DataFrame) -> pl.DataFrame:
-    """Those that are not shut down, `undated`."""
-    return undated(turbines.filter(pl.col("decommissioned").is_null()))
+    """Those that stand today, `undated`. A date in the future has not come yet."""
+    today = utc_now().date()
+    is_absent = (pl.col("decommissioned") <= today) | (pl.col("commissioned") > today)
+    return undated(turbines.filter(~is_absent.fill_null(False)))
 
 
 def chain_with(warehouse: Warehouse, kept: pl.DataFrame, added: pl.DataFrame) -> Chain:

@@ -1,5 +1,6 @@
 """Was a month windy? What today's fleet makes of its weather, against the same month of earlier years."""
 
+import json
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date, datetime, timedelta
@@ -57,6 +58,7 @@ def refresh_wind_index(warehouse: Warehouse, month: date | None = None, years: i
     asked = datetime(month.year, month.month, 1) if month else settings.start
     first = years_before(min(asked, settings.start), 0)
     load_years(warehouse, first, years)
+    request = {"wind_index_month": month, "wind_index_years": years}
     years, most = years or DEFAULT_YEARS, 0
     for basis, series in _records(warehouse, first, asked, years):
         days = _days(series, settings.timezone, years).filter(pl.col("day") >= first.date())
@@ -64,7 +66,7 @@ def refresh_wind_index(warehouse: Warehouse, month: date | None = None, years: i
         most = max([most, *wanted["years"]])
         if most >= MIN_YEARS:
             days = days.filter(pl.col("years") >= MIN_YEARS).with_columns(basis=pl.lit(basis))
-            return replace_rows(warehouse, {WIND_INDEX: days})
+            return replace_rows(warehouse, {WIND_INDEX: days}, method=request)
     raise InputError(
         f"A wind index needs the weather of {f'{month:%Y-%m}' if month else 'a month'} and of the "
         "same month in "
@@ -75,9 +77,17 @@ def refresh_wind_index(warehouse: Warehouse, month: date | None = None, years: i
 
 
 def renew_wind_index(warehouse: Warehouse) -> Written:
-    """Bring the table up to date with as many years as it has, if someone has filled it before."""
+    """Bring the table up to date as it was last asked for, if someone has filled it before."""
     day, years = warehouse.query("SELECT min(day), max(years) FROM wind_index").row(0)
-    return refresh_wind_index(warehouse, day.replace(day=1), years) if day else Written()
+    if day is None:
+        return Written()
+    sql = "SELECT parameters FROM hour_log JOIN methods USING (method_id) WHERE table_name = 'wind_index'"
+    if (stored := warehouse.query(sql)).is_empty():
+        # Format version 2 did not record the request.
+        return refresh_wind_index(warehouse, day.replace(day=1), years if years > DEFAULT_YEARS else None)
+    request = json.loads(stored.item())
+    month = request["wind_index_month"] and date.fromisoformat(request["wind_index_month"])
+    return refresh_wind_index(warehouse, month, request["wind_index_years"])
 
 
 def monthly_index(warehouse: Warehouse) -> pl.DataFrame:

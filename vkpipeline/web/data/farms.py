@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from vkpipeline.common.times import Window
+from vkpipeline.common.times import Window, utc_now
 from vkpipeline.web.data.power import forecasts_in, power_row
 from vkpipeline.web.data.reader import Reader, Row, remembered
 from vkpipeline.web.data.turbines import find_turbines, folded, matching
@@ -11,7 +11,7 @@ from vkpipeline.web.data.turbines import find_turbines, folded, matching
 
 @remembered()
 def _farms(reader: Reader) -> pl.DataFrame:
-    standing = pl.col("decommissioned").is_null()
+    standing = (pl.col("decommissioned") > utc_now().date()).fill_null(True)
     return (
         find_turbines(reader)
         .drop_nulls("farm")
