@@ -26,7 +26,7 @@ def site_levels(
     if method.sensor_height:
         speed_ms = shear.down_to_10m(speed_ms, weather.sites.sensor_height_m[:, None])
     if method.screen_stations:
-        good = np.isfinite(speed_ms) & exposure.usable(weather.hours) & (weather.stuck != 1)
+        good = np.isfinite(speed_ms) & exposure.usable(weather.exposure_times) & (weather.stuck != 1)
         # A doubtful station is better than none.
         speed_ms[~good & good.any(axis=0)] = np.nan
     return Wind(speed_ms, weather.direction_deg), None
@@ -52,7 +52,7 @@ def _shelter(
     weather: Weather, direction_deg: np.ndarray, exposure: Exposure, method: MethodSettings
 ) -> np.ndarray:
     leaves = 1 + method.foliage * hemisphere(weather.sites.latitude) * season(weather.hours, FULL_LEAF_DAY)
-    factor = leaves * exposure.factor(weather.hours, direction_deg) if method.exposure else leaves
+    factor = leaves * exposure.factor(weather.exposure_times, direction_deg) if method.exposure else leaves
     free = np.clip((weather.sites.sensor_height_m[:, None] - SHELTERED_M) / (FREE_M - SHELTERED_M), 0, 1)
     return factor + free.astype(factor.dtype) * (1 - factor) if free.any() else factor
 

@@ -111,6 +111,14 @@ class Weather:
     # In a merged home: the reanalysis or the weather model, in the same hours.
     aloft: "Weather | None" = None
     price_eur_mwh: np.ndarray | None = None
+    # In a forecast, by column: the last time for which the stations' exposure was known at the issue.
+    exposure_known_until: np.ndarray | None = None
+
+    @property
+    def exposure_times(self) -> np.ndarray:
+        """By column: the time whose station exposure applies."""
+        known_until = self.exposure_known_until
+        return self.hours if known_until is None else np.minimum(self.hours, known_until)
 
     @property
     def has_wind(self) -> np.ndarray:

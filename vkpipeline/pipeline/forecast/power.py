@@ -26,6 +26,7 @@ from vkpipeline.models.wind.weather import Weather, components
 from vkpipeline.pipeline.forecast.corrections import Correction
 from vkpipeline.pipeline.forecast.market import Market
 from vkpipeline.pipeline.forecast.stations import named_inputs
+from vkpipeline.warehouse.lineage import EXPOSURE_LAG_HOURS
 
 KEYS = ["issued_at", "hour"]
 # The area's band and its past are worked out on so many turbines.
@@ -111,9 +112,11 @@ class PowerInputs:
                 for one, aloft in ((ground, ahead), (observed, past))
             )
         prices = self.market.price_eur_mwh(self.issued_at, self.hours).ravel()
+        # A later period's exposure is learnt from hours after the issue.
+        known_until = self.columns["issued_at"].to_numpy() + (EXPOSURE_LAG_HOURS - 1) * HOUR
         return Outlook(
             chain,
-            replace(ahead, price_eur_mwh=prices),
+            replace(ahead, price_eur_mwh=prices, exposure_known_until=known_until),
             edges_ms,
             replace(past, price_eur_mwh=self.market.price_eur_mwh(earlier, earlier[:, None])[:, 0]),
         )
