@@ -7,13 +7,16 @@ from functools import partial
 import dagster as dg
 
 from vkpipeline.assets import estimates, forecasts, sources, studies, validation
+from vkpipeline.assets.dependencies import declared_deps
 from vkpipeline.assets.helpers import TABLES_KEY
 from vkpipeline.assets.jobs import OUR_TAG, PUBLISHED
 from vkpipeline.assets.partitions import hourly_partitions
-from vkpipeline.assets.sql_models import model_asset, own_model_asset, snapshot_asset
+from vkpipeline.assets.sql_models import OwnAsset, model_asset, own_model_asset, snapshot_asset
+from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.settings.document import Settings
 from vkpipeline.settings.home import Home
 from vkpipeline.settings.monitor import STALE_AFTER_HOURS
+from vkpipeline.warehouse.lineage import declared_inputs
 from vkpipeline.warehouse.models import all_models
 from vkpipeline.warehouse.own_sql import own_models
 
@@ -22,23 +25,42 @@ STUDIES = {
     "storage": studies.storage_study,
     "hydrogen": studies.hydrogen_study,
 }
+HOURLY_ASSETS = (
+    estimates.station_wind,
+    estimates.reanalysis_wind,
+    estimates.turbine_wind,
+    estimates.hub_wind,
+    estimates.turbine_power,
+    estimates.minute_wind,
+    forecasts.station_forecast,
+    forecasts.power_forecast,
+)
 WATCHED_GROUPS = ("estimates", "forecasts", "published")
+# These tables describe the estimates. A SQL model that reads one follows the estimates, unless an asset of
+# the home writes it.
+DESCRIBING = dict.fromkeys(("hour_log", "current_methods", "methods", "estimate_error"), "turbine_power")
 
 
-def all_assets(home: Home) -> list[dg.AssetsDefinition]:
+def own_assets(home: Home) -> list[OwnAsset]:
+    """The user's SQL models that have a valid name, as their files stand now."""
+    return [OwnAsset.of(own) for name, own in own_models(home).items() if name == own.file.name]
+
+
+def all_assets(home: Home, own: list[OwnAsset]) -> list[dg.AssetsDefinition]:
     settings = home.settings
-    written = _chosen(settings)
-    asset_of_table = {name: name for name in all_models()} | {
+    written = _chosen(home)
+    writer = {
         table: asset.key.to_user_string()
         for asset in written
         for table in asset.get_asset_spec().metadata[TABLES_KEY]
     }
+    asset_of_table = DESCRIBING | {name: name for name in all_models()} | writer
     assets = [*written, *(model_asset(model, asset_of_table) for model in all_models().values())]
     # A user's model with the name of one of these assets has none, and is built by the publish.
     taken = {PUBLISHED, *(asset.key.to_user_string() for asset in assets)}
-    own = {name: one for name, one in own_models(home).items() if name == one.file.name and name not in taken}
-    asset_of_table |= {name: name for name in own}
-    assets += [own_model_asset(one, asset_of_table) for one in own.values()]
+    own = [one for one in own if one.name not in taken]
+    asset_of_table |= {one.name: one.name for one in own}
+    assets += [own_model_asset(one, asset_of_table) for one in own]
     fit = partial(_fitted, settings, {asset.key for asset in assets})
     assets = [asset.map_asset_specs(fit) for asset in assets]
     # After every other asset, so a run publishes once, and only if its blocking checks passed.
@@ -47,34 +69,24 @@ def all_assets(home: Home) -> list[dg.AssetsDefinition]:
     return [*assets, snapshot_asset(last).map_asset_specs(fit)]
 
 
-def _chosen(settings: Settings) -> list[dg.AssetsDefinition]:
-    assets = [
-        sources.turbines,
-        estimates.turbine_wind,
-        estimates.hub_wind,
-        estimates.turbine_power,
-        estimates.minute_wind,
-        studies.wind_index,
-    ]
+def _chosen(home: Home) -> list[dg.AssetsDefinition]:
+    settings, steps = home.settings, {dg.AssetKey(step.name) for step in hourly_steps(home)}
+    assets = [sources.turbines, studies.wind_index, *(one for one in HOURLY_ASSETS if one.key in steps)]
     if not settings.sources.is_gridded:
-        assets += [sources.stations, sources.observations, sources.station_exposure, estimates.station_wind]
-        assets += [forecasts.station_forecast]
-    if settings.sources.has_forecasts:
-        assets += [forecasts.forecast_model, forecasts.power_forecast]
+        assets += [sources.stations, sources.observations, sources.station_exposure]
     section = settings.generation
     optional = {
+        forecasts.forecast_model: settings.sources.has_forecasts,
+        sources.reanalysis: settings.sources.has_reanalysis,
         sources.model_wind: settings.sources.weather_model,
+        sources.terrain_effects: settings.terrain.sites,
+        sources.measured_generation: section.has_source,
+        validation.validation_scores: section.has_source,
         sources.day_ahead: section.day_ahead,
         sources.prices: section.prices,
         sources.calibration: section.self_calibrate and section.has_source,
     }
     assets += [asset for asset, setting in optional.items() if setting]
-    if settings.sources.has_reanalysis:
-        assets += [sources.reanalysis, estimates.reanalysis_wind]
-    if settings.terrain.sites:
-        assets += [sources.terrain_effects]
-    if settings.generation.has_source:
-        assets += [sources.measured_generation, validation.validation_scores]
     for kind, asset in STUDIES.items():
         if named := getattr(settings.studies, kind).values():
             # Studies of files need no source, and so no download.
@@ -86,14 +98,15 @@ def _chosen(settings: Settings) -> list[dg.AssetsDefinition]:
 
 
 def _fitted(settings: Settings, present: Collection[dg.AssetKey], spec: dg.AssetSpec) -> dg.AssetSpec:
-    """With the home's start, and without the dependencies that it lacks or does not read."""
-    weather = settings.sources.weather
-    unread = [] if weather in ("reanalysis", "merged") else [estimates.reanalysis_wind.key]
-    unread += [sources.model_wind.key] * (
-        weather not in ("model", "merged") and spec.key == estimates.turbine_wind.key
-    )
+    """With the home's start, and without the dependencies that it lacks or does not read.
+
+    Dependencies can only be dropped here. Dagster would show an added one, but not wait for it in a run.
+    """
+    deps, name, weather = spec.deps, spec.key.to_user_string(), settings.sources.weather
+    if name in declared_inputs(weather):
+        deps = [dep for dep in deps if dep.asset_key.to_user_string() in declared_deps(name, [weather])]
     return spec.replace_attributes(
-        deps=[dep for dep in spec.deps if dep.asset_key in present and dep.asset_key not in unread],
+        deps=[dep for dep in deps if dep.asset_key in present],
         description=("SYNTHETIC DATA. " if settings.synthetic else "") + (spec.description or ""),
         tags={**spec.tags, OUR_TAG: ""},
         partitions_def=spec.partitions_def and hourly_partitions(settings.start),
@@ -102,6 +115,6 @@ def _fitted(settings: Settings, present: Collection[dg.AssetKey], spec: dg.Asset
 
 
 def _freshness(settings: Settings) -> dg.FreshnessPolicy:
-    """Dagster judges by the last materialization, which each cycle renews however old the weather is."""
+    """Dagster judges by the time of the last materialization, whichever hour that was of."""
     limit = timedelta(hours=max(2, settings.monitor.stale_after_hours or STALE_AFTER_HOURS))
     return dg.FreshnessPolicy.time_window(fail_window=limit, warn_window=limit * 2 / 3)

@@ -1,59 +1,46 @@
-"""From loaded weather to each turbine's power, by the hour and by the minute."""
+"""From loaded weather to each turbine's power, by the hour and by the minute.
+
+Each asset's dependencies follow from `warehouse/lineage.py`.
+"""
 
 import dagster as dg
 
 from vkpipeline.assets.helpers import Context, compute_hours, hourly
 from vkpipeline.assets.resource import WarehouseResource
-from vkpipeline.assets.sources import (
-    calibration,
-    model_wind,
-    observations,
-    prices,
-    reanalysis,
-    station_exposure,
-    terrain_effects,
-    turbines,
-)
 from vkpipeline.pipeline.estimate import hours, minutes
 
 
-@dg.asset(deps=[observations], **hourly(hours.STATION_STEP, group="estimates"))
+@dg.asset(**hourly(hours.STATION_STEP, group="estimates"))
 def station_wind(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:
     """Wind as measured at each station, with flags for stuck sensors and spikes."""
     return compute_hours(context, warehouse, hours.STATION_STEP)
 
 
-@dg.asset(deps=[reanalysis], **hourly(hours.REANALYSIS_STEP, group="estimates"))
+@dg.asset(**hourly(hours.REANALYSIS_STEP, group="estimates"))
 def reanalysis_wind(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:
     """Reanalysis wind at each grid node, as hour means."""
     return compute_hours(context, warehouse, hours.REANALYSIS_STEP)
 
 
-@dg.asset(
-    deps=[station_wind, reanalysis_wind, model_wind, turbines, station_exposure, prices, calibration],
-    **hourly(hours.GROUND_STEP, group="estimates"),
-)
+@dg.asset(**hourly(hours.GROUND_STEP, group="estimates"))
 def turbine_wind(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:
     """Estimated wind 10 m above the ground at each operating turbine."""
     return compute_hours(context, warehouse, hours.GROUND_STEP)
 
 
-@dg.asset(
-    deps=[turbine_wind, station_wind, reanalysis_wind, terrain_effects],
-    **hourly(hours.HUB_STEP, group="estimates"),
-)
+@dg.asset(**hourly(hours.HUB_STEP, group="estimates"))
 def hub_wind(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:
     """Estimated wind at each operating turbine's hub, before wakes."""
     return compute_hours(context, warehouse, hours.HUB_STEP)
 
 
-@dg.asset(deps=[hub_wind, station_wind, reanalysis_wind], **hourly(hours.POWER_STEP, group="estimates"))
+@dg.asset(**hourly(hours.POWER_STEP, group="estimates"))
 def turbine_power(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:
     """Each turbine's mean power in the hour, after wakes and losses. An hour with no data has no row."""
     return compute_hours(context, warehouse, hours.POWER_STEP)
 
 
-@dg.asset(deps=[hub_wind], **hourly(minutes.MINUTE_STEP, group="minutes"))
+@dg.asset(**hourly(minutes.MINUTE_STEP, group="minutes"))
 def minute_wind(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:
     """Simulated minutes of wind and power at each turbine: realistic, but not what happened."""
     return compute_hours(context, warehouse, minutes.MINUTE_STEP)

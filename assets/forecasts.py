@@ -2,58 +2,32 @@
 
 import dagster as dg
 
-from vkpipeline.assets.estimates import station_wind
+from vkpipeline.assets.dependencies import TABLES_OF
 from vkpipeline.assets.helpers import Context, Results, compute_hours, hourly, refresh, writes
 from vkpipeline.assets.resource import WarehouseResource
-from vkpipeline.assets.sources import (
-    calibration,
-    day_ahead,
-    measured_generation,
-    model_wind,
-    observations,
-    prices,
-    station_exposure,
-    terrain_effects,
-    turbines,
-)
+from vkpipeline.assets.sources import day_ahead, measured_generation, model_wind, observations
 from vkpipeline.pipeline.forecast import issues
 from vkpipeline.pipeline.forecast.training import retrain
-from vkpipeline.warehouse.tables.forecast import FORECAST_MODELS
 
 MODEL_ASSET = "forecast_model"
 
 
 @dg.asset(
     deps=[observations, model_wind, measured_generation, day_ahead],
-    **writes(FORECAST_MODELS, group="training", name=MODEL_ASSET),
+    **writes(*TABLES_OF[MODEL_ASSET], group="training", name=MODEL_ASSET),
 )
 def forecast_model(context: Context, warehouse: WarehouseResource) -> Results:
     """Trains a forecast model and the corrections on the home's history. Each is used if it scores better."""
     yield from refresh(context, warehouse, retrain)
 
 
-@dg.asset(deps=[station_wind, model_wind, forecast_model], **hourly(issues.STATION_STEP, group="forecasts"))
+@dg.asset(**hourly(issues.STATION_STEP, group="forecasts"))
 def station_forecast(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:
     """Forecast wind at each station, issued at the end of the partition's hour."""
     return compute_hours(context, warehouse, issues.STATION_STEP)
 
 
-@dg.asset(
-    deps=[
-        station_forecast,
-        station_wind,
-        turbines,
-        station_exposure,
-        terrain_effects,
-        model_wind,
-        measured_generation,
-        day_ahead,
-        prices,
-        calibration,
-        forecast_model,
-    ],
-    **hourly(issues.POWER_STEP, group="forecasts"),
-)
+@dg.asset(**hourly(issues.POWER_STEP, group="forecasts"))
 def power_forecast(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:
     """Forecast power of each turbine and of the whole area, with a band."""
     return compute_hours(context, warehouse, issues.POWER_STEP)

@@ -5,17 +5,22 @@ from typing import Any
 
 import dagster as dg
 
-from vkpipeline.assets.hour_events import report_hours
+from vkpipeline.assets.dependencies import declared_deps
+from vkpipeline.assets.hour_events import NO_MATERIALIZATION, report_hours
 from vkpipeline.assets.jobs import scope_of
 from vkpipeline.assets.partitions import BACKFILL_POLICY, hourly_partitions, window_of
 from vkpipeline.assets.resource import WarehouseResource, reported
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import EPOCH
 from vkpipeline.pipeline.step import HourlyStep
+from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.warehouse.schema import Check, Table
 from vkpipeline.warehouse.write import CheckFailed, Finding, Written
 
 TABLES_KEY = "tables"
+HAS_ROWS = Check(
+    "has_rows", "Every computed hour has rows.", "", blocking=False, problem="Some hours have no data."
+)
 
 Context = dg.AssetExecutionContext
 Results = Iterator[dg.MaterializeResult | dg.AssetCheckResult]
@@ -25,15 +30,16 @@ def writes(*tables: Table, group: str, checks: Sequence[Check] = (), name: str =
     """Options of `dagster.asset` for an asset that is named after the first of the tables it writes."""
     columns = [dg.TableColumn(field.name, field.type, field.description) for field in tables[0].fields]
     every_check = [*checks, *(check for table in tables for check in table.checks)]
-    return described(
-        name or tables[0].name, group, columns, every_check, {TABLES_KEY: [table.name for table in tables]}
-    )
+    name = name or tables[0].name
+    return described(name, group, columns, every_check, {TABLES_KEY: [table.name for table in tables]})
 
 
 def hourly(step: HourlyStep, *, group: str) -> dict[str, Any]:
-    """The same with hourly partitions. `catalog` moves their start to that of the home."""
+    """The same with hourly partitions and the declared dependencies. `catalog` fits both to the home."""
     partitions = {"partitions_def": hourly_partitions(EPOCH), "backfill_policy": BACKFILL_POLICY}
-    return writes(*step.tables, group=group) | partitions
+    return (
+        writes(*step.tables, group=group, checks=[HAS_ROWS]) | partitions | {"deps": declared_deps(step.name)}
+    )
 
 
 def described(
@@ -76,13 +82,20 @@ def refresh(
 
 
 def compute_hours(context: Context, resource: WarehouseResource, step: HourlyStep) -> dg.MaterializeResult:
-    """Run a step on the run's partitions, and report each of them with its own figures."""
+    """Run a step on the run's partitions, and report those that have rows, each with its own figures."""
     window = window_of(context)
     with reported(context):
         warehouse = resource.open()
-        checks = _check_results(context, step.run(warehouse, window, scope_of(context)))
+        # The settings may have lost this step since the run's assets were loaded.
+        applies = any(step.name == one.name for one in hourly_steps(warehouse.home))
+        written = step.run(warehouse, window, scope_of(context)) if applies else Written()
+        stored, empty = step.stored_hours(warehouse, window), step.empty_hours(warehouse, window)
+        if empty:
+            written.findings.append(Finding(step.name, HAS_ROWS, len(empty), f"{empty[0]:%Y-%m-%d %H:%M}"))
+        checks = _check_results(context, written)
         figures = step.hourly_figures(warehouse, window)
-    return dg.MaterializeResult(metadata=report_hours(context, window, figures), check_results=checks)
+    report_hours(context, window, stored, figures)
+    return dg.MaterializeResult(metadata=NO_MATERIALIZATION, check_results=checks)
 
 
 def _check_results(context: Context, written: Written) -> list[dg.AssetCheckResult]:
@@ -99,7 +112,8 @@ def _check_result(name: str, findings: list[Finding], *, fatal: bool = False) ->
         return dg.AssetCheckResult(check_name=name, passed=True, severity=severity)
     first = findings[0]
     total = Finding(first.table, first.check, sum(found.offenders for found in findings), first.example)
-    if not fatal:
+    # One gap in the weather would otherwise be told of once for each step.
+    if not fatal and first.check is not HAS_ROWS:
         log.warning("%s%s", total, " These hours are left without rows." if first.check.blocking else "")
     return dg.AssetCheckResult(
         check_name=name,

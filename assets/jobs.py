@@ -30,6 +30,7 @@ OWN_JOBS = (
 )
 PUBLISHED = "warehouse"
 SCOPE_TAG = "vkpipeline/scope"
+BACKFILL_TAG = "dagster/backfill"
 
 OWN_SQL_GROUP = "own_sql"
 # A user's project may have groups of the same names as ours.

@@ -61,9 +61,9 @@ def window_of(context: dg.AssetExecutionContext) -> Window:
     return Window(to_utc(start), to_utc(end))
 
 
-def tagged_window(context: dg.AssetExecutionContext) -> Window | None:
+def tagged_window(run: dg.DagsterRun) -> Window | None:
     """The run's hours, for an asset that has no partitions of its own."""
-    tags = context.run.tags
+    tags = run.tags
     keys = [tags.get(name, tags.get("dagster/partition")) for name in (FIRST_TAG, LAST_TAG)]
     times = [datetime.strptime(key, KEY_FORMAT) for key in keys if key]
     return Window(times[0], times[-1] + HOUR) if times else None

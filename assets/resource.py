@@ -15,6 +15,7 @@ from vkpipeline.assets.jobs import GRAPH_JOB, OWN_JOBS
 from vkpipeline.common.errors import VkpipelineError
 from vkpipeline.common.locks import is_held
 from vkpipeline.common.progress import log
+from vkpipeline.pipeline.ingest.origins import set_aside_removed_sources
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.build import Warehouse, connected
 from vkpipeline.warehouse.connection import Connection
@@ -54,6 +55,7 @@ class WarehouseResource(DuckDBResource):
         file = self.home.run_locks / (context.run.run_id if context.run else "no-run")
         file.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(file), lingering():
+            set_aside_removed_sources(self.open())
             yield self
 
 
@@ -77,9 +79,9 @@ def _is_ours(home: Home, run: dg.DagsterRun) -> bool:
     if run.job_name != GRAPH_JOB:
         return run.job_name in OWN_JOBS
     # The catalog imports this module.
-    from vkpipeline.assets.catalog import all_assets
+    from vkpipeline.assets.catalog import all_assets, own_assets
 
-    keys = {asset.key for asset in all_assets(home)}
+    keys = {asset.key for asset in all_assets(home, own_assets(home))}
     return run.asset_selection <= keys if run.asset_selection else not home.settings.definitions
 
 

@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import dagster as dg
 
 from vkpipeline.assets.helpers import Context, Results, described, refresh
+from vkpipeline.assets.hour_events import NO_MATERIALIZATION, report_nothing_stored
 from vkpipeline.assets.jobs import OWN_SQL_GROUP, PUBLISHED
 from vkpipeline.assets.resource import WarehouseResource, reported
 from vkpipeline.common.progress import log
 from vkpipeline.warehouse.layout import model_types
 from vkpipeline.warehouse.marts import refresh_model
 from vkpipeline.warehouse.models import Model
-from vkpipeline.warehouse.own_models import refresh_own_models
+from vkpipeline.warehouse.own_models import own_model_contents, refresh_own_models
 from vkpipeline.warehouse.own_sql import OwnModel
 from vkpipeline.warehouse.publish import publish
 from vkpipeline.warehouse.schema import Check
@@ -37,36 +39,60 @@ def model_asset(model: Model, asset_of_table: Mapping[str, str]) -> dg.AssetsDef
     return sql_model
 
 
-def own_model_asset(own: OwnModel, asset_of_table: Mapping[str, str]) -> dg.AssetsDefinition:
+@dataclass(frozen=True)
+class OwnAsset:
+    """What Dagster shows of a user's model. `columns` and `tests` hold descriptions by name."""
+
+    name: str
+    parents: list[str]
+    description: str
+    query: str
+    columns: dict[str, str]
+    tests: dict[str, str]
+
+    @classmethod
+    def of(cls, own: OwnModel) -> "OwnAsset":
+        return cls(
+            own.file.name,
+            list(own.parents),
+            own.model.description if own.model else own.problem or "",
+            own.file.query.strip(),
+            own.file.header.get("columns", {}),
+            {test.name: test.check.description for test in own.tests},
+        )
+
+
+def own_model_asset(own: OwnAsset, asset_of_table: Mapping[str, str]) -> dg.AssetsDefinition:
     """A user's model. Its faults are failed checks, as a failed step would keep the run from publishing."""
-    name = own.file.name
-    tests = {re.sub(r"\W", "_", test.name, flags=re.ASCII): test for test in own.tests}
+    tests = {re.sub(r"\W", "_", test, flags=re.ASCII): test for test in own.tests}
     tests.pop(BUILDS.name, None)
-    checks = [
-        BUILDS,
-        *(Check(key, test.check.description, "", blocking=False) for key, test in tests.items()),
-    ]
-    columns = [
-        dg.TableColumn(column, "", text) for column, text in own.file.header.get("columns", {}).items()
-    ]
-    query = {"sql": dg.MetadataValue.md(f"```sql\n{own.file.query.strip()}\n```")}
+    checks = [BUILDS, *(Check(key, own.tests[test], "", blocking=False) for key, test in tests.items())]
+    columns = [dg.TableColumn(column, "", text) for column, text in own.columns.items()]
+    query = {"sql": dg.MetadataValue.md(f"```sql\n{own.query}\n```")}
 
     @dg.asset(
         deps=sorted({asset_of_table[parent] for parent in own.parents if parent in asset_of_table}),
-        description=own.model.description if own.model else own.problem,
-        **described(name, OWN_SQL_GROUP, columns, checks, query),
+        description=own.description,
+        **described(own.name, OWN_SQL_GROUP, columns, checks, query),
     )
     def own_model(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:
         with reported(context), warehouse.get_connection() as connection:
-            outcome = refresh_own_models(connection, warehouse.home, name)
-        found = {key: outcome.failed.get(test.name, outcome.problem) for key, test in tests.items()}
+            outcome = refresh_own_models(connection, warehouse.home, own.name)
+            contents = None if outcome.problem else own_model_contents(connection, own.name)
+        found = {key: outcome.failed.get(test, outcome.problem) for key, test in tests.items()}
+        severity = dg.AssetCheckSeverity.ERROR if outcome.problem else dg.AssetCheckSeverity.WARN
         results = [
-            dg.AssetCheckResult(
-                check_name=key, passed=not problem, severity=dg.AssetCheckSeverity.WARN, description=problem
-            )
+            dg.AssetCheckResult(check_name=key, passed=not problem, severity=severity, description=problem)
             for key, problem in (found | {BUILDS.name: outcome.problem}).items()
         ]
-        return dg.MaterializeResult(check_results=results)
+        if contents is None:
+            report_nothing_stored(context, [None])
+            return dg.MaterializeResult(metadata=NO_MATERIALIZATION, check_results=results)
+        schema = dg.TableSchema([dg.TableColumn(*column) for column in contents.columns])
+        counted = {} if contents.rows is None else {"dagster/row_count": contents.rows}
+        return dg.MaterializeResult(
+            metadata={"dagster/column_schema": schema, **counted}, check_results=results
+        )
 
     return own_model
 

@@ -1,21 +1,33 @@
-"""Ask for late, missed and revised hours, and publish what other runs left unpublished."""
+"""Ask for late, missed and revised hours, and publish what other runs left unpublished.
 
+An issued forecast is never rewritten, so none may be issued before its hour's observations were fetched. Each
+hour is therefore left to its hourly cycle. Where that cycle was missed, the catching up fetches first.
+"""
+
+from datetime import datetime, timedelta
 from typing import Any
 
 import dagster as dg
 
 from vkpipeline.assets.history import forget_old_runs
-from vkpipeline.assets.jobs import CATCH_UP_JOB, PUBLISH_JOB
-from vkpipeline.assets.partitions import RUN_HOURS, range_tags
+from vkpipeline.assets.hour_events import check_partitions_once
+from vkpipeline.assets.jobs import CATCH_UP_JOB, HOURLY_JOB, PUBLISH_JOB, SCOPE_TAG
+from vkpipeline.assets.partitions import RUN_HOURS, range_tags, tagged_window
 from vkpipeline.assets.resource import close_dead_runs
-from vkpipeline.common.times import utc_now
-from vkpipeline.pipeline.gaps import late_windows
+from vkpipeline.common.times import EPOCH, HOUR, floor_hour, utc_now
+from vkpipeline.pipeline.gaps import Scope, late_windows, scheduled_until
 from vkpipeline.pipeline.steps import hourly_steps
+from vkpipeline.sensors.schedules import HOURLY_SCHEDULE
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.hour_log import newest_hour
+from vkpipeline.warehouse.lineage import chain_inputs
 from vkpipeline.warehouse.publish import is_published
 
 UNFINISHED = [dg.DagsterRunStatus[name] for name in ("QUEUED", "STARTING", "STARTED")]
+# A cycle that has not begun this long after its time counts as missed.
+MISSED_AFTER = timedelta(minutes=5)
+RECENT_CYCLES = 10
 
 
 def catch_up_sensors(home: Home, jobs: dict[str, Any]) -> list[dg.SensorDefinition]:
@@ -23,29 +35,67 @@ def catch_up_sensors(home: Home, jobs: dict[str, Any]) -> list[dg.SensorDefiniti
     root = home.root
 
     @dg.sensor(
-        jobs=[jobs[CATCH_UP_JOB], jobs[PUBLISH_JOB]],
+        jobs=[jobs[CATCH_UP_JOB], jobs[HOURLY_JOB], jobs[PUBLISH_JOB]],
         description="Fills missed hours, and computes again those whose inputs were revised.",
         minimum_interval_seconds=60,
         default_status=dg.DefaultSensorStatus.RUNNING,
     )
     def late_hours(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] | dg.SkipReason:
-        home = Home(root)
-        close_dead_runs(home, context.instance)
-        forget_old_runs(home, context.instance)
-        if context.instance.get_runs_count(dg.RunsFilter(statuses=UNFINISHED)):
+        home, instance = Home(root), context.instance
+        close_dead_runs(home, instance)
+        forget_old_runs(home, instance)
+        if instance.get_runs_count(dg.RunsFilter(statuses=UNFINISHED)):
             return dg.SkipReason("Another run is at work, and may cover the same hours.")
-        if not home.build_file.exists():
+        if not (home.build_file.exists() or home.published.exists()):
             return dg.SkipReason("Nothing is loaded yet.")
+        check_partitions_once(home, instance)
         now, warehouse = utc_now(), Warehouse(home)
+        fetched, missed = _fetched_until(home, instance), scheduled_until(home.settings, now - MISSED_AFTER)
+        if _is_stopped(instance):
+            # The user has paused the fetching, so only what is loaded is caught up on.
+            fetched = missed = max(fetched, min(missed, _loaded_until(warehouse)))
         # A request that failed is repeated once the warehouse has changed, or else in the next hour.
         state = f"{now:%Y-%m-%dT%H} {warehouse.query('SELECT revision FROM warehouse_info').item()}"
-        requests = [
-            dg.RunRequest(f"{piece} {state}", job_name=CATCH_UP_JOB, tags=range_tags(piece))
-            for window in late_windows(warehouse, hourly_steps(home), now)
-            for piece in window.split(RUN_HOURS)
-        ]
+        requests = []
+        for window in late_windows(warehouse, hourly_steps(home), now, until=max(fetched, missed)):
+            for piece in window.split(RUN_HOURS):
+                job = CATCH_UP_JOB if piece.end <= fetched else HOURLY_JOB
+                tags = range_tags(piece) | {SCOPE_TAG: Scope.NEWS.value}
+                requests.append(dg.RunRequest(f"{job} {piece} {state}", job_name=job, tags=tags))
         if not requests and not is_published(warehouse):
             requests = [dg.RunRequest(f"publish {state}", job_name=PUBLISH_JOB)]
-        return requests or dg.SkipReason("All hours are up to date.")
+        return requests or dg.SkipReason("All hours are up to date, or wait for their hourly cycle.")
 
     return [late_hours]
+
+
+def _fetched_until(home: Home, instance: dg.DagsterInstance) -> datetime:
+    """The end of the newest hour for which a cycle has asked the sources."""
+    ended = dg.RunsFilter(
+        job_name=HOURLY_JOB, statuses=[dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE]
+    )
+    ends = [EPOCH]
+    for record in instance.get_run_records(ended, limit=RECENT_CYCLES):
+        run, window = record.dagster_run, tagged_window(record.dagster_run)
+        if window and run.tags.get(SCOPE_TAG) == Scope.NEWS and _has_asked(instance, run):
+            ends.append(window.end)
+    return min(max(ends), floor_hour(utc_now()))
+
+
+def _has_asked(instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
+    """True if the run succeeded, or failed for a stated cause like an outage. False if it was cut short."""
+    if run.is_success:
+        return True
+    failures = instance.all_logs(run.run_id, of_type=dg.DagsterEventType.STEP_FAILURE)
+    return any(entry.get_dagster_event().step_failure_data.user_failure_data for entry in failures)
+
+
+def _is_stopped(instance: dg.DagsterInstance) -> bool:
+    states = [state for state in instance.all_instigator_state() if state.name == HOURLY_SCHEDULE]
+    return bool(states) and not any(state.is_running for state in states)
+
+
+def _loaded_until(warehouse: Warehouse) -> datetime:
+    with warehouse.touching() as connection:
+        newest = newest_hour(connection, chain_inputs(warehouse.settings.sources.weather).wind.history)
+    return newest + HOUR if newest else EPOCH

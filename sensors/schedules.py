@@ -10,6 +10,7 @@ from vkpipeline.common.times import HOUR, floor_hour, to_utc
 from vkpipeline.pipeline.gaps import Scope
 from vkpipeline.settings.home import Home
 
+HOURLY_SCHEDULE = "hourly"
 ON = dg.DefaultScheduleStatus.RUNNING
 # On the request and not on the job, whose backfills must not pass the cycle in the queue.
 CYCLE_TAGS = {"dagster/priority": "1", SCOPE_TAG: Scope.NEWS.value}
@@ -17,6 +18,7 @@ CYCLE_TAGS = {"dagster/priority": "1", SCOPE_TAG: Scope.NEWS.value}
 
 def cycle_schedules(home: Home, jobs: dict[str, Any]) -> list[dg.ScheduleDefinition]:
     @dg.schedule(
+        name=HOURLY_SCHEDULE,
         job=jobs[HOURLY_JOB],
         description="Fetches what is new, computes the last full hour with its forecast, and publishes.",
         cron_schedule=f"{home.settings.schedule_minute} * * * *",

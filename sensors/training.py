@@ -3,7 +3,7 @@
 import dagster as dg
 
 from vkpipeline.assets.forecasts import MODEL_ASSET
-from vkpipeline.assets.jobs import PUBLISHING, TRAINING_JOB, asset_job
+from vkpipeline.assets.jobs import BACKFILL_TAG, PUBLISHING, TRAINING_JOB, asset_job
 from vkpipeline.common.times import utc_now
 from vkpipeline.pipeline.forecast.history import measured_span
 from vkpipeline.pipeline.forecast.versions import usable_model
@@ -33,7 +33,7 @@ def training_automation(home: Home) -> list[dg.SensorDefinition | dg.ScheduleDef
         if any(run.job_name == TRAINING_JOB for run in at_work):
             return dg.SkipReason("A training is under way.")
         # Together they would slow each other, and leave the hourly cycle no slot.
-        if any("dagster/backfill" in run.tags for run in at_work):
+        if any(BACKFILL_TAG in run.tags for run in at_work):
             return dg.SkipReason("The training waits for a backfill's run to end.")
         if not current.build_file.exists():
             return dg.SkipReason("Nothing is loaded yet.")

@@ -16,6 +16,6 @@ def wind_index_schedule(home: Home) -> dg.ScheduleDefinition:
         job=dg.define_asset_job(WIND_INDEX_JOB, selection, description=description),
         cron_schedule="5 4 * * *",
         execution_timezone="UTC",
-        should_execute=lambda _: len(Warehouse(home).query("FROM wind_index LIMIT 1")) > 0,
+        should_execute=lambda _: len(Warehouse(Home(home.root)).query("FROM wind_index LIMIT 1")) > 0,
         default_status=dg.DefaultScheduleStatus.RUNNING,
     )

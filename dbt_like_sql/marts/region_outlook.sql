@@ -16,6 +16,6 @@ SELECT *
 FROM {{ ref('region_outlook_48') }}
 WHERE hour < greatest(
     (SELECT max(hour) + INTERVAL 1 HOUR FROM {{ ref('region_power') }}),
-    (SELECT max(issued_at) FROM {{ ref('region_forecast') }})
+    (SELECT max(issued_at) FROM {{ ref('stg_region_issues') }})
 ) + INTERVAL 12 HOUR
 ORDER BY hour

@@ -15,7 +15,7 @@ model = "The forecast's model; null for an estimate."
 WITH present AS (
     SELECT greatest(
         (SELECT max(hour) + INTERVAL 1 HOUR FROM {{ ref('region_power') }}),
-        (SELECT max(issued_at) FROM {{ ref('region_forecast') }})
+        (SELECT max(issued_at) FROM {{ ref('stg_region_issues') }})
     ) - INTERVAL 12 HOUR AS first_hour
 ),
 
@@ -25,7 +25,7 @@ offers AS (
     WHERE hour >= (SELECT first_hour FROM present)
     UNION ALL BY NAME
     SELECT hour, 'forecast' AS kind, power_mw, p10_mw, p90_mw, capacity_mw, issued_at, model
-    FROM {{ ref('region_forecast') }}
+    FROM {{ ref('stg_region_issues') }}
     WHERE hour >= (SELECT first_hour FROM present)
 )
 

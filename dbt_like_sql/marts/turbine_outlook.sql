@@ -27,5 +27,5 @@ FROM {{ ref('turbine_power') }}
 SEMI JOIN (FROM chosen WHERE kind = 'estimate') USING (hour)
 UNION ALL
 SELECT hour, turbine_id, 'forecast' AS kind, power_kw, p10_kw, p90_kw, issued_at
-FROM {{ ref('power_forecast') }}
+FROM {{ ref('stg_turbine_issues') }}
 SEMI JOIN chosen USING (issued_at, hour)

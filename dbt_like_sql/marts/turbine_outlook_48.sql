@@ -15,7 +15,7 @@ WITH chosen AS MATERIALIZED (
     SELECT hour, kind FROM {{ ref('region_outlook_48') }}
 ),
 recent AS NOT MATERIALIZED (
-    SELECT * FROM {{ ref('power_forecast') }}
+    SELECT * FROM {{ ref('stg_turbine_issues') }}
     WHERE issued_at >= (SELECT min(hour) - INTERVAL 48 HOUR FROM chosen WHERE kind = 'forecast')
 ),
 newest AS (

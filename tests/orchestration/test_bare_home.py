@@ -98,9 +98,11 @@ def test_init_and_run_end_with_a_calibrated_week_its_scores_and_48_hours(tmp_pat
     assert len(warehouse.query("FROM calibration")) == len(good)
 
 
-def test_services_are_defaults_only_where_dwd_is_live():
+def test_services_are_defaults_only_where_dwd_is_live(tmp_path):
     def chosen(**sources):
-        values = with_services({"weather": "stations", **sources}, "default", None, None, None, None)
+        values = with_services(
+            Home(tmp_path), {"weather": "stations", **sources}, "default", None, None, None, None
+        )
         return (
             values["sources"].get("weather_model"),
             values["generation"].get("smard_region"),

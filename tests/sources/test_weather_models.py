@@ -19,7 +19,7 @@ from vkpipeline.sources.files.market import read_day_ahead, read_prices
 from vkpipeline.sources.http import Http
 from vkpipeline.sources.synthetic.services import CATALOGUE, write_mosmix
 from vkpipeline.sources.synthetic.weather import Site
-from vkpipeline.sources.weather_model.files import read_model_files
+from vkpipeline.sources.weather_model.files import read_model_file
 from vkpipeline.sources.weather_model.kml import NoMosmix, read_kml
 from vkpipeline.sources.weather_model.mosmix import Mosmix, parse_catalogue
 from vkpipeline.sources.weather_model.runs import model_runs
@@ -173,10 +173,10 @@ def test_coarse_steps_become_hours_and_an_unknown_place_needs_coordinates(tmp_pa
     }
     pl.DataFrame(rows).write_csv(file)
     stations = pl.DataFrame({"station_id": ["00427"], "latitude": 52.4, "longitude": 13.5})
-    wind = model_runs(read_model_files([file], stations, None)).wind
+    wind = model_runs(read_model_file(file, stations, None)).wind
     assert wind.select("speed_ms", "direction_deg").rows() == [(3, 350), (4, 0), (5, 10), (6, 20)]
     with pytest.raises(InputError, match=r"line 2: '427' is none of the home's stations"):
-        read_model_files([file], stations.clear(), None)
+        read_model_file(file, stations.clear(), None)
 
 
 def test_a_day_is_known_from_18_local_time_and_quarters_are_averaged(tmp_path):

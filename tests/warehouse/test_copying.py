@@ -3,14 +3,17 @@ import sys
 
 import pytest
 
-from vkpipeline.warehouse.copying import PIECE_BYTES, copy_file
+from vkpipeline.warehouse.copying import copy_file
+from vkpipeline.warehouse.damage import BLOCK_BYTES, HEADER_BYTES
+
+SECOND_BLOCK = HEADER_BYTES + BLOCK_BYTES
 
 
 @pytest.fixture
 def files(tmp_path):
-    old = os.urandom(3 * PIECE_BYTES)
+    old = os.urandom(3 * BLOCK_BYTES)
     (tmp_path / "retired").write_bytes(old)
-    (tmp_path / "source").write_bytes(old[:PIECE_BYTES] + b"news" + old[PIECE_BYTES + 4 : -100])
+    (tmp_path / "source").write_bytes(old[:SECOND_BLOCK] + b"news" + old[SECOND_BLOCK + 4 : -100])
     return tmp_path / "source", tmp_path / "target", tmp_path / "retired"
 
 
@@ -20,7 +23,7 @@ def test_a_retired_snapshot_is_brought_up_to_date(files, monkeypatch):
     monkeypatch.setattr(os, "pwrite", lambda *arguments: written.append(arguments[2]) or write(*arguments))
     copy_file(*files)
     assert files[1].read_bytes() == files[0].read_bytes()
-    assert written == [PIECE_BYTES]
+    assert written == [SECOND_BLOCK]
 
 
 @pytest.mark.parametrize("kept_by", ["a reader", "a hard link"])

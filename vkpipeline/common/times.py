@@ -71,6 +71,9 @@ class Window:
         return Window(max(self.start, other.start), min(self.end, other.end))
 
 
+ALL_TIME = Window(datetime(1, 1, 2), datetime(9999, 1, 1))
+
+
 def windows_of(hours: Iterable[datetime], bridge_hours: int = 0) -> list[Window]:
     """Join hours into windows, across gaps of up to `bridge_hours`."""
     windows: list[Window] = []

@@ -57,7 +57,7 @@ class OpenHome:
         """The home's assets, jobs, schedules and sensors, for `dagster.Definitions.merge`."""
         from vkpipeline.orchestration.assembly import build_definitions
 
-        return build_definitions(Home(self._root))
+        return build_definitions(Home(self._root), served=True)
 
 
 def open(home: str | os.PathLike[str] | None = None) -> OpenHome:

@@ -2,10 +2,11 @@
 
 import dagster as dg
 
-from vkpipeline.assets.catalog import all_assets
+from vkpipeline.assets.catalog import all_assets, own_assets
 from vkpipeline.assets.jobs import build_jobs
 from vkpipeline.assets.resource import WarehouseResource
 from vkpipeline.orchestration.instance import batch_events
+from vkpipeline.orchestration.served_graph import served_graph
 from vkpipeline.sensors.catch_up import catch_up_sensors
 from vkpipeline.sensors.schedules import cycle_schedules
 from vkpipeline.sensors.training import training_automation
@@ -14,8 +15,10 @@ from vkpipeline.sensors.wind_index import wind_index_schedule
 from vkpipeline.settings.home import Home
 
 
-def build_definitions(home: Home) -> dg.Definitions:
+def build_definitions(home: Home, *, served: bool = False) -> dg.Definitions:
+    """`served` is for definitions that a Dagster code server may load, and its runs after it."""
     batch_events()
+    home, own = served_graph(home) if served else (home, own_assets(home))
     jobs = build_jobs()
     automation = [
         *cycle_schedules(home, jobs),
@@ -25,7 +28,7 @@ def build_definitions(home: Home) -> dg.Definitions:
         wind_index_schedule(home),
     ]
     return dg.Definitions(
-        assets=all_assets(home),
+        assets=all_assets(home, own),
         jobs=list(jobs.values()),
         schedules=[item for item in automation if isinstance(item, dg.ScheduleDefinition)],
         sensors=[item for item in automation if isinstance(item, dg.SensorDefinition)],

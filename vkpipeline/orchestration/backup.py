@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import stat
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,30 +14,30 @@ import duckdb
 from vkpipeline.common.errors import InputError, VkpipelineError
 from vkpipeline.common.locks import is_held
 from vkpipeline.common.progress import log, progress_bar
+from vkpipeline.orchestration.backup_inputs import MANAGED, inputs_within, settings_with_relative_inputs
 from vkpipeline.orchestration.instance import write_instance_config
+from vkpipeline.settings.document import parse_settings
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.build import LOCK_WAIT_S, Warehouse, locked
 from vkpipeline.warehouse.connection import connect, stored_layout
+from vkpipeline.warehouse.damage import read_all_tables
 from vkpipeline.warehouse.publish import publish
 from vkpipeline.warehouse.snapshot import open_snapshot
 from vkpipeline.warehouse.takeover import follow_copied_backup, log_of, set_aside, take_over
 
 FOLDERS = (Path("models"), Path("sql"), Path("reports"))
 INSTANCE_FILE = Path("dagster/dagster.yaml")
-_MANAGED = (*FOLDERS, *map(Path, ("build", "snapshots", "cache", "dagster", "replaced")))
 _PIECE_BYTES = 16 << 20
-# Locks, and files that a run is still writing.
-_PASSING = shutil.ignore_patterns(".lock", ".part-*")
 
 
 def back_up(home: Home, folder: Path) -> None:
     """Write the backup to a new or empty folder. It is whole once it has its vkpipeline.toml."""
-    target, inputs = Home(folder.expanduser().resolve()), _inputs_within(home)
+    target, inputs = Home(folder.expanduser().resolve()), inputs_within(home)
     if target.root.exists() and (not target.root.is_dir() or any(target.root.iterdir())):
         raise InputError(
             f"{folder} exists and is no empty folder. Give a new one, such as one named by date."
         )
-    if any(target.root.is_relative_to(home.root / name) for name in (*_MANAGED, *inputs)):
+    if any(target.root.is_relative_to(home.root / name) for name in (*MANAGED, *inputs)):
         raise InputError(f"{folder} lies in a folder that the home uses. Give one outside {home.root}.")
     if not home.published.exists():
         raise InputError(f"Nothing is published in {home.root} yet, so there is nothing to back up.")
@@ -48,6 +49,7 @@ def back_up(home: Home, folder: Path) -> None:
         # After the snapshot, so that each model that it lists is there.
         for name in (*FOLDERS, *inputs, INSTANCE_FILE, Path(home.settings_file.name)):
             _copy(home.root / name, staged.root / name)
+        staged.settings_file.write_bytes(settings_with_relative_inputs(home))
         for name in FOLDERS:
             (staged.root / name).mkdir(exist_ok=True)
         for entry in sorted(staged.root.iterdir(), key=lambda entry: entry == staged.settings_file):
@@ -68,7 +70,16 @@ def restore(home: Home, folder: Path) -> None:
         raise InputError(f"{home.root} is a file. Give --home a folder.")
     if any(backup.root.is_relative_to(home.root / name) for name in FOLDERS):
         raise InputError(f"{folder} lies in a folder that would be replaced. Move it out of {home.root}.")
-    inputs = _inputs_within(backup)
+    if stuck := [
+        name for name in FOLDERS if (home.root / name).exists() and not os.access(home.root / name, os.W_OK)
+    ]:
+        raise InputError(
+            f"{home.root / stuck[0]} is read-only, so it cannot be replaced. Allow writing to it."
+        )
+    # Settings that are wrong are refused here, before they are rewritten.
+    _ = backup.settings
+    settings = settings_with_relative_inputs(backup, is_backup=True)
+    inputs = inputs_within(backup.with_settings(parse_settings(settings, str(backup.settings_file))))
     home.root.mkdir(parents=True, exist_ok=True)
     # All is copied and checked first, so a bad backup or a full disk changes nothing.
     with TemporaryDirectory(prefix=".part-", dir=home.root) as scratch:
@@ -77,9 +88,10 @@ def restore(home: Home, folder: Path) -> None:
         _copy(log_of(backup.published.resolve()), log_of(staged.published))
         _require_whole(staged.published, backup.published)
         # Input files may have grown since, so those that the home has stay.
-        lacking = [name for name in (*inputs, INSTANCE_FILE) if not (home.root / name).exists()]
+        lacking = [name for one in (*inputs, INSTANCE_FILE) for name in _lacking(backup, home, one)]
         for name in (*FOLDERS, *lacking, Path(home.settings_file.name)):
             _copy(backup.root / name, staged.root / name)
+        staged.settings_file.write_bytes(settings)
         with _between_runs(home):
             kept = _swap(home, staged, [*FOLDERS, *lacking])
     restored = Home(home.root)
@@ -88,6 +100,15 @@ def restore(home: Home, folder: Path) -> None:
     log.info("Restored %s from %s. The next run catches up.", home.root, folder)
     if kept:
         log.info("What the home held before is in %s. Restore that to undo this, or delete it.", kept)
+
+
+def _lacking(backup: Home, home: Home, name: Path) -> Iterator[Path]:
+    """The file or folder if the home lacks it, or else what it lacks inside the folder."""
+    if not (home.root / name).exists():
+        yield name
+    elif (home.root / name).is_dir() and (backup.root / name).is_dir():
+        for entry in sorted((backup.root / name).iterdir()):
+            yield from _lacking(backup, home, name / entry.name)
 
 
 def _swap(home: Home, staged: Home, names: list[Path]) -> Path | None:
@@ -137,12 +158,7 @@ def _require_whole(copy: Path, origin: Path) -> None:
         with connect(copy, read_only=False) as connection:
             if stored_layout(connection, origin) is None:
                 raise InputError(f"{origin} is no vkpipeline warehouse. Give another backup.")
-            tables = connection.execute("SELECT schema_name, table_name FROM duckdb_tables()").fetchall()
-            with progress_bar("Checking", len(tables)) as advance:
-                for parts in tables:
-                    name = ".".join('"{}"'.format(part.replace('"', '""')) for part in parts)
-                    connection.execute(f"SELECT max(hash(COLUMNS(*))) FROM {name}").fetchall()
-                    advance(1)
+            read_all_tables(connection)
             connection.execute("CHECKPOINT")
     except duckdb.Error as error:
         reason = str(error).partition("\n")[0].replace(str(copy), str(origin))
@@ -150,12 +166,18 @@ def _require_whole(copy: Path, origin: Path) -> None:
 
 
 def _copy(source: Path, target: Path) -> None:
-    """A file or a folder, if it exists."""
+    """A file or a folder, if it exists. The copy is writable, also if a backup was made read-only."""
     if source.is_dir():
-        shutil.copytree(source, target, ignore=_PASSING, dirs_exist_ok=True)
+        target.mkdir(parents=True, exist_ok=True)
+        target.chmod(stat.S_IMODE(source.stat().st_mode) | stat.S_IRWXU)
+        for entry in source.iterdir():
+            # Locks, and files that a run is still writing.
+            if entry.name != ".lock" and not entry.name.startswith(".part-"):
+                _copy(entry, target / entry.name)
     elif source.is_file():
         target.parent.mkdir(parents=True, exist_ok=True)
         shutil.copy2(source, target)
+        target.chmod(stat.S_IMODE(source.stat().st_mode) | stat.S_IWUSR)
 
 
 def _copy_file(source: Path, target: Path) -> None:
@@ -165,21 +187,3 @@ def _copy_file(source: Path, target: Path) -> None:
             advance(new.write(piece))
         new.flush()
         os.fsync(new.fileno())
-
-
-def _inputs_within(home: Home) -> list[Path]:
-    """The files and folders in the home that its settings name, relative to it."""
-    paths = {Path(os.path.normpath(home.root / text)) for text in _texts(home.settings.model_dump())}
-    # Unlike Path.exists, this takes any text, however long.
-    found = [path for path in paths if home.root in path.parents and os.path.exists(path)]  # noqa: PTH110
-    outermost = [path.relative_to(home.root) for path in found if not set(path.parents) & set(found)]
-    own = (*map(str, _MANAGED), home.published.name, home.settings_file.name)
-    return sorted(path for path in outermost if path.parts[0] not in own)
-
-
-def _texts(value: object) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list | tuple):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _texts(item)

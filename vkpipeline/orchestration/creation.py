@@ -25,24 +25,25 @@ HISTORY_DAYS = 30
 URL_SOURCES = ("dwd", "mastr")
 
 
-def source_settings(region: str | None, **options: str | None) -> dict[str, str]:
-    """The given options as settings. Paths become absolute, since later commands run from elsewhere."""
+def source_settings(home: Home, region: str | None, **options: str | None) -> dict[str, str]:
+    """The given options as settings. Later commands run from elsewhere, so no path stays as it was typed."""
     sources = {} if region is None else {"region": region}
     for name, given in options.items():
         if given is None:
             continue
         is_service = (name in URL_SOURCES and is_url(given)) or (name == "era5" and given == OPEN_METEO)
-        sources[name] = given if is_service else _absolute(name, given)
+        sources[name] = given if is_service else _path_setting(home, name, given)
     return sources
 
 
-def _absolute(option: str, given: str, choices: str = "") -> str:
+def _path_setting(home: Home, option: str, given: str, choices: str = "") -> str:
     if given and Path(given).expanduser().exists():
-        return str(Path(given).expanduser().resolve())
+        return home.setting_for(Path(given).expanduser().resolve())
     raise InputError(f"--{option}: there is no file or folder {given!r}. Check the path{choices}.")
 
 
 def with_services(
+    home: Home,
     sources: dict[str, Any],
     preset: str,
     weather_model: str | None,
@@ -61,7 +62,7 @@ def with_services(
             return services[0] if is_live and by_default else None
         if given.lower() in (*services, "none"):
             return None if given.lower() == "none" else given.lower()
-        return _absolute(option, given, f", or give {', '.join(services)} or none")
+        return _path_setting(home, option, given, f", or give {', '.join(services)} or none")
 
     measured = chosen("generation", generation, (SMARD,), "turbines" not in sources)
     section: dict[str, Any] = {
@@ -156,12 +157,12 @@ def _check_files(home: Home, settings: Settings) -> "pl.DataFrame | None":
 
 def _check_model_files(home: Home, settings: Settings) -> datetime | None:
     """The first hour of the weather model's files, if there are any."""
-    from vkpipeline.sources.weather_model.files import model_files, read_model_files
+    from vkpipeline.sources.weather_model.files import model_files, read_model_file
 
     model = settings.sources.weather_model
     if model is None or model in (MOSMIX, OPEN_METEO) or settings.synthetic:
         return None
-    return floor_hour(read_model_files(model_files(home.path(model))[:1], None, None)["time"].sort()[0])
+    return floor_hour(read_model_file(model_files(home.path(model))[0], None, None)["time"].sort()[0])
 
 
 def _local_registry(home: Home, settings: Settings) -> "pl.DataFrame | None":

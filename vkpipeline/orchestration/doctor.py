@@ -26,7 +26,7 @@ from vkpipeline.sources.http import Exchange, recorded
 from vkpipeline.sources.open_meteo import KEY_VARIABLE, OpenMeteo
 from vkpipeline.sources.reanalysis.credentials import find_credentials
 from vkpipeline.sources.smard import api as smard
-from vkpipeline.sources.weather_model.files import model_files, read_model_files
+from vkpipeline.sources.weather_model.files import model_files, read_model_file
 
 PACKAGES = ("vkpipeline", "dagster", "duckdb", "polars", "numpy", "httpx")
 BODY_SHOWN = 300
@@ -165,7 +165,7 @@ def _reanalysis_files(path: Path) -> str:
 
 def _model_files(path: Path) -> str:
     last = model_files(path)[-1]
-    return f"{len(read_model_files([last], None, None)):,} rows in {last}"
+    return f"{len(read_model_file(last, None, None)):,} rows in {last}"
 
 
 def _market(home: Home) -> Iterator[tuple[str, Probe]]:

@@ -123,6 +123,29 @@ class PooledEventLog(ConsolidatedSqliteEventLogStorage):
                     attempts[key] = (run_id, event_id)
         return attempts
 
+    def get_asset_event_summary_records(
+        self,
+        event_type: Any,
+        asset_key: AssetKey | None = None,
+        run_id: str | None = None,
+        storage_ids: Sequence[int] | None = None,
+        after_storage_id: int | None = None,
+        before_storage_id: int | None = None,
+        limit: int | None = None,
+        ascending: bool = False,
+    ) -> Sequence[Any]:
+        """A backfill from the asset graph pages through materializations here, to learn what is done.
+
+        An hour without data has none, and would fail the backfill. So observations are counted too,
+        which is how `hour_events` reports such hours.
+        """
+        filters = (asset_key, run_id, storage_ids, after_storage_id, before_storage_id, limit, ascending)
+        found = super().get_asset_event_summary_records(event_type, *filters)
+        if event_type != DagsterEventType.ASSET_MATERIALIZATION or not (asset_key and limit and ascending):
+            return found
+        observed = super().get_asset_event_summary_records(DagsterEventType.ASSET_OBSERVATION, *filters)
+        return sorted([*found, *observed], key=lambda row: row.storage_id)[:limit]
+
     def get_latest_tags_by_partition(self, asset_key: AssetKey, *arguments: Any, **options: Any) -> Any:
         """Asked for all partitions in each run, though our hourly events have no tags."""
         with self._connect() as connection:

@@ -27,7 +27,7 @@ def served_definitions(home: Home) -> dg.Definitions:
             log.warning(
                 "Your definitions in %s are left out until you mend and reload them: %s", name, reason
             )
-    return _with_executor(build_definitions(home))
+    return _with_executor(build_definitions(home, served=True))
 
 
 def _load(home: Home, name: str) -> ModuleType:
@@ -54,7 +54,7 @@ def _merged(home: Home, module: ModuleType) -> dg.Definitions:
             raise InputError("it has no `defs` and no assets. Define one of them.")
         own = dg.Definitions(assets=assets, asset_checks=checks)
     has_ours = any(job.name == HOURLY_JOB for job in own.jobs or ())
-    return own if has_ours else dg.Definitions.merge(build_definitions(home), own)
+    return own if has_ours else dg.Definitions.merge(build_definitions(home, served=True), own)
 
 
 def _with_executor(definitions: dg.Definitions) -> dg.Definitions:

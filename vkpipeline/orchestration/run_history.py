@@ -13,8 +13,9 @@ from vkpipeline.settings.home import Home
 
 # More than a month of cycles with their catching up, so the monthly training is among them.
 _ENDS = (
-    "SELECT run_id, timestamp, event FROM event_logs"
-    " WHERE dagster_event_type IN ('PIPELINE_SUCCESS', 'PIPELINE_FAILURE') ORDER BY id DESC LIMIT 3000"
+    "SELECT dagster_event_type, run_id, timestamp, event FROM event_logs"
+    " WHERE dagster_event_type IN ('PIPELINE_SUCCESS', 'PIPELINE_FAILURE', 'PIPELINE_CANCELED')"
+    " ORDER BY id DESC LIMIT 3000"
 )
 # These go from the sources to a snapshot, so their success shows that the pipeline works.
 WHOLE_JOBS = ("hourly_cycle", "backfill")
@@ -37,7 +38,10 @@ class Run:
 
 def finished_runs(home: Home) -> list[Run]:
     """The newest first, without those that were cancelled."""
-    return [_run(*row) for row in _end_events(home)]
+    events = _end_events(home)
+    # A run that was stopped by a signal fails first, and is cancelled after that.
+    cancelled = {run_id for kind, run_id, *_ in events if kind == "PIPELINE_CANCELED"}
+    return [_run(*event[1:]) for event in events if event[1] not in cancelled]
 
 
 def last_run(runs: list[Run]) -> Run | None:

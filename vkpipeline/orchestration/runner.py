@@ -5,12 +5,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cached_property
+from uuid import uuid4
 
 import dagster as dg
 from sqlalchemy.exc import OperationalError
 
 from vkpipeline.assets.forecasts import MODEL_ASSET
 from vkpipeline.assets.history import forget_old_runs
+from vkpipeline.assets.hour_events import check_partitions_once
 from vkpipeline.assets.jobs import BACKFILL_JOB, CATCH_UP_JOB, HOURLY_JOB, PUBLISHING, REGISTRY_JOB, SCOPE_TAG
 from vkpipeline.assets.partitions import LONGEST_RUN_HOURS, RUN_HOURS, range_tags
 from vkpipeline.assets.resource import EXIT_STATUS, close_dead_runs
@@ -19,6 +21,7 @@ from vkpipeline.common.progress import log, track
 from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now, windows_of
 from vkpipeline.orchestration.assembly import build_definitions
 from vkpipeline.orchestration.instance import open_instance
+from vkpipeline.orchestration.interrupts import watching_interrupts
 from vkpipeline.pipeline.gaps import Scope, late_windows, unfinished_hours
 from vkpipeline.pipeline.ingest.fleet import claim_weekly_refresh
 from vkpipeline.pipeline.step import HourlyStep
@@ -39,6 +42,7 @@ def runner_for(home: Home) -> Iterator["Runner"]:
     try:
         with open_instance(home) as instance:
             close_dead_runs(home, instance)
+            check_partitions_once(home, instance)
             yield Runner(home, instance)
     except OperationalError as error:
         raise VkpipelineError(
@@ -88,7 +92,8 @@ class Runner:
                 self._execute(REGISTRY_JOB, None, Scope.NEWS)
             except VkpipelineError as error:
                 log.warning("The turbines stay as they are. %s", error)
-        for window in late_windows(self.warehouse, hourly_steps(self.home), utc_now()):
+        # An hour that has ended meanwhile is left to its own cycle.
+        for window in late_windows(self.warehouse, hourly_steps(self.home), utc_now(), until=end):
             for piece in window.split(RUN_HOURS):
                 log.info("Catching up on %s.", piece)
                 self._execute(CATCH_UP_JOB, piece, Scope.NEWS)
@@ -161,13 +166,18 @@ class Runner:
     def _execute(
         self, job: str, window: Window | None, scope: Scope, keys: list[dg.AssetKey] | None = None
     ) -> None:
-        result = self.definitions.resolve_job_def(job).execute_in_process(
-            QUIET,
-            self.instance,
-            asset_selection=keys,
-            tags={SCOPE_TAG: scope.value, **(range_tags(window) if window else {})},
-            raise_on_error=False,
-        )
+        definition, run_id = self.definitions.resolve_job_def(job), str(uuid4())
+        tags = {SCOPE_TAG: scope.value, **(range_tags(window) if window else {})}
+        with watching_interrupts() as is_interrupted:
+            try:
+                result = definition.execute_in_process(
+                    QUIET, self.instance, asset_selection=keys, tags=tags, run_id=run_id, raise_on_error=False
+                )
+            finally:
+                if is_interrupted():
+                    if (run := self.instance.get_run_by_id(run_id)) and not run.is_success:
+                        self.instance.report_run_canceled(run, "The command was stopped.")
+                    raise KeyboardInterrupt from None
         if not result.success:
             raise _failure(result)
 

@@ -7,7 +7,7 @@ from enum import StrEnum
 
 import polars as pl
 
-from vkpipeline.common.times import HOUR, Window, floor_hour, windows_of
+from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now, windows_of
 from vkpipeline.settings.document import Settings
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse import hour_log
@@ -72,9 +72,16 @@ class Scope(StrEnum):
 def due_hours(
     connection: Connection, home: Home, step: Stage, window: Window, scope: Scope, now: datetime
 ) -> pl.DataFrame:
-    """`hour`, the `input_hash` that it has now and whether it was `computed`, for the hours to compute."""
-    weather, hour = home.settings.sources.weather, pl.col("hour")
+    """`hour`, the `input_hash` that it has now and whether it was `computed`, for the hours to compute.
+
+    Hours that were stored before `start` was moved later have no partition. They stay, and a window that
+    begins with the home's first hour keeps them up to date.
+    """
+    weather, hour, first = home.settings.sources.weather, pl.col("hour"), window.start
+    if first == home.settings.start and not scope.is_asked_for:
+        window = Window(min(first, (logged_span(connection, [step.name]) or window).start), window.end)
     states = hour_states(connection, step.name, lineage(weather)[step.name], window)
+    states = states.filter(pl.col("computed") | (hour >= first))
     missing = ~pl.col("computed")
     # A plain backfill leaves out the extra steps on purpose, so their earlier hours are not missed.
     recent = hour >= floor_hour(now) - step.recent_hours(home.settings) * HOUR if step.extra else pl.lit(True)
@@ -84,6 +91,8 @@ def due_hours(
         awaited = recent & (missing | ((pl.col("row_count") == 0) & pl.col("inputs_changed")))
         empty = (pl.col("row_count") == 0) & ~pl.col("inputs_changed") & (scope is Scope.UNFINISHED)
         due = ~(ISSUED | empty).fill_null(False) if scope.is_asked_for else awaited & (scope is Scope.NEWS)
+        if scope.is_asked_for and (unfetched := _hour_awaiting_its_cycle(connection, home.settings)):
+            due &= hour != unfetched
     elif scope is Scope.ALL:
         due = pl.lit(True)
     elif scope is Scope.NEWS:
@@ -97,30 +106,55 @@ def due_hours(
     return states.filter(due).select("hour", "computed", input_hash="current_hash")
 
 
+def scheduled_until(settings: Settings, now: datetime) -> datetime:
+    """The end of the newest hour whose hourly cycle was to begin by `now`."""
+    return floor_hour(now - timedelta(minutes=settings.schedule_minute))
+
+
+def _hour_awaiting_its_cycle(connection: Connection, settings: Settings) -> datetime | None:
+    """The last full hour, if its cycle is still to come and its observations are the next to be delivered.
+
+    A backfill must not issue its forecast, which the cycle could not replace.
+    """
+    last = floor_hour(now := utc_now()) - HOUR
+    if settings.sources.is_gridded or scheduled_until(settings, now) > last:
+        return None
+    return last if hour_log.newest_hour(connection, "observations") == last - HOUR else None
+
+
 def unfinished_hours(
     warehouse: Warehouse, steps: Iterable[Stage], window: Window, scope: Scope = Scope.UNFINISHED
 ) -> set[datetime]:
     """The hours of a window that a backfill of this scope would compute in some step."""
     with warehouse.touching() as connection:
         frames = [due_hours(connection, warehouse.home, step, window, scope, window.end) for step in steps]
-    return {hour for frame in frames for hour in frame["hour"]}
+    return {max(hour, window.start) for frame in frames for hour in frame["hour"]}
 
 
-def late_windows(warehouse: Warehouse, steps: Iterable[Stage], now: datetime) -> list[Window]:
-    """Computed hours of any age that news has overtaken, and recent hours that were missed."""
-    span = Window(warehouse.settings.start, floor_hour(now))
+def late_windows(
+    warehouse: Warehouse, steps: Iterable[Stage], now: datetime, until: datetime | None = None
+) -> list[Window]:
+    """Computed hours of any age that news has overtaken, and recent hours that were missed.
+
+    Only hours before `until` count, by default all full hours.
+    """
+    span = Window(warehouse.settings.start, until or floor_hour(now))
     oldest_missed = now - timedelta(days=warehouse.settings.catch_up_days)
     missed = (pl.col("hour") >= oldest_missed) & pl.col("input_hash").is_not_null()
     hours: set[datetime] = set()
     with warehouse.touching() as connection:
         for step in steps if span else ():
             due = due_hours(connection, warehouse.home, step, span, Scope.NEWS, now)
-            hours |= set(due.filter(pl.col("computed") | missed)["hour"])
+            hours |= set(due.filter(pl.col("computed") | missed)["hour"].clip(lower_bound=span.start))
     # The steps skip the good hours in between, which is cheaper than starting another run.
     return windows_of(hours, bridge_hours=7 * 24)
 
 
 def stored_span(warehouse: Warehouse) -> Window:
-    """From the first to the last hour that a step has computed; empty if there is none."""
+    """From the first to the last hour that a step has computed; empty if there is none.
+
+    It reaches the home's first hour at least, which stands for all earlier ones.
+    """
     with warehouse.touching() as connection:
-        return logged_span(connection, ["station_wind", "reanalysis_wind", "turbine_wind"])
+        span = logged_span(connection, ["station_wind", "reanalysis_wind", "turbine_wind"])
+    return span and Window(span.start, max(span.end, warehouse.settings.start + HOUR))

@@ -1,4 +1,4 @@
-"""Read a home's fleet, sites and weather as the arrays that the chain takes."""
+"""Read a home's fleet, sites and weather as the chain's arrays, from the tables that `lineage` names."""
 
 from dataclasses import replace
 
@@ -15,16 +15,9 @@ from vkpipeline.pipeline.grids import hours_of
 from vkpipeline.pipeline.screening import screened_rows
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.connection import fetch
+from vkpipeline.warehouse.lineage import PRICES, WindTables, chain_inputs
 from vkpipeline.warehouse.methods import fitted_method
 from vkpipeline.warehouse.tables.weather import STATION_WIND
-
-_NODES = "SELECT node_id, latitude, longitude FROM reanalysis_nodes"
-_POINTS = "SELECT station_id AS node_id, latitude, longitude FROM model_points"
-# By the setting `weather`: the sites, the table of their history, and that of their hourly partitions.
-_GRIDS = {
-    "reanalysis": (_NODES, "reanalysis", "reanalysis_wind"),
-    "model": (_POINTS, "model_hours", "model_hours"),
-}
 
 
 def load_chain(warehouse: Warehouse, *, calibrated: bool = True, zone: bool = False) -> Chain:
@@ -42,12 +35,16 @@ def chain_for(
     warehouse: Warehouse, turbines: pl.DataFrame, curves: pl.DataFrame, *, calibrated: bool = True
 ) -> Chain:
     """The home's weather sites, method and fit, for rows like those of `turbines` and `power_curves`."""
-    settings, weather = warehouse.settings, warehouse.settings.sources.weather
+    settings, inputs = warehouse.settings, chain_inputs(warehouse.settings.sources.weather)
     calibrated &= settings.method.calibration
     with warehouse.touching() as connection:
-        places = fetch(connection, _GRIDS[weather][0] if weather in _GRIDS else "FROM station_periods")
-        exposure = None if weather in _GRIDS else fetch(connection, "FROM station_exposure")
-        aloft = fetch(connection, f"{_NODES} UNION ALL {_POINTS}") if weather == "merged" else pl.DataFrame()
+        places = (
+            fetch(connection, f"FROM {inputs.wind.sites}")
+            if inputs.from_stations
+            else _nodes(warehouse, inputs.wind)
+        )
+        exposure = fetch(connection, "FROM station_exposure") if inputs.from_stations else None
+        aloft = pl.concat([_nodes(warehouse, tables) for tables in inputs.aloft] or [pl.DataFrame()])
         factors = fetch(connection, "FROM turbine_calibration WHERE ?", [calibrated])
         terrain = fetch(connection, "FROM terrain_effects WHERE ?", [bool(settings.terrain.sites)])
         method = fitted_method(connection, settings) if calibrated else settings.method
@@ -57,7 +54,7 @@ def chain_for(
             "or use `vkpipeline backfill`, which does so."
         )
     fleet = Fleet.from_frames(turbines, curves)
-    sites = Sites.from_nodes(places) if weather in _GRIDS else Sites.from_frame(places)
+    sites = Sites.from_frame(places) if inputs.from_stations else Sites.from_nodes(places)
     siting = Siting.from_frames(fleet.turbine_id, factors, terrain)
     chain = Chain.of(fleet, sites, method, Exposure.from_frame(exposure, sites), siting)
     return (
@@ -69,14 +66,18 @@ def chain_for(
 
 def load_weather(warehouse: Warehouse, chain: Chain, window: Window) -> Weather:
     """The window's weather from the hourly asset that drives this home."""
-    grid = _GRIDS.get(warehouse.settings.sources.weather)
-    return _weather(warehouse, _rows(warehouse, grid[2] if grid else "station_wind", window), chain, window)
+    table = chain_inputs(warehouse.settings.sources.weather).wind.hourly
+    return _weather(warehouse, _rows(warehouse, table, window), chain, window)
 
 
 def load_raw_weather(warehouse: Warehouse, chain: Chain, window: Window) -> Weather:
     """The same as `load_weather`, but from the loaded history, so for any hours and with no backfill."""
-    grid = _GRIDS.get(warehouse.settings.sources.weather)
-    rows = _rows(warehouse, grid[1], window) if grid else station_rows(warehouse, window)
+    inputs = chain_inputs(warehouse.settings.sources.weather)
+    rows = (
+        station_rows(warehouse, window)
+        if inputs.from_stations
+        else _rows(warehouse, inputs.wind.history, window)
+    )
     return _weather(warehouse, rows, chain, window)
 
 
@@ -93,6 +94,11 @@ def without_spikes(rows: pl.DataFrame, chain: Chain) -> pl.DataFrame:
     return rows
 
 
+def _nodes(warehouse: Warehouse, tables: WindTables) -> pl.DataFrame:
+    places = warehouse.query(f"FROM {tables.sites}").rename({"station_id": "node_id"}, strict=False)
+    return places.select("node_id", "latitude", "longitude")
+
+
 def _rows(warehouse: Warehouse, table: str, window: Window) -> pl.DataFrame:
     rows = warehouse.query(f"FROM {table} WHERE {STATION_WIND.rows_in(window)}")
     return rows.rename({"node_id": "station_id"}, strict=False)
@@ -102,10 +108,13 @@ def _weather(warehouse: Warehouse, rows: pl.DataFrame, chain: Chain, window: Win
     """With the prices, and in a merged home with the wind aloft: the reanalysis, else the weather model."""
     hours, aloft = pl.DataFrame({"hour": hours_of(window)}), None
     with warehouse.touching():
-        prices = _rows(warehouse, "prices", window)
+        prices = _rows(warehouse, PRICES, window)
         if chain.aloft_sites is not None:
-            past, model = (_rows(warehouse, table, window) for table in ("reanalysis", "model_hours"))
-            both = pl.concat([past, model.join(past, on="hour", how="anti")], how="diagonal")
+            preferred, fallback = (
+                _rows(warehouse, tables.history, window)
+                for tables in chain_inputs(warehouse.settings.sources.weather).aloft
+            )
+            both = pl.concat([preferred, fallback.join(preferred, on="hour", how="anti")], how="diagonal")
             aloft = Weather.from_frame(both, chain.aloft_sites, hours)
     price = hours.join(prices, on="hour", how="left", maintain_order="left")["price_eur_mwh"].to_numpy()
     return replace(

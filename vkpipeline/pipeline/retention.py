@@ -9,14 +9,13 @@ from datetime import datetime
 import polars as pl
 
 from vkpipeline.common.atomic import write_text
-from vkpipeline.common.times import HOUR, Window, windows_of
+from vkpipeline.common.times import ALL_TIME, HOUR, Window, windows_of
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse import hour_log
 from vkpipeline.warehouse.build import Unchanged, Warehouse
 from vkpipeline.warehouse.schema import Table, within
 
 RESPITE_S = 24 * 3600
-_ALL_TIME = Window(datetime(1800, 1, 1), datetime(9000, 1, 1))
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class Retention:
         table, spared = self.table, self._spared(warehouse.home)
         with warehouse.writing() as connection:
             newest = hour_log.newest_hour(connection, table.name)
-            old = [Window(_ALL_TIME.start, newest - (self.keep_hours - 1) * HOUR)] if newest else []
+            old = [Window(ALL_TIME.start, newest - (self.keep_hours - 1) * HOUR)] if newest else []
             gone = f"{within('hour', [*old, *windows_of(expired)])} AND NOT ({within('hour', spared)})"
             # With no method an hour is unfinished to a backfill, but not missed by the hourly cycle.
             marked = connection.execute(
@@ -77,5 +76,5 @@ class Retention:
                     continue
                 # Format version 1 left empty stamps, which spare everything.
                 times = [*map(datetime.fromisoformat, stamp.read_text().split())]
-                windows.append(Window(*times) if times else _ALL_TIME)
+                windows.append(Window(*times) if times else ALL_TIME)
         return windows

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property, partial
 
 import polars as pl
@@ -15,6 +16,7 @@ from vkpipeline.pipeline.gaps import Scope, Stage, due_hours
 from vkpipeline.pipeline.inputs import load_chain
 from vkpipeline.pipeline.retention import Retention
 from vkpipeline.settings.document import Settings
+from vkpipeline.warehouse import hour_log
 from vkpipeline.warehouse.bands import band_old_hours
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.schema import Table
@@ -63,6 +65,18 @@ class HourlyStep(Stage):
     is_banded: bool = False
     reads_own_rows: Callable[[Settings], bool] = lambda _: False
     retention: Callable[[Warehouse], Retention] | None = None
+
+    def stored_hours(self, warehouse: Warehouse, window: Window) -> set[datetime]:
+        """The hours of the window that were given rows. Retention may have dropped some of those since."""
+        return set(self._logged(warehouse, window).filter(pl.col("row_count") > 0)["hour"])
+
+    def empty_hours(self, warehouse: Warehouse, window: Window) -> list[datetime]:
+        """The hours of the window that were computed and gave no rows."""
+        return self._logged(warehouse, window).filter(row_count=0)["hour"].to_list()
+
+    def _logged(self, warehouse: Warehouse, window: Window) -> pl.DataFrame:
+        with warehouse.touching() as connection:
+            return hour_log.logged(connection, self.lasting_table.name, [window])
 
     def hourly_figures(self, warehouse: Warehouse, window: Window) -> pl.DataFrame:
         """`hour` and a column for each of the figures, in the window's hours that have rows."""

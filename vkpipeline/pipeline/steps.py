@@ -5,17 +5,26 @@ from vkpipeline.pipeline.forecast import issues
 from vkpipeline.pipeline.step import HourlyStep
 from vkpipeline.settings.home import Home
 
+# Each step after those that it reads.
+ALL_STEPS = (
+    hours.STATION_STEP,
+    hours.REANALYSIS_STEP,
+    hours.GROUND_STEP,
+    hours.HUB_STEP,
+    hours.POWER_STEP,
+    issues.STATION_STEP,
+    issues.POWER_STEP,
+    minutes.MINUTE_STEP,
+)
+
 
 def hourly_steps(home: Home) -> list[HourlyStep]:
-    """Each step after those that it reads."""
+    """Those of `ALL_STEPS` that the home's sources call for."""
     sources = home.settings.sources
-    return [
-        *([] if sources.is_gridded else [hours.STATION_STEP]),
-        *([hours.REANALYSIS_STEP] if sources.has_reanalysis else []),
-        hours.GROUND_STEP,
-        hours.HUB_STEP,
-        hours.POWER_STEP,
-        *([] if sources.is_gridded else [issues.STATION_STEP]),
-        *([issues.POWER_STEP] if sources.has_forecasts else []),
-        minutes.MINUTE_STEP,
-    ]
+    applies = {
+        "station_wind": not sources.is_gridded,
+        "station_forecast": not sources.is_gridded,
+        "reanalysis_wind": sources.has_reanalysis,
+        "power_forecast": sources.has_forecasts,
+    }
+    return [step for step in ALL_STEPS if applies.get(step.name, True)]

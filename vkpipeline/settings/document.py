@@ -89,11 +89,14 @@ def validate_settings(values: dict[str, Any], origin: str) -> Settings:
         raise InputError(f"{origin}: {' '.join(problems)}") from None
 
 
-def parse_settings(content: bytes, origin: str) -> Settings:
+def decode_settings(content: bytes) -> str:
     # Windows editors and shells add a byte-order mark, or save as UTF-16.
-    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+
+
+def parse_settings(content: bytes, origin: str) -> Settings:
     try:
-        return validate_settings(tomllib.loads(content.decode(encoding)), origin)
+        return validate_settings(tomllib.loads(decode_settings(content)), origin)
     except UnicodeDecodeError:
         raise InputError(f"{origin} is not UTF-8. Save it again in that encoding.") from None
     except tomllib.TOMLDecodeError as error:

@@ -48,6 +48,12 @@ class Home:
         self.require()
         return parse_settings(self.settings_file.read_bytes(), str(self.settings_file))
 
+    def with_settings(self, settings: "Settings") -> "Home":
+        """The same folder, with these settings in place of those in its file."""
+        home = Home(self.root)
+        vars(home)["settings"] = settings
+        return home
+
     @property
     def settings_file(self) -> Path:
         return self.root / "vkpipeline.toml"
@@ -90,6 +96,11 @@ class Home:
         return self.dagster / "running"
 
     @property
+    def partitions_checked(self) -> Path:
+        """Exists once Dagster's green partitions have been compared with the stored hours."""
+        return self.dagster / "partitions-checked"
+
+    @property
     def replaced(self) -> Path:
         return self.root / "replaced"
 
@@ -99,6 +110,15 @@ class Home:
     def path(self, setting: str) -> Path:
         """A path from vkpipeline.toml; relative ones start at the home."""
         return self.root / Path(setting).expanduser()
+
+    def setting_for(self, path: Path) -> str:
+        """An absolute path as vkpipeline.toml should name it: relative if it lies in the home."""
+        path = Path(os.path.normpath(path))
+        if self.root not in path.parents:
+            return str(path)
+        relative = path.relative_to(self.root).as_posix()
+        # A bare word could be taken for a service, such as mosmix.
+        return relative if "/" in relative or "." in relative else f"./{relative}"
 
     def table(self, setting: str) -> UserTable:
         """A file from vkpipeline.toml, with what the settings say about its columns and its zone."""

@@ -7,16 +7,34 @@ import numpy as np
 import polars as pl
 
 from vkpipeline.common.times import HOUR, Window, floor_hour
+from vkpipeline.sources.strays import main_span, without_strays
 
 VALUE_COLUMNS = ("speed_ms", "direction_deg", "gust_ms", "temperature_c", "pressure_hpa")
 _UNITS = 1e10
 
 
 class Measured(NamedTuple):
-    """A file's hours with values, and all hours that it speaks for, the empty ones too."""
+    """A file's hours with values, and the whole hours from its first row to its last.
+
+    `times` are those of all its rows, also of the rows without a value.
+    """
 
     rows: pl.DataFrame
     covers: Window | None
+    times: pl.Series
+
+    def trusted(self, source: object, known: Window | None) -> "Measured":
+        """Without rows that have a stray date, and with `covers` cut to the hours that the file speaks for.
+
+        `known` is what the file covered when it was last read.
+        """
+        if self.covers is None:
+            return self
+        span = main_span(self.times, known.start if known else None)
+        if span.start <= self.covers.start and span.end >= self.covers.end:
+            return self
+        rows = without_strays(source, self.rows, "hour") if len(self.rows) else self.rows
+        return Measured(rows, self.covers.overlap(span) or None, self.times)
 
 
 def whole_hours(first: datetime, last: datetime) -> Window | None:

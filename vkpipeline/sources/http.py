@@ -81,13 +81,21 @@ def _trusted() -> ssl.SSLContext:
 
 
 class Http:
-    """One connection pool to one source. Headers may hold tokens, so no message or log shows them."""
+    """One connection pool to one source. Headers may hold tokens, so no message or log shows them.
+
+    `rate_limit_wait` gives the seconds to wait after a 429 without Retry-After, or False to give up.
+    """
 
     def __init__(
-        self, source_name: str, timeout_s: float = 30, attempts: int = 4, max_bytes: int = 2**30
+        self,
+        source_name: str,
+        timeout_s: float = 30,
+        attempts: int = 4,
+        max_bytes: int = 2**30,
+        rate_limit_wait: Callable[[HttpStatusError], bool | float] = lambda _: True,
     ) -> None:
         self.source_name, self._max_bytes = source_name, max_bytes
-        self._attempts = attempts
+        self._attempts, self._rate_limit_wait = attempts, rate_limit_wait
         self._client = httpx.Client(
             timeout=timeout_s, headers={"User-Agent": "vkpipeline"}, verify=_trusted()
         )
@@ -134,7 +142,7 @@ class Http:
         attempts = self._attempts if exchanges is None else 1
         try:
             for attempt in stamina.retry_context(
-                on=_retry_wait, attempts=attempts, timeout=None, wait_initial=0.5, wait_jitter=0.25
+                on=self._retry_wait, attempts=attempts, timeout=None, wait_initial=0.5, wait_jitter=0.25
             ):
                 with attempt, self._client.stream(method, url, **options) as response:
                     if exchanges is not None:
@@ -148,6 +156,14 @@ class Http:
                 "Check the address and your connection, or try again later."
             ) from None
         return result
+
+    def _retry_wait(self, error: BaseException) -> bool | float:
+        """False to give up, True for the usual back-off, or the seconds that the server asked for."""
+        if not isinstance(error, HttpStatusError):
+            return isinstance(error, _PASSING)
+        if error.is_passing and error.retry_after_s is not None:
+            return min(max(error.retry_after_s, 0.01), MAX_WAIT_S)
+        return self._rate_limit_wait(error) if error.status == 429 else error.is_passing
 
     def _read_whole(self, response: httpx.Response) -> httpx.Response:
         """Counts the unpacked bytes, so a small answer cannot unpack to fill the memory."""
@@ -181,15 +197,6 @@ class Http:
 
 def _is_passing(status: int) -> bool:
     return status in (408, 429) or status >= 500
-
-
-def _retry_wait(error: BaseException) -> bool | float:
-    """False to give up, True for the usual back-off, or the seconds that the server asked for."""
-    if isinstance(error, HttpStatusError):
-        if error.is_passing and error.retry_after_s is not None:
-            return min(max(error.retry_after_s, 0.01), MAX_WAIT_S)
-        return error.is_passing
-    return isinstance(error, _PASSING)
 
 
 def _seconds(retry_after: str) -> float | None:

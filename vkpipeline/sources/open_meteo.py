@@ -1,18 +1,23 @@
 """Open-Meteo: forecasts at hub height, the archive of past forecasts, and ERA5."""
 
+import json
 import os
+import re
+import time
+from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import polars as pl
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from vkpipeline.common.errors import LayoutError
+from vkpipeline.common.errors import LayoutError, SourceError
+from vkpipeline.common.progress import log
 from vkpipeline.common.times import HOUR, Window, utc_now
 from vkpipeline.common.urls import shown_url
-from vkpipeline.sources.http import Http
+from vkpipeline.sources.http import Http, HttpStatusError
 
 TERMS = (
     "Open-Meteo is free for non-commercial use only, up to 10,000 calls a day, and must be credited "
@@ -20,6 +25,8 @@ TERMS = (
     "For a paid plan set OPEN_METEO_APIKEY; for your own server set open_meteo_url."
 )
 KEY_VARIABLE = "OPEN_METEO_APIKEY"
+# The free limit is 600 calls a minute. This leaves room for the server's own way of counting.
+CALLS_PER_MINUTE, MINUTE_S = 550, 61.0
 MAX_PLACES = 40
 MAX_BYTES = 50_000_000
 # A run is out this long after it starts.
@@ -35,6 +42,55 @@ class _Answer(BaseModel):
 
 
 _ANSWERS: TypeAdapter[list[_Answer] | _Answer] = TypeAdapter(list[_Answer] | _Answer)
+
+
+@dataclass
+class _Pace:
+    """The requests of the last minute to one server, as their time and their number of calls."""
+
+    is_limited: bool
+    recent: deque[tuple[float, float]] = field(default_factory=deque)
+
+    def wait_for(self, calls: float) -> None:
+        """Return once a request of this many calls fits within the limit per minute."""
+        while self.recent:
+            left_s = self.recent[0][0] + MINUTE_S - time.monotonic()
+            if left_s > 0:
+                if not self.is_limited or calls + sum(one[1] for one in self.recent) <= CALLS_PER_MINUTE:
+                    break
+                if left_s > 5:
+                    log.info("Waiting %.0f s for Open-Meteo's limit per minute.", left_s)
+                time.sleep(left_s)
+            self.recent.popleft()
+        self.recent.append((time.monotonic(), calls))
+
+    def wait_after_refusal(self, error: HttpStatusError) -> bool | float:
+        """A minute's limit is waited out. After the hour's or the day's, a later run goes on."""
+        self.is_limited = True
+        return False if re.search("hourly|daily|monthly", _reason(error), re.IGNORECASE) else MINUTE_S
+
+
+_paces: dict[str, _Pace] = {}
+
+
+def _calls(places: int, variables: int, query: dict[str, object]) -> float:
+    """What a request counts as: each place is a call, or more if it exceeds 14 days of 10 variables."""
+    days = 1
+    if "start_date" in query:
+        days += (
+            date.fromisoformat(str(query["end_date"])) - date.fromisoformat(str(query["start_date"]))
+        ).days
+    return places * max(1, days / 14 * variables / 10)
+
+
+def _reason(error: HttpStatusError) -> str:
+    """What the server says is wrong, without the key, which it might quote. Empty if it says nothing."""
+    try:
+        reason = " ".join(str(json.loads(error.body)["reason"]).split())
+    except (ValueError, KeyError, TypeError):
+        return ""
+    key = os.environ.get(KEY_VARIABLE)
+    return "".join(filter(str.isprintable, reason.replace(key, "<key>") if key else reason))[:300]
 
 
 def places_for(turbines: pl.DataFrame) -> pl.DataFrame:
@@ -108,10 +164,17 @@ class OpenMeteo:
             "timeformat": "unixtime",
             "cell_selection": "nearest",
         }
-        with Http("Open-Meteo", timeout_s=60, attempts=3, max_bytes=MAX_BYTES) as http:
-            content = http.get(
-                url, params=query | ({"apikey": key} if key else {}), follow_redirects=False
-            ).content
+        # A paid plan has no limit per minute. Nor has a server of one's own, unless it says so.
+        pace = _paces.setdefault(self.own_url or "", _Pace(is_limited=not (key or self.own_url)))
+        pace.wait_for(_calls(len(places), len(names), query))
+        with Http("Open-Meteo", 60, 4, MAX_BYTES, pace.wait_after_refusal) as http:
+            try:
+                content = http.get(
+                    url, params=query | ({"apikey": key} if key else {}), follow_redirects=False
+                ).content
+            except HttpStatusError as error:
+                reason = _reason(error)
+                raise SourceError(f"{error} Its reason: {reason}" if reason else str(error)) from None
         try:
             found = _ANSWERS.validate_json(content)
             answers = found if isinstance(found, list) else [found]
@@ -129,9 +192,9 @@ class OpenMeteo:
 def _frame(answer: _Answer, names: Sequence[str], place: pl.DataFrame) -> pl.DataFrame:
     if (unit := answer.hourly_units[names[0]]) != "m/s":
         raise ValueError(f"speeds in {unit}")
-    time = np.array(answer.hourly["time"], np.int64).astype("datetime64[s]").astype("datetime64[us]")
+    times = np.array(answer.hourly["time"], np.int64).astype("datetime64[s]").astype("datetime64[us]")
     values = {name: pl.Series(answer.hourly[name], dtype=pl.Float64) for name in names}
-    return pl.DataFrame({"time": time, **values}).join(place, how="cross")
+    return pl.DataFrame({"time": times, **values}).join(place, how="cross")
 
 
 def _dates(window: Window) -> dict[str, str]:

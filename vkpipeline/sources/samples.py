@@ -3,17 +3,20 @@
 Each function says in a line what came back, or raises. None keeps anything.
 """
 
+from collections.abc import Iterator
 from datetime import datetime, timedelta
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from vkpipeline.common.errors import InputError, LayoutError
-from vkpipeline.common.times import Window, floor_hour, utc_now
+from vkpipeline.common.errors import InputError, LayoutError, SourceError
+from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
 from vkpipeline.common.urls import shown_url
-from vkpipeline.sources.dwd.products import HOURLY_WIND, WIND, DwdFile, parse_name
+from vkpipeline.sources.ages import DWD_LIMIT, ERA5_LIMIT, MODEL_LIMIT, SMARD_LIMIT, age_problem
+from vkpipeline.sources.dwd.products import HOURLY_WIND, WIND, DwdFile, Product, parse_name
 from vkpipeline.sources.dwd.stations import read_station_list
 from vkpipeline.sources.dwd.values import read_values
 from vkpipeline.sources.folder import Folder
@@ -33,7 +36,8 @@ _DWD_FOLDERS = (
     (HOURLY_WIND, "historical"),
     (WIND, "historical"),
 )
-_MOSMIX_TRIES = 3
+_TRIES = 3
+_STATION_LIST = "_Beschreibung_Stationen.txt"
 _LONG_AGO = datetime(1800, 1, 1)
 
 
@@ -48,22 +52,36 @@ def dwd_sample(base: str) -> str:
 
 
 def _dwd_sample(folder: Folder) -> str:
-    stations, hours = None, None
-    for product, period in _DWD_FOLDERS:
-        for path in folder.paths(f"{product.folder}/{period}"):
-            if stations is None and path.endswith("_Beschreibung_Stationen.txt"):
-                stations = folder.load(folder.entry(path), read_station_list)
-            elif hours is None and (listed := parse_name(path, product, period)):
-                file = DwdFile(
-                    **vars(folder.entry(path)), station_id=listed.station_id, rank=0, product=product
-                )
-                hours = folder.load(file, partial(read_values, file=file, since=_LONG_AGO)).rows
-        if stations is not None and hours is not None:
-            return f"{len(stations):,} stations; station {file.station_id} has {_span(hours['hour'])}"
-    lacking = "list of stations" if stations is None else "wind file"
+    """A server must also have recent values. One station may be out of order, so a few are tried."""
+    lists = (path for *_, paths in _dwd_folders(folder) for path in paths if path.endswith(_STATION_LIST))
+    station_list, read = next(lists, None), []
+    for file in _dwd_wind_files(folder) if station_list else ():
+        hours = folder.load(file, partial(read_values, file=file, since=_LONG_AGO)).rows["hour"]
+        read.append(hours[-1] if len(hours) else None)
+        if station_list and not (folder.is_remote and age_problem("DWD", read[-1], DWD_LIMIT)):
+            stations = folder.load(folder.entry(station_list), read_station_list)
+            return f"{len(stations):,} stations; station {file.station_id} has {_span(hours)}"
+    if read:
+        _require_recent("DWD", max(filter(None, read), default=None), DWD_LIMIT)
+    lacking = "wind file" if station_list else "list of stations"
     raise LayoutError(
         f"DWD: found no {lacking} under 10_minutes/wind or hourly/wind in {shown_url(folder.base)}."
     )
+
+
+def _dwd_folders(folder: Folder) -> Iterator[tuple[Product, str, list[str]]]:
+    for product, period in _DWD_FOLDERS:
+        yield product, period, folder.paths(f"{product.folder}/{period}")
+
+
+def _dwd_wind_files(folder: Folder) -> Iterator[DwdFile]:
+    """The first few of each folder. Historical files are large and old, so one serves only if it is all."""
+    has_others = False
+    for product, period, paths in _dwd_folders(folder):
+        tries = _TRIES if period != "historical" else 0 if has_others else 1
+        for listed in islice(filter(None, (parse_name(path, product, period) for path in paths)), tries):
+            has_others = True
+            yield DwdFile(**vars(folder.entry(listed.path)) | vars(listed), rank=0)
 
 
 def mastr_sample(url: str) -> str:
@@ -84,7 +102,8 @@ def cds_sample() -> str:
 def smard_sample(base_url: str, region: str, series: int) -> str:
     """The index and the newest week."""
     with TemporaryDirectory() as cache:
-        hours = Smard(base_url, region, Path(cache), series).newest_week()
+        hours = Smard(base_url, region, Path(cache), series).newest_hours()
+    _require_recent("SMARD", hours["hour"][-1] + HOUR if len(hours) else None, SMARD_LIMIT)
     return f"the newest week of series {series} for {region} has {_span(hours['hour'])}"
 
 
@@ -94,7 +113,7 @@ def mosmix_sample(base_url: str, catalogue_url: str) -> str:
     with Http("MOSMIX", max_bytes=mosmix.MAX_BYTES) as http:
         ids = mosmix.parse_catalogue(source.fetch_catalogue(http))["station_id"].to_list()
         # Germany's own stations are numbered from 10000. The catalogue lists some points that have no file.
-        tried = sorted(ids, key=lambda name: not (len(name) == 5 and name.startswith("10")))[:_MOSMIX_TRIES]
+        tried = sorted(ids, key=lambda name: not (len(name) == 5 and name.startswith("10")))[:_TRIES]
         for name in tried:
             try:
                 rows = source.fetch_point(http, name)
@@ -102,6 +121,7 @@ def mosmix_sample(base_url: str, catalogue_url: str) -> str:
             except HttpStatusError as error:
                 if error.status != 404 or name == tried[-1]:
                     raise
+    _require_recent("MOSMIX", rows["run"][0], MODEL_LIMIT)
     return (
         f"{len(ids):,} points; the run of {rows['run'][0]:%Y-%m-%d %H:%M} at {name} has {_span(rows['time'])}"
     )
@@ -116,7 +136,12 @@ def archive_sample(service: OpenMeteo) -> str:
 
 
 def era5_sample(service: OpenMeteo) -> str:
-    return _with_wind(service.era5(_place(), _day(30)), "valid_time", "u100")
+    return _with_wind(service.era5(_place(), _day(ERA5_LIMIT.days)), "valid_time", "u100")
+
+
+def _require_recent(service: str, newest: datetime | None, limit: timedelta) -> None:
+    if problem := age_problem(service, newest, limit):
+        raise SourceError(problem)
 
 
 def _place() -> pl.DataFrame:

@@ -17,6 +17,7 @@ from vkpipeline.common.progress import log
 from vkpipeline.settings.document import Settings
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.connection import Connection, Parameters, connect, fetch, file_name
+from vkpipeline.warehouse.damage import damage_in, give_up_build_file, tells_of_damage
 from vkpipeline.warehouse.layout import upgrade
 from vkpipeline.warehouse.lingering import OpenFile, leave, take_back
 from vkpipeline.warehouse.schema import quote_text
@@ -98,7 +99,11 @@ def opened(home: Home) -> Iterator[Connection]:
         with _attached(home.build_file) as connection:
             upgrade(connection, home, home.build_file)
             yield connection
-    except (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException) as error:
+    except duckdb.Error as error:
+        if tells_of_damage(error) and (reason := damage_in(home.build_file)):
+            raise give_up_build_file(home, reason) from error
+        if not isinstance(error, duckdb.IOException | duckdb.FatalException | duckdb.TransactionException):
+            raise
         raise VkpipelineError(
             f"Cannot use {home.build_file}: {error}. If the disk is full, free some space; if another "
             "program has the file open, close it. Then run the command again: finished hours are kept."

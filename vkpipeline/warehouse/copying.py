@@ -1,45 +1,64 @@
 """Copy the build file to a snapshot, writing as little as the system allows."""
 
 import os
-import shutil
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
-PIECE_BYTES = 256 * 1024
-STRIPE_BYTES = 64 * 1024 * 1024
+from vkpipeline.warehouse.damage import BLOCK_BYTES, HEADER_BYTES, has_right_checksum
+
+STRIPE_BYTES = 256 * BLOCK_BYTES
 
 
-def copy_file(source: Path, target: Path, retired: Path | None = None) -> None:
-    """Make `target` equal to `source`, and safe on the disk.
+def copy_file(source: Path, target: Path, retired: Path | None = None) -> bool:
+    """Make `target` equal to `source`, and safe on the disk. False if a written block has a wrong checksum.
 
-    A `retired` snapshot that nobody has open becomes the target, and only its changed pieces are written.
+    A `retired` snapshot that nobody has open becomes the target, and only its changed blocks are written.
+    Damage changes a block, so checking those costs no more than writing them.
     """
     if not (retired and _take_over(retired, target)):
-        shutil.copyfile(source, target)
-        with target.open("r+b") as file:
-            # Without this a power cut could leave the link pointing at an empty file.
-            os.fsync(file.fileno())
-        return
+        return _copy_whole(source, target)
     with source.open("rb") as new, target.open("r+b") as old, ThreadPoolExecutor(2) as pool:
         size = os.fstat(new.fileno()).st_size
-        list(
+        old.write(new.read(HEADER_BYTES))
+        old.flush()
+        sound = list(
             pool.map(
-                lambda first: _mend(new.fileno(), old.fileno(), first, size), range(0, size, STRIPE_BYTES)
+                partial(_mend, new.fileno(), old.fileno(), size), range(HEADER_BYTES, size, STRIPE_BYTES)
             )
         )
         old.truncate(size)
         os.fsync(old.fileno())
     os.utime(target)
+    return all(sound)
 
 
-def _mend(new: int, old: int, first: int, size: int) -> None:
-    for offset in range(first, min(size, first + STRIPE_BYTES), PIECE_BYTES):
-        piece = os.pread(new, PIECE_BYTES, offset)
-        done = len(piece) if piece == os.pread(old, len(piece), offset) else 0
-        while done < len(piece):
-            done += os.pwrite(old, piece[done:], offset + done)
+def _copy_whole(source: Path, target: Path) -> bool:
+    is_sound = True
+    with source.open("rb") as new, target.open("wb") as copy:
+        copy.write(new.read(HEADER_BYTES))
+        while block := new.read(BLOCK_BYTES):
+            is_sound &= has_right_checksum(block)
+            copy.write(block)
+        copy.flush()
+        # Without this a power cut could leave the link pointing at an empty file.
+        os.fsync(copy.fileno())
+    return is_sound
+
+
+def _mend(new: int, old: int, size: int, first: int) -> bool:
+    """Write the blocks of one stripe that differ. False if one of those has a wrong checksum."""
+    is_sound = True
+    for offset in range(first, min(size, first + STRIPE_BYTES), BLOCK_BYTES):
+        block = os.pread(new, BLOCK_BYTES, offset)
+        if block != os.pread(old, len(block), offset):
+            is_sound &= has_right_checksum(block)
+            done = 0
+            while done < len(block):
+                done += os.pwrite(old, block[done:], offset + done)
+    return is_sound
 
 
 def _take_over(retired: Path, target: Path) -> bool:

@@ -19,11 +19,17 @@ from vkpipeline.warehouse.tables import all_tables
 
 
 def hour_states(
-    connection: Connection, name: str, reads: Sequence[Read], window: Window | None = None
+    connection: Connection,
+    name: str,
+    reads: Sequence[Read],
+    window: Window | None = None,
+    *,
+    prices_suffice: bool = False,
 ) -> pl.DataFrame:
     """The log's row for each hour of the window, or of all that is logged for the table and its inputs.
 
     Added are `current_hash` of the inputs (null for an hour without any), `computed` and `inputs_changed`.
+    A price alone counts as an input only if `prices_suffice`.
     """
     if window is None:
         window = logged_span(connection, [name, *(read.name for read in reads)])
@@ -37,7 +43,7 @@ def hour_states(
     for read in reads:
         hashes, has_rows = _hashes(stored, read, hours.astype(np.int64))
         total += _mixed(hashes + np.uint64(crc32(repr(tuple(read)).encode())))
-        if has_rows is not None and read.earliest == 0 and read.name != PRICES:
+        if has_rows is not None and read.earliest == 0 and (prices_suffice or read.name != PRICES):
             has_input.append(has_rows)
     known = np.any(has_input, axis=0) if has_input else np.ones(len(hours), bool)
     return (

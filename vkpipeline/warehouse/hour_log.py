@@ -53,12 +53,23 @@ def record(connection: Connection, name: str, windows: Windows, rows: pl.DataFra
     connection.execute(f"DELETE FROM hour_log WHERE table_name = ? AND {_within(windows)}", [name])
     connection.register("entries", rows)
     connection.execute("INSERT INTO hour_log BY NAME SELECT ? AS table_name, * FROM entries", [name])
+    # A user's model may have the same name.
+    connection.unregister("entries")
 
 
 def record_content(connection: Connection, table: Table, window: Window) -> None:
-    """Log the hours that a source has filled in a window."""
-    found = content(connection, table, [window]).filter(pl.col("row_count") > 0)
+    """Log the hours that a source has filled in a window. Its empty hours get no entry, and cost nothing."""
+    found = fetch(
+        connection,
+        f"SELECT {table.partition_sql} AS hour, count(*) AS row_count, {table.hash_sql} AS content_hash"
+        f" FROM {table.name} WHERE {table.rows_in(window)} GROUP BY 1 ORDER BY 1",
+    )
     record(connection, table.name, [window], found)
+
+
+def record_whole(connection: Connection, table: Table) -> None:
+    """Log the rows of a table that has no hours."""
+    record(connection, table.name, None, content(connection, table, None))
 
 
 def newest_hour(connection: Connection, name: str) -> datetime | None:

@@ -83,6 +83,8 @@ def create_tables(connection: Connection, home: Home) -> None:
     for statement in _statements():
         connection.execute(statement)
     connection.execute("DELETE FROM hour_log WHERE table_name IN ?", [list(all_models())])
+    # Format version 2 logged each empty hour between two prices, however far apart they lay.
+    connection.execute("DELETE FROM hour_log WHERE table_name = 'prices' AND row_count = 0")
     info = first_row(connection, "SELECT revision + 1, hashing, registry_seen FROM warehouse_info")
     connection.execute("DELETE FROM warehouse_info; DELETE FROM credits")
     connection.execute(

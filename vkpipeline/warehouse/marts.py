@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 import polars as pl
 
-from vkpipeline.common.times import HOUR, Window, windows_of
+from vkpipeline.common.times import ALL_TIME, EPOCH, HOUR, Window, windows_of
 from vkpipeline.warehouse import hour_log
 from vkpipeline.warehouse.build import Unchanged, Warehouse
 from vkpipeline.warehouse.connection import Connection
@@ -79,7 +79,7 @@ def _rebuild(connection: Connection, model: Model) -> int | None:
 
 
 def _update(connection: Connection, model: Model) -> int | None:
-    states = hour_states(connection, model.name, [*map(Read, stored_inputs(model))])
+    states = _states(connection, model)
     due = windows_of(states.filter("inputs_changed")["hour"], bridge_hours=24)
     if not due:
         return None
@@ -87,10 +87,33 @@ def _update(connection: Connection, model: Model) -> int | None:
     for changed in due:
         for piece in _affected(model, changed).split(PIECE_HOURS):
             rows += _replace(connection, model, piece)
-        entries = states.filter(pl.col("hour").is_between(changed.start, changed.end, closed="left"))
-        entries = entries.select("hour", input_hash="current_hash", row_count=0).drop_nulls()
-        hour_log.record(connection, model.name, [changed], entries)
+        _log_built(connection, model, states, changed)
     return rows
+
+
+def fill_all_hours(connection: Connection, model: Model) -> None:
+    """Fill an empty incremental model, also in the hours for which the log has no input."""
+    states = _states(connection, model)
+    logged = (
+        Window(states["hour"][0], states["hour"][-1] + HOUR) if len(states) else Window(EPOCH, EPOCH + HOUR)
+    )
+    inner = _affected(model, logged)
+    before, after = Window(ALL_TIME.start, inner.start), Window(inner.end, ALL_TIME.end)
+    for piece in (before, *inner.split(PIECE_HOURS), after):
+        _replace(connection, model, piece)
+    _log_built(connection, model, states, logged)
+
+
+def _states(connection: Connection, model: Model) -> pl.DataFrame:
+    # A user's model may have rows for an hour that has a price and nothing else.
+    reads = [*map(Read, stored_inputs(model))]
+    return hour_states(connection, model.name, reads, prices_suffice=model.sources is not None)
+
+
+def _log_built(connection: Connection, model: Model, states: pl.DataFrame, window: Window) -> None:
+    entries = states.filter(pl.col("hour").is_between(window.start, window.end, closed="left"))
+    entries = entries.select("hour", input_hash="current_hash", row_count=0).drop_nulls()
+    hour_log.record(connection, model.name, [window], entries)
 
 
 def _affected(model: Model, changed: Window) -> Window:

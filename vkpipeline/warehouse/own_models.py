@@ -2,9 +2,10 @@
 
 import re
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, chdir, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import duckdb
 
@@ -12,9 +13,9 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse import hour_log
-from vkpipeline.warehouse.connection import Connection, file_name
+from vkpipeline.warehouse.connection import Connection
 from vkpipeline.warehouse.layout import drop_own_model
-from vkpipeline.warehouse.marts import refresh_models, refresh_rows
+from vkpipeline.warehouse.marts import fill_all_hours, refresh_models, refresh_rows
 from vkpipeline.warehouse.methods import fingerprint
 from vkpipeline.warehouse.models import Model
 from vkpipeline.warehouse.own_sql import OwnFile, OwnModel, own_models
@@ -35,6 +36,13 @@ class Outcome:
 
     problem: str | None = None
     failed: dict[str, str] = field(default_factory=dict)
+
+
+class Contents(NamedTuple):
+    """Each column's name, type and description. `rows` is None for a view, whose count may take long."""
+
+    columns: list[tuple[str, str, str | None]]
+    rows: int | None
 
 
 def own_models_due(connection: Connection, home: Home) -> bool:
@@ -62,8 +70,20 @@ def refresh_own_models(connection: Connection, home: Home, last: str | None = No
             with _transaction(connection):
                 refresh_models(connection)
             is_prepared = True
-        outcome = _refresh(connection, home, name, models[name], bases[name])
+        outcome = _refresh(connection, home, name, _as_built(connection, models[name]), bases[name])
     return outcome
+
+
+def own_model_contents(connection: Connection, name: str) -> Contents | None:
+    """None if the user has no such model that is built."""
+    if not connection.execute("FROM own_models WHERE name = ? AND up_to_date", [name]).fetchall():
+        return None
+    own = "database_name = current_database() AND schema_name = 'main' AND table_name = ?"
+    sql = f"SELECT column_name, data_type, comment FROM duckdb_columns() WHERE {own} ORDER BY column_index"
+    columns = connection.execute(sql, [name]).fetchall()
+    if not connection.execute(f"FROM duckdb_tables() WHERE {own}", [name]).fetchall():
+        return Contents(columns, None)
+    return Contents(columns, connection.execute(f"SELECT count(*) FROM {name}").fetchall()[0][0])
 
 
 def _up_to(models: dict[str, OwnModel], last: str) -> list[str]:
@@ -74,14 +94,23 @@ def _up_to(models: dict[str, OwnModel], last: str) -> list[str]:
 
 
 def _bases(connection: Connection, models: dict[str, OwnModel]) -> dict[str, str]:
-    inputs = {name for own in models.values() for name in own.inputs if name not in _UNWATCHED}
-    hashes = {
-        name: hour_log.whole_hash(connection, name) or _direct_hash(connection, name) for name in inputs
-    }
+    hashes = _hashes(connection, {name for own in models.values() for name in own.inputs})
     return {
         name: fingerprint([own.definition, own.problem, [hashes.get(table) for table in own.inputs]])
         for name, own in models.items()
     }
+
+
+def _as_built(connection: Connection, own: OwnModel) -> OwnModel:
+    """An incremental model's timeless inputs join its definition, whose change rebuilds it whole."""
+    if not (own.model and own.model.materialized == "incremental"):
+        return own
+    return replace(own, definition=fingerprint([own.definition, _hashes(connection, own.timeless_inputs)]))
+
+
+def _hashes(connection: Connection, tables: Iterable[str]) -> dict[str, int | None]:
+    watched = [name for name in tables if name not in _UNWATCHED]
+    return {name: hour_log.whole_hash(connection, name) or _direct_hash(connection, name) for name in watched}
 
 
 def _direct_hash(connection: Connection, name: str) -> int | None:
@@ -95,7 +124,7 @@ def _direct_hash(connection: Connection, name: str) -> int | None:
 def _refresh(connection: Connection, home: Home, name: str, own: OwnModel, basis: str) -> Outcome:
     outcome = Outcome()
     try:
-        with _transaction(connection), _for_users(connection, home):
+        with _transaction(connection), _time_limit(connection), _beside_its_files(home, own):
             _build(connection, name, own, outcome)
             _record(connection, name, own, basis, outcome)
     except (InputError, duckdb.Error) as error:
@@ -138,18 +167,21 @@ def _fill(connection: Connection, own: OwnModel, model: Model) -> None:
         model = replace(model, template=f"FROM query({quote_text(model.sql())})")
     sql = "SELECT definition FROM own_models WHERE name = ? AND definition IS NOT NULL"
     built = connection.execute(sql, [model.name]).fetchall()
-    sql = "FROM information_schema.tables WHERE table_catalog = current_database() AND lower(table_name) = ?"
+    sql = "FROM information_schema.tables WHERE table_catalog = current_database()"
+    sql += " AND table_schema = 'main' AND lower(table_name) = ?"
     if not built and connection.execute(sql, [model.name]).fetchall():
         raise InputError(f"{own.file.path}: the warehouse has a table {model.name} already. Rename the file.")
     if model.materialized == "incremental" and not model.sources:
         raise InputError(own.file.at(1, "an incremental model must read one of vkpipeline's tables."))
     if model.materialized == "incremental" and "in_window" not in own.file.code:
         raise InputError(own.file.at(1, "an incremental model needs WHERE {{ in_window('hour') }}. Add it."))
-    if model.materialized != "incremental" or built != [(own.definition,)]:
-        drop_own_model(connection, model.name)
-        for statement in model.ddl():
-            connection.execute(statement)
-    refresh_rows(connection, model)
+    if model.materialized == "incremental" and built == [(own.definition,)]:
+        refresh_rows(connection, model)
+        return
+    drop_own_model(connection, model.name)
+    for statement in model.ddl():
+        connection.execute(statement)
+    (fill_all_hours if model.materialized == "incremental" else refresh_rows)(connection, model)
 
 
 def _record(connection: Connection, name: str, own: OwnModel, basis: str, outcome: Outcome) -> None:
@@ -183,15 +215,18 @@ def _transaction(connection: Connection) -> Iterator[None]:
 
 
 @contextmanager
-def _for_users(connection: Connection, home: Home) -> Iterator[None]:
-    """Relative file names start in the models' folder, and a query ends at the time limit."""
-    connection.execute(f"SET SESSION file_search_path = {quote_text(file_name(home.sql))}")
+def _time_limit(connection: Connection) -> Iterator[None]:
     timer = threading.Timer(LIMIT_S, connection.interrupt)
     timer.start()
     try:
         yield
     finally:
         timer.cancel()
+
+
+def _beside_its_files(home: Home, own: OwnModel) -> AbstractContextManager:
+    """Relative file names start in sql/. DuckDB looks in the working folder first, whatever its settings."""
+    return chdir(home.sql) if any(file.reads_files for file in (own.file, *own.tests)) else nullcontext()
 
 
 @contextmanager

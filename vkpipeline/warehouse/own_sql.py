@@ -17,11 +17,10 @@ from vkpipeline.settings.section import Section
 from vkpipeline.warehouse.methods import fingerprint
 from vkpipeline.warehouse.models import HEADER, Model, all_models, render, stored_inputs
 from vkpipeline.warehouse.schema import Check
+from vkpipeline.warehouse.sql_reads import reads_of
 from vkpipeline.warehouse.tables import all_tables
 
 _NAME = re.compile(r"[a-z_][a-z0-9_]*")
-_READ = re.compile(r'\b(?:from|join)\s+"?(\w+)', re.IGNORECASE)
-_DEFINED = re.compile(r"(\w+)\s+as\s+(?:(?:not\s+)?materialized\s*)?\(", re.IGNORECASE)
 _COMMENT = re.compile(r"--[^\n]*|/\*.*?\*/", re.DOTALL)
 
 
@@ -63,9 +62,12 @@ class OwnFile:
 
     @property
     def reads(self) -> set[str]:
-        """The names in `ref()`, and those after FROM or JOIN that no WITH defines."""
-        code = render(self.code).lower()
-        return set(_READ.findall(code)) - set(_DEFINED.findall(code)) | {name.lower() for name in self.refs}
+        """The names of the tables and models that it reads, with `ref()` or without."""
+        return {*reads_of(render(self.query)).tables, *(name.lower() for name in self.refs)}
+
+    @property
+    def reads_files(self) -> bool:
+        return reads_of(render(self.query)).files
 
     @property
     def check(self) -> Check:
@@ -90,7 +92,8 @@ class OwnModel:
     """A model with its tests. A test of none of the user's models stands alone, and has no `model`.
 
     `parents` are the tables and models that it reads. `definition` changes with its SQL, and with that of
-    the user's models above it.
+    the user's models above it. A change in one of the stored tables in `inputs` makes it due. Those in
+    `timeless_inputs` may act on any of its hours, so a change there rebuilds an incremental model whole.
     """
 
     file: OwnFile
@@ -100,6 +103,7 @@ class OwnModel:
     parents: tuple[str, ...] = ()
     inputs: tuple[str, ...] = ()
     definition: str = ""
+    timeless_inputs: tuple[str, ...] = ()
 
 
 def own_models(home: Home) -> dict[str, OwnModel]:
@@ -233,12 +237,23 @@ def _resolved(
     own = [above[name] for name in parents if name in above]
     # A name that only looks like a table costs a rebuild at worst. A missed one would leave stale rows.
     words = {word.lower() for one in files for word in re.findall(r"\w+", one.code)}
-    inputs = _stored(words & ours) | {name for parent in own for name in parent.inputs}
-    definition = [[one.query, one.header] for one in files] + [parent.definition for parent in own] + data
+    read_above = [
+        above[name] for name in sorted({name for one in files for name in one.reads} & above.keys())
+    ]
+    inputs = _stored(words & ours) | {name for parent in read_above for name in parent.inputs}
+    definition = [[one.query, one.header] for one in files] + [one.definition for one in read_above] + data
+    timeless = {name for name in _stored(set(parents) & ours) if not _is_logged_by_time(name)}
+    for parent in own:
+        # A table that is built whole may carry a change in any hour to all others, as a mean does.
+        is_whole = parent.file.header.get("materialized") == "table"
+        timeless.update(parent.inputs if is_whole else parent.timeless_inputs)
     model = None
     if not file.is_test:
         header = dict(file.header)
         header["description"] = header["description"] or f"Your model in {file.path}."
+        if header["materialized"] == "view" and file.reads_files:
+            # A view would look for the file wherever its reader runs.
+            header["materialized"] = "table"
         sources = _stored(set(parents) & ours) | {
             name for one in own if one.model for name in stored_inputs(one.model)
         }
@@ -248,8 +263,20 @@ def _resolved(
             header[key] += max((getattr(models[name], key) for name in parents if name in models), default=0)
         model = Model(file.name, "own_sql", file.query, tests=(), sources=tuple(sorted(sources)), **header)
     return OwnModel(
-        file, None, model, tuple(tests), tuple(parents), tuple(sorted(inputs)), fingerprint(definition)
+        file,
+        None,
+        model,
+        tuple(tests),
+        tuple(parents),
+        tuple(sorted(inputs)),
+        fingerprint(definition),
+        tuple(sorted(timeless)),
     )
+
+
+def _is_logged_by_time(name: str) -> bool:
+    """True if the logs tell which hours a change in this table acts on."""
+    return name == "turbines" or (all_tables()[name].time_column is not None and name != "station_exposure")
 
 
 def _stored(names: set[str]) -> set[str]:

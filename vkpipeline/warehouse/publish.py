@@ -13,6 +13,7 @@ from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.build import Warehouse, locked, opened
 from vkpipeline.warehouse.connection import Connection
 from vkpipeline.warehouse.copying import copy_file
+from vkpipeline.warehouse.damage import damage_in, give_up_build_file
 from vkpipeline.warehouse.marts import refresh_models
 from vkpipeline.warehouse.methods import current_method_ids
 from vkpipeline.warehouse.own_models import own_models_due, refresh_own_models
@@ -35,7 +36,9 @@ def publish(warehouse: Warehouse) -> Path | None:
         _prune(home, keep=previous, spare=retired)
         try:
             with replacing(snapshot) as scratch:
-                copy_file(home.build_file, scratch, retired)
+                # A wrong checksum may be that of a block that is not in use, so DuckDB has the last word.
+                if not copy_file(home.build_file, scratch, retired) and (reason := damage_in(scratch)):
+                    raise give_up_build_file(home, reason.replace(str(scratch), str(home.build_file)))
             _prune(home, keep=previous, spare=snapshot)
             _point_to(home, snapshot)
         except OSError as error:

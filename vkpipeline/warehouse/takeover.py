@@ -48,6 +48,7 @@ def take_over(home: Home, file: Path) -> None:
     The snapshots go, as they are of another history, and their names will come round again.
     """
     log_of(home.published).unlink(missing_ok=True)
+    home.partitions_checked.unlink(missing_ok=True)
     file.replace(home.published)
     for snapshot in home.snapshots.glob("*"):
         if snapshot.is_file():

@@ -92,6 +92,14 @@ def insert(connection: Connection, name: str, frame: pl.DataFrame, condition: st
     connection.unregister("incoming")
 
 
+def replace_loaded(connection: Connection, table: Table, rows: pl.DataFrame, window: Window) -> None:
+    """Replace a window of a source's table inside the caller's transaction."""
+    connection.execute(f"DELETE FROM {table.name} WHERE {table.rows_in(window)}")
+    insert(connection, table.name, rows)
+    check_rows(connection, table, [window])
+    hour_log.record_content(connection, table, window)
+
+
 def replace(
     warehouse: Warehouse,
     frames: Mapping[Table, pl.DataFrame],

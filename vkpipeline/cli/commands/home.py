@@ -63,7 +63,9 @@ def init(
     from vkpipeline.common.progress import log
     from vkpipeline.orchestration.creation import create_home, source_settings, with_services
 
+    home = Home.locate()
     sources = source_settings(
+        home,
         region,
         dwd=dwd,
         mastr=mastr,
@@ -76,11 +78,10 @@ def init(
     sources["weather"] = weather or ("reanalysis" if era5 and not (dwd or stations) else "stations")
     hints = {"columns": joined(columns), "timezone": timezone}
     sources |= {name: hint for name, hint in hints.items() if hint}
-    home = Home.locate()
     create_home(
         home,
         start,
-        with_services(sources, preset, weather_model, generation, day_ahead, prices)
+        with_services(home, sources, preset, weather_model, generation, day_ahead, prices)
         | {"method": {"preset": preset}},
     )
     log.info(

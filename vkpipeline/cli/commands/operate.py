@@ -1,14 +1,31 @@
 """Run the pipeline."""
 
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
 
 from vkpipeline.cli.options import Host
-from vkpipeline.common.errors import InputError
+from vkpipeline.common.errors import InputError, VkpipelineError
 from vkpipeline.common.times import Window, floor_hour, utc_now
 from vkpipeline.common.urls import LOOPBACK
 from vkpipeline.settings.home import Home
+
+
+@contextmanager
+def _stoppable() -> Iterator[None]:
+    """Ctrl-C and SIGTERM end the block with a message."""
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise VkpipelineError(
+            "Stopped by a signal. Finished hours are kept: run the command again to resume."
+        ) from None
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
 
 
 def backfill(
@@ -40,17 +57,18 @@ def backfill(
     if not (outdated or (start and end)):
         raise InputError("Give --from and --to, or --outdated to redo the hours on an older method.")
     window = Window.parse(start or home.settings.start.isoformat(), end or floor_hour(utc_now()).isoformat())
-    from vkpipeline.common.progress import log
-    from vkpipeline.orchestration.runner import runner_for
-    from vkpipeline.pipeline.gaps import Scope, stored_span
-    from vkpipeline.warehouse.build import Warehouse
+    with _stoppable():
+        from vkpipeline.common.progress import log
+        from vkpipeline.orchestration.runner import runner_for
+        from vkpipeline.pipeline.gaps import Scope, stored_span
+        from vkpipeline.warehouse.build import Warehouse
 
-    scope = Scope.OUTDATED if outdated else Scope.FORCED if force else Scope.UNFINISHED
-    if outdated and not (window := window.overlap(stored_span(Warehouse(home)))):
-        log.info("No hour of that time is stored, so none is on an older method.")
-        return
-    with runner_for(home) as runner:
-        runner.backfill(window, select or (), scope)
+        scope = Scope.OUTDATED if outdated else Scope.FORCED if force else Scope.UNFINISHED
+        if outdated and not (window := window.overlap(stored_span(Warehouse(home)))):
+            log.info("No hour of that time is stored, so none is on an older method.")
+            return
+        with runner_for(home) as runner:
+            runner.backfill(window, select or (), scope)
 
 
 def run() -> None:
@@ -59,7 +77,7 @@ def run() -> None:
     from vkpipeline.orchestration.runner import runner_for
     from vkpipeline.orchestration.watch import watched
 
-    with watched(home) as watcher, runner_for(home) as runner:
+    with _stoppable(), watched(home) as watcher, runner_for(home) as runner:
         # A run that was killed could not tell of it, and this one may be killed too.
         watcher.look(only_runs=True)
         runner.cycle()

@@ -11,9 +11,10 @@ from vkpipeline.common.progress import track
 from vkpipeline.common.times import Window, floor_hour, utc_now
 from vkpipeline.pipeline.ingest.ledger import entry_of
 from vkpipeline.pipeline.ingest.observations import HISTORY
+from vkpipeline.pipeline.ingest.open_meteo_places import open_meteo_places
 from vkpipeline.pipeline.ingest.optional import DELIVERED
 from vkpipeline.pipeline.ingest.reanalysis_store import load_files, stored_months
-from vkpipeline.sources.open_meteo import OpenMeteo, places_for
+from vkpipeline.sources.open_meteo import OpenMeteo
 from vkpipeline.sources.reanalysis.downloads import DELAY, months_of, next_month
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.methods import fingerprint
@@ -29,7 +30,7 @@ def from_open_meteo(
 
     An outage raises only if nothing drives the home.
     """
-    home, settings, places = warehouse.home, warehouse.settings, places_for(turbines)
+    home, settings, places = warehouse.home, warehouse.settings, open_meteo_places(warehouse)
     drives = settings.sources.weather == "reanalysis"
     first = settings.start if drives and not settings.generation.self_calibrate else settings.start - HISTORY
     published = floor_hour(utc_now() - DELAY)

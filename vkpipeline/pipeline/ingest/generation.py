@@ -9,13 +9,17 @@ from vkpipeline.common.progress import log
 from vkpipeline.common.states import OFFSHORE
 from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
 from vkpipeline.common.user_table import Source
-from vkpipeline.pipeline.ingest.ledger import Entry, read_ledger, replace_ledger, table_entry
+from vkpipeline.pipeline.ingest.ledger import read_ledger, replace_ledger, table_entry
+from vkpipeline.pipeline.ingest.optional import age_findings
+from vkpipeline.pipeline.ingest.origins import GENERATION_SOURCE, follow_origin
 from vkpipeline.settings.document import Settings
 from vkpipeline.settings.home import Home
+from vkpipeline.sources.ages import SMARD_LIMIT
 from vkpipeline.sources.files.generation import read_generation
 from vkpipeline.sources.files.own_files import read_turbines
 from vkpipeline.sources.smard.api import OFFSHORE_WIND, ONSHORE_WIND, RECHECK_AFTER, SETTLED_AFTER, Smard
 from vkpipeline.sources.state_areas import operator_of_places, operator_of_region
+from vkpipeline.sources.strays import without_strays
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.schema import Check
 from vkpipeline.warehouse.tables.validation import MEASURED_GENERATION
@@ -54,26 +58,31 @@ def refresh_generation(warehouse: Warehouse, *, routine: bool = False) -> Writte
 
     A `routine` refresh asks SMARD for a past week only once a day.
     """
+    follow_origin(warehouse, GENERATION_SOURCE)
     if file := _configured_file(warehouse.home):
         entry = table_entry(warehouse.home, str(warehouse.settings.generation.file))
         if list(read_ledger(warehouse, MEASURED_GENERATION.name).values()) == [entry]:
             return Written()
-        written = replace(warehouse, {MEASURED_GENERATION: read_for_home(warehouse.home, file)})
+        rows = without_strays(file, read_for_home(warehouse.home, file), "hour")
+        written = replace(warehouse, {MEASURED_GENERATION: rows})
         replace_ledger(warehouse, MEASURED_GENERATION.name, [entry])
         return written
-    area = [Entry(f"SMARD {warehouse.settings.smard_area}")]
-    same = list(read_ledger(warehouse, MEASURED_GENERATION.name).values()) in ([], area)
-    stored = warehouse.query("FROM measured_generation WHERE ?", [same])
+    stored = warehouse.query("FROM measured_generation")
     window = Window(
         first_needed(warehouse.settings, stored if routine else stored.clear()), floor_hour(utc_now())
     )
     rows, problems = _from_smard(warehouse.home, window, routine)
     rows = pl.concat([rows, stored.join(rows, on="hour", how="anti")], how="diagonal_relaxed").sort("hour")
     written = replace(warehouse, {MEASURED_GENERATION: rows})
-    replace_ledger(warehouse, MEASURED_GENERATION.name, area)
     if problems:
         written.findings.append(Finding(MEASURED_GENERATION.name, WEEKS_FETCHED, len(problems), problems[0]))
+    written.findings += smard_age_findings(MEASURED_GENERATION.name, rows)
     return written
+
+
+def smard_age_findings(table: str, rows: pl.DataFrame) -> list[Finding]:
+    """SMARD fills an outage with nulls and answers as usual, so only the age of its last hour shows one."""
+    return age_findings(table, "SMARD", span_of(rows).end if len(rows) else None, SMARD_LIMIT)
 
 
 def first_needed(settings: Settings, stored: pl.DataFrame) -> datetime:

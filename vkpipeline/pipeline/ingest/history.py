@@ -8,6 +8,7 @@ from vkpipeline.pipeline.ingest.fleet import refresh_fleet
 from vkpipeline.pipeline.ingest.market import refresh_prices
 from vkpipeline.pipeline.ingest.observations import refresh_observations
 from vkpipeline.pipeline.ingest.optional import tolerantly
+from vkpipeline.pipeline.ingest.origins import set_aside_removed_sources
 from vkpipeline.pipeline.ingest.reanalysis import refresh_reanalysis
 from vkpipeline.pipeline.ingest.stations import refresh_stations
 from vkpipeline.pipeline.ingest.weather_model import refresh_weather_model
@@ -20,6 +21,7 @@ def load_history(warehouse: Warehouse, since: datetime | None = None, until: dat
 
     `until` spares the download of later reanalysis.
     """
+    set_aside_removed_sources(warehouse)
     refresh_fleet(warehouse, only_if_changed=True)
     written = Written()
     if warehouse.settings.sources.has_reanalysis:

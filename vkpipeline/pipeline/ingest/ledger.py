@@ -29,6 +29,10 @@ class Entry:
         """The hours that the file spoke for; None if that was not recorded."""
         return Window(self.covers_from, self.covers_until) if self.covers_from and self.covers_until else None
 
+    def holds(self, hour: datetime) -> bool:
+        """True if the file spoke for this hour."""
+        return self.covers is not None and self.covers.start <= hour < self.covers.end
+
 
 def entry_of(setting: str, file: Path) -> Entry:
     """The entry for a local file, under the name that the settings give it."""

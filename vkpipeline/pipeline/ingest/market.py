@@ -5,24 +5,27 @@ from functools import partial
 
 import polars as pl
 
-from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
+from vkpipeline.common.times import ALL_TIME, HOUR, Window, floor_hour, utc_now
 from vkpipeline.common.user_table import Source
-from vkpipeline.pipeline.ingest.generation import first_needed, open_smard, read_for_home, span_of
+from vkpipeline.pipeline.ingest.generation import first_needed, open_smard, read_for_home, smard_age_findings
 from vkpipeline.pipeline.ingest.ledger import read_ledger, replace_ledger, table_entry
 from vkpipeline.pipeline.ingest.optional import DELIVERED
+from vkpipeline.pipeline.ingest.origins import DAY_AHEAD_SOURCE, PRICE_SOURCE, follow_origin
 from vkpipeline.settings.sources import SMARD
 from vkpipeline.sources.files.market import read_day_ahead, read_prices, with_usual_issue
 from vkpipeline.sources.smard import api
+from vkpipeline.sources.strays import without_strays
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.schema import Table
 from vkpipeline.warehouse.tables.market import DAY_AHEAD, PRICES
-from vkpipeline.warehouse.write import Finding, Written, replace
+from vkpipeline.warehouse.write import Finding, Written, replace, replace_loaded
 
 AHEAD = 48 * HOUR
 
 
 def refresh_day_ahead(warehouse: Warehouse) -> Written:
     """Mirror the file, or add what SMARD has published."""
+    follow_origin(warehouse, DAY_AHEAD_SOURCE)
     setting = warehouse.settings.generation.day_ahead
     if setting != SMARD:
         return _from_file(
@@ -37,6 +40,7 @@ def refresh_day_ahead(warehouse: Warehouse) -> Written:
 
 def refresh_prices(warehouse: Warehouse) -> Written:
     """Mirror the file, or add what SMARD has published."""
+    follow_origin(warehouse, PRICE_SOURCE)
     settings = warehouse.settings.generation
     if settings.prices != SMARD:
         return _from_file(warehouse, PRICES, settings.prices, read_prices)
@@ -55,10 +59,14 @@ def _from_file(
     entry = table_entry(warehouse.home, setting)
     if read_ledger(warehouse, table.name) == {entry.path: entry}:
         return Written()
-    rows = read(warehouse.home.table(setting))
-    stored = warehouse.query(f"SELECT hour FROM {table.name}")
-    window = span_of(pl.concat([rows.select("hour"), stored])) if table.time_column else None
-    written = replace(warehouse, {table: rows}, window)
+    file = warehouse.home.table(setting)
+    rows = without_strays(file, read(file), "hour")
+    if table.time_column:
+        with warehouse.writing() as connection:
+            replace_loaded(connection, table, rows, ALL_TIME)
+        written = Written({table.name: len(rows)})
+    else:
+        written = replace(warehouse, {table: rows})
     replace_ledger(warehouse, table.name, [entry])
     return written
 
@@ -73,4 +81,5 @@ def _from_smard(
     written = replace(warehouse, {table: rows}, window if table.time_column else None)
     if smard.problems:
         written.findings.append(Finding(table.name, DELIVERED, len(smard.problems), smard.problems[0]))
+    written.findings += smard_age_findings(table.name, rows)
     return written

@@ -11,20 +11,25 @@ from vkpipeline.common.errors import SourceError
 from vkpipeline.common.progress import log, track
 from vkpipeline.common.threads import begun_ahead
 from vkpipeline.common.times import HOUR, Window
+from vkpipeline.common.user_table import UserTable
 from vkpipeline.pipeline.ingest.ledger import Entry, entry_of, read_ledger, record, replace_ledger
 from vkpipeline.pipeline.ingest.observation_store import Offer, merge
+from vkpipeline.pipeline.ingest.optional import age_findings, note_problem
+from vkpipeline.pipeline.ingest.origins import STATION_SOURCE
 from vkpipeline.pipeline.ingest.stations import open_dwd
+from vkpipeline.sources.ages import DWD_LIMIT
 from vkpipeline.sources.dwd import Dwd, DwdFile
-from vkpipeline.sources.dwd.products import WIND
+from vkpipeline.sources.dwd.products import DAY, WIND
 from vkpipeline.sources.files.own_files import check_station_ids, read_observations
 from vkpipeline.sources.hourly import Measured
 from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.hour_log import newest_hour
 from vkpipeline.warehouse.lineage import EXPOSURE_MEMORY_HOURS
 from vkpipeline.warehouse.schema import Check
 from vkpipeline.warehouse.tables.weather import OBSERVATIONS
 from vkpipeline.warehouse.write import Finding, Written
 
-SOURCE = "observations"
+SOURCE = STATION_SOURCE.ledger
 # A station's exposure is learnt from the year before.
 HISTORY = EXPOSURE_MEMORY_HOURS * HOUR
 BATCH_ROWS = 2_000_000
@@ -50,7 +55,13 @@ def refresh_observations(
     if own_file := warehouse.settings.sources.observations:
         return _from_own_file(warehouse, own_file, station_ids, renew)
     with open_dwd(warehouse.home) as dwd:
-        return _from_dwd(warehouse, dwd, station_ids, min(needed, since or needed), renew)
+        written = _from_dwd(warehouse, dwd, station_ids, min(needed, since or needed), renew)
+        with warehouse.touching() as connection:
+            newest = newest_hour(connection, OBSERVATIONS.name)
+        late = age_findings(OBSERVATIONS.name, "DWD", newest, DWD_LIMIT) if dwd.is_remote else []
+    note_problem(warehouse, OBSERVATIONS.name, late[0].example if late else None)
+    written.findings += late
+    return written
 
 
 def _from_own_file(warehouse: Warehouse, setting: str, station_ids: list[str], renew: bool) -> Written:
@@ -60,8 +71,9 @@ def _from_own_file(warehouse: Warehouse, setting: str, station_ids: list[str], r
     known = ledger.get(entry.path)
     if known == entry and not (renew and known.covers is None):
         return Written()
-    measured = read_observations(file)
+    measured = read_observations(file).trusted(file, known.covers if known else None)
     rows = measured.rows
+    _warn_of_kept_gap(warehouse, file, measured)
     check_station_ids(file, rows, station_ids)
     stored = warehouse.query("SELECT DISTINCT station_id FROM observations")["station_id"].to_list()
     # Read in another zone, the same file spans other hours, and those of the earlier reading must go.
@@ -76,18 +88,38 @@ def _from_own_file(warehouse: Warehouse, setting: str, station_ids: list[str], r
     return Written({OBSERVATIONS.name: len(rows)})
 
 
+def _warn_of_kept_gap(warehouse: Warehouse, file: UserTable, measured: Measured) -> None:
+    """Warn if stored hours lie between the file's first rows and its main part. They are not withdrawn."""
+    if measured.covers is None or (first := measured.rows["hour"][0]) >= measured.covers.start:
+        return
+    gap = Window(first, measured.covers.start)
+    stored = warehouse.query(f"SELECT DISTINCT hour FROM observations WHERE {OBSERVATIONS.rows_in(gap)}")
+    if kept := len(stored.join(measured.rows, on="hour", how="anti")):
+        log.warning(
+            "%s: its first rows, from %s, lie far before the others. Check their date. The %s stored hours "
+            "in between stay; to withdraw those, give them rows with empty values.",
+            *(file, f"{first:%Y-%m-%d %H:%M}", f"{kept:,}"),
+        )
+
+
 def _from_dwd(
     warehouse: Warehouse, dwd: Dwd, station_ids: list[str], since: datetime, renew: bool
 ) -> Written:
-    offered, ledger = dwd.files(station_ids, since), read_ledger(warehouse, SOURCE)
-    due = [file for file in offered if not _is_loaded(file, ledger.get(file.path), since, renew)]
-    written = Written()
+    listed, written = dwd.files(station_ids, since), Written()
     problems: dict[str, str] = {}
-    while due:
-        written.add(_load(warehouse, dwd, due, offered, since, problems))
-        # Hourly files may fill in what the 10-minute ones have withdrawn.
+    # Further rounds load the historical files that turn out to be needed, and hourly files that may fill in
+    # what the 10-minute ones have withdrawn.
+    while True:
         ledger = read_ledger(warehouse, SOURCE)
-        due = [file for file in offered if ledger[file.path].size_bytes is None and file.path not in problems]
+        offered = _needed(listed, ledger, since, warehouse.settings.start) if dwd.is_remote else listed
+        due = [
+            file
+            for file in offered
+            if file.path not in problems and not _is_loaded(file, ledger.get(file.path), since, renew)
+        ]
+        if not due:
+            break
+        written.add(_load(warehouse, dwd, due, offered, since, problems))
     first = next(iter(problems.values()), None)
     if first and len(problems) == len(offered):
         raise SourceError(f"None of DWD's {len(problems)} files could be read. The first: {first}")
@@ -96,11 +128,35 @@ def _from_dwd(
     return written
 
 
+def _needed(
+    files: list[DwdFile], ledger: dict[str, Entry], since: datetime, start: datetime
+) -> list[DwdFile]:
+    """Without the historical files that would only repeat hours of a `recent` file from before the `start`.
+
+    They are most of the download. Training asks for earlier hours, and so loads them.
+    """
+    recent = {(file.station_id, file.product): file for file in files if file.period == "recent"}
+
+    def can_wait(file: DwdFile) -> bool:
+        other = recent.get((file.station_id, file.product))
+        if file.period != "historical" or file.path in ledger or other is None or file.end > start:
+            return False
+        entry = ledger.get(other.path)
+        # What the recent file holds is known only once it has been read.
+        if entry is None or entry.problem or entry.loaded_from is None or entry.loaded_from > since:
+            return True
+        return entry.holds(max(since, file.start) + DAY)
+
+    return [file for file in files if not can_wait(file)]
+
+
 def _is_loaded(file: DwdFile, entry: Entry | None, since: datetime, renew: bool) -> bool:
     if entry is None or entry.problem or entry.loaded_from is None or entry.loaded_from > since:
         return False
-    return file.same_as(entry.size_bytes or 0, entry.modified or datetime.min) and not (
-        renew and entry.covers is None
+    return (
+        entry.size_bytes is not None
+        and file.same_as(entry.size_bytes, entry.modified or datetime.min)
+        and not (renew and entry.covers is None)
     )
 
 
@@ -130,7 +186,7 @@ def _load(
             known, size_bytes=file.size_bytes, modified=file.modified, loaded_from=first, problem=None
         )
         try:
-            measured = read.result()
+            measured = read.result().trusted(f"DWD's {file.path}", known.covers)
         except SourceError as error:
             problems[file.path] = str(error)
             entries += [] if (entry := replace(entry, problem=str(error))) == known else [entry]

@@ -1,9 +1,11 @@
 """Sources that a run can do without. Their failures are noted and reported, and never stop it."""
 
 from collections.abc import Callable
+from datetime import datetime, timedelta
 
 from vkpipeline.common.errors import VkpipelineError
 from vkpipeline.pipeline.ingest.ledger import Entry, replace_ledger
+from vkpipeline.sources.ages import age_problem
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.schema import Check
 from vkpipeline.warehouse.write import Finding, Written
@@ -25,6 +27,12 @@ def tolerantly(warehouse: Warehouse, name: str, refresh: Callable[[Warehouse], W
         written = Written(findings=[Finding(name, DELIVERED, 1, str(error).rstrip("."))])
     note_problem(warehouse, name, written.findings[0].example if written.findings else None)
     return written
+
+
+def age_findings(table: str, service: str, newest: datetime | None, limit: timedelta) -> list[Finding]:
+    """One finding if the service's newest value is older than the limit, else none."""
+    problem = age_problem(service, newest, limit)
+    return [Finding(table, DELIVERED, 1, problem.rstrip("."))] if problem else []
 
 
 def note_problem(warehouse: Warehouse, name: str, problem: str | None) -> None:

@@ -11,14 +11,17 @@ from vkpipeline.common.times import HOUR, Window, utc_now
 from vkpipeline.pipeline.ingest.era5_open_meteo import from_open_meteo
 from vkpipeline.pipeline.ingest.fleet import all_positions
 from vkpipeline.pipeline.ingest.observations import HISTORY
-from vkpipeline.pipeline.ingest.optional import DELIVERED, note_problem
+from vkpipeline.pipeline.ingest.optional import DELIVERED, age_findings, note_problem
+from vkpipeline.pipeline.ingest.origins import REANALYSIS_SOURCE, follow_origin
 from vkpipeline.pipeline.ingest.reanalysis_store import load_files, stored_months
 from vkpipeline.settings.sources import OPEN_METEO
+from vkpipeline.sources.ages import ERA5_LIMIT
 from vkpipeline.sources.reanalysis.area import Area
 from vkpipeline.sources.reanalysis.credentials import NO_KEY, find_credentials
 from vkpipeline.sources.reanalysis.downloads import DELAY, Downloads, months_of, next_month
 from vkpipeline.sources.reanalysis.formats import files_in
 from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.hour_log import newest_hour
 from vkpipeline.warehouse.schema import Check
 from vkpipeline.warehouse.tables.reanalysis import REANALYSIS
 from vkpipeline.warehouse.write import Finding, Written
@@ -43,7 +46,12 @@ def refresh_reanalysis(
     """
     if not warehouse.settings.sources.has_reanalysis:
         return Written()
+    follow_origin(warehouse, REANALYSIS_SOURCE)
     written = _refresh(warehouse, since, until, wait)
+    if until is None and warehouse.settings.sources.era5 in (None, OPEN_METEO):
+        with warehouse.touching() as connection:
+            newest = newest_hour(connection, REANALYSIS.name)
+        written.findings += age_findings(REANALYSIS.name, "ERA5", newest, ERA5_LIMIT) if newest else []
     outages = [found.example for found in written.findings if found.check in (CDS_ANSWERS, DELIVERED)]
     note_problem(warehouse, REANALYSIS.name, outages[0] if outages else None)
     return written

@@ -11,17 +11,17 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import track
 from vkpipeline.common.times import HOUR, Window, windows_of
 from vkpipeline.pipeline.ingest.ledger import Entry, entry_of, read_ledger, record
+from vkpipeline.pipeline.ingest.origins import REANALYSIS_SOURCE
 from vkpipeline.sources.reanalysis.delivery import Delivery, open_delivery, span_of
 from vkpipeline.sources.reanalysis.means import REACH_HOURS, hour_means
 from vkpipeline.sources.reanalysis.nodes import node_rows, nodes_for_turbines
 from vkpipeline.warehouse import hour_log, write
 from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.connection import Connection
 from vkpipeline.warehouse.methods import fingerprint
 from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_NODES
 from vkpipeline.warehouse.write import Written
 
-SOURCE = "reanalysis"
+SOURCE = REANALYSIS_SOURCE.ledger
 CHUNK_ROWS = 1_000_000
 
 
@@ -102,7 +102,7 @@ def _store_hours(
     for chunk in track(chunks, "Reanalysis"):
         rows = hour_means(delivery, keys, chunk)
         with warehouse.writing() as connection:
-            _replace_hours(connection, rows, chunk)
+            write.replace_loaded(connection, REANALYSIS, rows, chunk)
             if chunk == chunks[-1] and hour_log.newest_hour(connection, REANALYSIS.name) is None:
                 raise InputError(f"{name} has only gaps for the wind around the turbines. Download it again.")
             done = [entry for entry, window in waiting.items() if window and window.end <= chunk.end]
@@ -117,13 +117,6 @@ def _store_hours(
 
 def _hours_of(windows: list[Window]) -> set[datetime]:
     return {hour for window in windows for hour in window.hours()}
-
-
-def _replace_hours(connection: Connection, rows: pl.DataFrame, window: Window) -> None:
-    connection.execute(f"DELETE FROM reanalysis WHERE {REANALYSIS.rows_in(window)}")
-    write.insert(connection, REANALYSIS.name, rows)
-    write.check_rows(connection, REANALYSIS, [window])
-    hour_log.record_content(connection, REANALYSIS, window)
 
 
 def stored_months(warehouse: Warehouse) -> frozenset[datetime]:

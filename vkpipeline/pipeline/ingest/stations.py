@@ -9,6 +9,7 @@ from vkpipeline.common.progress import log, track
 from vkpipeline.models.wind.weather import ALWAYS, REFERENCE_HEIGHT_M
 from vkpipeline.pipeline.ingest.fleet import all_positions
 from vkpipeline.pipeline.ingest.optional import note_problem
+from vkpipeline.pipeline.ingest.origins import STATION_SOURCE, follow_origin
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.dwd import DEFAULT_URL, Dwd
 from vkpipeline.sources.files.own_files import read_stations
@@ -22,6 +23,7 @@ def open_dwd(home: Home) -> Dwd:
 
 
 def refresh_stations(warehouse: Warehouse) -> Written:
+    follow_origin(warehouse, STATION_SOURCE)
     own_file = warehouse.settings.sources.stations
     periods = (
         read_stations(warehouse.home.table(own_file)).with_columns(

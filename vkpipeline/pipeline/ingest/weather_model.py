@@ -1,79 +1,85 @@
 """Load the weather model's runs. Every run is kept, since the services keep none."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 import polars as pl
 
 from vkpipeline.common.errors import InputError, SourceError
 from vkpipeline.common.progress import track
-from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
 from vkpipeline.pipeline.ingest.fleet import all_positions
-from vkpipeline.pipeline.ingest.ledger import Entry, entry_of, read_ledger, record
-from vkpipeline.pipeline.ingest.optional import DELIVERED
+from vkpipeline.pipeline.ingest.ledger import Entry, read_ledger, record
+from vkpipeline.pipeline.ingest.model_files import load_model_files
+from vkpipeline.pipeline.ingest.model_store import replace_points, replace_runs
+from vkpipeline.pipeline.ingest.open_meteo_places import open_meteo_places
+from vkpipeline.pipeline.ingest.optional import DELIVERED, age_findings
+from vkpipeline.pipeline.ingest.origins import MODEL_SOURCE, follow_origin
 from vkpipeline.settings.sources import MOSMIX, OPEN_METEO
 from vkpipeline.sources import open_meteo
-from vkpipeline.sources.weather_model.files import model_files, read_model_files
+from vkpipeline.sources.ages import MODEL_LIMIT
 from vkpipeline.sources.weather_model.mosmix import Mosmix, choose_points
 from vkpipeline.sources.weather_model.runs import model_runs
-from vkpipeline.warehouse import hour_log, write
 from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.connection import Connection
-from vkpipeline.warehouse.schema import timestamp
-from vkpipeline.warehouse.tables.weather_model import MODEL_HOURS, MODEL_POINTS, MODEL_WIND
+from vkpipeline.warehouse.tables.weather_model import MODEL_WIND
 from vkpipeline.warehouse.write import Finding, Written
 
-SOURCE = "weather model"
+SOURCE = MODEL_SOURCE.ledger
 OPEN_METEO_INTERVAL = timedelta(hours=2, minutes=30)
 # Enough past forecasts for a first training.
 ARCHIVE_BEFORE_START = timedelta(days=90)
 ARCHIVE_PIECE_HOURS = 14 * 24
+# A MOSMIX point without a file is noted in the ledger under this prefix, and asked for again a day later.
+NO_FILE, ASK_AGAIN = "no file at ", timedelta(days=1)
+MOST_CHOICES = 8
+# If this many points have no file and none has one, the server is at fault and not the choice.
+MOST_WITHOUT_FILE = 20
 
 
 def refresh_weather_model(warehouse: Warehouse) -> Written:
     """Store the runs that are new. Raises only if the source gives nothing at all."""
+    follow_origin(warehouse, MODEL_SOURCE)
     setting = warehouse.settings.sources.weather_model
     if setting is None:
         return Written()
-    return {MOSMIX: _from_mosmix, OPEN_METEO: _from_open_meteo}.get(setting, _from_files)(warehouse)
-
-
-def _from_files(warehouse: Warehouse) -> Written:
-    """A file replaces the runs that it holds. Runs that leave it stay, so it may be a rolling export."""
-    setting = str(warehouse.settings.sources.weather_model)
-    path, ledger = warehouse.home.path(setting), read_ledger(warehouse, SOURCE)
-    entries = {file: entry_of(f"{setting}/{file.relative_to(path)}", file) for file in model_files(path)}
-    due = {file: entry for file, entry in entries.items() if ledger.get(entry.path) != entry}
-    if not due:
-        return Written()
-    stations = warehouse.query("FROM station_periods ORDER BY valid_from")
-    rows = read_model_files(list(due), stations, all_positions(warehouse))
-    if rows.is_empty() and not ledger:
-        raise InputError(f"{path} has no place near the turbines. Give forecasts for their area.")
-    return _store(warehouse, rows, list(due.values()))
+    return {MOSMIX: _from_mosmix, OPEN_METEO: _from_open_meteo}.get(setting, load_model_files)(warehouse)
 
 
 def _from_mosmix(warehouse: Warehouse) -> Written:
-    sources = warehouse.settings.sources
+    """Points that turn out to have no file are replaced by the next best."""
+    sources, now = warehouse.settings.sources, utc_now()
     mosmix = Mosmix(sources.mosmix_url, sources.mosmix_catalogue_url, warehouse.home.cache / "mosmix")
     stations = warehouse.query("FROM stations WHERE closed IS NULL ORDER BY station_id")
-    ids = choose_points(mosmix.catalogue(), stations, all_positions(warehouse), sources.margin_km)
-    if not ids:
+    times = {name: one.modified for name, one in read_ledger(warehouse, SOURCE).items() if one.modified}
+    held = {name: time for name, time in times.items() if not name.startswith(NO_FILE)}
+    avoided = {name.removeprefix(NO_FILE) for name in times.keys() - held if now - times[name] < ASK_AGAIN}
+    catalogue, turbines = mosmix.catalogue(), all_positions(warehouse)
+    runs: list[pl.DataFrame] = []
+    asked: set[str] = set()
+    for _ in range(MOST_CHOICES):
+        usable = catalogue.filter(~pl.col("station_id").is_in([*avoided, *mosmix.without_file]))
+        ids = [
+            name for name in choose_points(usable, stations, turbines, sources.margin_km) if name not in asked
+        ]
+        runs += mosmix.new_runs(ids, held)
+        asked.update(ids)
+        none_has_a_file = asked <= mosmix.without_file.keys()
+        if not ids or (none_has_a_file and len(asked) >= MOST_WITHOUT_FILE):
+            break
+    if not asked:
         raise InputError(
-            f"MOSMIX has no point within {sources.margin_km:g} km of a turbine. Raise margin_km."
+            f"MOSMIX has no point with a file within {sources.margin_km:g} km of a turbine. Raise margin_km."
         )
-    ledger = read_ledger(warehouse, SOURCE)
-    runs = list(
-        mosmix.new_runs(ids, {name: entry.modified for name, entry in ledger.items() if entry.modified})
-    )
+    if none_has_a_file or (mosmix.problems and not (runs or held)):
+        raise SourceError([*mosmix.problems, *mosmix.without_file.values()][0])
     entries = [Entry(rows["station_id"][0], modified=rows["run"][0]) for rows in runs]
-    written = _store(warehouse, pl.concat(runs), entries) if runs else Written()
-    if mosmix.problems and not (runs or ledger):
-        raise SourceError(mosmix.problems[0])
-    # One point without a file is no outage.
-    if len(mosmix.problems) > min(2, len(ids) // 10):
+    newest_run = max([*held.values(), *(rows["run"][0] for rows in runs)], default=None)
+    entries += [Entry(NO_FILE + name, modified=now) for name in mosmix.without_file]
+    written = _store(warehouse, pl.concat(runs or [pl.DataFrame()]), entries) if entries else Written()
+    # One point that fails is no outage.
+    if len(mosmix.problems) > min(2, len(asked) // 10):
         written.findings.append(Finding(MODEL_WIND.name, DELIVERED, len(mosmix.problems), mosmix.problems[0]))
+    written.findings += age_findings(MODEL_WIND.name, "MOSMIX", newest_run, MODEL_LIMIT)
     return written
 
 
@@ -82,10 +88,15 @@ def _from_open_meteo(warehouse: Warehouse) -> Written:
         open_meteo.OpenMeteo(warehouse.settings.sources.open_meteo_url),
         read_ledger(warehouse, SOURCE),
     )
-    places, now, written = open_meteo.places_for(all_positions(warehouse)), utc_now(), Written()
+    places, now, written = open_meteo_places(warehouse), utc_now(), Written()
     last = ledger.get("forecast", Entry("")).modified
     if last is None or last + OPEN_METEO_INTERVAL < now:
-        written.add(_store(warehouse, service.forecast(places), [Entry("forecast", modified=now)]))
+        rows = service.forecast(places).drop_nulls("speed_ms")
+        # An answer without values is not noted, so the next run asks again.
+        if len(rows):
+            written.add(_store(warehouse, rows, [Entry("forecast", modified=now)]))
+        else:
+            written.findings += age_findings(MODEL_WIND.name, "Open-Meteo", last, MODEL_LIMIT)
     first = max(open_meteo.ARCHIVE_START, (warehouse.settings.start - ARCHIVE_BEFORE_START).replace(hour=0))
     # The archive reaches up to the first forecast that the home fetched itself.
     held = ledger.get(
@@ -107,28 +118,6 @@ def _store(warehouse: Warehouse, rows: pl.DataFrame, entries: Sequence[Entry]) -
         record(connection, SOURCE, entries)
         if runs is None or runs.wind.is_empty():
             return Written()
-        connection.register("points", runs.points)
-        connection.execute("DELETE FROM model_points WHERE station_id IN (SELECT station_id FROM points)")
-        write.insert(connection, MODEL_POINTS.name, runs.points)
-        hour_log.record(connection, MODEL_POINTS.name, None, hour_log.content(connection, MODEL_POINTS, None))
-        connection.register("runs", runs.wind)
-        times: list[datetime] = [runs.wind["time"].sort()[index] for index in (0, -1)]
-        connection.execute(
-            "DELETE FROM model_wind USING (SELECT DISTINCT issued_at, station_id FROM runs) AS runs"
-            " WHERE model_wind.issued_at = runs.issued_at AND model_wind.station_id = runs.station_id"
-            " AND time BETWEEN ? AND ?",
-            times,
-        )
-        write.insert(connection, MODEL_WIND.name, runs.wind)
-        _freshest_hours(connection, Window(times[0] - HOUR, times[1] + HOUR))
+        replace_points(connection, runs.points)
+        replace_runs(connection, runs.wind)
     return Written({MODEL_WIND.name: len(runs.wind)})
-
-
-def _freshest_hours(connection: Connection, window: Window) -> None:
-    connection.execute(f"DELETE FROM model_hours WHERE {MODEL_HOURS.rows_in(window)}")
-    sql = sql_beside(__file__, "model_hours").format(
-        first=timestamp(window.start), last=timestamp(window.end)
-    )
-    connection.execute(f"INSERT INTO model_hours BY NAME {sql}")
-    write.check_rows(connection, MODEL_HOURS, [window])
-    hour_log.record_content(connection, MODEL_HOURS, window)

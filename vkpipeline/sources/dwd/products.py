@@ -59,6 +59,10 @@ class DwdFile(Entry):
     station_id: str
     rank: int
     product: Product
+    # The subfolder, and the dates in a historical file's name.
+    period: str = ""
+    start: datetime = datetime.max
+    end: datetime = datetime.max
 
 
 @dataclass(frozen=True)

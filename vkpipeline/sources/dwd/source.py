@@ -57,6 +57,10 @@ class Dwd:
         self._folder.close()
 
     @property
+    def is_remote(self) -> bool:
+        return self._folder.is_remote
+
+    @property
     def layout_problem(self) -> str | None:
         """What was wrong with the first file of an unknown layout, even if a cached copy stood in for it."""
         return next(iter(self._folder.layout_problems), None)
@@ -87,9 +91,7 @@ class Dwd:
                 log.warning("%s The file is skipped.", error)
                 continue
             rank = listed.product.ranks[listed.period]
-            files.append(
-                DwdFile(**vars(entry), station_id=listed.station_id, rank=rank, product=listed.product)
-            )
+            files.append(DwdFile(**vars(entry) | vars(listed), rank=rank))
         return sorted(files, key=lambda file: (file.station_id, file.rank, file.path))
 
     def read(self, file: DwdFile, since: datetime) -> Measured:

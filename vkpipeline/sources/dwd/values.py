@@ -63,7 +63,7 @@ def read_values(path: Path, file: DwdFile, since: datetime) -> Measured:
         # makes both products agree, and keeps every hour within one day's file.
         hours, covers = to_hourly(rows, TEN_MINUTES), _covered(rows, TEN_MINUTES)
     hours = hours.slice(_count_before(hours["hour"], since))
-    return Measured(hours, covers and (Window(max(covers.start, since), covers.end) or None))
+    return Measured(hours, covers and (Window(max(covers.start, since), covers.end) or None), rows["time"])
 
 
 def _covered(rows: pl.DataFrame, step: timedelta) -> Window | None:

@@ -52,7 +52,7 @@ def read_observations(source: Source) -> Measured:
         raise InputError(f"{table}: no hour has speed_ms for two thirds of its time. Give a longer record.")
     hours = hours.unique(["hour", "station_id"], keep="first", maintain_order=True).sort("hour", "station_id")
     starts = rows.select(pl.when(hourly).then(time.dt.truncate("1h")).otherwise(time)).to_series()
-    return Measured(hours, whole_hours(starts.sort()[0], (starts + rows["step"]).sort()[-1]))
+    return Measured(hours, whole_hours(starts.sort()[0], (starts + rows["step"]).sort()[-1]), starts)
 
 
 def check_station_ids(observations: Source, rows: pl.DataFrame, station_ids: list[str]) -> None:
@@ -92,6 +92,7 @@ def _from_dwd(source: Source, sheet: Sheet | None) -> Measured:
     return Measured(
         hours.select("hour", "station_id", *VALUE_COLUMNS),
         whole_hours(hours["hour"][0], hours["hour"][-1] + HOUR),
+        hours["hour"],
     )
 
 

@@ -67,10 +67,13 @@ class Smard:
             raise SourceError(self.problems[0])
         return _to_hours(series).filter(pl.col("hour").is_between(window.start, window.end, closed="left"))
 
-    def newest_week(self) -> pl.DataFrame:
-        """The complete hours of the last week in the index, past the cache."""
+    def newest_hours(self) -> pl.DataFrame:
+        """The complete hours of the index's last week, or else of the one before. Skips the cache."""
         with Http("SMARD", max_bytes=MAX_BYTES) as http:
-            return _to_hours(self._week(http, max(self._stamps(http))).series)
+            for stamp in sorted(self._stamps(http))[:-3:-1]:
+                if len(hours := _to_hours(self._week(http, stamp).series)):
+                    break
+        return hours
 
     def _stamps(self, http: Http) -> list[int]:
         return self._get(http, "index_quarterhour.json", _Index).timestamps

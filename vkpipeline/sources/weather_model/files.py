@@ -8,7 +8,7 @@ import polars as pl
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.geo import distance_km
-from vkpipeline.common.progress import log, track
+from vkpipeline.common.progress import log
 from vkpipeline.sources.files.tabular import Column, read_table
 from vkpipeline.sources.files.tabular.checks import refuse_duplicates, require_rows
 from vkpipeline.sources.weather_model.kml import NoMosmix, read_kml
@@ -42,21 +42,38 @@ def model_files(path: Path) -> list[Path]:
     return files
 
 
-def read_model_files(
-    files: list[Path], stations: pl.DataFrame | None, turbines: pl.DataFrame | None
-) -> pl.DataFrame:
+def read_model_file(file: Path, stations: pl.DataFrame | None, turbines: pl.DataFrame | None) -> pl.DataFrame:
     """Rows for `model_runs`. `stations` gives missing positions; with None they stay missing.
 
     Of a MOSMIX file, which may cover the world, only places within 300 km of the `turbines` are read.
     """
-    frames = [
-        _read_mosmix(file, _near(turbines))
-        if file.name.lower().endswith(_MOSMIX_ENDINGS)
-        else _read_table(file, stations)
-        for file in track(files, "Weather model")
-    ]
-    rows = pl.concat([frame for frame in frames if len(frame)] or [pl.DataFrame()], how="diagonal_relaxed")
-    return rows.unique(["issued_at", "time", "station_id", "height_m"], keep="last") if len(rows) else rows
+    if file.name.lower().endswith(_MOSMIX_ENDINGS):
+        rows = _read_mosmix(file, _near(turbines))
+        return rows.with_columns(at_station=False) if len(rows) else rows
+    return _read_table(file, stations)
+
+
+def joined_files(frames: list[pl.DataFrame]) -> pl.DataFrame:
+    """The rows of several files. Where two give the same value, the later file wins."""
+    rows = pl.concat(frames, how="diagonal_relaxed")
+    return rows.unique(["issued_at", "time", "station_id", "height_m"], keep="last")
+
+
+def with_station_positions(places: pl.DataFrame, stations: pl.DataFrame) -> pl.DataFrame:
+    """Fill each missing position from the last row of the station of that id. `at_station` marks those."""
+    # Spreadsheets drop the leading zeros of DWD's ids.
+    key = pl.col("station_id").str.strip_chars_start("0")
+    known = stations.select(key.alias("key"), north="latitude", east="longitude").unique("key", keep="last")
+    return (
+        places.with_columns(key=key)
+        .join(known, on="key", how="left", maintain_order="left")
+        .with_columns(
+            at_station=pl.col("latitude").is_null(),
+            latitude=pl.coalesce("latitude", "north"),
+            longitude=pl.coalesce("longitude", "east"),
+        )
+        .drop("key", "north", "east")
+    )
 
 
 def _near(turbines: pl.DataFrame | None) -> Callable[[float, float], bool]:
@@ -91,16 +108,10 @@ def _read_table(file: Path, stations: pl.DataFrame | None) -> pl.DataFrame:
     )
     if stations is None:
         return rows
-    # Spreadsheets drop the leading zeros of DWD's ids.
-    key = pl.col("station_id").str.strip_chars_start("0")
-    known = stations.select(key.alias("key"), north="latitude", east="longitude").unique("key", keep="last")
-    rows = rows.with_columns(key=key).join(known, on="key", how="left")
-    rows = rows.with_columns(
-        latitude=pl.coalesce("latitude", "north"), longitude=pl.coalesce("longitude", "east")
-    )
+    rows = with_station_positions(rows, stations)
     if len(lost := rows.filter(pl.any_horizontal(pl.col("latitude", "longitude").is_null()))):
         raise InputError(
             f"{file}, line {lost['line'][0]}: {lost['station_id'][0][:60]!r} is none of the home's stations. "
             "Give its latitude and longitude, or spell it as in the table stations."
         )
-    return rows.drop("key", "north", "east")
+    return rows

@@ -28,9 +28,13 @@ CATALOGUE_AGE_S = 30 * 86_400
 MAX_FAILURES_IN_A_ROW = 5
 # A station takes the point within this distance. Further points fill gaps wider than the second.
 SAME_PLACE_KM, GAP_KM = 5.0, 40.0
-# The old layout has one or two numbers before the id. Positions are degrees and minutes.
+# The road-weather points ended in June 2026. The catalogue still lists them.
+ENDED_PREFIX = "X"
+# An entry has an id, an ICAO code or dashes, a name, and a position in degrees and minutes. The old layout
+# puts one or two numbers first. Five digits that an ICAO code follows at once are the id, as in "10022 EDXK".
 _ENTRY = re.compile(
-    r"(?m)^(?:\d{5} +(?:\d+ +)?)?(\w{4,5}) +[\w-]{4} +.*? +(-?\d+\.\d\d) +(-?\d+\.\d\d) +-?\d+"
+    r"(?m)^(?:\d{5}(?! {1,2}[A-Z-][\w-]{3} ) +(?:\d+ +)?)?"
+    r"(\w{4,5}) +[\w-]{4} +.*? +(-?\d+\.\d\d) +(-?\d+\.\d\d) +-?\d+"
 )
 
 
@@ -50,6 +54,9 @@ def choose_points(
     catalogue: pl.DataFrame, stations: pl.DataFrame, turbines: pl.DataFrame, margin_km: float
 ) -> list[str]:
     """The ids of the point at each station, then of points near turbines that fill gaps, abroad too."""
+    catalogue = catalogue.filter(~pl.col("station_id").str.starts_with(ENDED_PREFIX))
+    if catalogue.is_empty():
+        return []
     points, at_stations, fleet = (
         cartesian_km(one["latitude"], one["longitude"]) for one in (catalogue, stations, turbines)
     )
@@ -64,12 +71,13 @@ def choose_points(
 
 @dataclass
 class Mosmix:
-    """`problems` collects what could not be fetched."""
+    """`without_file` has the server's answer for each point with no file; `problems` has other failures."""
 
     base_url: str
     catalogue_url: str
     cache: Path
     problems: list[str] = field(default_factory=list)
+    without_file: dict[str, str] = field(default_factory=dict)
 
     def catalogue(self) -> pl.DataFrame:
         """Kept for a month, and for longer while its server is down."""
@@ -106,9 +114,11 @@ class Mosmix:
                 try:
                     rows = self.fetch_point(http, name)
                 except SourceError as error:
+                    if getattr(error, "status", None) == 404:
+                        self.without_file[name] = str(error)
+                        continue
                     self.problems.append(str(error))
-                    # The catalogue lists some points that have no file.
-                    failures += getattr(error, "status", None) != 404
+                    failures += 1
                     if failures == MAX_FAILURES_IN_A_ROW:
                         return
                     continue

@@ -5,6 +5,7 @@ from dataclasses import replace
 from vkpipeline.warehouse.schema import DIRECTION, HOUR, LATITUDE, LONGITUDE, Field, Table, speed
 
 _POINT = Field("station_id", "VARCHAR", "The model's point; see `model_points`.", required=True)
+_ISSUED_AT = Field("issued_at", "TIMESTAMP", "When the run was available, UTC.", required=True)
 _LEVELS = (
     Field("height_m", "FLOAT", "The delivered level nearest to 100 m, m above ground.", True, (1, 500)),
     speed("Speed at `height_m`"),
@@ -22,7 +23,7 @@ MODEL_WIND = Table(
     "model_wind",
     "Every run of the weather model that was loaded, up to three days ahead.",
     (
-        Field("issued_at", "TIMESTAMP", "When the run was available, UTC.", required=True),
+        _ISSUED_AT,
         Field("time", "TIMESTAMP", "The instant that the values are valid for, UTC.", required=True),
         _POINT,
         *_LEVELS,
@@ -38,4 +39,16 @@ MODEL_HOURS = Table(
     time_column="hour",
 )
 
-TABLES = (MODEL_POINTS, MODEL_WIND, MODEL_HOURS)
+MODEL_FILES = Table(
+    "model_files",
+    "Which of your weather model's files gave which run and place. A changed file replaces those.",
+    (
+        Field("path", "VARCHAR", "The file, relative to the setting `weather_model`.", required=True),
+        _ISSUED_AT,
+        _POINT,
+        replace(LATITUDE, description="Degrees north, if the file states it.", required=False),
+        replace(LONGITUDE, description="Degrees east, if the file states it.", required=False),
+    ),
+)
+
+TABLES = (MODEL_POINTS, MODEL_WIND, MODEL_HOURS, MODEL_FILES)

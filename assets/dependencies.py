@@ -1,0 +1,50 @@
+"""Turn the tables that `lineage` says an asset reads into the assets that write them."""
+
+from collections.abc import Sequence
+
+from vkpipeline.pipeline.steps import ALL_STEPS
+from vkpipeline.warehouse.lineage import WEATHERS, declared_inputs
+from vkpipeline.warehouse.schema import Table
+from vkpipeline.warehouse.tables import (
+    fitted,
+    fleet,
+    forecast,
+    market,
+    reanalysis,
+    terrain,
+    validation,
+    weather,
+)
+from vkpipeline.warehouse.tables import weather_model as model
+
+# What each asset writes that an hourly step may read.
+TABLES_OF: dict[str, tuple[Table, ...]] = {
+    "turbines": (
+        fleet.TURBINES,
+        fleet.PLANNED_TURBINES,
+        fleet.REJECTED_TURBINES,
+        fleet.ZONE_TURBINES,
+        fleet.POWER_CURVES,
+    ),
+    "stations": (weather.STATIONS, weather.STATION_PERIODS),
+    "observations": (weather.OBSERVATIONS,),
+    "reanalysis": (reanalysis.REANALYSIS, reanalysis.REANALYSIS_NODES),
+    "station_exposure": (fitted.STATION_EXPOSURE,),
+    "model_wind": (model.MODEL_WIND, model.MODEL_POINTS, model.MODEL_HOURS, model.MODEL_FILES),
+    "measured_generation": (validation.MEASURED_GENERATION,),
+    "day_ahead": (market.DAY_AHEAD,),
+    "prices": (market.PRICES,),
+    "terrain_effects": (terrain.TERRAIN_EFFECTS, terrain.LIDAR_HUB_WIND),
+    "calibration": (fitted.CALIBRATION, fitted.TURBINE_CALIBRATION, fitted.ESTIMATE_ERROR),
+    "forecast_model": (forecast.FORECAST_MODELS, forecast.FORECAST_CORRECTIONS),
+    **{step.name: step.tables for step in ALL_STEPS},
+}
+_ASSET_OF = {table.name: asset for asset, tables in TABLES_OF.items() for table in tables}
+
+
+def declared_deps(name: str, weathers: Sequence[str] = WEATHERS) -> list[str]:
+    """The assets that this one reads under any of these values of the setting `weather`.
+
+    An asset is defined with all of them, and `catalog` drops those that a home lacks or does not read.
+    """
+    return sorted({_ASSET_OF[table] for one in weathers for table in declared_inputs(one)[name].tables})

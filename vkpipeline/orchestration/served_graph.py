@@ -1,0 +1,41 @@
+"""Give a run the assets that the Dagster UI launched it with.
+
+A run's process loads the definitions anew. If a SQL model or a source had been removed since the UI loaded
+them, the run would fail for lack of that asset. So the code server passes what it built its assets from to
+its runs, in their environment. The assets themselves still work with the present settings and files.
+"""
+
+import multiprocessing
+import os
+from dataclasses import replace
+
+from pydantic import BaseModel
+
+from vkpipeline.assets.catalog import own_assets
+from vkpipeline.assets.sql_models import OwnAsset
+from vkpipeline.settings.document import Settings
+from vkpipeline.settings.home import Home
+from vkpipeline.warehouse.methods import fingerprint
+
+
+class _Served(BaseModel):
+    process_id: int
+    settings: Settings
+    own: list[OwnAsset]
+
+
+def served_graph(home: Home) -> tuple[Home, list[OwnAsset]]:
+    """The home and its SQL models: as the parent process loaded them, if it did, else as they are now."""
+    variable, parent = f"VKPIPELINE_SERVED_{fingerprint(str(home.root))}", multiprocessing.parent_process()
+    served = _Served.model_validate_json(os.environ[variable]) if parent and variable in os.environ else None
+    if parent and served and served.process_id == parent.pid:
+        home, own = home.with_settings(served.settings), served.own
+    else:
+        own = own_assets(home)
+    # A variable's size is limited, and a run needs no descriptions.
+    bare = [
+        replace(one, description="", query="", columns={}, tests=dict.fromkeys(one.tests, "")) for one in own
+    ]
+    record = _Served(process_id=os.getpid(), settings=home.settings, own=bare)
+    os.environ[variable] = record.model_dump_json(exclude_unset=True, exclude={"settings": {"monitor"}})
+    return home, own

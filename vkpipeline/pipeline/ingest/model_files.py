@@ -1,0 +1,148 @@
+"""Load the weather model from the user's files.
+
+A file replaces what it gave before for the runs that it holds. Runs that leave it stay, so it may be a
+rolling export. One run may be spread over several files, by place or by height; `model_files` records which.
+"""
+
+from pathlib import Path
+
+import polars as pl
+
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import track
+from vkpipeline.pipeline.ingest.fleet import all_positions
+from vkpipeline.pipeline.ingest.ledger import Entry, entry_of, read_ledger, record
+from vkpipeline.pipeline.ingest.model_store import (
+    RUN_KEYS,
+    drop_unused_points,
+    replace_points,
+    replace_runs,
+)
+from vkpipeline.pipeline.ingest.origins import MODEL_SOURCE
+from vkpipeline.sources.strays import main_span, without_strays
+from vkpipeline.sources.weather_model.files import (
+    joined_files,
+    model_files,
+    read_model_file,
+    with_station_positions,
+)
+from vkpipeline.sources.weather_model.runs import model_runs
+from vkpipeline.warehouse import write
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.connection import fetch
+from vkpipeline.warehouse.tables.weather_model import MODEL_FILES, MODEL_WIND
+from vkpipeline.warehouse.write import Written
+
+_FILE_RUN = ["path", "issued_at"]
+_STATIONS = "FROM station_periods ORDER BY valid_from"
+
+
+def load_model_files(warehouse: Warehouse) -> Written:
+    """Read the new and changed files, and with them the others that share one of their runs."""
+    setting = str(warehouse.settings.sources.weather_model)
+    path, ledger = warehouse.home.path(setting), read_ledger(warehouse, MODEL_SOURCE.ledger)
+    files = {file.relative_to(path).as_posix(): file for file in model_files(path)}
+    entries = {name: entry_of(f"{setting}/{name}", file) for name, file in files.items()}
+    # Format version 2 did not record which file gave which run, so all are read once more.
+    is_recorded = len(warehouse.query("FROM model_files LIMIT 1")) > 0
+    due = [name for name, entry in entries.items() if ledger.get(entry.path) != entry or not is_recorded]
+    written = Written()
+    if due:
+        frames = _read(warehouse, {name: files[name] for name in due})
+        if not (frames or is_recorded):
+            raise InputError(f"{path} has no place near the turbines. Give forecasts for their area.")
+        written = _store(warehouse, frames, files, [entries[name] for name in due])
+    _follow_positions(warehouse)
+    return written
+
+
+def _read(warehouse: Warehouse, files: dict[str, Path]) -> dict[str, pl.DataFrame]:
+    """The rows of each file that has some, with its `path` and the time `since` which it speaks."""
+    stations, turbines, frames = warehouse.query(_STATIONS), all_positions(warehouse), {}
+    for name in track(list(files), "Weather model"):
+        if len(rows := read_model_file(files[name], stations, turbines)):
+            rows = without_strays(files[name], rows, "time").cast({"issued_at": pl.Datetime("us")})
+            frames[name] = _with_since(rows).with_columns(path=pl.lit(name))
+    return frames
+
+
+def _with_since(rows: pl.DataFrame) -> pl.DataFrame:
+    """Add `since`: the file's first time, or that of the run itself if it lies apart from the others."""
+    first, issued_at = main_span(rows["time"]).start, pl.col("issued_at")
+    apart = rows.filter((pl.col("time").min() < first).over(issued_at))
+    starts = {issue: min(first, main_span(run["time"]).start) for (issue,), run in apart.group_by(issued_at)}
+    since = issued_at.replace_strict(starts, default=first) if starts else pl.lit(first)
+    return rows.with_columns(since=since.cast(pl.Datetime("us")))
+
+
+def _store(
+    warehouse: Warehouse, frames: dict[str, pl.DataFrame], files: dict[str, Path], entries: list[Entry]
+) -> Written:
+    """Runs, their hour means and the ledger commit together."""
+    if not frames:
+        with warehouse.writing() as connection:
+            record(connection, MODEL_SOURCE.ledger, entries)
+        return Written()
+    new = _contents(frames)
+    sql = "FROM model_files WHERE issued_at BETWEEN ? AND ?"
+    bounds = [new["issued_at"].min(), new["issued_at"].max()]
+    known = warehouse.query(sql, bounds).join(new, on="issued_at", how="semi")
+    # A file's part of a run is redone if the file has changed, or if it shares a place with one that has.
+    redone = pl.concat(
+        known.join(new, on=keys, how="semi").select(_FILE_RUN) for keys in (_FILE_RUN, RUN_KEYS)
+    )
+    old = known.join(redone, on=_FILE_RUN, how="semi")
+    keys = pl.concat([new.select(RUN_KEYS), old.select(RUN_KEYS)])
+    if list(files) == ["."]:
+        # A single file has given all that is stored of its runs, also where that was not recorded.
+        sql = "SELECT DISTINCT issued_at, station_id FROM model_wind WHERE issued_at BETWEEN ? AND ?"
+        keys = keys.vstack(warehouse.query(sql, bounds).join(new, on="issued_at", how="semi"))
+    keys = keys.unique()
+    sharing = set(known.join(keys, on=RUN_KEYS, how="semi")["path"]) - frames.keys()
+    frames |= _read(warehouse, {name: file for name, file in files.items() if name in sharing})
+    frames = {name: frames[name].join(keys, on=RUN_KEYS, how="semi") for name in files if name in frames}
+    contents = _contents(frames)
+    # A run's hours before a file's first one stay, as an export may cut off the past.
+    since = contents.group_by("issued_at").agg(pl.col("since").min())
+    wind = model_runs(joined_files(list(frames.values()))).wind
+    with warehouse.writing() as connection:
+        record(connection, MODEL_SOURCE.ledger, entries)
+        connection.register("keys", keys)
+        connection.execute(
+            "DELETE FROM model_files USING keys"
+            " WHERE model_files.issued_at = keys.issued_at AND model_files.station_id = keys.station_id"
+        )
+        write.insert(connection, MODEL_FILES.name, contents.select(MODEL_FILES.columns))
+        replace_runs(connection, wind, keys.join(since, on="issued_at"))
+        if len(keys.join(wind, on=RUN_KEYS, how="anti")):
+            drop_unused_points(connection)
+    return Written({MODEL_WIND.name: len(wind)})
+
+
+def _contents(frames: dict[str, pl.DataFrame]) -> pl.DataFrame:
+    """Rows of `model_files`, with each file's `since`."""
+    own_position = (
+        pl.when(~pl.col("at_station")).then(name).alias(name) for name in ("latitude", "longitude")
+    )
+    columns = ["path", *RUN_KEYS, "since", *own_position]
+    return pl.concat(
+        frame.select(columns).unique(RUN_KEYS, keep="last", maintain_order=True) for frame in frames.values()
+    )
+
+
+def _follow_positions(warehouse: Warehouse) -> None:
+    """A place stands where its newest run puts it, or, if that gives no position, where its station does."""
+    with warehouse.touching() as connection:
+        newest = fetch(
+            connection,
+            "SELECT DISTINCT ON (station_id) station_id, latitude, longitude FROM model_files"
+            " ORDER BY station_id, issued_at DESC, path DESC",
+        )
+        points = with_station_positions(newest, fetch(connection, _STATIONS)).drop("at_station").drop_nulls()
+        changed = points.join(fetch(connection, "FROM model_points"), on=points.columns, how="anti")
+        if changed.is_empty():
+            return
+        connection.register("changed", changed)
+        if len(used := fetch(connection, "FROM changed SEMI JOIN model_wind USING (station_id)")):
+            with warehouse.writing() as connection:
+                replace_points(connection, used)

@@ -1,0 +1,76 @@
+"""Notice a damaged build file before it is published, and go on from the last good snapshot."""
+
+from pathlib import Path
+
+import duckdb
+import numpy as np
+
+from vkpipeline.common.errors import VkpipelineError
+from vkpipeline.common.progress import progress_bar
+from vkpipeline.settings.home import Home
+from vkpipeline.warehouse.connection import Connection, connect
+from vkpipeline.warehouse.schema import quote_name
+from vkpipeline.warehouse.takeover import set_aside
+
+# DuckDB's file has three headers, and then blocks that each begin with a checksum of their other bytes.
+HEADER_BYTES, BLOCK_BYTES = 3 * 4096, 256 * 1024
+_CHECKSUM_START, _CHECKSUM_FACTOR = 5381, np.uint64(0xBF58476D1CE4E5B9)
+_SIGNS = ("corrupt database file", "not a valid duckdb database", "could not read enough bytes")
+
+
+def has_right_checksum(block: bytes) -> bool:
+    """False is only a suspicion: a block that is not in use may hold anything."""
+    if len(block) != BLOCK_BYTES:
+        return False
+    words = np.frombuffer(block, "<u8")
+    checksum = int(np.bitwise_xor.reduce(words[1:] * _CHECKSUM_FACTOR)) ^ _CHECKSUM_START
+    return checksum == int(words[0]) or not words.any()
+
+
+def tells_of_damage(error: Exception) -> bool:
+    return any(sign in str(error).lower() for sign in _SIGNS)
+
+
+def read_all_tables(connection: Connection) -> None:
+    """DuckDB verifies each block that it reads, so this raises a `duckdb.Error` for a damaged file."""
+    sql = "SELECT schema_name, table_name FROM duckdb_tables() WHERE database_name = current_database()"
+    tables = connection.execute(sql).fetchall()
+    with progress_bar("Checking", len(tables)) as advance:
+        for parts in tables:
+            connection.execute(
+                f"SELECT max(hash(COLUMNS(*))) FROM {'.'.join(map(quote_name, parts))}"
+            ).fetchall()
+            advance(1)
+
+
+def damage_in(file: Path) -> str | None:
+    """DuckDB's word on what is wrong with the file, after reading all of it; None if it is whole."""
+    try:
+        with connect(file, read_only=True) as connection:
+            read_all_tables(connection)
+    except duckdb.Error as error:
+        # A client that has the file open is no sign of damage.
+        is_in_use = (
+            isinstance(error, duckdb.ConnectionException) or "could not set lock" in str(error).lower()
+        )
+        return None if is_in_use else str(error).partition("\n")[0]
+    return None
+
+
+def give_up_build_file(home: Home, reason: str) -> VkpipelineError:
+    """Move the damaged build file away if the snapshot is whole. Returns the error to raise.
+
+    The caller holds the build lock, and has the file closed.
+    """
+    found = f"{home.build_file} is damaged, and was not published: {reason.rstrip('.')}."
+    if not home.published.exists() or damage_in(home.published):
+        return VkpipelineError(
+            f"{found} There is no whole snapshot to go on from. Check the disk, then put a backup back with "
+            "`vkpipeline restore DIR`. Without one, make a new home and backfill it."
+        )
+    kept = set_aside(home)
+    home.partitions_checked.unlink(missing_ok=True)
+    return VkpipelineError(
+        f"{found} The last snapshot is whole. To recover, run the command again: it goes on from that "
+        f"snapshot, as the next cycle does. The damaged file is in {kept}: delete it, and check the disk."
+    )
