@@ -38,6 +38,7 @@ ESTIMATES = (
     "station_wind", "reanalysis_wind", "turbine_wind", "hub_wind", "turbine_power", "region_minutes",
     "region_power", "district_power", "turbine_daily", "station_completeness", "region_ramps",
     "outdated_hours", "turbine_energy", "turbine_groups", "energy_monthly", "planned_turbines",
+    "prices", "region_curtailment", "model_wind", "model_points", "model_hours", "reanalysis_nodes",
 )  # fmt: skip
 FORECASTS = ("station_forecast", "power_forecast", "region_forecast")
 
@@ -63,7 +64,19 @@ class Life:
             self.restore,
             self.killed_cycle,
             self.backfill,
+            self.files_roll_on,
+            self.source_comes_or_goes,
+            self.source_comes_or_goes,
         ]
+
+    def files_roll_on(self) -> None:
+        self._load()
+        self.world.roll_on()
+
+    def source_comes_or_goes(self) -> None:
+        self.world.source_comes_or_goes()
+        self.world.write()
+        self.home = self._configured(self.home.root)
 
     def new_setting(self) -> None:
         self.method = {"shear_exponent": self.world.dice.choice([0.14, 0.2])}
@@ -142,7 +155,7 @@ class Life:
         return self.differences
 
     def _fresh(self, whole: Window) -> Home:
-        self.world.write(with_departed=True)
+        self.world.write(with_memory=True)
         fresh = self._configured(self.root / "fresh")
         load_history(Warehouse(fresh))
         if self.fit:
@@ -177,7 +190,7 @@ class Life:
         Home(root).settings_file.unlink(missing_ok=True)
         values = {
             "synthetic": True,
-            "sources": self.world.sources(),
+            **self.world.settings(),
             "method": self.method,
             "minutes": {"keep_hours": 3},
         }

@@ -13,14 +13,17 @@ import numpy as np
 import polars as pl
 import xarray as xr
 
+from benchmarks.pipeline.history_extras import Extras
 from vkpipeline.common.times import HOUR, Window
 
 # The home spans the turn of a month, where wakes and exposure change.
 START = datetime(2024, 2, 28)
 FIRST_WEATHER = START - timedelta(days=6)
 DAY = timedelta(days=1)
-KINDS = ("own files", "DWD and registry", "reanalysis")
-_PORTAL_TITLES = {
+KINDS = ("own files", "DWD and registry", "reanalysis", "merged", "model")
+# The worlds whose stations come from a rolling file.
+OWN_STATIONS = ("own files", "merged")
+PORTAL_TITLES = {
     "turbine_id": "MaStR-Nr. der Einheit",
     "latitude": "Koordinate: Breitengrad (WGS84)",
     "longitude": "Koordinate: Längengrad (WGS84)",
@@ -52,18 +55,31 @@ class World:
     # DWD's checked files reach up to here.
     checked_until: datetime = START - DAY
     named: int = 0
+    # The file of observations has dropped the hours before this. A station has none before it `opened`.
+    rolled_until: datetime = datetime.min
+    opened: dict[int, datetime] = field(default_factory=dict)
+    has_stray_row: bool = False
+    extras: Extras = field(init=False)
 
     def __post_init__(self) -> None:
         for _ in range(5):
             self._add_turbine(date(2015, 1, 1))
         for _ in range(4):
             self.station_opens()
+        positions = {
+            "P": (52.45, 13.4),
+            "Q": (52.6, 13.6),
+            "1": None if self.kind in OWN_STATIONS else (52.4, 13.2),
+        }
+        self.extras = Extras(self.dice, START - DAY, positions, {"prices", "weather_model", "era5"})
+        self.extras.advance(self.now)
 
     def news(self) -> list[Callable[[], None]]:
         fleet = [self.commissioning, self.late_registration, self.shutdown, self.correction, self.departure]
         weather = [self.time_passes] * 3 + [self.revision, self.earlier_history]
         stations = [self.withdrawal, self.late_delivery, self.frozen_sensor, self.spike, self.blackout]
-        if self.kind == "reanalysis":
+        weather += self.extras.news()
+        if self.kind in ("reanalysis", "model"):
             return [*fleet, *weather]
         return [
             *fleet,
@@ -72,6 +88,8 @@ class World:
             *stations,
             self.station_opens,
             self.sensor_heights,
+            self.station_moves,
+            self.stray_row,
             self.quality_control,
         ]
 
@@ -107,12 +125,14 @@ class World:
 
     def time_passes(self) -> None:
         self.now += self.dice.choice([1, 1, 3, 14, 30]) * HOUR
+        self.extras.advance(self.now)
 
     def revision(self) -> None:
         self.speeds[self._station(), self._hour()] = round(self.dice.uniform(0, 14), 1)
 
     def earlier_history(self) -> None:
-        self.first_weather = max(FIRST_WEATHER, self.first_weather - 2 * DAY)
+        if self.rolled_until == datetime.min:
+            self.first_weather = max(FIRST_WEATHER, self.first_weather - 2 * DAY)
 
     def withdrawal(self) -> None:
         self.speeds[self._station(), self.dice.choice([self._hour(), self.now - HOUR])] = None
@@ -122,7 +142,11 @@ class World:
         self.speeds |= {(station, hour): None for station in self.stations}
 
     def late_delivery(self) -> None:
-        self.speeds = {key: speed for key, speed in self.speeds.items() if speed is not None}
+        self.speeds = {
+            key: speed
+            for key, speed in self.speeds.items()
+            if speed is not None or key[1] < self.rolled_until
+        }
 
     def frozen_sensor(self) -> None:
         station, first = self._station(), self._hour()
@@ -136,6 +160,27 @@ class World:
         self.stations[len(self.stations) + 1] = {name: round(x, 4) for name, x in place.items()} | {
             "height": 10
         }
+        self.opened[len(self.stations)] = self.rolled_until
+
+    def station_moves(self) -> None:
+        if self.kind in OWN_STATIONS:
+            self.stations[1]["latitude"] = self.dice.choice([52.3, 52.7])
+
+    def stray_row(self) -> None:
+        self.has_stray_row = not self.has_stray_row
+
+    def roll_on(self) -> None:
+        """The rolling files drop their oldest hours. The home must have read them."""
+        if self.kind in OWN_STATIONS:
+            self.rolled_until = max(self.rolled_until, min(self._hour(), self.now - 6 * HOUR))
+        if "weather_model" in self.extras.in_use:
+            self.extras.roll_out_oldest_run()
+
+    def source_comes_or_goes(self) -> None:
+        driving = {"reanalysis": "era5", "model": "weather_model"}.get(self.kind)
+        self.extras.in_use ^= {
+            self.dice.choice([one for one in ("prices", "weather_model", "era5") if one != driving])
+        }
 
     def sensor_heights(self) -> None:
         height = self.dice.choice([10, 20, 30])
@@ -145,33 +190,50 @@ class World:
     def quality_control(self) -> None:
         self.checked_until = max(self.checked_until, self._hour())
 
-    def sources(self) -> dict[str, str]:
-        """The [sources] of a home on this world."""
-        files = {
-            "own files": {"turbines": "turbines.csv", "stations": "stations.csv", "observations": "wind.csv"},
-            "DWD and registry": {"mastr": "portal.csv", "dwd": "dwd"},
-            "reanalysis": {"turbines": "turbines.csv", "era5": "era5.nc"},
-        }[self.kind]
-        weather = "reanalysis" if self.kind == "reanalysis" else "stations"
-        return {name: str(self.folder / file) for name, file in files.items()} | {"weather": weather}
+    def settings(self) -> dict[str, dict[str, str]]:
+        """The [sources] and [generation] of a home on this world."""
+        files = (
+            {"mastr": "portal.csv", "dwd": "dwd"}
+            if self.kind == "DWD and registry"
+            else {"turbines": "turbines.csv"}
+        )
+        if self.kind in OWN_STATIONS:
+            files |= {"stations": "stations.csv", "observations": "wind.csv"}
+        extras = {"era5": "era5.nc", "weather_model": "model", "prices": "prices.csv"}
+        files |= {name: file for name, file in extras.items() if name in self.extras.in_use}
+        paths = {name: str(self.folder / file) for name, file in files.items()}
+        generation = {"prices": paths.pop("prices")} if "prices" in paths else {}
+        weather = "stations" if self.kind in KINDS[:2] else self.kind
+        return {"sources": paths | {"weather": weather}, "generation": generation}
 
-    def write(self, *, with_departed: bool = False) -> None:
-        """`with_departed` lists the units that left the registry as shut down, for a home with no memory."""
+    def write(self, *, with_memory: bool = False) -> None:
+        """`with_memory` is for a fresh home: it adds what has left the registry and the rolling files."""
         self.folder.mkdir(parents=True, exist_ok=True)
-        rows = (self.departed if with_departed else {}) | self.turbines
+        rows = (self.departed if with_memory else {}) | self.turbines
         fleet = pl.DataFrame(list(rows.values()), schema_overrides={"decommissioned": pl.Date})
+        self._write_era5()
+        for name, text in self.extras.files(with_memory=with_memory):
+            if text is None:
+                (self.folder / name).unlink(missing_ok=True)
+            else:
+                self._save(name, text)
         if self.kind == "DWD and registry":
-            portal = fleet.rename(_PORTAL_TITLES).with_columns(pl.lit("In Betrieb").alias("Betriebs-Status"))
+            portal = fleet.rename(PORTAL_TITLES).with_columns(pl.lit("In Betrieb").alias("Betriebs-Status"))
             self._save("portal.csv", portal.write_csv(separator=";", decimal_comma=True))
             self._write_dwd()
             return
         self._save("turbines.csv", fleet.write_csv())
-        if self.kind == "reanalysis":
-            self._write_era5()
+        if self.kind not in OWN_STATIONS:
             return
         stations = [{"station_id": key, **row} for key, row in self.stations.items()]
         self._save("stations.csv", pl.DataFrame(stations).rename({"height": "sensor_height_m"}).write_csv())
-        wind = [(key, hour, *self._wind(key, hour)) for key in self.stations for hour in self._hours()]
+        wind = [
+            (key, hour, *self._wind(key, hour))
+            for key in self.stations
+            for hour in self._hours()
+            if hour >= (self.opened[key] if with_memory else self.rolled_until)
+        ]
+        wind += [(1, datetime(2000, 1, 1), 4.2, 250)] * self.has_stray_row
         columns = ["station_id", "time", "speed_ms", "direction_deg"]
         self._save("wind.csv", pl.DataFrame(wind, columns, orient="row").write_csv())
 
@@ -250,7 +312,7 @@ class World:
         return Window(self.first_weather, self.now).hours()
 
     def _hour(self) -> datetime:
-        return self.dice.choice(self._hours())
+        return self.dice.choice([hour for hour in self._hours() if hour >= self.rolled_until])
 
     def _station(self) -> int:
         return self.dice.choice(list(self.stations))

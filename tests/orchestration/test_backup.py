@@ -5,7 +5,7 @@ import duckdb
 import pytest
 from filelock import FileLock
 
-from tests.homes import compute, hours, make_home, published, run
+from tests.homes import compute, hours, make_home, published, run, write_inputs
 from vkpipeline.common.errors import InputError
 from vkpipeline.orchestration import backup as backups
 from vkpipeline.orchestration.backup import back_up, restore
@@ -153,3 +153,32 @@ def test_wrong_folders_are_refused(home, backup, tmp_path):
     ):
         with pytest.raises(InputError, match=reason):
             action(home, folder)
+
+
+@pytest.mark.parametrize("is_absolute", [False, True], ids=["as init names them", "as version 2 named them"])
+def test_input_files_inside_a_home_move_with_it_and_are_restored(tmp_path, is_absolute):
+    home = Home(tmp_path / "home")
+    files = write_inputs(home.root / "inputs")
+    run("init", *(f"--{name}={file}" for name, file in files.items()), "--start", "2024-03-01", home=home)
+    text = home.settings_file.read_text()
+    assert 'turbines = "inputs/turbines.csv"' in text
+    if is_absolute:
+        home.settings_file.write_text(text := text.replace('"inputs/', f'"{home.root}/inputs/'))
+    compute(home, hours(0, 2))
+    back_up(home, tmp_path / "backup")
+    assert str(home.root) not in (tmp_path / "backup/vkpipeline.toml").read_text()
+    (tmp_path / "backup/vkpipeline.toml").write_text(text)
+    restore(elsewhere := Home(tmp_path / "elsewhere"), tmp_path / "backup")
+    shutil.rmtree(home.root)
+    restore(home, tmp_path / "backup")
+    for one in (Home(home.root.rename(tmp_path / "moved")), elsewhere):
+        compute(one, hours(2, 1))
+        assert len(power(one)) == 3
+
+
+def test_a_read_only_backup_gives_a_writable_home(home, backup):
+    for path in (backup, *backup.rglob("*")):
+        path.chmod(path.stat().st_mode & ~0o222)
+    restore(home, backup)
+    restored = [home.settings_file, home.published, home.models, home.sql, home.models / "early"]
+    assert all(path.stat().st_mode & 0o200 for path in restored) and len(power(home)) == 6

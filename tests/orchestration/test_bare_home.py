@@ -1,55 +1,18 @@
 """A home with no options, against loopback servers with synthetic files in the services' layouts."""
 
-import re
 from datetime import timedelta
-
-import polars as pl
 
 from tests.homes import published, run
 from tests.loopback import serve
-from vkpipeline.common.times import HOUR, floor_hour, utc_now
+from tests.services import offer, point_at
+from vkpipeline.common.times import floor_hour, utc_now
 from vkpipeline.orchestration.creation import with_services
 from vkpipeline.orchestration.status import describe
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.ingest.ledger import replace_ledger
 from vkpipeline.pipeline.validate import self_calibration
 from vkpipeline.settings.home import Home
-from vkpipeline.sources.smard.api import ONSHORE_DAY_AHEAD, ONSHORE_WIND, PRICE
-from vkpipeline.sources.synthetic.dwd_files import write_dwd
-from vkpipeline.sources.synthetic.registry import write_registry
-from vkpipeline.sources.synthetic.services import CATALOGUE, write_mosmix, write_smard
-from vkpipeline.sources.synthetic.weather import make_sites, weather
 from vkpipeline.warehouse.build import Warehouse
-
-STATIONS = 6
-
-
-def offer(folder, now):
-    first, sites = now - timedelta(days=45), make_sites(STATIONS, 0)
-    write_registry(folder / "mastr/Gesamtdatenexport_20240301_24.1.zip", turbines=20)
-    write_dwd(folder / "dwd", first, now, stations=STATIONS)
-    write_mosmix(folder / "mosmix", sites, now - 3 * HOUR)
-    hours = pl.datetime_range(first, now + 24 * HOUR, "1h", time_unit="us", eager=True)
-    power = weather(sites[0], hours, 0).select(hour="time", value=(pl.col("speed_ms") ** 2).clip(0, 40) / 4)
-    write_smard(folder / "smard", ONSHORE_WIND, "50Hertz", power.filter(pl.col("hour") < now - HOUR))
-    write_smard(folder / "smard", ONSHORE_DAY_AHEAD, "50Hertz", power)
-    write_smard(folder / "smard", PRICE, "DE", power.with_columns(value=70 - 8 * pl.col("value")))
-
-
-def point_at(home, url):
-    text = home.settings_file.read_text()
-    addresses = {
-        "dwd": "dwd/",
-        "mastr": "mastr/",
-        "mosmix_url": "mosmix",
-        "mosmix_catalogue_url": f"mosmix/{CATALOGUE}",
-    }
-    for key, path in addresses.items():
-        text = re.sub(rf"(?m)^# {key} = .*", f'{key} = "{url}{path}"', text)
-    home.settings_file.write_text(text.replace("[generation]", f'[generation]\nsmard_url = "{url}smard"'))
-    sources = Home(home.root).settings.sources
-    assert all(getattr(sources, key).startswith(url) for key in addresses)
-    assert Home(home.root).settings.generation.smard_url.startswith(url)
 
 
 def test_init_and_run_end_with_a_calibrated_week_its_scores_and_48_hours(tmp_path, monkeypatch, caplog):

@@ -53,7 +53,7 @@ def test_each_partition_has_its_own_figures_and_a_failed_check_says_what_is_wron
     shown = [record.asset_materialization.metadata for record in records]
     stored = published(home, "SELECT power_mw FROM region_power ORDER BY hour").to_series().to_list()
     assert [one["power (MW)"].value for one in shown[:3]] == pytest.approx(stored, abs=1e-3)
-    assert shown[3:] == [{}]
+    assert len(shown) == 3
     assert "check complete: Some hours have no measurement, and stay missing. 1 case," in caplog.text
     assert opened
 

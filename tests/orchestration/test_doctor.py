@@ -68,6 +68,7 @@ def rename_in(file, old, new, encoding):
 
 def test_each_source_is_asked_for_little_and_the_home_stays_as_it_is(home, server, monkeypatch):
     monkeypatch.setattr(remote, "SAMPLE_BYTES", 20_000)
+    monkeypatch.setattr("vkpipeline.sources.ages.utc_now", lambda: START + timedelta(hours=6))
     before, found = sorted(home.root.rglob("*")), verdicts(home)
     assert {name: passed for name, (passed, _) in found.items()} == dict.fromkeys(LIVE, True)
     assert 0 < int(found["MaStR"][1].split()[2]) < 40

@@ -14,6 +14,8 @@ from vkpipeline.common.errors import VkpipelineError
 from vkpipeline.orchestration.event_log import PooledEventLog
 from vkpipeline.orchestration.instance import open_instance
 from vkpipeline.orchestration.runner import runner_for
+from vkpipeline.pipeline.ingest.history import load_history
+from vkpipeline.warehouse.build import Warehouse
 
 KEY = dg.AssetKey("nothing")
 
@@ -65,7 +67,7 @@ def test_the_ui_is_told_of_new_events(ours):
 
 def test_hours_from_the_template_read_back_as_dagster_would_have_stored_them(tmp_path, monkeypatch):
     def stored(name):
-        home = make_home(tmp_path / name, observations=observation_rows(3))
+        home = make_home(tmp_path / name, observations=observation_rows(5))
         with runner_for(home) as runner:
             runner.backfill(hours(0, 5), ["station_wind"])
             records = runner.instance.fetch_materializations(dg.AssetKey("station_wind"), 9).records
@@ -80,6 +82,7 @@ def test_hours_from_the_template_read_back_as_dagster_would_have_stored_them(tmp
 def test_partitions_show_as_failed_then_as_done_and_outlive_their_runs(tmp_path, monkeypatch):
     home, key = make_home(tmp_path), dg.AssetKey("station_wind")
     keys = partition_keys(hours(22, 4))
+    load_history(Warehouse(home))
     with runner_for(home) as runner:
         instance, definition = runner.instance, hourly_partitions(home.settings.start)
 

@@ -11,13 +11,19 @@ import duckdb
 import httpx
 import psutil
 
+from benchmarks.orchestration.speed_services import LAUNCH
 from tests.browser import browser_page
 from tests.homes import command, compute, hours, make_home, observation_rows, published
 from tests.loopback import free_port
+from vkpipeline.assets.partitions import partition_keys
 from vkpipeline.common.times import HOUR, floor_hour, utc_now
 
 PATIENCE_S = 240
 RUNS = "{ runsOrError { ... on Runs { results { status tags { key } } } } }"
+BACKFILL = """query($id: String!) {
+    partitionBackfillOrError(backfillId: $id) { ... on PartitionBackfill { status } } }"""
+GREEN = """{ assetNodeOrError(assetKey: {path: ["turbine_power"]}) {
+    ... on AssetNode { partitionStats { numMaterialized numFailed } } } }"""
 
 
 def eventually(look):
@@ -85,6 +91,57 @@ def test_a_tick_and_a_backfill_from_the_browser_succeed_while_a_client_holds_the
     assert eventually(
         lambda: not any(child.is_running() and child.status() != "zombie" for child in children)
     )
+
+
+def ask(url, query, **variables):
+    answer = httpx.post(f"{url}/graphql", json={"query": query, "variables": variables}, timeout=PATIENCE_S)
+    return next(iter(answer.json()["data"].values()))
+
+
+def test_a_backfill_from_the_graph_passes_an_empty_hour_a_broken_model_and_a_deleted_one(tmp_path):
+    rows = observation_rows(4)
+    settings = {"schedule_minute": (utc_now().minute + 30) % 60, "forecast": {"model": "persistence"}}
+    home = make_home(tmp_path, settings=settings, observations=rows.filter(rows["time"] != hours(2, 1).start))
+    home.sql.mkdir()
+    for name, column in (("deleted", "hour"), ("broken", "nothing")):
+        (home.sql / f"{name}.sql").write_text(f"SELECT {column} FROM region_power")
+    compute(home)
+    port = free_port()
+    url, line = (
+        f"http://127.0.0.1:{port}",
+        command("up", "--port", free_port(), "--dagster-port", port, home=home),
+    )
+    hourly = ("station_wind", "turbine_wind", "hub_wind", "turbine_power")
+    names = (
+        *hourly,
+        "stg_turbine_hours",
+        "stg_region_hours",
+        "region_power",
+        "deleted",
+        "broken",
+        "warehouse",
+    )
+    params = {
+        "assetSelection": [{"path": [name]} for name in names],
+        "partitionNames": partition_keys(hours(0, 4)),
+    }
+    with subprocess.Popen(line) as up:
+        try:
+            assert eventually(
+                lambda: (
+                    {"assetKey": {"path": ["deleted"]}} in ask(url, "{ assetNodes { assetKey { path } } }")
+                )
+            )
+            (home.sql / "deleted.sql").unlink()
+            backfill = ask(url, LAUNCH, params=params)["backfillId"]
+            assert eventually(lambda: ask(url, BACKFILL, id=backfill)["status"] != "REQUESTED")
+            assert ask(url, BACKFILL, id=backfill)["status"] == "COMPLETED_SUCCESS"
+            assert succeeded(url, "dagster/backfill")
+            assert ask(url, GREEN)["partitionStats"] == {"numMaterialized": 3, "numFailed": 0}
+        finally:
+            up.terminate()
+    assert published(home, "SELECT count(*) FROM region_power").item() == 3
+    assert published(home, "SELECT name FROM own_models").item() == "broken"
 
 
 def test_dagsters_own_command_loads_the_workspace(tmp_path, monkeypatch):

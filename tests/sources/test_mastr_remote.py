@@ -3,11 +3,17 @@ from datetime import timedelta
 
 import pytest
 
+from tests.homes import published
 from tests.loopback import serve
 from vkpipeline.common.errors import SourceError
 from vkpipeline.common.times import utc_now
+from vkpipeline.orchestration.creation import create_home
+from vkpipeline.pipeline.ingest.fleet import refresh_fleet
+from vkpipeline.settings.home import Home
 from vkpipeline.sources.mastr import cache, read_registry, remote
 from vkpipeline.sources.synthetic.registry import write_registry
+from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.publish import publish
 
 NEWEST = "Gesamtdatenexport_20240301_24.1.zip"
 
@@ -88,3 +94,22 @@ def test_failed_first_download_is_explained(server, count_operating, tmp_path, e
     with pytest.raises(SourceError, match=message):
         count_operating()
     assert not (tmp_path / "cache").exists()
+
+
+def test_the_published_warehouse_holds_neither_password_nor_token(server, tmp_path):
+    url = server.url.replace("//", "//user:made-up-password@") + f"{NEWEST}?sig=made-up-token"
+    create_home(home := Home(tmp_path / "home"), "2024-03-01", {"sources": {"mastr": url}})
+    refresh_fleet(Warehouse(home))
+    publish(Warehouse(home))
+    paths = " ".join(published(home, "FROM source_files")["path"])
+    assert server.url + NEWEST in paths and "made-up" not in paths
+
+
+def test_an_export_that_is_overwritten_in_its_folder_is_read_again(tmp_path):
+    (folder := tmp_path / "export").mkdir()
+    create_home(home := Home(tmp_path / "home"), "2024-03-01", {"sources": {"mastr": str(folder)}})
+    for count in (5, 8):
+        write_registry(tmp_path / NEWEST, turbines=count)
+        (folder / NEWEST).write_bytes((tmp_path / NEWEST).read_bytes())
+        refresh_fleet(Warehouse(home), only_if_changed=True)
+        assert Warehouse(home).query("FROM turbines")["decommissioned"].null_count() == count

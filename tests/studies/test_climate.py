@@ -5,10 +5,12 @@ import polars as pl
 import pytest
 
 import vkpipeline as vk
-from tests.homes import make_home, published, run, station_rows, turbine_rows
+from tests.homes import make_home, published, run, station_rows, turbine_rows, write_inputs
 from vkpipeline.common.errors import InputError
+from vkpipeline.common.times import utc_now
 from vkpipeline.studies.climate.site_yield import yield_in_home
 from vkpipeline.studies.climate.wind_index import monthly_index, refresh_wind_index, renew_wind_index
+from vkpipeline.studies.fleets import standing
 from vkpipeline.warehouse.build import Warehouse
 
 TIME = pl.col("time")
@@ -99,3 +101,24 @@ def test_kelmarshs_yield_is_near_its_measured_year_and_needs_no_home(shared_data
     for text in (done.stdout, output.with_suffix(".html").read_text()):
         assert "rests on 1.0 years" in text and "no bankable assessment" in text
     assert sorted(path.name for path in tmp_path.iterdir()) == ["yield.csv", "yield.html"]
+
+
+def test_a_neighbour_casts_its_wake_until_its_shutdown_date_has_come():
+    years = [None, 2000, utc_now().year + 1]
+    turbines = turbine_rows(3).with_columns(
+        decommissioned=pl.Series([year and date(year, 1, 1) for year in years]), commissioned=date(1999, 1, 1)
+    )
+    assert standing(turbines)["turbine_id"].to_list() == ["T0", "T2"]
+
+
+@pytest.mark.parametrize(("asked", "expected"), [(None, 6), (5, 5)])
+def test_the_daily_extension_takes_as_many_years_as_the_command_would(tmp_path, asked, expected):
+    def januaries(last):
+        rows = wind(2018, datetime(last, 2, 1)).filter(TIME.dt.month() == 1)
+        return {"stations": station_rows().head(1), "observations": rows.with_columns(station_id=pl.lit("A"))}
+
+    warehouse = Warehouse(make_home(tmp_path, datetime(2023, 1, 1), **januaries(2023)))
+    refresh_wind_index(warehouse, years=asked)
+    write_inputs(tmp_path, **januaries(2024))
+    renew_wind_index(warehouse)
+    assert warehouse.query("SELECT years FROM wind_index WHERE day = '2024-01-15'").item() == expected

@@ -1,15 +1,19 @@
 import shutil
+from pathlib import Path
 
 import dagster as dg
+import polars as pl
 import pytest
 
 from tests.homes import compute, hours, make_home, published
 from vkpipeline.orchestration.runner import runner_for
 from vkpipeline.orchestration.status import describe
+from vkpipeline.pipeline.forecast.history import load_market
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse import own_models
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.publish import is_published, publish
+from vkpipeline.warehouse.sql_reads import reads_of
 
 DAILY = "SELECT hour::DATE AS day, sum(power_mw) AS mwh\nFROM {{ ref('region_power') }} GROUP BY 1; -- ä;"
 HOURLY = """/*
@@ -139,6 +143,74 @@ def test_dagster_shows_lineage_and_checks_and_a_broken_model_fails_no_run(home, 
         checks = {"builds": "bad", "positive": "daily"}
         keys = [dg.AssetCheckKey(dg.AssetKey(asset), name) for name, asset in checks.items()]
         latest = runner.instance.event_log_storage.get_latest_asset_check_execution_by_key(keys)
+        made = runner.instance.get_latest_materialization_events([key.asset_key for key in keys])
+    assert made.get(dg.AssetKey("bad")) is None
+    shown = made[dg.AssetKey("daily")].asset_materialization.metadata
+    assert shown["dagster/row_count"].value == 1
+    assert [(one.name, one.type) for one in shown["dagster/column_schema"].value.columns] == [
+        ("day", "DATE"),
+        ("mwh", "DOUBLE"),
+    ]
     assert [latest[key].status.value for key in keys] == ["FAILED", "SUCCEEDED"]
     assert "sql/bad.sql, line 1" in caplog.text
     assert len(published(home, "FROM daily, warehouse")) == 1
+
+
+@pytest.mark.parametrize(
+    ("query", "tables", "files"),
+    [
+        ("FROM a, main.b WHERE x IN (FROM c) AND extract(hour FROM d) = 1", "abc", False),
+        ("WITH a AS (FROM a), b AS (FROM c) FROM a, b, range(3)", "ac", False),
+        ("FROM (WITH a AS (SELECT 1) FROM a), a -- FROM b", "a", False),
+        ("FROM query_table('a')", "a", True),
+        ("FROM 'a.csv', b", "b", True),
+        ("FROM a.csv", "", True),
+        ("PIVOT (FROM a, B) ON x USING sum(y)", "ab", False),
+        ("PIVOT 'a.csv' ON x", "", True),
+    ],
+)
+def test_what_a_query_reads(query, tables, files):
+    assert reads_of(query) == (set(tables), files)
+
+
+def test_a_model_that_is_read_after_a_comma_is_built_first_and_followed(home):
+    write(home, {"a.sql": "SELECT one * two AS value FROM (SELECT 1 AS one), z", "z.sql": "SELECT 2 AS two"})
+    compute(home)
+    write(home, {"z.sql": "SELECT 3 AS two"})
+    compute(home)
+    assert published(home, "FROM a").item() == 3
+
+
+def test_files_are_those_in_sql_whatever_the_working_folder_holds(home, tmp_path, monkeypatch):
+    write(home, {"rate.csv": "rate\n80\n", "seen.sql": "/* materialized = 'view' */ FROM 'rate.csv'"})
+    (tmp_path / "rate.csv").write_text("rate\n1\n")
+    monkeypatch.chdir(tmp_path)
+    compute(home)
+    assert published(home, "FROM seen").item() == 80 and Path.cwd() == tmp_path
+
+
+def test_an_incremental_model_holds_what_its_query_gives_whatever_it_reads(home):
+    queries = {
+        "metered": "SELECT hour, power_mw FROM measured_generation",
+        "priced": "SELECT hour, price_eur_mwh, power_mw FROM prices LEFT JOIN region_power USING (hour)",
+        "share": "SELECT hour, power_mw / total_mw AS share FROM region_power, total",
+    }
+    header = "/*\nmaterialized = 'incremental'\ntime_column = 'hour'\n*/\n"
+    write(
+        home,
+        {f"{name}.sql": f"{header}{sql} WHERE {{{{ in_window('hour') }}}}" for name, sql in queries.items()},
+    )
+    write(home, {"total.sql": "SELECT round(sum(power_mw), 6) AS total_mw FROM region_power"})
+    with home.settings_file.open("a") as settings:
+        settings.write('[generation]\nfile = "series.csv"\nprices = "series.csv"\n')
+    home = Home(home.root)
+    for count in (100, 200):
+        rows = {"time": hours(0, count).hours(), "power_mw": count / 100, "price_eur_mwh": 50}
+        pl.DataFrame(rows).write_csv(home.root / "series.csv")
+        load_market(Warehouse(home))
+        compute(home, hours(count // 4, 1))
+        assert not problems(home)
+        for name, sql in queries.items():
+            assert published(home, f"FROM {name} ORDER BY ALL").equals(
+                published(home, f"{sql} ORDER BY ALL")
+            ), name

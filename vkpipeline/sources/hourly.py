@@ -30,7 +30,7 @@ class Measured(NamedTuple):
         """
         if self.covers is None:
             return self
-        span = main_span(self.times, known.start if known else None)
+        span = main_span(self.times, known)
         if span.start <= self.covers.start and span.end >= self.covers.end:
             return self
         rows = without_strays(source, self.rows, "hour") if len(self.rows) else self.rows

@@ -51,24 +51,29 @@ def without_strays(source: object, rows: pl.DataFrame, column: str) -> pl.DataFr
     return rows.filter(~is_stray)
 
 
-def main_span(times: pl.Series, known_start: datetime | None = None) -> Window:
+def main_span(times: pl.Series, known: Window | None = None) -> Window:
     """The hours that a rolling file with rows at these times speaks for. Needs at least one time.
 
     A gap inside this span withdraws the stored values. A few rows beyond a long gap do not widen it, or one
-    wrong date would erase all hours in between. `known_start` is where the span began when the file was last
-    read: a file that still begins there has not rolled on, so its first rows are no strays.
+    wrong date would erase all hours in between. `known` is the span when the file was last read: a file that
+    still begins there has not rolled on, so its gaps within that span count however long they are.
     """
     hours = np.unique(_hour_numbers(times))
-    is_anchored = known_start is not None and abs(_time(hours[0]) - known_start) <= HOUR
+    first, end = _hour_numbers(pl.Series([known.start, known.end])) if known else (0, 0)
+    has_not_rolled = bool(known) and abs(hours[0] - first) <= 1
     # A file may have a row only every few hours.
     step = min(np.diff(hours).min(), WIDEST_STEP_HOURS) if len(hours) > LONE_HOURS else 1
+
+    def weight(part: np.ndarray) -> tuple[bool, int]:
+        return bool(part[0] <= end and part[-1] >= first), len(part)
+
     while len(hours) > 1:
         before = np.arange(1, len(hours))
-        after = len(hours) - before
-        ratios = (np.diff(hours) / step - 1) / (after if is_anchored else np.minimum(before, after))
+        ratios = (np.diff(hours) / step - 1) / np.minimum(before, before[::-1])
+        ratios[has_not_rolled & (hours[1:] < end)] = 0
         if ratios[cut := int(ratios.argmax())] <= GAP_RATIO:
             break
-        hours = hours[: cut + 1] if before[cut] > after[cut] else hours[cut + 1 :]
+        hours = max(hours[cut + 1 :], hours[: cut + 1], key=weight)
     return Window(_time(hours[0]), _time(hours[-1]) + HOUR)
 
 

@@ -92,5 +92,5 @@ def _from_tokens(query: str) -> Iterator[str | None]:
     for (before, _), (word, kind) in pairwise(words):
         if word.startswith("read_") or (before in _BEFORE_A_TABLE and kind == duckdb.token_type.string_const):
             yield None
-        elif before in (*_BEFORE_A_TABLE, "."):
+        elif before in (*_BEFORE_A_TABLE, ".") and word != "(":
             yield None if word.strip('"').rpartition(".")[2] in _FILE_ENDINGS else word.strip('"')

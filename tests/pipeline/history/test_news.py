@@ -108,7 +108,7 @@ def test_a_unit_that_leaves_the_registry_keeps_its_past(tmp_path, monkeypatch, c
     world, home = World(tmp_path, "DWD and registry", random.Random(0)), Home(tmp_path / "home")
     world.now, start = datetime(2024, 3, 1), datetime(2024, 2, 28)
     world.write()
-    create_home(home, start.isoformat(), {"sources": world.sources()})
+    create_home(home, start.isoformat(), world.settings())
     monkeypatch.setattr(departures, "utc_now", lambda: datetime(2024, 2, 29, 9))
     compute(home, hours(0, 48, start))
     before = published(home, POWER)

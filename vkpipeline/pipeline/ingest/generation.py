@@ -76,7 +76,8 @@ def refresh_generation(warehouse: Warehouse, *, routine: bool = False) -> Writte
     written = replace(warehouse, {MEASURED_GENERATION: rows})
     if problems:
         written.findings.append(Finding(MEASURED_GENERATION.name, WEEKS_FETCHED, len(problems), problems[0]))
-    written.findings += smard_age_findings(MEASURED_GENERATION.name, rows)
+    else:
+        written.findings += smard_age_findings(MEASURED_GENERATION.name, rows)
     return written
 
 

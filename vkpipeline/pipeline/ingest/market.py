@@ -81,5 +81,6 @@ def _from_smard(
     written = replace(warehouse, {table: rows}, window if table.time_column else None)
     if smard.problems:
         written.findings.append(Finding(table.name, DELIVERED, len(smard.problems), smard.problems[0]))
-    written.findings += smard_age_findings(table.name, rows)
+    else:
+        written.findings += smard_age_findings(table.name, rows)
     return written

@@ -48,7 +48,7 @@ def refresh_reanalysis(
         return Written()
     follow_origin(warehouse, REANALYSIS_SOURCE)
     written = _refresh(warehouse, since, until, wait)
-    if until is None and warehouse.settings.sources.era5 in (None, OPEN_METEO):
+    if until is None and not written.findings and warehouse.settings.sources.era5 in (None, OPEN_METEO):
         with warehouse.touching() as connection:
             newest = newest_hour(connection, REANALYSIS.name)
         written.findings += age_findings(REANALYSIS.name, "ERA5", newest, ERA5_LIMIT) if newest else []

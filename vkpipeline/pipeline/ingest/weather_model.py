@@ -79,7 +79,8 @@ def _from_mosmix(warehouse: Warehouse) -> Written:
     # One point that fails is no outage.
     if len(mosmix.problems) > min(2, len(asked) // 10):
         written.findings.append(Finding(MODEL_WIND.name, DELIVERED, len(mosmix.problems), mosmix.problems[0]))
-    written.findings += age_findings(MODEL_WIND.name, "MOSMIX", newest_run, MODEL_LIMIT)
+    else:
+        written.findings += age_findings(MODEL_WIND.name, "MOSMIX", newest_run, MODEL_LIMIT)
     return written
 
 
