@@ -1,7 +1,8 @@
 """What a default home downloads from DWD, and how long its cycle takes, on loopback.
 
 The file names and the station lists are DWD's own, and the fleet is real. The values in the files are
-SYNTHETIC, with all of DWD's columns, so that the files have realistic sizes. Historical files hold zeros.
+SYNTHETIC, with all of DWD's columns, so that the files have realistic sizes. A historical file holds its
+last day, and is padded to the size of all its years.
 """
 
 import os
@@ -24,6 +25,7 @@ from tests.loopback import Server, serve
 from tests.services import offer_market, point_at
 from vkpipeline.common.times import HOUR, floor_hour, utc_now
 from vkpipeline.settings.home import Home
+from vkpipeline.sources.dwd import Dwd
 from vkpipeline.sources.dwd.products import STAND_INS, Product, parse_name
 from vkpipeline.sources.synthetic.services import write_mosmix
 from vkpipeline.sources.synthetic.weather import make_sites, weather
@@ -52,7 +54,7 @@ SOUTH, WEST = 49.5, 8.5
 def table(product: Product, first: datetime, end: datetime) -> bytes:
     """A file's table for station 99999."""
     times = pl.datetime_range(first, end, "1h" if product.is_hourly else "10m", closed="left", eager=True)
-    values = weather(make_sites(1, 0)[0], times, 0).with_columns(pl.col("direction_deg").round(-1))
+    values = weather(make_sites(1, 0)[0], times, 0).with_columns((pl.col("direction_deg") / 10).round() * 10)
     columns = {theirs: pl.col(ours) for theirs, ours in product.columns.items()}
     last = [*columns.values()][-1]
     columns |= {name: last * share for name, share in FURTHER_COLUMNS.get(product.folder, {}).items()}
@@ -99,12 +101,15 @@ def write_mirror(folder: Path, data: Path, now: datetime, periods: tuple[str, ..
         if period == "meta_data":
             with ZipFile(file, "w") as archive:
                 archive.writestr("Metadaten_Geraete_Windgeschwindigkeit.txt", SENSOR)
-        elif listed and period == "historical":
-            with file.open("wb") as empty:
-                empty.truncate(round(packed_bytes(product, *span) * ((listed.end - listed.start) / RECENT)))
-        elif listed and listed.station_id in near:
+        elif listed and (period == "historical" or listed.station_id in near):
+            with file.open("wb") as padding:
+                if period == "historical":
+                    padding.truncate(
+                        round(packed_bytes(product, *span) * abs((listed.end - listed.start) / RECENT))
+                    )
+                    span = (listed.end - timedelta(days=1), listed.end)
             content = table(product, *((today, now + HOUR / 2) if period == "now" else span))
-            with ZipFile(file, "w", ZIP_DEFLATED) as archive:
+            with ZipFile(file, "a", ZIP_DEFLATED) as archive:
                 archive.writestr(
                     "produkt_.txt", content.replace(b"      99999;", b"%11d;" % int(listed.station_id))
                 )
@@ -154,13 +159,22 @@ def main() -> None:
             for file in (folder / "dwd").glob("*/*/recent/*.zip"):
                 os.utime(file, (time.time() + 3600,) * 2)
             daily = dwd_traffic(dwd, home)
-        stations = Warehouse(home).query("SELECT count(*) FROM stations").item()
+        stations = Warehouse(home).query("SELECT station_id FROM station_periods").to_series().unique()
+        in_use = len(Warehouse(home).query("FROM stations"))
+        with Dwd(str(folder / "dwd"), folder) as mirror:
+            files = mirror.files(stations, now - timedelta(days=5 * 365))
+        history = [file.size_bytes for file in files if file.period == "historical"]
     rows = [
         {"run": "The first", **first, "target": verdict("< 200 MB", first["MB"] < 200)},
         {"run": "An hourly cycle", **hourly},
         {"run": "The cycle after DWD's daily update", **daily},
+        {
+            "run": "The first training, by its files' sizes",
+            "MB": round(sum(history) / 1e6),
+            "requests": len(history),
+        },
     ]
-    show(f"A default home with {stations} stations, before any training", rows)
+    show(f"A default home with {in_use} stations", rows)
 
 
 if __name__ == "__main__":

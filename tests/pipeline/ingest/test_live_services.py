@@ -5,6 +5,7 @@ from datetime import timedelta
 from http.server import ThreadingHTTPServer
 from types import SimpleNamespace
 from urllib.parse import parse_qs, urlsplit
+from zipfile import ZipFile
 
 import polars as pl
 import pytest
@@ -211,3 +212,29 @@ def test_the_zones_fleet_does_not_coarsen_the_grid_of_the_homes_own(tmp_path):
         )
     with_zone = open_meteo_places(warehouse)
     assert set(own.rows()) < set(with_zone.rows()) and len(with_zone) <= 2 * open_meteo.MAX_PLACES
+
+
+def test_a_long_closed_stations_zip_is_downloaded_only_once_its_years_are_asked_for(tmp_path):
+    site = tmp_path / "site"
+    write_dwd(site, START - timedelta(days=5), START, stations=2)
+    for file in site.glob("10_minutes/**/*90002*"):
+        file.unlink()
+    old = site / "hourly/wind/historical/stundenwerte_FF_90002_20100101_20100101_hist.zip"
+    old.parent.mkdir(parents=True)
+    with ZipFile(old, "w") as archive:
+        archive.writestr("produkt_ff.txt", "STATIONS_ID;MESS_DATUM;QN_3;F;D\n90002;2010010112;1;4.0;90\n")
+        archive.writestr(
+            "Metadaten_Geraete_Windgeschwindigkeit.txt",
+            "Geberhoehe ueber Grund [m];Von_Datum;Bis_Datum\n24;19900101;\n",
+        )
+    turbine_rows().write_csv(tmp_path / "turbines.csv")
+    height = "SELECT max(sensor_height_m) FROM station_periods WHERE station_id = '90002'"
+    with serve(site) as server:
+        sources = {"turbines": str(tmp_path / "turbines.csv"), "dwd": server.url, "margin_km": 500}
+        create_home(home := Home(tmp_path / "home"), START.isoformat(), {"sources": sources})
+        load_history(warehouse := Warehouse(home))
+        assert not any(one.path.endswith("_hist.zip") for one in server.requests)
+        load_history(warehouse, START.replace(year=2009))
+        assert warehouse.query(height).item() == 24
+        load_history(warehouse)
+        assert warehouse.query(height).item() == 24

@@ -8,6 +8,12 @@ from vkpipeline.cli.options import Columns, Timezone, joined
 from vkpipeline.settings.home import Home
 
 _LIVE = "Default: smard, if DWD is live."
+# Measured by benchmarks/sources/downloads.py.
+DOWNLOADS = (
+    "The first run downloads about 1.8 MB a station from DWD, and each day about 2 MB. The first training "
+    "adds 7 MB a station. Brandenburg with its control zone has about 110 stations: 200 MB at first, "
+    "240 MB a day, and 730 MB for the training."
+)
 
 
 def _source(metavar: str, text: str) -> typer.models.OptionInfo:
@@ -84,6 +90,8 @@ def init(
         with_services(home, sources, preset, weather_model, generation, day_ahead, prices)
         | {"method": {"preset": preset}},
     )
+    if home.settings.sources.dwd is None and not (home.settings.sources.is_gridded or stations):
+        log.info(DOWNLOADS)
     log.info(
         "Wrote %s.\nNext: `vkpipeline backfill --from %s --to DATE`, or `vkpipeline up` to run every hour.",
         home.settings_file,

@@ -15,6 +15,7 @@ from vkpipeline.pipeline.forecast.learning import learn_corrections
 from vkpipeline.pipeline.forecast.versions import add_version, usable_model
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.ingest.observations import refresh_observations
+from vkpipeline.pipeline.ingest.stations import refresh_stations
 from vkpipeline.pipeline.step import Shared
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.publish import publish
@@ -31,6 +32,7 @@ def load_period(warehouse: Warehouse, until: datetime) -> Window:
     end = min(until, measured.end) if measured else until
     length = timedelta(days=round(365.25 * warehouse.settings.forecast.history_years))
     period = Window(end - min(length, end - datetime.min), end)
+    refresh_stations(warehouse, period.start)
     for finding in refresh_observations(warehouse, period.start).findings:
         log.warning("%s", finding)
     return period

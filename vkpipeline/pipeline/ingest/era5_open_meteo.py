@@ -10,10 +10,10 @@ from vkpipeline.common.errors import SourceError
 from vkpipeline.common.progress import track
 from vkpipeline.common.times import Window, floor_hour, utc_now
 from vkpipeline.pipeline.ingest.ledger import entry_of
-from vkpipeline.pipeline.ingest.observations import HISTORY
 from vkpipeline.pipeline.ingest.open_meteo_places import open_meteo_places
 from vkpipeline.pipeline.ingest.optional import DELIVERED
 from vkpipeline.pipeline.ingest.reanalysis_store import load_files, stored_months
+from vkpipeline.pipeline.ingest.stations import HISTORY
 from vkpipeline.sources.open_meteo import OpenMeteo
 from vkpipeline.sources.reanalysis.downloads import DELAY, months_of, next_month
 from vkpipeline.warehouse.build import Warehouse

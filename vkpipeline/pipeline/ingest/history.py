@@ -27,7 +27,7 @@ def load_history(warehouse: Warehouse, since: datetime | None = None, until: dat
     if warehouse.settings.sources.has_reanalysis:
         written.add(refresh_reanalysis(warehouse, since, until))
     if not warehouse.settings.sources.is_gridded:
-        refresh_stations(warehouse)
+        refresh_stations(warehouse, since)
         written.add(refresh_observations(warehouse, since))
         refresh_exposure(warehouse)
     sources = warehouse.settings.sources

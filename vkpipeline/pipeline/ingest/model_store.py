@@ -24,8 +24,9 @@ def replace_runs(connection: Connection, wind: pl.DataFrame, reissued: pl.DataFr
             connection.register("new", new)
             # The constant bound lets DuckDB skip the older runs.
             stale = f"{same_run} AND model_wind.time {test} new.{column} AND model_wind.time >= ?"
-            sql = f"DELETE FROM model_wind USING new WHERE {stale} RETURNING time"
-            changed.append(pl.DataFrame(connection.execute(sql, [new[column].min()]).to_arrow_table()))
+            rows, first = f"model_wind, new WHERE {stale}", [new[column].min()]
+            changed.append(fetch(connection, f"SELECT DISTINCT model_wind.time FROM {rows}", first))
+            connection.execute(f"DELETE FROM model_wind USING new WHERE {stale}", first)
     write.insert(connection, MODEL_WIND.name, wind)
     for window in windows_of(pl.concat(changed)["time"].unique(), bridge_hours=7 * 24):
         _renew_hours(connection, Window(window.start - HOUR, window.end))

@@ -10,13 +10,13 @@ import polars as pl
 from vkpipeline.common.errors import SourceError
 from vkpipeline.common.progress import log, track
 from vkpipeline.common.threads import begun_ahead
-from vkpipeline.common.times import HOUR, Window
+from vkpipeline.common.times import Window
 from vkpipeline.common.user_table import UserTable
 from vkpipeline.pipeline.ingest.ledger import Entry, entry_of, read_ledger, record, replace_ledger
 from vkpipeline.pipeline.ingest.observation_store import Offer, merge
 from vkpipeline.pipeline.ingest.optional import age_findings, note_problem
 from vkpipeline.pipeline.ingest.origins import STATION_SOURCE
-from vkpipeline.pipeline.ingest.stations import open_dwd
+from vkpipeline.pipeline.ingest.stations import first_needed_hour, open_dwd
 from vkpipeline.sources.ages import DWD_LIMIT
 from vkpipeline.sources.dwd import Dwd, DwdFile
 from vkpipeline.sources.dwd.products import DAY, WIND
@@ -24,14 +24,11 @@ from vkpipeline.sources.files.own_files import check_station_ids, read_observati
 from vkpipeline.sources.hourly import Measured
 from vkpipeline.warehouse.build import Warehouse
 from vkpipeline.warehouse.hour_log import newest_hour
-from vkpipeline.warehouse.lineage import EXPOSURE_MEMORY_HOURS
 from vkpipeline.warehouse.schema import Check
 from vkpipeline.warehouse.tables.weather import OBSERVATIONS
 from vkpipeline.warehouse.write import Finding, Written
 
 SOURCE = STATION_SOURCE.ledger
-# A station's exposure is learnt from the year before.
-HISTORY = EXPOSURE_MEMORY_HOURS * HOUR
 BATCH_ROWS = 2_000_000
 TEN_MINUTE_RANK = min(WIND.ranks.values())
 FILES_READABLE = Check(
@@ -50,12 +47,11 @@ def refresh_observations(
 
     `renew` also reads the files that format version 1 loaded, which kept withdrawn values.
     """
-    needed = warehouse.settings.start.replace(day=1, hour=0) - HISTORY
     station_ids = warehouse.query("SELECT DISTINCT station_id FROM station_periods")["station_id"].to_list()
     if own_file := warehouse.settings.sources.observations:
         return _from_own_file(warehouse, own_file, station_ids, renew)
     with open_dwd(warehouse.home) as dwd:
-        written = _from_dwd(warehouse, dwd, station_ids, min(needed, since or needed), renew)
+        written = _from_dwd(warehouse, dwd, station_ids, first_needed_hour(warehouse.home, since), renew)
         with warehouse.touching() as connection:
             newest = newest_hour(connection, OBSERVATIONS.name)
         late = age_findings(OBSERVATIONS.name, "DWD", newest, DWD_LIMIT) if dwd.is_remote else []

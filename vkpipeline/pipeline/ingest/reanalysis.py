@@ -10,10 +10,10 @@ from vkpipeline.common.progress import log
 from vkpipeline.common.times import HOUR, Window, utc_now
 from vkpipeline.pipeline.ingest.era5_open_meteo import from_open_meteo
 from vkpipeline.pipeline.ingest.fleet import all_positions
-from vkpipeline.pipeline.ingest.observations import HISTORY
 from vkpipeline.pipeline.ingest.optional import DELIVERED, age_findings, note_problem
 from vkpipeline.pipeline.ingest.origins import REANALYSIS_SOURCE, follow_origin
 from vkpipeline.pipeline.ingest.reanalysis_store import load_files, stored_months
+from vkpipeline.pipeline.ingest.stations import HISTORY
 from vkpipeline.settings.sources import OPEN_METEO
 from vkpipeline.sources.ages import ERA5_LIMIT
 from vkpipeline.sources.reanalysis.area import Area

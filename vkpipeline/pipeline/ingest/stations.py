@@ -1,11 +1,14 @@
 """Choose the stations for the fleet, with their position and sensor height by date."""
 
+from datetime import datetime
+
 import polars as pl
 from scipy.spatial import cKDTree
 
 from vkpipeline.common.errors import InputError, SourceError
 from vkpipeline.common.geo import cartesian_km
 from vkpipeline.common.progress import log, track
+from vkpipeline.common.times import HOUR
 from vkpipeline.models.wind.weather import ALWAYS, REFERENCE_HEIGHT_M
 from vkpipeline.pipeline.ingest.fleet import all_positions
 from vkpipeline.pipeline.ingest.optional import note_problem
@@ -14,15 +17,26 @@ from vkpipeline.settings.home import Home
 from vkpipeline.sources.dwd import DEFAULT_URL, Dwd
 from vkpipeline.sources.files.own_files import read_stations
 from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.lineage import EXPOSURE_MEMORY_HOURS
 from vkpipeline.warehouse.tables.weather import STATION_PERIODS, STATIONS
 from vkpipeline.warehouse.write import Written, replace
+
+# A station's exposure is learnt from the year before.
+HISTORY = EXPOSURE_MEMORY_HOURS * HOUR
 
 
 def open_dwd(home: Home) -> Dwd:
     return Dwd(home.source(home.settings.sources.dwd or DEFAULT_URL), home.cache / "dwd")
 
 
-def refresh_stations(warehouse: Warehouse) -> Written:
+def first_needed_hour(home: Home, since: datetime | None) -> datetime:
+    """A year before the home's first month, or `since` if that is earlier."""
+    needed = home.settings.start.replace(day=1, hour=0) - HISTORY
+    return min(needed, since or needed)
+
+
+def refresh_stations(warehouse: Warehouse, since: datetime | None = None) -> Written:
+    """Store the stations. `since` is the first hour that will be loaded, if that is earlier than usual."""
     follow_origin(warehouse, STATION_SOURCE)
     own_file = warehouse.settings.sources.stations
     periods = (
@@ -30,7 +44,7 @@ def refresh_stations(warehouse: Warehouse) -> Written:
             valid_from=ALWAYS, closed=pl.lit(None, pl.Date)
         )
         if own_file
-        else _from_dwd(warehouse)
+        else _from_dwd(warehouse, first_needed_hour(warehouse.home, since))
     )
     periods = periods.sort("station_id", "valid_from").with_columns(
         pl.col("sensor_height_m")
@@ -48,7 +62,7 @@ def refresh_stations(warehouse: Warehouse) -> Written:
     )
 
 
-def _from_dwd(warehouse: Warehouse) -> pl.DataFrame:
+def _from_dwd(warehouse: Warehouse, since: datetime) -> pl.DataFrame:
     turbines = all_positions(warehouse)
     if turbines.is_empty():
         raise InputError(
@@ -62,7 +76,9 @@ def _from_dwd(warehouse: Warehouse) -> pl.DataFrame:
     with open_dwd(warehouse.home) as dwd:
         listed = dwd.stations()
         chosen = _near(listed, turbines, warehouse.settings.sources.margin_km)
-        found = [_periods(dwd, station, stored) for station in track(chosen.to_dicts(), "Station metadata")]
+        found = [
+            _periods(dwd, station, stored, since) for station in track(chosen.to_dicts(), "Station metadata")
+        ]
         note_problem(warehouse, STATIONS.name, dwd.layout_problem)
     # A station that is missing from today's listing has not been deleted.
     unlisted = stored.join(listed, on="station_id", how="anti")
@@ -81,11 +97,11 @@ def _near(stations: pl.DataFrame, turbines: pl.DataFrame, margin_km: float) -> p
     return stations.filter(pl.Series(distance_km <= margin_km))
 
 
-def _periods(dwd: Dwd, station: dict, stored: pl.DataFrame) -> pl.DataFrame:
+def _periods(dwd: Dwd, station: dict, stored: pl.DataFrame, since: datetime) -> pl.DataFrame:
     """An outage must not look like news, so the stored periods win over incomplete ones."""
     known = stored.filter(pl.col("station_id") == station["station_id"])
     try:
-        periods = dwd.periods(station["station_id"])
+        periods = dwd.periods(station["station_id"], since)
     except SourceError as error:
         log.warning("Station %s keeps its known position and height: %s", station["station_id"], error)
         periods = known if len(known) else pl.DataFrame([station]).with_columns(valid_from=ALWAYS)

@@ -104,8 +104,11 @@ class Dwd:
             )
         return hours
 
-    def periods(self, station_id: str) -> pl.DataFrame:
-        """Position and sensor height from each `valid_from` until the next. The first row starts in 1800."""
+    def periods(self, station_id: str, since: datetime = datetime.min) -> pl.DataFrame:
+        """Position and sensor height from each `valid_from` until the next. The first row starts in 1800.
+
+        No historical zip is downloaded for a station whose files all end before `since`.
+        """
         if station_id not in self._stations:
             raise SourceError(f"DWD: station {station_id} is not listed with wind data. Try again later.")
         hourly = self._listed(HOURLY_WIND, station_id)
@@ -116,10 +119,14 @@ class Dwd:
             station_id, small + [file.path for file in hourly if file.period == "recent"]
         )
         # A historical zip takes megabytes, too much to download for a second opinion.
-        if not (self._folder.is_remote and any(source.heights_m for source in sources)):
-            sources += self._metadata(
-                station_id, [file.path for file in hourly if file.period == "historical"]
-            )
+        if not (self.is_remote and any(source.heights_m for source in sources)):
+            if self.is_remote and all(
+                file.end <= since for file in (*hourly, *self._listed(WIND, station_id))
+            ):
+                self.lacking_metadata.add(station_id)
+            else:
+                historical = [file.path for file in hourly if file.period == "historical"]
+                sources += self._metadata(station_id, historical)
         return periods_of(sources, self._stations[station_id].position)
 
     @cached_property
