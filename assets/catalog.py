@@ -16,9 +16,9 @@ from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.settings.document import Settings
 from vkpipeline.settings.home import Home
 from vkpipeline.settings.monitor import STALE_AFTER_HOURS
-from vkpipeline.warehouse.lineage import declared_inputs
-from vkpipeline.warehouse.models import all_models
-from vkpipeline.warehouse.own_sql import own_models
+from vkpipeline.warehouse.due.lineage import declared_inputs
+from vkpipeline.warehouse.sql_models.builtin import all_models
+from vkpipeline.warehouse.sql_models.own_sql import own_models
 
 STUDIES = {
     "profile": studies.profile_study,

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from vkpipeline.pipeline.steps import ALL_STEPS
-from vkpipeline.warehouse.lineage import WEATHERS, declared_inputs
+from vkpipeline.warehouse.due.lineage import WEATHERS, declared_inputs
 from vkpipeline.warehouse.schema import Table
 from vkpipeline.warehouse.tables import (
     fitted,

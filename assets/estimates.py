@@ -1,6 +1,6 @@
 """From loaded weather to each turbine's power, by the hour and by the minute.
 
-Each asset's dependencies follow from `warehouse/lineage.py`.
+Each asset's dependencies follow from `warehouse/due/lineage.py`.
 """
 
 import dagster as dg

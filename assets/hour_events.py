@@ -23,7 +23,7 @@ from vkpipeline.common.atomic import write_text
 from vkpipeline.common.times import ALL_TIME, Window
 from vkpipeline.pipeline.steps import ALL_STEPS
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 # A result with this metadata makes Dagster record no materialization of its own.
 NO_MATERIALIZATION = {SYSTEM_METADATA_KEY_SOURCE_ASSET_OBSERVATION: True}

@@ -17,9 +17,9 @@ from vkpipeline.common.locks import is_held
 from vkpipeline.common.progress import log
 from vkpipeline.pipeline.ingest.origins import set_aside_removed_sources
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse, connected
-from vkpipeline.warehouse.connection import Connection
-from vkpipeline.warehouse.lingering import lingering
+from vkpipeline.warehouse.files.build import Warehouse, connected
+from vkpipeline.warehouse.files.connection import Connection
+from vkpipeline.warehouse.files.idle_connection import reusing_connection
 
 EXIT_STATUS = "exit_status"
 
@@ -54,7 +54,7 @@ class WarehouseResource(DuckDBResource):
         # The system frees this lock if the process dies, which is how `close_dead_runs` can tell.
         file = self.home.run_locks / (context.run.run_id if context.run else "no-run")
         file.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(file), lingering():
+        with FileLock(file), reusing_connection():
             set_aside_removed_sources(self.open())
             yield self
 

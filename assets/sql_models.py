@@ -11,18 +11,18 @@ from vkpipeline.assets.hour_events import NO_MATERIALIZATION, report_nothing_sto
 from vkpipeline.assets.jobs import OWN_SQL_GROUP, PUBLISHED
 from vkpipeline.assets.resource import WarehouseResource, reported
 from vkpipeline.common.progress import log
-from vkpipeline.warehouse.layout import model_types
-from vkpipeline.warehouse.marts import refresh_model
-from vkpipeline.warehouse.models import Model
-from vkpipeline.warehouse.own_models import own_model_contents, refresh_own_models
-from vkpipeline.warehouse.own_sql import OwnModel
-from vkpipeline.warehouse.publish import publish
+from vkpipeline.warehouse.files.layout import model_types
+from vkpipeline.warehouse.files.publish import publish
 from vkpipeline.warehouse.schema import Check
+from vkpipeline.warehouse.sql_models.builtin import SqlModel
+from vkpipeline.warehouse.sql_models.own_models import own_model_contents, refresh_own_models
+from vkpipeline.warehouse.sql_models.own_sql import OwnModel
+from vkpipeline.warehouse.sql_models.refresh import refresh_model
 
 BUILDS = Check("builds", "The model is built from today's inputs.", "", blocking=False)
 
 
-def model_asset(model: Model, asset_of_table: Mapping[str, str]) -> dg.AssetsDefinition:
+def model_asset(model: SqlModel, asset_of_table: Mapping[str, str]) -> dg.AssetsDefinition:
     """A table that no asset of this home writes stays empty, and is no dependency."""
     types = model_types()[model.name]
     columns = [dg.TableColumn(name, types[name], text) for name, text in model.columns.items()]

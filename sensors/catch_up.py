@@ -19,10 +19,10 @@ from vkpipeline.pipeline.gaps import Scope, late_windows, scheduled_until
 from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.sensors.schedules import HOURLY_SCHEDULE
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.hour_log import newest_hour
-from vkpipeline.warehouse.lineage import chain_inputs
-from vkpipeline.warehouse.publish import is_published
+from vkpipeline.warehouse.due.hour_log import newest_hour
+from vkpipeline.warehouse.due.lineage import chain_inputs
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.publish import is_published
 
 UNFINISHED = [dg.DagsterRunStatus[name] for name in ("QUEUED", "STARTING", "STARTED")]
 # A cycle that has not begun this long after its time counts as missed.
@@ -96,6 +96,6 @@ def _is_stopped(instance: dg.DagsterInstance) -> bool:
 
 
 def _loaded_until(warehouse: Warehouse) -> datetime:
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         newest = newest_hour(connection, chain_inputs(warehouse.settings.sources.weather).wind.history)
     return newest + HOUR if newest else EPOCH

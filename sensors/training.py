@@ -9,7 +9,7 @@ from vkpipeline.pipeline.forecast.history import measured_span
 from vkpipeline.pipeline.forecast.versions import usable_model
 from vkpipeline.sensors.catch_up import UNFINISHED
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 RETRY_HOURS = 6
 

@@ -4,7 +4,7 @@ import dagster as dg
 
 from vkpipeline.assets.jobs import PUBLISHING, WIND_INDEX_JOB
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 
 def wind_index_schedule(home: Home) -> dg.ScheduleDefinition:

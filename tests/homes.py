@@ -14,10 +14,10 @@ from vkpipeline.pipeline.gaps import Scope, late_windows
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.connection import fetch
-from vkpipeline.warehouse.publish import publish
-from vkpipeline.warehouse.snapshot import open_snapshot
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.connection import fetch
+from vkpipeline.warehouse.files.publish import publish
+from vkpipeline.warehouse.files.snapshot import open_snapshot
 
 START = datetime(2024, 3, 1)
 

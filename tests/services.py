@@ -5,12 +5,12 @@ from datetime import timedelta
 
 import polars as pl
 
+from tests.service_files import CATALOGUE, write_mosmix, write_smard
 from vkpipeline.common.times import HOUR
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.smard.api import ONSHORE_DAY_AHEAD, ONSHORE_WIND, PRICE
 from vkpipeline.sources.synthetic.dwd_files import write_dwd
 from vkpipeline.sources.synthetic.registry import write_registry
-from vkpipeline.sources.synthetic.services import CATALOGUE, write_mosmix, write_smard
 from vkpipeline.sources.synthetic.weather import make_sites, weather
 
 STATIONS = 6

@@ -16,7 +16,7 @@ from vkpipeline.models.wind.weather import Weather
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.inputs import load_chain, load_raw_weather
 from vkpipeline.settings.method import MethodSettings
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 PEER_TURBINES = 200
 

@@ -27,6 +27,7 @@ import stamina
 from benchmarks.common import Cost, show
 from benchmarks.pipeline.history import ESTIMATES, FORECASTS
 from tests.loopback import serve
+from tests.service_files import CATALOGUE, write_mosmix, write_smard
 from vkpipeline.common import times
 from vkpipeline.common.errors import VkpipelineError
 from vkpipeline.common.progress import log, track
@@ -37,19 +38,18 @@ from vkpipeline.settings.home import Home
 from vkpipeline.sources.smard.api import ONSHORE_DAY_AHEAD, ONSHORE_WIND, PRICE
 from vkpipeline.sources.synthetic import dwd_files
 from vkpipeline.sources.synthetic.registry import write_registry
-from vkpipeline.sources.synthetic.services import CATALOGUE, write_mosmix, write_smard
 from vkpipeline.sources.synthetic.weather import make_sites, weather
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.connection import fetch
-from vkpipeline.warehouse.snapshot import open_snapshot
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.connection import fetch
+from vkpipeline.warehouse.files.snapshot import open_snapshot
 
 START = datetime(2024, 2, 28)
 FIRST_WEATHER = START - timedelta(days=2)
 SITES = make_sites(4, 0)
 # Where a kill strikes: after the first call of this function, or at a random time.
 STRIKES = {
-    "publish": "vkpipeline.warehouse.copying._take_over",
-    "migration": "vkpipeline.warehouse.rebase._rehash",
+    "publish": "vkpipeline.warehouse.files.snapshot_copy._reuse_retired",
+    "migration": "vkpipeline.warehouse.due.hash_migration._rehash",
     "anywhere": None,
 }
 # Which hours have minutes depends on when a home ran.

@@ -19,11 +19,11 @@ from benchmarks.common import Cost, command, options, show, timed, verdict
 from benchmarks.orchestration.speed_homes import ESTIMATES, MONTH, STATIONS, YEAR, backfill, size_mb
 from benchmarks.orchestration.speed_services import backfill_from_ui_s
 from tests.loopback import serve
+from tests.service_files import CATALOGUE, write_mosmix, write_smard
 from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.smard.api import ONSHORE_DAY_AHEAD, ONSHORE_WIND, PRICE
 from vkpipeline.sources.synthetic.dwd_files import write_dwd
-from vkpipeline.sources.synthetic.services import CATALOGUE, write_mosmix, write_smard
 from vkpipeline.sources.synthetic.weather import make_sites, weather
 
 RELEASE = "7978467"

@@ -21,7 +21,7 @@ from vkpipeline.pipeline.inputs import load_chain, load_raw_weather
 from vkpipeline.pipeline.validate.calibration import calibrate_to_series, measured_grid_kw
 from vkpipeline.settings.home import Home
 from vkpipeline.settings.method import MethodSettings
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 PUBLISHED = MethodSettings(preset="published")
 CALIBRATED, UNCALIBRATED = "default, calibrated", "default"

@@ -20,7 +20,7 @@ from vkpipeline.pipeline.inputs import load_chain, load_raw_weather
 from vkpipeline.pipeline.validate.calibration import calibrate_to_series
 from vkpipeline.pipeline.validate.error import estimate_spread
 from vkpipeline.pipeline.validate.series import compare
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 Row = dict[str, Any]
 

@@ -16,7 +16,7 @@ from benchmarks.common import options, scratch_home, verdict
 from benchmarks.pipeline.forecast_ridge import Ridge
 from vkpipeline.common.report import table_text
 from vkpipeline.common.times import HOUR, Window
-from vkpipeline.models.forecast.model import PERSISTENCE, Model, fit, split
+from vkpipeline.models.forecast.model import PERSISTENCE, ForecastModel, fit, split
 from vkpipeline.models.forecast.scores import Errors
 from vkpipeline.models.forecast.series import LEADS, LOOKBACK_HOURS, Forecast, History
 from vkpipeline.models.forecast.storage import load_model, save_model
@@ -25,7 +25,7 @@ from vkpipeline.pipeline.forecast.evaluation import plot_scores, score_table
 from vkpipeline.pipeline.forecast.history import read_history
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.settings.forecast import ForecastSettings
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 TRAINING = Window(datetime(2015, 1, 1), datetime(2020, 4, 1))
 TEST = Window(TRAINING.end, datetime(2020, 10, 5))
@@ -56,7 +56,7 @@ def load_stations(data: Path) -> tuple[History, History, np.ndarray]:
 
 
 @one_thread()
-def trained(name: str, past: History, work: Path) -> tuple[Model, float]:
+def trained(name: str, past: History, work: Path) -> tuple[ForecastModel, float]:
     """The model and the CPU minutes that it took."""
     file = work / f"{name}.safetensors"
     if not file.exists():

@@ -17,7 +17,7 @@ from vkpipeline.pipeline.forecast.versions import model_in_use
 from vkpipeline.pipeline.ingest.generation import load_generation
 from vkpipeline.pipeline.validate.calibration import calibrate_to_series
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 LEAD = ((pl.col("hour") - pl.col("issued_at")).dt.total_hours() + 1).alias("lead")
 

@@ -25,11 +25,11 @@ from vkpipeline.pipeline.gaps import Scope, late_windows
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.connection import fetch
-from vkpipeline.warehouse.models import all_models
-from vkpipeline.warehouse.publish import publish
-from vkpipeline.warehouse.snapshot import open_snapshot
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.connection import fetch
+from vkpipeline.warehouse.files.publish import publish
+from vkpipeline.warehouse.files.snapshot import open_snapshot
+from vkpipeline.warehouse.sql_models.builtin import all_models
 from vkpipeline.warehouse.tables.fitted import CALIBRATION
 from vkpipeline.warehouse.write import replace
 
@@ -163,7 +163,7 @@ class Life:
         # Which hours have minutes depends on when the home ran; what they hold must not.
         sql = "SELECT hour FROM hour_log WHERE table_name = 'minute_wind'"
         minutes = windows_of(Warehouse(self.home).query(sql)["hour"])
-        with Warehouse(fresh).touching():
+        with Warehouse(fresh).locked_connection():
             for step in hourly_steps(fresh):
                 for window in [] if step.tables[0].is_record else minutes if step.extra else [whole]:
                     step.run(Warehouse(fresh), window)
@@ -178,11 +178,11 @@ class Life:
         world.departed = {name: row for name, row in world.departed.items() if name not in world.turbines}
         self.seen = world.now, {name: dict(row) for name, row in world.turbines.items()}
         world.write()
-        with Warehouse(self.home).touching():
+        with Warehouse(self.home).locked_connection():
             load_history(Warehouse(self.home))
 
     def _run(self, window: Window, scope: Scope) -> None:
-        with Warehouse(self.home).touching():
+        with Warehouse(self.home).locked_connection():
             for step in hourly_steps(self.home):
                 step.run(Warehouse(self.home), window, scope)
 

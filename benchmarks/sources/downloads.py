@@ -22,14 +22,14 @@ import polars as pl
 from benchmarks.common import command, options, show, timed, verdict
 from benchmarks.pipeline.history_world import PORTAL_TITLES
 from tests.loopback import Server, serve
+from tests.service_files import write_mosmix
 from tests.services import offer_market, point_at
 from vkpipeline.common.times import HOUR, floor_hour, utc_now
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.dwd import Dwd
 from vkpipeline.sources.dwd.products import STAND_INS, Product, parse_name
-from vkpipeline.sources.synthetic.services import write_mosmix
 from vkpipeline.sources.synthetic.weather import make_sites, weather
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 PRODUCTS = {product.folder: product for ten, hourly in STAND_INS.items() for product in (ten, *hourly)}
 RECENT = timedelta(days=550)

@@ -15,7 +15,7 @@ from vkpipeline.orchestration.creation import create_home
 from vkpipeline.pipeline.ingest.fleet import refresh_fleet
 from vkpipeline.pipeline.ingest.reanalysis import refresh_reanalysis
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 LATITUDES, LONGITUDES = np.arange(55.25, 47, -0.25), np.arange(5.5, 15.3, 0.25)
 MEANS = {"u100": 5, "v100": 2, "u10": 3, "v10": 1, "i10fg": 20, "t2m": 283, "sp": 100_000}

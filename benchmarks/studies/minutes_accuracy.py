@@ -13,7 +13,7 @@ from vkpipeline.common.plots import COLOURS, figure
 from vkpipeline.common.report import table_text
 from vkpipeline.models.turbulence.enhancement import CONTEXT_HOURS, DEFAULT, enhance, enhance_fleet
 from vkpipeline.models.turbulence.fitting import usable_hours
-from vkpipeline.models.turbulence.model import Conditions, Model
+from vkpipeline.models.turbulence.model import Conditions, TurbulenceModel
 from vkpipeline.models.turbulence.noise import Places
 from vkpipeline.models.turbulence.published import interpolated
 from vkpipeline.models.turbulence.roughness import OPEN_LAND_ROUGHNESS_M, site_roughness_m
@@ -59,13 +59,13 @@ def halves(sample: Sample, hours: int) -> tuple[Sample, Sample]:
     return replace(sample, speed_ms=sample.speed_ms[:hours]), later
 
 
-def enhanced(test: Sample, basis: Model | Sample | None) -> Method:
+def enhanced(test: Sample, basis: TurbulenceModel | Sample | None) -> Method:
     """The command's own path, to minutes, given the hourly means."""
     means_ms = means_of(test)
     time = (test.first_hour + np.arange(len(means_ms))).astype("datetime64[h]").astype("datetime64[us]")
     rows = pl.DataFrame({"time": time, "speed_ms": means_ms, "direction_deg": np.nan, "gust_ms": np.nan})
     first = Enhancement(HourlyWind(rows), test.height_m, 60, 0, basis)
-    fitted = first.model if isinstance(first.model, Model) else None
+    fitted = first.model if isinstance(first.model, TurbulenceModel) else None
     return lambda seed: replace(first, seed=seed, basis=fitted).wind.speed_ms.astype(float).round(3)
 
 

@@ -13,7 +13,7 @@ from vkpipeline.models.chain import Chain
 from vkpipeline.models.wind.weather import Wind
 from vkpipeline.pipeline.estimate.minutes import EARLIER_HOURS, simulate
 from vkpipeline.pipeline.inputs import load_chain, load_raw_weather
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 DAYS = 28
 EVERY = 4

@@ -21,7 +21,7 @@ from vkpipeline.orchestration.creation import create_home
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 HOURS = 24
 START = datetime(2023, 3, 1)

@@ -11,8 +11,8 @@ from vkpipeline.common.times import Window
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.publish import publish
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.publish import publish
 
 # Berlin's 2024.
 YEAR = Window(datetime(2023, 12, 31, 23), datetime(2024, 12, 31, 23))

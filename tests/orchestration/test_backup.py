@@ -10,8 +10,8 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.orchestration import backup as backups
 from vkpipeline.orchestration.backup import back_up, restore
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.publish import publish
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.publish import publish
 
 POWER = "SELECT hour, power_mw FROM region_power ORDER BY hour"
 

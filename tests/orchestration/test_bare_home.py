@@ -12,7 +12,7 @@ from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.ingest.ledger import replace_ledger
 from vkpipeline.pipeline.validate import self_calibration
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 
 def test_init_and_run_end_with_a_calibrated_week_its_scores_and_48_hours(tmp_path, monkeypatch, caplog):

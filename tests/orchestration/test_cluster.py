@@ -14,7 +14,7 @@ from vkpipeline.common.errors import SourceError
 from vkpipeline.pipeline import step
 from vkpipeline.pipeline.forecast.history import load_market
 from vkpipeline.pipeline.ingest.history import load_history
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ import pytest
 
 from tests.homes import START, hours, make_home, run
 from tests.loopback import running, serve
+from tests.service_files import CATALOGUE, write_mosmix, write_smard
 from tests.sources.reanalysis.cds_server import KEY, serve_cds
 from tests.sources.test_weather_models import OpenMeteoHandler
 from vkpipeline.common.errors import LayoutError
@@ -22,11 +23,10 @@ from vkpipeline.sources.mastr import remote
 from vkpipeline.sources.smard import api
 from vkpipeline.sources.synthetic.dwd_files import write_dwd
 from vkpipeline.sources.synthetic.registry import write_registry
-from vkpipeline.sources.synthetic.services import CATALOGUE, write_mosmix, write_smard
 from vkpipeline.sources.synthetic.weather import make_sites
 from vkpipeline.sources.synthetic.weather_model import write_weather_model
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.publish import publish
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.publish import publish
 
 EXPORT = "mastr/Gesamtdatenexport_20240301_24.1.zip"
 LIVE = ["MaStR", "DWD", "MOSMIX", "SMARD generation", "SMARD day-ahead", "SMARD price"]

@@ -15,7 +15,7 @@ from vkpipeline.orchestration.event_log import PooledEventLog
 from vkpipeline.orchestration.instance import open_instance
 from vkpipeline.orchestration.runner import runner_for
 from vkpipeline.pipeline.ingest.history import load_history
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 KEY = dg.AssetKey("nothing")
 

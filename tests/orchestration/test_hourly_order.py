@@ -16,7 +16,7 @@ from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
 from vkpipeline.orchestration.runner import QUIET, runner_for
 from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 MINUTE = timedelta(minutes=1)
 

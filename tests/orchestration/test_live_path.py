@@ -17,7 +17,7 @@ from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.synthetic.dwd_files import write_dwd
 from vkpipeline.sources.synthetic.registry import write_registry
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 EXPORT = "mastr/Gesamtdatenexport_20240301_24.1.zip"
 

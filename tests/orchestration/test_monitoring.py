@@ -12,6 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.homes import compute, hours, make_home, observation_rows, run
 from tests.loopback import running, serve
+from tests.service_files import write_smard
 from tests.web.sites import serving
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import HOUR, floor_hour, utc_now
@@ -21,7 +22,6 @@ from vkpipeline.orchestration.run_history import Run, last_run, standing_failure
 from vkpipeline.orchestration.watch import Watcher, watched
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.smard.api import PRICE
-from vkpipeline.sources.synthetic.services import write_smard
 
 SECRET = "made-up-secret"
 

@@ -12,8 +12,8 @@ from vkpipeline.pipeline.ingest.fleet import refresh_fleet
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.mastr import cache, read_registry, remote
 from vkpipeline.sources.synthetic.registry import write_registry
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.publish import publish
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.publish import publish
 
 NEWEST = "Gesamtdatenexport_20240301_24.1.zip"
 

@@ -10,7 +10,7 @@ from vkpipeline.common.errors import InputError, SourceError
 from vkpipeline.common.times import Window
 from vkpipeline.pipeline.ingest.generation import load_generation, refresh_generation
 from vkpipeline.sources.smard import api as smard
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 WEEK = timedelta(days=7)
 # Monday, midnight in Berlin.

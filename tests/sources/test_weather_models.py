@@ -11,19 +11,19 @@ import stamina
 
 from tests.homes import START, hours, make_home, turbine_rows
 from tests.loopback import running, serve
+from tests.service_files import CATALOGUE, write_mosmix
 from vkpipeline.common.errors import InputError, SourceError
 from vkpipeline.common.times import EPOCH, HOUR, floor_hour, utc_now
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.ingest.weather_model import refresh_weather_model
 from vkpipeline.sources.files.market import read_day_ahead, read_prices
 from vkpipeline.sources.http import Http
-from vkpipeline.sources.synthetic.services import CATALOGUE, write_mosmix
 from vkpipeline.sources.synthetic.weather import Site
 from vkpipeline.sources.weather_model.files import read_model_file
 from vkpipeline.sources.weather_model.kml import NoMosmix, read_kml
 from vkpipeline.sources.weather_model.mosmix import Mosmix, parse_catalogue
 from vkpipeline.sources.weather_model.runs import model_runs
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 # At a station, beside it, beyond the stations, and out of reach.
 PLACES = [(52.1, 13.0), (52.15, 13.1), (52.5, 14.6), (48.0, 9.0)]

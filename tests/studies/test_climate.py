@@ -11,7 +11,7 @@ from vkpipeline.common.times import utc_now
 from vkpipeline.studies.climate.site_yield import yield_in_home
 from vkpipeline.studies.climate.wind_index import monthly_index, refresh_wind_index, renew_wind_index
 from vkpipeline.studies.fleets import standing
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 TIME = pl.col("time")
 

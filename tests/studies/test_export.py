@@ -12,7 +12,7 @@ from vkpipeline.settings.home import Home
 from vkpipeline.studies.export import table
 from vkpipeline.studies.export.files import export_file
 from vkpipeline.studies.export.table import Question, energy_table, local_window
-from vkpipeline.warehouse.snapshot import open_snapshot
+from vkpipeline.warehouse.files.snapshot import open_snapshot
 
 ZONE = "Europe/Berlin"
 SPRING, AUTUMN = datetime(2024, 3, 30), datetime(2024, 10, 26)

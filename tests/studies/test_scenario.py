@@ -4,7 +4,7 @@ import pytest
 from tests.homes import compute, hours, make_home, published, run, turbine_rows
 from vkpipeline.common.errors import InputError
 from vkpipeline.studies.scenario import PLANNED, run_scenario
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.tables.fitted import TURBINE_CALIBRATION
 from vkpipeline.warehouse.write import replace
 

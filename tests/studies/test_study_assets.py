@@ -9,7 +9,7 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.orchestration.assembly import build_definitions
 from vkpipeline.settings.home import Home
 from vkpipeline.studies.plant.store import refresh_studies
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 PERIOD = "--from 2024-03-01T06:00 --to 2024-03-01T18:00"
 STUDIES = """

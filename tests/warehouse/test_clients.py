@@ -10,9 +10,9 @@ import duckdb
 import pytest
 
 from tests.homes import compute, hours, make_home, published
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.publish import publish
-from vkpipeline.warehouse.storage import has_portable_format
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.portable_format import has_portable_format
+from vkpipeline.warehouse.files.publish import publish
 
 # Folders with another duckdb each, as `make clients` installs them.
 CLIENTS = sorted(Path(os.environ.get("VKPIPELINE_CLIENTS", Path(sys.prefix, "clients"))).glob("*"))

@@ -9,8 +9,8 @@ from tests.homes import compute, hours, make_home, observation_rows, published, 
 from vkpipeline.common.errors import VkpipelineError
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse import publish as publishing
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.damage import BLOCK_BYTES, HEADER_BYTES, damage_in
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.damage import BLOCK_BYTES, HEADER_BYTES, damage_in
 
 TOTAL = "SELECT round(sum(power_kw::DOUBLE)) FROM turbine_power"
 

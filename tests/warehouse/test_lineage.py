@@ -12,12 +12,12 @@ from tests.homes import catch_up, compute, hours, make_home, published
 from vkpipeline.orchestration.assembly import build_definitions
 from vkpipeline.orchestration.creation import create_home
 from vkpipeline.pipeline.ingest.history import load_history
-from vkpipeline.pipeline.step import Shared
+from vkpipeline.pipeline.step import RunCache
 from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse, connected
-from vkpipeline.warehouse.lineage import declared_inputs
-from vkpipeline.warehouse.sql_reads import reads_of
+from vkpipeline.warehouse.due.lineage import declared_inputs
+from vkpipeline.warehouse.files.build import Warehouse, connected
+from vkpipeline.warehouse.sql_models.sql_reads import reads_of
 from vkpipeline.warehouse.tables import all_tables, bookkeeping
 
 
@@ -65,7 +65,7 @@ def test_each_step_reads_only_what_is_declared_and_runs_after_it(tmp_path, kind)
     }
     for step in hourly_steps(home):
         read.clear()
-        step.read(Shared(Warehouse(home, recording)), window)
+        step.read(RunCache(Warehouse(home, recording)), window)
         step.run(Warehouse(home), window)
         own = {table.name for table in (*step.tables, *bookkeeping.TABLES)}
         tables = read.intersection(all_tables()) - own

@@ -10,10 +10,10 @@ from vkpipeline.orchestration.runner import runner_for
 from vkpipeline.orchestration.status import describe
 from vkpipeline.pipeline.forecast.history import load_market
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse import own_models
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.publish import is_published, publish
-from vkpipeline.warehouse.sql_reads import reads_of
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.publish import is_published, publish
+from vkpipeline.warehouse.sql_models import own_models
+from vkpipeline.warehouse.sql_models.sql_reads import reads_of
 
 DAILY = "SELECT hour::DATE AS day, sum(power_mw) AS mwh\nFROM {{ ref('region_power') }} GROUP BY 1; -- ä;"
 HOURLY = """/*

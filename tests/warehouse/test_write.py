@@ -5,10 +5,10 @@ import pytest
 from tests.homes import START, compute, hours, make_home, published
 from vkpipeline.common.errors import VkpipelineError
 from vkpipeline.pipeline.steps import hourly_steps
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.marts import refresh_model
-from vkpipeline.warehouse.models import all_models
-from vkpipeline.warehouse.publish import publish
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.publish import publish
+from vkpipeline.warehouse.sql_models.builtin import all_models
+from vkpipeline.warehouse.sql_models.refresh import refresh_model
 from vkpipeline.warehouse.tables.estimates import TURBINE_POWER
 from vkpipeline.warehouse.write import CheckFailed, replace
 

@@ -11,7 +11,7 @@ import uvicorn
 from tests.homes import compute, hours, make_home, published, turbine_rows
 from vkpipeline.common.times import HOUR
 from vkpipeline.pipeline.validate.validation import store_validation, validate
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.tables.fitted import WIND_INDEX
 from vkpipeline.warehouse.tables.forecast import POWER_FORECAST, REGION_FORECAST, STATION_FORECAST
 from vkpipeline.warehouse.write import replace

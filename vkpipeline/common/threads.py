@@ -27,7 +27,7 @@ def for_row_blocks(work: Callable[[slice], None], rows: int, columns: int) -> No
         list(pool.map(work, blocks))
 
 
-def begun_ahead(tasks: Iterable[Callable[[], T]], threads: int) -> Iterator[Future[T]]:
+def prefetched(tasks: Iterable[Callable[[], T]], threads: int) -> Iterator[Future[T]]:
     """The tasks' futures in order. So many later tasks run while the caller deals with one."""
     pool = ThreadPoolExecutor(threads)
     begun: deque[Future[T]] = deque()

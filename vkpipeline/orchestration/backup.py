@@ -18,12 +18,17 @@ from vkpipeline.orchestration.backup_inputs import MANAGED, inputs_within, setti
 from vkpipeline.orchestration.instance import write_instance_config
 from vkpipeline.settings.document import parse_settings
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import LOCK_WAIT_S, Warehouse, locked
-from vkpipeline.warehouse.connection import connect, stored_layout
-from vkpipeline.warehouse.damage import read_all_tables
-from vkpipeline.warehouse.publish import publish
-from vkpipeline.warehouse.snapshot import open_snapshot
-from vkpipeline.warehouse.takeover import follow_copied_backup, log_of, set_aside, take_over
+from vkpipeline.warehouse.files.build import LOCK_WAIT_S, Warehouse, locked
+from vkpipeline.warehouse.files.connection import connect, stored_layout
+from vkpipeline.warehouse.files.damage import read_all_tables
+from vkpipeline.warehouse.files.publish import publish
+from vkpipeline.warehouse.files.replacement import (
+    follow_copied_backup,
+    install_as_published,
+    set_aside,
+    wal_of,
+)
+from vkpipeline.warehouse.files.snapshot import open_snapshot
 
 FOLDERS = (Path("models"), Path("sql"), Path("reports"))
 INSTANCE_FILE = Path("dagster/dagster.yaml")
@@ -85,7 +90,7 @@ def restore(home: Home, folder: Path) -> None:
     with TemporaryDirectory(prefix=".part-", dir=home.root) as scratch:
         staged = Home(Path(scratch))
         _copy_file(backup.published, staged.published)
-        _copy(log_of(backup.published.resolve()), log_of(staged.published))
+        _copy(wal_of(backup.published.resolve()), wal_of(staged.published))
         _require_whole(staged.published, backup.published)
         # Input files may have grown since, so those that the home has stay.
         lacking = [name for one in (*inputs, INSTANCE_FILE) for name in _lacking(backup, home, one)]
@@ -122,7 +127,7 @@ def _swap(home: Home, staged: Home, names: list[Path]) -> Path | None:
             (home.root / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.move(staged.root / name, home.root / name)
     staged.settings_file.replace(home.settings_file)
-    take_over(home, staged.published)
+    install_as_published(home, staged.published)
     return kept
 
 

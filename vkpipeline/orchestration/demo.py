@@ -17,7 +17,7 @@ from vkpipeline.settings.home import Home
 from vkpipeline.sources.synthetic.dwd_files import write_dwd
 from vkpipeline.sources.synthetic.registry import write_registry
 from vkpipeline.sources.synthetic.weather_model import write_weather_model
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 COMPUTED = timedelta(days=7)
 HISTORY = timedelta(days=120)

@@ -14,10 +14,10 @@ from vkpipeline.common.errors import LayoutError, VkpipelineError
 from vkpipeline.common.times import HOUR, utc_now
 from vkpipeline.orchestration.run_history import Run, finished_runs, last_run, standing_failures
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.connection import Connection
-from vkpipeline.warehouse.hour_log import newest_hour
-from vkpipeline.warehouse.methods import outdated
-from vkpipeline.warehouse.snapshot import open_with_current_tables
+from vkpipeline.warehouse.due.hour_log import newest_hour
+from vkpipeline.warehouse.due.methods import outdated
+from vkpipeline.warehouse.files.connection import Connection
+from vkpipeline.warehouse.files.snapshot import open_with_current_tables
 
 STALE, DISK, UNREADABLE, RUN, LAYOUT = "stale", "disk", "unreadable", "run", "layout"
 Opener = Callable[[], AbstractContextManager[Connection]]

@@ -28,8 +28,8 @@ from vkpipeline.pipeline.step import HourlyStep
 from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.pipeline.validate.daily import is_validation_due
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.publish import is_published
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.publish import is_published
 
 # A backfill publishes after about so many rows of a table.
 RUN_ROWS = 40_000_000

@@ -15,7 +15,7 @@ from vkpipeline.assets.catalog import own_assets
 from vkpipeline.assets.sql_models import OwnAsset
 from vkpipeline.settings.document import Settings
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.methods import fingerprint
+from vkpipeline.warehouse.due.methods import fingerprint
 
 
 class _Served(BaseModel):

@@ -8,11 +8,11 @@ from vkpipeline.common.urls import is_url, shown_url
 from vkpipeline.orchestration.health import age_text
 from vkpipeline.orchestration.run_history import finished_runs
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.connection import Connection, first_row
-from vkpipeline.warehouse.freshness import hour_states, revised_hours
-from vkpipeline.warehouse.lineage import lineage
-from vkpipeline.warehouse.methods import current_methods, fitted_period, outdated
-from vkpipeline.warehouse.snapshot import open_with_current_tables
+from vkpipeline.warehouse.due.freshness import hour_states, revised_hours
+from vkpipeline.warehouse.due.lineage import lineage
+from vkpipeline.warehouse.due.methods import current_methods, fitted_period, outdated
+from vkpipeline.warehouse.files.connection import Connection, first_row
+from vkpipeline.warehouse.files.snapshot import open_with_current_tables
 
 Lines = Iterator[tuple[str, str]]
 GAPS_SHOWN = 3

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, TypeVar
 
 from vkpipeline.common.errors import InputError, SourceError
-from vkpipeline.common.threads import begun_ahead
+from vkpipeline.common.threads import prefetched
 from vkpipeline.settings.cluster import ClusterSettings
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def run_tasks(
     """
     if settings.scheduler is None:
         ahead = brief and not in_turn
-        yield from (one.result() for one in begun_ahead(tasks, 1)) if ahead else map(_call, tasks)
+        yield from (one.result() for one in prefetched(tasks, 1)) if ahead else map(_call, tasks)
         return
     with _connect(settings) as client:
         running: deque[Future] = deque()

@@ -10,12 +10,12 @@ import polars as pl
 from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now, windows_of
 from vkpipeline.settings.document import Settings
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse import hour_log
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.connection import Connection
-from vkpipeline.warehouse.freshness import hour_states, logged_span, revised_hours
-from vkpipeline.warehouse.lineage import lineage
-from vkpipeline.warehouse.methods import Method, current_methods, fingerprint
+from vkpipeline.warehouse.due import hour_log
+from vkpipeline.warehouse.due.freshness import hour_states, logged_span, revised_hours
+from vkpipeline.warehouse.due.lineage import lineage
+from vkpipeline.warehouse.due.methods import Method, current_methods, fingerprint
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.connection import Connection
 from vkpipeline.warehouse.schema import Table
 from vkpipeline.warehouse.write import ISSUED
 
@@ -126,7 +126,7 @@ def unfinished_hours(
     warehouse: Warehouse, steps: Iterable[Stage], window: Window, scope: Scope = Scope.UNFINISHED
 ) -> set[datetime]:
     """The hours of a window that a backfill of this scope would compute in some step."""
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         frames = [due_hours(connection, warehouse.home, step, window, scope, window.end) for step in steps]
     return {max(hour, window.start) for frame in frames for hour in frame["hour"]}
 
@@ -142,7 +142,7 @@ def late_windows(
     oldest_missed = now - timedelta(days=warehouse.settings.catch_up_days)
     missed = (pl.col("hour") >= oldest_missed) & pl.col("input_hash").is_not_null()
     hours: set[datetime] = set()
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         for step in steps if span else ():
             due = due_hours(connection, warehouse.home, step, span, Scope.NEWS, now)
             hours |= set(due.filter(pl.col("computed") | missed)["hour"].clip(lower_bound=span.start))
@@ -155,6 +155,6 @@ def stored_span(warehouse: Warehouse) -> Window:
 
     It reaches the home's first hour at least, which stands for all earlier ones.
     """
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         span = logged_span(connection, ["station_wind", "reanalysis_wind", "turbine_wind"])
     return span and Window(span.start, max(span.end, warehouse.settings.start + HOUR))

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from vkpipeline.common.times import Window
-from vkpipeline.warehouse.bands import BAND_TURBINES
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.connection import fetch
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.connection import fetch
+from vkpipeline.warehouse.files.row_order import BAND_TURBINES
 from vkpipeline.warehouse.schema import Table, timestamp
 
 
@@ -49,7 +49,7 @@ def read_grids(
     warehouse: Warehouse, table: Table, columns: Sequence[str], window: Window, turbine_id: pl.Series
 ) -> list[np.ndarray]:
     """One float32 array per column, NaN where the table has no row."""
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         connection.register("fleet", turbine_id.to_frame("turbine_id").with_row_index("position"))
         found = fetch(
             connection,

@@ -13,10 +13,10 @@ from vkpipeline.models.wind.siting import Siting
 from vkpipeline.models.wind.weather import Sites, Weather
 from vkpipeline.pipeline.grids import hours_of
 from vkpipeline.pipeline.screening import screened_rows
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.connection import fetch
-from vkpipeline.warehouse.lineage import PRICES, WindTables, chain_inputs
-from vkpipeline.warehouse.methods import fitted_method
+from vkpipeline.warehouse.due.lineage import PRICES, WindTables, chain_inputs
+from vkpipeline.warehouse.due.methods import fitted_method
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.connection import fetch
 from vkpipeline.warehouse.tables.weather import STATION_WIND
 
 
@@ -26,7 +26,7 @@ def load_chain(warehouse: Warehouse, *, calibrated: bool = True, zone: bool = Fa
     With `zone` it is for the fleet that the home's measured generation belongs to.
     """
     table = "zone_turbines" if zone and warehouse.settings.zone_region else "turbines"
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         turbines, curves = fetch(connection, f"FROM {table}"), fetch(connection, "FROM power_curves")
         return chain_for(warehouse, turbines, curves, calibrated=calibrated)
 
@@ -37,7 +37,7 @@ def chain_for(
     """The home's weather sites, method and fit, for rows like those of `turbines` and `power_curves`."""
     settings, inputs = warehouse.settings, chain_inputs(warehouse.settings.sources.weather)
     calibrated &= settings.method.calibration
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         places = (
             fetch(connection, f"FROM {inputs.wind.sites}")
             if inputs.from_stations
@@ -83,7 +83,7 @@ def load_raw_weather(warehouse: Warehouse, chain: Chain, window: Window) -> Weat
 
 def station_rows(warehouse: Warehouse, window: Window) -> pl.DataFrame:
     """The rows of `station_wind`, from the loaded observations."""
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         return screened_rows(connection, window)
 
 
@@ -107,7 +107,7 @@ def _rows(warehouse: Warehouse, table: str, window: Window) -> pl.DataFrame:
 def _weather(warehouse: Warehouse, rows: pl.DataFrame, chain: Chain, window: Window) -> Weather:
     """With the prices, and in a merged home with the wind aloft: the reanalysis, else the weather model."""
     hours, aloft = pl.DataFrame({"hour": hours_of(window)}), None
-    with warehouse.touching():
+    with warehouse.locked_connection():
         prices = _rows(warehouse, PRICES, window)
         if chain.aloft_sites is not None:
             preferred, fallback = (

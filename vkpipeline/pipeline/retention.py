@@ -11,8 +11,8 @@ import polars as pl
 from vkpipeline.common.atomic import write_text
 from vkpipeline.common.times import ALL_TIME, HOUR, Window, windows_of
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse import hour_log
-from vkpipeline.warehouse.build import Unchanged, Warehouse
+from vkpipeline.warehouse.due import hour_log
+from vkpipeline.warehouse.files.build import Unchanged, Warehouse
 from vkpipeline.warehouse.schema import Table, within
 
 RESPITE_S = 24 * 3600
@@ -33,7 +33,7 @@ class Retention:
 
     def expired(self, warehouse: Warehouse, hours: Sequence[datetime]) -> list[datetime]:
         """Those of the hours about to be written that would be dropped at once."""
-        with warehouse.touching() as connection:
+        with warehouse.locked_connection() as connection:
             newest = max([*filter(None, [hour_log.newest_hour(connection, self.table.name)]), *hours])
         spared = self._spared(warehouse.home)
         old = [hour for hour in hours if hour <= newest - self.keep_hours * HOUR]

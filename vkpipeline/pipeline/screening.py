@@ -9,7 +9,7 @@ from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.common.times import HOUR, Window
 from vkpipeline.models.wind.spikes import find_spikes
 from vkpipeline.pipeline.grids import hours_of
-from vkpipeline.warehouse.connection import Connection, fetch
+from vkpipeline.warehouse.files.connection import Connection, fetch
 from vkpipeline.warehouse.schema import timestamp
 from vkpipeline.warehouse.tables.weather import OBSERVATIONS, SPIKE_HOURS, STUCK_HOURS
 

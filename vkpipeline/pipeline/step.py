@@ -16,9 +16,9 @@ from vkpipeline.pipeline.gaps import Scope, Stage, due_hours
 from vkpipeline.pipeline.inputs import load_chain
 from vkpipeline.pipeline.retention import Retention
 from vkpipeline.settings.document import Settings
-from vkpipeline.warehouse import hour_log
-from vkpipeline.warehouse.bands import band_old_hours
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.due import hour_log
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.row_order import band_old_hours
 from vkpipeline.warehouse.schema import Table
 from vkpipeline.warehouse.write import Written, replace_hours
 
@@ -29,7 +29,7 @@ Frames = dict[Table, pl.DataFrame]
 
 
 @dataclass
-class Shared:
+class RunCache:
     """What all chunks of a run share. Each part is loaded when a step first asks for it."""
 
     warehouse: Warehouse
@@ -57,7 +57,7 @@ class HourlyStep(Stage):
     before the next is read.
     """
 
-    read: Callable[[Shared, Window], tuple]
+    read: Callable[[RunCache, Window], tuple]
     compute: Callable[..., Frames] = dict
     figures: Mapping[str, str] = field(default_factory=dict)
     rows_per_turbine_hour: int = 1
@@ -75,7 +75,7 @@ class HourlyStep(Stage):
         return self._logged(warehouse, window).filter(row_count=0)["hour"].to_list()
 
     def _logged(self, warehouse: Warehouse, window: Window) -> pl.DataFrame:
-        with warehouse.touching() as connection:
+        with warehouse.locked_connection() as connection:
             return hour_log.logged(connection, self.lasting_table.name, [window])
 
     def hourly_figures(self, warehouse: Warehouse, window: Window) -> pl.DataFrame:
@@ -89,7 +89,7 @@ class HourlyStep(Stage):
 
     def run(self, warehouse: Warehouse, window: Window, scope: Scope = Scope.ALL) -> Written:
         """Each chunk commits by itself, so a killed run leaves whole hours only."""
-        with warehouse.touching() as connection:
+        with warehouse.locked_connection() as connection:
             # Taken before the inputs are read: a revision in between then shows as out of date.
             due = due_hours(connection, warehouse.home, self, window, scope, utc_now())
             method = self.method(connection, warehouse.home)
@@ -104,7 +104,7 @@ class HourlyStep(Stage):
             parts = windows_of(due["hour"], bridge_hours=min(24, chunk_hours // 4))
             chunks = [chunk for part in parts for chunk in part.split(chunk_hours)]
             expired = set(retention.expired(warehouse, due["hour"].to_list()) if retention else ())
-            shared = Shared(warehouse)
+            shared = RunCache(warehouse)
             tasks = (partial(self.compute, *self.read(shared, chunk)) for chunk in chunks)
             brief = len(chunks) > 1 and not self.tables[0].is_record
             in_turn = self.reads_own_rows(warehouse.settings)

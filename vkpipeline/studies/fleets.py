@@ -16,7 +16,7 @@ from vkpipeline.models.wind.weather import Sites
 from vkpipeline.pipeline.ingest.fleet import prepare_fleet
 from vkpipeline.pipeline.inputs import chain_for
 from vkpipeline.sources.files.sites import note_imputed
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.tables.weather import FAR_KM
 
 DATES = ("commissioned", "decommissioned", "paused_from", "paused_until")

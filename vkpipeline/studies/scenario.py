@@ -19,8 +19,8 @@ from vkpipeline.pipeline.inputs import load_chain
 from vkpipeline.pipeline.validate.series import weather_chunks
 from vkpipeline.sources.files.sites import read_turbine_ids, read_turbines
 from vkpipeline.studies.fleets import chain_with
-from vkpipeline.warehouse import hour_log
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.due import hour_log
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.schema import within
 
 PLANNED = "planned"
@@ -78,7 +78,7 @@ def scenario_summary(rows: pl.DataFrame) -> pl.DataFrame:
 
 def _is_estimated(warehouse: Warehouse, window: Window) -> bool:
     """True if the window's weather is loaded. It is then left as the stored hours saw it."""
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         return len(hour_log.logged(connection, "turbine_power", [window])) == len(window)
 
 

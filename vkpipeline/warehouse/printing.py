@@ -14,8 +14,8 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import console
 from vkpipeline.common.spreadsheet import as_text
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.connection import Connection
-from vkpipeline.warehouse.snapshot import open_snapshot
+from vkpipeline.warehouse.files.connection import Connection
+from vkpipeline.warehouse.files.snapshot import open_snapshot
 
 BATCH_ROWS = 50_000
 

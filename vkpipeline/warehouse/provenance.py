@@ -7,8 +7,8 @@ from vkpipeline.common.language import Language
 from vkpipeline.common.times import Window
 from vkpipeline.settings.document import Settings
 from vkpipeline.settings.sources import MOSMIX, OPEN_METEO, SMARD
-from vkpipeline.warehouse.connection import Connection, fetch
-from vkpipeline.warehouse.methods import fitted_period
+from vkpipeline.warehouse.due.methods import fitted_period
+from vkpipeline.warehouse.files.connection import Connection, fetch
 
 Row = dict[str, Any]
 

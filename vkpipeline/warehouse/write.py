@@ -10,11 +10,11 @@ import polars as pl
 
 from vkpipeline.common.errors import VkpipelineError
 from vkpipeline.common.times import Window, windows_of
-from vkpipeline.warehouse import hour_log
-from vkpipeline.warehouse.build import Unchanged, Warehouse
-from vkpipeline.warehouse.connection import Connection
-from vkpipeline.warehouse.methods import fingerprint
-from vkpipeline.warehouse.period_log import record_periods
+from vkpipeline.warehouse.due import hour_log
+from vkpipeline.warehouse.due.methods import fingerprint
+from vkpipeline.warehouse.due.period_log import record_periods
+from vkpipeline.warehouse.files.build import Unchanged, Warehouse
+from vkpipeline.warehouse.files.connection import Connection
 from vkpipeline.warehouse.schema import Check, Table
 
 BULK_ROWS = 500_000

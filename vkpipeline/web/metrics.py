@@ -10,7 +10,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, Gauge
 from vkpipeline.common.errors import LayoutError
 from vkpipeline.common.times import EPOCH, HOUR
 from vkpipeline.orchestration.health import Health, assess
-from vkpipeline.warehouse.connection import Connection
+from vkpipeline.warehouse.files.connection import Connection
 from vkpipeline.web.context import reading
 
 router = APIRouter()

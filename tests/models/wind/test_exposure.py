@@ -9,7 +9,7 @@ from tests.homes import START, hours, make_home, observation_rows, station_rows
 from vkpipeline.models.wind.exposure import gust_exposure, summits
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.inputs import load_chain, load_raw_weather
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 IS_A = pl.col("station_id") == "A"
 

@@ -11,7 +11,7 @@ from tests.homes import START, compute, hours, make_home, observation_rows, publ
 from vkpipeline.pipeline.gaps import late_windows, unfinished_hours
 from vkpipeline.pipeline.ingest.observations import refresh_observations
 from vkpipeline.pipeline.steps import hourly_steps
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 TABLES = ("station_wind", "turbine_wind", "hub_wind", "turbine_power", "region_power", "turbine_daily")
 

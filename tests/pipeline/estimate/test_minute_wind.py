@@ -8,7 +8,7 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import HOUR, floor_hour, utc_now
 from vkpipeline.pipeline.estimate.minutes import turbine_minutes
 from vkpipeline.pipeline.steps import hourly_steps
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 EXTRAS = ("minute_wind",)
 ROWS = "FROM minute_wind ORDER BY time, turbine_id"

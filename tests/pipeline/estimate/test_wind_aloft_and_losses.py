@@ -20,7 +20,7 @@ from vkpipeline.common.times import HOUR
 from vkpipeline.pipeline.ingest.generation import load_generation
 from vkpipeline.pipeline.validate.calibration import calibrate_to_series
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 HUB = "SELECT hour, avg(speed_ms) AS speed_ms FROM hub_wind GROUP BY hour ORDER BY hour"
 

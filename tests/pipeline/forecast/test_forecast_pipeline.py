@@ -25,7 +25,7 @@ from vkpipeline.pipeline.gaps import late_windows, unfinished_hours
 from vkpipeline.pipeline.inputs import load_chain, load_raw_weather
 from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.settings.home import HOME_VARIABLE, Home
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.tables.forecast import STATION_FORECAST
 
 HOURS = 1000
@@ -288,11 +288,11 @@ from vkpipeline.settings.home import Home
 from vkpipeline.pipeline.forecast import training as forecast_training
 from vkpipeline.pipeline.forecast import issues as forecasts
 from vkpipeline.common.times import Window
-from vkpipeline.pipeline.step import Shared
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.pipeline.step import RunCache
+from vkpipeline.warehouse.files.build import Warehouse
 home, window = Home(Path(sys.argv[1])), Window.parse("{START}", "{UNTIL}")
 step = forecasts.STATION_STEP
-(rows,) = step.compute(*step.read(Shared(Warehouse(home)), window)).values()
+(rows,) = step.compute(*step.read(RunCache(Warehouse(home)), window)).values()
 print(rows["model"][0], "torch" in sys.modules)
 """
     assert (

@@ -13,7 +13,7 @@ from vkpipeline.pipeline.forecast.history import load_market
 from vkpipeline.pipeline.forecast.power_evaluation import evaluate_power, power_scores
 from vkpipeline.pipeline.forecast.training import train_home
 from vkpipeline.pipeline.ingest.history import load_history
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 BOTH = ["station_forecast", "power_forecast"]
 

@@ -15,7 +15,7 @@ from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.inputs import station_rows
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.synthetic.dwd_files import write_dwd
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 WIND = "dwd/10_minutes/wind"
 

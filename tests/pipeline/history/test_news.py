@@ -29,8 +29,9 @@ from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.pipeline.validate.calibration import calibrate_to_total
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse import layout, schema
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse import schema
+from vkpipeline.warehouse.files import layout
+from vkpipeline.warehouse.files.build import Warehouse
 
 ALL, NOW = hours(0, 72), START + timedelta(hours=72)
 TIME, STATION, TURBINE = pl.col("time"), pl.col("station_id"), pl.col("turbine_id")

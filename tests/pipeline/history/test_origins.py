@@ -12,7 +12,7 @@ from vkpipeline.pipeline.forecast.history import load_market
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.synthetic.dwd_files import write_dwd
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 WINDOW = hours(0, 6)
 POWER = "FROM region_power ORDER BY hour"

@@ -13,7 +13,7 @@ from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.strays import main_span
 from vkpipeline.sources.synthetic.dwd_files import write_dwd
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 ALL = observation_rows(240)
 

@@ -13,6 +13,7 @@ import stamina
 
 from tests.homes import START, hours, make_home, turbine_rows
 from tests.loopback import running, serve
+from tests.service_files import CATALOGUE, write_mosmix, write_smard
 from tests.sources.test_weather_models import OpenMeteoHandler
 from vkpipeline.common.errors import SourceError
 from vkpipeline.common.times import HOUR, floor_hour, utc_now
@@ -29,11 +30,10 @@ from vkpipeline.settings.home import Home
 from vkpipeline.sources import open_meteo
 from vkpipeline.sources.smard.api import ONSHORE_DAY_AHEAD, ONSHORE_WIND, PRICE
 from vkpipeline.sources.synthetic.dwd_files import write_dwd
-from vkpipeline.sources.synthetic.services import CATALOGUE, write_mosmix, write_smard
 from vkpipeline.sources.synthetic.weather import Site
 from vkpipeline.sources.weather_model.mosmix import parse_catalogue
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.publish import publish
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.publish import publish
 
 
 def mosmix_settings(server):

@@ -11,7 +11,7 @@ from vkpipeline.pipeline.ingest import reanalysis_store
 from vkpipeline.pipeline.ingest.fleet import refresh_fleet
 from vkpipeline.pipeline.ingest.reanalysis import refresh_reanalysis
 from vkpipeline.pipeline.steps import hourly_steps
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 
 def one_turbine(latitude=52.4, longitude=13.4):

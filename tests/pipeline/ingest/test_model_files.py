@@ -6,7 +6,7 @@ import pytest
 from tests.homes import START, hours, make_home, station_rows, write_inputs
 from vkpipeline.common.times import HOUR
 from vkpipeline.pipeline.ingest.history import load_history
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 
 class Folder:

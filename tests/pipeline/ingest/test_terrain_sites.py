@@ -8,7 +8,7 @@ from tests.models.terrain.maps import moved, write_esri
 from vkpipeline.common.errors import InputError
 from vkpipeline.pipeline.ingest import terrain
 from vkpipeline.pipeline.ingest.history import load_history
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 # T0 is on the hilltop, T1 on the plain beside it, and T2 is off the map.
 FLEET = turbine_rows(3).with_columns(

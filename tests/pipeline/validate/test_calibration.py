@@ -12,7 +12,7 @@ from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.inputs import load_chain
 from vkpipeline.pipeline.validate.calibration import calibrate_to_series, calibrate_to_total
 from vkpipeline.pipeline.validate.series import estimate_series
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 FIT, TEST, ALL = hours(0, 480), hours(480, 240), hours(0, 720)
 IDS = [f"T{number}" for number in range(6)]

@@ -24,7 +24,7 @@ from vkpipeline.pipeline.validate.scores import power_scores
 from vkpipeline.pipeline.validate.series import compare, estimate_series
 from vkpipeline.pipeline.validate.validation import validate
 from vkpipeline.settings.document import validate_settings
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.tables.fitted import CALIBRATION
 from vkpipeline.warehouse.write import replace
 

@@ -11,6 +11,8 @@ from datetime import datetime
 import polars as pl
 import xlsxwriter
 
+from vkpipeline.sources.files.wind_file import read_wind
+
 _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")
 _TIME = re.compile(r"\d{4}-\d\d-\d\d(T.*Z)?")
 
@@ -109,3 +111,8 @@ WAYS = {
     "parquet": lambda rows: parquet(_typed(rows)),
     "parquet of float32": lambda rows: parquet(_typed(rows).cast({pl.Float64: pl.Float32})),
 }
+
+
+def read_wind_series(source):
+    """The wind columns that the commands on wind files read, at the file's own step."""
+    return read_wind(source).rows.select("time", "speed_ms", "direction_deg", "gust_ms")

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 import xarray as xr
 
-from tests.sources.files.saving import zipped
+from tests.sources.files.saving import read_wind_series, zipped
 from vkpipeline.common.errors import InputError
 from vkpipeline.sources.files.curves import load_library
 from vkpipeline.sources.files.generation import read_generation
@@ -18,7 +18,6 @@ from vkpipeline.sources.files.own_files import (
     read_observations,
     read_stations,
     read_turbines,
-    read_wind_series,
 )
 from vkpipeline.sources.files.tabular import UserTable, user_tables
 from vkpipeline.sources.files.wind_file import read_hourly_wind

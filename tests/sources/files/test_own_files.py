@@ -6,10 +6,10 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from tests.sources.files.saving import WAYS
+from tests.sources.files.saving import WAYS, read_wind_series
 from vkpipeline.common.errors import InputError
 from vkpipeline.sources.files import own_files
-from vkpipeline.sources.files.own_files import read_stations, read_turbines, read_wind_series
+from vkpipeline.sources.files.own_files import read_stations, read_turbines
 
 
 def read_observations(path):

@@ -7,7 +7,7 @@ from tests.homes import START, turbine_rows
 from vkpipeline.orchestration.creation import create_home
 from vkpipeline.pipeline.ingest.fleet import refresh_fleet
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 LATITUDES = np.arange(53.5, 51.4, -0.25)
 LONGITUDES = np.arange(12.5, 14.6, 0.25)

@@ -15,7 +15,7 @@ from vkpipeline.pipeline.ingest.reanalysis import refresh_reanalysis
 from vkpipeline.sources.reanalysis import downloads
 from vkpipeline.sources.reanalysis.area import Area
 from vkpipeline.sources.reanalysis.credentials import Credentials, find_credentials
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 
 @pytest.fixture

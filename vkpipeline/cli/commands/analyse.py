@@ -65,7 +65,7 @@ def scenario(
     from vkpipeline.common.report import table_text
     from vkpipeline.sources.files.tabular import user_tables, write_csv
     from vkpipeline.studies.scenario import PLANNED, run_scenario, scenario_summary
-    from vkpipeline.warehouse.build import Warehouse
+    from vkpipeline.warehouse.files.build import Warehouse
 
     files = [Path(add) if add not in (None, PLANNED) else None, remove]
     added, removed = user_tables(files, joined(columns), None)
@@ -127,8 +127,8 @@ def wind_index(
     from vkpipeline.common.report import table_text
     from vkpipeline.sources.files.tabular import write_csv
     from vkpipeline.studies.climate.wind_index import monthly_index, parse_month, refresh_wind_index
-    from vkpipeline.warehouse.build import Warehouse
-    from vkpipeline.warehouse.publish import publish
+    from vkpipeline.warehouse.files.build import Warehouse
+    from vkpipeline.warehouse.files.publish import publish
 
     warehouse, asked = Warehouse(home), parse_month(month) if month else None
     refresh_wind_index(warehouse, asked, years)

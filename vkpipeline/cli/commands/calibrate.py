@@ -46,7 +46,7 @@ def calibrate(
     from vkpipeline.pipeline.ingest.generation import load_generation
     from vkpipeline.pipeline.validate.calibration import calibrate_to_series, calibrate_to_total
     from vkpipeline.sources.files.tabular import user_tables
-    from vkpipeline.warehouse.build import Warehouse
+    from vkpipeline.warehouse.files.build import Warehouse
 
     warehouse = Warehouse(home)
     if total_gwh is None:

@@ -68,7 +68,7 @@ def train(
     from vkpipeline.common.report import table_text
     from vkpipeline.pipeline.forecast.history import require_forecasts
     from vkpipeline.pipeline.forecast.training import train_home
-    from vkpipeline.warehouse.build import Warehouse
+    from vkpipeline.warehouse.files.build import Warehouse
 
     require_forecasts(home)
     if name == ModelName.persistence and not (
@@ -139,7 +139,7 @@ def evaluate(
     from vkpipeline.pipeline.forecast import evaluation, power_evaluation
     from vkpipeline.pipeline.forecast.history import require_forecasts
     from vkpipeline.sources.files.tabular.writer import write_csv
-    from vkpipeline.warehouse.build import Warehouse
+    from vkpipeline.warehouse.files.build import Warehouse
 
     require_forecasts(home, of_stations=not power)
     warehouse = Warehouse(home)

@@ -61,7 +61,7 @@ def backfill(
         from vkpipeline.common.progress import log
         from vkpipeline.orchestration.runner import runner_for
         from vkpipeline.pipeline.gaps import Scope, stored_span
-        from vkpipeline.warehouse.build import Warehouse
+        from vkpipeline.warehouse.files.build import Warehouse
 
         scope = Scope.OUTDATED if outdated else Scope.FORCED if force else Scope.UNFINISHED
         if outdated and not (window := window.overlap(stored_span(Warehouse(home)))):

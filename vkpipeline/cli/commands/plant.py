@@ -231,7 +231,7 @@ def hydrogen(
 def _prepare(context: typer.Context) -> tuple[Any, "Site"]:
     """The study and its wind. All that can be refused without computing is refused here."""
     from vkpipeline.studies.plant.site import load_site
-    from vkpipeline.warehouse.build import Warehouse
+    from vkpipeline.warehouse.files.build import Warehouse
 
     study, given = _study(context), context.params
     _check_targets(given)
@@ -287,7 +287,7 @@ def _deliver(kind: str, result: "Result", csv: Path | None, report: Path | None,
         (result.draw if report.suffix.lower() == ".png" else result.report)(report)
     if save:
         from vkpipeline.studies.plant.store import save_study
-        from vkpipeline.warehouse.build import Warehouse
+        from vkpipeline.warehouse.files.build import Warehouse
 
         save_study(Warehouse(Home.find()), kind, save, result)
     # A profile's result is its series, which may itself be going to standard output.

@@ -186,7 +186,7 @@ def minutes(
     from vkpipeline.common.progress import log
     from vkpipeline.pipeline.estimate.minutes import turbine_minutes
     from vkpipeline.sources.files.tabular import write_csv
-    from vkpipeline.warehouse.build import Warehouse
+    from vkpipeline.warehouse.files.build import Warehouse
 
     rows = turbine_minutes(Warehouse(home), turbines, window)
     write_csv(rows, output)
@@ -198,7 +198,7 @@ def _simulated_record(turbine_id: str, window: Window) -> "WindRecord":
 
     from vkpipeline.pipeline.estimate.minutes import turbine_minutes
     from vkpipeline.sources.files.wind_record import WindRecord
-    from vkpipeline.warehouse.build import Warehouse
+    from vkpipeline.warehouse.files.build import Warehouse
 
     rows = turbine_minutes(Warehouse(Home.find()), [turbine_id], window).with_columns(
         std_ms=pl.lit(None, pl.Float64)

@@ -37,8 +37,8 @@ def validate(
     from vkpipeline.pipeline.validate.page import write_validation_report
     from vkpipeline.pipeline.validate.report import validation_text
     from vkpipeline.sources.files.tabular import user_tables
-    from vkpipeline.warehouse.build import Warehouse
-    from vkpipeline.warehouse.publish import publish
+    from vkpipeline.warehouse.files.build import Warehouse
+    from vkpipeline.warehouse.files.publish import publish
 
     warehouse = Warehouse(home)
     (file,) = user_tables([generation], joined(columns), timezone)

@@ -1,4 +1,4 @@
-"""One interface to all models: `fit` gives a `Model`, and a `Model` forecasts."""
+"""One interface to all models: `fit` gives a `ForecastModel`, and a `ForecastModel` forecasts."""
 
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Protocol
@@ -56,7 +56,7 @@ def method_of(name: str) -> Method:
 
 
 @dataclass(frozen=True)
-class Model:
+class ForecastModel:
     """`arrays` holds the weights, the stations' positions, and the band's `widths` and `coherence`."""
 
     name: str
@@ -86,7 +86,7 @@ class Model:
         result.direction_deg[np.isnan(held.direction_deg)] = np.nan
         return result
 
-    def held_out(self) -> "Model":
+    def held_out(self) -> "ForecastModel":
         """The model before it learnt from its validation span, so that it can be scored on that."""
         return replace(self, arrays=_held_out(self.arrays))
 
@@ -96,7 +96,7 @@ class Model:
         return Errors.of(self.forecast(history, issues), history, issues)
 
 
-PERSISTENCE = Model("persistence", (), {"coherence": persistence.COHERENCE})
+PERSISTENCE = ForecastModel("persistence", (), {"coherence": persistence.COHERENCE})
 
 
 def split(name: str, history: History) -> tuple[History, History]:
@@ -112,12 +112,12 @@ def split(name: str, history: History) -> tuple[History, History]:
     return spans[0].only(enough), spans[1].only(enough)
 
 
-def fit(name: str, training: History, validation: History, deadline: "Deadline") -> Model:
+def fit(name: str, training: History, validation: History, deadline: "Deadline") -> ForecastModel:
     """A model trained by the named method, with its band fitted to the validation span."""
     return calibrated(name, method_of(name).fit(training, validation, deadline), validation)
 
 
-def calibrated(name: str, weights: Arrays, validation: History) -> Model:
+def calibrated(name: str, weights: Arrays, validation: History) -> ForecastModel:
     """The model of these weights, with its band fitted to the validation span."""
     issues = _sample(validation)
     raw = method_of(name).predict(_held_out(weights), validation, issues)
@@ -127,7 +127,7 @@ def calibrated(name: str, weights: Arrays, validation: History) -> Model:
     coherence = bands.fit_coherence(bands.widened(raw, widths), validation, issues)
     places = {"latitude": validation.latitude, "longitude": validation.longitude}
     arrays = weights | places | {"widths": widths, "coherence": coherence}
-    return Model(name, tuple(validation.station_id.tolist()), arrays)
+    return ForecastModel(name, tuple(validation.station_id.tolist()), arrays)
 
 
 def _held_out(arrays: Arrays) -> Arrays:

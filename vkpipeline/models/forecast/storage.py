@@ -11,7 +11,7 @@ from safetensors.numpy import save
 
 from vkpipeline.common.atomic import replacing
 from vkpipeline.common.errors import InputError
-from vkpipeline.models.forecast.model import METHODS, Model
+from vkpipeline.models.forecast.model import METHODS, ForecastModel
 
 # Raise this when a model's inputs or layers change, so that old weights are not misread.
 FORMAT = "vkpipeline-forecast-1"
@@ -21,7 +21,7 @@ class UnreadableModel(InputError):
     pass
 
 
-def save_model(path: Path, model: Model, notes: Mapping[str, Any]) -> None:
+def save_model(path: Path, model: ForecastModel, notes: Mapping[str, Any]) -> None:
     """Write the model atomically. `notes`, such as the period and scores, go into its header as JSON."""
     header = {"name": model.name, "station_id": model.station_id, "notes": notes}
     arrays = {name: np.ascontiguousarray(values) for name, values in model.arrays.items()}
@@ -29,14 +29,14 @@ def save_model(path: Path, model: Model, notes: Mapping[str, Any]) -> None:
         scratch.write_bytes(save(arrays, {FORMAT: json.dumps(header, default=str)}))
 
 
-def load_model(path: Path) -> tuple[Model, dict[str, Any]]:
+def load_model(path: Path) -> tuple[ForecastModel, dict[str, Any]]:
     """The model and its notes. Raises `UnreadableModel` for a missing, damaged or foreign file."""
     try:
         with safe_open(path, "numpy") as file:
             header, names = json.loads((file.metadata() or {})[FORMAT]), file.keys()
             arrays = {name: file.get_tensor(name) for name in names}
         if header["name"] in METHODS and all(np.isfinite(values).all() for values in arrays.values()):
-            return Model(header["name"], tuple(header["station_id"]), arrays), header["notes"]
+            return ForecastModel(header["name"], tuple(header["station_id"]), arrays), header["notes"]
         problem = "is damaged"
     except FileNotFoundError:
         problem = "is missing"

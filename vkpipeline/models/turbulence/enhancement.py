@@ -9,14 +9,14 @@ import numpy as np
 from vkpipeline.common.threads import BLOCK_VALUES, for_row_blocks
 from vkpipeline.models.turbulence import hours
 from vkpipeline.models.turbulence.hours import Knots
-from vkpipeline.models.turbulence.model import Conditions, Model, kept_share
+from vkpipeline.models.turbulence.model import Conditions, TurbulenceModel, kept_share
 from vkpipeline.models.turbulence.noise import Noise, Places
 from vkpipeline.models.turbulence.roughness import OPEN_LAND_ROUGHNESS_M, site_roughness_m
 from vkpipeline.models.turbulence.spectra import HOUR_S, mesoscale, von_karman
 from vkpipeline.models.turbulence.synthesis import amplitudes, averaged, frequencies_hz
 from vkpipeline.models.wind.weather import Wind
 
-DEFAULT = Model()
+DEFAULT = TurbulenceModel()
 # A causal hour needs so many hours before it.
 CONTEXT_HOURS = 2
 _NO_CEILING_MS = 200.0
@@ -58,7 +58,7 @@ def enhance(
     step_s: float = 60.0,
     seed: int = 0,
     first_hour: int = 0,
-    model: Model = DEFAULT,
+    model: TurbulenceModel = DEFAULT,
     measured: bool = True,
     roughness_m: float | None = None,
 ) -> Wind:
@@ -112,7 +112,7 @@ def steps_per_hour(step_s: float) -> int:
 def simulate(
     conditions: Conditions,
     direction_deg: np.ndarray | None,
-    model: Model,
+    model: TurbulenceModel,
     steps: int,
     seed: int,
     places: Places | None = None,
@@ -149,7 +149,7 @@ def simulate(
 def _plan(
     conditions: Conditions,
     direction_deg: np.ndarray | None,
-    model: Model,
+    model: TurbulenceModel,
     steps: int,
     causal: bool,
     carry: float,
@@ -172,7 +172,7 @@ def _plan(
 
 
 def _piece(
-    plan: _Hours, rows: slice, times: slice, noise: Noise, shapes: _Shapes, model: Model
+    plan: _Hours, rows: slice, times: slice, noise: Noise, shapes: _Shapes, model: TurbulenceModel
 ) -> tuple[np.ndarray, np.ndarray | float]:
     spells = noise.band("spells", shapes.spells)
     slow_ms, fast_ms = (

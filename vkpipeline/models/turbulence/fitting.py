@@ -7,7 +7,7 @@ from scipy import fft
 from scipy.optimize import least_squares
 
 from vkpipeline.models.turbulence.enhancement import DEFAULT, simulate
-from vkpipeline.models.turbulence.model import FEATURES, Band, Conditions, Model, Seasons
+from vkpipeline.models.turbulence.model import FEATURES, Band, Conditions, Seasons, TurbulenceModel
 from vkpipeline.models.turbulence.roughness import site_roughness_m
 from vkpipeline.models.turbulence.statistics import coarser, variability
 
@@ -34,7 +34,7 @@ def usable_hours(sample_ms: np.ndarray) -> np.ndarray:
 
 def fit_model(
     sample_ms: np.ndarray, height_m: float = 10.0, first_hour: int = 0, measured: bool = True
-) -> Model:
+) -> TurbulenceModel:
     """The model fitted to hours x steps, of which LEAST_HOURS must be usable. Of many, the last count.
 
     First, how each band varies with speed, time of day and unrest; then the bands' levels, shapes and
@@ -53,7 +53,7 @@ def fit_model(
     return sample.resolved(_fit_levels(sample, _fit_weights(sample)))
 
 
-def for_gusts(model: Model, conditions: Conditions) -> Model:
+def for_gusts(model: TurbulenceModel, conditions: Conditions) -> TurbulenceModel:
     """The model, rescaled so that a record's gusts vary its bands and leave their mean square as fitted."""
     at = FEATURES.index("gust")
     known = np.isfinite(conditions.speed_ms)
@@ -65,7 +65,7 @@ def for_gusts(model: Model, conditions: Conditions) -> Model:
     return replace(model, mesoscale=level(model.mesoscale), turbulence=level(model.turbulence))
 
 
-def with_turbulence(intensity: float, length_m: float, speed_ms: float, height_m: float) -> Model:
+def with_turbulence(intensity: float, length_m: float, speed_ms: float, height_m: float) -> TurbulenceModel:
     """The default model, with a von Kármán band of this intensity and length at this speed and height."""
     speed = np.array([[speed_ms]])
     usual_ms = Conditions(speed, None, height_m, 0, measured=False).usual_sigma_ms.item()
@@ -84,13 +84,13 @@ class _Sample:
     def hours(self) -> np.ndarray:
         return np.isfinite(self.conditions.speed_ms[0])
 
-    def resolved(self, model: Model) -> Model:
+    def resolved(self, model: TurbulenceModel) -> TurbulenceModel:
         """With the default von Kármán band if this sample is too coarse to show it."""
         if self.speed_ms.shape[1] >= _RESOLVING_STEPS:
             return model
         return replace(model, turbulence=DEFAULT.turbulence, length_m=DEFAULT.length_m)
 
-    def simulated(self, model: Model, least_runs: int = 1) -> np.ndarray:
+    def simulated(self, model: TurbulenceModel, least_runs: int = 1) -> np.ndarray:
         """Runs x hours x steps, with the sample's gaps."""
         runs = min(max(least_runs, _SIMULATED_HOURS // self.hours.sum()), 20)
         model, steps = self.resolved(model), self.speed_ms.shape[1]
@@ -98,7 +98,7 @@ class _Sample:
         return np.where(np.isnan(self.speed_ms), np.nan, series)
 
 
-def _fit_weights(sample: _Sample) -> Model:
+def _fit_weights(sample: _Sample) -> TurbulenceModel:
     """A gamma regression of each hour's measured over simulated energy, in the slow and the fast changes."""
     season = sample.conditions.season[sample.hours]
     seasons = Seasons(float(season.min()), float(season.mean()), float(season.max()))
@@ -122,7 +122,7 @@ def _fit_weights(sample: _Sample) -> Model:
     return _shifted(shifts, seasons)
 
 
-def _shifted(shifts: np.ndarray, seasons: Seasons, steady: bool = False) -> Model:
+def _shifted(shifts: np.ndarray, seasons: Seasons, steady: bool = False) -> TurbulenceModel:
     slow, fast = (
         Band(
             band.gain * float(np.exp(shift[-1])),
@@ -155,7 +155,7 @@ def _bridged(hours_ms: np.ndarray) -> np.ndarray:
     return values.reshape(hours_ms.shape)
 
 
-def _fit_levels(sample: _Sample, model: Model) -> Model:
+def _fit_levels(sample: _Sample, model: TurbulenceModel) -> TurbulenceModel:
     target = _moments(sample.speed_ms[None])
     # The spread and the ramps count most; the tails and single octaves are less certain.
     doubt = (0.6 / np.sqrt(sample.hours.sum()) + 0.003) * np.r_[1, 1, 1, 0.8, np.full(len(target) - 4, 2.5)]
@@ -170,14 +170,16 @@ def _fit_levels(sample: _Sample, model: Model) -> Model:
     return _varied(model, found.x - 1)
 
 
-def _varied(model: Model, change: np.ndarray) -> Model:
+def _varied(model: TurbulenceModel, change: np.ndarray) -> TurbulenceModel:
     both, fast_only, slope, length, slow_tails, fast_tails = change.tolist()
 
     def band(old: Band, gain: float, tails: float) -> Band:
         return Band(old.gain * float(np.exp(gain)), old.weights, old.intermittency + tails)
 
     slow, fast = band(model.mesoscale, both, slow_tails), band(model.turbulence, both + fast_only, fast_tails)
-    return Model(slow, model.slope + slope, fast, model.length_m * float(np.exp(length)), model.seasons)
+    return TurbulenceModel(
+        slow, model.slope + slope, fast, model.length_m * float(np.exp(length)), model.seasons
+    )
 
 
 def _moments(runs_ms: np.ndarray) -> np.ndarray:

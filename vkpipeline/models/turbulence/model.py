@@ -147,7 +147,7 @@ class Band:
 
 
 @dataclass(frozen=True)
-class Model:
+class TurbulenceModel:
     """The defaults suit open, flat land. `length_m` is the von Kármán length at 10 m and 5 m/s."""
 
     mesoscale: Band = Band(0.66, (0.18, 0.33, 0.42, 0.7), 0.40)

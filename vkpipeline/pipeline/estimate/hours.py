@@ -9,11 +9,11 @@ from vkpipeline.models.power.losses import fed_in_kw
 from vkpipeline.models.wind.weather import Weather, Wind
 from vkpipeline.pipeline.grids import read_grids, to_rows
 from vkpipeline.pipeline.inputs import load_weather, station_rows
-from vkpipeline.pipeline.step import Frames, HourlyStep, Shared
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.freshness import hour_states
-from vkpipeline.warehouse.lineage import lineage
-from vkpipeline.warehouse.methods import chain_method, fingerprint
+from vkpipeline.pipeline.step import Frames, HourlyStep, RunCache
+from vkpipeline.warehouse.due.freshness import hour_states
+from vkpipeline.warehouse.due.lineage import lineage
+from vkpipeline.warehouse.due.methods import chain_method, fingerprint
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.schema import Table
 from vkpipeline.warehouse.tables.estimates import HUB_WIND, REGION_CURTAILMENT, TURBINE_POWER, TURBINE_WIND
 from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_WIND
@@ -23,31 +23,31 @@ from vkpipeline.warehouse.tables.weather import STATION_WIND
 RECOMPUTED_FROM_ROWS = 500_000
 
 
-def _read_stations(shared: Shared, window: Window) -> tuple[Frames]:
+def _read_stations(shared: RunCache, window: Window) -> tuple[Frames]:
     return ({STATION_WIND: station_rows(shared.warehouse, window)},)
 
 
-def _read_nodes(shared: Shared, window: Window) -> tuple[Frames]:
+def _read_nodes(shared: RunCache, window: Window) -> tuple[Frames]:
     sql = f"FROM reanalysis WHERE {REANALYSIS.rows_in(window)} ORDER BY hour, node_id"
     return ({REANALYSIS_WIND: shared.warehouse.query(sql)},)
 
 
-def _read_weather(shared: Shared, window: Window) -> tuple[Chain, Weather]:
+def _read_weather(shared: RunCache, window: Window) -> tuple[Chain, Weather]:
     return shared.chain, load_weather(shared.warehouse, shared.chain, window)
 
 
-def _read_ground(shared: Shared, window: Window) -> tuple[Chain, Weather, Wind | None]:
+def _read_ground(shared: RunCache, window: Window) -> tuple[Chain, Weather, Wind | None]:
     return *_read_weather(shared, window), _unless_current(shared, window, TURBINE_WIND)
 
 
-def _read_hub(shared: Shared, window: Window) -> tuple[Chain, Weather, Wind | None]:
+def _read_hub(shared: RunCache, window: Window) -> tuple[Chain, Weather, Wind | None]:
     return *_read_weather(shared, window), _unless_current(shared, window, TURBINE_WIND, HUB_WIND)
 
 
-def _unless_current(shared: Shared, window: Window, *tables: Table) -> Wind | None:
+def _unless_current(shared: RunCache, window: Window, *tables: Table) -> Wind | None:
     """The last table's wind, or None if computing it again gives the same. That is faster than reading it."""
     warehouse, settings = shared.warehouse, shared.warehouse.settings
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         method = pl.col("method_id") == fingerprint(chain_method(connection, settings))
         is_current = method & ~pl.col("inputs_changed") & pl.col("problem").is_null()
         states = (

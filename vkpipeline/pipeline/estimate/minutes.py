@@ -24,9 +24,9 @@ from vkpipeline.pipeline.estimate.wind_input import no_wind, raw_hub_wind, turbi
 from vkpipeline.pipeline.grids import to_rows
 from vkpipeline.pipeline.inputs import load_raw_weather
 from vkpipeline.pipeline.retention import Retention
-from vkpipeline.pipeline.step import CHUNK_ROWS, Frames, HourlyStep, Shared
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.lineage import MINUTE_CONTEXT_HOURS
+from vkpipeline.pipeline.step import CHUNK_ROWS, Frames, HourlyStep, RunCache
+from vkpipeline.warehouse.due.lineage import MINUTE_CONTEXT_HOURS
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.tables.estimates import HUB_WIND
 from vkpipeline.warehouse.tables.minutes import MINUTE_WIND, REGION_MINUTES
 
@@ -43,7 +43,7 @@ class Minutes(NamedTuple):
     power_kw: np.ndarray
 
 
-def _read(shared: Shared, window: Window) -> tuple[Chain, Weather, Wind, int]:
+def _read(shared: RunCache, window: Window) -> tuple[Chain, Weather, Wind, int]:
     warehouse, chain = shared.warehouse, shared.chain
     stored = read_wind(warehouse, chain, HUB_WIND, window)
     return chain, _weather(warehouse, chain, window), stored, warehouse.settings.minutes.seed

@@ -34,7 +34,7 @@ from vkpipeline.sources.reanalysis.formats import files_in, has_wind_titles
 from vkpipeline.sources.reanalysis.means import hour_means
 from vkpipeline.sources.reanalysis.nodes import node_rows, nodes_for_turbines
 from vkpipeline.sources.reanalysis.table import open_table
-from vkpipeline.warehouse.connection import connect
+from vkpipeline.warehouse.files.connection import connect
 from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_NODES
 from vkpipeline.warehouse.tables.weather import SPIKE_HOURS
 

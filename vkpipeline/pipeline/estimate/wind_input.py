@@ -9,7 +9,7 @@ from vkpipeline.models.wind.weather import Weather, Wind
 from vkpipeline.pipeline.grids import hours_of
 from vkpipeline.pipeline.inputs import load_chain, load_raw_weather
 from vkpipeline.sources.files.wind_file import HourlyWind
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.tables.estimates import HUB_WIND
 
 _MOST_HOURS = 100 * 8784

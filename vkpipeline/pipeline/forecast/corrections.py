@@ -6,7 +6,7 @@ from typing import NamedTuple
 from safetensors.numpy import load
 
 from vkpipeline.models.forecast.series import Arrays
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 STATIONS, AREA = "stations", "area"
 

@@ -18,7 +18,7 @@ from vkpipeline.pipeline.forecast.history import measured_span
 from vkpipeline.pipeline.forecast.stations import StationInputs
 from vkpipeline.pipeline.forecast.versions import Trained, active_model, model_in_use
 from vkpipeline.pipeline.ingest.history import load_history
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 PIECE_HOURS = 24 * 7
 

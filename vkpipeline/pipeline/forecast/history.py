@@ -10,7 +10,7 @@ from vkpipeline.pipeline.ingest.generation import refresh_generation
 from vkpipeline.pipeline.ingest.market import refresh_day_ahead
 from vkpipeline.pipeline.screening import observation_grids, spike_grid
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 
 def require_forecasts(home: Home, *, of_stations: bool = False) -> None:
@@ -41,7 +41,7 @@ def measured_span(warehouse: Warehouse) -> Window | None:
 
 def read_history(warehouse: Warehouse, window: Window) -> History:
     """Spikes count as missing, unless the method leaves the stations unscreened."""
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         stations, grids = observation_grids(connection, window, QUANTITIES)
         if warehouse.settings.method.screen_stations:
             grids[QUANTITIES.index("speed_ms")][spike_grid(connection, window)[1]] = np.nan

@@ -17,12 +17,12 @@ from vkpipeline.pipeline.forecast.versions import model_in_use, version_in_use
 from vkpipeline.pipeline.grids import hours_of, to_rows
 from vkpipeline.pipeline.inputs import station_rows, without_spikes
 from vkpipeline.pipeline.retention import Retention
-from vkpipeline.pipeline.step import Frames, HourlyStep, Shared
+from vkpipeline.pipeline.step import Frames, HourlyStep, RunCache
 from vkpipeline.pipeline.validate.error import estimate_spread
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.connection import Connection
-from vkpipeline.warehouse.methods import Method, chain_method, fitted_period
+from vkpipeline.warehouse.due.methods import Method, chain_method, fitted_period
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.connection import Connection
 from vkpipeline.warehouse.tables.forecast import POWER_FORECAST, REGION_FORECAST, STATION_FORECAST
 
 # Turbines get the leads beyond 12 hours at every so many issues, which keeps their table below twice its
@@ -40,7 +40,12 @@ def power_method(connection: Connection, home: Home) -> Method:
 
 
 def power_inputs(
-    shared: Shared, stations: pl.DataFrame, issued: Window, *, leads: int = GUIDED_LEADS, every_hours: int = 1
+    shared: RunCache,
+    stations: pl.DataFrame,
+    issued: Window,
+    *,
+    leads: int = GUIDED_LEADS,
+    every_hours: int = 1,
 ) -> PowerInputs | None:
     """For the `stations`' rows of `station_forecast`. None if nothing drives a forecast at these issues."""
     warehouse, chain = shared.warehouse, shared.chain
@@ -91,7 +96,7 @@ def labelled(
 
 def fitted_until(warehouse: Warehouse) -> datetime:
     """The end of the hours that the calibration has seen."""
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         fitted = fitted_period(connection, warehouse.settings)
     return fitted.end if fitted else EPOCH
 
@@ -104,7 +109,7 @@ def _retention(warehouse: Warehouse) -> Retention:
     return Retention(POWER_FORECAST, 24 * warehouse.settings.forecast.keep_days)
 
 
-def _read_stations(shared: Shared, window: Window) -> tuple[StationInputs, datetime]:
+def _read_stations(shared: RunCache, window: Window) -> tuple[StationInputs, datetime]:
     warehouse = shared.warehouse
     inputs = StationInputs.read(
         warehouse, shared.trained, correction_in_use(warehouse, STATIONS), _issued(window)
@@ -117,7 +122,7 @@ def _station_frames(inputs: StationInputs, oldest_live: datetime) -> Frames:
 
 
 def _read_power(
-    shared: Shared, window: Window
+    shared: RunCache, window: Window
 ) -> tuple[PowerInputs | None, pl.DataFrame, datetime, datetime]:
     warehouse, recent = (
         shared.warehouse,

@@ -16,7 +16,7 @@ from vkpipeline.pipeline.forecast.corrections import AREA, STATIONS, Correction
 from vkpipeline.pipeline.forecast.power import AreaForecast
 from vkpipeline.pipeline.forecast.replay import pieces, replayed_inputs
 from vkpipeline.pipeline.forecast.stations import StationInputs
-from vkpipeline.pipeline.step import Shared
+from vkpipeline.pipeline.step import RunCache
 from vkpipeline.warehouse import write
 from vkpipeline.warehouse.tables.forecast import FORECAST_CORRECTIONS
 
@@ -32,7 +32,7 @@ OUTAGE_SHARE = 0.08
 Lesson = tuple[Cases, np.ndarray, np.ndarray]
 
 
-def learn_corrections(shared: Shared, period: Window, seconds: float) -> pl.DataFrame:
+def learn_corrections(shared: RunCache, period: Window, seconds: float) -> pl.DataFrame:
     """Learn from the hours of the period alone.
 
     Returns the new rows of `forecast_corrections`, less the weights.
@@ -48,7 +48,7 @@ def learn_corrections(shared: Shared, period: Window, seconds: float) -> pl.Data
     return pl.DataFrame(rows).drop("weights", strict=False)
 
 
-def _span(shared: Shared, table: str, period: Window) -> Window:
+def _span(shared: RunCache, table: str, period: Window) -> Window:
     sql = f"SELECT min(hour), max(hour) FROM {table} WHERE hour >= ? AND hour < ?"
     first, last = shared.warehouse.query(sql, [period.start, period.end]).row(0)
     return (
@@ -58,7 +58,9 @@ def _span(shared: Shared, table: str, period: Window) -> Window:
     )
 
 
-def _learn(shared: Shared, kind: str, span: Window, lessons: Iterable[Lesson], seconds: float) -> list[dict]:
+def _learn(
+    shared: RunCache, kind: str, span: Window, lessons: Iterable[Lesson], seconds: float
+) -> list[dict]:
     from vkpipeline.models.forecast.corrector_training import MIN_DAYS, fit_corrector
     from vkpipeline.models.forecast.trainer import Deadline
 
@@ -93,7 +95,7 @@ def _lesson(cases: Cases, outcome: np.ndarray, hours: np.ndarray, span: Window) 
     return cases.where(usable), outcome[usable], issued_at[usable]
 
 
-def _station_lessons(shared: Shared, span: Window) -> Iterator[Lesson]:
+def _station_lessons(shared: RunCache, span: Window) -> Iterator[Lesson]:
     per_issue = GUIDED_LEADS * len(shared.chain.sites)
     step = thinned(len(span), max(60, MOST_CASES // per_issue)).step
     for piece in pieces(span, step, 10 * per_issue, "Replaying the weather model"):
@@ -106,7 +108,7 @@ def _station_lessons(shared: Shared, span: Window) -> Iterator[Lesson]:
             )
 
 
-def _area_lessons(shared: Shared, span: Window) -> Iterator[Lesson]:
+def _area_lessons(shared: RunCache, span: Window) -> Iterator[Lesson]:
     leads = GUIDED_LEADS if shared.warehouse.settings.sources.weather_model else LEADS
     step, dice = thinned(len(span), 2 * MOST_CASES // leads).step, np.random.default_rng(0)
     for inputs in replayed_inputs(shared, span, leads, step, SAMPLE_TURBINES):

@@ -11,7 +11,7 @@ from vkpipeline.models.forecast.area import RECENT_HOURS, recent_widening
 from vkpipeline.models.forecast.corrector import Corrected
 from vkpipeline.models.forecast.series import GUIDED_LEADS
 from vkpipeline.sources.files.market import PRICE_KNOWN_AT, day_before_at
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 # Below this share of the fleet, measured turbines cannot stand for all.
 LEAST_MEASURED_SHARE = 0.5
@@ -31,7 +31,7 @@ class Market:
         settings = warehouse.settings.generation
         bounds = [issued.start - RECENT_HOURS * HOUR, issued.end + GUIDED_LEADS * HOUR]
         within = "hour >= ? AND hour < ? AND ?"
-        with warehouse.touching():
+        with warehouse.locked_connection():
             measured = warehouse.query(
                 sql_beside(__file__, "measured_area"), [*bounds, settings.has_source, LEAST_MEASURED_SHARE]
             )

@@ -26,7 +26,7 @@ from vkpipeline.models.wind.weather import Weather, components
 from vkpipeline.pipeline.forecast.corrections import Correction
 from vkpipeline.pipeline.forecast.market import Market
 from vkpipeline.pipeline.forecast.stations import named_inputs
-from vkpipeline.warehouse.lineage import EXPOSURE_LAG_HOURS
+from vkpipeline.warehouse.due.lineage import EXPOSURE_LAG_HOURS
 
 KEYS = ["issued_at", "hour"]
 # The area's band and its past are worked out on so many turbines.

@@ -11,8 +11,8 @@ from vkpipeline.pipeline.forecast.evaluation import load_inputs
 from vkpipeline.pipeline.forecast.history import load_market
 from vkpipeline.pipeline.forecast.market import Market
 from vkpipeline.pipeline.forecast.replay import replayed_region
-from vkpipeline.pipeline.step import Shared
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.pipeline.step import RunCache
+from vkpipeline.warehouse.files.build import Warehouse
 
 SAMPLE_TURBINES = 500
 RIVALS = ("weather", "persistence", "day_ahead")
@@ -32,7 +32,7 @@ def evaluate_power(
     load_inputs(warehouse, issued)
     load_market(warehouse)
     rows, market = (
-        replayed_region(Shared(warehouse), issued, leads, SAMPLE_TURBINES),
+        replayed_region(RunCache(warehouse), issued, leads, SAMPLE_TURBINES),
         Market.read(warehouse, issued),
     )
     if len(rows):

@@ -13,7 +13,7 @@ from vkpipeline.pipeline.forecast.issues import fitted_until, labelled, power_in
 from vkpipeline.pipeline.forecast.market import Market, with_bands
 from vkpipeline.pipeline.forecast.power import AreaForecast, PowerInputs, region_rows
 from vkpipeline.pipeline.forecast.stations import StationInputs
-from vkpipeline.pipeline.step import Shared
+from vkpipeline.pipeline.step import RunCache
 
 # Bounds memory: the issues of a piece, times the leads, times the stations or turbines.
 PIECE_VALUES = 2_000_000
@@ -27,7 +27,7 @@ def pieces(issued: Window, every_hours: int, values_per_issue: int, label: str) 
 
 
 def replayed_inputs(
-    shared: Shared, issued: Window, leads: int, every_hours: int, sample: int
+    shared: RunCache, issued: Window, leads: int, every_hours: int, sample: int
 ) -> Iterator[PowerInputs]:
     """The inputs of the power forecast, piece by piece, with the stations' forecasts made anew."""
     warehouse, chain = shared.warehouse, shared.chain
@@ -43,7 +43,7 @@ def replayed_inputs(
             yield inputs
 
 
-def replayed_region(shared: Shared, issued: Window, leads: int, sample: int) -> pl.DataFrame:
+def replayed_region(shared: RunCache, issued: Window, leads: int, sample: int) -> pl.DataFrame:
     """Rows of `region_forecast` for every hour's issue, of the fleet that the measured generation
     belongs to.
     """

@@ -16,7 +16,7 @@ from vkpipeline.pipeline.forecast.history import read_history
 from vkpipeline.pipeline.forecast.versions import Trained
 from vkpipeline.settings.document import Settings
 from vkpipeline.settings.sources import MOSMIX, OPEN_METEO
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.tables.forecast import STATION_FORECAST
 
 CYCLE_MINUTES = 20
@@ -40,7 +40,7 @@ def read_runs(warehouse: Warehouse, issued: Window, past_hours: int) -> Runs | N
         issued.start - past_hours * HOUR,
         last + (GUIDED_LEADS + 1) * HOUR,
     ]
-    with warehouse.touching():
+    with warehouse.locked_connection():
         if not setting or (wind := warehouse.query(sql, bounds)).is_empty():
             return None
         runs = Runs.from_frames(warehouse.query("FROM model_points"), wind)

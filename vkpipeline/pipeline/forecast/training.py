@@ -8,7 +8,7 @@ import polars as pl
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import EPOCH, Window, floor_hour, utc_now
-from vkpipeline.models.forecast.model import PERSISTENCE, Model, TooLittleHistory, fit, split
+from vkpipeline.models.forecast.model import PERSISTENCE, ForecastModel, TooLittleHistory, fit, split
 from vkpipeline.models.forecast.series import History
 from vkpipeline.pipeline.forecast.history import load_market, measured_span, read_history
 from vkpipeline.pipeline.forecast.learning import learn_corrections
@@ -16,9 +16,9 @@ from vkpipeline.pipeline.forecast.versions import add_version, usable_model
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.ingest.observations import refresh_observations
 from vkpipeline.pipeline.ingest.stations import refresh_stations
-from vkpipeline.pipeline.step import Shared
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.publish import publish
+from vkpipeline.pipeline.step import RunCache
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.publish import publish
 from vkpipeline.warehouse.tables.forecast import FORECAST_CORRECTIONS, FORECAST_MODELS
 from vkpipeline.warehouse.write import Written
 
@@ -90,7 +90,7 @@ def train_home(
             "A home on a weather model learns from measured generation, and has none. "
             f"Set `file` under [generation] in {warehouse.home.settings_file}."
         )
-    corrections = learn_corrections(Shared(warehouse), period or Window(EPOCH, until), CORRECTION_SECONDS)
+    corrections = learn_corrections(RunCache(warehouse), period or Window(EPOCH, until), CORRECTION_SECONDS)
     if warehouse.settings.sources.is_gridded and corrections.is_empty():
         raise TooLittleHistory(
             "The weather model and the measured generation share too few days. Give more of both."
@@ -114,7 +114,7 @@ def retrain(warehouse: Warehouse) -> Written:
             written.rows[FORECAST_MODELS.name] = 1
         except TooLittleHistory as error:
             log.warning("No model was trained. %s", error)
-    if learnt := len(learn_corrections(Shared(warehouse), Window(EPOCH, now), CORRECTION_SECONDS)):
+    if learnt := len(learn_corrections(RunCache(warehouse), Window(EPOCH, now), CORRECTION_SECONDS)):
         written.rows[FORECAST_CORRECTIONS.name] = learnt
     return written
 
@@ -129,7 +129,7 @@ def _history(warehouse: Warehouse, period: Window) -> History:
     return read_history(warehouse, measured.overlap(period))
 
 
-def _is_better(warehouse: Warehouse, model: Model, held_out: History) -> bool:
+def _is_better(warehouse: Warehouse, model: ForecastModel, held_out: History) -> bool:
     """Both are scored on the same cases: all stations, in a span that neither has learnt from."""
     present = usable_model(warehouse, model.name)
     rival = present.model if present else PERSISTENCE

@@ -9,18 +9,18 @@ import polars as pl
 from filelock import FileLock
 
 from vkpipeline.common.progress import log
-from vkpipeline.models.forecast.model import PERSISTENCE, Model
+from vkpipeline.models.forecast.model import PERSISTENCE, ForecastModel
 from vkpipeline.models.forecast.storage import UnreadableModel, load_model, save_model
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.connection import Connection, first_row
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.connection import Connection, first_row
 from vkpipeline.warehouse.tables.forecast import FORECAST_MODELS
 from vkpipeline.warehouse.write import replace
 
 
 @dataclass(frozen=True)
 class Trained:
-    model: Model
+    model: ForecastModel
     version: int = 0
     until: datetime = datetime(1800, 1, 1)
 
@@ -74,7 +74,9 @@ def version_in_use(connection: Connection, home: Home) -> tuple[str, int]:
     return PERSISTENCE.name, UNTRAINED.version
 
 
-def add_version(warehouse: Warehouse, model: Model, facts: dict[str, Any], *, active: bool) -> dict[str, Any]:
+def add_version(
+    warehouse: Warehouse, model: ForecastModel, facts: dict[str, Any], *, active: bool
+) -> dict[str, Any]:
     """Store the model as its next version, and return its row. The file comes first, so no row lacks one."""
     warehouse.home.models.mkdir(parents=True, exist_ok=True)
     with FileLock(warehouse.home.models / ".lock"):

@@ -6,7 +6,7 @@ from vkpipeline.common.progress import log
 from vkpipeline.common.states import OFFSHORE, state_names
 from vkpipeline.common.times import utc_now
 from vkpipeline.sources.mastr.units import NEVER_RAN, TURBINE_SCHEMA, Registry
-from vkpipeline.warehouse.build import Unchanged, Warehouse
+from vkpipeline.warehouse.files.build import Unchanged, Warehouse
 
 
 def departed_units(warehouse: Warehouse, registry: Registry) -> pl.DataFrame:

@@ -16,8 +16,8 @@ from vkpipeline.pipeline.ingest.reanalysis_store import load_files, stored_month
 from vkpipeline.pipeline.ingest.stations import HISTORY
 from vkpipeline.sources.open_meteo import OpenMeteo
 from vkpipeline.sources.reanalysis.downloads import DELAY, months_of, next_month
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.methods import fingerprint
+from vkpipeline.warehouse.due.methods import fingerprint
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.write import Finding, Written
 
 ASK_AGAIN = timedelta(hours=20)

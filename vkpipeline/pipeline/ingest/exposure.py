@@ -12,11 +12,11 @@ from vkpipeline.common.times import HOUR, Window
 from vkpipeline.models.wind.exposure import GUSTY_FROM_MS, SECTORS, History, learn_exposure
 from vkpipeline.models.wind.weather import Sites
 from vkpipeline.pipeline.screening import register_spikes
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.connection import Connection, fetch
-from vkpipeline.warehouse.freshness import hour_states
-from vkpipeline.warehouse.lineage import EXPOSURE_LAG_HOURS, EXPOSURE_MEMORY_HOURS, lineage
-from vkpipeline.warehouse.methods import fingerprint, release
+from vkpipeline.warehouse.due.freshness import hour_states
+from vkpipeline.warehouse.due.lineage import EXPOSURE_LAG_HOURS, EXPOSURE_MEMORY_HOURS, lineage
+from vkpipeline.warehouse.due.methods import fingerprint, release
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.connection import Connection, fetch
 from vkpipeline.warehouse.tables.fitted import STATION_EXPOSURE
 from vkpipeline.warehouse.tables.weather import OBSERVATIONS
 from vkpipeline.warehouse.write import Written, replace_hours
@@ -29,7 +29,7 @@ NODE_REACH_KM = 30
 
 def refresh_exposure(warehouse: Warehouse, renew: Window | None = None) -> Written:
     """Learn the periods whose year has news, and those acting in `renew` that an older release learnt."""
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         starts = period_starts(connection)
         due = _due(connection, starts, renew)
         if due.is_empty():

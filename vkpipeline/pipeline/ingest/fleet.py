@@ -21,8 +21,8 @@ from vkpipeline.sources.mastr import DEFAULT_URL, read_registry
 from vkpipeline.sources.mastr.cache import refresh_problem
 from vkpipeline.sources.mastr.registry import export_files
 from vkpipeline.sources.mastr.units import Registry, check_losses
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.methods import fingerprint
+from vkpipeline.warehouse.due.methods import fingerprint
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.tables.fleet import (
     PLANNED_TURBINES,
     POWER_CURVES,

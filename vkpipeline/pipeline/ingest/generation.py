@@ -20,7 +20,7 @@ from vkpipeline.sources.files.own_files import read_turbines
 from vkpipeline.sources.smard.api import OFFSHORE_WIND, ONSHORE_WIND, RECHECK_AFTER, SETTLED_AFTER, Smard
 from vkpipeline.sources.state_areas import operator_of_places, operator_of_region
 from vkpipeline.sources.strays import without_strays
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.schema import Check
 from vkpipeline.warehouse.tables.validation import MEASURED_GENERATION
 from vkpipeline.warehouse.write import Finding, Written, replace

@@ -12,7 +12,7 @@ from vkpipeline.pipeline.ingest.origins import set_aside_removed_sources
 from vkpipeline.pipeline.ingest.reanalysis import refresh_reanalysis
 from vkpipeline.pipeline.ingest.stations import refresh_stations
 from vkpipeline.pipeline.ingest.weather_model import refresh_weather_model
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.write import Written
 
 

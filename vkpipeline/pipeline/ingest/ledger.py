@@ -10,8 +10,8 @@ import polars as pl
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import Window
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.connection import Connection
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.connection import Connection
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from vkpipeline.settings.sources import SMARD
 from vkpipeline.sources.files.market import read_day_ahead, read_prices, with_usual_issue
 from vkpipeline.sources.smard import api
 from vkpipeline.sources.strays import without_strays
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.schema import Table
 from vkpipeline.warehouse.tables.market import DAY_AHEAD, PRICES
 from vkpipeline.warehouse.write import Finding, Written, replace, replace_loaded

@@ -28,8 +28,8 @@ from vkpipeline.sources.weather_model.files import (
 )
 from vkpipeline.sources.weather_model.runs import model_runs
 from vkpipeline.warehouse import write
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.connection import fetch
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.connection import fetch
 from vkpipeline.warehouse.tables.weather_model import MODEL_FILES, MODEL_WIND
 from vkpipeline.warehouse.write import Written
 
@@ -132,7 +132,7 @@ def _contents(frames: dict[str, pl.DataFrame]) -> pl.DataFrame:
 
 def _follow_positions(warehouse: Warehouse) -> None:
     """A place stands where its newest run puts it, or, if that gives no position, where its station does."""
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         newest = fetch(
             connection,
             "SELECT DISTINCT ON (station_id) station_id, latitude, longitude FROM model_files"

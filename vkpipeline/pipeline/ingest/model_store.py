@@ -4,8 +4,9 @@ import polars as pl
 
 from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.common.times import HOUR, Window, windows_of
-from vkpipeline.warehouse import hour_log, write
-from vkpipeline.warehouse.connection import Connection, fetch
+from vkpipeline.warehouse import write
+from vkpipeline.warehouse.due import hour_log
+from vkpipeline.warehouse.files.connection import Connection, fetch
 from vkpipeline.warehouse.schema import timestamp
 from vkpipeline.warehouse.tables.weather_model import MODEL_HOURS, MODEL_POINTS, MODEL_WIND
 

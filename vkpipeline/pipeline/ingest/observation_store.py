@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from vkpipeline.common.times import HOUR, Window
-from vkpipeline.warehouse import hour_log
-from vkpipeline.warehouse.connection import Connection
+from vkpipeline.warehouse.due import hour_log
+from vkpipeline.warehouse.files.connection import Connection
 from vkpipeline.warehouse.tables.weather import OBSERVATIONS
 from vkpipeline.warehouse.write import check_rows
 

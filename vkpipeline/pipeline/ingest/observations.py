@@ -9,7 +9,7 @@ import polars as pl
 
 from vkpipeline.common.errors import SourceError
 from vkpipeline.common.progress import log, track
-from vkpipeline.common.threads import begun_ahead
+from vkpipeline.common.threads import prefetched
 from vkpipeline.common.times import Window
 from vkpipeline.common.user_table import UserTable
 from vkpipeline.pipeline.ingest.ledger import Entry, entry_of, read_ledger, record, replace_ledger
@@ -22,8 +22,8 @@ from vkpipeline.sources.dwd import Dwd, DwdFile
 from vkpipeline.sources.dwd.products import DAY, WIND
 from vkpipeline.sources.files.own_files import check_station_ids, read_observations
 from vkpipeline.sources.hourly import Measured
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.hour_log import newest_hour
+from vkpipeline.warehouse.due.hour_log import newest_hour
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.schema import Check
 from vkpipeline.warehouse.tables.weather import OBSERVATIONS
 from vkpipeline.warehouse.write import Finding, Written
@@ -52,7 +52,7 @@ def refresh_observations(
         return _from_own_file(warehouse, own_file, station_ids, renew)
     with open_dwd(warehouse.home) as dwd:
         written = _from_dwd(warehouse, dwd, station_ids, first_needed_hour(warehouse.home, since), renew)
-        with warehouse.touching() as connection:
+        with warehouse.locked_connection() as connection:
             newest = newest_hour(connection, OBSERVATIONS.name)
         late = age_findings(OBSERVATIONS.name, "DWD", newest, DWD_LIMIT) if dwd.is_remote else []
     note_problem(warehouse, OBSERVATIONS.name, late[0].example if late else None)
@@ -175,7 +175,7 @@ def _load(
     firsts = {
         file: min(since, ledger.get(file.path, Entry(file.path)).loaded_from or since) for file in due[::-1]
     }
-    reads = begun_ahead((partial(dwd.read, file, first) for file, first in firsts.items()), 2)
+    reads = prefetched((partial(dwd.read, file, first) for file, first in firsts.items()), 2)
     for file, read in zip(track(due[::-1], "DWD files"), reads, strict=True):
         known, first = ledger.get(file.path, Entry(file.path)), firsts[file]
         entry = replace(

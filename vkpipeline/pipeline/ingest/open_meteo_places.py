@@ -4,7 +4,7 @@ import polars as pl
 
 from vkpipeline.pipeline.ingest.fleet import all_positions
 from vkpipeline.sources.open_meteo import places_for
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 
 def open_meteo_places(warehouse: Warehouse) -> pl.DataFrame:

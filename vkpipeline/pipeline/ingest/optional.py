@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from vkpipeline.common.errors import VkpipelineError
 from vkpipeline.pipeline.ingest.ledger import Entry, replace_ledger
 from vkpipeline.sources.ages import age_problem
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.schema import Check
 from vkpipeline.warehouse.write import Finding, Written
 

@@ -15,10 +15,10 @@ from vkpipeline.common.times import ALL_TIME
 from vkpipeline.pipeline.ingest.ledger import Entry, read_ledger, record
 from vkpipeline.settings.home import Home
 from vkpipeline.settings.sources import MOSMIX, OPEN_METEO, SMARD
-from vkpipeline.warehouse import hour_log
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.connection import Connection
-from vkpipeline.warehouse.methods import fingerprint
+from vkpipeline.warehouse.due import hour_log
+from vkpipeline.warehouse.due.methods import fingerprint
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.connection import Connection
 from vkpipeline.warehouse.schema import Table
 from vkpipeline.warehouse.tables.market import DAY_AHEAD, PRICES
 from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_NODES, REANALYSIS_WIND
@@ -97,7 +97,7 @@ _OPTIONAL = (REANALYSIS_SOURCE, MODEL_SOURCE, GENERATION_SOURCE, DAY_AHEAD_SOURC
 
 def set_aside_removed_sources(warehouse: Warehouse) -> None:
     """Take the rows of each source that the settings no longer name out of use."""
-    with warehouse.touching():
+    with warehouse.locked_connection():
         for source in _OPTIONAL:
             if source.origin(warehouse.home) is None:
                 follow_origin(warehouse, source)
@@ -106,7 +106,7 @@ def set_aside_removed_sources(warehouse: Warehouse) -> None:
 def follow_origin(warehouse: Warehouse, source: Source) -> None:
     """Call this before loading a source. If its origin has changed, the stored rows are swapped."""
     wanted, key = source.origin(warehouse.home), f"{source.name} origin"
-    with warehouse.touching():
+    with warehouse.locked_connection():
         stored = next(iter(read_ledger(warehouse, key)), None)
         sql = "FROM source_files WHERE source IN ? LIMIT 1"
         if stored is None and wanted is None and len(warehouse.query(sql, [_ledger_names(source)])):

@@ -20,8 +20,8 @@ from vkpipeline.sources.reanalysis.area import Area
 from vkpipeline.sources.reanalysis.credentials import NO_KEY, find_credentials
 from vkpipeline.sources.reanalysis.downloads import DELAY, Downloads, months_of, next_month
 from vkpipeline.sources.reanalysis.formats import files_in
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.hour_log import newest_hour
+from vkpipeline.warehouse.due.hour_log import newest_hour
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.schema import Check
 from vkpipeline.warehouse.tables.reanalysis import REANALYSIS
 from vkpipeline.warehouse.write import Finding, Written
@@ -49,7 +49,7 @@ def refresh_reanalysis(
     follow_origin(warehouse, REANALYSIS_SOURCE)
     written = _refresh(warehouse, since, until, wait)
     if until is None and not written.findings and warehouse.settings.sources.era5 in (None, OPEN_METEO):
-        with warehouse.touching() as connection:
+        with warehouse.locked_connection() as connection:
             newest = newest_hour(connection, REANALYSIS.name)
         written.findings += age_findings(REANALYSIS.name, "ERA5", newest, ERA5_LIMIT) if newest else []
     outages = [found.example for found in written.findings if found.check in (CDS_ANSWERS, DELIVERED)]

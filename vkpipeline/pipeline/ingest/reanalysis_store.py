@@ -15,9 +15,10 @@ from vkpipeline.pipeline.ingest.origins import REANALYSIS_SOURCE
 from vkpipeline.sources.reanalysis.delivery import Delivery, open_delivery, span_of
 from vkpipeline.sources.reanalysis.means import REACH_HOURS, hour_means
 from vkpipeline.sources.reanalysis.nodes import node_rows, nodes_for_turbines
-from vkpipeline.warehouse import hour_log, write
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.methods import fingerprint
+from vkpipeline.warehouse import write
+from vkpipeline.warehouse.due import hour_log
+from vkpipeline.warehouse.due.methods import fingerprint
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_NODES
 from vkpipeline.warehouse.write import Written
 
@@ -41,7 +42,7 @@ def load_files(
         key: entry for key, entry in read_ledger(warehouse, SOURCE).items() if kept is None or key in files
     }
     fleet_id = fingerprint({"places": sorted(turbines.select("latitude", "longitude").rows())})
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         same_fleet = fleet_id in hour_log.logged(connection, REANALYSIS_NODES.name)["method_id"].to_list()
     if same_fleet and loaded == entries:
         return Written()
@@ -89,7 +90,7 @@ def _store_hours(
     kept: Sequence[Window],
 ) -> Written:
     """A file enters the ledger with its last chunk, so a killed run goes on with the files that are left."""
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         stored = set(hour_log.logged(connection, REANALYSIS.name)["hour"])
     spans = {span_of(variables) for variables in delivery.by_file.values() if variables}
     covered = _hours_of(list(spans))

@@ -16,8 +16,8 @@ from vkpipeline.pipeline.ingest.origins import STATION_SOURCE, follow_origin
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.dwd import DEFAULT_URL, Dwd
 from vkpipeline.sources.files.own_files import read_stations
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.lineage import EXPOSURE_MEMORY_HOURS
+from vkpipeline.warehouse.due.lineage import EXPOSURE_MEMORY_HOURS
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.tables.weather import STATION_PERIODS, STATIONS
 from vkpipeline.warehouse.write import Written, replace
 

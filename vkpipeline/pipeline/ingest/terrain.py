@@ -21,10 +21,10 @@ from vkpipeline.pipeline.ingest.terrain_sites import PlacedSite, place_site
 from vkpipeline.settings.home import Home
 from vkpipeline.settings.terrain import Site
 from vkpipeline.sources.terrain.lidar import Record, read_record, record_files
-from vkpipeline.warehouse import hour_log
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.connection import fetch
-from vkpipeline.warehouse.methods import fingerprint
+from vkpipeline.warehouse.due import hour_log
+from vkpipeline.warehouse.due.methods import fingerprint
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.connection import fetch
 from vkpipeline.warehouse.tables.terrain import LIDAR_HUB_WIND, TERRAIN_EFFECTS
 from vkpipeline.warehouse.write import Written, replace
 
@@ -33,7 +33,7 @@ def refresh_terrain(warehouse: Warehouse) -> Written:
     """Reads no terrain unless a site's settings, its files or the fleet have changed."""
     sites = warehouse.settings.terrain.sites
     files = [_file_states(warehouse.home, site) for site in sites]
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         fleet = fetch(connection, "SELECT turbine_id, latitude, longitude, hub_height_m FROM turbines")
         method = {
             "version": version("vkpipeline"),

@@ -20,7 +20,7 @@ from vkpipeline.sources import open_meteo
 from vkpipeline.sources.ages import MODEL_LIMIT
 from vkpipeline.sources.weather_model.mosmix import Mosmix, choose_points
 from vkpipeline.sources.weather_model.runs import model_runs
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.tables.weather_model import MODEL_WIND
 from vkpipeline.warehouse.write import Finding, Written
 

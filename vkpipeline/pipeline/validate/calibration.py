@@ -18,8 +18,8 @@ from vkpipeline.pipeline.inputs import load_chain, load_raw_weather
 from vkpipeline.pipeline.validate.error import error_row
 from vkpipeline.pipeline.validate.series import check_size, known_turbines
 from vkpipeline.warehouse import write
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.publish import publish
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.publish import publish
 from vkpipeline.warehouse.tables.fitted import CALIBRATION, ESTIMATE_ERROR, TURBINE_CALIBRATION
 
 MIN_HOURS = 24

@@ -9,7 +9,7 @@ from vkpipeline.common.times import EPOCH, floor_hour, utc_now
 from vkpipeline.pipeline.ingest.ledger import Entry, read_ledger, replace_ledger
 from vkpipeline.pipeline.validate.page import write_validation_report
 from vkpipeline.pipeline.validate.validation import store_validation, validate
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.write import Written
 
 VALIDATED = "validation"

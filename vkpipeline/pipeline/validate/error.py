@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from vkpipeline.models.forecast.area import error_shape
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 # Fewer hours say too little of an error.
 MIN_HOURS = 14 * 24

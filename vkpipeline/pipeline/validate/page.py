@@ -9,7 +9,7 @@ from vkpipeline.common.language import Language
 from vkpipeline.common.report import Part, write_report
 from vkpipeline.pipeline.validate.scores import LEVEL_STEP_PCT, REGION
 from vkpipeline.pipeline.validate.validation import Validation
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.provenance import Provenance, Row
 
 FILES = {"en": "report.html", "de": "report.de.html"}
@@ -21,7 +21,7 @@ def write_validation_report(warehouse: Warehouse, validation: Validation, name: 
     Gives the English one.
     """
     folder, synthetic = warehouse.home.reports / name, warehouse.settings.synthetic
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         source = Provenance.read(connection, warehouse.settings)
     for code, file in FILES.items():
         t = Language(code)

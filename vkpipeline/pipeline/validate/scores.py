@@ -11,7 +11,7 @@ from vkpipeline.common.times import Window
 from vkpipeline.models.chain import Chain
 from vkpipeline.models.scores import errors, score
 from vkpipeline.pipeline.validate.series import weather_chunks
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 REGION = "region"
 LEVEL_STEP_PCT = 10

@@ -15,8 +15,8 @@ from vkpipeline.pipeline.ingest.ledger import Entry, read_ledger, replace_ledger
 from vkpipeline.pipeline.inputs import load_chain
 from vkpipeline.pipeline.validate.calibration import fit_series, store_fit
 from vkpipeline.pipeline.validate.series import compare
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.methods import fitted_period
+from vkpipeline.warehouse.due.methods import fitted_period
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.write import Written
 
 SOURCE = "calibration"
@@ -31,7 +31,7 @@ def keep_calibrated(warehouse: Warehouse) -> Written:
     The sources must be loaded.
     """
     settings, now = warehouse.settings, utc_now()
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         present = fitted_period(connection, settings)
     tried = read_ledger(warehouse, SOURCE).get(SOURCE, Entry("")).modified
     if not settings.method.calibration or (present and tried and f"{tried:%Y-%m}" == f"{now:%Y-%m}"):

@@ -13,7 +13,7 @@ from vkpipeline.models.wind.weather import Weather
 from vkpipeline.pipeline.grids import to_rows
 from vkpipeline.pipeline.ingest.generation import span_of
 from vkpipeline.pipeline.inputs import load_raw_weather
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 # Bounds memory: no array of a chunk holds more than about this many values.
 CHUNK_VALUES = 4_000_000

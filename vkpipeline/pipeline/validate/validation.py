@@ -14,8 +14,8 @@ from vkpipeline.pipeline.inputs import load_chain
 from vkpipeline.pipeline.validate.error import error_row
 from vkpipeline.pipeline.validate.scores import power_scores, station_scores, summed
 from vkpipeline.pipeline.validate.series import compare
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.methods import chain_method, fingerprint, fitted_period
+from vkpipeline.warehouse.due.methods import chain_method, fingerprint, fitted_period
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.tables.fitted import ESTIMATE_ERROR
 from vkpipeline.warehouse.tables.validation import STATION_SCORES, VALIDATION_SCORES, VALIDATION_SERIES
 from vkpipeline.warehouse.write import Written, replace
@@ -50,7 +50,7 @@ def validate(warehouse: Warehouse, measured: pl.DataFrame, *, zone: bool = False
     span = span_of(measured)
     load_history(warehouse, span.start, span.end)
     chain = load_chain(warehouse, zone=zone)
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         method = chain_method(connection, warehouse.settings)
         fitted = [*filter(None, [fitted_period(connection, warehouse.settings)])]
     pairs = compare(warehouse, chain, measured)

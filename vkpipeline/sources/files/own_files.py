@@ -1,4 +1,4 @@
-"""Users' own turbines, stations, observations and wind series, each from a file or a frame."""
+"""Users' own turbines, stations and observations, each from a file or a frame."""
 
 from dataclasses import replace
 
@@ -15,7 +15,6 @@ from vkpipeline.sources.files.tabular import Column
 from vkpipeline.sources.files.tabular.checks import require_rows, without_repeats
 from vkpipeline.sources.files.tabular.reader import read_sheet
 from vkpipeline.sources.files.tabular.sheets import Sheet, open_sheet
-from vkpipeline.sources.files.wind_file import read_wind
 from vkpipeline.sources.files.wind_file_dwd import dwd_sheet, is_dwd, read_dwd
 from vkpipeline.sources.files.wind_table import DIFFERENT_VALUES, SPEED, TIME, optional, stated_height
 from vkpipeline.sources.hourly import VALUE_COLUMNS, Measured, to_hourly, whole_hours
@@ -78,11 +77,6 @@ def check_sensor_heights(stations: pl.DataFrame, observations: Source) -> None:
             f"{observations} has its wind at {height_m:g} m, but no station has its sensor there. "
             f"Give the stations a column sensor_height_m with {height_m:g}."
         )
-
-
-def read_wind_series(source: Source) -> pl.DataFrame:
-    """`time`, `speed_ms`, `direction_deg` and `gust_ms`, sorted, at the file's own step. Gaps stay gaps."""
-    return read_wind(source).rows.select("time", "speed_ms", "direction_deg", "gust_ms")
 
 
 def _from_dwd(source: Source, sheet: Sheet | None) -> Measured:

@@ -37,7 +37,7 @@ VARIABLES = (
     "surface_pressure",
 )
 
-Model = TypeVar("Model", bound=BaseModel)
+Answer = TypeVar("Answer", bound=BaseModel)
 
 
 class _Job(BaseModel):
@@ -194,7 +194,7 @@ def _wait(cds: Cds, job: _Job, deadline: float) -> bool:
     return True
 
 
-def _read(file: Path, model: type[Model]) -> Model | None:
+def _read(file: Path, model: type[Answer]) -> Answer | None:
     try:
         return model.model_validate_json(file.read_bytes())
     except (FileNotFoundError, ValidationError):

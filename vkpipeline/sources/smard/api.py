@@ -29,7 +29,7 @@ _EPOCH = datetime(1970, 1, 1)
 
 # Milliseconds on a quarter of an hour, from 2000 to 2200. Seconds would pass as 1970.
 Stamp = Annotated[int, Field(ge=946_684_800_000, le=7_258_118_400_000, multiple_of=900_000)]
-Model = TypeVar("Model", bound=BaseModel)
+Answer = TypeVar("Answer", bound=BaseModel)
 
 
 class _Index(BaseModel):
@@ -104,7 +104,7 @@ class Smard:
             write_text(self._file(stamp), weeks[stamp].model_dump_json())
         return weeks
 
-    def _get(self, http: Http, name: str, model: type[Model]) -> Model:
+    def _get(self, http: Http, name: str, model: type[Answer]) -> Answer:
         url = f"{self.base_url.rstrip('/')}/{self.series}/{self.region}/{name}"
         try:
             return model.model_validate_json(http.get(url).content)

@@ -6,7 +6,7 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import HOUR, Window
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.settings.sources import OPEN_METEO
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 DEFAULT_YEARS = 20
 _TABLES = {"reanalysis": "reanalysis", "model": "model_hours"}

@@ -18,7 +18,7 @@ from vkpipeline.pipeline.estimate.standalone import Inputs
 from vkpipeline.pipeline.validate.series import CHUNK_VALUES, weather_chunks
 from vkpipeline.studies.climate.record import load_years, loaded_span, years_before
 from vkpipeline.studies.fleets import DATES, chain_with, standing
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 # Standard deviations, as shares of the energy. The first gives a mean error of 14 %, as between
 # municipalities.

@@ -19,7 +19,7 @@ from vkpipeline.pipeline.validate.series import weather_chunks
 from vkpipeline.studies.climate.record import DEFAULT_YEARS, load_years, loaded_span, years_before
 from vkpipeline.studies.export.table import YEARS, local_time
 from vkpipeline.studies.fleets import standing
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.schema import within
 from vkpipeline.warehouse.tables.fitted import WIND_INDEX
 from vkpipeline.warehouse.write import Written

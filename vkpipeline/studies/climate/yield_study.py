@@ -11,8 +11,8 @@ from vkpipeline.sources.files.sites import read_turbines
 from vkpipeline.sources.files.tabular import write_csv
 from vkpipeline.studies.climate.site_yield import SiteYield, yield_from_files, yield_in_home
 from vkpipeline.studies.climate.yield_report import write_yield_report
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.layout import CREDITS
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.layout import CREDITS
 from vkpipeline.warehouse.provenance import Provenance
 
 
@@ -43,7 +43,7 @@ def run_yield(
             yield_in_home(warehouse, read_turbines(turbines), years),
             warehouse.settings.synthetic,
         )
-        with warehouse.touching() as connection:
+        with warehouse.locked_connection() as connection:
             source = Provenance.read(connection, warehouse.settings)
         notes, credits = [source.method(t), source.calibration(t)], source.credits
     write_csv(result.turbines, output)

@@ -16,10 +16,10 @@ from vkpipeline.settings.document import Settings
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.files.tabular import csv_text
 from vkpipeline.studies.export.table import PRICED, Question, energy_pieces, group_names, local_time
-from vkpipeline.warehouse.connection import Connection
+from vkpipeline.warehouse.files.connection import Connection
+from vkpipeline.warehouse.files.snapshot import open_with_current_tables
 from vkpipeline.warehouse.provenance import Provenance
 from vkpipeline.warehouse.schema import within
-from vkpipeline.warehouse.snapshot import open_with_current_tables
 
 ENDINGS = (".csv", ".xlsx", ".parquet", ".nc")
 UNITS = {

@@ -11,7 +11,7 @@ import polars as pl
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.common.times import HOUR, Window, floor_hour, to_utc
-from vkpipeline.warehouse.connection import Connection, fetch
+from vkpipeline.warehouse.files.connection import Connection, fetch
 from vkpipeline.warehouse.schema import within
 
 Level = Literal["region", "district", "municipality", "farm", "turbine"]

@@ -17,7 +17,7 @@ from vkpipeline.models.power.imputation import complete_fleet
 from vkpipeline.settings.studies import PlantStudy, Study
 from vkpipeline.sources.files.tabular import user_tables
 from vkpipeline.sources.files.wind_file import HourlyWind, read_hourly_wind
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
 
 DEFAULT_HEIGHT_M = 10.0
 DEFAULT_RATED_KW = 3000.0

@@ -12,8 +12,8 @@ from vkpipeline.settings.home import Home
 from vkpipeline.settings.studies import NAME_PATTERN
 from vkpipeline.studies.plant.result import Result
 from vkpipeline.studies.plant.site import load_site
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.publish import publish
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.publish import publish
 from vkpipeline.warehouse.tables.studies import STUDY_TABLES
 from vkpipeline.warehouse.write import Written, replace
 

@@ -14,7 +14,7 @@ from vkpipeline.common.user_table import Source
 from vkpipeline.models.turbulence import fitting, published
 from vkpipeline.models.turbulence.enhancement import DEFAULT, enhance, steps_per_hour
 from vkpipeline.models.turbulence.hours import filled
-from vkpipeline.models.turbulence.model import Conditions, Model, looks_modelled
+from vkpipeline.models.turbulence.model import Conditions, TurbulenceModel, looks_modelled
 from vkpipeline.models.turbulence.published import PublishedFit
 from vkpipeline.models.turbulence.roughness import LEAST_HEIGHT_RATIO, site_roughness_m
 from vkpipeline.models.turbulence.spectra import HOUR_S
@@ -50,7 +50,7 @@ class Enhancement:
     height_m: float
     steps: int
     seed: int
-    basis: Model | Sample | None
+    basis: TurbulenceModel | Sample | None
     roughness_m: float | None = None
 
     @property
@@ -67,7 +67,7 @@ class Enhancement:
         )
 
     @cached_property
-    def model(self) -> Model | PublishedFit:
+    def model(self) -> TurbulenceModel | PublishedFit:
         basis = self.basis
         if basis is None:
             return published.fit_published(self.conditions.speed_ms[0])
@@ -180,7 +180,7 @@ def _check_roughness(roughness_m: float, height_m: float) -> None:
         )
 
 
-def _read_basis(path: Source, height_m: float, steps: int) -> Model | Sample:
+def _read_basis(path: Source, height_m: float, steps: int) -> TurbulenceModel | Sample:
     if LENGTH_COLUMN in read_header(path):
         return read_parameters(path, height_m)
     return sample_of(read_wind_record(path, height_m), steps, height_m)

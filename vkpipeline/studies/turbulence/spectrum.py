@@ -19,7 +19,7 @@ from vkpipeline.models.turbulence.analysis import (
     segment_samples,
 )
 from vkpipeline.models.turbulence.fitting import with_turbulence
-from vkpipeline.models.turbulence.model import Model
+from vkpipeline.models.turbulence.model import TurbulenceModel
 from vkpipeline.models.turbulence.screening import Record
 from vkpipeline.models.turbulence.spectral_fits import LEAST_FREQUENCIES, log_bands
 from vkpipeline.models.turbulence.statistics import subsets
@@ -137,7 +137,7 @@ def write_spectrum(result: SpectrumResult, folder: Path) -> Path:
     return folder / "report.html"
 
 
-def read_parameters(path: Source, height_m: float) -> Model:
+def read_parameters(path: Source, height_m: float) -> TurbulenceModel:
     """The enhancement's model with the von Kármán band of the first row of a `parameters.csv`."""
     names = ("speed_ms", "von_karman_sigma_ms", LENGTH_COLUMN, "step_s", "height_m")
     limits = ((0, 120), (0, 1000), (0, 1e9), (0, 1e9), (0.1, 1000))

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from vkpipeline.settings.document import Settings
-from vkpipeline.warehouse.connection import Connection, Parameters, fetch
+from vkpipeline.warehouse.files.connection import Connection, Parameters, fetch
 
 Row = dict[str, Any]
 P = ParamSpec("P")

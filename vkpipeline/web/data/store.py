@@ -9,7 +9,7 @@ import duckdb
 
 from vkpipeline.common.errors import VkpipelineError
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.snapshot import open_with_current_tables
+from vkpipeline.warehouse.files.snapshot import open_with_current_tables
 from vkpipeline.web.data.minutes import preload_minutes
 from vkpipeline.web.data.power import preload_power
 from vkpipeline.web.data.reader import Reader

@@ -4,10 +4,16 @@ from functools import cache
 from pathlib import Path
 
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.connection import FORMAT_VERSION, Connection, connect, first_row, stored_layout
-from vkpipeline.warehouse.methods import fingerprint
-from vkpipeline.warehouse.models import all_models
-from vkpipeline.warehouse.period_log import PERIODS
+from vkpipeline.warehouse.due.methods import fingerprint
+from vkpipeline.warehouse.due.period_log import PERIODS
+from vkpipeline.warehouse.files.connection import (
+    FORMAT_VERSION,
+    Connection,
+    connect,
+    first_row,
+    stored_layout,
+)
+from vkpipeline.warehouse.sql_models.builtin import all_models
 from vkpipeline.warehouse.tables import all_tables
 from vkpipeline.warehouse.tables.bookkeeping import OWN_MODELS
 
@@ -54,10 +60,10 @@ def upgrade(connection: Connection, home: Home, path: Path) -> None:
         create_tables(connection, home)
     (stored,) = connection.execute("SELECT hashing FROM warehouse_info").fetchall()[0]
     if stored != (hashing := hashing_fingerprint()):
-        from vkpipeline.warehouse.rebase import rebase_logs
+        from vkpipeline.warehouse.due.hash_migration import migrate_hashes
 
         connection.begin()
-        rebase_logs(connection, home.settings.sources.weather, from_version_1=stored is None)
+        migrate_hashes(connection, home.settings.sources.weather, from_version_1=stored is None)
         connection.execute("UPDATE warehouse_info SET hashing = ?, revision = revision + 1", [hashing])
         connection.commit()
 

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from vkpipeline.warehouse.damage import BLOCK_BYTES, HEADER_BYTES, has_right_checksum
+from vkpipeline.warehouse.files.damage import BLOCK_BYTES, HEADER_BYTES, has_right_checksum
 
 STRIPE_BYTES = 256 * BLOCK_BYTES
 
@@ -18,7 +18,7 @@ def copy_file(source: Path, target: Path, retired: Path | None = None) -> bool:
     A `retired` snapshot that nobody has open becomes the target, and only its changed blocks are written.
     Damage changes a block, so checking those costs no more than writing them.
     """
-    if not (retired and _take_over(retired, target)):
+    if not (retired and _reuse_retired(retired, target)):
         return _copy_whole(source, target)
     with source.open("rb") as new, target.open("r+b") as old, ThreadPoolExecutor(2) as pool:
         size = os.fstat(new.fileno()).st_size
@@ -26,7 +26,8 @@ def copy_file(source: Path, target: Path, retired: Path | None = None) -> bool:
         old.flush()
         sound = list(
             pool.map(
-                partial(_mend, new.fileno(), old.fileno(), size), range(HEADER_BYTES, size, STRIPE_BYTES)
+                partial(_copy_changed_blocks, new.fileno(), old.fileno(), size),
+                range(HEADER_BYTES, size, STRIPE_BYTES),
             )
         )
         old.truncate(size)
@@ -48,7 +49,7 @@ def _copy_whole(source: Path, target: Path) -> bool:
     return is_sound
 
 
-def _mend(new: int, old: int, size: int, first: int) -> bool:
+def _copy_changed_blocks(new: int, old: int, size: int, first: int) -> bool:
     """Write the blocks of one stripe that differ. False if one of those has a wrong checksum."""
     is_sound = True
     for offset in range(first, min(size, first + STRIPE_BYTES), BLOCK_BYTES):
@@ -61,7 +62,7 @@ def _mend(new: int, old: int, size: int, first: int) -> bool:
     return is_sound
 
 
-def _take_over(retired: Path, target: Path) -> bool:
+def _reuse_retired(retired: Path, target: Path) -> bool:
     """Rename it to `target`.
 
     True if no program has it open, and it has no other name, as in a backup of links.

@@ -6,9 +6,9 @@ import pytest
 
 from tests.homes import make_home
 from vkpipeline.common.locks import is_held
-from vkpipeline.warehouse import lingering as module
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.lingering import lingering
+from vkpipeline.warehouse.files import idle_connection as module
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.idle_connection import reusing_connection
 
 
 @pytest.fixture
@@ -21,9 +21,9 @@ def is_locked(warehouse):
 
 
 def test_the_file_is_closed_by_an_error_and_at_the_end(warehouse, monkeypatch):
-    monkeypatch.setattr(module, "PAUSE_S", 600)
-    monkeypatch.setattr(module, "TURN_S", 600)
-    with lingering():
+    monkeypatch.setattr(module, "MAX_IDLE_S", 600)
+    monkeypatch.setattr(module, "MAX_OPEN_S", 600)
+    with reusing_connection():
         warehouse.query("SELECT 1")
         assert is_locked(warehouse)
         with pytest.raises(KeyError), warehouse.writing():
@@ -37,7 +37,7 @@ def test_the_file_is_closed_by_an_error_and_at_the_end(warehouse, monkeypatch):
 def test_another_run_gets_its_turn(warehouse, busy):
     answers = []
     other = threading.Thread(target=lambda: answers.append(warehouse.query("SELECT 7").item()), daemon=True)
-    with lingering():
+    with reusing_connection():
         warehouse.query("SELECT 1")
         other.start()
         for _ in range(3000):

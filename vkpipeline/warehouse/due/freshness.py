@@ -11,10 +11,10 @@ import polars as pl
 
 from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.common.times import EPOCH, HOUR, Window
-from vkpipeline.warehouse import hour_log
-from vkpipeline.warehouse.connection import Connection, fetch
-from vkpipeline.warehouse.lineage import PRICES, Read
-from vkpipeline.warehouse.period_log import PERIODS
+from vkpipeline.warehouse.due import hour_log
+from vkpipeline.warehouse.due.lineage import PRICES, Read
+from vkpipeline.warehouse.due.period_log import PERIODS
+from vkpipeline.warehouse.files.connection import Connection, fetch
 from vkpipeline.warehouse.tables import all_tables
 
 

@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
-from vkpipeline.warehouse.copying import copy_file
-from vkpipeline.warehouse.damage import BLOCK_BYTES, HEADER_BYTES
+from vkpipeline.warehouse.files.damage import BLOCK_BYTES, HEADER_BYTES
+from vkpipeline.warehouse.files.snapshot_copy import copy_file
 
 SECOND_BLOCK = HEADER_BYTES + BLOCK_BYTES
 

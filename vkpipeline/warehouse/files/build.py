@@ -16,13 +16,18 @@ from vkpipeline.common.errors import VkpipelineError
 from vkpipeline.common.progress import log
 from vkpipeline.settings.document import Settings
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.connection import Connection, Parameters, connect, fetch, file_name
-from vkpipeline.warehouse.damage import damage_in, give_up_build_file, tells_of_damage
-from vkpipeline.warehouse.layout import upgrade
-from vkpipeline.warehouse.lingering import OpenFile, leave, take_back
+from vkpipeline.warehouse.files.connection import Connection, Parameters, connect, fetch, file_name
+from vkpipeline.warehouse.files.damage import damage_in, discard_damaged_build_file, is_corruption_error
+from vkpipeline.warehouse.files.idle_connection import (
+    OpenFile,
+    close_idle_connection,
+    idle_connection_to,
+    release_connection,
+)
+from vkpipeline.warehouse.files.layout import upgrade
+from vkpipeline.warehouse.files.portable_format import attach_sql, make_portable
+from vkpipeline.warehouse.files.replacement import follow_copied_backup
 from vkpipeline.warehouse.schema import quote_text
-from vkpipeline.warehouse.storage import attach_sql, make_portable
-from vkpipeline.warehouse.takeover import follow_copied_backup
 
 LOCK_WAIT_S = 1800
 # DuckDB would otherwise cache up to 80 % of the machine's memory.
@@ -31,7 +36,7 @@ MEMORY_LIMIT = "900MB"
 
 @contextmanager
 def locked(home: Home) -> Iterator[None]:
-    take_back(None)
+    close_idle_connection()
     home.build_file.parent.mkdir(parents=True, exist_ok=True)
     lock = FileLock(home.build_file.with_suffix(".lock"), thread_local=False)
     # Whoever waits holds the gate, so a busy run cannot take the lock again before it.
@@ -100,8 +105,8 @@ def opened(home: Home) -> Iterator[Connection]:
             upgrade(connection, home, home.build_file)
             yield connection
     except duckdb.Error as error:
-        if tells_of_damage(error) and (reason := damage_in(home.build_file)):
-            raise give_up_build_file(home, reason) from error
+        if is_corruption_error(error) and (reason := damage_in(home.build_file)):
+            raise discard_damaged_build_file(home, reason) from error
         if not isinstance(error, duckdb.IOException | duckdb.FatalException | duckdb.TransactionException):
             raise
         raise VkpipelineError(
@@ -117,7 +122,7 @@ def connected(home: Home) -> Iterator[Connection]:
     if home.build_file in held:
         yield held[home.build_file]
         return
-    file = take_back(home.build_file) or _open(home)
+    file = idle_connection_to(home.build_file) or _open(home)
     # An error closes the file.
     with file.stack:
         with file.connection.cursor() as connection:
@@ -127,7 +132,7 @@ def connected(home: Home) -> Iterator[Connection]:
             finally:
                 del held[home.build_file]
         file.stack = file.stack.pop_all()
-    leave(file)
+    release_connection(file)
 
 
 def _open(home: Home) -> OpenFile:
@@ -152,14 +157,14 @@ class Warehouse:
     def settings(self) -> Settings:
         return self.home.settings
 
-    def touching(self) -> AbstractContextManager[Connection]:
+    def locked_connection(self) -> AbstractContextManager[Connection]:
         """A connection for reading. Keep the block short, as it holds the lock."""
         return self._connect()
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         """A connection inside one transaction, which commits if the block succeeds."""
-        with self.touching() as connection:
+        with self.locked_connection() as connection:
             connection.begin()
             try:
                 yield connection
@@ -175,5 +180,5 @@ class Warehouse:
             connection.commit()
 
     def query(self, sql: str, parameters: Parameters = None) -> pl.DataFrame:
-        with self.touching() as connection:
+        with self.locked_connection() as connection:
             return fetch(connection, sql, parameters)

@@ -14,12 +14,12 @@ import duckdb
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import utc_now
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.connection import connect
+from vkpipeline.warehouse.files.connection import connect
 
 _SNAPSHOT = re.compile(r"warehouse_(\d+)\.duckdb")
 
 
-def log_of(file: Path) -> Path:
+def wal_of(file: Path) -> Path:
     """DuckDB's write-ahead log, which holds the commits that a killed process left outside the file."""
     return file.with_name(f"{file.name}.wal")
 
@@ -37,17 +37,17 @@ def set_aside(home: Home) -> Path:
         shutil.move(home.build_file, kept)
     elif home.published.exists():
         shutil.copyfile(home.published, kept)
-    if log_of(home.build_file).exists():
-        shutil.move(log_of(home.build_file), log_of(kept))
+    if wal_of(home.build_file).exists():
+        shutil.move(wal_of(home.build_file), wal_of(kept))
     return folder
 
 
-def take_over(home: Home, file: Path) -> None:
+def install_as_published(home: Home, file: Path) -> None:
     """Move `file` to `warehouse.duckdb`, after `set_aside`. The build file is then made from it.
 
     The snapshots go, as they are of another history, and their names will come round again.
     """
-    log_of(home.published).unlink(missing_ok=True)
+    wal_of(home.published).unlink(missing_ok=True)
     home.partitions_checked.unlink(missing_ok=True)
     file.replace(home.published)
     for snapshot in home.snapshots.glob("*"):
@@ -59,7 +59,7 @@ def follow_copied_backup(home: Home) -> None:
     """If another warehouse was copied over the published one, go on from that and do not undo it."""
     if _is_foreign(home):
         kept = set_aside(home)
-        take_over(home, home.published.resolve())
+        install_as_published(home, home.published.resolve())
         log.warning(
             "%s was replaced, so the home goes on from it. What it held before is in %s.",
             home.published,

@@ -6,7 +6,7 @@ from datetime import datetime
 import polars as pl
 
 from vkpipeline.common.times import Window
-from vkpipeline.warehouse.connection import Connection, fetch
+from vkpipeline.warehouse.files.connection import Connection, fetch
 from vkpipeline.warehouse.schema import Table, timestamp, within
 
 Windows = Sequence[Window] | None

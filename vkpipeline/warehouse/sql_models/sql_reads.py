@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import duckdb
 
-from vkpipeline.warehouse.connection import Connection, connect
+from vkpipeline.warehouse.files.connection import Connection, connect
 
 # Table functions that make their rows from their arguments alone. Any other may read a file.
 _PURE_FUNCTIONS = ("range", "generate_series", "unnest", "repeat", "json_each", "json_tree")

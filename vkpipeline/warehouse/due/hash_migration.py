@@ -6,11 +6,11 @@ import polars as pl
 
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import HOUR, Window
-from vkpipeline.warehouse import hour_log
-from vkpipeline.warehouse.connection import Connection, fetch
-from vkpipeline.warehouse.freshness import hour_states
-from vkpipeline.warehouse.lineage import lineage
-from vkpipeline.warehouse.period_log import record_periods
+from vkpipeline.warehouse.due import hour_log
+from vkpipeline.warehouse.due.freshness import hour_states
+from vkpipeline.warehouse.due.lineage import lineage
+from vkpipeline.warehouse.due.period_log import record_periods
+from vkpipeline.warehouse.files.connection import Connection, fetch
 from vkpipeline.warehouse.schema import Table
 from vkpipeline.warehouse.tables import all_tables
 
@@ -26,7 +26,7 @@ _INPUTS_IN_VERSION_1 = {
 _NO_MATCH = 1
 
 
-def rebase_logs(connection: Connection, weather: str, *, from_version_1: bool) -> None:
+def migrate_hashes(connection: Connection, weather: str, *, from_version_1: bool) -> None:
     """Hash the logs anew. Hours that were up to date stay so, and those that waited for news still wait."""
     reads = lineage(weather)
     if connection.execute("FROM hour_log LIMIT 1").fetchall():

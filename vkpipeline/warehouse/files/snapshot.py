@@ -7,8 +7,8 @@ import duckdb
 from vkpipeline.common.atomic import replacing
 from vkpipeline.common.errors import InputError, VkpipelineError
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.connection import Connection, connect, stored_layout
-from vkpipeline.warehouse.layout import create_tables, layout_fingerprint
+from vkpipeline.warehouse.files.connection import Connection, connect, stored_layout
+from vkpipeline.warehouse.files.layout import create_tables, layout_fingerprint
 from vkpipeline.warehouse.schema import quote_text
 
 

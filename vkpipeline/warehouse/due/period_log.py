@@ -4,7 +4,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from vkpipeline.common.sql_files import sql_beside
-from vkpipeline.warehouse.connection import Connection
+from vkpipeline.warehouse.files.connection import Connection
 from vkpipeline.warehouse.tables.fleet import TURBINES
 
 FLEET = "fleet"

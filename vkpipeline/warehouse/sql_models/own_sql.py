@@ -14,10 +14,10 @@ from pydantic import Field, ValidationError
 from vkpipeline.common.errors import InputError
 from vkpipeline.settings.home import Home
 from vkpipeline.settings.section import Section
-from vkpipeline.warehouse.methods import fingerprint
-from vkpipeline.warehouse.models import HEADER, Model, all_models, render, stored_inputs
+from vkpipeline.warehouse.due.methods import fingerprint
 from vkpipeline.warehouse.schema import Check
-from vkpipeline.warehouse.sql_reads import reads_of
+from vkpipeline.warehouse.sql_models.builtin import HEADER, SqlModel, all_models, render, stored_inputs
+from vkpipeline.warehouse.sql_models.sql_reads import reads_of
 from vkpipeline.warehouse.tables import all_tables
 
 _NAME = re.compile(r"[a-z_][a-z0-9_]*")
@@ -58,7 +58,7 @@ class OwnFile:
     @property
     def refs(self) -> list[str]:
         """The names in `ref()`."""
-        return Model(self.name, "", self.code, "", {}, ()).refs
+        return SqlModel(self.name, "", self.code, "", {}, ()).refs
 
     @property
     def reads(self) -> set[str]:
@@ -98,7 +98,7 @@ class OwnModel:
 
     file: OwnFile
     problem: str | None = None
-    model: Model | None = None
+    model: SqlModel | None = None
     tests: tuple[OwnFile, ...] = ()
     parents: tuple[str, ...] = ()
     inputs: tuple[str, ...] = ()
@@ -261,7 +261,7 @@ def _resolved(
         models = all_models() | {name: one.model for name, one in above.items() if one.model}
         for key in ("reach_hours", "reach_back_hours"):
             header[key] += max((getattr(models[name], key) for name in parents if name in models), default=0)
-        model = Model(file.name, "own_sql", file.query, tests=(), sources=tuple(sorted(sources)), **header)
+        model = SqlModel(file.name, "own_sql", file.query, tests=(), sources=tuple(sorted(sources)), **header)
     return OwnModel(
         file,
         None,

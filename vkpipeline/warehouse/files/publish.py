@@ -10,13 +10,13 @@ from vkpipeline.common.atomic import replacing
 from vkpipeline.common.errors import VkpipelineError
 from vkpipeline.common.progress import log
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.build import Warehouse, locked, opened
-from vkpipeline.warehouse.connection import Connection
-from vkpipeline.warehouse.copying import copy_file
-from vkpipeline.warehouse.damage import damage_in, give_up_build_file
-from vkpipeline.warehouse.marts import refresh_models
-from vkpipeline.warehouse.methods import current_method_ids
-from vkpipeline.warehouse.own_models import own_models_due, refresh_own_models
+from vkpipeline.warehouse.due.methods import current_method_ids
+from vkpipeline.warehouse.files.build import Warehouse, locked, opened
+from vkpipeline.warehouse.files.connection import Connection
+from vkpipeline.warehouse.files.damage import damage_in, discard_damaged_build_file
+from vkpipeline.warehouse.files.snapshot_copy import copy_file
+from vkpipeline.warehouse.sql_models.own_models import own_models_due, refresh_own_models
+from vkpipeline.warehouse.sql_models.refresh import refresh_models
 
 
 def publish(warehouse: Warehouse) -> Path | None:
@@ -38,7 +38,7 @@ def publish(warehouse: Warehouse) -> Path | None:
             with replacing(snapshot) as scratch:
                 # A wrong checksum may be that of a block that is not in use, so DuckDB has the last word.
                 if not copy_file(home.build_file, scratch, retired) and (reason := damage_in(scratch)):
-                    raise give_up_build_file(home, reason.replace(str(scratch), str(home.build_file)))
+                    raise discard_damaged_build_file(home, reason.replace(str(scratch), str(home.build_file)))
             _prune(home, keep=previous, spare=snapshot)
             _point_to(home, snapshot)
         except OSError as error:
@@ -52,7 +52,7 @@ def publish(warehouse: Warehouse) -> Path | None:
 
 def is_published(warehouse: Warehouse) -> bool:
     home = warehouse.home
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         if _new_methods(connection, home) is not None or own_models_due(connection, home):
             return False
         return _snapshot_due(connection, home) is None

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from vkpipeline.common.times import Window
-from vkpipeline.warehouse.connection import Connection
+from vkpipeline.warehouse.files.connection import Connection
 
 if TYPE_CHECKING:
     from vkpipeline.settings.document import Settings

@@ -6,8 +6,8 @@ from tests.homes import START, compute, hours, make_home, observation_rows, publ
 from vkpipeline.common.times import HOUR
 from vkpipeline.pipeline.gaps import Scope
 from vkpipeline.pipeline.grids import to_rows
-from vkpipeline.warehouse.bands import band_old_hours
-from vkpipeline.warehouse.build import Warehouse
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.row_order import band_old_hours
 from vkpipeline.warehouse.tables.estimates import TURBINE_POWER
 from vkpipeline.warehouse.write import BULK_ROWS, insert
 
@@ -17,8 +17,8 @@ TABLES = ("turbine_wind", "hub_wind", "turbine_power")
 @pytest.fixture
 def home(tmp_path, monkeypatch):
     """Bands of two turbines and blocks of eight hours, of which the first begins at the start."""
-    monkeypatch.setattr("vkpipeline.warehouse.bands.BAND_TURBINES", 2)
-    monkeypatch.setattr("vkpipeline.warehouse.bands.MOST_BLOCK_HOURS", 8)
+    monkeypatch.setattr("vkpipeline.warehouse.files.row_order.BAND_TURBINES", 2)
+    monkeypatch.setattr("vkpipeline.warehouse.files.row_order.MOST_BLOCK_HOURS", 8)
     return make_home(tmp_path, turbines=turbine_rows(5), observations=observation_rows(24))
 
 

@@ -8,8 +8,8 @@ from datetime import datetime
 
 from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.common.times import EPOCH, HOUR, Window
-from vkpipeline.warehouse.build import Warehouse
-from vkpipeline.warehouse.connection import Connection, fetch, first_row
+from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.files.connection import Connection, fetch, first_row
 from vkpipeline.warehouse.schema import Table
 from vkpipeline.warehouse.write import insert
 
@@ -23,7 +23,7 @@ SETTLED_AFTER = 48 * HOUR
 
 def band_old_hours(warehouse: Warehouse, table: Table, now: datetime) -> Window | None:
     """Put the newest block in order that cycles have written hour by hour, and return it. No row changes."""
-    with warehouse.touching() as connection:
+    with warehouse.locked_connection() as connection:
         block = _scattered_block(connection, table, now - SETTLED_AFTER)
     if block:
         with warehouse.writing() as connection:

@@ -16,7 +16,7 @@ HEADER = re.compile(r"\s*/\*(.*?)\*/(.*)", re.DOTALL)
 
 
 @dataclass(frozen=True)
-class Model:
+class SqlModel:
     name: str
     layer: str
     template: str
@@ -65,7 +65,7 @@ def _read(folder: str) -> dict[str, tuple[dict, str]]:
 
 
 @cache
-def all_models() -> dict[str, Model]:
+def all_models() -> dict[str, SqlModel]:
     """Each model after those that it refers to."""
     tests: dict[str, list[Check]] = {}
     for name, (header, body) in _read("tests").items():
@@ -74,7 +74,7 @@ def all_models() -> dict[str, Model]:
         )
         tests.setdefault(header["model"], []).append(check)
     models = {
-        name: Model(name, layer, body, tests=tuple(tests.pop(name, ())), **header)
+        name: SqlModel(name, layer, body, tests=tuple(tests.pop(name, ())), **header)
         for layer in ("staging", "marts")
         for name, (header, body) in _read(layer).items()
     }
@@ -84,7 +84,7 @@ def all_models() -> dict[str, Model]:
     return {name: models[name] for name in order if name in models}
 
 
-def stored_inputs(model: Model) -> list[str]:
+def stored_inputs(model: SqlModel) -> list[str]:
     """The Python-written tables that a model reads, directly or through other models."""
     if model.sources is not None:
         return list(model.sources)

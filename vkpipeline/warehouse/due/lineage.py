@@ -6,8 +6,8 @@ Three things follow from it: which hours are due after news (`freshness`), which
 
 from typing import NamedTuple
 
-from vkpipeline.warehouse.models import all_models, stored_inputs
-from vkpipeline.warehouse.period_log import EXPOSURE, FLEET, PERIODS
+from vkpipeline.warehouse.due.period_log import EXPOSURE, FLEET, PERIODS
+from vkpipeline.warehouse.sql_models.builtin import all_models, stored_inputs
 from vkpipeline.warehouse.tables.weather import SPIKE_HOURS, STUCK_HOURS
 
 SCREEN_HOURS = max(SPIKE_HOURS, STUCK_HOURS)
@@ -25,7 +25,7 @@ FITS = ("calibration", "turbine_calibration", "terrain_effects")
 class Read(NamedTuple):
     """A table, or a name in `period_log`, from `earliest` to `latest` hours before the computed one.
 
-    Stored hashes are made from these tuples. To add, drop or change one, see `rebase`.
+    Stored hashes are made from these tuples. To add, drop or change one, see `hash_migration`.
     """
 
     name: str

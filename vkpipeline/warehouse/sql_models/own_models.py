@@ -12,15 +12,15 @@ import duckdb
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse import hour_log
-from vkpipeline.warehouse.connection import Connection
-from vkpipeline.warehouse.layout import drop_own_model
-from vkpipeline.warehouse.marts import fill_all_hours, refresh_models, refresh_rows
-from vkpipeline.warehouse.methods import fingerprint
-from vkpipeline.warehouse.models import Model
-from vkpipeline.warehouse.own_sql import OwnFile, OwnModel, own_models
+from vkpipeline.warehouse.due import hour_log
+from vkpipeline.warehouse.due.methods import fingerprint
+from vkpipeline.warehouse.files.connection import Connection
+from vkpipeline.warehouse.files.layout import drop_own_model
+from vkpipeline.warehouse.files.portable_format import is_portable_type
 from vkpipeline.warehouse.schema import quote_text
-from vkpipeline.warehouse.storage import is_portable_type
+from vkpipeline.warehouse.sql_models.builtin import SqlModel
+from vkpipeline.warehouse.sql_models.own_sql import OwnFile, OwnModel, own_models
+from vkpipeline.warehouse.sql_models.refresh import fill_all_hours, refresh_models, refresh_rows
 from vkpipeline.warehouse.tables import all_tables
 from vkpipeline.warehouse.write import run_check
 
@@ -156,7 +156,7 @@ def _build(connection: Connection, name: str, own: OwnModel, outcome: Outcome) -
                 raise InputError(f"{outcome.failed[test.name]} The model's new rows were not stored.")
 
 
-def _fill(connection: Connection, own: OwnModel, model: Model) -> None:
+def _fill(connection: Connection, own: OwnModel, model: SqlModel) -> None:
     # Only a query that writes nothing can stand in brackets.
     for column, kind, *_ in connection.execute(f"FROM ({model.sql()}\n) LIMIT 0").description:
         if not is_portable_type(kind):

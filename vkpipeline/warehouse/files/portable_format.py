@@ -6,7 +6,7 @@ from duckdb.sqltypes import DuckDBPyType
 
 from vkpipeline.common.atomic import replacing
 from vkpipeline.common.progress import log
-from vkpipeline.warehouse.connection import connect, file_name, stored_layout
+from vkpipeline.warehouse.files.connection import connect, file_name, stored_layout
 from vkpipeline.warehouse.schema import quote_text
 
 STORAGE_VERSION = "v1.0.0"

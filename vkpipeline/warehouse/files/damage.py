@@ -8,9 +8,9 @@ import numpy as np
 from vkpipeline.common.errors import VkpipelineError
 from vkpipeline.common.progress import progress_bar
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.connection import Connection, connect
+from vkpipeline.warehouse.files.connection import Connection, connect
+from vkpipeline.warehouse.files.replacement import set_aside
 from vkpipeline.warehouse.schema import quote_name
-from vkpipeline.warehouse.takeover import set_aside
 
 # DuckDB's file has three headers, and then blocks that each begin with a checksum of their other bytes.
 HEADER_BYTES, BLOCK_BYTES = 3 * 4096, 256 * 1024
@@ -27,7 +27,7 @@ def has_right_checksum(block: bytes) -> bool:
     return checksum == int(words[0]) or not words.any()
 
 
-def tells_of_damage(error: Exception) -> bool:
+def is_corruption_error(error: Exception) -> bool:
     return any(sign in str(error).lower() for sign in _SIGNS)
 
 
@@ -57,7 +57,7 @@ def damage_in(file: Path) -> str | None:
     return None
 
 
-def give_up_build_file(home: Home, reason: str) -> VkpipelineError:
+def discard_damaged_build_file(home: Home, reason: str) -> VkpipelineError:
     """Move the damaged build file away if the snapshot is whole. Returns the error to raise.
 
     The caller holds the build lock, and has the file closed.

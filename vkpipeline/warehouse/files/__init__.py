@@ -1,0 +1,1 @@
+"""The warehouse's files: the build file and its lock, the published snapshots, and their format."""
