@@ -15,8 +15,8 @@ from distributed import Client
 from benchmarks.common import command
 from tests.loopback import free_port
 from vkpipeline.assets.jobs import HOURLY_JOB, PUBLISHING
-from vkpipeline.assets.partitions import partition_keys
 from vkpipeline.common.times import Window
+from vkpipeline.dagster_internals.hour_keys import partition_keys
 from vkpipeline.orchestration.runner import runner_for
 from vkpipeline.settings.home import Home
 

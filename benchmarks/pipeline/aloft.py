@@ -12,7 +12,7 @@ from benchmarks.common import options, scratch_home, show
 from vkpipeline.common.times import Window
 from vkpipeline.models.calibration import sample_of
 from vkpipeline.models.chain import Chain
-from vkpipeline.models.forecast.area import error_shape
+from vkpipeline.models.estimate_band import error_shape
 from vkpipeline.models.scores import score
 from vkpipeline.pipeline.ingest.generation import load_generation
 from vkpipeline.pipeline.ingest.history import load_history

@@ -1,5 +1,7 @@
 """The fast event log leans on Dagster's internals. These tests fail when those change beneath it."""
 
+import subprocess
+import sys
 import threading
 from datetime import UTC, datetime, timedelta
 
@@ -7,10 +9,12 @@ import dagster as dg
 import pytest
 
 from benchmarks.orchestration.speed_dagster import materialize_hours
-from tests.homes import hours, make_home, observation_rows
+from tests.homes import hours, make_home, observation_rows, published, run
 from vkpipeline.assets.history import forget_old_runs
-from vkpipeline.assets.partitions import hourly_partitions, partition_keys
+from vkpipeline.assets.partitions import hourly_partitions
 from vkpipeline.common.errors import VkpipelineError
+from vkpipeline.dagster_internals import self_check
+from vkpipeline.dagster_internals.hour_keys import partition_keys
 from vkpipeline.orchestration.event_log import PooledEventLog
 from vkpipeline.orchestration.instance import open_instance
 from vkpipeline.orchestration.runner import runner_for
@@ -114,3 +118,41 @@ def test_the_quick_list_of_partitions_is_dagsters_own():
     span = dg.PartitionKeyRange("2024-02-28-23:00", "2024-03-01-00:00")
     assert ours == stock and ours.get_partition_keys(now) == stock.get_partition_keys(now)
     assert ours.get_partition_keys_in_range(span) == stock.get_partition_keys_in_range(span)
+
+
+@pytest.mark.parametrize(
+    ("version", "name", "changed", "usable"),
+    [
+        ("1.99.0", None, None, True),
+        (dg.__version__, "has_table", lambda self, table_name, schema: True, False),
+        ("1.99.0", "_event_to_row", None, False),
+        ("1.99.0", "fetch_materializations", lambda *_: dg.EventRecordsResult([], "", False), False),
+    ],
+)
+def test_the_self_check_notices_changed_internals(monkeypatch, caplog, version, name, changed, usable):
+    monkeypatch.setattr(dg, "__version__", version)
+    if name:
+        monkeypatch.setattr(PooledEventLog.__base__, name, changed)
+    assert self_check.is_usable.__wrapped__() == usable
+    assert ("stock event log" in caplog.text) != usable
+
+
+def test_a_dagster_with_other_internals_gets_the_stock_log_and_the_same_rows(tmp_path):
+    home, twin = (make_home(tmp_path / name, observations=observation_rows(5)) for name in "ab")
+    backfill = ["backfill", "--select", "region_power", "--from", "2024-03-01", "--to"]
+    run(*backfill, "2024-03-01T02:00", home=home)
+    script = (
+        "import dagster._core.storage.event_log.polling_event_watcher as gone\n"
+        "del gone.SqlPollingEventWatcher\n"
+        "from vkpipeline.cli import main; main()"
+    )
+    command = [sys.executable, "-c", script, "--home", home.root, *backfill, "2024-03-01T08:00"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0 and done.stderr.count("stock event log") == 1, done.stderr
+    run(*backfill, "2024-03-01T08:00", home=twin)
+    assert published(home, "FROM region_power").equals(published(twin, "FROM region_power"))
+
+    # Back on a Dagster that fits, the hours that turned green without rows are missing again.
+    with runner_for(home) as runner:
+        green = runner.instance.get_materialized_partitions(dg.AssetKey("turbine_power"))
+    assert green == set(partition_keys(hours(0, 5)))
