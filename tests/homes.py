@@ -1,21 +1,32 @@
-"""Small synthetic homes, and two ways to run them: the real command, or the library without Dagster."""
+"""Small synthetic homes, and two ways to run them: the command line, or the library without Dagster."""
 
+import io
 import os
 import subprocess
+import sys
 from datetime import datetime, timedelta
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from unittest import mock
 
 import numpy as np
 import polars as pl
+import pytest
 
 from benchmarks import common
+from vkpipeline.cli import main
+from vkpipeline.common.progress import log
 from vkpipeline.common.times import Window
 from vkpipeline.orchestration.creation import create_home
 from vkpipeline.pipeline.gaps import Scope, late_windows
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.settings.home import Home
+from vkpipeline.sources.files.tabular.notes import _say_once
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.files.connection import fetch
+from vkpipeline.warehouse.files.idle_connection import reusing_connection
 from vkpipeline.warehouse.files.publish import publish
 from vkpipeline.warehouse.files.snapshot import open_snapshot
 
@@ -88,17 +99,30 @@ def make_home(folder, start=START, settings=None, **frames):
     home, settings = Home(folder / "home"), settings or {}
     sources = write_inputs(folder, **frames) | settings.get("sources", {})
     create_home(home, start.isoformat(), settings | {"sources": sources})
+    home.build_file.parent.mkdir(exist_ok=True)
+    home.build_file.write_bytes(_empty_build_file())
     return home
+
+
+@cache
+def _empty_build_file():
+    """A build file with all tables and no rows. Copying it saves each test half a second."""
+    with TemporaryDirectory() as folder:
+        home = Home(Path(folder) / "home")
+        create_home(home, START.isoformat(), {"sources": write_inputs(Path(folder))})
+        Warehouse(home).query("SELECT 1")
+        return home.build_file.read_bytes()
 
 
 def compute(home, *windows, extras=(), scope=Scope.ALL):
     """What a backfill does, in a fraction of its time. `extras` names the extra steps to run too."""
-    load_history(Warehouse(home))
-    for window in windows:
-        for step in hourly_steps(home):
-            if not step.extra or step.name in extras:
-                step.run(Warehouse(home), window, scope)
-    publish(Warehouse(home))
+    with reusing_connection():
+        load_history(Warehouse(home))
+        for window in windows:
+            for step in hourly_steps(home):
+                if not step.extra or step.name in extras:
+                    step.run(Warehouse(home), window, scope)
+        publish(Warehouse(home))
 
 
 def catch_up(home, now):
@@ -128,15 +152,33 @@ def command(*arguments, home=None):
     return common.command(home, *arguments)
 
 
-def run(*arguments, home=None, status=0, env=None):
-    """Run the real command, and check its exit status."""
-    done = subprocess.run(
-        command(*arguments, home=home),
-        capture_output=True,
-        text=True,
-        timeout=600,
-        env=os.environ | (env or {}),
-    )
+def run(*arguments, home=None, status=0):
+    """Run the command line in this process, and check its exit status. Returns its `stdout` and `stderr`."""
+    words = command(*arguments, home=home)[2:]
+    stdout, stderr = (io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2))
+    _say_once.cache_clear()
+    with (
+        mock.patch.dict(os.environ),
+        mock.patch.multiple(sys, argv=words, stdout=stdout, stderr=stderr),
+        mock.patch.multiple(log, handlers=[], propagate=True),
+        pytest.raises(SystemExit) as ended,
+    ):
+        level = log.level
+        try:
+            main()
+        finally:
+            log.setLevel(level)
+    texts = (stream.buffer.getvalue().decode().replace("\r\n", "\n") for stream in (stdout, stderr))
+    return _checked(subprocess.CompletedProcess(words, ended.value.code or 0, *texts), status)
+
+
+def run_process(*arguments, home=None, status=0, env=None):
+    """Like `run`, in a process of its own, with the variables in `env` added to its environment."""
+    words, env = command(*arguments, home=home), os.environ | (env or {})
+    return _checked(subprocess.run(words, capture_output=True, text=True, timeout=600, env=env), status)
+
+
+def _checked(done, status):
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done

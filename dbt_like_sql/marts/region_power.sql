@@ -15,8 +15,8 @@ p90_mw = "Measured power stays below this in 90 % of hours, MW."
 WITH banded AS (
     SELECT
         *,
-        coalesce((SELECT area_spread FROM {{ ref('estimate_error') }}), if(turbines < 100, 0.5, 0.29))
-            * (greatest(capacity_factor * (1 - 0.6 * capacity_factor), 0) ** 0.75 + 0.02) * capacity_mw AS half_mw
+        coalesce((SELECT area_spread FROM {{ ref('estimate_error') }}), {{ default_spread('turbines') }})
+            * {{ error_shape('capacity_factor') }} * capacity_mw AS half_mw
     FROM {{ ref('stg_region_hours') }}
 )
 SELECT

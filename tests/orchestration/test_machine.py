@@ -9,7 +9,17 @@ import polars as pl
 import pytest
 
 from benchmarks.orchestration.kills import stored_hours
-from tests.homes import command, compute, hours, make_home, observation_rows, published, run, turbine_rows
+from tests.homes import (
+    command,
+    compute,
+    hours,
+    make_home,
+    observation_rows,
+    published,
+    run,
+    run_process,
+    turbine_rows,
+)
 from vkpipeline.common.errors import VkpipelineError
 from vkpipeline.common.times import floor_hour, utc_now
 from vkpipeline.settings.home import Home
@@ -118,13 +128,13 @@ def test_another_time_zone_and_locale_and_then_a_move(tmp_path):
     rows, window = observation_rows(72, start), hours(12, 24, start)
     home, plain = (make_home(tmp_path / name, start, observations=rows) for name in ("a", "b"))
     turkish = {"TZ": "Pacific/Chatham", "LC_ALL": "tr_TR.ISO-8859-9", "PYTHONUTF8": "0"}
-    run(*backfill(window, "--select", "region_power"), home=home, env=turkish)
+    run_process(*backfill(window, "--select", "region_power"), home=home, env=turkish)
     moved = Home(home.root.rename(tmp_path / "Büro's new home"))
     berlin = {"TZ": "Europe/Berlin", "LC_ALL": "C", "PYTHONCOERCECLOCALE": "0"}
-    run(*backfill(hours(0, 72, start), "--select", "region_power"), home=moved, env=berlin)
+    run_process(*backfill(hours(0, 72, start), "--select", "region_power"), home=moved, env=berlin)
     compute(plain, hours(0, 72, start))
     assert stored_hours(moved) == stored_hours(plain)
-    assert "2024-10-26 00:00 to 2024-10-28 23:00 UTC" in run("status", home=moved, env=turkish).stdout
+    assert "2024-10-26 00:00 to 2024-10-28 23:00 UTC" in run_process("status", home=moved, env=turkish).stdout
     assert not home.root.exists()
 
 

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 import pytest
 import sqlalchemy
 
-from tests.homes import make_home, published, run
+from tests.homes import make_home, published, run_process
 from tests.loopback import free_port
 from vkpipeline.orchestration.health import assess
 
@@ -39,7 +39,7 @@ def test_dagster_keeps_its_runs_in_postgres_as_the_manual_says(tmp_path, postgre
     storage = re.search(r"```yaml\n(storage:.*?)```", manual.read_text(), re.DOTALL)[1]
     config.write_text(re.sub(r"event_log_storage:\n(  .*\n)+", storage, config.read_text()))
     window = ["--from", "2024-03-01", "--to", "2024-03-01T06:00", "--select", "turbine_power"]
-    run("backfill", *window, home=home, env={"DAGSTER_PG_URL": postgres_url})
+    run_process("backfill", *window, home=home, env={"DAGSTER_PG_URL": postgres_url})
     assert len(published(home, "FROM turbine_power")) == 36
     with sqlalchemy.create_engine(postgres_url).connect() as server:
         statuses = server.exec_driver_sql("SELECT status FROM runs").scalars().all()

@@ -23,6 +23,7 @@ from vkpipeline.cli.commands import (
     upkeep,
     validate,
 )
+from vkpipeline.cli.parsing import Command, Program
 from vkpipeline.common.errors import VkpipelineError
 from vkpipeline.common.garbage import collect_less_often
 from vkpipeline.common.notes import Notes
@@ -56,11 +57,18 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
+def _use_home(folder: Path | None) -> None:
+    if folder:
+        os.environ[HOME_VARIABLE] = str(folder)
+
+
 def _common_options(
     home: Annotated[
         Path | None,
         typer.Option(
             metavar="DIR",
+            callback=_use_home,
+            expose_value=False,
             help=f"The folder with all state. Default: ${HOME_VARIABLE}, else ./{DEFAULT_HOME}.",
         ),
     ] = None,
@@ -70,14 +78,13 @@ def _common_options(
 ) -> None:
     """Estimate and forecast the power of every wind turbine, from public data.
 
-    New here? Try `vkpipeline demo`. Times are UTC; --from is inclusive, --to and --until are exclusive.
+    New here? Try `vkpipeline demo`. --from is inclusive and --to exclusive; their help gives the time zone.
     """
-    if home:
-        os.environ[HOME_VARIABLE] = str(home)
 
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
+        cls=Program,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -86,7 +93,7 @@ def build_app() -> typer.Typer:
     app.callback()(_common_options)
     for panel, commands in PANELS.items():
         for command in commands:
-            app.command(NAMES.get(command), rich_help_panel=panel)(command)
+            app.command(NAMES.get(command), cls=Command, rich_help_panel=panel)(command)
     return app
 
 

@@ -79,6 +79,11 @@ class Chain:
         steps = _Steps(self, _Conditions(self, weather))
         return Wind(*self._blockwise(weather, 2, lambda rows: steps.hub(rows, ground.take(rows))))
 
+    def stored_hub_wind(self, weather: Weather, ground: Wind | None = None) -> Wind:
+        """Free wind at each hub, rounded as in the table `hub_wind`. `ground` is a stored `turbine_wind`."""
+        steps = _Steps(self, _Conditions(self, weather))
+        return Wind(*self._blockwise(weather, 2, lambda rows: steps.stored_hub(rows, ground)))
+
     def rotor_speed_ms(self, weather: Weather, hub: Wind) -> np.ndarray:
         """The speed to read off a standard curve: the hub's, corrected for wakes and air density."""
         steps = _Steps(self, _Conditions(self, weather))
@@ -106,7 +111,7 @@ class Chain:
         steps = _Steps(self, _Conditions(self, weather))
 
         def step(rows: slice) -> list[np.ndarray]:
-            hub = steps.hub(rows, steps.ground(rows).rounded()).rounded()
+            hub = steps.stored_hub(rows)
             return [hub.speed_ms, rounded_power_kw(steps.power(rows, hub), self.fleet.rated_kw[rows])]
 
         return self._blockwise(weather, 2, step)
@@ -266,6 +271,9 @@ class _Steps:
         if not operating[rows].all():
             wind.speed_ms[~operating[rows][:, day_of_hour]] = np.nan
         return wind
+
+    def stored_hub(self, rows: slice, ground: Wind | None = None) -> Wind:
+        return self.hub(rows, ground.take(rows) if ground else self.ground(rows).rounded()).rounded()
 
     def hub(self, rows: slice, ground: Wind) -> Wind:
         conditions, method, direction_deg = self.conditions, self.method, ground.direction_deg

@@ -1,8 +1,6 @@
 """Write a new home, after checking what it is to be made from."""
 
-from collections.abc import Callable
 from datetime import datetime, timedelta
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +8,7 @@ from vkpipeline.common.atomic import write_text
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 from vkpipeline.common.states import smallest_smard_area
-from vkpipeline.common.times import Window, floor_hour, parse_hour, utc_now
+from vkpipeline.common.times import HOUR, Window, floor_hour, parse_hour, utc_now
 from vkpipeline.common.urls import is_url
 from vkpipeline.orchestration.instance import write_instance_config
 from vkpipeline.settings.document import Settings, validate_settings
@@ -84,7 +82,11 @@ def with_services(
     return {"sources": sources | ({"weather_model": model} if model else {}), "generation": section}
 
 
-def create_home(home: Home, start: str | None, values: dict[str, Any]) -> None:
+def create_home(home: Home, start: str | None, values: dict[str, Any]) -> Window | None:
+    """Check the settings `values` and the files that they name, then write the home.
+
+    Returns the hours that its file of measured generation covers, if it has one.
+    """
     if home.settings_file.exists():
         raise InputError(
             f"{home.root} is a home already. Edit its vkpipeline.toml, or choose another folder with --home."
@@ -95,7 +97,8 @@ def create_home(home: Home, start: str | None, values: dict[str, Any]) -> None:
     if first > utc_now():
         raise InputError(f"--start: {start} lies in the future. Give the first hour that you want computed.")
     settings = validate_settings({"start": first, "history_days": HISTORY_DAYS, **values}, "init")
-    covered = _check_reanalysis(home, settings, _check_files(home, settings))
+    turbines, metered = _check_files(home, settings)
+    covered = _check_reanalysis(home, settings, turbines)
     if covered and settings.sources.weather == "reanalysis":
         if start is None:
             settings = settings.model_copy(update={"start": covered.start})
@@ -115,13 +118,16 @@ def create_home(home: Home, start: str | None, values: dict[str, Any]) -> None:
         settings.sources.has_reanalysis or settings.sources.weather_model
     ):
         log.warning("With no --era5 and no --weather-model, merged weather is that of the stations alone.")
+    if settings.sources.weather_model and not settings.sources.has_forecasts:
+        log.warning("A home that runs on reanalysis issues no forecasts. For those, give --weather model.")
     write_instance_config(home)
     home.models.mkdir(exist_ok=True)
     write_text(home.settings_file, render_settings(settings))
+    return metered
 
 
-def _check_files(home: Home, settings: Settings) -> "pl.DataFrame | None":
-    """Read all of the user's files. Gives their own turbines, if they have some."""
+def _check_files(home: Home, settings: Settings) -> "tuple[pl.DataFrame | None, Window | None]":
+    """Read all of the user's files. Returns their own turbines, and the span of their measured generation."""
     from vkpipeline.models.power.imputation import complete_fleet
     from vkpipeline.sources.files import own_files
     from vkpipeline.sources.files.curves import load_library
@@ -134,11 +140,14 @@ def _check_files(home: Home, settings: Settings) -> "pl.DataFrame | None":
     named = (sources.turbines, sources.stations, sources.observations, sources.curves)
     market = (settings.generation.file, settings.generation.day_ahead, settings.generation.prices)
     paths = [home.path(name).resolve() if name and name != SMARD else None for name in (*named, *market)]
-    turbines, stations, observations, curves, *series = user_tables(paths, sources.columns, sources.timezone)
-    readers: list[Callable] = [partial(read_generation, measured=False), read_day_ahead, read_prices]
-    for table, read in zip(series, readers, strict=True):
-        if table:
-            read(table)
+    turbines, stations, observations, curves, generation, day_ahead, prices = user_tables(
+        paths, sources.columns, sources.timezone
+    )
+    hours = read_generation(generation, measured=False)["hour"].sort() if generation else []
+    if day_ahead:
+        read_day_ahead(day_ahead)
+    if prices:
+        read_prices(prices)
     own = own_files.read_turbines(turbines) if turbines else None
     if stations:
         sites = own_files.read_stations(stations)
@@ -152,7 +161,7 @@ def _check_files(home: Home, settings: Settings) -> "pl.DataFrame | None":
         )
     if (fleet := own if turbines else _local_registry(home, settings)) is not None:
         note_imputed(complete_fleet(fleet))
-    return own
+    return own, Window(hours[0], hours[-1] + HOUR) if len(hours) else None
 
 
 def _check_model_files(home: Home, settings: Settings) -> datetime | None:

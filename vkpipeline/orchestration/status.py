@@ -74,7 +74,7 @@ def _contents(connection: Connection) -> Lines:
     ).fetchall()
     for index, (name, first, last, hours) in enumerate(spans):
         span = f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"
-        yield "" if index else "Hours", f"{name:<18}{span}, {hours:,} with data"
+        yield "" if index else "Hours", f"{name:<18} {span}, {hours:,} with data"
         if name == "turbine_power":
             newest = last
     if any(name == "turbine_power" for name, *_ in spans):

@@ -12,8 +12,7 @@ from vkpipeline.common.user_table import Source
 from vkpipeline.models.chain import Chain
 from vkpipeline.models.power.wakes import REACH_KM, SEA_REACH_KM
 from vkpipeline.models.wind.weather import Weather
-from vkpipeline.pipeline.estimate.hours import rounded_power_kw
-from vkpipeline.pipeline.estimate.wind_input import pieces_of, raw_hub_wind
+from vkpipeline.pipeline.estimate.wind_input import pieces_of
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.inputs import load_chain
 from vkpipeline.pipeline.validate.series import weather_chunks
@@ -152,5 +151,5 @@ def _energies(warehouse: Warehouse, chains: dict[str, Chain], window: Window) ->
 
 def _energy_mwh(chain: Chain, weather: Weather) -> np.ndarray:
     """By turbine, with the rounding of the stored tables."""
-    power_kw = rounded_power_kw(chain.power_kw(weather, raw_hub_wind(chain, weather)), chain.fleet.rated_kw)
+    _, power_kw = chain.as_stored(weather)
     return power_kw.sum(axis=1, where=~np.isnan(power_kw), dtype=np.float64) / 1000

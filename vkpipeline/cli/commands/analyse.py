@@ -14,7 +14,7 @@ Output = Annotated[Path, typer.Option("-o", "--output", metavar="CSV", help="The
 
 def export(
     start: Annotated[str, typer.Option("--from", metavar="DATE", help="First day, in the home's time zone.")],
-    end: Annotated[str, typer.Option("--to", metavar="DATE", help="End, exclusive.")],
+    end: Annotated[str, typer.Option("--to", metavar="DATE", help="End, exclusive, in the same zone.")],
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="FILE", help="A .csv, .xlsx, .parquet or .nc file.")
     ],

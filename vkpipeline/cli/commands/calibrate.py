@@ -5,14 +5,14 @@ from typing import Annotated
 
 import typer
 
-from vkpipeline.cli.options import Columns, OptionalFrom, Timezone, Until, joined
+from vkpipeline.cli.options import Columns, OptionalFrom, Timezone, joined
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import Window
 from vkpipeline.settings.home import Home
 
 
 def calibrate(
-    end: Until,
+    end: Annotated[str, typer.Option("--to", "--until", metavar="TIME", help="End, exclusive (UTC).")],
     start: OptionalFrom = None,
     generation: Annotated[
         Path | None,
@@ -23,23 +23,23 @@ def calibrate(
         ),
     ] = None,
     total_gwh: Annotated[
-        float | None, typer.Option(min=0, metavar="GWH", help="Fit to the energy of --from to --until alone.")
+        float | None,
+        typer.Option(min=0, metavar="GWH", help="Fit to the energy between --from and --to alone."),
     ] = None,
     columns: Columns = None,
     timezone: Timezone = None,
 ) -> None:
     """Fit a few physical parameters to measured generation. Later runs use them; no backfill is needed first.
 
-    Without --from it uses all of the file before --until. A new fit replaces the last one.
+    Without --from it uses all of the file before --to. A new fit replaces the last one.
     """
     home = Home.find()
     if total_gwh is not None and (generation or not start):
-        raise InputError("--total-gwh takes the place of --generation, and needs --from as well as --until.")
+        raise InputError("--total-gwh takes the place of --generation, and needs --from as well as --to.")
     window = Window.parse(
         start
         or ("1900-01-01" if generation or home.settings.generation.file else home.settings.start.isoformat()),
         end,
-        "--until",
     )
     from vkpipeline.common.progress import log
     from vkpipeline.common.report import table_text

@@ -38,7 +38,7 @@ ModelOption = Annotated[
 def train(
     end: Annotated[
         str | None,
-        typer.Option("--until", metavar="TIME", help="Use only hours before this time (UTC). Default: all."),
+        typer.Option("--to", "--until", metavar="TIME", help="End, exclusive (UTC). Default: now."),
     ] = None,
     start: OptionalFrom = None,
     model: ModelOption = None,
@@ -58,8 +58,8 @@ def train(
 
     settings = home.settings.forecast
     name = model.value if model else settings.model
-    until = floor_hour(utc_now()) if end is None else parse_hour(end, "--until")
-    period = None if start is None else Window.parse(start, end or until.isoformat(), "--until")
+    until = floor_hour(utc_now()) if end is None else parse_hour(end, "--to")
+    period = None if start is None else Window.parse(start, end or until.isoformat())
     if minutes is not None and not 0 < minutes <= MAX_TRAINING_MINUTES:
         raise InputError(f"--minutes: {minutes:g} is no time budget. Give a number above 0, such as 4.")
     import polars as pl
@@ -145,8 +145,7 @@ def evaluate(
     warehouse = Warehouse(home)
     trained = None if power else evaluation.chosen_model(warehouse, model.value if model else None, issued)
     name = trained.model.name if trained else "power"
-    label = "SYNTHETIC DATA. " if home.settings.synthetic else ""
-    title = f"{label}{f'Model {name}' if trained else 'Power'}, issued every {every} h, {issued}"
+    titled = f"{'SYNTHETIC DATA. ' * home.settings.synthetic}%s, issued every {every} h, {issued}"
     plot = home.reports / f"forecast_{name}_{issued.start:%Y%m%dT%H}_{issued.end:%Y%m%dT%H}.png"
     if trained:
         evaluation.load_inputs(warehouse, issued)
@@ -154,8 +153,12 @@ def evaluate(
             warehouse, trained, issued, every, keep=bool(predictions), leads=leads
         )
         rows, scores = result.predictions, evaluation.score_table(result.errors)
-        evaluation.plot_scores(plot, title, {name: result.errors})
+        # Where persistence is the station model, a guided forecast is the weather model's alone.
+        label = f"{name} + weather model".removeprefix("persistence + ") if result.is_guided else name
+        title = titled % (f"Forecast from {label}" if result.is_guided else f"Model {name}")
+        evaluation.plot_scores(plot, title, {label: result.errors})
     else:
+        title = titled % "Power"
         rows, cases = power_evaluation.evaluate_power(warehouse, issued, every, leads)
         power_evaluation.plot_power_scores(plot, title, scores := power_evaluation.power_scores(cases))
     if predictions:

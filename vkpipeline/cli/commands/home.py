@@ -1,10 +1,12 @@
 """Make a home."""
 
+from datetime import datetime
 from typing import Annotated, Literal
 
 import typer
 
 from vkpipeline.cli.options import Columns, Timezone, joined
+from vkpipeline.common.times import Window
 from vkpipeline.settings.home import Home
 
 _LIVE = "Default: smard, if DWD is live."
@@ -84,7 +86,7 @@ def init(
     sources["weather"] = weather or ("reanalysis" if era5 and not (dwd or stations) else "stations")
     hints = {"columns": joined(columns), "timezone": timezone}
     sources |= {name: hint for name, hint in hints.items() if hint}
-    create_home(
+    metered = create_home(
         home,
         start,
         with_services(home, sources, preset, weather_model, generation, day_ahead, prices)
@@ -92,11 +94,22 @@ def init(
     )
     if home.settings.sources.dwd is None and not (home.settings.sources.is_gridded or stations):
         log.info(DOWNLOADS)
-    log.info(
-        "Wrote %s.\nNext: `vkpipeline backfill --from %s --to DATE`, or `vkpipeline up` to run every hour.",
-        home.settings_file,
-        f"{home.settings.start:%Y-%m-%dT%H:%M}".removesuffix("T00:00"),
-    )
+    log.info("Wrote %s.\nNext: %s", home.settings_file, _next_step(home, metered))
+
+
+def _next_step(home: Home, metered: Window | None) -> str:
+    """The command that fits a new home. `metered` is what its file of measured generation covers."""
+    if metered:
+        span = f"--from {_as_option(metered.start)} --to {_as_option(metered.end)}"
+        return f"`vkpipeline validate {span}` scores the estimates against your measured generation."
+    if home.settings.sources.is_live:
+        return "`vkpipeline run` computes all hours up to now, and `vkpipeline up` goes on every hour."
+    start = _as_option(home.settings.start)
+    return f"`vkpipeline backfill --from {start} --to DATE`, or `vkpipeline up` to run every hour."
+
+
+def _as_option(time: datetime) -> str:
+    return f"{time:%Y-%m-%dT%H:%M}".removesuffix("T00:00")
 
 
 def demo() -> None:

@@ -27,7 +27,7 @@ def status(
         print(json.dumps(as_document(home, health), indent=2))
     else:
         for label, text in describe(home):
-            print(f"{label:<14}{text}")
+            print(f"{label:<13} {text}")
         for problem in health.problems():
             print(f"{'Attention':<14}{problem}")
     if check and (faults := health.faults()):

@@ -138,9 +138,11 @@ def spectrum(
     turbine: Annotated[
         str | None, typer.Option(metavar="ID", help="Instead of FILE: this turbine's simulated minutes.")
     ] = None,
-    start: Annotated[str | None, typer.Option("--from", metavar="TIME", help="With --turbine (UTC).")] = None,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="With --turbine: first hour (UTC).")
+    ] = None,
     end: Annotated[
-        str | None, typer.Option("--to", metavar="TIME", help="With --turbine, exclusive.")
+        str | None, typer.Option("--to", metavar="TIME", help="With --turbine: end, exclusive (UTC).")
     ] = None,
     columns: Columns = None,
     timezone: Timezone = None,

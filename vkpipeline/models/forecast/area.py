@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vkpipeline.models.estimate_band import error_shape
 from vkpipeline.models.forecast.corrector import Cases, Corrected, needed_widening
 
 PAST_HOURS = 48
@@ -29,12 +30,7 @@ class AreaSeries(NamedTuple):
     weather_half: np.ndarray
     hours: np.ndarray
     price_eur_mwh: np.ndarray
-    wind: list[np.ndarray]
-
-
-def error_shape(share: np.ndarray) -> np.ndarray:
-    """How an estimate's error grows with its level. `region_power` uses the same shape."""
-    return np.maximum(share * (1 - 0.6 * share), 0) ** 0.75 + 0.02
+    wind: dict[str, np.ndarray]
 
 
 def area_cases(series: AreaSeries, estimate_spread: float) -> Cases:
@@ -68,50 +64,51 @@ def area_cases(series: AreaSeries, estimate_spread: float) -> Cases:
     # Where the day-ahead ends, its last departure from the weather is the best that is known.
     newest = np.maximum.accumulate(np.where(np.isnan(day), 0, lead - 1), axis=1)
     departure = np.where(np.isnan(day), np.take_along_axis(day - ahead, newest, axis=1), 0)
-    signals = [ahead - rule, day - rule, now - rule, departure, _mean(ahead[:, :12]) - ahead]
-    signals += [
-        last(part, back) - last(part, back + 1) for part in (series.measured, off_day) for back in (0, 1)
-    ]
-    signals += [last(off_weather), last(off_weather, 1), last(off_day), last(off_day, 3)]
-    signals += [_mean(part[:, -hours:]) for part in (off_weather, off_day) for hours in (6, PAST_HOURS)]
-    signals += [_shifted(series.weather, hours) - ahead for hours in (-4, -2, -1, 1, 2, 4)]
-    signals += [_shifted(series.day_ahead, hours) - day for hours in (-1, 1)]
+    growth = np.sqrt((guide + 0.02) / (now + 0.02)).clip(0, 3) - 1
+    errors, same_hour = {"weather": off_weather, "day_ahead": off_day}, (lead - 1) % 24
+    signals = {
+        "weather_minus_rule": ahead - rule,
+        "day_ahead_minus_rule": day - rule,
+        "measured_minus_rule": now - rule,
+        "last_day_ahead_departure": departure,
+        "weather_mean_12h_minus_weather": _mean(ahead[:, :12]) - ahead,
+    }
+    for name, part in {"measured": series.measured, "day_ahead_error": off_day}.items():
+        signals |= {f"{name}_change_{back}h_ago": last(part, back) - last(part, back + 1) for back in (0, 1)}
+    for name, back in (("weather", 0), ("weather", 1), ("day_ahead", 0), ("day_ahead", 3)):
+        signals[f"{name}_error_{back}h_ago"] = last(errors[name], back)
+    for name, part in errors.items():
+        signals |= {f"{name}_error_mean_{hours}h": _mean(part[:, -hours:]) for hours in (6, PAST_HOURS)}
+    signals |= {
+        f"weather_shift_{by:+}h": _shifted(series.weather, by) - ahead for by in (-4, -2, -1, 1, 2, 4)
+    }
+    signals |= {f"day_ahead_shift_{by:+}h": _shifted(series.day_ahead, by) - day for by in (-1, 1)}
     # Errors grow with the level, and come back at the same time of day.
-    signals += [
-        last(part) * (np.sqrt((guide + 0.02) / (now + 0.02)).clip(0, 3) - 1)
-        for part in (off_day, off_weather)
-    ]
-    signals += [
-        _mean(off) / (_mean(then) + 0.02) * later
-        for off, then, later in ((off_day, past_day, day), (off_weather, past, ahead))
-    ]
-    signals += [
-        (part[:, (lead - 1) % 24] + part[:, 24 + (lead - 1) % 24]) / 2 for part in (off_day, off_weather)
-    ]
+    signals |= {f"{name}_error_growth": last(part) * growth for name, part in reversed(errors.items())}
+    signals["day_ahead_relative_error"] = _mean(off_day) / (_mean(past_day) + 0.02) * day
+    signals["weather_relative_error"] = _mean(off_weather) / (_mean(past) + 0.02) * ahead
+    for name, part in reversed(errors.items()):
+        signals[f"{name}_error_at_this_time_of_day"] = (part[:, same_hour] + part[:, 24 + same_hour]) / 2
     angle = series.hours.astype("datetime64[h]").astype(int) * np.pi / 12
-    context = [
-        np.log(reach),
-        fading,
-        lead / 12,
-        ~has_measured,
-        np.isnan(day),
-        (lead - 1 - newest) * np.isnan(day) / 12,
-    ]
-    context += [
-        rule,
-        np.sqrt(rule),
-        ahead,
-        now,
-        np.sqrt(_mean(np.abs(np.diff(series.measured[:, -7:])))),
-        np.abs(error),
-    ]
-    context += [
-        np.abs(np.nan_to_num(day - ahead)),
-        series.price_eur_mwh < 0,
-        np.sin(angle),
-        np.cos(angle),
-        *series.wind,
-    ]
+    context = {
+        "log_hours_since_measured": np.log(reach),
+        "fading": fading,
+        "lead": lead / 12,
+        "lacks_measured": ~has_measured,
+        "lacks_day_ahead": np.isnan(day),
+        "time_past_day_ahead": (lead - 1 - newest) * np.isnan(day) / 12,
+        "rule": rule,
+        "root_of_rule": np.sqrt(rule),
+        "weather": ahead,
+        "measured": now,
+        "measured_volatility": np.sqrt(_mean(np.abs(np.diff(series.measured[:, -7:])))),
+        "size_of_last_error": np.abs(error),
+        "size_of_day_ahead_departure": np.abs(np.nan_to_num(day - ahead)),
+        "price_is_negative": series.price_eur_mwh < 0,
+        "time_of_day_sin": np.sin(angle),
+        "time_of_day_cos": np.cos(angle),
+        **series.wind,
+    }
     return Cases.of(rule, half, signals, context, reach, np.isnan(day))
 
 

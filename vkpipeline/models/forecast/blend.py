@@ -69,31 +69,31 @@ def guided(runs: Runs, history: History, issues: np.ndarray, own: Forecast, lead
         _padded(own.speed_ms, leads),
         history.time(issues[:, None, None] + lead - 1).astype("datetime64[h]").astype(int),
     )
-    signals = [
-        own_ms - rule_ms,
-        last_ms - rule_ms,
-        error_ms,
-        past_error_ms(np.array([2])),
-        course_ms,
-        np.mean(days[0], -1, keepdims=True),
-    ]
-    signals += [
-        scaled_ms[..., :-2] - middle_ms,
-        scaled_ms[..., 2:] - middle_ms,
-        model_ms[..., 1:-1] - middle_ms,
-    ]
-    signals += [half_ms, middle_ms]
-    context = [
-        np.log(lead),
-        fading,
-        np.isnan(own_ms),
-        np.isnan(error_ms),
-        rule_ms,
-        spread_ms[..., 1:-1],
-        east,
-        north,
-    ]
-    context += [np.sin(hour * np.pi / 12), np.cos(hour * np.pi / 12)]
+    signals = {
+        "own_forecast_minus_rule": own_ms - rule_ms,
+        "measured_minus_rule": last_ms - rule_ms,
+        "last_error": error_ms,
+        "error_2h_ago": past_error_ms(np.array([2])),
+        "error_at_this_time_of_day": course_ms,
+        "error_mean_24h": np.mean(days[0], -1, keepdims=True),
+        "model_shift_-1h": scaled_ms[..., :-2] - middle_ms,
+        "model_shift_+1h": scaled_ms[..., 2:] - middle_ms,
+        "unscaled_minus_scaled_model": model_ms[..., 1:-1] - middle_ms,
+        "half_band": half_ms,
+        "scaled_model": middle_ms,
+    }
+    context = {
+        "log_lead": np.log(lead),
+        "fading": fading,
+        "lacks_own_forecast": np.isnan(own_ms),
+        "lacks_last_error": np.isnan(error_ms),
+        "rule": rule_ms,
+        "model_spread": spread_ms[..., 1:-1],
+        "east": east,
+        "north": north,
+        "time_of_day_sin": np.sin(hour * np.pi / 12),
+        "time_of_day_cos": np.cos(hour * np.pi / 12),
+    }
     return Guided(
         Cases.of(rule_ms, half_ms, signals, context, lead, np.isnan(error_ms)),
         direction_from(east, north) % 360,

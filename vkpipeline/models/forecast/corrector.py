@@ -5,23 +5,29 @@ from the context. It is mixed with a ridge regression whose gates depend on the 
 zero it is the rule, so little data can do little harm.
 """
 
+import json
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from vkpipeline.common.progress import log
 from vkpipeline.models.forecast.series import Arrays
 
 MAX_SIGMAS = 5
 # The ridge has gates at these leads, and interpolates between them.
 KNOTS = (1, 2, 4, 8, 16, 48)
 
+FeatureNames = dict[str, list[str]]
+
 
 class Cases(NamedTuple):
-    """`rule` and its band's `half` width have any shape; the others add an axis at its end.
+    """Forecasts to be corrected, with their features.
 
-    Signals are in the unit of the forecast. Where one is missing it is 0, and the context says so.
-    `basis` spreads each case over the ridge's sets of gates.
+    `rule` is the uncorrected forecast and `half` is half the width of its P10-P90 band; they have any shape.
+    The other arrays add an axis at the end. `signals` are candidate corrections in the forecast's unit, 0
+    where unknown. `context` describes the situation. `basis` weighs the ridge's sets of gates for each case.
+    `names` lists the features in the order of that last axis, under the keys "signals" and "context".
     """
 
     rule: np.ndarray
@@ -29,37 +35,42 @@ class Cases(NamedTuple):
     signals: np.ndarray
     context: np.ndarray
     basis: np.ndarray
+    names: FeatureNames
 
     @classmethod
     def of(
         cls,
         rule: np.ndarray,
         half: np.ndarray,
-        signals: list[Any],
-        context: list[Any],
+        signals: Mapping[str, Any],
+        context: Mapping[str, Any],
         lead: np.ndarray,
         apart: np.ndarray,
     ) -> "Cases":
-        """From lists of arrays that broadcast to the shape of `rule`.
+        """Build cases from arrays that broadcast to the shape of `rule`. Features are keyed by their names.
 
-        Cases that are `apart` get ridge gates of their own.
+        Cases where the mask `apart` is true get ridge gates of their own.
         """
-
         nearness = [np.interp(np.log(lead), np.log(KNOTS), row) for row in np.eye(len(KNOTS))]
         basis = [near * part for near in nearness for part in (~apart, apart)]
-
-        def stacked(parts: list[Any]) -> np.ndarray:
-            return np.stack(
-                [np.broadcast_to(np.nan_to_num(part), rule.shape) for part in parts], -1, dtype=np.float32
-            )
-
-        return cls(
-            rule, np.broadcast_to(half, rule.shape), stacked(signals), stacked(context), stacked(basis)
+        arrays = (
+            np.stack([np.broadcast_to(np.nan_to_num(one), rule.shape) for one in group], -1, dtype=np.float32)
+            for group in (signals.values(), context.values(), basis)
         )
+        names = {"signals": list(signals), "context": list(context)}
+        return cls._make([rule, np.broadcast_to(half, rule.shape), *arrays, names])
 
     def where(self, chosen: np.ndarray) -> "Cases":
-        """The chosen cases, in one row each."""
-        return Cases(*(part[chosen] for part in self))
+        """The cases that the mask `chosen` selects, in one row each."""
+        return Cases._make([*(part[chosen] for part in self[:-1]), self.names])
+
+    def with_features(self, names: FeatureNames) -> "Cases":
+        """The cases with just the named features, in that order. Raises ValueError for an unknown name."""
+        signals, context = (
+            getattr(self, group).take([self.names[group].index(name) for name in names[group]], axis=-1)
+            for group in ("signals", "context")
+        )
+        return self._replace(signals=signals, context=context, names=names)
 
 
 class Corrected(NamedTuple):
@@ -92,10 +103,26 @@ def standardised(cases: Cases, arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
     return cases.signals / arrays["unit"], context.clip(-MAX_SIGMAS, MAX_SIGMAS)
 
 
+def names_array(names: FeatureNames) -> Arrays:
+    """The feature names as an entry for a correction's arrays: the bytes of their JSON, under "features"."""
+    return {"features": np.frombuffer(json.dumps(names).encode(), np.uint8)}
+
+
 def corrected(cases: Cases, arrays: Arrays | None) -> Corrected:
-    """The mean of the members in `arrays`; without any, the rule with its own band."""
+    """Apply a trained correction, given as its `arrays`. Features are matched by the names stored there.
+
+    Gives the uncorrected forecast if there are no arrays, or, with a warning, if a stored name is unknown.
+    """
     if arrays is None:
         return Corrected(cases.rule, cases.half, cases.half)
+    try:
+        cases = cases.with_features(json.loads(arrays["features"].tobytes()))
+    except ValueError:
+        log.warning(
+            "The stored correction needs features that this release lacks, and is not used. "
+            "Run `vkpipeline train`."
+        )
+        return corrected(cases, None)
     signals, context = (part.astype(np.float64) for part in standardised(cases, arrays))
     members = [
         {name: values[index] for name, values in arrays.items() if values.ndim > 1 and name != "gates"}

@@ -11,6 +11,7 @@ from vkpipeline.models.forecast.corrector import (
     Cases,
     Corrected,
     forward,
+    names_array,
     needed_widening,
     ridge_change,
     standardised,
@@ -151,7 +152,7 @@ def fit_corrector(cases: Cases, outcome: np.ndarray, day: np.ndarray, deadline: 
     arrays = {name: np.stack([member[name] for member in members]) for name in members[0]}
     widening = np.quantile(needed_widening(unseen, outcome), [0.8]).astype(np.float32)
     return Fitted(
-        arrays | scales | {"widening": widening},
+        arrays | scales | {"widening": widening} | names_array(cases.names),
         float(np.abs(outcome - unseen.middle).mean()),
         float(np.abs(error).mean()),
     )

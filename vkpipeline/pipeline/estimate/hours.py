@@ -61,16 +61,15 @@ def _unless_current(shared: RunCache, window: Window, *tables: Table) -> Wind | 
 
 
 def _ground_rows(chain: Chain, weather: Weather) -> Frames:
-    return {TURBINE_WIND: _wind_rows(chain, weather, chain.turbine_wind(weather))}
+    return {TURBINE_WIND: _wind_rows(chain, weather, chain.turbine_wind(weather).rounded())}
 
 
 def _hub_rows(chain: Chain, weather: Weather, ground: Wind | None) -> Frames:
-    ground = ground or chain.turbine_wind(weather).rounded()
-    return {HUB_WIND: _wind_rows(chain, weather, chain.hub_wind(weather, ground))}
+    return {HUB_WIND: _wind_rows(chain, weather, chain.stored_hub_wind(weather, ground))}
 
 
 def _power_rows(chain: Chain, weather: Weather, hub: Wind | None) -> Frames:
-    hub = hub or chain.hub_wind(weather, chain.turbine_wind(weather).rounded()).rounded()
+    hub = hub or chain.stored_hub_wind(weather)
     potential_kw = chain.potential_kw(weather, hub)
     power_kw = fed_in_kw(potential_kw, chain.net_rated_kw, weather.price_eur_mwh, chain.method)
     # Whole tenths of a kW add up exactly, in whatever order.
@@ -88,7 +87,7 @@ def read_wind(warehouse: Warehouse, chain: Chain, table: Table, window: Window) 
 
 
 def _wind_rows(chain: Chain, weather: Weather, wind: Wind) -> pl.DataFrame:
-    return to_rows({"hour": weather.hours}, chain.fleet.turbine_id, wind.rounded()._asdict())
+    return to_rows({"hour": weather.hours}, chain.fleet.turbine_id, wind._asdict())
 
 
 _WIND = {"mean wind (m/s)": "avg(speed_ms)"}

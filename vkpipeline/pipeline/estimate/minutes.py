@@ -20,7 +20,7 @@ from vkpipeline.models.turbulence.noise import Places
 from vkpipeline.models.turbulence.roughness import OPEN_LAND_ROUGHNESS_M, OPEN_SEA_ROUGHNESS_M
 from vkpipeline.models.wind.weather import Weather, Wind
 from vkpipeline.pipeline.estimate.hours import read_wind
-from vkpipeline.pipeline.estimate.wind_input import no_wind, raw_hub_wind, turbine_chain
+from vkpipeline.pipeline.estimate.wind_input import no_wind, turbine_chain
 from vkpipeline.pipeline.grids import to_rows
 from vkpipeline.pipeline.inputs import load_raw_weather
 from vkpipeline.pipeline.retention import Retention
@@ -70,7 +70,7 @@ def simulate(chain: Chain, weather: Weather, stored: Wind, seed: int) -> Minutes
 
     They follow from the raw weather, so it does not matter which neighbouring hours are stored.
     """
-    hub = raw_hub_wind(chain, weather)
+    hub = chain.stored_hub_wind(weather)
     for raw, values in zip(hub, stored, strict=True):
         raw[:, EARLIER_HOURS:] = filled(raw[:, EARLIER_HOURS:], values)
     places = Places.at(chain.fleet.latitude, chain.fleet.longitude)

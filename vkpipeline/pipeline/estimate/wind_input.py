@@ -5,7 +5,7 @@ import polars as pl
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import Window
 from vkpipeline.models.chain import Chain
-from vkpipeline.models.wind.weather import Weather, Wind
+from vkpipeline.models.wind.weather import Wind
 from vkpipeline.pipeline.grids import hours_of
 from vkpipeline.pipeline.inputs import load_chain, load_raw_weather
 from vkpipeline.sources.files.wind_file import HourlyWind
@@ -24,7 +24,7 @@ def turbine_hourly_wind(warehouse: Warehouse, turbine_id: str, window: Window) -
     chain = turbine_chain(warehouse, turbine_id)
     pieces = []
     for piece in pieces_of(window):
-        wind = raw_hub_wind(chain, load_raw_weather(warehouse, chain, piece))
+        wind = chain.stored_hub_wind(load_raw_weather(warehouse, chain, piece))
         columns = {name: values[0] for name, values in wind._asdict().items()}
         pieces.append(pl.DataFrame({"time": hours_of(piece), **columns}, nan_to_null=True))
     stored = warehouse.query(
@@ -55,11 +55,6 @@ def pieces_of(window: Window) -> list[Window]:
     if len(window) > _MOST_HOURS:
         raise InputError(f"{window} is over a century. Choose a shorter period.")
     return list(window.split(_PIECE_HOURS))
-
-
-def raw_hub_wind(chain: Chain, weather: Weather) -> Wind:
-    """What `hub_wind` stores for this weather, with the rounding of the tables on the way."""
-    return chain.hub_wind(weather, chain.turbine_wind(weather).rounded()).rounded()
 
 
 def no_wind(turbine_id: str, window: Window) -> InputError:

@@ -1,14 +1,19 @@
 """The home's learnt corrections, in the table `forecast_corrections`."""
 
+import json
 from datetime import datetime
+from pathlib import Path
 from typing import NamedTuple
 
 from safetensors.numpy import load
 
+from vkpipeline.models.forecast.corrector import names_array
 from vkpipeline.models.forecast.series import Arrays
 from vkpipeline.warehouse.files.build import Warehouse
 
 STATIONS, AREA = "stations", "area"
+# The order of the features in weights that were stored without names. Never change this file.
+UNNAMED_FEATURES = Path(__file__).with_name("unnamed_features.json")
 
 
 class Correction(NamedTuple):
@@ -22,4 +27,7 @@ def correction_in_use(warehouse: Warehouse, kind: str) -> Correction:
     found = warehouse.query(
         "SELECT weights, trained_until FROM forecast_corrections WHERE active AND kind = ?", [kind]
     )
-    return Correction(load(found["weights"][0]), found["trained_until"][0]) if len(found) else Correction()
+    if found.is_empty():
+        return Correction()
+    unnamed = names_array(json.loads(UNNAMED_FEATURES.read_bytes())[kind])
+    return Correction(unnamed | load(found["weights"][0]), found["trained_until"][0])

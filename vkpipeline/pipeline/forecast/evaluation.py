@@ -25,10 +25,14 @@ PIECE_HOURS = 24 * 7
 
 @dataclass(frozen=True)
 class Evaluation:
-    """`predictions` holds rows of `station_forecast`, if they were asked for."""
+    """The errors of replayed forecasts, and their rows of `station_forecast` if those were asked for.
+
+    `is_guided` is true if the weather model had a part in any of the forecasts.
+    """
 
     errors: Errors
     predictions: pl.DataFrame
+    is_guided: bool
 
 
 def chosen_model(warehouse: Warehouse, name: str | None, issued: Window) -> Trained:
@@ -37,7 +41,7 @@ def chosen_model(warehouse: Warehouse, name: str | None, issued: Window) -> Trai
     if trained is None:
         raise InputError(
             f"The {name} model is not trained. "
-            f"Run `vkpipeline train --model {name} --until {issued.start:%Y-%m-%dT%H:%M}`."
+            f"Run `vkpipeline train --model {name} --to {issued.start:%Y-%m-%dT%H:%M}`."
         )
     return trained
 
@@ -56,7 +60,7 @@ def evaluate_model(
     leads: int = LEADS,
 ) -> Evaluation:
     """Issue at the window's start and every so many hours after it. The history must be loaded."""
-    measured, errors, frames = measured_span(warehouse), [], []
+    measured, errors, frames, is_guided = measured_span(warehouse), [], [], False
     correction = correction_in_use(warehouse, STATIONS)
     reachable = (
         Window(measured.start, measured.end + LOOKBACK_HOURS * HOUR).overlap(issued) if measured else None
@@ -68,6 +72,7 @@ def evaluate_model(
         issues = inputs.issues[(issued.start - piece.start) // HOUR % every_hours :: every_hours]
         if len(issues):
             forecast, rows = replace(inputs, issues=issues).forecast()
+            is_guided |= rows["guided"].any()
             sums = Errors.of(forecast, inputs.history, issues).sums[:, :leads]
             errors.append(Errors(np.pad(sums, [(0, 0), (0, leads - sums.shape[1])])))
             frames += [rows.filter(pl.col("hour") < pl.col("issued_at") + leads * HOUR)] if keep else []
@@ -82,10 +87,10 @@ def evaluate_model(
     if issued.start < (until := max(trained.until, correction.until)):
         log.warning(
             "The model was trained on hours up to %s, so scores before that flatter it. "
-            "For a fair test, train with an --until no later than this --from.",
+            "For a fair test, train with a --to no later than this --from.",
             f"{until:%Y-%m-%d %H:%M}",
         )
-    return Evaluation(total, pl.concat(frames) if frames else pl.DataFrame())
+    return Evaluation(total, pl.concat(frames) if frames else pl.DataFrame(), is_guided)
 
 
 def score_table(errors: Errors) -> pl.DataFrame:

@@ -14,10 +14,12 @@ from vkpipeline.warehouse.files.build import Warehouse
 
 
 def require_forecasts(home: Home, *, of_stations: bool = False) -> None:
+    """Raise InputError, with the remedy, unless the home issues forecasts: `of_stations`, or of power."""
     if not home.settings.sources.has_forecasts:
+        missing = "" if home.settings.sources.weather_model else " and a weather_model"
         raise InputError(
-            "Forecasts need stations or a weather model, and this home runs on reanalysis. "
-            f'Set weather = "stations" in {home.settings_file}, or use another home.'
+            "This home runs on reanalysis, which comes days late, so it issues no forecasts. "
+            f'Set weather = "model"{missing} under [sources] in {home.settings_file}, or use another home.'
         )
     if of_stations and home.settings.sources.is_gridded:
         raise InputError("This home has no stations to score. Add --power to score its forecasts of power.")

@@ -74,7 +74,9 @@ def _learn(
             max(days, len(span) // 24),
         )
         return []
-    cases = Cases(*map(np.concatenate, zip(*(part[0] for part in parts), strict=True)))
+    cases = Cases._make(
+        [*map(np.concatenate, zip(*(part[0][:-1] for part in parts), strict=True)), parts[0][0].names]
+    )
     fitted = fit_corrector(cases, np.concatenate([part[1] for part in parts]), day, Deadline.after(seconds))
     row = {
         "kind": kind,

@@ -10,11 +10,11 @@ import polars as pl
 from vkpipeline.common.geo import distance_km
 from vkpipeline.models.calibration import sample_of
 from vkpipeline.models.chain import Chain
+from vkpipeline.models.estimate_band import error_shape
 from vkpipeline.models.forecast.area import (
     PAST_HOURS,
     AreaSeries,
     area_cases,
-    error_shape,
     odds,
     odds_scaled,
     spread_over,
@@ -152,14 +152,12 @@ class AreaForecast:
         capacity_mw = _capacity_mw(self.outlook.chain, hours)
         power_kw = chain.run(past)
         estimate = total_mw(self.weight[:, None] * power_kw) / _rated_mw(chain, power_kw, self.weight)
-        speeds = (
-            self.sampled.hub.speed_ms,
-            self.sampled.ground.speed_ms,
-            *components(1.0, self.sampled.hub.direction_deg),
-        )
+        hub, ground = self.sampled.hub, self.sampled.ground
         hub_ms, ground_ms, east, north = (
-            self._per_lead(np.nansum(part, axis=0) / len(part)) for part in speeds
+            self._per_lead(np.nansum(part, axis=0) / len(part))
+            for part in (hub.speed_ms, ground.speed_ms, *components(1.0, hub.direction_deg))
         )
+        wind = {"hub_ms": hub_ms, "ground_ms": ground_ms, "east": east, "north": north}
         return AreaSeries(
             np.hstack([estimate[(hours[:, :PAST_HOURS] - past.hours[0]) // HOUR], self.weather]),
             _plausible(market.day_ahead_mw(inputs.issued_at, hours) / capacity_mw),
@@ -169,7 +167,7 @@ class AreaForecast:
             self.weather_half if banded else np.zeros_like(self.weather),
             inputs.hours,
             market.price_eur_mwh(inputs.issued_at, inputs.hours),
-            [hub_ms, ground_ms, east, north, east * north, east**2 - north**2],
+            wind | {"east_times_north": east * north, "east_squared_minus_north_squared": east**2 - north**2},
         )
 
     def cases(self, series: AreaSeries) -> Cases:

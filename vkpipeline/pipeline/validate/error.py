@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from vkpipeline.models.forecast.area import error_shape
+from vkpipeline.models.estimate_band import FARM_SPREAD, REGION_SPREAD, REGION_TURBINES, error_shape
 from vkpipeline.warehouse.files.build import Warehouse
 
 # Fewer hours say too little of an error.
@@ -51,4 +51,4 @@ def _month_error_pct(pairs: pl.DataFrame, wider: float) -> float | None:
 def estimate_spread(warehouse: Warehouse, turbines: int) -> float:
     """The home's own `area_spread`, else the published one for a fleet of this size, as in `region_power`."""
     own = warehouse.query("SELECT area_spread FROM estimate_error")
-    return own.item() if len(own) else 0.5 if turbines < 100 else 0.29
+    return own.item() if len(own) else FARM_SPREAD if turbines < REGION_TURBINES else REGION_SPREAD

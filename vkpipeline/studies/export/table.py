@@ -13,6 +13,7 @@ from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.common.times import HOUR, Window, floor_hour, to_utc
 from vkpipeline.warehouse.files.connection import Connection, fetch
 from vkpipeline.warehouse.schema import within
+from vkpipeline.warehouse.sql_models.builtin import shared_sql
 
 Level = Literal["region", "district", "municipality", "farm", "turbine"]
 Step = Literal["hour", "day", "month", "year", "total"]
@@ -89,7 +90,9 @@ def energy_pieces(connection: Connection, question: Question) -> Iterator[pl.Dat
         connection.register("periods", part)
         connection.register("calendar", calendar.join(part, on="period", how="semi"))
         hourly = sql_beside(__file__, "hourly_slices").format(within=within("hour", [window]))
-        sql = sql_beside(__file__, "energy").format(slices=_DAILY_SLICES if by_day else hourly)
+        sql = sql_beside(__file__, "energy").format(
+            slices=_DAILY_SLICES if by_day else hourly, sums=shared_sql("energy_sums")
+        )
         yield fetch(connection, sql, {"level": question.by, "key": question.key})
 
 

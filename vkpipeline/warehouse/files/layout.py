@@ -56,14 +56,15 @@ def layout_fingerprint(home: Home) -> str:
 
 def upgrade(connection: Connection, home: Home, path: Path) -> None:
     """Bring a file that any release wrote, or a new one, to this one's tables and hashes."""
-    if stored_layout(connection, path) != layout_fingerprint(home):
+    if (layout := stored_layout(connection, path)) != layout_fingerprint(home):
         create_tables(connection, home)
     (stored,) = connection.execute("SELECT hashing FROM warehouse_info").fetchall()[0]
     if stored != (hashing := hashing_fingerprint()):
         from vkpipeline.warehouse.due.hash_migration import migrate_hashes
 
         connection.begin()
-        migrate_hashes(connection, home.settings.sources.weather, from_version_1=stored is None)
+        if layout is not None:
+            migrate_hashes(connection, home.settings.sources.weather, from_version_1=stored is None)
         connection.execute("UPDATE warehouse_info SET hashing = ?, revision = revision + 1", [hashing])
         connection.commit()
 

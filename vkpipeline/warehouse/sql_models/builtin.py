@@ -3,15 +3,19 @@
 import re
 import tomllib
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from graphlib import TopologicalSorter
 from importlib.resources import files
 
+from duckdb import ColumnExpression, FunctionExpression
+
 from vkpipeline.common.times import Window
+from vkpipeline.models.estimate_band import FARM_SPREAD, REGION_SPREAD, REGION_TURBINES, error_shape
 from vkpipeline.warehouse.schema import Check, comments, timestamp
 
 _REF = re.compile(r"""\{\{\s*ref\(\s*['"](\w+)['"]\s*\)\s*\}\}""")
 _WINDOW = re.compile(r"""\{\{\s*in_window\(\s*['"]([\w.]+)['"]\s*\)\s*\}\}""")
+_MACRO = re.compile(r"\{\{ (include|error_shape|default_spread)\('(\w+)'\) \}\}")
 HEADER = re.compile(r"\s*/\*(.*?)\*/(.*)", re.DOTALL)
 
 
@@ -51,6 +55,21 @@ def render(template: str, window: Window | None = None) -> str:
     return _WINDOW.sub(bounds, _REF.sub(r"\1", template)).strip()
 
 
+def shared_sql(name: str) -> str:
+    """The query in dbt_like_sql/shared/`name`.sql, which several models or exports include."""
+    return files("vkpipeline.dbt_like_sql").joinpath("shared", f"{name}.sql").read_text(encoding="utf-8")
+
+
+def _expand_macro(call: re.Match[str]) -> str:
+    """The SQL for a macro that only the built-in models may call."""
+    macro, argument = call.groups()
+    if macro == "error_shape":
+        return str(error_shape(ColumnExpression(argument), partial(FunctionExpression, "greatest")))
+    if macro == "default_spread":
+        return f"if({argument} < {REGION_TURBINES}, {FARM_SPREAD}, {REGION_SPREAD})"
+    return shared_sql(argument)
+
+
 def _read(folder: str) -> dict[str, tuple[dict, str]]:
     found = {}
     for file in sorted(
@@ -60,7 +79,13 @@ def _read(folder: str) -> dict[str, tuple[dict, str]]:
             parts = HEADER.match(file.read_text(encoding="utf-8"))
             if parts is None:
                 raise ValueError(f"dbt_like_sql/{folder}/{file.name} must start with a /* header */.")
-            found[file.name.removesuffix(".sql")] = (tomllib.loads(parts[1]), parts[2])
+            found[file.name.removesuffix(".sql")] = (
+                tomllib.loads(parts[1]),
+                _MACRO.sub(_expand_macro, parts[2]),
+            )
+    for header, _ in found.values():
+        if twin := header.pop("columns_of", None):
+            header["columns"] = found[twin][0]["columns"]
     return found
 
 
