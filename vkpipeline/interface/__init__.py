@@ -1,1 +1,1 @@
-"""The functions of `vkpipeline.__all__`. Like the command line, they hold no logic."""
+"""The public functions in `vkpipeline.__all__`. Like the commands, they only wrap other code."""

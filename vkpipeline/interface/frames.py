@@ -1,4 +1,4 @@
-"""Take the caller's frames and paths as the readers' tables, and give frames of the same kind back."""
+"""Convert a caller's frames and paths to `UserTable`s, and results back to pandas or Polars."""
 
 import math
 import os
@@ -30,7 +30,10 @@ def is_from(package: str, value: object, *kinds: str) -> bool:
 
 
 def user_table(name: str, given: Any, columns: str | None = None, timezone: str | None = None) -> UserTable:
-    """The argument `name` as a table. `columns` and `timezone` are as on the command line."""
+    """Wrap a path, or a pandas or Polars frame, as a `UserTable`. Raises InputError for anything else.
+
+    `name` is the argument's name, for messages. `columns` and `timezone` are as on the command line.
+    """
     if timezone:
         named_zone(timezone)
     if isinstance(given, str | os.PathLike):
@@ -43,7 +46,10 @@ def user_table(name: str, given: Any, columns: str | None = None, timezone: str 
 
 
 def like_arguments(rows: "pl.DataFrame | Mapping[str, np.ndarray | pl.Series]", *arguments: object) -> Any:
-    """The rows in pandas if any argument is, and else in Polars. Arrays are not copied."""
+    """Return `rows` as a pandas frame if any of `arguments` is from pandas, else as a Polars frame.
+
+    Arrays are not copied.
+    """
     columns = rows.to_dict() if isinstance(rows, pl.DataFrame) else rows
     if any(is_from("pandas", argument, "DataFrame", "Series") for argument in arguments):
         import pandas as pd
@@ -53,6 +59,7 @@ def like_arguments(rows: "pl.DataFrame | Mapping[str, np.ndarray | pl.Series]", 
 
 
 def _for_pandas(values: "np.ndarray | pl.Series") -> Any:
+    """Convert a Polars column for pandas: an Enum to a Categorical, any other to a NumPy array."""
     import pandas as pd
 
     if not isinstance(values, pl.Series):
@@ -63,21 +70,21 @@ def _for_pandas(values: "np.ndarray | pl.Series") -> Any:
 
 
 def _for_polars(values: "np.ndarray | pl.Series") -> "np.ndarray | pl.Series":
-    """Ids become text, as Polars joins no Enum with the caller's own ids."""
+    """Convert an Enum column to text, which Polars can join with the caller's ids. Others pass unchanged."""
     if isinstance(values, pl.Series) and isinstance(values.dtype, pl.Enum):
         return values.dtype.categories.gather(values.to_physical())
     return values
 
 
 def check_number(name: str, value: object, least: float, most: float = math.inf) -> None:
-    """Refuse what the command line's option of the same meaning refuses."""
+    """Raise InputError unless `value` is a number from `least` to `most`. `name` is the argument's name."""
     if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
         limits = f"from {least:g} to {most:g}" if most < math.inf else f"of at least {least:g}"
         raise InputError(f"{name}: {value!r} is not a number {limits}. Give one that is.")
 
 
 def _from_pandas(name: str, given: Any) -> pl.DataFrame:
-    """An index counts as a column if it holds times or has a name."""
+    """Convert a pandas frame or series to Polars. A named index, or one of times, becomes a column."""
     import pandas as pd
 
     frame = given.to_frame(given.name or "speed_ms") if isinstance(given, pd.Series) else given
@@ -97,7 +104,10 @@ def _from_pandas(name: str, given: Any) -> pl.DataFrame:
 
 
 def _title(title: object) -> str:
-    """windpowerlib names a column by its quantity and its height."""
+    """Return a pandas column label as one string.
+
+    windpowerlib's (quantity, height) pairs become titles such as "wind_speed 10 m (m/s)".
+    """
     if not isinstance(title, tuple):
         return str(title)
     if len(title) == 2 and str(title[1]).replace(".", "", 1).isdigit():
@@ -113,6 +123,6 @@ def _column(values: "pd.Series") -> pl.Series:
     try:
         column = cast(pl.Series, pl.from_pandas(values))
     except (TypeError, ValueError, NotImplementedError, OverflowError, pl.exceptions.PolarsError):
-        # Of mixed kinds. As text, the reader can name the cell that is wrong.
+        # The column mixes types. As text, the reader can name the cell that is wrong.
         column = cast(pl.Series, pl.from_pandas(values.astype("string")))
     return column.cast(pl.String) if column.dtype == pl.Categorical else column

@@ -1,4 +1,4 @@
-"""`vkpipeline.open`."""
+"""`vkpipeline.open`: query and run an existing home from Python."""
 
 import os
 from datetime import date
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class OpenHome:
-    """A home, from `vkpipeline.open`. It holds nothing open, and each call sees today's settings."""
+    """A handle on a home, from `vkpipeline.open`. It keeps no file open; each call rereads the settings."""
 
     def __init__(self, root: Path) -> None:
         self._root = root

@@ -1,4 +1,4 @@
-"""`vkpipeline.estimate`."""
+"""`vkpipeline.estimate` and `vkpipeline.site_yield`: power and yield from tables, without a home."""
 
 from typing import TYPE_CHECKING, Any, Literal, cast
 
@@ -113,7 +113,7 @@ def given_inputs(
     timezone: str | None = None,
     with_planned: bool = False,
 ) -> Inputs:
-    """The arguments of `estimate`, checked and read."""
+    """Validate and read the arguments of `estimate` or `site_yield`."""
     if preset not in ("default", "published"):
         raise InputError(f"preset: there is no {preset!r}. Choose default or published.")
     if height_m is not None:

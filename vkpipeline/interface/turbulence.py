@@ -1,4 +1,4 @@
-"""`vkpipeline.enhance`."""
+"""`vkpipeline.enhance`: simulate the wind within each hour from a caller's hourly table."""
 
 from numbers import Integral
 from typing import Any

@@ -13,7 +13,7 @@ from vkpipeline.models.power.fleet import Fleet
 from vkpipeline.models.wind.weather import Weather
 from vkpipeline.settings.method import MethodSettings
 
-# Each parameter's lowest and highest value, and how far from its default it is expected to lie.
+# Each parameter's lowest value, highest value, and the standard deviation of its prior around the default.
 PARAMETERS = {
     "speed_factor": (0.5, 2.0, 0.15),
     "speed_offset_ms": (-3.0, 3.0, 1.0),
@@ -32,12 +32,14 @@ PARAMETERS = {
     "north_slope": (-0.1, 0.1, 0.03),
     "east_slope": (-0.1, 0.1, 0.03),
 }
-# The share of speed gained with each 100 km across a region. They end up in each turbine's own factor.
+# The share of speed gained per 100 km north and east across a region. These two parameters are not settings:
+# they end up in each turbine's own speed factor.
 SLOPES = ("north_slope", "east_slope")
-# So many turbines stand for a fleet while parameters are tried, and so many hours check them against it.
+# Size of the sample of turbines that stands for a large fleet while parameters are tried.
 SAMPLE_TURBINES = 300
+# Number of hours in which the whole fleet is computed, to correct the sample's bias.
 CHECK_HOURS = 600
-# Errors last about this long, so hours are not independent evidence.
+# Errors are correlated over about this many hours, so single hours are not independent evidence.
 ERROR_MEMORY_HOURS = 24
 TURBINE_FACTOR_LIMITS = (0.6, 1.5)
 
@@ -73,11 +75,14 @@ def fit_region(chain: Chain, weather: Weather, measured_kw: np.ndarray) -> Chain
     # The second round corrects the sample with parameters that are nearly right.
     for _ in range(2):
         fitted = _fit(_fleet_sum(chain, weather, fitted), measured_kw, default, fitted)
-    return _with(chain, fitted)
+    return _with_values(chain, fitted)
 
 
 def fit_total(chain: Chain, weather: Weather, mean_kw: float) -> Chain:
-    """The chain whose `speed_factor` gives the fleet this mean power; InputError if none in range does."""
+    """Return the chain with `speed_factor` fitted so that the fleet's mean power is `mean_kw`.
+
+    Raises InputError if no factor within its limits gives that mean.
+    """
     fitted: Values = {}
     low, high, _ = PARAMETERS["speed_factor"]
     for _ in range(2):
@@ -88,11 +93,11 @@ def fit_total(chain: Chain, weather: Weather, mean_kw: float) -> Chain:
 
         if excess_kw(low) > 0 or excess_kw(high) < 0:
             raise InputError(
-                f"No wind from {low} to {high} times the estimate gives a mean of {mean_kw / 1000:,.1f} MW. "
+                f"No speed factor from {low} to {high} gives the fleet a mean of {mean_kw / 1000:,.1f} MW. "
                 "Check that the total is in GWh, and is of this period and this home's turbines."
             )
         fitted = {"speed_factor": brentq(excess_kw, low, high, xtol=1e-4)}
-    return _with(chain, fitted)
+    return _with_values(chain, fitted)
 
 
 def fit_turbines(chain: Chain, weather: Weather, measured_kw: np.ndarray) -> Chain:
@@ -106,11 +111,11 @@ def fit_turbines(chain: Chain, weather: Weather, measured_kw: np.ndarray) -> Cha
     known = ~np.isnan(measured_kw + run(chain.method, siting))
 
     def energy(factor: np.ndarray) -> np.ndarray:
-        power_kw = run(_with(chain, fitted).method, replace(siting, speed_factor=factor))
+        power_kw = run(_with_values(chain, fitted).method, replace(siting, speed_factor=factor))
         return power_kw.sum(axis=1, where=known, dtype=float) + 1e-9
 
     def estimate(values: Values) -> np.ndarray:
-        return (run(_with(chain, values).method, siting) / rated_kw)[known]
+        return (run(_with_values(chain, values).method, siting) / rated_kw)[known]
 
     wanted = np.maximum(measured_kw.sum(axis=1, where=known, dtype=float), 0) + 1e-9
     for _ in range(2):
@@ -123,7 +128,7 @@ def fit_turbines(chain: Chain, weather: Weather, measured_kw: np.ndarray) -> Cha
                 np.float32
             )
         siting = replace(siting, speed_factor=factor)
-    return replace(_with(chain, fitted), siting=siting)
+    return replace(_with_values(chain, fitted), siting=siting)
 
 
 def _fit(
@@ -133,7 +138,12 @@ def _fit(
     start: Values,
     series: int = 1,
 ) -> Values:
-    """Least squares that keeps the energy, and holds a parameter near its default unless the data objects."""
+    """Fit the parameters named in `default`, so that `estimate(values)` matches `measured`.
+
+    The fit is by least squares from `start`, with an extra penalty on the error in total energy and a prior
+    that pulls each parameter towards its default. `series` is the number of turbines in `measured`, whose
+    errors are not independent.
+    """
     low, high, scale = np.array([PARAMETERS[name] for name in default]).T
     centre, first = (np.array([values[name] for name in default]) for values in (default, start))
     noise = max(np.std(estimate(start) - measured), 1e-6) * np.sqrt(ERROR_MEMORY_HOURS * series)
@@ -151,10 +161,12 @@ def _fit(
 
 
 def _defaults(chain: Chain, weather: Weather) -> Values:
+    """Return the chain's present value of each parameter that this weather can determine."""
     return {name: getattr(chain.method, name) for name in free_parameters(chain.method, weather)}
 
 
-def _with(chain: Chain, values: Values) -> Chain:
+def _with_values(chain: Chain, values: Values) -> Chain:
+    """Return the chain with `values` applied: `SLOPES` to the turbines' factors, the rest to the method."""
     shared = {name: round(float(value), 5) for name, value in values.items() if name not in SLOPES}
     north_slope, east_slope = (values.get(name, 0) for name in SLOPES)
     latitude, longitude = chain.fleet.latitude, chain.fleet.longitude
@@ -169,7 +181,11 @@ def _with(chain: Chain, values: Values) -> Chain:
 
 
 def _fleet_sum(chain: Chain, weather: Weather, likely: Values) -> Callable[[Values], np.ndarray]:
-    """The fleet's power by hour, from a sample scaled to the fleet's capacity, and its yield at `likely`."""
+    """Return a function (parameter values) -> the fleet's power in kW by hour, computed on a sample.
+
+    The sample's power is scaled to the fleet's operating capacity, and then so that its energy matches the
+    whole fleet's at the parameter values `likely`.
+    """
     rows, weight = sample_of(chain.fleet)
     sample = chain.take(rows)
     run = sample.trials(weather)
@@ -178,18 +194,22 @@ def _fleet_sum(chain: Chain, weather: Weather, likely: Values) -> Callable[[Valu
     scale = (chain.fleet.rated_kw @ chain.fleet.operating(days))[day_of_hour] / np.maximum(sampled_kw, 1e-9)
 
     def estimate(values: Values) -> np.ndarray:
-        trial = _with(chain, values)
+        trial = _with_values(chain, values)
         power_kw = run(trial.method, trial.siting.take(rows))
         return scale * (weight.astype(np.float32) @ np.nan_to_num(power_kw, copy=False))
 
     checked = thinned(len(weather.hours), CHECK_HOURS)
-    whole_kw = np.nansum(_with(chain, likely).run(weather.take(checked)), dtype=float)
+    whole_kw = np.nansum(_with_values(chain, likely).run(weather.take(checked)), dtype=float)
     scale *= (whole_kw + 1) / (estimate(likely)[checked].sum() + 1)
     return estimate
 
 
 def sample_of(fleet: Fleet, count: int = SAMPLE_TURBINES) -> tuple[np.ndarray, np.ndarray]:
-    """Turbines at even steps of capacity through places and heights, and how many each stands for."""
+    """Pick `count` turbines to represent the fleet. Return their positions, and how many each stands for.
+
+    The picks lie at equal steps of cumulative capacity, with the fleet sorted by place and hub height. A
+    fleet of at most `count` turbines is returned whole.
+    """
     if len(fleet) <= count:
         return np.arange(len(fleet)), np.ones(len(fleet))
     order = np.lexsort((fleet.hub_height_m, fleet.longitude // 1.5, fleet.latitude // 1))

@@ -1,4 +1,7 @@
-"""From weather at the sites to power at the turbines. Estimates and forecasts both go through here."""
+"""The model chain: from weather at stations or grid nodes to power at the turbines.
+
+Estimates and forecasts both use it.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -31,9 +34,10 @@ GRID_NEIGHBOURS = 4
 
 @dataclass(frozen=True)
 class Chain:
-    """Every result is an array of turbines x hours, NaN where a turbine has no data or does not operate.
+    """The steps from weather to power for one fleet: wind at 10 m, wind at the hub, wakes, curve and losses.
 
-    No hour's result depends on the hours beside it.
+    Every result is an array of turbines x hours, NaN where a turbine has no data or does not operate. No
+    hour's result depends on the hours beside it.
     """
 
     fleet: Fleet
@@ -42,7 +46,7 @@ class Chain:
     exposure: Exposure
     siting: Siting
     wakes: Wakes
-    # In a merged home: the nodes of the reanalysis and the weather model.
+    # With merged weather, the second source ("aloft"): the nodes of the reanalysis and the weather model.
     aloft_sites: Sites | None = None
 
     @classmethod
@@ -56,7 +60,10 @@ class Chain:
     def of(
         cls, fleet: Fleet, sites: Sites, method: MethodSettings, exposure: Exposure, siting: Siting
     ) -> "Chain":
-        """A chain with the wakes of its whole fleet."""
+        """Build a chain in which all turbines of `fleet` cast wakes on each other.
+
+        Offshore turbines are treated as onshore ones unless `method.at_sea` is set.
+        """
         fleet = replace(fleet, offshore=fleet.offshore & method.at_sea)
         return cls(fleet, sites, method, exposure, siting, Wakes(fleet))
 
@@ -75,12 +82,16 @@ class Chain:
         return Wind(*self._blockwise(weather, 2, _Steps(self, _Conditions(self, weather)).ground))
 
     def hub_wind(self, weather: Weather, ground: Wind) -> Wind:
-        """Free wind at each hub."""
+        """Return the free wind (before wakes) at each hub, from `ground`, the result of `turbine_wind`."""
         steps = _Steps(self, _Conditions(self, weather))
         return Wind(*self._blockwise(weather, 2, lambda rows: steps.hub(rows, ground.take(rows))))
 
     def stored_hub_wind(self, weather: Weather, ground: Wind | None = None) -> Wind:
-        """Free wind at each hub, rounded as in the table `hub_wind`. `ground` is a stored `turbine_wind`."""
+        """Return the free wind at each hub, rounded as in the table `hub_wind`.
+
+        `ground` is the stored wind at 10 m (`turbine_wind`). Without it, that wind is computed and rounded
+        first.
+        """
         steps = _Steps(self, _Conditions(self, weather))
         return Wind(*self._blockwise(weather, 2, lambda rows: steps.stored_hub(rows, ground)))
 
@@ -95,7 +106,7 @@ class Chain:
         return self._blockwise(weather, 1, lambda rows: [steps.power(rows, hub.take(rows))])[0]
 
     def potential_kw(self, weather: Weather, hub: Wind) -> np.ndarray:
-        """`power_kw` as it would be if nothing were switched off."""
+        """Return the power before curtailment: `power_kw` without the cuts for prices and congestion."""
         steps = _Steps(self, _Conditions(self, weather))
         return self._blockwise(weather, 1, lambda rows: [steps.potential(rows, hub.take(rows))])[0]
 
@@ -107,7 +118,7 @@ class Chain:
         )[0]
 
     def as_stored(self, weather: Weather) -> list[np.ndarray]:
-        """The speed at the hubs and the power in one pass, each step rounded as a home's table is."""
+        """Return [hub speed in m/s, power in kW] in one pass, each step rounded as its table stores it."""
         steps = _Steps(self, _Conditions(self, weather))
 
         def step(rows: slice) -> list[np.ndarray]:
@@ -117,7 +128,10 @@ class Chain:
         return self._blockwise(weather, 2, step)
 
     def trials(self, weather: Weather) -> Callable[[MethodSettings, Siting], np.ndarray]:
-        """A function (method, siting) -> power in kW, which interpolates this weather only once."""
+        """Return a function (method, siting) -> power in kW, for trying many parameters on one `weather`.
+
+        The weather is interpolated only once, and shared by all calls.
+        """
         conditions, ground = _Conditions(self, weather, remember=True), self.turbine_wind(weather)
 
         def run(method: MethodSettings, siting: Siting) -> np.ndarray:
@@ -129,7 +143,10 @@ class Chain:
         return run
 
     def leave_one_out(self, weather: Weather, *, own_exposure: bool = True) -> np.ndarray:
-        """Sites x hours: the speed at each sensor as the other stations give it."""
+        """Estimate the speed at each station's sensor from the other stations alone, as sites x hours.
+
+        With `own_exposure`, the estimate allows for the learnt shelter of the station that is left out.
+        """
         return leave_one_out(weather, self.exposure, self.method, own_exposure)
 
     @cached_property
@@ -158,14 +175,14 @@ class Chain:
 
     @cached_property
     def aloft(self) -> "Chain":
-        """The chain from `aloft_sites` to the same turbines."""
+        """The chain for the same turbines that takes its weather from the grid nodes in `aloft_sites`."""
         assert self.aloft_sites is not None
         exposure = Exposure.from_frame(None, self.aloft_sites)
         return replace(self, sites=self.aloft_sites, exposure=exposure, aloft_sites=None)
 
     @cached_property
     def site_gain(self) -> np.ndarray:
-        """By turbine: the factor on its speed from its ground and design."""
+        """Each turbine's factor on its hub speed, from its elevation and its rating per swept area."""
         return site_gain(self.fleet, self.sites, self.weights, self.method)
 
     @cached_property
@@ -175,7 +192,10 @@ class Chain:
 
     @cached_property
     def density_site(self) -> np.ndarray:
-        """The nearest site that is no summit. Its ground stands in for the turbine's, which is unknown."""
+        """For each turbine, the index of the site whose air density it uses: the nearest that is no summit.
+
+        That site's elevation stands in for the turbine's, which is usually unknown.
+        """
         low = np.flatnonzero(self.exposure.representative[:, 0])
         tree = cKDTree(cartesian_km(self.sites.latitude[low], self.sites.longitude[low]))
         return low[tree.query(cartesian_km(self.fleet.latitude, self.fleet.longitude))[1]]
@@ -183,6 +203,7 @@ class Chain:
     def _blockwise(
         self, weather: Weather, count: int, step: Callable[[slice], Sequence[np.ndarray]]
     ) -> list[np.ndarray]:
+        """Run `step` on blocks of turbines in threads, and gather its `count` results as turbines x hours."""
         shape = (len(self.fleet), len(weather.hours))
         results = [np.empty(shape, np.float32) for _ in range(count)]
 
@@ -195,19 +216,22 @@ class Chain:
 
 
 def rounded_power_kw(power_kw: np.ndarray, rated_kw: np.ndarray) -> np.ndarray:
-    """To 0.1 kW, as rounded values take half the disk, and never above the rating."""
+    """Round power (turbines x hours) to 0.1 kW and cap it at the rating. Rounding halves disk use."""
     return np.minimum(power_kw.round(1), rated_kw[:, None].astype(np.float32))
 
 
 class _Conditions:
-    """What all turbines share in one weather. Each part is worked out when a step first needs it."""
+    """Values derived from one `Weather` that all turbines share, each computed on first use.
+
+    With `remember`, the results of `levels` are cached too, for repeated runs on the same weather.
+    """
 
     def __init__(self, chain: Chain, weather: Weather, remember: bool = False) -> None:
         self.chain, self.weather = chain, weather
         self._remembered: dict[int, tuple[Wind, np.ndarray | None]] | None = {} if remember else None
 
     def levels(self, rows: slice) -> tuple[Wind, np.ndarray | None]:
-        """At the turbines in `rows`: a grid's wind at 10 m, and its speed at 100 m if that is used."""
+        """Interpolate to the turbines in `rows`: the wind at 10 m, and the speed at 100 m or None."""
         if self._remembered is not None and rows.start in self._remembered:
             return self._remembered[rows.start]
         found = self.fields[0].at(self.chain.weights, rows), self.upper_ms(rows)
@@ -227,25 +251,30 @@ class _Conditions:
 
     @cached_property
     def age_factor(self) -> np.ndarray | None:
-        """Turbines x days; None if no turbine has aged."""
+        """The share of power left after ageing, as turbines x days; None if no turbine has aged."""
         days = np.unique(self.weather.hours.astype("datetime64[D]"))
         factor = age_factor(self.chain.fleet.commissioned, days, self.chain.method.ageing)
         return None if (factor == 1).all() else factor
 
     @cached_property
     def fields(self) -> tuple[WindField, Field | None]:
+        """The sites' wind at 10 m and their speed at 100 m (None if unused), ready to be interpolated."""
         wind, upper_ms = site_levels(self.weather, self.chain.exposure, self.chain.method)
         upper = None if upper_ms is None else Field(upper_ms)
         return WindField(wind, self.chain.method.interpolation == "scalar"), upper
 
     @cached_property
     def operating(self) -> tuple[np.ndarray, np.ndarray]:
+        """A mask of turbines x days that is true where a turbine operates, and each hour's day index."""
         days, day_of_hour = np.unique(self.weather.hours.astype("datetime64[D]"), return_inverse=True)
         return self.chain.fleet.operating(days), day_of_hour
 
     @cached_property
     def density_factor(self) -> np.ndarray:
-        """IEC 61400-12-1: thin air acts like slower wind, by the cube root."""
+        """The factor on the speed for air density, as sites x hours: cbrt(density / standard density).
+
+        Thin air acts like slower wind; see IEC 61400-12-1.
+        """
         return np.cbrt(site_density_kg_m3(self.weather) / STANDARD_DENSITY_KG_M3).astype(np.float32)
 
     @cached_property
@@ -254,7 +283,7 @@ class _Conditions:
 
 
 class _Steps:
-    """The steps, each on a block of turbines that fits the processor's cache."""
+    """The chain's steps. Each works on `rows`, a block of turbines that fits the processor's cache."""
 
     def __init__(self, chain: Chain, conditions: _Conditions) -> None:
         self.chain, self.conditions, self.method, self.fleet = chain, conditions, chain.method, chain.fleet
@@ -277,10 +306,10 @@ class _Steps:
 
     def hub(self, rows: slice, ground: Wind) -> Wind:
         conditions, method, direction_deg = self.conditions, self.method, ground.direction_deg
-        speed_ms = self._carried(rows, conditions, ground.speed_ms, conditions.upper_ms(rows))
+        speed_ms = self._hub_speed_ms(rows, conditions, ground.speed_ms, conditions.upper_ms(rows))
         if aloft := conditions.aloft:
             lower, upper_ms = aloft.levels(rows)
-            aloft_ms = method.aloft_factor * self._carried(rows, aloft, lower.speed_ms, upper_ms)
+            aloft_ms = method.aloft_factor * self._hub_speed_ms(rows, aloft, lower.speed_ms, upper_ms)
             share = np.where(conditions.fields[0].speed.reporting > 0, method.aloft_share, 1).astype(
                 np.float32
             )
@@ -290,10 +319,10 @@ class _Steps:
             speed_ms *= 1 + method.winter_gain * self.shear.winter(rows)
         return self.chain.siting.apply(Wind(speed_ms, direction_deg), method, rows)
 
-    def _carried(
+    def _hub_speed_ms(
         self, rows: slice, source: _Conditions, lower_ms: np.ndarray, upper_ms: np.ndarray | None
     ) -> np.ndarray:
-        """One source's speed at the hubs, from that at 10 m and, if it has one, that at 100 m."""
+        """Extrapolate one source's speed to the hubs, from `lower_ms` at 10 m and any `upper_ms` at 100 m."""
         hub_m = self.fleet.hub_height_m[rows, None].astype(np.float32)
         if upper_ms is None:
             exponent = self.shear.exponent(lower_ms, rows)

@@ -1,4 +1,4 @@
-"""numba's decorator, with a cache wherever one can be written."""
+"""A decorator that compiles with numba, and caches the machine code on disk wherever it can write."""
 
 import os
 from collections.abc import Callable
@@ -10,10 +10,10 @@ from vkpipeline.settings.home import Home
 
 
 def compiled(**options: Any) -> Callable[[Callable], Any]:
-    """`numba.njit` with these options.
+    """Return a decorator like `numba.njit(cache=True, **options)` that copes with read-only folders.
 
-    A service user may be able to write neither beside the code nor to a home folder. The cache then goes
-    to the vkpipeline home, and without one each process compiles for itself.
+    A service user may be able to write neither beside the code nor to a home folder. The cache then goes to
+    the vkpipeline home. If there is none, each process compiles for itself.
     """
 
     def decorate(function: Callable) -> Any:

@@ -7,7 +7,11 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Errors:
-    """In the unit of the values; positive where the estimate is too high. NaN where undefined."""
+    """Error statistics of estimates against measurements, over `count` pairs. NaN where undefined.
+
+    `bias`, `mae` and `rmse` are in the unit of the values. The bias is positive if the estimate is too high.
+    `r` is Pearson's correlation.
+    """
 
     count: int
     bias: float
@@ -18,7 +22,10 @@ class Errors:
 
 @dataclass(frozen=True)
 class Scores:
-    """Percentages are of capacity, but `energy_error_pct` is of the measured energy."""
+    """Error statistics of estimated against measured power, in MW and in percent.
+
+    Percentages are of capacity, except `energy_error_pct`, which is of the measured energy.
+    """
 
     hours: int
     bias_pct: float
@@ -71,7 +78,7 @@ def score(estimated_mw: np.ndarray, measured_mw: np.ndarray, capacity_mw: np.nda
 
 
 def _complete(*arrays: np.ndarray) -> list[np.ndarray]:
-    """Flat float64 copies, without the places where any array is NaN."""
+    """Return flat float64 copies of the arrays, keeping only the positions where all are finite."""
     aligned = np.broadcast_arrays(*arrays)
     known = np.logical_and.reduce([np.isfinite(array) for array in aligned])
     return [array[known].astype(np.float64) for array in aligned]

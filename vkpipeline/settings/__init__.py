@@ -1,1 +1,1 @@
-"""The home, and its vkpipeline.toml with one module per section."""
+"""The home (the folder of one installation) and its settings file vkpipeline.toml, one module per section."""

@@ -22,6 +22,8 @@ from vkpipeline.settings.web import WebSettings
 
 
 class Settings(Section):
+    """All of vkpipeline.toml: the top-level keys, and one attribute per section."""
+
     start: Hour = Field(description="The first hour that can be computed, in UTC.")
     timezone: str = Field(
         "Europe/Berlin", description="Whose days and months the energy marts and exports follow."
@@ -51,6 +53,7 @@ class Settings(Section):
 
     @property
     def stale_after_hours(self) -> float:
+        """The age in hours at which data is stale: as set, or the default for the source of weather."""
         usual = REANALYSIS_STALE_AFTER_HOURS if self.sources.weather == "reanalysis" else STALE_AFTER_HOURS
         return self.monitor.stale_after_hours or usual
 
@@ -69,7 +72,11 @@ class Settings(Section):
 
     @property
     def zone_region(self) -> str | None:
-        """The larger region that SMARD's series belong to; None if they are of the home's own fleet."""
+        """The region whose whole fleet is compared with SMARD's series ("germany" or "50hertz"), or None.
+
+        It is None if the home's own fleet is compared: without `zone_fleet`, with the user's own turbines or
+        generation file, or if the home's region is that region or offshore.
+        """
         if self.sources.turbines or self.generation.file or not self.generation.zone_fleet:
             return None
         region = {"DE": "germany", "50Hertz": "50hertz"}.get(self.smard_area)
@@ -77,6 +84,7 @@ class Settings(Section):
 
 
 def validate_settings(values: dict[str, Any], origin: str) -> Settings:
+    """Build `Settings` from parsed values. Raises one InputError that names `origin` and every wrong key."""
     try:
         return Settings.model_validate(values)
     except ValidationError as error:
@@ -90,11 +98,13 @@ def validate_settings(values: dict[str, Any], origin: str) -> Settings:
 
 
 def decode_settings(content: bytes) -> str:
+    """Decode a settings file as UTF-8, or as UTF-16 if it starts with that byte-order mark."""
     # Windows editors and shells add a byte-order mark, or save as UTF-16.
     return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
 
 
 def parse_settings(content: bytes, origin: str) -> Settings:
+    """Parse and validate the bytes of a vkpipeline.toml. Raises an InputError that names `origin`."""
     try:
         return validate_settings(tomllib.loads(decode_settings(content)), origin)
     except UnicodeDecodeError:

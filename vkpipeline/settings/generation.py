@@ -32,6 +32,7 @@ class GenerationSettings(Section):
 
     @property
     def has_source(self) -> bool:
+        """True if measured generation is configured, from a file or from SMARD."""
         return bool(self.file or self.smard_region)
 
     @field_validator("smard_url")

@@ -19,7 +19,10 @@ DEFAULT_HOME = "vkpipeline-home"
 
 @dataclass(frozen=True)
 class Home:
-    """Nothing in a home names its own place, so it can be moved."""
+    """The folder that holds all state of one installation: its settings, and the paths of its files.
+
+    Nothing in a home stores the home's own path, so the folder can be moved.
+    """
 
     root: Path
 
@@ -30,11 +33,13 @@ class Home:
 
     @classmethod
     def find(cls) -> "Home":
+        """Return the home that `locate` gives. Raises InputError if it does not exist."""
         home = cls.locate()
         home.require()
         return home
 
     def require(self) -> None:
+        """Raise InputError unless the folder has a vkpipeline.toml."""
         if not self.settings_file.is_file():
             raise InputError(
                 f"{self.root} is no vkpipeline home. Make one with `vkpipeline init` or `vkpipeline demo`, "
@@ -60,6 +65,7 @@ class Home:
 
     @property
     def published(self) -> Path:
+        """The newest published snapshot of the warehouse, which readers open."""
         return self.root / "warehouse.duckdb"
 
     @property
@@ -68,6 +74,7 @@ class Home:
 
     @property
     def build_file(self) -> Path:
+        """The private DuckDB file that runs write to, and that snapshots are copied from."""
         return self.root / "build" / "private.duckdb"
 
     @property
@@ -92,23 +99,24 @@ class Home:
 
     @property
     def run_locks(self) -> Path:
-        """Each run holds a lock in this folder while it is at work."""
+        """The folder in which each run holds a lock file while it is running."""
         return self.dagster / "running"
 
     @property
     def partitions_checked(self) -> Path:
-        """Exists once Dagster's green partitions have been compared with the stored hours."""
+        """A marker file: Dagster's materialised partitions have been checked against the stored hours."""
         return self.dagster / "partitions-checked"
 
     @property
     def replaced(self) -> Path:
+        """The folder that keeps warehouses that were replaced, for example by a restore."""
         return self.root / "replaced"
 
     def model_file(self, name: str, version: int) -> Path:
         return self.models / f"{name}-{version:04d}.safetensors"
 
     def path(self, setting: str) -> Path:
-        """A path from vkpipeline.toml; relative ones start at the home."""
+        """Resolve a path from vkpipeline.toml. A relative one starts at the home."""
         return self.root / Path(setting).expanduser()
 
     def setting_for(self, path: Path) -> str:
@@ -121,10 +129,10 @@ class Home:
         return relative if "/" in relative or "." in relative else f"./{relative}"
 
     def table(self, setting: str) -> UserTable:
-        """A file from vkpipeline.toml, with what the settings say about its columns and its zone."""
+        """Return a file named in vkpipeline.toml as a `UserTable`, with columns and zone from [sources]."""
         sources = self.settings.sources
         return UserTable(self.path(setting), columns=sources.columns, timezone=sources.timezone)
 
     def source(self, setting: str) -> str:
-        """A URL or a path from vkpipeline.toml."""
+        """Resolve a setting that is a URL or a path: a URL stays as it is, a path goes through `path`."""
         return setting if is_url(setting) else str(self.path(setting))

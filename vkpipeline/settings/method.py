@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from vkpipeline.settings.section import Section
 
-# Matthaei's method. A key in the file wins over the preset.
+# The values of the preset "published", which is Matthaei's method. A key in the file wins over the preset.
 PUBLISHED: dict[str, Any] = {
     "sensor_height": False,
     "exposure": False,

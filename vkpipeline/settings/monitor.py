@@ -12,6 +12,8 @@ REANALYSIS_STALE_AFTER_HOURS = 192
 
 
 class MonitorSettings(Section):
+    """The [monitor] section: the limits for stale data and free disk space, and whom to notify."""
+
     stale_after_hours: float | None = Field(
         None,
         ge=1,

@@ -12,7 +12,10 @@ from vkpipeline.common.user_table import column_pairs, named_zone
 
 
 class Section(BaseModel):
-    """Unknown keys are refused, so that a misspelt one cannot pass as a default."""
+    """The base class of all settings sections, which are immutable.
+
+    Unknown keys are refused, so that a misspelt key cannot silently leave the default in place.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
@@ -25,6 +28,8 @@ def _hour(value: object) -> datetime:
 
 
 def _accepted_by(parse: Callable[[str], object]) -> AfterValidator:
+    """Return a validator that keeps a text as it is, and refuses it if `parse` raises InputError."""
+
     def check(text: str) -> str:
         try:
             parse(text)

@@ -55,15 +55,17 @@ class SourceSettings(Section):
 
     @property
     def is_live(self) -> bool:
-        """True if the stations come from DWD's own server. Only then is any other service a default."""
+        """True if the stations come from DWD's own server. Only then are other services on by default."""
         return not (self.is_gridded or self.dwd or self.stations)
 
     @property
     def has_forecasts(self) -> bool:
+        """True if the home can forecast, which it cannot when a reanalysis drives the estimates."""
         return self.weather != "reanalysis"
 
     @property
     def has_reanalysis(self) -> bool:
+        """True if the home loads a reanalysis, whether or not that drives the estimates."""
         return self.weather == "reanalysis" or bool(self.era5) or self.cds
 
     @field_validator("region")

@@ -1,4 +1,4 @@
-"""[studies]: named studies such as [studies.storage.NAME]. The commands check their options here too."""
+"""[studies]: named studies such as [studies.storage.NAME]. The commands validate their options here too."""
 
 from typing import Annotated, Literal, Self
 
@@ -22,7 +22,10 @@ Name = Annotated[str, StringConstraints(pattern=NAME_PATTERN)]
 
 
 class Study(Section):
-    """Messages put keys in backticks, where the commands put their options."""
+    """The settings that all studies share: the wind's source (file or turbine), period, place and heights.
+
+    Error messages put setting names in backticks, so that the commands can replace them with their options.
+    """
 
     file: str | None = Field(None, description="A wind series, a DWD file or a reanalysis.")
     columns: ColumnNames | None = Field(None, description="What the file's titles stand for: NAME=TITLE,...")
@@ -75,6 +78,8 @@ class Study(Section):
 
 
 class ProfileStudy(Study):
+    """The settings of a study that simulates second-scale turbulent wind."""
+
     step_s: Step = Field(5.0, description="Time step in seconds; it divides the hour.")
     spectrum: Literal["kaimal", "von-karman"] = Field("kaimal", description="The turbulence's spectrum.")
     turbulence_class: Literal["A+", "A", "B", "C"] | None = Field(
@@ -84,10 +89,14 @@ class ProfileStudy(Study):
 
 
 class PlantStudy(Study):
+    """The settings shared by the studies that simulate a turbine's power."""
+
     rated_kw: float | None = Field(None, ge=1, le=30_000, description="With a file. Default: 3,000.")
 
 
 class StorageStudy(PlantStudy):
+    """The settings of a study of a turbine with a battery, which serves a load or limits ramps."""
+
     step_s: Step = Field(5.0, description="Time step in seconds; it divides the hour.")
     generator_type: Literal[3, 4] = Field(4, description="3: doubly fed; 4: full converter.")
     load_kw: float | None = Field(None, ge=0, le=1e6, description="Default: 80 % of the mean output.")
@@ -105,6 +114,8 @@ class StorageStudy(PlantStudy):
 
 
 class HydrogenStudy(PlantStudy):
+    """The settings of a study of a turbine that feeds an electrolyser."""
+
     stack_kw: float | None = Field(None, ge=0.1, le=1e6, description="Default: half the turbine's rating.")
     minimum_load: float | None = Field(None, ge=0.05, le=1, description="Share of its rating. Default: 0.1.")
     preset: Preset = Field("default", description="published: the paper's 100 kW turbine and stack.")
@@ -123,6 +134,8 @@ KINDS: dict[str, type[Study]] = {"profile": ProfileStudy, "storage": StorageStud
 
 
 class StudySettings(Section):
+    """The [studies] section: the studies of each kind, by name."""
+
     profile: dict[Name, ProfileStudy] = Field({}, description="The studies of the asset profile_study.")
     storage: dict[Name, StorageStudy] = Field({}, description="The studies of the asset storage_study.")
     hydrogen: dict[Name, HydrogenStudy] = Field({}, description="The studies of the asset hydrogen_study.")

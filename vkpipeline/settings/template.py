@@ -16,6 +16,11 @@ HEADER = """\
 
 
 def render_settings(settings: Settings) -> str:
+    """Return the text of a vkpipeline.toml for `settings`.
+
+    Top-level keys, [sources] and [method] are listed in full, with defaults commented out. Other sections
+    list only the keys that were set.
+    """
     lines = [HEADER, *_key_lines(settings)]
     further = {}
     for name, section in settings:
@@ -30,7 +35,7 @@ def render_settings(settings: Settings) -> str:
 
 def _key_lines(section: Section) -> list[str]:
     values = section.model_dump(mode="json")
-    # What a preset sets is shown, but left to the preset.
+    # Values that come from the preset are written as comments, so that the preset keeps deciding them.
     preset = PUBLISHED if values.get("preset") == "published" else {}
     preset_keys = {name for name, value in preset.items() if values[name] == value}
     return [

@@ -8,6 +8,8 @@ from vkpipeline.settings.section import Section
 
 
 class Site(Section):
+    """One [[terrain.sites]] table: a hilly site's terrain file, its turbines and the solver's settings."""
+
     name: str = Field(min_length=1, description="The site's name in the tables.")
     file: str = Field(description="Ground heights as ESRI ASCII, XYZ or GeoTIFF, in degrees or metres.")
     utm_zone: int | None = Field(None, ge=1, le=60, description="The UTM zone of a file in metres.")

@@ -7,13 +7,16 @@ import numpy as np
 
 from vkpipeline.models.compiled import compiled
 
-# Under a ramp limit, the battery takes back what it gave with this time constant.
+# Under a ramp limit, the battery recharges what it has delivered with this time constant.
 RECHARGE_S = 600.0
 
 
 @dataclass(frozen=True)
 class Battery:
-    """`capacity_kwh` is usable. `power_kw` holds at the terminals, both ways; losses split evenly."""
+    """A battery's usable capacity, its power limit and its round-trip efficiency.
+
+    `power_kw` holds at the terminals, for charging and discharging. The losses split evenly between the two.
+    """
 
     capacity_kwh: float
     power_kw: float
@@ -22,7 +25,10 @@ class Battery:
 
 @dataclass(frozen=True)
 class Dispatch:
-    """`charge_kw` is negative when discharging; `stored_kwh` holds at the end of each step."""
+    """How a battery ran: its charging power and its stored energy in each step.
+
+    `charge_kw` is negative when discharging. `stored_kwh` holds at the end of each step.
+    """
 
     charge_kw: np.ndarray
     stored_kwh: np.ndarray
@@ -67,7 +73,11 @@ def smallest_battery(
 
 @compiled(nogil=True, error_model="numpy")
 def ramp_limited_kw(power_kw: np.ndarray, step_s: float, kw_per_min: float, round_trip: float) -> np.ndarray:
-    """The power to deliver in each step: the turbine's less a recharge, within the ramp limit."""
+    """Return the power to deliver in each step, so that it changes by at most `kw_per_min`.
+
+    Within that limit it follows the turbine's `power_kw`, less what recharges the battery that covers the
+    difference.
+    """
     schedule = np.full(len(power_kw), np.nan)
     most_kw, one_way, owed_kws = kw_per_min * step_s / 60, math.sqrt(round_trip), 0.0
     for step, available_kw in enumerate(power_kw):
@@ -82,12 +92,16 @@ def ramp_limited_kw(power_kw: np.ndarray, step_s: float, kw_per_min: float, roun
 
 @compiled(error_model="numpy", inline="always")
 def _inflow_kw(surplus_kw: float, power_kw: float, one_way: float) -> float:
-    """What reaches or leaves the cells, if they are neither full nor empty."""
+    """Return the power into the cells (negative: out of them), after the power limit and the losses.
+
+    It assumes a battery that is neither full nor empty. `one_way` is the efficiency of one direction.
+    """
     return min(surplus_kw, power_kw) * one_way if surplus_kw > 0 else max(surplus_kw, -power_kw) / one_way
 
 
 @compiled(nogil=True, error_model="numpy")
 def _balance_kw(surplus_kw: np.ndarray, power_kw: float, one_way: float) -> float:
+    """Return the net power into a battery of unlimited capacity, summed over all steps."""
     total_kw = 0.0
     for offered_kw in surplus_kw:
         if not np.isnan(offered_kw):
@@ -97,7 +111,10 @@ def _balance_kw(surplus_kw: np.ndarray, power_kw: float, one_way: float) -> floa
 
 @compiled(nogil=True, error_model="numpy")
 def _deepest_draw(surplus_kw: np.ndarray, power_kw: float, one_way: float, passes: int) -> float:
-    """In kW times steps. A second pass finds a lull that runs from the period's end into its start."""
+    """Return the deepest discharge of a battery that starts full, in kW times steps: the capacity it needs.
+
+    With `passes` = 2 it also finds a lull that runs from the period's end into its start.
+    """
     drawn = deepest = 0.0
     for _ in range(passes):
         for offered_kw in surplus_kw:
@@ -116,6 +133,7 @@ def _dispatch(
     power_kw: float,
     one_way: float,
 ) -> tuple[np.ndarray, np.ndarray, float]:
+    """Run a battery from the charge `now_kwh`. Return power and charge by step, and the final charge."""
     charge_kw, stored_kwh = np.full(len(surplus_kw), np.nan), np.full(len(surplus_kw), np.nan)
     for step, offered_kw in enumerate(surplus_kw):
         if np.isnan(offered_kw):

@@ -38,7 +38,10 @@ def torque_coefficients() -> np.ndarray:
 
 
 def _optimal_blade() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Twist, solidity and Prandtl's tip loss of the blade that slows the wind by a third at its design."""
+    """Return twist, solidity and Prandtl's tip loss along a blade that is optimal at `DESIGN_RATIO`.
+
+    At that tip-speed ratio it slows the wind by a third.
+    """
     along = DESIGN_RATIO * _RADII
     inflow = np.arctan2(2 / 3, along)
     tip_loss = 2 / np.pi * np.arccos(np.exp(-_BLADES / 2 * (1 - _RADII) / (_RADII * np.sin(inflow))))
@@ -48,7 +51,11 @@ def _optimal_blade() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _forces(through: np.ndarray, along: np.ndarray, setting: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """An element's force with the wind and in the rotor's plane; speeds are shares of the free wind."""
+    """Return a blade element's thrust (downwind) and driving force (in the rotor's plane), without units.
+
+    `through` is the axial speed and `along` the element's own, both as shares of the free wind. `setting` is
+    twist plus pitch, in radians.
+    """
     attack = np.arctan2(through, along) - setting
     # A cambered aerofoil while the flow is attached, and a flat plate beyond.
     attached = 1 / (1 + (attack / _STALL) ** 8)

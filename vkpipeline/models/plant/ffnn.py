@@ -1,6 +1,7 @@
-"""The hydrogen paper's feed-forward network: the next value from those before it.
+"""A feed-forward network that forecasts the next hour's wind speed, for the hydrogen study.
 
-The paper gives the 70/15/15 split but no layers, so these are a plain choice: 24 lags and 16 hidden units.
+It follows the paper behind that study's `published` preset. The paper gives the 70/15/15 split but no layers,
+so these are a plain choice: 24 lags and 16 hidden units.
 """
 
 from copy import deepcopy
@@ -22,7 +23,12 @@ def split_hours(hours: int) -> tuple[int, int]:
 
 
 def forecast(speed_ms: np.ndarray, validation_from: int, test_from: int, seed: int = 0) -> np.ndarray:
-    """The speed in m/s, one step ahead. NaN before `test_from`, in gaps, and where a lag is missing."""
+    """Train the network on the start of `speed_ms`, and return its one-step forecasts in m/s for the rest.
+
+    Hours before `validation_from` train it, and those up to `test_from` decide when to stop. The result is as
+    long as `speed_ms`: NaN before `test_from`, in gaps, and where a lag is missing. Raises InputError if a
+    part has too few complete hours.
+    """
     padded = np.append(np.full(LAGS, np.nan), speed_ms).astype(np.float32)
     windows = sliding_window_view(padded, LAGS + 1)
     whole = np.flatnonzero(sliding_window_view(np.isfinite(padded), LAGS + 1).all(axis=1))

@@ -1,4 +1,4 @@
-"""Bend a simulated wind, without jumps, until each hour has its given mean and gust."""
+"""Adjust a simulated wind, without jumps, until each hour has its given mean and gust."""
 
 import numpy as np
 
@@ -29,14 +29,20 @@ def hourly_gusts(speed_ms: np.ndarray, step_s: float) -> np.ndarray:
 
 
 def positive(level_ms: np.ndarray, swing_ms: np.ndarray) -> np.ndarray:
-    """Level + swing in m/s. A lull below 30 % of the level bends towards zero instead of crossing it."""
+    """Return `level_ms` + `swing_ms`, kept from going negative.
+
+    A lull below 30 % of the level approaches zero exponentially instead of crossing it.
+    """
     knee_ms, total_ms = np.maximum(0.3 * level_ms, np.float32(1e-6)), level_ms + swing_ms
     bent_ms = knee_ms * np.exp(np.minimum(total_ms / knee_ms - 1, 0))
     return np.where(total_ms < knee_ms, bent_ms, total_ms)
 
 
 def fit_hours(speed_ms: np.ndarray, mean_ms: np.ndarray, gust_ms: np.ndarray, step_s: float) -> None:
-    """Bend `speed_ms` (hours x steps) in place to each hour's mean and gust. A NaN gust leaves the peaks."""
+    """Adjust `speed_ms` (hours x steps) in place, so that each hour has its `mean_ms` and its `gust_ms`.
+
+    Only the mean is matched where the gust is NaN, or if `step_s` is too long to show a gust.
+    """
     steps = speed_ms.shape[1]
     middles = (np.arange(steps) + 0.5) / steps
     arch = (4 * middles * (1 - middles)).astype(np.float32)
@@ -58,7 +64,10 @@ def fit_hours(speed_ms: np.ndarray, mean_ms: np.ndarray, gust_ms: np.ndarray, st
 
 
 def _fit_mean(speed_ms: np.ndarray, mean_ms: float, arch: np.ndarray) -> None:
-    """A factor that is 1 at both ends of the hour, and keeps speeds positive."""
+    """Scale one hour's speeds in place to the mean `mean_ms`.
+
+    The factor has the shape of `arch`, so it is 1 at both ends of the hour. Speeds stay positive.
+    """
     for _ in range(50):
         lack = mean_ms * len(speed_ms) - speed_ms.sum(dtype=float)
         if abs(lack) <= _TOLERANCE / 10 * mean_ms * len(speed_ms):
@@ -67,7 +76,10 @@ def _fit_mean(speed_ms: np.ndarray, mean_ms: float, arch: np.ndarray) -> None:
 
 
 def _fit_gust(speed_ms: np.ndarray, hour: int, mean_ms: float, gust_ms: float, step_s: float) -> bool:
-    """Stretch or squeeze what lies above a threshold; the bulk stays. False if there was nothing to do."""
+    """Move one hour's peak towards `gust_ms` in place. Return False if it already matched.
+
+    Only speeds above a threshold are stretched or squeezed, so most of the hour stays as it is.
+    """
     steps, width = speed_ms.shape[1], gust_steps(step_s)
     smooth_ms = running_mean(speed_ms[hour], width)
     peak_ms = float(smooth_ms.max())

@@ -1,4 +1,4 @@
-"""Each hour's mean, spread and gust at the hub. Hourly arrays have NaN in gaps."""
+"""Derive each hour's mean, standard deviation and gust at the hub. Hourly arrays have NaN in gaps."""
 
 import math
 from typing import NamedTuple
@@ -7,8 +7,9 @@ import numpy as np
 
 from vkpipeline.models.turbulence.model import Conditions
 
-# An hour's gust lies so many standard deviations above its mean: on a mast at 80 m, and after Ishizaki.
+# The number of standard deviations by which an hour's gust exceeds its mean, as measured on a mast at 80 m.
 PEAK_FACTOR = 2.8
+# The same for the `published` preset, after Ishizaki.
 PUBLISHED_PEAK_FACTOR = 0.5 * math.log(3600 / 3)
 # The share of an hour's variance that is slower than turbulence: the trend and the mesoscale band.
 SLOW_SHARE = 0.25
@@ -16,7 +17,11 @@ IEC_INTENSITY = {"A+": 0.18, "A": 0.16, "B": 0.14, "C": 0.12}
 
 
 class Hours(NamedTuple):
-    """`gust_ms` is NaN where none is to be matched. `slow_share` of the variance is not turbulence."""
+    """Each hour's mean speed, standard deviation and gust at the hub, which a simulated wind must match.
+
+    `gust_ms` is NaN where no gust is to be matched. `slow_share` is the share of the variance that is slower
+    than turbulence.
+    """
 
     speed_ms: np.ndarray
     sigma_ms: np.ndarray

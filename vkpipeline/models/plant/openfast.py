@@ -12,7 +12,10 @@ _LABEL = "Synthetic wind from vkpipeline"
 
 
 def write_bts(path: Path, field_ms: np.ndarray, step_s: float, hub_height_m: float, width_m: float) -> None:
-    """Write a TurbSim file from components x heights x lateral places x times, square about the hub."""
+    """Write a TurbSim full-field file for a square grid, `width_m` wide and centred on the hub.
+
+    `field_ms` is components x heights x lateral places x times.
+    """
     _, points, _, times = field_ms.shape
     lowest, highest = field_ms.min(axis=(1, 2, 3)), field_ms.max(axis=(1, 2, 3))
     # A little short of 16 bits, so that rounding cannot wrap round.

@@ -28,13 +28,16 @@ MODELS = {
 }
 _OVERLAP_S = 600.0
 _SHORTEST_MESOSCALE_S = 120.0
-# In a calm, eddies still drift by; and no speed is negative, which bounds the spread.
+# The lowest speed at which eddies drift past, even in a calm; and the highest turbulence intensity, which is
+# bounded because no speed is negative.
 _SLOWEST_DRIFT_MS, _MOST_INTENSITY = 1.0, 0.8
 _NEGLIGIBLE_COHERENCE = 1e-3
 _MATRIX_VALUES = 1_000_000
 
 
 class _Block(NamedTuple):
+    """One hour's stretch of the series with its overlaps, and the weights that fade it in and out."""
+
     hour: int
     drift_ms: float
     span: slice  # Of the whole series. The block's first samples fill it.
@@ -43,7 +46,10 @@ class _Block(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """`step_s` divides the hour. A seed gives the same wind at the hub, whatever else is asked for."""
+    """Simulated turbulent wind for a series of hours, at the hub and over the rotor.
+
+    `step_s` must divide the hour. A `seed` gives the same wind at the hub, whatever else is asked for.
+    """
 
     hours: Hours
     hub_height_m: float
@@ -73,7 +79,10 @@ class Profile:
         return self._turbulence(component)
 
     def rotor_effective_ms(self, diameter_m: float) -> np.ndarray:
-        """Hours x steps: the mean speed over the disc, as a part coherent with the hub plus a rest."""
+        """Return the speed averaged over the rotor's disc, as hours x steps.
+
+        Its turbulence is a part that is coherent with the hub's, plus an independent rest.
+        """
         swing_ms = np.zeros_like(self.speed_ms)
         for block in self._blocks("Rotor"):
             decay = -np.log(self._coherence(block, diameter_m / 1000)) * 1000
@@ -85,9 +94,10 @@ class Profile:
         return speed_ms
 
     def field_ms(self, diameter_m: float, points: int, shear: float) -> np.ndarray:
-        """Components x heights x lateral places x times, on an odd square grid whose middle is the hub.
+        """Return the wind on a square grid around the hub, as components x heights x lateral places x times.
 
-        As in IEC 61400-1, only the component along the wind is coherent between points.
+        The grid has an odd number of `points` per side, and `shear` is the power law's exponent. As in IEC
+        61400-1, only the component along the wind is coherent between points.
         """
         offsets_m = np.linspace(-diameter_m / 2, diameter_m / 2, points)
         places_m = (offsets_m[None, :] + 1j * offsets_m[:, None]).ravel()
@@ -123,7 +133,10 @@ class Profile:
 
     @cached_property
     def _sigmas_ms(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of the mesoscale band and the turbulence, per hour. The hour's own trend counts as slow."""
+        """Each hour's standard deviation of the mesoscale band, and that of the turbulence.
+
+        The variance of the hour's own trend counts towards the slow share, and so reduces the mesoscale band.
+        """
         variance = np.minimum(self.hours.sigma_ms, _MOST_INTENSITY * self.hours.speed_ms) ** 2
         if not (share := self.hours.slow_share):
             return 0 * variance, np.sqrt(variance)
@@ -137,7 +150,7 @@ class Profile:
 
     @cached_property
     def _slow_ms(self) -> np.ndarray:
-        """What the whole rotor shares: the smooth curve and the mesoscale band."""
+        """The slow part of the wind, shared by the whole rotor: the smooth curve plus the mesoscale band."""
         band = spectra.mesoscale(self._frequency_hz, 1.0) * (self._frequency_hz < 1 / _SHORTEST_MESOSCALE_S)
         swing = self._blended("Mesoscale", lambda block: self._series(self._white(block, _MESOSCALE), band))
         return positive(self.interpolated_ms, curves.without_mean(swing * self._level(self._sigmas_ms[0])))
@@ -200,13 +213,20 @@ class Profile:
         return spectra.coherence(self._frequency_hz[at], distance_m, block.drift_ms, 12, 8.1 * self._scale_m)
 
     def _following_hub(self, block: _Block, coherence: np.ndarray) -> np.ndarray:
-        """What the hub's finished turbulence explains elsewhere, so a fitted gust reaches the rotor too."""
+        """Return the part of the turbulence at other points that follows the hub's, given their `coherence`.
+
+        It uses the hub's final series, so a fitted gust reaches the rotor too.
+        """
         swing_ms = self.speed_ms.reshape(-1)[block.span] - self._slow_ms.reshape(-1)[block.span]
         hub = fft.rfft(swing_ms * block.weight, self._samples)
         return fft.irfft(hub * coherence.astype(np.float32), self._samples)[..., : len(block.weight)]
 
     def _unexplained(self, block: _Block, white: np.ndarray, places_m: np.ndarray, hub: int) -> np.ndarray:
-        """Coherent coefficients less the hub's part: with the hub first, that is Cholesky's first column."""
+        """Make the grid's Fourier coefficients `white` coherent, leaving out the part that follows the hub.
+
+        With the hub ordered first, that part is the first column of the Cholesky factor. `white` is changed
+        in place and returned.
+        """
         order = np.roll(np.arange(len(places_m)), -hub)
         distance_m = np.abs(places_m[order, None] - places_m[order])[..., None]
         white[hub] = 0
@@ -225,7 +245,10 @@ _DISC_DECAYS = np.append(0, np.geomspace(1e-3, 1e4, 400))
 
 @cache
 def _disc_coherences() -> tuple[np.ndarray, np.ndarray]:
-    """Means of exp(-decay x distance / diameter): from a disc's middle, and between any two of its points."""
+    """Tabulate a disc's mean coherence at `_DISC_DECAYS`: with its centre, and between any two points.
+
+    The coherence of two points is exp(-decay x distance / diameter).
+    """
     share = np.geomspace(1e-6, 1, 600)
     between = 16 / np.pi * share * (np.arccos(share) - share * np.sqrt(1 - share**2))
     fading = np.exp(-_DISC_DECAYS[:, None] * share)

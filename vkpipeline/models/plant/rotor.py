@@ -1,4 +1,7 @@
-"""One rotating mass with torque and pitch control, start and shutdown. Active power only."""
+"""Simulate a turbine as one rotating mass, with torque and pitch control, starts and shutdowns.
+
+Only active power is modelled.
+"""
 
 import math
 from dataclasses import dataclass
@@ -24,7 +27,10 @@ _WIND_STEP_MS, _SHARE_STEP = float(SPEEDS_MS[1]), float(SPEED_SHARES[1])
 
 @dataclass(frozen=True)
 class Operation:
-    """Powers are means over each step; speed and pitch hold at its end. All are NaN in a gap."""
+    """The result of `run_turbine`: one value per step (NaN in a gap), and counts of starts and storm stops.
+
+    Powers are means over each step. Rotor speed and pitch hold at its end.
+    """
 
     power_kw: np.ndarray
     shaft_kw: np.ndarray
@@ -52,6 +58,7 @@ def run_turbine(turbine: Turbine, wind_ms: np.ndarray, step_s: float, generator_
 
 @compiled(error_model="numpy", inline="always")
 def _at(table: np.ndarray, position: float) -> float:
+    """Interpolate `table` linearly at a fractional index."""
     position = min(position, len(table) - 1.000001)
     below = int(position)
     return table[below] + (position - below) * (table[below + 1] - table[below])
@@ -59,6 +66,7 @@ def _at(table: np.ndarray, position: float) -> float:
 
 @compiled(error_model="numpy", inline="always")
 def _coefficient(table: np.ndarray, ratio: float, pitch_deg: float) -> float:
+    """Interpolate the torque coefficient at a tip-speed ratio and a pitch."""
     across = min(ratio / RATIO_STEP, table.shape[0] - 1.000001)
     along = min(pitch_deg / PITCH_STEP_DEG, table.shape[1] - 1.000001)
     row, column = int(across), int(along)
@@ -69,7 +77,7 @@ def _coefficient(table: np.ndarray, ratio: float, pitch_deg: float) -> float:
 
 @compiled(error_model="numpy")
 def _steady(turbine: Design, wind_ms: float) -> tuple[int, float, float]:
-    """State, speed and pitch after a long time in this wind."""
+    """Return the steady state in a constant wind: operating state, share of rated rotor speed, and pitch."""
     if not turbine.cut_in_ms - 1e-4 <= wind_ms <= turbine.cut_out_ms + 1e-4:
         return (_BECALMED if wind_ms < turbine.cut_in_ms else _STORM), 0.0, FEATHERED_DEG
     position = wind_ms / _WIND_STEP_MS
@@ -84,6 +92,7 @@ def _steady(turbine: Design, wind_ms: float) -> tuple[int, float, float]:
 
 @compiled(error_model="numpy", inline="always")
 def _supervise(state: int, now_ms: float, fast_ms: float, slow_ms: float, low: float, high: float) -> int:
+    """Return the next operating state, from the wind now, its two means, the cut-in and the cut-out."""
     if slow_ms > high + 1e-4 or now_ms > GUST_TRIP * high:
         return _STORM
     if state == _STORM:
@@ -97,7 +106,10 @@ def _supervise(state: int, now_ms: float, fast_ms: float, slow_ms: float, low: f
 def _pitch_demand(
     error: float, integral: float, pitch_deg: float, least_deg: float, run_up_s: float, dt: float
 ) -> tuple[float, float]:
-    """PI control of the speed. The gain falls with the pitch, as each degree then sheds more torque."""
+    """Run one step of the PI controller of the rotor speed. Return the demanded pitch and the new integral.
+
+    The gain falls as the pitch grows, because each degree then sheds more torque.
+    """
     gain = run_up_s / (0.08 * (1 + pitch_deg / 6))
     integral = min(max(integral + gain * _PITCH_LOOP_RAD_S**2 * error * dt, least_deg), FEATHERED_DEG)
     demand_deg = integral + gain * 2 * _PITCH_DAMPING * _PITCH_LOOP_RAD_S * error
@@ -108,6 +120,10 @@ def _pitch_demand(
 def _integrate(
     turbine: Design, wind: np.ndarray, step_s: float, substeps: int
 ) -> tuple[np.ndarray, int, int]:
+    """Step the turbine through time. Return the four series of `Operation` as rows, starts and storm stops.
+
+    Powers and rotor speed are shares of their rated values.
+    """
     series = np.full((4, len(wind)), np.nan, np.float32)
     coefficients, generator_power = turbine.torque_coefficients, turbine.generator_power
     strongest_deg = coefficients.argmax(axis=1) * PITCH_STEP_DEG

@@ -18,7 +18,10 @@ _LONGEST_STEP_S = 5.0
 
 
 class Stack(NamedTuple):
-    """All cells in series are one area. The defaults are typical values, not those of one product."""
+    """The parameters of an electrolyser stack. The defaults are typical values, not those of one product.
+
+    `area_cm2` is the total area of all cells, which are modelled as one.
+    """
 
     rated_kw: float  # At the plant's terminals, with rectifier and auxiliaries.
     area_cm2: float
@@ -41,14 +44,15 @@ class Stack(NamedTuple):
 
 
 def realistic_stack(rated_kw: float) -> Stack:
-    """A plant that draws `rated_kw` at its rated current and temperature."""
+    """Return a typical stack, sized to draw `rated_kw` at its rated current and temperature."""
     stack = Stack(float(rated_kw), 1.0, heat_capacity_kj_k=8.0 * rated_kw, heat_loss_kw_k=4e-4 * rated_kw)
     direct_w = 1000 * rated_kw * (1 - stack.auxiliary_share) * stack.rectifier_efficiency
     volts = cell_voltage(stack, stack.rated_a_cm2, stack.cooled_to_k)
     return stack._replace(area_cm2=direct_w / (stack.rated_a_cm2 * volts))
 
 
-# Table 7 of the paper. Its 1.3 V lies below the thermoneutral voltage, so heat counts from its 1.23 V.
+# The stack of the `published` preset, from Table 7 of its paper. Its 1.3 V lies below the thermoneutral
+# voltage, so heat counts from the paper's 1.23 V.
 PUBLISHED_STACK = Stack(
     rated_kw=292 * 1.3 * 263.44 / 1000,
     area_cm2=292 * 29.27,
@@ -72,7 +76,10 @@ PUBLISHED_STACK = Stack(
 
 @dataclass(frozen=True)
 class Electrolysis:
-    """Means over each step, except the hydrogen made in it and the temperature at its end. NaN in a gap."""
+    """The result of `run_stack`: one value per step (NaN in a gap), and the number of starts.
+
+    Values are means over the step, except the hydrogen made in it and the temperature at its end.
+    """
 
     used_kw: np.ndarray
     current_a_cm2: np.ndarray
@@ -115,7 +122,7 @@ def faraday_efficiency(stack: Stack, current_a_cm2: float) -> float:
 
 @compiled(error_model="numpy")
 def _operating_point(stack: Stack, w_cm2: float, temperature_k: float, volts: float) -> tuple[float, float]:
-    """Current density and voltage at this power, from the last voltage as a guess."""
+    """Solve for the current density and cell voltage at the power density `w_cm2`, starting from `volts`."""
     for _ in range(30):
         current_a_cm2, guess = min(w_cm2 / volts, stack.rated_a_cm2), volts
         volts = cell_voltage(stack, current_a_cm2, temperature_k)
@@ -126,6 +133,7 @@ def _operating_point(stack: Stack, w_cm2: float, temperature_k: float, volts: fl
 
 @compiled(nogil=True, error_model="numpy")
 def _integrate(stack: Stack, available: np.ndarray, dt: float, substeps: int) -> tuple[np.ndarray, int]:
+    """Step the stack through time. Return the six series of `Electrolysis` as rows, and the starts."""
     series = np.zeros((6, len(available)))
     auxiliary_kw, ramp_kw = stack.auxiliary_share * stack.rated_kw, stack.ramp_share_s * stack.rated_kw * dt
     temperature_k, volts, used_kw, wait_s, on, starts = stack.ambient_k, 1.8, 0.0, 0.0, False, 0

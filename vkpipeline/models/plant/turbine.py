@@ -20,11 +20,14 @@ USUAL_TIP_SPEED_MS = 80.0
 SPEED_SHARES = np.linspace(0, 1, 501)
 # The share of the speed range over which the generator's load rises against a speed limit.
 _DROOP = 0.08
-# A rotor that would need more than this to meet its curve falls short of the curve instead.
+# The most by which the generic rotor's torque is scaled up to meet a power curve. Beyond it, power falls
+# short.
 _HIGHEST_SCALE = 1.4
 
 
 class Drive(NamedTuple):
+    """A generator type: its lowest speed as a share of the rated one, and its efficiency."""
+
     lowest_speed_share: float
     efficiency: float
 
@@ -35,7 +38,7 @@ DRIVES = {3: Drive(0.7 / 1.3, 0.945), 4: Drive(0.25, 0.93)}
 
 @dataclass(frozen=True, eq=False)
 class Turbine:
-    """`curve_kw` is its power in steady wind at each of `SPEEDS_MS`."""
+    """A turbine to simulate: its rotor, and `curve_kw`, its power in steady wind at each of `SPEEDS_MS`."""
 
     curve_kw: np.ndarray
     rotor_diameter_m: float
@@ -49,7 +52,10 @@ class Turbine:
 
     @classmethod
     def published(cls) -> "Turbine":
-        """The hydrogen paper's turbine: 100 kW from 10 m/s, starting at 2.5 m/s. It states no cut-out."""
+        """The turbine of the hydrogen study's `published` preset: 100 kW from 10 m/s, starting at 2.5 m/s.
+
+        The paper states no cut-out, so the usual 25 m/s is used.
+        """
         running = (SPEEDS_MS >= 2.5) & (SPEEDS_MS <= USUAL_CUT_OUT_MS)
         return cls(100 * np.minimum(SPEEDS_MS / 10, 1) ** 3 * running, 24.5)
 
@@ -68,14 +74,20 @@ class Turbine:
         return np.interp(speed_ms, SPEEDS_MS, self.curve_kw)
 
     def minutes_kw(self, speed_ms: np.ndarray) -> np.ndarray:
-        """The curve's power for 1-minute means. A storm is judged by the last ten of them."""
+        """Return the curve's power for a series of 1-minute mean speeds.
+
+        The turbine stops for a storm only while the mean of the last ten minutes exceeds the cut-out.
+        """
         cut_out_ms = SPEEDS_MS[self.curve_kw > 0][-1]
         recent_ms = np.convolve(np.nan_to_num(speed_ms), np.full(10, 0.1))[: len(speed_ms)]
         return self.steady_kw(np.minimum(speed_ms, cut_out_ms)) * (recent_ms <= cut_out_ms + 1e-4)
 
 
 class Design(NamedTuple):
-    """What the simulation needs. Speeds, torques and powers are shares of their rated values at the shaft."""
+    """The rotor's and the controller's tables and constants, which `rotor.run_turbine` simulates with.
+
+    Speeds, torques and powers are shares of their rated values at the shaft.
+    """
 
     torque_coefficients: np.ndarray
     torque_per_coefficient: np.ndarray  # On SPEEDS_MS, as are the next two.
@@ -105,7 +117,7 @@ def design(turbine: Turbine, drive: Drive) -> Design:
     captured = wind_power * ratio * np.interp(ratio, RATIOS, torque_coefficients().max(axis=1))
     scale = np.minimum(rising / np.maximum(captured, 1e-9), _HIGHEST_SCALE)
     index = np.arange(len(SPEEDS_MS))
-    # Beyond full power the pitch sheds the excess; below cut-in the blades stay what they are.
+    # The scale is held constant above full power, where the pitch sheds the excess, and below cut-in.
     scale = scale[np.clip(index, first, full)]
     rated_rad_s = tip_speed_ms / (turbine.rotor_diameter_m / 2)
     return Design(

@@ -44,10 +44,10 @@ def specific_power_w_m2(rated_kw: ArrayLike, rotor_diameter_m: ArrayLike) -> np.
 
 
 def tabulate(speed_ms: np.ndarray, power_kw: np.ndarray) -> np.ndarray:
-    """Power in kW at each of `SPEEDS_MS`: linear within the table (sorted by speed), zero outside it.
+    """Resample a power table (sorted by speed) to `SPEEDS_MS`, in kW: linear within it, zero outside it.
 
-    A table that stops below 20 m/s while still producing was cut short, as turbines shut down later
-    than that. Its last value is held to 25 m/s. A closing zero marks a true early cut-out.
+    A table that stops below 20 m/s while still producing was cut short, as turbines shut down later than
+    that. Its last value is held to 25 m/s. A closing zero marks a true early cut-out.
     """
     if speed_ms[-1] < LOWEST_CUT_OUT_MS:
         speed_ms, power_kw = np.append(speed_ms, USUAL_CUT_OUT_MS), np.append(power_kw, power_kw[-1])
@@ -56,7 +56,7 @@ def tabulate(speed_ms: np.ndarray, power_kw: np.ndarray) -> np.ndarray:
 
 def peak_power_coefficient(power_kw: np.ndarray, rotor_diameter_m: float) -> float:
     """The largest Cp = P / (rho A v^3 / 2) of a tabulated curve. No rotor exceeds `BETZ_LIMIT`."""
-    # Lower down, the chords of a coarse table lie far above the cubic.
+    # At lower speeds, linear interpolation of a coarse table lies far above the true cubic curve.
     used = SPEEDS_MS >= 5
     wind_kw = STANDARD_DENSITY_KG_M3 / 2 * swept_area_m2(rotor_diameter_m) * SPEEDS_MS[used] ** 3 / 1000
     return float((power_kw[used] / wind_kw).max())

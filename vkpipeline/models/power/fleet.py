@@ -8,7 +8,11 @@ import polars as pl
 
 @dataclass(frozen=True)
 class Fleet:
-    """One entry per turbine. `curves` has a row of power fractions per curve, on `curves.SPEEDS_MS`."""
+    """The turbines' properties as arrays with one entry per turbine, and their power curves.
+
+    `curves` has one row per curve: fractions of the rating at `curves.SPEEDS_MS`. `curve_index` is each
+    turbine's row in it.
+    """
 
     turbine_id: pl.Series
     latitude: np.ndarray
@@ -28,7 +32,7 @@ class Fleet:
 
     @classmethod
     def from_frames(cls, turbines: pl.DataFrame, curves: pl.DataFrame) -> "Fleet":
-        """From rows like those of the tables `turbines` and `power_curves`."""
+        """Build the fleet, sorted by id, from rows like those of the tables `turbines` and `power_curves`."""
         turbines, curves = turbines.sort("turbine_id"), curves.sort("curve_id", "speed_ms")
         turbines = turbines.with_columns(
             pl.lit(None).alias(name) for name in ("offshore", "elevation_m") if name not in turbines

@@ -36,13 +36,20 @@ def complete_fleet(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def _plausible_rotor() -> pl.Expr:
-    """Large turbines have 150 to 650 W/m2; a radius entered as the diameter gives four times that."""
+    """Return an expression that is true where the rotor's diameter is plausible for the rating.
+
+    Large turbines have 150 to 650 W/m2; a radius entered as the diameter gives four times that.
+    """
     specific = 1000 * _RATED / (math.pi / 4 * _ROTOR**2)
     small = _RATED < SMALL_TURBINE_KW
     return (_ROTOR > 0) & (specific.is_between(80, 850) | (small & specific.is_between(30, 2000)))
 
 
 def _fill(frame: pl.DataFrame, name: str, flag: str, general: pl.Expr) -> pl.DataFrame:
+    """Fill the nulls in the column `name`, and mark them in the new column `flag`.
+
+    The value is the median of the same model, else of the same rating class, else `general`.
+    """
     value = pl.col(name)
     model = pl.col("model").cast(pl.String).str.to_lowercase().str.replace_all(r"[\W_]", "")
     rating_class = _RATED.log(RATING_CLASS_RATIO).round()

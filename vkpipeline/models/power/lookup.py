@@ -12,9 +12,10 @@ _POINTS_PER_MS = np.float32((len(SPEEDS_MS) - 1) / SPEEDS_MS[-1])
 def curve_power_kw(
     speed_ms: np.ndarray, curves: np.ndarray, curve_index: np.ndarray, scale_kw: np.ndarray
 ) -> np.ndarray:
-    """Turbines x times: each turbine's curve, interpolated linearly, times its `scale_kw`.
+    """Look up the power at each speed (turbines x times) on each turbine's curve, times its `scale_kw`.
 
-    A missing speed gives NaN; one beyond the table gives the table's last value.
+    `curves` is curves x `SPEEDS_MS`, and is interpolated linearly. `curve_index` is each turbine's row. A
+    missing speed gives NaN; one beyond the table gives the table's last value.
     """
     power_kw = np.empty(speed_ms.shape, np.float32)
     last = np.float32(curves.shape[1] - 1.001)

@@ -1,4 +1,4 @@
-"""Losses that change with time: age, and power that is switched off."""
+"""Losses that change with time: ageing and curtailment."""
 
 import numpy as np
 
@@ -7,12 +7,15 @@ from vkpipeline.settings.method import MethodSettings
 AGELESS_YEARS = 5
 # Plants leave the market one after another as the price falls; below this, about two thirds of them have.
 PRICE_SCALE_EUR_MWH = 5.0
-# Lines fill up from about this share of the rated power.
+# Grid congestion begins at about this share of the rated power.
 CONGESTION_FROM = 0.3
 
 
 def age_factor(commissioned: np.ndarray, days: np.ndarray, ageing: float) -> np.ndarray:
-    """Turbines x days: 1 - ageing x (years of age beyond the fifth); 1 where the date is unknown."""
+    """Return the share of power left after ageing, turbines x days: 1 - ageing x (years beyond the fifth).
+
+    It is at least 0.5, and 1 where the date of commissioning is unknown.
+    """
     years = (days - commissioned[:, None]) / np.timedelta64(1, "D") / 365.25
     return np.clip(1 - ageing * np.fmax(years - AGELESS_YEARS, 0), 0.5, 1).astype(np.float32)
 
@@ -20,10 +23,11 @@ def age_factor(commissioned: np.ndarray, days: np.ndarray, ageing: float) -> np.
 def fed_in_kw(
     potential_kw: np.ndarray, rated_kw: np.ndarray, price_eur_mwh: np.ndarray | None, method: MethodSettings
 ) -> np.ndarray:
-    """Turbines x hours: the potential power less what negative prices and a full grid take.
+    """Return the power fed in, turbines x hours: `potential_kw` less curtailment for prices and congestion.
 
-    Prices take price_curtailment x (1 - exp(price / 5 EUR/MWh)) below zero, and nothing where unknown.
-    The grid takes a share that rises linearly from 0 at 30 % of the rating to `congestion` at all of it.
+    A negative price curtails the share price_curtailment x (1 - exp(price / 5 EUR/MWh)); an unknown price
+    curtails nothing. Congestion curtails a share that rises linearly from 0 at 30 % of the rating to
+    `congestion` at the full rating.
     """
     power_kw = potential_kw
     if method.congestion:

@@ -34,7 +34,7 @@ _NO_MAKER = {"", "sonstige", "unbekannt", "unknown", "other", "na"}
 
 
 class _Design(NamedTuple):
-    """All that matching looks at. Turbines that agree in it are matched once."""
+    """The properties of a turbine that decide its curve. Turbines with equal ones are matched only once."""
 
     manufacturer: str | None
     model: str | None
@@ -58,7 +58,7 @@ def assign_curves(turbines: pl.DataFrame, library: Sequence[Curve]) -> tuple[pl.
     fractions: dict[str, np.ndarray] = {}
     unused = dict.fromkeys(own)
     for design in dict.fromkeys(designs):
-        curve = _named(design, own) or _nearest(design, own) or _nearest(design, public)
+        curve = _by_exact_name(design, own) or _nearest(design, own) or _nearest(design, public)
         if curve is None:
             labels[design] = _add_parametric(design, fractions), "parametric"
         else:
@@ -75,6 +75,7 @@ def assign_curves(turbines: pl.DataFrame, library: Sequence[Curve]) -> tuple[pl.
 
 
 def _add_parametric(design: _Design, fractions: dict[str, np.ndarray]) -> str:
+    """Add the parametric curve for the design's rating per swept area to `fractions`, and return its id."""
     steps = float(specific_power_w_m2(design.rated_kw, design.rotor_diameter_m)) / SPECIFIC_POWER_STEP_W_M2
     specific = max(round(steps), 1) * SPECIFIC_POWER_STEP_W_M2
     curve_id = f"parametric:{specific} W/m2"
@@ -84,6 +85,7 @@ def _add_parametric(design: _Design, fractions: dict[str, np.ndarray]) -> str:
 
 
 def _add_listed(design: _Design, curve: Curve, fractions: dict[str, np.ndarray]) -> str:
+    """Add a library curve to `fractions`, as fractions of the rating, and return its id."""
     # With no rating to scale from, a user's kW are taken as written.
     rating_kw = curve.rated_kw or design.rated_kw
     curve_id = f"{curve.source}:{curve.model}"
@@ -105,8 +107,11 @@ def _long_table(fractions: dict[str, np.ndarray]) -> pl.DataFrame:
     )
 
 
-def _named(design: _Design, curves: Sequence[Curve]) -> Curve | None:
-    """A curve under the turbine's very model name, which may be a derated mode far below the rating."""
+def _by_exact_name(design: _Design, curves: Sequence[Curve]) -> Curve | None:
+    """Return the closest curve with exactly the turbine's model name and a fitting maker, or None.
+
+    Its rating may be 40 to 160 % of the turbine's, as it may describe a derated mode.
+    """
     fitting = [
         curve
         for curve in curves
@@ -118,7 +123,10 @@ def _named(design: _Design, curves: Sequence[Curve]) -> Curve | None:
 
 
 def _nearest(design: _Design, curves: Sequence[Curve]) -> Curve | None:
-    """Among the maker's curves of about this rating, one with this rotor, else one with a like name."""
+    """Return the closest of the maker's curves with about the turbine's rating, or None.
+
+    The curve must have the same rotor or, if none has, a similar model name.
+    """
     candidates = [
         curve
         for curve in curves
@@ -126,11 +134,12 @@ def _nearest(design: _Design, curves: Sequence[Curve]) -> Curve | None:
         and _same_maker(design, curve)
     ]
     fitting = [curve for curve in candidates if _same_rotor(design, curve)]
-    fitting = fitting or [curve for curve in candidates if _like_name(design, curve)]
+    fitting = fitting or [curve for curve in candidates if _similar_name(design, curve)]
     return min(fitting, key=lambda curve: _distance(design, curve), default=None)
 
 
 def _distance(design: _Design, curve: Curve) -> tuple[float, float, str]:
+    """Return a sort key for how well a curve fits: by rating and rotor first, then by model name."""
     rotor_m = curve.rotor_diameter_m or design.rotor_diameter_m
     size = abs(design.rated_kw / curve.nominal_kw - 1) + 2 * abs(design.rotor_diameter_m / rotor_m - 1)
     likeness = max(fuzz.ratio(_compact(design.model), name) for name in _names(curve))
@@ -144,8 +153,11 @@ def _same_rotor(design: _Design, curve: Curve) -> bool:
     return abs(design.rotor_diameter_m - curve.rotor_diameter_m) <= ROTOR_TOLERANCE_M
 
 
-def _like_name(design: _Design, curve: Curve) -> bool:
-    """V80 and V90 look alike and are not, so the number that names the series must agree exactly."""
+def _similar_name(design: _Design, curve: Curve) -> bool:
+    """True if the turbine's model name resembles the curve's, and their rotors do not differ by over 10 %.
+
+    V80 and V90 look alike but are different types, so the number that names the series must agree exactly.
+    """
     stated_rotor_m = None if design.rotor_imputed else design.rotor_diameter_m
     if stated_rotor_m and curve.rotor_diameter_m and abs(stated_rotor_m / curve.rotor_diameter_m - 1) > 0.1:
         return False

@@ -13,7 +13,10 @@ _NORMAL_QUANTILES = ndtri((np.arange(41) + 0.5) / 41)
 
 
 class Shape(NamedTuple):
-    """The defaults are fitted to windpowerlib's curves by `python -m benchmarks.models.curves`."""
+    """The parameters of the parametric power curve; see `parametric_curves`.
+
+    The defaults are fitted to windpowerlib's curves by `python -m benchmarks.models.curves`.
+    """
 
     power_coefficient: float = 0.451
     idle_loss: float = 0.009

@@ -1,4 +1,4 @@
-"""Curves for an hour's estimated wind, which the true wind scatters around."""
+"""Adapt power curves to an hour's estimated mean wind, around which the true wind scatters."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ FULL_SPREAD_AT_MS = 10.0
 
 
 def smoothed_curves(curves: np.ndarray, spread: float) -> np.ndarray:
-    """Curves x `SPEEDS_MS`: at each speed v, the curve's mean over Normal(v, spread x min(v, 10 m/s))."""
+    """Smooth curves (curves x `SPEEDS_MS`): at speed v, average over Normal(v, spread x min(v, 10 m/s))."""
     if not spread:
         return curves
     deviation_ms = np.maximum(spread * np.minimum(SPEEDS_MS, FULL_SPREAD_AT_MS), 1e-3)
@@ -18,9 +18,9 @@ def smoothed_curves(curves: np.ndarray, spread: float) -> np.ndarray:
 
 
 def with_storm_ramp(curves: np.ndarray, ramp_ms: float) -> np.ndarray:
-    """Curves x `SPEEDS_MS` that fall linearly to zero over `ramp_ms` above their last producing speed.
+    """Extend curves (curves x `SPEEDS_MS`) past their cut-out, falling linearly to zero over `ramp_ms`.
 
-    Many machines ramp down in a storm. A curve that has ramped down by itself gains next to nothing.
+    Many turbines ramp down in a storm. A curve that already ramps down gains next to nothing.
     """
     if not ramp_ms:
         return curves

@@ -17,16 +17,17 @@ from vkpipeline.models.power.fleet import Fleet
 from vkpipeline.models.power.lookup import curve_power_kw
 from vkpipeline.models.wind.sectors import at_direction, closed
 
-# The usual values on land.
+# The usual values on land for the wake's expansion rate k and the thrust coefficient Ct.
 EXPANSION = 0.075
 FULL_THRUST = 0.8
 FULL_INDUCTION = (1 - np.sqrt(1 - FULL_THRUST)) / 2
-# One wake is under 2 % here, for a rotor of 100 m.
+# Wakes are ignored beyond this distance, where that of a 100 m rotor takes under 2 % of the speed.
 REACH_KM = 3.0
 # The smooth sea mixes wakes away slowly, so they reach across a whole farm.
 SEA_EXPANSION = 0.04
 SEA_REACH_KM = 12.0
-# Closer entries are a turbine and its replacement, or share a farm's coordinates.
+# Closer turbines cast no wake on each other: they are a turbine and its replacement, or share a farm's
+# coordinates.
 MIN_SPACING_DIAMETERS = 1.5
 # Direction wanders within the hour, and is known only roughly.
 DIRECTION_SPREAD_DEG = 10.0
@@ -47,9 +48,9 @@ class Wakes:
         return Wakes(self.layout, np.arange(len(self.layout))[self.targets][rows], self._tables)
 
     def deficits(self, hours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The share of speed lost, by target, layout and direction; and each hour's layout.
+        """Return the share of speed lost to wakes (targets x layouts x sectors), and each hour's layout.
 
-        A month's layout is the turbines that stand on its first day.
+        A layout is the set of turbines that operate on the first day of a month. The loss is at full thrust.
         """
         months, month_of_hour = np.unique(hours.astype("datetime64[M]"), return_inverse=True)
         standing = {month: mask.tobytes() for month, mask in enumerate(self.layout.operating(months).T)}
@@ -77,10 +78,11 @@ def waked_speed_ms(
 
 
 def deficit_table(fleet: Fleet, standing: np.ndarray) -> np.ndarray:
-    """The share of speed that the `standing` turbines take at full thrust: turbines x `closed` sectors.
+    """Return the share of speed that each turbine loses to the `standing` ones, by direction, at full thrust.
 
-    One wake takes (1 - sqrt(1 - Ct)) (R / (R + k x))² times the share of the rotor that it covers, at a
-    distance x behind a rotor of radius R. Wakes add as a root sum of squares.
+    The table is turbines x sectors, in the layout of `sectors.closed`. One wake takes (1 - sqrt(1 - Ct)) (R /
+    (R + k x))² times the share of the rotor that it covers, at a distance x behind a rotor of radius R. Wakes
+    add as a root sum of squares.
     """
     points, at_sea = cartesian_km(fleet.latitude, fleet.longitude), np.flatnonzero(fleet.offshore)
     pairs = cKDTree(points).query_pairs(REACH_KM, output_type="ndarray")
@@ -117,6 +119,7 @@ def _squared_deficits(
     hub_m: np.ndarray,
     expansion: np.ndarray,
 ) -> np.ndarray:
+    """Sum the squared wake deficits of all (`target`, `source`) pairs, as turbines x directions."""
     step = np.radians(STEP_DEG)
     squares = np.zeros((len(radius_m), 360 // STEP_DEG), np.float32)
     for pair in range(len(target)):

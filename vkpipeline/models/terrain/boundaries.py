@@ -1,7 +1,7 @@
-"""The values of the ghost cells.
+"""The boundary conditions, set as values of the ghost cells around the mesh.
 
-The inlet and the lid hold the surrounding wind. The sides take its normal velocity, and the rest only where
-it blows in. The outlet holds its pressure. The ground is a rough wall.
+The inlet and the lid hold the surrounding wind. The sides take its normal velocity, and its other values only
+where it blows in. The outlet holds its pressure. The ground is a rough wall.
 """
 
 import numpy as np
@@ -11,6 +11,8 @@ from vkpipeline.models.terrain.state import EPSILON, PRESSURE, TURBULENCE, VELOC
 
 
 class Boundaries:
+    """Applies the boundary conditions. `surroundings` is the state that the flow has outside the domain."""
+
     def __init__(self, mesh: Mesh, surroundings: np.ndarray) -> None:
         self.mesh = mesh
         outside = mesh.cube(surroundings)

@@ -29,13 +29,16 @@ _MOST_CORRECTIONS = 6
 _COARSEST_CELLS = 40_000
 _COARSE_ITERATIONS = 150
 _FEWEST_CELLS_PER_HILL = 5
-# A residual that stays this high is no slow convergence.
+# A residual that stays above this means that the flow is unsteady, not that it converges slowly.
 _UNSTEADY = 1e-3
 
 
 @dataclass(frozen=True)
 class Case:
-    """`mast_m` is where the profile was measured; without it, the profile is the undisturbed inflow."""
+    """One flow problem: the terrain, the wind profile, the points of interest and the budget of cells.
+
+    `mast_m` is where the profile was measured; without it, the profile is the undisturbed inflow.
+    """
 
     terrain: Terrain
     profile: Profile
@@ -50,7 +53,7 @@ class Case:
         return Points.mast(self.mast_m, self.profile.height_m) if self.mast_m else None
 
     def domain(self, *, inner: bool, cells: int) -> Domain:
-        """The planned domain, coarsened to at most so many cells."""
+        """Return the planned domain, at the finest resolution that has at most `cells` cells."""
         return self.plan(inner=inner).within(cells)
 
     def plan(self, *, inner: bool = False) -> Domain:
@@ -94,7 +97,7 @@ class Case:
 
 
 def simulate(case: Case, advance: Callable[[float], None] = lambda _: None) -> Flow:
-    """The case's steady flow. `advance` is told of progress, in shares that add up to 1."""
+    """Solve the case's steady flow. `advance` is called with increments of progress that add up to 1."""
     require_memory(case.cells)
     # The matrices are small, and spinning BLAS threads would only slow other work.
     with threadpool_limits(1, "blas"):
@@ -108,7 +111,10 @@ def simulate(case: Case, advance: Callable[[float], None] = lambda _: None) -> F
 
 
 def _refine(case: Case, domain: Domain, outer: Flow | None, advance: Callable[[float], None]) -> Flow:
-    """Solve on ever finer grids, each from the one before."""
+    """Solve on ever finer grids of `domain`, each starting from the last, and return the finest flow.
+
+    With a mast, the inflow is corrected on each grid until the solved wind there matches the measured.
+    """
     grids = [domain.grid()]
     while grids[0].cells > _COARSEST_CELLS:
         grids.insert(0, domain.coarser(2 ** len(grids)).grid())
@@ -142,7 +148,10 @@ def _solve_steadily(
     most_iterations: int,
     watch: Watcher | None = None,
 ) -> Flow:
-    """A profile from very stable air may have no steady neutral flow. The log law's then stands in."""
+    """Solve the flow on one grid, and fall back to a log-law inflow if `inflow` gives no steady flow.
+
+    A profile from very stable air may have no steady neutral flow. The result is then marked `by_log_law`.
+    """
     run = partial(solve, grid, outer=outer, most_iterations=most_iterations, watch=watch)
     if len(inflow.height_m) == 1:
         return run(inflow, start=start)
@@ -163,7 +172,7 @@ def _solve_steadily(
 
 
 def _corrected(case: Case, flow: Flow) -> Profile:
-    """The inflow, moved by what the solved wind at the mast lacks of the measured."""
+    """Return the inflow, scaled and turned to close the gap between the solved and the measured mast wind."""
     assert case.mast
     wind, measured = flow.at(case.mast), case.profile
     level = np.log(measured.height_m) - np.log(measured.height_m).mean()
@@ -182,7 +191,7 @@ def _corrected(case: Case, flow: Flow) -> Profile:
 
 
 class _Bar:
-    """Progress is how far the largest residual has fallen towards the tolerance, on a log scale."""
+    """Reports one grid's progress: how far the log of the largest residual has fallen to the tolerance."""
 
     def __init__(self, advance: Callable[[float], None], share: float) -> None:
         self._advance, self._share, self._done, self._highest = advance, share, 0.0, 2 * TOLERANCE

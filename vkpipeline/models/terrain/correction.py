@@ -7,7 +7,10 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Correction:
-    """`speed_ms` is by point. At a measured point it comes from a fit to the other points alone."""
+    """A fitted line from solved to measured speeds, and the corrected `speed_ms` at each point.
+
+    At a measured point, the speed comes from a fit to the other points alone.
+    """
 
     gain: float
     offset_ms: float

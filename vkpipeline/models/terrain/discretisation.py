@@ -14,7 +14,10 @@ def derivatives(field: np.ndarray, faces: tuple[Faces, ...], out: np.ndarray) ->
 
 
 class Transport:
-    """Upwind and orthogonal terms are implicit; the rest is corrected from one iteration to the next."""
+    """The linear system for convection and diffusion of one quantity on a mesh.
+
+    Upwind and orthogonal terms are implicit; the rest is corrected from one iteration to the next.
+    """
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
@@ -49,11 +52,17 @@ class Transport:
         return out
 
     def factorise(self, own: np.ndarray) -> None:
-        """Prepare `change`. `own` is what the diagonal holds beyond the neighbours' coefficients."""
+        """Factorise the system of each column of cells, as the method `change` needs it.
+
+        `own` is what the diagonal holds beyond the sum of the neighbours' coefficients.
+        """
         kernels.factorise(self.lower, self.upper, own, *self.strides, self._pivot)
 
     def change(self, residual: np.ndarray) -> np.ndarray:
-        """The change of the field that all but removes a residual; the boundaries stay."""
+        """Solve approximately, by two sweeps, for the change of the field that removes `residual`.
+
+        The change is 0 on the boundaries.
+        """
         change = np.zeros_like(residual)
         for way in (-1, 1):
             kernels.sweep(self.lower, self.upper, self._pivot, residual, *self.strides, way, change)

@@ -14,7 +14,8 @@ from vkpipeline.models.terrain.state import EPSILON, PRESSURE, VELOCITY, K, U, V
 from vkpipeline.models.terrain.turbulence import Turbulence, gain_and_decay, grows_with_k
 
 _PRESSURE_RELAXATION = 0.9
-# Rhie and Chow's time scale, in crossings of a cell. It is apart from the step, so the answer is too.
+# Rhie and Chow's time scale, in crossings of a cell. It does not depend on the pseudo time step, so the
+# solution does not either.
 _DAMPING = 0.5
 # k and epsilon change by at most this factor in an iteration, and so stay positive.
 _LARGEST_FACTOR = 3.0
@@ -22,7 +23,11 @@ _INERTIA = 0.5
 
 
 class Equations:
-    """`state` is advanced in place. `holding` adds a source per volume to each row of it, by level."""
+    """The discretised flow equations on one mesh. Each call of `iterate` advances `state` in place.
+
+    `holding` (state rows x levels) is an extra source per volume, which keeps the inflow steady over flat
+    ground.
+    """
 
     def __init__(
         self,
@@ -56,7 +61,10 @@ class Equations:
         self._viscosity = self._turbulence.viscosity(state, self._strain)
 
     def iterate(self) -> dict[str, float]:
-        """Advance, and return the residuals from before: the mean imbalance of a cell over its throughput."""
+        """Run one iteration, and return each equation's residual from before it.
+
+        A residual is the mean imbalance of a cell, divided by the cell's throughput.
+        """
         residuals = {"momentum": self._advance_momentum(), "mass": self._advance_pressure()}
         self._update_strain()
         for row, residual, own in self._turbulence_balances():
@@ -71,7 +79,7 @@ class Equations:
         return residuals
 
     def imbalances(self) -> np.ndarray:
-        """The residual of each row of the state, as it is."""
+        """Return each cell's residual for each row of the state (0 for pressure), without advancing."""
         found = np.zeros_like(self.state)
         found[VELOCITY] = list(self._momentum_balances())
         for row, residual, _ in self._turbulence_balances():
@@ -79,7 +87,7 @@ class Equations:
         return found
 
     def conserve_mass(self, reduction: float) -> float:
-        """Correct the fluxes alone. Returns the cells' summed imbalance over the flow through the inlet."""
+        """Correct only the fluxes to conserve mass. Return the imbalance left, as a share of the inflow."""
         self._projection.correct(self.flux, self._projection.surplus(self.flux), reduction, 60)
         inflow = self.mesh.cube(self.flux)[0, 0].sum()
         return float(np.abs(self._projection.surplus(self.flux)).sum() / inflow)
@@ -140,7 +148,10 @@ class Equations:
         return self._mean(surplus, self._throughput)
 
     def _turbulence_balances(self) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-        """For k and then epsilon: the row, its residual and its sink, with the transport set up for it."""
+        """Yield (row, residual, sink) for k and then for epsilon.
+
+        At each yield, `_transport` holds the coefficients of that row.
+        """
         mesh, transport = self.mesh, self._transport
         production = self._turbulence.production(self.state, self._viscosity, self._strain)
         rate = self.state[EPSILON] / self.state[K]

@@ -15,7 +15,11 @@ TOLERANCE = 2e-5
 
 @dataclass(frozen=True)
 class Convergence:
-    """`residuals` are mean imbalances of a cell over its throughput; `mass_imbalance` is over the inflow."""
+    """How well a solution converged: the iterations it took, and the imbalances that remain.
+
+    Each of `residuals` is one equation's mean imbalance of a cell, divided by the cell's throughput.
+    `mass_imbalance` is relative to the flow through the inlet.
+    """
 
     iterations: int
     residuals: dict[str, float]
@@ -39,7 +43,11 @@ class Convergence:
 
 @dataclass(frozen=True)
 class Wind:
-    """`speed_ms` is horizontal, as a cup measures it; `speed_ratio` is to the inflow at the same height."""
+    """The solved wind at some points, with one value per point.
+
+    `speed_ms` is horizontal, as a cup anemometer measures it. `speed_ratio` is relative to the inflow at the
+    same height. `tke_m2s2` is the turbulent kinetic energy.
+    """
 
     speed_ms: np.ndarray
     speed_ratio: np.ndarray
@@ -50,9 +58,11 @@ class Wind:
 
 @dataclass(frozen=True)
 class Flow:
-    """`deviation` holds the rows of `state` in each cell, relative to `inflow`; `nodes` are their axes.
+    """A solved flow on a grid, stored as its deviation from the undisturbed `inflow`.
 
-    If `by_log_law`, the deviation is that of a logarithmic inflow, as the given one has no steady flow.
+    `deviation` has the six rows of a state (see the module `state`) for each cell. `nodes` are the cells'
+    coordinates on each axis. If `by_log_law`, the deviation was solved for a logarithmic inflow, because the
+    given inflow has no steady flow.
     """
 
     grid: Grid
@@ -72,7 +82,7 @@ class Flow:
         return Wind(speed_ms, speed_ms / undisturbed.scale[U], direction_deg, state[W], state[K])
 
     def ground_at(self, along_m: np.ndarray, left_m: np.ndarray) -> np.ndarray:
-        """The height in m of the ground that was solved for, above `grid.base_m`."""
+        """Return the height in m of the grid's ground above `grid.base_m`, at places in the wind's frame."""
         place = np.broadcast_arrays(_index(along_m, self.nodes[0]), _index(left_m, self.nodes[1]))
         return ndimage.map_coordinates(self.grid.ground_m, place, order=1)
 

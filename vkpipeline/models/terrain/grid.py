@@ -23,7 +23,11 @@ _SAMPLES_PER_CELL = 3
 
 @dataclass(frozen=True)
 class Grid:
-    """Cell edges in the wind's frame. `level_m` are heights over ground at `base_m`; the lid is flat."""
+    """A terrain-following grid with a flat lid, given by its cell edges in the wind's frame.
+
+    `level_m` are the vertical edges where the ground lies at `base_m`. `ground_m` is each column's ground
+    above `base_m`. `smoothed` is true if cliffs were smoothed.
+    """
 
     frame: WindFrame
     along_m: np.ndarray
@@ -58,7 +62,10 @@ class Grid:
 
 @dataclass(frozen=True)
 class Domain:
-    """What to cover, in the wind's frame. `coarseness` scales every cell; 1 is the finest that is of use."""
+    """The extent and resolution from which a `Grid` is built, in the wind's frame.
+
+    `coarseness` scales every cell; 1 is the finest that is of use.
+    """
 
     terrain: Terrain
     frame: WindFrame
@@ -77,7 +84,7 @@ class Domain:
         return replace(self, coarseness=self.coarseness * factor)
 
     def within(self, cells: int) -> "Domain":
-        """The finest version with at most this many cells."""
+        """Return this domain at the finest resolution that has at most `cells` cells."""
         domain = self.coarser((_FULL_CELLS / cells) ** 0.2 if cells < _FULL_CELLS else 1)
         if cells > 2 * _FULL_CELLS:
             domain = self.coarser((2 * _FULL_CELLS / cells) ** (1 / 3))
@@ -120,7 +127,10 @@ class Domain:
         return Grid(self.frame, along_m, left_m, level_m, gentle_m, base_m, gentle_m is not ground_m)
 
     def _axis(self, focus_m: np.ndarray, spacing_m: float) -> np.ndarray:
-        """Cells are finest at the points, stay fine for `fine_m`, and then grow steadily."""
+        """Return the cell edges in m along one horizontal axis.
+
+        Cells are finest at the points `focus_m`, stay fine for `fine_m`, and then grow steadily.
+        """
         focus_m = np.unique(focus_m)
         place_m = np.linspace(focus_m[0] - self.margin_m, focus_m[-1] + self.margin_m, 20_001)
         after = np.searchsorted(focus_m, place_m).clip(max=len(focus_m) - 1)
@@ -182,6 +192,7 @@ def _scales_m(terrain: Terrain, points: Points) -> tuple[float, float]:
 
 
 def _without_cliffs(ground_m: np.ndarray, along_m: np.ndarray, left_m: np.ndarray) -> np.ndarray:
+    """Smooth the ground where it is steeper than `STEEPEST_SLOPE`. Without cliffs, return the same array."""
     for _ in range(200):
         steps = (
             np.diff(ground_m, axis=0, append=ground_m[-1:]) / np.gradient(along_m)[:, None],

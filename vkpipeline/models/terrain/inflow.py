@@ -14,7 +14,10 @@ _SHEAR_LIMITS = (0.5, 10.0)
 
 @dataclass(frozen=True)
 class Profile:
-    """Wind at rising heights. Below and above them the log law continues it, at a constant direction."""
+    """A vertical wind profile: speed and direction at ascending heights.
+
+    Below and above those heights the log law continues it, at a constant direction.
+    """
 
     height_m: np.ndarray
     speed_ms: np.ndarray

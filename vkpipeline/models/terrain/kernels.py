@@ -51,7 +51,7 @@ def explicit_flux(
     per_width: Array,
     out: Array,
 ) -> None:
-    """What crosses each face beyond the implicit part: higher-order convection, less the skew diffusion.
+    """Write the explicit flux through each face to `out`: higher-order convection, less the skew diffusion.
 
     Convection is third-order upwind-biased, or van Leer's if `bounded`.
     """
@@ -91,7 +91,7 @@ def subtract_outflow(flux: Array, stride: int, out: Array) -> None:
 def imbalance(
     lower: Array, upper: Array, sink: Array, source: Array, field: Array, row: int, column: int, out: Array
 ) -> None:
-    """The residual of: the sum of coefficient * (neighbour - own), + source - sink * own = 0."""
+    """Write each cell's residual to `out`: sum of coefficient * (neighbour - own) + source - sink * own."""
     x, y, z = index(row), index(column), index(1)
     for c in range(x, index(len(field)) - x):
         own = field[c]
@@ -109,7 +109,7 @@ def imbalance(
 
 @kernel
 def factorise(lower: Array, upper: Array, own: Array, row: int, column: int, pivot: Array) -> None:
-    """The inverse pivots of the tridiagonal system of each column of cells."""
+    """Write the inverse pivots of each vertical column's tridiagonal system to `pivot`."""
     one = index(1)
     for first in range(row, len(own) - row, row):
         for level in range(1, column - 1):
@@ -144,7 +144,7 @@ def sweep(
 
 @kernel
 def strain_squared(slopes: Array, tilt: Array, out: Array) -> None:
-    """2 Sij Sij, from the derivatives of the velocity along the grid lines."""
+    """Write the squared strain rate 2 Sij Sij to `out`, from velocity derivatives along the grid lines."""
     for c in range(len(out)):
         uz, vz, wz = slopes[0, 2, c], slopes[1, 2, c], slopes[2, 2, c]
         ux, uy = slopes[0, 0, c] - tilt[0, c] * uz, slopes[0, 1, c] - tilt[1, c] * uz
@@ -156,7 +156,10 @@ def strain_squared(slopes: Array, tilt: Array, out: Array) -> None:
 
 @kernel
 def skew_diffusion(slope: Array, tilt: Array, viscosity: Array, share: float, out: Array) -> None:
-    """The diffusive flux through each kind of face that the difference across that face misses."""
+    """Write the non-orthogonal part of the diffusive flux to `out`, with one row per direction of faces.
+
+    It is the part that the plain difference across a face misses where the grid is tilted.
+    """
     for c in range(len(viscosity)):
         diffusivity = share * viscosity[c]
         out[0, c] = -diffusivity * tilt[0, c] * slope[2, c]
@@ -166,7 +169,7 @@ def skew_diffusion(slope: Array, tilt: Array, viscosity: Array, share: float, ou
 
 @kernel
 def add_transposed_stress(slopes: Array, axis: int, tilt: Array, viscosity: Array, out: Array) -> None:
-    """Add the part of the stress on one velocity component that comes from derivatives in its direction."""
+    """Add the transposed part of the stress, viscosity x dUj/dxi, to `out` for the component i = `axis`."""
     for c in range(len(viscosity)):
         lean = tilt[axis, c] if axis < 2 else 0.0
         u = viscosity[c] * (slopes[0, axis, c] - lean * slopes[0, 2, c])
@@ -189,7 +192,7 @@ def face_flux(
     distance: Array,
     out: Array,
 ) -> None:
-    """Volume flux by Rhie and Chow's interpolation, which damps a chequered pressure."""
+    """Write each face's volume flux to `out`, by Rhie-Chow interpolation against checkerboard pressure."""
     s = index(stride)
     for c in range(index(len(speed)) - s):
         smooth = distance[c] * (slope[c] + weight[c] * (slope[c + s] - slope[c]))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from vkpipeline.common.errors import InputError
 
-# The solver's peak, with its ghost cells and temporaries.
+# The solver's peak memory per cell, with its ghost cells and temporaries.
 BYTES_PER_CELL = 1300
 
 
@@ -21,7 +21,7 @@ def memory_bytes() -> float:
 
 
 def require_memory(cells: int) -> None:
-    """Raise InputError if so many cells would need over 80 % of the memory."""
+    """Raise InputError if a grid of `cells` cells would need over 80 % of the memory."""
     usable = 0.8 * memory_bytes()
     if cells * BYTES_PER_CELL > usable:
         raise InputError(

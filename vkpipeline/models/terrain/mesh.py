@@ -14,7 +14,7 @@ INSIDE = (slice(1, -1),) * 3
 
 
 class Faces(NamedTuple):
-    """One direction's faces. `weight` is the far cell's share in a face's value."""
+    """The geometry of the cell faces in one direction. `weight` is the far cell's share in a face's value."""
 
     stride: int
     area: np.ndarray
@@ -25,6 +25,8 @@ class Faces(NamedTuple):
 
 
 class Mesh:
+    """The geometry of a grid's finite volumes: nodes, volumes, faces and the tilt of the grid lines."""
+
     def __init__(self, grid: Grid, roughness_m: float) -> None:
         self.grid, self.roughness_m = grid, roughness_m
         self.shape = (grid.shape[0] + 2, grid.shape[1] + 2, grid.shape[2] + 2)
@@ -107,7 +109,11 @@ class Mesh:
         )
 
     def _wall_shaped(self, up: Faces) -> tuple[Faces, Faces]:
-        """Vertical differences that are exact for a velocity like log z, and for an epsilon like 1 / z."""
+        """Return two variants of the vertical faces `up`: one for the velocity, one for epsilon.
+
+        Their differences are exact for the profiles near a wall: a velocity like log z, an epsilon like 1 /
+        z.
+        """
         node, face = self.nodes[2] + self.roughness_m, self.edges[2] + self.roughness_m
         log_gap = np.diff(np.log(node))
 

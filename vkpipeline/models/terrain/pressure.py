@@ -8,10 +8,10 @@ from vkpipeline.models.terrain.mesh import INSIDE, Mesh
 
 
 class Projection:
-    """Conjugate gradients, preconditioned by the exact solution for flat ground.
+    """Solves the pressure correction by conjugate gradients, preconditioned by the solution for flat ground.
 
     The pseudo time step is a product of one factor per axis. Over flat ground the equation then separates,
-    and three small eigenproblems solve it however stretched the cells are.
+    and three small eigenproblems solve it exactly, however stretched the cells are.
     """
 
     def __init__(self, mesh: Mesh, step_factors: list[np.ndarray]) -> None:
@@ -39,7 +39,10 @@ class Projection:
         return surplus * self._inside
 
     def correct(self, flux: np.ndarray, surplus: np.ndarray, reduction: float, most_steps: int) -> np.ndarray:
-        """Correct `flux` in place, and return the change of pressure that does so."""
+        """Correct `flux` in place to remove each cell's `surplus` inflow, and return the change of pressure.
+
+        The solver stops once the surplus has fallen to the share `reduction`, or after `most_steps`.
+        """
         change = self._solve(surplus.copy(), reduction, most_steps)
         for face, across, coupling in zip(self.mesh.faces, flux, self.upper, strict=True):
             near, far = slice(None, -face.stride), slice(face.stride, None)

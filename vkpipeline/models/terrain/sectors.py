@@ -1,4 +1,4 @@
-"""A look-up table by wind direction: solve it once, and use it for every measurement."""
+"""The terrain's effect as a look-up table by wind direction: solved once, used for every measurement."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from vkpipeline.models.terrain.surface import signed_angle_deg
 
 @dataclass(frozen=True)
 class Sector:
-    """The effect at each point of a case. `doubts` are reasons to trust it less."""
+    """The speed-up and turning at each point of a case, for one wind direction. `doubts` are warnings."""
 
     speed_up: list[float]
     turning_deg: list[float]
@@ -27,18 +27,21 @@ def solve_sector(case: Case) -> Sector:
 
 @dataclass(frozen=True)
 class Effect:
-    """One place's speed-up and turning, by the direction of the undisturbed wind. Winds are complex."""
+    """One place's speed-up and turning, by the direction of the undisturbed wind.
+
+    Its methods take and return winds as complex numbers; see `as_complex`.
+    """
 
     sector_deg: np.ndarray
     speed_up: np.ndarray
     turning_deg: np.ndarray
 
     def apply(self, free: np.ndarray) -> np.ndarray:
-        """The local wind that this undisturbed one gives."""
+        """Convert the undisturbed wind `free` to the wind at this place."""
         return free * self._factor(self.sector_deg, free)
 
     def remove(self, local: np.ndarray) -> np.ndarray:
-        """The undisturbed wind that gives this one."""
+        """Convert the wind at this place, `local`, back to the undisturbed wind."""
         return local / self._factor(self.sector_deg + self.turning_deg, local)
 
     def _factor(self, at_deg: np.ndarray, wind: np.ndarray) -> np.ndarray:

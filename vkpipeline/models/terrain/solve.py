@@ -17,12 +17,12 @@ MOST_ITERATIONS = 600
 # Each is tried if the one before it diverges.
 _COURANT_NUMBERS = (2.5, 1.0, 0.4)
 
-# Is told the largest residual of each iteration.
+# A callback that receives the largest residual of each iteration.
 Watcher = Callable[[float], None]
 
 
 class Diverged(VkpipelineError):
-    pass
+    """The solver diverged at every step size that it tried."""
 
 
 def solve(
@@ -35,9 +35,10 @@ def solve(
     most_iterations: int = MOST_ITERATIONS,
     watch: Watcher | None = None,
 ) -> Flow:
-    """The steady flow. `start` is a first guess; `outer` adds its deviation field to the boundaries.
+    """Solve the steady flow on one grid. Raises `Diverged` if even the smallest steps diverge.
 
-    `hold` adds the sources that keep the inflow as it is over flat ground.
+    `start` is a first guess. `outer` is a flow on a larger domain, whose deviation is added at the
+    boundaries. `hold` adds source terms that keep the inflow unchanged over flat ground.
     """
     mesh = Mesh(grid, inflow.roughness_m)
     undisturbed = Undisturbed.at(inflow, grid.frame, mesh.height_m.ravel())
@@ -59,6 +60,7 @@ def solve(
 
 
 def _state(mesh: Mesh, undisturbed: Undisturbed, like: Flow | None) -> np.ndarray:
+    """Return a state on `mesh`: the undisturbed inflow, plus the deviation of the flow `like` if given."""
     if like is None:
         return undisturbed.values.copy()
     # A ghost stands on the ground of the cell beside it, so it takes the wind from there too.
@@ -68,7 +70,7 @@ def _state(mesh: Mesh, undisturbed: Undisturbed, like: Flow | None) -> np.ndarra
 
 
 def _iterate(equations: Equations, most_iterations: int, watch: Watcher | None) -> Convergence | None:
-    """None if it diverges."""
+    """Iterate until convergence or `most_iterations`. Return the final residuals, or None on divergence."""
     iterations = 0
     while iterations < most_iterations:
         residuals = equations.iterate()
@@ -83,9 +85,10 @@ def _iterate(equations: Equations, most_iterations: int, watch: Watcher | None) 
 
 
 def _holding(grid: Grid, inflow: Profile) -> np.ndarray:
-    """Sources by level that cancel what the equations would do to the inflow over flat ground.
+    """Return source terms (state rows x levels) that keep the inflow unchanged over flat ground.
 
-    A measured profile owes its shape to forces that the model lacks, and would drift to the log law.
+    A measured profile owes its shape to forces that the model lacks, and would otherwise drift to the log
+    law.
     """
     edges_m = np.array([0, grid.level_m[-1]])
     column = Mesh(Grid(grid.frame, edges_m, edges_m, grid.level_m, np.zeros((1, 1))), inflow.roughness_m)

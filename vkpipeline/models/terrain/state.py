@@ -1,4 +1,4 @@
-"""The unknowns, and their form relative to the inflow, in which they are interpolated."""
+"""The solver's six unknowns (a "state"), and their deviation from the inflow, used to interpolate."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,10 @@ TURBULENCE = slice(K, EPSILON + 1)
 
 @dataclass(frozen=True)
 class Undisturbed:
-    """The inflow at some heights. A deviation from it is smooth even where the wind is steep."""
+    """The inflow's state at some heights; converts between a state and its deviation from the inflow.
+
+    The deviation is smooth even where the wind changes steeply with height, so it interpolates well.
+    """
 
     values: np.ndarray
     scale: np.ndarray

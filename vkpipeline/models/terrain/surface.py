@@ -9,7 +9,10 @@ from scipy import ndimage
 
 @dataclass(frozen=True)
 class Terrain:
-    """`height_m[i, j]` lies at `x_m[i]` (east) and `y_m[j]` (north). Both axes rise evenly; no holes."""
+    """Ground heights on a regular raster without holes.
+
+    `height_m[i, j]` lies at `x_m[i]` (east) and `y_m[j]` (north). Both axes ascend in even steps.
+    """
 
     x_m: np.ndarray
     y_m: np.ndarray
@@ -25,7 +28,10 @@ class Terrain:
         return ndimage.spline_filter(self.height_m.astype(float), mode="nearest")
 
     def at(self, x_m: np.ndarray, y_m: np.ndarray) -> np.ndarray:
-        """Heights in m by cubic splines, as kinks would show in the wind. Outside, the edge goes on."""
+        """Interpolate the ground's height in m. Outside the raster, the height at its edge continues.
+
+        It uses cubic splines, as kinks would show in the wind.
+        """
         index = [
             np.clip((place - axis[0]) / step, 0, len(axis) - 1)
             for place, axis, step in zip((x_m, y_m), (self.x_m, self.y_m), self.step_m, strict=True)

@@ -8,6 +8,8 @@ from vkpipeline.models.terrain.state import EPSILON, VELOCITY, K
 
 
 class Turbulence:
+    """The k-epsilon closure on one mesh: eddy viscosity, production of k, and the values at the wall."""
+
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
         first_m, roughness_m = mesh.nodes[2][1], mesh.roughness_m
@@ -44,13 +46,17 @@ class Turbulence:
 
 
 def gain_and_decay(row: int, production: np.ndarray, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The source of k or epsilon, and the share of it that decays each second. `rate` is epsilon / k."""
+    """Return the source term and the decay rate per second of k or epsilon, as `row` selects.
+
+    `rate` is epsilon / k.
+    """
     return (production, rate) if row == K else (C_1 * rate * production, C_2 * rate)
 
 
 def grows_with_k(row: int, source: np.ndarray) -> np.ndarray:
-    """True where a holding source scales with k squared, as the log law's diffusion of epsilon does.
+    """True where a source that holds the inflow steady (see `solve._holding`) is to scale with k squared.
 
-    With fixed sources a sheared profile would be a saddle, and the least bump would tip it over.
+    The log law's diffusion of epsilon scales that way. With fixed sources a sheared profile would be an
+    unstable equilibrium, which the least bump would upset.
     """
     return (source < 0) | (row == EPSILON)

@@ -19,7 +19,7 @@ TURBULENT_STEP_S = 10.0
 _DISTORTED = 2
 _BATCH_VALUES = 1_000_000
 _SEASONS = ("Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov")
-# Each grouping's number for a time, and the name of that number.
+# For each way to group segments: a function from times to group numbers, and one from a number to its label.
 GROUPINGS: dict[str, tuple[Callable[[np.ndarray], np.ndarray], Callable[[int], str]]] = {
     "time-of-day": (
         lambda time: time.astype("datetime64[h]").astype(int) % 24 // 3,
@@ -31,7 +31,10 @@ GROUPINGS: dict[str, tuple[Callable[[np.ndarray], np.ndarray], Callable[[int], s
 
 
 class Spectrum(NamedTuple):
-    """Means over the segments of a group and a 1 m/s bin, which is None for all speeds."""
+    """The mean spectrum and statistics of the segments in one group (such as a season) and speed bin.
+
+    `bin_ms` is the lower edge of a bin 1 m/s wide, or None for all speeds.
+    """
 
     group: str
     bin_ms: int | None
@@ -45,7 +48,11 @@ class Spectrum(NamedTuple):
 
 @dataclass(frozen=True)
 class Analysis:
-    """`record` is without spikes, and NaN where no segment uses it. The first spectrum is that of it all."""
+    """The result of `analyse`: the cleaned record, its fluctuations, and its spectra.
+
+    `record` has its spikes replaced, and NaN speeds where no segment uses it. The first spectrum is that of
+    the whole record.
+    """
 
     record: Record
     fluctuation_ms: np.ndarray
@@ -68,9 +75,10 @@ class Analysis:
         return (self.frequency_hz >= max(low, self.frequency_hz[_DISTORTED])) & (self.frequency_hz <= high)
 
     def parameters(self, spectrum: Spectrum, limits_hz: tuple[float, float] | None) -> dict[str, float]:
-        """a and p of the power law a f^p, and σ and L of von Kármán's and Kaimal's spectra, by name.
+        """Fit three models to `spectrum`, and return their parameters by name.
 
-        The power law is fitted within the band; the two spectra also below it, where their knee is.
+        They are a and p of the power law a f^p, and σ and L of von Kármán's and Kaimal's spectra. The power
+        law is fitted within the band; the other two also below it, where their knee is.
         """
         band = self.band(limits_hz)
         scale, slope = power_law(self.frequency_hz[band], spectrum.density[band])
@@ -125,7 +133,11 @@ def analyse(
 
 
 def _terms(mean_ms: np.ndarray, fluctuation_ms: np.ndarray, std_ms: np.ndarray, step_s: float) -> np.ndarray:
-    """What adds up over segments: 1, the speed, σ and its speed where σ is known, density, autocovariance."""
+    """Return one row per segment, with the values that `_spectra` averages.
+
+    The columns are: 1, the mean speed, σ and the mean speed where σ is known (else 0), the density, and the
+    autocovariance.
+    """
     samples = fluctuation_ms.shape[1]
     power = np.abs(fft.rfft(fluctuation_ms, 2 * samples)) ** 2
     covariance = fft.irfft(power)[:, : samples // 2] / (samples - np.arange(samples // 2))
@@ -138,6 +150,7 @@ def _terms(mean_ms: np.ndarray, fluctuation_ms: np.ndarray, std_ms: np.ndarray, 
 def _spectra(
     name: str, sums: dict[tuple[int, int], np.ndarray], step_s: float, samples: int
 ) -> list[Spectrum]:
+    """Turn summed `_terms` into the spectra of the group `name`: one for all speeds, then one per bin."""
     spectra = []
     for bin_ms in (None, *sorted({bin_ms for _, bin_ms in sums})) if sums else ():
         total = np.sum([terms for cell, terms in sums.items() if bin_ms in (None, cell[1])], axis=0)
@@ -155,7 +168,7 @@ def _spectra(
 
 
 def _integral_steps(covariance: np.ndarray) -> float:
-    """The area under the autocorrelation, up to its first zero."""
+    """Return the integral time scale in steps: the area under the autocorrelation, up to its first zero."""
     if covariance[0] < 1e-12:
         return np.nan
     positive = np.logical_and.accumulate(covariance > 0)

@@ -18,7 +18,11 @@ DRAWS = 7
 
 
 def cell_borders(uniform: np.ndarray) -> np.ndarray:
-    """Per axis: cells per metre east and north, and a shift. `uniform` is DRAWS x boundaries x harmonics."""
+    """Turn uniform random numbers into one randomly rotated grid of cells per Fourier coefficient.
+
+    `uniform` is `DRAWS` x hour boundaries x harmonics. The result is 6 x coefficients: for each of a grid's
+    two axes, the cells per metre east, the cells per metre north, and a shift.
+    """
     frequency_hz = np.maximum(np.arange(uniform.shape[-1]), 0.25) / (2 * HOUR_S)
     reach_m = _CROSSINGS * COHERENCE_SPEED_MS / (COHERENCE_DECAY * frequency_hz)
     rows = []
@@ -31,7 +35,10 @@ def cell_borders(uniform: np.ndarray) -> np.ndarray:
 
 @compiled(nogil=True)
 def cell_keys(keys: np.ndarray, borders: np.ndarray, east_m: np.ndarray, north_m: np.ndarray) -> np.ndarray:
-    """Places x keys: each key, changed by the cell that the place lies in."""
+    """Mix each coefficient's hash key with the cell that each place lies in. Returns places x keys.
+
+    Places in the same cell get the same key, and so the same random value.
+    """
     result = np.empty((len(east_m), len(keys)), np.uint32)
     for place in range(len(east_m)):
         east, north, row = east_m[place], north_m[place], result[place]

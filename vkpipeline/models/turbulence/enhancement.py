@@ -17,12 +17,12 @@ from vkpipeline.models.turbulence.synthesis import amplitudes, averaged, frequen
 from vkpipeline.models.wind.weather import Wind
 
 DEFAULT = TurbulenceModel()
-# A causal hour needs so many hours before it.
+# The number of earlier hours that a causal simulation (one that uses no later hour) needs.
 CONTEXT_HOURS = 2
 _NO_CEILING_MS = 200.0
-# The spread across the wind against that along it.
+# The standard deviation across the wind, relative to that along it.
 _ACROSS = 0.9
-# The strength of the fluctuations changes over this time.
+# The time scale of "spells": slow random changes in the strength of the fluctuations.
 _SPELL_S = 1800.0
 _SPELL_HARMONICS = 12
 # One shape of the von Kármán band serves a whole fleet; each turbine's own height sets the strength.
@@ -32,7 +32,11 @@ _CAUSAL_MESOSCALE = 0.85
 
 
 class _Shapes(NamedTuple):
-    """Amplitudes of noise with a σ of 1."""
+    """The Fourier amplitudes of each kind of noise, scaled for a σ of 1.
+
+    `slow` is the mesoscale band, `fast` the von Kármán band and `across` the crosswind. `spells` modulates
+    their strength.
+    """
 
     slow: np.ndarray
     fast: np.ndarray
@@ -42,6 +46,8 @@ class _Shapes(NamedTuple):
 
 @dataclass(frozen=True)
 class _Hours:
+    """A simulation's hourly targets: knots of speed, both bands' σ and direction, and the top speed."""
+
     speed: Knots
     slow: Knots
     fast: Knots
@@ -62,11 +68,12 @@ def enhance(
     measured: bool = True,
     roughness_m: float | None = None,
 ) -> Wind:
-    """One series of simulated means over `step_s`, from consecutive hourly means. NaN marks a gap.
+    """Simulate one series of wind at steps of `step_s` from consecutive hourly means. NaN marks a gap.
 
-    Each hour keeps its mean, and stays between 0 and its gust. `first_hour` counts hours from 1970.
-    Pass `measured=False` for a reanalysis or an interpolated wind, whose changes are too smooth to judge by.
-    `roughness_m` is by default what the means suggest. A fitted model holds its site's already.
+    Each hour keeps its mean, and stays between 0 and its gust. `first_hour` counts hours from 1970. Pass
+    `measured=False` for a reanalysis or an interpolated wind, whose hourly changes are too smooth to indicate
+    turbulence. `roughness_m` is by default inferred from the means. A fitted model already includes its
+    site's roughness.
     """
     speed, direction, gust = (
         None if values is None else np.asarray(values, float)[None]
@@ -89,11 +96,12 @@ def enhance_fleet(
     roughness_m: np.ndarray | float = OPEN_LAND_ROUGHNESS_M,
     even: bool = True,
 ) -> Wind:
-    """Simulated wind as turbines x hours x 60 minutes, coherent between neighbours.
+    """Simulate each turbine's wind by the minute, as turbines x hours x 60, coherent between neighbours.
 
-    A turbine's hour depends on its own place and wind, in that hour and the CONTEXT_HOURS before, alone.
-    `hub` starts at `first_hour` with those hours, and the result leaves them out. `roughness_m` is one
-    length, or one for each turbine. If `even`, a steady rise is a straight line.
+    A turbine's hour depends only on its own place and on its wind in that hour and the `CONTEXT_HOURS`
+    before. `hub` starts at `first_hour` with those earlier hours, and the result leaves them out.
+    `roughness_m` is one length, or one for each turbine. If `even`, a steady rise of the hourly means becomes
+    a straight line, without an hourly ripple.
     """
     speed_ms, ground_m = hub.speed_ms.astype(float), np.reshape(roughness_m, (-1, 1))
     conditions = Conditions(speed_ms, None, height_m[:, None], first_hour, False, ground_m)
@@ -154,6 +162,7 @@ def _plan(
     causal: bool,
     carry: float,
 ) -> _Hours:
+    """Compute the hourly targets that the simulated wind follows."""
     speed_ms = conditions.speed_ms
     slow_ms, fast_ms = model.sigmas_ms(conditions, HOUR_S / steps)
     direction = None
@@ -174,6 +183,7 @@ def _plan(
 def _piece(
     plan: _Hours, rows: slice, times: slice, noise: Noise, shapes: _Shapes, model: TurbulenceModel
 ) -> tuple[np.ndarray, np.ndarray | float]:
+    """Simulate speed and direction for the series in `rows` and the hours in `times`."""
     spells = noise.band("spells", shapes.spells)
     slow_ms, fast_ms = (
         hours.plateaus(knots.part(rows, times), noise.steps) * _factor(spells, band.intermittency)
@@ -200,7 +210,7 @@ def _piece(
 
 
 def _factor(spells: np.ndarray, intermittency: float) -> np.ndarray:
-    """Log-normal, with a mean square of 1."""
+    """Turn standard normal `spells` into a log-normal factor with a mean square of 1."""
     return np.exp(np.float32(intermittency) * spells - np.float32(intermittency**2))
 
 

@@ -14,32 +14,33 @@ from vkpipeline.models.turbulence.statistics import coarser, variability
 LEAST_HOURS = 6
 _LEAST_COVER = 0.8
 _MOST_VALUES = 1_100_000
-# Short samples are simulated several times over, to about so many hours.
+# A short sample is simulated several times over, up to about this many hours in total.
 _SIMULATED_HOURS = 2000
-# A default weight counts as much as so many hours of the sample.
+# Weight of the prior that holds each feature's weight at its default, in hours of the sample.
 _PRIOR_HOURS = np.array([1e9 if "whole" in name else 40 if "unrest" in name else 15 for name in FEATURES])
-# How far each parameter may be expected to lie from its default: see `_varied`.
+# Standard deviation of the prior on each of the six changes that `_varied` applies.
 _PRIOR_SPREAD = np.array([1.0, 0.3, 0.35, 0.7, 0.12, 0.12])
 _LIMITS = ([-3, -3, -1.2, -3, -0.35, -0.25], [3, 3, 0.5, 3, 0.5, 0.6])
 _ROUNDS = 6
-# Longer steps average the von Kármán band away, so a fit would only trade it against the other band.
+# The fewest steps per hour at which the von Kármán band is fitted. Longer steps average it away, so a fit
+# would only trade it against the other band.
 _RESOLVING_STEPS = 12
 _FLOOR_MS2 = 0.02**2
 
 
 def usable_hours(sample_ms: np.ndarray) -> np.ndarray:
-    """Which rows of hours x steps have enough values, and any wind."""
+    """Return a mask of the hours (rows of hours x steps) that have 80 % of their values and some wind."""
     return (np.isfinite(sample_ms).mean(axis=1) >= _LEAST_COVER) & (np.nansum(sample_ms, axis=1) > 0)
 
 
 def fit_model(
     sample_ms: np.ndarray, height_m: float = 10.0, first_hour: int = 0, measured: bool = True
 ) -> TurbulenceModel:
-    """The model fitted to hours x steps, of which LEAST_HOURS must be usable. Of many, the last count.
+    """Fit a `TurbulenceModel` to measured speeds, hours x steps, with at least `LEAST_HOURS` usable hours.
 
-    First, how each band varies with speed, time of day and unrest; then the bands' levels, shapes and
-    tails. The shorter the sample, the nearer all stay to the defaults. `measured` is as in `enhance`, and
-    describes the record that is to be enhanced.
+    Of a very long sample only the end is used. The first stage fits how each band varies with speed, time of
+    day and unrest; the second fits the bands' levels, shapes and tails. The shorter the sample, the nearer
+    all stay to the defaults. `measured` is as in `enhance`, and describes the record that is to be enhanced.
     """
     usable = usable_hours(sample_ms)
     kept = np.flatnonzero(usable)[-_MOST_VALUES // sample_ms.shape[1] :]
@@ -54,7 +55,10 @@ def fit_model(
 
 
 def for_gusts(model: TurbulenceModel, conditions: Conditions) -> TurbulenceModel:
-    """The model, rescaled so that a record's gusts vary its bands and leave their mean square as fitted."""
+    """Rescale a fitted model for use on a record with gusts.
+
+    The gusts then vary each band's strength from hour to hour, but leave its mean square as it was fitted.
+    """
     at = FEATURES.index("gust")
     known = np.isfinite(conditions.speed_ms)
     gustiness = np.broadcast_to(conditions.gustiness, known.shape)[known]
@@ -77,6 +81,8 @@ def with_turbulence(intensity: float, length_m: float, speed_ms: float, height_m
 
 @dataclass(frozen=True)
 class _Sample:
+    """The measured speeds to fit to (hours x steps), and the conditions of their hourly means."""
+
     speed_ms: np.ndarray
     conditions: Conditions
 
@@ -85,13 +91,13 @@ class _Sample:
         return np.isfinite(self.conditions.speed_ms[0])
 
     def resolved(self, model: TurbulenceModel) -> TurbulenceModel:
-        """With the default von Kármán band if this sample is too coarse to show it."""
+        """Return `model`, with the default von Kármán band if the sample is too coarse to show it."""
         if self.speed_ms.shape[1] >= _RESOLVING_STEPS:
             return model
         return replace(model, turbulence=DEFAULT.turbulence, length_m=DEFAULT.length_m)
 
     def simulated(self, model: TurbulenceModel, least_runs: int = 1) -> np.ndarray:
-        """Runs x hours x steps, with the sample's gaps."""
+        """Simulate the sample's hours with `model` and several seeds: runs x hours x steps, with its gaps."""
         runs = min(max(least_runs, _SIMULATED_HOURS // self.hours.sum()), 20)
         model, steps = self.resolved(model), self.speed_ms.shape[1]
         series = [simulate(self.conditions, None, model, steps, seed).speed_ms[0] for seed in range(runs)]
@@ -99,19 +105,22 @@ class _Sample:
 
 
 def _fit_weights(sample: _Sample) -> TurbulenceModel:
-    """A gamma regression of each hour's measured over simulated energy, in the slow and the fast changes."""
+    """Fit both bands' gains and feature weights, and return the model.
+
+    It is a gamma regression of each hour's measured over simulated energy, in the slow and the fast changes.
+    """
     season = sample.conditions.season[sample.hours]
     seasons = Seasons(float(season.min()), float(season.mean()), float(season.max()))
     features = sample.conditions.features(len(FEATURES), seasons)
     columns = [np.broadcast_to(feature, (1, len(sample.hours)))[0] for feature in features]
     design = np.column_stack([*columns, np.ones(len(sample.hours))])[sample.hours]
     stiffness = np.append(_PRIOR_HOURS, 1.0)
-    measured = _energies(_bridged(sample.speed_ms[sample.hours]))
+    measured = _energies(_gaps_filled(sample.speed_ms[sample.hours]))
     shifts = np.zeros((2, design.shape[1]))
     for _ in range(_ROUNDS):
         steady = _shifted(shifts, seasons, steady=True)
         runs = sample.simulated(steady, least_runs=4)[:, sample.hours]
-        expected = np.mean([_energies(_bridged(run)) for run in runs], axis=0)
+        expected = np.mean([_energies(_gaps_filled(run)) for run in runs], axis=0)
         # One storm or one faulty hour must not decide.
         ratios = measured / expected
         excess = (np.minimum(ratios, 12 * np.median(ratios, axis=1, keepdims=True)) - 1) / 2
@@ -123,6 +132,10 @@ def _fit_weights(sample: _Sample) -> TurbulenceModel:
 
 
 def _shifted(shifts: np.ndarray, seasons: Seasons, steady: bool = False) -> TurbulenceModel:
+    """Return the default model with `shifts` added to each band's weights and, last, to its log gain.
+
+    A `steady` model has no intermittency.
+    """
     slow, fast = (
         Band(
             band.gain * float(np.exp(shift[-1])),
@@ -135,20 +148,28 @@ def _shifted(shifts: np.ndarray, seasons: Seasons, steady: bool = False) -> Turb
 
 
 def _start_weights(band: Band) -> np.ndarray:
-    """The unrest of a whole record is a guess at what kind of site it is, which a sample makes needless."""
+    """Return the weights from which a fit starts: the band's own, padded with zeros to all `FEATURES`.
+
+    The weight of the whole record's unrest is set to 0. That feature only guesses what kind of site it is,
+    which a sample shows directly.
+    """
     weights = np.pad(band.weights, (0, len(FEATURES) - len(band.weights)))
     return np.where(["whole" in name for name in FEATURES], 0, weights)
 
 
 def _energies(hours_ms: np.ndarray) -> np.ndarray:
+    """Return 2 x hours: the variance of each hour's slow changes, and the mean square of its ramps."""
     parts = next((parts for parts in (6, 5, 4) if hours_ms.shape[1] % parts == 0), hours_ms.shape[1])
     return (
         np.array([coarser(hours_ms, parts).var(axis=1), (np.diff(hours_ms) ** 2).mean(axis=1)]) + _FLOOR_MS2
     )
 
 
-def _bridged(hours_ms: np.ndarray) -> np.ndarray:
-    """Short gaps interpolated. Measured and simulated hours get the same, so it biases nothing."""
+def _gaps_filled(hours_ms: np.ndarray) -> np.ndarray:
+    """Fill the gaps in hours x steps by linear interpolation.
+
+    Measured and simulated hours are filled alike, so this adds no bias.
+    """
     values = hours_ms.ravel().copy()
     if (missing := np.isnan(values)).any():
         values[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), values[~missing])
@@ -156,6 +177,7 @@ def _bridged(hours_ms: np.ndarray) -> np.ndarray:
 
 
 def _fit_levels(sample: _Sample, model: TurbulenceModel) -> TurbulenceModel:
+    """Fit the six changes of `_varied`, so that the simulated `_moments` match the sample's."""
     target = _moments(sample.speed_ms[None])
     # The spread and the ramps count most; the tails and single octaves are less certain.
     doubt = (0.6 / np.sqrt(sample.hours.sum()) + 0.003) * np.r_[1, 1, 1, 0.8, np.full(len(target) - 4, 2.5)]
@@ -171,6 +193,11 @@ def _fit_levels(sample: _Sample, model: TurbulenceModel) -> TurbulenceModel:
 
 
 def _varied(model: TurbulenceModel, change: np.ndarray) -> TurbulenceModel:
+    """Return `model` with six changes applied.
+
+    In order: the log gain of both bands, the log gain of the von Kármán band alone, the mesoscale slope, the
+    log length, and the intermittency of the mesoscale and of the von Kármán band.
+    """
     both, fast_only, slope, length, slow_tails, fast_tails = change.tolist()
 
     def band(old: Band, gain: float, tails: float) -> Band:
@@ -183,10 +210,10 @@ def _varied(model: TurbulenceModel, change: np.ndarray) -> TurbulenceModel:
 
 
 def _moments(runs_ms: np.ndarray) -> np.ndarray:
-    """Logarithms of the spread, the ramps, the tails of both, and the amplitude in each octave."""
+    """Return the logs of the statistics to match: spread, ramps, their tails, octave amplitudes."""
     steps = runs_ms.shape[-1]
     spread_ms, ramp_ms, p99_ms = variability(runs_ms.reshape(-1, steps))
-    hours_ms = _bridged(runs_ms[np.isfinite(runs_ms).any(axis=-1)])
+    hours_ms = _gaps_filled(runs_ms[np.isfinite(runs_ms).any(axis=-1)])
     energy = (fft.dct(hours_ms, norm="ortho") ** 2).mean(axis=0)
     # The k-th cosine has a period of two hours over k.
     edges = np.unique(np.ceil(steps / 2.0 ** np.arange(1, np.log2(steps) + 1)).astype(int).clip(1))

@@ -9,16 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-# A causal hour ends a share of its change beyond its mean. This one gives the least slope on average.
+# A causal curve ends each hour beyond its mean, by a share (the "carry") of the change from the hour before.
+# This carry gives the least slope on average.
 GENTLE_CARRY = 0.3
-# With this one a steady rise is a straight line. With less, it comes early in each hour and then eases.
+# With this carry, a steady rise is a straight line. With less, the rise comes early in each hour and then
+# eases.
 STEADY_CARRY = 0.5
 _FADE_HOURS = 0.25
 _ROUNDS = 4
 
 
 class Knots(NamedTuple):
-    """A value for each hour, and the values at its start and its end."""
+    """What defines a curve within each hour: its start, the hour's own value (`middle`) and its end."""
 
     start: np.ndarray
     middle: np.ndarray
@@ -30,7 +32,10 @@ class Knots(NamedTuple):
 
 
 def shifted(hourly: np.ndarray, hours: int) -> np.ndarray:
-    """The value so many hours earlier; later if negative."""
+    """Shift along the last axis, so that each hour holds the value from `hours` earlier (later if negative).
+
+    Hours with no such value are NaN.
+    """
     result = np.full_like(hourly, np.nan)
     if hours > 0:
         result[..., hours:] = hourly[..., :-hours]
@@ -47,7 +52,11 @@ def filled(values: np.ndarray, fallback: np.ndarray | float) -> np.ndarray:
 def knots_of_changes(
     mean: np.ndarray, change: np.ndarray, causal: bool, carry: float = GENTLE_CARRY
 ) -> Knots:
-    """Knots for `parabolas`. `change` is from the hour before, which lets directions turn the short way."""
+    """Return knots for `parabolas` that join the hourly means smoothly.
+
+    `change` is each mean's change from the hour before. The caller supplies it, so that directions can turn
+    the short way round.
+    """
     known = filled(change, 0)
     if causal:
         beyond = carry * known
@@ -83,15 +92,19 @@ def plateaus(knots: Knots, steps: int) -> np.ndarray:
 
 
 def without_mean(curve: np.ndarray) -> np.ndarray:
-    """The curve with each hour's mean taken out in place, and its ends left where they are."""
+    """Subtract each hour's mean from `curve` in place, and return it.
+
+    The correction has the shape of an arch, so the values at the hour's ends stay where they are.
+    """
     curve -= curve.mean(axis=-1, keepdims=True) * _arch(curve.shape[-1])
     return curve
 
 
 def bounded(curve: np.ndarray, mean: np.ndarray, ceiling: np.ndarray) -> np.ndarray:
-    """Rows of hours x steps, held between 0 and `ceiling`, with the given means.
+    """Return `curve` (hours x steps) limited to between 0 and each hour's `ceiling`, with each hour's `mean`.
 
-    Values move in proportion to the room that they have, and at the hour's ends only if they must.
+    To restore the mean, values move in proportion to their distance from the limit. Those at the hour's ends
+    move only if they must.
     """
     curve = np.clip(curve, 0, ceiling[:, None])
     fade = _fade(curve.shape[1])

@@ -6,7 +6,7 @@ import numpy as np
 
 from vkpipeline.models.turbulence import hours
 
-# Beyond this, a correction would bend the curve out of shape.
+# The largest correction along the power curve's slope. A larger one would distort the curve.
 _MOST_BEND = 0.6
 # The wind strays furthest from the hour's mean at the hour's ends, so the curve's curvature adds most
 # power there, at all turbines at once. This share of what it adds on average is moved to the middle.
@@ -22,15 +22,17 @@ def minute_power_kw(
     *,
     even: bool = True,
 ) -> np.ndarray:
-    """Turbines x hours x steps, between 0 and the rating; each hour averages to `hourly_kw`.
+    """Convert simulated hub speeds (turbines x hours x steps) to power that averages to `hourly_kw`.
 
-    An hour depends on the one before it, so the result leaves out the first. `rotor_ratio` turns hub speed
-    into the speed to read off `curve_kw`, and starts yet another hour earlier.
+    The power lies between 0 and the rating. An hour depends on the one before it, so the result leaves out
+    the first. `rotor_ratio` is the hourly factor from hub speed to the speed to read off `curve_kw`; it
+    starts one hour before `speed_ms`.
 
-    The hourly estimate uses a smoothed curve, so the minutes' own mean differs. That is made up on the slope
-    of the curve, where it leaves standstill and rated power as they are, and what is left by moving all
-    minutes towards one of the two. Each correction fades in from the hour before, so a fleet's sum has no
-    step at the hour. Unless `even`, the hour's ends miss a part of them, and the sum has an hourly ripple.
+    The hourly estimate uses a smoothed curve, so the minutes' own mean differs from it. The difference is
+    first made up on the slope of the curve, which leaves standstill and rated power as they are. The rest is
+    made up by moving all minutes towards one of those two. Each correction fades in from the hour before, so
+    a fleet's sum has no step at the hour. Unless `even`, the hour's ends miss a part of the corrections, and
+    the sum has an hourly ripple.
     """
     turbines, _, steps = speed_ms.shape
     ratio = hours.level_knots(rotor_ratio, causal=True).part(slice(None), slice(1, None))
@@ -58,7 +60,7 @@ def minute_power_kw(
 def _move_to_limits(
     power_kw: np.ndarray, mean_kw: np.ndarray, hourly_kw: np.ndarray, ceiling_kw: np.ndarray
 ) -> None:
-    """In place, by the share of the way to 0 or the ceiling that takes `mean_kw` to `hourly_kw`.
+    """Move `power_kw` in place towards 0 or the ceiling, by the share that takes `mean_kw` to `hourly_kw`.
 
     The hourly arrays start an hour before the minutes.
     """

@@ -1,4 +1,8 @@
-"""How strong each hour's fluctuations are: a von Kármán band, and a mesoscale band beneath it."""
+"""Predict how strongly the wind fluctuates within each hour.
+
+The fluctuations have two frequency bands: von Kármán turbulence, and a slower mesoscale band. "Unrest" is how
+much the hourly means change from hour to hour, relative to what is usual over open land.
+"""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -31,17 +35,18 @@ _YEAR_HOURS = 8765.82
 _SOLSTICE_HOUR = 171.4 * 24
 # How many standard deviations an hour's highest gust lies above its mean.
 _PEAK_FACTOR = 3.4
-# Hours to either side or all, a pull towards the usual, and a floor. These two keep a short or
-# a constant record from losing its turbulence.
+# For each unrest feature: the hours to either side that it averages over (None for the whole record), the
+# weight of a prior of usual unrest, and its lowest value. The prior and the floor keep a short or a constant
+# record from losing its turbulence.
 _UNREST = ((1, 0.15, -2.0), (18, 0.1, -1.6), (None, 8.0, -0.8))
-# A gust counts for what the unrest has not told already.
-_TOLD = (0.12, 0.15, 0.3)
+# The share of each unrest feature that is subtracted from the gust feature, so that nothing counts twice.
+_UNREST_IN_GUST = (0.12, 0.15, 0.3)
 # In a calm the spread cannot exceed the mean by much, as no speed is negative.
 _MOST_SPREAD = 0.8
 
 
 class Seasons(NamedTuple):
-    """The values of `Conditions.season` that a fit has seen. Beyond them, nothing is extrapolated."""
+    """The range and mean of `Conditions.season` in a fitted sample. The season is clipped to that range."""
 
     least: float = 0.0
     mean: float = 0.0
@@ -50,9 +55,11 @@ class Seasons(NamedTuple):
 
 @dataclass(frozen=True)
 class Conditions:
-    """What the hourly record tells. Arrays are series x hours; height and roughness broadcast to them.
+    """An hourly record and its site, with the features that predict the fluctuations within each hour.
 
-    A record that is not `measured` comes from a model or an interpolation, and is too smooth to judge by.
+    Arrays are series x hours; height and roughness broadcast to them. `first_hour` counts hours from 1970. A
+    record that is not `measured` comes from a model or an interpolation, and is too smooth for its unrest to
+    be used.
     """
 
     speed_ms: np.ndarray
@@ -68,7 +75,10 @@ class Conditions:
         return log_law_sigma_ms(self.speed_ms, self.height_m, OPEN_LAND_ROUGHNESS_M)
 
     def ground_factor(self, gust_weight: float) -> np.ndarray:
-        """Series x hours: σ at this roughness over the usual. A gust tells `gust_weight` of that itself."""
+        """Return σ at the site's roughness divided by σ over open land, as series x hours.
+
+        A gust already reflects the roughness, so in hours with one the ratio is raised to 1 - `gust_weight`.
+        """
         factor = log_law_sigma_ms(self.speed_ms, self.height_m, self.roughness_m) / self.usual_sigma_ms
         if self.gust_ms is None:
             return factor
@@ -85,7 +95,7 @@ class Conditions:
         return np.cos(2 * np.pi * (self._hours - _SOLSTICE_HOUR) / _YEAR_HOURS)
 
     def features(self, count: int, seasons: Seasons) -> list[np.ndarray | float]:
-        """The first `count` of FEATURES. Each is 0 where it is usual or unknown."""
+        """Return the values of the first `count` of `FEATURES`. Each is 0 where it is usual or unknown."""
         columns: list[np.ndarray | float] = [*self._unrest, self.gustiness]
         if count > len(columns):
             angle = 2 * np.pi * self._hours / 24
@@ -103,7 +113,7 @@ class Conditions:
 
     @cached_property
     def _unrest(self) -> list[np.ndarray | float]:
-        """The logarithm of how much the hourly means change, against the usual."""
+        """The three unrest features: ln(root mean square change between hourly means / the usual change)."""
         if not self.measured:
             return [0.0] * len(_UNREST)
         changes = np.array([(self.speed_ms - shifted(self.speed_ms, hours)) ** 2 for hours in (1, -1)])
@@ -116,20 +126,24 @@ class Conditions:
 
     @cached_property
     def gustiness(self) -> np.ndarray | float:
-        """Series x hours: ln(gust's excess / the usual one), less what the unrest explains. 0 if unknown."""
+        """The gust feature, as series x hours; 0 where no gust is known.
+
+        It is ln(the gust's excess over the mean / the usual excess), less the part that the unrest explains.
+        """
         if self.gust_ms is None:
             return 0.0
         ratio = (self.gust_ms - self.speed_ms) / (_PEAK_FACTOR * self.usual_sigma_ms)
-        told = sum(share * unrest for share, unrest in zip(_TOLD, self._unrest, strict=True))
+        told = sum(share * unrest for share, unrest in zip(_UNREST_IN_GUST, self._unrest, strict=True))
         return np.where(ratio > 0, np.log(np.clip(ratio, 0.25, 4)) - told, 0)
 
 
 @dataclass(frozen=True)
 class Band:
-    """A band's strength is `gain` x its usual one x exp(`weights` · features) x a random factor.
+    """The parameters that set the standard deviation of one frequency band.
 
-    `intermittency` is the standard deviation of that factor's logarithm. It gives the ramps heavy tails.
-    A band that `follows_ground` also grows with the roughness. A fitted gain holds that already.
+    σ = `gain` x the usual σ x exp(`weights` · features) x a random factor. `intermittency` is the standard
+    deviation of that factor's logarithm; it gives the ramps heavy tails. A band that `follows_ground` also
+    grows with the roughness. A fitted gain already includes the roughness.
     """
 
     gain: float
@@ -138,7 +152,7 @@ class Band:
     follows_ground: bool = False
 
     def factor(self, conditions: Conditions, seasons: Seasons) -> np.ndarray:
-        """Series x hours: the strength over the usual one, without the random factor."""
+        """Return the band's σ divided by its usual σ, as series x hours, without the random factor."""
         features = conditions.features(len(self.weights), seasons)
         factor = self.gain * np.exp(sum(w * x for w, x in zip(self.weights, features, strict=True)))
         if self.follows_ground and np.any(conditions.roughness_m != OPEN_LAND_ROUGHNESS_M):
@@ -148,7 +162,11 @@ class Band:
 
 @dataclass(frozen=True)
 class TurbulenceModel:
-    """The defaults suit open, flat land. `length_m` is the von Kármán length at 10 m and 5 m/s."""
+    """The parameters of the fluctuations within an hour: a mesoscale band and a von Kármán band.
+
+    `slope` is the exponent of the mesoscale spectrum. `length_m` is the von Kármán length at 10 m and 5 m/s.
+    The defaults suit open, flat land.
+    """
 
     mesoscale: Band = Band(0.66, (0.18, 0.33, 0.42, 0.7), 0.40)
     slope: float = -1.6
@@ -157,7 +175,10 @@ class TurbulenceModel:
     seasons: Seasons = Seasons()  # noqa: RUF009
 
     def time_scale_s(self, height_m: np.ndarray | float, speed_ms: np.ndarray | None = None) -> np.ndarray:
-        """L/U, by default at a speed typical of the height. L grows with the roots of height and speed."""
+        """Return the von Kármán time scale L/U in seconds, by default at a speed typical of the height.
+
+        The length L grows with the square roots of height and speed.
+        """
         height = np.clip(height_m, 1, 200) / 10
         typical_ms = 5 * height**0.2
         speed = typical_ms if speed_ms is None else np.maximum(speed_ms, 1)
@@ -177,7 +198,7 @@ class TurbulenceModel:
 
 
 def kept_share(time_s: np.ndarray | float, step_s: float) -> np.ndarray:
-    """The share of a von Kármán σ that is left in means over a step, given its L/U."""
+    """Return the share of a von Kármán σ that is left after averaging over `step_s`. `time_s` is L/U."""
     return np.interp(np.log(np.divide(time_s, step_s)), *_kept_shares())
 
 
@@ -189,6 +210,10 @@ def _kept_shares() -> tuple[np.ndarray, np.ndarray]:
 
 
 def _mean_square(squares: np.ndarray, known: np.ndarray, reach_hours: int | None, pull: float) -> np.ndarray:
+    """Return `squares` / `known`, each summed over nearby hours and pulled towards 1 with the weight `pull`.
+
+    The window reaches `reach_hours` to either side, or covers the whole record if that is None.
+    """
     if reach_hours is None:
         return (squares.sum(axis=-1, keepdims=True) + pull) / (known.sum(axis=-1, keepdims=True) + pull)
     weights = np.bartlett(2 * reach_hours + 3)[1:-1] ** 2
@@ -200,7 +225,11 @@ def _mean_square(squares: np.ndarray, known: np.ndarray, reach_hours: int | None
 
 
 def looks_modelled(hourly_ms: np.ndarray) -> bool:
-    """True if successive hourly changes correlate: ERA5's do, by 0.6 to 0.7, and measured ones hardly."""
+    """True if an hourly series seems to come from a weather model, and not from a sensor.
+
+    The test is whether successive hourly changes correlate: ERA5's do, by 0.6 to 0.7, and measured ones
+    hardly.
+    """
     change = np.diff(hourly_ms)
     pairs = np.array([change[1:], change[:-1]])
     pairs = pairs[:, np.isfinite(pairs).all(axis=0)]

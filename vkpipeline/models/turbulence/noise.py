@@ -15,17 +15,23 @@ from scipy import fft
 from vkpipeline.common.geo import EARTH_RADIUS_KM
 
 _ODD = np.array([0x9E3779B1, 0x85EBCA6B, 0xC2B2AE35], np.uint32)
-# Of the sum of two random bytes, times √2, so that a complex coefficient has a mean square of 1.
+# The standard deviation of the sum of two random bytes, times √2. Dividing by it gives a complex coefficient
+# a mean square of 1.
 _SPREAD = np.float32(np.sqrt(4 * (256**2 - 1) / 12))
 
 
 class Places(NamedTuple):
+    """Positions on a plane, in metres east and north."""
+
     east_m: np.ndarray
     north_m: np.ndarray
 
     @classmethod
     def at(cls, latitude: np.ndarray, longitude: np.ndarray) -> "Places":
-        """Metres east and north, on a plane per 10° of latitude, so that they do not depend on the fleet."""
+        """Project latitudes and longitudes to metres.
+
+        Each 10° of latitude has a fixed scale, so that a position does not depend on the rest of the fleet.
+        """
         metres_per_degree = np.radians(1000 * EARTH_RADIUS_KM)
         east_m = longitude * metres_per_degree * np.cos(np.radians(np.round(latitude, -1)))
         return cls(east_m.astype(np.float32), (latitude * metres_per_degree).astype(np.float32))
@@ -42,7 +48,11 @@ class Noise:
     places: Places | None = None
 
     def band(self, name: str, amplitudes: np.ndarray) -> np.ndarray:
-        """Noise as series x hours x steps. `amplitudes` are of two hours; the last may be left out."""
+        """Return noise with the given Fourier `amplitudes`, as series x hours x steps.
+
+        Each `name` gives independent noise. `amplitudes` are for the harmonics of a two-hour period; the
+        highest ones may be left out, and then count as 0.
+        """
         stream = (f"{self.seed} {name}", self.first_hour, self.hours + 1, len(amplitudes))
         bits = _keys(*stream)[None] if self.places is None else _keys_at(self.places, stream)
         # The sum of two bytes is close enough to normal, as every value of the series adds up many.
@@ -56,6 +66,7 @@ class Noise:
 
 
 def _keys(name: str, first_boundary: int, boundaries: int, harmonics: int) -> np.ndarray:
+    """Return 32 hashed bits for each hour boundary and harmonic of the noise called `name`."""
     key = np.frombuffer(blake2s(name.encode(), digest_size=8).digest(), "<u4")
     boundary = (first_boundary + np.arange(boundaries)).astype(np.uint32)
     return _mix(_mix(boundary ^ key[0])[:, None] + _mix(np.arange(harmonics, dtype=np.uint32) ^ key[1]))

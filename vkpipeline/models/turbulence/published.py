@@ -15,6 +15,8 @@ _WINDOW_SAMPLES = 28_800
 
 
 class PublishedFit(NamedTuple):
+    """The parameters of a von Kármán spectrum, as `fit_published` finds them."""
+
     sigma_ms: float
     length_m: float
     speed_ms: float

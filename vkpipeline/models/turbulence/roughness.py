@@ -4,7 +4,7 @@ import numpy as np
 
 OPEN_LAND_ROUGHNESS_M = 0.05
 OPEN_SEA_ROUGHNESS_M = 0.0002
-# Nearer to the ground than so many roughness lengths, the log law fails.
+# The lowest height at which the log law holds, in roughness lengths.
 LEAST_HEIGHT_RATIO = 5.0
 _CALM_SIGMA_MS = 0.3
 # The mean speed at 10 m over open land, and the exponent that carries a mean down to there.
@@ -12,9 +12,9 @@ _OPEN_LAND_MS = 4.5
 _MEAN_SHEAR = 0.2
 # Between stations, the intensity at a given speed falls with this power of their mean speed.
 _SHELTER_POWER = 0.9
-# A record of this length tells half as much, since its mean is partly weather.
+# A record of this length is trusted by half, since its mean is partly weather and not the site.
 _HALF_TRUST_HOURS = 40
-# Of ln(mean / _OPEN_LAND_MS): the range of the stations that set the power.
+# The limit on |ln(mean / _OPEN_LAND_MS)|: the range of the stations to which _SHELTER_POWER was fitted.
 _MOST_SHELTER = 0.55
 
 
@@ -27,10 +27,10 @@ def log_law_sigma_ms(
 
 
 def site_roughness_m(hourly_ms: np.ndarray, height_m: float, measured: bool) -> float:
-    """The roughness that hourly means suggest: ground that slows the wind also stirs it.
+    """Estimate a site's roughness length from its mean speed: the slower the wind, the rougher the ground.
 
-    The shorter the record, the nearer it is to that of open land, which a record that is not `measured`
-    gets as it is. NaN marks a gap.
+    The shorter the record, the nearer the result is to the roughness of open land. A record that is not
+    `measured` gets exactly that roughness. NaN marks a gap.
     """
     known_ms = hourly_ms[np.isfinite(hourly_ms)]
     if not (measured and known_ms.any()):

@@ -14,7 +14,7 @@ _SECTOR_MEAN_S = 60.0
 
 
 class Record(NamedTuple):
-    """Evenly spaced samples. One NaN speed stands for a gap of any length."""
+    """A measured wind series of evenly spaced samples. One NaN speed stands for a gap of any length."""
 
     time: np.ndarray
     speed_ms: np.ndarray
@@ -43,7 +43,10 @@ def moving_mean(values: np.ndarray, samples: int) -> np.ndarray:
 
 
 def despiked(speed_ms: np.ndarray, samples: int) -> tuple[np.ndarray, int]:
-    """The speeds with spikes of up to three samples set to their neighbours' median, and how many were."""
+    """Replace spikes of up to three samples by their neighbours' median. Return the speeds and the count.
+
+    `samples` is the window over which the usual scatter is measured. The count is of replaced samples.
+    """
     known = np.isfinite(speed_ms)
     median_ms = np.full(len(speed_ms), np.nan)
     median_ms[known] = median_filter(speed_ms[known], _SPIKE_SAMPLES, mode="mirror")

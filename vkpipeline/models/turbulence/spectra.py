@@ -13,7 +13,10 @@ KOLMOGOROV_SLOPE = -5 / 3
 
 
 def von_karman(frequency_hz: Values, sigma_ms: Values, length_m: Values, speed_ms: Values) -> np.ndarray:
-    """Along the wind: 4 σ² (L/U) / (1 + 70.8 (f L/U)²)^(5/6), with the integral length L."""
+    """Von Kármán's spectrum along the wind: 4 σ² (L/U) / (1 + 70.8 (f L/U)²)^(5/6).
+
+    L is the integral length.
+    """
     time_s = np.divide(length_m, speed_ms)
     return 4 * np.square(sigma_ms) * time_s / (1 + 70.8 * (frequency_hz * time_s) ** 2) ** (5 / 6)
 
@@ -21,20 +24,23 @@ def von_karman(frequency_hz: Values, sigma_ms: Values, length_m: Values, speed_m
 def von_karman_transverse(
     frequency_hz: Values, sigma_ms: Values, length_m: Values, speed_ms: Values
 ) -> np.ndarray:
-    """Across the wind or upwards. `length_m` is that component's own: half the one along, if isotropic."""
+    """Von Kármán's spectrum of the lateral or the vertical component.
+
+    `length_m` is that component's own integral length: half of the one along the wind, if isotropic.
+    """
     time_s = np.divide(length_m, speed_ms)
     squared = (frequency_hz * time_s) ** 2
     return 4 * np.square(sigma_ms) * time_s * (1 + 755.2 * squared) / (1 + 283.2 * squared) ** (11 / 6)
 
 
 def kaimal(frequency_hz: Values, sigma_ms: Values, length_m: Values, speed_ms: Values) -> np.ndarray:
-    """Any component, as in IEC 61400-1: 4 σ² (L/U) / (1 + 6 f L/U)^(5/3)."""
+    """Kaimal's spectrum of any component, as in IEC 61400-1: 4 σ² (L/U) / (1 + 6 f L/U)^(5/3)."""
     time_s = np.divide(length_m, speed_ms)
     return 4 * np.square(sigma_ms) * time_s / (1 + 6 * frequency_hz * time_s) ** (5 / 3)
 
 
 def mesoscale(frequency_hz: Values, sigma_ms: Values, slope: float = KOLMOGOROV_SLOPE) -> np.ndarray:
-    """The band beneath the turbulence: a power law with the variance σ² at periods under an hour.
+    """The spectrum of changes slower than turbulence: a power law with the variance σ² at periods under 1 h.
 
     It levels off at periods over six hours, which hourly means resolve by themselves.
     """
@@ -43,7 +49,10 @@ def mesoscale(frequency_hz: Values, sigma_ms: Values, slope: float = KOLMOGOROV_
 
 
 def iec_scale_m(height_m: Values) -> np.ndarray:
-    """Λ of IEC 61400-1. Kaimal's lengths are 8.1, 2.7 and 0.66 Λ; von Kármán's, along the wind, 3.5 Λ."""
+    """Return the turbulence scale parameter Λ of IEC 61400-1 at a height: 0.7 x min(height, 60 m).
+
+    Kaimal's lengths are 8.1, 2.7 and 0.66 Λ; von Kármán's, along the wind, is 3.5 Λ.
+    """
     return 0.7 * np.minimum(height_m, 60.0)
 
 

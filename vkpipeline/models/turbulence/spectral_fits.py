@@ -10,14 +10,17 @@ LEAST_FREQUENCIES = 4
 
 
 def log_bands(frequency_hz: np.ndarray, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Means over bands of equal width on a logarithmic axis, along the last axis of `density`."""
+    """Average a spectrum within bands of equal logarithmic width. Return their frequencies and densities.
+
+    `density` has the frequencies on its last axis.
+    """
     band = np.floor(_BANDS_PER_DECADE * np.log10(frequency_hz))
     _, first, count = np.unique(band, return_index=True, return_counts=True)
     return np.add.reduceat(frequency_hz, first) / count, np.add.reduceat(density, first, axis=-1) / count
 
 
 def power_law(frequency_hz: np.ndarray, density: np.ndarray) -> tuple[float, float]:
-    """a and p of a f^p: a straight line through all frequencies on logarithmic axes."""
+    """Fit density = a f^p as a line on log axes, and return (a, p). NaN unless all densities are > 0."""
     if not (density > 0).all():
         return np.nan, np.nan
     slope, intercept = np.polyfit(np.log(frequency_hz), np.log(density), 1)

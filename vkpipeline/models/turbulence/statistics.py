@@ -12,7 +12,11 @@ _LEAST_SHARE = 1e-4
 
 
 class Variability(NamedTuple):
-    """`spread_ms` is about the hour's mean; a ramp is the change from one step to the next."""
+    """How much a wind varies within the hour: its spread and its ramps.
+
+    `spread_ms` is the root mean square deviation from the hour's mean. A ramp is the change from one step to
+    the next: `ramp_ms` is their root mean square, and `ramp_p99_ms` the 99th percentile of their size.
+    """
 
     spread_ms: float
     ramp_ms: float
@@ -20,7 +24,7 @@ class Variability(NamedTuple):
 
 
 def variability(speed_ms: np.ndarray) -> Variability:
-    """Root mean squares of the spread and the ramps of hours x steps. Ramps include those across the hour."""
+    """Measure the spread and the ramps of speeds given as hours x steps. Ramps across hours count too."""
     hours = speed_ms[np.isfinite(speed_ms).any(axis=1)]
     ramps = np.abs(np.diff(speed_ms.ravel()))
     ramps = ramps[np.isfinite(ramps)]
@@ -31,18 +35,18 @@ def variability(speed_ms: np.ndarray) -> Variability:
 
 
 def coarser(speed_ms: np.ndarray, steps: int) -> np.ndarray:
-    """Means over longer steps, `steps` to the hour."""
+    """Average hours x steps down to `steps` values per hour."""
     return speed_ms.reshape(len(speed_ms), steps, -1).mean(axis=2)
 
 
 def subsets(known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The starts and ends of the gap-free runs."""
+    """Return the start and end indices (end exclusive) of each run of True in `known`."""
     edges = np.flatnonzero(np.diff(known, prepend=False, append=False))
     return edges[::2], edges[1::2]
 
 
 def segment_starts(known: np.ndarray, samples: int) -> np.ndarray:
-    """Where Welch's segments begin: they overlap by half, and none holds a gap."""
+    """Return the start indices of gap-free Welch segments of length `samples`, which overlap by half."""
     starts, ends = subsets(known)
     long = ends - starts >= samples
     runs = [
@@ -60,7 +64,10 @@ def periodograms(segments: np.ndarray, step_s: float) -> np.ndarray:
 
 
 def welch(series: np.ndarray, step_s: float, samples: int) -> tuple[np.ndarray, np.ndarray]:
-    """Frequencies and mean density over the gap-free segments; NaN if there is none."""
+    """Return Welch's spectrum: the frequencies in Hz, and the mean density of the gap-free segments.
+
+    Segments are `samples` long. The density is NaN if there is none.
+    """
     frequency_hz = fft.rfftfreq(samples, step_s)[1:]
     starts = segment_starts(np.isfinite(series), samples)
     if not starts.size:

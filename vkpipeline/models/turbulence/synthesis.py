@@ -12,7 +12,7 @@ _FOLDS = 6
 
 
 def frequencies_hz(samples: int, step_s: float) -> np.ndarray:
-    """The frequencies at which `shaped` wants a spectrum. The first is 0."""
+    """Return the frequencies of a real FFT of `samples` values, from 0, as `shaped` expects them."""
     return fft.rfftfreq(samples, step_s)
 
 
@@ -23,14 +23,20 @@ def averaged(spectrum: Spectrum, frequency_hz: np.ndarray, step_s: float) -> np.
 
 
 def white_coefficients(random: np.random.Generator, shape: tuple[int, ...], samples: int) -> np.ndarray:
-    """Independent complex normal values of mean square 1: `shape` x the frequencies of `samples`."""
+    """Draw Fourier coefficients of white noise: independent complex normal values with a mean square of 1.
+
+    The result is `shape` x the frequencies of a series of `samples` values.
+    """
     pairs = random.standard_normal((*shape, samples // 2 + 1, 2), np.float32)
     pairs *= np.float32(np.sqrt(0.5))
     return pairs.view(np.complex64)[..., 0]
 
 
 def correlated(coefficients: np.ndarray, coherence: np.ndarray) -> np.ndarray:
-    """The coefficients (points x frequencies), mixed to a coherence (frequencies x points x points)."""
+    """Mix independent coefficients (points x frequencies) so that the points have the given `coherence`.
+
+    `coherence` is frequencies x points x points.
+    """
     # The small diagonal keeps points that coincide from making the matrix singular.
     factor = np.linalg.cholesky(coherence + 1e-9 * np.eye(coherence.shape[-1])).astype(np.float32)
     pairs = np.ascontiguousarray(coefficients.T, np.complex64)[..., None].view(np.float32)
@@ -46,7 +52,10 @@ def amplitudes(density: np.ndarray, samples: int, step_s: float) -> np.ndarray:
 
 
 def shaped(coefficients: np.ndarray, density: np.ndarray, samples: int, step_s: float) -> np.ndarray:
-    """Periodic series with mean 0 along the last axis. `density` is the spectrum at `frequencies_hz`."""
+    """Turn white Fourier coefficients into periodic series with the spectrum `density` and a mean of 0.
+
+    Time is the last axis. `density` is given at `frequencies_hz`.
+    """
     scaled = coefficients * amplitudes(density, samples, step_s)
     scaled[..., 0] = 0
     return fft.irfft(scaled, samples, overwrite_x=True)
@@ -55,7 +64,10 @@ def shaped(coefficients: np.ndarray, density: np.ndarray, samples: int, step_s: 
 def gaussian_series(
     spectrum: Spectrum, samples: int, step_s: float, random: np.random.Generator, shape: tuple[int, ...] = ()
 ) -> np.ndarray:
-    """Independent series, `shape` x `samples`, float32. `spectrum` may return one row per series."""
+    """Draw independent Gaussian series that follow `spectrum`, as `shape` x `samples` in float32.
+
+    `spectrum` may return one row per series.
+    """
     density = spectrum(frequencies_hz(samples, step_s))
     shape = np.broadcast_shapes(shape, density.shape[:-1])
     return shaped(white_coefficients(random, shape, samples), density, samples, step_s)

@@ -14,9 +14,10 @@ DENSITY_SCALE_M = 10_400.0
 
 
 def usual_temperature_c(latitude: np.ndarray, elevation_m: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """A rough climate, places x times: T = 27 - 0.0065 lat² - 0.0065 z - 0.17 lat season.
+    """Return a rough normal temperature in °C, places x times, from latitude, elevation z and season.
 
-    At 52 degrees north and sea level this runs from 0.6 °C in January to 18.3 °C in July.
+    T = 27 - 0.0065 lat² - 0.0065 z - 0.17 lat season. At 52 degrees north and sea level this runs from 0.6 °C
+    in January to 18.3 °C in July.
     """
     annual = 27 - 0.0065 * latitude**2 - LAPSE_K_M * elevation_m
     return annual[:, None] - 0.17 * latitude[:, None] * season(times, MIDWINTER_DAY)
@@ -32,7 +33,7 @@ def site_density_kg_m3(weather: Weather) -> np.ndarray:
 
 
 def _filled(measured: np.ndarray, usual: np.ndarray) -> np.ndarray:
-    """A site without a value departs from the usual as the others do in that hour."""
+    """Fill gaps in `measured` (sites x hours) with `usual` plus that hour's mean anomaly at other sites."""
     known = np.isfinite(measured)
     departure = np.nansum(measured - usual, axis=0) / np.maximum(known.sum(axis=0), 1)
     return np.where(known, measured, usual + departure)

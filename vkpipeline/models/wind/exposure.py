@@ -1,7 +1,7 @@
-"""How sheltered each station is, learnt from its own past.
+"""Station exposure: factors that correct each station's speed for its shelter, learnt from its own past.
 
-A rough site has slow, gusty wind. After Wieringa, the gust factor gives the roughness, and the log law the
-wind high above, which neighbours share. From there it comes down again over typical farmland.
+A rough site has slow, gusty wind. After Wieringa, the gust factor gives the roughness, and the log law then
+gives the wind high above, which neighbours share. That wind is carried down again over typical farmland.
 """
 
 from dataclasses import dataclass
@@ -14,18 +14,18 @@ from vkpipeline.models.wind.sectors import at_direction, closed
 from vkpipeline.models.wind.weather import Sites
 
 SECTORS = 12
-# Gust factors of lighter wind tell of convection, not of the ground.
+# The lowest speed whose gusts are used. In lighter wind they come from convection, not from the ground.
 GUSTY_FROM_MS = 3.0
 # An hour's strongest gust lies this many standard deviations above its mean.
 PEAK_FACTOR = 3.2
 # Farmland with hedges; its gust factor at 10 m is 1.69.
 REFERENCE_ROUGHNESS_M = 0.1
 BLENDING_HEIGHT_M = 500.0
-# A sector needs about this many hours to count as much as the station's other directions.
+# Weight of the prior, in hours, that pulls a sector's gust factor towards that of all directions.
 SECTOR_PRIOR_HOURS = 10
 MIN_GUST_HOURS = 12
 MIN_HOURS = 24
-# A station's climate is half trusted after so many hours.
+# With this many hours of data, a station's mean speed is trusted by half.
 CLIMATE_PRIOR_HOURS = 100
 # Without gusts, half of a station's departure from its neighbours is taken to be shelter.
 CLIMATE_SHARE = 0.5
@@ -36,7 +36,12 @@ SUMMIT_M = 400.0
 
 @dataclass(frozen=True)
 class History:
-    """Sums over each site's past hours. The `gusty` ones are sites x sectors, then one for no direction."""
+    """Counts of each site's past hours and sums of their speeds, from which its exposure is learnt.
+
+    The `gusty_` arrays cover hours above `GUSTY_FROM_MS` that have a gust. They are sites x sectors, with a
+    last column for hours without a direction. The others have one value per site. The `paired_` arrays cover
+    hours in which the nearest reanalysis node has a speed too.
+    """
 
     hours: np.ndarray
     speed_ms: np.ndarray
@@ -63,7 +68,11 @@ def gust_exposure(gust_factor: np.ndarray, sensor_height_m: np.ndarray) -> np.nd
 
 
 def learn_exposure(sites: Sites, history: History) -> pl.DataFrame:
-    """Rows like those of `station_exposure`, less valid_from, for the sites with enough history."""
+    """Compute the exposure factors of the sites with enough history, as rows of `station_exposure`.
+
+    The rows lack valid_from. `basis` names where a factor comes from: the site's gusts, else the ratio of the
+    reanalysis to its speed, else its mean speed against its neighbours' ("climate").
+    """
     height_m = sites.sensor_height_m
     with np.errstate(divide="ignore", invalid="ignore"):
         to_10m = np.log(10 / REFERENCE_ROUGHNESS_M) / np.log(np.maximum(height_m, 1) / REFERENCE_ROUGHNESS_M)
@@ -110,9 +119,12 @@ def summits(sites: Sites) -> np.ndarray:
 
 
 def _around(sites: Sites, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of each site's nearest other stations that have a value, by distance, and their number."""
+    """Return for each site the distance-weighted mean of `values` at its nearest other stations.
+
+    Stations without a value are skipped. The second result is the number of stations used.
+    """
     apart_km = distance_km(sites.latitude[:, None], sites.longitude[:, None], sites.latitude, sites.longitude)
-    # Of a station that moved, the last site with a value speaks for all.
+    # A station that moved counts once, with its last site that has a value.
     known = np.flatnonzero(np.isfinite(values))[::-1]
     speaks = np.isin(np.arange(len(sites)), known[np.unique(sites.station_id[known], return_index=True)[1]])
     station = np.unique(sites.station_id, return_inverse=True)[1]
@@ -127,7 +139,11 @@ def _around(sites: Sites, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True)
 class Exposure:
-    """`factors` and `representative` are by site and period. Period 0 lies before the first of `starts`."""
+    """The sites' shelter corrections over time, and whether each site represents its surroundings.
+
+    `factors` is sites x periods x sectors, in the layout of `sectors.closed`. `representative` is sites x
+    periods. Each of `starts` begins a period, and period 0 lies before the first.
+    """
 
     starts: np.ndarray
     factors: np.ndarray
@@ -135,7 +151,10 @@ class Exposure:
 
     @classmethod
     def from_frame(cls, rows: pl.DataFrame | None, sites: Sites) -> "Exposure":
-        """From rows like those of `station_exposure`. Without any, only summits are known."""
+        """Build it from rows like those of `station_exposure`.
+
+        Without rows, all factors are 1 and only summits count as not representative.
+        """
         starts = (
             np.array([], "datetime64[us]") if rows is None else rows["valid_from"].unique().sort().to_numpy()
         )

@@ -12,7 +12,8 @@ from vkpipeline.models.wind.weather import Wind, components, direction_from
 
 # Keeps the weight finite for a turbine at a station's very position.
 MIN_DISTANCE_KM = 0.01
-# Sites beyond these are looked at only in an hour in which none of these reports.
+# The number of nearest sites listed per target. Further ones are used only in hours when none of them
+# reports.
 MAX_CANDIDATES = 128
 
 Places = tuple[np.ndarray, np.ndarray]
@@ -20,9 +21,11 @@ Places = tuple[np.ndarray, np.ndarray]
 
 @dataclass(frozen=True)
 class Weights:
-    """For each target, its sites from near to far, their weights, and how many reporting ones to use.
+    """Inverse distance weights from the sites to each target.
 
-    `source` holds the targets, the sites and the power, if only the nearest sites are listed.
+    `site` (indices, nearest first) and `weight` are targets x sites. Each hour uses the nearest `neighbours`
+    sites that report. If only the nearest sites are listed, `source` holds the targets, the sites and the
+    exponent, so that the others can be looked up.
     """
 
     site: np.ndarray
@@ -54,7 +57,10 @@ def idw_weights(target: Places, sites: Places, power: float, neighbours: int) ->
 
 
 class Field:
-    """One or two quantities at the sites, ready to be interpolated. They count only where all are known."""
+    """One or two quantities at the sites (each sites x hours), ready to be interpolated.
+
+    A site counts in an hour only if all its quantities are known.
+    """
 
     def __init__(self, *values: np.ndarray) -> None:
         known = np.logical_and.reduce(np.isfinite(values))
@@ -92,6 +98,7 @@ def _weighted_means(
     values: np.ndarray,
     means: np.ndarray,
 ) -> None:
+    """Fill `means` (quantities x targets x hours) from each hour's nearest `wanted` reporting sites."""
     # Each hour sums in a fixed order, so that its result does not depend on the window around it.
     hours = known.shape[1]
     total, missing, share = (

@@ -1,4 +1,4 @@
-"""What the sites report, made comparable: wind 10 m above typical ground, and at 100 m where it is known."""
+"""Convert the sites' wind to common heights: 10 m above typical ground, and 100 m where that is known."""
 
 import numpy as np
 
@@ -51,6 +51,10 @@ def leave_one_out(
 def _shelter(
     weather: Weather, direction_deg: np.ndarray, exposure: Exposure, method: MethodSettings
 ) -> np.ndarray:
+    """Return the factor (sites x hours) that corrects measured speeds for foliage and station exposure.
+
+    It fades to 1 for a sensor high enough to stand above trees and houses.
+    """
     leaves = 1 + method.foliage * hemisphere(weather.sites.latitude) * season(weather.hours, FULL_LEAF_DAY)
     factor = leaves * exposure.factor(weather.exposure_times, direction_deg) if method.exposure else leaves
     free = np.clip((weather.sites.sensor_height_m[:, None] - SHELTERED_M) / (FREE_M - SHELTERED_M), 0, 1)
@@ -58,6 +62,7 @@ def _shelter(
 
 
 def _node_levels(weather: Weather, shear: Shear, method: MethodSettings) -> tuple[Wind, np.ndarray | None]:
+    """Return a grid's wind at 10 m and its speed at 100 m (None unless `method.two_levels`)."""
     height_m, level_ms = weather.height_m, weather.speed_ms
     lower_ms = weather.speed_10m_ms
     if (np.isnan(lower_ms) & ~np.isnan(level_ms)).any():

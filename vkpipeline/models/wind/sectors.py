@@ -6,16 +6,20 @@ from vkpipeline.models.compiled import compiled
 
 
 def closed(table: np.ndarray) -> np.ndarray:
-    """The table (... x sectors) with two more columns for `at_direction`: north again, and the mean."""
+    """Prepare a table (... x sectors) for `at_direction`, by appending two columns.
+
+    The first repeats north, which closes the circle. The second is the mean over all sectors.
+    """
     parts = [table, table[..., :1], table.mean(axis=-1, keepdims=True)]
     return np.concatenate(parts, axis=-1, dtype=np.float32)
 
 
 @compiled(nogil=True, error_model="numpy")
 def at_direction(table: np.ndarray, period: np.ndarray, direction_deg: np.ndarray) -> np.ndarray:
-    """Places x times, from a closed table of places x periods x sectors and each time's period.
+    """Look up a value for each wind direction (places x times), interpolating between sectors.
 
-    Values are interpolated between sectors. With no direction they are the mean of all.
+    `table` is places x periods x sectors, as `closed` returns it. `period` gives each time's index on its
+    second axis. A NaN direction gets the mean of all sectors.
     """
     values = np.empty(direction_deg.shape, np.float32)
     sectors = table.shape[2] - 2

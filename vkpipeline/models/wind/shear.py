@@ -12,22 +12,25 @@ from vkpipeline.models.wind.sun import (
 )
 from vkpipeline.settings.method import MethodSettings
 
-# Wind of this speed mixes away all but 1/e of the layering.
+# At this speed, mixing leaves 1/e of the effect that the air's stability has on the exponent.
 MIXING_SPEED_MS = 3.5
 # The air follows the sun 50 minutes late, and an hour's middle is 30 minutes after its start.
 SUN_OFFSET = np.timedelta64(30 - 50, "m")
-# A ratio of two levels says little in near calm, so its exponent is kept within these.
+# Limits of an exponent computed from two heights, whose ratio of speeds says little in near calm.
 TWO_LEVEL_LIMITS = (-0.1, 0.6)
-# The smooth sea has little shear, and no day or night. At 100 m its wind is stronger than over the coast.
+# The exponent at sea. Smooth water has little shear, and no daily cycle.
 SEA_EXPONENT = 0.10
+# The speed at 100 m over the sea, relative to that over the coast.
 SEA_GAIN = 1.15
 
 
 class Shear:
-    """Calm nights layer the air, so wind aloft is strong for the wind below. Sun and wind mix it.
+    """A model of the shear exponent by place and hour, from the sun, the season and the wind speed.
 
-    exponent = shear_exponent + exp(-u / 3.5 m/s) (night (1 - day) - day_shear day), where
-    day = tanh(2 max(0, sin(sun's elevation))), and night is night_shear less what midwinter's cloud takes.
+    Calm nights make the air stable, so the wind aloft is strong for the wind below. Sun and wind mix the air.
+
+    exponent = shear_exponent + exp(-u / 3.5 m/s) (night (1 - day) - day_shear day), where day = tanh(2 max(0,
+    sin(sun's elevation))), and night is night_shear, reduced by `winter_cloud` in midwinter.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""What a turbine's ground and design say about its wind, where the weather cannot."""
+"""Adjust each turbine's wind for its elevation and its design, which the weather data does not reflect."""
 
 import numpy as np
 
@@ -11,15 +11,17 @@ from vkpipeline.settings.method import MethodSettings
 
 HILL_LIMITS = (0.85, 1.2)
 TYPICAL_W_M2 = 380.0
-# Weather from nearer than this tells the site's level better than the design does.
+# The design factor fades in between these distances to the nearest site. Nearer weather tells how windy a
+# place is better than the turbine's design does.
 NEAR_KM, FAR_KM = 40.0, 100.0
 
 
 def site_gain(fleet: Fleet, sites: Sites, weights: Weights, method: MethodSettings) -> np.ndarray:
-    """By turbine: a factor on the speed at its hub.
+    """Return one factor per turbine on the speed at its hub: a hill factor times a design factor.
 
-    Ground above the sites' gains `hill_gain` each 100 m, if both heights are known. Builders give calm sites
-    large rotors, so far from any site the factor is (rating per swept area / 380 W/m²)^design_gain.
+    A turbine gains `hill_gain` for each 100 m that its ground lies above that of the weather sites, if both
+    elevations are known. Builders give calm places large rotors, so far from any weather site the design
+    factor is (rating per swept area / 380 W/m²)^design_gain.
     """
     ground_m = Field(sites.elevation_m[:, None]).at(weights, slice(None))[0, :, 0]
     hill = np.clip(1 + method.hill_gain * np.nan_to_num(fleet.elevation_m - ground_m) / 100, *HILL_LIMITS)

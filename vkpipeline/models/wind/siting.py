@@ -1,4 +1,4 @@
-"""What is special about single turbines: the hills around them, and what calibration found."""
+"""Corrections to single turbines' wind: for the terrain around them, and from calibration."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,11 @@ DIRECTIONS_DEG = np.arange(0, 360, 5.0)
 
 @dataclass(frozen=True)
 class Siting:
-    """`speed_factor` is by turbine. The others are closed tables by direction, or None on flat land."""
+    """Corrections to each turbine's hub wind: a calibrated factor, and the terrain's speed-up and turning.
+
+    `speed_factor` has one value per turbine. `speed_up` and `turning_deg` are tables by wind direction in the
+    layout of `sectors.closed`, or None on flat land.
+    """
 
     speed_factor: np.ndarray
     speed_up: np.ndarray | None = None
@@ -22,7 +26,7 @@ class Siting:
 
     @classmethod
     def from_frames(cls, turbine_id: pl.Series, factors: pl.DataFrame, terrain: pl.DataFrame) -> "Siting":
-        """From rows like those of `turbine_calibration` and `terrain_effects`."""
+        """Build it from rows like those of `turbine_calibration` (`factors`) and `terrain_effects`."""
         fleet = turbine_id.to_frame("turbine_id").with_row_index("row")
         own = fleet.join(factors, on="turbine_id", how="left", maintain_order="left")["speed_factor"]
         speed_factor = own.fill_null(1).to_numpy().astype(np.float32)

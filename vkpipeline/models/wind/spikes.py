@@ -1,4 +1,4 @@
-"""Find hourly speeds that no weather explains."""
+"""Find spikes: hourly speeds that are implausibly high beside a station's neighbours and its own past."""
 
 import numpy as np
 
@@ -8,7 +8,8 @@ NEIGHBOURS = 5
 REACH_KM = 150.0
 # Of 2.6 million hours at DWD's stations in 2005 to 2019, mostly coastal, one passed this limit.
 FACTOR, MARGIN_MS = 2.0, 10.0
-# With neighbours or a past alone, a squall or an island is harder to rule out.
+# The wider margin for when only the neighbours or only the station's past is known, as a squall or an island
+# is then harder to rule out.
 LONE_MARGIN_MS = 15.0
 IMPOSSIBLE_MS = 60.0
 
@@ -42,6 +43,6 @@ def find_spikes(
 
 
 def _median(values: np.ndarray) -> np.ndarray:
-    """Of each row's known values, the lower of two middle ones; NaN if there is none."""
+    """Return each row's median, ignoring NaN: the lower of two middle values, or NaN for an empty row."""
     middle = np.maximum((~np.isnan(values)).sum(axis=1) - 1, 0) // 2
     return np.sort(values, axis=1)[np.arange(len(values)), middle]

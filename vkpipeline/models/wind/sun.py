@@ -31,7 +31,10 @@ def zenith_vectors(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
 
 
 def sine_of_elevation(zenith: np.ndarray, sun: np.ndarray) -> np.ndarray:
-    """Sine of the sun's elevation, places x times. A matrix product would round differently by window."""
+    """Return the sine of the sun's elevation, places x times, from `zenith_vectors` and `sun_vectors`.
+
+    It avoids a matrix product, whose rounding would depend on how many hours are computed at once.
+    """
     sine = zenith[:, :1] * sun[0]
     sine += zenith[:, 1:2] * sun[1]
     sine += zenith[:, 2:] * sun[2]
@@ -44,5 +47,8 @@ def season(times: np.ndarray, peak_day: int) -> np.ndarray:
 
 
 def hemisphere(latitude: np.ndarray) -> np.ndarray:
-    """Places x 1, to scale the seasons: 1 from 50 degrees north, 0 at the equator, -1 from 50 south."""
+    """Return the strength and sign of the seasons at each latitude, as places x 1.
+
+    It is 1 from 50 degrees north, 0 at the equator and -1 from 50 degrees south, and linear between.
+    """
     return np.clip(latitude / 50, -1, 1).astype(np.float32)[:, None]

@@ -22,7 +22,10 @@ _QUANTITIES = (
 
 
 class Wind(NamedTuple):
-    """Places x hours. The direction is where the wind comes from, clockwise from north."""
+    """Wind speed and direction, as places x hours.
+
+    The direction is where the wind comes from, clockwise from north.
+    """
 
     speed_ms: np.ndarray
     direction_deg: np.ndarray
@@ -32,7 +35,7 @@ class Wind(NamedTuple):
         return Wind(self.speed_ms[rows], self.direction_deg[rows])
 
     def rounded(self) -> "Wind":
-        """To 0.01 m/s and whole degrees from 0 to 359, as the tables hold it."""
+        """Round to 0.01 m/s and to whole degrees from 0 to 359, as the tables store wind."""
         direction_deg = self.direction_deg.round()
         # No step gives more than 360, and a remainder would take ten times as long.
         direction_deg[direction_deg == 360] = 0
@@ -53,7 +56,7 @@ class Sites:
 
     @classmethod
     def from_frame(cls, periods: pl.DataFrame) -> "Sites":
-        """From rows like those of the table `station_periods`."""
+        """Build the sites from rows like those of the table `station_periods`."""
         periods = periods.sort("station_id", "valid_from").with_columns(
             pl.col("sensor_height_m").fill_null(REFERENCE_HEIGHT_M), pl.col("elevation_m").cast(pl.Float64)
         )
@@ -62,7 +65,7 @@ class Sites:
 
     @classmethod
     def from_nodes(cls, nodes: pl.DataFrame) -> "Sites":
-        """From rows like those of `reanalysis_nodes`."""
+        """Build gridded sites from rows like those of the table `reanalysis_nodes`."""
         unknown = pl.lit(None, pl.Float64)
         periods = nodes.with_columns(
             station_id="node_id",
@@ -76,7 +79,10 @@ class Sites:
         return len(self.station_id)
 
     def spans(self) -> pl.DataFrame:
-        """site, station_id, valid_from and valid_until. A station's first site also covers all before it."""
+        """Return each site's period of validity, with the columns site, station_id, valid_from, valid_until.
+
+        `site` is the site's index. A station's first site also covers all earlier times.
+        """
         station = pl.col("station_id")
         return (
             pl.DataFrame({"station_id": self.station_id.tolist(), "valid_from": self.valid_from})
@@ -96,7 +102,11 @@ class Sites:
 
 @dataclass(frozen=True)
 class Weather:
-    """What the sites measured. `hours` (datetime64) need not be consecutive, nor distinct."""
+    """The weather at the sites, as arrays of sites x hours with NaN in gaps.
+
+    `hours` (datetime64) need not be consecutive, nor distinct. `stuck` is 1 where a sensor's speed has
+    stopped changing.
+    """
 
     hours: np.ndarray
     sites: Sites
@@ -108,15 +118,15 @@ class Weather:
     # On a grid, `speed_ms` holds at this height.
     height_m: np.ndarray
     speed_10m_ms: np.ndarray
-    # In a merged home: the reanalysis or the weather model, in the same hours.
+    # With merged weather, the second source: the reanalysis or the weather model, in the same hours.
     aloft: "Weather | None" = None
     price_eur_mwh: np.ndarray | None = None
-    # In a forecast, by column: the last time for which the stations' exposure was known at the issue.
+    # In a forecast, for each column: the latest time whose station exposure was known when it was issued.
     exposure_known_until: np.ndarray | None = None
 
     @property
     def exposure_times(self) -> np.ndarray:
-        """By column: the time whose station exposure applies."""
+        """The time at which to look up station exposure for each column: its hour, or the latest known."""
         known_until = self.exposure_known_until
         return self.hours if known_until is None else np.minimum(self.hours, known_until)
 
@@ -128,10 +138,10 @@ class Weather:
 
     @classmethod
     def from_frame(cls, rows: pl.DataFrame, sites: Sites, columns: pl.DataFrame) -> "Weather":
-        """Arrange rows like those of `station_wind`; only hour, station_id and speed_ms are needed.
+        """Build the arrays from rows like those of `station_wind`, which need hour, station_id and speed_ms.
 
-        `columns` has one row per array column: `hour`, and any further keys that the rows share, such as
-        a forecast's issue time.
+        `columns` has one row per array column: `hour`, and any further keys that the rows share, such as a
+        forecast's issue time.
         """
         placed = sites.locate(rows).join(columns.with_row_index("column"), on=columns.columns)
         where = (placed["site"].to_numpy(), placed["column"].to_numpy())
@@ -147,7 +157,7 @@ class Weather:
 
     @classmethod
     def joined(cls, pieces: list["Weather"]) -> "Weather":
-        """The pieces' hours one after another. All must have the same sites."""
+        """Concatenate the pieces along the hours. All must have the same sites."""
         names = [name for name, value in vars(pieces[0]).items() if isinstance(value, np.ndarray)]
         aloft = [piece.aloft for piece in pieces if piece.aloft]
         arrays = {name: np.concatenate([vars(piece)[name] for piece in pieces], axis=-1) for name in names}
@@ -170,7 +180,7 @@ def components(speed: np.ndarray | float, direction_deg: np.ndarray) -> tuple[np
 
 
 def direction_from(east: np.ndarray, north: np.ndarray) -> np.ndarray:
-    """Where a wind with these parts comes from, in degrees from 0 to 360."""
+    """Return the direction that a wind comes from, 0 to 360 degrees, given its east and north components."""
     direction = np.arctan2(east, north)
     direction *= 180 / np.pi
     direction += 180
