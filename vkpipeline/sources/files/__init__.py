@@ -1,1 +1,1 @@
-"""The readers of all files that users bring."""
+"""Readers for the files that users supply: turbines, stations, wind, generation, power curves and prices."""

@@ -34,20 +34,23 @@ from vkpipeline.sources.files.tabular.units import UNITS
 _MOST_KW = 30_000
 _MODEL = Column("model", "text")
 _SPEED = Column("speed_ms", aliases=("speed", "v", "v_ms"), minimum=0, maximum=60)
-# A measured curve shows what the idle turbine draws.
+# A measured curve can be negative, as an idle turbine draws power.
 _POWER = Column("power_kw", minimum=-500, maximum=_MOST_KW)
 _ANY_POWER = replace(_POWER, aliases=("power", "leistung", "value"))
 _DETAIL_COLUMNS = (
     Column("manufacturer", "text", required=False),
     Column("rotor_diameter_m", required=False, minimum=0.3, maximum=400),
-    Column("rated_kw", required=False, minimum=0.01, maximum=30_000),
+    Column("rated_kw", required=False, minimum=0.01, maximum=_MOST_KW),
 )
 _DETAILS = ("manufacturer", "rotor_diameter_m", "rated_kw")
 _LEAST_POINTS = 3
 
 
 def load_library(own: Source | None) -> list[Curve]:
-    """The curves in the file or folder `own`, if given, and windpowerlib's that are physically possible."""
+    """Load the user's power curves from the file or folder `own`, if given, followed by windpowerlib's.
+
+    Curves of windpowerlib that exceed the Betz limit are left out.
+    """
     tables = [] if own is None else [as_table(own)]
     if tables and tables[0].frame is None:
         tables = [replace(tables[0], name=file) for file in curve_files(tables[0].path)]
@@ -55,7 +58,7 @@ def load_library(own: Source | None) -> list[Curve]:
 
 
 def curve_files(path: Path) -> list[Path]:
-    """The file itself, or the curves in a folder."""
+    """Return the power-curve files in the folder `path`, or `[path]` if it is not a folder."""
     if not path.is_dir():
         return [path]
     endings = (".csv", ".xlsx", ".parquet", ".wtg", ".yaml", ".yml")
@@ -67,6 +70,7 @@ def curve_files(path: Path) -> list[Path]:
 
 @cache
 def _read_windpowerlib() -> list[Curve]:
+    """Read the power curves installed with windpowerlib, except those that exceed the Betz limit."""
     # Importing the package would bring in pandas, for the sake of two small files.
     spec = find_spec("windpowerlib")
     if spec is None or spec.origin is None:
@@ -92,6 +96,7 @@ def _rows(path: Path) -> list[dict[str, str]]:
 
 
 def _read_own(path: UserTable) -> list[Curve]:
+    """Read all power curves in one of the user's tables. Negative power counts as 0."""
     rows = _points(open_sheet(path, (_MODEL, _SPEED, _ANY_POWER, *_DETAIL_COLUMNS)))
     if rows.is_empty():
         raise InputError(f"{path} holds no curve. Give rows of model, speed_ms and power_kw.")
@@ -106,7 +111,10 @@ def _read_own(path: UserTable) -> list[Curve]:
 
 
 def _points(sheet: Sheet) -> pl.DataFrame:
-    """Rows of `model`, `speed_ms`, `power_kw` and the details, however the table is arranged."""
+    """Read a table of power curves into one row per point: `model`, `speed_ms`, `power_kw` and `_DETAILS`.
+
+    The table may have a row per point, a column per speed, a column per air density or a column per model.
+    """
     found = sheet.find([_MODEL, _SPEED, _ANY_POWER])
     model = replace(_MODEL, required="model" in found)
     numbered = {title: number for title in sheet.titles if (number := _number_in(title)) is not None}
@@ -118,7 +126,9 @@ def _points(sheet: Sheet) -> pl.DataFrame:
         raise missing_columns(sheet, [_SPEED])
     elif densities and not ("power_kw" in found and found["power_kw"].pinned):
         title = min(densities, key=lambda title: abs(densities[title] - STANDARD_DENSITY_KG_M3))
-        log.info("%s: the column for %g kg/m³ is used, at standard density.", sheet.table, densities[title])
+        log.info(
+            "%s: the column for %g kg/m³ is used, scaled to standard density.", sheet.table, densities[title]
+        )
         stretch = (densities[title] / STANDARD_DENSITY_KG_M3) ** (1 / 3)
         rows = _stacked(sheet, [model, _SPEED], {title: {}}).with_columns(pl.col("speed_ms") * stretch)
     elif "power_kw" in found and found["power_kw"].unit_for("power"):
@@ -136,25 +146,30 @@ def _points(sheet: Sheet) -> pl.DataFrame:
     if rows.height and not rows["model"].count():
         stated = re.search(r"(?im)^\W*(?:model|turbine(?: type)?|typ)\s*[:;,\t]\W*([^\n;,\t]+)", sheet.above)
         name = stated[1].strip() if stated else sheet.table.path.stem
-        log.info("%s has no column model, so its curve is that of %r.", sheet.table, name)
+        log.info("%s has no column model, so its curve is named %r.", sheet.table, name)
         rows = rows.with_columns(model=pl.lit(name))
     return rows
 
 
 def _number_in(title: Title) -> float | None:
-    """The speed or the air density that a title consists of."""
+    """Return the number in a title that is just a wind speed or names an air density, or else None."""
     found = re.fullmatch(r"(\d\d?(?:[.,]\d+)?)|.*?(\d[.,]\d+) ?kg/m.*", title.written)
     is_power = title.unit is None or title.unit.quantity in ("power", "length")
     return float((found[1] or found[2]).replace(",", ".")) if found and is_power else None
 
 
 def _is_power(title: Title) -> bool:
+    """Return whether a title can be a model's power: it has a power unit and is not Cp, Ct or rated."""
     unit = title.unit_for("power")
     return bool(unit and unit.quantity == "power" and title.key not in ("cp", "ct", "rated", ""))
 
 
 def _stacked(sheet: Sheet, shared: list[Column], powers: dict[Title, dict]) -> pl.DataFrame:
-    """One row for each filled cell of some columns of power, with the values that its title stands for."""
+    """Unpivot several power columns into one row per non-empty cell, with the power in `power_kw`.
+
+    `shared` are the other columns to read. `powers` maps each power column's title to the constant values
+    that its rows get, such as the `model`. Power without a unit that is too large for kW is read as W.
+    """
     columns = [
         Column(
             f"power {title.position}",
@@ -181,12 +196,13 @@ def _stacked(sheet: Sheet, shared: list[Column], powers: dict[Title, dict]) -> p
 
 
 def _own_curve(path: Source, points: pl.DataFrame) -> Curve:
+    """Validate the `points` of one model, and build its `Curve`."""
     model, maker, rotor_m, rated_kw, line = points.select("model", *_DETAILS, "line").row(0)
     points = points.unique(["speed_ms", "power_kw"], keep="first").sort("speed_ms", "line")
     if (repeated := points.filter(~pl.col("speed_ms").is_first_distinct())).height:
         raise InputError(
             f"{path}, line {repeated['line'][0]}: {model!r} has a second power at "
-            f"{repeated['speed_ms'][0]:g} m/s. Keep one, and put a cut-out's zero 0.1 m/s later."
+            f"{repeated['speed_ms'][0]:g} m/s. Keep one. For a cut-out, put the 0 kW 0.1 m/s higher."
         )
     where = f"{path}, line {line}: the curve of {model!r}"
     power_kw = tabulate(points["speed_ms"].to_numpy(), points["power_kw"].to_numpy())
@@ -196,7 +212,7 @@ def _own_curve(path: Source, points: pl.DataFrame) -> Curve:
         raise InputError(
             f"{where} peaks at {power_kw.max():g}, but its rated_kw is {rated_kw:g}. Give both in kW."
         )
-    # Twice the limit leaves room for the chords of a table with few points.
+    # Allow twice the Betz limit, as linear interpolation between few points overstates the power.
     if rotor_m and peak_power_coefficient(power_kw, rotor_m) > 2 * BETZ_LIMIT and points.height > 5:
         raise InputError(
             f"{where} gives more power than the wind carries through a rotor of {rotor_m:g} m. "

@@ -1,4 +1,4 @@
-"""Measured generation from users' files: a region's series, turbines' SCADA, or a download."""
+"""Reading measured generation from users' files: a region's series, turbines' SCADA data, or a download."""
 
 import re
 from collections.abc import Callable
@@ -45,12 +45,14 @@ def read_generation(
     operator: Callable[[], str | None] = lambda: None,
     measured: bool = True,
 ) -> pl.DataFrame:
-    """`hour`, `turbine_id` and `power_mw`, sorted. `turbine_id` is null throughout for a region's series.
+    """Read generation as hourly means: sorted rows of `hour`, `turbine_id` and `power_mw`.
 
-    Rows less than an hour apart are averaged, and an hour with a gap is left out. Of a download with several
-    technologies, the wind at `site` ("onshore" or "offshore") is read. Of one with a column for each grid
-    operator, that which `operator` names is read, or else their sum. If the values are to be `measured`, a
-    file that calls itself a forecast gets a warning.
+    `turbine_id` is null throughout for a region's series. Rows less than an hour apart are averaged, and an
+    hour with a gap is left out.
+
+    From a download with several technologies, the wind of `site` ("onshore" or "offshore") is read. From one
+    with a column per grid operator, the column that `operator()` names is read, or else their sum. If
+    `measured`, a file that calls itself a forecast gets a warning.
     """
     sheet = open_sheet(source, (_TIME, _TURBINE_ID, _POWER_MW, _ENERGY, _PRODUCTION_TYPE))
     path, keys = sheet.table, [_TURBINE_ID, _PRODUCTION_TYPE]
@@ -61,7 +63,7 @@ def read_generation(
     if measured:
         _warn_of_forecast(sheet, values)
     if _PRODUCTION_TYPE in keys:
-        rows = _of_wind(path, rows, site)
+        rows = _wind_rows(path, rows, site)
     for column in values:
         rows = blank_codes(path, rows, column.name, _is_gap_code(pl.col(column.name)))
     name = values[0].meaning or values[0].name
@@ -74,17 +76,14 @@ def read_generation(
     )
     remedy = "The values differ: keep one row, or tell turbines apart in a column turbine_id."
     # Some exports repeat a time for other signals, with the power left empty.
-    has_value = pl.col("power_mw").is_not_null()
-    rows = (
-        rows.filter(has_value | ~has_value.any().over("turbine_id", "time"))
-        if rows["power_mw"].has_nulls()
-        else rows
-    )
+    if rows["power_mw"].has_nulls():
+        has_value = pl.col("power_mw").is_not_null()
+        rows = rows.filter(has_value | ~has_value.any().over("turbine_id", "time"))
     rows = without_repeats(path, rows, ["turbine_id", "time"] if _TURBINE_ID in keys else ["time"], remedy)
     rows = _with_steps(path, rows.sort("turbine_id", "time"))
     if name == "energy_mwh":
         rows = rows.with_columns(pl.col("power_mw") * (HOUR / pl.col("step")))
-    hours = _complete_hours(path, _on_the_hour(path, rows))
+    hours = _complete_hours(path, _with_hour(path, rows))
     if hours.is_empty():
         raise InputError(f"{path} has no hour with values for all of its time. Give a longer record.")
     return hours
@@ -93,10 +92,14 @@ def read_generation(
 def _value_columns(
     sheet: Sheet, by_turbine: bool, site: str, operator: Callable[[], str | None]
 ) -> list[Column]:
-    """The columns whose sum is the generation, all of power or all of energy."""
+    """Choose the columns of power or energy whose sum is the wind generation. Raises if that is unclear.
+
+    `by_turbine` says that the table has turbine ids, which prefers `power_kw` to `power_mw`. `site` and
+    `operator` are as in `read_generation`.
+    """
     found = sheet.find([_POWER_MW, _ENERGY])
     if pinned := [title for title in found.values() if title.pinned]:
-        return [_titled(pinned[0])]
+        return [_column_for(pinned[0])]
     named = match_header(sheet.header, [_POWER_MW, _POWER_KW])
     if named:
         return [_POWER_KW if "power_kw" in named and (by_turbine or "power_mw" not in named) else _POWER_MW]
@@ -109,7 +112,7 @@ def _value_columns(
             "Choose one with --columns power=TITLE."
         )
     if wind or found:
-        return [_titled(wind[0] if wind else next(iter(found.values())))]
+        return [_column_for(wind[0] if wind else next(iter(found.values())))]
     zones = {name: title for name in OPERATORS for title in amounts if title.key.startswith(name.lower())}
     if zones:
         chosen = [zones[name]] if (name := operator()) in zones else list(zones.values())
@@ -118,12 +121,12 @@ def _value_columns(
             "Choose another with --columns power=TITLE.",
             *(sheet.table, " + ".join(repr(title.written) for title in chosen)),
         )
-        return [_titled(title) for title in chosen]
+        return [_column_for(title) for title in chosen]
     if [title.written.casefold() for title in amounts] == ["mw"]:
         log.warning(
             "%s has no %s column. Its column MW is taken to be %s wind alone.", sheet.table, site, site
         )
-        return [_titled(amounts[0])]
+        return [_column_for(amounts[0])]
     raise InputError(
         f"{sheet.table} has no column power_mw or power_kw, and no column of {site} wind with a unit, "
         f"such as 'Wind {site.title()} [MWh]'. Its header has {sheet.shown_header}. If one is the wind's "
@@ -132,19 +135,21 @@ def _value_columns(
 
 
 def _quantity(title: Title) -> str | None:
+    """Return "power" or "energy", whichever the title's unit measures, or None for any other unit."""
     units = (title.unit_for("power"), title.unit_for("energy"))
     return next((unit.quantity for unit in units if unit and unit.quantity in ("power", "energy")), None)
 
 
-def _titled(title: Title) -> Column:
-    """The column that reads just this title."""
+def _column_for(title: Title) -> Column:
+    """Return a `Column` that reads exactly the column `title`, as energy in MWh or else as power in MW."""
     column = _ENERGY if _quantity(title) == "energy" else _POWER_MW
     return replace(
         column, name=f"{column.name} {title.position}", meaning=column.name, position=title.position
     )
 
 
-def _of_wind(path: Source, rows: pl.DataFrame, site: str) -> pl.DataFrame:
+def _wind_rows(path: Source, rows: pl.DataFrame, site: str) -> pl.DataFrame:
+    """Keep the rows whose `production_type` contains `site`, such as "onshore". Raises if none does."""
     wind = rows.filter(pl.col("production_type").str.to_lowercase().str.contains(site, literal=True))
     if wind.is_empty():
         kinds = listed(rows["production_type"].unique(maintain_order=True).to_list())
@@ -153,20 +158,25 @@ def _of_wind(path: Source, rows: pl.DataFrame, site: str) -> pl.DataFrame:
 
 
 def _stated_turbine(sheet: Sheet) -> str | None:
-    found = (
-        re.search(r"(?m)^\W*Turbine: *(.*?)[\s,;\"]*$", sheet.above) if sheet.layout is GREENBYTE else None
-    )
-    return found[1] if found else None
+    """Return the turbine that a Greenbyte export names above its header, or None for any other file."""
+    found = re.search(r"(?m)^\W*Turbine: *(.*?)[\s,;\"]*$", sheet.above)
+    return found[1] if found and sheet.layout is GREENBYTE else None
 
 
 def _is_gap_code(value: pl.Expr) -> pl.Expr:
-    """9,999 may be a true value, but not if it towers over all others."""
+    """Return an expression that is true where `value` is a missing-value code, such as -99 or 9999.
+
+    As 9999 may be a true value, codes of nines count only if they exceed 1.5 times the largest other value.
+    """
     nines = value.is_in([9999.0, 9999.9, 99999.0, 999999.0])
     return (nines & (value > 1.5 * value.filter(~nines).max())) | value.is_in([-99.0, -99.9])
 
 
 def _warn_of_forecast(sheet: Sheet, values: list[Column]) -> None:
-    """A forecast's header may equal the measurement's, so its name counts too."""
+    """Warn if the file's name, the text above its header or the titles of `values` suggest a forecast.
+
+    The name counts because a forecast's header may equal that of the measurement.
+    """
     titles = [title.written for title in sheet.find(values).values()]
     if found := _FORECAST.search(" ".join([sheet.table.path.name, sheet.above, *titles])):
         log.warning(
@@ -177,7 +187,11 @@ def _warn_of_forecast(sheet: Sheet, values: list[Column]) -> None:
 
 
 def _with_steps(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
-    """Fill in `step` with the usual distance between a series' rows. By day, as loggers get replaced."""
+    """Fill each missing `step` with the commonest time between the turbine's rows, an hour at most.
+
+    The step is found per day, as a replaced logger may have another. Raises if all rows are more than an hour
+    apart.
+    """
     rows = rows.with_columns(distance=pl.col("time").dt.round("1s").diff().over("turbine_id"))
     distance = pl.col("distance")
     if rows.select(distance.min() > HOUR).item():
@@ -191,8 +205,8 @@ def _with_steps(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(step=pl.coalesce("step", inferred))
 
 
-def _on_the_hour(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
-    """Add the `hour` that each row covers most."""
+def _with_hour(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
+    """Add `hour`, the clock hour that each row overlaps most. Warns if hourly rows start off the hour."""
     time = pl.col("time")
     if (offset := rows.filter(pl.col("step") == HOUR, time.dt.round("1m").dt.minute() != 0)).height:
         log.warning(
@@ -204,6 +218,7 @@ def _on_the_hour(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _complete_hours(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
+    """Average `power_mw` per hour and turbine, weighted by `step`, and drop the hours that have a gap."""
     seconds = pl.col("step").dt.total_seconds()
     hours = (
         rows.drop_nulls("power_mw")

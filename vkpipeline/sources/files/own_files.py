@@ -1,4 +1,4 @@
-"""Users' own turbines, stations and observations, each from a file or a frame."""
+"""Reading users' own turbines, stations and weather observations, each from a file or a frame."""
 
 from dataclasses import replace
 
@@ -29,7 +29,11 @@ _OBSERVED = [
 
 
 def read_observations(source: Source) -> Measured:
-    """`hour`, `station_id` and the weather columns, sorted. Rows less than an hour apart are averaged."""
+    """Read stations' weather as hourly means: sorted rows of `hour`, `station_id` and the weather columns.
+
+    Accepts a table or one of DWD's wind files. The result also holds the span and the times that the file
+    covers.
+    """
     table = as_table(source)
     sheet = None if is_dwd(table) else open_sheet(table, _OBSERVED)
     if sheet is None or dwd_sheet(sheet):
@@ -55,7 +59,7 @@ def read_observations(source: Source) -> Measured:
 
 
 def check_station_ids(observations: Source, rows: pl.DataFrame, station_ids: list[str]) -> None:
-    """Warn of rows whose station is not among these, and refuse observations that have no others."""
+    """Warn if `rows` name stations that are not in `station_ids`. Raise if none of their stations is."""
     if unknown := sorted(set(rows["station_id"].unique()) - set(station_ids)):
         problem = (
             f"{observations}: the station file has no {', '.join(unknown[:5])}. "
@@ -67,7 +71,7 @@ def check_station_ids(observations: Source, rows: pl.DataFrame, station_ids: lis
 
 
 def check_sensor_heights(stations: pl.DataFrame, observations: Source) -> None:
-    """Refuse observations that state a height which none of these stations has."""
+    """Raise if the observations state a wind height and no station has its sensor within 3 m of it."""
     if is_dwd(as_table(observations)):
         return
     sheet = open_sheet(observations, _OBSERVED)
@@ -80,6 +84,7 @@ def check_sensor_heights(stations: pl.DataFrame, observations: Source) -> None:
 
 
 def _from_dwd(source: Source, sheet: Sheet | None) -> Measured:
+    """Read one station's DWD wind file as hourly observations, with nulls in the columns that it lacks."""
     station = read_dwd(as_table(source), sheet, hourly=True)
     absent = [pl.lit(None, pl.Float64).alias(name) for name in VALUE_COLUMNS if name not in station.rows]
     hours = station.rows.with_columns(*absent, hour="time", station_id=pl.lit(station.station_id))
@@ -91,7 +96,10 @@ def _from_dwd(source: Source, sheet: Sheet | None) -> Measured:
 
 
 def _step() -> pl.Expr:
-    """The usual distance between a station's rows, an hour at most. By day, as loggers get replaced."""
+    """Return an expression for the commonest time between a station's rows, an hour at most.
+
+    The step is found per day, as a replaced logger may have another.
+    """
     time = pl.col("time")
     usual = time.diff().drop_nulls().mode().min()
     of_day = pl.when(pl.len() >= 6).then(usual).over("station_id", time.dt.date())

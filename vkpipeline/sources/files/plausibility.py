@@ -1,4 +1,4 @@
-"""Telling a wrong unit or swapped coordinates by the look of users' values."""
+"""Plausibility checks on users' values, which catch wrong units, gap codes and swapped coordinates."""
 
 import math
 from dataclasses import dataclass
@@ -18,8 +18,9 @@ _WEATHER = {
     "temperature_c": ((-95, 65), "Give °C, or state kelvin or °F in the title, as in 'temperature (K)'."),
     "pressure_hpa": ((300, 1150), "Give hPa, not Pa or kPa, or state the unit, as in 'pressure (Pa)'."),
 }
+# Numbers that files use for a missing value in any column. They become nulls without a warning.
 GAP_MARKS = (-999, -9999, -999.9, -999.99, -7999, -99999, 9999, 9999.9, 99999)
-# These could be meant in another column or unit, so taking them for gaps is said.
+# Gap codes that could be true values in another column or unit, so blanking them logs a warning.
 _NINES = (99, 99.9, 99.99, 999, 999.9, -99, -99.9, -99.99)
 _GAP_CODES = {
     "speed_ms": _NINES,
@@ -29,14 +30,20 @@ _GAP_CODES = {
     "direction_deg": (990, 999, 999.9),
 }
 _FASTEST_MEAN_MS = 75
+# The rating of the largest turbine. A rating up to this number could be in MW rather than kW.
 LARGEST_MW = 26
-# The windiest places stay below these for so long: the mean, and the speed passed 1 % of the time.
-_STORM_HOURS, _STORM_MEAN_MS = 24, 45
+# The shortest record, in hours, whose mean speed is compared with `_STORM_MEAN_MS`.
+_STORM_HOURS = 24
+# The highest mean speed that any storm keeps up for `_STORM_HOURS`.
+_STORM_MEAN_MS = 45
+# The shortest record, in hours, that is refused for exceeding a `WindiestClimate`.
 _CLIMATE_HOURS = 14 * 24
 
 
 @dataclass(frozen=True)
 class WindiestClimate:
+    """Upper bounds on any real site's wind over weeks: its mean speed and its 99th percentile, in m/s."""
+
     mean_ms: float
     top_percent_ms: float
 
@@ -46,6 +53,7 @@ ANY_HEIGHT = WindiestClimate(mean_ms=16, top_percent_ms=38)
 
 
 def check_coordinates(path: Source, rows: pl.DataFrame) -> None:
+    """Raise InputError if a row's latitude and longitude are both 0, or look swapped."""
     latitude, longitude = pl.col("latitude"), pl.col("longitude")
     refuse_rows(
         path,
@@ -70,7 +78,10 @@ def check_coordinates(path: Source, rows: pl.DataFrame) -> None:
 
 
 def check_ratings(path: Source, rows: pl.DataFrame) -> None:
-    """Refuse ratings in MW. A turbine of a few kW is told from one of a few MW by its size."""
+    """Raise InputError if a `rated_kw` is 0, is a gap code or looks like MW.
+
+    The rotor diameter or hub height tells a turbine of a few kW from one of a few MW.
+    """
     rated_kw = pl.col("rated_kw")
     refuse_rows(path, rows, rated_kw == 0, "rated_kw is 0. Give the rated power, or remove the row.")
     refuse_rows(path, rows, rated_kw == 9999, "rated_kw 9999 is a code for a gap. Give the rated power.")
@@ -80,13 +91,17 @@ def check_ratings(path: Source, rows: pl.DataFrame) -> None:
         path,
         rows,
         (rated_kw <= LARGEST_MW) & too_large,
-        "rated_kw {rated_kw:g} looks like MW. Give kW, or call the column rated_mw; if it is that small, "
-        " give its true rotor_diameter_m.",
+        "rated_kw {rated_kw:g} looks like MW. Give kW, or call the column rated_mw. "
+        "If the turbine really is that small, give its true rotor_diameter_m.",
     )
 
 
 def _check_speed_unit(path: Source, rows: pl.DataFrame, windiest: WindiestClimate) -> None:
-    """Refuse speeds that no place has for so long; warn of those that a storm or a summit might explain."""
+    """Check whether `speed_ms` is so high that it looks like km/h or knots.
+
+    Raises if no place has such wind for as long as the record lasts. Only warns if a storm or a summit could
+    explain it.
+    """
     speed = pl.col("speed_ms")
     hours, mean_ms, top_ms = (
         rows.drop_nulls("speed_ms")
@@ -106,7 +121,11 @@ def _check_speed_unit(path: Source, rows: pl.DataFrame, windiest: WindiestClimat
 
 
 def clean_weather(path: Source, rows: pl.DataFrame, windiest: WindiestClimate) -> pl.DataFrame:
-    """Gap codes and stray impossible values become gaps. A column mostly of such has the wrong unit."""
+    """Set gap codes and isolated impossible values in the weather columns to null, with warnings.
+
+    Raises if many of a column's values are impossible, or if speeds are far above `windiest`. Both mean a
+    wrong unit.
+    """
     for name, codes in _GAP_CODES.items():
         if name in rows.columns:
             rows = blank_codes(path, rows, name, pl.col(name).is_in(list(map(float, codes))))

@@ -1,4 +1,4 @@
-"""Where a list's sites lie: in degrees, or in UTM metres as the states publish them."""
+"""Reading the positions in a list of sites: in degrees, or in UTM metres as German states publish them."""
 
 import re
 from dataclasses import replace
@@ -32,7 +32,10 @@ _GERMAN_ZONES = (32, 33)
 
 
 def position_columns(sheet: Sheet) -> list[Column]:
-    """The columns to ask this sheet for, north first. Its values tell degrees from metres, not its titles."""
+    """Return the columns to read for positions: latitude and longitude, or northing, easting and UTM zone.
+
+    The first value decides between degrees and metres, as titles often mislead.
+    """
     found = sheet.find([*DEGREES, *METRES])
     north = found.get("latitude") or found.get("northing_m")
     first = next(iter(sheet.sample(north)), "") if north else ""
@@ -45,7 +48,8 @@ def position_columns(sheet: Sheet) -> list[Column]:
         return [*(replace(ours, aliases=theirs) for ours, theirs in zip(METRES, titles, strict=True)), _ZONE]
     if "northing_m" not in found or "easting_m" not in found:
         return list(DEGREES)
-    # GIS programs call degrees X and Y too. Only German ones are sure not to be metres from some origin.
+    # GIS programs also call degrees X and Y. Only German latitudes (47 to 55) are taken for degrees, as other
+    # small values could be metres from a local origin.
     if re.fullmatch(r"(4[7-9]|5[0-5])[.,]\d+", first):
         return [
             replace(ours, aliases=[found[theirs.name].name])
@@ -55,7 +59,11 @@ def position_columns(sheet: Sheet) -> list[Column]:
 
 
 def in_degrees(sheet: Sheet, rows: pl.DataFrame, columns: list[Column]) -> pl.DataFrame:
-    """The rows with `latitude` and `longitude`. `columns` are those that `position_columns` gave."""
+    """Add `latitude` and `longitude` to rows that have UTM metres. Rows in degrees are returned unchanged.
+
+    `columns` are those from `position_columns`. The UTM zone comes from the easting's prefix, a zone column,
+    the titles, the text above the header or the rows' states, in that order.
+    """
     if "easting_m" not in rows.columns:
         return rows
     table, easting = sheet.table, pl.col("easting_m")
@@ -74,7 +82,7 @@ def in_degrees(sheet: Sheet, rows: pl.DataFrame, columns: list[Column]) -> pl.Da
         rows,
         (easting.is_between(1e6, 1e7) & ~is_short) | ~pl.col("utm_zone").is_between(1, 60),
         "{easting_m:.0f} east and {northing_m:.0f} north are neither degrees nor UTM metres; they may be "
-        "Gauss-Krüger, or spoilt by a spreadsheet. Give decimal degrees (WGS 84).",
+        "Gauss-Krüger, or altered by a spreadsheet. Give decimal degrees (WGS 84).",
     )
     if rows["utm_zone"].has_nulls():
         rows = rows.with_columns(pl.col("utm_zone").fill_null(_zone_by_state(sheet, rows, columns)))
@@ -84,6 +92,7 @@ def in_degrees(sheet: Sheet, rows: pl.DataFrame, columns: list[Column]) -> pl.Da
 
 
 def _converted(rows: pl.DataFrame) -> pl.DataFrame:
+    """Add `latitude` and `longitude`, converted from `easting_m`, `northing_m` and `utm_zone`."""
     import utm
 
     latitude, longitude = np.empty((2, rows.height))
@@ -97,7 +106,10 @@ def _converted(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _zone_by_state(sheet: Sheet, rows: pl.DataFrame, columns: list[Column]) -> int:
-    """The one zone that puts the sites into the states which their rows name."""
+    """Infer the UTM zone, 32 or 33, as the one that puts the sites inside the states that their rows name.
+
+    Raises unless exactly one zone fits.
+    """
     if "state" in rows.columns:
         inside = (~far_outside(stated_state())).mean() > 0.9
         fitting = [

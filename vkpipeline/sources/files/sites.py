@@ -1,4 +1,4 @@
-"""Lists of turbines and of stations."""
+"""Reading and validating users' lists of turbines and of weather stations."""
 
 from dataclasses import replace
 
@@ -15,6 +15,7 @@ from vkpipeline.sources.files.tabular.checks import (
     refuse_duplicates,
     refuse_rows,
     require_rows,
+    warn_of_rows,
 )
 from vkpipeline.sources.files.tabular.layouts import MASTR
 from vkpipeline.sources.files.tabular.reader import read_sheet
@@ -49,7 +50,7 @@ _DETAILS = [
     _text("status"),
 ]
 _COUNTRY = _text("country")
-_OWN_ID = "Give each its own id, or remove the row."
+_DUPLICATE_ID_REMEDY = "Give each its own id, or remove the row."
 _OFFSHORE = {
     True: r"^(true|wahr|yes|ja|y|j|x|1|offshore|(windkraft )?auf see|see|sea)$",
     False: r"^(false|falsch|no|nein|n|0|onshore|(windkraft )?an land|land)$",
@@ -65,25 +66,27 @@ _STATUSES = {
 
 
 def read_turbines(source: Source) -> pl.DataFrame:
-    """One row a turbine, in the file's order. An optional value that is absent or impossible is null.
+    """Read and validate a list of turbines: one row per turbine, in the file's order.
 
-    `municipality_key` has 8 digits and `offshore` is a boolean. `status` is operating, planned, paused or
-    shut down, or else the file's own word.
+    The columns are `turbine_id`, `latitude`, `longitude`, `rated_kw` and the optional `_DETAILS`, which are
+    null where absent or impossible. `municipality_key` has 8 digits and `offshore` is a boolean. `status` is
+    operating, planned, paused or shut down, or else the file's own word.
     """
     sheet = open_sheet(source, [_TURBINE_ID, *DEGREES, *METRES, _RATED, *_DETAILS])
     table, found = sheet.table, sheet.find([_TURBINE_ID, _RATED])
-    is_ours = "rated_kw" in found and plain(found["rated_kw"].written) == "ratedkw"
-    if sheet.layout is MASTR and not (is_ours or table.columns):
+    has_our_titles = "rated_kw" in found and plain(found["rated_kw"].written) == "ratedkw"
+    if sheet.layout is MASTR and not (has_our_titles or table.columns):
         raise InputError(f"{table} is an export of the registry, with its own rules. Give it as --mastr.")
     position = position_columns(sheet)
     # An authority's list has units without a position or a rating, which its user cannot fill in.
-    needed = [replace(column, nullable=not is_ours) for column in (*position[:2], _RATED)]
+    needed = [replace(column, nullable=not has_our_titles) for column in (*position[:2], _RATED)]
     rows = read_sheet(sheet, [*_id_columns(sheet), *needed, *position[2:], *_DETAILS, _COUNTRY])
     require_rows(table, rows, "turbines")
     rows = _without_unusable(table, rows, [column.name for column in needed])
-    rows = in_degrees(sheet, _with_keys(table, rows), position)
+    rows = _recoded(table, rows, "municipality_key", official_key(), "an official key of 8 digits")
+    rows = in_degrees(sheet, rows, position)
     rows = _with_ids(table, rows)
-    refuse_duplicates(table, rows, ["turbine_id"], _OWN_ID)
+    refuse_duplicates(table, rows, ["turbine_id"], _DUPLICATE_ID_REMEDY)
     check_coordinates(table, rows)
     rows = blank_outside(table, rows, "hub_height_m", (1, 500))
     rows = blank_outside(table, rows, "rotor_diameter_m", (0.1, 500))
@@ -98,20 +101,20 @@ def read_turbines(source: Source) -> pl.DataFrame:
         "decommissioned {decommissioned} is before commissioned {commissioned}. Correct one of them.",
     )
     rows = _with_labels(table, rows)
-    _warn_of_strays(table, rows)
+    _warn_if_outside_state(table, rows)
     return rows.select(
         "turbine_id", "latitude", "longitude", "rated_kw", *(column.name for column in _DETAILS)
     )
 
 
 def read_turbine_ids(source: Source) -> pl.Series:
-    """The distinct values of a table's column `turbine_id`, which may be none."""
+    """Return the distinct values of a table's column `turbine_id`. A table without rows gives none."""
     rows = read_sheet(open_sheet(source, [_TURBINE_ID]), [_TURBINE_ID], quiet=True)
     return rows["turbine_id"].unique(maintain_order=True)
 
 
 def split_planned(source: Source, turbines: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The rows of `read_turbines` that have been built, and those whose status is planned."""
+    """Split the rows from `read_turbines` into built and planned turbines. Raises if none is built."""
     is_planned = pl.col("status").eq_missing("planned")
     built, planned = turbines.filter(~is_planned), turbines.filter(is_planned)
     if built.is_empty():
@@ -125,14 +128,18 @@ def split_planned(source: Source, turbines: pl.DataFrame) -> tuple[pl.DataFrame,
 
 
 def read_stations(source: Source) -> pl.DataFrame:
-    """One row a station, in the file's order. An impossible height becomes null."""
+    """Read and validate a list of weather stations: one row per station, in the file's order.
+
+    The columns are `station_id`, `name`, `latitude`, `longitude`, `elevation_m` and `sensor_height_m`. An
+    impossible height becomes null.
+    """
     names = [Column("station_id", "text", aliases=("stations_id", "id")), _text("name", "station_name")]
     heights = [_number("elevation_m"), _number("sensor_height_m")]
     sheet = open_sheet(source, [*names, *DEGREES, *METRES, *heights])
     table, position = sheet.table, position_columns(sheet)
     rows = read_sheet(sheet, [*names, *position, *heights, _COUNTRY])
     require_rows(table, rows, "stations")
-    refuse_duplicates(table, rows, ["station_id"], _OWN_ID)
+    refuse_duplicates(table, rows, ["station_id"], _DUPLICATE_ID_REMEDY)
     rows = in_degrees(sheet, rows, position)
     check_coordinates(table, rows)
     rows = blank_outside(table, rows, "elevation_m", (-500, 9000))
@@ -141,7 +148,7 @@ def read_stations(source: Source) -> pl.DataFrame:
 
 
 def note_imputed(turbines: pl.DataFrame) -> None:
-    """Say how many sizes `complete_fleet` has filled in."""
+    """Log how many hub heights and rotor diameters `complete_fleet` imputed; as a warning if over half."""
     hubs, rotors = (int(turbines[flag].sum()) for flag in ("hub_height_imputed", "rotor_imputed"))
     if hubs or rotors:
         (log.warning if max(hubs, rotors) > len(turbines) / 2 else log.info)(
@@ -151,7 +158,7 @@ def note_imputed(turbines: pl.DataFrame) -> None:
 
 
 def _id_columns(sheet: Sheet) -> list[Column]:
-    """The id, or else what may serve as one."""
+    """Choose the columns that identify a turbine: its id, its site and unit numbers, or else a name."""
     found = sheet.find([_TURBINE_ID, *_ID_PARTS])
     if title := found.get("turbine_id"):
         return [replace(_TURBINE_ID, nullable=plain(title.written) != "turbineid")]
@@ -161,7 +168,10 @@ def _id_columns(sheet: Sheet) -> list[Column]:
 
 
 def _with_ids(table: Source, rows: pl.DataFrame) -> pl.DataFrame:
-    """A turbine without an id is named after its position, which stays the same when the list grows."""
+    """Give every row a `turbine_id`, from the columns that `_id_columns` chose or else from its position.
+
+    An id made of latitude and longitude stays the same when the list grows.
+    """
     if "unit_number" in rows.columns:
         joined = pl.concat_str("site_number", "unit_number", separator="-", ignore_nulls=True)
         rows = rows.with_columns(turbine_id=pl.when(joined != "").then(joined))
@@ -180,6 +190,7 @@ def _with_ids(table: Source, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _without_unusable(table: Source, rows: pl.DataFrame, needed: list[str]) -> pl.DataFrame:
+    """Drop the rows with a null in a `needed` column, with a warning. Raises if that is more than half."""
     lacking = pl.any_horizontal(pl.col(needed).is_null())
     if (unusable := rows.filter(lacking)).is_empty():
         return rows
@@ -194,19 +205,19 @@ def _without_unusable(table: Source, rows: pl.DataFrame, needed: list[str]) -> p
 
 
 def _in_kw(table: Source, rows: pl.DataFrame) -> pl.DataFrame:
-    """Ratings without a unit are in MW if no turbine of these sizes could have them in kW."""
+    """Convert `rated_kw` from MW to kW if its values are too small for turbines of the listed sizes."""
     is_large = (pl.col("rotor_diameter_m").median() > 40) | (pl.col("hub_height_m").median() > 50)
     if not rows.select((pl.col("rated_kw").max() <= LARGEST_MW) & is_large).item():
         return rows
-    log.warning("%s: the rated power states no unit. By the turbines' sizes it is MW, and is read so.", table)
+    log.warning(
+        "%s: the rated power states no unit. By the turbines' sizes it is MW, and is read as MW.", table
+    )
     return rows.with_columns((pl.col("rated_kw") * 1000).round(6))
 
 
-def _with_keys(table: Source, rows: pl.DataFrame) -> pl.DataFrame:
-    return _recoded(table, rows, "municipality_key", official_key(), "an official key of 8 digits")
-
-
 def _with_labels(table: Source, rows: pl.DataFrame) -> pl.DataFrame:
+    """Translate the words in `offshore` to a boolean, and those in `status` to the standard statuses."""
+
     def label(name: str, patterns: dict) -> pl.Expr:
         text = pl.col(name).str.to_lowercase()
         return pl.coalesce(
@@ -218,30 +229,24 @@ def _with_labels(table: Source, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _recoded(table: Source, rows: pl.DataFrame, name: str, value: pl.Expr, expected: str) -> pl.DataFrame:
+    """Replace the column `name` with `value`, warning of non-empty cells that thereby become null.
+
+    `expected` describes a valid cell, for the warning.
+    """
     if (unread := rows.filter(pl.col(name).is_not_null(), value.is_null())).height:
-        log.warning(
-            "%s, line %s: %s %r is not %s, and counts as missing. Rows like it: %s.",
-            *(table, unread["line"][0], name, unread[name][0][:60], expected, f"{unread.height:,}"),
-        )
+        finding = f"{name} {unread[name][0][:60]!r} is not {expected}"
+        warn_of_rows(table, unread, f"{finding}, and counts as missing.")
     return rows.with_columns(value.alias(name))
 
 
-def _warn_of_strays(table: Source, rows: pl.DataFrame) -> None:
+def _warn_if_outside_state(table: Source, rows: pl.DataFrame) -> None:
+    """Warn of onshore turbines that lie far outside the state in their `state` or `municipality_key`."""
     if not (rows["state"].count() or rows["municipality_key"].count()):
         return
-    strays = rows.with_columns(state=stated_state()).filter(
+    misplaced = rows.with_columns(state=stated_state()).filter(
         far_outside(pl.col("state")), pl.col("offshore").ne_missing(True)
     )
-    if strays.height:
-        first = strays.row(0, named=True)
-        log.warning(
-            "%s, line %s: %g, %g lies far outside %s, where the row places it. Check it. Rows like it: %s.",
-            *(
-                table,
-                first["line"],
-                first["latitude"],
-                first["longitude"],
-                first["state"],
-                f"{strays.height:,}",
-            ),
-        )
+    if misplaced.height:
+        latitude, longitude, state = misplaced.select("latitude", "longitude", "state").row(0)
+        finding = f"{latitude:g}, {longitude:g} lies far outside {state}"
+        warn_of_rows(table, misplaced, f"{finding}, the state that the row names. Check it.")

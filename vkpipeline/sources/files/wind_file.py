@@ -1,4 +1,4 @@
-"""The one reader of a place's wind, from a table, a DWD file or a reanalysis. Every command uses it."""
+"""Reading the wind at one place from a table, a DWD file or a reanalysis. Every command uses this reader."""
 
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -23,14 +23,15 @@ _MOST_YEARS = 150
 
 @dataclass(frozen=True)
 class Wind:
-    """`rows` has `time`, `speed_ms`, `direction_deg` and `gust_ms`, sorted, with nulls in gaps.
+    """A time series of the wind at one place and height.
 
-    `height_m` is None unless the file or the caller tells it. `measured` is false for what is known to come
-    from a model. A model gives its gust for 10 m. It is carried to `height_m` by keeping its excess over the
-    mean, as the spread of the wind hardly changes with height near the ground.
+    `rows` has `time`, `speed_ms`, `direction_deg` and `gust_ms`, sorted, with nulls in gaps. Rows read from a
+    file also have `speed_10m_ms`, a reanalysis's lower level. `height_m` is None unless the file or the
+    caller states it. `place` is the latitude and longitude, if the file states them.
 
-    `place` is the latitude and longitude, if the file tells them. A file's rows also have `speed_10m_ms`, a
-    reanalysis's lower level.
+    `measured` is false for wind that is known to come from a model. A model gives its gust at 10 m. The gust
+    is moved to `height_m` by keeping its excess over the mean speed, as the wind's spread hardly changes with
+    height near the ground.
     """
 
     rows: pl.DataFrame
@@ -40,15 +41,15 @@ class Wind:
 
 
 class HourlyWind(Wind):
-    """Has a row for every hour from the first speed to the last."""
+    """Wind with one row for every hour from the first known speed to the last. Gaps are rows of nulls."""
 
     @property
     def first_hour(self) -> int:
-        """Counted from 1970."""
+        """The first row's time, in hours since 1970-01-01."""
         return int(self.array("time")[0].astype("datetime64[h]").astype(int))
 
     def array(self, name: str) -> np.ndarray:
-        """A column, with NaN in gaps."""
+        """Return the column `name` as a NumPy array, with NaN in gaps."""
         return self.rows[name].to_numpy()
 
 
@@ -62,11 +63,12 @@ def read_wind(
     turbulence: bool = False,
     hub_m: float | None = None,
 ) -> Wind:
-    """The wind at the file's own step, or if `hourly` with shorter steps averaged to hours.
+    """Read the wind from a table, DWD file or reanalysis, at its own step or, if `hourly`, as hourly means.
 
-    The position picks the point of a reanalysis grid. `height_m` picks among a table's heights, and
-    otherwise says at which height the wind is. For `turbulence`, rows have `std_ms` in place of `gust_ms`.
-    For turbines with hubs at `hub_m`, the nearest height is the default, and rows have all `AIR_COLUMNS`.
+    `latitude` and `longitude` pick the point of a reanalysis grid. `height_m` picks among a table's heights,
+    and otherwise declares the wind's height. With `turbulence`, rows have `std_ms` in place of `gust_ms`.
+    With `hub_m`, the turbines' hub height, the table's height nearest to it is the default, and rows have all
+    `AIR_COLUMNS`.
     """
     table = as_table(source)
     from_dwd = is_dwd(table)
@@ -79,13 +81,13 @@ def read_wind(
         rows, stated_m = read_wind_table(sheet, height_m or hub_m, turbulence=turbulence, air=bool(hub_m))
         if stated_m and height_m and stated_m != height_m:
             log.warning(
-                "%s states that its wind is at %g m, so it is not taken for %g m.", table, stated_m, height_m
+                "%s states that its wind is at %g m, so that is used, not %g m.", table, stated_m, height_m
             )
         wind = Wind(hours_of_series(table, rows) if hourly else rows, stated_m, not sheet.layout.modelled)
         height_m = stated_m or height_m
     if height_m and wind.height_m and height_m != wind.height_m:
         log.warning(
-            "The file's wind is at %g m. It is taken to be at %g m, and its means stay as they are.",
+            "The file's wind is at %g m. It is treated as wind at %g m, without scaling its mean speeds.",
             *(wind.height_m, height_m),
         )
     further = AIR_COLUMNS if hub_m else ["speed_10m_ms"]
@@ -103,27 +105,34 @@ def read_hourly_wind(
     longitude: float | None = None,
     height_m: float | None = None,
 ) -> HourlyWind:
-    """As `read_wind`, by the hour."""
+    """Read the wind as hourly means, with a row for every hour. The arguments are those of `read_wind`."""
     wind = read_wind(source, latitude, longitude, height_m, hourly=True)
     return HourlyWind(_every_hour(source, wind.rows), wind.height_m, wind.measured, wind.place)
 
 
 def is_gridded(table: UserTable) -> bool:
-    """A table whose columns the user has named is read by these names, even if one is called v100."""
+    """Return whether `table` is to be read as a reanalysis grid and not as a plain table.
+
+    A table for which the user gave --columns counts as plain, even if it has a title such as v100.
+    """
     if table.frame is not None or not is_reanalysis(table.path):
         return False
     return not table.columns or table.path.is_dir() or format_of(table.path) != "table"
 
 
 def usual_step(path: Source, time: pl.Series) -> timedelta:
-    """The commonest distance between sorted times."""
+    """Return the commonest interval between the sorted times. Raises if there are fewer than two."""
     if len(time) < 2:
-        raise InputError(f"{path} has a single row, which tells no time step. Give a longer record.")
+        raise InputError(f"{path} has a single row, so its time step is unknown. Give a longer record.")
     return time.diff().drop_nulls().mode().sort()[0]
 
 
 def hours_of_series(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
-    """Hourly rows as they are, even if they start off the hour; shorter steps averaged."""
+    """Return sorted wind `rows` as an hourly series, averaging steps shorter than an hour.
+
+    Hourly rows stay as they are, even if they start off the hour. Raises if the step is longer, or if the
+    times are not whole hours apart.
+    """
     step = usual_step(path, rows["time"]) if rows.height > 1 else HOUR
     if step < HOUR:
         log.info("%s has a step of %g s. Its hourly means are used.", path, step.total_seconds())
@@ -132,16 +141,19 @@ def hours_of_series(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
         raise InputError(
             f"{path} has a step of {step / HOUR:g} hours. Give hourly means: interpolate it to hours first."
         )
-    astray = rows.filter((pl.col("time") - pl.col("time").min()).dt.total_microseconds() % 3_600_000_000 != 0)
-    if astray.height:
+    off_step = rows.filter(
+        (pl.col("time") - pl.col("time").min()).dt.total_microseconds() % 3_600_000_000 != 0
+    )
+    if off_step.height:
         raise InputError(
-            f"{path}: the time {astray['time'][0]} is not a whole number of hours after the first, "
+            f"{path}: the time {off_step['time'][0]} is not a whole number of hours after the first, "
             f"{rows['time'][0]}. Correct it, or remove the row."
         )
     return rows
 
 
 def _from_reanalysis(table: UserTable, latitude: float | None, longitude: float | None) -> Wind:
+    """Read the wind at one point of a reanalysis grid, and move its 10 m gust to the wind's height."""
     rows = read_point(table.path, latitude, longitude)
     height_m = float(rows["height_m"].drop_nulls()[0])
     gust = pl.col("gust_ms")
@@ -152,6 +164,7 @@ def _from_reanalysis(table: UserTable, latitude: float | None, longitude: float 
 
 
 def _every_hour(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
+    """Return hourly `rows` from the first known speed to the last, with rows of nulls for missing hours."""
     known = rows.drop_nulls("speed_ms")["time"].sort()
     if known.is_empty():
         raise InputError(
@@ -159,7 +172,8 @@ def _every_hour(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
         )
     if known[-1].year - known[0].year > _MOST_YEARS:
         raise InputError(
-            f"{path} runs from {known[0]} to {known[-1]}. Correct the time that is out of place."
+            f"{path} runs from {known[0]} to {known[-1]}, more than {_MOST_YEARS} years. "
+            "Correct the time that is wrong."
         )
     hours = pl.datetime_range(known[0], known[-1], "1h", time_unit="us", eager=True).to_frame("time")
     return hours.join(rows, on="time", how="left", maintain_order="left")

@@ -1,4 +1,7 @@
-"""One station's wind from a DWD zip, an unpacked folder or a table of any age, with gusts and height."""
+"""Reading one station's wind, gusts and sensor height from a DWD zip, an unpacked folder or a table.
+
+Tables may be in DWD's current format, in an older one, or saved again by another program.
+"""
 
 import re
 from collections.abc import Iterator
@@ -27,23 +30,26 @@ from vkpipeline.sources.files.tabular.sheets import Sheet, open_sheet, open_text
 from vkpipeline.sources.folder import BrokenFileError
 
 _HEAD_BYTES = 1000
+# For each DWD product of mean wind, the product that has its gusts.
 _GUSTS = {WIND: GUST, HOURLY_WIND: STAND_INS[GUST][0]}
-
-
 _COLUMNS = (
     Column("time", "time", aliases=("MESS_DATUM",)),
     Column("station_id", "text", required=False),
     Column("speed_ms", nullable=True),
     Column("direction_deg", required=False),
 )
-_TODAYS_HEADER = re.compile(
+_CURRENT_HEADER = re.compile(
     r"STATIONS_ID;MESS_DATUM;(.*;)?(F|FF_10)(;.*)?\n(\d{1,5});\d{10}(\d\d)?;[^,\n]*\n"
 )
 
 
 @dataclass(frozen=True)
 class StationWind:
-    """`rows` has `time` and the weather that the files give. Height and place are those at their end."""
+    """The wind of one DWD station. `rows` has `time` and the weather columns that the files provide.
+
+    `height_m`, the sensor's height, and `place`, the latitude and longitude, are those at the end of the
+    record.
+    """
 
     station_id: str
     rows: pl.DataFrame
@@ -52,29 +58,32 @@ class StationWind:
 
 
 def is_dwd(table: UserTable) -> bool:
-    """Whether this is a zip, folder or table as DWD delivers it. `dwd_sheet` tells one saved again."""
+    """Return whether `table` is a zip, folder or table exactly as DWD delivers it.
+
+    `dwd_sheet` recognises a DWD table that another program has saved again.
+    """
     head = "" if table.frame is not None else _head(_table_in(table.path))
     return bool(re.match(r"\s*STATIONS_ID *; *MESS_DATUM", head, re.IGNORECASE))
 
 
 def dwd_sheet(sheet: Sheet) -> bool:
-    """Whether this has DWD's stamps and DWD's name for the wind."""
+    """Return whether an opened table is DWD's wind data: it has MESS_DATUM and a DWD title for the speed."""
     names = {"F", "FF", "FF_10", "WINDGESCHWINDIGKEIT"}
     return sheet.layout is DWD and any(title.upper() in names for title in sheet.header)
 
 
 def read_dwd(table: UserTable, sheet: Sheet | None, *, hourly: bool) -> StationWind:
-    """At the file's step, or by the hour. `sheet` is the table, if it is open already.
+    """Read one station's wind from a DWD file, at the file's own step or, if `hourly`, as hourly means.
 
-    DWD keeps gusts in files of their own. Those of the same station are added to hours if they lie beside
-    this file, or where DWD's folders have them.
+    `sheet` is the table, if it is open already. DWD keeps gusts in separate files. The station's gusts are
+    added to hourly rows if their files lie beside this file, or in their usual place in DWD's folder tree.
     """
     path = table.path if sheet else _table_in(table.path)
-    todays = None if sheet else _TODAYS_HEADER.match(re.sub(r"[ \r]", "", _head(path).upper()))
-    if todays:
-        station_id, product, text = todays[4].zfill(5), HOURLY_WIND if todays[2] == "F" else WIND, None
+    current = None if sheet else _CURRENT_HEADER.match(re.sub(r"[ \r]", "", _head(path).upper()))
+    if current:
+        station_id, product, text = current[4].zfill(5), HOURLY_WIND if current[2] == "F" else WIND, None
     else:
-        station_id, product, text = _in_todays_form(sheet or _open(replace(table, name=path)))
+        station_id, product, text = _in_current_format(sheet or _open(replace(table, name=path)))
     with _as_zip(path, station_id, text) as packed:
         file = _file(path, station_id, product)
         if hourly:
@@ -91,7 +100,7 @@ def read_dwd(table: UserTable, sheet: Sheet | None, *, hourly: bool) -> StationW
 
 
 def _table_in(path: Path) -> Path:
-    """The table of mean wind in an unpacked folder; any other path as it is."""
+    """Return the file of mean wind in the unpacked DWD folder `path`, or else `path` itself."""
     if not path.is_dir():
         return path
     tables = [
@@ -103,7 +112,10 @@ def _table_in(path: Path) -> Path:
 
 
 def _head(path: Path) -> str:
-    """The start of the table, or nothing if there is none. Another reader then says what is wrong."""
+    """Return the first characters of a file, or of the DWD table in a zip.
+
+    Returns "" if they cannot be read; another reader then reports what is wrong.
+    """
     try:
         if not path.is_file():
             return ""
@@ -118,15 +130,19 @@ def _head(path: Path) -> str:
 
 
 def _open(table: UserTable) -> Sheet:
+    """Open a DWD table as a sheet, taking it out of its zip if it has one."""
     if not is_zipfile(table.path):
         return open_sheet(table, _COLUMNS)
-    with _readable(table.path), open_zip(table.path) as archive:
+    with _reporting_broken_file(table.path), open_zip(table.path) as archive:
         text = decode(archive.read(members(archive, "produkt_")[0]))
     return open_text(table, text.replace("\r", "").rstrip("\x1a \n"), _COLUMNS)
 
 
-def _in_todays_form(sheet: Sheet) -> tuple[str, Product, str]:
-    """The station, the product and the text of a table that is older, or was saved by another program."""
+def _in_current_format(sheet: Sheet) -> tuple[str, Product, str]:
+    """Rewrite an older or re-saved DWD table in DWD's current format.
+
+    Returns the station's id, the DWD product (10-minute or hourly wind) and the new text.
+    """
     table = sheet.table
     if "speed_ms" not in sheet.find(_COLUMNS):
         raise InputError(
@@ -137,13 +153,12 @@ def _in_todays_form(sheet: Sheet) -> tuple[str, Product, str]:
     rows = read_sheet(replace(sheet, table=replace(table, timezone=None)), _COLUMNS, timezone="UTC")
     stations = rows["station_id"].str.strip_suffix(".0").str.zfill(5).drop_nulls().unique().sort().to_list()
     if len(stations) > 1 or not all(re.fullmatch(r"[0-9]{5}", station) for station in stations):
-        raise InputError(f"{table} has the stations {', '.join(stations[:5])}. Give one of DWD's in a file.")
+        raise InputError(
+            f"{table} has the stations {', '.join(stations[:5])}. Give one DWD station per file."
+        )
     station_id = stations[0] if stations else "00000"
-    product = (
-        WIND
-        if "FF_10" in map(str.upper, sheet.header) or (rows["time"].dt.minute() > 0).any()
-        else HOURLY_WIND
-    )
+    is_ten_minute = "FF_10" in map(str.upper, sheet.header) or (rows["time"].dt.minute() > 0).any()
+    product = WIND if is_ten_minute else HOURLY_WIND
     text = rows.select(
         STATIONS_ID=pl.lit(station_id),
         MESS_DATUM=pl.col("time").dt.strftime("%Y%m%d%H%M").str.head(10 if product.is_hourly else 12),
@@ -153,7 +168,8 @@ def _in_todays_form(sheet: Sheet) -> tuple[str, Product, str]:
 
 
 @contextmanager
-def _readable(path: Path) -> Iterator[None]:
+def _reporting_broken_file(path: Path) -> Iterator[None]:
+    """Turn a BrokenFileError into an InputError that asks the user to download `path` again."""
     try:
         yield
     except BrokenFileError as error:
@@ -162,8 +178,11 @@ def _readable(path: Path) -> Iterator[None]:
 
 @contextmanager
 def _as_zip(path: Path, station_id: str, text: str | None = None) -> Iterator[Path]:
-    """A zip of the table, or of `text` in its place, and of the metadata that came with it."""
-    with _readable(path), TemporaryDirectory() as folder:
+    """Yield the path of a zip with a DWD table and its metadata files, as the DWD readers expect.
+
+    That is `path` itself if possible, or else a temporary zip. `text`, if given, replaces the table.
+    """
+    with _reporting_broken_file(path), TemporaryDirectory() as folder:
         if text is None and is_zipfile(path):
             yield path
             return
@@ -181,10 +200,12 @@ def _as_zip(path: Path, station_id: str, text: str | None = None) -> Iterator[Pa
 
 
 def _file(path: Path, station_id: str, product: Product) -> DwdFile:
+    """Describe a local file as the `DwdFile` that the DWD readers take, with dummy listing details."""
     return DwdFile(path.name, 0, ALWAYS, timedelta(), station_id, 0, product)
 
 
 def _with_gusts(path: Path, rows: pl.DataFrame, station_id: str, product: Product) -> pl.DataFrame:
+    """Add `gust_ms` to hourly `rows`, from the station's files of the gust `product` found near `path`."""
     rows = rows.with_columns(gust_ms=pl.lit(None, pl.Float64))
     for gust_path in _gust_files(path, station_id, product):
         with _as_zip(gust_path, station_id) as packed:
@@ -196,7 +217,7 @@ def _with_gusts(path: Path, rows: pl.DataFrame, station_id: str, product: Produc
 
 
 def _gust_files(path: Path, station_id: str, product: Product) -> list[Path]:
-    """In rising precedence."""
+    """Return the station's gust files beside `path` or in DWD's folder tree. Later ones take precedence."""
     folder = path.resolve().parent
     table = "produkt_fx_stunde" if product.is_hourly else "produkt_zehn_min_fx"
     folders = [folder]
@@ -209,11 +230,13 @@ def _gust_files(path: Path, station_id: str, product: Product) -> list[Path]:
 
 
 def _place(metadata: Metadata, last: datetime) -> tuple[float, float] | None:
+    """Return the station's latitude and longitude at the time `last`, or None if the metadata has none."""
     begun = [spell for spell in metadata.positions if spell.first_day <= last]
     return max(begun, key=lambda spell: spell.first_day).value[:2] if begun else None
 
 
 def _height_m(path: Path, metadata: Metadata, first: datetime, last: datetime) -> float | None:
+    """Return the sensor's height at the time `last`, or None. Warns if it changed since `first`."""
     spells = sorted(metadata.heights_m, key=lambda spell: spell.first_day)
     begun = [spell for spell in spells if spell.first_day <= last]
     if not begun:

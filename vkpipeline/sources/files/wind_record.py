@@ -1,4 +1,4 @@
-"""A measured record at its own step: a sonic, a mast with several heights, a LIDAR or DWD's 10 minutes."""
+"""Measured wind at its original time step, from a sonic anemometer, mast, LIDAR or DWD's 10-minute files."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -14,7 +14,11 @@ from vkpipeline.sources.files.wind_file import read_wind, usual_step
 
 @dataclass(frozen=True)
 class WindRecord:
-    """`rows` has `time`, `speed_ms`, `direction_deg` and `std_ms`, sorted. Each row has a speed."""
+    """A series of measured wind at one height, at the time `step` at which it was recorded.
+
+    `rows` has `time`, `speed_ms`, `direction_deg` and `std_ms`, sorted. Every row has a speed. `name` is for
+    messages.
+    """
 
     name: str
     rows: pl.DataFrame
@@ -23,11 +27,15 @@ class WindRecord:
 
     @classmethod
     def of(cls, name: str, rows: pl.DataFrame, height_m: float | None = None) -> "WindRecord":
+        """Build a record from sorted `rows`: infer the time step, and drop the rows without a speed."""
         step = usual_step(name, rows["time"])
         return cls(name, rows.drop_nulls("speed_ms"), step, height_m)
 
     def steps_per_hour(self, most: int) -> int:
-        """The record's own, or `most` if it is finer than that."""
+        """Return the record's number of samples per hour, capped at `most`.
+
+        Below the cap, raises unless the step divides the hour into two or more equal parts.
+        """
         own = HOUR / self.step
         if own >= most:
             return most
@@ -39,7 +47,10 @@ class WindRecord:
         return round(own)
 
     def by_hour(self, steps: int, start: datetime, hours: int) -> np.ndarray:
-        """Hours x steps of mean speed from `start`. A step needs two thirds of its samples, or is NaN."""
+        """Return mean speeds in m/s as an array of `hours` x `steps` per hour, beginning at `start`.
+
+        A step with fewer than two thirds of its samples is NaN.
+        """
         since_us = (self.rows["time"] - start).dt.total_microseconds().to_numpy()
         cell = since_us // (3_600_000_000 // steps)
         inside = (cell >= 0) & (cell < hours * steps)
@@ -52,6 +63,9 @@ class WindRecord:
 
 
 def read_wind_record(source: Source, height_m: float | None = None) -> WindRecord:
-    """Of several heights, the one nearest to `height_m` is read, or else the highest."""
+    """Read a wind file at its original time step, with the speed's standard deviation if it has one.
+
+    Of several heights, the one nearest to `height_m` is read, or else the highest.
+    """
     wind = read_wind(source, height_m=height_m, turbulence=True)
     return WindRecord.of(str(source), wind.rows.drop("speed_10m_ms"), wind.height_m)

@@ -1,4 +1,4 @@
-"""The wind of one place from a table: a plain series, a mast, a LIDAR, a logger's file or a download."""
+"""Reading the wind at one place from a table: a plain series, a mast, a LIDAR, a logger or a download."""
 
 from dataclasses import replace
 from datetime import timedelta
@@ -31,41 +31,51 @@ SPEED = Column(
     advice="Give m/s, or state km/h or knots in the title, as in 'speed (km/h)'. Leave a gap empty.",
 )
 _COMPONENTS = [replace(SPEED, name=name, aliases=(), minimum=-120) for name in ("u_ms", "v_ms")]
-_LOWER = replace(SPEED, name="speed_10m_ms", aliases=(), meaning="speed_ms", height_m=10.0)
 AIR_COLUMNS = ("speed_10m_ms", "temperature_c", "pressure_hpa")
 _HEIGHT = Column("height_m", required=False, tolerant=True)
 DIFFERENT_VALUES = (
     "The values differ: keep one row. Times need their fractions of a second, "
     "and local times their offset (+02:00) or --timezone."
 )
-_MOST_STRAY = 0.2
+# With a larger share of impossible speeds, a column is taken to be in the wrong unit.
+_MAX_IMPOSSIBLE_SHARE = 0.2
 
 
 def optional(name: str, height_m: float | None = None) -> Column:
+    """Return an optional numeric `Column` that reads the usual gap codes, such as -999, as null."""
     return Column(name, required=False, missing_values=_GAP_MARKS, height_m=height_m)
 
 
+def at_height(column: Column, name: str, height_m: float) -> Column:
+    """Return a copy of `column` called `name` that reads the title whose height is nearest to `height_m`."""
+    return replace(column, name=name, aliases=(), meaning=column.name, height_m=height_m)
+
+
+_SPEED_10M = at_height(SPEED, "speed_10m_ms", 10.0)
 COLUMNS = (TIME, SPEED, *_COMPONENTS, *map(optional, ("direction_deg", "gust_ms", "std_ms")))
 
 
 def speed_heights(sheet: Sheet) -> list[float]:
-    """The heights that the titles of speeds state, rising."""
+    """Return the heights in metres that the titles of the sheet's wind speeds state, in ascending order."""
     return sorted({title.height_m for title in candidates(sheet.titles, SPEED) if title.height_m})
 
 
 def stated_height(sheet: Sheet, speed: Title | None) -> float | None:
+    """Return the wind's height in metres, from the title `speed` or the text above the header, or None."""
     return (speed and speed.height_m) or stated_height_m(sheet.above)
 
 
 def read_wind_table(
     sheet: Sheet, wanted_m: float | None, *, turbulence: bool, air: bool = False
 ) -> tuple[pl.DataFrame, float | None]:
-    """Sorted rows of `time`, `speed_ms`, `direction_deg` and `gust_ms`, and their height, if stated.
+    """Read the wind at one height from a sheet. Returns the rows, and their height in metres if stated.
 
-    Of several heights, the nearest to `wanted_m` is read, or else the highest. Without speeds they come from
-    `u_ms` (towards the east) and `v_ms` (towards the north). For `turbulence`, `std_ms` takes the place of
-    `gust_ms`, and a few impossible speeds are gaps and no error, as sonics give them in rain. `air` adds
-    those of `AIR_COLUMNS` that the table has.
+    The rows have `time`, `speed_ms`, `direction_deg` and `gust_ms`, sorted. Of several heights, the nearest
+    to `wanted_m` is read, or else the highest. Absent speeds and directions are computed from `u_ms` (towards
+    the east) and `v_ms` (towards the north).
+
+    With `turbulence`, `std_ms` replaces `gust_ms`, and a few impossible speeds become gaps and not an error,
+    as sonic anemometers give them in rain. `air` adds those of `AIR_COLUMNS` that the table has.
     """
     table = sheet.table
     speeds = [replace(column, height_m=wanted_m) for column in (SPEED, *_COMPONENTS)]
@@ -79,12 +89,12 @@ def read_wind_table(
     if turbulence:
         speeds = [replace(column, minimum=None, maximum=None) for column in speeds]
     spread = "std_ms" if turbulence else "gust_ms"
-    # Vanes sit a little below the cups, so the nearest one serves.
+    # Wind vanes sit a little below the anemometers, so take the direction from the nearest height.
     further = [optional("direction_deg", title.height_m), *_spread_columns(sheet, spread, title)]
     if air:
         further += [optional("temperature_c"), optional("pressure_hpa")]
-        if _LOWER.height_m in speed_heights(sheet) and title.height_m != _LOWER.height_m:
-            further.append(_LOWER)
+        if _SPEED_10M.height_m in speed_heights(sheet) and title.height_m != _SPEED_10M.height_m:
+            further.append(_SPEED_10M)
     rows = read_sheet(sheet, [TIME, *speeds, *further, *[_HEIGHT] * (title.height_m is None)])
     require_rows(table, rows, "measurements")
     rows, height_m = _one_level(table, rows, wanted_m)
@@ -93,8 +103,8 @@ def read_wind_table(
         shown = ", ".join(f"{height:g}" for height in heights)
         log.info("%s has speeds at %s m. Those at %g m are used.", table, shown, height_m)
     if turbulence:
-        rows = _without_strays(table, rows, [column.name for column in speeds])
-    rows = _completed(rows, spread)
+        rows = _blank_impossible_speeds(table, rows, [column.name for column in speeds])
+    rows = _with_derived_columns(rows, spread)
     if any(title.key == "dd10" for title in sheet.titles):
         rows = rows.with_columns(pl.when(~pl.col("direction_deg").is_in([0.0, 990.0])).then("direction_deg"))
     if not (rows["time"].diff() > timedelta()).all():
@@ -108,23 +118,28 @@ def read_wind_table(
 
 
 def _spread_columns(sheet: Sheet, name: str, speed: Title) -> list[Column]:
-    """The gust or deviation at the speed's height. A gust from another height comes with the mean there."""
+    """Return the columns to read for `name`, the gust or standard deviation, at the height of `speed`.
+
+    A gust from another height comes with `mean_at_gust`, the mean speed at that height, so that it can be
+    shifted. Anything else from another height is not read.
+    """
     column = optional(name, speed.height_m)
     title = sheet.find([column]).get(name)
     if not (title and title.height_m and speed.height_m) or title.height_m == speed.height_m:
         return [column]
     if name == "gust_ms" and title.height_m in speed_heights(sheet):
-        return [
-            column,
-            replace(SPEED, name="mean_at_gust", aliases=(), meaning="speed_ms", height_m=title.height_m),
-        ]
+        return [column, at_height(SPEED, "mean_at_gust", title.height_m)]
     return []
 
 
 def _one_level(
     table: Source, rows: pl.DataFrame, wanted_m: float | None
 ) -> tuple[pl.DataFrame, float | None]:
-    """The rows at one `height_m`, of a table that has a row for each time and height."""
+    """Keep one height of a table that has a row per time and `height_m`. Returns the rows and that height.
+
+    The height nearest to `wanted_m` is kept, or else the highest. Other tables keep all rows; their height is
+    None unless the column `height_m` has a single value.
+    """
     heights = rows["height_m"].drop_nulls().unique().sort().to_list() if "height_m" in rows.columns else []
     if len(heights) > 1 and rows["time"].is_duplicated().any():
         height_m = min(heights, key=lambda height: abs(height - (wanted_m or 1000)))
@@ -133,21 +148,26 @@ def _one_level(
     return rows, heights[0] if len(heights) == 1 and 0 < heights[0] <= 500 else None
 
 
-def _without_strays(table: Source, rows: pl.DataFrame, names: list[str]) -> pl.DataFrame:
-    """Many impossible values mean a wrong unit."""
+def _blank_impossible_speeds(table: Source, rows: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+    """Set impossible values in the speed columns `names` to null. Raises if many suggest a wrong unit."""
     for name in names:
         least, most = 0 if name == "speed_ms" else -120, 120
-        stray = rows.filter(~pl.col(name).is_between(least, most))
-        if stray.height > _MOST_STRAY * rows[name].count():
+        impossible = rows.filter(~pl.col(name).is_between(least, most))
+        if impossible.height > _MAX_IMPOSSIBLE_SHARE * rows[name].count():
             raise InputError(
-                f"{table}, line {stray['line'][0]}: {name} {stray[name][0]:g} is not between {least} and "
-                f"{most}, like {stray.height - 1:,} more. {SPEED.advice}"
+                f"{table}, line {impossible['line'][0]}: {name} {impossible[name][0]:g} "
+                f"is not between {least} and {most}, like {impossible.height - 1:,} more. {SPEED.advice}"
             )
         rows = blank_outside(table, rows, name, (least, most))
     return rows
 
 
-def _completed(rows: pl.DataFrame, spread: str) -> pl.DataFrame:
+def _with_derived_columns(rows: pl.DataFrame, spread: str) -> pl.DataFrame:
+    """Return the output columns, deriving speed and direction from `u_ms` and `v_ms` if they are empty.
+
+    A gust from another height is shifted to the speed's height. `spread`, which is "gust_ms" or "std_ms", is
+    added as nulls if absent.
+    """
     if "u_ms" in rows.columns:
         east, north = pl.col("u_ms"), pl.col("v_ms")
         length = (east**2 + north**2).sqrt()
@@ -163,7 +183,10 @@ def _completed(rows: pl.DataFrame, spread: str) -> pl.DataFrame:
 
 
 def _without_dead_sensor(table: Source, rows: pl.DataFrame) -> pl.DataFrame:
-    """A mast's dead sensor reads 0. In hourly values, which are often rounded, 0 is a calm."""
+    """Set speeds of exactly 0, which a mast's dead sensor gives, to null if steps are shorter than an hour.
+
+    Hourly values are often rounded, so there 0 is a calm and stays.
+    """
     zeros = (rows["speed_ms"] == 0).sum()
     if not zeros or not (rows["time"].diff() < HOUR).any():
         return rows

@@ -1,1 +1,1 @@
-"""Ground heights, wind profiles, points and LIDAR records for the flow over terrain."""
+"""Readers for the inputs of the terrain flow model: elevations, wind profiles, points and LIDAR records."""

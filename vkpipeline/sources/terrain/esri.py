@@ -1,4 +1,4 @@
-"""ESRI ASCII grids."""
+"""Reading elevation grids in the ESRI ASCII format."""
 
 import re
 from pathlib import Path
@@ -15,10 +15,12 @@ _HEADER_CHARACTERS = 4096
 
 
 def is_esri(text: str) -> bool:
+    """Return whether `text` has an ESRI ASCII header line, such as "ncols 100", near its start."""
     return bool(_ENTRY.search(text[:_HEADER_CHARACTERS]))
 
 
 def read_esri(path: Path, text: str) -> Raster:
+    """Parse the `text` of an ESRI ASCII grid into heights at cell centres. `path` is for messages."""
     entries = list(_ENTRY.finditer(text[:_HEADER_CHARACTERS]))
     header = {entry[1].lower().replace("centre", "center"): entry[2] for entry in entries}
 
@@ -53,6 +55,7 @@ def read_esri(path: Path, text: str) -> Raster:
 
 
 def _numbers(path: Path, words: pl.Series | list[str], where: str) -> np.ndarray:
+    """Parse `words` into floats, or raise an InputError that says `where` in the file they are."""
     words = pl.Series(words, dtype=pl.String)
     # ArcGIS writes the decimal mark of its locale.
     values = words.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)

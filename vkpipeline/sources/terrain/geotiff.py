@@ -1,4 +1,4 @@
-"""GeoTIFF elevation models."""
+"""Reading elevation models in the GeoTIFF format."""
 
 import io
 from pathlib import Path
@@ -14,6 +14,7 @@ _NO_DATA_TAG = 42113
 _GEOGRAPHIC = 2
 _PIXEL_IS_POINT = 2
 _METRE = 9001
+# EPSG codes of Mercator projections, whose metres are stretched.
 _MERCATOR = (3395, 3857)
 # EPSG codes: UTM on WGS 84 (north, south) and ETRS89, and the German forms with the zone in the easting.
 _UTM_ZONES = {
@@ -25,13 +26,17 @@ _UTM_ZONES = {
 
 
 def read_geotiff(path: Path, data: bytes) -> Raster:
+    """Parse the bytes of a single-band GeoTIFF into heights at cell centres. `path` is for messages.
+
+    Raises InputError if the file is in feet or a Mercator projection, is rotated, or has no coordinates.
+    """
     heights, keys, no_data = _decoded(path, data)
     if heights.ndim != 2:
         raise InputError(f"{path} has several bands, like a picture. Give one band of heights in metres.")
     system = keys.get("ProjectedCSTypeGeoKey")
     units = (keys.get(key, _METRE) for key in ("ProjLinearUnitsGeoKey", "VerticalUnitsGeoKey"))
     if system in _MERCATOR or any(unit != _METRE for unit in units):
-        raise InputError(f"{path} is in feet or in Mercator's stretched metres. Reproject it to UTM.")
+        raise InputError(f"{path} is in feet or in a Mercator projection. Reproject it to UTM.")
     (x0, dx), (y0, dy) = _placement(path, keys)
     centre = 0.0 if keys.get("GTRasterTypeGeoKey") == _PIXEL_IS_POINT else 0.5
     x, y = x0 + dx * (np.arange(heights.shape[1]) + centre), y0 + dy * (np.arange(len(heights)) + centre)
@@ -47,6 +52,7 @@ def read_geotiff(path: Path, data: bytes) -> Raster:
 
 
 def _decoded(path: Path, data: bytes) -> tuple[np.ndarray, dict[str, Any], float | None]:
+    """Decode a GeoTIFF's first image into its pixels (rows x columns), its geo tags and its NODATA value."""
     try:
         import tifffile
     except ImportError:
@@ -68,7 +74,7 @@ def _decoded(path: Path, data: bytes) -> tuple[np.ndarray, dict[str, Any], float
 
 
 def _placement(path: Path, keys: dict[str, Any]) -> tuple[tuple[float, float], tuple[float, float]]:
-    """The start and the step of x and of y."""
+    """Return ((x0, dx), (y0, dy)), the first pixel's origin and the pixel size, from the geo tags `keys`."""
     if "ModelTransformation" in keys:
         (dx, x_skew, _, x0), (y_skew, dy, _, y0) = np.reshape(keys["ModelTransformation"], (4, 4))[:2]
         if dx and dy and not (x_skew or y_skew):

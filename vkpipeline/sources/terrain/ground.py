@@ -1,4 +1,4 @@
-"""A terrain file of any format, in metres and without holes."""
+"""Reading a terrain file of any format into a grid in metres, with its holes (NODATA cells) filled."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,13 +19,18 @@ from vkpipeline.sources.terrain.projection import LocalPlane, Projection, Utm
 from vkpipeline.sources.terrain.raster import Raster
 from vkpipeline.sources.terrain.xyz import read_xyz
 
-# What a hole hides shapes the wind up to about this many of its radii away.
+# The distance, in radii of a hole, up to which the unknown terrain in the hole affects the wind.
 _HOLE_REACH = 3
 
 
 @dataclass(frozen=True)
 class Ground:
-    """`holes` has a row for each filled height: x, y and the distance to a known height, in metres."""
+    """A terrain read from the file `path`, with its holes (NODATA cells) filled by interpolation.
+
+    `holes` has a row per filled cell: x, y and the distance to the nearest known height, in metres.
+    `projection` converts latitude and longitude to the terrain's x and y, and is None if its place on Earth
+    is unknown.
+    """
 
     path: Path
     terrain: Terrain
@@ -33,6 +38,7 @@ class Ground:
     projection: Projection | None
 
     def covers(self, x_m: np.ndarray, y_m: np.ndarray) -> np.ndarray:
+        """Return a boolean mask of the points (`x_m`, `y_m`) that lie within the terrain's extent."""
         terrain = self.terrain
         inside = [
             (place >= axis[0] - step / 2) & (place <= axis[-1] + step / 2)
@@ -41,7 +47,10 @@ class Ground:
         return inside[0] & inside[1]
 
     def require_known(self, names: Sequence[str], x_m: np.ndarray, y_m: np.ndarray) -> None:
-        """Refuse places outside the terrain, and those in or beside a hole."""
+        """Raise InputError if a point lies outside the terrain, or in or beside a hole.
+
+        `names` has a label per point, for the message.
+        """
         east, north = self.terrain.x_m, self.terrain.y_m
         if len(outside := np.flatnonzero(~self.covers(x_m, y_m))):
             row = outside[0]
@@ -65,7 +74,12 @@ class Ground:
 
 
 def read_ground(path: Path, utm_zone: int | None = None, origin: tuple[float, float] | None = None) -> Ground:
-    """A file in degrees is laid out in metres from its centre. The other arguments place one in metres."""
+    """Read an ESRI ASCII, XYZ or GeoTIFF terrain file, and fill its holes.
+
+    A file in degrees is projected to metres from its centre. A file in metres is located on Earth by
+    `origin`, the latitude and longitude of x = y = 0, or else by `utm_zone`, or else by the zone that it
+    states.
+    """
     raster = _read_raster(path)
     x_m, y_m, zone = raster.x, raster.y, utm_zone or raster.utm_zone
     projection: Projection | None = None
@@ -90,6 +104,7 @@ def read_ground(path: Path, utm_zone: int | None = None, origin: tuple[float, fl
 
 
 def _read_raster(path: Path) -> Raster:
+    """Read a terrain file, detecting its format from its content."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name an ESRI ASCII, XYZ or GeoTIFF file.")
     data = read_content(path)
@@ -98,12 +113,16 @@ def _read_raster(path: Path) -> Raster:
     if data.startswith((b"PAR1", ZIP_MARK)):
         return read_xyz(path, None)
     if b"\x00\x00\x00\x00" in data[:4096].rstrip(b"\x00") or not data.strip():
-        raise InputError(f"{path} is empty or no terrain. Give ESRI ASCII, XYZ or GeoTIFF.")
+        raise InputError(f"{path} is empty or not a terrain file. Give ESRI ASCII, XYZ or GeoTIFF.")
     text = decode(path, data)
     return read_esri(path, text) if is_esri(text) else read_xyz(path, text)
 
 
 def _filled(terrain: Terrain) -> tuple[Terrain, np.ndarray]:
+    """Fill NaN heights by linear interpolation from the holes' rims, or else with the nearest known height.
+
+    Returns the filled terrain, and a row per filled cell: x, y and the distance to a known height, in metres.
+    """
     missing = np.isnan(terrain.height_m)
     if not missing.any():
         return terrain, np.empty((0, 3))

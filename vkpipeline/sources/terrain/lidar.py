@@ -1,4 +1,4 @@
-"""The time series of a LIDAR or a mast, at several heights."""
+"""Reading a LIDAR's or a mast's time series of wind at several heights."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,7 +14,7 @@ from vkpipeline.sources.files.tabular.checks import blank_outside, refuse_duplic
 from vkpipeline.sources.files.tabular.reader import read_sheet
 from vkpipeline.sources.files.tabular.sheets import Sheet, open_sheet
 from vkpipeline.sources.files.wind_table import SPEED as SPEED
-from vkpipeline.sources.files.wind_table import TIME, speed_heights
+from vkpipeline.sources.files.wind_table import TIME, at_height, speed_heights
 
 HEIGHT = Column(
     "height_m",
@@ -37,7 +37,11 @@ _COLUMNS = (TIME, HEIGHT, SPEED, DIRECTION)
 
 @dataclass(frozen=True)
 class Record:
-    """`speed_ms` and `direction_deg` are times x rising heights, with NaN in gaps."""
+    """A LIDAR's or mast's time series of wind at several heights.
+
+    `speed_ms` and `direction_deg` are arrays of times x heights, with NaN in gaps. `time` and `height_m`
+    ascend.
+    """
 
     time: pl.Series
     height_m: np.ndarray
@@ -46,23 +50,24 @@ class Record:
 
 
 def is_record(source: Source) -> bool:
+    """Return whether a table is a time series at several heights, and not a single wind profile."""
     sheet = open_sheet(source, _COLUMNS)
     if speed_heights(sheet):
         return True
-    return (
-        read_sheet(sheet, [HEIGHT, replace(TIME, required=False, tolerant=True)], quiet=True)[
-            "time"
-        ].n_unique()
-        > 1
-    )
+    rows = read_sheet(sheet, [HEIGHT, replace(TIME, required=False, tolerant=True)], quiet=True)
+    return rows["time"].n_unique() > 1
 
 
 def record_files(path: Path) -> list[Path]:
+    """Return the sorted files in the folder `path`, except hidden ones, or `[path]` if it is not a folder."""
     return sorted(file for file in path.glob("[!.]*") if file.is_file()) if path.is_dir() else [path]
 
 
 def read_record(source: Source) -> Record:
-    """A table with heights in its titles or in a column height_m, or a folder of such files."""
+    """Read a LIDAR's or mast's time series from a table, or from a folder of tables.
+
+    Heights are in the column titles or in a column `height_m`. Where files overlap, the last by name wins.
+    """
     path = as_table(source)
     files = [replace(path, name=file) for file in record_files(path.path)]
     if not files:
@@ -73,7 +78,9 @@ def read_record(source: Source) -> Record:
             raise InputError(f"{path} has no valid {name}. Give a record with speeds and directions.")
     time, height_m = rows["time"].unique().sort(), rows["height_m"].unique().sort()
     if len(time) * len(height_m) > 100 * rows.height:
-        raise InputError(f"{path}: height_m changes from time to time. Give the nominal heights.")
+        raise InputError(
+            f"{path}: height_m differs from one timestamp to the next. Give the nominal heights."
+        )
     place = time.search_sorted(rows["time"]).to_numpy(), height_m.search_sorted(rows["height_m"]).to_numpy()
     speed_ms, direction_deg = np.full((2, len(time), len(height_m)), np.nan)
     speed_ms[place], direction_deg[place] = rows["speed_ms"], rows["direction_deg"] % 360
@@ -81,29 +88,25 @@ def read_record(source: Source) -> Record:
 
 
 def _rows(source: Source) -> pl.DataFrame:
+    """Read one file into validated rows of `time`, `height_m`, `speed_ms` and `direction_deg`."""
     sheet = open_sheet(source, _COLUMNS)
     heights_m = speed_heights(sheet)
     rows = _stacked(sheet, heights_m) if heights_m else read_sheet(sheet, _COLUMNS)
     require_rows(source, rows, "measurements")
     rows = rows.unique(rows.drop("line").columns, keep="first", maintain_order=True)
     refuse_duplicates(source, rows, ["time", "height_m"], "The values differ: keep one row.")
-    return blank_outside(source, rows, "speed_ms", (0, 75)).select(
-        "time", "height_m", "speed_ms", "direction_deg"
-    )
+    rows = blank_outside(source, rows, "speed_ms", (0, 75))
+    return rows.select("time", "height_m", "speed_ms", "direction_deg")
 
 
 def _stacked(sheet: Sheet, heights_m: list[float]) -> pl.DataFrame:
-    """Each height gets the direction that is measured nearest to it."""
+    """Unpivot a table with a speed column per height into one row per time and height.
+
+    Each height gets the direction that is measured nearest to it.
+    """
     levels = {
         height_m: [
-            replace(
-                column,
-                name=f"{column.name} at {height_m:g} m",
-                aliases=(),
-                meaning=column.name,
-                height_m=height_m,
-            )
-            for column in (SPEED, DIRECTION)
+            at_height(column, f"{column.name} at {height_m:g} m", height_m) for column in (SPEED, DIRECTION)
         ]
         for height_m in heights_m
     }

@@ -1,4 +1,4 @@
-"""The points at which the wind is wanted, and speeds measured there."""
+"""Reading the points at which the wind is to be computed, and the speeds measured there."""
 
 from dataclasses import replace
 
@@ -21,7 +21,11 @@ _DEGREES = (
 
 
 def read_points(path: Source, ground: Ground) -> pl.DataFrame:
-    """`name`, `x_m`, `y_m` and `height_m`, in the file's order. All lie on known ground."""
+    """Read a table of points into `name`, `x_m`, `y_m` and `height_m`, in the file's order.
+
+    Latitudes and longitudes are projected to the terrain's metres. Raises if a point is outside `ground` or
+    near a hole in it.
+    """
     given = read_table(
         path, [_NAME, *(replace(column, required=False) for column in _METRES + _DEGREES)], quiet=True
     )
@@ -34,7 +38,7 @@ def read_points(path: Source, ground: Ground) -> pl.DataFrame:
         rows = rows.with_columns(x_m=x_m.round(2), y_m=y_m.round(2))
     else:
         raise InputError(
-            f"{path} has latitude and longitude, but {ground.path} does not tell where on Earth it lies. "
+            f"{path} has latitude and longitude, but {ground.path} does not state where on Earth it lies. "
             "Give x_m and y_m in the terrain's coordinates."
         )
     names = [f"{path}, line {line}: {name[:60]!r}" for line, name in rows.select("line", "name").iter_rows()]
@@ -43,7 +47,10 @@ def read_points(path: Source, ground: Ground) -> pl.DataFrame:
 
 
 def read_measured(path: Source, points: pl.DataFrame) -> pl.Series:
-    """The measured speed at each of the points, or null. `height_m` tells a mast's levels apart."""
+    """Read the measured speed in m/s for each row of `points`, with null where there is none.
+
+    Rows are matched by `name`, and also by `height_m` if the file has it. Raises if fewer than 4 match.
+    """
     rows = read_table(path, [_NAME, replace(_HEIGHT, required=False), SPEED]).drop_nulls("speed_ms")
     keys = ["name", "height_m"] if rows["height_m"].count() else ["name"]
     refuse_duplicates(path, rows, keys, "Give one speed for each point.")
@@ -53,5 +60,5 @@ def read_measured(path: Source, points: pl.DataFrame) -> pl.Series:
             f"{path} has a speed for {matched} of the points, and a correction needs 4. Check the names."
         )
     if matched < measured["line"].count():
-        raise InputError(f"{path}: several points share a name. Name them apart, or add height_m.")
+        raise InputError(f"{path}: several points share a name. Make the names unique, or add height_m.")
     return measured["speed_ms"]

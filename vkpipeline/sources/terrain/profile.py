@@ -1,4 +1,4 @@
-"""One wind profile, from a table of heights or from an hour of a LIDAR's record."""
+"""Reading one vertical wind profile, from a table of heights or from one hour of a LIDAR's record."""
 
 from dataclasses import replace
 from datetime import datetime
@@ -16,14 +16,19 @@ from vkpipeline.sources.files.tabular import read_table
 from vkpipeline.sources.files.tabular.checks import refuse_duplicates, refuse_rows, require_rows
 from vkpipeline.sources.terrain.lidar import DIRECTION, HEIGHT, SPEED, is_record, read_record
 
-# The inlet faces the wind at the points. Beyond this turn, other heights would blow along or out of it.
+# The largest change of wind direction with height. The flow model's inlet faces the wind at the points;
+# with more veer, the wind at other heights would blow along the inlet or out of it.
 _MOST_VEER_DEG = 60
 
 
 def read_profile(
     path: Source, roughness_m: float, direction_deg: float | None = None, hour: datetime | None = None
 ) -> Profile:
-    """`direction_deg` replaces the file's directions. `hour` picks from a time series."""
+    """Read a vertical wind profile: speed and direction by height, over the roughness length `roughness_m`.
+
+    `direction_deg` replaces the file's directions. For a time series, `hour` is the start of the hour to
+    average.
+    """
     rows = (_hour_mean(path, hour) if hour else _levels(path)).sort("height_m")
     if (gaps := rows.filter(pl.col("speed_ms").is_null())).height:
         log.warning("%s has no speed at %s m.", path, ", ".join(f"{level:g}" for level in gaps["height_m"]))
@@ -41,17 +46,21 @@ def read_profile(
 
 
 def _levels(path: Source) -> pl.DataFrame:
+    """Read a table with one row per height. Raises for a time series, a repeated height or a speed of 0."""
     if is_record(path):
         time = read_record(path).time
         raise InputError(f"{path} is a time series from {time[0]} to {time[-1]}. Pick an hour with --time.")
     rows = read_table(path, [HEIGHT, SPEED, replace(DIRECTION, required=False)])
     require_rows(path, rows, "levels")
     refuse_duplicates(path, rows, ["height_m"], "Give each height once.")
-    refuse_rows(path, rows, pl.col("speed_ms") == 0, "speed_ms is 0. Give a profile with wind, or a gap.")
+    refuse_rows(
+        path, rows, pl.col("speed_ms") == 0, "speed_ms is 0. Give a speed above 0, or leave it empty."
+    )
     return rows
 
 
 def _hour_mean(path: Source, hour: datetime) -> pl.DataFrame:
+    """Average one hour of a LIDAR's record into a row per height: mean speed and vector-mean direction."""
     record = read_record(path)
     within = record.time.is_between(hour, hour + HOUR, closed="left").to_numpy()
     if not within.any():
@@ -71,7 +80,11 @@ def _hour_mean(path: Source, hour: datetime) -> pl.DataFrame:
 
 
 def _directions(path: Source, rows: pl.DataFrame) -> np.ndarray:
-    """A mast has fewer vanes than cups, so gaps are filled from the other heights."""
+    """Return the wind direction in degrees at each row's height, interpolating gaps from the other heights.
+
+    Gaps are common, as a mast has fewer vanes than anemometers. Raises if the direction turns by more than
+    `_MOST_VEER_DEG` with height.
+    """
     vanes = rows.drop_nulls("direction_deg")
     if vanes.is_empty():
         raise InputError(f"{path} has no direction_deg. Add that column, or give --direction.")

@@ -1,4 +1,4 @@
-"""From latitude and longitude to a terrain's metres."""
+"""Map projections from latitude and longitude to a terrain's x and y in metres."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,10 @@ _ECCENTRICITY_SQUARED = 6.69438e-3
 
 @dataclass(frozen=True)
 class LocalPlane:
-    """Metres east and north of an origin. It is linear, so a raster in degrees stays even."""
+    """A projection to metres east and north of the origin at `latitude` and `longitude`.
+
+    It is linear, so a regular grid in degrees stays regular.
+    """
 
     latitude: float
     longitude: float
@@ -29,7 +32,10 @@ class LocalPlane:
 
 @dataclass(frozen=True)
 class Utm:
-    """`prefixed` eastings begin with the zone's number, as some German states write them."""
+    """The projection to easting and northing in metres in one UTM `zone`.
+
+    If `prefixed`, eastings begin with the zone's number, as some German states write them.
+    """
 
     zone: int
     prefixed: bool = False
@@ -49,6 +55,6 @@ Projection = LocalPlane | Utm
 
 
 def true_north_deg(projection: Projection, latitude: float, longitude: float) -> float:
-    """Where north lies on the map, clockwise from its y axis."""
+    """Return the direction of true north at a place, in degrees clockwise from the projection's y axis."""
     x_m, y_m = projection(latitude + np.array([0, 1e-3]), np.full(2, longitude))
     return round(float(np.degrees(np.arctan2(x_m[1] - x_m[0], y_m[1] - y_m[0]))), 2)

@@ -1,4 +1,4 @@
-"""Ground heights as rows of x, y and z, on a lattice or scattered."""
+"""Reading ground heights from rows of x, y and z, on a regular grid or scattered."""
 
 import io
 import re
@@ -19,12 +19,15 @@ _COLUMNS = (
 )
 _FIRST_ROW = re.compile(r"^[ \t]*([^#\s].*)$", re.MULTILINE)
 _NUMBERS = re.compile(r"[-+\d.,;eE\s]+(nan)?\s*", re.IGNORECASE)
-# Scattered heights are resampled to this many nodes each.
+# Grid nodes per input point when scattered heights are resampled.
 _OVERSAMPLING = 4
 
 
 def read_xyz(path: Path, text: str | None) -> Raster:
-    """`text` is None for a Parquet file or a workbook."""
+    """Read rows of x, y and z into a regular grid, resampling them if they are scattered.
+
+    `text` is the decoded file, or None for a Parquet file or a workbook.
+    """
     first = _FIRST_ROW.search(text or "")
     if text and first and _NUMBERS.fullmatch(first[1]):
         x, y, z = _without_header(path, text, first[1])
@@ -47,7 +50,8 @@ def read_xyz(path: Path, text: str | None) -> Raster:
 
 
 def _without_header(path: Path, text: str, first_row: str) -> np.ndarray:
-    # Where something else parts the columns, a comma is a decimal mark.
+    """Parse text without a header into an array of 3 x points: x, y and z."""
+    # If spaces or semicolons separate the columns, a comma is a decimal mark.
     decimal_comma = len(re.split(r"[;\s]+", re.sub(r"\s*,\s+", ",", first_row.strip()))) >= 3
     text = text.replace(",", "." if decimal_comma else " ").replace(";", " ")
     try:
@@ -57,22 +61,24 @@ def _without_header(path: Path, text: str, first_row: str) -> np.ndarray:
 
 
 def _lattice(values: np.ndarray) -> np.ndarray | None:
-    """The even axis on which the values lie, but for their rounding."""
+    """Return the evenly spaced axis on which `values` lie, allowing for rounding, or else None."""
     distinct = np.unique(values)
     gaps = np.diff(distinct)
     steps = np.rint(gaps / np.median(gaps)).sum()
     if steps > 10 * len(distinct):
         return None
     axis = np.linspace(distinct[0], distinct[-1], int(steps) + 1)
-    astray = np.abs(axis[_nearest(axis, distinct)] - distinct).max()
-    return axis if astray < 0.1 * (axis[1] - axis[0]) else None
+    largest_error = np.abs(axis[_nearest(axis, distinct)] - distinct).max()
+    return axis if largest_error < 0.1 * (axis[1] - axis[0]) else None
 
 
 def _nearest(axis: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return the index of the node of the evenly spaced `axis` that is nearest to each of `values`."""
     return np.rint((values - axis[0]) / np.ptp(axis) * (len(axis) - 1)).astype(int)
 
 
 def _resampled(path: Path, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Raster:
+    """Interpolate scattered heights linearly onto a regular grid, with NaN outside their convex hull."""
     step = np.sqrt(np.ptp(x) * np.ptp(y) / (_OVERSAMPLING * len(z)))
     columns, rows = (round(np.ptp(values) / step) + 1 for values in (x, y))
     check_size(path, columns, rows)

@@ -1,4 +1,4 @@
-"""The one reader and writer of users' tables."""
+"""Reading and writing users' tables: CSV, Parquet, .xlsx and in-memory frames."""
 
 from vkpipeline.common.user_table import UserTable as UserTable
 from vkpipeline.sources.files.tabular.columns import Column as Column

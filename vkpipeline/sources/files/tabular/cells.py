@@ -1,15 +1,13 @@
-"""One raw column to typed values, with the reason for each cell that has none."""
+"""Converting one column of raw cells to typed values, with a reason for each cell that cannot be used."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
 
 import polars as pl
 
 from vkpipeline.sources.files.tabular.columns import Column, ColumnError
 from vkpipeline.sources.files.tabular.dates import date_orders, parse_times
-from vkpipeline.sources.files.tabular.numbers import decimal_marks, out_of_range, parse_numbers
-from vkpipeline.sources.files.tabular.sheets import Sheet
+from vkpipeline.sources.files.tabular.numbers import out_of_range, parse_numbers
+from vkpipeline.sources.files.tabular.sheets import Context
 
 DTYPES: dict[str, pl.DataType] = {
     "number": pl.Float64(),
@@ -25,32 +23,17 @@ _UNREADABLE = {
     "time": "is not a time. Write it like 2024-03-01T06:00:00Z.",
     "date": "is not a date. Write it like 2024-03-01.",
 }
-_COUNTED = (
+_SERIAL_DATE_REASON = (
     "is a plain number, like a spreadsheet's serial date or Unix time, whose starting day is unknown. "
     "Format it as a date, like 2024-03-01 06:00."
 )
 
 
-@dataclass(frozen=True)
-class Context:
-    """What the rest of the file says about how to read a column.
-
-    `decimal_marks` and `date_orders` are those that the columns being read prove. `to_utc` turns `clock` and
-    `offset_min` into `value` and `reason`.
-    """
-
-    sheet: Sheet
-    decimal_marks: set[str]
-    date_orders: set[str]
-    to_utc: Callable[[pl.DataFrame], pl.DataFrame] | None = None
-
-    def sample(self) -> pl.Series:
-        """Cells of all columns, also of those that are not read."""
-        return pl.Series(self.sheet.sample(), dtype=pl.String)
-
-
 def tidy(raw: pl.Series, column: Column) -> pl.Series:
-    """Typed values of the kind wanted stay; all else becomes trimmed text. Gaps become null."""
+    """Normalise a raw column before parsing: cells become trimmed text, and gaps such as NA become null.
+
+    Numbers in a number column and datetimes in a time column keep their type.
+    """
     if raw.dtype.is_float() and raw.is_nan().any():
         raw = raw.fill_nan(None)
     if column.kind == "number" and raw.dtype.is_numeric():
@@ -69,15 +52,19 @@ def tidy(raw: pl.Series, column: Column) -> pl.Series:
         # Names that look alike must be equal, also those from macOS or a web page.
         text = text.str.normalize("NFC").str.replace_all("[\u00a0\u202f]", " ")
     missing = text == ""
-    # NA or None may well be an id.
+    # In a text column that must be filled, NA or None may well be an id and not a gap.
     if column.kind != "text" or column.allows_gaps:
         missing |= text.str.contains(_MISSING)
     return text.to_frame().select(pl.when(~missing).then(text)).to_series()
 
 
 def convert(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame:
-    """`value`, and `reason`: null for a good cell, else the rest of a sentence about it."""
-    if _is_flawless(cells, column):
+    """Parse and validate tidied cells, and return a frame of `value` and `reason`.
+
+    For a good cell `reason` is null. For a bad one `value` is null, and `reason` is the end of a sentence
+    about the cell, such as "is not a number."
+    """
+    if _needs_no_checks(cells, column):
         value = cells.cast(DTYPES[column.kind])
         return pl.DataFrame([value.alias("value"), pl.Series("reason", [], pl.String).clear(len(cells))])
     if column.kind == "number":
@@ -102,8 +89,8 @@ def convert(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame:
     )
 
 
-def _is_flawless(cells: pl.Series, column: Column) -> bool:
-    """True for text or typed numbers with nothing to convert or report, which spares a frame most queries."""
+def _needs_no_checks(cells: pl.Series, column: Column) -> bool:
+    """Return whether `convert` can just cast `cells`: text, or typed numbers in range, without gaps."""
     if cells.is_empty() or cells.has_nulls():
         return False
     if column.kind != "number" or cells.dtype not in (pl.Float64, pl.Int64):
@@ -120,24 +107,26 @@ def _is_flawless(cells: pl.Series, column: Column) -> bool:
 
 
 def _why_unreadable(cells: pl.Series, column: Column) -> pl.Expr:
+    """Return an expression with the message for each cell, should that cell fail to parse."""
     reason = pl.lit(_UNREADABLE.get(column.kind), pl.String)
     if column.kind in ("time", "date") and cells.dtype == pl.String:
-        return pl.when(cells.str.contains(r"^\d{5,}([.,]\d+)?$")).then(pl.lit(_COUNTED)).otherwise(reason)
+        return (
+            pl.when(cells.str.contains(r"^\d{5,}([.,]\d+)?$"))
+            .then(pl.lit(_SERIAL_DATE_REASON))
+            .otherwise(reason)
+        )
     return reason
 
 
 def _numbers(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame:
+    """Parse cells into floats: `value`, and a `reason` where it is out of range.
+
+    In a column of directions, compass points such as NNW become degrees.
+    """
     if cells.dtype == pl.String:
         if (column.meaning or column.name) == "direction_deg":
             cells = cells.str.to_uppercase().str.replace_all("O", "E").replace(_COMPASS_DEG)
-        column = replace(column, decimal=column.decimal or context.sheet.layout.decimal)
-        values = parse_numbers(
-            cells,
-            column,
-            context.decimal_marks,
-            context.sheet.separator,
-            lambda: decimal_marks(context.sample()),
-        )
+        values = parse_numbers(cells, column, context)
     elif cells.dtype == pl.Float32:
         # By way of text, 52.4 stays 52.4 and does not become 52.400001525.
         values = cells.cast(pl.String).cast(pl.Float64)
@@ -156,7 +145,11 @@ def _numbers(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame
 
 
 def clock_of(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame:
-    """`clock` and `offset_min` as `parse_times` gives them, of text or of typed times."""
+    """Split text or typed times into `clock`, the time as written, and `offset_min`, its offset from UTC.
+
+    `offset_min` is in minutes, and null where a cell has no zone. Typed times with a zone are returned in
+    UTC.
+    """
 
     def usual_order() -> str | None:
         orders = context.date_orders or date_orders(context.sample())

@@ -1,4 +1,4 @@
-"""What a caller asks of a table, and how that is matched to a header."""
+"""`Column`, which describes a column to read, and the matching of its name to a header."""
 
 import re
 import unicodedata
@@ -10,16 +10,17 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Column:
-    """One column to read.
+    """The description of one column to read from a user's table: its name, type, limits and other titles.
 
-    `required` says that the header must have it, `nullable` that its cells may be missing (by default only
-    those of an optional column may). `minimum` and `maximum` are inclusive. `missing_values` are numbers that
-    stand for a gap. Where the format is known, `slash_dates` settles 01/02/2024 and `decimal` settles 1.234;
-    both count only if the file leaves it open. `advice` ends the message for a value out of range.
+    `required` says that the header must have the column. `nullable` says that its cells may be empty; by
+    default only those of an optional column may. `minimum` and `maximum` are inclusive, and `advice` ends the
+    message for a value outside them. `missing_values` are numbers that stand for a gap. `slash_dates` decides
+    how to read 01/02/2024 and `decimal` how to read 1.234, but only if the file itself does not show it.
 
-    Titles are also sought in the vocabulary, under `meaning` or else `name`. Of several heights, the nearest
-    to `height_m` is read, or else the highest. A bad cell of a `tolerant` column is a gap, with a warning.
-    `position` picks a title that the caller has chosen itself.
+    Besides `name` and `aliases`, the titles that the vocabulary lists under `meaning` (default: `name`)
+    match. Of titles at several heights, the nearest to `height_m` is read, or else the highest. In a
+    `tolerant` column a bad cell becomes a gap, with a warning. `position` skips the matching, and reads the
+    column at that index.
     """
 
     name: str
@@ -44,7 +45,7 @@ class Column:
 
 
 class ColumnError(Exception):
-    """A column cannot be read as a whole; `row` is the index of a cell that shows why."""
+    """Raised when a column cannot be read. `row` is the index of a cell that shows why."""
 
     def __init__(self, row: int, reason: str) -> None:
         super().__init__(reason)
@@ -52,7 +53,10 @@ class ColumnError(Exception):
 
 
 def match_header(header: Sequence[str], columns: Sequence[Column]) -> dict[str, list[int]]:
-    """The positions at which each column that is present stands. A name wins over its aliases."""
+    """Return, by column name, the positions in `header` of the titles that equal its name or an alias.
+
+    Case, spaces and punctuation are ignored. A name wins over its aliases. Absent columns are left out.
+    """
     found: dict[str, list[int]] = {}
     # The second pass drops punctuation too, so that "Speed (m/s)" is speed_ms.
     for ignored in (r"[\s_]+", r"[\W_]+"):
@@ -68,4 +72,5 @@ def match_header(header: Sequence[str], columns: Sequence[Column]) -> dict[str, 
 
 @lru_cache(maxsize=8192)
 def _key(title: str, ignored: str) -> str:
+    """Normalise a title for comparison: lower case, without the characters that match `ignored`."""
     return re.sub(ignored, "", unicodedata.normalize("NFKC", title).casefold())

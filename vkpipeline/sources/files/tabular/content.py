@@ -1,4 +1,4 @@
-"""From a path to bytes or text: limits, compression and encodings."""
+"""Reading a file as bytes or text: size limits, decompression and detection of the encoding."""
 
 import codecs
 import gzip
@@ -13,8 +13,9 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 
 MAX_BYTES = 2**30
-# Real tables shrink to a fifth or a tenth. A bomb shows long before it reaches MAX_BYTES.
+# Real tables compress by a factor of 5 to 10. This limit catches a zip bomb long before MAX_BYTES does.
 MAX_PACKING_RATIO = 200
+# Up to this unpacked size, any compression ratio is accepted.
 SMALL_BYTES = 2**26
 MAX_ROWS = 50_000_000
 MAX_COLUMNS = 2_000
@@ -31,11 +32,14 @@ _BYTE_ORDER_MARKS = (
 _CODE_PAGES = ("cp1252", "cp850", "mac_roman")
 _LIKELY_LETTER = re.compile(r"(?<=[A-Za-z])[äöüßé]|[ÄÖÜ](?=[a-z])")
 _UTF8_LETTER = re.compile(r"[^\x00-\x7f\udc80-\udcff]")
-_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
+_INVALID_BYTE = re.compile(r"[\udc80-\udcff]")
 
 
 def read_content(path: Path) -> bytes:
-    """The file's bytes, taken out of gzip or out of a zip of one file. A workbook stays packed."""
+    """Return a file's bytes, unpacking gzip or a zip of one file. An .xlsx workbook stays zipped.
+
+    Raises InputError if the file is missing, damaged or too large.
+    """
     try:
         check_size(path, path.stat().st_size)
         with path.open("rb") as file:
@@ -45,7 +49,9 @@ def read_content(path: Path) -> bytes:
     except IsADirectoryError:
         raise InputError(f"{path} is a folder. Name a CSV, Parquet or .xlsx file.") from None
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path and its rights.") from None
+        raise InputError(
+            f"{path} cannot be read: {error.strerror}. Check the path and permissions."
+        ) from None
     try:
         return _unpack(path, data)
     except UNPACKING_ERRORS as error:
@@ -55,7 +61,7 @@ def read_content(path: Path) -> bytes:
 def _unpack(path: Path, data: bytes) -> bytes:
     if data.startswith(b"\x1f\x8b"):
         with gzip.open(io.BytesIO(data)) as file:
-            # Counting first keeps a bomb from filling the memory.
+            # Count the bytes before keeping any, so that a gzip bomb cannot fill the memory.
             while file.read(2**22):
                 check_unpacked(path, file.tell(), len(data))
         data = gzip.decompress(data)
@@ -76,6 +82,7 @@ def _unpack(path: Path, data: bytes) -> bytes:
 
 
 def _read_bounded(path: Path, file: IO[bytes]) -> bytes:
+    """Read `file` to its end, raising as soon as it exceeds `MAX_BYTES`."""
     data = io.BytesIO()
     while chunk := file.read(2**22):
         data.write(chunk)
@@ -84,12 +91,13 @@ def _read_bounded(path: Path, file: IO[bytes]) -> bytes:
 
 
 def check_size(path: Path, size: int) -> None:
+    """Raise InputError if `size`, in bytes, exceeds `MAX_BYTES`."""
     if size > MAX_BYTES:
         raise InputError(f"{path} is above the limit of {MAX_BYTES / 2**20:,.0f} MiB unpacked. Split it.")
 
 
 def check_unpacked(path: Path, size: int, packed_size: int) -> None:
-    """Refuse a file that unpacks to too many bytes, in all or for its packed size."""
+    """Raise InputError if the unpacked `size` is too large, in itself or relative to `packed_size`."""
     check_size(path, size)
     if size > max(SMALL_BYTES, MAX_PACKING_RATIO * packed_size):
         raise InputError(
@@ -99,6 +107,7 @@ def check_unpacked(path: Path, size: int, packed_size: int) -> None:
 
 
 def check_shape(path: Path, rows: int, columns: int) -> None:
+    """Raise InputError if a table has more than `MAX_ROWS` rows or `MAX_COLUMNS` columns."""
     if rows > MAX_ROWS or columns > MAX_COLUMNS:
         raise InputError(
             f"{path} is above the limit of {MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns. Split it."
@@ -106,7 +115,7 @@ def check_shape(path: Path, rows: int, columns: int) -> None:
 
 
 def decode(path: Path, data: bytes) -> str:
-    """Text without byte-order marks, and with \\n at the end of each line."""
+    """Decode a file's bytes, detecting the encoding. Drops byte-order marks and makes all line ends \\n."""
     encoding = _unicode_encoding(data)
     if encoding == "utf-8" and (b"\x00" in data[:4096].rstrip(b"\x00") or data.startswith(b"%PDF")):
         raise InputError(f"{path} is not a table that can be read. Save it as CSV, Parquet or .xlsx.")
@@ -122,6 +131,7 @@ def decode(path: Path, data: bytes) -> str:
 
 
 def _unicode_encoding(data: bytes) -> str:
+    """Return the UTF-16 or UTF-32 encoding that the first bytes suggest, or else "utf-8"."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
@@ -134,11 +144,17 @@ def _unicode_encoding(data: bytes) -> str:
 
 
 def _decode_code_page(path: Path, data: bytes) -> str:
-    """No file names its code page, so take the one that puts accented letters inside words, and say so."""
+    """Decode bytes that are not valid UTF-8 by guessing their code page, and warn about the guess.
+
+    The code page that puts most accented letters inside words wins. In text that is mostly UTF-8, only the
+    invalid bytes are read as cp1252.
+    """
     mixed = data.decode("utf-8", "surrogateescape")
-    if len(_UTF8_LETTER.findall(mixed)) > len(_STRAY_BYTE.findall(mixed)):
+    if len(_UTF8_LETTER.findall(mixed)) > len(_INVALID_BYTE.findall(mixed)):
         log.warning("%s is UTF-8 with stray bytes, which are read as cp1252. Check its names.", path)
-        return _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), mixed)
+        return _INVALID_BYTE.sub(
+            lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), mixed
+        )
     sample = data[: 2**20]
     page = max(_CODE_PAGES, key=lambda name: len(_LIKELY_LETTER.findall(sample.decode(name, "replace"))))
     log.warning("%s is not UTF-8 and is read as %s. If names look wrong, save it as UTF-8.", path, page)

@@ -1,4 +1,4 @@
-"""Dates and times in the spellings that people use. Day or month is decided for the whole file."""
+"""Parsing dates and times in their common spellings. The order of day and month is decided per file."""
 
 from collections.abc import Callable
 
@@ -28,7 +28,8 @@ _MONTH_NAMES = (
 _MONTHS = {name: str(number) for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _ZONE_MINUTES = {"z": 0, "utc": 0, "gmt": 0, "cet": 60, "mez": 60, "cest": 120, "mesz": 120}
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun|mo|di|mi|do|fr|sa|so)[a-z]*\.?,? "
-# Each is rewritten to year-month-day, which leaves the numeric spellings alone to be settled.
+# Rewrites of compact dates and of dates with a month's name into year-month-day.
+# Only numeric dates such as 01/02/2024 then remain ambiguous.
 _REWRITES = (
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)[t ]?(\d\d)(\d\d)(\d\d)", "${1}-${2}-${3} ${4}:${5}:${6}"),
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)[t ]?(\d\d)(\d\d)", "${1}-${2}-${3} ${4}:${5}"),
@@ -47,16 +48,20 @@ _SPELLING = (
 
 
 def date_orders(cells: pl.Series) -> set[str]:
-    """The orders that some cell proves: 23/05/2011 proves "day_first", and 05/23/2011 "month_first"."""
+    """Return the orders of day and month that at least one cell shows unambiguously.
+
+    23/05/2011 shows "day_first", and 05/23/2011 shows "month_first".
+    """
     large, small, year = r"(?:1[3-9]|2\d|3[01])", r"(?:0?[1-9]|1[0-2])", r"(?:[-/]\d{4}|/\d\d)(?:$|[ ,T])"
     proofs = {"day_first": f"^{large}[-/]{small}{year}", "month_first": f"^{small}[-/]{large}{year}"}
     return {order for order, proof in proofs.items() if cells.str.contains(proof).any()}
 
 
 def parse_times(cells: pl.Series, usual_order: Callable[[], str | None]) -> pl.DataFrame:
-    """`clock`, the time as written or null if it is none, and `offset_min`, null if no zone is written.
+    """Parse text cells into `clock`, the time as written, and `offset_min`, its minutes ahead of UTC.
 
-    `usual_order` is asked if these cells leave open whether the day or the month comes first.
+    `clock` is null for a cell that is not a time, and `offset_min` for one without a zone. `usual_order` is
+    called if the cells do not show whether the day or the month comes first.
     """
     for pattern, (spelling, offset_min) in _ISO_FORMATS.items():
         if cells.head(20).str.contains(pattern).all() and cells.str.contains(pattern).all():
@@ -71,6 +76,10 @@ def parse_times(cells: pl.Series, usual_order: Callable[[], str | None]) -> pl.D
 
 
 def _split(rows: pl.DataFrame) -> pl.DataFrame:
+    """Split each `cell` into the groups of `_SPELLING`, and add `year` and `year_first`.
+
+    `a`, `b` and `c` are the date's three fields in the order written.
+    """
     text = pl.col("cell").str.to_lowercase().str.replace_all(r"\s+", " ").str.replace(_WEEKDAY, "")
     for pattern, replacement in _REWRITES:
         text = text.str.replace(pattern, replacement)
@@ -91,25 +100,29 @@ def _split(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _month_first(parts: pl.DataFrame, usual_order: Callable[[], str | None]) -> bool:
-    """Whether dates with slashes or dashes put the month first. Those with dots never do."""
-    open_dates = parts.filter(~pl.col("year_first"), pl.col("mark") != ".", pl.col("year").is_not_null())
+    """Return whether dates with slashes or dashes put the month first. Dates with dots never do.
+
+    Raises ColumnError if the cells are ambiguous or contradict each other, and `usual_order` gives no answer.
+    """
+    year_last = parts.filter(~pl.col("year_first"), pl.col("mark") != ".", pl.col("year").is_not_null())
     first, second = pl.col("a"), pl.col("b")
-    day_first = open_dates.filter(first.is_between(13, 31), second <= 12)
-    month_first = open_dates.filter(second.is_between(13, 31), first <= 12)
+    day_first = year_last.filter(first.is_between(13, 31), second <= 12)
+    month_first = year_last.filter(second.is_between(13, 31), first <= 12)
     if day_first.is_empty() != month_first.is_empty():
         return day_first.is_empty()
-    if open_dates.height and (order := usual_order()):
+    if year_last.height and (order := usual_order()):
         return order == "month_first"
     fix = "Write dates like 2024-03-01."
     if day_first.height:
         other = day_first["cell"][0]
         raise ColumnError(month_first["row"][0], f"has the month first, but {other!r} the day. {fix}")
-    if (unsure := open_dates.filter(first != second, first <= 12, second <= 12)).height:
+    if (unsure := year_last.filter(first != second, first <= 12, second <= 12)).height:
         raise ColumnError(unsure["row"][0], f"is ambiguous: the day or the month could come first. {fix}")
     return False
 
 
 def _date(month_first: bool) -> pl.Expr:
+    """Return an expression for midnight of the date in the columns that `_split` adds; null if invalid."""
     swapped = ~pl.col("year_first") & (pl.col("mark") != ".") & month_first
     month = pl.when(swapped).then("a").otherwise("b")
     day = pl.when("year_first").then("c").when(swapped).then("b").otherwise("a")
@@ -118,6 +131,7 @@ def _date(month_first: bool) -> pl.Expr:
 
 
 def _time_of_day() -> pl.Expr:
+    """Return an expression for the time since midnight in the columns that `_split` adds."""
     hour, half = pl.col("hour").fill_null(0), pl.col("half")
     hour = (
         pl.when(half.is_null())
@@ -132,6 +146,7 @@ def _time_of_day() -> pl.Expr:
 
 
 def _offset_min() -> pl.Expr:
+    """Return an expression for the minutes ahead of UTC, from a written offset or else a zone's name."""
     written = 60 * pl.col("zone_hours") + pl.col("zone_minutes").fill_null(0)
     named = pl.col("zone").replace_strict(_ZONE_MINUTES, default=None, return_dtype=pl.Int64)
     return pl.coalesce(pl.when(pl.col("sign") == "-").then(-written).otherwise(written), named)

@@ -24,7 +24,10 @@ _STARTS_WITH_TIME = re.compile(r'"?\d{1,4}[-./]\d\d?[-./]\d{1,4}[ T]\d')
 
 @dataclass(frozen=True)
 class Dialect:
-    """`above` is the text before the header, and `below` are the first filled rows after it."""
+    """How a delimited text is laid out: its separator, its header and the header's line number (from 1).
+
+    `above` is the text before the header, and `below` holds the first non-empty rows after it.
+    """
 
     separator: str
     header: list[str]
@@ -34,12 +37,16 @@ class Dialect:
 
 
 def find_dialect(path: Path, text: str, score: Score) -> Dialect:
-    """The separator and header that score highest, or else give the most even rows."""
+    """Detect the separator and the header row of delimited text.
+
+    The header with the highest `score` wins. On a tie, the separator that gives most rows of the header's
+    width wins.
+    """
     lines = text[:_SAMPLE_CHARACTERS].split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES]
     separators: Sequence[str] = SEPARATORS
     if declared := re.fullmatch(r'"?sep=(.)"?[;,\s]*', lines[0], re.IGNORECASE):
         separators, lines[0] = [declared[1]], ""
-    # A logger describes each of its channels first, so its header is sought just above the first time too.
+    # Loggers write a long description of their channels first, so also search just above the first timestamp.
     first_time = next((index for index, line in enumerate(lines) if _STARTS_WITH_TIME.match(line)), 0)
     starts = [0, first_time - 5] if first_time > SAMPLE_ROWS / 2 else [0]
     ranked = []
@@ -62,6 +69,7 @@ def find_dialect(path: Path, text: str, score: Score) -> Dialect:
 
 
 def _is_filled(row: Sequence[str]) -> bool:
+    """Return whether a row has content, and is neither blank nor a # comment."""
     return bool("".join(row).strip()) and not (len(row) == 1 and row[0].startswith("#"))
 
 
@@ -73,7 +81,10 @@ def _split_line(line: str, separator: str) -> list[str]:
 
 
 def split_cells(path: Path, text: str, dialect: Dialect, positions: Sequence[int]) -> pl.DataFrame:
-    """`line`, and the text of the cells at `positions`, of all filled rows below the header."""
+    """Return the non-empty rows below the header: `line`, and the text of the cells at `positions`.
+
+    Each column is named by its position. Raises if a row has more cells than the header.
+    """
     check_shape(path, text.count("\n"), len(dialect.header))
     body = "".join(text.split("\n", dialect.header_line)[dialect.header_line :])
     # Text copied from a chat or a README ends with its code fence.
@@ -81,7 +92,7 @@ def split_cells(path: Path, text: str, dialect: Dialect, positions: Sequence[int
     rows = _split_plain(body, dialect, positions)
     if rows is None:
         rows = _split_irregular(path, body, dialect, positions)
-    # Cells beyond the header mean that a separator stands inside a value, and shifts all that follow.
+    # More cells than titles mean an unquoted separator inside a value, which shifts all later cells.
     if (overflow := rows.filter("overflows")).height:
         raise InputError(
             f"{path}, line {overflow['line'][0]}: the row has more cells than the header's "
@@ -92,7 +103,10 @@ def split_cells(path: Path, text: str, dialect: Dialect, positions: Sequence[int
 
 
 def _first_table(path: Path, body: str, dialect: Dialect) -> str:
-    """Without another table that follows after an empty line, as Open-Meteo's days follow its hours."""
+    """Cut `body` off, with a warning, where a second table starts after an empty line.
+
+    Open-Meteo, for one, appends a table of daily values to its hourly values.
+    """
     mark = re.escape(dialect.separator)
     for found in re.finditer(rf'\n[{mark} "]*\n("?{re.escape(dialect.header[0])}"?{mark}.*)', body):
         if dialect.header[0] and trimmed(_split_line(found[1], dialect.separator)) != dialect.header:
@@ -103,7 +117,10 @@ def _first_table(path: Path, body: str, dialect: Dialect) -> str:
 
 
 def _split_plain(body: str, dialect: Dialect, positions: Sequence[int]) -> pl.DataFrame | None:
-    """The fast way, for text in which each line is one row of the same width. None for any other."""
+    """Split `body` into cells with Polars' fast CSV reader, or return None if the text is irregular.
+
+    Regular text has one row per line, and the same number of cells in every row.
+    """
     if dialect.separator == " " or not dialect.separator.isascii():
         return None
     mark = f"\\x{ord(dialect.separator):02x}"
@@ -137,7 +154,10 @@ def _split_plain(body: str, dialect: Dialect, positions: Sequence[int]) -> pl.Da
 
 
 def _split_irregular(path: Path, body: str, dialect: Dialect, positions: Sequence[int]) -> pl.DataFrame:
-    """Row by row, for line breaks in cells, stray quotes, padded quotes and ragged rows."""
+    """Split `body` into cells row by row. Handles line breaks in cells, odd quoting and ragged rows.
+
+    The column `overflows` marks the rows that have more cells than the header.
+    """
     mark = re.escape(dialect.separator)
     if dialect.separator != " ":
         body = re.sub(rf'(?<=[^{mark}\s]") +(?={mark}|$)', "", body, flags=re.MULTILINE)

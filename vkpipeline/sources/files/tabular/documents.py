@@ -1,4 +1,4 @@
-"""Text that holds a table without being one: GeoJSON, Open-Meteo's JSON, WAsP, atlite, Meteostat's dumps."""
+"""Converting other text formats to tables: GeoJSON, Open-Meteo JSON, WAsP, atlite and Meteostat dumps."""
 
 import csv
 import json
@@ -14,7 +14,7 @@ from vkpipeline.common.user_table import UserTable
 from vkpipeline.models.power.curves import STANDARD_DENSITY_KG_M3
 from vkpipeline.sources.files.tabular.content import check_shape
 
-# The cells, and what would stand above their header.
+# A table's cells, and the metadata text that a CSV file would have above its header.
 Document = tuple[pl.DataFrame, str]
 
 _SPEEDS_IN_A_ROW = r"(?i)\A[^\n;,\t]*m/s[^\n;,\t]*([;,\t])(?:\d\d?(?:[.,]\d+)?\1){2,}[12]\d\b"
@@ -22,13 +22,17 @@ _METEOSTAT_TITLES = "date,hour,temp,dwpt,rhum,prcp,snow,wdir,wspd,wpgt,pres,tsun
 
 
 def as_document(table: UserTable, text: str) -> Document | None:
-    """None for text that is none of these."""
+    """Parse `text` into a table if it is in one of this module's formats; otherwise return None.
+
+    The formats are GeoJSON, Open-Meteo's JSON, WAsP and atlite power curves, a power curve laid out in rows,
+    and Meteostat's hourly dump without a header.
+    """
     head = text[:20_000].lstrip()
     for kind, sign, read in (
         ("JSON", r'\A\{\s*"', _json),
         ("a WAsP curve", r"\A<(?s:.*)WindTurbineGenerator|\A<WindTurbineGenerator", _wasp),
         ("an atlite curve", r"^POW *[:=]", _atlite),
-        ("a curve in rows", _SPEEDS_IN_A_ROW, _lying_curve),
+        ("a curve in rows", _SPEEDS_IN_A_ROW, _transposed_curve),
         ("Meteostat's hours", r"\A\d{4}-\d\d-\d\d,\d\d?(,[-\d.]*){11}$", _meteostat),
     ):
         if re.search(sign, head, re.MULTILINE):
@@ -49,6 +53,7 @@ def as_document(table: UserTable, text: str) -> Document | None:
 
 
 def _frame(columns: Mapping[str, Sequence[Any]]) -> pl.DataFrame:
+    """Build a frame of strings from cells by title. Raises ValueError if the columns differ in length."""
     if len({len(cells) for cells in columns.values()}) > 1:
         raise ValueError(f"{' and '.join(columns)} are not all of one length")
     text = {
@@ -58,6 +63,7 @@ def _frame(columns: Mapping[str, Sequence[Any]]) -> pl.DataFrame:
 
 
 def _json(table: UserTable, text: str) -> Document:
+    """Parse Open-Meteo's JSON into a row per hour, or GeoJSON into a row per point."""
     content = json.loads(text)
     if "hourly" in content:
         units = content.get("hourly_units", {}) | {"time": ""}
@@ -84,6 +90,7 @@ def _json(table: UserTable, text: str) -> Document:
 
 
 def _wasp(table: UserTable, text: str) -> Document:
+    """Parse a WAsP .wtg power curve. The table nearest to standard air density is used, scaled to that."""
     from lxml import etree
 
     parser = etree.XMLParser(encoding="utf-8", resolve_entities=False, no_network=True)
@@ -95,8 +102,8 @@ def _wasp(table: UserTable, text: str) -> Document:
     density = min(densities, key=lambda value: abs(value - STANDARD_DENSITY_KG_M3))
     mode = modes[densities.index(density)]
     if len(modes) > 1 or density != STANDARD_DENSITY_KG_M3:
-        log.info("%s: the first table for %g kg/m³ is used, at standard density.", table, density)
-    # As IEC 61400-12-1 does for turbines with pitch control.
+        log.info("%s: the first table for %g kg/m³ is used, scaled to standard density.", table, density)
+    # Scale the speeds to standard air density, as IEC 61400-12-1 does for turbines with pitch control.
     stretch = (density / STANDARD_DENSITY_KG_M3) ** (1 / 3)
     points = sorted(
         (float(point.attrib["WindSpeed"]) * stretch, float(point.attrib["PowerOutput"]))
@@ -116,6 +123,7 @@ def _wasp(table: UserTable, text: str) -> Document:
 
 
 def _atlite(table: UserTable, text: str) -> Document:
+    """Parse an atlite turbine file, whose lists V and POW hold speeds in m/s and power in MW."""
     text = re.sub(r"(?m)(^|\s)#.*", "", text)
     entries = dict(re.findall(r"(?ms)^(\w+) *[:=](.*?)(?=^\w+ *[:=]|\Z)", text))
     speeds, powers = (
@@ -136,8 +144,8 @@ def _atlite(table: UserTable, text: str) -> Document:
     return _curve(list(zip(speeds, powers, strict=True)), "MW", named)
 
 
-def _lying_curve(table: UserTable, text: str) -> Document:
-    """A data sheet's table, with the speeds in one row and the power in another."""
+def _transposed_curve(table: UserTable, text: str) -> Document:
+    """Parse a power curve that has its speeds in one row and its power in another, as data sheets do."""
     separator = next(mark for mark in ";\t," if mark in text.strip().partition("\n")[0])
     rows = [row for row in csv.reader(text.strip().splitlines(), delimiter=separator) if any(row)]
     check_shape(table.path, len(rows[0]), len(rows))
@@ -145,11 +153,13 @@ def _lying_curve(table: UserTable, text: str) -> Document:
 
 
 def _curve(points: Sequence[tuple[float, float]], unit: str, details: Mapping[str, str | None]) -> Document:
+    """Build a power curve's table from (speed in m/s, power in `unit`) pairs and the constant `details`."""
     columns = {"speed_ms": [point[0] for point in points], f"power ({unit})": [point[1] for point in points]}
     return _frame(columns | {name: [value] * len(points) for name, value in details.items() if value}), ""
 
 
 def _meteostat(table: UserTable, text: str) -> Document:
+    """Parse Meteostat's hourly dump, adding the header that it lacks."""
     check_shape(table.path, text.count("\n"), 0)
     try:
         return pl.read_csv(f"{_METEOSTAT_TITLES}\n{text.strip()}".encode(), infer_schema=False), ""

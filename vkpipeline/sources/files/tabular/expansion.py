@@ -1,6 +1,6 @@
-"""Hold Parquet files and workbooks to the limits on unpacked size, before they are loaded.
+"""Checks that a Parquet file or workbook will fit in memory, made before it is loaded.
 
-Both store a repeated text once, so a small file may fill the memory although its parts unpack to little.
+Both formats store a repeated string once, so a file may fill the memory although it unpacks to few bytes.
 """
 
 import io
@@ -26,7 +26,7 @@ _SHARED_CELL = re.compile(rb"""\st=["']s["'][^>]*>\s*<(?:\w+:)?v>\s*(\d{1,10})\s
 
 
 def check_parquet(path: Path, data: bytes) -> None:
-    """Raises an InputError for a file that is damaged, or that would take too much memory."""
+    """Raise InputError if the Parquet file `data` is damaged or would take too much memory to load."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -38,7 +38,7 @@ def check_parquet(path: Path, data: bytes) -> None:
         check_unpacked(path, sum(chunk.total_uncompressed_size for chunk in chunks), len(data))
         widths = {one.path: one.length or _WIDTH_BYTES.get(one.physical_type, 4) for one in metadata.schema}
         cell_bytes, text_bytes = sum(chunk.num_values * widths[chunk.path_in_schema] for chunk in chunks), 0
-        # Regular numbers rightly pack to almost nothing, so only the limit in bytes applies to them.
+        # Repetitive numbers compress to almost nothing, so they get the size limit but not the ratio limit.
         check_size(path, cell_bytes)
         for texts in _text_batches(data, chunks):
             text_bytes += _long_text_bytes(texts)
@@ -50,13 +50,13 @@ def check_parquet(path: Path, data: bytes) -> None:
 
 
 def _text_batches(data: bytes, chunks: list["pq.ColumnChunkMetaData"]) -> Iterator["pa.Array"]:
-    """The file's text columns, in pieces that take little memory."""
+    """Yield the string columns of a Parquet file in batches that take little memory."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     for name in sorted({chunk.path_in_schema for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"}):
         own = [chunk for chunk in chunks if chunk.path_in_schema == name]
-        # A delta encoding cannot be read as a dictionary, in which each text stands once.
+        # A delta encoding cannot be read as a dictionary, which would hold each text only once.
         is_delta = any(encoding.startswith("DELTA") for chunk in own for encoding in chunk.encodings)
         file = pq.ParquetFile(pa.BufferReader(data), read_dictionary=None if is_delta else [name])
         for batch in file.iter_batches(_DELTA_BATCH_ROWS if is_delta else _BATCH_ROWS, columns=[name]):
@@ -64,7 +64,7 @@ def _text_batches(data: bytes, chunks: list["pq.ColumnChunkMetaData"]) -> Iterat
 
 
 def check_shared_texts(path: Path, data: bytes) -> None:
-    """Refuse a workbook whose cells refer to too much text."""
+    """Raise InputError if a workbook's shared strings would be too large once copied into its cells."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = [name for name in archive.namelist() if name.endswith(".xml")]
         tables = [archive.read(name) for name in names if name.lower().endswith("sharedstrings.xml")]
@@ -77,7 +77,7 @@ def check_shared_texts(path: Path, data: bytes) -> None:
 
 
 def _long_text_bytes(array: "pa.Array") -> int:
-    """The bytes by which the array's texts, written out, exceed SHORT_TEXT_BYTES each."""
+    """Return the total bytes by which the array's strings, once expanded, exceed `SHORT_TEXT_BYTES` each."""
     import pyarrow as pa
     import pyarrow.compute as pc
 

@@ -1,4 +1,4 @@
-"""Finding the header among the first rows of a file, below any title rows."""
+"""Finding the header among the first rows of a file, below any lines of description."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -8,19 +8,22 @@ SAMPLE_ROWS = 200
 _VALUE = re.compile(r"[-+]?\d[\d.,:/ TZ+-]*")
 
 Rows = Sequence[Sequence[str]]
-# How many of the wanted columns a row has the titles of.
+# A function that counts how many of the wanted columns have their title in a row.
 Score = Callable[[Sequence[str]], int]
 
 
 def find_header(rows: Rows, score: Score) -> tuple[int, int]:
-    """The index of the header, and its score. Without a match, its shape decides."""
+    """Return the index of the header among `rows`, and its `score`.
+
+    The row with the highest score wins. If all rows score 0, the header is guessed from the rows' shape.
+    """
     matches = [score(row) for row in rows]
     if not any(matches):
         return _by_shape(rows), 0
     best = [index for index, count in enumerate(matches) if count == max(matches)]
-    # A title such as "Time: UTC" may match as well as the header does.
+    # A line such as "Time: UTC" above the header may score as high as the header, so the shape breaks ties.
     by_shape = _by_shape(rows)
-    # So may a row of units such as "Power (MW)", which has nothing below the time's title.
+    # A row of units such as "Power (MW)" may tie too. Its first cell, below the time's title, is empty.
     if (
         by_shape - 1 in best
         and not trimmed(rows[by_shape][:1])
@@ -31,7 +34,7 @@ def find_header(rows: Rows, score: Score) -> tuple[int, int]:
 
 
 def trimmed(row: Sequence[str]) -> list[str]:
-    """Cells without padding, up to the last that is filled."""
+    """Return a row's cells stripped of surrounding spaces, without the empty cells at its end."""
     cells = [cell.strip() for cell in row]
     while cells and not cells[-1]:
         cells.pop()
@@ -39,7 +42,7 @@ def trimmed(row: Sequence[str]) -> list[str]:
 
 
 def _by_shape(rows: Rows) -> int:
-    """The row of words that is as wide as the data and has values beneath it."""
+    """Guess the header's index: the first row of words that is as wide as the data and has values below."""
     filled = [(index, cells) for index, row in enumerate(rows) if (cells := trimmed(row))]
     if not filled:
         return 0

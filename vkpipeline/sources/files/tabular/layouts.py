@@ -1,6 +1,7 @@
-"""The downloads and exports that are known, each with what its files do not say about themselves.
+"""Known download and export formats, with the conventions that their files leave unstated.
 
-A layout needs an entry only for that. What a file states, in titles or above them, is read in any file.
+A format needs an entry only for unstated conventions, such as its time zone. What a file states in its titles
+or above them is read from any file.
 """
 
 import re
@@ -14,11 +15,19 @@ from vkpipeline.sources.files.tabular.statements import BERLIN
 
 @dataclass(frozen=True)
 class Layout:
-    """`sign` is sought in the header and above it, in lower case, without quotes and with ; as separator.
+    """A known file format, such as a SMARD download, and the conventions for reading it.
 
-    `titles` are patterns with their replacements. `zone` holds unless the file or the user names one.
-    `civil` says that CET means Berlin's clock, and that rows which its changes leave open are left out.
-    `extra_rows` stand between the row of units and the values.
+    `sign` is the regular expression that recognises the format. It is searched in the header and the lines
+    above, in lower case, without quotes and with ; as the separator. `titles` maps patterns in column titles
+    to their replacements.
+
+    `zone` is the time zone, unless the file or the user names one. `civil` says that CET means Berlin time
+    with summer time, and that rows which a clock change makes ambiguous are dropped. `stamps_end` says that
+    timestamps mark the end of their interval. `slash_dates` and `decimal` decide how to read 01/02/2024 and
+    1.234.
+
+    `extra_rows` counts the rows between the row of units and the values. `modelled` says that the values come
+    from a model and are not measured.
     """
 
     name: str
@@ -33,6 +42,7 @@ class Layout:
     modelled: bool = False
 
     def rename(self, title: str) -> str:
+        """Rewrite one of the format's column titles into words that the vocabulary knows."""
         for pattern, replacement in self.titles.items():
             title = re.sub(pattern, replacement, title, flags=re.IGNORECASE)
         return title
@@ -109,7 +119,7 @@ LAYOUTS = (
 
 
 def recognise(head: str) -> Layout:
-    """The layout of a file that starts with this text, or `PLAIN`."""
+    """Return the known layout of a file that starts with the text `head`, or `PLAIN` if none matches."""
     lines = (line[:4000] for line in head.casefold().replace('"', "").splitlines())
     text = "\n".join(
         ";".join(cell.strip() for cell in re.split(r"[;,\t|]", line)).strip(";") for line in lines

@@ -1,4 +1,4 @@
-"""Telling the user how a table was read, or what it lacks."""
+"""Messages that tell the user how a table was read, or which columns it lacks."""
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -15,7 +15,11 @@ SHOWN_CHARACTERS = 60
 
 
 def missing_columns(sheet: Sheet, absent: Sequence[Column], wanted: str | None = None) -> InputError:
-    """The error for a table that lacks columns. Its remedy keeps the title, and so its unit."""
+    """Build the InputError for a sheet that lacks the columns `absent`. `wanted` may describe them instead.
+
+    The message suggests --columns and not renaming the title, which would lose the unit that the title
+    states. If a title only lacks its unit, the message says so.
+    """
     remedy = f"Add it, or say which title it has with --columns {absent[0].name}=TITLE."
     if unit := unit_of(absent[0]):
         remedy += f" Unless the title states another unit, that column must be in {unit.label}."
@@ -33,7 +37,10 @@ def describe(
     units: Mapping[str, Unit | None],
     stamps: Mapping[str, Stamps],
 ) -> None:
-    """Say which titles were taken for what and which were ignored, unless all are just as asked for."""
+    """Log which titles were read as which columns and which were ignored, unless all match exactly.
+
+    Also warns if times under a guessed title or of a known layout were assumed to be in UTC.
+    """
     read, used = [], set()
     for column in columns:
         plan, title = stamps.get(column.name), titles[column.name]
@@ -51,18 +58,19 @@ def describe(
     ignored = [title.written for title in sheet.titles if title.position not in used and title.written]
     if read or ignored:
         layout = f" ({sheet.layout.name})" if sheet.layout.name else ""
-        sentences = [f"Read {', '.join(read)}."] * bool(read) + [f"Ignored {listed(ignored)}."] * bool(
-            ignored
-        )
-        _say_once(f"{sheet.table}{layout}: {' '.join(sentences)}")
+        about_read = f" Read {', '.join(read)}." if read else ""
+        about_ignored = f" Ignored {listed(ignored)}." if ignored else ""
+        _say_once(f"{sheet.table}{layout}:{about_read}{about_ignored}")
 
 
 def _about_times(plan: Stamps) -> str:
+    """Return a remark in brackets on the zone applied and on end-of-interval timestamps, or ""."""
     remarks = [f"in {plan.applied}"] * (plan.applied not in (None, "UTC")) + ["ends of intervals"] * plan.ends
     return f" ({'; '.join(remarks)})" if remarks else ""
 
 
 def _about_values(column: Column, title: Title, unit: Unit | None) -> str:
+    """Return a remark in brackets on the unit that a column was converted from or assumed to be in, or ""."""
     own = unit_of(column)
     if own and unit and unit != own:
         return f" (from {unit.label})"
@@ -71,5 +79,5 @@ def _about_values(column: Column, title: Title, unit: Unit | None) -> str:
 
 @lru_cache(maxsize=256)
 def _say_once(text: str, is_warning: bool = False) -> None:
-    """One command may read a file several times."""
+    """Log `text` unless it was logged before, as one command may read a file several times."""
     (log.warning if is_warning else log.info)("%s", text)

@@ -13,34 +13,38 @@ import polars as pl
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 from vkpipeline.common.user_table import Source, UserTable, column_pairs, named_zone
-from vkpipeline.sources.files.tabular.cells import DTYPES, Context, clock_of, convert, tidy
+from vkpipeline.sources.files.tabular.cells import DTYPES, clock_of, convert, tidy
+from vkpipeline.sources.files.tabular.checks import warn_of_rows
 from vkpipeline.sources.files.tabular.columns import Column, ColumnError, match_header
 from vkpipeline.sources.files.tabular.dates import date_orders
 from vkpipeline.sources.files.tabular.notes import SHOWN_CHARACTERS, describe, missing_columns
 from vkpipeline.sources.files.tabular.numbers import decimal_marks
-from vkpipeline.sources.files.tabular.sheets import Sheet, open_sheet
+from vkpipeline.sources.files.tabular.sheets import Context, Sheet, open_sheet
 from vkpipeline.sources.files.tabular.stamps import Stamps
 from vkpipeline.sources.files.tabular.titles import Title, match_titles, pinned_names, plain, unit_in, unit_of
 from vkpipeline.sources.files.tabular.units import UNITS, Unit
 
+# The label of a row of totals or averages.
 _TOTAL = (
     r"(?i)^\s*((grand |sub)?totals?|sum|summe|gesamt(summe|ergebnis)?|insgesamt"
     r"|average|mittelwert)( \(.*\))?:?\s*$"
 )
-# Where a file states no unit, values above these can only be in the other one.
-_TELLING_VALUES = {UNITS["c"]: (150, UNITS["k"]), UNITS["hpa"]: (20_000, UNITS["pa"])}
+# For a column without a stated unit: the median above which it must be in another unit, and that unit.
+_UNIT_THRESHOLDS = {UNITS["c"]: (150, UNITS["k"]), UNITS["hpa"]: (20_000, UNITS["pa"])}
+# Units that a row of units may give for a column whose name implies no unit.
 _USUAL_UNITS = [UNITS[word] for word in ("ms", "deg", "m", "k", "c", "pa", "hpa")]
 
 
 def read_header(source: Source) -> list[str]:
-    """The titles of a table's columns, as written but without padding. Title rows are passed over."""
+    """Return a table's column titles, without surrounding spaces. Lines above the header are skipped."""
     return open_sheet(source, ()).header
 
 
 def user_tables(files: Sequence[Path | str | None], columns: str | None, timezone: str | None) -> list[Any]:
-    """A `UserTable` for each of a command's files, or None where it is None.
+    """Wrap each of a command's `files` in a `UserTable` that carries its --columns and --timezone.
 
-    Refuses a zone that is none, and a title in `columns` that none of the files has.
+    An entry is None where no file is given. Raises InputError for an unknown time zone, and for a title in
+    `columns` that none of the files has.
     """
     tables = [UserTable(Path(file), None, columns, timezone) if file else None for file in files]
     if timezone:
@@ -52,7 +56,7 @@ def user_tables(files: Sequence[Path | str | None], columns: str | None, timezon
         ]
         sheets = []
         for file in inner:
-            # A grid has no titles, and what is wrong with a table is said when it is read.
+            # Gridded files have no titles, and a table's own errors are reported when it is read.
             with suppress(InputError):
                 sheets.append(open_sheet(UserTable(file, columns=columns), ()))
         absent = wanted.keys() - {plain(title) for sheet in sheets for title in sheet.header}
@@ -72,14 +76,16 @@ def read_table(
     lenient: bool = False,
     quiet: bool = False,
 ) -> pl.DataFrame:
-    """Read `columns` and `line` from a file or a frame, in its order; there may be no rows.
+    """Read a file or a frame into the typed `columns`, plus `line`, each row's line number.
 
-    Titles are matched through the vocabulary, and numbers converted to the unit that a column's name ends
-    with. Times come back as naive UTC, at the start of their interval. One whose zone neither the file nor
-    the user states is taken to be in `timezone`, or else in UTC.
-    A bad cell raises InputError; if `lenient`, it becomes null and the added column `problem` says why.
-    What leaves a whole column in doubt, such as day or month, raises either way.
-    Unless `quiet`, a note says which columns were used as what, and which were ignored.
+    Rows keep their order, and there may be none. Titles are matched through the vocabulary of known titles.
+    Numbers are converted to the unit that a column's name ends with. Times are returned as naive UTC, at the
+    start of their interval. If neither the file nor the user states a zone, times are in `timezone`, or else
+    in UTC.
+
+    A bad cell raises InputError. If `lenient`, it becomes null instead, and the added column `problem` says
+    why. An ambiguity in a whole column, such as the order of day and month, always raises. Unless `quiet`, a
+    log message says which titles were read as which columns, and which were ignored.
     """
     return read_sheet(open_sheet(source, columns), columns, timezone=timezone, lenient=lenient, quiet=quiet)
 
@@ -93,23 +99,26 @@ def read_sheet(
     quiet: bool = False,
     steps: bool = False,
 ) -> pl.DataFrame:
-    """As `read_table`. `steps` adds `step`, the length of each row's interval, if the file tells it."""
+    """Read an opened sheet into the typed `columns`, plus `line`. See `read_table` for the rules.
+
+    `steps` adds the column `step`: the length of each row's interval, or null if the file gives no end times.
+    """
     titles, stamps, raw = _raw_cells(sheet, columns)
     present = [column for column in columns if column.name in titles]
     for column in present:
-        with _located(sheet, raw, column, titles[column.name]):
+        with _locating_errors(sheet, raw, column, titles[column.name]):
             raw = raw.with_columns(tidy(raw[column.name], column).alias(column.name))
-    context, series = _context(sheet, raw, present), _series(raw, present)
+    context, series = _context(sheet, raw, present), _series_ids(raw, present)
     values = {column.name: pl.lit(None, DTYPES[column.kind]) for column in columns}
-    problems, units, placed = [], {}, pl.lit(True)
+    problems, units, keep = [], {}, pl.lit(True)
     for column in present:
         title, cells = titles[column.name], raw[column.name]
-        with _located(sheet, raw, column, title):
+        with _locating_errors(sheet, raw, column, title):
             if column.kind == "time":
                 to_utc = partial(stamps[column.name].to_utc, series=series, default=timezone)
                 result = convert(cells, column, replace(context, to_utc=to_utc))
                 if sheet.layout.civil:
-                    result, placed = _without_open_times(sheet, raw, result)
+                    result, keep = _drop_ambiguous_times(sheet, raw, result)
             else:
                 result, units[column.name] = _in_own_unit(sheet, cells, column, title, context)
             if not lenient:
@@ -129,13 +138,18 @@ def read_sheet(
     if not quiet:
         describe(sheet, present, titles, units, stamps)
     names = [*(column.name for column in columns), "line", *["problem"] * lenient, *["step"] * steps]
-    return raw.with_columns(**values).filter(placed).select(names)
+    return raw.with_columns(**values).filter(keep).select(names)
 
 
 def _raw_cells(
     sheet: Sheet, columns: Sequence[Column]
 ) -> tuple[dict[str, Title], dict[str, Stamps], pl.DataFrame]:
-    """The title and the cells of each column that is present, and how those of times are put together."""
+    """Find `columns` in the sheet and load their unconverted cells.
+
+    Returns the title of each column found, the `Stamps` of each time column, and a frame of `line` and the
+    cells, all by column name. Raises if a required column is missing, or if a column occurs twice with
+    different values.
+    """
     found, stamps = match_titles(sheet.titles, columns), {}
     for column in columns:
         main = found.get(column.name, [None])[0]
@@ -165,7 +179,7 @@ def _raw_cells(
 def _only_values(
     sheet: Sheet, cells: pl.DataFrame, columns: Sequence[Column], titles: dict[str, Title]
 ) -> pl.DataFrame:
-    """Without the repeated headers of files joined end to end, and without rows of totals."""
+    """Drop the rows that are not data: totals, and headers repeated where files were concatenated."""
     if titles and sheet.separator:
         is_title = [
             pl.col(str(title.position)).str.strip_chars().eq_missing(title.written)
@@ -185,17 +199,18 @@ def _only_values(
     is_total = pl.any_horizontal(False, *(label.str.contains(_TOTAL).fill_null(False) for label in labels))
     if not labels or not 0 < (totals := cells.filter(is_total)).height < cells.height:
         return cells
-    log.warning(
-        "%s, line %s: a row of totals is left out. Rows like it: %s.",
-        *(sheet.table, totals["line"][0], f"{totals.height:,}"),
-    )
+    warn_of_rows(sheet.table, totals, "a row of totals is left out.")
     return cells.filter(~is_total)
 
 
 def _in_own_unit(
     sheet: Sheet, cells: pl.Series, column: Column, title: Title, context: Context
 ) -> tuple[pl.DataFrame, Unit | None]:
-    """As `convert`, in the unit that the column's name ends with; and the unit that the file has it in."""
+    """Parse a column with `convert`, and convert its values to the unit that the column's name ends with.
+
+    Returns the frame of `value` and `reason`, and the unit in the file (None if unknown). Without a stated
+    unit, kelvin and Pa are recognised by the size of the values.
+    """
     own = unit_of(column)
     unit = _stated_unit(sheet, column, title)
     if own and unit and unit != own:
@@ -204,15 +219,20 @@ def _in_own_unit(
         )
         column = replace(column, minimum=low, maximum=high, advice=f"Check that it is in {unit.label}.")
     result = convert(cells, column, context)
-    if unit is None and own in _TELLING_VALUES and result["value"].count():
-        least, other = _TELLING_VALUES[own]
-        unit = other if result.select(pl.col("value").median() > least).item() else None
+    if unit is None and own in _UNIT_THRESHOLDS and result["value"].count():
+        threshold, other = _UNIT_THRESHOLDS[own]
+        unit = other if result.select(pl.col("value").median() > threshold).item() else None
     if own and unit and unit != own:
         result = result.with_columns(value=unit.to(own, result["value"]).round(9))
     return result, unit if own else None
 
 
 def _stated_unit(sheet: Sheet, column: Column, title: Title) -> Unit | None:
+    """Return the unit that the file states for a numeric column, or None.
+
+    Raises if the unit measures another quantity than the column, or if the title and the row of units
+    disagree.
+    """
     if column.kind != "number":
         return None
     own = unit_of(column)
@@ -227,7 +247,7 @@ def _stated_unit(sheet: Sheet, column: Column, title: Title) -> Unit | None:
     if cell.strip("-[]() ") and (below != unit or not below if own else below not in (None, *_USUAL_UNITS)):
         line = sheet.cells([title.position])["line"][0]
         raise InputError(
-            f"{sheet.table}, line {line}: the unit {cell[:SHOWN_CHARACTERS]!r} does not go with the title "
+            f"{sheet.table}, line {line}: the unit {cell[:SHOWN_CHARACTERS]!r} does not match the title "
             f"{title.written!r}. Correct the one that is wrong."
         )
     above = [other for other in title.units_above if own and other.quantity == own.quantity == "speed"]
@@ -242,7 +262,11 @@ def _stated_unit(sheet: Sheet, column: Column, title: Title) -> Unit | None:
 def _refuse_bad_cells(
     sheet: Sheet, raw: pl.DataFrame, column: Column, title: Title, reason: pl.Series
 ) -> None:
-    """Only warn for a column that is tolerant, or that is optional and was recognised by a likeness."""
+    """Raise ColumnError for the first cell that has a `reason`, the text of why it is bad.
+
+    Only logs a warning if the column is `tolerant`, or if it is optional and its title was guessed from the
+    vocabulary.
+    """
     if not (bad := reason.is_not_null().arg_true()).len():
         return
     others = f" Rows with a bad {column.meaning or column.name}: {bad.len():,}." if bad.len() > 1 else ""
@@ -253,20 +277,25 @@ def _refuse_bad_cells(
     )
 
 
-def _without_open_times(
+def _drop_ambiguous_times(
     sheet: Sheet, raw: pl.DataFrame, result: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.Expr]:
-    """The result and the rows to keep: downloads list the skipped hour, or give the repeated one once."""
-    is_open = result["reason"].str.contains("^(occurs twice|does not exist) in").fill_null(False)
-    if is_open.any():
+    """Excuse the local times that a clock change skips or makes ambiguous, and warn about them.
+
+    Returns `result` with the `reason` of those rows cleared, and a filter that drops them. Known downloads
+    list the skipped hour, or give the repeated hour only once, so this is no error in them.
+    """
+    is_ambiguous = result["reason"].str.contains("^(occurs twice|does not exist) in").fill_null(False)
+    if is_ambiguous.any():
         log.warning(
-            "%s, line %s: the clock change leaves open when this was. Rows left out: %s.",
-            *(sheet.table, raw["line"].filter(is_open)[0], is_open.sum()),
+            "%s, line %s: this local time is skipped or repeated by a clock change. Rows left out: %s.",
+            *(sheet.table, raw["line"].filter(is_ambiguous)[0], is_ambiguous.sum()),
         )
-    return result.with_columns(pl.when(~is_open).then("reason").alias("reason")), pl.lit(~is_open)
+    return result.with_columns(pl.when(~is_ambiguous).then("reason").alias("reason")), pl.lit(~is_ambiguous)
 
 
 def _context(sheet: Sheet, cells: pl.DataFrame, columns: Sequence[Column]) -> Context:
+    """Collect the decimal marks and day/month orders that the text cells of `columns` show unambiguously."""
     marks: set[str] = set()
     orders: set[str] = set()
     for column in columns:
@@ -278,16 +307,16 @@ def _context(sheet: Sheet, cells: pl.DataFrame, columns: Sequence[Column]) -> Co
     return Context(sheet, marks, orders)
 
 
-def _series(cells: pl.DataFrame, columns: Sequence[Column]) -> pl.Series:
-    """A number that is the same in the rows of one station or turbine."""
+def _series_ids(cells: pl.DataFrame, columns: Sequence[Column]) -> pl.Series:
+    """Return a number per row that identifies its time series: one per station or turbine, and height."""
     ids = [column.name for column in columns if column.kind == "text" and not column.allows_gaps]
     ids += [column.name for column in columns if column.name == "height_m"]
     return cells.select(pl.struct(ids).hash() if ids else pl.col("line") * 0).to_series()
 
 
 @contextmanager
-def _located(sheet: Sheet, cells: pl.DataFrame, column: Column, title: Title) -> Iterator[None]:
-    """Turn a column's complaint into a message with the file, the line and the value."""
+def _locating_errors(sheet: Sheet, cells: pl.DataFrame, column: Column, title: Title) -> Iterator[None]:
+    """Turn a ColumnError into an InputError that names the file, the line and the value."""
     try:
         yield
     except ColumnError as error:
@@ -299,6 +328,7 @@ def _located(sheet: Sheet, cells: pl.DataFrame, column: Column, title: Title) ->
 def _about_cell(
     sheet: Sheet, cells: pl.DataFrame, column: Column, title: Title, row: int, reason: str
 ) -> str:
+    """Return the message for a bad cell: the file, line, column and value, followed by `reason`."""
     cell = cells[column.name][row]
     shown = "" if cell is None else f" {str(cell)[:SHOWN_CHARACTERS]!r}"
     name = column.name if plain(title.written) == plain(column.name) else title.written[:SHOWN_CHARACTERS]

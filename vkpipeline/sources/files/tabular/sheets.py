@@ -1,4 +1,4 @@
-"""Text, Parquet, workbooks and frames as one kind of thing: a header and raw cells."""
+"""Opening text, Parquet, workbooks and frames behind one interface, `Sheet`: a header and raw cells."""
 
 import io
 import re
@@ -46,18 +46,22 @@ _STARTS_AS_VALUE = re.compile(r"\s*[-+]?\d[\d.,]*(?:$|[-/: T])")
 
 @dataclass(frozen=True)
 class Sheet:
+    """An opened table of any format: its header, a sample of its rows, and a function that loads columns."""
+
     table: UserTable
     header: list[str]
-    # Gives `line` and the columns at some positions, each named by its position.
+    # Loads `line` and the columns at the given positions, each named by its position.
     cells: Callable[[Sequence[int]], pl.DataFrame]
-    # None where cells are typed: there the point in a number is always the decimal mark.
+    # The field separator of text. None for other formats, where a number's point is always the decimal mark.
     separator: str | None = None
-    # The text before the header, and the first filled rows after it.
+    # The text above the header.
     above: str = ""
+    # The first non-empty rows below the header.
     below: Sequence[Sequence[str]] = field(default_factory=list)
 
     @cached_property
     def layout(self) -> Layout:
+        """The known download or export format of the file, or `PLAIN`."""
         return recognise(f"{self.above}\n{';'.join(self.header)}")
 
     @cached_property
@@ -74,6 +78,7 @@ class Sheet:
 
     @cached_property
     def titles(self) -> list[Title]:
+        """The parsed column titles, with the units and zones that the row of units or the text above adds."""
         above, titles = stated_units(self.above), []
         for title in _titles(self.table, self.layout, self.header):
             cell = self.units_row[title.position] if title.position < len(self.units_row) else ""
@@ -83,25 +88,48 @@ class Sheet:
 
     @property
     def shown_header(self) -> str:
+        """The header as a quoted, shortened list for messages."""
         return listed(self.header)
 
     def find(self, columns: Sequence[Column]) -> dict[str, Title]:
-        """The title of each of these columns that the sheet has."""
+        """Return the best matching title for each of `columns` that the sheet has, by column name."""
         return {name: alike[0] for name, alike in match_titles(self.titles, columns).items()}
 
     def sample(self, title: Title | None = None) -> list[str]:
-        """The filled cells in the first rows of a column, or of all columns."""
+        """Return the non-empty cells in the first data rows of the column `title`, or of all columns."""
         at = slice(title.position, title.position + 1) if title else slice(None)
         return [cell.strip() for row in self.below[self.unit_rows :] for cell in row[at] if cell.strip()]
 
 
+@dataclass(frozen=True)
+class Context:
+    """Evidence from the whole file that helps to parse one column's ambiguous numbers and dates.
+
+    `decimal_marks` and `date_orders` are those that the columns being read show unambiguously. `to_utc`, set
+    for a time column, converts a frame of `clock` and `offset_min` into one of `value` and `reason`.
+    """
+
+    sheet: Sheet
+    decimal_marks: set[str]
+    date_orders: set[str]
+    to_utc: Callable[[pl.DataFrame], pl.DataFrame] | None = None
+
+    def sample(self) -> pl.Series:
+        """Return the non-empty cells in the first rows of all columns, including those that are not read."""
+        return pl.Series(self.sheet.sample(), dtype=pl.String)
+
+
 def listed(titles: Sequence[str]) -> str:
+    """Return `titles` as a quoted, comma-separated list for a message, shortened if it is long."""
     more = f" and {len(titles) - _SHOWN_TITLES} more" if len(titles) > _SHOWN_TITLES else ""
     return ", ".join(repr(title[:60]) for title in titles[:_SHOWN_TITLES]) + more
 
 
 def open_sheet(source: Source, columns: Sequence[Column]) -> Sheet:
-    """Open a table of any format, which its bytes tell, not its name. `columns` help to find its header."""
+    """Open a table, detecting its format from its bytes and not from its name.
+
+    `columns` are the columns wanted, whose titles help to find the header row.
+    """
     table = as_table(source)
     if table.frame is not None:
         sheet = _open_frame(table, table.frame)
@@ -117,6 +145,7 @@ def open_sheet(source: Source, columns: Sequence[Column]) -> Sheet:
 
 
 def _titles(table: UserTable, layout: Layout, header: Sequence[str]) -> list[Title]:
+    """Parse the titles in `header`, after the renaming that the layout and --columns ask for."""
     pinned, titles = pinned_names(table.columns), []
     for position, written in enumerate(header):
         if pinned and plain(written) in pinned:
@@ -128,6 +157,10 @@ def _titles(table: UserTable, layout: Layout, header: Sequence[str]) -> list[Tit
 
 
 def _scorer(table: UserTable, head: str, columns: Sequence[Column]) -> Score:
+    """Return a function that scores a row as the header, by how many of `columns` it names.
+
+    `head` is the start of the file, from which its layout is recognised.
+    """
     layout = recognise(head[:_HEAD_CHARACTERS])
     names = {plain(name): column.name for column in columns for name in (column.name, *column.aliases)}
 
@@ -137,7 +170,7 @@ def _scorer(table: UserTable, head: str, columns: Sequence[Column]) -> Score:
         if not (words and (columns or table.columns)):
             return 0
         if values:
-            # Among values, a word such as "wind" is a value too.
+            # In a row with numbers, a word such as "wind" is likely data, so only exact names count.
             return len({names[key] for word in words if (key := plain(word)) in names})
         titles = _titles(table, layout, words)
         return len(match_titles(titles, columns, lax=True)) + sum(title.pinned for title in titles)
@@ -146,6 +179,7 @@ def _scorer(table: UserTable, head: str, columns: Sequence[Column]) -> Score:
 
 
 def open_text(table: UserTable, text: str, columns: Sequence[Column]) -> Sheet:
+    """Open decoded `text` as a sheet: delimited text, or another format that `as_document` knows."""
     if document := as_document(table, text):
         return replace(_open_frame(table, document[0]), above=document[1])
     found = find_dialect(table.path, text, _scorer(table, text, columns))
@@ -163,6 +197,8 @@ def _open_frame(table: UserTable, frame: pl.DataFrame) -> Sheet:
 
 
 def _as_text(rows: pl.DataFrame) -> list[list[str]]:
+    """Return a frame's rows as lists of strings, with "" for nulls and for types such as lists."""
+
     def text(column: pl.Series) -> list[str | None]:
         is_plain = column.dtype == pl.String or column.dtype.is_numeric() or column.dtype.is_temporal()
         if is_plain and column.dtype != pl.Duration:
@@ -191,6 +227,7 @@ def _open_parquet(table: UserTable, data: bytes) -> Sheet:
 
 
 def _open_workbook(table: UserTable, data: bytes, columns: Sequence[Column]) -> Sheet:
+    """Open the visible sheet of an .xlsx file whose header best matches `columns`. Raises on a tie."""
     import fastexcel
 
     path = table.path
@@ -230,7 +267,10 @@ def _joined(rows: Sequence[Sequence[str]]) -> str:
 
 
 def _check_extent(path: Path, data: bytes) -> None:
-    """A sheet is loaded as a full rectangle, so one far-off cell in a tiny file could exhaust the memory."""
+    """Raise InputError if a workbook's sheets span more than `MAX_SHEET_CELLS` cells.
+
+    A sheet is loaded as a full rectangle, so one far-off cell in a tiny file could exhaust the memory.
+    """
     area = 0
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         for name in archive.namelist():
@@ -251,6 +291,7 @@ def _check_extent(path: Path, data: bytes) -> None:
 
 
 def _column_number(letters: bytes) -> int:
+    """Convert a spreadsheet column's letters to its number: A is 1, and AA is 27."""
     number = 0
     for letter in letters.upper():
         number = 26 * number + letter - ord("A") + 1

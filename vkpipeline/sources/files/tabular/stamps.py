@@ -1,4 +1,4 @@
-"""A row's time from however a file spreads it over cells, and the zone that it is in."""
+"""Assembling each row's timestamp from one or more cells, and converting it to UTC."""
 
 import re
 from dataclasses import dataclass, field
@@ -25,7 +25,7 @@ _PARTS = [
     Column(name, "text", meaning=name)
     for name in ("date", "clock", "time_end", "time_zone", "year", "month", "minute")
 ]
-# A workbook keeps a time of day as one on the day before its calendar starts.
+# The dummy dates that a workbook attaches to a cell that holds only a time of day.
 _NO_DAY = r"^(?:1899-12-3[01]|1900-01-0[01])[ T]"
 _TIME_OF_DAY = rf"(?i)(?:{_NO_DAY})?\d\d?(?::\d\d(?::[\d.]+)?)? ?(?:[ap]m|uhr)?(?: ?[-–] ?\d\d?:\d\d)?"
 _MIDNIGHT = r"[ T]00:00(?::00(?:\.0+)?)?$"
@@ -39,20 +39,31 @@ _MINUTES_A_DAY = 24 * 60
 
 @dataclass
 class Stamps:
-    """One column of times. `parts` are the titles of its cells, by their role."""
+    """The reader of one time column, which a file may spread over several columns such as date and hour.
+
+    `parts` maps each role (main, clock, year, month, minute, end, zone) to the title that holds it. `ends`
+    says that timestamps mark the end of their interval.
+    """
 
     sheet: Sheet
     parts: dict[str, Title]
     ends: bool = False
-    # What reading found out: the zone that cells name, and for the user, the zone that was applied.
+    # The zone that the cells themselves name. This field and those below are set while reading.
     zone_in_cells: Zone | None = None
+    # The name of the zone that was applied to times without an offset, for the note to the user.
     applied: str | None = None
+    # Whether UTC was assumed because nothing states a zone.
     assumed_utc: bool = False
+    # `line` and the raw cells of each part, named by its role.
     cells: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     @classmethod
     def find(cls, sheet: Sheet, column: Column, main: Title | None) -> "Stamps | None":
-        """`main` is the title that matches the column. Only the column `time` may be spread over several."""
+        """Find the sheet's columns that together hold the time `column`. Returns None if there are none.
+
+        `main` is the title that matched `column`, if any. Only the column named `time` may be spread over
+        several.
+        """
         if column.name != "time":
             return cls(sheet, {"main": main}) if main else None
         parts = sheet.find(_PARTS)
@@ -76,7 +87,7 @@ class Stamps:
             chosen = {"main": sheet.titles[0]}
         if not chosen:
             return None
-        # The zone of a place, beside times that say that they are UTC, is not theirs.
+        # If the time's title states UTC or an offset, a zone column describes the place and not the times.
         zone = parts.get("time_zone") if not isinstance(chosen["main"].zone, int) else None
         further = {"end": end if sheet.layout.name else None, "zone": zone}
         return cls(
@@ -85,10 +96,14 @@ class Stamps:
 
     @property
     def titles(self) -> list[Title]:
+        """The titles that make up the timestamp, in the file's order."""
         return sorted(set(self.parts.values()), key=lambda title: title.position)
 
     def join(self, cells: pl.DataFrame) -> pl.Series:
-        """Each row's stamp in one cell. `cells` has the parts, named by their position."""
+        """Combine the parts of each row's timestamp into one cell. `cells` has them, named by their position.
+
+        Of an interval such as "00:00 - 01:00" the start is returned, and the end is kept for `steps`.
+        """
         self.cells = cells.select(
             "line", **{role: pl.col(str(title.position)) for role, title in self.parts.items()}
         )
@@ -102,6 +117,7 @@ class Stamps:
         return stamp
 
     def _from_parts(self) -> pl.Series:
+        """Concatenate separate date and time-of-day cells into one "date time" string per row."""
         text = self.cells.select(
             pl.all().cast(pl.String).str.strip_chars().str.replace(r"^(\d+)\.0$", "${1}")
         )
@@ -118,7 +134,11 @@ class Stamps:
         return text.select(pl.concat_str(day, clock.fill_null("?"), separator=" ")).to_series()
 
     def to_utc(self, times: pl.DataFrame, series: pl.Series, default: str | None) -> pl.DataFrame:
-        """`value` and `reason` as `clock_to_utc` gives them, with each value the start of its interval."""
+        """Convert `times` (`clock` and `offset_min`) to the start of each row's interval in UTC.
+
+        Returns `value`, and `reason` for a time that cannot be converted. `series` identifies each row's
+        station or turbine. `default` is the zone to use if neither the file nor the user names one.
+        """
         if "zone" in self.parts:
             times = self._with_row_zones(times)
         bare = times.filter(pl.col("offset_min").is_null())["clock"].drop_nulls()
@@ -133,13 +153,18 @@ class Stamps:
         usual = distances.select(step).item()
         if usual is None:
             raise ColumnError(
-                0, "marks the end of an interval, whose length one row does not tell. Add rows."
+                0, "marks the end of an interval, but one row does not show its length. Add more rows."
             )
         own = distances.group_by("series").agg(step=pl.col("value").diff().drop_nulls().mode().min())
         steps = series.to_frame("series").join(own, on="series", how="left", maintain_order="left")["step"]
         return result.with_columns(value=pl.col("value") - steps.fill_null(usual))
 
     def _with_row_zones(self, times: pl.DataFrame) -> pl.DataFrame:
+        """Fill `offset_min` from the file's zone column, if that has several fixed offsets.
+
+        Otherwise only `zone_in_cells` is set: to the column's single zone, or to `LOCAL` for a mix of other
+        zones.
+        """
         names = self.cells["zone"].cast(pl.String).str.strip_chars()
         zones = {name: zone_in(name) for name in names.drop_nulls().unique() if name}
         if len(set(zones.values())) == 1:
@@ -153,7 +178,11 @@ class Stamps:
         return times.with_columns(pl.col("offset_min").fill_null(offsets))
 
     def _zone(self, times: pl.DataFrame, bare: pl.Series, default: str | None) -> Zone:
-        """What the file states wins, then the user's word, then the layout's custom, and then it is UTC."""
+        """Choose the zone of `bare`, the times that have no offset of their own.
+
+        The zone that the file states wins, then --timezone or `default`, then the layout's zone, and last
+        UTC. Raises if the times are local but their zone is unknown.
+        """
         table, layout = self.sheet.table, self.sheet.layout
         in_titles = [self.parts[role].zone for role in ("main", "clock") if role in self.parts]
         said = [
@@ -189,6 +218,7 @@ class Stamps:
         return zone or 0
 
     def _central_european(self, times: pl.DataFrame, bare: pl.Series) -> Zone:
+        """Interpret CET or MEZ as Berlin time if the times show a clock change, or else as fixed UTC+1."""
         try:
             refuse_local_time(times, can_be_named=True)
         except ColumnError:
@@ -202,7 +232,10 @@ class Stamps:
         return 60
 
     def steps(self, clock: pl.Series) -> pl.Series:
-        """The length of each row's interval, or null if the file gives no ends. `clock` is as written."""
+        """Return the length of each row's interval, or nulls if the file gives no end times.
+
+        `clock` holds the start times as written. Raises if the intervals are longer than an hour.
+        """
         if "end" not in self.cells.columns:
             return pl.Series([None] * len(clock), dtype=pl.Duration("us"))
         rows = pl.DataFrame({"clock": clock, "end": self.cells["end"].cast(pl.String)})
@@ -220,7 +253,7 @@ class Stamps:
 
 
 def _is_index_of_times(sheet: Sheet) -> bool:
-    """pandas writes its index first, and without a title."""
+    """Return whether the first column is an untitled index of ISO dates, as pandas writes it."""
     first = sheet.titles[0]
     return first.key in ("", "index", "unnamed0") and bool(
         re.match(r"\d{4}-\d\d-", "".join(sheet.sample(first)[:1]))
@@ -228,11 +261,13 @@ def _is_index_of_times(sheet: Sheet) -> bool:
 
 
 def _is_clock(sheet: Sheet, title: Title) -> bool:
+    """Return whether the column `title` holds times of day, judging by its first value."""
     cells = sheet.sample(title)
     return bool(cells) and bool(re.fullmatch(_TIME_OF_DAY, cells[0].removesuffix(".0")))
 
 
 def _minute_of_day(name: str) -> pl.Expr:
+    """Return an expression for the minutes since midnight of the time in the text column `name`."""
     parts = pl.col(name).str.extract_groups(_CLOCK).struct
     hour, minute = (parts.field(part).cast(pl.Int64) for part in ("hour", "minute"))
     half = parts.field("half").str.to_lowercase()

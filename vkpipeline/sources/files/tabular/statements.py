@@ -1,4 +1,4 @@
-"""What a file says about itself in words: its time zone, its stamps, its height and its units."""
+"""Parsing the metadata that a file gives in words: time zone, timestamp convention, height and units."""
 
 import re
 from itertools import pairwise
@@ -8,9 +8,9 @@ from vkpipeline.common.user_table import Zone, named_zone, offset_minutes
 from vkpipeline.sources.files.tabular.units import UNITS, Unit, as_words
 
 BERLIN = "Europe/Berlin"
-# Some mean UTC+1 all year by it, and others Berlin's clock.
+# Marks a zone given as CET or MEZ, which may mean UTC+1 all year or Berlin time with summer time.
 CENTRAL_EUROPEAN = "CET or MEZ"
-# Not UTC, or not known to be, and only the user can say which.
+# Marks times that are called local or are in an unknown zone. Only the user can name their zone.
 LOCAL = "local time"
 
 _OFFSET = r"(?:utc|gmt) ?[-+]\d\d?(?::?\d\d|\.\d+)?"
@@ -50,7 +50,10 @@ _HEIGHT = re.compile(
 
 
 def zone_in(text: str) -> Zone:
-    """The zone that some words name; `LOCAL` if they name none that is known."""
+    """Return the time zone that `text` names, as an IANA name or in minutes ahead of UTC.
+
+    Returns `CENTRAL_EUROPEAN` for CET or MEZ alone, and `LOCAL` if the text names no known zone.
+    """
     lower = text.strip().lower()
     if found := re.search(_NAMED, text, re.IGNORECASE):
         try:
@@ -74,10 +77,13 @@ def zone_in(text: str) -> Zone:
 
 
 def stated_zone(above: str) -> Zone | None:
-    """The zone of a table's times, by the lines above its header. The time of the export does not count."""
+    """Return the time zone that the text `above` a header states for the table's times, or None.
+
+    A zone that only comes with the time of the export does not count.
+    """
     lines = [re.split(r"\s*[,;\t]\s*", line.replace('"', "")) for line in above.splitlines() if line.strip()]
     for names, values in pairwise(lines):
-        # Open-Meteo keeps this one offset throughout, whichever zone it names beside it.
+        # Open-Meteo applies this fixed offset to all rows, even if it also names a zone with summer time.
         seconds = dict(zip(names, values, strict=False)).get("utc_offset_seconds", "")
         if re.fullmatch(r"-?\d{1,5}(\.0*)?", seconds):
             return int(float(seconds)) // 60
@@ -88,12 +94,13 @@ def stated_zone(above: str) -> Zone | None:
 
 
 def says_stamps_end(above: str) -> bool:
+    """Return whether the text `above` a header says that timestamps mark the end of their interval."""
     found = _ENDS.search(above)
     return bool(found and not re.search("start|begin|anfang", found[0], re.IGNORECASE))
 
 
 def stated_height_m(above: str) -> float | None:
-    """The height of the wind, if the lines above the header give one and only one."""
+    """Return the wind's height in metres if the text `above` a header states exactly one, or else None."""
     heights_m = {
         round(float((number or other).replace(",", ".")) * UNITS[feet.lower() or "m"].scale, 2)
         for number, feet, other in _HEIGHT.findall(above)
@@ -102,12 +109,13 @@ def stated_height_m(above: str) -> float | None:
 
 
 def stated_units(above: str) -> frozenset[Unit]:
-    """The units of speed, power and energy in phrases such as "in km/h" or "Unit: MW"."""
+    """Return the units of speed, power and energy that `above` names, as in "in km/h" or "Unit: MW"."""
     words = re.findall(r"(?:\bin|\bunits?|\beinheit|[(\[])[\s:=;,]*([a-z]{2,})\b", as_words(above.casefold()))
     units = {UNITS[word] for word in words if word in UNITS}
     return frozenset(unit for unit in units if unit.quantity in ("speed", "power", "energy"))
 
 
 def utm_zone_in(text: str) -> int | None:
+    """Return the UTM zone that `text` names, as in "UTM 32" or "EPSG:25832", or None."""
     found = UTM_ZONE.search(text)
     return int(found[1] or found[2]) if found else None

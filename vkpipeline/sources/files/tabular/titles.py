@@ -1,4 +1,4 @@
-"""What a column's title says, and which titles are the columns that a caller asks for."""
+"""Parsing column titles, and matching them to the columns that a caller asks for."""
 
 import math
 import re
@@ -27,10 +27,12 @@ _LONGEST = 200
 
 @dataclass(frozen=True)
 class Title:
-    """`written` is as in the file, and `name` as a layout or --columns (then `pinned`) calls it.
+    """A parsed column title, with the unit, height, time zone and UTM zone that it states.
 
-    `key` is `name` less all that the other fields hold. `units_above` are those that the lines above the
-    header mention.
+    `written` is the title as in the file, and `name` the title after renaming by a layout or by --columns.
+    `pinned` says that --columns named it. `key` is `name` in lower case without unit, height, zones and
+    punctuation, for look-up in the vocabulary. `position` is its index in the header. `units_above` are the
+    units that the lines above the header mention.
     """
 
     written: str
@@ -45,13 +47,17 @@ class Title:
     units_above: frozenset[Unit] = frozenset()
 
     def unit_for(self, quantity: str) -> Unit | None:
-        """The title's own unit, or else the only one of this quantity that the file mentions."""
+        """Return the title's own unit, or else the one unit of `quantity` named above the header, or None.
+
+        The title's own unit is returned even if it measures another quantity.
+        """
         above = [unit for unit in self.units_above if unit.quantity == quantity]
         return self.unit or (above[0] if len(above) == 1 else None)
 
 
 @lru_cache(maxsize=8192)
 def parse_title(written: str) -> Title:
+    """Split a title such as "Wind speed 80 m (km/h)" into its key, unit, height and zones."""
     text = unicodedata.normalize("NFKC", written[:_LONGEST].replace("º", "°"))
     zone = zone_in(found[0]) if (found := ZONE_IN_TITLE.search(text)) else None
     text = UTM_ZONE.sub(" ", ZONE_IN_TITLE.sub(" ", text))
@@ -77,7 +83,10 @@ def parse_title(written: str) -> Title:
 
 
 def renamed(written: str, name: str, *, pinned: bool = False) -> Title:
-    """The title under another name. What it states itself wins over what the name does."""
+    """Return the `Title` of the column `written` as if it were called `name`.
+
+    A unit, height or fixed UTC offset that `written` states wins over one that `name` implies.
+    """
     old = parse_title(written)
     new = parse_title("time_end" if old.key == "timeend" and name == "time" else name)
     stated = {field: getattr(old, field) for field in ("unit", "height_m", "utm_zone")}
@@ -88,19 +97,19 @@ def renamed(written: str, name: str, *, pinned: bool = False) -> Title:
 
 
 def unit_in(cell: str) -> Unit | None:
-    """The unit in a cell of a row of units, such as m/s, [K] or Power (MW)."""
+    """Return the unit in a cell from a row of units, such as m/s, [K] or Power (MW), or None."""
     title = parse_title(f"x {cell}")
     return title.unit if title.key == "x" or re.search(r"[(\[]", cell) else None
 
 
 def zone_in_cell(cell: str) -> Zone | None:
-    """The zone in a cell of a row of units, such as UTC+1 or (MEZ)."""
+    """Return the time zone in a cell from a row of units, such as UTC+1 or (MEZ), or None."""
     title = parse_title(cell)
     return title.zone if title.key in ("", "time", "zeit") else None
 
 
 def unit_of(column: Column) -> Unit | None:
-    """The unit in which a column is returned."""
+    """Return the unit that a column's values are converted to, as its name implies, or None."""
     if column.kind != "number":
         return None
     name = column.meaning or column.name
@@ -108,12 +117,16 @@ def unit_of(column: Column) -> Unit | None:
 
 
 def plain(title: str) -> str:
+    """Normalise a title for comparison: in lower case, with only its letters and digits."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", title).casefold())
 
 
 @lru_cache(maxsize=64)
 def pinned_names(option: str | None) -> dict[str, str]:
-    """From --columns: our name for each title, which is keyed as `plain` gives it."""
+    """Parse the --columns option into a map from each file title, normalised by `plain`, to our column name.
+
+    Accepts NAME=TITLE and TITLE=NAME. Raises if neither side is a known column name.
+    """
     keys = {word.rstrip("?") for words in VOCABULARY.values() for word in words}
     names = {}
     for name, title in column_pairs(option):
@@ -121,7 +134,7 @@ def pinned_names(option: str | None) -> dict[str, str]:
             name, title = title, name
         if name not in VOCABULARY and parse_title(name).key not in keys:
             raise InputError(
-                f"--columns: {title!r} is no column's name. Choose from {', '.join(VOCABULARY)}."
+                f"--columns: {title!r} is not a known column name. Choose from {', '.join(VOCABULARY)}."
             )
         names[plain(title)] = name
     return names
@@ -130,10 +143,10 @@ def pinned_names(option: str | None) -> dict[str, str]:
 def match_titles(
     titles: Sequence[Title], columns: Sequence[Column], *, lax: bool = False
 ) -> dict[str, list[Title]]:
-    """For each column that is present, its title, and any others that are spelt alike.
+    """Return, by column name, the title that matches each of `columns`, followed by any duplicates of it.
 
-    A title from --columns wins, then the column's name and its aliases, then the vocabulary. `lax` also
-    accepts titles that lack a unit which they need.
+    Absent columns are left out. A title from --columns wins, then the column's name and its aliases, then the
+    vocabulary. `lax` also accepts vague titles, such as "speed", that lack a unit.
     """
     exact = match_header([title.name for title in titles], columns)
     taken = {position for positions in exact.values() for position in positions}
@@ -149,7 +162,7 @@ def match_titles(
             for title in candidates(titles, column, lax=lax)
             if title.position not in taken or title in own or column.meaning
         ]
-        # Beside a time in UTC, a plain `time` is the local one.
+        # A time title that states UTC wins over a plain `time`, which then holds local time.
         if fitting and (not own or fitting[0].pinned or (column.kind == "time" and fitting[0].zone == 0)):
             own = [title for title in fitting if title.name == fitting[0].name]
         if own:
@@ -159,14 +172,18 @@ def match_titles(
 
 
 def candidates(titles: Sequence[Title], column: Column, *, lax: bool = False) -> list[Title]:
-    """The titles that the vocabulary has for a column, the best first."""
+    """Return the `titles` that the vocabulary accepts for `column`, best first.
+
+    A title from --columns ranks first, then one in UTC, then the best height, then the vocabulary's order.
+    `lax` also accepts vague titles, such as "speed", that lack a unit.
+    """
     name, unit = column.meaning or column.name, unit_of(column)
     words = VOCABULARY.get(name, [])
     ranked = []
     for title in titles:
         stated = title.unit_for(unit.quantity) if unit else title.unit
-        is_telling = bool(lax or title.pinned or (unit and (stated or title.height_m)))
-        word = title.key if title.key in words or not is_telling else f"{title.key}?"
+        is_specific = bool(lax or title.pinned or (unit and (stated or title.height_m)))
+        word = title.key if title.key in words or not is_specific else f"{title.key}?"
         is_named = title.pinned and title.name == name
         if not is_named and (word not in words or (stated and stated.quantity != (unit and unit.quantity))):
             continue

@@ -10,7 +10,7 @@ Values = TypeVar("Values", float, pl.Series)
 
 
 class Unit(NamedTuple):
-    """A value times `scale` plus `offset` is in the quantity's first unit."""
+    """A unit of measurement. A value times `scale` plus `offset` is in the base unit of its `quantity`."""
 
     label: str
     quantity: str
@@ -18,10 +18,11 @@ class Unit(NamedTuple):
     offset: float = 0
 
     def to(self, other: "Unit", values: Values) -> Values:
+        """Convert `values` from this unit to the unit `other`."""
         return (values * self.scale + self.offset - other.offset) / other.scale
 
 
-# Each with the single words that spell it.
+# Each unit, with the lower-case words that stand for it in titles.
 _SPELLINGS = {
     Unit("m/s", "speed"): "ms mps",
     Unit("km/h", "speed", 1 / 3.6): "kmh kph kmph",
@@ -48,13 +49,14 @@ _SPELLINGS = {
     Unit("radians", "angle", 180 / math.pi): "rad radians",
     Unit("EUR/MWh", "price"): "eurmwh",
     Unit("ct/kWh", "price", 10): "ctkwh",
-    # These convert to nothing. Knowing them keeps them from being taken for a missing unit.
+    # The units below cannot be converted. They are listed so that a title with one is not taken for unitless.
     Unit("Beaufort", "force"): "bft beaufort",
     Unit("%", "share"): "percent",
     Unit("rpm", "rotation"): "rpm",
 }
 UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 
+# Patterns of units written with symbols or several words, each with its word in `UNITS`.
 _PHRASES = (
     (r"(?:€|euro?)[ /_]*mwh", "eurmwh"),
     (r"ct[ /_]*kwh", "ctkwh"),
@@ -71,7 +73,7 @@ _PHRASES = (
 
 
 def as_words(text: str) -> str:
-    """Lower-case text with each unit of several parts, such as m/s, made one word of `UNITS`."""
+    """Replace each unit symbol in lower-case `text`, such as m/s or °c, with its one-word key in `UNITS`."""
     for pattern, word in _PHRASES:
         text = re.sub(pattern, f" {word} ", text)
     return text

@@ -1,7 +1,8 @@
-"""The titles, English and German, that stand for each column, in any file.
+"""The vocabulary: the English and German titles that are recognised for each column, in any file.
 
-They are written as `Title.key` has them: in lower case, without spaces, punctuation, unit and height. An
-earlier one wins. One that ends in ? says too little by itself, and counts only with a unit or a height.
+Titles are written in the form of `Title.key`: in lower case, without spaces, punctuation, unit and height. An
+earlier title wins over a later one. A title that ends in ? is too vague by itself, and matches only if it
+comes with a unit or a height.
 """
 
 _POWER = """power? activepower? poweroutput? netpower? electricalpower? generation? actualgeneration?

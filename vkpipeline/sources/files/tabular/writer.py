@@ -1,4 +1,4 @@
-"""CSV that is safe to open in a spreadsheet."""
+"""Writing CSV that is safe to open in a spreadsheet."""
 
 from pathlib import Path
 
@@ -13,9 +13,10 @@ _TIME_FORMAT = "%Y-%m-%dT%H:%M:%S%.fZ"
 
 
 def csv_text(frame: pl.DataFrame, *, header: bool = True, german: bool = False) -> str:
-    """CSV with ISO times in UTC. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """Return `frame` as CSV text, with ISO times in UTC.
 
-    `german` gives what German Excel opens: semicolons, decimal commas and a byte-order mark.
+    Text that a spreadsheet would run as a formula gets a leading apostrophe. `german` selects the dialect of
+    German Excel: semicolons, decimal commas and a byte-order mark.
     """
     return _printable(frame).write_csv(
         datetime_format=_TIME_FORMAT,
@@ -27,18 +28,17 @@ def csv_text(frame: pl.DataFrame, *, header: bool = True, german: bool = False) 
 
 
 def write_csv(frame: pl.DataFrame, path: Path | str) -> None:
-    """Write what `csv_text` gives, whole or not at all."""
+    """Write `frame` to `path` atomically, in the CSV format of `csv_text`."""
     path = Path(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file to write.")
-    printable = _printable(frame)
     try:
         if path.exists() and not path.is_file():
             # A pipe or a device such as /dev/stdout must be written to, not replaced.
             path.write_text(csv_text(frame), encoding="utf-8", newline="")
             return
         with replacing(path.resolve()) as scratch, scratch.open("wb") as file:
-            printable.write_csv(file, datetime_format=_TIME_FORMAT)
+            _printable(frame).write_csv(file, datetime_format=_TIME_FORMAT)
     except OSError as error:
         raise InputError(
             f"{path} cannot be written: {error.strerror or error}. Choose another path."
@@ -46,6 +46,7 @@ def write_csv(frame: pl.DataFrame, path: Path | str) -> None:
 
 
 def _printable(frame: pl.DataFrame) -> pl.DataFrame:
+    """Prepare a frame for CSV: escape formulas, put times in UTC, blank NaN, make nested types text."""
     # CSV has no form for these types, which a query can still return.
     spelled_out = [
         pl.Series(series.name, [None if item is None else str(item) for item in series.to_list()], pl.String)

@@ -1,4 +1,4 @@
-"""From the time on a clock to UTC, and the traces that clock changes leave."""
+"""Converting local times to UTC, and detecting local time by its skipped and repeated hours."""
 
 from datetime import datetime, timedelta
 
@@ -9,15 +9,17 @@ from vkpipeline.common.user_table import Zone
 from vkpipeline.sources.files.tabular.columns import ColumnError
 
 _ADD_OFFSETS = "Write the times in UTC with a Z (2024-03-31T01:00Z), or with their offset (+02:00)."
-# Month, earliest day of its Sunday, and the hour skipped or repeated: central Europe, Britain, North America.
+# Clock changes of central Europe, Britain and North America. Each is the month, the earliest day on which
+# its Sunday can fall, and the hour that is skipped (spring) or repeated (autumn).
 _SPRING_CHANGES = ((3, 25, 2), (3, 25, 1), (3, 8, 2))
 _AUTUMN_CHANGES = ((10, 25, 2), (10, 25, 1), (11, 1, 1))
 
 
 def clock_to_utc(times: pl.DataFrame, zone: Zone, series: pl.Series) -> pl.DataFrame:
-    """`value` in UTC and `reason` where there is none, from `clock` and `offset_min`.
+    """Convert `times` (`clock` and `offset_min`) to `value` in UTC, with a `reason` where that fails.
 
-    Times without an offset are in `zone`. Rows with the same value in `series` are of one station or turbine.
+    Times without an offset are in `zone`. Rows with the same value in `series` are of one station or turbine;
+    their order decides the hour that a clock change repeats.
     """
     clock, offset_min = pl.col("clock"), pl.col("offset_min")
     if isinstance(zone, int):
@@ -28,6 +30,11 @@ def clock_to_utc(times: pl.DataFrame, zone: Zone, series: pl.Series) -> pl.DataF
 
 
 def _localise(rows: pl.DataFrame, timezone: str) -> pl.DataFrame:
+    """Add `utc`, the naive times in the column `bare` converted from `timezone`, and `reason` on failure.
+
+    The order of each series' rows decides the repeated autumn hour. A time that this order does not decide,
+    or that the spring change skips, gets a null and a reason.
+    """
     bare = pl.col("bare")
     early, late = (
         bare.dt.replace_time_zone(timezone, ambiguous=side, non_existent="null")
@@ -41,11 +48,11 @@ def _localise(rows: pl.DataFrame, timezone: str) -> pl.DataFrame:
     # Within the repeated hour the clock must turn back exactly once.
     turns_back = pl.when("newest_first").then(bare >= bare.shift()).otherwise(bare <= bare.shift())
     rows = rows.with_columns(turns=turns_back.fill_null(False).cum_sum().over("series", "night"))
-    unsettled = repeated & (pl.col("turns").max().over("series", "night") != 1)
+    undecided = repeated & (pl.col("turns").max().over("series", "night") != 1)
     is_late = (pl.col("turns") == 1) != pl.col("newest_first")
     return rows.with_columns(
-        utc=pl.when(~unsettled).then(pl.when(is_late).then("late").otherwise("early")),
-        reason=pl.when(unsettled)
+        utc=pl.when(~undecided).then(pl.when(is_late).then("late").otherwise("early")),
+        reason=pl.when(undecided)
         .then(pl.lit(f"occurs twice in {timezone}, and the order of rows does not say which. {_ADD_OFFSETS}"))
         .when(bare.is_not_null() & pl.col("early").is_null())
         .then(pl.lit(f"does not exist in {timezone}: the clock change skips it. {_ADD_OFFSETS}")),
@@ -53,7 +60,11 @@ def _localise(rows: pl.DataFrame, timezone: str) -> pl.DataFrame:
 
 
 def refuse_local_time(rows: pl.DataFrame, *, can_be_named: bool) -> None:
-    """Raise if times without a zone show that they follow a clock that changes."""
+    """Raise ColumnError if the times without an offset look like local time.
+
+    The signs are an hour that is repeated or skipped at a clock change, or other rows with an offset from
+    UTC. If `can_be_named`, the message also suggests --timezone.
+    """
     bare = rows.select(pl.when(pl.col("offset_min").is_null()).then("clock").alias("bare")).to_series()
     remedy = _ADD_OFFSETS + " Or name the zone, as in --timezone Europe/Berlin." * can_be_named
     if (rows["offset_min"] != 0).any():
@@ -71,11 +82,8 @@ def refuse_local_time(rows: pl.DataFrame, *, can_be_named: bool) -> None:
             covered = [night for night in nights if night - HOUR in rows_in and night + HOUR in rows_in]
             usual = [max(rows_in[night - HOUR], rows_in[night + HOUR]) for night in covered]
             if covered and [rows_in.get(night, 0) for night in covered] == [factor * n for n in usual]:
-                shown, what = (
-                    (covered[0], "lies in the hour repeated")
-                    if factor
-                    else (covered[0] + HOUR, "follows the hour skipped")
-                )
+                shown = covered[0] if factor else covered[0] + HOUR
+                what = "lies in the hour repeated" if factor else "follows the hour skipped"
                 raise ColumnError(
                     (bare.dt.truncate("1h") == shown).arg_true()[0],
                     f"{what} at a clock change, so this looks like local time without a time zone. " + remedy,
@@ -83,4 +91,5 @@ def refuse_local_time(rows: pl.DataFrame, *, can_be_named: bool) -> None:
 
 
 def _sunday_from(time: datetime) -> datetime:
+    """Return the first Sunday on or after `time`, at the same time of day."""
     return time + timedelta(days=6 - time.weekday())
