@@ -1,1 +1,1 @@
-"""Time, geography, errors, progress and reports: what every other package may use."""
+"""Utilities that every other package may import: time, geography, errors, progress bars and reports."""

@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""Write files atomically, so that a reader never sees a partly written one."""
 
 import os
 from collections.abc import Iterator
@@ -8,9 +8,9 @@ from pathlib import Path
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path beside `path`, and rename it over `path` if the block succeeds."""
+    """Yield a temporary path beside `path`, and rename it to `path` if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    # The suffix stays, as some writers choose their format by it.
+    # Keep the suffix, as some writers choose their format by it.
     scratch = path.with_name(f".part-{os.getpid()}-{path.name}")
     try:
         yield scratch
@@ -20,5 +20,6 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write `text` to `path` atomically, in UTF-8."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8")

@@ -2,13 +2,13 @@
 
 
 class VkpipelineError(Exception):
-    """A failure that is shown as its message alone, with no traceback."""
+    """Base class of the errors that are shown to the user as a message, with no traceback."""
 
     exit_status = 1
 
 
 class InputError(VkpipelineError):
-    """A file, option or setting is wrong, and the user can mend it."""
+    """An error in a file, option or setting, which the user can fix."""
 
     exit_status = 2
 
@@ -18,9 +18,10 @@ class SourceError(VkpipelineError):
 
 
 class LayoutError(SourceError):
-    """A service answered, but not in the form that its reader expects.
+    """A service answered, but not in the format that our parser expects.
 
-    Errors are stored and passed on as text, so the message carries a mark by which to know them again.
+    Errors are stored and passed on as text, so the message always contains `MARK`, by which `is_told_by`
+    recognises it later.
     """
 
     MARK = "If this lasts, the source has changed its layout"
@@ -31,4 +32,5 @@ class LayoutError(SourceError):
 
     @classmethod
     def is_told_by(cls, text: str) -> bool:
+        """Return True if `text` contains the message of a LayoutError."""
         return cls.MARK in text

@@ -7,7 +7,10 @@ EARTH_RADIUS_KM = 6371.0
 
 
 def cartesian_km(latitude: ArrayLike, longitude: ArrayLike) -> np.ndarray:
-    """Points as rows of x, y, z from the Earth's centre, so that a k-d tree can search them."""
+    """Convert degrees of latitude and longitude to x, y, z in km from the Earth's centre.
+
+    The result has the shape points x 3, ready for a k-d tree.
+    """
     phi, lam = np.radians(np.asarray(latitude, float)), np.radians(np.asarray(longitude, float))
     unit = np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=-1)
     return EARTH_RADIUS_KM * unit
@@ -16,7 +19,7 @@ def cartesian_km(latitude: ArrayLike, longitude: ArrayLike) -> np.ndarray:
 def distance_km(
     latitude_a: ArrayLike, longitude_a: ArrayLike, latitude_b: ArrayLike, longitude_b: ArrayLike
 ) -> np.ndarray:
-    """Great-circle distance; the arguments broadcast."""
+    """Return the great-circle distance in km between points given in degrees. The arguments broadcast."""
     chord_km = np.linalg.norm(
         cartesian_km(latitude_a, longitude_a) - cartesian_km(latitude_b, longitude_b), axis=-1
     )

@@ -1,4 +1,4 @@
-"""File locks, which the system frees when their process dies."""
+"""Check file locks. The operating system releases such a lock when its process dies."""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ from filelock import FileLock, Timeout
 
 
 def is_held(lock: Path) -> bool:
+    """Return True if someone currently holds the lock file `lock`. Does not wait."""
     if not lock.exists():
         return False
     try:

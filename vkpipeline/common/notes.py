@@ -1,4 +1,4 @@
-"""Show the library's log on standard error."""
+"""Show vkpipeline's log messages on standard error."""
 
 import logging
 from collections.abc import Iterator
@@ -6,6 +6,8 @@ from contextlib import contextmanager
 
 
 class Notes(logging.Handler):
+    """A logging handler that prints to standard error, with warnings in yellow."""
+
     def emit(self, record: logging.LogRecord) -> None:
         from vkpipeline.common.progress import console
 
@@ -17,7 +19,10 @@ class Notes(logging.Handler):
 
 @contextmanager
 def showing_notes() -> Iterator[None]:
-    """Show what the command line would, unless the caller has set up logging or the logger's level."""
+    """Print vkpipeline's log messages inside the block, as the command line does.
+
+    Does nothing if the caller has configured a logging handler. A level set on the logger is respected.
+    """
     log, handler = logging.getLogger("vkpipeline"), Notes()
     if log.hasHandlers():
         yield

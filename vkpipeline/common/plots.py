@@ -1,4 +1,4 @@
-"""One look for all plots. They are drawn without a screen."""
+"""The shared style of all plots, and a helper that saves a figure without needing a display."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,7 +26,7 @@ _STYLE: Any = {
 
 
 def literal(text: str) -> str:
-    """A user's text for a label; matplotlib would read what stands between dollar signs as a formula."""
+    """Escape dollar signs in a label, so that matplotlib does not read the text as a formula."""
     return text.replace("$", r"\$")
 
 
@@ -34,7 +34,7 @@ def literal(text: str) -> str:
 def figure(
     path: Path, width_in: float = 10, height_in: float = 4, title: str | None = None
 ) -> Iterator[Figure]:
-    """Yield a figure to draw on, and save it to `path`, whole or not at all."""
+    """Yield a figure to draw on, and save it to `path` atomically when the block ends."""
     with matplotlib.rc_context(_STYLE):
         drawing = Figure((width_in, height_in), dpi=100, layout="constrained")
         if title:

@@ -1,4 +1,4 @@
-"""Progress bars and notes, always on standard error."""
+"""The shared logger, console and progress bars, all on standard error."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sized
@@ -29,7 +29,7 @@ def progress_bar(description: str, total: float | None) -> Iterator[Callable[[fl
 
 
 def track(items: Iterable[T], description: str) -> Iterator[T]:
-    """Iterate under a progress bar."""
+    """Yield `items` while showing a progress bar."""
     with progress_bar(description, len(items) if isinstance(items, Sized) else None) as advance:
         for item in items:
             yield item

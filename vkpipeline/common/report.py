@@ -1,4 +1,4 @@
-"""A report as one HTML file that holds its own pictures, so that it can be mailed."""
+"""Write a report as one HTML file with embedded pictures, so that it can be mailed."""
 
 import base64
 from collections.abc import Mapping, Sequence
@@ -9,6 +9,7 @@ import polars as pl
 
 from vkpipeline.common.atomic import write_text
 
+# One item of a report: a paragraph, a table, or the path of a PNG file.
 Part = str | pl.DataFrame | Path
 
 _STYLE = """
@@ -24,7 +25,7 @@ th:first-child, td:first-child { text-align: left }
 def write_report(
     path: Path, title: str, sections: Mapping[str, Sequence[Part]], language: str = "en"
 ) -> None:
-    """`sections` maps each heading to its paragraphs, tables and PNG files."""
+    """Write an HTML report to `path`. `sections` maps each heading to its paragraphs, tables and PNGs."""
     body = "".join(
         f"<h2>{escape(heading)}</h2>\n{''.join(_html(part, heading) for part in parts)}"
         for heading, parts in sections.items()
@@ -37,7 +38,7 @@ def write_report(
 
 
 def table_text(table: pl.DataFrame) -> str:
-    """The whole table in Markdown, for a terminal or the docs."""
+    """Format a whole table as Markdown, for a terminal or the docs."""
     rows = [table.columns, *([_cell(value) for value in row] for row in table.iter_rows())]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])
@@ -45,6 +46,7 @@ def table_text(table: pl.DataFrame) -> str:
 
 
 def _html(part: Part, heading: str) -> str:
+    """Render a paragraph, table or picture as HTML. `heading` is used for a picture's alt text."""
     if isinstance(part, str):
         return f"<p>{escape(part)}</p>\n"
     if isinstance(part, Path):
@@ -56,6 +58,7 @@ def _html(part: Part, heading: str) -> str:
 
 
 def _cell(value: object) -> str:
+    """Format a table cell: floats with 4 significant digits, or no decimals from 1,000 up; None as ""."""
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:z.4g}"
     return "" if value is None else str(value)

@@ -1,12 +1,12 @@
-"""Keeping users' text from being run by a spreadsheet. Needs the standard library only."""
+"""Escape users' text so that a spreadsheet does not run it as a formula. Uses only the standard library."""
 
 import re
 
-# The one group is the start that makes a cell a formula. Python and Polars read the pattern alike.
+# Group 1 is the prefix that makes a cell a formula. The pattern works in both Python and Polars.
 FORMULA_PATTERN = r"^(\s*[-=+@]|[\t\r])"
 _FORMULA = re.compile(FORMULA_PATTERN)
 
 
 def as_text(text: str) -> str:
-    """`text`, behind an apostrophe if a spreadsheet would take it for a formula."""
+    """Return `text`, prefixed with an apostrophe if a spreadsheet would treat it as a formula."""
     return f"'{text}" if _FORMULA.match(text) else text

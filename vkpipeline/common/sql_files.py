@@ -1,4 +1,4 @@
-"""Long SQL stands in a folder `sql` beside the module that runs it."""
+"""Load long SQL queries from the folder `sql` beside the module that runs them."""
 
 from functools import cache
 from pathlib import Path
@@ -6,5 +6,5 @@ from pathlib import Path
 
 @cache
 def sql_beside(module_file: str, name: str) -> str:
-    """The text of sql/<name>.sql beside a module, which passes its `__file__`."""
+    """Return the text of sql/<name>.sql in the folder of `module_file`, the caller's `__file__`."""
     return (Path(module_file).with_name("sql") / f"{name}.sql").read_text(encoding="utf-8")

@@ -1,6 +1,6 @@
-"""Germany's states."""
+"""Germany's federal states, and the regions that `--region` accepts."""
 
-# The key is what `--region` takes.
+# Each state's value for `--region`, and its name.
 STATES = {
     "baden-wuerttemberg": "Baden-Württemberg",
     "bayern": "Bayern",
@@ -20,7 +20,7 @@ STATES = {
     "thueringen": "Thüringen",
 }
 
-# The official municipality key starts with the state's number.
+# The states by their number, with which every official municipality key (AGS) starts.
 STATE_NUMBERS = {
     "01": "schleswig-holstein",
     "02": "hamburg",
@@ -40,7 +40,7 @@ STATE_NUMBERS = {
     "16": "thueringen",
 }
 OFFSHORE = "offshore"
-# The states of the control zone of 50Hertz. The other zones cut through states.
+# The states in the control zone of the grid operator 50Hertz. Other zones do not follow state borders.
 ZONE_50HERTZ = (
     "berlin",
     "brandenburg",
@@ -50,16 +50,20 @@ ZONE_50HERTZ = (
     "sachsen-anhalt",
     "thueringen",
 )
-# What `--region` takes, and its name in messages.
+# Every value of `--region`, and its name in messages.
 REGIONS = {**STATES, "germany": "Germany", "50hertz": "the zone of 50Hertz", OFFSHORE: "Germany's seas"}
 
 
 def state_names(region: str) -> list[str] | None:
-    """The states that make up a region; None for all of Germany, on land or at sea."""
+    """Return the names of the states that make up `region`, or None for "germany" and "offshore"."""
     keys = ZONE_50HERTZ if region == "50hertz" else [region] if region in STATES else None
     return [STATES[key] for key in keys] if keys else None
 
 
 def smallest_smard_area(region: str) -> str:
-    """SMARD's name of the smallest area that it measures, that holds the region and that states make up."""
+    """Return the area whose measured generation best matches `region`: "50Hertz" or "DE".
+
+    These are names at SMARD, the federal electricity market data platform. Of the areas that it reports, only
+    these two consist of whole states; the smaller one is chosen if it contains the region.
+    """
     return "50Hertz" if region in ("50hertz", *ZONE_50HERTZ) else "DE"

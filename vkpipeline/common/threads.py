@@ -1,4 +1,4 @@
-"""Spread work over the cores. numpy and our numba kernels release the interpreter lock."""
+"""Run work in parallel threads. This uses several cores, as numpy and our numba kernels release the GIL."""
 
 import os
 from collections import deque
@@ -8,16 +8,17 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
-# Blocks of this many values keep their temporaries in the processor's cache.
+# Values per block of work: few enough that temporary arrays stay in the CPU cache.
 BLOCK_VALUES = 131_072
 
 
 def cores() -> int:
+    """Return the number of CPU cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def for_row_blocks(work: Callable[[slice], None], rows: int, columns: int) -> None:
-    """Call `work` on slices that together cover the rows of a rows x columns array."""
+    """Split the rows of a `rows` x `columns` array into slices, and call `work` on each in parallel."""
     step = max(1, BLOCK_VALUES // max(columns, 1))
     blocks = [slice(first, min(first + step, rows)) for first in range(0, rows, step)]
     if len(blocks) == 1:
@@ -28,7 +29,11 @@ def for_row_blocks(work: Callable[[slice], None], rows: int, columns: int) -> No
 
 
 def prefetched(tasks: Iterable[Callable[[], T]], threads: int) -> Iterator[Future[T]]:
-    """The tasks' futures in order. So many later tasks run while the caller deals with one."""
+    """Run `tasks` in a thread pool, and yield their futures in order.
+
+    Up to `threads` later tasks are submitted ahead while the caller handles one result. Tasks that have not
+    started are cancelled if the caller stops early.
+    """
     pool = ThreadPoolExecutor(threads)
     begun: deque[Future[T]] = deque()
     try:

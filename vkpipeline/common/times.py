@@ -1,4 +1,4 @@
-"""Times are naive datetimes in UTC everywhere inside the product."""
+"""Helpers for times and ranges of hours. Inside vkpipeline every time is a naive datetime in UTC."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ def utc_now() -> datetime:
 
 
 def to_utc(time: datetime) -> datetime:
-    """Drop a zone after converting; a time without one is UTC already."""
+    """Convert `time` to naive UTC. A time without a zone is taken to be UTC already."""
     return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
 
 
@@ -24,7 +24,7 @@ def floor_hour(time: datetime) -> datetime:
 
 
 def parse_hour(text: str, name: str) -> datetime:
-    """Read an ISO 8601 date or full hour that the user gave for the option `name`."""
+    """Parse an ISO 8601 date or full hour to naive UTC. `name` is the option to name in an InputError."""
     try:
         time = to_utc(datetime.fromisoformat(text.strip()))
     except (ValueError, OverflowError):
@@ -40,13 +40,14 @@ def parse_hour(text: str, name: str) -> datetime:
 
 @dataclass(frozen=True, order=True)
 class Window:
-    """Whole hours from `start` up to, and without, `end`."""
+    """A range of whole UTC hours from `start` to the exclusive `end`. Its length is the number of hours."""
 
     start: datetime
     end: datetime
 
     @classmethod
     def parse(cls, start: str, end: str, end_name: str = "--to") -> "Window":
+        """Parse the values of --from and of the option `end_name`. Raises InputError for an empty range."""
         window = cls(parse_hour(start, "--from"), parse_hour(end, end_name))
         if window.end <= window.start:
             raise InputError(f"{end_name} ({end}) must be after --from ({start}); it is exclusive.")
@@ -59,15 +60,16 @@ class Window:
         return f"{self.start:%Y-%m-%d %H:%M} to {self.end:%Y-%m-%d %H:%M} UTC"
 
     def hours(self) -> list[datetime]:
+        """Return the start of every hour in the window."""
         return [self.start + index * HOUR for index in range(len(self))]
 
     def split(self, hours: int) -> Iterator["Window"]:
-        """Consecutive pieces of at most `hours` hours."""
+        """Split the window into consecutive windows of at most `hours` hours."""
         for first in range(0, len(self), hours):
             yield Window(self.start + first * HOUR, min(self.end, self.start + (first + hours) * HOUR))
 
     def overlap(self, other: "Window") -> "Window":
-        """The shared hours; empty, and so false, if there are none."""
+        """Return the hours that both windows contain. The result is empty, and falsy, if there are none."""
         return Window(max(self.start, other.start), min(self.end, other.end))
 
 
@@ -75,7 +77,7 @@ ALL_TIME = Window(datetime(1, 1, 2), datetime(9999, 1, 1))
 
 
 def windows_of(hours: Iterable[datetime], bridge_hours: int = 0) -> list[Window]:
-    """Join hours into windows, across gaps of up to `bridge_hours`."""
+    """Merge `hours` into sorted windows of consecutive hours, bridging gaps of up to `bridge_hours`."""
     windows: list[Window] = []
     for hour in sorted(hours):
         if windows and hour <= windows[-1].end + bridge_hours * HOUR:

@@ -1,4 +1,4 @@
-"""A table that a user brings, with what they say about it."""
+"""A user's input table, together with the options that say how to read it."""
 
 import re
 from dataclasses import dataclass, field
@@ -11,16 +11,17 @@ from vkpipeline.common.errors import InputError
 if TYPE_CHECKING:
     import polars as pl
 
-# The name of a zone with its clock changes, or a fixed offset in minutes ahead of UTC.
+# A time zone: an IANA name such as Europe/Berlin, or a fixed offset in minutes ahead of UTC.
 Zone = str | int
 _OFFSET = r"(?:utc|gmt)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d)|(\.\d+))?"
 
 
 @dataclass(frozen=True)
 class UserTable:
-    """The file at `name`, or `frame` with a `name` for messages, in which lines count its rows from 1.
+    """A user's input table, as a file or a data frame, with the options for reading it.
 
-    `columns` and `timezone` are as in the options --columns and --timezone.
+    Without `frame`, `name` is the file's path. With `frame`, `name` only labels it in messages, whose line
+    numbers then count its rows from 1. `columns` and `timezone` are the values of --columns and --timezone.
     """
 
     name: Path | str
@@ -33,7 +34,10 @@ class UserTable:
 
     @property
     def hints(self) -> str:
-        """Empty, or text that changes whenever the same file would be read in another way."""
+        """The `columns` and `timezone` options as text, or "" if neither is set.
+
+        Part of a file's fingerprint, so that the file is read again when these options change.
+        """
         return "".join(f" [{hint}]" for hint in (self.columns, self.timezone) if hint)
 
     @property
@@ -45,11 +49,12 @@ Source = Path | str | UserTable
 
 
 def as_table(source: Source) -> UserTable:
+    """Wrap a path in a `UserTable` with no options. A `UserTable` is returned unchanged."""
     return source if isinstance(source, UserTable) else UserTable(Path(source))
 
 
 def column_pairs(text: str | None) -> list[tuple[str, str]]:
-    """The two sides of each NAME=TITLE in a list separated by commas. A title may hold commas itself."""
+    """Parse the value of --columns, "NAME=TITLE,...", into (name, title) pairs. Titles may hold commas."""
     pairs = []
     for entry in re.split(r",(?=[^,=]*=)", text) if text else ():
         name, _, title = (side.strip().strip("\"'") for side in entry.partition("="))
@@ -62,7 +67,7 @@ def column_pairs(text: str | None) -> list[tuple[str, str]]:
 
 
 def offset_minutes(text: str) -> int | None:
-    """Of an offset such as UTC+1 or -03:30; None for any other text."""
+    """Parse an offset such as UTC+1 or -03:30 into minutes ahead of UTC. Return None for any other text."""
     if not (found := re.fullmatch(_OFFSET, text.strip().lower())):
         return None
     minutes = 60 * int(found[2]) + int(found[3] or 0) + round(60 * float(found[4] or 0))
@@ -70,7 +75,7 @@ def offset_minutes(text: str) -> int | None:
 
 
 def named_zone(name: str) -> Zone:
-    """The zone that a user means by Europe/Berlin, UTC, UTC+1 or MEZ."""
+    """Parse a zone such as Europe/Berlin, UTC, UTC+1 or MEZ into an IANA name or an offset in minutes."""
     minutes = {"utc": 0, "mez": 60, "mesz": 120, "cest": 120}.get(name.lower(), offset_minutes(name))
     if minutes is not None:
         return minutes

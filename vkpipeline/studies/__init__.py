@@ -1,1 +1,1 @@
-"""Questions asked of files or of a home."""
+"""Analyses that users run on their own files or on a home: yield, scenarios, exports, turbulence and more."""

@@ -1,4 +1,4 @@
-"""A home's chain for a fleet that it does not have: with turbines added, or taken away."""
+"""Build a home's model chain, which turns weather into power, for a fleet with turbines added or removed."""
 
 from dataclasses import replace
 
@@ -19,25 +19,31 @@ from vkpipeline.sources.files.sites import note_imputed
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.tables.weather import FAR_KM
 
+# The columns that limit when a turbine operates.
 DATES = ("commissioned", "decommissioned", "paused_from", "paused_until")
-# A new turbine takes the fitted speed factor of so many of its nearest neighbours.
+# A new turbine's speed factor is the mean of the calibrated factors of this many nearest turbines.
 NEIGHBOURS = 3
 
 
 def undated(turbines: pl.DataFrame) -> pl.DataFrame:
-    """The turbines as new ones that run in every hour."""
+    """Return `turbines` with their operating dates cleared, so they count as new and run in every hour."""
     return turbines.with_columns(pl.lit(None, pl.Date).alias(name) for name in DATES)
 
 
 def standing(turbines: pl.DataFrame) -> pl.DataFrame:
-    """Those that stand today, `undated`. A date in the future has not come yet."""
+    """Return the turbines that are commissioned and not decommissioned as of today, with dates cleared."""
     today = utc_now().date()
     is_absent = (pl.col("decommissioned") <= today) | (pl.col("commissioned") > today)
     return undated(turbines.filter(~is_absent.fill_null(False)))
 
 
 def chain_with(warehouse: Warehouse, kept: pl.DataFrame, added: pl.DataFrame) -> Chain:
-    """The home's chain for some rows of `turbines`, and for listed turbines that run in every hour."""
+    """Build the home's model chain for the turbines in `kept` plus those in `added`.
+
+    `kept` holds rows of the table `turbines`. `added` holds new turbines as a user lists them; they run in
+    every hour. If the home is calibrated, each new turbine gets the mean speed factor of its nearest
+    calibrated neighbours.
+    """
     curves = warehouse.query("FROM power_curves")
     if added.is_empty():
         return chain_for(warehouse, kept, curves)
@@ -65,15 +71,13 @@ def chain_with(warehouse: Warehouse, kept: pl.DataFrame, added: pl.DataFrame) ->
 
 
 def check_reach(turbines: pl.DataFrame, sites: Sites) -> None:
-    """Refuse turbines for which the home has no weather, and warn if it is from far away."""
+    """Check each turbine's distance to the nearest weather site: warn if far, raise InputError if too far."""
     tree = cKDTree(cartesian_km(sites.latitude, sites.longitude))
     apart_km, _ = tree.query(cartesian_km(turbines["latitude"], turbines["longitude"]))
     worst = int(np.argmax(apart_km))
-    finding = (
-        f"Turbine {turbines['turbine_id'][worst]!r} stands {apart_km[worst]:,.0f} km from this "
-        "home's nearest weather."
-    )
-    if apart_km[worst] > 2 * FAR_KM:
+    name, worst_km = turbines["turbine_id"][worst], apart_km[worst]
+    finding = f"Turbine {name!r} stands {worst_km:,.0f} km from this home's nearest weather."
+    if worst_km > 2 * FAR_KM:
         raise InputError(f"{finding} Check its coordinates, or use a home or ERA5 data of its area.")
-    if apart_km[worst] > FAR_KM / 3:
+    if worst_km > FAR_KM / 3:
         log.warning("%s Its figures are rough.", finding)

@@ -1,4 +1,7 @@
-"""What the fleet would have made with turbines added or taken away, on the home's own weather and fit."""
+"""Compute what the fleet would have produced with turbines added or removed.
+
+A scenario uses the home's own weather and calibration.
+"""
 
 import numpy as np
 import polars as pl
@@ -22,18 +25,22 @@ from vkpipeline.warehouse.due import hour_log
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.schema import within
 
+# The value of --add that stands for the home's planned turbines.
 PLANNED = "planned"
 
 
 def run_scenario(
     warehouse: Warehouse, window: Window, add: Source | None = None, remove: Source | None = None
 ) -> pl.DataFrame:
-    """turbine_id, change, before_mwh and after_mwh of every turbine. No estimate is stored or changed.
+    """Return each turbine's energy in `window` before and after adding and removing turbines.
 
-    `add` is a turbine file or `PLANNED`; those run in every hour. `change` is added, removed, replaced for an
-    id that is both, or unchanged: such a turbine's energy may still differ, through its neighbours' wakes.
+    The columns are turbine_id, change, before_mwh and after_mwh. No estimate is stored or changed.
+
+    `add` is a turbine file or `PLANNED`; added turbines run in every hour. `remove` is a file of turbine ids.
+    `change` is "added", "removed", "replaced" (an id in both) or "unchanged". An unchanged turbine's energy
+    may still differ, because its neighbours' wakes do.
     """
-    pieces_of(window)
+    pieces_of(window)  # Called only to reject a period of over a century.
     added = read_turbines(add) if add not in (None, PLANNED) else None
     removed = read_turbine_ids(remove).to_list() if remove else []
     if not _is_estimated(warehouse, window):
@@ -67,7 +74,7 @@ def run_scenario(
 
 
 def scenario_summary(rows: pl.DataFrame) -> pl.DataFrame:
-    """The sums for each kind of change, and for all turbines."""
+    """Sum the rows of `run_scenario` for each kind of change and for all turbines, and add the difference."""
     sums = (pl.len().alias("turbines"), pl.col("before_mwh", "after_mwh").sum())
     table = pl.concat(
         [rows.group_by("change").agg(*sums).sort("change"), rows.select(pl.lit("all").alias("change"), *sums)]
@@ -76,23 +83,27 @@ def scenario_summary(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _is_estimated(warehouse: Warehouse, window: Window) -> bool:
-    """True if the window's weather is loaded. It is then left as the stored hours saw it."""
+    """Return True if every hour of `window` has been estimated, so that its weather is loaded already.
+
+    The caller then does not refresh the weather, which stays the same as that behind the stored estimates.
+    """
     with warehouse.locked_connection() as connection:
         return len(hour_log.logged(connection, "turbine_power", [window])) == len(window)
 
 
 def _planned(warehouse: Warehouse) -> pl.DataFrame:
+    """Return the home's planned turbines. Warn of unusable ones, and raise InputError if none is usable."""
     planned = warehouse.query("FROM planned_turbines")
     unusable = warehouse.query(
-        "SELECT count(DISTINCT turbine_id) FROM rejected_turbines ANTI JOIN planned_turbines USING "
-        "(turbine_id)"
+        "SELECT count(DISTINCT turbine_id) FROM rejected_turbines"
+        " ANTI JOIN planned_turbines USING (turbine_id)"
         " ANTI JOIN turbines USING (turbine_id) WHERE reason = 'planned'"
     ).item()
     if planned.is_empty():
         raise InputError(
-            "--add planned: this home knows no planned turbine with a position and a rating. Its "
-            "export may hold "
-            "only operating units, or was last read by an earlier release. Give a file of turbines instead."
+            "--add planned: this home knows no planned turbine with a position and a rating. "
+            "Its export may hold only operating units, or was last read by an earlier release. "
+            "Give a file of turbines instead."
         )
     if unusable:
         log.warning("%s planned units lack a usable position or rating, and are left out.", f"{unusable:,}")
@@ -100,6 +111,7 @@ def _planned(warehouse: Warehouse) -> pl.DataFrame:
 
 
 def _check_ids(known: set[str], added: set[str], removed: set[str]) -> None:
+    """Raise InputError if a `removed` id is not `known`, or an `added` id is known and not also removed."""
     if unknown := removed - known:
         raise InputError(
             f"--remove: this home has no turbine {min(unknown)!r} ({len(unknown):,} such ids). "
@@ -113,17 +125,17 @@ def _check_ids(known: set[str], added: set[str], removed: set[str]) -> None:
 
 
 def _within_wakes(chain: Chain, changed: pl.DataFrame) -> Chain:
-    """The chain for the turbines that a change can reach."""
+    """Restrict `chain` to the turbines within wake distance of a turbine in `changed`."""
     tree, fleet = cKDTree(cartesian_km(changed["latitude"], changed["longitude"])), chain.fleet
     apart_km, _ = tree.query(cartesian_km(fleet.latitude, fleet.longitude))
     reached = apart_km <= np.where(fleet.offshore, SEA_REACH_KM, REACH_KM)
-    # A chain needs a turbine, so the nearest always counts.
+    # A chain cannot be empty, so always keep the nearest turbine.
     reached[apart_km.argmin()] = True
     return chain.take(np.flatnonzero(reached))
 
 
 def _energies(warehouse: Warehouse, chains: dict[str, Chain], window: Window) -> pl.DataFrame:
-    """turbine_id, and for each chain a column of its turbines' energy in MWh."""
+    """Return a table of turbine_id and, for each key of `chains`, a column of energy in `window` in MWh."""
     before, hours = chains["before_mwh"], 0
     sums = {name: np.zeros(len(chain.fleet)) for name, chain in chains.items()}
     rows = max(len(before.sites), *map(len, sums.values()))
@@ -134,12 +146,8 @@ def _energies(warehouse: Warehouse, chains: dict[str, Chain], window: Window) ->
                 sums[name] += _energy_mwh(chain, weather)
     if not hours:
         raise InputError(f"This home has no weather from {window}. Choose a period that its sources cover.")
-    if hours < len(window):
-        log.warning(
-            "%s of the %s hours have no weather, and count as 0.",
-            f"{len(window) - hours:,}",
-            f"{len(window):,}",
-        )
+    if (missing := len(window) - hours) > 0:
+        log.warning("%s of the %s hours have no weather, and count as 0.", f"{missing:,}", f"{len(window):,}")
     if warehouse.query(f"FROM outdated_hours WHERE {within('hour', [window])} LIMIT 1").height:
         log.warning("Some stored hours are on an older method, so before_mwh differs from their sum.")
     frames = [
@@ -150,6 +158,6 @@ def _energies(warehouse: Warehouse, chains: dict[str, Chain], window: Window) ->
 
 
 def _energy_mwh(chain: Chain, weather: Weather) -> np.ndarray:
-    """By turbine, with the rounding of the stored tables."""
+    """Return each turbine's energy in MWh in the hours of `weather`, rounding as the stored tables do."""
     _, power_kw = chain.as_stored(weather)
     return power_kw.sum(axis=1, where=~np.isnan(power_kw), dtype=np.float64) / 1000

@@ -1,1 +1,1 @@
-"""The dashboard and the HTTP API, on the published snapshot."""
+"""The dashboard and the HTTP API. Both read the published snapshot, a read-only copy of the warehouse."""

@@ -1,4 +1,4 @@
-"""Put the routes together."""
+"""Assemble the FastAPI application: routes, static files, error handlers and response headers."""
 
 import mimetypes
 import threading
@@ -37,33 +37,35 @@ UNREADABLE = "The published snapshot cannot be read. The server's log says why."
 
 
 def create_app(home: Home) -> FastAPI:
+    """Return the application that serves the dashboard and the API of `home`."""
     web = home.settings.web
-    # FastAPI's own documentation pages load from a CDN.
+    # FastAPI's own documentation pages are switched off, because they load scripts from a CDN.
     app = FastAPI(
         title="vkpipeline",
         version="1",
         description=DESCRIPTION,
         docs_url=None,
         redoc_url=None,
-        lifespan=_tending,
+        lifespan=_background_threads,
     )
     app.state.store = Store(home)
     app.state.outlines = Outlines(home)
     for router in (api.router, analysis.router, map_data.router, pages.router, energy.router, metrics.router):
         app.include_router(router)
-    # Windows' registry may call these plain text, which browsers refuse as modules.
+    # Windows' registry may map .js to text/plain, which browsers refuse to run as a module.
     mimetypes.add_type("text/javascript", ".js")
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
     for kind in (VkpipelineError, duckdb.Error, RequestValidationError, HTTPException):
-        app.add_exception_handler(kind, _refuse)
+        app.add_exception_handler(kind, _error_response)
     app.add_middleware(_Headers, tiles=web.tiles)
     return app
 
 
 @asynccontextmanager
-async def _tending(app: FastAPI) -> AsyncIterator[None]:
+async def _background_threads(app: FastAPI) -> AsyncIterator[None]:
+    """While the app runs, keep its snapshot preloaded in one thread and download map borders in another."""
     stop = threading.Event()
-    thread = threading.Thread(target=app.state.store.tend, args=(stop,), daemon=True)
+    thread = threading.Thread(target=app.state.store.maintain, args=(stop,), daemon=True)
     thread.start()
     threading.Thread(target=app.state.outlines.fetch, daemon=True).start()
     try:
@@ -73,15 +75,17 @@ async def _tending(app: FastAPI) -> AsyncIterator[None]:
         thread.join()
 
 
-def _refuse(request: Request, error: Exception) -> Response:
-    status, detail = _problem(error)
+def _error_response(request: Request, error: Exception) -> Response:
+    """Turn an exception into a response: JSON under /api/, /map/ and /static/, else an HTML error page."""
+    status, detail = _status_and_detail(error)
     headers = getattr(error, "headers", None)
     if request.url.path.startswith(("/api/", "/map/", "/static/")):
         return JSONResponse({"detail": detail}, status, headers)
     return error_page(request, status, detail, headers)
 
 
-def _problem(error: Exception) -> tuple[int, str]:
+def _status_and_detail(error: Exception) -> tuple[int, str]:
+    """Return the HTTP status and the message to send to the client for `error`."""
     if isinstance(error, HTTPException):
         return error.status_code, f"{error.detail}. /openapi.json lists the routes."
     if isinstance(error, RequestValidationError):
@@ -92,13 +96,17 @@ def _problem(error: Exception) -> tuple[int, str]:
         )
     if isinstance(error, InputError):
         return 404 if isinstance(error, NotFound) else 422, str(error)
-    # The message names local paths, which are for the operator alone.
+    # The message may name local paths, so it goes to the log and not to the client.
     log.warning("%s", error)
     return 503, UNREADABLE
 
 
 class _Headers:
-    """Lets pages load from this server alone, and from the tile server if there is one."""
+    """Middleware that adds security and cache headers to every response.
+
+    The content security policy lets pages load only from this server, and images also from the map's tile
+    server if there is one.
+    """
 
     def __init__(self, app: ASGIApp, tiles: str | None) -> None:
         self.app = app

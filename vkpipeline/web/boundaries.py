@@ -1,4 +1,7 @@
-"""The outlines on a home's map: its own file, or the districts of the federal mapping agency."""
+"""Load the borders drawn on the map: from the home's own GeoJSON file, or downloaded district borders.
+
+The download comes from Germany's federal mapping agency by default.
+"""
 
 import json
 from collections.abc import Collection, Iterator
@@ -18,20 +21,23 @@ from vkpipeline.sources.files.tabular.content import decode, read_content
 from vkpipeline.web.context import pack
 
 _DECIMALS = 4  # About 10 m.
-# A sketch of Brandenburg: close enough for made-up turbines, but real ones would fall outside it.
+# A rough outline of Brandenburg: good enough for made-up turbines, but real ones would fall outside it.
 _DEMO_OUTLINE = Path(__file__).parent / "demo_outline.geojson"
 
 
 class Outlines:
-    """What the map draws beneath the turbines, `packed` for sending, and the `credit` under the map."""
+    """The borders that the map draws beneath the turbines.
+
+    `packed` holds them as gzipped JSON, ready to send. `credit` is the attribution shown under the map.
+    """
 
     def __init__(self, home: Home) -> None:
         self._home, self._fetched = home, home.cache / "boundaries.geojson"
         self._read()
 
     def fetch(self) -> None:
-        """Download the districts if the home should have them and does not. The map can do without."""
-        if not self._is_fetching or self._has_shapes:
+        """Download the district borders if the home uses them and has none yet. A failure is only logged."""
+        if not self._uses_download or self._has_shapes:
             return
         try:
             text = download_districts(self._home.settings.web.boundaries_url)
@@ -39,11 +45,12 @@ class Outlines:
                 scratch.write_text(text, encoding="utf-8")
                 read_boundaries(scratch)
         except (VkpipelineError, OSError) as error:
-            log.warning("The map has no borders, and the next start asks again. %s", error)
+            log.warning("The map has no borders, and the download is retried at the next start. %s", error)
         self._read()
 
     @property
-    def _is_fetching(self) -> bool:
+    def _uses_download(self) -> bool:
+        """True if borders may be downloaded: the home runs on real live data, or sets `boundaries_url`."""
         settings = self._home.settings
         is_default = settings.sources.is_live and not settings.synthetic
         return bool(settings.web.boundaries_url) and (
@@ -51,10 +58,11 @@ class Outlines:
         )
 
     def _read(self) -> None:
+        """Set `packed` and `credit` from the home's own file, the download or the demo's outline."""
         settings, shapes = self._home.settings, {"areas": [], "lines": [], "credit": ""}
         if settings.web.boundaries:
             shapes = read_boundaries(self._home.path(settings.web.boundaries))
-        elif self._is_fetching:
+        elif self._uses_download:
             states = None if settings.sources.turbines else state_names(settings.sources.region)
             numbers = [number for number, key in STATE_NUMBERS.items() if STATES[key] in (states or ())]
             # A missing or damaged download is fetched again.
@@ -69,9 +77,11 @@ class Outlines:
 
 
 def read_boundaries(path: Path, states: Collection[str] = ()) -> dict[str, Any]:
-    """`areas` and `lines`, each a list of shapes made of paths of [longitude, latitude], and `credit`.
+    """Read a GeoJSON file, and return its `areas`, its `lines` and its attribution `credit`.
 
-    With the numbers of `states`, only the features whose key `ags` starts with one are read, if any does.
+    `areas` and `lines` are lists of shapes. A shape is a list of paths, and a path a list of [longitude,
+    latitude]. `states` holds two-digit state numbers: only features whose municipality key `ags` starts with
+    one of them are read, or all features if none does.
     """
     shapes: dict[str, list] = {"areas": [], "lines": []}
     try:
@@ -92,6 +102,7 @@ def read_boundaries(path: Path, states: Collection[str] = ()) -> dict[str, Any]:
 
 
 def _shapes(item: Any) -> Iterator[tuple[str, list]]:
+    """Yield ("areas" or "lines", paths) for every polygon and line in a GeoJSON object. Skips points."""
     match item and item["type"]:
         case "FeatureCollection" | "GeometryCollection" as kind:
             for member in item["features" if kind == "FeatureCollection" else "geometries"]:
@@ -111,6 +122,7 @@ def _shapes(item: Any) -> Iterator[tuple[str, list]]:
 
 
 def _degrees(path: Path, points: list) -> list:
+    """Return `points` as rounded [longitude, latitude] pairs. Raises InputError if they are not degrees."""
     degrees = np.array([(point[0], point[1]) for point in points], float)
     if not (np.abs(degrees) <= (180.001, 90.001)).all():
         raise InputError(

@@ -1,4 +1,4 @@
-"""The home's health in Prometheus' text format."""
+"""Serve the home's health at /metrics, in Prometheus' text format."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +18,8 @@ router = APIRouter()
 
 @router.get("/metrics", include_in_schema=False)
 def metrics(request: Request) -> Response:
+    """Assess the home's health, and return it in Prometheus' text format."""
+
     @contextmanager
     def snapshot() -> Iterator[Connection]:
         with reading(request) as reader, reader.connection.cursor() as connection:
@@ -28,12 +30,12 @@ def metrics(request: Request) -> Response:
 
 
 def _registry(health: Health) -> CollectorRegistry:
-    """A figure that does not exist yet is left out, as a zero would be a claim."""
+    """Convert `health` to Prometheus gauges. Unknown figures are left out, as a zero would mislead."""
     run, age_hours = health.last_run, health.age_hours
     figures: dict[str, tuple[str, float | None]] = {
         "ok": ("1 if `status --check` passes.", not health.faults()),
         "data_stale": ("1 if the data is stale, or there is none.", health.data_status != "ok"),
-        "data_age_seconds": ("Since the end of the newest estimate.", age_hours and age_hours * 3600),
+        "data_age_seconds": ("Age of the newest estimate, from its end.", age_hours and age_hours * 3600),
         "newest_estimate_timestamp_seconds": (
             "The end of the newest estimated hour.",
             _seconds(health.newest_hour and health.newest_hour + HOUR),
@@ -44,7 +46,7 @@ def _registry(health: Health) -> CollectorRegistry:
         "turbines": ("Turbines in the home.", health.turbines),
         "warehouse_bytes": ("The size of the snapshot.", health.warehouse_bytes),
         "disk_free_bytes": ("Free space on the home's disk.", health.free_bytes),
-        "disk_needed_bytes": ("With less free space, the disk is running out.", health.needed_bytes),
+        "disk_needed_bytes": ("Free space below which the disk counts as nearly full.", health.needed_bytes),
     }
     registry = CollectorRegistry()
 
@@ -57,14 +59,15 @@ def _registry(health: Health) -> CollectorRegistry:
     partitions = gauge("partitions", "Hours without an estimate, failed, or on an older method.", "state")
     for state in ("missing", "failed", "outdated"):
         partitions.labels(state).set(getattr(health, f"{state}_hours"))
-    jobs = gauge("job_failing", "1 for each job whose failure no later run has made up for.", "name")
+    jobs = gauge("job_failing", "1 for each job with a failure that no later run has repaired.", "name")
     for failure in health.failures:
         jobs.labels(failure.job).set(1)
-    sources = gauge("source_failing", "1 for each source that did not deliver all.", "source", "cause")
+    sources = gauge("source_failing", "1 for each source with missing or incomplete data.", "source", "cause")
     for source, text in health.source_problems.items():
         sources.labels(source, "layout" if LayoutError.is_told_by(text) else "other").set(1)
     return registry
 
 
 def _seconds(time: datetime | None) -> float | None:
+    """Convert a naive UTC time to seconds since 1970. None stays None."""
     return (time - EPOCH).total_seconds() if time else None

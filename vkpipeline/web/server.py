@@ -11,7 +11,7 @@ from vkpipeline.web.app import create_app
 
 
 def run_server(home: Home, host: str, port: int) -> None:
-    """Runs until it is interrupted."""
+    """Serve the dashboard and the API of `home` at `host` and `port`, until interrupted or terminated."""
     app = create_app(home)
     log.info("Serving the dashboard at %s, and its API under /api.", server_url(host, port))
     # uvicorn raises the signal again once it has stopped, and then ends quietly only on an interrupt.

@@ -1,1 +1,1 @@
-"""Questions that rest on many years of weather: a site's yield, and the wind index."""
+"""Studies that need many years of weather: a site's long-term yield, and the wind index."""

@@ -1,4 +1,4 @@
-"""The years of weather that a home has, or can load."""
+"""Load many years of weather into a home, and find out which period is loaded."""
 
 from datetime import datetime
 
@@ -13,28 +13,30 @@ _TABLES = {"reanalysis": "reanalysis", "model": "model_hours"}
 
 
 def years_before(time: datetime, years: int) -> datetime:
-    """The start of the same month, so many years earlier."""
+    """Return the start of `time`'s calendar month, `years` years earlier."""
     return datetime(max(time.year - years, 1800), time.month, 1)
 
 
 def load_years(warehouse: Warehouse, before: datetime, years: int | None) -> None:
-    """Load the weather of so many years before a time.
+    """Load the weather of the `years` years before the time `before` into the warehouse.
 
-    A reanalysis is downloaded only if `years` is given.
+    If `years` is None, 20 years are loaded, except that a reanalysis that would have to be downloaded is not
+    extended back.
     """
     sources = warehouse.settings.sources
     is_downloaded = sources.has_reanalysis and sources.era5 in (None, OPEN_METEO)
-    load_history(
-        warehouse, None if is_downloaded and not years else years_before(before, years or DEFAULT_YEARS)
-    )
+    since = None if is_downloaded and not years else years_before(before, years or DEFAULT_YEARS)
+    load_history(warehouse, since)
 
 
 def loaded_span(warehouse: Warehouse, weather: str) -> Window:
-    """From the first to the last loaded hour of a kind of weather, as the setting names it."""
+    """Return the window from the first to the last loaded hour of weather. Raises InputError if none is.
+
+    `weather` is a value of the setting `sources.weather`, and selects the table to look in.
+    """
     table = _TABLES.get(weather, "observations")
-    first, last = warehouse.query(f"SELECT min(hour), max(hour) FROM {table} WHERE speed_ms IS NOT NULL").row(
-        0
-    )
+    sql = f"SELECT min(hour), max(hour) FROM {table} WHERE speed_ms IS NOT NULL"
+    first, last = warehouse.query(sql).row(0)
     if first is None:
         raise InputError("This home has no weather. `vkpipeline status` shows what its sources have given.")
     return Window(first, last + HOUR)

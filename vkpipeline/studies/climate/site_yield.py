@@ -1,4 +1,4 @@
-"""The long-term yearly energy of turbines at a site, with its losses and its uncertainty."""
+"""Estimate the long-term yearly energy of turbines at a site, with its losses and its uncertainty."""
 
 import calendar
 from collections.abc import Iterable
@@ -20,20 +20,25 @@ from vkpipeline.studies.climate.record import load_years, loaded_span, years_bef
 from vkpipeline.studies.fleets import DATES, chain_with, standing
 from vkpipeline.warehouse.files.build import Warehouse
 
-# Standard deviations, as shares of the energy. The first gives a mean error of 14 %, as between
-# municipalities.
+# Standard deviation of the error at a site without measurements, as a share of the energy. It corresponds to
+# a mean absolute error of 14 %, as found between municipalities.
 SITE_SPREAD = 0.175
+# Standard deviation of yearly energy, as a share of its mean, assumed if the record is short.
 USUAL_YEAR_SPREAD = 0.10
-# With fewer whole years, their own spread says too little.
+# Whole years needed to estimate that standard deviation from the record itself.
 YEARS_FOR_SPREAD = 5
+# A turbine's assumed lifetime.
 LIFE_YEARS = 20
+# The 90 % quantile of the standard normal distribution.
 P90_DEVIATIONS = 1.2816
+# Hours of weather needed in each calendar month, summed over all years.
 MIN_MONTH_HOURS = 240
+# Hours of weather that a year needs to count as whole.
 WHOLE_YEAR_HOURS = 0.9 * 8760
 MONTH_HOURS = 24 * np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 SECTORS = 16
 SPEED_EDGES_MS = (0, 4, 7, 10, 13, np.inf)
-# Each loss in its order, and the method's key with the value that switches it off.
+# The losses in the order of deduction, each with the method's setting and the value that switches it off.
 LOSSES = {
     "wakes": ("wakes", False),
     "availability": ("availability", 1.0),
@@ -44,8 +49,12 @@ LOSSES = {
 
 @dataclass(frozen=True)
 class SiteYield:
-    """`turbines` has a row each, `by_year` their sum in each whole year, and `rose` hours by sector
-    and speed.
+    """The long-term yield of a set of turbines.
+
+    `turbines` has a row per turbine with its P50, P90 and losses. `by_year` is the total energy in each whole
+    year. `rose` counts hours at the first turbine's hub, as sectors x speed classes. `span` and `years` are
+    the period and the amount of weather used. `year_spread` is the relative standard deviation between years,
+    and `spread` the total one behind P90.
     """
 
     turbines: pl.DataFrame
@@ -58,7 +67,7 @@ class SiteYield:
 
     @property
     def basis(self) -> str:
-        """What the figures rest on, and what they are not."""
+        """Two sentences for the user: which weather the yield rests on, and that it is a first estimate."""
         return (
             f"The yield rests on {self.years:.1f} years of weather, from {self.span.start:%Y-%m-%d} to "
             f"{self.span.end:%Y-%m-%d}. It is a first estimate, and no bankable assessment."
@@ -66,7 +75,10 @@ class SiteYield:
 
 
 def yield_from_files(inputs: Inputs) -> SiteYield:
-    """The yield of turbines that shade only each other, whatever their dates say."""
+    """Compute the long-term yield of the turbines in `inputs` on its weather, without a home.
+
+    The turbines' operating dates are ignored, and they lie only in each other's wakes.
+    """
     chain, weather = inputs.chain, inputs.weather
     never: Any = np.full(len(chain.fleet), np.datetime64("NaT", "D"))
     fleet = replace(chain.fleet, **dict.fromkeys(DATES, never))
@@ -76,9 +88,10 @@ def yield_from_files(inputs: Inputs) -> SiteYield:
 
 
 def yield_in_home(warehouse: Warehouse, turbines: pl.DataFrame, years: int | None = None) -> SiteYield:
-    """The yield of listed turbines among the home's standing ones, on its weather and calibration.
+    """Compute the long-term yield of `turbines` with the home's weather and calibration.
 
-    A listed turbine takes the place of one with its id. `years` limits the weather to the last so many.
+    The home's turbines that stand today also cast wakes, except those whose id is in `turbines`. If `years`
+    is given, only that many of the most recent years of weather are used.
     """
     load_years(warehouse, warehouse.settings.start, years)
     span = loaded_span(warehouse, warehouse.settings.sources.weather)
@@ -91,15 +104,18 @@ def yield_in_home(warehouse: Warehouse, turbines: pl.DataFrame, years: int | Non
 
 
 def long_term_yield(chain: Chain, weathers: Iterable[Weather]) -> SiteYield:
-    """P50 is the sum of each calendar month's mean, so gaps in one season do not tilt it.
+    """Run `chain` on the chunks of weather in `weathers`, and return the yearly P50, P90 and losses.
 
-    P90 = P50 (1 - 1.28 s), with s² = site² + year² (1 / years of weather + 1 / 20 years of life).
+    P50 is the sum of each calendar month's mean energy, so that gaps in one season do not bias it.
+
+    P90 = P50 (1 - 1.28 s), where s² = site² + year² (1 / years of weather + 1 / 20 years of life). "site" is
+    `SITE_SPREAD`, and "year" is the relative standard deviation of yearly energy.
     """
     stages, count = _stages(chain), len(chain.fleet)
     sums, hours = np.zeros((len(stages) + 1, count, 12)), np.zeros((count, 12))
     rose, totals = np.zeros((SECTORS, len(SPEED_EDGES_MS) - 1)), []
     for weather in (one for one in weathers if one.has_wind.any()):
-        # Past prices say nothing of a future year, and most of the record has none.
+        # Ignore stops at negative prices: past prices do not predict future ones, and most years have none.
         weather = replace(weather, price_eur_mwh=None)
         hub = chain.hub_wind(weather, chain.turbine_wind(weather))
         in_month = np.eye(12)[weather.hours.astype("datetime64[M]").astype(int) % 12]
@@ -143,23 +159,24 @@ def long_term_yield(chain: Chain, weathers: Iterable[Weather]) -> SiteYield:
 
 
 def _stages(chain: Chain) -> list[Chain]:
-    """The chain with no loss, and then with each of `LOSSES` added in turn."""
+    """Return copies of `chain`: one without any of `LOSSES`, then one more as each loss is switched on."""
     switches = list(LOSSES.values())
     methods = (chain.method.model_copy(update=dict(switches[first:])) for first in range(len(switches) + 1))
     return [replace(chain, method=method) for method in methods]
 
 
 def _require_all_months(hours: np.ndarray) -> None:
+    """Raise InputError if a calendar month has too little weather. `hours` holds counts as turbines x 12."""
     if len(thin := np.flatnonzero(hours.min(axis=0) < MIN_MONTH_HOURS)):
+        months = ", ".join(calendar.month_abbr[month + 1] for month in thin.tolist())
         raise InputError(
             f"A yearly yield needs weather of every month, and this has under {MIN_MONTH_HOURS // 24} "
-            "days of "
-            f"{', '.join(calendar.month_abbr[month + 1] for month in thin.tolist())}. Give a year or more, "
-            "such as ERA5."
+            f"days of {months}. Give a year or more, such as ERA5."
         )
 
 
 def _whole_years(series: pl.DataFrame) -> pl.DataFrame:
+    """Return `year` and `energy_mwh` for each nearly complete year of hourly power, scaled up over gaps."""
     years = series.group_by(year=pl.col("hour").dt.year()).agg(pl.col("power_kw").mean(), hours=pl.len())
     whole = years.filter(pl.col("hours") >= WHOLE_YEAR_HOURS).sort("year")
     return whole.select("year", energy_mwh=pl.col("power_kw") * MONTH_HOURS.sum() / 1000)

@@ -1,4 +1,8 @@
-"""Was a month windy? What today's fleet makes of its weather, against the same month of earlier years."""
+"""Compute the wind index, which says how windy a month was.
+
+The index is the energy that today's fleet would produce in that month's weather, as a percentage of the mean
+for the same month in earlier years.
+"""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -17,7 +21,7 @@ from vkpipeline.pipeline.grids import hours_of
 from vkpipeline.pipeline.inputs import chain_for
 from vkpipeline.pipeline.validate.series import weather_chunks
 from vkpipeline.studies.climate.record import DEFAULT_YEARS, load_years, loaded_span, years_before
-from vkpipeline.studies.export.table import YEARS, local_time
+from vkpipeline.studies.export.table import check_year, local_time
 from vkpipeline.studies.fleets import standing
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.schema import within
@@ -25,11 +29,12 @@ from vkpipeline.warehouse.tables.fitted import WIND_INDEX
 from vkpipeline.warehouse.write import Written
 from vkpipeline.warehouse.write import replace as replace_rows
 
+# Earlier years that a month must be compared with.
 MIN_YEARS = 5
-# So many turbines stand for the fleet. A ratio of its energies needs no more.
+# The most turbines to simulate. A sample is enough, as the index is a ratio of energies.
 SAMPLE = 200
-# A month counts as an earlier year's with this share of its hours, and a station with that of the longest
-# record.
+# The coverage required: of an earlier month's hours for it to count, and of the longest station record for
+# another station to count.
 COVERED = 0.8
 MONTHLY_INDEX = (
     "SELECT strftime(day, '%Y-%m') AS month,"
@@ -40,19 +45,20 @@ MONTHLY_INDEX = (
 
 
 def parse_month(text: str) -> date:
+    """Parse the value of --month, such as 2024-03, into the month's first day."""
     try:
         month = datetime.strptime(text.strip(), "%Y-%m").date()
     except ValueError:
         raise InputError(f"--month: {text!r} is not a month. Write it like 2024-03.") from None
-    if month.year not in YEARS:
-        raise InputError(f"--month: {text!r} lies outside the years {YEARS[0]} to {YEARS[-1]}.")
+    check_year(month.year, "--month", text)
     return month
 
 
 def refresh_wind_index(warehouse: Warehouse, month: date | None = None, years: int | None = None) -> Written:
-    """Fill `wind_index` from the home's start on, or from `month` if that is earlier.
+    """Compute the table `wind_index` from the home's start on, or from `month` if that is earlier.
 
-    Raises an InputError if `month`, or else every month, has fewer than five earlier years of weather.
+    `years` is the most earlier years to compare with (default 20). Raises InputError if `month`, or without
+    it every month, has fewer than five earlier years of weather.
     """
     settings = warehouse.settings
     asked = datetime(month.year, month.month, 1) if month else settings.start
@@ -60,30 +66,29 @@ def refresh_wind_index(warehouse: Warehouse, month: date | None = None, years: i
     load_years(warehouse, first, years)
     request = {"wind_index_month": month, "wind_index_years": years}
     years, most = years or DEFAULT_YEARS, 0
-    for basis, series in _records(warehouse, first, asked, years):
-        days = _days(series, settings.timezone, years).filter(pl.col("day") >= first.date())
+    for basis, series in _power_by_source(warehouse, first, asked, years):
+        days = _daily_energy(series, settings.timezone, years).filter(pl.col("day") >= first.date())
         wanted = days.filter(pl.col("day").dt.month_start() == month) if month else days
         most = max([most, *wanted["years"]])
         if most >= MIN_YEARS:
             days = days.filter(pl.col("years") >= MIN_YEARS).with_columns(basis=pl.lit(basis))
             return replace_rows(warehouse, {WIND_INDEX: days}, method=request)
     raise InputError(
-        f"A wind index needs the weather of {f'{month:%Y-%m}' if month else 'a month'} and of the "
-        "same month in "
-        f"{MIN_YEARS} earlier years, and this home has {most}. Give it stations with a longer record, "
-        "or ERA5; "
+        f"A wind index needs the weather of {f'{month:%Y-%m}' if month else 'a month'} "
+        f"and of the same month in {MIN_YEARS} earlier years, and this home has {most}. "
+        "Give it stations with a longer record, or ERA5; "
         "--years makes it download a reanalysis that far back."
     )
 
 
 def renew_wind_index(warehouse: Warehouse) -> Written:
-    """Bring the table up to date as it was last asked for, if someone has filled it before."""
+    """Recompute the table `wind_index` with the arguments of its last refresh. Does nothing if empty."""
     day, years = warehouse.query("SELECT min(day), max(years) FROM wind_index").row(0)
     if day is None:
         return Written()
     sql = "SELECT parameters FROM hour_log JOIN methods USING (method_id) WHERE table_name = 'wind_index'"
     if (stored := warehouse.query(sql)).is_empty():
-        # Format version 2 did not record the request.
+        # Format version 2 did not store the arguments, so infer them from the table.
         return refresh_wind_index(warehouse, day.replace(day=1), years if years > DEFAULT_YEARS else None)
     request = json.loads(stored.item())
     month = request["wind_index_month"] and date.fromisoformat(request["wind_index_month"])
@@ -91,21 +96,29 @@ def renew_wind_index(warehouse: Warehouse) -> Written:
 
 
 def monthly_index(warehouse: Warehouse) -> pl.DataFrame:
-    """month, index_pct, hours, years and basis, from the table `wind_index`."""
+    """Return the stored wind index by month, with the columns month, index_pct, hours, years and basis.
+
+    `basis` names the source of weather: stations, reanalysis or model.
+    """
     return warehouse.query(MONTHLY_INDEX)
 
 
-def _records(
+def _power_by_source(
     warehouse: Warehouse, first: datetime, asked: datetime, years: int
 ) -> Iterator[tuple[str, pl.DataFrame]]:
-    """The fleet's power by the hour from each source of weather, the home's own first. None mixes two."""
+    """Yield (name of a weather source, the fleet's hourly power from that source alone).
+
+    The home's own source comes first, then any reanalysis as a fallback. The series start up to `years` years
+    before `first`. Stations count only if their record reaches `asked`.
+    """
     sources, turbines = warehouse.settings.sources, standing(warehouse.query("FROM turbines"))
     if turbines.is_empty():
-        raise InputError("A wind index is of today's fleet, and all of this home's turbines are shut down.")
+        raise InputError("A wind index needs turbines that stand today, and this home has none.")
     whole = replace(chain_for(warehouse, turbines, warehouse.query("FROM power_curves")), aloft_sites=None)
+    # Sample every n-th turbine by latitude, and scale the sample's power up to the fleet's capacity.
     rows = np.argsort(whole.fleet.latitude, kind="stable")[:: -(-len(turbines) // SAMPLE)]
     scale = whole.fleet.rated_kw.sum() / whole.fleet.rated_kw[rows].sum()
-    # A day more, as the local month may start before UTC's.
+    # Start a day earlier, as the local month may begin before the UTC month.
     reach = Window(years_before(first, years) - timedelta(days=1), datetime.max)
     span = loaded_span(warehouse, sources.weather).overlap(reach)
     chain = whole.take(rows)
@@ -113,24 +126,24 @@ def _records(
         warehouse, chain, span, max(SAMPLE, len(chain.sites)), "Years"
     )
     if not sources.is_gridded:
-        lasting = np.isin(chain.sites.station_id, _lasting_stations(warehouse, span, asked))[:, None]
+        lasting = np.isin(chain.sites.station_id, _long_record_stations(warehouse, span, asked))[:, None]
         weathers = (replace(one, speed_ms=np.where(lasting, one.speed_ms, np.nan)) for one in weathers)
-    yield sources.weather if sources.is_gridded else "stations", _series(chain, weathers, scale)
+    yield sources.weather if sources.is_gridded else "stations", _hourly_power(chain, weathers, scale)
     nodes = warehouse.query("FROM reanalysis_nodes")
     if sources.weather != "reanalysis" and len(nodes):
         chain = Chain.plain(whole.fleet, Sites.from_nodes(nodes), warehouse.settings.method).take(rows)
         span = loaded_span(warehouse, "reanalysis").overlap(reach)
-        yield "reanalysis", _series(chain, _reanalysis(warehouse, chain.sites, span), scale)
+        yield "reanalysis", _hourly_power(chain, _reanalysis(warehouse, chain.sites, span), scale)
 
 
-def _lasting_stations(warehouse: Warehouse, span: Window, asked: datetime) -> list[str]:
-    """Those with the longest records up to the time asked for.
+def _long_record_stations(warehouse: Warehouse, span: Window, asked: datetime) -> list[str]:
+    """Return the ids of the stations that have the longest records in `span` and reach the time `asked`.
 
-    One that came or went would shift the level.
+    A station that opened or closed on the way would bias the comparison between years.
     """
     counts = warehouse.query(
-        "SELECT station_id, count(speed_ms) AS hours FROM observations SEMI JOIN station_periods "
-        "USING (station_id)"
+        "SELECT station_id, count(speed_ms) AS hours FROM observations"
+        " SEMI JOIN station_periods USING (station_id)"
         f" WHERE {within('hour', [span])} GROUP BY 1 HAVING max(hour) FILTER (speed_ms IS NOT NULL) >= ?",
         [asked],
     )
@@ -140,6 +153,7 @@ def _lasting_stations(warehouse: Warehouse, span: Window, asked: datetime) -> li
 
 
 def _reanalysis(warehouse: Warehouse, sites: Sites, span: Window) -> Iterator[Weather]:
+    """Yield the stored reanalysis weather at `sites` in `span`, about a year at a time."""
     for piece in track(list(span.split(8784)), "Years"):
         rows = warehouse.query(
             f"SELECT *, node_id AS station_id FROM reanalysis WHERE {within('hour', [piece])}"
@@ -147,8 +161,11 @@ def _reanalysis(warehouse: Warehouse, sites: Sites, span: Window) -> Iterator[We
         yield Weather.from_frame(rows, sites, pl.DataFrame({"hour": hours_of(piece)}))
 
 
-def _series(chain: Chain, weathers: Iterable[Weather], scale: float) -> pl.DataFrame:
-    """hour and power_mw, with no stops at negative prices, in the hours in which every turbine has wind."""
+def _hourly_power(chain: Chain, weathers: Iterable[Weather], scale: float) -> pl.DataFrame:
+    """Return `hour` and `power_mw`, the total power of the chain's turbines times `scale`.
+
+    Stops at negative prices are ignored. Only hours in which every turbine has wind are included.
+    """
     pieces = [pl.DataFrame(schema={"hour": pl.Datetime("us"), "power_mw": pl.Float64})]
     for weather in (one for one in weathers if one.has_wind.any()):
         power_kw = chain.run(replace(weather, price_eur_mwh=None)).sum(axis=0, dtype=np.float64)
@@ -156,8 +173,12 @@ def _series(chain: Chain, weathers: Iterable[Weather], scale: float) -> pl.DataF
     return pl.concat(pieces).drop_nans()
 
 
-def _days(series: pl.DataFrame, zone: str, years: int) -> pl.DataFrame:
-    """Each local day's energy beside the normal of its month, from up to so many years before it."""
+def _daily_energy(series: pl.DataFrame, zone: str, years: int) -> pl.DataFrame:
+    """Sum hourly power by local day, and return day, energy_mwh, normal_mwh, hours and years.
+
+    `normal_mwh` is the energy of the day's hours at the mean power of the same month in up to `years` earlier
+    years. The column `years` says how many were available; a day with none has no row.
+    """
     days = series.group_by(day=local_time("hour", zone).dt.date()).agg(
         energy_mwh=pl.col("power_mw").sum(), hours=pl.len()
     )

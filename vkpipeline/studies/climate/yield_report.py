@@ -1,4 +1,4 @@
-"""A site's yield on one page."""
+"""Write a site's long-term yield as a one-page HTML report."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -19,6 +19,7 @@ from vkpipeline.studies.climate.site_yield import (
     SiteYield,
 )
 
+# The most turbines that the report's table lists.
 LISTED = 12
 _LOSS_NAMES = {
     "wakes": "Wakes",
@@ -29,7 +30,7 @@ _LOSS_NAMES = {
 
 
 def turbine_table(result: SiteYield) -> pl.DataFrame:
-    """The first turbines, with plain titles."""
+    """Return the yield of the first `LISTED` turbines, with column titles for display."""
     titles = {
         "turbine_id": "Turbine",
         "p50_mwh": "P50, MWh a year",
@@ -41,7 +42,7 @@ def turbine_table(result: SiteYield) -> pl.DataFrame:
 
 
 def loss_table(result: SiteYield) -> pl.DataFrame:
-    """From the gross energy of all turbines to their P90."""
+    """Return a table of the turbines' total gross energy, each loss, P50 and P90, in MWh and % of gross."""
     total = result.turbines.drop("turbine_id").sum().row(0, named=True)
     steps = {
         "Gross, in free wind": total["gross_mwh"],
@@ -55,19 +56,17 @@ def loss_table(result: SiteYield) -> pl.DataFrame:
 
 
 def write_yield_report(path: Path, result: SiteYield, notes: Sequence[str], synthetic: bool = False) -> None:
-    """One HTML file. `notes` are sentences on the weather, the calibration and whom to credit."""
+    """Write the yield report to `path`. `notes` are sentences on the weather, calibration and credits."""
     count, label = len(result.turbines), "SYNTHETIC DATA. " * synthetic
     more = [f"The CSV file lists all {count:,} turbines."] * (count > LISTED)
     measured = (
         "as in this record" if len(result.by_year) >= YEARS_FOR_SPREAD else "assumed, as the record is short"
     )
     uncertainty = (
-        f"P50 is the expected mean of {LIFE_YEARS} years, and P90 the mean that is exceeded nine "
-        "times in ten. Their "
-        f"distance follows from a standard deviation of {100 * result.spread:.0f} %: "
-        f"{100 * SITE_SPREAD:.1f} % for "
-        f"a site without measurements, and years that differ by {100 * result.year_spread:.0f} % "
-        f"({measured}). "
+        f"P50 is the expected mean of {LIFE_YEARS} years, and P90 the mean that is exceeded nine times in "
+        f"ten. Their distance follows from a standard deviation of {100 * result.spread:.0f} %: "
+        f"{100 * SITE_SPREAD:.1f} % for a site without measurements, "
+        f"and years that differ by {100 * result.year_spread:.0f} % ({measured}). "
         "Ageing, stops at negative prices, and limits for noise, shadow and bats are not deducted."
     )
     with TemporaryDirectory() as folder:
@@ -81,6 +80,7 @@ def write_yield_report(path: Path, result: SiteYield, notes: Sequence[str], synt
 
 
 def _plot(path: Path, result: SiteYield) -> Path:
+    """Plot the wind rose and the net energy of each whole year. Save to `path` and return it."""
     from matplotlib import colormaps
     from matplotlib.ticker import MaxNLocator
 
@@ -102,12 +102,8 @@ def _plot(path: Path, result: SiteYield) -> Path:
         years.bar(result.by_year["year"].cast(pl.String), result.by_year["energy_mwh"])
         years.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
         for name, style in (("p50", "-"), ("p90", "--")):
-            years.axhline(
-                float(result.turbines[f"{name}_mwh"].sum()),
-                color="black",
-                linestyle=style,
-                label=name.upper(),
-            )
+            total_mwh = float(result.turbines[f"{name}_mwh"].sum())
+            years.axhline(total_mwh, color="black", linestyle=style, label=name.upper())
         years.set_title("Net energy in each whole year, MWh", fontsize=10)
         years.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=9)
     return path

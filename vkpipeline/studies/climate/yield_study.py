@@ -1,4 +1,4 @@
-"""`vkpipeline yield`: from files or from the home, to a CSV file and its report."""
+"""Run the `yield` command: compute a long-term yield from files or a home, and write a CSV and a report."""
 
 from pathlib import Path
 
@@ -19,13 +19,17 @@ from vkpipeline.warehouse.provenance import Provenance
 def run_yield(
     turbines: Source, output: Path, era5: Path | None, curves: Path | None, years: int | None
 ) -> tuple[SiteYield, Path | None]:
-    """The result, and its report. Output to a pipe or a device has none."""
+    """Compute the yield of `turbines`, write it to the CSV file `output`, and write a report beside it.
+
+    The weather comes from the files at `era5` if given, else from the home. Returns the result and the
+    report's path, which is None if `output` is a pipe or a device.
+    """
     t, synthetic = Language("en"), False
     if output.suffix.lower() == ".html":
         raise InputError(f"-o: {output} is the report's name. Name a .csv file; the report goes beside it.")
     if era5:
         if years:
-            raise InputError("--years chooses among a home's weather. With --era5 all of the files are used.")
+            raise InputError("--years applies only to a home's weather. Leave it out: --era5 uses all years.")
         result = yield_from_files(read_inputs(turbines, era5, curves=curves, with_planned=True))
         notes = [t("method_default", weather=t("from_reanalysis")), t("uncalibrated")]
         credits = [
@@ -39,10 +43,8 @@ def run_yield(
         if curves:
             raise InputError("--curves goes with --era5. A home takes its curves from vkpipeline.toml.")
         warehouse = Warehouse(Home.find())
-        result, synthetic = (
-            yield_in_home(warehouse, read_turbines(turbines), years),
-            warehouse.settings.synthetic,
-        )
+        result = yield_in_home(warehouse, read_turbines(turbines), years)
+        synthetic = warehouse.settings.synthetic
         with warehouse.locked_connection() as connection:
             source = Provenance.read(connection, warehouse.settings)
         notes, credits = [source.method(t), source.calibration(t)], source.credits

@@ -1,1 +1,1 @@
-"""Energy and value by group and local period, as a table or a file."""
+"""Export energy and its market value, by group of turbines and local period, as a table or a file."""

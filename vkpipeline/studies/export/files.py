@@ -1,4 +1,4 @@
-"""Write the energy table as CSV, a workbook, Parquet or NetCDF."""
+"""Write the energy table as CSV, an Excel workbook, Parquet or NetCDF."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from vkpipeline.warehouse.files.snapshot import open_with_current_tables
 from vkpipeline.warehouse.provenance import Provenance
 from vkpipeline.warehouse.schema import within
 
-ENDINGS = (".csv", ".xlsx", ".parquet", ".nc")
+# The unit of each numeric column; "1" is a dimensionless share.
 UNITS = {
     "energy_mwh": "MWh",
     "capacity_mw": "MW",
@@ -39,7 +39,7 @@ UNITS = {
 
 @dataclass(frozen=True)
 class Export:
-    """A question put to an open snapshot, to be answered in the language `t`."""
+    """One export: the rows and notes that answer `question` from an open snapshot, in the language `t`."""
 
     connection: Connection
     settings: Settings
@@ -47,7 +47,11 @@ class Export:
     t: Language
 
     def pieces(self) -> Iterator[pl.DataFrame]:
-        """`energy_pieces` with only the columns that apply to this home and level."""
+        """Yield the energy table in chunks, with only the columns that apply to this home and level.
+
+        Price columns need prices, and `curtailed_mwh` needs the level "region". Made-up data gets a column
+        `synthetic`.
+        """
         unused = [] if self.connection.execute("FROM prices LIMIT 1").fetchall() else [*PRICED]
         unused += ["curtailed_mwh"] * (self.question.by != "region")
         labels = {"name": pl.lit(self._area)} if self.question.by == "region" else {}
@@ -56,10 +60,11 @@ class Export:
             yield piece.drop(unused).with_columns(**labels)
 
     def estimated_hours(self) -> int:
+        """Return how many hours of the requested window have an estimate."""
         return self._count_hours("region_power")
 
     def about(self) -> dict[str, str]:
-        """What a reader must know of the figures: period, method, error and credits, by their labels."""
+        """Return the notes that go with the figures, by label: area, period, method, error, credits."""
         t, question = self.t, self.question
         source = Provenance.read(self.connection, self.settings)
         ends = pl.DataFrame({"hour": [question.window.start, question.window.end - HOUR]})
@@ -87,6 +92,7 @@ class Export:
 
     @property
     def _area(self) -> str:
+        """The display name of the area that the home covers."""
         sources = self.settings.sources
         return self.settings.web.area or (
             self.t("subject_region") if sources.turbines else self.t.region(sources.region)
@@ -98,15 +104,15 @@ class Export:
 
 
 def export_file(home: Home, question: Question, path: Path, locale: str = "en") -> None:
-    """Answer from the published snapshot, in the format of the file's ending.
+    """Write the energy table for `question` to `path`, in the format that the file's suffix names.
 
-    It appears whole or not at all.
+    Reads the published snapshot, and writes atomically. Raises InputError if no requested hour has an
+    estimate.
     """
     ending = path.suffix.lower()
-    if ending not in ENDINGS or path.is_dir():
-        raise InputError(
-            f"-o: {path} must be a file that ends in {', '.join(ENDINGS[:-1])} or {ENDINGS[-1]}."
-        )
+    if ending not in _WRITERS or path.is_dir():
+        *others, last = _WRITERS
+        raise InputError(f"-o: {path} must be a file that ends in {', '.join(others)} or {last}.")
     with open_with_current_tables(home) as connection:
         export = Export(connection, home.settings, question, Language(locale))
         hours, estimated = len(question.window), export.estimated_hours()
@@ -128,11 +134,13 @@ def export_file(home: Home, question: Question, path: Path, locale: str = "en") 
 
 
 def csv_parts(pieces: Iterable[pl.DataFrame], locale: str) -> Iterator[bytes]:
+    """Yield each chunk of a table as CSV bytes, with the header once. `locale` "de" suits German Excel."""
     for index, piece in enumerate(pieces):
         yield csv_text(piece, header=not index, german=locale == "de").encode()
 
 
-def _tracked(export: Export) -> Iterator[pl.DataFrame]:
+def _with_progress(export: Export) -> Iterator[pl.DataFrame]:
+    """Yield the export's chunks while showing a progress bar."""
     done = export.question.window.start
     with progress_bar("Exporting", len(export.question.window)) as advance:
         for piece in export.pieces():
@@ -144,13 +152,13 @@ def _tracked(export: Export) -> Iterator[pl.DataFrame]:
 
 def _write_csv(export: Export, path: Path) -> None:
     with path.open("wb") as file:
-        file.writelines(csv_parts(_tracked(export), export.t.code))
+        file.writelines(csv_parts(_with_progress(export), export.t.code))
 
 
 def _write_workbook(export: Export, path: Path) -> None:
     from vkpipeline.studies.export.workbook import workbook_bytes
 
-    path.write_bytes(workbook_bytes(_tracked(export), export.question, export.about(), UNITS, export.t))
+    path.write_bytes(workbook_bytes(_with_progress(export), export.question, export.about(), UNITS, export.t))
 
 
 def _write_parquet(export: Export, path: Path) -> None:
@@ -159,7 +167,7 @@ def _write_parquet(export: Export, path: Path) -> None:
     about = export.about()
     tables = (
         piece.with_columns(pl.col("^.*_utc$").dt.replace_time_zone("UTC")).to_arrow()
-        for piece in _tracked(export)
+        for piece in _with_progress(export)
     )
     first = next(tables)
     with path.open("wb") as file, pq.ParquetWriter(file, first.schema.with_metadata(about)) as writer:
@@ -169,7 +177,7 @@ def _write_parquet(export: Export, path: Path) -> None:
 
 
 def _write_netcdf(export: Export, path: Path) -> None:
-    """Each number as an array of period x key, NaN where the table has no row."""
+    """Write the table as NetCDF: each numeric column is an array of period x key, NaN where no row exists."""
     import netCDF4
     import numpy as np
 
@@ -184,7 +192,7 @@ def _write_netcdf(export: Export, path: Path) -> None:
             file.createVariable(name, "i8", "period").units = "seconds since 1970-01-01"
         for name in ("key", "name"):
             file[name][:] = groups[name].to_numpy()
-        for piece in filter(len, _tracked(export)):
+        for piece in filter(len, _with_progress(export)):
             periods = piece.unique("period", maintain_order=True)
             rows = slice(len(file.dimensions["period"]), len(file.dimensions["period"]) + len(periods))
             file["period"][rows] = periods["period"].to_numpy()
@@ -196,13 +204,9 @@ def _write_netcdf(export: Export, path: Path) -> None:
             )
             for name in (name for name in UNITS if name in piece):
                 if name not in file.variables:
+                    chunks = (min(len(periods), 128), len(groups))
                     variable = file.createVariable(
-                        name,
-                        "f8",
-                        ("period", "key"),
-                        "zlib",
-                        fill_value=np.nan,
-                        chunksizes=(min(len(periods), 128), len(groups)),
+                        name, "f8", ("period", "key"), "zlib", fill_value=np.nan, chunksizes=chunks
                     )
                     variable.setncatts({"units": UNITS[name], "long_name": export.t(f"column_{name}")})
                 values = np.full((len(periods), len(groups)), np.nan)

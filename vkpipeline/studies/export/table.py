@@ -1,4 +1,4 @@
-"""Sum the turbines' energy and value by group and by period of the local calendar."""
+"""Sum the turbines' energy and market value by group and by period of the local calendar."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,8 +18,11 @@ from vkpipeline.warehouse.sql_models.builtin import shared_sql
 Level = Literal["region", "district", "municipality", "farm", "turbine"]
 Step = Literal["hour", "day", "month", "year", "total"]
 
+# The years that a user may ask about.
 YEARS = range(1900, 2200)
+# The most rows in one chunk of the table, unless a single period has more.
 PIECE_ROWS = 1_000_000
+# The columns that need electricity prices.
 PRICED = ("value_eur", "capture_price_eur_mwh", "negative_price_mwh", "unpriced_mwh")
 _LABELS = {"hour": "%Y-%m-%dT%H:%M%:z", "day": "%Y-%m-%d", "month": "%Y-%m", "year": "%Y"}
 _DAILY_SLICES = (
@@ -29,7 +32,11 @@ _DAILY_SLICES = (
 
 @dataclass(frozen=True)
 class Question:
-    """The groups of level `by`, or only that with `key`, in each period of `zone` within `window`."""
+    """A request for an energy table: how to group the turbines and how to divide the time.
+
+    `by` is the level of grouping, and `key` optionally selects a single group. `per` is the length of a
+    period in the time zone `zone`. `window` holds the UTC hours to include.
+    """
 
     by: Level
     per: Step
@@ -38,46 +45,56 @@ class Question:
     key: str | None = None
 
 
+def check_year(year: int, name: str, text: str) -> None:
+    """Raise InputError if `year` is not in `YEARS`. The message quotes the option's `name` and its `text`."""
+    if year not in YEARS:
+        raise InputError(f"{name}: {text!r} lies outside the years {YEARS[0]} to {YEARS[-1]}.")
+
+
 def local_window(start: str, end: str, zone: str, names: tuple[str, str] = ("--from", "--to")) -> Window:
-    """The hours from the first local date up to the second, which the user gave for the options `names`."""
+    """Parse two local dates in `zone` into the window of UTC hours from `start` to the exclusive `end`.
+
+    `names` are the two options' names, for error messages.
+    """
     days = []
     for text, name in zip((start, end), names, strict=True):
         try:
             days.append(date.fromisoformat(text.strip()))
         except ValueError:
             raise InputError(f"{name}: {text!r} is not a date. Write it like 2024-03-01.") from None
-        if days[-1].year not in YEARS:
-            raise InputError(f"{name}: {text!r} lies outside the years {YEARS[0]} to {YEARS[-1]}.")
+        check_year(days[-1].year, name, text)
     if days[1] <= days[0]:
         raise InputError(f"{names[1]} ({end}) must be after {names[0]} ({start}); it is exclusive.")
     return Window(first_hour(days[0], zone), first_hour(days[1], zone))
 
 
 def first_hour(day: date, zone: str) -> datetime:
-    """The first UTC hour that starts on a local day."""
+    """Return the first full UTC hour that starts on the local `day` in `zone`."""
     return floor_hour(to_utc(datetime.combine(day, time(), ZoneInfo(zone))) + HOUR - HOUR.resolution)
 
 
 def month_around(hour: datetime, zone: str) -> Window:
-    """The local month that holds a UTC hour."""
+    """Return the UTC hours of the local month in `zone` that contains the UTC time `hour`."""
     first = hour.replace(tzinfo=UTC).astimezone(ZoneInfo(zone)).date().replace(day=1)
     return Window(first_hour(first, zone), first_hour((first + timedelta(days=31)).replace(day=1), zone))
 
 
 def local_time(column: str, zone: str) -> pl.Expr:
+    """Return an expression that converts a column of naive UTC times to `zone`."""
     return pl.col(column).dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
 
 
 def energy_table(connection: Connection, question: Question) -> pl.DataFrame:
-    """All rows of `energy_pieces`."""
+    """Return the whole energy table for `question` as one frame; `energy_pieces` describes its columns."""
     return pl.concat(energy_pieces(connection, question))
 
 
 def energy_pieces(connection: Connection, question: Question) -> Iterator[pl.DataFrame]:
-    """A row for each period and group with an estimate, in time order and in at least one piece.
+    """Yield the energy table for `question` in one or more chunks, in time order.
 
-    The columns are those of the mart `energy_monthly`, with `period` as text, its `start_utc` and `end_utc`,
-    and for the region `curtailed_mwh`. The window may cut the first and the last period short.
+    There is a row for each period and group that has an estimate. The columns are those of the mart
+    `energy_monthly`, with `period` as text, the period's `start_utc` and `end_utc`, and `curtailed_mwh` (null
+    except for the region). The window may cut the first and the last period short.
     """
     calendar = _calendar(question)
     periods = calendar.group_by("period", maintain_order=True).agg(
@@ -97,16 +114,13 @@ def energy_pieces(connection: Connection, question: Question) -> Iterator[pl.Dat
 
 
 def group_names(connection: Connection, question: Question) -> pl.DataFrame:
-    """key and name of all groups that the question could give, by key."""
-    sql = (
-        "SELECT DISTINCT key, name FROM turbine_groups WHERE level = $1 AND ($2 IS NULL OR key = "
-        "$2) ORDER BY key"
-    )
-    return fetch(connection, sql, [question.by, question.key])
+    """Return the `key` and `name` of every group that `question` selects, sorted by key."""
+    sql = "SELECT DISTINCT key, name FROM turbine_groups WHERE level = $1 AND ($2 IS NULL OR key = $2)"
+    return fetch(connection, f"{sql} ORDER BY key", [question.by, question.key])
 
 
 def _calendar(question: Question) -> pl.DataFrame:
-    """hour, local day and period of each hour in the window."""
+    """Return a row for each hour of the question's window: the UTC `hour`, its local `day` and `period`."""
     window, local = question.window, local_time("hour", question.zone)
     hours = pl.datetime_range(window.start, window.end, "1h", closed="left", time_unit="us", eager=True)
     day = local.dt.date()
@@ -116,7 +130,10 @@ def _calendar(question: Question) -> pl.DataFrame:
 
 
 def _has_daily_sums(connection: Connection, question: Question) -> bool:
-    """True if `turbine_energy` can answer: the periods are whole days of the zone that it was built in."""
+    """Return True if the daily sums in `turbine_energy` suffice to answer `question`.
+
+    They do if its periods consist of whole days in the time zone that the table was built in.
+    """
     (zone,) = connection.execute("SELECT timezone FROM warehouse_info").fetchall()[0]
     if question.per == "hour" or zone != question.zone:
         return False

@@ -1,4 +1,4 @@
-"""The energy table as an Excel workbook: a sheet of typed cells, and one that explains them."""
+"""Write the energy table as an Excel workbook, with one sheet of data and one of explanatory notes."""
 
 from collections.abc import Iterable, Mapping
 from io import BytesIO
@@ -10,9 +10,11 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.language import Language
 from vkpipeline.studies.export.table import Question, local_time
 
+# Excel's limit on the rows of a sheet, less the header.
 SHEET_ROWS = 1_048_575
 _TIME = "yyyy-mm-dd hh:mm"
 _PERIODS = {"hour": _TIME, "day": "yyyy-mm-dd", "month": "yyyy-mm", "year": "yyyy"}
+# Excel's number format for each unit.
 _NUMBERS = {
     "1": "0.0%",
     "h": "#,##0",
@@ -31,8 +33,12 @@ def workbook_bytes(
     units: Mapping[str, str],
     t: Language,
 ) -> bytes:
-    """The .xlsx file. `period` becomes a date cell with the period's first day or hour, in local time."""
-    table = _within_a_sheet(pieces)
+    """Return the content of an .xlsx file with the table in `pieces` and the notes in `about`.
+
+    `units` maps each numeric column to its unit. Unless the table is one total, `period` becomes a date cell
+    with the period's first day or hour, in local time.
+    """
+    table = _concat_for_sheet(pieces)
     formats = {name: _NUMBERS[unit] for name, unit in units.items()} | {"start_utc": _TIME, "end_utc": _TIME}
     if question.per in _PERIODS:
         table = table.with_columns(period=local_time("start_utc", question.zone).dt.replace_time_zone(None))
@@ -48,23 +54,24 @@ def workbook_bytes(
     return content.getvalue()
 
 
-def _within_a_sheet(pieces: Iterable[pl.DataFrame]) -> pl.DataFrame:
+def _concat_for_sheet(pieces: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    """Concatenate `pieces`, and raise InputError as soon as they have more rows than a sheet holds."""
     taken = []
     for piece in pieces:
         taken.append(piece)
         if sum(map(len, taken)) > SHEET_ROWS:
             raise InputError(
-                f"The table has more than the {SHEET_ROWS:,} rows that a sheet holds. Choose a "
-                "shorter period, "
-                "longer steps or larger groups, or write .csv or .parquet."
+                f"The table has more than the {SHEET_ROWS:,} rows that a sheet holds. "
+                "Choose a shorter period, longer steps or larger groups, or write .csv or .parquet."
             )
     return pl.concat(taken)
 
 
 def _add_table(book: Workbook, title: str, table: pl.DataFrame, formats: Mapping[str, str]) -> None:
+    """Add a sheet with `table`, a frozen header and filters. `formats` maps columns to number formats."""
     sheet = book.add_worksheet(title)
     styles = [book.add_format({"num_format": formats.get(name, "@")}) for name in table.columns]
-    # `write` would take text in braces for an array formula, whatever the options.
+    # Use `write_string` for text: `write` treats {=...} as an array formula, whatever the options say.
     writers = [sheet.write_string if kind == pl.String else sheet.write for kind in table.dtypes]
     for column, name in enumerate(table.columns):
         sheet.set_column(column, column, 30 if name == "name" else max(len(name) + 4, 17))
@@ -78,6 +85,7 @@ def _add_table(book: Workbook, title: str, table: pl.DataFrame, formats: Mapping
 
 
 def _add_notes(book: Workbook, title: str, notes: list[tuple[str, str]]) -> None:
+    """Add a sheet with one (label, text) pair in each row."""
     sheet = book.add_worksheet(title)
     sheet.set_column(0, 0, 24, book.add_format({"bold": True, "valign": "top"}))
     sheet.set_column(1, 1, 110, book.add_format({"text_wrap": True, "valign": "top"}))

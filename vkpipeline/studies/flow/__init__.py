@@ -1,1 +1,1 @@
-"""The wind over a terrain, from one measured profile."""
+"""The `flow` command: simulate the wind over a terrain from one measured wind profile."""

@@ -1,4 +1,4 @@
-"""The 3-D field as NetCDF for xarray, or as a structured VTK grid for ParaView."""
+"""Write a solved 3-D flow field as NetCDF for xarray, or as a structured VTK grid for ParaView."""
 
 from pathlib import Path
 
@@ -8,11 +8,13 @@ from vkpipeline.common.atomic import replacing
 from vkpipeline.models.terrain.field import Flow
 from vkpipeline.models.terrain.state import EPSILON, PRESSURE, K, U, Undisturbed, V, W
 
+# 3-D arrays of levels x crosswind x downwind, by variable name.
 Cubes = dict[str, np.ndarray]
 
 _POSITION = ("x_m", "y_m", "z_m")
 _VELOCITY = ("u_ms", "v_ms", "w_ms")
-_NOTES = {
+# Each output variable's units and description, in the order in which `_cubes` computes them.
+_VARIABLES = {
     "x_m": ("m", "east"),
     "y_m": ("m", "north"),
     "z_m": ("m", "elevation"),
@@ -29,12 +31,16 @@ _NOTES = {
 
 
 def write_field(path: Path, flow: Flow) -> None:
+    """Write the 3-D field of `flow` to `path`, as NetCDF (.nc) or VTK (.vtk) according to the suffix."""
     with replacing(path) as scratch:
         WRITERS[path.suffix.lower()](scratch, flow, _cubes(flow))
 
 
 def _cubes(flow: Flow) -> Cubes:
-    """The flow's values at the nodes, by level, left and along. Positions stay double, for UTM's 7 digits."""
+    """Return every output variable at the grid's nodes, as arrays of levels x crosswind x downwind.
+
+    Values are float32. Positions stay float64, as UTM coordinates have 7 digits before the point.
+    """
     grid, (along_m, left_m, level_m) = flow.grid, flow.nodes
     height_m = grid.height_m(level_m, grid.ground_m[..., None])
     inflow = Undisturbed.at(flow.inflow, grid.frame, height_m)
@@ -47,7 +53,7 @@ def _cubes(flow: Flow) -> Cubes:
         *(speed_ms, speed_ms / inflow.scale[U], state[PRESSURE], state[K], state[EPSILON]),
     )
     cubes = (*position, *(cube.astype(np.float32) for cube in values))
-    return {name: cube.T for name, cube in zip(_NOTES, cubes, strict=True)}
+    return {name: cube.T for name, cube in zip(_VARIABLES, cubes, strict=True)}
 
 
 def _write_netcdf(path: Path, flow: Flow, cubes: Cubes) -> None:
@@ -56,7 +62,7 @@ def _write_netcdf(path: Path, flow: Flow, cubes: Cubes) -> None:
     data = xr.Dataset(
         {
             name: (("level", "left", "along"), cubes[name], {"units": units, "long_name": meaning})
-            for name, (units, meaning) in _NOTES.items()
+            for name, (units, meaning) in _VARIABLES.items()
         },
         attrs={
             "title": "Steady, neutral k-epsilon flow over terrain, by vkpipeline",
@@ -66,12 +72,12 @@ def _write_netcdf(path: Path, flow: Flow, cubes: Cubes) -> None:
             "convergence": str(flow.convergence),
         },
     )
-    packed = {name: {"zlib": True, "complevel": 1} for name in _NOTES}
+    packed = {name: {"zlib": True, "complevel": 1} for name in _VARIABLES}
     data.set_coords([*_POSITION, "height_m"]).to_netcdf(path, engine="netcdf4", encoding=packed)
 
 
 def _write_vtk(path: Path, flow: Flow, cubes: Cubes) -> None:
-    """The legacy format: text headers and big-endian values, with the first index running fastest."""
+    """Write `cubes` in VTK's legacy format: text headers and big-endian values, downwind index fastest."""
     count, (along, left, levels) = flow.grid.cells, flow.grid.shape
     with path.open("wb") as file:
 
@@ -82,7 +88,7 @@ def _write_vtk(path: Path, flow: Flow, cubes: Cubes) -> None:
         file.write(b"# vtk DataFile Version 3.0\nvkpipeline flow\nBINARY\nDATASET STRUCTURED_GRID\n")
         block(f"DIMENSIONS {along} {left} {levels}\nPOINTS {count} double", _POSITION, ">f8")
         block(f"POINT_DATA {count}\nVECTORS velocity_ms float", _VELOCITY, ">f4")
-        for name in _NOTES:
+        for name in _VARIABLES:
             if name not in _POSITION + _VELOCITY:
                 block(f"SCALARS {name} float 1\nLOOKUP_TABLE default", (name,), ">f4")
 

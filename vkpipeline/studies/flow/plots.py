@@ -1,4 +1,4 @@
-"""A map and a cross-section of a solved flow."""
+"""Plot a solved flow as a map and a vertical cross-section."""
 
 from pathlib import Path
 
@@ -14,13 +14,18 @@ _SAMPLES = 160
 
 
 def plot_flow(path: Path, case: Case, flow: Flow, title: str) -> None:
+    """Save a picture of the flow's map and cross-section to `path`."""
     with figure(path, 12, 4.4, f"{title}: wind from {flow.grid.frame.direction_deg:.0f}°") as drawing:
         plan, side = drawing.subplots(1, 2, width_ratios=(1, 1.2))
         draw_flow(plan, side, case, flow)
 
 
 def draw_flow(plan: Axes, side: Axes, case: Case, flow: Flow) -> None:
-    """Draw a map at the points' median height, and a section downwind through the fastest of them."""
+    """Draw a map of the flow on the axes `plan`, and a vertical cross-section on the axes `side`.
+
+    The map is at the median height of the case's points. The section runs downwind through the point with the
+    highest speed ratio.
+    """
     points, frame = case.points, flow.grid.frame
     margin_m = max(case.plan().hill_m, 4 * float(np.median(points.height_m)))
     along_m, left_m = frame.from_map(points.x_m, points.y_m)
@@ -44,6 +49,7 @@ def draw_flow(plan: Axes, side: Axes, case: Case, flow: Flow) -> None:
 
 
 def _draw_map(axes: Axes, case: Case, flow: Flow, margin_m: float) -> None:
+    """Draw the speed ratio at the points' median height, with the terrain's contours, points and mast."""
     points, height_m = case.points, float(np.median(case.points.height_m))
     half_m = max(np.ptp(points.x_m), np.ptp(points.y_m)) / 2 + margin_m
     offsets_m = np.linspace(-half_m, half_m, _SAMPLES)
@@ -69,6 +75,11 @@ def _draw_map(axes: Axes, case: Case, flow: Flow, margin_m: float) -> None:
 
 
 def _draw_section(axes: Axes, flow: Flow, along_m: np.ndarray, left_m: float, highest_m: float) -> None:
+    """Draw the wind speed in the vertical plane at the crosswind position `left_m`.
+
+    `along_m` holds the downwind positions to sample. `highest_m` is the height of the highest point, which
+    the plot must include.
+    """
     ground_m = flow.grid.base_m + flow.ground_at(along_m, np.full(len(along_m), left_m))
     top_m = ground_m.max() + max(1.5 * highest_m, float(np.ptp(ground_m)))
     height_m = (top_m - ground_m) * np.linspace(0, 1, 50)[:, None] ** 2

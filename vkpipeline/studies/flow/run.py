@@ -1,4 +1,4 @@
-"""The `flow` command: from users' files to the wind at points, a picture and the 3-D field."""
+"""Run the `flow` command: read the input files, solve, and write the wind at points, a plot and the field."""
 
 import os
 from dataclasses import dataclass
@@ -25,6 +25,8 @@ from vkpipeline.studies.flow.field import WRITERS, write_field
 
 @dataclass(frozen=True)
 class FlowFiles:
+    """The input and output paths of the `flow` command, and the options for reading its tables."""
+
     terrain: Path
     profile: Path
     points: Path
@@ -36,7 +38,7 @@ class FlowFiles:
 
     @cached_property
     def tables(self) -> dict[str, UserTable]:
-        """The profile, the points and the measured speeds, with what the user says about them."""
+        """The input tables "profile", "points" and "measured" (None if not given), with their options."""
         tables = user_tables([self.profile, self.points, self.measured], self.columns, self.timezone)
         return dict(zip(("profile", "points", "measured"), tables, strict=True))
 
@@ -49,6 +51,8 @@ class FlowFiles:
 
 @dataclass(frozen=True)
 class FlowOptions:
+    """The options of the `flow` command that define the simulation."""
+
     roughness_m: float = 0.03
     direction_deg: float | None = None
     hour: datetime | None = None
@@ -58,7 +62,7 @@ class FlowOptions:
 
 
 def read_case(files: FlowFiles, options: FlowOptions) -> tuple[Case, pl.DataFrame]:
-    """The case, and its points as rows."""
+    """Read the terrain, profile and points. Return the case to solve, and the points as a table."""
     ground = read_ground(files.terrain)
     profile = read_profile(files.tables["profile"], options.roughness_m, options.direction_deg, options.hour)
     rows = read_points(files.tables["points"], ground)
@@ -70,13 +74,14 @@ def read_case(files: FlowFiles, options: FlowOptions) -> tuple[Case, pl.DataFram
 
 
 def run_flow(files: FlowFiles, options: FlowOptions) -> None:
+    """Solve the flow, and write the wind at the points as CSV, a plot and, if asked for, the 3-D field."""
     _check_outputs(files)
     case, rows = read_case(files, options)
     measured = read_measured(files.tables["measured"], rows) if files.measured else None
     log.info("Solving the flow on up to %s cells.", f"{case.cells:,}")
     with progress_bar("flow", 1) as advance:
         flow = simulate(case, advance)
-    _report(case, flow)
+    _log_solution(case, flow)
     wind = flow.at(case.points)
     rows = rows.with_columns(
         speed_ms=wind.speed_ms.round(3),
@@ -98,7 +103,7 @@ def run_flow(files: FlowFiles, options: FlowOptions) -> None:
 
 
 def _check_outputs(files: FlowFiles) -> None:
-    """Refuse unusable output paths before the solve, so that a slip does not waste it."""
+    """Raise InputError for an unusable output path. Called first, so that a typo does not waste a solve."""
     if files.field and files.field.suffix.lower() not in WRITERS:
         raise InputError(f"--field {files.field}: end the name with .nc for xarray, or .vtk for ParaView.")
     if files.output.is_dir():
@@ -113,7 +118,8 @@ def _check_outputs(files: FlowFiles) -> None:
             raise InputError(f"{path} cannot be written. Choose another path.")
 
 
-def _report(case: Case, flow: Flow) -> None:
+def _log_solution(case: Case, flow: Flow) -> None:
+    """Log the grid's size, the convergence, the misfit at the mast, and any warnings about the solution."""
     grid = flow.grid
     log.info(
         "Wind from %.0f degrees; %s by %s by %s cells, %.3g m long at the points.",
@@ -128,6 +134,7 @@ def _report(case: Case, flow: Flow) -> None:
 
 
 def _corrected(solved_ms: np.ndarray, measured_ms: np.ndarray) -> np.ndarray:
+    """Fit a linear correction of `solved_ms` to `measured_ms`, log its error, and return corrected speeds."""
     fit = correct(solved_ms, measured_ms)
     before, after = errors(solved_ms, measured_ms), errors(fit.speed_ms, measured_ms)
     log.info(

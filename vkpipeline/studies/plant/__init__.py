@@ -1,1 +1,1 @@
-"""Profile, storage and hydrogen studies: from a file or the warehouse to tables and a report."""
+"""Studies of a single turbine: its turbulent wind profile, battery storage and hydrogen production."""

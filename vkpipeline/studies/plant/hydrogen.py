@@ -1,4 +1,4 @@
-"""The hydrogen study: one stack on hourly, 1-minute and constant power, and on forecasts if asked."""
+"""The hydrogen study: simulate an electrolyser stack that is powered by a wind turbine."""
 
 import numpy as np
 import polars as pl
@@ -15,6 +15,7 @@ from vkpipeline.studies.plant.site import Site, describe_turbine, plant_turbine
 
 _STEP_S = 60.0
 _PER_HOUR = 60
+# The prefix of an input's output columns, where it differs from the input's name.
 _COLUMNS = {
     "1-minute": "minute",
     "1-minute forecast": "minute_forecast",
@@ -23,14 +24,15 @@ _COLUMNS = {
 
 
 def hydrogen_study(study: HydrogenStudy, site: Site) -> Result:
+    """Simulate a turbine and an electrolyser, and compare hourly, 1-minute and constant power as input.
+
+    If `study.forecast` is set, forecasts of the hourly and 1-minute wind are compared too.
+    """
     site.require_size(_STEP_S)
     if study.preset == "published":
-        # The paper feeds its turbine with the wind at the height of the data.
-        turbine, hub_height_m, stack = (
-            Turbine.published(),
-            study.hub_height_m or site.height_m,
-            PUBLISHED_STACK,
-        )
+        # The published study uses the wind at the data's own height, with no extrapolation to a hub.
+        turbine, hub_height_m = Turbine.published(), study.hub_height_m or site.height_m
+        stack = PUBLISHED_STACK
         roughness_m = OPEN_LAND_ROUGHNESS_M
     else:
         turbine, hub_height_m = plant_turbine(study, site)
@@ -84,7 +86,11 @@ def hydrogen_study(study: HydrogenStudy, site: Site) -> Result:
 def _with_forecasts(
     winds: dict[str, np.ndarray], seed: int
 ) -> tuple[dict[str, np.ndarray], dict[str, dict[str, float]]]:
-    """All winds on the minutes for which both forecasts exist, and the forecasts' errors there."""
+    """Forecast the "hourly" and "1-minute" series in `winds` one step ahead.
+
+    Returns `winds` with both forecasts added, and the mean absolute errors of each forecast and of
+    persistence. All series have a value per minute, and are NaN wherever either forecast is missing.
+    """
     parts = split_hours(len(winds["hourly"]) // _PER_HOUR)
     ahead = {
         "hourly": forecast(winds["hourly"][::_PER_HOUR], *parts, seed).repeat(_PER_HOUR),
@@ -103,6 +109,7 @@ def _with_forecasts(
 
 
 def _figures(power_kw: np.ndarray, run: Electrolysis) -> dict[str, float | None]:
+    """Return one row of the summary: energy, hydrogen, efficiency, starts, idle time and peak temperature."""
     used_kwh, hydrogen_kg = float(np.nansum(run.used_kw)) / _PER_HOUR, float(np.nansum(run.hydrogen_kg))
     return {
         "hours": float(np.isfinite(power_kw).sum()) / _PER_HOUR,
@@ -117,6 +124,7 @@ def _figures(power_kw: np.ndarray, run: Electrolysis) -> dict[str, float | None]
 
 
 def _columns(power: dict[str, np.ndarray], runs: dict[str, Electrolysis]) -> dict[str, np.ndarray]:
+    """Return the time series of all runs, by output column name."""
     return {
         f"{_COLUMNS.get(name, name)}_{column}": values
         for name, run in runs.items()

@@ -1,4 +1,4 @@
-"""The profile study: turbulent wind at the hub, as a table or as a file for OpenFAST."""
+"""The profile study: simulate turbulent wind at the hub, as a table or as an input file for OpenFAST."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,10 +19,13 @@ from vkpipeline.studies.plant.site import Site, require_clearance
 
 @dataclass(frozen=True)
 class ProfileRun:
+    """A run of a profile study: it simulates turbulent wind on demand and writes it in several formats."""
+
     study: ProfileStudy
     site: Site
 
     def result(self) -> Result:
+        """Return the study's `Result`: notes, summary figures, time series and plots."""
         study, profile = self.study, self.profile
         setup = (
             f"Hub {self.hub_height_m:g} m, rotor {self.rotor_diameter_m:g} m, step {study.step_s:g} s, "
@@ -41,6 +44,7 @@ class ProfileRun:
         )
 
     def write_field(self, path: Path, points: int) -> None:
+        """Write the wind on a `points` x `points` grid over the rotor as a TurbSim .bts file for OpenFAST."""
         self._require_no_gaps(path)
         require_clearance(self.rotor_diameter_m, self.hub_height_m)
         self.site.require_size(self.study.step_s, points**2)
@@ -48,6 +52,7 @@ class ProfileRun:
         write_bts(path, field_ms, self.study.step_s, self.hub_height_m, self.rotor_diameter_m)
 
     def write_uniform(self, path: Path) -> None:
+        """Write the wind at the hub as a uniform wind file (.wnd) for OpenFAST."""
         self._require_no_gaps(path)
         hub_ms = np.array([component.ravel() for component in self._components.values()])
         write_uniform(path, hub_ms, self.study.step_s, self.hub_height_m, self.site.mean_shear)
@@ -63,6 +68,7 @@ class ProfileRun:
 
     @cached_property
     def profile(self) -> Profile:
+        """The simulator of turbulent wind at the hub, set up from the study's options."""
         study = self.study
         if study.rotor_diameter_m:
             require_clearance(study.rotor_diameter_m, self.hub_height_m)
@@ -74,6 +80,7 @@ class ProfileRun:
 
     @cached_property
     def _components(self) -> dict[str, np.ndarray]:
+        """The downwind, lateral and vertical wind at the hub, each as hours x steps, by column name."""
         return {
             "speed_ms": self.profile.speed_ms,
             "lateral_ms": self.profile.cross_ms(LATERAL),
@@ -82,6 +89,7 @@ class ProfileRun:
 
     @cached_property
     def _rotor_ms(self) -> np.ndarray:
+        """The wind speed averaged over the rotor, as hours x steps."""
         return self.profile.rotor_effective_ms(self.rotor_diameter_m)
 
     def _series(self) -> pl.DataFrame:

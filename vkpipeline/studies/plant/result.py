@@ -1,4 +1,4 @@
-"""What every study gives, and its report."""
+"""The result of a profile, storage or hydrogen study, and how it is written, plotted and reported."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -16,9 +16,11 @@ _PLOTTED_BINS = 1500
 
 @dataclass(frozen=True)
 class Result:
-    """`summary` has a row per `input`. `series` builds the time series, and `panels` the plots, on demand.
+    """The result of a study: notes, summary figures, time series and plots.
 
-    A panel maps its axis label to labelled series, each of which spans the hours from `start`.
+    `summary` has a row for each simulated variant, named in its column `input`. `series` builds the table of
+    time series on demand. `panels` returns the data to plot, as {axis label: {legend label: values}}; each
+    array spans `hours` hours from `start`.
     """
 
     title: str
@@ -30,19 +32,21 @@ class Result:
     hours: int
 
     def side_by_side(self) -> pl.DataFrame:
-        """The summary with a column per input, less the figures that none of them has."""
+        """Return `summary` transposed to one column per input, without figures that are null for all."""
         figures = self.summary.drop("input").cast(pl.Float64)
         table = figures.transpose(include_header=True, header_name="", column_names=self.summary["input"])
         return table.filter(pl.any_horizontal(pl.col(self.summary["input"].to_list()).is_not_null()))
 
     def write_series(self, path: Path) -> None:
+        """Write the time series to `path` as CSV."""
         rows = self.series()
         if (rows["time"].head(2).dt.microsecond() != 0).any():
-            # pandas takes the format from the first row, so whole seconds keep their decimals too.
+            # Give every time its milliseconds, as pandas infers the format from the first row.
             rows = rows.with_columns(pl.col("time").dt.to_string("%Y-%m-%dT%H:%M:%S%.3fZ"))
         write_csv(rows, path)
 
     def draw(self, path: Path) -> None:
+        """Plot the panels above one another, and save the picture to `path`."""
         from vkpipeline.common.plots import figure
 
         panels = self.panels()
@@ -51,19 +55,23 @@ class Result:
             for axes, (label, lines) in zip(column, panels.items(), strict=True):
                 for name, values in lines.items():
                     width = 1.4 if len(axes.lines) else 0.6
-                    axes.plot(*self._thinned(values), label=name, linewidth=width)
+                    axes.plot(*self._envelope(values), label=name, linewidth=width)
                 axes.set_ylabel(label)
                 axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=len(lines), borderpad=0)
             column[-1].set_xlabel("UTC")
 
     def report(self, path: Path) -> None:
+        """Write an HTML report with the notes, the summary and the plot to `path`."""
         with TemporaryDirectory() as folder:
             self.draw(picture := Path(folder) / "plot.png")
             sections: dict[str, list] = {"Study": self.notes, "Results": [self.side_by_side(), picture]}
             write_report(path, self.title, sections)
 
-    def _thinned(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each bin's lowest and highest value, so that peaks survive."""
+    def _envelope(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Downsample `values` for plotting, and return (times, values).
+
+        Keeps the minimum and maximum of each time bin, so that peaks stay visible.
+        """
         values = values.ravel()
         edges = np.unique(np.linspace(0, len(values), _PLOTTED_BINS, endpoint=False).astype(int))
         extremes = np.column_stack([np.fmin.reduceat(values, edges), np.fmax.reduceat(values, edges)])
@@ -76,7 +84,10 @@ class Result:
 
 
 def series_frame(start: np.datetime64, step_s: float, columns: Mapping[str, np.ndarray]) -> pl.DataFrame:
-    """A row per step, and none where the first column has a gap."""
+    """Build a table of `time` and `columns`, with a row every `step_s` seconds from `start`.
+
+    Steps in which the first column is NaN have no row.
+    """
     known = np.flatnonzero(np.isfinite(next(iter(columns.values()))))
     time = start.astype("datetime64[us]") + known * np.timedelta64(round(1e6 * step_s), "us")
     # Adding zero turns -0.0 into 0.0.

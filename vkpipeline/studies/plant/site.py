@@ -1,4 +1,4 @@
-"""A study's hourly wind and turbine, from a file or from the warehouse."""
+"""Load a study's hourly wind and turbine, from a file or from the warehouse."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -21,14 +21,16 @@ from vkpipeline.warehouse.files.build import Warehouse
 
 DEFAULT_HEIGHT_M = 10.0
 DEFAULT_RATED_KW = 3000.0
+# The limit on simulated values in one study: time steps times grid points.
 MOST_STEPS = 50_000_000
 
 
 @dataclass(frozen=True)
 class Site:
-    """Consecutive hours, with NaN in gaps. Only a site from the warehouse brings its `turbine`.
+    """The hourly wind that a study runs on: consecutive hours from `start`, with NaN in gaps.
 
-    `shear` is the power law's exponent, for each hour or for all. It is None if there is nothing to go by.
+    `shear` is the exponent of the power-law wind profile: one per hour, one for all hours, or None if
+    unknown. `turbine` is set only if the site is a turbine in the warehouse.
     """
 
     name: str
@@ -42,19 +44,26 @@ class Site:
 
     @property
     def known_hours(self) -> int:
+        """The number of hours that have a wind speed."""
         return int(np.isfinite(self.speed_ms).sum())
 
     @property
     def mean_shear(self) -> float:
+        """The mean shear exponent, or the standard one if the shear is unknown."""
         return FIXED_EXPONENT if self.shear is None else float(np.nanmean(self.shear))
 
     def at_hub(self, hub_height_m: float, *, published: bool = False) -> Hours:
+        """Return each hour's mean speed, standard deviation and gust at `hub_height_m`.
+
+        `published` selects the published method of deriving turbulence from gusts.
+        """
         shear = FIXED_EXPONENT if self.shear is None else self.shear
         return from_gusts(
             self.speed_ms, self.gust_ms, self.height_m, hub_height_m, shear, published=published
         )
 
     def describe(self, hub_height_m: float) -> str:
+        """Describe, for a report, where the wind data comes from and how it is carried to `hub_height_m`."""
         first = self.start.astype("datetime64[us]").astype(datetime)
         carried = f" Carried to {hub_height_m:g} m with "
         if isinstance(self.shear, np.ndarray):
@@ -62,7 +71,7 @@ class Site:
         else:
             carried += f"a shear exponent of {self.mean_shear:g}."
         if self.shear is None:
-            carried += " Over land that is mostly too little: give --latitude and --longitude, or --shear."
+            carried += " Over land that is usually too low: give --latitude and --longitude, or --shear."
         return (
             f"Simulated from {self.name}: {self.known_hours:,} h at {self.height_m:g} m from "
             f"{first:%Y-%m-%d %H:%M} UTC, {np.sum(self.gust_ms > self.speed_ms):,} h with a gust. "
@@ -71,6 +80,7 @@ class Site:
         )
 
     def require_size(self, step_s: float, points: int = 1) -> None:
+        """Raise InputError if simulating `points` grid points at `step_s` exceeds `MOST_STEPS` values."""
         if (values := len(self.speed_ms) * 3600 / step_s * points) > MOST_STEPS:
             raise InputError(
                 f"{self.name}: {len(self.speed_ms):,} hours at a step of {step_s:g} s make {values:,.0f} "
@@ -80,7 +90,10 @@ class Site:
 
 
 def load_site(study: Study, warehouse: Warehouse | None) -> Site:
-    """The study's wind and turbine. Only a study of a registered turbine needs a home."""
+    """Load the study's hourly wind from its file, or its turbine and wind from the warehouse.
+
+    `warehouse` may be None if the study names a file.
+    """
     if study.file is None:
         assert warehouse and study.turbine is not None and study.start and study.end
         return _from_warehouse(warehouse, study.turbine, Window(study.start, study.end), study.shear)
@@ -94,14 +107,18 @@ def load_site(study: Study, warehouse: Warehouse | None) -> Site:
     rows = wind.rows[known[0] : known[-1] + 1]
     speed_ms, gust_ms = rows["speed_ms"].to_numpy(), rows["gust_ms"].to_numpy()
     if too_low := int(np.sum(gust_ms < speed_ms)):
-        log.warning("%s: gusts below their hour's mean are not used. Hours like it: %s.", path, too_low)
+        log.warning("%s: gusts below their hour's mean are not used. Hours affected: %s.", path, too_low)
     height_m = wind.height_m or DEFAULT_HEIGHT_M
     shear = _shear(study, replace(wind, rows=rows), height_m)
     return Site(path.name, np.datetime64(rows["time"][0]), speed_ms, gust_ms, height_m, wind.measured, shear)
 
 
 def plant_turbine(study: PlantStudy, site: Site) -> tuple[Turbine, float]:
-    """The turbine and its hub height. Sizes that a study leaves open are the usual ones for its rating."""
+    """Return the turbine to simulate and its hub height in m.
+
+    This is the site's own turbine if it has one. Otherwise it is a generic turbine, and sizes that the study
+    does not give are typical for its rated power.
+    """
     if site.turbine:
         return site.turbine, site.height_m
     rated_kw = study.rated_kw or DEFAULT_RATED_KW
@@ -118,12 +135,14 @@ def plant_turbine(study: PlantStudy, site: Site) -> tuple[Turbine, float]:
 
 
 def describe_turbine(turbine: Turbine, hub_height_m: float) -> str:
+    """Return a sentence for a report with the turbine's rated power, rotor diameter and hub height."""
     return (
         f"Turbine: {turbine.rated_kw:,.0f} kW, rotor {turbine.rotor_diameter_m:g} m, hub {hub_height_m:g} m."
     )
 
 
 def require_clearance(rotor_diameter_m: float, hub_height_m: float) -> None:
+    """Raise InputError if the rotor would reach the ground."""
     if rotor_diameter_m >= 2 * hub_height_m:
         raise InputError(
             f"A rotor of {rotor_diameter_m:g} m would strike the ground from a hub at {hub_height_m:g} m. "
@@ -132,6 +151,10 @@ def require_clearance(rotor_diameter_m: float, hub_height_m: float) -> None:
 
 
 def _shear(study: Study, wind: HourlyWind, height_m: float) -> np.ndarray | float | None:
+    """Return the shear exponent: the study's own, the published one, or else an estimate for each hour.
+
+    Returns None if an estimate is needed and the site's position is unknown.
+    """
     if study.shear is not None:
         return study.shear
     if getattr(study, "preset", None) == "published":
@@ -147,13 +170,12 @@ def _shear(study: Study, wind: HourlyWind, height_m: float) -> np.ndarray | floa
 
 
 def _from_warehouse(warehouse: Warehouse, turbine_id: str, window: Window, shear: float | None) -> Site:
-    # A study of a file starts faster without the warehouse.
+    """Return the `Site` of a turbine in the home: its hub-height wind in `window` and its power curve."""
+    # Imported here, so that a study of a file does not wait for the pipeline's modules to load.
     from vkpipeline.pipeline.estimate.wind_input import turbine_chain, turbine_hourly_wind
 
-    fleet, wind = (
-        turbine_chain(warehouse, turbine_id).fleet,
-        turbine_hourly_wind(warehouse, turbine_id, window),
-    )
+    fleet = turbine_chain(warehouse, turbine_id).fleet
+    wind = turbine_hourly_wind(warehouse, turbine_id, window)
     curve_kw = fleet.rated_kw[0] * fleet.curves[fleet.curve_index[0]].astype(float)
     return Site(
         f"{'SYNTHETIC ' if warehouse.settings.synthetic else ''}turbine {turbine_id}",

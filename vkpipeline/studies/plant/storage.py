@@ -1,4 +1,4 @@
-"""The storage study: a dynamic turbine, a load and a battery, in turbulent and in interpolated wind."""
+"""The storage study: simulate a turbine, a load and a battery, in turbulent and in interpolated wind."""
 
 import math
 from dataclasses import dataclass
@@ -18,12 +18,15 @@ from vkpipeline.sources.files.tabular.checks import refuse_duplicates
 from vkpipeline.studies.plant.result import Result, series_frame
 from vkpipeline.studies.plant.site import Site, describe_turbine, plant_turbine
 
+# The default constant load, as a share of the turbine's mean power.
 DEFAULT_LOAD_SHARE = 0.8
 _LOAD_COLUMNS = (Column("time", "time"), Column("load_kw", minimum=0, maximum=1e6))
 
 
 @dataclass(frozen=True)
 class _Case:
+    """The simulation's results for one wind series. `smallest` is the smallest sufficient battery, if any."""
+
     wind_ms: np.ndarray
     turbine: Operation
     demand_kw: np.ndarray
@@ -32,6 +35,10 @@ class _Case:
 
 
 def storage_study(study: StorageStudy, site: Site) -> Result:
+    """Simulate a turbine with a battery that serves a load or limits ramps, and size the battery.
+
+    The simulation runs twice, so that turbulent wind can be compared with interpolated hourly means.
+    """
     site.require_size(study.step_s)
     turbine, hub_height_m = plant_turbine(study, site)
     load = UserTable(study.load_file, None, study.columns, study.timezone) if study.load_file else None
@@ -82,7 +89,10 @@ def storage_study(study: StorageStudy, site: Site) -> Result:
 
 
 def read_load(path: Source, site: Site, step_s: float) -> np.ndarray:
-    """The mean load of each step. A value holds until the next, and the last as long as the one before."""
+    """Read a load file, and return the mean load in kW in each step of the site's period.
+
+    Each value holds until the next row's time. The last holds for as long as the one before it.
+    """
     rows = read_table(path, _LOAD_COLUMNS)
     refuse_duplicates(path, rows, ["time"], "Keep one load for each time.")
     if rows.height < 2:
@@ -97,14 +107,17 @@ def read_load(path: Source, site: Site, step_s: float) -> np.ndarray:
             "Extend the load, or choose a shorter period (--from, --to)."
         )
     energy = np.append(0, np.cumsum(rows["load_kw"].to_numpy() * np.diff(edges_s)))
-    return (
-        np.diff(np.interp(np.linspace(0, length_s, round(length_s / step_s) + 1), edges_s, energy)) / step_s
-    )
+    step_edges_s = np.linspace(0, length_s, round(length_s / step_s) + 1)
+    return np.diff(np.interp(step_edges_s, edges_s, energy)) / step_s
 
 
 def _case(
     study: StorageStudy, battery: Battery, wind_ms: np.ndarray, run: Operation, load_kw: np.ndarray | None
 ) -> _Case:
+    """Run `battery` on the turbine's output `run`, and find the smallest sufficient battery.
+
+    The demand is `load_kw`, or the ramp-limited output if `load_kw` is None.
+    """
     if load_kw is None:
         assert study.ramp_kw_min
         demand_kw = ramp_limited_kw(run.power_kw, study.step_s, study.ramp_kw_min, study.round_trip)
@@ -117,6 +130,8 @@ def _case(
 
 
 def _figures(case: _Case, battery: Battery, step_s: float) -> dict[str, float | None]:
+    """Return one row of the summary: energies, battery cycles, state of charge, sizes and turbine stops."""
+
     def kwh(power_kw: np.ndarray) -> float:
         return round(float(np.fmax(power_kw, 0).sum(dtype=float)) * step_s / 3600, 6)
 
@@ -145,7 +160,7 @@ def _figures(case: _Case, battery: Battery, step_s: float) -> dict[str, float | 
 
 
 def _rounded_up(value: float) -> float:
-    """The value rounded up to four digits, so that the size as it is printed is enough."""
+    """Round `value` up to four significant digits, so that a battery of the printed size is enough."""
     if value < 1e-6:
         return 0.0
     scale = 10.0 ** (3 - math.floor(math.log10(value)))
@@ -153,6 +168,7 @@ def _rounded_up(value: float) -> float:
 
 
 def _columns(cases: dict[str, _Case]) -> dict[str, np.ndarray]:
+    """Return the time series of all cases, by output column name."""
     return {
         f"{name}_{column}": values
         for name, case in cases.items()
@@ -169,6 +185,7 @@ def _columns(cases: dict[str, _Case]) -> dict[str, np.ndarray]:
 
 
 def _panels(cases: dict[str, _Case]) -> dict[str, dict[str, np.ndarray]]:
+    """Return the series to plot, by axis label and legend label."""
     power = {name: case.turbine.power_kw for name, case in cases.items()}
     return {
         "Wind, m/s": {name: case.wind_ms for name, case in cases.items()},

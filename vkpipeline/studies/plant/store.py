@@ -1,7 +1,7 @@
-"""Keep studies in a home: those that vkpipeline.toml names, and those that a command saves."""
+"""Store the results of studies in a home: those configured in vkpipeline.toml, and those saved by --save."""
 
+import dataclasses
 import re
-from dataclasses import replace as changed
 from typing import Any
 
 import polars as pl
@@ -19,7 +19,11 @@ from vkpipeline.warehouse.write import Written, replace
 
 
 def refresh_studies(warehouse: Warehouse, kind: str) -> Written:
-    """Run the configured studies of a kind. If one fails, the table and all reports stay as they were."""
+    """Run every study of one `kind` in vkpipeline.toml, and store the results and reports.
+
+    `kind` is "profile", "storage" or "hydrogen". If one study fails, the table and all reports stay as they
+    were.
+    """
     results = {}
     for name, study in getattr(warehouse.settings.studies, kind).items():
         try:
@@ -32,6 +36,7 @@ def refresh_studies(warehouse: Warehouse, kind: str) -> Written:
 
 
 def require_free_name(home: Home, kind: str, name: str) -> None:
+    """Raise InputError if `name` is invalid, or already names a study of this `kind` in vkpipeline.toml."""
     if not re.fullmatch(NAME_PATTERN, name):
         raise InputError(f"--save: {name!r} is no name. Use up to 64 letters, digits, - and _.")
     if name in getattr(home.settings.studies, kind):
@@ -39,12 +44,17 @@ def require_free_name(home: Home, kind: str, name: str) -> None:
 
 
 def save_study(warehouse: Warehouse, kind: str, name: str, result: Result) -> None:
+    """Store a command's `result` and its report under `name`, and publish the warehouse."""
     _store(warehouse, kind, {name: result}, {"configured": False, "study": name})
     publish(warehouse)
     log.info("The table %s holds the study %s.", STUDY_TABLES[kind].name, name)
 
 
 def _store(warehouse: Warehouse, kind: str, results: dict[str, Result], replaced: dict[str, Any]) -> Written:
+    """Write `results` to the table of their `kind`, and write a report for each.
+
+    Existing rows with the column values in `replaced` are replaced.
+    """
     frames = [
         (result.series() if kind == "profile" else result.summary).with_columns(
             study=pl.lit(name), configured=replaced["configured"]
@@ -55,13 +65,14 @@ def _store(warehouse: Warehouse, kind: str, results: dict[str, Result], replaced
     written = replace(warehouse, {STUDY_TABLES[kind]: rows}, where=replaced)
     for name, result in results.items():
         report = warehouse.home.reports / f"{kind}_{name}.html"
-        changed(result, title=f"{result.title}: {name}").report(report)
+        dataclasses.replace(result, title=f"{result.title}: {name}").report(report)
         log.info("The report is %s", report)
     return written
 
 
 def _run(warehouse: Warehouse, kind: str, study: Any) -> Result:
-    # These bring in numba, which loading the definitions should not wait for.
+    """Run one configured study, with its file names taken relative to the home."""
+    # Imported here because they import numba, which would slow down loading Dagster's definitions.
     from vkpipeline.studies.plant.hydrogen import hydrogen_study
     from vkpipeline.studies.plant.profile import ProfileRun
     from vkpipeline.studies.plant.storage import storage_study

@@ -1,1 +1,1 @@
-"""What `enhance` and `spectrum` do with users' files: read, compute, and write tables and reports."""
+"""The `enhance` and `spectrum` commands: read a user's wind file, compute, and write tables and reports."""

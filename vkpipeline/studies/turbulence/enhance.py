@@ -1,4 +1,4 @@
-"""Enhance a file's hourly wind: choose or fit the model, and make the rows."""
+"""Enhance a file's hourly wind, that is, add simulated turbulence at a finer time step."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -9,7 +9,7 @@ import polars as pl
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import progress_bar
-from vkpipeline.common.times import HOUR, floor_hour
+from vkpipeline.common.times import EPOCH, HOUR, floor_hour
 from vkpipeline.common.user_table import Source
 from vkpipeline.models.turbulence import fitting, published
 from vkpipeline.models.turbulence.enhancement import DEFAULT, enhance, steps_per_hour
@@ -26,13 +26,18 @@ from vkpipeline.studies.turbulence.spectrum import LENGTH_COLUMN, read_parameter
 
 _USUAL_HEIGHT_M = 10.0
 _LEAST_ROUGHNESS_M, _MOST_ROUGHNESS_M = 0.0001, 3.0
+# The limit on the length of the enhanced series.
 _MOST_VALUES = 100_000_000
+# The limit on the length of the sample that a model is fitted to.
 _MOST_SAMPLE_VALUES = 20_000_000
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Measured hours x steps to fit to."""
+    """Measured sub-hourly wind to fit a turbulence model to.
+
+    `speed_ms` is hours x steps, and `first_hour` counts hours since 1970.
+    """
 
     speed_ms: np.ndarray
     first_hour: int
@@ -41,9 +46,11 @@ class Sample:
 
 @dataclass(frozen=True)
 class Enhancement:
-    """`basis` is what sets the spectrum: a model as it is, a sample to fit, or None for the published fit.
+    """The inputs for simulating sub-hourly wind from hourly means, and its lazily computed results.
 
-    Without a `roughness_m`, the hourly means suggest one.
+    `steps` is the number of steps per hour. `basis` sets the spectrum: a model to use, a sample to fit a
+    model to, or None for the published method. If `roughness_m` is None, it is estimated from the hourly
+    means.
     """
 
     hourly: HourlyWind
@@ -59,6 +66,7 @@ class Enhancement:
 
     @cached_property
     def conditions(self) -> Conditions:
+        """The turbulence model's inputs: hourly means, gusts, height, roughness and whether measured."""
         speed_ms, gust_ms = self.hourly.array("speed_ms"), self.hourly.array("gust_ms")
         measured = self.hourly.measured and not looks_modelled(speed_ms)
         roughness_m = self.roughness_m or site_roughness_m(speed_ms, self.height_m, measured)
@@ -68,6 +76,7 @@ class Enhancement:
 
     @cached_property
     def model(self) -> TurbulenceModel | PublishedFit:
+        """The turbulence model that follows from `basis`, fitted on first use if necessary."""
         basis = self.basis
         if basis is None:
             return published.fit_published(self.conditions.speed_ms[0])
@@ -80,7 +89,7 @@ class Enhancement:
 
     @cached_property
     def wind(self) -> Wind:
-        """Hours x steps."""
+        """The simulated speed and direction, each as an array of hours x steps."""
         speed_ms, direction_deg, gust_ms = map(self.hourly.array, ("speed_ms", "direction_deg", "gust_ms"))
         if isinstance(self.model, PublishedFit):
             enhanced_ms = published.enhance_published(speed_ms, self.model, self.steps, self.seed)
@@ -100,7 +109,10 @@ class Enhancement:
         return Wind(*(values.reshape(-1, self.steps) for values in wind))
 
     def rows(self) -> pl.DataFrame:
-        """`time`, `speed_ms`, and `direction_deg` if the hours have one. Gaps have no rows."""
+        """Return the simulated wind as a table of `time`, `speed_ms` and, if known, `direction_deg`.
+
+        Gaps have no rows.
+        """
         known = np.flatnonzero(np.isfinite(self.wind.speed_ms))
         time = np.datetime64(self.start, "us") + known * np.timedelta64(HOUR / self.steps, "us")
         rows = pl.DataFrame(
@@ -111,7 +123,10 @@ class Enhancement:
         return rows
 
     def shortened(self, first: int, hours: int) -> "Enhancement | None":
-        """As if there were only so many hours from the `first`, and as many of a sample. None if too few."""
+        """Return a copy cut to `hours` hours from row `first`, or None if that leaves too little to fit.
+
+        A sample in `basis` is cut to its first `hours` hours.
+        """
         basis, hourly = self.basis, replace(self.hourly, rows=self.hourly.rows.slice(first, hours))
         if isinstance(basis, Sample):
             basis = replace(basis, speed_ms=basis.speed_ms[:hours])
@@ -129,7 +144,11 @@ def plan_enhancement(
     paper: bool,
     roughness_m: float | None = None,
 ) -> Enhancement:
-    """Check the options against the record, and read the sample. `paper` asks for the published method."""
+    """Validate the options of `enhance`, read the file `fit_from` if given, and return the `Enhancement`.
+
+    `paper` selects the published method (--preset published). Raises InputError for options that conflict or
+    do not suit the record.
+    """
     try:
         steps = steps_per_hour(step_s)
     except ValueError as error:
@@ -157,7 +176,11 @@ def plan_enhancement(
 
 
 def sample_of(record: WindRecord, steps: int, height_m: float) -> Sample:
-    """The end of a record, no finer than `steps` to the hour."""
+    """Turn a measured record into a `Sample` with at most `steps` steps per hour.
+
+    Of a very long record only the end is used. `height_m` applies if the record states no height. Raises
+    InputError if too few hours are usable.
+    """
     steps, end = record.steps_per_hour(steps), floor_hour(record.rows["time"][-1]) + HOUR
     hours = min((end - floor_hour(record.rows["time"][0])) // HOUR, _MOST_SAMPLE_VALUES // steps)
     speed_ms = record.by_hour(steps, end - hours * HOUR, hours)
@@ -167,7 +190,7 @@ def sample_of(record: WindRecord, steps: int, height_m: float) -> Sample:
             f"{record.name} has {len(usable)} nearly complete hours with wind, and a fit needs "
             f"{fitting.LEAST_HOURS}. Give a longer sample, or the parameters.csv of `vkpipeline spectrum`."
         )
-    first_hour = (end - datetime(1970, 1, 1)) // HOUR - hours + int(usable[0])
+    first_hour = (end - EPOCH) // HOUR - hours + int(usable[0])
     return Sample(speed_ms[usable[0] :], first_hour, record.height_m or height_m)
 
 
@@ -181,11 +204,13 @@ def _check_roughness(roughness_m: float, height_m: float) -> None:
 
 
 def _read_basis(path: Source, height_m: float, steps: int) -> TurbulenceModel | Sample:
+    """Read the file of --fit-from: a model if it is the parameters.csv of `spectrum`, else a sample."""
     if LENGTH_COLUMN in read_header(path):
         return read_parameters(path, height_m)
     return sample_of(read_wind_record(path, height_m), steps, height_m)
 
 
 def _can_fit_published(hourly: HourlyWind) -> bool:
+    """Return True if `hourly` has enough hours of non-zero, varying wind for the published method."""
     speed_ms = filled(hourly.array("speed_ms"), 0)
     return (speed_ms > 0).sum() >= published.LEAST_HOURS and bool(np.ptp(speed_ms[speed_ms > 0]) > 0)

@@ -1,4 +1,4 @@
-"""What an enhancement did, and how it compares with a measured series."""
+"""Report on an enhanced wind series: its model's parameters, and how it compares with a measured series."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,19 +19,29 @@ from vkpipeline.studies.turbulence.enhance import Enhancement
 
 Tables = dict[str, pl.DataFrame]
 
+# The limit on the length of each series in the plots and distributions.
 _MOST_VALUES = 2_000_000
+# The record lengths at which the enhancement is repeated and scored.
 _SAMPLE_DAYS = (2, 5, 10, 20, 50, 100, 160)
+# Hours in the plot of the time series.
 _SHOWN_HOURS = 9
 _BY_LENGTH = "By the sample's length"
+_ERRORS = ["RMSE m/s", "MAE m/s", "MBE m/s", "R²"]
+_BY_LENGTH_COLUMNS = ["von Kármán σ m/s", "von Kármán L m", *_ERRORS, "ramp ratio"]
+# The sentence printed above a table, by the table's heading.
 _NOTES = {
     "Distributions": "PSI, KL and KS are distances from the hourly distribution.",
     "Against the measured series": "R² is highest if nothing is added, so judge by the ratios.",
-    _BY_LENGTH: "The hourly series, and any sample to fit, are cut to so many days and enhanced anew.",
+    _BY_LENGTH: "Each row repeats the enhancement with the hourly series and any sample cut to its days.",
 }
 
 
 def read_measured(enhancement: Enhancement, record: WindRecord) -> np.ndarray:
-    """The record on the enhancement's hours, at the finest step that both have."""
+    """Return `record`'s speeds as hours x steps on the enhancement's hours, at the finest common step.
+
+    Hours without an hourly mean are NaN. Raises InputError if the two series have no sub-hourly step in
+    common.
+    """
     steps = int(np.gcd(record.steps_per_hour(enhancement.steps), enhancement.steps))
     hourly_ms = enhancement.hourly.array("speed_ms")
     measured_ms = record.by_hour(steps, enhancement.start, len(hourly_ms))
@@ -45,7 +55,10 @@ def read_measured(enhancement: Enhancement, record: WindRecord) -> np.ndarray:
 
 
 def scores(enhanced_ms: np.ndarray, measured_ms: np.ndarray) -> dict[str, float]:
-    """Errors, and ratios of enhanced over measured, on the steps that were measured."""
+    """Score an enhanced series against a measured one, both hours x steps, on the steps that were measured.
+
+    Returns the errors, and the ratios enhanced / measured of spread, ramps and spectral density, by name.
+    """
     ours = np.where(np.isnan(measured_ms), np.nan, statistics.coarser(enhanced_ms, measured_ms.shape[1]))
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = np.divide(statistics.variability(ours), statistics.variability(measured_ms)).tolist()
@@ -58,27 +71,32 @@ def scores(enhanced_ms: np.ndarray, measured_ms: np.ndarray) -> dict[str, float]
 
 
 def report_tables(enhancement: Enhancement, measured_ms: np.ndarray | None) -> Tables:
+    """Return the report's tables by heading: parameters, distributions and, given `measured_ms`, scores."""
     series = _series(enhancement, measured_ms)
     tables = {
-        "Parameters": _listed(_parameters(enhancement)),
+        "Parameters": _name_value_table(_parameters(enhancement)),
         "Distributions": pl.DataFrame(
             [_distribution(name, x, series["Hourly"]) for name, x in series.items()]
         ),
     }
     if measured_ms is not None:
-        tables["Against the measured series"] = _listed(scores(enhancement.wind.speed_ms, measured_ms))
+        tables["Against the measured series"] = _name_value_table(
+            scores(enhancement.wind.speed_ms, measured_ms)
+        )
         tables[_BY_LENGTH] = _by_length(enhancement, measured_ms)
     rounded = pl.col(pl.Float64).fill_nan(None).round(4)
     return {name: table.with_columns(rounded) for name, table in tables.items() if table.height}
 
 
 def report_text(tables: Tables) -> str:
+    """Format the report's tables for a terminal."""
     return "\n\n".join(f"{name}\n\n{table_text(table)}" for name, table in tables.items())
 
 
 def write_enhancement_report(
     path: Path, name: str, enhancement: Enhancement, measured_ms: np.ndarray | None, tables: Tables
 ) -> None:
+    """Write the HTML report with `tables` and plots to `path`. `name` is the input file's, for the title."""
     from vkpipeline.studies.turbulence.plots import plot_enhancement, plot_panels
 
     series = _series(enhancement, measured_ms)
@@ -94,21 +112,23 @@ def write_enhancement_report(
         for heading, table in tables.items():
             sections[heading] = [_NOTES[heading], table] if heading in _NOTES else [table]
         if _BY_LENGTH in tables:
-            columns = ["RMSE m/s", "MAE m/s", "MBE m/s", "R²"]
-            sections[_BY_LENGTH].append(
-                plot_panels(Path(folder, "days.png"), tables[_BY_LENGTH], "days", columns)
-            )
+            panels = plot_panels(Path(folder, "days.png"), tables[_BY_LENGTH], "days", _ERRORS)
+            sections[_BY_LENGTH].append(panels)
         write_report(path, f"Enhanced wind of {name}", sections)
 
 
 def _reported_hours(enhancement: Enhancement, measured_ms: np.ndarray | None) -> slice:
-    """The hours that were measured, if any were, and of a very long series its first years."""
+    """Return the range of hours that the report covers: those measured, or all if `measured_ms` is None.
+
+    A very long range is cut to its first `_MOST_VALUES` steps.
+    """
     known = np.isfinite(enhancement.hourly.array("speed_ms")[:, None] if measured_ms is None else measured_ms)
     first, last = np.flatnonzero(known.any(axis=1))[[0, -1]].tolist()
     return slice(first, min(last + 1, first + max(1, _MOST_VALUES // enhancement.steps)))
 
 
 def _series(enhancement: Enhancement, measured_ms: np.ndarray | None) -> dict[str, np.ndarray]:
+    """Return the hourly, enhanced and any measured speeds in the reported hours, each as hours x steps."""
     hours = _reported_hours(enhancement, measured_ms)
     series = {
         "Hourly": enhancement.hourly.array("speed_ms")[:, None],
@@ -118,12 +138,15 @@ def _series(enhancement: Enhancement, measured_ms: np.ndarray | None) -> dict[st
     return {name: values[hours].astype(float) for name, values in series.items() if values is not None}
 
 
-def _listed(values: dict[str, float]) -> pl.DataFrame:
+def _name_value_table(values: dict[str, float]) -> pl.DataFrame:
     return pl.DataFrame({"name": list(values), "value": [float(value) for value in values.values()]})
 
 
 def _parameters(enhancement: Enhancement) -> dict[str, float]:
-    """Strengths are roots of mean squares over the hours; the length is that at the mean speed."""
+    """Return the turbulence model's parameters by their labels in the report.
+
+    Each σ is a root mean square over the hours. The length scale L is that at the mean speed.
+    """
     model, conditions = enhancement.model, enhancement.conditions
     if isinstance(model, PublishedFit):
         return {"von Kármán σ m/s": model.sigma_ms, "von Kármán L m": model.length_m}
@@ -144,6 +167,7 @@ def _parameters(enhancement: Enhancement) -> dict[str, float]:
 
 
 def _distribution(name: str, speed_ms: np.ndarray, hourly_ms: np.ndarray) -> dict[str, str | float]:
+    """Return a table row of statistics of `speed_ms`, with its distribution's distances from `hourly_ms`."""
     known = speed_ms[np.isfinite(speed_ms)]
     shape, scale_ms = statistics.weibull(known)
     spread_ms, ramp_ms, _ = statistics.variability(speed_ms) if speed_ms.shape[1] > 1 else [np.nan] * 3
@@ -160,20 +184,11 @@ def _distribution(name: str, speed_ms: np.ndarray, hourly_ms: np.ndarray) -> dic
 
 
 def _by_length(enhancement: Enhancement, measured_ms: np.ndarray) -> pl.DataFrame:
+    """Repeat the enhancement on records of increasing length, and return a row of scores for each length."""
     hours, rows = _reported_hours(enhancement, measured_ms), []
-    for days in track(
-        [days for days in _SAMPLE_DAYS if 24 * days <= hours.stop - hours.start], "Sample lengths"
-    ):
+    lengths_days = [days for days in _SAMPLE_DAYS if 24 * days <= hours.stop - hours.start]
+    for days in track(lengths_days, "Sample lengths"):
         if short := enhancement.shortened(hours.start, 24 * days):
             found = _parameters(short) | scores(short.wind.speed_ms, measured_ms[hours][: 24 * days])
-            shown = (
-                "von Kármán σ m/s",
-                "von Kármán L m",
-                "RMSE m/s",
-                "MAE m/s",
-                "MBE m/s",
-                "R²",
-                "ramp ratio",
-            )
-            rows.append({"days": days, **{name: found[name] for name in shown}})
+            rows.append({"days": days, **{name: found[name] for name in _BY_LENGTH_COLUMNS}})
     return pl.DataFrame(rows)

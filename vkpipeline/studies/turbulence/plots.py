@@ -1,4 +1,4 @@
-"""The plots of the enhancement and of the spectral analysis."""
+"""The plots in the reports of the `enhance` and `spectrum` commands."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -17,12 +17,16 @@ from vkpipeline.models.turbulence.statistics import segment_starts, weibull, wel
 
 _DENSITY_AXES = {"xscale": "log", "yscale": "log", "xlabel": "Frequency (Hz)", "ylabel": "Density (m²/s²/Hz)"}
 _ROSE_SECTORS = 16
-# Bins with fewer segments are dotted, as their spectra are noisy.
+# A speed bin with fewer segments than this is drawn dotted, as its spectrum is noisy.
 _FEW_SEGMENTS = 10
 
 
 def draw_spectra(axes: Axes, series: Mapping[str, np.ndarray]) -> None:
-    """Each series is hours x steps. Segments are as long as they can be while most of it is used."""
+    """Draw the power spectral density of each labelled series of speeds (hours x steps).
+
+    Welch's method uses the longest of three segment lengths at which gaps still leave most of the data
+    usable.
+    """
     for label, speed_ms in series.items():
         steps, known = speed_ms.shape[1], np.isfinite(speed_ms.ravel())
         for hours in (24, 6, 2) if steps > 1 else (240, 48, 8):
@@ -37,6 +41,7 @@ def draw_spectra(axes: Axes, series: Mapping[str, np.ndarray]) -> None:
 
 
 def draw_hours(axes: Axes, series: Mapping[str, np.ndarray], hours: slice) -> None:
+    """Draw the range `hours` of each labelled series of speeds (hours x steps) as a step plot over time."""
     for label, speed_ms in series.items():
         values, steps = speed_ms[hours].ravel(), speed_ms.shape[1]
         width = 2 if steps == 1 else 0.8
@@ -45,6 +50,7 @@ def draw_hours(axes: Axes, series: Mapping[str, np.ndarray], hours: slice) -> No
 
 
 def draw_weibull(axes: Axes, series: Mapping[str, np.ndarray]) -> None:
+    """Draw a histogram and the fitted Weibull density of each labelled series of speeds."""
     top_ms = np.ceil(max(np.nanquantile(speed_ms, 0.999) for speed_ms in series.values())) + 1
     edges, fine = np.arange(0, top_ms + 0.1, 0.5), np.linspace(0.1, top_ms, 200)
     for number, (label, speed_ms) in enumerate(series.items()):
@@ -52,15 +58,15 @@ def draw_weibull(axes: Axes, series: Mapping[str, np.ndarray]) -> None:
         axes.stairs(np.histogram(known, edges)[0] / (0.5 * len(known)), edges, color=colour, alpha=0.5)
         shape, scale_ms = weibull(known)
         with np.errstate(over="ignore", invalid="ignore"):
-            density = (
-                shape / scale_ms * (fine / scale_ms) ** (shape - 1) * np.exp(-((fine / scale_ms) ** shape))
-            )
+            scaled = fine / scale_ms
+            density = shape / scale_ms * scaled ** (shape - 1) * np.exp(-(scaled**shape))
         axes.plot(fine, density, color=colour, label=f"{label}: k {shape:.2f}, A {scale_ms:.2f} m/s")
     axes.set(xlabel="Speed (m/s)", ylabel="Density (s/m)")
     axes.legend(fontsize="small")
 
 
 def plot_enhancement(path: Path, series: Mapping[str, np.ndarray], shown: slice) -> Path:
+    """Plot the `shown` hours, the spectra and the Weibull fits of `series`. Save to `path` and return it."""
     with figure(path, 11, 7.5) as drawing:
         axes = drawing.subplot_mosaic("aa;bc")
         draw_hours(axes["a"], series, shown)
@@ -74,7 +80,7 @@ def plot_enhancement(path: Path, series: Mapping[str, np.ndarray], shown: slice)
 def plot_panels(
     path: Path, table: pl.DataFrame, x: str, columns: list[str], title: str | None = None
 ) -> Path:
-    """Draw a panel for each column against `x`, and return the picture's path."""
+    """Plot each of `columns` against the column `x` in its own panel. Save to `path` and return it."""
     with figure(path, 11, 3.2, title) as drawing:
         for axes, column in zip(drawing.subplots(1, len(columns)), columns, strict=True):
             axes.plot(table[x].to_list(), table[column].cast(pl.Float64).to_numpy(), "o-")
@@ -85,7 +91,11 @@ def plot_panels(
 
 
 def plot_spectra(path: Path, analysis: Analysis, band: np.ndarray, fit: dict[str, float], title: str) -> Path:
-    """The whole record with its fits, by speed, and by group if there are groups."""
+    """Plot a record's spectra: overall with fitted models, by speed bin, and by group if there are any.
+
+    `band` masks the fitted frequencies, and `fit` holds the whole record's fitted parameters. Saves the
+    picture to `path` and returns `path`.
+    """
     frequency_hz, whole = analysis.frequency_hz, analysis.spectra[0]
     bins = [each for each in analysis.spectra[1:] if each.group == ALL]
     groups = [each for each in analysis.spectra[1:] if each.bin_ms is None]
@@ -122,6 +132,7 @@ def plot_spectra(path: Path, analysis: Analysis, band: np.ndarray, fit: dict[str
 
 
 def plot_distributions(path: Path, speed_ms: np.ndarray, fluctuation_ms: np.ndarray, title: str) -> Path:
+    """Plot histograms of speed (Weibull fit) and fluctuation (normal fit). Save to `path` and return it."""
     with figure(path, 11, 4, title) as drawing:
         speeds, fluctuations = drawing.subplots(1, 2)
         draw_weibull(speeds, {"Weibull": speed_ms})
@@ -136,6 +147,7 @@ def plot_distributions(path: Path, speed_ms: np.ndarray, fluctuation_ms: np.ndar
 
 
 def plot_rose(path: Path, speed_ms: np.ndarray, direction_deg: np.ndarray, title: str) -> Path:
+    """Plot a wind rose with 16 sectors and 6 speed classes. Save to `path` and return it."""
     known = np.isfinite(direction_deg)
     width_ms = max(1, int(np.ceil(np.quantile(speed_ms, 0.99) / 6)))
     shares = np.zeros((6, _ROSE_SECTORS))

@@ -1,4 +1,7 @@
-"""A record's spectral analysis as tables, plots and a report, and its table as the enhancement's input."""
+"""Analyse a wind record's spectrum, and write tables, plots and a report.
+
+`read_parameters` reads the fitted parameters back as a model for `enhance`.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -28,6 +31,7 @@ from vkpipeline.sources.files.wind_record import WindRecord
 
 LENGTH_COLUMN = "von_karman_length_m"
 _PLOTTED_SAMPLES = 2_000_000
+# The columns that are printed on the terminal, and their titles.
 _SHOWN = {
     "speed_ms": "U m/s",
     "intensity": "TI",
@@ -41,7 +45,11 @@ _SHOWN = {
 
 @dataclass(frozen=True)
 class SpectrumResult:
-    """`table` has a row for each of the analysis's spectra; `band` marks the fitted frequencies."""
+    """The result of a wind record's spectral analysis.
+
+    `table` has a row of fitted parameters for each of the spectra in `analysis`. `band` is a mask of the
+    frequencies that were fitted.
+    """
 
     name: str
     analysis: Analysis
@@ -50,7 +58,10 @@ class SpectrumResult:
     summary: str
 
     def text(self) -> str:
-        """By speed for the whole record, and each group as a whole."""
+        """Format the summary and the main parameters for a terminal.
+
+        The rows are the whole record, its speed bins, and each group without its speed bins.
+        """
         rows = self.table.filter((pl.col("group") == ALL) | pl.col("bin_ms").is_null())
         shown = (pl.col(name).round_sig_figs(3).alias(title) for name, title in _SHOWN.items())
         return f"{self.summary}\n\n{table_text(rows.select('group', 'bin_ms', 'segments', *shown))}"
@@ -63,6 +74,12 @@ def analyse_record(
     window_s: float | None = None,
     band_hz: tuple[float, float] | None = None,
 ) -> SpectrumResult:
+    """Compute a wind record's spectra and fit spectral models to them.
+
+    `sector_deg` keeps only wind from that range of directions, `by` names a grouping, `window_s` is the
+    length of a segment, and `band_hz` is the frequency range to fit. Raises InputError if the record and
+    options leave nothing to fit.
+    """
     step_s, rows = record.step.total_seconds(), record.rows
     samples = segment_samples(step_s) if window_s is None else round(window_s / step_s)
     if samples < LEAST_SAMPLES:
@@ -104,7 +121,7 @@ def analyse_record(
 
 
 def write_spectrum(result: SpectrumResult, folder: Path) -> Path:
-    """Two tables, the plots and the report, whose path is returned."""
+    """Write parameters.csv, spectra.csv, the plots and report.html to `folder`. Return the report's path."""
     from vkpipeline.studies.turbulence import plots
 
     analysis, table, title = result.analysis, result.table, Path(result.name).name
@@ -138,7 +155,10 @@ def write_spectrum(result: SpectrumResult, folder: Path) -> Path:
 
 
 def read_parameters(path: Source, height_m: float) -> TurbulenceModel:
-    """The enhancement's model with the von Kármán band of the first row of a `parameters.csv`."""
+    """Build a turbulence model from the von Kármán fit in the first row of a `parameters.csv`.
+
+    `height_m` applies if the file states no height.
+    """
     names = ("speed_ms", "von_karman_sigma_ms", LENGTH_COLUMN, "step_s", "height_m")
     limits = ((0, 120), (0, 1000), (0, 1e9), (0, 1e9), (0.1, 1000))
     columns = [
@@ -156,6 +176,7 @@ def read_parameters(path: Source, height_m: float) -> TurbulenceModel:
 
 
 def _summary(record: WindRecord, analysis: Analysis, band: np.ndarray) -> str:
+    """Describe in a few sentences how much of the record was used, and which frequencies were fitted."""
     used = np.isfinite(analysis.record.speed_ms)
     low, high = analysis.frequency_hz[band][[0, -1]]
     return (
@@ -167,6 +188,7 @@ def _summary(record: WindRecord, analysis: Analysis, band: np.ndarray) -> str:
 
 
 def _densities(analysis: Analysis) -> pl.DataFrame:
+    """Return the table for spectra.csv: each spectrum's density, averaged in logarithmic frequency bands."""
     frames = []
     for each in analysis.spectra:
         frequency_hz, density = log_bands(analysis.frequency_hz, each.density)

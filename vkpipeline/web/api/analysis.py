@@ -1,6 +1,6 @@
 """The routes of /api/v1 for energy, farms and the wind index.
 
-Their docstrings are the API's documentation.
+The routes' docstrings are shown to users as the API's documentation.
 """
 
 from typing import Annotated
@@ -27,6 +27,7 @@ MAX_ENERGY_DAYS = 3660
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 FILES: Answers = {200: {"content": {"text/csv": {}, XLSX: {}}}}
 FarmName = Annotated[str, Path(description="A name from /farms.")]
+# The approximate length of each kind of period, used to predict the number of rows.
 _STEP_HOURS: dict[Step, int] = {
     "hour": 1,
     "day": 24,
@@ -39,13 +40,13 @@ router = api_router()
 
 
 def offered_steps(groups: int, window: Window) -> list[Step]:
-    """The values of `per` whose answer is small enough."""
+    """Return the values of `per` for which `groups` groups over `window` give at most `MAX_ROWS` rows."""
     return [step for step, hours in _STEP_HOURS.items() if groups * -(-len(window) // hours) <= MAX_ROWS]
 
 
 @router.get("/energy", response_model=schemas.Energy, responses=FILES)
 def energy(request: Request, query: Annotated[parameters.Energy, Query()]) -> Response | Row:
-    """Energy and value by group and local period, as `vkpipeline export` gives them.
+    """Get energy and market value by group of turbines and local period, as `vkpipeline export` does.
 
     Default: the newest month.
     """
@@ -59,14 +60,14 @@ def energy(request: Request, query: Annotated[parameters.Energy, Query()]) -> Re
     if query.format == "xlsx":
         from vkpipeline.studies.export.workbook import workbook_bytes
 
-        return file_response(
-            workbook_bytes(pieces, question, about, UNITS, export.t), XLSX, name, ".xlsx", synthetic
-        )
+        content = workbook_bytes(pieces, question, about, UNITS, export.t)
+        return file_response(content, XLSX, name, ".xlsx", synthetic)
     rows = [row for piece in pieces for row in piece.to_dicts()]
     return {"synthetic": synthetic, "timezone": question.zone, "rows": rows}
 
 
 def _question(reader: Reader, query: parameters.Energy) -> Question:
+    """Turn the parameters of /energy into a `Question`. Raises InputError if invalid or too broad."""
     zone = reader.settings.timezone
     if query.start is not None and query.end is not None:
         window = local_window(query.start, query.end, zone, ("from", "to"))
@@ -77,15 +78,18 @@ def _question(reader: Reader, query: parameters.Energy) -> Question:
     groups = 1 if query.key else group_counts(reader).get(query.by, 0)
     if len(window) > 24 * MAX_ENERGY_DAYS or query.per not in offered_steps(groups, window):
         raise InputError(
-            f"An answer may have {MAX_ROWS:,} rows and span ten years. Ask for less, or use "
-            "`vkpipeline export`."
+            f"An answer may have {MAX_ROWS:,} rows and span ten years. "
+            "Ask for less, or use `vkpipeline export`."
         )
     return Question(query.by, query.per, window, zone, query.key)
 
 
 @router.get("/wind-index", response_model=schemas.WindIndex, responses=CSV)
 def wind_index(request: Request, query: Annotated[parameters.Download, Query()]) -> Response | Row:
-    """Each month's wind against earlier years. Empty until `vkpipeline wind-index` has been run."""
+    """Get each month's wind index: its energy as a percentage of the same month in earlier years.
+
+    Empty until `vkpipeline wind-index` has been run.
+    """
     with reading(request) as reader:
         return table_answer(reader, reader.rows(MONTHLY_INDEX), schemas.WindIndexMonth, "wind_index", query)
 
@@ -98,10 +102,10 @@ def farm_list(request: Request, query: Annotated[parameters.FarmSearch, Query()]
         return table_answer(reader, found, schemas.Farm, "farms", query)
 
 
-# Names may hold slashes, hence `:path`, and the bare route last.
+# Farm names may contain slashes, hence `:path`. The route without a suffix matches all, so it comes last.
 @router.get("/farms/{farm:path}/series", response_model=schemas.TurbineSeries, responses=CSV | UNKNOWN)
 def farm_series(request: Request, farm: FarmName, query: Outlook) -> Response | Row:
-    """One farm's hourly power, for up to 366 days. Default: the last 12 hours and the next 12."""
+    """Get one farm's hourly power, for up to 366 days. Default: the last 12 hours and the next 12."""
     with reading(request) as reader:
         require_farm(reader, farm)
         rows = farms.farm_series(reader, farm, query.outlook(summary(reader)))
@@ -110,7 +114,7 @@ def farm_series(request: Request, farm: FarmName, query: Outlook) -> Response | 
 
 @router.get("/farms/{farm:path}", response_model=schemas.FarmDetail, responses=UNKNOWN)
 def farm_detail(request: Request, farm: FarmName, _: Nothing) -> Row:
-    """One farm's size, newest power and turbines."""
+    """Get one farm's size, newest power and turbines."""
     with reading(request) as reader:
         require_farm(reader, farm)
         return farms.farm(reader, farm) | {"synthetic": summary(reader).synthetic}

@@ -1,4 +1,4 @@
-"""Rows as CSV, and the fleet as GeoJSON."""
+"""Build the API's responses that are not plain JSON: CSV, other file downloads and GeoJSON."""
 
 import json
 import re
@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from vkpipeline.sources.files.tabular import csv_text
 from vkpipeline.web.context import pack
 from vkpipeline.web.data.power import fleet_power
-from vkpipeline.web.data.reader import Reader, Row, remembered
+from vkpipeline.web.data.reader import Reader, Row, cached
 from vkpipeline.web.data.region import summary
 from vkpipeline.web.data.turbines import fleet_at
 
@@ -21,7 +21,7 @@ PROPERTIES = ("turbine_id", "power_kw", "rated_kw", "manufacturer", "model", "pl
 def csv_response(
     rows: list[Row] | pl.DataFrame, model: type[BaseModel], name: str, synthetic: bool
 ) -> Response:
-    """The columns are the fields of `model`, as in the JSON answer."""
+    """Return `rows` as a CSV download, with the fields of `model` and `synthetic` as its columns."""
     columns = list(model.model_fields)
     if isinstance(rows, list):
         rows = pl.DataFrame({column: [row[column] for row in rows] for column in columns}, strict=False)
@@ -30,13 +30,15 @@ def csv_response(
 
 
 def file_response(content: str | bytes, media_type: str, name: str, ending: str, synthetic: bool) -> Response:
+    """Return `content` as a download named `name` + `ending`, prefixed with SYNTHETIC_ for made-up data."""
     file = ("SYNTHETIC_" if synthetic else "") + re.sub(r"[^A-Za-z0-9_-]", "_", name)[:100]
     headers = {"Content-Disposition": f'attachment; filename="{file}{ending}"'}
     return Response(content, media_type=media_type, headers=headers)
 
 
-@remembered(26)
+@cached(26)
 def packed_geojson(reader: Reader, hour: datetime) -> bytes:
+    """Return all turbines, with their power in `hour`, as a gzipped GeoJSON feature collection."""
     features = fleet_at(reader, hour).select(
         type=pl.lit("Feature"),
         geometry=pl.struct(type=pl.lit("Point"), coordinates=pl.concat_list("longitude", "latitude")),

@@ -1,4 +1,4 @@
-"""Query parameters. An unknown one is refused, so that a misspelt one cannot pass as a default."""
+"""The API's query parameters. Unknown ones are rejected, so that a typo does not silently give a default."""
 
 from datetime import datetime
 from typing import ClassVar, Literal
@@ -7,30 +7,37 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import Window, parse_hour
-from vkpipeline.studies.export.table import YEARS, Level, Step
+from vkpipeline.studies.export.table import Level, Step, check_year
 from vkpipeline.web.data.region import LONGEST_OUTLOOK_HOURS, Summary
 
 MAX_DAYS = 366
 MAX_MINUTE_DAYS = 7
 MAX_PAGE = 1000
+_END_HELP = "End, exclusive. Give both from and to, or neither."
 
 
 def read_hour(text: str, name: str) -> datetime:
+    """Parse the query parameter `name` as a full UTC hour within the supported years."""
     hour = parse_hour(text, name)
-    if hour.year not in YEARS:
-        raise InputError(f"{name}: {text!r} lies outside the years {YEARS[0]} to {YEARS[-1]}.")
+    check_year(hour.year, name, text)
     return hour
 
 
 class Nothing(BaseModel):
+    """The query of a route without parameters, and the base of all others: it rejects unknown ones."""
+
     model_config = ConfigDict(extra="forbid")
 
 
 class Download(Nothing):
+    """The query of a route that can answer in JSON or CSV."""
+
     format: Literal["json", "csv"] = Field("json", description="csv gives the rows as a file.")
 
 
 class Range(Download):
+    """A query with an optional range of hours, `from` and `to`."""
+
     max_days: ClassVar[int] = MAX_DAYS
 
     start: str | None = Field(
@@ -38,11 +45,10 @@ class Range(Download):
         alias="from",
         description="First hour, as 2024-03-01 or 2024-03-01T06:00; UTC if it has no zone.",
     )
-    end: str | None = Field(
-        None, alias="to", description="End, exclusive. Give both from and to, or neither."
-    )
+    end: str | None = Field(None, alias="to", description=_END_HELP)
 
     def window(self, default: Window) -> Window:
+        """Return the requested hours, or `default` if none are given. Raises InputError for a bad range."""
         if self.start is None and self.end is None:
             return default
         if self.start is None or self.end is None:
@@ -56,40 +62,51 @@ class Range(Download):
 
 
 class Ahead(Download):
+    """A query with an optional number of forecast hours, `ahead`."""
+
     ahead: int | None = Field(
         None, ge=1, le=LONGEST_OUTLOOK_HOURS, description="Hours of forecast, up to 48. Default: 12."
     )
 
 
 class Outlook(Range, Ahead):
+    """A query for estimates and forecasts, with either `from` and `to`, or `ahead`."""
+
     def outlook(self, state: Summary) -> Window:
+        """Return the hours from `from` to `to`, or else the last 12 hours and the next `ahead` (or 12)."""
         if self.ahead and (self.start or self.end):
             raise InputError("ahead counts from the newest estimate. Give it, or from and to.")
         return self.window(state.outlook(self.ahead))
 
 
 class Energy(Nothing):
-    by: Level = Field("region", description="What a row is of.")
-    per: Step = Field("month", description="What a row spans, in the home's time zone.")
+    """The query of /energy."""
+
+    by: Level = Field("region", description="The level to group the turbines by.")
+    per: Step = Field("month", description="The period of one row, in the home's time zone.")
     key: str | None = Field(None, max_length=500, description="Only the group with this key.")
     start: str | None = Field(None, alias="from", description="First local day, as 2024-03-01.")
-    end: str | None = Field(
-        None, alias="to", description="End, exclusive. Give both from and to, or neither."
-    )
+    end: str | None = Field(None, alias="to", description=_END_HELP)
     format: Literal["json", "csv", "xlsx"] = Field("json", description="csv and xlsx give a file.")
     locale: Literal["en", "de"] = Field("en", description="de gives CSV for German Excel, and German notes.")
 
 
 class FarmSearch(Download):
+    """The query of /farms."""
+
     q: str = Field("", max_length=200, description="Words from the name or the place.")
-    limit: int | None = Field(None, ge=1, description="At most so many rows. Default: all.")
+    limit: int | None = Field(None, ge=1, description="The most rows to return. Default: all.")
 
 
 class MinuteRange(Range):
+    """A range of hours with the shorter limit that applies to minute data."""
+
     max_days: ClassVar[int] = MAX_MINUTE_DAYS
 
 
 class Search(Download):
+    """The query of /turbines."""
+
     q: str = Field(
         "", max_length=200, description="Words from the id, farm, place, district, state, maker or model."
     )
@@ -101,4 +118,6 @@ class Search(Download):
 
 
 class OneHour(Nothing):
+    """A query with an optional single `hour`."""
+
     hour: str | None = Field(None, description="An estimated or forecast hour. Default: the newest estimate.")

@@ -1,4 +1,7 @@
-"""The routes of /api/v1. Their docstrings are the API's documentation."""
+"""The routes of /api/v1 for health, the region, districts and turbines.
+
+The routes' docstrings are shown to users as the API's documentation.
+"""
 
 from typing import Annotated, Any
 
@@ -14,6 +17,7 @@ from vkpipeline.web.data.quality import provenance, warnings
 from vkpipeline.web.data.reader import Reader, Row
 from vkpipeline.web.data.region import districts, region_series, summary
 
+# The default number of turbines on a page.
 PAGE = 100
 GEOJSON = "application/geo+json"
 
@@ -27,6 +31,7 @@ Nothing = Annotated[parameters.Nothing, Query()]
 
 
 def api_router() -> APIRouter:
+    """Return a new router under /api/v1 that documents the error responses common to all routes."""
     return APIRouter(
         prefix="/api/v1",
         responses={
@@ -43,6 +48,7 @@ router = api_router()
 def table_answer(
     reader: Reader, rows: list[Row], model: type[BaseModel], name: str, query: parameters.Download
 ) -> Response | Row:
+    """Return `rows` in the format that `query` asks for: a JSON body, or a CSV download named `name`."""
     synthetic = summary(reader).synthetic
     if query.format == "csv":
         return csv_response(rows, model, name, synthetic)
@@ -51,9 +57,9 @@ def table_answer(
 
 @router.get("/health", response_model=schemas.Health)
 def health(request: Request, _: Nothing) -> Row:
-    """How fresh and how good the data is, and whom to credit.
+    """Get the data's freshness and accuracy, and whom to credit for it.
 
-    The answer is 200 for stale and empty homes too.
+    The status code is 200 even if the data is stale or the home is empty.
     """
     with reading(request) as reader:
         state, source = summary(reader), provenance(reader)
@@ -73,7 +79,7 @@ def health(request: Request, _: Nothing) -> Row:
 
 @router.get("/region", response_model=schemas.RegionSeries, responses=CSV)
 def region(request: Request, query: Outlook) -> Response | Row:
-    """The whole area's hourly power, for up to 366 days. Default: the last 12 hours and the next 12."""
+    """Get the whole area's hourly power, for up to 366 days. Default: the last 12 hours and the next 12."""
     with reading(request) as reader:
         rows = region_series(reader, query.outlook(summary(reader)))
         return table_answer(reader, rows, schemas.RegionHour, "region", query)
@@ -81,7 +87,7 @@ def region(request: Request, query: Outlook) -> Response | Row:
 
 @router.get("/districts", response_model=schemas.Districts, responses=CSV)
 def district_ranking(request: Request, query: Range) -> Response | Row:
-    """Each district's estimated output, over up to 366 days. Default: the newest hour."""
+    """Get each district's estimated output, over up to 366 days. Default: the newest hour."""
     with reading(request) as reader:
         rows = districts(reader, query.window(summary(reader).now))
         return table_answer(reader, rows, schemas.District, "districts", query)
@@ -102,19 +108,19 @@ def turbine_list(request: Request, query: Annotated[parameters.Search, Query()])
 
 @router.get("/turbines.geojson", response_class=Response, responses={200: {"content": {GEOJSON: {}}}})
 def turbine_geojson(request: Request, query: Annotated[parameters.OneHour, Query()]) -> Response:
-    """All turbines as GeoJSON points, with their power_kw in one hour: null where there is none."""
+    """Get all turbines as GeoJSON points, with their power_kw in one hour: null where there is none."""
     with reading(request) as reader:
         hour = summary(reader).now.start if query.hour is None else parameters.read_hour(query.hour, "hour")
         packed = packed_geojson(reader, hour)
     return packed_response(request, packed, GEOJSON)
 
 
-# Ids from users' files may hold slashes, hence `:path`, and the bare route last.
+# Users' ids may contain slashes, hence `:path`. The route without a suffix matches all, so it comes last.
 @router.get(
     "/turbines/{turbine_id:path}/series", response_model=schemas.TurbineSeries, responses=CSV | UNKNOWN
 )
 def turbine_series(request: Request, turbine_id: TurbineId, query: Outlook) -> Response | Row:
-    """One turbine's hourly power, for up to 366 days. Default: the last 12 hours and the next 12."""
+    """Get one turbine's hourly power, for up to 366 days. Default: the last 12 hours and the next 12."""
     with reading(request) as reader:
         require_turbine(reader, turbine_id)
         rows = power.turbine_series(reader, turbine_id, query.outlook(summary(reader)))
@@ -127,7 +133,7 @@ def turbine_series(request: Request, turbine_id: TurbineId, query: Outlook) -> R
 def turbine_forecast(
     request: Request, turbine_id: TurbineId, query: Annotated[parameters.Ahead, Query()]
 ) -> Response | Row:
-    """One turbine's newest forecast, with its band, for 12 hours or up to 48. Empty if the home has none."""
+    """Get one turbine's newest forecast and its 80 % band, for 12 or up to 48 hours. Empty if none exists."""
     with reading(request) as reader:
         require_turbine(reader, turbine_id)
         window = summary(reader).outlook(query.ahead) if query.ahead else None
@@ -139,7 +145,7 @@ def turbine_forecast(
 def turbine_minutes(
     request: Request, turbine_id: TurbineId, query: Annotated[parameters.MinuteRange, Query()]
 ) -> Response | Row:
-    """One turbine's simulated minutes, for up to 7 days. Default: the newest 3 hours."""
+    """Get one turbine's simulated wind and power by minute, for up to 7 days. Default: the newest 3 hours."""
     with reading(request) as reader:
         require_turbine(reader, turbine_id)
         window = query.window(minutes.recent_minutes(summary(reader).now))
@@ -149,7 +155,7 @@ def turbine_minutes(
 
 @router.get("/turbines/{turbine_id:path}", response_model=schemas.TurbineDetail, responses=UNKNOWN)
 def turbine(request: Request, turbine_id: TurbineId, _: Nothing) -> Row:
-    """One turbine's facts, newest power and power curve."""
+    """Get one turbine's properties, newest power and power curve."""
     with reading(request) as reader:
         require_turbine(reader, turbine_id)
         facts = turbines.turbine(reader, turbine_id)

@@ -1,4 +1,4 @@
-"""The API's answers. FastAPI makes the OpenAPI schema from them."""
+"""The models of the API's responses. FastAPI builds the OpenAPI schema from them."""
 
 from datetime import UTC, date, datetime
 from typing import Annotated, Literal
@@ -9,26 +9,36 @@ Utc = Annotated[datetime, AfterValidator(lambda time: time.replace(tzinfo=UTC))]
 
 
 class Problem(BaseModel):
+    """The body of an error response."""
+
     detail: str = Field(description="What is wrong, and how to mend it.")
 
 
 class Labelled(BaseModel):
+    """The base of all data responses: it says whether the data is made up."""
+
     synthetic: bool = Field(description="True if the data is made up, as in the demo.")
 
 
 class Credit(BaseModel):
+    """The attribution and licence of one source of data."""
+
     data: str = Field(description="What the data is.")
     credit: str | None = Field(description="The wording to use.")
     licence: str | None = Field(description="The licence of the data.")
 
 
 class StatedError(BaseModel):
+    """The typical error of the estimates for the whole area, a district or a turbine."""
+
     subject: str = Field(description="area, district or turbine.")
     month_error_pct: float = Field(description="Mean absolute error of a month's energy, %.")
     basis: str = Field(description="calibration or validation, if measured in this home; else published.")
 
 
 class Health(Labelled):
+    """The freshness, accuracy and credits of the published data."""
+
     status: Literal["ok", "stale", "empty"] = Field(description="stale once age_hours exceeds 3.")
     revision: int = Field(description="Changes with each publish.")
     first_hour: Utc | None = Field(description="The oldest estimated hour.")
@@ -40,18 +50,20 @@ class Health(Labelled):
     credits: list[Credit] = Field(description="Whom to credit when you publish these figures.")
     calibrated: bool = Field(description="True if the method is fitted to measured generation.")
     scored_on: str | None = Field(
-        description="The larger area that fit and scores are of, if not the home's."
+        description="The larger area used for calibration and scores, if it is not the home's own."
     )
     errors: list[StatedError] = Field(description="How far the estimates are typically off.")
     warnings: list[str] = Field(description="What makes the newest figures worse than usual.")
 
 
 class Hour(BaseModel):
+    """The fields shared by all rows of hourly power."""
+
     hour: Utc = Field(description="Start of the hour that the row averages.")
     kind: Literal["estimate", "forecast"] = Field(
-        description="A forecast stands only where no estimate does."
+        description="forecast only for an hour without an estimate."
     )
-    issued_at: Utc | None = Field(description="End of the last hour that a forecast saw.")
+    issued_at: Utc | None = Field(description="End of the last hour of data that a forecast used.")
 
 
 class RegionHour(Hour):
@@ -60,7 +72,7 @@ class RegionHour(Hour):
     p90_mw: float | None = Field(description="Upper edge of the 80 % band.")
     capacity_mw: float = Field(description="Rated power of the operating turbines.")
     curtailed_mw: float | None = Field(
-        description="What an estimate lost to negative prices and a full grid."
+        description="Estimated power lost to negative prices and grid congestion."
     )
     inputs: str | None = Field(
         description="What a forecast used: stations, weather_model, measured, day_ahead."
@@ -131,6 +143,8 @@ class TurbineSeries(Labelled):
 
 
 class Minutes(Labelled):
+    """One turbine's simulated wind and power by minute."""
+
     rows: list[Minute] = Field(description="In time order.")
 
 
@@ -148,11 +162,11 @@ class Farm(BaseModel):
     farm: str = Field(description="The farm's name.")
     power_kw: float | None = Field(description="Estimated mean power in the newest hour.")
     rated_kw: float = Field(description="Rated power of the turbines that are not shut down.")
-    turbines: int = Field(description="Their number.")
+    turbines: int = Field(description="The number of turbines that are not shut down.")
     place: str | None = Field(description="The municipality of most of its turbines.")
-    district: str | None = Field(description="Their district.")
-    latitude: float = Field(description="Its middle, degrees north.")
-    longitude: float = Field(description="Its middle, degrees east.")
+    district: str | None = Field(description="The district of most of its turbines.")
+    latitude: float = Field(description="Its turbines' mean latitude, degrees north.")
+    longitude: float = Field(description="Its turbines' mean longitude, degrees east.")
 
 
 class FarmDetail(Farm, Labelled):
@@ -172,14 +186,14 @@ class EnergyRow(BaseModel):
     capacity_factor: float | None = Field(description="Mean power as a share of capacity, 0 to 1.")
     full_load_hours: float | None = Field(description="Energy over capacity.")
     hours: int = Field(description="Hours with data.")
-    hours_missing: int = Field(description="Hours in operation without.")
+    hours_missing: int = Field(description="Hours in operation without data.")
     value_eur: float | None = Field(None, description="The energy at the day-ahead price.")
     capture_price_eur_mwh: float | None = Field(None, description="Value over the energy that has a price.")
     negative_price_mwh: float | None = Field(None, description="Energy at a price below zero.")
     unpriced_mwh: float | None = Field(None, description="Energy in hours without a price.")
-    curtailed_mwh: float | None = Field(None, description="For the region: what was switched off.")
+    curtailed_mwh: float | None = Field(None, description="For the region: curtailed energy.")
     start_utc: Utc = Field(description="Start of the period.")
-    end_utc: Utc = Field(description="Its end, exclusive.")
+    end_utc: Utc = Field(description="End of the period, exclusive.")
 
 
 class Energy(Labelled):
@@ -190,10 +204,10 @@ class Energy(Labelled):
 class WindIndexMonth(BaseModel):
     month: str = Field(description="The local month.")
     index_pct: float | None = Field(
-        description="Today's fleet on its weather; 100 is the earlier years' mean."
+        description="Today's fleet's energy in this month's weather, in % of the same month in earlier years."
     )
     hours: int = Field(description="Hours with weather.")
-    years: int = Field(description="Earlier years compared with.")
+    years: int = Field(description="The number of earlier years compared with.")
     basis: str = Field(description="stations, reanalysis or model.")
 
 

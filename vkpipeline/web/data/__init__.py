@@ -1,1 +1,1 @@
-"""What the pages and the API read from a snapshot."""
+"""The queries that the pages and the API run on a snapshot, and their caches."""

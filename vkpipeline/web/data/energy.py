@@ -1,28 +1,33 @@
-"""Energy and value over a period, and how windy that period was."""
+"""Query the energy and market value of a period, and how windy that period was."""
 
 from datetime import date
 
 import polars as pl
 
 from vkpipeline.studies.export.table import Question, energy_table
-from vkpipeline.web.data.reader import Reader, Row, remembered
+from vkpipeline.web.data.reader import Reader, Row, cached
 
 
-@remembered(16)
+@cached(16)
 def energy_rows(reader: Reader, question: Question) -> pl.DataFrame:
+    """Return the energy table for `question`: a row for each period and group of turbines."""
     with reader.connection.cursor() as cursor:
         return energy_table(cursor, question)
 
 
-@remembered()
+@cached()
 def group_counts(reader: Reader) -> dict[str, int]:
-    """The number of groups on each level."""
+    """Return the number of groups on each level, such as "district" or "farm"."""
     rows = reader.rows("SELECT level, count(DISTINCT key) AS count FROM turbine_groups GROUP BY level")
     return {row["level"]: row["count"] for row in rows}
 
 
 def against_normal(reader: Reader, first: date, last: date) -> Row:
-    """The wind `index` of these days, with 1 as normal or None, and the `days` and `years` behind it."""
+    """Return the wind index of the days from `first` to `last`, inclusive.
+
+    The keys are `index` (1 is normal; None if there is no data), `days` (how many days have an index) and
+    `years` (the fewest earlier years that any of the days is compared with).
+    """
     (found,) = reader.rows(
         "SELECT sum(energy_mwh) / nullif(sum(normal_mwh), 0) AS index, count(*) AS days, min(years) AS years"
         " FROM wind_index WHERE day BETWEEN ? AND ?",

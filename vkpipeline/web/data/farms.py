@@ -1,16 +1,17 @@
-"""Finding wind farms, and one farm's hours."""
+"""Search wind farms, and query one farm's hourly power."""
 
 import numpy as np
 import polars as pl
 
 from vkpipeline.common.times import Window, utc_now
 from vkpipeline.web.data.power import forecasts_in, power_row
-from vkpipeline.web.data.reader import Reader, Row, remembered
+from vkpipeline.web.data.reader import Reader, Row, cached
 from vkpipeline.web.data.turbines import find_turbines, folded, matching
 
 
-@remembered()
+@cached()
 def _farms(reader: Reader) -> pl.DataFrame:
+    """Return a row per farm, the largest first: place, position, turbine count, capacity and newest power."""
     standing = (pl.col("decommissioned") > utc_now().date()).fill_null(True)
     return (
         find_turbines(reader)
@@ -28,20 +29,23 @@ def _farms(reader: Reader) -> pl.DataFrame:
 
 
 def find_farms(reader: Reader, words: str = "") -> pl.DataFrame:
-    """The farms with every word in their name or place, the largest first, with their newest power."""
+    """Return the farms whose name or place contains all `words`, largest first, with their newest power."""
     text = pl.concat_str("farm", "place", separator=" ", ignore_nulls=True)
     return _farms(reader).filter(matching(folded(text), words))
 
 
 def farm(reader: Reader, name: str) -> Row:
-    """A row of `find_farms`, with its turbines as `units`."""
+    """Return the row of `find_farms` for the farm `name`, with the rows of its turbines under `units`."""
     units = find_turbines(reader).filter(farm=name).to_dicts()
     return _farms(reader).filter(farm=name).row(0, named=True) | {"units": units}
 
 
-@remembered(16)
+@cached(16)
 def farm_series(reader: Reader, name: str, window: Window) -> list[Row]:
-    """The sum of its turbines' series. They share one wind, so their bands add up too."""
+    """Return the farm's hourly power in `window` in time order: estimates, and forecasts where none exists.
+
+    Values are sums over its turbines. P10 and P90 are summed too, as the turbines share the same wind.
+    """
     stored = reader.rows(
         "SELECT hour, sum(power_kw) AS power_kw FROM turbine_power SEMI JOIN (FROM turbines WHERE farm = ?)"
         " USING (turbine_id) WHERE hour >= ? AND hour < ? GROUP BY hour",

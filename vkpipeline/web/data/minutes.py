@@ -1,7 +1,7 @@
-"""One turbine's simulated minutes.
+"""Query one turbine's simulated wind and power by minute.
 
-The table lies in time order, so three hours of one turbine mean a scan of 5 million rows for Germany. The
-newest hours, which every turbine's page shows, are therefore held in memory.
+The table is sorted by time, so reading three hours of one turbine scans 5 million rows for Germany. The
+newest hours, which every turbine's page shows, are therefore cached in memory.
 """
 
 from datetime import timedelta
@@ -12,17 +12,18 @@ from vkpipeline.common.times import HOUR, Window
 from vkpipeline.web.data.reader import POSITIONS, Reader, Row, known
 from vkpipeline.web.data.region import summary
 
+# Hours that a chart shows minute by minute, and that are cached.
 MINUTE_HOURS = 3
 _VALUES = ("speed_ms", "direction_deg", "power_kw")
 
 
 def recent_minutes(window: Window) -> Window:
-    """The end of a window: as much as a chart can show minute by minute."""
+    """Return the `MINUTE_HOURS` hours up to the end of `window`, which a chart shows minute by minute."""
     return Window(window.end - MINUTE_HOURS * HOUR, window.end)
 
 
 def preload_minutes(reader: Reader) -> bool:
-    """Load one of the newest hours that is not held yet. False once there are none left."""
+    """Load one of the newest hours into the cache `reader.minutes`. Return False if none was missing."""
     missing = [hour for hour in recent_minutes(summary(reader).now).hours() if hour not in reader.minutes]
     for hour in missing[:1]:
         rows = reader.frame(
@@ -37,6 +38,7 @@ def preload_minutes(reader: Reader) -> bool:
 
 
 def turbine_minutes(reader: Reader, turbine_id: str, window: Window) -> list[Row]:
+    """Return a turbine's simulated minutes in `window`, as rows of time, speed, direction and power."""
     if all(hour in reader.minutes for hour in window.hours()):
         held = np.vstack([reader.minutes[hour][reader.position[turbine_id]] for hour in window.hours()])
         return [

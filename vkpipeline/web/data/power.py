@@ -1,7 +1,7 @@
-"""Each turbine's power by the hour, as arrays in the order of the fleet.
+"""Query the turbines' hourly power and forecasts. Arrays are in the order of `reader.fleet`.
 
-The table lies in time order, so one turbine's month means a scan of every turbine's month: half a second
-for Germany. The newest hours are therefore held in memory.
+The table is sorted by time, so reading one turbine's month scans the month of every turbine, which takes half
+a second for Germany. The newest hours are therefore cached in memory.
 """
 
 from dataclasses import dataclass
@@ -11,40 +11,47 @@ import numpy as np
 import polars as pl
 
 from vkpipeline.common.times import HOUR, Window, windows_of
-from vkpipeline.web.data.reader import POSITIONS, Reader, Row, known, remembered
+from vkpipeline.web.data.reader import POSITIONS, Reader, Row, cached, known
 
+# The size limit of the cache of hourly power.
 HELD_BYTES = 128_000_000
+# The most rows that one call of `preload_power` reads, unless a single hour has more.
 ROWS_PER_LOAD = 400_000
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """One hour's forecast; `values_kw` has the rows mean, P10 and P90."""
+    """One hour's forecast for all turbines. `values_kw` is 3 x turbines, with the rows mean, P10 and P90."""
 
     issued_at: datetime
     values_kw: np.ndarray
 
 
 def preload_power(reader: Reader) -> bool:
-    """Load a few of the newest hours that are not held yet. False once there are none left."""
+    """Load a batch of the newest hours into the cache `reader.power_kw`. Return False if none was missing.
+
+    Also drops the hours that no longer fit in the cache.
+    """
     turbines = max(len(reader.fleet), 1)
     wanted = set(sorted(reader.hour_hashes)[-max(1, HELD_BYTES // (4 * turbines)) :])
     held = {hour: values for hour, values in reader.power_kw.items() if hour in wanted}
     missing = sorted(wanted - held.keys())[-max(1, ROWS_PER_LOAD // turbines) :]
-    forecasts(reader)
+    forecasts(reader)  # Called only to fill its cache.
     if missing:
         held |= _load(reader, missing)
     reader.power_kw = held
     return bool(missing)
 
 
-def _spread(reader: Reader, rows: pl.DataFrame, columns: list[str]) -> np.ndarray:
+def _in_fleet_order(reader: Reader, rows: pl.DataFrame, columns: list[str]) -> np.ndarray:
+    """Return the `columns` of `rows` as an array of columns x turbines, NaN for turbines without a row."""
     values = np.full((len(columns), len(reader.fleet)), np.nan, np.float32)
     values[:, rows["position"].to_numpy()] = rows.select(columns).to_numpy().T
     return values
 
 
 def _load(reader: Reader, hours: list[datetime]) -> dict[datetime, np.ndarray]:
+    """Read the estimated power of `hours` from the snapshot, as an array of kW per turbine for each hour."""
     loaded = {hour: np.full(len(reader.fleet), np.nan, np.float32) for hour in hours}
     for window in windows_of(hours):
         rows = reader.frame(
@@ -53,19 +60,19 @@ def _load(reader: Reader, hours: list[datetime]) -> dict[datetime, np.ndarray]:
             [window.start, window.end],
         )
         for (hour,), part in rows.group_by("hour"):
-            loaded[hour] = _spread(reader, part, ["power_kw"])[0]
+            loaded[hour] = _in_fleet_order(reader, part, ["power_kw"])[0]
     return loaded
 
 
 def forecasts(reader: Reader) -> dict[datetime, Forecast]:
-    """The newest forecast of each recent hour and of the next 12 that has no estimate, in time order."""
+    """Return the newest forecast for each of the last 12 and next 12 hours without an estimate, in order."""
     return _forecasts(reader, "turbine_outlook")
 
 
 def forecasts_in(reader: Reader, window: Window) -> dict[datetime, Forecast]:
-    """The same for a window's hours, up to 48 ahead.
+    """Return the newest forecast for each hour in `window` that has no estimate, up to 48 hours ahead.
 
-    Those beyond 12 are read only when they are asked for.
+    Hours more than 12 ahead are read from the snapshot only if `window` needs them.
     """
     found = forecasts(reader)
     if found and window.end - HOUR > max(found):
@@ -73,22 +80,26 @@ def forecasts_in(reader: Reader, window: Window) -> dict[datetime, Forecast]:
     return {hour: forecast for hour, forecast in found.items() if window.start <= hour < window.end}
 
 
-@remembered(2)
+@cached(2)
 def _forecasts(reader: Reader, view: str) -> dict[datetime, Forecast]:
+    """Read the forecasts in the SQL view named `view`, and return them by hour in time order."""
     rows = reader.frame(
         "SELECT hour, issued_at, position, power_kw, p10_kw, p90_kw"
         f" FROM {view} JOIN {POSITIONS} USING (turbine_id) WHERE kind = 'forecast'"
     )
     found = {
-        hour: Forecast(part["issued_at"][0], _spread(reader, part, ["power_kw", "p10_kw", "p90_kw"]))
+        hour: Forecast(part["issued_at"][0], _in_fleet_order(reader, part, ["power_kw", "p10_kw", "p90_kw"]))
         for (hour,), part in rows.group_by("hour")
     }
     return dict(sorted(found.items()))
 
 
-@remembered(48)
+@cached(48)
 def fleet_power(reader: Reader, hour: datetime) -> tuple[str | None, np.ndarray]:
-    """The kind of value, and every turbine's power in kW: NaN where there is none."""
+    """Return (kind, every turbine's power in kW) for `hour`, with NaN for a turbine without a value.
+
+    The kind is "estimate", "forecast", or None if the hour has neither.
+    """
     if hour in reader.hour_hashes:
         held = reader.power_kw.get(hour)
         return "estimate", _load(reader, [hour])[hour] if held is None else held
@@ -98,7 +109,10 @@ def fleet_power(reader: Reader, hour: datetime) -> tuple[str | None, np.ndarray]
 
 
 def turbine_series(reader: Reader, turbine_id: str, window: Window) -> list[Row]:
-    """Estimates, and forecasts for the hours without one. An hour with neither has no row."""
+    """Return a turbine's hourly power in `window` in time order: estimates, and forecasts where none exists.
+
+    An hour with neither has no row.
+    """
     position, held = reader.position[turbine_id], reader.power_kw
     hours = [hour for hour in window.hours() if hour in reader.hour_hashes]
     power = {hour: held[hour][position] for hour in hours if hour in held}
@@ -114,10 +128,9 @@ def turbine_series(reader: Reader, turbine_id: str, window: Window) -> list[Row]
 
 
 def turbine_forecast(reader: Reader, turbine_id: str, window: Window | None = None) -> list[Row]:
-    position, found = (
-        reader.position[turbine_id],
-        forecasts(reader) if window is None else forecasts_in(reader, window),
-    )
+    """Return a turbine's forecast rows in `window`, or by default those up to 12 hours ahead."""
+    position = reader.position[turbine_id]
+    found = forecasts(reader) if window is None else forecasts_in(reader, window)
     return [
         power_row(hour, "forecast", *forecast.values_kw[:, position]) | {"issued_at": forecast.issued_at}
         for hour, forecast in found.items()
@@ -126,5 +139,6 @@ def turbine_forecast(reader: Reader, turbine_id: str, window: Window | None = No
 
 
 def power_row(hour: datetime, kind: str, mean: float, p10: float = np.nan, p90: float = np.nan) -> Row:
+    """Build one row of an hourly power series from values in kW. NaN becomes None."""
     values = {"power_kw": known(mean), "p10_kw": known(p10), "p90_kw": known(p90)}
     return {"hour": hour, "kind": kind, **values, "issued_at": None}

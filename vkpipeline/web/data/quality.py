@@ -1,12 +1,14 @@
-"""How good this home's figures are."""
+"""Query how accurate the home's figures are: provenance, warnings and scores."""
 
 from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.warehouse.provenance import Provenance
 from vkpipeline.warehouse.tables.weather import FEW_STATIONS
-from vkpipeline.web.data.reader import Reader, Row, remembered
+from vkpipeline.web.data.reader import Reader, Row, cached
 from vkpipeline.web.data.region import summary
 
+# Days over which the completeness of each station's data is measured.
 COVERAGE_DAYS = 30
+# The most rows of overall validation scores to show.
 SCORED_SUBJECTS = 50
 
 _QUERIES = {
@@ -22,15 +24,19 @@ _QUERIES = {
 }
 
 
-@remembered()
+@cached()
 def provenance(reader: Reader) -> Provenance:
+    """Return how the snapshot's figures were made: method, calibration, typical errors and credits."""
     with reader.connection.cursor() as cursor:
         return Provenance.read(cursor, reader.settings)
 
 
-@remembered()
+@cached()
 def warnings(reader: Reader) -> dict[str, str]:
-    """What makes the newest figures worse than usual: a name for each, and its number or subject."""
+    """Return the problems that make the newest figures less accurate than usual, as {name: detail}.
+
+    "few_stations" gives the number of stations that report, and "not_delivered" the sources that failed.
+    """
     state, settings, found = summary(reader), reader.settings, {}
     if state.newest_hour and not settings.sources.is_gridded and state.stations_reporting < FEW_STATIONS:
         found["few_stations"] = str(state.stations_reporting)
@@ -42,8 +48,9 @@ def warnings(reader: Reader) -> dict[str, str]:
     return found
 
 
-@remembered()
+@cached()
 def scores(reader: Reader) -> dict[str, list[Row]]:
+    """Return the quality page's tables by name: validation, calibration, forecasts, fleet and stations."""
     found = {name: reader.rows(sql) for name, sql in _QUERIES.items()}
     period = {"hour": summary(reader).now.start, "days": COVERAGE_DAYS}
     return found | {"stations": reader.rows(sql_beside(__file__, "station_coverage"), period)}

@@ -1,4 +1,4 @@
-"""One snapshot, with what has been worked out from it."""
+"""Read one published snapshot, and cache the results computed from it."""
 
 import math
 import threading
@@ -17,17 +17,22 @@ from vkpipeline.warehouse.files.connection import Connection, Parameters, fetch
 Row = dict[str, Any]
 P = ParamSpec("P")
 T = TypeVar("T")
-# Each turbine's place in the arrays of a reader.
+# A subquery that gives each turbine's index in `Reader.fleet`, and so in all cached arrays.
 POSITIONS = "(SELECT turbine_id, row_number() OVER (ORDER BY turbine_id) - 1 AS position FROM turbines)"
 
 
 def known(value: float | None) -> float | None:
-    """A stored float32 without its noise, or None for NaN."""
+    """Round a stored float32 to two decimals for output. NaN and None become None."""
     return None if value is None or math.isnan(value) else round(float(value), 2)
 
 
 class Reader:
-    """Safe to share between threads. The store opens and closes `connection`."""
+    """Query access to one snapshot, with its fleet and its caches. Safe to share between threads.
+
+    `position` maps a turbine's id to its row in `fleet`. `hour_hashes` holds a content hash for each
+    estimated hour. `power_kw` and `minutes` cache the newest hours, and `caches` belongs to the decorator
+    `cached`. The `Store` opens and closes `connection`.
+    """
 
     def __init__(self, connection: Connection, settings: Settings) -> None:
         self.connection, self.settings = connection, settings
@@ -39,10 +44,10 @@ class Reader:
         self.hour_hashes: dict[datetime, int] = {row["hour"]: row["content_hash"] for row in logged}
         self.power_kw: dict[datetime, np.ndarray] = {}
         self.minutes: dict[datetime, np.ndarray] = {}
-        self.memos: dict[Hashable, tuple[threading.Lock, OrderedDict]] = {}
+        self.caches: dict[Hashable, tuple[threading.Lock, OrderedDict]] = {}
 
     def inherit(self, previous: "Reader") -> None:
-        """Keep the hours of power that a publish has left as they were."""
+        """Take over the `previous` snapshot's cached power for unchanged hours, if the fleet is the same."""
         if previous.position == self.position:
             self.power_kw = {
                 hour: values
@@ -51,27 +56,32 @@ class Reader:
             }
 
     def rows(self, sql: str, parameters: Parameters = None) -> list[Row]:
+        """Run a query, and return its rows as dictionaries."""
         with self.connection.cursor() as cursor:
             found = cursor.execute(sql, parameters).fetchall()
             names = [column[0] for column in cursor.description]
         return [dict(zip(names, row, strict=True)) for row in found]
 
     def frame(self, sql: str, parameters: Parameters = None) -> pl.DataFrame:
+        """Run a query, and return its result as a data frame."""
         with self.connection.cursor() as cursor:
             return fetch(cursor, sql, parameters)
 
 
-def remembered(
+def cached(
     size: int = 1,
 ) -> Callable[[Callable[Concatenate[Reader, P], T]], Callable[Concatenate[Reader, P], T]]:
-    """Keep a function's last results for the life of the snapshot. Callers must not change them."""
+    """Decorate a function of a `Reader` to cache its `size` most recently used results for that snapshot.
+
+    Results are shared, so callers must not modify them.
+    """
 
     def decorate(function: Callable[Concatenate[Reader, P], T]) -> Callable[Concatenate[Reader, P], T]:
         @wraps(function)
-        def recall(reader: Reader, /, *arguments: P.args, **named: P.kwargs) -> T:
-            lock, results = reader.memos.setdefault(function, (threading.Lock(), OrderedDict()))
+        def wrapper(reader: Reader, /, *arguments: P.args, **named: P.kwargs) -> T:
+            lock, results = reader.caches.setdefault(function, (threading.Lock(), OrderedDict()))
             key = (arguments, tuple(named.items()))
-            # Under the lock, so that ten requests after a publish do the work once.
+            # Compute under the lock, so that concurrent requests after a publish do the work only once.
             with lock:
                 if key not in results:
                     results[key] = function(reader, *arguments, **named)
@@ -80,6 +90,6 @@ def remembered(
                     results.popitem(last=False)
                 return results[key]
 
-        return recall
+        return wrapper
 
     return decorate

@@ -1,4 +1,4 @@
-"""The whole area and its districts."""
+"""Query the snapshot's summary, and the power of the whole area and of its districts."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -6,7 +6,7 @@ from datetime import datetime
 from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
 from vkpipeline.settings.monitor import STALE_AFTER_HOURS
-from vkpipeline.web.data.reader import Reader, Row, remembered
+from vkpipeline.web.data.reader import Reader, Row, cached
 
 OUTLOOK_HOURS = 12
 LONGEST_OUTLOOK_HOURS = 48
@@ -14,6 +14,11 @@ LONGEST_OUTLOOK_HOURS = 48
 
 @dataclass(frozen=True)
 class Summary:
+    """The state of a snapshot: its revision, the range of estimated hours, and counts of stations.
+
+    `outdated_hours` counts the stored hours that were computed with an older method.
+    """
+
     revision: int
     synthetic: bool
     first_hour: datetime | None
@@ -24,36 +29,38 @@ class Summary:
 
     @property
     def age_hours(self) -> float | None:
-        """Since the end of the newest estimate."""
+        """Hours since the end of the newest estimated hour, or None if there is no estimate."""
         return None if self.newest_hour is None else max(0, (utc_now() - self.newest_hour) / HOUR - 1)
 
     @property
     def status(self) -> str:
+        """The data's freshness: "empty" without estimates, "stale" if the newest is too old, else "ok"."""
         age_hours = self.age_hours
         return "empty" if age_hours is None else "stale" if age_hours > STALE_AFTER_HOURS else "ok"
 
     @property
     def now(self) -> Window:
-        """The newest estimated hour, however old it is."""
+        """The newest estimated hour, however old it is; without estimates, the last full hour."""
         hour = self.newest_hour or floor_hour(utc_now()) - HOUR
         return Window(hour, hour + HOUR)
 
     def outlook(self, ahead_hours: int | None = None) -> Window:
-        """The last 12 hours, and the next 12 or so many."""
-        return Window(
-            self.now.end - OUTLOOK_HOURS * HOUR, self.now.end + (ahead_hours or OUTLOOK_HOURS) * HOUR
-        )
+        """Return the 12 hours up to the newest estimate's end, plus the next `ahead_hours` (default 12)."""
+        end = self.now.end
+        return Window(end - OUTLOOK_HOURS * HOUR, end + (ahead_hours or OUTLOOK_HOURS) * HOUR)
 
 
-@remembered()
+@cached()
 def summary(reader: Reader) -> Summary:
+    """Return the snapshot's `Summary`."""
     (span,) = reader.rows("SELECT min(hour) AS first_hour, max(hour) AS newest_hour FROM region_power")
     (counts,) = reader.rows(sql_beside(__file__, "summary_counts"), {"hour": span["newest_hour"]})
     return Summary(**span, **counts)
 
 
-@remembered()
+@cached()
 def _forecast(reader: Reader) -> list[Row]:
+    """Return the area's newest forecast for each hour without an estimate, up to 48 ahead, in time order."""
     return reader.rows(
         "SELECT outlook.*, inputs, NULL AS curtailed_mw FROM region_outlook_48 AS outlook"
         " JOIN region_forecast USING (issued_at, hour) ORDER BY hour"
@@ -61,13 +68,16 @@ def _forecast(reader: Reader) -> list[Row]:
 
 
 def newest_forecast(reader: Reader) -> Row | None:
-    """The first row of the newest forecast, with its `model` and `inputs`."""
+    """Return the first row of the area's newest forecast, with `model` and `inputs`, or None if absent."""
     return max(_forecast(reader), key=lambda row: row["issued_at"], default=None)
 
 
-@remembered(16)
+@cached(16)
 def region_series(reader: Reader, window: Window) -> list[Row]:
-    """Estimates, and forecasts for the hours without one. An hour with neither has no row."""
+    """Return the area's hourly power in `window` in time order: estimates, and forecasts where none exists.
+
+    An hour with neither has no row.
+    """
     estimates = reader.rows(
         "SELECT hour, 'estimate' AS kind, power_mw, p10_mw, p90_mw, capacity_mw, turbines, curtailed_mw,"
         " NULL AS inputs, NULL AS issued_at FROM region_power WHERE hour >= ? AND hour < ?",
@@ -77,7 +87,7 @@ def region_series(reader: Reader, window: Window) -> list[Row]:
     return sorted(estimates + forecast, key=lambda row: row["hour"])
 
 
-@remembered(16)
+@cached(16)
 def districts(reader: Reader, window: Window) -> list[Row]:
-    """Each district's output in the window, the largest producer first."""
+    """Return each district's power, energy and capacity in `window`, the largest producer first."""
     return reader.rows(sql_beside(__file__, "districts"), [window.start, window.end])

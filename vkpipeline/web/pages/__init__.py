@@ -1,1 +1,1 @@
-"""The pages, written on the server. Scripts add only the charts, the map and search suggestions."""
+"""The dashboard's pages, rendered on the server. JavaScript adds only charts, the map and search hints."""

@@ -1,4 +1,4 @@
-"""What static/chart.js draws. Times are milliseconds since 1970, and null breaks a line."""
+"""Build the data that static/chart.js draws. Times are milliseconds since 1970, and None breaks a line."""
 
 from datetime import UTC, datetime
 from itertools import groupby
@@ -11,16 +11,19 @@ from vkpipeline.web.data.region import Summary
 
 MINUTE_MS = 60_000
 HOUR_MS = 60 * MINUTE_MS
+# The highest wind speed in the chart of a power curve, in m/s.
 CURVE_UP_TO_MS = 30
-# Over more hours, the estimate's band would only blur its line.
+# The longest period for which the estimate's uncertainty band is drawn. Beyond it, it blurs the line.
 BAND_HOURS = 32 * 24
 
 
 def epoch_ms(time: datetime) -> int:
+    """Convert a naive UTC time to milliseconds since 1970."""
     return int(time.replace(tzinfo=UTC).timestamp()) * 1000
 
 
 def power_chart(rows: list[Row], window: Window, unit: str, state: Summary, t: Language) -> Row:
+    """Build the chart of hourly estimated and forecast power, with P10 to P90 bands. `unit` is kW or MW."""
     by_hour, hours = {row["hour"]: row for row in rows}, window.hours()
 
     def values(kind: str, name: str) -> Any:
@@ -46,6 +49,7 @@ def power_chart(rows: list[Row], window: Window, unit: str, state: Summary, t: L
 
 
 def minute_chart(minutes: list[Row], hourly: list[Row], window: Window, t: Language) -> Row:
+    """Build the chart of a turbine's simulated power by minute, together with its hourly estimates."""
     power = {epoch_ms(row["time"]): row["power_kw"] for row in minutes}
     means = {epoch_ms(row["hour"]): row["power_kw"] for row in hourly if row["kind"] == "estimate"}
     times = list(range(epoch_ms(window.start), epoch_ms(window.end), MINUTE_MS))
@@ -61,46 +65,43 @@ def minute_chart(minutes: list[Row], hourly: list[Row], window: Window, t: Langu
 
 
 def curve_chart(curve: list[Row], wind: Row | None, t: Language) -> Row:
+    """Build the chart of a power curve, with a marker at the newest hub `wind` if there is one."""
     shown = [point for point in curve if point["speed_ms"] <= CURVE_UP_TO_MS]
-    power = [point["power_kw"] for point in shown]
     return {
         "x": [point["speed_ms"] for point in shown],
         "xUnit": "m/s",
         "xLabel": t("hub_wind"),
         "unit": "kW",
-        "series": [{"label": t("power"), "style": "estimate", "area": True, "y": power}],
+        "series": [_line(t("power"), "estimate", shown, "power_kw") | {"area": True}],
         "marker": wind and {"x": wind["speed_ms"], "label": t("newest_hour")},
     }
 
 
 def error_chart(rows: list[Row], x_unit: str, x_label: str, t: Language) -> Row:
-    return {
-        "x": [row["bin"] for row in rows],
-        "xUnit": x_unit,
-        "xLabel": x_label,
-        "unit": t("of_capacity"),
-        "series": [
-            {"label": t("mae"), "style": "estimate", "y": [row["mae_pct"] for row in rows]},
-            {"label": t("bias"), "style": "forecast", "y": [row["bias_pct"] for row in rows]},
-        ],
-    }
+    """Build the chart of mean absolute error and bias, in % of capacity, over the `bin` of `rows`."""
+    series = [_line(t("mae"), "estimate", rows, "mae_pct"), _line(t("bias"), "forecast", rows, "bias_pct")]
+    bins = [row["bin"] for row in rows]
+    return {"x": bins, "xUnit": x_unit, "xLabel": x_label, "unit": t("of_capacity"), "series": series}
 
 
 def lead_charts(scores: list[Row], t: Language) -> list[tuple[str, list[Row], Row]]:
-    """For each model: its name, its scores by lead, and their chart."""
+    """Return (model name, its rows of `scores`, chart of error by lead time) for each forecast model.
+
+    `scores` must be sorted by model.
+    """
     charts = []
     for model, group in groupby(scores, lambda row: row["model"]):
         rows = list(group)
         series = [
-            {"label": t("js_forecast"), "style": "forecast", "y": [row["mae_ms"] for row in rows]},
-            {
-                "label": t("persistence"),
-                "style": "reference",
-                "y": [row["persistence_mae_ms"] for row in rows],
-            },
+            _line(t("js_forecast"), "forecast", rows, "mae_ms"),
+            _line(t("persistence"), "reference", rows, "persistence_mae_ms"),
         ]
         leads = [row["lead_hours"] for row in rows]
-        charts.append(
-            (model, rows, {"x": leads, "xUnit": "h", "xLabel": t("lead"), "unit": "m/s", "series": series})
-        )
+        chart = {"x": leads, "xUnit": "h", "xLabel": t("lead"), "unit": "m/s", "series": series}
+        charts.append((model, rows, chart))
     return charts
+
+
+def _line(label: str, style: str, rows: list[Row], column: str) -> Row:
+    """Return one series of a chart, with the values of `column` in `rows` as its y values."""
+    return {"label": label, "style": style, "y": [row[column] for row in rows]}

@@ -1,4 +1,4 @@
-"""The pages on energy by group, and on one wind farm."""
+"""The page that ranks groups of turbines by energy, and the page of one wind farm."""
 
 from typing import Annotated, Literal
 
@@ -17,6 +17,7 @@ from vkpipeline.web.pages.page import language_of, page
 from vkpipeline.web.pages.panels import period_panel, power_panel
 from vkpipeline.web.pages.period import Picked, read_period, today
 
+# Rows on one page of the ranking.
 RANKED = 100
 MONTHS_SHOWN = 24
 
@@ -30,6 +31,7 @@ def ranking(
     by: Literal["district", "municipality", "farm", "turbine"] = "municipality",
     offset: Annotated[int, Query(ge=0, le=10**7)] = 0,
 ) -> Response:
+    """Render the ranking of the groups on level `by` by their energy. Default period: the newest month."""
     with reading(request) as reader:
         state = summary(reader)
         if state.status == "empty":
@@ -42,30 +44,20 @@ def ranking(
         panel = period_panel(request, reader, period, "region")
         panel |= {"group": {"by": by}, "steps": offered_steps(group_counts(reader)[by], period.window)}
         listing = {"rows": rows.slice(offset, RANKED).to_dicts(), "count": len(rows), "size": RANKED}
-        return page(
-            request,
-            reader,
-            "energy.html",
-            **panel,
-            **listing,
-            by=by,
-            offset=offset,
-            most=rows["energy_mwh"].max(),
-        )
+        most = rows["energy_mwh"].max()
+        return page(request, reader, "energy.html", **panel, **listing, by=by, offset=offset, most=most)
 
 
 @router.get("/farms/{name:path}")
 def farm(request: Request, name: str, picked: Annotated[Picked, Depends()]) -> Response:
+    """Render one wind farm's page: its power in the chosen period, monthly energy, turbines and map."""
     with reading(request) as reader:
         require_farm(reader, name)
         state, facts = summary(reader), farms.farm(reader, name)
         period = read_period(picked, state, language_of(request))
-        first, last = (
-            month_around(hour, BERLIN.key) for hour in (state.first_hour or state.now.start, state.now.start)
-        )
-        months = energy_rows(
-            reader, Question("farm", "month", Window(first.start, last.end), BERLIN.key, name)
-        )
+        first = month_around(state.first_hour or state.now.start, BERLIN.key)
+        all_months = Window(first.start, month_around(state.now.start, BERLIN.key).end)
+        months = energy_rows(reader, Question("farm", "month", all_months, BERLIN.key, name))
         middle = min(
             facts["units"],
             key=lambda unit: (

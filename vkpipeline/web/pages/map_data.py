@@ -1,4 +1,4 @@
-"""Compact data for static/map.js. These routes are no part of the API, and may change."""
+"""Serve compact data for static/map.js. These routes are not part of the API, and may change."""
 
 import polars as pl
 from fastapi import APIRouter, Request, Response
@@ -6,19 +6,23 @@ from fastapi import APIRouter, Request, Response
 from vkpipeline.web.api.parameters import read_hour
 from vkpipeline.web.context import pack, packed_response, reading
 from vkpipeline.web.data.power import fleet_power
-from vkpipeline.web.data.reader import Reader, remembered
+from vkpipeline.web.data.reader import Reader, cached
 
 router = APIRouter(prefix="/map", include_in_schema=False)
 
 
-@remembered()
+@cached()
 def fleet_version(reader: Reader) -> str:
-    """A fingerprint of the fleet. Powers come in its order, so the map must notice when that changes."""
+    """Return a hash of the turbines' ids.
+
+    /map/power sends bare values in the fleet's order, so the map uses the hash to notice a changed fleet.
+    """
     return str(reader.fleet["turbine_id"].hash().sum())
 
 
-@remembered()
+@cached()
 def _packed_fleet(reader: Reader) -> bytes:
+    """Return the turbines' ids, positions, ratings and labels as gzipped JSON, with one array per field."""
     columns = reader.fleet.select(
         id="turbine_id",
         longitude="longitude",
@@ -34,12 +38,14 @@ def _packed_fleet(reader: Reader) -> bytes:
 
 @router.get("/fleet")
 def fleet(request: Request) -> Response:
+    """Serve the turbines' ids, positions, ratings and labels as JSON."""
     with reading(request) as reader:
         return packed_response(request, _packed_fleet(reader), "application/json")
 
 
 @router.get("/power")
 def power(request: Request, hour: str) -> Response:
+    """Serve every turbine's power in `hour`, in kW, as little-endian float32 in the order of /map/fleet."""
     with reading(request) as reader:
         kind, power_kw = fleet_power(reader, read_hour(hour, "hour"))
         headers = {"X-Kind": kind or "missing", "X-Fleet": fleet_version(reader)}
@@ -48,4 +54,5 @@ def power(request: Request, hour: str) -> Response:
 
 @router.get("/boundaries")
 def boundaries(request: Request) -> Response:
+    """Serve the borders that the map draws, as JSON."""
     return packed_response(request, request.app.state.outlines.packed, "application/json")

@@ -1,4 +1,4 @@
-"""What every page shares: its language, links, notices and credits."""
+"""Render HTML templates with the values that every page shares: language, links, notices and credits."""
 
 import re
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ from vkpipeline.common.states import STATES
 from vkpipeline.settings.document import Settings
 from vkpipeline.web.context import settings_of
 from vkpipeline.web.data.quality import provenance, warnings
-from vkpipeline.web.data.reader import Reader, Row, remembered
+from vkpipeline.web.data.reader import Reader, Row, cached
 from vkpipeline.web.data.region import summary
 
 _TEMPLATES = Environment(
@@ -32,10 +32,12 @@ _TEMPLATES.filters["code"] = lambda text: Markup(re.sub(r"`(.+?)`", r"<code>\1</
 
 
 def language_of(request: Request) -> Language:
+    """Return the language for a request, from its `lang` parameter or its Accept-Language header."""
     return Language.choose(request.query_params.get("lang"), request.headers.get("accept-language", ""))
 
 
 def page(request: Request, reader: Reader, template: str, **values: Any) -> HTMLResponse:
+    """Render `template` with `values`, plus the snapshot's state, credits, warnings and area name."""
     settings = settings_of(request)
     shared = {
         "state": summary(reader),
@@ -48,12 +50,13 @@ def page(request: Request, reader: Reader, template: str, **values: Any) -> HTML
 
 
 def error_page(request: Request, status: int, detail: str, headers: Mapping[str, str] | None) -> HTMLResponse:
-    """The page for an error. It reads nothing, as the snapshot may be what is broken."""
+    """Render the error page. It does not read the snapshot, which may be the cause of the error."""
     values: Row = {"state": None, "credits": [], "area": None, "status": status, "detail": detail}
     return HTMLResponse(_render(request, "error.html", values), status, headers)
 
 
 def _render(request: Request, template: str, values: dict[str, Any]) -> str:
+    """Render `template` with `values` and the helpers that need no snapshot, such as `t` and `link`."""
     language = language_of(request)
 
     def link(path: str, query: Mapping[str, Any] | None = None) -> str:
@@ -70,12 +73,14 @@ def _render(request: Request, template: str, values: dict[str, Any]) -> str:
     )
 
 
-@remembered()
+@cached()
 def _states(reader: Reader) -> list[str | None]:
+    """Return the distinct federal states that the turbines stand in."""
     return reader.fleet["state"].unique().to_list()
 
 
 def _area(reader: Reader, settings: Settings, language: Language) -> str | None:
+    """Return the display name of the home's area, from its settings or its turbines' states, or None."""
     if settings.web.area:
         return settings.web.area
     if not settings.sources.turbines:

@@ -1,4 +1,4 @@
-"""The values of the parts that several pages share."""
+"""Build the template values for the panels that several pages share."""
 
 from fastapi import Request
 
@@ -13,18 +13,20 @@ from vkpipeline.web.pages import charts
 from vkpipeline.web.pages.page import language_of
 from vkpipeline.web.pages.period import Period, presets, spans
 
+# A household's assumed yearly consumption.
 HOUSEHOLD_KWH = 3000
 
 
 def period_panel(request: Request, reader: Reader, period: Period, by: Level, key: str | None = None) -> Row:
-    """For period.html: the choices of the picker, and one group's totals if a period is chosen."""
+    """Return the values for period.html: the period picker's choices, and totals for a chosen period.
+
+    The totals are those of the group `key` on the level `by`, and come with the period's wind index.
+    """
     state, total, normal = summary(reader), None, None
     if period.chosen:
         rows = energy_rows(reader, Question(by, "total", period.window, BERLIN.key, key))
-        total, normal = (
-            next(rows.iter_rows(named=True), None),
-            against_normal(reader, period.first, period.last),
-        )
+        total = next(rows.iter_rows(named=True), None)
+        normal = against_normal(reader, period.first, period.last)
     return {
         "period": period,
         "spans": spans(state, language_of(request)),
@@ -36,7 +38,7 @@ def period_panel(request: Request, reader: Reader, period: Period, by: Level, ke
 
 
 def power_panel(request: Request, reader: Reader, rows: list[Row], period: Period, unit: str) -> Row:
-    """For power.html."""
+    """Return the values for power.html: the hourly `rows` as estimates and forecast, and their chart."""
     state = summary(reader)
     estimates = [row for row in rows if row["kind"] == "estimate"]
     past = period.window.overlap(Window(state.first_hour or state.now.start, state.now.end))

@@ -1,4 +1,4 @@
-"""The period picker: whole days in Berlin, both ends included."""
+"""The dashboard's period picker. A period consists of whole days in Berlin time, with both ends included."""
 
 import re
 from dataclasses import dataclass
@@ -18,7 +18,11 @@ PRESET_DAYS = (7, 30)
 
 
 class Picked(BaseModel):
-    """A page's parameters: two days, or a `span` such as 2024-03 or 2024, or the hours `ahead`."""
+    """The query parameters that select a page's period.
+
+    They give the days `first` and `last`, or a `span` such as 2024-03 or 2024, or the hours of forecast
+    `ahead`.
+    """
 
     first: str = ""
     last: str = ""
@@ -28,7 +32,10 @@ class Picked(BaseModel):
 
 @dataclass(frozen=True)
 class Period:
-    """`chosen` is false for the default: the last 12 hours, and the next 12 or those `ahead`."""
+    """The period that a page shows, as UTC hours in `window` and as the local days `first` and `last`.
+
+    `chosen` is False for the default period: the last 12 hours, and the next 12 or `ahead` hours.
+    """
 
     window: Window
     first: date
@@ -38,37 +45,36 @@ class Period:
 
     @property
     def query(self) -> dict[str, str]:
-        """The period as parameters of a link to a page."""
+        """The period as query parameters for a link to a page. Empty for the default period."""
         return {"first": f"{self.first}", "last": f"{self.last}"} if self.chosen else {}
 
     @property
     def api_query(self) -> dict[str, str]:
+        """The period as the API's `from` and `to` in UTC hours. Empty for the default period."""
         ends = {"from": self.window.start, "to": self.window.end}
         return {name: f"{hour:%Y-%m-%dT%H:%M}Z" for name, hour in ends.items()} if self.chosen else {}
 
     @property
     def dates(self) -> dict[str, str]:
-        """The days as parameters of /api/v1/energy."""
+        """The period as the local dates `from` and `to` (exclusive) that /api/v1/energy takes."""
         return {"from": f"{self.first}", "to": f"{self.last + DAY}"}
 
     @property
     def span(self) -> str | None:
-        """The month or year, if the period is one."""
+        """The period as "2024-03" or "2024" if it is exactly one chosen month or year, else None."""
         spans = (f"{self.first:%Y-%m}", f"{self.first:%Y}") if self.chosen else ()
         return next((span for span in spans if _days_of(span) == [self.first, self.last]), None)
 
 
 def read_period(picked: Picked, state: Summary, language: Language) -> Period:
+    """Turn the picker's parameters into a `Period`. Raises InputError for a bad date or too long a period."""
     first, last = picked.first, picked.last
     if not (first or last or picked.span):
         window = state.outlook(picked.ahead)
         return Period(window, in_berlin(window.start).date(), today(state), chosen=False, ahead=picked.ahead)
     try:
-        days = (
-            _days_of(picked.span)
-            if picked.span
-            else sorted(map(date.fromisoformat, (first or last, last or first)))
-        )
+        ends = (first or last, last or first)
+        days = _days_of(picked.span) if picked.span else sorted(map(date.fromisoformat, ends))
     except (ValueError, OverflowError):
         raise InputError(language("bad_date")) from None
     if any(day.year not in YEARS for day in days):
@@ -80,29 +86,29 @@ def read_period(picked: Picked, state: Summary, language: Language) -> Period:
 
 
 def presets(state: Summary) -> dict[int, dict[str, str]]:
-    """Link parameters for the last so many days."""
+    """Return the query parameters of the links "last N days", for each N in `PRESET_DAYS`."""
     last = today(state)
     return {days: {"first": f"{last - (days - 1) * DAY}", "last": f"{last}"} for days in PRESET_DAYS}
 
 
 def spans(state: Summary, language: Language) -> dict[str, str]:
-    """The years and months from the first estimate to the newest, with their labels, the newest first."""
+    """Return {span: label} for each year and month from the first estimate to the newest, newest first."""
     first, month = in_berlin(state.first_hour or state.now.start).date().replace(day=1), today(state)
     found: dict[str, str] = {}
     while month >= first:
-        found |= {
-            f"{month:%Y}": language("whole_year", year=month.year),
-            f"{month:%Y-%m}": language.month(month),
-        }
+        found[f"{month:%Y}"] = language("whole_year", year=month.year)
+        found[f"{month:%Y-%m}"] = language.month(month)
         month = month.replace(day=1) - DAY
     return found
 
 
 def today(state: Summary) -> date:
+    """Return the day in Berlin of the newest estimated hour, which the pages treat as today."""
     return in_berlin(state.now.start).date()
 
 
 def _days_of(span: str) -> list[date]:
+    """Return the first and last day of a year such as "2024" or a month such as "2024-03"."""
     if re.fullmatch(r"\d{4}", span):
         return [date(int(span), 1, 1), date(int(span), 12, 31)]
     first = date.fromisoformat(f"{span}-01")

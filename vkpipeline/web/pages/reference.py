@@ -1,4 +1,4 @@
-"""The OpenAPI schema, laid out for the API page."""
+"""Turn the OpenAPI schema into the tables shown on the page /api."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ from vkpipeline.web.data.reader import Row
 
 
 def routes_in(schema: Row) -> list[Row]:
+    """Return the path, description, parameters and response fields of each route in an OpenAPI `schema`."""
     models = schema["components"]["schemas"]
     routes = []
     for path, methods in schema["paths"].items():
@@ -23,6 +24,10 @@ def routes_in(schema: Row) -> list[Row]:
 
 
 def _fields(schema: Row, models: Row, prefix: str = "") -> list[tuple[str, str, str]]:
+    """Return (name, type, description) for each field of the model that `schema` refers to.
+
+    The fields of a list's items follow it, named like `rows[].hour`.
+    """
     model = models.get(schema.get("$ref", "").rpartition("/")[2], {})
     fields = []
     for name, field in model.get("properties", {}).items():
@@ -32,6 +37,7 @@ def _fields(schema: Row, models: Row, prefix: str = "") -> list[tuple[str, str, 
 
 
 def _type(schema: dict[str, Any]) -> str:
+    """Describe a JSON schema's type in a few words: its alternatives, allowed values, format or type name."""
     if "anyOf" in schema:
         return " | ".join(map(_type, schema["anyOf"]))
     return " | ".join(schema.get("enum", [])) or schema.get("format") or schema.get("type", "")

@@ -1,4 +1,4 @@
-"""The pages."""
+"""The dashboard's main pages: overview, turbine search, one turbine, quality and API reference."""
 
 from typing import Annotated
 
@@ -26,6 +26,7 @@ Words = Annotated[str, Query(max_length=200)]
 
 @router.get("/")
 def overview(request: Request, picked: Annotated[Picked, Depends()]) -> Response:
+    """Render the start page: the whole area's power in the chosen period, its districts and the map."""
     with reading(request) as reader:
         state = summary(reader)
         if state.status == "empty":
@@ -53,6 +54,7 @@ def overview(request: Request, picked: Annotated[Picked, Depends()]) -> Response
 def turbine_list(
     request: Request, q: Words = "", district: Words = "", offset: Annotated[int, Query(ge=0, le=10**7)] = 0
 ) -> Response:
+    """Render one page of the turbines that match `q` and `district`. The first also lists matching farms."""
     with reading(request) as reader:
         if reader.fleet.is_empty():
             return page(request, reader, "empty.html")
@@ -65,6 +67,7 @@ def turbine_list(
 
 @router.get("/turbines/{turbine_id:path}")
 def turbine(request: Request, turbine_id: str, picked: Annotated[Picked, Depends()]) -> Response:
+    """Render one turbine's page: its power by hour and by minute, its wind, power curve and properties."""
     language = language_of(request)
     with reading(request) as reader:
         require_turbine(reader, turbine_id)
@@ -88,6 +91,11 @@ def turbine(request: Request, turbine_id: str, picked: Annotated[Picked, Depends
 
 
 def _minute_panel(request: Request, reader: Reader, turbine_id: str, rows: list[Row], period: Period) -> Row:
+    """Return the template values for the chart of a turbine's simulated minutes.
+
+    The chart ends with `period`, or with the newest estimate if that is earlier. `rows` is the turbine's
+    hourly power.
+    """
     window = recent_minutes(min(period.window, summary(reader).now, key=lambda window: window.end))
     minutes = turbine_minutes(reader, turbine_id, window)
     return {
@@ -98,6 +106,7 @@ def _minute_panel(request: Request, reader: Reader, turbine_id: str, rows: list[
 
 @router.get("/quality")
 def quality_page(request: Request) -> Response:
+    """Render the page on accuracy: validation, calibration, forecast scores and station coverage."""
     t = language_of(request)
     with reading(request) as reader:
         scores = quality.scores(reader)
@@ -115,6 +124,7 @@ def quality_page(request: Request) -> Response:
 
 @router.get("/api")
 def api_page(request: Request) -> Response:
+    """Render the API's reference page from the OpenAPI schema."""
     with reading(request) as reader:
         examples = {"{turbine_id}": next(iter(reader.position), None), "{farm}": reader.fleet["farm"].min()}
         return page(request, reader, "api.html", routes=routes_in(request.app.openapi()), examples=examples)
