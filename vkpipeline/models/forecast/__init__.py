@@ -1,1 +1,4 @@
-"""Twelve-hour wind forecasts for stations. Arrays in, arrays out; only training needs torch."""
+"""Forecast models for the stations' wind and for power. They work on arrays, not on the warehouse.
+
+torch is needed only for training, and for the two published networks.
+"""

@@ -1,4 +1,4 @@
-"""Aim the area's forecast at what will be measured. All power here is a share of capacity."""
+"""Correct the area's power forecast towards measured generation. Power is a share of capacity, or kW."""
 
 from typing import NamedTuple
 
@@ -7,20 +7,26 @@ import numpy as np
 from vkpipeline.models.estimate_band import error_shape
 from vkpipeline.models.forecast.corrector import Cases, Corrected, needed_widening
 
+# Hours before the issue that the features look back over.
 PAST_HOURS = 48
-# An older measurement says little of the present error.
+# An older measurement says little of the present error, and is not used for it.
 MAX_AGE_HOURS = 12
+# The last known error fades by 1/e in this many hours.
 FADING_HOURS = 6.0
+# Weight of the day-ahead forecast, where it is known. The power from the weather has the rest.
 DAY_AHEAD_SHARE = 0.85
-# Recent misses count within so many hours, beside so many made-up ones that call for no change.
-RECENT_HOURS, PRIOR_MISSES = 21 * 24, 48
+# Hours of past errors that rescale the band.
+RECENT_HOURS = 21 * 24
+# Weight of the prior that the band needs no rescaling, as a number of past errors.
+PRIOR_MISSES = 48
 
 
 class AreaSeries(NamedTuple):
-    """Arrays of issues x hours, NaN where not known at the issue.
+    """The series from which the area's forecast is corrected, as issues x hours; NaN if unknown at the issue.
 
-    `weather` and `day_ahead` run from `PAST_HOURS` before the issue to the last lead, `measured` over the
-    past hours alone, and the others over the leads. `wind` has the fleet's mean speeds and the parts of its
+    `weather` (the power computed from the weather) and `day_ahead` run from `PAST_HOURS` before the issue to
+    the last lead. `measured` covers the past hours alone, and the others cover the leads. `weather_half` is
+    half the width of the band of `weather`. `wind` has the fleet's mean speeds and the parts of its
     direction.
     """
 
@@ -32,19 +38,26 @@ class AreaSeries(NamedTuple):
     price_eur_mwh: np.ndarray
     wind: dict[str, np.ndarray]
 
+    @property
+    def has_measured(self) -> np.ndarray:
+        """Issues x 1: true if a measurement from the last `MAX_AGE_HOURS` is known at the issue."""
+        return ~np.isnan(self.measured[:, -MAX_AGE_HOURS:]).all(axis=1, keepdims=True)
+
 
 def area_cases(series: AreaSeries, estimate_spread: float) -> Cases:
-    """Issues x leads. The rule is the weather's or the day-ahead's power, plus its last known error fading.
+    """Compute the area's forecast by the untrained rule, and the features for correcting it: issues x leads.
 
-    `estimate_spread` times `error_shape` is half the width of an estimate's own band.
+    The rule mixes the weather's power with the day-ahead forecast, and adds the mix's last known error,
+    fading. `estimate_spread` times `error_shape` is half the width of an estimate's own band.
     """
     (past, ahead), (past_day, day) = (
         np.hsplit(part, [PAST_HOURS]) for part in (series.weather, series.day_ahead)
     )
     age = np.argmax(~np.isnan(series.measured[:, ::-1]), axis=1)[:, None]
-    has_measured = ~np.isnan(series.measured[:, -MAX_AGE_HOURS:]).all(axis=1, keepdims=True)
+    has_measured = series.has_measured
 
     def last(values: np.ndarray, back: int = 0) -> np.ndarray:
+        """Return `values` at `back` hours before each issue's newest measurement; NaN if that is too old."""
         found = np.take_along_axis(values, np.maximum(PAST_HOURS - 1 - age - back, 0), axis=1)
         return np.where(has_measured, found, np.nan)
 
@@ -61,7 +74,7 @@ def area_cases(series: AreaSeries, estimate_spread: float) -> Cases:
         1 - 0.95 * fading**2
     )
 
-    # Where the day-ahead ends, its last departure from the weather is the best that is known.
+    # Beyond the end of the day-ahead forecast, use its last difference from the weather's power.
     newest = np.maximum.accumulate(np.where(np.isnan(day), 0, lead - 1), axis=1)
     departure = np.where(np.isnan(day), np.take_along_axis(day - ahead, newest, axis=1), 0)
     growth = np.sqrt((guide + 0.02) / (now + 0.02)).clip(0, 3) - 1
@@ -83,7 +96,7 @@ def area_cases(series: AreaSeries, estimate_spread: float) -> Cases:
         f"weather_shift_{by:+}h": _shifted(series.weather, by) - ahead for by in (-4, -2, -1, 1, 2, 4)
     }
     signals |= {f"day_ahead_shift_{by:+}h": _shifted(series.day_ahead, by) - day for by in (-1, 1)}
-    # Errors grow with the level, and come back at the same time of day.
+    # Errors grow with the level of power, and recur at the same time of day.
     signals |= {f"{name}_error_growth": last(part) * growth for name, part in reversed(errors.items())}
     signals["day_ahead_relative_error"] = _mean(off_day) / (_mean(past_day) + 0.02) * day
     signals["weather_relative_error"] = _mean(off_weather) / (_mean(past) + 0.02) * ahead
@@ -115,9 +128,10 @@ def area_cases(series: AreaSeries, estimate_spread: float) -> Cases:
 def recent_widening(
     past: Corrected, outcome: np.ndarray, known_at: np.ndarray, issued_at: np.ndarray
 ) -> np.ndarray:
-    """By issue time: the factor on the band that would have held 80 % of the last three weeks' outcomes.
+    """Return, for each issue, the factor on the band that would have held 80 % of the last 3 weeks' outcomes.
 
-    `past` holds the earlier forecasts of one lead, in the order of `known_at`, when their outcome was known.
+    `past` holds earlier forecasts of one lead, sorted by `known_at`, the time when their `outcome` became
+    known. With few outcomes the factor stays near 1.
     """
     needed = needed_widening(past, outcome)
     firsts, ends = (
@@ -133,19 +147,20 @@ def recent_widening(
 
 
 def odds_scaled(share: np.ndarray, factor: np.ndarray) -> np.ndarray:
-    """The share whose odds, s / (1 - s), are `factor` times as high. It stays between 0 and 1."""
+    """Return the share whose odds, s / (1 - s), are `factor` times those of `share`. It stays in [0, 1]."""
     return factor * share / (1 + (factor - 1) * share)
 
 
 def odds(share: np.ndarray) -> np.ndarray:
-    """s / (1 - s), kept finite and above zero."""
+    """Return the odds s / (1 - s) of `share`, which is clipped so that they are finite and above zero."""
     share = np.clip(share, 1e-3, 1 - 1e-3)
     return share / (1 - share)
 
 
 def spread_over(power_kw: np.ndarray, rated_kw: np.ndarray, total_kw: np.ndarray) -> np.ndarray:
-    """Turbines x columns that sum to `total_kw`, with all turbines' odds scaled alike, so none passes its
-    rating.
+    """Rescale `power_kw` (turbines x columns) so that each column sums to `total_kw`.
+
+    The odds of every turbine's share of its rating are scaled by the same factor, so none exceeds `rated_kw`.
     """
     rated = np.where(np.isnan(power_kw), 0, rated_kw[:, None]).astype(np.float32)
     share = np.nan_to_num(power_kw / rated_kw[:, None]).clip(1e-4, 1 - 1e-4).astype(np.float32)
@@ -153,7 +168,7 @@ def spread_over(power_kw: np.ndarray, rated_kw: np.ndarray, total_kw: np.ndarray
     for _ in range(4):
         reached = (rated * share).sum(axis=0, dtype=float) / capacity_kw
         share = odds_scaled(share, (odds(total_kw / capacity_kw) / odds(reached)).astype(np.float32))
-    # The small rest is taken from the power, or added from the room above it.
+    # Close the small remaining gap: scale the power down, or add a share of the headroom up to rated power.
     reached_kw = (rated * share).sum(axis=0, dtype=float)
     down = np.minimum(total_kw / np.maximum(reached_kw, 1e-9), 1)
     up = np.maximum(total_kw - reached_kw, 0) / np.maximum(capacity_kw - reached_kw, 1e-9)
@@ -161,12 +176,16 @@ def spread_over(power_kw: np.ndarray, rated_kw: np.ndarray, total_kw: np.ndarray
 
 
 def _mean(values: np.ndarray) -> np.ndarray:
+    """Return each row's mean as a column, ignoring NaN. A row without values gives 0."""
     return np.nansum(values, axis=1, keepdims=True) / np.maximum(
         (~np.isnan(values)).sum(axis=1, keepdims=True), 1
     )
 
 
 def _shifted(values: np.ndarray, hours: int) -> np.ndarray:
-    """For each lead, the value so many hours later."""
+    """Return, for each lead, the value `hours` hours later; NaN beyond the last lead.
+
+    `values` starts `PAST_HOURS` before the issue, and `hours` may be negative.
+    """
     padded = np.pad(values, [(0, 0), (0, max(hours, 0))], constant_values=np.nan)
     return padded[:, PAST_HOURS + hours : values.shape[1] + hours]

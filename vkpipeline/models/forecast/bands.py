@@ -1,4 +1,4 @@
-"""P10 to P90: its width at a station, and how far it narrows in a mean over stations."""
+"""Fit the P10-P90 band of a wind forecast: its width at a station, and in a mean over stations."""
 
 import warnings
 
@@ -8,11 +8,15 @@ from vkpipeline.common.geo import cartesian_km
 from vkpipeline.models.forecast.series import LEADS, Forecast, History, ahead
 
 MAX_SPEED_MS = 100.0
+# The correlation lengths that `fit_coherence` tries.
 LENGTHS_KM = np.geomspace(20, 2000, 41)
 
 
 def fit_widths(raw: Forecast, outcome_ms: np.ndarray) -> np.ndarray:
-    """2 x leads: factors on the band's two halves that leave a tenth of the outcomes outside each."""
+    """Fit factors on the band's lower and upper half, so that 10 % of the outcomes fall outside each edge.
+
+    Returns an array of 2 x leads.
+    """
     error_ms = outcome_ms - raw.speed_ms
     ratios = [
         -error_ms / (raw.speed_ms - raw.p10_ms).clip(1e-3),
@@ -23,7 +27,7 @@ def fit_widths(raw: Forecast, outcome_ms: np.ndarray) -> np.ndarray:
 
 
 def widened(raw: Forecast, widths: np.ndarray) -> Forecast:
-    """The forecast with its band's halves scaled by `widths` (2 x leads), within 0 and `MAX_SPEED_MS`."""
+    """Return `raw` with its band's halves scaled by `widths` (2 x leads), within 0 and `MAX_SPEED_MS`."""
     low, high = (
         (raw.speed_ms + width * (edge - raw.speed_ms)).clip(0, MAX_SPEED_MS)
         for width, edge in zip(widths, (raw.p10_ms, raw.p90_ms), strict=True)
@@ -32,7 +36,10 @@ def widened(raw: Forecast, widths: np.ndarray) -> Forecast:
 
 
 def fit_coherence(forecast: Forecast, history: History, issues: np.ndarray) -> np.ndarray:
-    """2 x leads: `share` and `length_km` in the errors' correlation, share * exp(-distance / length_km)."""
+    """Fit how the correlation of two stations' forecast errors falls with their distance.
+
+    The model is share * exp(-distance / length_km). Returns `share` and `length_km` as an array of 2 x leads.
+    """
     errors = (ahead(history.speed_ms, issues) - forecast.speed_ms) / (forecast.p90_ms - forecast.p10_ms + 0.1)
     pairs = np.triu_indices(len(history.station_id), 1)
     shapes = np.exp(-distances_km(history.latitude, history.longitude)[pairs] / LENGTHS_KM[:, None])
@@ -49,9 +56,10 @@ def fit_coherence(forecast: Forecast, history: History, issues: np.ndarray) -> n
 
 
 def narrowing(coherence: np.ndarray, distance_km: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """For each lead, the spread of a weighted mean's error over the mean of the stations' spreads.
+    """Return, for each lead, the factor by which the error of a mean over stations is below a station's own.
 
-    `weights` is means x stations, each row summing to 1. The result is their root mean square.
+    `coherence` is from `fit_coherence`. `weights` is means x stations, each row summing to 1. With several
+    rows, the result is the root mean square of their factors.
     """
     together = weights.T @ weights / len(weights)
     own = np.trace(together)
@@ -60,6 +68,6 @@ def narrowing(coherence: np.ndarray, distance_km: np.ndarray, weights: np.ndarra
 
 
 def distances_km(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
-    """Places x places: the straight distance between each pair."""
+    """Return the straight-line distance between each pair of places, as places x places."""
     points = cartesian_km(latitude, longitude)
     return np.linalg.norm(points[:, None] - points, axis=2)

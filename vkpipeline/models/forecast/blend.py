@@ -1,6 +1,4 @@
-"""A station's forecast from a weather model: its wind, scaled to the station, plus its present
-error fading.
-"""
+"""Forecast a station's wind from a weather model: scaled to the station, plus the fading present error."""
 
 from typing import NamedTuple
 
@@ -12,22 +10,35 @@ from vkpipeline.models.forecast.guidance import Runs
 from vkpipeline.models.forecast.series import LEADS, Arrays, Forecast, History, carry_forward
 from vkpipeline.models.wind.weather import components, direction_from
 
-# The scale is the ratio of measured to modelled wind over so many hours, counting so many more at 1.
-SCALE_HOURS, PRIOR_HOURS = 14 * 24, 12
+# The model's wind is scaled by the ratio of measured to modelled wind over this many past hours.
+SCALE_HOURS = 14 * 24
+# Weight of the prior that this ratio is 1, in hours of a 4 m/s wind.
+PRIOR_HOURS = 12
+# The model's last known error fades by 1/e in this many hours.
 FADING_HOURS = 3.0
+# A point of the model that is further than this from a station is not used for that station.
 REACH_KM = 100.0
+# The model's wind at a station is interpolated from this many points.
 NEIGHBOURS = 3
 
 
 class Guided(NamedTuple):
-    """Arrays of issues x stations x leads: the cases, NaN without guidance, and the model's direction."""
+    """The stations' uncorrected forecast from a weather model, in arrays of issues x stations x leads.
+
+    `cases` holds the speed, NaN where the model has none, and the features for its correction.
+    """
 
     cases: Cases
     direction_deg: np.ndarray
 
 
 def guided(runs: Runs, history: History, issues: np.ndarray, own: Forecast, leads: int) -> Guided:
-    """An issue needs `SCALE_HOURS` rows before it. `own` is the forecast from the stations alone."""
+    """Forecast the stations' wind from the weather model's `runs`, and build the features for correcting it.
+
+    The speed is the model's wind scaled to the station, plus the fading last error and a part of the usual
+    error at that time of day. `own` is the forecast from the stations alone. Each issue needs `SCALE_HOURS`
+    rows of `history` before it.
+    """
     weights = _weights(runs, history)
     ahead = runs.as_of(history.time(issues), -1, leads + 2)
     model_ms, spread_ms = (
@@ -37,9 +48,8 @@ def guided(runs: Runs, history: History, issues: np.ndarray, own: Forecast, lead
         _at_stations(weights, part).swapaxes(0, 1)[..., 1:-1] for part in components(1.0, ahead.direction_deg)
     )
     measured_ms = history.speed_ms[: issues[-1]].astype(np.float64)
-    then_ms = _at_stations(weights, runs.as_of(history.time(np.arange(issues[-1]) + 1), -1, 1).at_10m())[
-        ..., 0
-    ].T
+    past = runs.as_of(history.time(np.arange(issues[-1]) + 1), -1, 1)
+    then_ms = _at_stations(weights, past.at_10m())[..., 0].T
     paired = ~np.isnan(measured_ms + then_ms)
     sums = np.cumsum(np.where(paired, [measured_ms, then_ms], 0).round(2), axis=1)
     recent = (sums[:, issues - 1] - sums[:, issues - 1 - SCALE_HOURS]).round(2) + 4 * PRIOR_HOURS
@@ -47,17 +57,18 @@ def guided(runs: Runs, history: History, issues: np.ndarray, own: Forecast, lead
     scaled_ms = scale * model_ms
 
     def past_error_ms(hours_back: np.ndarray) -> np.ndarray:
+        """Return the measured speed less the scaled model's, at each of `hours_back` before each issue."""
         rows = issues[:, None] - hours_back
         return measured_ms[rows].swapaxes(1, 2) - scale * then_ms[rows].swapaxes(1, 2)
 
     last_ms, age = (part[issues - 1, :, None] for part in carry_forward(measured_ms))
     lead = np.arange(1, leads + 1)
-    # The newest run counts for the last hour, since it is the one that goes on.
+    # Take the last hour's error against the newest run if possible, as the forecast continues that run.
     error_ms = last_ms - np.where(
         np.isnan(scaled_ms[..., :1]), scale * then_ms[issues - 1, :, None], scaled_ms[..., :1]
     )
     fading = np.exp(-(lead + age) / FADING_HOURS) * ~np.isnan(error_ms)
-    # The station's own daily course: the error at that time of day, over the last two weeks.
+    # The station's own daily cycle: the mean error at each time of day over the last two weeks.
     days = [np.nan_to_num(past_error_ms(24 * day + 24 - np.arange(24))) for day in range(SCALE_HOURS // 24)]
     daily_ms = np.mean(days, axis=0)
     daily_ms = (2 * daily_ms + np.roll(daily_ms, 1, -1) + np.roll(daily_ms, -1, -1)) / 4
@@ -65,10 +76,8 @@ def guided(runs: Runs, history: History, issues: np.ndarray, own: Forecast, lead
     middle_ms = scaled_ms[..., 1:-1]
     rule_ms = np.maximum(middle_ms + np.nan_to_num(error_ms) * fading + 0.7 * course_ms, 0)
     half_ms = (0.6 + 0.17 * rule_ms) * np.sqrt(1 - fading) * (1 + lead / 100) + 0.2 * fading
-    own_ms, hour = (
-        _padded(own.speed_ms, leads),
-        history.time(issues[:, None, None] + lead - 1).astype("datetime64[h]").astype(int),
-    )
+    own_ms = _padded(own.speed_ms, leads)
+    hour = history.time(issues[:, None, None] + lead - 1).astype("datetime64[h]").astype(int)
     signals = {
         "own_forecast_minus_rule": own_ms - rule_ms,
         "measured_minus_rule": last_ms - rule_ms,
@@ -101,11 +110,11 @@ def guided(runs: Runs, history: History, issues: np.ndarray, own: Forecast, lead
 
 
 def blended(own: Forecast, guidance: Guided, correction: Arrays | None) -> Forecast:
-    """The guided forecast where there is guidance, and `own` elsewhere."""
+    """Return the weather model's forecast with `correction` applied, and `own` where the model has none."""
     middle, below, above = corrected(guidance.cases, correction)
     parts = (middle.clip(0), guidance.direction_deg, (middle - below).clip(0), (middle + above).clip(0))
     fallback = [_padded(part, middle.shape[2]) for part in own]
-    # A model without directions leaves the last forecast one standing.
+    # If the weather model has no direction, later leads keep the last direction of `own`.
     fallback[1][..., LEADS:] = own.direction_deg[..., -1:]
     return Forecast(
         *(np.where(np.isnan(part), other, part) for part, other in zip(parts, fallback, strict=True))
@@ -113,14 +122,16 @@ def blended(own: Forecast, guidance: Guided, correction: Arrays | None) -> Forec
 
 
 def _padded(values: np.ndarray, leads: int) -> np.ndarray:
+    """Cut `values` (issues x stations x leads) to `leads` leads, or pad them with NaN to that length."""
     return np.pad(
         values[..., :leads], [(0, 0), (0, 0), (0, max(0, leads - values.shape[2]))], constant_values=np.nan
     )
 
 
 def _weights(runs: Runs, history: History) -> tuple[np.ndarray, np.ndarray]:
-    """Stations x 3: the nearest points and their weights, 1 / distance³. A point at the station outweighs
-    all.
+    """Return the indices of each station's nearest model points, and their weights, both as stations x 3.
+
+    The weight is 1 / distance³, so a point at the station outweighs all others. It is 0 beyond `REACH_KM`.
     """
     points = runs.points
     apart_km = distance_km(
@@ -132,6 +143,7 @@ def _weights(runs: Runs, history: History) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _at_stations(weights: tuple[np.ndarray, np.ndarray], values: np.ndarray) -> np.ndarray:
+    """Interpolate `values` (points x issues x hours) to the stations by `_weights`, skipping NaN."""
     near = values[weights[0]]
     weight = weights[1][..., None, None] * ~np.isnan(near)
     with np.errstate(invalid="ignore"):

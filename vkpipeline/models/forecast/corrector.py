@@ -1,8 +1,9 @@
-"""A learnt correction of a forecast that a simple rule has made already.
+"""Apply a trained correction to a forecast that a fixed formula, the rule, has made.
 
-forecast = rule + sum of gate x signal + offset, where a small network sets the gates, the offset and the band
-from the context. It is mixed with a ridge regression whose gates depend on the lead alone. With all weights
-zero it is the rule, so little data can do little harm.
+forecast = rule + sum of gate x signal + offset. A signal is a candidate correction, and its gate is its
+weight. A small network sets the gates, the offset and the band from the context. The result is mixed with a
+ridge regression whose gates depend on the lead alone. With all weights zero the forecast is the rule, so
+little data can do little harm.
 """
 
 import json
@@ -14,8 +15,9 @@ import numpy as np
 from vkpipeline.common.progress import log
 from vkpipeline.models.forecast.series import Arrays
 
+# The context is clipped to this many standard deviations.
 MAX_SIGMAS = 5
-# The ridge has gates at these leads, and interpolates between them.
+# The ridge regression has gates at these leads, and interpolates between them.
 KNOTS = (1, 2, 4, 8, 16, 48)
 
 FeatureNames = dict[str, list[str]]
@@ -61,11 +63,11 @@ class Cases(NamedTuple):
         return cls._make([rule, np.broadcast_to(half, rule.shape), *arrays, names])
 
     def where(self, chosen: np.ndarray) -> "Cases":
-        """The cases that the mask `chosen` selects, in one row each."""
+        """Return the cases that the mask `chosen` selects, flattened to one row per case."""
         return Cases._make([*(part[chosen] for part in self[:-1]), self.names])
 
     def with_features(self, names: FeatureNames) -> "Cases":
-        """The cases with just the named features, in that order. Raises ValueError for an unknown name."""
+        """Keep only the features in `names`, in that order. Raises ValueError for an unknown name."""
         signals, context = (
             getattr(self, group).take([self.names[group].index(name) for name in names[group]], axis=-1)
             for group in ("signals", "context")
@@ -74,7 +76,7 @@ class Cases(NamedTuple):
 
 
 class Corrected(NamedTuple):
-    """A forecast, and how far its P10 lies `below` and its P90 `above` it."""
+    """A forecast (`middle`), and how far its P10 lies `below` and its P90 `above` it."""
 
     middle: np.ndarray
     below: np.ndarray
@@ -82,9 +84,10 @@ class Corrected(NamedTuple):
 
 
 def forward(weights: Mapping[str, Any], signals: Any, context: Any, activate: Callable) -> tuple[Any, Any]:
-    """The change of the forecast and the band's two halves before the softplus, all in typical errors.
+    """Run one correction network: return the change of the forecast, and the band's halves before softplus.
 
-    Written with operators only, so that torch trains the very code that numpy runs.
+    Both are in units of the standard deviation of the rule's error. Written with operators only, so that
+    torch trains the same code that numpy runs.
     """
     hidden = activate(context @ weights["first"] + weights["first_bias"])
     hidden = hidden + activate(hidden @ weights["second"] + weights["second_bias"])
@@ -93,18 +96,21 @@ def forward(weights: Mapping[str, Any], signals: Any, context: Any, activate: Ca
 
 
 def ridge_change(cases: Cases, gates: np.ndarray) -> np.ndarray:
-    """The ridge's change of the forecast, from `gates` of basis x signals."""
+    """Return the ridge regression's change to each case's forecast. `gates` is basis x signals."""
     return ((cases.basis @ gates.astype(np.float64)) * cases.signals).sum(-1)
 
 
 def standardised(cases: Cases, arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
-    """The signals in typical errors, and the context in standard deviations."""
+    """Return the signals and the context of `cases`, scaled for the network by the statistics in `arrays`.
+
+    Signals are divided by the standard deviation of the rule's error. The context becomes clipped z-scores.
+    """
     context = (cases.context - arrays["centre"]) / arrays["deviation"]
     return cases.signals / arrays["unit"], context.clip(-MAX_SIGMAS, MAX_SIGMAS)
 
 
 def names_array(names: FeatureNames) -> Arrays:
-    """The feature names as an entry for a correction's arrays: the bytes of their JSON, under "features"."""
+    """Encode the feature `names` for storing with the weights: their JSON as bytes, under "features"."""
     return {"features": np.frombuffer(json.dumps(names).encode(), np.uint8)}
 
 
@@ -138,7 +144,7 @@ def corrected(cases: Cases, arrays: Arrays | None) -> Corrected:
 
 
 def needed_widening(forecast: Corrected, outcome: np.ndarray) -> np.ndarray:
-    """For each case, the factor on its band that would just have held the outcome."""
+    """Return, for each case, the smallest factor on its band that would have made it contain `outcome`."""
     error = outcome - forecast.middle
     return np.where(
         error < 0, -error / np.maximum(forecast.below, 1e-9), error / np.maximum(forecast.above, 1e-9)

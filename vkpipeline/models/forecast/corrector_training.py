@@ -1,4 +1,4 @@
-"""Train a corrector. Each member is scored on days that it has not seen."""
+"""Train the correction that `corrector` applies. Each network is scored on days that it has not seen."""
 
 from typing import NamedTuple
 
@@ -19,18 +19,21 @@ from vkpipeline.models.forecast.corrector import (
 from vkpipeline.models.forecast.series import Arrays
 from vkpipeline.models.forecast.trainer import Deadline, Recipe, device, one_thread, seeded, train
 
+# Networks in the ensemble, and folds of the cross-validation.
 MEMBERS = 5
 WIDTH = 48
 # Days are held out in blocks, as errors of neighbouring days are alike.
 BLOCK_DAYS = 3
 MIN_DAYS = MEMBERS * BLOCK_DAYS
 BATCHES_PER_EPOCH = 60
+# The ridge regression's L2 penalty.
 PENALTY = 20.0
+# The ridge regression's extra share in the mix falls by 1/e for each this many days of training data.
 NETWORK_DAYS = 60
 
 
 class Fitted(NamedTuple):
-    """The weights, and the mean absolute error on held-out days with and without them."""
+    """A trained correction's weights, and the mean absolute error on held-out days with and without it."""
 
     arrays: Arrays
     error: float
@@ -38,15 +41,15 @@ class Fitted(NamedTuple):
 
 
 class _Network(nn.Module):
+    """The trainable parameters of one correction network, which `corrector.forward` runs."""
+
     def __init__(self, contexts: int, signals: int) -> None:
         super().__init__()
         self.first = nn.Parameter(torch.randn(contexts, WIDTH) / (2 * contexts) ** 0.5)
         self.second = nn.Parameter(torch.randn(WIDTH, WIDTH) / (2 * WIDTH) ** 0.5)
         self.output = nn.Parameter(torch.zeros(WIDTH, 3 + signals))
-        self.first_bias, self.second_bias = (
-            nn.Parameter(torch.randn(WIDTH) / 3),
-            nn.Parameter(torch.zeros(WIDTH)),
-        )
+        self.first_bias = nn.Parameter(torch.randn(WIDTH) / 3)
+        self.second_bias = nn.Parameter(torch.zeros(WIDTH))
         self.output_bias = nn.Parameter(torch.zeros(3 + signals))
 
     def forward(self, signals: Tensor, context: Tensor) -> tuple[Tensor, Tensor]:
@@ -55,7 +58,7 @@ class _Network(nn.Module):
 
 
 def _loss(output: tuple[Tensor, Tensor], wanted: Tensor) -> Tensor:
-    """Squared near the rule's typical error and absolute beyond, plus the pinball losses of P10 and P90."""
+    """Return the Huber loss of the predicted change against `wanted`, plus the band's pinball loss."""
     change, halves = output
     missed = wanted - change.detach()
     outside = torch.stack([-missed, missed], -1) - halves
@@ -66,9 +69,12 @@ def _loss(output: tuple[Tensor, Tensor], wanted: Tensor) -> Tensor:
 
 
 def _ridge(cases: Cases, error: np.ndarray, fold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The gates from all cases, and each case's change by the gates from the other folds."""
+    """Fit a weighted ridge regression of the rule's `error` on the signals.
+
+    Returns the gates fitted on all cases, and each case's change as predicted from the other folds.
+    """
     shape, unit = (cases.basis.shape[1], cases.signals.shape[1]), error.std() + 1e-9
-    # Cases with a wide band say less, and so do those that the rule misses by far.
+    # Give less weight to cases with a wide band, and to those where the rule has a large error.
     weight = 1 / np.sqrt((cases.half / cases.half.mean() + 0.5) * (1 + np.abs(error) / (2 * unit))) / unit
     grams = np.zeros((MEMBERS, np.prod(shape) + 1, np.prod(shape) + 1))
     for member in range(MEMBERS):
@@ -92,11 +98,14 @@ def _ridge(cases: Cases, error: np.ndarray, fold: np.ndarray) -> tuple[np.ndarra
 
 @one_thread()
 def fit_corrector(cases: Cases, outcome: np.ndarray, day: np.ndarray, deadline: Deadline) -> Fitted:
-    """`cases` has one row each. `day` numbers their days, of which there must be `MIN_DAYS`."""
+    """Train a correction's networks and ridge regression on `cases`, cross-validated on blocks of days.
+
+    `cases`, `outcome` and `day` have one row per case. `day` must hold at least `MIN_DAYS` different days.
+    """
     error = outcome - cases.rule
     scales = {
         "centre": cases.context.mean(axis=0),
-        # What never varied in training is ignored later.
+        # A feature that was constant in training gets a huge deviation, so it is ignored later.
         "deviation": np.where(np.ptp(cases.context, axis=0) > 1e-6, cases.context.std(axis=0), 1e9).astype(
             np.float32
         ),
@@ -125,17 +134,8 @@ def fit_corrector(cases: Cases, outcome: np.ndarray, day: np.ndarray, deadline: 
             network = _Network(context.shape[1], signals.shape[1])
             recipe = Recipe(256, 2e-3, epochs=60, patience=4, weight_decay=0.5, averaging=150)
             samples = recipe.batch_size * min(BATCHES_PER_EPOCH, max(10, len(used) // recipe.batch_size))
-            members.append(
-                train(
-                    network,
-                    recipe,
-                    samples,
-                    loss,
-                    validate,
-                    deadline.share(1 / (MEMBERS - member)),
-                    "Correction",
-                )
-            )
+            member_deadline = deadline.share(1 / (MEMBERS - member))
+            members.append(train(network, recipe, samples, loss, validate, member_deadline, "Correction"))
         change[fold == member], raw = forward(
             members[-1], signals[held].cpu().numpy(), context[held].cpu().numpy(), np.tanh
         )
@@ -143,9 +143,9 @@ def fit_corrector(cases: Cases, outcome: np.ndarray, day: np.ndarray, deadline: 
     gates, linear = _ridge(cases, error, fold)
     change *= scales["unit"]
     apart = linear - change
-    # Halfway, unless the held-out days clearly favour one of the two.
+    # The ridge's share in the mix: its least-squares value on held-out days, shrunk halfway towards 0.5.
     share = np.array([0.25 + 0.5 * np.clip(apart @ (error - change) / (apart @ apart + 1e-12), 0, 1)])
-    # A network needs months, so the ridge stands in for it at first.
+    # A network needs months of data, so with few days the ridge's share rises towards 1.
     share += (1 - share) * np.exp(-len(np.unique(day)) / NETWORK_DAYS)
     scales |= {"gates": gates, "ridge_share": share}
     unseen = Corrected(cases.rule + change + share * apart, *(scales["unit"] * halves).T)

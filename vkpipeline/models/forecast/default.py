@@ -1,6 +1,7 @@
-"""The default model: small networks that see each station, its surroundings, the whole network and the clock.
+"""The default station model: an ensemble of small networks.
 
-Training is in `default_training`. Forecasting needs numpy only, as importing torch takes seconds.
+Their inputs are each station's past, its surroundings, all stations together, and the time. Training is in
+`default_training`. Forecasting needs numpy only, as importing torch takes seconds.
 """
 
 from typing import TYPE_CHECKING
@@ -15,22 +16,28 @@ from vkpipeline.models.wind.weather import direction_from
 if TYPE_CHECKING:
     from vkpipeline.models.forecast.trainer import Deadline
 
+# Windows (issues x stations) that are predicted at once, which bounds memory.
 BATCH_WINDOWS = 4096
-# The networks' narrow bands are too wide and their wide ones too narrow. This power evens that out.
+# Exponent on the band's halves. Without it, the networks' narrow bands are too wide and wide ones too narrow.
 STRETCH = 1.3
 
 
 class Default:
+    """The default model's training and prediction, as a `Method`."""
+
     validation_share = 0.15
 
     def fit(self, training: History, validation: History, deadline: "Deadline") -> Arrays:
-        """The weights and scales of an ensemble trained until the deadline at most."""
+        """Train the ensemble until `deadline` at the latest, and return its weights and input scales."""
         from vkpipeline.models.forecast.default_training import fit_members
 
         return fit_members(training, validation, deadline)
 
     def predict(self, weights: Arrays, history: History, issues: np.ndarray) -> Forecast:
-        """The members' mean, with an uncalibrated band. In float64, so that batching changes nothing."""
+        """Forecast the mean of the ensemble's networks, with a band that is not yet calibrated.
+
+        Computed in float64, so that the size of a batch does not change the result.
+        """
         features, stations = Features(history, weights), np.arange(len(history.station_id))
         stacked = {name: weights[name].astype(np.float64) for name in weights if name.startswith("members.")}
         members = [
@@ -57,6 +64,7 @@ class Default:
 
 
 def _mean_output(members: list[Arrays], inputs: Inputs, stations: np.ndarray) -> np.ndarray:
+    """Return the networks' mean output: issues x stations x (wind channels, the band's halves) x leads."""
     outputs = (forward(member, inputs, stations, _silu, lambda values, _: values) for member in members)
     return np.mean([np.concatenate([wind, np.logaddexp(0, band)], axis=2) for wind, band in outputs], axis=0)
 

@@ -23,18 +23,23 @@ from vkpipeline.models.forecast.trainer import Deadline, Recipe, device, one_thr
 
 WIDTH = 128
 RECIPE = Recipe(128, 3e-3, epochs=40, patience=3, min_delta=2e-4, weight_decay=0.3, averaging=500)
+# The first stage's epochs are cut to give about this many batches, but never to fewer than 4 epochs.
 MAX_BATCHES = 4000
+# Epochs of the second stage, which also trains on the validation span.
 REFRESHING_EPOCHS = 5
-# One network for each so many hours of history: short ones get a quick answer.
+# Hours of history per network in the ensemble, so that a short history trains quickly.
 HOURS_PER_MEMBER = 2500
 MAX_MEMBERS = 4
-# A batch holds this many stations at each of its issues: at least, and at most.
+# The fewest and the most stations that a batch holds at each of its issues.
 BATCH_STATIONS = (6, 16)
 VALIDATION_WINDOWS = 20_000
+# Weights in the loss, beside the speed's weight of 1.
 BAND_WEIGHT, VECTOR_WEIGHT, ANGLE_WEIGHT = 0.5, 0.25, 0.3
 
 
 class Network(nn.Module):
+    """The trainable parameters of one of the default model's networks, which `network.forward` runs."""
+
     def __init__(self, example: Inputs, stations: int) -> None:
         super().__init__()
         sizes = {
@@ -49,7 +54,7 @@ class Network(nn.Module):
             },
             **{f"{name}_bias": torch.zeros(WIDTH) for name in sizes},
             **{f"station_{name}": torch.zeros(stations, WIDTH) for name in ("bias", "context", "gain")},
-            # So an untrained network forecasts persistence.
+            # The output layer starts at zero, so that an untrained network forecasts persistence.
             "station_output": torch.zeros(stations, WIDTH, OUTPUTS * LEADS),
             "output_weight": torch.zeros(WIDTH, OUTPUTS * LEADS),
             "output_bias": torch.zeros(OUTPUTS * LEADS),
@@ -58,7 +63,7 @@ class Network(nn.Module):
             self.register_parameter(name, nn.Parameter(value))
 
     def forward(self, inputs: Inputs, stations: Tensor, outcome: Tensor) -> Tensor:
-        """The loss: absolute error of speed, u, v and direction, and pinball loss of P10 and P90."""
+        """Return the loss: the absolute errors of speed, u, v and direction, and the band's pinball loss."""
         wind, band = forward(dict(self.named_parameters()), inputs, stations, functional.silu, self._drop)
         known, error = ~outcome.isnan(), outcome.nan_to_num() - wind
         absolute = error.abs() * known
@@ -71,16 +76,17 @@ class Network(nn.Module):
         return total / known[:, :, 0].sum().clamp(min=1)
 
     def _drop(self, values: Tensor, share: float) -> Tensor:
+        """Apply dropout with the probability `share`, during training only."""
         return values * ((torch.rand_like(values) > share) / (1 - share)) if self.training else values
 
 
 def _unit(vectors: Tensor, floor: float) -> Tensor:
-    """`floor` keeps the gradient finite in a calm."""
+    """Scale `vectors` to about unit length along axis 2. `floor` keeps the gradient finite in a calm."""
     return vectors * (vectors.square().sum(dim=2, keepdim=True) + floor).rsqrt()
 
 
 class _Batches:
-    """`seen` is the history as the network gets it, and `measured` gives the outcomes."""
+    """Cuts training batches: the inputs from the history `seen`, and the outcomes from `measured`."""
 
     def __init__(self, seen: History, measured: History, layout: Arrays) -> None:
         self.features, self.usable = Features(seen, layout, np.float32), usable(measured)
@@ -88,6 +94,7 @@ class _Batches:
         self.outcome = channels[..., : self.features.wind.shape[2]].astype(np.float32)
 
     def cut(self, issues: np.ndarray, stations: np.ndarray, scales: Arrays) -> tuple[Inputs, Tensor, Tensor]:
+        """Return the arguments of `Network.forward` for `issues` and `stations`, standardised by `scales`."""
         inputs = standardised(self.features.inputs(issues, stations), scales)
         outcome = self.outcome[issues[:, None, None] + np.arange(LEADS), stations[:, None]].swapaxes(2, 3)
         outcome[~self.usable[issues[:, None], stations]] = np.nan
@@ -99,7 +106,11 @@ class _Batches:
 
 @one_thread()
 def fit_members(training: History, validation: History, deadline: Deadline) -> Arrays:
-    """The members' stacked weights. Each learns from the training span, then goes on with both spans."""
+    """Train the ensemble's networks, and return their stacked weights and the inputs' scales.
+
+    Each network trains on `training` first, then on both spans. Its weights after the first stage are kept
+    too, under the prefix `HELD_OUT`.
+    """
     layout, stations = describe(training), np.arange(len(training.station_id))
     whole = training.followed_by(validation)
     seen = _Batches(_with_outages(whole), whole, layout)
@@ -135,7 +146,7 @@ def fit_members(training: History, validation: History, deadline: Deadline) -> A
     for number in range(1, count + 1):
         before_s = deadline.left_s
         with seeded(number):
-            # Half an ensemble that has converged beats a whole one that has not.
+            # A network may use most of the time left: a few converged ones beat many unfinished ones.
             members.append(
                 member(f"Network {number} of {count}", deadline.share(0.7 if 1 == number < count else 1))
             )
@@ -148,19 +159,24 @@ def fit_members(training: History, validation: History, deadline: Deadline) -> A
 
 
 def _recipes(issues: int) -> tuple[Recipe, Recipe]:
+    """Return the recipes of the two training stages, for a training span with `issues` issues."""
     batches = -(-issues // RECIPE.batch_size)
     first = replace(RECIPE, epochs=int(np.clip(MAX_BATCHES // batches, 4, RECIPE.epochs)))
     return first, replace(RECIPE, epochs=REFRESHING_EPOCHS, averaging=min(RECIPE.averaging, 2 * batches))
 
 
 def _scale(rows: np.ndarray) -> np.ndarray:
+    """Return each column's mean and standard deviation, the latter plus 0.05 so that it is never zero."""
     return np.array(
         [rows.mean(axis=0, dtype=np.float64), rows.std(axis=0, dtype=np.float64) + 0.05], np.float32
     )
 
 
 def _with_outages(history: History) -> History:
-    """Hide stations for hours or days, and now and then all of them, so that the networks learn to cope."""
+    """Return `history` with random gaps of hours or days, so that the networks learn to cope with outages.
+
+    Most gaps hide one station, and a few hide all.
+    """
     random, hidden = np.random.default_rng(0), np.zeros(history.speed_ms.shape, bool)
     hours, stations = len(history), len(history.station_id)
     for _ in range(hidden.size // 500):
@@ -169,7 +185,7 @@ def _with_outages(history: History) -> History:
     for first in random.integers(hours, size=hours // 120):
         hidden[first : first + random.choice([1, 1, 2, 4])] = True
     seen: dict[str, Any] = {name: np.where(hidden, np.nan, getattr(history, name)) for name in QUANTITIES}
-    # For its first day a lost direction is carried forward, so this gap must be longer.
+    # A missing direction is carried forward for a day, so gaps in direction must be longer to matter.
     for first in random.integers(hours, size=max(1, hours // 4000)):
         seen["direction_deg"][first : first + 96] = np.nan
     return replace(history, **seen)

@@ -1,4 +1,4 @@
-"""What the default model sees: each station's past, the field around it, the whole network, and the clock."""
+"""The default model's inputs: each station's past, the field around it, all stations, and the time."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,23 +10,31 @@ from vkpipeline.models.forecast.series import INPUT_HOURS, LEADS, Arrays, Histor
 from vkpipeline.models.wind.sun import days_since_2000, sine_of_elevation, sun_vectors, zenith_vectors
 from vkpipeline.models.wind.weather import components
 
-# A network of any size enters through this many spatial patterns at most.
+# The wind of all stations is reduced to at most this many spatial patterns (principal components).
 PATTERNS = 24
+# The plane around a station is fitted with weights that fall to 1/e at its 8th nearest neighbour.
 NEIGHBOURS = 8
 # A gap is filled from the neighbours, plus the last difference to them, which fades by this factor an hour.
 FADING = 0.9
+# The season is a feature only with this many hours of training data.
 SEASON_MIN_HOURS = 24 * 540
-# The past enters as means between these numbers of hours before the issue.
+# Past values are averaged between these edges, in hours before the issue: for the station's own wind, the
+# field around it, and the patterns of all stations.
 OWN_SPANS = (0, 1, 2, 3, 4, 6, 9, 12, 16, 20, INPUT_HOURS)
 AROUND_SPANS = (0, 1, 3, 6)
 NETWORK_SPANS = (0, 1, 3, 8)
-# The wind that is on its way is looked for this far upwind.
+# Distances upwind of a station at which the approaching wind is sampled.
 UPWIND_KM = (40, 110)
+# The upwind direction is rounded to this many sectors.
 UPWIND_SECTORS = 16
 
 
 class Inputs(NamedTuple):
-    """`own` is issues x stations x features, `shared` issues x features, `last` the newest speed, u and v."""
+    """The input arrays of the default model's networks, for a batch of issues.
+
+    `own` is issues x stations x features, and `shared` is issues x features. `last` holds each station's
+    newest speed, u and v, to which the network adds its predicted change.
+    """
 
     own: np.ndarray
     shared: np.ndarray
@@ -34,12 +42,17 @@ class Inputs(NamedTuple):
 
 
 def describe(history: History) -> Arrays:
-    """What `Features` needs of a training period: mean speeds, spatial patterns, and which inputs exist."""
+    """Compute the layout that `Features` needs from a training `history`.
+
+    It holds the stations' mean speeds, the spatial patterns, and which optional inputs are used.
+    """
+    optional = history.direction_deg, history.temperature_c, history.pressure_hpa
     layout = {
         "scale_ms": np.nanmean(history.speed_ms, axis=0, dtype=np.float64).clip(0.5),
         # A single year cannot tell a season from that year's weather.
         "seasonal": np.array([len(history) >= SEASON_MIN_HOURS]),
-        "has": np.array([_mostly_known(values) for values in _optional(history)]),
+        # An optional quantity is used if some station reports it in over a quarter of the hours.
+        "has": np.array([np.isfinite(values).any(axis=1).mean() > 0.25 for values in optional]),
     }
     wind = filled(history, wind_channels(history, layout["scale_ms"]))[0]
     anomalies = (wind - wind.mean(axis=0)).transpose(1, 0, 2).reshape(len(history.station_id), -1)
@@ -48,13 +61,16 @@ def describe(history: History) -> Arrays:
 
 
 def wind_channels(history: History, scale_ms: np.ndarray) -> np.ndarray:
-    """Hours x stations x (speed - 1, u, v), in units of each station's mean speed."""
+    """Return the wind as hours x stations x (speed - 1, u, v), in units of each station's mean `scale_ms`."""
     speed = history.speed_ms / scale_ms
     return np.stack([speed - 1, *components(speed, history.direction_deg.astype(np.float64))], axis=2)
 
 
 class Features:
-    """Values by the hour, each from that hour and the day before it. `inputs` cuts windows from them."""
+    """A history's features, computed once for every hour. `inputs` cuts the networks' inputs from them.
+
+    An hour's features depend only on that hour and the day before it. `layout` comes from `describe`.
+    """
 
     def __init__(self, history: History, layout: Arrays, dtype: DTypeLike = np.float64) -> None:
         has_direction, has_temperature, has_pressure = layout["has"]
@@ -81,7 +97,7 @@ class Features:
         self.clock = _clock(history, bool(layout["seasonal"][0])).astype(dtype)
 
     def inputs(self, issues: np.ndarray, stations: np.ndarray) -> Inputs:
-        """The network's inputs for these issues and station columns, from earlier hours only."""
+        """Return the networks' inputs for `issues` and the columns `stations`, from earlier hours only."""
         newest, clock = (stations, issues[:, None] - 1), self.clock[issues]
         last = self.wind[newest]
         own = [
@@ -97,7 +113,11 @@ class Features:
 
 
 def _clock(history: History, seasonal: bool) -> np.ndarray:
-    """For each issue: the hour, the season, and the sun's height from 3 hours before to the last lead."""
+    """Return the time features for an issue at each row of `history`, and at the row after its last.
+
+    They are the time of day, the season if `seasonal`, and the sun's height from 3 hours before the issue to
+    the last lead.
+    """
     issues, offsets = np.arange(len(history) + 1), np.arange(0, LEADS + 3, 2)
     days = days_since_2000(history.time(issues))
     angles = 2 * np.pi * np.stack([days, 2 * days, *([days / 365.2422] if seasonal else [])], axis=1)
@@ -106,21 +126,18 @@ def _clock(history: History, seasonal: bool) -> np.ndarray:
     return np.hstack([np.sin(angles), np.cos(angles), sun[issues[:, None] + offsets].clip(0)])
 
 
-def _optional(history: History) -> tuple[np.ndarray, ...]:
-    return history.direction_deg, history.temperature_c, history.pressure_hpa
-
-
-def _mostly_known(values: np.ndarray) -> bool:
-    return bool(np.isfinite(values).any(axis=1).mean() > 0.25)
-
-
 def _change(values: np.ndarray) -> np.ndarray:
+    """Return the change of `values` (hours x stations) over the last 3 hours."""
     change = np.full(values.shape, np.nan)
     change[3:] = values[3:] - values[:-3]
     return change
 
 
 def _span_means(values: np.ndarray, issues: np.ndarray, stations: np.ndarray, edges: tuple) -> np.ndarray:
+    """Average `values` (stations x hours x channels) between `edges`, given in hours before each issue.
+
+    Returns issues x stations x (spans * channels).
+    """
     lags = np.arange(edges[-1])
     averaging = np.array([((first <= lags) & (lags < end)) / (end - first) for first, end in pairwise(edges)])
     cells = stations[:, None] * values.shape[1] + issues[:, None, None] - 1 - lags
@@ -129,19 +146,22 @@ def _span_means(values: np.ndarray, issues: np.ndarray, stations: np.ndarray, ed
 
 
 def _apply(matrix: np.ndarray, field: np.ndarray) -> np.ndarray:
-    """Mix the stations of an hours x stations x channels array."""
+    """Multiply `field` (hours x stations x channels) along its station axis by `matrix` (any x stations)."""
     return np.tensordot(field, matrix, (1, 1)).swapaxes(1, 2)
 
 
 def _offsets_km(history: History) -> np.ndarray:
-    """From each station to each other one: east and north."""
+    """Return the offset from each station to each other one, as stations x stations x (east, north)."""
     north = (history.latitude - history.latitude[:, None]) * 111.2
     east = ((history.longitude - history.longitude[:, None] + 180) % 360 - 180) * 111.2
     return np.stack([east * np.cos(np.radians(history.latitude))[:, None], north], axis=2)
 
 
 def filled(history: History, channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The channels (hours x stations x channels) without gaps, and the first channel's age in hours."""
+    """Fill the gaps in `channels` (hours x stations x channels) from neighbours, or else the last value.
+
+    Also returns, as hours x stations, how many hours ago the first channel was last measured.
+    """
     weights = (np.linalg.norm(_offsets_km(history), axis=2) + 10) ** -3.0
     np.fill_diagonal(weights, 0)
     filled, ages = np.empty(channels.shape), []
@@ -158,7 +178,7 @@ def filled(history: History, channels: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def _upwind(history: History, wind: np.ndarray, dtype: DTypeLike) -> np.ndarray:
-    """Hours x stations x features: the wind and its last change, upwind of each station."""
+    """Return the wind upwind of each station, and its change over 2 hours, as hours x stations x features."""
     field = np.concatenate([wind, np.zeros(wind.shape)], axis=2, dtype=dtype)
     field[2:, :, wind.shape[2] :] = wind[2:] - wind[:-2]
     found = np.zeros((*wind.shape[:2], len(UPWIND_KM), field.shape[2]), dtype)
@@ -177,7 +197,10 @@ def _upwind(history: History, wind: np.ndarray, dtype: DTypeLike) -> np.ndarray:
 
 
 def _stencils(history: History) -> np.ndarray:
-    """Three matrices that give a plane's level and its slopes per 100 km, fitted around each station."""
+    """Return the weights that fit a plane to the stations' values around each station.
+
+    Three matrices of stations x stations give the plane's level, and its east and north slopes per 100 km.
+    """
     offsets = _offsets_km(history) / 100
     distance = np.linalg.norm(offsets, axis=2)
     reach = np.sort(distance, axis=1)[:, min(NEIGHBOURS, len(distance) - 1), None].clip(0.1)

@@ -1,4 +1,4 @@
-"""A weather model's runs, as they were known at each issue time."""
+"""Look up a weather model's forecast wind (the guidance) as it was known at each issue time."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -12,7 +12,7 @@ HOUR = np.timedelta64(1, "h")
 
 
 class Guidance(NamedTuple):
-    """Hour means as arrays of points x issues x hours, NaN where no run was known."""
+    """A weather model's hourly mean wind, as arrays of points x issues x hours; NaN if no run was known."""
 
     speed_ms: np.ndarray
     height_m: np.ndarray
@@ -21,13 +21,13 @@ class Guidance(NamedTuple):
     spread_ms: np.ndarray
 
     def at_10m(self) -> np.ndarray:
-        """The speed at 10 m: as delivered, else carried down with an exponent of 0.2."""
+        """Return the speed at 10 m: as delivered, or else scaled down by the power law with exponent 0.2."""
         return np.where(
             np.isnan(self.speed_10m_ms), self.speed_ms * (10 / self.height_m) ** 0.2, self.speed_10m_ms
         )
 
     def weather(self, points: Sites, hours: np.ndarray) -> Weather:
-        """As the chain takes it, with the hours of one issue after those of the last."""
+        """Convert to a `Weather` at `points`, whose columns are all `hours` of each issue in turn."""
         speed_ms, height_m, speed_10m_ms, direction_deg, _ = (part.reshape(len(part), -1) for part in self)
         unknown = np.full_like(speed_ms, np.nan)
         return Weather(
@@ -37,7 +37,11 @@ class Guidance(NamedTuple):
 
 @dataclass(frozen=True)
 class Runs:
-    """One entry for each row of `model_wind`, in the order in which they became known."""
+    """A weather model's runs as arrays, with one entry per row of `model_wind`, sorted by `known_at`.
+
+    `point` indexes `points`. The rows of `values` are the speed, its height, the speed at 10 m, the
+    direction's east and north parts, and the speed's spread.
+    """
 
     points: Sites
     known_at: np.ndarray
@@ -47,7 +51,7 @@ class Runs:
 
     @classmethod
     def from_frames(cls, points: pl.DataFrame, wind: pl.DataFrame) -> "Runs":
-        """From rows like those of `model_points` and `model_wind`."""
+        """Build the runs from rows of `model_points` and `model_wind`."""
         sites = Sites.from_nodes(points.rename({"station_id": "node_id"}))
         wind = wind.sort("issued_at")
         point = wind["station_id"].cast(pl.Enum(sites.station_id.tolist())).to_physical().to_numpy()
@@ -59,18 +63,15 @@ class Runs:
         )
         return cls(sites, wind["issued_at"].to_numpy(), wind["time"].to_numpy(), point, values)
 
-    def __len__(self) -> int:
-        return len(self.time)
-
     def all_known_by(self, time: np.datetime64) -> "Runs":
-        """The same runs, with those that came later counted as known at `time`."""
+        """Return a copy in which the runs that became known after `time` count as known at `time`."""
         return replace(self, known_at=np.minimum(self.known_at, time))
 
     def as_of(self, issued_at: np.ndarray, first: int, count: int) -> Guidance:
-        """For each of the rising issue times: `count` hours, from `first` hours after it, of the freshest
-        known run.
+        """Return `count` hourly means for each issue, from the newest run that was known at that issue.
 
-        An hour is the mean of its two ends, or its end alone if its start is not known.
+        `issued_at` must be ascending. The first hour starts `first` hours after the issue. An hour's value is
+        the mean of its start and end, or its end alone if the start is unknown or given at another height.
         """
         origin = issued_at[0] + first * HOUR
         offsets = (issued_at - issued_at[0]) // HOUR
@@ -81,7 +82,7 @@ class Runs:
         done = 0
         for index, known in enumerate(np.searchsorted(self.known_at, issued_at, "right")):
             new = done + np.flatnonzero(inside[done:known])
-            # Of repeated positions numpy keeps the last, which is the freshest.
+            # Where an index repeats, numpy keeps the last value, which is from the newest run.
             state[:, self.point[new], column[new]] = self.values[:, new]
             ends[:, :, index], done = state[:, :, offsets[index] : offsets[index] + count + 1], known
         start, end = ends[..., :-1], ends[..., 1:]

@@ -1,4 +1,4 @@
-"""One interface to all models: `fit` gives a `ForecastModel`, and a `ForecastModel` forecasts."""
+"""The common interface of all station models: `fit` trains a `ForecastModel`, which then forecasts."""
 
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Protocol
@@ -25,14 +25,22 @@ if TYPE_CHECKING:
     from vkpipeline.models.forecast.trainer import Deadline
 
 METHODS = ("default", "bilstm", "patchtst")
+# Training needs this many hours in which some station has wind.
 MIN_HOURS = 28 * 24
+# A station with fewer usable training windows is left out of the model.
 MIN_STATION_WINDOWS = 14 * 24
+# About this many windows (issues x stations) are sampled to fit the band and to score a model.
 VALIDATION_WINDOWS = 40_000
-# How much of a new station's difference from its neighbour is left after an hour.
+# The share of a new station's difference from its neighbour that is left after each hour.
 FADING = 0.75
 
 
 class Method(Protocol):
+    """What each kind of station model provides: `fit` trains weights, and `predict` forecasts with them.
+
+    `validation_share` is the share of the history, at its end, that is held out for validation.
+    """
+
     @property
     def validation_share(self) -> float: ...
 
@@ -42,11 +50,11 @@ class Method(Protocol):
 
 
 class TooLittleHistory(InputError):
-    pass
+    """There is too little data to train on."""
 
 
 def method_of(name: str) -> Method:
-    """The implementation of one of `METHODS`."""
+    """Return the implementation of the model `name`, which is one of `METHODS`."""
     if name == "default":
         return DEFAULT
     # These need torch, which takes seconds to import.
@@ -57,14 +65,21 @@ def method_of(name: str) -> Method:
 
 @dataclass(frozen=True)
 class ForecastModel:
-    """`arrays` holds the weights, the stations' positions, and the band's `widths` and `coherence`."""
+    """A model that forecasts the stations' wind, trained on the stations in `station_id`.
+
+    `arrays` holds the weights, the stations' positions, and the band's `widths` and `coherence`.
+    """
 
     name: str
     station_id: tuple[str, ...]
     arrays: Arrays
 
     def forecast(self, history: History, issues: np.ndarray) -> Forecast:
-        """The wind at the history's stations. An issue sees only the `LOOKBACK_HOURS` rows before it."""
+        """Forecast the wind at the stations of `history` for `issues`, which are row numbers of `history`.
+
+        An issue sees only the `LOOKBACK_HOURS` rows before it. A station that is new to the model follows its
+        nearest neighbour. A station that has been silent for a day gets NaN.
+        """
         held = bands.widened(persistence.predict(history, issues), persistence.WIDTHS)
         if not self.station_id:
             return held
@@ -77,7 +92,7 @@ class ForecastModel:
             if station in self.station_id:
                 parts = [part[:, self.station_id.index(station)] for part in learnt]
             else:
-                parts = _borrowed(learnt, known, history.only(np.array([column])), held, column, issues)
+                parts = _from_neighbour(learnt, known, history.only(np.array([column])), held, column, issues)
             for whole, part in zip(result, parts, strict=True):
                 whole[:, column] = np.where(np.isnan(part), whole[:, column], part)
         silent = np.isnan(held.speed_ms)
@@ -87,12 +102,12 @@ class ForecastModel:
         return result
 
     def held_out(self) -> "ForecastModel":
-        """The model before it learnt from its validation span, so that it can be scored on that."""
+        """Return the model as it was before training on its validation span, to score it on that span."""
         return replace(self, arrays=_held_out(self.arrays))
 
     def errors(self, history: History) -> Errors:
-        """The errors on an even sample of the windows that lie wholly inside the history."""
-        issues = _sample(history)
+        """Return the model's errors on an even sample of issues whose input and leads lie in `history`."""
+        issues = _sampled_issues(history)
         return Errors.of(self.forecast(history, issues), history, issues)
 
 
@@ -100,7 +115,11 @@ PERSISTENCE = ForecastModel("persistence", (), {"coherence": persistence.COHEREN
 
 
 def split(name: str, history: History) -> tuple[History, History]:
-    """Training and validation spans, of the stations with enough data. No window crosses the cut."""
+    """Split `history` in time into training and validation spans for the model `name`.
+
+    Only stations with enough data are kept. No window crosses the cut. Raises `TooLittleHistory` if there is
+    too little data.
+    """
     measured = np.flatnonzero(~np.isnan(history.speed_ms).all(axis=1))
     if len(measured) < MIN_HOURS:
         raise TooLittleHistory(f"Training needs {MIN_HOURS} hours with wind, and there are {len(measured)}.")
@@ -113,13 +132,13 @@ def split(name: str, history: History) -> tuple[History, History]:
 
 
 def fit(name: str, training: History, validation: History, deadline: "Deadline") -> ForecastModel:
-    """A model trained by the named method, with its band fitted to the validation span."""
+    """Train the model `name` until `deadline` at the latest, and fit its band to the validation span."""
     return calibrated(name, method_of(name).fit(training, validation, deadline), validation)
 
 
 def calibrated(name: str, weights: Arrays, validation: History) -> ForecastModel:
-    """The model of these weights, with its band fitted to the validation span."""
-    issues = _sample(validation)
+    """Build a model from trained `weights`, fitting its band's widths and coherence to `validation`."""
+    issues = _sampled_issues(validation)
     raw = method_of(name).predict(_held_out(weights), validation, issues)
     reporting = ~np.isnan(persistence.predict(validation, issues).speed_ms)
     raw = raw._replace(speed_ms=np.where(reporting, raw.speed_ms, np.nan))
@@ -131,17 +150,23 @@ def calibrated(name: str, weights: Arrays, validation: History) -> ForecastModel
 
 
 def _held_out(arrays: Arrays) -> Arrays:
+    """Return `arrays` with each weight replaced by its copy from before training on the validation span."""
     return {name: arrays.get(HELD_OUT + name, values) for name, values in arrays.items()}
 
 
-def _sample(history: History) -> np.ndarray:
+def _sampled_issues(history: History) -> np.ndarray:
     return spread_issues(history, max(300, VALIDATION_WINDOWS // len(history.station_id)))
 
 
-def _borrowed(
+def _from_neighbour(
     learnt: Forecast, known: History, new: History, held: Forecast, column: int, issues: np.ndarray
 ) -> list[np.ndarray]:
-    """A station new to the model follows its nearest reporting neighbour, scaled to its own level."""
+    """Forecast a station that is new to the model from its nearest reporting neighbour.
+
+    The neighbour's forecast in `learnt` is scaled by the ratio of the two stations' speeds over the last day,
+    and their last difference is added, fading. `held` is the persistence forecast, in which the new station
+    has the position `column`. Returns speed, direction, P10 and P90, each as issues x leads.
+    """
     distance_km = bands.distances_km(
         *np.hstack([(new.latitude, new.longitude), (known.latitude, known.longitude)])
     )[0, 1:]

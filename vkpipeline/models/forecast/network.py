@@ -8,16 +8,17 @@ from vkpipeline.models.forecast.series import LEADS, Arrays
 
 # Per lead: the change of speed, u and v, and the band's lower and upper half before the softplus.
 OUTPUTS = 5
-# A wild reading at one station must not throw the others' forecasts off.
+# Inputs are clipped to this many standard deviations, so one wild reading cannot spoil the other stations.
 MAX_SIGMAS = 8
 
 
 def forward(
     weights: Mapping[str, Any], inputs: Inputs, stations: Any, activate: Callable, drop: Callable
 ) -> tuple[Any, Any]:
-    """Speed, u and v, and the band's two halves: each issues x stations x quantities x leads.
+    """Run the network: return the wind (speed, u, v), and the band's two halves before the softplus.
 
-    Written with operators only, so that torch trains the very code that numpy runs.
+    Each is issues x stations x quantities x leads. `activate` is the activation function and `drop` applies
+    dropout. Written with operators only, so that torch trains the same code that numpy runs.
     """
 
     def dense(name: str, values: Any) -> Any:
@@ -39,7 +40,7 @@ def forward(
 
 
 def standardised(inputs: Inputs, weights: Arrays) -> Inputs:
-    """The inputs as (value - mean) / deviation of the training period, within `MAX_SIGMAS`."""
+    """Return `inputs` as z-scores by the training period's mean and deviation, clipped to `MAX_SIGMAS`."""
     own, shared = (
         ((values - weights[f"{name}_scale"][0]) / weights[f"{name}_scale"][1]).clip(-MAX_SIGMAS, MAX_SIGMAS)
         for name, values in (("own", inputs.own), ("shared", inputs.shared))

@@ -1,9 +1,10 @@
-"""The last measured wind stays as it is. This needs no training."""
+"""The persistence forecast: the last measured wind stays as it is. It needs no training."""
 
 import numpy as np
 
 from vkpipeline.models.forecast.series import LEADS, Forecast, History, carry_forward
 
+# 2 x leads: factors on the band's lower and upper half.
 # From `bands.fit_widths` and `fit_coherence` on DWD's stations in Schleswig-Holstein, 2015 to March 2020.
 WIDTHS = np.array(
     [
@@ -11,6 +12,7 @@ WIDTHS = np.array(
         [0.9, 1.3, 1.7, 2.0, 2.2, 2.4, 2.6, 2.8, 3.0, 3.1, 3.2, 3.3],
     ]
 )
+# 2 x leads: `share` and `length_km` of the errors' correlation between stations, from the same fit.
 COHERENCE = np.array(
     [
         [0.46, 0.61, 0.71, 0.78, 0.82, 0.84, 0.84, 0.84, 0.87, 0.88, 0.87, 0.88],
@@ -20,7 +22,10 @@ COHERENCE = np.array(
 
 
 def predict(history: History, issues: np.ndarray) -> Forecast:
-    """The last measured wind at every lead, NaN after a silent day. The band still needs `WIDTHS`."""
+    """Forecast the last measured wind for every lead; NaN for a station that has been silent for a day.
+
+    The band is only a shape. Scale it with `bands.widened` and `WIDTHS`.
+    """
     speed_ms, direction_deg = (
         np.repeat(carry_forward(values)[0][issues - 1, :, None].astype(np.float64), LEADS, axis=2)
         for values in (history.speed_ms, history.direction_deg)

@@ -1,4 +1,4 @@
-"""Carry station forecasts to the turbines and the region, through the chain of the estimates."""
+"""Turn forecast wind into the turbines' and the region's power, with the same chain as the estimates."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -14,23 +14,25 @@ from vkpipeline.models.wind.exposure import Exposure
 from vkpipeline.models.wind.interpolation import idw_weights
 from vkpipeline.models.wind.weather import Sites, Weather
 
-# So many turbines tell well enough how the stations share a fleet.
+# A sample of at most this many turbines gives each station's interpolation weight in the fleet.
 SAMPLED_TURBINES = 500
+# A point of the weather model that is further than this from every station is used as a station.
 LONE_POINT_KM = 30
 POINT_PREFIX = "model point "
 
 
 class PowerForecaster:
-    """The columns of all arrays are the leads of one issue, then those of the next.
+    """Computes each turbine's forecast power (`power_kw`), and the bands that the wind's uncertainty causes.
 
-    The sites do not all err the same way, so a turbine between them has a narrower band of wind than they
-    have, and the region a narrower one still. Each is narrowed before it goes through the curves.
+    The columns of all arrays are the leads of one issue, then those of the next. The sites do not all err the
+    same way, so a turbine between them has a narrower band of wind than they have, and the region a narrower
+    one still. Each band is narrowed before it goes through the power curves.
     """
 
     def __init__(
         self, chain: Chain, coherence: np.ndarray, middle: Weather, edges_ms: list[np.ndarray], leads: int
     ) -> None:
-        """`edges_ms` holds the P10 and the P90 beside the speed of `middle`."""
+        """Run `chain` on the forecast weather `middle`. `edges_ms` holds the P10 and P90 of its speed."""
         self.chain, self.weather, self.edges_ms = chain, middle, edges_ms
         self.coherence, self.leads = coherence, leads
         self.ground = chain.turbine_wind(middle)
@@ -38,8 +40,9 @@ class PowerForecaster:
         self.power_kw = chain.power_kw(middle, self.hub)
 
     def turbine_halves_kw(self, columns: np.ndarray) -> list[np.ndarray]:
-        """In some columns: how far each turbine's P10 lies below its power, and its P90 above, from
-        the wind.
+        """Return how far each turbine's P10 lies below its power, and its P90 above, as turbines x `columns`.
+
+        Only the wind's uncertainty is counted.
         """
         weather, factor = self.weather.take(columns), self._narrowings[0, columns]
         return _halves(
@@ -48,7 +51,7 @@ class PowerForecaster:
         )
 
     def region_half_mw(self, weight: np.ndarray) -> np.ndarray:
-        """By column: half the width of the band of the turbines' weighted sum."""
+        """Return, for each column, half the width of the band of the turbines' sum, weighted by `weight`."""
         edges = [
             total_mw(weight[:, None] * self._run(self.weather, edge_ms, self._narrowings[1]))
             for edge_ms in self.edges_ms
@@ -57,6 +60,7 @@ class PowerForecaster:
 
     @cached_property
     def _narrowings(self) -> np.ndarray:
+        """The factors that narrow the wind's band, as 2 x columns: for a typical turbine, and the region."""
         networks, network_of_issue = np.unique(
             ~np.isnan(self.weather.speed_ms[:, :: self.leads].T), axis=0, return_inverse=True
         )
@@ -66,6 +70,7 @@ class PowerForecaster:
         )
 
     def _run(self, weather: Weather, edge_ms: np.ndarray, factor: np.ndarray) -> np.ndarray:
+        """Return the turbines' power in kW with the speed moved `factor` of the way to `edge_ms`."""
         change_ms = np.nan_to_num(factor * (edge_ms - weather.speed_ms))
         if aloft := weather.aloft:
             level = 1 + change_ms.sum(axis=0) / np.maximum(np.nansum(weather.speed_ms, axis=0), 0.1)
@@ -77,17 +82,23 @@ class PowerForecaster:
 
 
 def total_mw(power_kw: np.ndarray) -> np.ndarray:
-    """The sum over turbines of a turbines x times array. NaN counts as zero."""
+    """Sum `power_kw` (turbines x times) over the turbines, in MW. NaN counts as zero."""
     return np.asarray(np.nansum(power_kw, axis=0, dtype=np.float64) / 1000)
 
 
 def _halves(middle: np.ndarray, edges: list[np.ndarray]) -> list[np.ndarray]:
-    """In a storm more wind means less power, as turbines cut out."""
+    """Return how far the lowest of `edges` lies below `middle` and the highest above it, each at least 0.
+
+    Either edge can be the lower one: in a storm more wind means less power, as turbines cut out.
+    """
     return [middle - np.fmin.reduce([middle, *edges]), np.fmax.reduce([middle, *edges]) - middle]
 
 
 def _narrowings(chain: Chain, coherence: np.ndarray, reporting: np.ndarray) -> np.ndarray:
-    """2 x leads: the factors for a typical turbine and for the region, while these sites report."""
+    """Return the factors that narrow the wind's band, as 2 x leads: for a typical turbine, and the region.
+
+    `reporting` is the mask of the sites that have a forecast.
+    """
     if not reporting.any():
         return np.ones((2, LEADS))
     fleet, method = chain.fleet, chain.method
@@ -104,9 +115,10 @@ def _narrowings(chain: Chain, coherence: np.ndarray, reporting: np.ndarray) -> n
 
 
 def with_points(chain: Chain, points: Sites) -> tuple[Chain, np.ndarray]:
-    """The chain with the points that lie far from every station as further stations, and their positions.
+    """Add the weather model's `points` that lie far from every station to the sites of `chain`.
 
-    Across a border or at sea, the weather model is all there is.
+    Returns the new chain, and the added points' indices in `points`. Across a border or at sea, the weather
+    model is the only source of wind.
     """
     sites = chain.sites
     apart_km = distance_km(

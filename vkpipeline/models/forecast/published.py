@@ -38,6 +38,8 @@ def _head(inputs: int, dropout: float) -> nn.Module:
 
 
 class BiLstm(nn.Module):
+    """A two-layer bidirectional LSTM that forecasts one station's wind from its last 24 hours."""
+
     def __init__(self, stations: int) -> None:
         super().__init__()
         self.station = nn.Embedding(stations, 16)
@@ -45,13 +47,15 @@ class BiLstm(nn.Module):
         self.head = nn.Sequential(nn.Linear(256, 256), nn.ReLU(), nn.Dropout(0.3), _head(256, 0.3))
 
     def forward(self, past: Tensor, station: Tensor) -> Tensor:
-        """Batch x leads x channels, from batch x input hours x channels and each row's station."""
+        """Predict batch x leads x channels from `past` (batch x hours x channels) and `station` (batch)."""
         embedded = self.station(station)[:, None].expand(-1, INPUT_HOURS, -1)
         _, (states, _) = self.lstm(torch.cat([past, embedded], dim=2))
         return self.head(torch.cat([states[-2], states[-1]], dim=1))
 
 
 class PatchTst(nn.Module):
+    """A transformer that forecasts one station's wind from overlapping 6-hour patches of its last day."""
+
     PATCH, STRIDE, WIDTH = 6, 3, 128
 
     def __init__(self, stations: int) -> None:
@@ -65,13 +69,15 @@ class PatchTst(nn.Module):
         self.head = _head(self.WIDTH, 0.1)
 
     def forward(self, past: Tensor, station: Tensor) -> Tensor:
-        """Batch x leads x channels, from batch x input hours x channels and each row's station."""
+        """Predict batch x leads x channels from `past` (batch x hours x channels) and `station` (batch)."""
         patches = self.patch(past.unfold(1, self.PATCH, self.STRIDE).flatten(2))
         tokens = torch.cat([self.station(station)[:, None], patches], dim=1) + self.position
         return self.head(self.encoder(tokens)[:, 0])
 
 
 class _Windows:
+    """A history as tensors of hours x stations x channels, from which inputs and outcomes are cut."""
+
     def __init__(self, history: History, scale: np.ndarray) -> None:
         def channels(speed_ms: np.ndarray, direction_deg: np.ndarray) -> Tensor:
             angle = np.radians(direction_deg)
@@ -83,35 +89,40 @@ class _Windows:
         self.filled = channels(*filled).nan_to_num()
 
     def predict(self, network: nn.Module, pairs: Tensor) -> Tensor:
-        """`pairs` holds an issue and a station per row."""
+        """Run `network` on the input hours of `pairs`, which holds an issue and a station in each row."""
         rows = pairs[:, :1] + torch.arange(-INPUT_HOURS, 0, device=pairs.device)
         return network(self.filled[rows, pairs[:, 1:]], pairs[:, 1])
 
     def outcome(self, pairs: Tensor) -> Tensor:
+        """Return the measured channels at the leads of each (issue, station) pair; NaN where missing."""
         return self.measured[pairs[:, :1] + torch.arange(LEADS, device=pairs.device), pairs[:, 1:]]
 
 
 def _mse(predicted: Tensor, outcome: Tensor) -> Tensor:
+    """Return the mean squared error over the outcomes that are not NaN."""
     known = ~outcome.isnan()
     return ((predicted - outcome.nan_to_num()) * known).square().sum() / known.sum().clamp(min=1)
 
 
 def _pairs(history: History) -> Tensor:
+    """Return all usable (issue, station) pairs of `history`, one per row."""
     return torch.as_tensor(np.argwhere(usable(history)), device=device())
 
 
 @dataclass(frozen=True)
 class Published:
+    """A published network with its training settings, as a `Method`."""
+
     network: type[BiLstm | PatchTst]
     recipe: Recipe
     validation_share: float
     difference_weight: float = 0.0
     variation_weight: float = 0.0
-    # With this, training uses a fixed random sample of so many windows, and validation a quarter as many.
+    # If set, the number of windows in a fixed random training sample. Validation uses a quarter as many.
     sample: int | None = None
 
     def loss(self, predicted: Tensor, outcome: Tensor) -> Tensor:
-        """MSE, plus the smoothness terms: the error of the hourly changes, and their total variation."""
+        """Return the MSE plus two smoothness terms: the hourly changes' MSE, and their mean absolute size."""
         changes = predicted.diff(dim=1)
         return (
             _mse(predicted, outcome)
@@ -120,7 +131,10 @@ class Published:
         )
 
     def fit(self, training: History, validation: History, deadline: Deadline) -> Arrays:
-        """The weights that validated best, and `scale`: the speed's mean and deviation in m/s."""
+        """Train the network, and return the weights with the lowest validation loss.
+
+        The entry `scale` holds the mean and standard deviation of the training speeds, in m/s.
+        """
         scale = np.array([np.nanmean(training.speed_ms), max(np.nanstd(training.speed_ms), 0.1)])
         seen, held_out = _Windows(training, scale), _Windows(validation, scale)
         pairs, checks = _pairs(training), _pairs(validation)
@@ -145,7 +159,7 @@ class Published:
 
     @torch.no_grad()
     def predict(self, weights: Arrays, history: History, issues: np.ndarray) -> Forecast:
-        """The network's forecast, with an uncalibrated band."""
+        """Forecast with the trained `weights`. The band is not yet calibrated."""
         stations, scale = len(history.station_id), weights["scale"]
         network = self.network(stations).to(device()).eval()
         network.load_state_dict({name: torch.tensor(weights[name]) for name in network.state_dict()})
@@ -155,7 +169,7 @@ class Published:
         output = torch.stack([windows.predict(network, pairs) for pairs in batches.split(stations)])
         speed, sine, cosine = np.moveaxis(output.cpu().numpy().astype(np.float64), 3, 0)
         speed_ms = (speed * scale[1] + scale[0]).clip(0)
-        # These networks give no band. This is its shape; calibration sets its width.
+        # The networks predict no band, so its shape is fixed here. `bands.fit_widths` sets its width.
         spread_ms = np.sqrt(speed_ms + 1)
         direction_deg = np.degrees(np.arctan2(sine, cosine)) % 360
         return Forecast(speed_ms, direction_deg, speed_ms - spread_ms, speed_ms + spread_ms)

@@ -1,31 +1,34 @@
-"""Scores of forecasts against measurements."""
+"""Score the stations' wind forecasts against measurements."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from vkpipeline.models.forecast.series import Forecast, History, ahead, carry_forward
+from vkpipeline.models.forecast import persistence
+from vkpipeline.models.forecast.series import Forecast, History, ahead
 
 Scores = dict[str, float | None]
 
 
 @dataclass(frozen=True)
 class Errors:
-    """Sums for each lead, so that periods add up. The rows are named in `scores`."""
+    """A wind forecast's errors, summed for each lead, so that the sums of several periods can be added.
+
+    `sums` is 8 x leads. Its rows are, for the speed: cases, absolute error, squared error, absolute error of
+    persistence, and outcomes inside the band. For the direction: cases, error, and error of persistence.
+    """
 
     sums: np.ndarray
 
     @classmethod
     def of(cls, forecast: Forecast, history: History, issues: np.ndarray) -> "Errors":
-        """The forecast's errors against the history, and those of persistence on the same cases."""
+        """Sum the errors of `forecast` against `history`, and those of persistence on the same cases."""
         speed_ms, direction_deg = (
             ahead(values, issues, forecast.speed_ms.shape[2])
             for values in (history.speed_ms, history.direction_deg)
         )
-        last_ms, last_deg = (
-            carry_forward(values)[0][issues - 1, :, None].astype(np.float64)
-            for values in (history.speed_ms, history.direction_deg)
-        )
+        held = persistence.predict(history, issues)
+        last_ms, last_deg = held.speed_ms[..., :1], held.direction_deg[..., :1]
         error_ms = forecast.speed_ms - speed_ms
         angles = [angle_between(guess, direction_deg) for guess in (forecast.direction_deg, last_deg)]
         cases, turns = ~np.isnan(error_ms + last_ms), ~np.isnan(angles[0] + angles[1])
@@ -36,21 +39,18 @@ class Errors:
         parts = [*((part, cases) for part in of_speed), *((part, turns) for part in (turns, *angles))]
         return cls(np.array([part.sum(axis=(0, 1), dtype=np.float64, where=used) for part, used in parts]))
 
-    def __add__(self, other: "Errors") -> "Errors":
-        return Errors(self.sums + other.sums)
-
     def scores(self, lead: int | None = None) -> Scores:
-        """The scores of one lead, counted from 1, or of all together. A score without cases is None."""
+        """Return the scores of one `lead`, counted from 1, or of all leads. A score without cases is None."""
         sums = self.sums.sum(axis=1) if lead is None else self.sums[:, lead - 1]
-        cases, absolute, squared, persistence, inside, turns, angle, persistence_angle = sums.tolist()
+        cases, absolute, squared, held, inside, turns, angle, held_angle = sums.tolist()
         return {
             "cases": int(cases),
             "mae_ms": absolute / cases if cases else None,
             "rmse_ms": (squared / cases) ** 0.5 if cases else None,
             "direction_error_deg": angle / turns if turns else None,
-            "persistence_mae_ms": persistence / cases if cases else None,
-            "persistence_direction_error_deg": persistence_angle / turns if turns else None,
-            "skill": 1 - absolute / persistence if persistence else None,
+            "persistence_mae_ms": held / cases if cases else None,
+            "persistence_direction_error_deg": held_angle / turns if turns else None,
+            "skill": 1 - absolute / held if held else None,
             "coverage": inside / cases if cases else None,
         }
 

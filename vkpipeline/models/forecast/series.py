@@ -8,21 +8,26 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+# Hours that a forecast from the stations alone reaches ahead.
 LEADS = 12
-# With a weather model.
+# Hours that a forecast with a weather model reaches ahead.
 GUIDED_LEADS = 48
+# Past hours that a model takes as input.
 INPUT_HOURS = 24
-# The oldest input hour may itself be filled from the day before it.
+# Past hours that a forecast reads: a gap in the oldest input hour may be filled from the day before it.
 LOOKBACK_HOURS = 2 * INPUT_HOURS
 QUANTITIES = ("speed_ms", "direction_deg", "temperature_c", "pressure_hpa")
 
 Arrays = dict[str, np.ndarray]
-# Marks the earlier state of a weight, from before the model also learnt from its validation span.
+# Name prefix of the copy of a weight from before the model was also trained on its validation span.
 HELD_OUT = "held_out."
 
 
 class Forecast(NamedTuple):
-    """Arrays of issues x stations x leads, NaN where there is no forecast. The speed is also the P50."""
+    """The stations' forecast wind, as arrays of issues x stations x leads; NaN where there is no forecast.
+
+    `speed_ms` is also the P50.
+    """
 
     speed_ms: np.ndarray
     direction_deg: np.ndarray
@@ -32,7 +37,7 @@ class Forecast(NamedTuple):
 
 @dataclass(frozen=True)
 class History:
-    """Measurements as arrays of consecutive hours x stations, NaN where missing."""
+    """The stations' measurements as arrays of consecutive hours x stations, NaN where missing."""
 
     start: np.datetime64
     station_id: np.ndarray
@@ -47,23 +52,23 @@ class History:
         return len(self.speed_ms)
 
     def time(self, rows: np.ndarray | int) -> np.ndarray:
-        """The start of these rows' hours; they may lie beyond the last row."""
+        """Return the start of the hour of each row number in `rows`, which may lie beyond the last row."""
         return np.asarray(self.start.astype("datetime64[us]") + np.asarray(rows) * np.timedelta64(1, "h"))
 
     def rows(self, first: int, end: int) -> Self:
-        """The hours from row `first` up to, not including, `end`."""
+        """Return the history from row `first` up to, not including, row `end`."""
         parts: dict[str, Any] = {name: getattr(self, name)[first:end] for name in QUANTITIES}
         return replace(self, start=np.datetime64(self.time(first).item(), "us"), **parts)
 
     def followed_by(self, later: "History") -> Self:
-        """This history and one of the same stations that starts where it ends."""
+        """Return this history with `later` appended, which has the same stations and starts at its end."""
         parts: dict[str, Any] = {
             name: np.vstack([getattr(self, name), getattr(later, name)]) for name in QUANTITIES
         }
         return replace(self, **parts)
 
     def at(self, station_id: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> "History":
-        """The history of these stations in this order; one that is not here is all NaN."""
+        """Return the history of the stations in `station_id`, in that order. Unknown stations are NaN."""
         column_of = {name: column for column, name in enumerate(self.station_id)}
         columns = [column_of.get(name, -1) for name in station_id]
         blank = np.full((len(self), 1), np.nan, np.float32)
@@ -71,12 +76,15 @@ class History:
         return History(self.start, station_id, latitude, longitude, *parts)
 
     def only(self, chosen: np.ndarray) -> "History":
-        """The history of the stations that an index or a mask chooses."""
+        """Return the history of the stations that the index or mask `chosen` selects."""
         return self.at(self.station_id[chosen], self.latitude[chosen], self.longitude[chosen])
 
 
 def carry_forward(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's last known value, NaN once that is a day old; and its age in hours, up to 24."""
+    """Fill the gaps in `values` (hours x stations) with each station's last known value.
+
+    Returns the filled values, NaN once the last value is a day old, and each value's age in hours, up to 24.
+    """
     rows = np.arange(len(values), dtype=np.int32)[:, None]
     last = np.maximum.accumulate(np.where(np.isnan(values), -INPUT_HOURS, rows), axis=0)
     age = np.minimum(rows - last, INPUT_HOURS)
@@ -84,12 +92,16 @@ def carry_forward(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def ahead(values: np.ndarray, issues: np.ndarray, leads: int = LEADS) -> np.ndarray:
-    """What followed each issue, as issues x stations x leads."""
+    """Return `values` (hours x stations) in the forecast hours of each issue: issues x stations x leads."""
     return values[issues[:, None] + np.arange(leads)].swapaxes(1, 2)
 
 
 def usable(history: History) -> np.ndarray:
-    """Hours x stations: true where a window lies wholly inside the history, and has input and outcome."""
+    """Return a mask of hours x stations that is true where an issue can be trained or scored on.
+
+    The issue's lookback and leads must lie inside `history`, and the station needs a measured speed both in
+    the input hours and in the leads.
+    """
     known = np.vstack([np.zeros((1, len(history.station_id)), np.int32), ~np.isnan(history.speed_ms)])
     counts, issues = known.cumsum(axis=0), np.arange(LOOKBACK_HOURS, len(history) - LEADS + 1)
     found = np.zeros(history.speed_ms.shape, bool)
@@ -100,7 +112,7 @@ def usable(history: History) -> np.ndarray:
 
 
 def spread_issues(history: History, most: int) -> np.ndarray:
-    """Up to `most` usable issues, evenly spread, and at all times of day."""
+    """Return the row numbers of up to `most` usable issues, evenly spread and covering all times of day."""
     issues = np.flatnonzero(usable(history).any(axis=1))
     step = max(1, -(-len(issues) // max(most, 1)))
     while np.gcd(step, 24) > 1:

@@ -1,4 +1,4 @@
-"""A model as one safetensors file: numbers and text only, so loading it cannot run code."""
+"""Save and load a model as one safetensors file. It holds only numbers and text, so loading runs no code."""
 
 import json
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ FORMAT = "vkpipeline-forecast-1"
 
 
 class UnreadableModel(InputError):
-    pass
+    """A model file is missing, damaged or in another format."""
 
 
 def save_model(path: Path, model: ForecastModel, notes: Mapping[str, Any]) -> None:
@@ -30,7 +30,7 @@ def save_model(path: Path, model: ForecastModel, notes: Mapping[str, Any]) -> No
 
 
 def load_model(path: Path) -> tuple[ForecastModel, dict[str, Any]]:
-    """The model and its notes. Raises `UnreadableModel` for a missing, damaged or foreign file."""
+    """Load a model and its notes. Raises `UnreadableModel` if the file is missing, damaged or foreign."""
     try:
         with safe_open(path, "numpy") as file:
             header, names = json.loads((file.metadata() or {})[FORMAT]), file.keys()

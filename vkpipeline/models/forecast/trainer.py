@@ -20,13 +20,15 @@ Loss = Callable[[nn.Module, Tensor], Tensor]
 
 @dataclass(frozen=True)
 class Deadline:
+    """The time `end_s`, in seconds on `clock`, at which training must stop."""
+
     end_s: float
     clock: Clock = time.monotonic
 
     @classmethod
     def after(cls, seconds: float, clock: Clock = time.monotonic) -> "Deadline":
-        """A deadline so many seconds from now. On `time.process_time`, other programs do not use it up."""
-        # The first optimiser imports more of torch, which could eat a short budget whole.
+        """Return a deadline `seconds` from now. With the clock `time.process_time`, only CPU time counts."""
+        # The first optimiser imports more of torch, which could use up a short budget.
         torch.optim.AdamW([torch.zeros(1)])
         return cls(clock() + seconds, clock)
 
@@ -35,13 +37,18 @@ class Deadline:
         return self.end_s - self.clock()
 
     def share(self, fraction: float) -> "Deadline":
-        """The deadline for that part of the time that is left."""
+        """Return an earlier deadline that allows only `fraction` of the time that is left."""
         return Deadline(self.clock() + fraction * self.left_s, self.clock)
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """With `averaging`, what is validated and kept is the weights' moving average over so many steps."""
+    """The hyperparameters of a training run.
+
+    Training stops after `patience` epochs in a row that lower the validation loss by no more than
+    `min_delta`. If `averaging` is not 0, the weights' moving average over that many steps is what is
+    validated and kept.
+    """
 
     batch_size: int
     learning_rate: float
@@ -59,7 +66,7 @@ def device() -> torch.device:
 
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
-    """Fix torch's random numbers, and give the caller's back afterwards."""
+    """Seed torch's random number generator within the block, and restore its state afterwards."""
     with torch.random.fork_rng():
         torch.manual_seed(seed)
         yield
@@ -67,7 +74,7 @@ def seeded(seed: int) -> Iterator[None]:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Hold torch to one thread: small networks gain little from more, and stall on a busy machine."""
+    """Limit torch to one thread: small networks gain little from more, and stall on a busy machine."""
     before = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -86,9 +93,11 @@ def train(
     deadline: Deadline,
     label: str,
 ) -> Arrays:
-    """The weights that validated best. `loss` takes the network and a batch of sample numbers.
+    """Train `network` with AdamW, and return the weights of the epoch with the lowest validation loss.
 
-    Without `validate` it goes on training a network that is good already, and gives the last weights.
+    `loss` takes the network and a batch of sample numbers below `samples`. Training ends after the recipe's
+    epochs, by early stopping, or at `deadline`. Without `validate` the last weights are returned, which suits
+    further training of a network that is good already.
     """
     network.to(device())
     kept = copy.deepcopy(network) if recipe.averaging else network
@@ -127,6 +136,7 @@ def train(
 
 @torch.no_grad()
 def _average(kept: nn.Module, network: nn.Module, weight: float) -> None:
+    """Move each parameter of `kept` the share `weight` of the way to that of `network`."""
     for mean, value in zip(kept.parameters(), network.parameters(), strict=True):
         mean.lerp_(value, weight)
 

@@ -1,4 +1,4 @@
-"""Replay a model's forecasts over a period, and score them against what was measured."""
+"""Replay a station model's forecasts over a past period, and score them against the measured wind."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -20,14 +20,16 @@ from vkpipeline.pipeline.forecast.versions import Trained, active_model, model_i
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.warehouse.files.build import Warehouse
 
+# Hours of issues that are replayed at once, which bounds memory.
 PIECE_HOURS = 24 * 7
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """The errors of replayed forecasts, and their rows of `station_forecast` if those were asked for.
+    """The result of replaying station forecasts: their errors and, if asked for, the forecasts themselves.
 
-    `is_guided` is true if the weather model had a part in any of the forecasts.
+    `predictions` holds rows of `station_forecast`, or is empty. `is_guided` is true if the weather model had
+    a part in any of the forecasts.
     """
 
     errors: Errors
@@ -36,7 +38,10 @@ class Evaluation:
 
 
 def chosen_model(warehouse: Warehouse, name: str | None, issued: Window) -> Trained:
-    """The model of that name, which must be trained; without a name the one in use."""
+    """Return the active version of the model `name`, or the model in use if `name` is None.
+
+    Raises InputError if the named model is not trained. `issued` only supplies the date for that message.
+    """
     trained = active_model(warehouse, name) if name else model_in_use(warehouse, tell=True)
     if trained is None:
         raise InputError(
@@ -47,6 +52,7 @@ def chosen_model(warehouse: Warehouse, name: str | None, issued: Window) -> Trai
 
 
 def load_inputs(warehouse: Warehouse, issued: Window) -> None:
+    """Load the fleet and the weather that replaying the issues in `issued` needs, from two weeks before."""
     load_history(warehouse, issued.start - min(SCALE_HOURS * HOUR, issued.start - datetime.min))
 
 
@@ -59,7 +65,12 @@ def evaluate_model(
     keep: bool = False,
     leads: int = LEADS,
 ) -> Evaluation:
-    """Issue at the window's start and every so many hours after it. The history must be loaded."""
+    """Replay the station forecasts of `trained`, and compare their first `leads` hours with measurements.
+
+    Forecasts are issued at the start of `issued` and then `every_hours` apart. With `keep` the result also
+    holds their rows. Call `load_inputs` first. Raises InputError if nothing can be scored, and warns if the
+    model was trained on the period.
+    """
     measured, errors, frames, is_guided = measured_span(warehouse), [], [], False
     correction = correction_in_use(warehouse, STATIONS)
     reachable = (
@@ -72,7 +83,7 @@ def evaluate_model(
         issues = inputs.issues[(issued.start - piece.start) // HOUR % every_hours :: every_hours]
         if len(issues):
             forecast, rows = replace(inputs, issues=issues).forecast()
-            is_guided |= rows["guided"].any()
+            is_guided |= rows["inputs"].str.contains("weather_model").any()
             sums = Errors.of(forecast, inputs.history, issues).sums[:, :leads]
             errors.append(Errors(np.pad(sums, [(0, 0), (0, leads - sums.shape[1])])))
             frames += [rows.filter(pl.col("hour") < pl.col("issued_at") + leads * HOUR)] if keep else []
@@ -86,7 +97,7 @@ def evaluate_model(
         raise InputError(f"No forecast from {issued} can be scored. {known}")
     if issued.start < (until := max(trained.until, correction.until)):
         log.warning(
-            "The model was trained on hours up to %s, so scores before that flatter it. "
+            "The model was trained on hours up to %s, so scores before that are too optimistic. "
             "For a fair test, train with a --to no later than this --from.",
             f"{until:%Y-%m-%d %H:%M}",
         )
@@ -94,7 +105,7 @@ def evaluate_model(
 
 
 def score_table(errors: Errors) -> pl.DataFrame:
-    """One row per lead, and a last one for all together."""
+    """Return the scores as a table: one row per lead, and a last row "all" for all leads together."""
     rows = [
         {"lead_hours": str(lead or "all"), **errors.scores(lead)}
         for lead in (*range(1, errors.sums.shape[1] + 1), None)
@@ -103,13 +114,14 @@ def score_table(errors: Errors) -> pl.DataFrame:
 
 
 def plot_scores(path: Path, title: str, errors: dict[str, Errors]) -> None:
-    """Each model's errors and coverage by lead, beside persistence."""
+    """Save a plot of speed error, direction error and band coverage by lead to `path`.
+
+    `errors` is keyed by model name. Persistence is drawn beside the models' errors.
+    """
     from vkpipeline.common.plots import figure
 
-    tables, leads = (
-        {name: score_table(one).head(-1) for name, one in errors.items()},
-        range(1, next(iter(errors.values())).sums.shape[1] + 1),
-    )
+    tables = {name: score_table(one).head(-1) for name, one in errors.items()}
+    leads = range(1, next(iter(errors.values())).sums.shape[1] + 1)
     panels = {
         "mae_ms": "Speed, mean absolute error (m/s)",
         "direction_error_deg": "Direction error (degrees)",

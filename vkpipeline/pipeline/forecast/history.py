@@ -1,4 +1,4 @@
-"""Read the loaded observations as the arrays that forecast models take."""
+"""Load and read what forecasts are made from: the stations' observations and the market's series."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from vkpipeline.warehouse.files.build import Warehouse
 
 
 def require_forecasts(home: Home, *, of_stations: bool = False) -> None:
-    """Raise InputError, with the remedy, unless the home issues forecasts: `of_stations`, or of power."""
+    """Raise InputError if the home issues no forecasts or, with `of_stations`, if it has no stations."""
     if not home.settings.sources.has_forecasts:
         missing = "" if home.settings.sources.weather_model else " and a weather_model"
         raise InputError(
@@ -35,14 +35,17 @@ def load_market(warehouse: Warehouse) -> None:
 
 
 def measured_span(warehouse: Warehouse) -> Window | None:
-    """From the first to the last loaded hour with wind."""
+    """Return the window from the first to the last loaded hour with a wind speed, or None if none has one."""
     sql = "SELECT min(hour), max(hour) FROM observations WHERE speed_ms IS NOT NULL"
     first, last = warehouse.query(sql).row(0)
     return Window(first, last + HOUR) if first else None
 
 
 def read_history(warehouse: Warehouse, window: Window) -> History:
-    """Spikes count as missing, unless the method leaves the stations unscreened."""
+    """Read the stations' observations in `window` as the arrays that forecast models take.
+
+    Spikes in the speed become NaN, unless the setting `screen_stations` is off.
+    """
     with warehouse.locked_connection() as connection:
         stations, grids = observation_grids(connection, window, QUANTITIES)
         if warehouse.settings.method.screen_stations:

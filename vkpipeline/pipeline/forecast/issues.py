@@ -1,4 +1,7 @@
-"""The two hourly steps of the forecast. The partition of an hour issues the forecast at that hour's end."""
+"""The two hourly steps that issue forecasts: the stations' wind, then the turbines' and the area's power.
+
+The partition of an hour issues the forecast at that hour's end.
+"""
 
 from datetime import datetime
 
@@ -25,17 +28,19 @@ from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.files.connection import Connection
 from vkpipeline.warehouse.tables.forecast import POWER_FORECAST, REGION_FORECAST, STATION_FORECAST
 
-# Turbines get the leads beyond 12 hours at every so many issues, which keeps their table below twice its
-# size.
+# Hours between the issues for which turbines also get the leads beyond 12 hours. Storing those leads only
+# that often keeps `power_forecast` below twice the size that it has with 12 leads.
 LONG_ISSUE_HOURS = 4
 
 
 def station_method(connection: Connection, home: Home) -> Method:
+    """Return the station model's name and version, which are recorded with each hour's forecast."""
     name, version = version_in_use(connection, home)
     return {"forecast_model": name, "forecast_version": version}
 
 
 def power_method(connection: Connection, home: Home) -> Method:
+    """Return what is recorded with each power forecast: the estimates' method and the station model."""
     return chain_method(connection, home.settings) | station_method(connection, home)
 
 
@@ -47,7 +52,11 @@ def power_inputs(
     leads: int = GUIDED_LEADS,
     every_hours: int = 1,
 ) -> PowerInputs | None:
-    """For the `stations`' rows of `station_forecast`. None if nothing drives a forecast at these issues."""
+    """Read the inputs of the power forecasts that are issued `every_hours` apart in `issued`.
+
+    `stations` holds those issues' rows of `station_forecast`. Returns None if there is neither a station
+    forecast nor a run of the weather model to forecast from.
+    """
     warehouse, chain = shared.warehouse, shared.chain
     runs = read_runs(warehouse, issued, PAST_HOURS + 1)
     if runs is None and (chain.sites.gridded or stations.is_empty()):
@@ -55,7 +64,7 @@ def power_inputs(
     observed = without_spikes(
         station_rows(warehouse, Window(issued.start - PAST_HOURS * HOUR, issued.end - HOUR)), chain
     )
-    # Temperature, pressure and a stuck sensor stay as they were in the hour before the issue.
+    # Temperature, pressure and the stuck-sensor flag keep their values from the hour before the issue.
     last = observed.select(
         "station_id", "temperature_c", "pressure_hpa", "stuck", issued_at=pl.col("hour") + HOUR
     )
@@ -77,7 +86,11 @@ def power_inputs(
 def labelled(
     rows: pl.DataFrame, inputs: PowerInputs, fitted_until: datetime, oldest_live: datetime
 ) -> pl.DataFrame:
-    """The rows of `region_forecast`, from banded ones. Those without a forecast are left out."""
+    """Turn rows from `with_bands` into rows of `region_forecast`: add `model`, `in_training` and `replayed`.
+
+    Issues before `fitted_until` count as in training, and those before `oldest_live` as replayed. Rows
+    without a forecast are dropped.
+    """
     issuers = inputs.stations.group_by("issued_at").agg(
         pl.col("model").first(), pl.col("in_training", "replayed").any()
     )
@@ -95,13 +108,14 @@ def labelled(
 
 
 def fitted_until(warehouse: Warehouse) -> datetime:
-    """The end of the hours that the calibration has seen."""
+    """Return the end of the period that the calibration was fitted on, or `EPOCH` if there is none."""
     with warehouse.locked_connection() as connection:
         fitted = fitted_period(connection, warehouse.settings)
     return fitted.end if fitted else EPOCH
 
 
 def _issued(partitions: Window) -> Window:
+    """Return the issue times of `partitions`: each hour's forecast is issued at that hour's end."""
     return Window(partitions.start + HOUR, partitions.end + HOUR)
 
 
@@ -110,6 +124,7 @@ def _retention(warehouse: Warehouse) -> Retention:
 
 
 def _read_stations(shared: RunCache, window: Window) -> tuple[StationInputs, datetime]:
+    """Read the arguments of `_station_frames` for the partitions in `window`."""
     warehouse = shared.warehouse
     inputs = StationInputs.read(
         warehouse, shared.trained, correction_in_use(warehouse, STATIONS), _issued(window)
@@ -118,16 +133,16 @@ def _read_stations(shared: RunCache, window: Window) -> tuple[StationInputs, dat
 
 
 def _station_frames(inputs: StationInputs, oldest_live: datetime) -> Frames:
+    """Compute the rows of `station_forecast`. Issues before `oldest_live` are marked as replayed."""
     return {STATION_FORECAST: inputs.forecast()[1].with_columns(replayed=pl.col("issued_at") < oldest_live)}
 
 
 def _read_power(
     shared: RunCache, window: Window
 ) -> tuple[PowerInputs | None, pl.DataFrame, datetime, datetime]:
-    warehouse, recent = (
-        shared.warehouse,
-        Window(window.start - (RECENT_HOURS + GUIDED_LEADS) * HOUR, window.start),
-    )
+    """Read the arguments of `_power_frames` for the partitions in `window`."""
+    warehouse = shared.warehouse
+    recent = Window(window.start - (RECENT_HOURS + GUIDED_LEADS) * HOUR, window.start)
     stations = warehouse.query(f"FROM station_forecast WHERE {STATION_FORECAST.rows_in(window)}")
     earlier = warehouse.query(f"FROM region_forecast WHERE {REGION_FORECAST.rows_in(recent)}")
     return (
@@ -141,6 +156,10 @@ def _read_power(
 def _power_frames(
     inputs: PowerInputs | None, earlier: pl.DataFrame, fitted_end: datetime, oldest_live: datetime
 ) -> Frames:
+    """Compute the rows of `power_forecast` and `region_forecast`; none if `inputs` is None.
+
+    `earlier` holds the recent rows of `region_forecast`, whose errors rescale the band.
+    """
     if inputs is None:
         return {POWER_FORECAST: pl.DataFrame(), REGION_FORECAST: pl.DataFrame()}
     own, measured = AreaForecast(inputs, inputs.chain, None), inputs.market.measured
@@ -160,6 +179,7 @@ def _power_frames(
 
 
 def _turbine_rows(chain: Chain, keys: pl.DataFrame, values_kw: list[np.ndarray]) -> pl.DataFrame:
+    """Turn power, P10 and P90 (each turbines x rows of `keys`) into rounded rows, by turbine and hour."""
     rounded = (rounded_power_kw(power_kw, chain.fleet.rated_kw) for power_kw in values_kw)
     values = dict(zip(("power_kw", "p10_kw", "p90_kw"), rounded, strict=True))
     return to_rows({key: keys[key].to_numpy() for key in KEYS}, chain.fleet.turbine_id, values)
@@ -184,7 +204,7 @@ POWER_STEP = HourlyStep(
     figures={"power next hour (MW)": f"avg(power_mw) {_NEXT_HOUR}"},
     rows_per_turbine_hour=2 * LEADS,
     most_hours=14 * 24,
-    # The band learns from how earlier issues fared against measured generation.
+    # The band is rescaled by the errors of earlier issues against measured generation.
     reads_own_rows=lambda settings: settings.generation.has_source,
     retention=_retention,
     extra=True,

@@ -1,4 +1,7 @@
-"""Learn the two corrections from the home's own archive. Each is used only if it beats its untrained rule."""
+"""Train the corrections of the stations' wind forecast and the area's power forecast on replayed history.
+
+A correction is used only if it beats the untrained rule, the fixed formula that it corrects.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -13,58 +16,67 @@ from vkpipeline.models.calibration import thinned
 from vkpipeline.models.forecast.corrector import Cases
 from vkpipeline.models.forecast.series import GUIDED_LEADS, LEADS, ahead
 from vkpipeline.pipeline.forecast.corrections import AREA, STATIONS, Correction
-from vkpipeline.pipeline.forecast.power import AreaForecast
+from vkpipeline.pipeline.forecast.power import AreaForecast, plausible_share
 from vkpipeline.pipeline.forecast.replay import pieces, replayed_inputs
 from vkpipeline.pipeline.forecast.stations import StationInputs
 from vkpipeline.pipeline.step import RunCache
 from vkpipeline.warehouse import write
 from vkpipeline.warehouse.tables.forecast import FORECAST_CORRECTIONS
 
+# Only the newest two years of the archive are used.
 LONGEST_HOURS = 2 * 8760
+# Issues are thinned to give about this many training cases for the stations, and twice as many for the area.
 MOST_CASES = 300_000
+# A larger fleet is represented by a sample of this many turbines.
 SAMPLE_TURBINES = 200
-# So much better than the rule is more than chance.
+# A correction is used only if it lowers the untrained rule's error by over this share. Less may be chance.
 LEAST_GAIN = 0.02
-# The share of the issues that are also learnt without the measurements, and without the day-ahead.
+# Twice this share of the issues is added again, with random outages of the measurements and the day-ahead.
 OUTAGE_SHARE = 0.08
 
-# Cases in one row each, their outcomes, and their issue times.
-Lesson = tuple[Cases, np.ndarray, np.ndarray]
+# Training data with one row per case: the cases, their measured outcomes, and their issue times.
+Examples = tuple[Cases, np.ndarray, np.ndarray]
 
 
 def learn_corrections(shared: RunCache, period: Window, seconds: float) -> pl.DataFrame:
-    """Learn from the hours of the period alone.
+    """Train and store each correction that the home has data for, on `period` and within `seconds`.
 
-    Returns the new rows of `forecast_corrections`, less the weights.
+    Returns the new rows of `forecast_corrections`, without the weights.
     """
     settings, rows = shared.warehouse.settings, []
     if settings.sources.weather_model and not settings.sources.is_gridded:
         span = _span(shared, "model_hours", period)
-        rows += _learn(shared, STATIONS, span, _station_lessons(shared, span), seconds / 2)
+        rows += _learn(shared, STATIONS, span, _station_examples(shared, span), seconds / 2)
     if settings.generation.has_source:
         span = _span(shared, "measured_generation", period)
         span = _span(shared, "model_hours" if settings.sources.is_gridded else "observations", span)
-        rows += _learn(shared, AREA, span, _area_lessons(shared, span), seconds / 2)
+        rows += _learn(shared, AREA, span, _area_examples(shared, span), seconds / 2)
     return pl.DataFrame(rows).drop("weights", strict=False)
 
 
 def _span(shared: RunCache, table: str, period: Window) -> Window:
+    """Return the part of `period` from the first to the last hour in `table`, cut to the newest two years.
+
+    The window is empty if `table` has no rows in `period`.
+    """
     sql = f"SELECT min(hour), max(hour) FROM {table} WHERE hour >= ? AND hour < ?"
     first, last = shared.warehouse.query(sql, [period.start, period.end]).row(0)
-    return (
-        Window(max(first, last - LONGEST_HOURS * HOUR), last + HOUR)
-        if first
-        else Window(period.end, period.end)
-    )
+    if not first:
+        return Window(period.end, period.end)
+    return Window(max(first, last - LONGEST_HOURS * HOUR), last + HOUR)
 
 
 def _learn(
-    shared: RunCache, kind: str, span: Window, lessons: Iterable[Lesson], seconds: float
+    shared: RunCache, kind: str, span: Window, examples: Iterable[Examples], seconds: float
 ) -> list[dict]:
+    """Train the correction of `kind` on `examples`, store it, and return a list of its one row.
+
+    With too few days of examples, nothing is stored and the list is empty.
+    """
     from vkpipeline.models.forecast.corrector_training import MIN_DAYS, fit_corrector
     from vkpipeline.models.forecast.trainer import Deadline
 
-    parts = list(lessons) if len(span) >= 24 * MIN_DAYS else []
+    parts = list(examples) if len(span) >= 24 * MIN_DAYS else []
     day = np.concatenate([part[2] for part in parts] or [np.array([])]).astype("datetime64[D]")
     if (days := len(np.unique(day))) < MIN_DAYS:
         log.info(
@@ -91,13 +103,15 @@ def _learn(
     return [row]
 
 
-def _lesson(cases: Cases, outcome: np.ndarray, hours: np.ndarray, span: Window) -> Lesson:
+def _examples(cases: Cases, outcome: np.ndarray, hours: np.ndarray, span: Window) -> Examples:
+    """Select the cases that have a forecast and an outcome, and whose hour lies before the end of `span`."""
     usable = ~np.isnan(cases.rule + outcome) & (hours < np.datetime64(span.end))
     issued_at = np.broadcast_to(hours[..., :1], usable.shape)
     return cases.where(usable), outcome[usable], issued_at[usable]
 
 
-def _station_lessons(shared: RunCache, span: Window) -> Iterator[Lesson]:
+def _station_examples(shared: RunCache, span: Window) -> Iterator[Examples]:
+    """Replay the stations' forecasts from the weather model over `span`, and yield them as training data."""
     per_issue = GUIDED_LEADS * len(shared.chain.sites)
     step = thinned(len(span), max(60, MOST_CASES // per_issue)).step
     for piece in pieces(span, step, 10 * per_issue, "Replaying the weather model"):
@@ -105,28 +119,27 @@ def _station_lessons(shared: RunCache, span: Window) -> Iterator[Lesson]:
         inputs = replace(inputs, issues=inputs.issues[::step])
         if guidance := inputs.parts()[1]:
             hours = inputs.history.time(inputs.issues[:, None, None] + np.arange(inputs.leads))
-            yield _lesson(
-                guidance.cases, ahead(inputs.history.speed_ms, inputs.issues, inputs.leads), hours, span
-            )
+            outcome_ms = ahead(inputs.history.speed_ms, inputs.issues, inputs.leads)
+            yield _examples(guidance.cases, outcome_ms, hours, span)
 
 
-def _area_lessons(shared: RunCache, span: Window) -> Iterator[Lesson]:
+def _area_examples(shared: RunCache, span: Window) -> Iterator[Examples]:
+    """Replay the area's forecasts over `span`, and yield them as training data, some with made-up outages."""
     leads = GUIDED_LEADS if shared.warehouse.settings.sources.weather_model else LEADS
-    step, dice = thinned(len(span), 2 * MOST_CASES // leads).step, np.random.default_rng(0)
+    step, random = thinned(len(span), 2 * MOST_CASES // leads).step, np.random.default_rng(0)
     for inputs in replayed_inputs(shared, span, leads, step, SAMPLE_TURBINES):
         area = AreaForecast(inputs, inputs.zone or inputs.chain, SAMPLE_TURBINES)
         series = area.series(inputs.market, banded=False)
+        # By this time the outcomes of all leads are known.
         later = inputs.issued_at + np.timedelta64(10, "D")
-        outcome = (inputs.market.measured_mw(later, inputs.hours) / area.capacity_mw).clip(0)
-        outcome = np.where(outcome <= 1.2, outcome, np.nan)
-        yield _lesson(area.cases(series), outcome, inputs.hours, span)
-        # Outages are learnt too: measurements that end some hours early, and a missing day-ahead.
-        chosen = dice.random((len(later), 1)) < 2 * OUTAGE_SHARE
-        late = np.arange(series.measured.shape[1])[::-1] < dice.choice(
-            [0, 0, 1, 2, 4, 8, 99, 99], (len(later), 1)
-        )
+        outcome = plausible_share(inputs.market.measured_mw(later, inputs.hours) / area.capacity_mw)
+        yield _examples(area.cases(series), outcome, inputs.hours, span)
+        # Train on outages too: measurements that end some hours early, and a missing day-ahead forecast.
+        chosen = random.random((len(later), 1)) < 2 * OUTAGE_SHARE
+        missing_hours = random.choice([0, 0, 1, 2, 4, 8, 99, 99], (len(later), 1))
+        late = np.arange(series.measured.shape[1])[::-1] < missing_hours
         broken = series._replace(
             measured=np.where(late, np.nan, series.measured),
-            day_ahead=np.where(dice.random((len(later), 1)) < 0.4, np.nan, series.day_ahead),
+            day_ahead=np.where(random.random((len(later), 1)) < 0.4, np.nan, series.day_ahead),
         )
-        yield _lesson(area.cases(broken), np.where(chosen, outcome, np.nan), inputs.hours, span)
+        yield _examples(area.cases(broken), np.where(chosen, outcome, np.nan), inputs.hours, span)

@@ -1,4 +1,4 @@
-"""Measured generation, its day-ahead forecast and prices, each as far as it was known at an issue."""
+"""Look up measured generation, its day-ahead forecast and prices, as they were known at an issue time."""
 
 from dataclasses import dataclass
 
@@ -13,13 +13,16 @@ from vkpipeline.models.forecast.series import GUIDED_LEADS
 from vkpipeline.sources.files.market import PRICE_KNOWN_AT, day_before_at
 from vkpipeline.warehouse.files.build import Warehouse
 
-# Below this share of the fleet, measured turbines cannot stand for all.
+# The measured turbines must make up this share of the capacity for their sum to be scaled up to the fleet.
 LEAST_MEASURED_SHARE = 0.5
 
 
 @dataclass(frozen=True)
 class Market:
-    """Three frames of hour, known_at and value."""
+    """The area's measured power (MW), its day-ahead forecast (MW) and the price (EUR/MWh).
+
+    Each is a frame of `hour`, `value` and `known_at`, the time from which a forecast may use the value.
+    """
 
     measured: pl.DataFrame
     day_ahead: pl.DataFrame
@@ -27,7 +30,11 @@ class Market:
 
     @classmethod
     def read(cls, warehouse: Warehouse, issued: Window) -> "Market":
-        """An hour of a file is known at its end, and an hour of SMARD's one hour later."""
+        """Read the three series for the issues in `issued`, from three weeks before them to the last lead.
+
+        A measured hour counts as known at its end if it is from a file, and an hour later if it is from
+        SMARD.
+        """
         settings = warehouse.settings.generation
         bounds = [issued.start - RECENT_HOURS * HOUR, issued.end + GUIDED_LEADS * HOUR]
         within = "hour >= ? AND hour < ? AND ?"
@@ -50,28 +57,34 @@ class Market:
         )
 
     def measured_mw(self, issued_at: np.ndarray, hours: np.ndarray) -> np.ndarray:
-        """Like the next two: the shape of `hours`, which has a row for each issue; NaN where not
-        yet known.
+        """Return the measured power in `hours`, NaN where it was not yet known at the issue.
+
+        `hours` has one row for each time in `issued_at`. The result has the shape of `hours`.
         """
         return _as_of(self.measured, issued_at, hours)
 
     def day_ahead_mw(self, issued_at: np.ndarray, hours: np.ndarray) -> np.ndarray:
+        """Return the newest day-ahead forecast of `hours` known at each issue, shaped as `measured_mw`."""
         return _as_of(self.day_ahead, issued_at, hours)
 
     def price_eur_mwh(self, issued_at: np.ndarray, hours: np.ndarray) -> np.ndarray:
+        """Return the prices of `hours` that were known at each issue, shaped as `measured_mw`."""
         return _as_of(self.prices, issued_at, hours)
 
 
 def _as_of(rows: pl.DataFrame, issued_at: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    """Return the newest value in `rows` for each of `hours` (issues x hours) known at its issue, else NaN."""
     asked = pl.DataFrame({"known_at": np.repeat(issued_at, hours.shape[1]), "hour": hours.ravel()})
     found = asked.join_asof(rows.sort("known_at"), on="known_at", by="hour", check_sortedness=False)
     return found["value"].cast(pl.Float64).to_numpy().reshape(hours.shape)
 
 
 def with_bands(rows: pl.DataFrame, earlier: pl.DataFrame, measured: pl.DataFrame) -> pl.DataFrame:
-    """Add p10_mw and p90_mw: the rows' halves, rescaled so that they would have held 80 % of recent outcomes.
+    """Add the band, `p10_mw` and `p90_mw`, to rows of the area's forecast.
 
-    `earlier` are rows of `region_forecast` before these, and `measured` is that of a `Market`.
+    The band is `power_mw` less `below_mw` and plus `above_mw`. Both halves are rescaled, lead by lead, so
+    that they would have held 80 % of recent outcomes. `earlier` holds the rows of `region_forecast` before
+    `rows`, and `measured` is `Market.measured`.
     """
     names, lead = ("power_mw", "below_mw", "above_mw"), (pl.col("hour") - pl.col("issued_at")).alias("lead")
     past = pl.concat(frame.select("hour", lead, *names) for frame in (earlier, rows)).drop_nulls()

@@ -1,4 +1,4 @@
-"""The area's and the turbines' forecast: the weather's power, aimed at what will be measured."""
+"""Forecast the area's and the turbines' power: from the weather, corrected towards measured generation."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -29,14 +29,20 @@ from vkpipeline.pipeline.forecast.stations import named_inputs
 from vkpipeline.warehouse.due.lineage import EXPOSURE_LAG_HOURS
 
 KEYS = ["issued_at", "hour"]
-# The area's band and its past are worked out on so many turbines.
+# The area's band and its past power are computed on a sample of this many turbines.
 SAMPLE_TURBINES = 1000
-# Scales `error_shape` for what sets one turbine apart: from its own farm, and from a whole region.
-OWN_SPREAD, FARM_KM = (0.15, 0.45), 10
+# Factor on `error_shape` for a single turbine's own error: in a farm, and in a region.
+OWN_SPREAD = (0.15, 0.45)
+# A fleet that extends no further than this counts as a farm.
+FARM_KM = 10
 
 
 class Outlook(NamedTuple):
-    """Forecast weather by issue and lead, with its band, and the weather of the hours before."""
+    """The weather that drives a power forecast, and the `chain` (the weather-to-power model) to run on it.
+
+    `weather` has a column for each issue and lead, and `edges_ms` holds the P10 and P90 of its speed. `past`
+    is the weather of the hours before the issues.
+    """
 
     chain: Chain
     weather: Weather
@@ -46,10 +52,11 @@ class Outlook(NamedTuple):
 
 @dataclass(frozen=True)
 class PowerInputs:
-    """All that the forecasts of some issues need.
+    """Everything needed to compute the power forecasts for some issues, without the warehouse.
 
-    `stations` are rows of `station_forecast` with the last weather, and `observed` rows of `station_wind`.
-    `zone` is the fleet that the measured generation belongs to, if that is not the home's own.
+    `stations` holds rows of `station_forecast`, with the last measured temperature and pressure. `observed`
+    holds rows of `station_wind`. `zone` is the chain of the fleet that the measured generation belongs to, if
+    that is not the home's own. `coherence` comes from `bands.fit_coherence`.
     """
 
     chain: Chain
@@ -66,19 +73,25 @@ class PowerInputs:
 
     @cached_property
     def hours(self) -> np.ndarray:
-        """Issues x leads."""
+        """The start of each forecast hour, as issues x leads."""
         return self.issued_at[:, None] + np.arange(self.leads) * HOUR
 
     @cached_property
     def columns(self) -> pl.DataFrame:
+        """`issued_at` and `hour` of each column of the forecast's arrays: all leads of each issue in turn."""
         return pl.DataFrame({"issued_at": np.repeat(self.issued_at, self.leads), "hour": self.hours.ravel()})
 
     @cached_property
     def guidance(self) -> Guidance | None:
+        """The weather model's wind at every lead as known at each issue, or None without a model."""
         return self.runs.as_of(self.issued_at, 0, self.leads) if self.runs else None
 
     def outlook(self, chain: Chain) -> Outlook:
-        """A replay must not see a reanalysis, which comes days late: the wind aloft is the model's alone."""
+        """Assemble the forecast weather, its band and the past weather at the sites of `chain`.
+
+        The wind aloft comes from the weather model alone. A replay must not see a reanalysis, which is
+        published days late.
+        """
         runs, earlier = self.runs, np.arange(self.issued_at[0] - PAST_HOURS * HOUR, self.issued_at[-1], HOUR)
         ahead = past = None
         if runs and self.guidance:
@@ -92,27 +105,26 @@ class PowerInputs:
             chain = replace(chain, aloft_sites=runs.points if runs and is_merged else None)
             if runs and self.guidance:
                 chain, lone = with_points(chain, runs.points)
-            speeds_ms = [
+            edges_ms = [
                 Weather.from_frame(
                     rows.select(*KEYS, "station_id", speed_ms=name), chain.sites, self.columns
                 ).speed_ms
                 for name in ("p10_ms", "p90_ms")
             ]
-            ground, edges_ms = Weather.from_frame(rows, chain.sites, self.columns), speeds_ms
+            ground = Weather.from_frame(rows, chain.sites, self.columns)
             if self.guidance and ahead and len(lone):
                 ground.speed_ms[-len(lone) :] = self.guidance.at_10m().reshape(-1, len(self.columns))[lone]
                 ground.direction_deg[-len(lone) :] = ahead.direction_deg[lone]
-                for edge_ms, own_ms in zip(
-                    edges_ms, _model_edges_ms(ground.speed_ms[-len(lone) :], self.leads), strict=True
-                ):
-                    edge_ms[-len(lone) :] = own_ms
+                lone_edges_ms = _model_edges_ms(ground.speed_ms[-len(lone) :], self.leads)
+                for edge_ms, lone_ms in zip(edges_ms, lone_edges_ms, strict=True):
+                    edge_ms[-len(lone) :] = lone_ms
             observed = Weather.from_frame(self.observed, chain.sites, pl.DataFrame({"hour": earlier}))
             ahead, past = (
                 replace(one, aloft=aloft if is_merged else None)
                 for one, aloft in ((ground, ahead), (observed, past))
             )
         prices = self.market.price_eur_mwh(self.issued_at, self.hours).ravel()
-        # A later period's exposure is learnt from hours after the issue.
+        # Later values of the stations' exposure are learnt from hours after the issue, so they are not used.
         known_until = self.columns["issued_at"].to_numpy() + (EXPOSURE_LAG_HOURS - 1) * HOUR
         return Outlook(
             chain,
@@ -123,10 +135,15 @@ class PowerInputs:
 
 
 class AreaForecast:
-    """One fleet's forecast as shares of its capacity, in arrays of issues x leads."""
+    """A fleet's power computed from the forecast weather, before any correction.
+
+    `weather` is that power as a share of `capacity_mw`; both are arrays of issues x leads. `sampled` is the
+    forecaster of a sample of the turbines, and `whole` that of all turbines, or None if they are not
+    computed.
+    """
 
     def __init__(self, inputs: PowerInputs, chain: Chain, sample: int | None = SAMPLE_TURBINES) -> None:
-        """With `sample` so many turbines stand for a larger fleet; with None all are computed."""
+        """Run the chain on at most `sample` turbines that represent the fleet, or on all if it is None."""
         self.inputs, self.outlook = inputs, inputs.outlook(chain)
         rows, self.weight = sample_of(chain.fleet, sample or SAMPLE_TURBINES)
         self.sampled = self._forecaster(self.outlook.chain.take(rows))
@@ -144,9 +161,14 @@ class AreaForecast:
 
     @cached_property
     def weather_half(self) -> np.ndarray:
+        """Half the width of the band that the wind's uncertainty causes, as a share of capacity."""
         return self._per_lead(self.sampled.region_half_mw(self.weight)) / self.sampled_mw
 
     def series(self, market: Market, *, banded: bool = True) -> AreaSeries:
+        """Collect the past and forecast series from which the area's correction takes its features.
+
+        Without `banded`, `weather_half` is left at zero, which saves running the chain on the band's edges.
+        """
         inputs, chain, past = self.inputs, self.sampled.chain, self.outlook.past
         hours = inputs.issued_at[:, None] + np.arange(-PAST_HOURS, inputs.leads) * HOUR
         capacity_mw = _capacity_mw(self.outlook.chain, hours)
@@ -158,12 +180,11 @@ class AreaForecast:
             for part in (hub.speed_ms, ground.speed_ms, *components(1.0, hub.direction_deg))
         )
         wind = {"hub_ms": hub_ms, "ground_ms": ground_ms, "east": east, "north": north}
+        measured_mw = market.measured_mw(inputs.issued_at, hours[:, :PAST_HOURS])
         return AreaSeries(
             np.hstack([estimate[(hours[:, :PAST_HOURS] - past.hours[0]) // HOUR], self.weather]),
-            _plausible(market.day_ahead_mw(inputs.issued_at, hours) / capacity_mw),
-            _plausible(
-                market.measured_mw(inputs.issued_at, hours[:, :PAST_HOURS]) / capacity_mw[:, :PAST_HOURS]
-            ),
+            plausible_share(market.day_ahead_mw(inputs.issued_at, hours) / capacity_mw),
+            plausible_share(measured_mw / capacity_mw[:, :PAST_HOURS]),
             self.weather_half if banded else np.zeros_like(self.weather),
             inputs.hours,
             market.price_eur_mwh(inputs.issued_at, inputs.hours),
@@ -171,6 +192,7 @@ class AreaForecast:
         )
 
     def cases(self, series: AreaSeries) -> Cases:
+        """Return the untrained rule's forecast for `series`, with the features of the correction."""
         return area_cases(series, self.inputs.estimate_spread)
 
     def _forecaster(self, chain: Chain) -> PowerForecaster:
@@ -183,15 +205,14 @@ class AreaForecast:
 
 
 def region_rows(inputs: PowerInputs, own: AreaForecast) -> pl.DataFrame:
-    """A row for every issue and lead, with no `power_mw` where there is no forecast, and no band yet."""
+    """Return the area's corrected forecast in MW, with one row for every issue and lead.
+
+    `own` is the uncorrected forecast of the home's fleet. `power_mw` is null where there is no forecast. The
+    rows have the band's halves, `below_mw` and `above_mw`; `with_bands` adds P10 and P90.
+    """
     measured = AreaForecast(inputs, inputs.zone) if inputs.zone else own
     series = measured.series(inputs.market)
-    cases = measured.cases(series)
-    has_measured = ~np.isnan(series.measured[:, -12:]).all(axis=1, keepdims=True) & np.ones_like(
-        own.weather, bool
-    )
-    has_day_ahead = ~np.isnan(series.day_ahead[:, PAST_HOURS:])
-    forecast = corrected(cases, inputs.correction.arrays)
+    forecast = corrected(measured.cases(series), inputs.correction.arrays)
     if inputs.zone:
         forecast = _carried_over(forecast, measured, own)
     middle = forecast.middle.clip(0, 1)
@@ -201,31 +222,30 @@ def region_rows(inputs: PowerInputs, own: AreaForecast) -> pl.DataFrame:
         "below_mw": forecast.below,
         "above_mw": forecast.above,
     }
-    guided = (
-        np.zeros(middle.shape, bool)
-        if inputs.guidance is None
-        else ~np.isnan(inputs.guidance.speed_ms).all(axis=0)
-    )
-    flags = {"measured": has_measured, "day_ahead": has_day_ahead, "weather_model": guided}
-    flags["stations"] = np.isin(
-        inputs.issued_at, inputs.stations.drop_nulls("persistence_ms")["issued_at"].unique().to_numpy()
-    )[:, None] & np.ones_like(guided)
-    rows = inputs.columns.with_columns(
+    reported_at = inputs.stations.drop_nulls("persistence_ms")["issued_at"].unique().to_numpy()
+    used = {
+        "stations": np.isin(inputs.issued_at, reported_at)[:, None],
+        "weather_model": ~np.isnan(inputs.guidance.speed_ms).all(axis=0) if inputs.guidance else np.False_,
+        "measured": series.has_measured,
+        "day_ahead": ~np.isnan(series.day_ahead[:, PAST_HOURS:]),
+    }
+    flags = {name: pl.Series(np.broadcast_to(flag, middle.shape).flatten()) for name, flag in used.items()}
+    return inputs.columns.with_columns(
         *(
             pl.Series(name, (share * own.capacity_mw).ravel().round(6), nan_to_null=True)
             for name, share in shares.items()
         ),
-        *(pl.Series(name, flag.ravel()) for name, flag in flags.items()),
         capacity_mw=own.capacity_mw.ravel().round(6),
+        inputs=named_inputs(**flags),
     )
-    names = ("stations", "weather_model", "measured", "day_ahead")
-    return rows.with_columns(inputs=named_inputs(**{name: pl.col(name) for name in names})).drop(names)
 
 
 def turbine_values_kw(own: AreaForecast, region: pl.DataFrame, columns: np.ndarray) -> list[np.ndarray]:
-    """Power, P10 and P90 as turbines x the chosen `columns`.
+    """Return each turbine's forecast power, P10 and P90, as three arrays of turbines x `columns`.
 
-    The power sums to that of the banded `region` rows.
+    `region` holds the area's rows from `with_bands`, and `columns` the positions of the wanted rows. The
+    turbines' power is scaled to sum to the area's. A turbine's band combines the area's band with the
+    turbine's own error.
     """
     assert own.whole
     fleet, region, whole = own.whole.chain.fleet, region[columns], own.whole
@@ -257,29 +277,44 @@ def turbine_values_kw(own: AreaForecast, region: pl.DataFrame, columns: np.ndarr
 
 
 def _carried_over(forecast: Corrected, zone: AreaForecast, own: AreaForecast) -> Corrected:
-    """A state gets its zone's change of the odds. It cannot be checked, so its band is the wider of two."""
+    """Transfer the corrected `forecast` of a control zone to a state within it, whose power is not measured.
+
+    The odds of the state's share of capacity change by the same factor as the zone's. The result cannot be
+    checked, so the zone's band is widened by a part of the estimate's own error, added in quadrature.
+    """
     middle = odds_scaled(own.weather, np.nan_to_num(odds(forecast.middle) / odds(zone.weather), nan=1))
     least = 0.7 * own.inputs.estimate_spread * error_shape(middle)
     return Corrected(middle, *(np.hypot(np.nan_to_num(half), least) for half in forecast[1:]))
 
 
 def _model_edges_ms(speed_ms: np.ndarray, leads: int) -> list[np.ndarray]:
+    """Return a P10 and P90 around a weather model's speed, by a fixed rule that widens with speed and lead.
+
+    Arrays are sites x (issues * `leads`).
+    """
     half_ms = (0.8 + 0.15 * speed_ms) * (1 + np.arange(speed_ms.shape[1], dtype=np.float32) % leads / 100)
     return [np.maximum(speed_ms - half_ms, 0), speed_ms + half_ms]
 
 
 def _capacity_mw(chain: Chain, hours: np.ndarray) -> np.ndarray:
+    """Return the rated power of the turbines operating on the day of each of `hours`; NaN if none are."""
     days, day = np.unique(hours.astype("datetime64[D]"), return_inverse=True)
     capacity_mw = (chain.fleet.rated_kw @ chain.fleet.operating(days) / 1000)[day.reshape(hours.shape)]
     return np.where(capacity_mw > 0, capacity_mw, np.nan)
 
 
 def _rated_mw(chain: Chain, power_kw: np.ndarray, weight: np.ndarray | float) -> np.ndarray:
-    """By column: the weighted rating of the turbines that have a power; NaN if there are none."""
+    """Return, for each column of `power_kw`, the weighted rated power of the turbines that have a value.
+
+    NaN where no turbine has one.
+    """
     rated_mw = (weight * chain.fleet.rated_kw) @ ~np.isnan(power_kw) / 1000
     return np.where(rated_mw > 0, rated_mw, np.nan)
 
 
-def _plausible(share: np.ndarray) -> np.ndarray:
-    """Far above capacity, a series is of another fleet."""
+def plausible_share(share: np.ndarray) -> np.ndarray:
+    """Clean a share of capacity: negative values become 0, and values above 1.2 become NaN.
+
+    A series far above the capacity belongs to another fleet.
+    """
     return np.where(share <= 1.2, np.maximum(share, 0), np.nan)

@@ -14,15 +14,20 @@ from vkpipeline.pipeline.forecast.replay import replayed_region
 from vkpipeline.pipeline.step import RunCache
 from vkpipeline.warehouse.files.build import Warehouse
 
+# A larger fleet is represented by a sample of this many turbines.
 SAMPLE_TURBINES = 500
-RIVALS = ("weather", "persistence", "day_ahead")
+# The simpler forecasts that are scored for comparison. Each has a column `<name>_mw`.
+BASELINES = ("weather", "persistence", "day_ahead")
 
 
 def evaluate_power(
     warehouse: Warehouse, issued: Window, every_hours: int, leads: int
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Rows of `region_forecast`, and the same with measured_mw, persistence_mw and day_ahead_mw where
-    measured.
+    """Replay the area's forecast `every_hours` apart in `issued`, and pair it with measured generation.
+
+    Returns two frames: the rows of `region_forecast` for the first `leads` hours, and those rows whose hour
+    was measured, with `measured_mw`, `persistence_mw` and `day_ahead_mw` added. Raises InputError if nothing
+    can be scored.
     """
     if not warehouse.settings.generation.has_source:
         raise InputError(
@@ -31,21 +36,20 @@ def evaluate_power(
         )
     load_inputs(warehouse, issued)
     load_market(warehouse)
-    rows, market = (
-        replayed_region(RunCache(warehouse), issued, leads, SAMPLE_TURBINES),
-        Market.read(warehouse, issued),
-    )
+    rows = replayed_region(RunCache(warehouse), issued, leads, SAMPLE_TURBINES)
+    market = Market.read(warehouse, issued)
     if len(rows):
         is_due = (pl.col("issued_at") - issued.start).dt.total_hours() % every_hours == 0
         rows = rows.filter(is_due, pl.col("hour") < pl.col("issued_at") + leads * HOUR)
-    if rows.is_empty() or (cases := _with_rivals(rows, market)).is_empty():
+    if rows.is_empty() or (cases := _with_baselines(rows, market)).is_empty():
         raise InputError(
             f"No forecast from {issued} can be scored. Choose a period that the home's weather and its "
             "measured generation both cover."
         )
     if rows["in_training"].any():
         log.warning(
-            "A model or the calibration was fitted on hours after %s, so these scores flatter it.",
+            "A model or the calibration was fitted on hours after %s, so these scores are too optimistic. "
+            "For a fair test, score a period after the fit.",
             f"{issued.start:%Y-%m-%d %H:%M}",
         )
     if zone := warehouse.settings.zone_region:
@@ -53,7 +57,8 @@ def evaluate_power(
     return rows, cases
 
 
-def _with_rivals(rows: pl.DataFrame, market: Market) -> pl.DataFrame:
+def _with_baselines(rows: pl.DataFrame, market: Market) -> pl.DataFrame:
+    """Keep the forecast rows whose hour was measured; add `measured_mw`, `persistence_mw`, `day_ahead_mw`."""
     issued_at, hours = rows["issued_at"].to_numpy(), rows["hour"].to_numpy()[:, None]
     last = market.measured.select("known_at", persistence_mw="value").sort("known_at")
     return (
@@ -66,9 +71,9 @@ def _with_rivals(rows: pl.DataFrame, market: Market) -> pl.DataFrame:
 
 
 def power_scores(cases: pl.DataFrame) -> pl.DataFrame:
-    """One row per lead, and a last one for all.
+    """Score the paired rows from `evaluate_power`: one row per lead, and a last row "all".
 
-    Errors are in % of capacity; each rival's in its own known hours.
+    Errors are in % of capacity. Each baseline is scored on the hours in which it has a value.
     """
 
     def error_pct(name: str) -> pl.Expr:
@@ -79,7 +84,7 @@ def power_scores(cases: pl.DataFrame) -> pl.DataFrame:
         "mae_pct": error_pct("power").abs().mean(),
         "rmse_pct": error_pct("power").pow(2).mean().sqrt(),
         "coverage": pl.col("measured_mw").clip(0).is_between("p10_mw", "p90_mw").mean(),
-        **{f"{name}_mae_pct": error_pct(name).abs().mean() for name in RIVALS},
+        **{f"{name}_mae_pct": error_pct(name).abs().mean() for name in BASELINES},
     }
     lead = (pl.col("hour") - pl.col("issued_at")).dt.total_hours() + 1
     by_lead = cases.group_by(lead_hours=lead).agg(**scores).sort("lead_hours").cast({"lead_hours": pl.String})
@@ -87,20 +92,16 @@ def power_scores(cases: pl.DataFrame) -> pl.DataFrame:
 
 
 def plot_power_scores(path: Path, title: str, scores: pl.DataFrame) -> None:
-    """The error by lead beside the rivals', and the band's coverage."""
+    """Save a plot of the forecast's and the baselines' error, and the band's coverage, by lead to `path`."""
     from vkpipeline.common.plots import figure
 
     by_lead = scores.head(-1).cast({"lead_hours": pl.Int32})
     with figure(path, 10, 3.8, title) as drawing:
         errors, band = drawing.subplots(1, 2)
-        for name in ("", *RIVALS):
+        for name in ("", *BASELINES):
             if (values := by_lead[f"{name}_mae_pct".lstrip("_")]).count():
-                errors.plot(
-                    by_lead["lead_hours"],
-                    values.to_numpy(),
-                    marker=".",
-                    label=name.replace("_", "-") or "forecast",
-                )
+                label = name.replace("_", "-") or "forecast"
+                errors.plot(by_lead["lead_hours"], values.to_numpy(), marker=".", label=label)
         errors.set(title="Mean absolute error (% of capacity)", xlabel="Lead (hours)", ylim=(0, None))
         errors.legend()
         band.plot(by_lead["lead_hours"], by_lead["coverage"], marker=".")

@@ -15,12 +15,15 @@ from vkpipeline.pipeline.forecast.power import AreaForecast, PowerInputs, region
 from vkpipeline.pipeline.forecast.stations import StationInputs
 from vkpipeline.pipeline.step import RunCache
 
-# Bounds memory: the issues of a piece, times the leads, times the stations or turbines.
+# Largest size of a piece of a replay, as issues x leads x stations or turbines. Bounds memory.
 PIECE_VALUES = 2_000_000
 
 
 def pieces(issued: Window, every_hours: int, values_per_issue: int, label: str) -> Iterator[Window]:
-    """Parts of the window that each begin at one of the issues, which lie `every_hours` apart."""
+    """Split `issued` into windows small enough for memory, and show a progress bar named `label`.
+
+    Issues lie `every_hours` apart. Each window starts at an issue, and its last hour is an issue too.
+    """
     issues = max(1, min(PIECE_VALUES // values_per_issue, 28 * 24 // every_hours))
     for piece in track(list(issued.split(issues * every_hours)), label):
         yield Window(piece.start, piece.start + ((len(piece) - 1) // every_hours * every_hours + 1) * HOUR)
@@ -29,7 +32,10 @@ def pieces(issued: Window, every_hours: int, values_per_issue: int, label: str) 
 def replayed_inputs(
     shared: RunCache, issued: Window, leads: int, every_hours: int, sample: int
 ) -> Iterator[PowerInputs]:
-    """The inputs of the power forecast, piece by piece, with the stations' forecasts made anew."""
+    """Yield the inputs of the power forecast for `issued` in pieces, recomputing the stations' forecasts.
+
+    `sample` is the most turbines that the caller will compute, which sets the size of a piece.
+    """
     warehouse, chain = shared.warehouse, shared.chain
     correction = correction_in_use(warehouse, STATIONS)
     size = leads * max(min(len(chain.fleet), sample), 10 * len(chain.sites))
@@ -44,8 +50,10 @@ def replayed_inputs(
 
 
 def replayed_region(shared: RunCache, issued: Window, leads: int, sample: int) -> pl.DataFrame:
-    """Rows of `region_forecast` for every hour's issue, of the fleet that the measured generation
-    belongs to.
+    """Replay the area's forecast for every hour of `issued`, and return rows of `region_forecast`.
+
+    The forecast is for the fleet that the measured generation belongs to, which may be larger than the
+    home's. A sample of at most `sample` turbines represents that fleet.
     """
     fitted_end, frames = fitted_until(shared.warehouse), []
     for inputs in replayed_inputs(shared, issued, leads, 1, sample):

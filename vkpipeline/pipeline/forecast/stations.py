@@ -1,4 +1,4 @@
-"""The stations' forecast: from their own history, blended with the weather model where there is one."""
+"""Forecast the stations' wind from their own history, blended with the weather model if there is one."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -19,18 +19,23 @@ from vkpipeline.settings.sources import MOSMIX, OPEN_METEO
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.tables.forecast import STATION_FORECAST
 
+# Minutes that an hourly cycle may take before its forecast counts as replayed.
 CYCLE_MINUTES = 20
 
 
 def oldest_live_issue(settings: Settings) -> datetime:
-    """An issue is on time within its first hour, or while a cycle scheduled late in that hour runs."""
+    """Return the earliest issue time that still counts as on time now. Earlier issues count as replayed.
+
+    An issue is on time within its first hour, or while a cycle that is scheduled late in that hour runs.
+    """
     return utc_now() - timedelta(minutes=max(60, settings.schedule_minute + CYCLE_MINUTES))
 
 
 def read_runs(warehouse: Warehouse, issued: Window, past_hours: int) -> Runs | None:
-    """The runs that these issues may see, back to so many hours before them; None if there are none.
+    """Read the weather model's runs that were known by the last issue in `issued`; None if there are none.
 
-    A forecast that is issued now also sees what its own cycle has just fetched.
+    The values reach from `past_hours` before the first issue to the last lead. A forecast that is issued in
+    the present hour also sees the runs that its own cycle has just downloaded.
     """
     setting, last = warehouse.settings.sources.weather_model, issued.end - HOUR
     is_live = setting in (MOSMIX, OPEN_METEO) and last == floor_hour(utc_now())
@@ -49,7 +54,10 @@ def read_runs(warehouse: Warehouse, issued: Window, past_hours: int) -> Runs | N
 
 @dataclass(frozen=True)
 class StationInputs:
-    """All that the forecasts of some issues need. `issues` are rows of `history`."""
+    """Everything needed to compute the stations' forecasts for some issues, without the warehouse.
+
+    `issues` holds row numbers of `history`, and `runs` is None without a weather model.
+    """
 
     trained: Trained
     correction: Correction
@@ -69,8 +77,10 @@ class StationInputs:
         leads: int = GUIDED_LEADS,
         outcomes: bool = False,
     ) -> "StationInputs":
-        """With `outcomes` the history goes on through the forecast hours, which the forecasts never
-        look at.
+        """Read the inputs for an issue at every hour of `issued`.
+
+        `leads` applies only with a weather model; without one it is `LEADS`. With `outcomes` the history also
+        covers the forecast hours, for scoring or training. The forecasts never look at those.
         """
         runs = read_runs(warehouse, issued, SCALE_HOURS + 1)
         before, leads = (SCALE_HOURS + 1, leads) if runs else (LOOKBACK_HOURS, LEADS)
@@ -79,18 +89,22 @@ class StationInputs:
         return cls(trained, correction, history, before + np.arange(len(issued)), runs, leads)
 
     def parts(self) -> tuple[Forecast, Guided | None]:
-        """The forecast from the stations alone, and the guided cases if there is a weather model."""
+        """Return the forecast from the stations alone, and the uncorrected one from the weather model.
+
+        The second is None without a weather model.
+        """
         own = self.trained.model.forecast(self.history, self.issues)
         return own, guided(self.runs, self.history, self.issues, own, self.leads) if self.runs else None
 
     def forecast(self) -> tuple[Forecast, pl.DataFrame]:
-        """As arrays, and as rows of `station_forecast` that are marked as replayed."""
+        """Return the final forecast as arrays, and as rows of `station_forecast` marked as replayed."""
         own, guidance = self.parts()
         forecast = blended(own, guidance, self.correction.arrays) if guidance else own
         is_guided = ~np.isnan(guidance.cases.rule) if guidance else np.zeros(own.speed_ms.shape, bool)
         return forecast, self._rows(forecast, is_guided)
 
     def _rows(self, forecast: Forecast, is_guided: np.ndarray) -> pl.DataFrame:
+        """Turn `forecast` into rows of `station_forecast`. `is_guided` marks use of the weather model."""
         history, issues = self.history, self.issues
         issue, lead, station = np.nonzero(~np.isnan(forecast.speed_ms.swapaxes(1, 2)))
 
@@ -124,8 +138,8 @@ class StationInputs:
         ).select(STATION_FORECAST.columns)
 
 
-def named_inputs(**used: pl.Expr) -> pl.Expr:
-    """The names whose condition holds, with commas between them."""
+def named_inputs(**used: pl.Expr | pl.Series) -> pl.Expr:
+    """Build the column `inputs`: in each row, the keywords whose condition is true, joined by commas."""
     return pl.concat_str(
         (pl.when(holds).then(pl.lit(name)) for name, holds in used.items()), separator=", ", ignore_nulls=True
     )

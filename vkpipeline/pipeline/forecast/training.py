@@ -22,12 +22,16 @@ from vkpipeline.warehouse.files.publish import publish
 from vkpipeline.warehouse.tables.forecast import FORECAST_CORRECTIONS, FORECAST_MODELS
 from vkpipeline.warehouse.write import Written
 
-# The corrections stop by themselves long before this.
+# Time budget for training the corrections. Early stopping ends the training long before.
 CORRECTION_SECONDS = 600
 
 
 def load_period(warehouse: Warehouse, until: datetime) -> Window:
-    """Fetch the `history_years` up to `until`, or up to the stations' newest hour if that is earlier."""
+    """Download the observations to train on, and return their period.
+
+    The period is `history_years` long. It ends at `until`, or after the stations' newest loaded hour if that
+    is earlier.
+    """
     measured = measured_span(warehouse)
     end = min(until, measured.end) if measured else until
     length = timedelta(days=round(365.25 * warehouse.settings.forecast.history_years))
@@ -41,7 +45,11 @@ def load_period(warehouse: Warehouse, until: datetime) -> Window:
 def train_model(
     warehouse: Warehouse, name: str, period: Window, minutes: float, *, only_if_better: bool = False
 ) -> dict[str, Any]:
-    """Add a version from the loaded history, and return its row of `forecast_models`."""
+    """Train the model `name` on the loaded observations of `period`, and store it as a new version.
+
+    Training takes at most `minutes`. The version becomes the active one; with `only_if_better`, only if it
+    beats the present model on the held-out hours. Returns its row of `forecast_models`.
+    """
     history = _history(warehouse, period)
     try:
         training, validation = split(name, history)
@@ -76,8 +84,10 @@ def train_model(
 def train_home(
     warehouse: Warehouse, name: str, period: Window | None, until: datetime, minutes: float
 ) -> tuple[dict[str, Any] | None, pl.DataFrame]:
-    """What `vkpipeline train` does: the station model's row, if there is one to train, and the corrections'
-    rows.
+    """Run `vkpipeline train`: load the sources, train the station model and the corrections, and publish.
+
+    Without a `period`, training uses the history up to `until`. Returns the model's row of `forecast_models`
+    (None for persistence or a home without stations) and the new rows of `forecast_corrections`.
     """
     load_history(warehouse, period.start if period else None)
     load_market(warehouse)
@@ -93,14 +103,17 @@ def train_home(
     corrections = learn_corrections(RunCache(warehouse), period or Window(EPOCH, until), CORRECTION_SECONDS)
     if warehouse.settings.sources.is_gridded and corrections.is_empty():
         raise TooLittleHistory(
-            "The weather model and the measured generation share too few days. Give more of both."
+            "The weather model and the measured generation share too few days. Load a longer period of both."
         )
     publish(warehouse)
     return row, corrections
 
 
 def retrain(warehouse: Warehouse) -> Written:
-    """What the schedule does: fetch the history, train, and keep the better of the new and the old model."""
+    """Run the scheduled training: download the history, then train the station model and the corrections.
+
+    The new model becomes active only if it beats the present one. Too little history is only a warning.
+    """
     settings, now, written = warehouse.settings.forecast, floor_hour(utc_now()), Written()
     if settings.model != PERSISTENCE.name and not warehouse.settings.sources.is_gridded:
         try:
@@ -120,6 +133,7 @@ def retrain(warehouse: Warehouse) -> Written:
 
 
 def _history(warehouse: Warehouse, period: Window) -> History:
+    """Read the observations of `period`. Raises `TooLittleHistory` if the loaded wind lies outside it."""
     measured = measured_span(warehouse)
     if not (measured and measured.overlap(period)):
         known = (
@@ -130,16 +144,14 @@ def _history(warehouse: Warehouse, period: Window) -> History:
 
 
 def _is_better(warehouse: Warehouse, model: ForecastModel, held_out: History) -> bool:
-    """Both are scored on the same cases: all stations, in a span that neither has learnt from."""
+    """Return whether `model` has a lower MAE on `held_out` than the active version, or else persistence.
+
+    Both are scored on the same cases: all stations, in a span that neither has learnt from.
+    """
     present = usable_model(warehouse, model.name)
     rival = present.model if present else PERSISTENCE
     new_ms, old_ms = (one.held_out().errors(held_out).scores()["mae_ms"] or 0.0 for one in (model, rival))
     verdict = "replaces" if new_ms < old_ms else "does not replace"
-    log.info(
-        "The new model (MAE %.3f m/s) %s %s (%.3f m/s).",
-        new_ms,
-        verdict,
-        "the present one" if present else rival.name,
-        old_ms,
-    )
+    old_name = "the present one" if present else rival.name
+    log.info("The new model (MAE %.3f m/s) %s %s (%.3f m/s).", new_ms, verdict, old_name, old_ms)
     return new_ms < old_ms

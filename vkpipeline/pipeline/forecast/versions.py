@@ -1,4 +1,4 @@
-"""The home's trained models: one file per version, listed in the table `forecast_models`."""
+"""Store and load the home's trained models: one file per version, listed in the table `forecast_models`."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,6 +20,8 @@ from vkpipeline.warehouse.write import replace
 
 @dataclass(frozen=True)
 class Trained:
+    """A station model with its version number, and the end (`until`) of the hours that it was trained on."""
+
     model: ForecastModel
     version: int = 0
     until: datetime = datetime(1800, 1, 1)
@@ -29,7 +31,10 @@ UNTRAINED = Trained(PERSISTENCE)
 
 
 def active_model(warehouse: Warehouse, name: str) -> Trained | None:
-    """None if it was never trained. Raises `UnreadableModel` if its file is lost."""
+    """Load the active version of the model `name`, or return None if it has none.
+
+    Raises `UnreadableModel` if its file is missing or damaged. Persistence is always available.
+    """
     if name == PERSISTENCE.name:
         return UNTRAINED
     found = warehouse.query(
@@ -42,6 +47,7 @@ def active_model(warehouse: Warehouse, name: str) -> Trained | None:
 
 
 def usable_model(warehouse: Warehouse, name: str) -> Trained | None:
+    """Load the active version of the model `name`, or return None if it has none that can be read."""
     try:
         return active_model(warehouse, name)
     except UnreadableModel:
@@ -49,7 +55,10 @@ def usable_model(warehouse: Warehouse, name: str) -> Trained | None:
 
 
 def model_in_use(warehouse: Warehouse, *, tell: bool = False) -> Trained:
-    """The model of the settings, or persistence while that one is not to be had."""
+    """Load the model that the settings name, or persistence if that one is untrained or unreadable.
+
+    With `tell`, falling back to persistence logs a warning with the reason.
+    """
     name = warehouse.settings.forecast.model
     try:
         if trained := active_model(warehouse, name):
@@ -65,7 +74,7 @@ def model_in_use(warehouse: Warehouse, *, tell: bool = False) -> Trained:
 
 
 def version_in_use(connection: Connection, home: Home) -> tuple[str, int]:
-    """The name and version of `model_in_use`, without keeping its weights."""
+    """Return the name and version of the model that `model_in_use` would load, from an open `connection`."""
     name = home.settings.forecast.model
     found = first_row(connection, "SELECT version FROM forecast_models WHERE active AND model = ?", [name])
     with suppress(UnreadableModel):
@@ -77,7 +86,11 @@ def version_in_use(connection: Connection, home: Home) -> tuple[str, int]:
 def add_version(
     warehouse: Warehouse, model: ForecastModel, facts: dict[str, Any], *, active: bool
 ) -> dict[str, Any]:
-    """Store the model as its next version, and return its row. The file comes first, so no row lacks one."""
+    """Store `model` as its next version, and return its new row of `forecast_models`.
+
+    `facts` supplies the row's period and scores. With `active`, the version replaces the active one. The file
+    is written before the row, so that no row lacks its file.
+    """
     warehouse.home.models.mkdir(parents=True, exist_ok=True)
     with FileLock(warehouse.home.models / ".lock"):
         rows = warehouse.query("FROM forecast_models WHERE model = ? ORDER BY version", [model.name])

@@ -1,4 +1,7 @@
-"""Calibrate a home, straight from its sources, and store the result for later runs."""
+"""Calibrate a home: fit the method's parameters to measured generation, and store them for later runs.
+
+The fit runs the chain (the weather-to-power model) on the loaded sources, so it needs no stored estimates.
+"""
 
 from dataclasses import dataclass, field
 
@@ -22,18 +25,25 @@ from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.files.publish import publish
 from vkpipeline.warehouse.tables.fitted import CALIBRATION, ESTIMATE_ERROR, TURBINE_CALIBRATION
 
+# Fewest hours that a fit accepts.
 MIN_HOURS = 24
-# Longer records are thinned to these bounds on time and memory.
+# A longer record is thinned to this many hours, which bounds the fit's time.
 MAX_HOURS = 9_000
+# Bounds memory: hours are thinned further to about this many turbines x hours.
 MAX_VALUES = 8_000_000
+# Weather is loaded in pieces of a leap year.
 YEAR_HOURS = 8784
-# A total is compared with the mean of the hours that have weather, which needs most of them.
+# Share of the period that must have weather for a fit to an energy total, which uses those hours' mean power.
 MIN_COVERAGE = 0.8
 
 
 @dataclass(frozen=True)
 class Calibrated:
-    """`parameters` has parameter, before and fitted. `scores` compares both on the fitted hours."""
+    """The summary of a stored calibration, to show to the user.
+
+    `window` is the fitted period. `parameters` has the columns `parameter`, `before` and `fitted`. `scores`
+    compares the estimates before and after the fit on the fitted hours; it is empty after a fit to a total.
+    """
 
     window: Window
     parameters: pl.DataFrame
@@ -42,7 +52,10 @@ class Calibrated:
 
 @dataclass(frozen=True)
 class Fit:
-    """A fit that is not stored yet. `pairs` sets its estimates beside the measurements."""
+    """A calibration that is not stored yet: the chain before and after fitting the parameters in `names`.
+
+    `pairs` holds the fitted estimates beside the measurements. It is None after a fit to an energy total.
+    """
 
     before: Chain
     fitted: Chain
@@ -53,10 +66,10 @@ class Fit:
 
 
 def calibrate_to_series(warehouse: Warehouse, measured: pl.DataFrame, *, zone: bool = False) -> Calibrated:
-    """Fit, store and publish. `measured` is a region's series or single turbines', as `read_generation` gives
-    it.
+    """Fit the method to hourly `measured` generation, store the calibration and publish a snapshot.
 
-    With `zone` it is the home's own source, which may be of a larger fleet.
+    `measured` is a region's series or single turbines' series, as `read_generation` returns it. Pass `zone`
+    if it comes from the home's configured source, which may measure a larger fleet than the home's.
     """
     fit = fit_series(warehouse, _uncalibrated(warehouse, span_of(measured), zone), measured)
     parameters = store_fit(warehouse, fit, zone=zone)
@@ -65,7 +78,10 @@ def calibrate_to_series(warehouse: Warehouse, measured: pl.DataFrame, *, zone: b
 
 
 def fit_series(warehouse: Warehouse, chain: Chain, measured: pl.DataFrame) -> Fit:
-    """Fit an uncalibrated chain. The history must be loaded."""
+    """Fit an uncalibrated `chain` to hourly `measured` generation, without storing the result.
+
+    The weather must be loaded already, by `load_history`.
+    """
     turbine_ids = known_turbines(chain, measured)
     if turbine_ids:
         chain = chain.only(turbine_ids)
@@ -82,14 +98,13 @@ def fit_series(warehouse: Warehouse, chain: Chain, measured: pl.DataFrame) -> Fi
             fitted = calibration.fit_turbines(chain, weather, measured_kw)
         else:
             fitted = calibration.fit_region(chain, weather, measured_kw[0])
-    after, names = (
-        _pairs(fitted, weather, measured_kw, bool(turbine_ids)),
-        calibration.free_parameters(chain.method, weather),
-    )
+    after = _pairs(fitted, weather, measured_kw, bool(turbine_ids))
+    names = calibration.free_parameters(chain.method, weather)
     return Fit(chain, fitted, names, window, after, _scores(before=before, fitted=after))
 
 
 def calibrate_to_total(warehouse: Warehouse, energy_gwh: float, window: Window) -> Calibrated:
+    """Fit `speed_factor` so that the fleet produces `energy_gwh` in `window`; store and publish it."""
     chain = _uncalibrated(warehouse, window)
     _, weather, covered = _weather(
         warehouse, chain, np.array(window.hours(), "datetime64[us]"), window, MAX_HOURS
@@ -107,6 +122,7 @@ def calibrate_to_total(warehouse: Warehouse, energy_gwh: float, window: Window) 
 
 
 def _uncalibrated(warehouse: Warehouse, window: Window, zone: bool = False) -> Chain:
+    """Load the sources for `window` and return the uncalibrated chain. Raises if calibration is off."""
     if not warehouse.settings.method.calibration:
         raise InputError(
             f"{warehouse.home.settings_file} has calibration = false, so a fit would go unused. "
@@ -119,7 +135,11 @@ def _uncalibrated(warehouse: Warehouse, window: Window, zone: bool = False) -> C
 def _weather(
     warehouse: Warehouse, chain: Chain, hours: np.ndarray, window: Window, most: int
 ) -> tuple[Window, Weather, int]:
-    """Of the hours that have weather and turbines: their span, up to `most` of them, and their number."""
+    """Load the weather to fit on: those of `hours` in `window` that have wind and an operating turbine.
+
+    Returns the span of those hours, their weather thinned to about `most` hours, and their number before
+    thinning. Raises InputError if fewer than `MIN_HOURS` remain.
+    """
     pieces, covered = [], []
     for year in window.split(YEAR_HOURS):
         weather = load_raw_weather(warehouse, chain, year)
@@ -130,14 +150,18 @@ def _weather(
         pieces.append(weather.take(usable[calibration.thinned(len(hours), most)]))
     if sum(len(piece.hours) for piece in pieces) < MIN_HOURS:
         raise InputError(
-            f"Only {len(covered)} hours of {window} have weather, turbines and generation alike; a fit needs "
-            f"{MIN_HOURS}, and is better with months. Choose a period that the home's sources cover."
+            f"Only {len(covered)} hours of {window} have weather, operating turbines and generation; "
+            f"a fit needs {MIN_HOURS}, and is better with months. "
+            "Choose a period that the home's sources cover."
         )
     return Window(covered[0], covered[-1] + HOUR), Weather.joined(pieces), len(covered)
 
 
 def measured_grid_kw(measured: pl.DataFrame, weather: Weather, turbine_id: pl.Series | None) -> np.ndarray:
-    """A row per turbine, or one for the region."""
+    """Return `measured` power in kW as an array of turbines x the hours of `weather`, NaN where missing.
+
+    The rows follow `turbine_id`. If that is None, there is one row, for the region.
+    """
     ids = pl.Series([None], dtype=pl.String) if turbine_id is None else turbine_id
     placed = measured.join(pl.DataFrame({"hour": weather.hours}).with_row_index("column"), on="hour").join(
         ids.to_frame("turbine_id").with_row_index("row"), on="turbine_id", nulls_equal=True
@@ -148,7 +172,10 @@ def measured_grid_kw(measured: pl.DataFrame, weather: Weather, turbine_id: pl.Se
 
 
 def _pairs(chain: Chain, weather: Weather, measured_kw: np.ndarray, by_turbine: bool) -> pl.DataFrame:
-    """Estimates beside measurements; for a large fleet, in a part of the hours."""
+    """Run `chain` and return rows of `hour`, `turbine_id`, `estimated_mw`, `measured_mw` and `capacity_mw`.
+
+    Without `by_turbine` the rows are the fleet's sum. For a large fleet the hours are thinned.
+    """
     columns = calibration.thinned(len(weather.hours), max(200, 4 * MAX_VALUES // len(chain.fleet)))
     power_kw, measured_kw = chain.run(weather.take(columns)), measured_kw[:, columns]
     rated_kw = ~np.isnan(power_kw) * chain.fleet.rated_kw[:, None].astype(np.float32)
@@ -167,31 +194,28 @@ def _pairs(chain: Chain, weather: Weather, measured_kw: np.ndarray, by_turbine: 
 
 
 def _scores(**pairs: pl.DataFrame) -> pl.DataFrame:
+    """Score each frame from `_pairs`. Returns one row per keyword, with its name in the column `method`."""
     rows = []
     for name, frame in pairs.items():
-        found = score(
-            *(frame[column].to_numpy() for column in ("estimated_mw", "measured_mw", "capacity_mw"))
-        )
-        rows.append(
-            {
-                "method": name,
-                "r": found.r,
-                "rmse_pct": found.rmse_pct,
-                "energy_error_pct": found.energy_error_pct,
-            }
-        )
-    return pl.DataFrame(rows).with_columns(pl.col("^.*_pct$").round(2))
+        found = score(*(frame[power].to_numpy() for power in ("estimated_mw", "measured_mw", "capacity_mw")))
+        rows.append({"method": name, **vars(found)})
+    return pl.DataFrame(rows).select("method", "r", pl.col("rmse_pct", "energy_error_pct").round(2))
 
 
 def store_fit(warehouse: Warehouse, fit: Fit, *, zone: bool = False) -> pl.DataFrame:
-    """Replace the home's calibration, and return parameter, before and fitted."""
+    """Replace the home's stored calibration with `fit`, and return the parameters' values before and after.
+
+    Warns if `speed_factor` or `availability` ended at a limit of its range.
+    """
     before, fitted, names, window = fit.before, fit.fitted, fit.names, fit.window
     values = [(name, getattr(before.method, name), getattr(fitted.method, name)) for name in names]
     for name, _, value in values:
         low, high, _ = calibration.PARAMETERS[name]
         if name in ("speed_factor", "availability") and (value < 1.01 * low or value > 0.99 * high > 1):
             log.warning(
-                "%s ended at its limit of %.2f. Is the generation of this home's turbines?", name, value
+                "%s ended at its limit of %.2f. Check that the generation is of this home's turbines.",
+                name,
+                value,
             )
     table = pl.DataFrame(values, ["parameter", "before", "fitted"], orient="row")
     rows = table.select("parameter", value="fitted", fitted_from=window.start, fitted_until=window.end)
@@ -202,9 +226,7 @@ def store_fit(warehouse: Warehouse, fit: Fit, *, zone: bool = False) -> pl.DataF
     frames = {CALIBRATION: rows, TURBINE_CALIBRATION: pl.DataFrame(), ESTIMATE_ERROR: pl.DataFrame()}
     if fit.pairs is not None:
         error = error_row(fit.pairs, "calibration", of_zone=zone and bool(warehouse.settings.zone_region))
-        frames |= {
-            TURBINE_CALIBRATION: pl.DataFrame(factors),
-            ESTIMATE_ERROR: pl.DataFrame() if error is None else error,
-        }
+        frames[TURBINE_CALIBRATION] = pl.DataFrame(factors)
+        frames[ESTIMATE_ERROR] = pl.DataFrame() if error is None else error
     write.replace(warehouse, frames)
     return table

@@ -1,4 +1,4 @@
-"""The daily validation."""
+"""Score the newest estimates against measured generation once a day."""
 
 from datetime import timedelta
 
@@ -12,11 +12,12 @@ from vkpipeline.pipeline.validate.validation import store_validation, validate
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.write import Written
 
+# The key in the ledger (the table of what was loaded when) that records the last validation.
 VALIDATED = "validation"
 
 
 def is_validation_due(warehouse: Warehouse) -> bool:
-    """True if a home that calibrates itself has measurements, and was not scored in the last day."""
+    """Return whether the home calibrates itself, has measurements, and was not scored in the last day."""
     if (
         not warehouse.settings.generation.self_calibrate
         or warehouse.query("FROM measured_generation LIMIT 1").is_empty()
@@ -27,8 +28,7 @@ def is_validation_due(warehouse: Warehouse) -> bool:
 
 
 def refresh_validation(warehouse: Warehouse) -> Written:
-    """Score the last `scored_days` of the table `measured_generation`, and report on them."""
-
+    """Score the last `scored_days` of `measured_generation`, store the scores and write the daily report."""
     measured = warehouse.query(
         "FROM measured_generation WHERE hour > (SELECT max(hour) FROM measured_generation) - ?::INTERVAL",
         [timedelta(days=warehouse.settings.generation.scored_days)],
@@ -36,7 +36,7 @@ def refresh_validation(warehouse: Warehouse) -> Written:
     if measured.is_empty():
         raise InputError("No measured generation is loaded yet. Materialize `measured_generation` first.")
     if warehouse.settings.generation.self_calibrate:
-        # The hours after the fit score it fairly.
+        # Score only the hours after the fit, if there are at least 24: fitted hours look too good.
         later = measured.filter(
             pl.col("hour") >= (warehouse.query("SELECT max(fitted_until) FROM calibration").item() or EPOCH)
         )

@@ -1,4 +1,4 @@
-"""What a home has measured of its own error, for the bands and the stated errors."""
+"""Measure a home's error against measured generation. It sets the bands' width and the stated errors."""
 
 import numpy as np
 import polars as pl
@@ -6,17 +6,21 @@ import polars as pl
 from vkpipeline.models.estimate_band import FARM_SPREAD, REGION_SPREAD, REGION_TURBINES, error_shape
 from vkpipeline.warehouse.files.build import Warehouse
 
-# Fewer hours say too little of an error.
+# The error is not stated from a shorter span than this.
 MIN_HOURS = 14 * 24
+# A month with fewer hours is left out of the monthly error.
 MIN_MONTH_HOURS = 100
-# Hours that a fit has seen flatter it, and a state errs more than the zone around it.
-IN_SAMPLE, STATE_IN_ZONE = 1.05, 1.3
+# Factor on an error that was measured on the fitted hours, where it is too small.
+IN_SAMPLE = 1.05
+# Factor on an error that was measured for the zone around the home's state, as a state's error is larger.
+STATE_IN_ZONE = 1.3
 
 
 def error_row(pairs: pl.DataFrame, basis: str, *, of_zone: bool) -> pl.DataFrame | None:
-    """The row of `estimate_error`, from hour, turbine_id, estimated_mw, measured_mw and capacity_mw.
+    """Compute the row of `estimate_error`, or return None if `pairs` spans less than two weeks.
 
-    None if the hours span less than two weeks.
+    `pairs` has `hour`, `turbine_id`, `estimated_mw`, `measured_mw` and `capacity_mw`. `basis` names their
+    origin, "calibration" or "validation". `of_zone` says that they are of the zone around the home's fleet.
     """
     area = pairs.group_by("hour").agg(pl.col("^.*_mw$").sum()).filter(pl.col("capacity_mw") > 0)
     if area.is_empty() or np.ptp(area["hour"].to_numpy()) < np.timedelta64(MIN_HOURS, "h"):
@@ -38,6 +42,10 @@ def error_row(pairs: pl.DataFrame, basis: str, *, of_zone: bool) -> pl.DataFrame
 
 
 def _month_error_pct(pairs: pl.DataFrame, wider: float) -> float | None:
+    """Return the absolute error of monthly energy in % of the measured energy, times the factor `wider`.
+
+    Months with too few hours or no energy are left out. Returns None if no month remains.
+    """
     months = pairs.group_by("turbine_id", pl.col("hour").dt.truncate("1mo")).agg(
         pl.col("^.*_mw$").sum(), hours=pl.len()
     )
@@ -49,6 +57,10 @@ def _month_error_pct(pairs: pl.DataFrame, wider: float) -> float | None:
 
 
 def estimate_spread(warehouse: Warehouse, turbines: int) -> float:
-    """The home's own `area_spread`, else the published one for a fleet of this size, as in `region_power`."""
+    """Return the factor on `error_shape` that gives half the width of an estimate's band.
+
+    It is the home's measured `area_spread`, or else the default for a fleet of `turbines` turbines. The mart
+    `region_power` makes the same choice.
+    """
     own = warehouse.query("SELECT area_spread FROM estimate_error")
     return own.item() if len(own) else FARM_SPREAD if turbines < REGION_TURBINES else REGION_SPREAD

@@ -1,4 +1,4 @@
-"""A validation as a page to hand on, in English and German."""
+"""Write a validation as an HTML report, in English and German."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -16,9 +16,9 @@ FILES = {"en": "report.html", "de": "report.de.html"}
 
 
 def write_validation_report(warehouse: Warehouse, validation: Validation, name: str) -> Path:
-    """Write both pages and their plots to the folder `name` among the home's reports.
+    """Write the English and German reports and their plots, and return the English report's path.
 
-    Gives the English one.
+    They go to the folder `name` in the home's reports folder.
     """
     folder, synthetic = warehouse.home.reports / name, warehouse.settings.synthetic
     with warehouse.locked_connection() as connection:
@@ -35,6 +35,7 @@ def write_validation_report(warehouse: Warehouse, validation: Validation, name: 
 def _sections(
     validation: Validation, source: Provenance, folder: Path, label: str | None, t: Language
 ) -> dict[str, list[Part]]:
+    """Build the report's sections by heading in the language `t`, and save their plots in `folder`."""
     from vkpipeline.pipeline.validate.plots import plot_errors, plot_scatter, plot_series
 
     ending, area = ".png" if t.code == "en" else f".{t.code}.png", validation.scores.filter(subject=REGION)
@@ -66,11 +67,9 @@ def _sections(
     }
     if validation.stations.height:
         sections[t("stations")] = [t("report_stations"), _stations(validation.stations, t)]
-    fitted = [t("fitted_on", span=t.span(one.start, one.end)) for one in validation.fitted] or [
-        t("uncalibrated")
-    ]
+    fitted = [t("fitted_on", span=t.span(one.start, one.end)) for one in validation.fitted]
     method_id = t("report_method_id", id=validation.scores["method_id"][0])
-    sections[t("about_method")] = [" ".join([source.method(t), *fitted, method_id])]
+    sections[t("about_method")] = [" ".join([source.method(t), *(fitted or [t("uncalibrated")]), method_id])]
     credits = source.credits
     if not any(row["data"] == "Measured generation" for row in credits):
         credits = [*credits, {"data": "Measured generation", "credit": t("report_own_file"), "licence": None}]
@@ -79,6 +78,7 @@ def _sections(
 
 
 def _summary(validation: Validation, t: Language) -> list[str]:
+    """Return the report's opening sentences: the area's error in energy, and its mean hourly error."""
     score = validation.scores.filter(subject=REGION, grouping="overall").row(0, named=True)
     estimated_mwh, measured_mwh = validation.series.select(pl.col("estimated_mw", "measured_mw").sum()).row(0)
     energies = {"estimated": t.energy(estimated_mwh), "measured": t.energy(measured_mwh)}
@@ -94,6 +94,7 @@ def _summary(validation: Validation, t: Language) -> list[str]:
 
 
 def _table(scores: pl.DataFrame, title: str, name: Callable[[Row], str], t: Language) -> pl.DataFrame:
+    """Format power `scores` as a table. The first column is headed `title` and holds `name(row)`."""
     return pl.DataFrame(
         {
             title: name(row),
@@ -109,6 +110,7 @@ def _table(scores: pl.DataFrame, title: str, name: Callable[[Row], str], t: Lang
 
 
 def _stations(scores: pl.DataFrame, t: Language) -> pl.DataFrame:
+    """Format the stations' leave-one-out `scores` as a table."""
     return pl.DataFrame(
         {
             t("station"): row["station_id"],

@@ -10,11 +10,12 @@ from vkpipeline.common.language import Language
 from vkpipeline.common.plots import figure
 from vkpipeline.pipeline.validate.scores import LEVEL_STEP_PCT
 
-# Over more hours than this, the lines would merge.
+# A longer series is plotted as daily means, since hourly lines would merge.
 MAX_PLOTTED_HOURS = 24 * 62
 
 
 def plot_series(path: Path, series: pl.DataFrame, title: str | None, t: Language) -> Path:
+    """Save a plot of measured and estimated power over time to `path`, and return `path`."""
     step, label = "1h", t("plot_hourly")
     if series.height > MAX_PLOTTED_HOURS:
         series = series.group_by_dynamic("hour", every="1d").agg(pl.all().mean())
@@ -23,12 +24,8 @@ def plot_series(path: Path, series: pl.DataFrame, title: str | None, t: Language
     series = series.upsample("hour", every=step)
     with figure(path, title=title) as drawing:
         axes = drawing.subplots()
-        axes.plot(
-            series["hour"], series["measured_mw"], ".-", linewidth=1, markersize=2, label=t("plot_measured")
-        )
-        axes.plot(
-            series["hour"], series["estimated_mw"], ".-", linewidth=1, markersize=2, label=t("js_estimate")
-        )
+        for column, name in (("measured_mw", t("plot_measured")), ("estimated_mw", t("js_estimate"))):
+            axes.plot(series["hour"], series[column], ".-", linewidth=1, markersize=2, label=name)
         if t.code == "de":
             axes.xaxis.set_major_formatter(DateFormatter("%d.%m.%y" if series.height > 120 else "%d.%m. %Hh"))
         axes.set(xlabel="UTC", ylabel=label)
@@ -37,6 +34,7 @@ def plot_series(path: Path, series: pl.DataFrame, title: str | None, t: Language
 
 
 def plot_scatter(path: Path, series: pl.DataFrame, title: str | None, t: Language) -> Path:
+    """Save a scatter plot of estimated against measured power to `path`, and return `path`."""
     with figure(path, 5.5, 5.5, title) as drawing:
         axes = drawing.subplots()
         opacity = min(1, max(0.05, 500 / series.height))
@@ -50,7 +48,10 @@ def plot_scatter(path: Path, series: pl.DataFrame, title: str | None, t: Languag
 
 
 def plot_errors(path: Path, scores: pl.DataFrame, title: str | None, t: Language) -> Path:
-    """`scores` are those of one subject."""
+    """Save a plot of RMSE, MAE and bias by hour of day, month and output level to `path`, and return `path`.
+
+    `scores` holds the rows of `validation_scores` for one subject: the region or one turbine.
+    """
     hours, months, levels = (scores.filter(grouping=name) for name in ("hour", "month", "level"))
     with figure(path, 11, 4, title) as drawing:
         by_hour, by_month, by_level = drawing.subplots(1, 3, sharey=True)

@@ -1,4 +1,4 @@
-"""A validation as text for the terminal."""
+"""Format a validation as text for the terminal."""
 
 import polars as pl
 
@@ -13,37 +13,28 @@ _UNITS = (
     "Bias, MAE and RMSE are in % of capacity, the energy error in % of the measured energy. "
     "Positive means that the estimate is too high."
 )
-_SYNTHETIC = "SYNTHETIC DATA"
 
 
 def validation_text(home: Home, validation: Validation) -> str:
-    parts = [_title(home, validation), _UNITS, table_text(_overall(validation))]
+    """Return the scores as text tables: overall, and the area's by month, output level and hour of day."""
+    title = f"{'SYNTHETIC DATA. ' if home.settings.synthetic else ''}Validation, {validation.period}"
+    parts = [title, _UNITS, _table(validation.scores.filter(grouping="overall"), pl.col("subject"))]
     for grouping, heading in _GROUPINGS.items():
-        parts += [heading, table_text(_grouped(validation, grouping))]
+        scores = validation.scores.filter(subject=REGION, grouping=grouping)
+        parts += [heading, _table(scores, pl.col("bin").alias(_BIN_TITLES[grouping]))]
     if validation.stations.height:
         parts.append(_stations_summary(validation.stations))
     return "\n\n".join(parts)
 
 
-def _title(home: Home, validation: Validation) -> str:
-    return f"{f'{_SYNTHETIC}. ' if home.settings.synthetic else ''}Validation, {validation.period}"
-
-
-def _shown(scores: pl.DataFrame, first: pl.Expr) -> pl.DataFrame:
+def _table(scores: pl.DataFrame, first: pl.Expr) -> str:
+    """Format rounded `scores` as a text table whose first column is `first`."""
     percentages = pl.col("bias_pct", "mae_pct", "rmse_pct", "energy_error_pct")
-    return scores.select(first, "hours", pl.col("r").round(3), percentages.round(2))
-
-
-def _overall(validation: Validation) -> pl.DataFrame:
-    return _shown(validation.scores.filter(grouping="overall"), pl.col("subject"))
-
-
-def _grouped(validation: Validation, grouping: str) -> pl.DataFrame:
-    scores = validation.scores.filter(subject=REGION, grouping=grouping)
-    return _shown(scores, pl.col("bin").alias(_BIN_TITLES[grouping]))
+    return table_text(scores.select(first, "hours", pl.col("r").round(3), percentages.round(2)))
 
 
 def _stations_summary(stations: pl.DataFrame) -> str:
+    """Return one sentence with the leave-one-out bias and RMSE of all stations, weighted by their hours."""
     share = pl.col("hours") / pl.col("hours").sum()
     bias_ms, rmse_ms = stations.select(
         bias_ms=share.dot("bias_ms"), rmse_ms=share.dot(pl.col("rmse_ms") ** 2).sqrt()

@@ -1,4 +1,4 @@
-"""The rows of `validation_scores` and `station_scores`, before their period and method are added."""
+"""Compute the rows of `validation_scores` and `station_scores`, without their period and method columns."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -13,7 +13,9 @@ from vkpipeline.models.scores import errors, score
 from vkpipeline.pipeline.validate.series import weather_chunks
 from vkpipeline.warehouse.files.build import Warehouse
 
+# The `subject` of the scores for the sum of all turbines.
 REGION = "region"
+# Width of the bins of output level, in % of capacity.
 LEVEL_STEP_PCT = 10
 
 _POWERS = ("estimated_mw", "measured_mw", "capacity_mw")
@@ -21,7 +23,7 @@ _LEVEL_PCT = 100 * pl.col("estimated_mw") / pl.col("capacity_mw")
 _BINS = {
     "hour": pl.col("hour").dt.hour(),
     "month": pl.col("hour").dt.month(),
-    # By the estimate: sorted by the measurement, even an unbiased estimate looks too low at the top.
+    # Binned by the estimate: in bins of the measurement, even an unbiased estimate looks too low at the top.
     "level": (_LEVEL_PCT // LEVEL_STEP_PCT * LEVEL_STEP_PCT).clip(0, 100 - LEVEL_STEP_PCT),
 }
 _STATION_SCHEMA = pl.Schema(
@@ -34,12 +36,15 @@ _STATION_SCHEMA = pl.Schema(
 
 
 def summed(pairs: pl.DataFrame) -> pl.DataFrame:
-    """One row an hour: the sum of the turbines that have both an estimate and a measurement in it."""
+    """Sum the estimated, measured and rated power in `pairs` over the turbines, giving one row per hour."""
     return pairs.group_by("hour").agg(pl.col(_POWERS).sum().round(6)).sort("hour")
 
 
 def power_scores(pairs: pl.DataFrame, fitted: Sequence[Window] = ()) -> pl.DataFrame:
-    """Scores of the region, then of each turbine, from the result of `compare`."""
+    """Score the result of `compare` for the region and each turbine: overall, and by hour, month and level.
+
+    `overlaps_fit` marks the scores that include an hour of the `fitted` windows.
+    """
     turbines = pairs.drop_nulls("turbine_id").sort("turbine_id", "hour").partition_by("turbine_id")
     subjects = {rows["turbine_id"][0]: rows for rows in turbines}
     if REGION in subjects:
@@ -53,6 +58,7 @@ def power_scores(pairs: pl.DataFrame, fitted: Sequence[Window] = ()) -> pl.DataF
 
 
 def _grouped_scores(rows: pl.DataFrame, fitted: Sequence[Window]) -> Iterator[dict[str, Any]]:
+    """Yield the scores of one turbine's or the region's `rows`: overall, then for each bin of `_BINS`."""
     powers = [rows[name].to_numpy() for name in _POWERS]
     seen = np.zeros(rows.height, bool)
     for window in fitted:
@@ -66,7 +72,10 @@ def _grouped_scores(rows: pl.DataFrame, fitted: Sequence[Window]) -> Iterator[di
 
 
 def station_scores(warehouse: Warehouse, chain: Chain, window: Window) -> pl.DataFrame:
-    """Each station's speed as estimated from the others. Empty if no two stations drive the home."""
+    """Score the wind interpolation by leave-one-out: each station's speed is estimated from the others.
+
+    Returns one row per station; none unless the home runs on the weather of at least two stations.
+    """
     station_ids = np.unique(chain.sites.station_id)
     if warehouse.settings.sources.weather != "stations" or len(station_ids) < 2:
         return _STATION_SCHEMA.to_frame()

@@ -1,6 +1,4 @@
-"""Keep a home calibrated: a first fit as soon as there are measurements, and a better one when a month
-allows.
-"""
+"""Calibrate a home automatically: as soon as it has enough measurements, and then once a month if better."""
 
 from datetime import timedelta
 
@@ -19,16 +17,23 @@ from vkpipeline.warehouse.due.methods import fitted_period
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.write import Written
 
+# The key in the ledger (the table of what was loaded when) that records the last attempt to fit.
 SOURCE = "calibration"
-FITTED, LEAST_FITTED = timedelta(days=364), timedelta(days=28)
-# The first fit leaves a week to score it. A later one must win on two weeks that neither has seen.
-FIRST_HELD_OUT, HELD_OUT = timedelta(days=7), timedelta(days=14)
+# The longest span that is fitted.
+FITTED = timedelta(days=364)
+# The fewest measured hours that a fit needs.
+LEAST_FITTED = timedelta(days=28)
+# The newest measurements that the first fit leaves out, so that it can be scored on them.
+FIRST_HELD_OUT = timedelta(days=7)
+# The newest measurements that a later fit leaves out. It must beat the present calibration on them.
+HELD_OUT = timedelta(days=14)
 
 
 def keep_calibrated(warehouse: Warehouse) -> Written:
-    """Fit if there is no calibration, or if this month has not tried a new one.
+    """Calibrate the home if it has no calibration, or if no new fit has been tried this month.
 
-    The sources must be loaded.
+    A new fit replaces the present one only if its RMSE on the newest two weeks, which neither has seen, is
+    lower. The sources must be loaded. Raises InputError if there is too little measured generation.
     """
     settings, now = warehouse.settings, utc_now()
     with warehouse.locked_connection() as connection:

@@ -1,4 +1,4 @@
-"""Run the chain over a long window without storing it, and set the result beside measurements."""
+"""Estimate power over a long window without storing it, and pair the estimates with measurements."""
 
 from collections.abc import Iterator, Sequence
 
@@ -17,7 +17,7 @@ from vkpipeline.warehouse.files.build import Warehouse
 
 # Bounds memory: no array of a chunk holds more than about this many values.
 CHUNK_VALUES = 4_000_000
-# Turbines overshoot their rating by a few percent at most.
+# Measured power above this multiple of the capacity is implausible: turbines exceed it by a few percent only.
 OVERSHOOT = 1.1
 # Beyond this factor between the energies, a wrong unit or region is likelier than a poor estimate.
 DOUBTFUL_RATIO = 3
@@ -28,7 +28,10 @@ _SAME_TURBINES = "Check its unit (power_mw in MW, power_kw in kW), and that it i
 def weather_chunks(
     warehouse: Warehouse, chain: Chain, window: Window, rows: int, label: str
 ) -> Iterator[Weather]:
-    """The window's weather, in pieces short enough for arrays of so many `rows`."""
+    """Yield the weather of `window` in pieces, and show a progress bar named `label`.
+
+    A piece is short enough for an array of `rows` x hours to stay within `CHUNK_VALUES`.
+    """
     for piece in track(list(window.split(max(1, CHUNK_VALUES // rows))), label):
         yield load_raw_weather(warehouse, chain, piece)
 
@@ -36,9 +39,10 @@ def weather_chunks(
 def estimate_series(
     warehouse: Warehouse, chain: Chain, window: Window, turbine_ids: Sequence[str] | None = None
 ) -> pl.DataFrame:
-    """`hour`, `turbine_id`, `estimated_mw` and `capacity_mw`, for the hours that have an estimate.
+    """Estimate hourly power in `window`, as rows of `hour`, `turbine_id`, `estimated_mw` and `capacity_mw`.
 
-    Without `turbine_ids` it is the sum of the fleet, with a null id. The history must be loaded.
+    Without `turbine_ids` the rows are the fleet's sum, with a null id. Hours without an estimate are left
+    out. The weather must be loaded already, by `load_history`.
     """
     rows = max(len(chain.fleet), len(chain.sites))
     chunks = weather_chunks(warehouse, chain, window, rows, "Estimating")
@@ -71,7 +75,10 @@ def _by_turbine(chain: Chain, weather: Weather) -> pl.DataFrame:
 
 
 def compare(warehouse: Warehouse, chain: Chain, measured: pl.DataFrame) -> pl.DataFrame:
-    """`estimate_series` and `measured_mw`, for the hours that have both. Refuses another fleet's data."""
+    """Return the rows of `estimate_series` with `measured_mw` added, for the hours that have both.
+
+    Raises InputError if there are no such hours, or if `measured` seems to be of another fleet.
+    """
     turbine_ids = known_turbines(chain, measured)
     window = span_of(measured)
     pairs = estimate_series(warehouse, chain, window, turbine_ids).join(
@@ -88,6 +95,10 @@ def compare(warehouse: Warehouse, chain: Chain, measured: pl.DataFrame) -> pl.Da
 
 
 def known_turbines(chain: Chain, measured: pl.DataFrame) -> list[str] | None:
+    """Return the sorted turbine ids in `measured` that the fleet has, or None if `measured` names none.
+
+    Unknown ids give a warning, or an InputError if all ids are unknown.
+    """
     named = set(measured["turbine_id"].drop_nulls().unique())
     unknown = sorted(named - set(chain.fleet.turbine_id))
     if unknown:
@@ -98,11 +109,16 @@ def known_turbines(chain: Chain, measured: pl.DataFrame) -> list[str] | None:
         )
         if len(unknown) == len(named):
             raise InputError(problem)
-        log.warning("%s Until then they are left out.", problem)
+        log.warning("%s The unknown ids are left out.", problem)
     return sorted(named.difference(unknown)) or None
 
 
 def check_size(pairs: pl.DataFrame) -> None:
+    """Check that the measured power in `pairs` is plausible for the fleet, to catch a wrong unit or region.
+
+    Raises InputError if its mean is over 10 % above the capacity. Warns if single values are, or if its mean
+    is far from the estimate's.
+    """
     estimated_mw, measured_mw, capacity_mw = (
         pairs.select("estimated_mw", "measured_mw", "capacity_mw").mean().row(0)
     )

@@ -1,4 +1,4 @@
-"""Score a home's estimates against measured generation, straight from the sources."""
+"""Score a home's estimates against measured generation. The estimates are computed anew from the sources."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -23,7 +23,12 @@ from vkpipeline.warehouse.write import Written, replace
 
 @dataclass(frozen=True)
 class Validation:
-    """The rows of `validation_scores`, `validation_series` and `station_scores`, and what is behind them."""
+    """The result of scoring a home's estimates against measured generation over `period`.
+
+    `scores`, `series`, `stations` and `error` hold the rows of `validation_scores`, `validation_series`,
+    `station_scores` and `estimate_error`. `fitted` lists the calibration's period, if there is one. `of_zone`
+    is true if the scores are of the larger zone around the home's fleet.
+    """
 
     period: Window
     scores: pl.DataFrame
@@ -36,17 +41,22 @@ class Validation:
 
     @property
     def overlap_warning(self) -> str | None:
+        """The warning to show if scored hours were also used to fit the calibration, else None."""
         if not self.scores["overlaps_fit"].any():
             return None
         return (
             f"The scored period, {self.period}, overlaps the one that the calibration was fitted on, "
-            f"{' and '.join(map(str, self.fitted))}, so these scores flatter it. "
+            f"{' and '.join(map(str, self.fitted))}, so these scores are too optimistic. "
             "Score a period outside the fit."
         )
 
 
 def validate(warehouse: Warehouse, measured: pl.DataFrame, *, zone: bool = False) -> Validation:
-    """Score all hours of `measured`, a result of `load_generation`. Loads the sources; stores no score."""
+    """Load the sources and score the estimates against all hours of `measured`, without storing the scores.
+
+    `measured` is a result of `load_generation`. Pass `zone` if it comes from the home's configured source,
+    which may measure a larger fleet than the home's.
+    """
     span = span_of(measured)
     load_history(warehouse, span.start, span.end)
     chain = load_chain(warehouse, zone=zone)
@@ -76,7 +86,7 @@ def validate(warehouse: Warehouse, measured: pl.DataFrame, *, zone: bool = False
 
 
 def store_validation(warehouse: Warehouse, validation: Validation) -> Written:
-    """Replace the previous validation."""
+    """Write `validation` to its tables, replacing the previous one."""
     frames = {
         VALIDATION_SCORES: validation.scores,
         VALIDATION_SERIES: validation.series,

@@ -1,4 +1,6 @@
--- The area's measured power by hour. Turbines that are measured stand for those that are not.
+-- The area's measured power in MW for each hour from $1 up to $2. No rows if $3 is false.
+-- Where single turbines are measured, their sum is scaled up to the capacity of the operating fleet.
+-- An hour is left out if the measured turbines make up less than the share $4 of that capacity.
 WITH hours AS (
     SELECT hour, sum(power_mw) AS power_mw, sum(rated_kw) AS measured_kw, count(turbine_id) AS turbines
     FROM measured_generation LEFT JOIN turbines USING (turbine_id)
