@@ -1,1 +1,1 @@
-"""Outside data, renamed and cleaned at the boundary."""
+"""Readers for external data. Each renames and cleans its source's data once, as it comes in."""

@@ -1,4 +1,4 @@
-"""Germany's districts from the federal mapping agency (BKG), at a scale of 1:2,500,000."""
+"""Download Germany's district boundaries from the federal mapping agency (BKG), at 1:2,500,000."""
 
 import json
 
@@ -7,12 +7,16 @@ from vkpipeline.common.times import utc_now
 from vkpipeline.sources.http import Http
 
 MAX_BYTES = 50_000_000
-# The "Geofaktor" of a district's part that is water.
+# BKG's code, in the property `gf` ("Geofaktor"), for a part of a district that is water.
 _WATER = 8
 
 
 def download_districts(url: str) -> str:
-    """GeoJSON of the districts' land, each with its key `ags`, and with the credit as `attribution`."""
+    """Download the district boundaries and return their land areas as GeoJSON text.
+
+    Each feature has one property, the official district key `ags`. The collection's `attribution` holds the
+    credit that the licence requires.
+    """
     with Http("BKG", attempts=2, max_bytes=MAX_BYTES) as http:
         answer = http.get(url)
     try:

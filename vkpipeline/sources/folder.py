@@ -1,4 +1,4 @@
-"""A tree of files behind a URL or on disk, with a cache for what was downloaded."""
+"""Read a tree of files from a web server or a local folder, with a disk cache for downloads."""
 
 import html
 import os
@@ -16,12 +16,14 @@ from vkpipeline.common.atomic import replacing
 from vkpipeline.common.errors import InputError, LayoutError, SourceError
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import to_utc, utc_now
-from vkpipeline.sources.http import Http, HttpStatusError
+from vkpipeline.common.urls import is_url
+from vkpipeline.sources.http import Http, HttpStatusError, parse_http_date
 
 T = TypeVar("T")
 
-# A server's mirrors list the same file with times this far apart.
+# The mirrors behind one server may list the same file with times that differ by up to this much.
 _MIRROR_SLACK = timedelta(minutes=1)
+# After this many failed downloads in a row, check whether the whole server is down.
 _FAILURES_BEFORE_PROBE = 3
 _LINK = re.compile(r"""<a\s[^>]*?href=["']([^"']+)["'][^>]*>.*?</a>([^<\n]*)""", re.IGNORECASE)
 _TIME_AND_SIZE = re.compile(r"\s*(\d\d-\w{3}-\d{4} \d\d:\d\d(?::\d\d)?)\s+(\d+)\s*")
@@ -29,16 +31,22 @@ _PLAIN_NAME = re.compile(r"\w[\w.\- ]*")
 
 
 class BrokenFileError(Exception):
-    """What a parser raises, with the reason alone; `Folder.load` adds the source and the file."""
+    """A parser could not read a file.
+
+    The message gives only the reason; `Folder.load` adds the names of the source and the file.
+    """
 
 
 class DamagedFileError(BrokenFileError):
-    """The file did not arrive whole, which says nothing about its layout."""
+    """A file is truncated or corrupt. This does not mean that the source has changed its format."""
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One version of a file. `path` is relative to the folder's base."""
+    """One version of a file: its path relative to the folder's base, its size and its modification time.
+
+    `slack` is how much two modification times may differ and still count as the same version.
+    """
 
     path: str
     size_bytes: int
@@ -46,21 +54,26 @@ class Entry:
     slack: timedelta
 
     def same_as(self, size_bytes: int, modified: datetime) -> bool:
+        """Return whether a file with this size and modification time is the same version as this entry."""
         return size_bytes == self.size_bytes and abs(modified - self.modified) <= self.slack
 
 
 class Folder:
-    """Lists each subfolder once, and downloads a file only if it changed."""
+    """A tree of files under `base`, which is an http(s) address or a local folder.
+
+    Each subfolder is listed once per object. Remote files are cached in `cache_dir`, and downloaded again
+    only if their size or modification time changes.
+    """
 
     def __init__(self, source_name: str, base: str, cache_dir: Path, timeout_s: float = 30) -> None:
         self.source_name = source_name
-        self.is_remote = base.lower().startswith(("http://", "https://"))
+        self.is_remote = is_url(base)
         self.base = base.rstrip("/") + "/" if self.is_remote else base
         self._root = cache_dir if self.is_remote else Path(base).expanduser()
         if not self.is_remote and not self._root.is_dir():
             raise InputError(f"{source_name}: {base} is neither a folder nor an http(s) address. Check it.")
         self._http = Http(source_name, timeout_s) if self.is_remote else None
-        # Of the downloads that arrived whole but could not be read.
+        # The error messages of downloads that arrived complete but could not be parsed.
         self.layout_problems: list[str] = []
         self._names: dict[str, list[str]] = {}
         self._entries: dict[str, Entry] = {}
@@ -72,27 +85,28 @@ class Folder:
             self._http.close()
 
     def paths(self, subfolder: str) -> list[str]:
-        """The files directly in `subfolder`; none if it does not exist."""
+        """Return the sorted paths of the files directly in `subfolder`; empty if it does not exist."""
         if subfolder not in self._names:
             found = self._list_remote(self._http, subfolder) if self._http else self._list_local(subfolder)
             self._names[subfolder] = sorted(set(found))
         return self._names[subfolder]
 
     def entry(self, path: str) -> Entry:
-        """Size and time of a listed file; the server is asked if its listing gave neither."""
+        """Return the size and modification time of a file that `paths` has listed.
+
+        Sends a HEAD request if the server's listing did not give them.
+        """
         if self._http and path not in self._entries:
             headers = self._http.request("HEAD", self._address(path)).headers
-            try:
-                modified = to_utc(parsedate_to_datetime(headers.get("Last-Modified", "")))
-            except ValueError:
-                modified = utc_now()
+            modified = parse_http_date(headers.get("Last-Modified", "")) or utc_now()
             self._entries[path] = Entry(path, int(headers.get("Content-Length", 0)), modified, _MIRROR_SLACK)
         return self._entries[path]
 
     def load(self, entry: Entry, parse: Callable[[Path], T], stale_ok: bool = False) -> T:
-        """`parse` of the file. A download enters the cache only once it has been parsed.
+        """Return the result of calling `parse` on the file, downloading it first unless it is cached.
 
-        With `stale_ok`, an older cached version stands in for a download that fails.
+        A download enters the cache only once it has been parsed. With `stale_ok`, an older cached version is
+        used if downloading or parsing the new one fails.
         """
         path = self._root / entry.path
         if not self._http:
@@ -122,7 +136,11 @@ class Folder:
                     file.unlink(missing_ok=True)
 
     def _download(self, http: Http, path: str, target: Path) -> None:
-        """Once the whole server is down, fail at once: each file would wait out its retries."""
+        """Download the file at `path` to `target`.
+
+        Once a probe has shown that the whole server is down, later calls fail at once, so that not every file
+        waits through its retries.
+        """
         if self._outage:
             raise SourceError(self._outage)
         try:
@@ -135,19 +153,24 @@ class Folder:
         self._failures_in_a_row = 0
 
     def _probe(self, http: Http, subfolder: str) -> str:
-        """Why the server cannot even list `subfolder`; empty if it can."""
+        """Check whether the server is down by listing `subfolder`. Returns the error, or "" if it is up."""
         try:
             http.get(self._address(subfolder + "/"))
         except HttpStatusError as error:
-            return str(error) if error.is_passing else ""
+            return str(error) if error.is_temporary else ""
         except SourceError as error:
             return str(error)
         return ""
 
     def _address(self, path: str) -> str:
-        return self.base + quote(path) if self.is_remote else str(self._root / path)
+        """Return the URL of a file or subfolder on the server."""
+        return self.base + quote(path)
 
     def _parse(self, entry: Entry, path: Path, parse: Callable[[Path], T]) -> T:
+        """Call `parse` on `path`, and turn its failure into a `SourceError` that names the file.
+
+        A download that is complete but unreadable gives a `LayoutError`.
+        """
         try:
             return parse(path)
         except (BrokenFileError, OSError) as error:
@@ -186,10 +209,14 @@ class Folder:
 
 
 def parse_listing(page: str, url: str) -> Iterator[tuple[str, tuple[int, datetime] | None]]:
-    """Names of the files directly under `url`, with size and time where the page is in nginx's form."""
+    """Parse an HTML directory listing, and yield (name, details) for each file directly under `url`.
+
+    The details are (size in bytes, modification time) if the page is in nginx's format, else None.
+    """
     for href, rest in _LINK.findall(page):
         with suppress(ValueError):
-            # The link's text may be shortened. Only a plain name is safe to use in the cache.
+            # Take the name from the link's target, because its text may be shortened.
+            # Only a plain name is safe to use as a path in the cache.
             name = unquote(urljoin(url, html.unescape(href)).removeprefix(url))
             if _PLAIN_NAME.fullmatch(name):
                 details = _TIME_AND_SIZE.fullmatch(rest)

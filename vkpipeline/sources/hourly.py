@@ -1,4 +1,4 @@
-"""Averaging of sub-hourly weather to hours."""
+"""Average sub-hourly weather observations to hourly values."""
 
 from datetime import datetime, timedelta
 from typing import NamedTuple
@@ -10,13 +10,16 @@ from vkpipeline.common.times import HOUR, Window, floor_hour
 from vkpipeline.sources.strays import main_span, without_strays
 
 VALUE_COLUMNS = ("speed_ms", "direction_deg", "gust_ms", "temperature_c", "pressure_hpa")
-_UNITS = 1e10
+# Values are multiplied by this and rounded before summing, so that the order of adding does not matter.
+_SCALE = 1e10
 
 
 class Measured(NamedTuple):
-    """A file's hours with values, and the whole hours from its first row to its last.
+    """The hourly observations read from one file, and the time span that the file covers.
 
-    `times` are those of all its rows, also of the rows without a value.
+    `rows` has one row for each hour (and station) with a value. `covers` is the whole hours between the
+    file's first and last row, or None if there are none. `times` has the timestamps of all rows in the file,
+    including those without a value.
     """
 
     rows: pl.DataFrame
@@ -24,9 +27,10 @@ class Measured(NamedTuple):
     times: pl.Series
 
     def trusted(self, source: object, known: Window | None) -> "Measured":
-        """Without rows that have a stray date, and with `covers` cut to the hours that the file speaks for.
+        """Return a copy without wrongly dated rows, and with `covers` cut to the file's main time span.
 
-        `known` is what the file covered when it was last read.
+        The module `strays` has the rules for both. `source` names the file in warnings. `known` is what the
+        file covered when it was last read.
         """
         if self.covers is None:
             return self
@@ -38,18 +42,21 @@ class Measured(NamedTuple):
 
 
 def whole_hours(first: datetime, last: datetime) -> Window | None:
-    """The hours that lie wholly between two times."""
+    """Return the window of the hours that lie entirely between `first` and `last`, or None if none does."""
     return Window(floor_hour(first + HOUR - HOUR.resolution), floor_hour(last)) or None
 
 
 def to_hourly(frame: pl.DataFrame, step: timedelta) -> pl.DataFrame:
-    """Average rows that lie `step` apart into `hour`, [`station_id`] and the value columns present.
+    """Average samples that lie `step` apart to one row per hour, and per station if `frame` names stations.
 
-    `time` is the start of a row's interval, and no time repeats for a station. Speed, temperature and
-    pressure are plain means, the gust is the maximum, and the direction is that of the mean wind vector
-    (null if it vanishes). A value needs two thirds of its hour's samples; empty hours are dropped.
+    The result has `hour`, `station_id` if given, and the value columns that `frame` has. In `frame`, `time`
+    is the start of a row's interval, and no time repeats for a station.
+
+    Speed, temperature and pressure are plain means, the gust is the maximum, and the direction is that of the
+    mean wind vector (null if that is zero). A value is null unless two thirds of its hour's samples are
+    present. Hours without any value are dropped.
     """
-    # In numpy, as a backfill calls this for thousands of small files, and each Polars query has a fixed cost.
+    # numpy, not Polars: a backfill averages thousands of small files, and each Polars query has a fixed cost.
     hours = frame["time"].to_numpy().astype("datetime64[h]")
     keys = hours.view(np.int64)
     if "station_id" in frame.columns:
@@ -66,7 +73,7 @@ def to_hourly(frame: pl.DataFrame, step: timedelta) -> pl.DataFrame:
         elif name == "direction_deg":
             summary = _mean_direction(groups, column, samples.get("speed_ms", np.ones(1)))
         else:
-            summary = _exact_sums(groups, column) / (_UNITS * np.maximum(counts, 1))
+            summary = _exact_sums(groups, column) / (_SCALE * np.maximum(counts, 1))
         values[name] = np.where(3 * counts >= 2 * (HOUR / step), summary, np.nan)
     kept = ~np.isnan(list(values.values())).all(axis=0)
     return pl.DataFrame(
@@ -79,11 +86,15 @@ def to_hourly(frame: pl.DataFrame, step: timedelta) -> pl.DataFrame:
 
 
 def _exact_sums(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Each group's sum in whole 1/_UNITS, which does not vary with the order of adding."""
-    return np.bincount(groups, np.where(np.isnan(values), 0, np.rint(values * _UNITS)))
+    """Return each group's sum of `values`, multiplied by `_SCALE`. NaN counts as 0.
+
+    The terms are rounded to whole numbers, so the result does not depend on the order of adding.
+    """
+    return np.bincount(groups, np.where(np.isnan(values), 0, np.rint(values * _SCALE)))
 
 
 def _mean_direction(groups: np.ndarray, direction_deg: np.ndarray, speed_ms: np.ndarray) -> np.ndarray:
+    """Return the direction of each group's mean wind vector in degrees, or NaN if the vector is zero."""
     angle, weight = np.radians(direction_deg), np.where(np.isnan(speed_ms), 1, speed_ms)
     east, north = _exact_sums(groups, weight * np.sin(angle)), _exact_sums(groups, weight * np.cos(angle))
     # Rounding first keeps north at 0 rather than 359.999...

@@ -1,4 +1,4 @@
-"""HTTP with timeouts and retries. Every failure ends as a `SourceError`."""
+"""An HTTP client with timeouts and retries. Every failed request raises a `SourceError`."""
 
 import ssl
 from collections.abc import Callable, Iterator
@@ -22,13 +22,20 @@ from vkpipeline.common.urls import shown_url
 
 T = TypeVar("T")
 
+# The longest wait before a retry, whatever a Retry-After header asks for.
 MAX_WAIT_S = 60.0
+# How much of a response's body is kept for error messages and for `vkpipeline doctor`.
 BODY_START_BYTES = 2000
-_PASSING = (httpx.TimeoutException, httpx.NetworkError, httpx.RemoteProtocolError, httpx.DecodingError)
+# Transport errors that are worth a retry.
+_RETRIED = (httpx.TimeoutException, httpx.NetworkError, httpx.RemoteProtocolError, httpx.DecodingError)
 
 
 class HttpStatusError(SourceError):
-    """The server answered, but not with what was asked for. `body` is the start of its answer."""
+    """The server answered with an HTTP status that does not deliver what was requested.
+
+    `body` is the start of the response's body. `retry_after_s` is the wait that its Retry-After header asks
+    for.
+    """
 
     def __init__(self, message: str, status: int, body: str = "", retry_after_s: float | None = None) -> None:
         super().__init__(message)
@@ -37,13 +44,17 @@ class HttpStatusError(SourceError):
         self.retry_after_s = retry_after_s
 
     @property
-    def is_passing(self) -> bool:
-        return _is_passing(self.status)
+    def is_temporary(self) -> bool:
+        """Whether the status is one that a retry may cure: 408, 429 or a server error."""
+        return _is_temporary(self.status)
 
 
 @dataclass
 class Exchange:
-    """A request and its answer, without the headers and the query, which may hold secrets."""
+    """A record of one HTTP request and its response, for diagnostics.
+
+    It leaves out the request's headers and the URL's query, which may hold secrets.
+    """
 
     method: str
     url: str
@@ -60,7 +71,7 @@ _exchanges: ContextVar[list[Exchange] | None] = ContextVar("exchanges", default=
 
 @contextmanager
 def recorded() -> Iterator[list[Exchange]]:
-    """Inside the block each request is made only once, and is added to the list."""
+    """Yield a list that collects an `Exchange` for each response inside the block. Retries are off."""
     exchanges: list[Exchange] = []
     token = _exchanges.set(exchanges)
     try:
@@ -69,21 +80,26 @@ def recorded() -> Iterator[list[Exchange]]:
         _exchanges.reset(token)
 
 
-def _note_body(start: bytes) -> None:
+def _record_body(start: bytes) -> None:
+    """Attach the start of a response's body to the latest `Exchange`, if requests are being recorded."""
     if exchanges := _exchanges.get():
         exchanges[-1].body_start = start
 
 
 @cache
-def _trusted() -> ssl.SSLContext:
-    """Reading the certificates takes longer than most requests."""
+def _ssl_context() -> ssl.SSLContext:
+    """Return the shared SSL context. It is cached, as loading certificates is slower than most requests."""
     return httpx.create_ssl_context()
 
 
 class Http:
-    """One connection pool to one source. Headers may hold tokens, so no message or log shows them.
+    """An HTTP client for one data source, with a connection pool, retries and a limit on response size.
 
-    `rate_limit_wait` gives the seconds to wait after a 429 without Retry-After, or False to give up.
+    `source_name` starts every error message. Headers may hold tokens, so no message or log shows them.
+    `max_bytes` limits the responses that are read into memory.
+
+    `rate_limit_wait` is called after a 429 without Retry-After. It returns the seconds to wait, True for the
+    usual back-off, or False to give up.
     """
 
     def __init__(
@@ -97,7 +113,7 @@ class Http:
         self.source_name, self._max_bytes = source_name, max_bytes
         self._attempts, self._rate_limit_wait = attempts, rate_limit_wait
         self._client = httpx.Client(
-            timeout=timeout_s, headers={"User-Agent": "vkpipeline"}, verify=_trusted()
+            timeout=timeout_s, headers={"User-Agent": "vkpipeline"}, verify=_ssl_context()
         )
 
     def __enter__(self) -> Self:
@@ -110,9 +126,10 @@ class Http:
         self._client.close()
 
     def request(self, method: str, url: str, **options: Any) -> httpx.Response:
-        """A successful response, read whole. `options` are those of `httpx.Client.request`.
+        """Send a request and return the successful response, with its whole body in memory.
 
-        If a server ignores a Range header, its body is left unread: that is an `HttpStatusError` of 200.
+        `options` are those of `httpx.Client.request`. If the server ignores a Range header, the body is left
+        unread and an `HttpStatusError` with status 200 is raised.
         """
         return self._send(method, url, self._read_whole, options)
 
@@ -120,24 +137,24 @@ class Http:
         return self.request("GET", url, **options)
 
     def download(self, url: str, path: Path) -> None:
-        """Stream `url` to `path`, which changes only once every announced byte has come."""
+        """Stream `url` to the file `path`, which is replaced only once the download is complete."""
 
         def save(response: httpx.Response) -> None:
             # httpx compares the body with its Content-Length, and raises inside this block.
             with replacing(path) as scratch, scratch.open("wb") as file:
                 for piece in response.iter_bytes():
                     if not file.tell():
-                        _note_body(piece[:BODY_START_BYTES])
+                        _record_body(piece[:BODY_START_BYTES])
                     file.write(piece)
 
         self._send("GET", url, save, {})
 
     def _send(self, method: str, url: str, use: Callable[[httpx.Response], T], options: dict[str, Any]) -> T:
+        """Send a request with retries, and return what `use` makes of the successful streaming response."""
         headers = {name.lower() for name in options.get("headers") or {}}
-        # A redirect would carry a token to whichever host it names.
-        options = {
-            "follow_redirects": headers <= {"range", "if-range", "accept", "accept-encoding"}
-        } | options
+        # Other headers may hold a token, which a redirect would carry to whichever host it names.
+        has_no_secret = headers <= {"range", "if-range", "accept", "accept-encoding"}
+        options = {"follow_redirects": has_no_secret} | options
         exchanges = _exchanges.get()
         attempts = self._attempts if exchanges is None else 1
         try:
@@ -158,15 +175,18 @@ class Http:
         return result
 
     def _retry_wait(self, error: BaseException) -> bool | float:
-        """False to give up, True for the usual back-off, or the seconds that the server asked for."""
+        """Decide how to retry after `error`: False to give up, True for back-off, or the seconds to wait."""
         if not isinstance(error, HttpStatusError):
-            return isinstance(error, _PASSING)
-        if error.is_passing and error.retry_after_s is not None:
+            return isinstance(error, _RETRIED)
+        if error.is_temporary and error.retry_after_s is not None:
             return min(max(error.retry_after_s, 0.01), MAX_WAIT_S)
-        return self._rate_limit_wait(error) if error.status == 429 else error.is_passing
+        return self._rate_limit_wait(error) if error.status == 429 else error.is_temporary
 
     def _read_whole(self, response: httpx.Response) -> httpx.Response:
-        """Counts the unpacked bytes, so a small answer cannot unpack to fill the memory."""
+        """Read a streaming response into memory, and raise if its body exceeds `max_bytes`.
+
+        The limit applies after decompression, so a small compressed response cannot fill the memory.
+        """
         body = bytearray()
         for piece in response.iter_bytes():
             body += piece
@@ -175,48 +195,56 @@ class Http:
                     f"{self.source_name}: {shown_url(str(response.url))} sent more than "
                     f"{self._max_bytes / 1e6:,.0f} MB, which cannot be what was asked for. Check the address."
                 )
-        _note_body(bytes(body[:BODY_START_BYTES]))
+        _record_body(bytes(body[:BODY_START_BYTES]))
         headers = [pair for pair in response.headers.multi_items() if pair[0] != "content-encoding"]
         return httpx.Response(
             response.status_code, headers=headers, content=bytes(body), request=response.request
         )
 
     def _check_status(self, url: str, response: httpx.Response, ranged: bool) -> None:
+        """Raise `HttpStatusError` if the request failed, or if a `ranged` request got the whole file."""
         status = response.status_code
         start = f"{self.source_name}: {shown_url(url)}"
         if ranged and status == 200:
             raise HttpStatusError(f"{start} is not served in ranges. Download it and give its path.", status)
         if response.is_success:
             return
-        _note_body(content := next(response.iter_bytes(BODY_START_BYTES), b""))
+        _record_body(content := next(response.iter_bytes(BODY_START_BYTES), b""))
         body = content.decode(errors="replace")
-        remedy = "Try again later." if _is_passing(status) else "Check the address and your access to it."
+        remedy = "Try again later." if _is_temporary(status) else "Check the address and your access to it."
         message = f"{start} answered {status} {httpx.codes.get_reason_phrase(status)}. {remedy}"
-        raise HttpStatusError(message, status, body, _seconds(response.headers.get("Retry-After", "")))
+        raise HttpStatusError(message, status, body, _wait_asked_s(response.headers.get("Retry-After", "")))
 
 
-def _is_passing(status: int) -> bool:
+def _is_temporary(status: int) -> bool:
     return status in (408, 429) or status >= 500
 
 
-def _seconds(retry_after: str) -> float | None:
-    """Retry-After holds either seconds or a date."""
-    if retry_after.isdecimal():
-        return float(retry_after)
+def parse_http_date(text: str) -> datetime | None:
+    """Parse the date in a header such as Last-Modified into naive UTC. Returns None if it is not a date."""
     try:
-        time: datetime = parsedate_to_datetime(retry_after)
+        return to_utc(parsedate_to_datetime(text))
     except ValueError:
         return None
-    return (to_utc(time) - utc_now()).total_seconds()
+
+
+def _wait_asked_s(retry_after: str) -> float | None:
+    """Return the wait that a Retry-After header asks for, as seconds or as a date; None if it is neither."""
+    if retry_after.isdecimal():
+        return float(retry_after)
+    time = parse_http_date(retry_after)
+    return (time - utc_now()).total_seconds() if time else None
 
 
 def _cause(error: BaseException) -> str:
+    """Describe a failed request in a few words for the user."""
     if isinstance(error, httpx.TimeoutException):
         return "no answer in time"
     if isinstance(error, httpx.RemoteProtocolError | httpx.ReadError):
         return "the answer was cut off"
     if isinstance(error, httpx.LocalProtocolError | UnicodeEncodeError):
-        return "the request holds characters that HTTP does not allow"  # Their own text quotes the header.
+        # The text of these two errors quotes the header, which may hold a token.
+        return "the request holds characters that HTTP does not allow"
     return str(error).rstrip(".") or type(error).__name__
 
 
@@ -224,5 +252,5 @@ def _log_retry(details: stamina.instrumentation.RetryDetails) -> None:
     log.info("Trying again in %.1f s after: %s", details.wait_for, _cause(details.caused_by))
 
 
-# Left alone, stamina logs through structlog, which writes to standard output.
+# By default stamina logs through structlog, which writes to standard output.
 stamina.instrumentation.set_on_retry_hooks([_log_retry])

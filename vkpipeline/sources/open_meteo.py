@@ -1,4 +1,4 @@
-"""Open-Meteo: forecasts at hub height, the archive of past forecasts, and ERA5."""
+"""A client for Open-Meteo: wind forecasts at 10 and 100 m, the archive of past forecasts, and ERA5."""
 
 import json
 import os
@@ -21,22 +21,27 @@ from vkpipeline.sources.http import Http, HttpStatusError
 
 TERMS = (
     "Open-Meteo is free for non-commercial use only, up to 10,000 calls a day, and must be credited "
-    "(CC BY 4.0). "
-    "For a paid plan set OPEN_METEO_APIKEY; for your own server set open_meteo_url."
+    "(CC BY 4.0). For a paid plan set OPEN_METEO_APIKEY; for your own server set open_meteo_url."
 )
 KEY_VARIABLE = "OPEN_METEO_APIKEY"
-# The free limit is 600 calls a minute. This leaves room for the server's own way of counting.
-CALLS_PER_MINUTE, MINUTE_S = 550, 61.0
+# The free limit is 600 calls a minute. The lower figure leaves room for the server's own way of counting.
+CALLS_PER_MINUTE = 550
+# A minute, with a second to spare.
+MINUTE_S = 61.0
+# The most grid points that `places_for` picks for a fleet.
 MAX_PLACES = 40
 MAX_BYTES = 50_000_000
-# A run is out this long after it starts.
+# A model run is published this long after its start time.
 RUN_DELAY = timedelta(hours=6)
+# The first day for which past forecasts are requested.
 ARCHIVE_START = datetime(2024, 3, 1)
 _WIND = ("wind_speed_10m", "wind_speed_100m", "wind_direction_100m")
 _ERA5 = (*_WIND, "wind_direction_10m", "temperature_2m", "surface_pressure")
 
 
 class _Answer(BaseModel):
+    """Open-Meteo's JSON response for one place."""
+
     hourly_units: dict[str, str]
     hourly: dict[str, list[float | None]]
 
@@ -45,14 +50,18 @@ _ANSWERS: TypeAdapter[list[_Answer] | _Answer] = TypeAdapter(list[_Answer] | _An
 
 
 @dataclass
-class _Pace:
-    """The requests of the last minute to one server, as their time and their number of calls."""
+class _RateLimiter:
+    """Keeps the requests to one server within Open-Meteo's limit of calls per minute.
+
+    `recent` has (monotonic time, number of calls) for each request of the last minute. Nothing waits unless
+    `is_limited`.
+    """
 
     is_limited: bool
     recent: deque[tuple[float, float]] = field(default_factory=deque)
 
     def wait_for(self, calls: float) -> None:
-        """Return once a request of this many calls fits within the limit per minute."""
+        """Sleep until a request that counts as `calls` calls fits within the limit, then record it."""
         while self.recent:
             left_s = self.recent[0][0] + MINUTE_S - time.monotonic()
             if left_s > 0:
@@ -65,26 +74,36 @@ class _Pace:
         self.recent.append((time.monotonic(), calls))
 
     def wait_after_refusal(self, error: HttpStatusError) -> bool | float:
-        """A minute's limit is waited out. After the hour's or the day's, a later run goes on."""
+        """Return the seconds to wait after a 429, or False to give up. Also turns rate limiting on.
+
+        The limit per minute is waited out. After an hourly, daily or monthly limit, the work is left to a
+        later run.
+        """
         self.is_limited = True
         return False if re.search("hourly|daily|monthly", _reason(error), re.IGNORECASE) else MINUTE_S
 
 
-_paces: dict[str, _Pace] = {}
+# One limiter per server, keyed by `own_url`; the key of the public service is "".
+_limiters: dict[str, _RateLimiter] = {}
 
 
 def _calls(places: int, variables: int, query: dict[str, object]) -> float:
-    """What a request counts as: each place is a call, or more if it exceeds 14 days of 10 variables."""
+    """Return how many API calls Open-Meteo counts for a request.
+
+    Each place is one call, or proportionally more if the request exceeds 14 days of 10 variables.
+    """
     days = 1
     if "start_date" in query:
-        days += (
-            date.fromisoformat(str(query["end_date"])) - date.fromisoformat(str(query["start_date"]))
-        ).days
+        first, last = (date.fromisoformat(str(query[name])) for name in ("start_date", "end_date"))
+        days += (last - first).days
     return places * max(1, days / 14 * variables / 10)
 
 
 def _reason(error: HttpStatusError) -> str:
-    """What the server says is wrong, without the key, which it might quote. Empty if it says nothing."""
+    """Return the reason that the server gives in an error response, or "" if it gives none.
+
+    The API key is masked, since the server might quote it.
+    """
     try:
         reason = " ".join(str(json.loads(error.body)["reason"]).split())
     except (ValueError, KeyError, TypeError):
@@ -94,8 +113,10 @@ def _reason(error: HttpStatusError) -> str:
 
 
 def places_for(turbines: pl.DataFrame) -> pl.DataFrame:
-    """station_id, latitude and longitude of up to 40 nodes of ERA5's grid that the turbines lie
-    nearest to.
+    """Choose up to 40 grid points at which to request weather for `turbines`.
+
+    Each turbine's position is rounded to ERA5's 0.25° grid, or to a coarser grid if that gives too many
+    points. The columns are latitude, longitude and station_id.
     """
     for step in (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 5.0, 15.0, 60.0):
         places = turbines.select((pl.col("latitude", "longitude") / step).round() * step).unique()
@@ -108,19 +129,23 @@ def places_for(turbines: pl.DataFrame) -> pl.DataFrame:
 
 @dataclass(frozen=True)
 class OpenMeteo:
-    """`own_url` is the base of a self-hosted server, which answers all three kinds of request."""
+    """A client for Open-Meteo's forecasts, past forecasts and ERA5.
+
+    `own_url` is the base address of a self-hosted server, which then gets all three kinds of request.
+    """
 
     own_url: str | None = None
 
     def forecast(self, places: pl.DataFrame) -> pl.DataFrame:
-        """Rows for `model_runs`, available from now."""
+        """Download the current 4-day forecast at `places`, as rows for `model_runs` with `issued_at` now."""
         now = utc_now().replace(microsecond=0)
         rows = self._hourly("api", "forecast", places, _WIND, forecast_days=4)
         return _levels(rows.filter(pl.col("time") > now - 2 * HOUR), "").with_columns(issued_at=now)
 
     def past_forecasts(self, places: pl.DataFrame, window: Window) -> pl.DataFrame:
-        """Rows for `model_runs` of what was forecast 0 to 3 days before each hour, dated as it was
-        available.
+        """Download what was forecast 0, 1, 2 and 3 days before each hour of the days in `window`.
+
+        Returns rows for `model_runs`, whose `issued_at` is the time at which the forecast became available.
         """
         suffixes = ["", *(f"_previous_day{days}" for days in (1, 2, 3))]
         names = [name + suffix for name in _WIND for suffix in suffixes]
@@ -131,16 +156,17 @@ class OpenMeteo:
         ).filter(pl.col("issued_at") <= utc_now())
 
     def era5(self, places: pl.DataFrame, window: Window) -> pl.DataFrame:
-        """A table as the CDS gives it: valid_time, latitude, longitude, u and v at 10 and 100 m,
-        t2m and sp.
+        """Download hourly ERA5 at `places` for the days in `window`, in the table layout of the CDS.
+
+        The columns are latitude, longitude, valid_time, u10, v10, u100 and v100 (m/s), t2m (K) and sp (Pa).
         """
         rows = self._hourly("archive-api", "archive", places, _ERA5, models="era5", **_dates(window))
         parts = {
             f"{part}{level}": (
-                -pl.col(f"wind_speed_{level}m") * turn(pl.col(f"wind_direction_{level}m").radians())
+                -pl.col(f"wind_speed_{level}m") * trig(pl.col(f"wind_direction_{level}m").radians())
             ).round(3)
             for level in (10, 100)
-            for part, turn in (("u", pl.Expr.sin), ("v", pl.Expr.cos))
+            for part, trig in (("u", pl.Expr.sin), ("v", pl.Expr.cos))
         }
         return rows.select(
             "latitude",
@@ -154,6 +180,10 @@ class OpenMeteo:
     def _hourly(
         self, host: str, path: str, places: pl.DataFrame, names: Sequence[str], **query: object
     ) -> pl.DataFrame:
+        """Request the hourly variables `names` at `places`, and return one row per place and hour.
+
+        `host` is the subdomain of the public service, `path` the endpoint, and `query` further parameters.
+        """
         key = os.environ.get(KEY_VARIABLE)
         base = self.own_url or f"https://{'customer-' if key else ''}{host}.open-meteo.com"
         url = f"{base.rstrip('/')}/v1/{path}"
@@ -164,14 +194,13 @@ class OpenMeteo:
             "timeformat": "unixtime",
             "cell_selection": "nearest",
         }
-        # A paid plan has no limit per minute. Nor has a server of one's own, unless it says so.
-        pace = _paces.setdefault(self.own_url or "", _Pace(is_limited=not (key or self.own_url)))
-        pace.wait_for(_calls(len(places), len(names), query))
-        with Http("Open-Meteo", 60, 4, MAX_BYTES, pace.wait_after_refusal) as http:
+        query |= {"apikey": key} if key else {}
+        # A paid plan has no limit per minute. Nor has a self-hosted server, until it answers with a 429.
+        limiter = _limiters.setdefault(self.own_url or "", _RateLimiter(is_limited=not (key or self.own_url)))
+        limiter.wait_for(_calls(len(places), len(names), query))
+        with Http("Open-Meteo", 60, 4, MAX_BYTES, limiter.wait_after_refusal) as http:
             try:
-                content = http.get(
-                    url, params=query | ({"apikey": key} if key else {}), follow_redirects=False
-                ).content
+                content = http.get(url, params=query, follow_redirects=False).content
             except HttpStatusError as error:
                 reason = _reason(error)
                 raise SourceError(f"{error} Its reason: {reason}" if reason else str(error)) from None
@@ -190,6 +219,7 @@ class OpenMeteo:
 
 
 def _frame(answer: _Answer, names: Sequence[str], place: pl.DataFrame) -> pl.DataFrame:
+    """Convert the response for one place to rows of `time`, the variables `names` and `place`'s columns."""
     if (unit := answer.hourly_units[names[0]]) != "m/s":
         raise ValueError(f"speeds in {unit}")
     times = np.array(answer.hourly["time"], np.int64).astype("datetime64[s]").astype("datetime64[us]")
@@ -198,10 +228,15 @@ def _frame(answer: _Answer, names: Sequence[str], place: pl.DataFrame) -> pl.Dat
 
 
 def _dates(window: Window) -> dict[str, str]:
+    """Return the query parameters for the first and the last day of `window`."""
     return {"start_date": f"{window.start:%Y-%m-%d}", "end_date": f"{window.end - HOUR:%Y-%m-%d}"}
 
 
 def _levels(rows: pl.DataFrame, suffix: str) -> pl.DataFrame:
+    """Reshape the wind columns whose names end in `suffix` to one row per time, place and height.
+
+    The heights are 10 and 100 m. Both get the direction at 100 m.
+    """
     keys = ("time", "station_id", "latitude", "longitude")
     return pl.concat(
         rows.select(

@@ -1,10 +1,11 @@
-"""Roughly where each German state lies, to tell whether a position can be meant."""
+"""Rough bounding boxes of Germany's states, to check positions and to guess the grid operator."""
 
 import polars as pl
 
 from vkpipeline.common.states import STATE_NUMBERS, STATES
 
-# South, north, west and east, rounded outwards to a tenth of a degree, and the main grid operator.
+# Each state's bounding box (south, north, west, east), rounded outwards to a tenth of a degree, and its main
+# transmission grid operator.
 _AREAS = {
     "baden-wuerttemberg": (47.5, 49.8, 7.5, 10.5, "TransnetBW"),
     "bayern": (47.2, 50.6, 8.9, 13.9, "TenneT"),
@@ -23,12 +24,16 @@ _AREAS = {
     "schleswig-holstein": (53.3, 55.1, 7.8, 11.4, "TenneT"),
     "thueringen": (50.2, 51.7, 9.8, 12.7, "50Hertz"),
 }
+# A position may lie this far outside its state's box, which is about 10 km or more.
 _MARGIN_DEG = 0.15
 OPERATORS = ("50Hertz", "Amprion", "TenneT", "TransnetBW")
 
 
 def stated_state() -> pl.Expr:
-    """The proper name of the state in `state`, or else in `municipality_key`; null for any other."""
+    """Return an expression for a row's German state under its official name; null if not recognised.
+
+    The state is taken from the column `state`, or else from the first two digits of `municipality_key`.
+    """
     names = {spelling: name for key, name in STATES.items() for spelling in (key, name.lower())}
     numbers = {number: STATES[key] for number, key in STATE_NUMBERS.items()}
     return pl.coalesce(
@@ -39,14 +44,21 @@ def stated_state() -> pl.Expr:
 
 
 def official_key() -> pl.Expr:
-    """`municipality_key` with 8 digits, else null. Longer keys have an association in their middle."""
+    """Return an expression that normalises `municipality_key` to 8 digits; null if it is not a key.
+
+    Longer keys have the number of a municipal association in the middle, which is dropped.
+    """
     digits = pl.col("municipality_key").str.replace(r"\.0$", "").str.replace_all(r"\s", "")
     padded = pl.when(digits.str.len_chars() % 2 == 1).then("0" + digits).otherwise(digits)
     return pl.when(digits.str.contains(r"^\d{7,12}$")).then(padded.str.head(5) + padded.str.tail(3))
 
 
 def far_outside(state: pl.Expr) -> pl.Expr:
-    """Whether `latitude` and `longitude` lie 10 km or more outside the box of a state, given by name."""
+    """Return an expression for whether a row's position lies well outside the state named by `state`.
+
+    That is, `latitude` and `longitude` are about 10 km or more outside the state's bounding box. Null for an
+    unknown state.
+    """
     south, north, west, east = (
         state.replace_strict({STATES[key]: area[side] for key, area in _AREAS.items()}, default=None)
         for side in range(4)
@@ -58,14 +70,21 @@ def far_outside(state: pl.Expr) -> pl.Expr:
 
 
 def operator_of_region(region: str) -> str | None:
-    """The grid operator that serves most of a state, or that the region is named after."""
+    """Return the transmission grid operator for the `--region` value `region`, or None.
+
+    For a state it is the operator that serves most of it. A region named after an operator gives that
+    operator.
+    """
     if region in _AREAS:
         return _AREAS[region][4]
     return next((name for name in OPERATORS if name.lower() == region), None)
 
 
 def operator_of_places(places: pl.DataFrame) -> str | None:
-    """The one grid operator whose states could hold every `latitude` and `longitude`, if there is one."""
+    """Guess the transmission grid operator of `places` from their `latitude` and `longitude`.
+
+    Returns the operator whose states' bounding boxes contain all the places, or None unless exactly one does.
+    """
     possible = []
     for name in OPERATORS:
         inside = (

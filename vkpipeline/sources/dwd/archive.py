@@ -1,4 +1,4 @@
-"""Reading of DWD's zips and of the small tables in them."""
+"""Open DWD's zip files and read the small metadata tables in them."""
 
 import csv
 import zlib
@@ -16,6 +16,7 @@ _MAX_MEMBER_BYTES = 500_000_000
 
 @contextmanager
 def open_zip(path: Path) -> Iterator[ZipFile]:
+    """Open a zip for reading. A corrupt archive raises `DamagedFileError`, also from inside the block."""
     try:
         with ZipFile(path) as archive:
             yield archive
@@ -24,7 +25,7 @@ def open_zip(path: Path) -> Iterator[ZipFile]:
 
 
 def members(archive: ZipFile, prefix: str) -> list[ZipInfo]:
-    """The text members whose names start with `prefix`."""
+    """Return the zip's .txt members whose names start with `prefix`. Raises if one is encrypted or huge."""
     found = [info for info in archive.infolist() if PurePosixPath(info.filename).match(f"{prefix}*.txt")]
     for info in found:
         if info.file_size > _MAX_MEMBER_BYTES or info.flag_bits & 1:
@@ -33,7 +34,10 @@ def members(archive: ZipFile, prefix: str) -> list[ZipInfo]:
 
 
 def decode(content: bytes) -> str:
-    """DWD writes Latin-1; a mirror may have saved the text again as Unicode."""
+    """Decode one of DWD's text files.
+
+    DWD writes Latin-1, but a mirror may have saved the text again as UTF-8 or UTF-16.
+    """
     try:
         return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
@@ -41,7 +45,10 @@ def decode(content: bytes) -> str:
 
 
 def metadata_rows(archive: ZipFile, prefix: str) -> Iterator[dict[str, str]]:
-    """Rows of the metadata tables, keyed by lower-case header, without their legends and footers."""
+    """Yield the data rows of the zip's metadata tables whose file names start with `prefix`.
+
+    Each row is a dict keyed by lower-case column name. Legends and footers are skipped.
+    """
     for info in members(archive, prefix):
         lines = decode(archive.read(info)).splitlines()
         table = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=";", quotechar=None)]
@@ -51,7 +58,7 @@ def metadata_rows(archive: ZipFile, prefix: str) -> Iterator[dict[str, str]]:
 
 
 def days_of(row: dict[str, str]) -> tuple[datetime, datetime]:
-    """The first and the last day of a metadata row; an open period has no last day in the file."""
+    """Return the first and the last day for which a metadata row holds. An open end gives the year 9999."""
     try:
         first, last = row["von_datum"], row.get("bis_datum") or "99990101"
         return datetime.fromisoformat(first[:8]), datetime.fromisoformat(last[:8])

@@ -1,4 +1,4 @@
-"""DWD's products, the names of their files, and which of them a station needs."""
+"""DWD's data products, how their files are named, and which files to read for a station."""
 
 import re
 from collections.abc import Sequence
@@ -13,7 +13,11 @@ DAY = timedelta(days=1)
 
 @dataclass(frozen=True)
 class Product:
-    """`columns` maps DWD's names to ours. Stamps before `mez_until` are MEZ, unless the file differs."""
+    """One of DWD's data sets, such as 10-minute wind, with the folder and the file name `stem` of its zips.
+
+    `columns` maps DWD's column names to ours. Timestamps before `mez_until` are in MEZ (UTC+1), unless a
+    file's own metadata gives its time zones.
+    """
 
     folder: str
     stem: str
@@ -26,7 +30,7 @@ class Product:
 
     @property
     def ranks(self) -> dict[str, int]:
-        """The product's subfolders, each with its precedence where files overlap."""
+        """The rank of each of the product's subfolders. Where files overlap, the higher rank wins."""
         return {"recent": 1, "historical": 2} if self.is_hourly else {"now": 3, "recent": 4, "historical": 5}
 
 
@@ -41,7 +45,7 @@ HOURLY_WIND = Product(
     "hourly/wind", "stundenwerte_FF", {"F": "speed_ms", "D": "direction_deg"}, datetime(2003, 9, 1)
 )
 
-# Each 10-minute product, with the hourly ones that stand in for it.
+# Each 10-minute product, with the hourly products that are used where it has no data.
 STAND_INS = {
     WIND: [HOURLY_WIND],
     GUST: [Product("hourly/extreme_wind", "stundenwerte_FX", {"FX_911": "gust_ms"})],
@@ -54,20 +58,28 @@ STAND_INS = {
 
 @dataclass(frozen=True)
 class DwdFile(Entry):
-    """A data file. Where two hold the same value for an hour, the higher `rank` wins."""
+    """One version of a DWD zip with one station's values for one product.
+
+    Where two files give the same quantity for an hour, the one with the higher `rank` wins.
+    """
 
     station_id: str
     rank: int
     product: Product
-    # The subfolder, and the dates in a historical file's name.
+    # The subfolder: now, recent or historical.
     period: str = ""
+    # The time span in a historical file's name, with `end` exclusive. Other files have `datetime.max`.
     start: datetime = datetime.max
     end: datetime = datetime.max
 
 
 @dataclass(frozen=True)
 class Listed:
-    """What a file's name tells. Only historical names give `start` and `end`."""
+    """A data file in a DWD folder listing, with the facts that its path gives.
+
+    `period` is the subfolder: now, recent or historical. Only historical files have dates in their names,
+    which give `start` and the exclusive `end`.
+    """
 
     path: str
     station_id: str
@@ -78,7 +90,7 @@ class Listed:
 
 
 def parse_name(path: str, product: Product, period: str) -> Listed | None:
-    """None for anything but a data file of `product`."""
+    """Parse the station and the dates from a file's `path`; None if it is not a data file of `product`."""
     match = re.search(rf"/{product.stem}_(\d{{5}})_(?:akt|now|(\d{{8}})_(\d{{8}})_hist)\.zip$", path)
     if not match:
         return None
@@ -92,7 +104,11 @@ def parse_name(path: str, product: Product, period: str) -> Listed | None:
 
 
 def choose(ten_minute: Sequence[Listed], hourly: Sequence[Listed], since: datetime) -> list[Listed]:
-    """One station's 10-minute files from `since` on, and the hourly ones that reach beyond them."""
+    """Choose which of one station's files to read for the time from `since` on.
+
+    Returns the 10-minute files that end after `since`, and the hourly files that may add hours before or
+    after the 10-minute record.
+    """
     # Without a historical file the record's start is unknown, so hourly files may add to it.
     start = min((file.start for file in ten_minute), default=datetime.max)
     end = max((file.end for file in ten_minute if file.period != "now"), default=datetime.min)

@@ -1,4 +1,4 @@
-"""The stations, files and values under one DWD base address or mirror folder."""
+"""Read stations, file listings and observations from DWD's server or from a local mirror of it."""
 
 from collections.abc import Iterable
 from datetime import datetime, timedelta
@@ -36,18 +36,23 @@ from vkpipeline.sources.hourly import Measured
 DEFAULT_URL = "https://opendata.dwd.de/climate_environment/CDC/observations_germany/climate/"
 
 _WIND_PRODUCTS = (WIND, HOURLY_WIND)
-# Some stations deliver a month at a time, and some weeks late.
+# A station counts as closed if its record ends this long before the newest record in the list. The wait is
+# long because some stations deliver a month at a time, and weeks late.
 _CLOSED_AFTER = timedelta(days=120)
 
 
 class Dwd:
-    """One look at the source: each folder is listed once, so make a new object to see new files."""
+    """A reader for DWD's station observations under `base`, a server's address or a mirror's folder.
+
+    Each folder is listed only once, so create a new object to see new files.
+    """
 
     def __init__(self, base: str, cache_dir: Path, timeout_s: float = 30) -> None:
         self._folder = Folder("DWD", str(base), cache_dir, timeout_s)
         self._indexes: dict[Product, dict[str, list[Listed]]] = {}
-        # The stations for which `periods` had to do without some of their metadata.
+        # The stations for which `periods` could not read, or did not download, some of the metadata.
         self.lacking_metadata: set[str] = set()
+        # The optional subfolders whose listing failed.
         self._unlistable: set[str] = set()
 
     def __enter__(self) -> Self:
@@ -62,20 +67,27 @@ class Dwd:
 
     @property
     def layout_problem(self) -> str | None:
-        """What was wrong with the first file of an unknown layout, even if a cached copy stood in for it."""
+        """The error message for the first download that was in an unknown format, or None.
+
+        It is set even if a cached copy was used in place of the download.
+        """
         return next(iter(self._folder.layout_problems), None)
 
     def stations(self) -> pl.DataFrame:
-        """The listed stations that have a wind file, by `station_id`, with the day that each `closed`."""
+        """Return the stations that are in a station list and have a wind file, sorted by `station_id`.
+
+        The other columns are name, latitude, longitude, elevation_m and `closed`: the day after a closed
+        station's record ends, or null for an active station.
+        """
         rows = [(key, one.name, *one.position, one.last_day) for key, one in sorted(self._stations.items())]
         schema = {"station_id": pl.String, "name": pl.String, **dict.fromkeys(Position._fields, pl.Float64)}
         last_day = pl.col("closed").str.to_date("%Y%m%d", strict=False)
-        # Judged by the list's own date, as a mirror may be years old.
+        # Compare with the list's newest date and not with today, because a mirror may be years old.
         closed = pl.when(last_day < last_day.max() - _CLOSED_AFTER).then(last_day + timedelta(days=1))
         return pl.DataFrame(rows, {**schema, "closed": pl.String}, orient="row").with_columns(closed)
 
     def files(self, station_ids: Iterable[str], since: datetime) -> list[DwdFile]:
-        """The files that can hold hours from `since` on, by station and rising rank."""
+        """Return the stations' data files that may hold hours from `since` on, by station and rising rank."""
         chosen = {
             listed
             for station in station_ids
@@ -95,19 +107,22 @@ class Dwd:
         return sorted(files, key=lambda file: (file.station_id, file.rank, file.path))
 
     def read(self, file: DwdFile, since: datetime) -> Measured:
-        """`hour` (UTC, unique, from `since` on) and the file's values; impossible ones are null."""
+        """Read the hourly values in `file` from `since` on, downloading it unless it is cached.
+
+        The result has one row per `hour` (UTC). Impossible values are null.
+        """
         hours = self._folder.load(file, partial(read_values, file=file, since=since))
         if file.path.endswith("_hist.zip"):
-            # It gets a new name every spring, and the old ones would pile up.
-            self._folder.drop_unlisted(
-                file.path.rpartition("/")[0], f"{file.product.stem}_{file.station_id}_*"
-            )
+            # A historical file gets a new name every spring, and the old ones would pile up in the cache.
+            subfolder = file.path.rpartition("/")[0]
+            self._folder.drop_unlisted(subfolder, f"{file.product.stem}_{file.station_id}_*")
         return hours
 
     def periods(self, station_id: str, since: datetime = datetime.min) -> pl.DataFrame:
-        """Position and sensor height from each `valid_from` until the next. The first row starts in 1800.
+        """Return the history of a station's position and sensor height, with one row per change.
 
-        No historical zip is downloaded for a station whose files all end before `since`.
+        A row holds from its `valid_from` until the next row's, and the first starts in 1800. No historical
+        zip is downloaded for a station whose files all end before `since`.
         """
         if station_id not in self._stations:
             raise SourceError(f"DWD: station {station_id} is not listed with wind data. Try again later.")
@@ -115,14 +130,12 @@ class Dwd:
         small = [path for path in self._metadata_paths if path.endswith(f"_{station_id}.zip")]
         if f"{WIND.folder}/meta_data" in self._unlistable:
             self.lacking_metadata.add(station_id)
-        sources = self._metadata(
-            station_id, small + [file.path for file in hourly if file.period == "recent"]
-        )
-        # A historical zip takes megabytes, too much to download for a second opinion.
+        recent = [file.path for file in hourly if file.period == "recent"]
+        sources = self._metadata(station_id, small + recent)
+        # A historical zip takes megabytes, so it is downloaded only if the small files give no sensor height.
         if not (self.is_remote and any(source.heights_m for source in sources)):
-            if self.is_remote and all(
-                file.end <= since for file in (*hourly, *self._listed(WIND, station_id))
-            ):
+            wind_files = (*hourly, *self._listed(WIND, station_id))
+            if self.is_remote and all(file.end <= since for file in wind_files):
                 self.lacking_metadata.add(station_id)
             else:
                 historical = [file.path for file in hourly if file.period == "historical"]
@@ -131,6 +144,7 @@ class Dwd:
 
     @cached_property
     def _stations(self) -> dict[str, Station]:
+        """The stations that have both a wind file and an entry in a station list, by id."""
         listed: dict[str, Station] = {}
         problems = []
         for path in self._station_lists():
@@ -144,15 +158,16 @@ class Dwd:
                 listed[key] = first._replace(last_day=max(first.last_day, station.last_day))
         with_files = {station for product in _WIND_PRODUCTS for station in self._index(product)}
         if not with_files & listed.keys():
-            remote = SourceError if problems else LayoutError
-            raise (remote if self._folder.is_remote else InputError)(
-                problems[0]
-                if problems
-                else f"DWD: found no wind stations in {shown_url(self._folder.base)}. It should hold "
+            if problems:
+                raise (SourceError if self.is_remote else InputError)(problems[0])
+            message = (
+                f"DWD: found no wind stations in {shown_url(self._folder.base)}. It should hold "
                 "10_minutes/wind or hourly/wind, with zips and a *_Beschreibung_Stationen.txt "
                 "under recent, historical or now."
-                + (" While DWD updates, folders can be empty: try again later." * self._folder.is_remote)
             )
+            if self.is_remote:
+                raise LayoutError(f"{message} While DWD updates, folders can be empty: try again later.")
+            raise InputError(message)
         for problem in problems:
             log.warning("%s The other station lists are used.", problem)
         if unlisted := sorted(with_files - listed.keys()):
@@ -172,6 +187,7 @@ class Dwd:
         return self._index(product).get(station_id, [])
 
     def _index(self, product: Product) -> dict[str, list[Listed]]:
+        """Return the data files of `product` by station id. The folders are listed on the first call."""
         if product not in self._indexes:
             index: dict[str, list[Listed]] = {}
             list_paths = self._folder.paths if product in _WIND_PRODUCTS else self._optional_paths
@@ -183,7 +199,10 @@ class Dwd:
         return self._indexes[product]
 
     def _optional_paths(self, subfolder: str) -> list[str]:
-        """Wind is of use without gusts, temperature or metadata, which a later run picks up."""
+        """List `subfolder`; if that fails, warn and return no paths.
+
+        Wind data is useful without gusts, temperature or metadata, and a later run picks those up.
+        """
         try:
             return self._folder.paths(subfolder)
         except SourceError as error:
@@ -196,6 +215,10 @@ class Dwd:
         return self._optional_paths(f"{WIND.folder}/meta_data")
 
     def _metadata(self, station_id: str, paths: list[str]) -> list[Metadata]:
+        """Read the station metadata in the zips at `paths`.
+
+        An unreadable zip is skipped with a warning, and the station is added to `lacking_metadata`.
+        """
         sources = []
         for path in paths:
             try:

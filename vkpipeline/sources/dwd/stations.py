@@ -1,4 +1,4 @@
-"""DWD's station lists, and the position and sensor height of a station by date."""
+"""Read DWD's station lists, and the history of each station's position and wind sensor height."""
 
 import re
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from vkpipeline.sources.folder import BrokenFileError
 
 T = TypeVar("T")
 
-# The first period starts here, so that every observation falls into one.
+# The start of every station's first period, early enough that each observation falls into a period.
 ALWAYS = datetime(1800, 1, 1)
 _NAME_WIDTH = 41
 # The dashes under the header do not match the columns, whose widths have changed over the years.
@@ -29,7 +29,7 @@ class Position(NamedTuple):
 
 
 class Station(NamedTuple):
-    """`last_day` is that of its record, as YYYYMMDD."""
+    """A row of DWD's station list. `last_day` is the last day of the station's record, as YYYYMMDD."""
 
     name: str
     position: Position
@@ -38,6 +38,8 @@ class Station(NamedTuple):
 
 @dataclass(frozen=True)
 class Spell(Generic[T]):
+    """A value, such as a sensor height, that held from `first_day` to `last_day` inclusive."""
+
     first_day: datetime
     last_day: datetime
     value: T
@@ -45,13 +47,18 @@ class Spell(Generic[T]):
 
 @dataclass(frozen=True)
 class Metadata:
+    """The history of a station's position and wind sensor height, as one zip records it.
+
+    `written` is the date of the zip's newest metadata table, as (year, month, day, hour, minute, second).
+    """
+
     written: tuple[int, ...]
     positions: list[Spell[Position]]
     heights_m: list[Spell[float]]
 
 
 def read_station_list(path: Path) -> dict[str, Station]:
-    """The listed stations by id."""
+    """Parse a *_Beschreibung_Stationen.txt file into its stations, keyed by five-digit id."""
     stations = {}
     for match in filter(None, map(_LIST_ROW.match, decode(path.read_bytes()).splitlines())):
         station, last_day, elevation, latitude, longitude, rest = match.groups()
@@ -64,6 +71,7 @@ def read_station_list(path: Path) -> dict[str, Station]:
 
 
 def read_metadata(path: Path) -> Metadata:
+    """Read a station's positions and wind sensor heights from the metadata tables in a DWD zip."""
     with open_zip(path) as archive:
         written = max((info.date_time for info in members(archive, "Metadaten_")), default=(0,))
         places = list(metadata_rows(archive, "Metadaten_Geographie"))
@@ -82,7 +90,11 @@ def read_metadata(path: Path) -> Metadata:
 
 
 def periods_of(sources: Sequence[Metadata], listed: Position) -> pl.DataFrame:
-    """One row per change of position or sensor height. `listed` serves where no position is recorded."""
+    """Merge a station's metadata into a table with one row per change of position or sensor height.
+
+    The columns are valid_from, latitude, longitude, elevation_m and sensor_height_m. `listed`, the position
+    in the station list, is used if no source records one.
+    """
     newest_first = sorted(sources, key=lambda source: source.written, reverse=True)
     positions = _changes([source.positions for source in newest_first])
     heights_m = _changes([source.heights_m for source in newest_first])
@@ -97,10 +109,13 @@ def periods_of(sources: Sequence[Metadata], listed: Position) -> pl.DataFrame:
 
 
 def _changes(newest_first: Sequence[list[Spell[T]]]) -> dict[datetime, T]:
-    """The value from each day on. Of overlapping spells the later one wins; a gap changes nothing."""
+    """Merge several files' spells into a sorted dict from a day to the value that holds from that day on.
+
+    Where spells overlap, the one that starts later wins. In a gap between spells the last value continues.
+    """
     changes: dict[datetime, T] = {}
     for spells in newest_first:
-        # An older record only adds what precedes the newer ones.
+        # An older metadata file only adds days before those that the newer files cover.
         known_from = min(changes, default=datetime.max)
         for day in {day for spell in spells for day in (spell.first_day, spell.last_day + DAY)}:
             current = [spell for spell in spells if spell.first_day <= day <= spell.last_day]
@@ -115,6 +130,7 @@ def _position(latitude: str | None, longitude: str | None, elevation: str | None
 
 
 def _number(text: str | None, low: float, high: float) -> float | None:
+    """Parse a number with a decimal point or comma; None if unreadable or not within `low` to `high`."""
     try:
         number = float((text or "").replace(",", "."))
     except ValueError:

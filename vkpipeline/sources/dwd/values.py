@@ -1,4 +1,4 @@
-"""From a DWD data zip to hourly values in UTC.
+"""Parse a DWD data zip into hourly values in UTC.
 
 A run reads thousands of small files, and each Polars query has a fixed cost. So numpy does most of the work.
 """
@@ -17,7 +17,8 @@ from vkpipeline.sources.dwd.products import DAY, TEN_MINUTES, DwdFile, Product
 from vkpipeline.sources.folder import BrokenFileError
 from vkpipeline.sources.hourly import Measured, to_hourly, whole_hours
 
-# These also remove DWD's codes: -999 for missing, and directions 0 (calm) and 990 (variable).
+# The possible range of each column. Values outside it become null, which also removes DWD's special codes:
+# -999 for missing, and the directions 0 (calm) and 990 (variable).
 _POSSIBLE = {
     "speed_ms": (0, 75),
     "direction_deg": (0.1, 360),
@@ -29,7 +30,11 @@ _STATION, _STAMP = "STATIONS_ID", "MESS_DATUM"
 
 
 def read_samples(path: Path, file: DwdFile, since: datetime) -> pl.DataFrame:
-    """`time`, as stamped but in UTC, and the product's value columns, sorted."""
+    """Read the rows of a DWD data zip from `since` on, at the file's own time step and sorted by time.
+
+    The columns are `time`, which is DWD's timestamp converted to UTC, and the product's values. Impossible
+    values become null.
+    """
     product = file.product
     with open_zip(path) as archive:
         texts, mez_periods = _read_texts(archive, product), _mez_periods(archive, product)
@@ -43,39 +48,48 @@ def read_samples(path: Path, file: DwdFile, since: datetime) -> pl.DataFrame:
     columns = [pl.Series("time", times.view(time.dtype))]
     for name, column in values.items():
         kept, (low, high) = column[::-1][from_end], _POSSIBLE[name]
-        columns.append(
-            pl.Series(name, np.where((kept >= low) & (kept <= high), kept, np.nan), nan_to_null=True)
-        )
+        is_possible = (kept >= low) & (kept <= high)
+        columns.append(pl.Series(name, np.where(is_possible, kept, np.nan), nan_to_null=True))
     return pl.DataFrame(columns)
 
 
 def read_values(path: Path, file: DwdFile, since: datetime) -> Measured:
-    """`hour` and the product's value columns, from `since` on, sorted, without empty hours."""
+    """Read a DWD data zip as hourly values from `since` on. 10-minute samples are averaged.
+
+    The result's `rows` have `hour` and the product's value columns. They are sorted, and hours without any
+    value are left out.
+    """
     product, rows = file.product, read_samples(path, file, since)
     if product.is_hourly:
         rows = rows.with_columns(pl.col("time") - HOUR, pl.col("^direction_deg$") % 360)
         hours = rows.rename({"time": "hour"}).filter(pl.any_horizontal(pl.exclude("hour").is_not_null()))
         covers = _covered(rows, HOUR)
     else:
+        # Today's file is still growing, so its last hour is dropped unless it is complete.
         if file.path.endswith("_now.zip") and len(rows):
             rows = rows.head(_count_before(rows["time"], floor_hour(rows["time"][-1] + TEN_MINUTES)))
-        # Stamps end their interval, yet DWD's own hourly means take HH:00 to HH:50. Doing the same
-        # makes both products agree, and keeps every hour within one day's file.
+        # A timestamp marks the end of its interval, yet DWD's own hourly means take HH:00 to HH:50. Doing the
+        # same makes both products agree, and keeps every hour within one day's file.
         hours, covers = to_hourly(rows, TEN_MINUTES), _covered(rows, TEN_MINUTES)
     hours = hours.slice(_count_before(hours["hour"], since))
     return Measured(hours, covers and (Window(max(covers.start, since), covers.end) or None), rows["time"])
 
 
 def _covered(rows: pl.DataFrame, step: timedelta) -> Window | None:
+    """Return the whole hours that the sorted `rows` span, each row lasting `step`; None if there are none."""
     return whole_hours(rows["time"][0], rows["time"][-1] + step) if len(rows) else None
 
 
 def _count_before(times: pl.Series, end: datetime) -> int:
+    """Return how many of the sorted `times` lie before `end`."""
     return int(np.searchsorted(times.to_numpy(), np.datetime64(end)))
 
 
 def _read_texts(archive: ZipFile, product: Product) -> pl.DataFrame:
-    """The needed columns as text, with the `line` of each row."""
+    """Read the station, timestamp and value columns of the zip's data table, as text.
+
+    The added column `line` is each row's line number in the file, for error messages.
+    """
     found = members(archive, "produkt_")
     if len(found) != 1:
         raise BrokenFileError(f"it holds {len(found)} tables named produkt_*.txt, not one")
@@ -84,7 +98,7 @@ def _read_texts(archive: ZipFile, product: Product) -> pl.DataFrame:
     header = content[:1000].decode("utf-8-sig", "replace").partition("\n")[0]
     names = [name.strip().upper() for name in header.split(";")]
     values = [name for name in product.columns if name in names]
-    # Wind needs its speed, while either of temperature and pressure is of use.
+    # A wind file must have the speed. Any other file needs just one of its product's value columns.
     required = [name for name, ours in product.columns.items() if ours == "speed_ms" or not values]
     if missing := [name for name in (_STATION, _STAMP, *required) if name not in names]:
         raise BrokenFileError(f"its table has no column {', '.join(missing)}")
@@ -108,18 +122,20 @@ def _read_texts(archive: ZipFile, product: Product) -> pl.DataFrame:
 
 
 def _parse(texts: pl.DataFrame, file: DwdFile, since: datetime) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """The times as stamped, and the values. Most of a historical file is too old, and is dropped first."""
+    """Parse and validate the text columns. Returns the timestamps as written, and the values by our names.
+
+    Rows before `since`, which make up most of a historical file, are dropped first to save time.
+    """
     form = "%Y%m%d%H" if file.product.is_hourly else "%Y%m%d%H%M"
     earliest = f"{since.year:04}{since:{form[2:]}}"
     stamps = texts.select_seq(_stamp_columns(earliest))
     _require(texts, _STAMP, stamps["fits"].to_numpy(), "a time")
-    if not stamps["is_due"].all():
-        texts = texts.filter(stamps["is_due"])
+    if not stamps["is_wanted"].all():
+        texts = texts.filter(stamps["is_wanted"])
     ours = {theirs: name for theirs, name in file.product.columns.items() if theirs in texts.columns}
     numbers = texts.select_seq(_number_columns(*ours))
-    _require(
-        texts, _STATION, numbers[_STATION].to_numpy() == int(file.station_id), f"station {file.station_id}"
-    )
+    is_this_station = numbers[_STATION].to_numpy() == int(file.station_id)
+    _require(texts, _STATION, is_this_station, f"station {file.station_id}")
     time = _times(numbers[_STAMP].to_numpy() * (100 if file.product.is_hourly else 1))
     _require(texts, _STAMP, ~np.isnat(time), "a time")
     for theirs in ours:
@@ -131,12 +147,20 @@ def _parse(texts: pl.DataFrame, file: DwdFile, since: datetime) -> tuple[np.ndar
 
 @cache
 def _stamp_columns(earliest: str) -> list[pl.Expr]:
+    """Return expressions that compare each timestamp with `earliest`, a timestamp in DWD's format.
+
+    `fits` says that it has the same length, and `is_wanted` that it is not earlier.
+    """
     stamp = pl.col(_STAMP).fill_null("").str.strip_chars()
-    return [(stamp.str.len_bytes() == len(earliest)).alias("fits"), (stamp >= earliest).alias("is_due")]
+    return [(stamp.str.len_bytes() == len(earliest)).alias("fits"), (stamp >= earliest).alias("is_wanted")]
 
 
 @cache
 def _number_columns(*values: str) -> list[pl.Expr]:
+    """Return expressions that parse the station and the timestamp as integers, and `values` as floats.
+
+    An unreadable integer becomes -1, and an unreadable float null.
+    """
     return [
         pl.col(_STATION, _STAMP).str.strip_chars().cast(pl.Int64, strict=False).fill_null(-1),
         pl.col(values).str.strip_chars().cast(pl.Float64, strict=False),
@@ -144,7 +168,7 @@ def _number_columns(*values: str) -> list[pl.Expr]:
 
 
 def _times(stamps: np.ndarray) -> np.ndarray:
-    """The times of numbers YYYYMMDDhhmm; NaT for one that is no time, or off the 10-minute steps."""
+    """Convert integers YYYYMMDDhhmm to datetimes; NaT for an invalid time or one off the 10-minute steps."""
     dates, date_of_stamp = np.unique(stamps // 10_000, return_inverse=True)
     years, months, days = dates // 10_000, dates // 100 % 100, dates % 100
     month = ((years - 1970) * 12 + months - 1).astype("datetime64[M]")
@@ -152,13 +176,13 @@ def _times(stamps: np.ndarray) -> np.ndarray:
     is_day = (years > 0) & (months >= 1) & (months <= 12) & (day.astype(month.dtype) == month)
     hours, minutes = np.divmod(stamps % 10_000, 100)
     is_time = is_day[date_of_stamp] & (hours < 24) & (minutes < 60) & (minutes % 10 == 0)
-    time = day.astype("datetime64[us]")[date_of_stamp] + (60 * hours + minutes) * np.timedelta64(
-        60_000_000, "us"
-    )
+    time_of_day = (60 * hours + minutes) * np.timedelta64(60_000_000, "us")
+    time = day.astype("datetime64[us]")[date_of_stamp] + time_of_day
     return np.where(is_time, time, np.datetime64("NaT", "us"))
 
 
 def _require(texts: pl.DataFrame, column: str, holds: np.ndarray, expected: str) -> None:
+    """Raise `BrokenFileError` for the first row where `holds` is False, quoting its cell in `column`."""
     if not holds.all():
         row = texts.row(int(holds.argmin()), named=True)
         text = (row[column] or "").strip()[:40]
@@ -166,7 +190,10 @@ def _require(texts: pl.DataFrame, column: str, holds: np.ndarray, expected: str)
 
 
 def _mez_periods(archive: ZipFile, product: Product) -> list[tuple[datetime, datetime]]:
-    """From when and until when the stamps are in MEZ (UTC+1, all year), as older records are."""
+    """Return the (start, end) periods in which the file's timestamps are in MEZ (UTC+1 all year).
+
+    Older records use MEZ. The periods come from the zip's metadata, or else from the product's `mez_until`.
+    """
     parameter = next(iter(product.columns))
     rows = [row for row in metadata_rows(archive, "Metadaten_Parameter") if row.get("parameter") == parameter]
     if not rows:

@@ -2,4 +2,3 @@
 
 from vkpipeline.sources.mastr.registry import DEFAULT_URL as DEFAULT_URL
 from vkpipeline.sources.mastr.registry import read_registry as read_registry
-from vkpipeline.sources.mastr.units import Registry as Registry

@@ -1,4 +1,4 @@
-"""The wind units of MaStR's bulk export, as a zip or unpacked."""
+"""Read the wind units from MaStR's bulk XML export, zipped or unpacked."""
 
 import io
 import re
@@ -19,7 +19,7 @@ from vkpipeline.sources.mastr.xml_records import MAX_FILE_BYTES, read_records
 WIND_MEMBER = re.compile(r"(^|[/\\])EinheitenWind(_\d+)?\.xml$", re.IGNORECASE)
 CATALOGUE_MEMBER = re.compile(r"(^|[/\\])Katalogwerte\.xml$", re.IGNORECASE)
 
-# A column, and the names that its field has had.
+# Each of our columns, with the XML fields that can fill it. The first field that has a value wins.
 FIELDS = {
     "turbine_id": ["EinheitMastrNummer"],
     "latitude": ["Breitengrad"],
@@ -64,8 +64,11 @@ STATE_CODES = {
     "1415": "thueringen",
 }
 STATUS_CODES = {"31": "planned", "35": "operating", "37": "paused", "38": "shut down"}
+# MaStR's codes for the location "at sea", and for the exclusive economic zone given in place of a state.
 _OFFSHORE, _OFFSHORE_ZONE = "889", "1416"
+# An export is refused if one of these columns is empty for every unit.
 _ESSENTIAL = ("turbine_id", "latitude", "longitude", "rated_kw", "commissioned", "status")
+# An unreadable value in one of these columns becomes null, and does not get the unit rejected.
 _DISPENSABLE = ("hub_height_m", "rotor_diameter_m", "planned_for", "updated")
 
 # What the zipfile module raises for damaged, encrypted or oddly packed archives.
@@ -73,7 +76,11 @@ ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, Run
 
 
 def wanted_members(archive: zipfile.ZipFile, source: str) -> list[zipfile.ZipInfo]:
-    """The wind members and the catalogue, in the order in which they are stored."""
+    """Return the zip's wind unit files and its catalogue of codes, in the order in which they are stored.
+
+    Raises `InputError` if there is no wind file, or the files are too large or use an unsupported
+    compression.
+    """
     members = [
         member
         for member in sorted(archive.infolist(), key=lambda member: member.header_offset)
@@ -86,13 +93,14 @@ def wanted_members(archive: zipfile.ZipFile, source: str) -> list[zipfile.ZipInf
         raise InputError(
             f"{source}: its wind units unpack to over {MAX_FILE_BYTES >> 30} GiB. Check the file."
         )
-    # Other methods cannot be unpacked in bounded steps.
+    # Other compression methods cannot be unpacked with bounded memory.
     if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
         raise InputError(f"{source} is not packed with Deflate. Unpack it and give the folder.")
     return members
 
 
 def read_zip(path: Path) -> pl.DataFrame:
+    """Read the wind units of a bulk export's zip into a table with `UNIT_SCHEMA`."""
     try:
         with zipfile.ZipFile(path) as archive:
             names = [member.filename for member in wanted_members(archive, str(path))]
@@ -102,7 +110,10 @@ def read_zip(path: Path) -> pl.DataFrame:
 
 
 def read_xml_files(paths: Sequence[Path]) -> pl.DataFrame:
-    """Wind files of one folder, with the catalogue that lies beside them."""
+    """Read unpacked EinheitenWind XML files of one folder into a table with `UNIT_SCHEMA`.
+
+    Manufacturers' names come from the catalogue Katalogwerte.xml, if it is in the same folder.
+    """
     folder = paths[0].parent
     catalogues = [path.name for path in folder.iterdir() if CATALOGUE_MEMBER.search(path.name)]
     names = [path.name for path in paths] + catalogues
@@ -111,7 +122,11 @@ def read_xml_files(paths: Sequence[Path]) -> pl.DataFrame:
 
 
 def read_members(names: Sequence[str], open_member: Callable[[str], IO[bytes]], source: str) -> pl.DataFrame:
-    """Units in `UNIT_SCHEMA`. Each member is read once, front to back."""
+    """Parse the wind files and the catalogue in `names` into a table with `UNIT_SCHEMA`.
+
+    `open_member` opens a file by name. Each file is read once, front to back. `source` names the export in
+    messages.
+    """
     catalogue: dict[str, str] = {}
     parts = [pl.DataFrame(schema=dict.fromkeys(_SPELLINGS, pl.String))]
     for name in names:
@@ -130,10 +145,13 @@ def read_members(names: Sequence[str], open_member: Callable[[str], IO[bytes]], 
 
 
 def read_first_units(start: bytes, source: str) -> pl.DataFrame:
-    """The units that lie whole in the first bytes of a wind member. Their makers stay unknown."""
-    encoding = {b"\xff\xfe": "utf-16-le", b"<\0": "utf-16-le", b"\xfe\xff": "utf-16-be"}.get(
-        start[:2], "utf-8"
-    )
+    """Parse the complete units in `start`, the first bytes of a wind XML file, into `UNIT_SCHEMA`.
+
+    `manufacturer` stays null, because the catalogue is not read.
+    """
+    encodings = {b"\xff\xfe": "utf-16-le", b"<\0": "utf-16-le", b"\xfe\xff": "utf-16-be"}
+    encoding = encodings.get(start[:2], "utf-8")
+    # Cut after the last complete unit, and close the root element so that the XML is valid.
     whole, end, _ = start.rpartition("</EinheitWind>".encode(encoding))
     root = re.search(r"<([A-Za-z][\w:.-]*)", whole[:1000].decode(encoding, "ignore"))
     closed = io.BytesIO(whole + end + f"</{root[1]}>".encode(encoding)) if root else None
@@ -142,7 +160,10 @@ def read_first_units(start: bytes, source: str) -> pl.DataFrame:
 
 
 def _checked_fields(records: pl.DataFrame, source: str) -> pl.DataFrame:
-    """The records' text under our column names. Raises if an essential field is nowhere."""
+    """Rename the XML fields to our column names, leaving the values as text.
+
+    Raises if there are no records, or if an essential field is missing from all of them.
+    """
     text = records.select(pl.coalesce(spellings).alias(name) for name, spellings in FIELDS.items())
     if text.is_empty():
         raise InputError(f"{source} holds no <EinheitWind> records. Give MaStR's EinheitenWind.xml.")
@@ -156,6 +177,10 @@ def _checked_fields(records: pl.DataFrame, source: str) -> pl.DataFrame:
 
 
 def _decode(text: pl.DataFrame, catalogue: dict[str, str]) -> pl.DataFrame:
+    """Convert the text columns to `UNIT_SCHEMA`: parse numbers and dates, and translate MaStR's codes.
+
+    `catalogue` maps codes to words. The column `problem` names a unit's first unreadable field.
+    """
     typed = {name: _parse(name) for name in FIELDS if UNIT_SCHEMA[name] in (pl.Float64, pl.Date)}
     problems = [
         pl.when(pl.col(name).is_not_null() & value.is_null()).then(pl.lit(FIELDS[name][-1]))
@@ -177,6 +202,7 @@ def _decode(text: pl.DataFrame, catalogue: dict[str, str]) -> pl.DataFrame:
 
 
 def _parse(name: str) -> pl.Expr:
+    """Return an expression that parses the text column `name` as a date or a finite number, else null."""
     if UNIT_SCHEMA[name] == pl.Date:
         return pl.col(name).str.extract(r"^(\d{4}-\d\d-\d\d)").str.to_date("%Y-%m-%d", strict=False)
     number = pl.col(name).cast(pl.Float64, strict=False)

@@ -1,4 +1,4 @@
-"""Keep downloaded units, since the agency bans clients that ask often."""
+"""Cache the wind units downloaded from MaStR, since its operator bans clients that download often."""
 
 import hashlib
 from datetime import datetime, timedelta
@@ -13,39 +13,45 @@ from vkpipeline.common.times import utc_now
 from vkpipeline.sources.mastr.remote import download_units
 from vkpipeline.sources.mastr.units import UNIT_SCHEMA
 
-# Short of a week, or a weekly schedule that fires a little early would skip every other refresh.
+# The age at which the cache is refreshed. It is under a week, because a weekly schedule that fires a little
+# early would otherwise skip every other refresh.
 REFRESH_AFTER = timedelta(days=6, hours=12)
+# The wait after a failed refresh.
 RETRY_AFTER = timedelta(days=1)
 
 
 def cached_units(url: str, cache_dir: Path) -> pl.DataFrame:
-    """The units at `url`. Only the parsed columns reach the disk, and a failed refresh keeps them."""
+    """Return the wind units of the export at `url` from the cache, which is refreshed about weekly.
+
+    Only the parsed columns are written to disk. If a refresh fails, the cached units are returned with a
+    warning.
+    """
     table = _table(url, cache_dir)
     next_refresh = table.with_suffix(".next")
-    kept = _read_kept(table)
-    if kept is not None and kept.schema != UNIT_SCHEMA:
-        # An earlier release kept fewer columns. Its table is due, but still serves if the download fails.
-        kept = pl.concat([UNIT_SCHEMA.to_frame(), kept], how="diagonal")
+    cached = _read_cached(table)
+    if cached is not None and cached.schema != UNIT_SCHEMA:
+        # An earlier release cached fewer columns. Refresh now, but use the old table if the download fails.
+        cached = pl.concat([UNIT_SCHEMA.to_frame(), cached], how="diagonal")
         next_refresh.unlink(missing_ok=True)
         with replacing(table) as scratch:
-            kept.write_parquet(scratch)
-    if kept is not None and not _is_due(next_refresh):
-        return kept
+            cached.write_parquet(scratch)
+    if cached is not None and not _is_due(next_refresh):
+        return cached
     try:
         units = download_units(url)
         # The registry keeps shut-down units, so a whole export never shrinks much.
-        if kept is not None and units.height < kept.height / 2:
+        if cached is not None and units.height < cached.height / 2:
             raise SourceError(
-                f"MaStR: the export has {units.height:,} wind units, and the last had {kept.height:,}. "
+                f"MaStR: the export has {units.height:,} wind units, and the last had {cached.height:,}. "
                 f"If that is right, delete {table}."
             )
     except SourceError as error:
-        if kept is None:
+        if cached is None:
             raise
         log.warning("%s The earlier download stays in use.", error)
         write_text(table.with_suffix(".problem"), str(error))
         write_text(next_refresh, (utc_now() + RETRY_AFTER).isoformat())
-        return kept
+        return cached
     with replacing(table) as scratch:
         units.write_parquet(scratch)
     write_text(next_refresh, (utc_now() + REFRESH_AFTER).isoformat())
@@ -54,25 +60,28 @@ def cached_units(url: str, cache_dir: Path) -> pl.DataFrame:
 
 
 def refresh_problem(url: str, cache_dir: Path) -> str | None:
-    """Why an earlier download is still in use; None if the last refresh worked."""
+    """Return the error message of the last refresh of the cache for `url`, or None if it succeeded."""
     file = _table(url, cache_dir).with_suffix(".problem")
     return file.read_text(encoding="utf-8") if file.exists() else None
 
 
 def _table(url: str, cache_dir: Path) -> Path:
+    """Return the path of the Parquet file that caches the units from `url`."""
     return cache_dir / f"mastr-{hashlib.sha256(url.encode()).hexdigest()[:16]}.parquet"
 
 
-def _read_kept(table: Path) -> pl.DataFrame | None:
+def _read_cached(table: Path) -> pl.DataFrame | None:
+    """Read the cached units; None if the file is missing, unreadable or has incompatible columns."""
     try:
-        kept = pl.read_parquet(table.read_bytes())
+        cached = pl.read_parquet(table.read_bytes())
     except (OSError, pl.exceptions.PolarsError):
         return None
-    fits = all(UNIT_SCHEMA.get(name) == kind for name, kind in kept.schema.items())
-    return kept if fits and "status" in kept else None
+    fits = all(UNIT_SCHEMA.get(name) == kind for name, kind in cached.schema.items())
+    return cached if fits and "status" in cached else None
 
 
 def _is_due(next_refresh: Path) -> bool:
+    """Return whether the refresh time stored in the file `next_refresh` has come, or is not usable."""
     try:
         wait = datetime.fromisoformat(next_refresh.read_text()) - utc_now()
     except (OSError, ValueError):

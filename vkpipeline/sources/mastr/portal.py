@@ -1,4 +1,4 @@
-"""The wind units of a table exported from MaStR's portal, or by open-mastr."""
+"""Read the wind units from a table that MaStR's web portal or the open-mastr package exported."""
 
 from dataclasses import replace
 from functools import partial
@@ -41,7 +41,8 @@ _COLUMNS = {
     "manufacturer": _text("Hersteller der Windenergieanlage"),
     "model": _text("Typenbezeichnung"),
 }
-# A bad cell in these does not cost the turbine. They are read last, as a row tells only its first problem.
+# An unreadable cell in one of these columns does not get the turbine rejected. They are read last, because a
+# row reports only its first problem.
 _DISPENSABLE = {
     "gross_kw": _number("Bruttoleistung der Einheit"),
     "hub_height_m": _number("Nabenhöhe der Windenergieanlage", maximum=1000),
@@ -57,7 +58,8 @@ _FIELDS = FIELDS | {
     "site": FIELDS["offshore"],
     "gross_kw": ["Bruttoleistung"],
 }
-# Germany with its seas. Neither range spans a factor of ten, so digits alone tell a coordinate.
+# The bounding box of Germany with its seas. Neither range spans a factor of ten, so the digits of a
+# coordinate determine where its decimal point belongs.
 _BOX_DEG = {"latitude": (47, 56), "longitude": (3, 16)}
 _STATUSES = {
     "in betrieb": "operating",
@@ -69,6 +71,7 @@ _STATUSES = {
 
 
 def _columns() -> dict[str, Column]:
+    """Return the definitions of all columns by our name, with open-mastr's titles added as aliases."""
     return {
         name: replace(column, aliases=[*column.aliases, *_FIELDS.get(name, ())])
         for name, column in (_COLUMNS | _DISPENSABLE).items()
@@ -76,16 +79,17 @@ def _columns() -> dict[str, Column]:
 
 
 def is_portal_export(path: Path) -> bool:
+    """Return whether the table at `path` has MaStR's unit id column. Also True if it cannot be opened."""
     try:
         columns = [_columns()["turbine_id"]]
         return bool(open_sheet(path, columns).find(columns))
     except InputError:
-        # It may be a damaged export, and reading it tells the user so.
+        # The file may be a damaged export. `read_portal` will then report what is wrong with it.
         return True
 
 
 def read_portal(path: Path) -> pl.DataFrame:
-    """Units in `UNIT_SCHEMA`. Those of other energy sources are left out."""
+    """Read a portal export into a table with `UNIT_SCHEMA`, leaving out units that are not wind power."""
     columns = _columns()
     rows = read_table(path, list(columns.values()), lenient=True, quiet=True)
     rows = rows.rename({column.name: name for name, column in columns.items()})
@@ -115,30 +119,30 @@ def read_portal(path: Path) -> pl.DataFrame:
 
 
 def _with_degrees(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
-    """Coordinates as numbers. A spreadsheet of another locale turns 52,501123 into 52,501,123 or 52501123."""
+    """Parse `latitude` and `longitude` from text to degrees, repairing those that lost their decimal mark.
+
+    A spreadsheet in another locale turns 52,501123 into 52,501,123 or 52501123. Repairs are logged as a
+    warning, and an unreadable coordinate is noted in `problem`.
+    """
     spoilt = pl.repeat(False, rows.height, eager=True)
     for name, (least, most) in _BOX_DEG.items():
         text = pl.col(name)
         written = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
         digits = "0." + text.str.replace_all(r"\D", "")
         guesses = [(digits.cast(pl.Float64, strict=False) * scale).round(9) for scale in (10, 100)]
-        is_whole = text.str.contains(r"^([1-9]\d{0,2}([., ]\d{3})+|[1-9]\d{3,})$") & (
-            written.fill_null(999) > 90
-        )
-        mended = pl.coalesce(
-            pl.when(is_whole & guess.is_between(least, most)).then(guess) for guess in guesses
-        )
+        looks_like_integer = text.str.contains(r"^([1-9]\d{0,2}([., ]\d{3})+|[1-9]\d{3,})$")
+        lost_point = looks_like_integer & (written.fill_null(999) > 90)
+        mended = pl.coalesce(pl.when(lost_point & one.is_between(least, most)).then(one) for one in guesses)
         value = pl.coalesce(mended, pl.when(written.is_finite()).then(written))
         spoilt |= rows.select(mended.is_not_null()).to_series()
-        unread = pl.when(value.is_null()).then(
-            pl.format(f"{name} '{{}}' is not a number.", text.str.head(60))
-        )
-        rows = rows.with_columns(value.alias(name), problem=pl.coalesce(unread, "problem"))
+        complaint = pl.format(f"{name} '{{}}' is not a number.", text.str.head(60))
+        problem = pl.coalesce(pl.when(value.is_null()).then(complaint), "problem")
+        rows = rows.with_columns(value.alias(name), problem=problem)
     if spoilt.any():
         first = rows.filter(spoilt).row(0, named=True)
         log.warning(
             "%s, line %s: a spreadsheet has spoilt the coordinates. They are read as %s, %s, which lies in "
-            "Germany. Rows like it: %s.",
+            "Germany. Rows repaired in this way: %s.",
             *(path, first["line"], first["latitude"], first["longitude"], f"{spoilt.sum():,}"),
         )
     return rows

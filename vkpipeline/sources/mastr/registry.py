@@ -1,4 +1,4 @@
-"""Tell which kind of MaStR export a source is, and read a region from it."""
+"""Detect which kind of MaStR export a source is, and read a region's turbines from it."""
 
 import zipfile
 from pathlib import Path
@@ -7,6 +7,7 @@ import polars as pl
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.states import REGIONS
+from vkpipeline.common.urls import is_url
 from vkpipeline.sources.mastr.bulk import WIND_MEMBER, read_xml_files, read_zip
 from vkpipeline.sources.mastr.cache import cached_units
 from vkpipeline.sources.mastr.portal import is_portal_export, read_portal
@@ -18,14 +19,15 @@ _TABLE_ENDINGS = (".csv", ".csv.gz", ".xlsx")
 
 
 def read_registry(source: str, region: str, cache_dir: Path) -> Registry:
-    """The turbines of `region`, a key of `REGIONS`, with those shut down since.
+    """Read the turbines of `region`, a key of `REGIONS`, from a MaStR export. Includes shut-down ones.
 
     `source` is the address of the download page or of a bulk export, or the path of a bulk export, an
-    EinheitenWind.xml, a portal export, or a folder that holds one of these.
+    EinheitenWind.xml, a portal export, or a folder that holds one of these. Downloads are cached in
+    `cache_dir`.
     """
     if region not in REGIONS:
         raise InputError(f"There is no region {region!r}. Choose one of: {', '.join(REGIONS)}.")
-    if source.lower().startswith(("http://", "https://")):
+    if is_url(source):
         return select_region(cached_units(source, cache_dir), region, "MaStR's export")
     path = Path(source).expanduser()
     try:
@@ -48,6 +50,7 @@ def _read_file(path: Path) -> pl.DataFrame:
 
 
 def _is_zipped_table(path: Path) -> bool:
+    """Return whether the zip at `path` is an Excel workbook or holds a single CSV file."""
     try:
         with zipfile.ZipFile(path) as archive:
             names = archive.namelist()
@@ -57,25 +60,29 @@ def _is_zipped_table(path: Path) -> bool:
 
 
 def export_files(folder: Path) -> list[Path]:
-    """The files of a folder that may belong to an export."""
+    """Return the XML files, zips and tables in `folder`, sorted, without hidden files and Excel's locks."""
     endings = (".xml", ".zip", *_TABLE_ENDINGS)
     visible = (path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
     return sorted(path for path in visible if path.name.lower().endswith(endings))
 
 
 def _read_folder(folder: Path) -> pl.DataFrame:
+    """Read the units of the export in `folder`.
+
+    In order of preference: unpacked wind XML files, the newest bulk export, all portal exports, or the only
+    zip.
+    """
     files = export_files(folder)
     if wind := [path for path in files if WIND_MEMBER.search(path.name)]:
         return read_xml_files(wind)
     zips = [path for path in files if path.suffix.lower() == ".zip"]
-    # The date in these names sorts the newest last.
+    # A bulk export's name holds its date, so the newest sorts last.
     if dated := [path for path in zips if path.name.lower().startswith("gesamtdatenexport")]:
         return read_zip(dated[-1])
     # A region may have been exported in parts.
-    if tables := [
-        path for path in files if path.name.lower().endswith(_TABLE_ENDINGS) and is_portal_export(path)
-    ]:
-        return pl.concat(read_portal(path) for path in tables)
+    tables = [path for path in files if path.name.lower().endswith(_TABLE_ENDINGS)]
+    if exports := list(filter(is_portal_export, tables)):
+        return pl.concat(read_portal(path) for path in exports)
     if len(zips) == 1:
         return read_zip(zips[0])
     if zips:

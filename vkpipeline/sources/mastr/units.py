@@ -1,4 +1,4 @@
-"""The table of units that every MaStR reader yields, and which of them count as turbines."""
+"""The table of wind units that every MaStR reader returns, and the rules for which are usable turbines."""
 
 from typing import NamedTuple
 
@@ -44,21 +44,25 @@ UNIT_SCHEMA = pl.Schema(
     }
 )
 STATUSES = ("operating", "paused", "shut down", "planned")
-# The reasons for a rejection which say that a unit has made no power on land.
+# The rejection reasons that mean a unit has never produced power on land.
 NEVER_RAN = ("offshore", "planned")
 
 GERMANY_LATITUDE = (47.2, 55.1)
 GERMANY_LONGITUDE = (5.8, 15.1)
+# The latitude range and the longitude range of Germany's North Sea and Baltic waters.
 SEAS = ((53.2, 56.0), (3.3, 14.8))
 MAX_RATED_KW = 30_000
 
-_FEW = 0.03
+# The share of unusable turbines that `check_losses` accepts without a warning.
+_TOLERATED_SHARE = 0.03
 
 
 class Registry(NamedTuple):
-    """A region's turbines, past and present, and `turbine_id, reason` for its other wind units.
+    """A region's wind units from MaStR, split into usable, rejected and planned ones.
 
-    `planned` has those of the others that are yet to be built and have a usable position and rating.
+    `turbines` has the usable turbines, operating or not. `rejected` has `turbine_id` and `reason` for every
+    other unit. `planned` has the details of those rejected units that are yet to be built and have a usable
+    position and rated power.
     """
 
     turbines: pl.DataFrame
@@ -67,38 +71,46 @@ class Registry(NamedTuple):
 
 
 def select_region(units: pl.DataFrame, region: str, source: str) -> Registry:
-    """Split the wind units of `region` into turbines and rejected ones."""
+    """Pick the `units` in `region`, validate them, and split them into usable, rejected and planned ones.
+
+    Raises `InputError`, naming `source`, if no usable turbine is left.
+    """
     units = units.with_columns(state=pl.coalesce(stated_state(), "state"), municipality_key=official_key())
     states = state_names(region)
     local = units.filter(pl.col("state").is_in(states)) if states else units
     if region == OFFSHORE:
         local = local.filter("offshore")
     # Of two rows for one unit, the usable and then the newer one is kept.
+    duplicate = pl.when(~pl.struct("turbine_id", "reason").is_first_distinct()).then(pl.lit("duplicate"))
     judged = (
         local.with_columns(reason=_reason(region))
         .sort("updated", descending=True, nulls_last=True, maintain_order=True)
-        .with_columns(reason=pl.coalesce("reason", _duplicate()))
+        .with_columns(reason=pl.coalesce("reason", duplicate))
         .sort("turbine_id", maintain_order=True)
     )
     is_planned = (pl.col("reason") == "planned") & ~pl.any_horizontal(*_site_faults(region).values())
     kept = with_tidy_farms(judged.filter(pl.col("reason").is_null() | is_planned))
-    turbines = kept.filter(pl.col("reason").is_null()).with_columns(_pause())
+    turbines = kept.filter(pl.col("reason").is_null()).with_columns(_pause_dates())
     planned = kept.drop_nulls("reason").unique("turbine_id", keep="first", maintain_order=True)
     planned = planned.join(turbines, on="turbine_id", how="anti", maintain_order="left")
     rejected = judged.drop_nulls("reason").select(pl.col("turbine_id").fill_null(""), "reason")
     if turbines.is_empty():
-        raise InputError(_nothing_left(units, rejected, region, source))
+        raise InputError(_no_turbines_message(units, rejected, region, source))
     return Registry(
         turbines.select(*TURBINE_SCHEMA), rejected, planned.select(*TURBINE_SCHEMA, "planned_for")
     )
 
 
 def check_losses(registry: Registry, source: str, *, refuse: bool = False) -> None:
-    """Warn if more than a few per cent of the units that should count are left out; `refuse` if most are."""
+    """Warn if over 3% of the region's turbines were rejected for bad data.
+
+    With `refuse`, raise `InputError` instead if over half were. Offshore, planned, duplicate and withdrawn
+    units do not count.
+    """
     harmless = [*NEVER_RAN, "duplicate", "withdrawn from the registry"]
     reasons = registry.rejected.filter(~pl.col("reason").is_in(harmless))["reason"]
     total = len(reasons) + registry.turbines.height
-    if len(reasons) <= _FEW * total:
+    if len(reasons) <= _TOLERATED_SHARE * total:
         return
     kinds = tally(reasons.str.replace(r"(?s)line \d+, (.*?)( '.*)?$", "${1}"))
     finding = f"{source}: {len(reasons):,} of {total:,} turbines cannot be used: {kinds}."
@@ -108,6 +120,7 @@ def check_losses(registry: Registry, source: str, *, refuse: bool = False) -> No
 
 
 def _reason(region: str) -> pl.Expr:
+    """Return an expression for the first reason to reject a unit; null if the unit is usable."""
     status = pl.col("status")
     rules = {
         "no id": pl.col("turbine_id").is_null(),
@@ -130,7 +143,7 @@ def _reason(region: str) -> pl.Expr:
 
 
 def _site_faults(region: str) -> dict[str, pl.Expr]:
-    """What makes a position or a rating unusable, by its reason."""
+    """Return the checks of a unit's position and rated power, as {rejection reason: True where it fails}."""
     latitude, longitude = pl.col("latitude"), pl.col("longitude")
     latitudes, longitudes = SEAS if region == OFFSHORE else (GERMANY_LATITUDE, GERMANY_LONGITUDE)
     faults = {
@@ -144,27 +157,31 @@ def _site_faults(region: str) -> dict[str, pl.Expr]:
 
 
 def _rated_in_mw() -> pl.Expr:
-    """A large machine with a garden turbine's rating: 2,530 was meant as thousands, or as MW."""
+    """Return an expression for whether a large turbine has a rated power under 30 kW, which is a mistake.
+
+    An entry such as 2,530 was then meant as MW, or its comma as a thousands separator.
+    """
     large = (pl.col("rotor_diameter_m") > 30) & (pl.col("hub_height_m").fill_null(100) > 40)
     return large & (pl.col("rated_kw") < MAX_RATED_KW / 1000)
 
 
-def _duplicate() -> pl.Expr:
-    return pl.when(~pl.struct("turbine_id", "reason").is_first_distinct()).then(pl.lit("duplicate"))
+def _pause_dates() -> list[pl.Expr]:
+    """Return expressions for `paused_from` and `paused_until` that agree with the unit's `status`.
 
-
-def _pause() -> list[pl.Expr]:
-    """A pause with a start and no end lasts. The status decides where the dates leave a gap."""
+    A pause with a start and no end is still going on, so it is dropped for an operating unit. A paused unit
+    without a start date gets one.
+    """
     start, end, status = pl.col("paused_from"), pl.col("paused_until"), pl.col("status")
     paused = status == "paused"
-    # Portal exports give no dates for a pause: the unit's last update is when it was certainly paused.
+    # Portal exports give no dates for a pause. The unit was certainly paused at its last update, so use that.
     start = pl.when(paused).then(pl.coalesce(start, "updated", "commissioned")).otherwise(start)
     end = pl.when(end > start).then(end)
     known = end.is_not_null() | paused | (status == "shut down")
     return [pl.when(known).then(start).alias("paused_from"), end.alias("paused_until")]
 
 
-def _nothing_left(units: pl.DataFrame, rejected: pl.DataFrame, region: str, source: str) -> str:
+def _no_turbines_message(units: pl.DataFrame, rejected: pl.DataFrame, region: str, source: str) -> str:
+    """Return the error message that explains why `source` has no usable turbine in `region`."""
     if units.is_empty():
         return f"{source} holds no wind units. Give an export that includes them."
     if rejected.is_empty():
@@ -179,5 +196,6 @@ def _nothing_left(units: pl.DataFrame, rejected: pl.DataFrame, region: str, sour
 
 
 def tally(values: pl.Series) -> str:
+    """List the 17 commonest `values` with their counts for a message, as in "Bayern (12), Hessen (3)"."""
     counts = values.fill_null("not stated").value_counts(sort=True, name="units")
     return ", ".join(f"{value} ({count:,})" for value, count in counts.head(17).iter_rows())

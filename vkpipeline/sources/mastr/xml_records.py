@@ -11,17 +11,22 @@ from vkpipeline.common.errors import InputError
 
 CHUNK_BYTES = 1 << 20
 MAX_FILE_BYTES = 2 << 30
+# A file is refused if this much text passes without a complete record.
 MAX_RECORD_CHARACTERS = 4 << 20
 
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _AMPERSAND = re.compile(r"&(?:(amp|lt|gt|quot|apos);|#(\d{1,8});|#x([0-9a-fA-F]{1,8});)?")
+# The length of the longest character reference that `_AMPERSAND` matches.
 _LONGEST_REFERENCE = 12
 
 
 def read_records(
     stream: IO[bytes], name: str, tag: str, fields: Collection[str]
 ) -> Iterator[dict[str, str | None]]:
-    """Yield the given `fields` of each `tag` element. libxml2 stops at 256 levels of nesting."""
+    """Stream the XML and yield each `tag` element as a dict of the text of its children named in `fields`.
+
+    `name` is the file's name for error messages. Nesting needs no check here, as libxml2 stops at 256 levels.
+    """
     parser = etree.XMLPullParser(
         tag=f"{{*}}{tag}", resolve_entities=False, no_network=True, remove_comments=True, remove_pis=True
     )
@@ -48,7 +53,10 @@ def read_records(
 
 
 def _clean_text(stream: IO[bytes], name: str) -> Iterator[str]:
-    """Decoded text, without its declaration and without the characters that XML forbids."""
+    """Yield the decoded XML in chunks, without its declaration and with invalid characters repaired.
+
+    Raises `InputError` if the file is too large or has a DOCTYPE.
+    """
     chunk = stream.read(CHUNK_BYTES)
     decoder = _decoder(chunk)
     size, held = 0, ""
@@ -61,7 +69,7 @@ def _clean_text(stream: IO[bytes], name: str) -> Iterator[str]:
             raise InputError(f"{name} is larger than {MAX_FILE_BYTES >> 30} GiB. Give MaStR's own file.")
         if "<!DOCTYPE" in text:
             raise InputError(f"{name} has a DOCTYPE, which MaStR's files never do. Give MaStR's own file.")
-        # A character reference may go on in the next chunk.
+        # A character reference may continue in the next chunk, so hold back its start.
         cut = text.find("&", max(len(text) - _LONGEST_REFERENCE, 0))
         text, held = (text, "") if cut < 0 else (text[:cut], text[cut:])
         yield _repair(text)
@@ -70,7 +78,10 @@ def _clean_text(stream: IO[bytes], name: str) -> Iterator[str]:
 
 
 def _decoder(start: bytes) -> codecs.IncrementalDecoder:
-    """The bytes decide, since a file that was saved again often still declares UTF-16."""
+    """Return an incremental decoder for the encoding that the file's first bytes, `start`, indicate.
+
+    A declaration of UTF-16 is not trusted, since a file that was saved again as UTF-8 often still has it.
+    """
     if start.startswith(codecs.BOM_UTF16_LE) or start[1:2] == b"\0":
         return codecs.getincrementaldecoder("utf-16-le")("replace")
     if start.startswith((codecs.BOM_UTF16_BE, b"\0")):
@@ -80,10 +91,15 @@ def _decoder(start: bytes) -> codecs.IncrementalDecoder:
 
 
 def _repair(text: str) -> str:
+    """Remove the characters that XML forbids, and escape each & that does not start a reference."""
     return _AMPERSAND.sub(_valid_reference, _FORBIDDEN.sub("", text))
 
 
 def _valid_reference(match: re.Match[str]) -> str:
+    """Return the replacement for an `_AMPERSAND` match.
+
+    A valid reference stays, a bare & is escaped, and a reference to a forbidden character is dropped.
+    """
     named, decimal, hexadecimal = match.groups()
     if named:
         return match[0]

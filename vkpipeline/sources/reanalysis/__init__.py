@@ -1,4 +1,4 @@
-"""ERA5 and CERRA, from files as Copernicus delivers them or from its API. Importing this is cheap."""
+"""Read the ERA5 and CERRA reanalyses, from Copernicus' files or its API. Heavy imports are deferred."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,10 +12,11 @@ if TYPE_CHECKING:
 def read_point(
     path: Path | str, latitude: float | None = None, longitude: float | None = None
 ) -> "pl.DataFrame":
-    """Hour means at the node nearest to a place, or without one nearest to the middle of the grid.
+    """Read hourly mean weather at the grid node nearest to a place, from a reanalysis file or folder.
 
-    `path` is a file or a folder. The columns are hour, height_m, speed_ms, direction_deg, speed_10m_ms,
-    gust_ms, temperature_c, pressure_hpa and the place's latitude and longitude; what the files lack is null.
+    Without `latitude` and `longitude`, the node nearest to the middle of the grid is used. The columns are
+    hour, height_m, speed_ms, direction_deg, speed_10m_ms, gust_ms, temperature_c, pressure_hpa and the
+    place's latitude and longitude. What the files lack is null.
     """
     from vkpipeline.sources.reanalysis.point import point_series
 

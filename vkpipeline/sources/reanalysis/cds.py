@@ -1,4 +1,4 @@
-"""The retrieve API of Copernicus' Climate Data Store: submit a job, ask after it, fetch its result."""
+"""A client for Copernicus' Climate Data Store (CDS): submit a job, poll it and download its result."""
 
 import json
 import re
@@ -11,25 +11,30 @@ from vkpipeline.sources.http import Http, HttpStatusError
 from vkpipeline.sources.reanalysis.credentials import Credentials
 
 DATASET = "reanalysis-era5-single-levels"
+# How much of the server's error text a message quotes.
 _REASON_CHARACTERS = 300
 
 
 class JobLost(SourceError):
-    """This job will give no result, so the request has to be made anew."""
+    """A CDS job will not give a usable result, so its request has to be submitted again."""
 
 
 class Cds:
+    """A client for the CDS's job API, for the ERA5 data set `DATASET`."""
+
     def __init__(self, http: Http, credentials: Credentials) -> None:
         self._http = http
         self._credentials = credentials
 
     def verify_key(self) -> None:
+        """Raise if the CDS does not accept the API key."""
         try:
             self._call("POST", "account/verification/pat", api="profiles")
         except HttpStatusError as error:
             raise self._explained(error) from None
 
     def submit(self, inputs: dict[str, Any]) -> str:
+        """Submit a download request with the parameters `inputs`, and return the id of its job."""
         try:
             answer = self._call("POST", f"processes/{DATASET}/execution", json={"inputs": inputs})
         except HttpStatusError as error:
@@ -40,7 +45,11 @@ class Cds:
         return job_id
 
     def status(self, job_id: str) -> str | None:
-        """`accepted`, `running` or `successful`; None if the job has expired or is another account's."""
+        """Return the job's status: "accepted", "running" or "successful".
+
+        Returns None if the job has expired or belongs to another account. Raises `JobLost` for any other
+        status, such as "failed".
+        """
         try:
             status = self._call("GET", f"jobs/{job_id}").get("status")
         except HttpStatusError as error:
@@ -59,12 +68,13 @@ class Cds:
         raise JobLost(f"CDS: job {job_id} was {self._plain(str(status))}. The next run asks again.")
 
     def download(self, job_id: str, file: Path) -> None:
+        """Download a successful job's result to `file`. Raises `JobLost` if it is gone or the wrong size."""
         try:
             result = self._call("GET", f"jobs/{job_id}/results")["asset"]["value"]
             # The link leads to another host, so it gets no token.
             self._http.download(urljoin(f"{self._credentials.url}/", result["href"]), file)
         except HttpStatusError as error:
-            if error.is_passing:
+            if error.is_temporary:
                 raise self._explained(error) from None
             raise JobLost(
                 f"CDS: the result of job {job_id} is not there ({error.status}). The next run asks again."
@@ -76,6 +86,7 @@ class Cds:
             raise JobLost(f"CDS: the result of job {job_id} has the wrong size. The next run asks again.")
 
     def _call(self, method: str, path: str, api: str = "retrieve", **options: Any) -> dict[str, Any]:
+        """Send an authenticated request to the API, and return the JSON object that it answers with."""
         url, headers = f"{self._credentials.url}/{api}/v1/{path}", {"PRIVATE-TOKEN": self._credentials.key}
         try:
             answer = self._http.request(method, url, headers=headers, **options).json()
@@ -86,6 +97,7 @@ class Cds:
         return answer
 
     def _explained(self, error: HttpStatusError) -> VkpipelineError:
+        """Convert an HTTP error into one that tells the user what to do, such as to accept the licence."""
         reason = self._reason(error.body)
         if error.status == 401:
             return InputError(
@@ -100,6 +112,7 @@ class Cds:
         return SourceError(f"{error} Its reason{reason}." if reason else str(error))
 
     def _failure(self, job_id: str) -> str:
+        """Ask the server why a job failed, and return ": <reason>", or "" if it does not say."""
         try:
             return self._reason(json.dumps(self._call("GET", f"jobs/{job_id}/results")))
         except HttpStatusError as error:
@@ -108,16 +121,16 @@ class Cds:
             return ""
 
     def _reason(self, body: str) -> str:
-        """The server's own words, to append to a sentence."""
+        """Return the error text in a response's `body` as ": <text>", to append to a message; "" if none."""
         try:
             answer = json.loads(body)
             parts = [str(answer[name]) for name in ("title", "detail", "traceback") if answer.get(name)]
         except (ValueError, AttributeError):
-            parts = re.findall(r'"(?:title|detail)":\s*"([^"]+)"', body)  # A long body is cut off.
+            parts = re.findall(r'"(?:title|detail)":\s*"([^"]+)"', body)  # A long body is truncated JSON.
         return f": {self._plain('; '.join(parts))}" if parts else ""
 
     def _plain(self, text: str) -> str:
-        """One short line, without the key, which a server may quote."""
+        """Shorten the server's `text` to one printable line, and mask the API key, which it may quote."""
         text = text.replace(self._credentials.key, "<key>")
         text = "".join(letter if letter.isprintable() else " " for letter in text)
         return " ".join(text.split())[:_REASON_CHARACTERS].rstrip(".")

@@ -1,4 +1,7 @@
-"""A set of files as one whole. They may be split by time, by variable or by area."""
+"""Open and validate a set of reanalysis files as one data set, called a delivery.
+
+The files may be split by time, by variable or by area.
+"""
 
 import shutil
 import zipfile
@@ -6,7 +9,6 @@ import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,7 +16,7 @@ import numpy as np
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
-from vkpipeline.common.times import HOUR, Window
+from vkpipeline.common.times import EPOCH, HOUR, Window
 from vkpipeline.sources.reanalysis.formats import format_of, has_grid_name, members_of
 from vkpipeline.sources.reanalysis.grid import Grid
 from vkpipeline.sources.reanalysis.variables import (
@@ -22,16 +24,19 @@ from vkpipeline.sources.reanalysis.variables import (
     WIND_KINDS,
     Quantity,
     Variable,
-    refuse_means,
+    means_error,
 )
 
-EPOCH = datetime(1970, 1, 1)
+# Of several wind heights, the one nearest to this is used.
 PREFERRED_HEIGHT_M = 100
+# How many variable names an error message lists.
 _SHOWN_TITLES = 12
 
 
 @dataclass(frozen=True)
 class Delivery:
+    """A set of opened reanalysis files, with the variables that each one holds."""
+
     by_file: dict[Path, list[Variable]]
 
     @property
@@ -40,15 +45,17 @@ class Delivery:
 
     @property
     def wind(self) -> list[Variable]:
+        """The variables that hold a wind component, a wind speed or a wind direction."""
         return [variable for variable in self.variables if variable.quantity.kind in WIND_KINDS]
 
     @property
     def grids(self) -> list[Grid]:
+        """The distinct grids of the wind variables."""
         return list(dict.fromkeys(variable.grid for variable in self.wind))
 
     @property
     def heights_m(self) -> list[float]:
-        """The complete levels, nearest to 100 m first."""
+        """The heights that have a wind speed or both wind components, nearest to 100 m first."""
         have = {variable.quantity for variable in self.wind}
         heights = {
             height
@@ -59,6 +66,7 @@ class Delivery:
 
 
 def span_of(variables: Sequence[Variable]) -> Window:
+    """Return the window from the first to the last hour that any of `variables` has."""
     first = min(int(variable.hours.min()) for variable in variables)
     last = max(int(variable.hours.max()) for variable in variables)
     return Window(EPOCH + first * HOUR, EPOCH + (last + 1) * HOUR)
@@ -66,7 +74,10 @@ def span_of(variables: Sequence[Variable]) -> Window:
 
 @contextmanager
 def open_delivery(files: Iterable[Path], name: str) -> Iterator[Delivery]:
-    """Check that the files give hourly wind. Where they overlap, the later file wins."""
+    """Open reanalysis `files` as one `Delivery`, and check that they give hourly wind.
+
+    Where files overlap, the later one wins. `name` stands for the files in messages.
+    """
     with ExitStack() as stack:
         by_file, titles = {}, []
         for file in files:
@@ -76,7 +87,10 @@ def open_delivery(files: Iterable[Path], name: str) -> Iterator[Delivery]:
 
 
 def checked_delivery(by_file: dict[Path, list[Variable]], name: str, titles: list[str]) -> Delivery:
-    """Refuses variables that give no hourly wind. `titles` are those of all variables, for the message."""
+    """Build a `Delivery` from opened variables, or raise `InputError` if they give no hourly wind.
+
+    `titles` are the names of all variables in the files, used or not, for the error message.
+    """
     delivery = Delivery(by_file)
     _check_levels(delivery, name, list(dict.fromkeys(titles)))
     _check_steps(delivery, name)
@@ -84,6 +98,10 @@ def checked_delivery(by_file: dict[Path, list[Variable]], name: str, titles: lis
 
 
 def _open(file: Path, name: str, stack: ExitStack) -> tuple[list[Variable], list[str]]:
+    """Open a file in any supported format. Returns its usable variables and the names of all variables.
+
+    `name` stands for the file in messages. Whatever must stay open is added to `stack`.
+    """
     match format_of(file):
         case "netcdf":
             from vkpipeline.sources.reanalysis.netcdf import open_netcdf
@@ -103,12 +121,13 @@ def _open(file: Path, name: str, stack: ExitStack) -> tuple[list[Variable], list
 
 
 def _open_zip(file: Path, stack: ExitStack) -> tuple[list[Variable], list[str]]:
+    """Unpack a zip's data files to a temporary folder, and return what `_open` finds in all of them."""
     folder = Path(stack.enter_context(TemporaryDirectory(prefix="vkpipeline-")))
     variables, titles = [], []
     try:
         with zipfile.ZipFile(file) as archive:
             for number, member in enumerate(members_of(archive)):
-                # A member's own name could lead out of the folder.
+                # Number the copies: a member's own name could be a path that leads out of the folder.
                 copy = folder / f"{number}{Path(member.filename).suffix}"
                 with archive.open(member) as packed, copy.open("wb") as unpacked:
                     shutil.copyfileobj(packed, unpacked)
@@ -125,6 +144,7 @@ def _open_zip(file: Path, stack: ExitStack) -> tuple[list[Variable], list[str]]:
 
 
 def _check_levels(delivery: Delivery, name: str, titles: list[str]) -> None:
+    """Raise if no height has complete wind data. Warn if a height has only one of u and v."""
     heights_m = delivery.heights_m
     have = {variable.quantity for variable in delivery.wind}
     lone = sorted(part for part in have if part.kind in "uv" and part.height_m not in heights_m)
@@ -141,27 +161,25 @@ def _check_levels(delivery: Delivery, name: str, titles: list[str]) -> None:
 
 
 def _check_steps(delivery: Delivery, name: str) -> None:
+    """Raise if the wind is monthly means or its time step is too long. Warn if most hours are missing."""
     for variable in delivery.wind:
         days = np.unique(variable.hours // 24).astype("datetime64[D]")
         if len(days) > 1 and (days == days.astype("datetime64[M]")).all():
-            raise refuse_means(variable.file, "monthly")
-    # Files may take turns: CERRA's analyses in one, and the forecasts between them in another.
+            raise means_error(variable.file, "monthly")
+    # Check all files together, since their times may interleave: CERRA's analyses can be in one file, and
+    # the forecasts for the hours between them in another.
     hours = np.unique(np.concatenate([variable.hours for variable in delivery.wind]))
     if hours.size < 2:
         return
     steps = np.sort(np.diff(hours))
     if (step := steps[(steps.size - 1) // 2]) > MAX_STEP_HOURS:
         raise InputError(
-            f"{name} has wind only every {step} hours, and the most is {MAX_STEP_HOURS}. "
+            f"{name} has wind only every {step} hours, but the step may be at most {MAX_STEP_HOURS} hours. "
             "Download all hours of the day."
         )
-    # Whole days may be absent by choice: a home can have one month of each year.
+    # Whole missing days do not count, as they may be intended: a user may download one month of each year.
     covered = int(np.where(steps <= MAX_STEP_HOURS, steps, 1).sum()) + 1
     span = int(hours[-1] - hours[0]) + 1
     if covered < min(span, 24 * np.unique(hours // 24).size) / 2:
-        log.warning(
-            "%s has wind for only %s of its %s hours. Download all hours of the day.",
-            name,
-            f"{covered:,}",
-            f"{span:,}",
-        )
+        share = f"{covered:,} of its {span:,} hours"
+        log.warning("%s has wind for only %s. Download all hours of the day.", name, share)

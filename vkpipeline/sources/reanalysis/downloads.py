@@ -1,4 +1,4 @@
-"""A cache of ERA5 with one file a month, filled by one CDS job at a time."""
+"""Download ERA5 from the Climate Data Store (CDS) into a cache of monthly files, one job at a time."""
 
 import time
 from collections.abc import Iterator
@@ -20,12 +20,17 @@ from vkpipeline.sources.reanalysis.cds import Cds, JobLost
 from vkpipeline.sources.reanalysis.credentials import Credentials
 from vkpipeline.sources.reanalysis.delivery import open_delivery, span_of
 
-# ERA5's early release trails the present by this much, and the final one by two or three months.
+# ERA5's provisional early release is published this late.
 DELAY = timedelta(days=5)
+# The final release takes two or three months. It is first looked for this long after a month's end.
 FINAL_AFTER = timedelta(days=60)
+# The wait before an incomplete month is downloaded again.
 RETRY_INCOMPLETE = timedelta(days=1)
+# The wait before a month that is still provisional is downloaded again.
 RETRY_PROVISIONAL = timedelta(days=7)
+# ERA5's record starts here.
 FIRST_MONTH = datetime(1940, 1, 1)
+# The pause between two polls of a job grows from the first value to the second.
 FIRST_POLL_S, LONGEST_POLL_S = 1.0, 60.0
 VARIABLES = (
     "10m_u_component_of_wind",
@@ -41,6 +46,8 @@ Answer = TypeVar("Answer", bound=BaseModel)
 
 
 class _Job(BaseModel):
+    """The pending CDS job, saved as job.json so that a later run can resume waiting for it."""
+
     job_id: str
     month: datetime
     area: Area
@@ -48,6 +55,11 @@ class _Job(BaseModel):
 
 
 class _Note(BaseModel):
+    """The metadata of a cached month, saved as JSON beside its NetCDF file.
+
+    `complete` says that the file spans the whole month, and `provisional` that it has early-release values.
+    """
+
     area: Area
     asked_at: datetime
     complete: bool
@@ -55,7 +67,7 @@ class _Note(BaseModel):
 
 
 def months_of(window: Window) -> Iterator[datetime]:
-    """The starts of the months that the window touches."""
+    """Yield the start of each month that `window` touches, from 1940 on."""
     month = max(window.start.replace(day=1, hour=0), FIRST_MONTH)
     while month < window.end:
         yield month
@@ -63,14 +75,16 @@ def months_of(window: Window) -> Iterator[datetime]:
 
 
 def next_month(month: datetime) -> datetime:
+    """Return the start of the month after the one that starts at `month`."""
     return (month + timedelta(days=32)).replace(day=1)
 
 
 @dataclass(frozen=True)
 class Downloads:
-    """The months in `folder` that cover `area`, as of `now`.
+    """The cache of monthly ERA5 files in `folder`, and the downloads that keep it up to date.
 
-    `stored` are the months that the warehouse has. Where the cache lacks them, they are fetched last.
+    A cached month counts only if it covers `area`. `now` is the current time. `stored` are the months that
+    the warehouse already has; those missing from the cache are downloaded last, except for the newest.
     """
 
     folder: Path
@@ -79,12 +93,17 @@ class Downloads:
     stored: frozenset[datetime] = frozenset()
 
     def files(self) -> dict[datetime, Path]:
+        """Return the cached files that cover `area`, keyed by the start of their month."""
         notes = sorted(self.folder.glob("[12][0-9][0-9][0-9]-[01][0-9].json"))
         months = [datetime.strptime(note.stem, "%Y-%m") for note in notes]
         return {month: self._file(month) for month in months if self._note(month)}
 
     def due(self, window: Window) -> list[datetime]:
-        """Months that are missing, or that the CDS may have better by now."""
+        """Return the months to download, in the order in which to fetch them.
+
+        They are the published months of `window` that the cache lacks, and the cached months before its end
+        for which the CDS may now have more complete or final data.
+        """
         wanted = set(months_of(Window(window.start, min(window.end, self.now - DELAY))))
         cached = {month for month in self.files() if month < window.end}
         newest = max(self.stored, default=None)
@@ -92,7 +111,11 @@ class Downloads:
         return sorted(due, key=lambda month: month in self.stored and month not in {*cached, newest})
 
     def fetch(self, credentials: Credentials, window: Window, wait_s: float | None) -> None:
-        """Download what is due. After `wait_s` a queued job is left for the next call."""
+        """Download the months that `due` lists for `window`.
+
+        After `wait_s` seconds, a job that is still queued is left for the next call; None waits without
+        limit. If another process is downloading, this returns at once, unless `wait_s` is None.
+        """
         self.folder.mkdir(parents=True, exist_ok=True)
         deadline = time.monotonic() + (float("inf") if wait_s is None else wait_s)
         lock = FileLock(self.folder / "job.lock", timeout=-1 if wait_s is None else 0)
@@ -103,27 +126,31 @@ class Downloads:
             log.info("Another run is downloading ERA5.")
 
     def _fetch_due(self, cds: Cds, window: Window, deadline: float) -> None:
+        """Download the due months one by one, starting with the job that an earlier run left pending.
+
+        Stops if a job is not finished by `deadline`, a value of `time.monotonic()`.
+        """
         due, job = self.due(window), _read(self._job_file, _Job)
         if job and job.area.holds(self.area) and self._is_due(job.month):
             due = [job.month, *(month for month in due if month != job.month)]
         else:
             job = None
         for month in track(due, "ERA5 months"):
+            name = f"{month:%Y-%m}"
             try:
                 if not (job and job.month == month and cds.status(job.job_id)):
                     job = self._submit(cds, month)
                 if not _wait(cds, job, deadline):
-                    log.info(
-                        "ERA5 for %s is still queued at the CDS. The next run goes on.", f"{month:%Y-%m}"
-                    )
+                    log.info("ERA5 for %s is still queued at the CDS. The next run goes on.", name)
                     return
                 self._collect(cds, job)
             except JobLost as error:
                 self._job_file.unlink(missing_ok=True)
-                raise JobLost(f"ERA5 for {month:%Y-%m}: {error}") from None
+                raise JobLost(f"ERA5 for {name}: {error}") from None
             self._job_file.unlink()
 
     def _submit(self, cds: Cds, month: datetime) -> _Job:
+        """Submit a CDS job for `month`, and save it so that a later run can resume it."""
         area = self.area.widened()
         job = _Job(job_id=cds.submit(self._request(month, area)), month=month, area=area, asked_at=self.now)
         write_text(self._job_file, job.model_dump_json())
@@ -131,6 +158,7 @@ class Downloads:
         return job
 
     def _request(self, month: datetime, area: Area) -> dict[str, Any]:
+        """Return the CDS request for all hours of the published days of `month` in `area`."""
         last_day = min(next_month(month) - timedelta(days=1), self.now - DELAY).day
         return {
             "product_type": ["reanalysis"],
@@ -145,7 +173,10 @@ class Downloads:
         }
 
     def _collect(self, cds: Cds, job: _Job) -> None:
-        """A download replaces the cached month only once it has been read."""
+        """Download a finished job's result into the cache, and write its `_Note`.
+
+        The download replaces the cached month only after it has been opened and validated.
+        """
         file, month = self._file(job.month), Window(job.month, next_month(job.month))
         with replacing(file) as scratch:
             cds.download(job.job_id, scratch)
@@ -162,6 +193,7 @@ class Downloads:
         write_text(file.with_suffix(".json"), note.model_dump_json())
 
     def _is_due(self, month: datetime) -> bool:
+        """Return whether `month` is not cached, or is incomplete or provisional and ready for a retry."""
         note = self._note(month)
         if note is None:
             return True
@@ -171,6 +203,7 @@ class Downloads:
         return note.provisional and self.now >= next_month(month) + FINAL_AFTER and age >= RETRY_PROVISIONAL
 
     def _note(self, month: datetime) -> _Note | None:
+        """Return the metadata of `month`, or None unless it is cached and covers `area`."""
         note = _read(self._file(month).with_suffix(".json"), _Note)
         return note if note and note.area.holds(self.area) and self._file(month).is_file() else None
 
@@ -183,6 +216,7 @@ class Downloads:
 
 
 def _wait(cds: Cds, job: _Job, deadline: float) -> bool:
+    """Poll `job` until it succeeds and return True, or return False if `deadline` would pass first."""
     pause_s = FIRST_POLL_S
     while (status := cds.status(job.job_id)) != "successful":
         if status is None:
@@ -195,6 +229,7 @@ def _wait(cds: Cds, job: _Job, deadline: float) -> bool:
 
 
 def _read(file: Path, model: type[Answer]) -> Answer | None:
+    """Parse a JSON file as `model`; None if the file is missing or invalid."""
     try:
         return model.model_validate_json(file.read_bytes())
     except (FileNotFoundError, ValidationError):

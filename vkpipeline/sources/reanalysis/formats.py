@@ -1,4 +1,4 @@
-"""Tell the delivery formats apart by their bytes, as the CDS names a ZIP `.nc`."""
+"""Find reanalysis files, and detect their format by content, since the CDS may name a zip `.nc`."""
 
 import gzip
 import re
@@ -19,6 +19,7 @@ _WIND_TITLE = re.compile(rb"(?<![a-z0-9_])[uv]100?(?![a-z0-9_])", re.IGNORECASE)
 
 
 def format_of(file: Path) -> Format:
+    """Detect a file's format from its first bytes. Anything but NetCDF, GRIB or a zip is a "table"."""
     try:
         with file.open("rb") as stream:
             head = stream.read(8)
@@ -32,10 +33,12 @@ def format_of(file: Path) -> Format:
 
 
 def has_grid_name(name: str) -> bool:
+    """Return whether a file name has a NetCDF or GRIB extension."""
     return name.lower().endswith(_GRID_SUFFIXES)
 
 
 def members_of(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    """Return the zip's NetCDF, GRIB and CSV members, without hidden files."""
     return [
         member
         for member in archive.infolist()
@@ -45,7 +48,7 @@ def members_of(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
 
 
 def files_in(path: Path) -> list[Path]:
-    """The file itself, or the data files in a folder and below it, by name."""
+    """Return the data files in the folder `path` and its subfolders, sorted; or [`path`] for a file."""
     if not path.is_dir():
         return [path]
     files = sorted(
@@ -61,7 +64,7 @@ def files_in(path: Path) -> list[Path]:
 
 
 def is_reanalysis(path: Path | str) -> bool:
-    """Whether this is NetCDF, GRIB, a table with ERA5's wind columns, or a ZIP or folder of such files."""
+    """Return whether `path` is NetCDF, GRIB, a table with ERA5's wind columns, or a zip or folder of any."""
     try:
         return any(_is_delivery(file) for file in files_in(Path(path)))
     except (InputError, OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
@@ -69,6 +72,7 @@ def is_reanalysis(path: Path | str) -> bool:
 
 
 def _is_delivery(file: Path) -> bool:
+    """Return whether a single file looks like reanalysis data, judging by its name and its header."""
     kind = format_of(file)
     if kind == "zip":
         with zipfile.ZipFile(file) as archive:
@@ -93,6 +97,9 @@ def _is_delivery(file: Path) -> bool:
 
 
 def has_wind_titles(head: bytes) -> bool:
-    """Whether the start of a table names ERA5's wind, such as u100."""
-    head = head.replace(b"\0", b"").lower()  # UTF-16
+    """Return whether `head`, the first bytes of a table, names an ERA5 wind column such as u100.
+
+    A table that also has our own column `speed_ms` does not count.
+    """
+    head = head.replace(b"\0", b"").lower()  # Dropping NUL bytes makes UTF-16 readable too.
     return bool(_WIND_TITLE.search(head)) and b"speed_ms" not in head

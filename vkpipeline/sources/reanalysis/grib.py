@@ -1,4 +1,7 @@
-"""GRIB, message by message with ecCodes. That needs no index file, and takes any mix of levels and steps."""
+"""Read GRIB files message by message with ecCodes.
+
+That needs no index file, and handles any mix of levels and forecast steps.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -19,17 +22,22 @@ from vkpipeline.sources.reanalysis.variables import (
     Quantity,
     Variable,
     is_provisional,
-    refuse_means,
+    means_error,
     whole_hours,
 )
 
-# Opening a message costs far more than keeping this many of its values.
+# On a grid of up to this many nodes, values are kept in memory: opening a message again costs far more.
 _KEPT_NODES = 100
 _MONTHLY_STREAMS = ("moda", "mnth", "edmo", "edmm")
 _GRIB1_PARAMETER = ("table2Version", "indicatorOfParameter", "indicatorOfTypeOfLevel", "level")
 
 
 class _Message(NamedTuple):
+    """One GRIB message, which is one variable at one time, with its byte range in the file.
+
+    `values` is kept only for small grids; otherwise it is None, and the message is read again on demand.
+    """
+
     time: datetime
     expver: str
     offset: int
@@ -38,17 +46,19 @@ class _Message(NamedTuple):
 
 
 def open_grib(file: Path, name: str) -> tuple[list[Variable], list[str]]:
-    """The variables of use, and the names of all."""
+    """Scan a GRIB file. Returns the variables that we can use, and the names of all its variables.
+
+    `name` stands for the file in messages.
+    """
     found: dict[tuple[str, Quantity, Grid], list[_Message]] = defaultdict(list)
     parameters: dict[object, tuple[str, Quantity | None]] = {}
     grids: dict[str, Grid] = {}
     with _eccodes(name) as codes:
         for handle in _handles(codes, file):
             get = partial(codes.codes_get, handle)
-            # Looking up a name takes as long as opening the message.
-            key = tuple(
-                map(get, _GRIB1_PARAMETER if get("edition") == 1 else ("paramId", "typeOfLevel", "level"))
-            )
+            # Looking up a parameter's name takes as long as opening the message, so cache it by its codes.
+            fields = _GRIB1_PARAMETER if get("edition") == 1 else ("paramId", "typeOfLevel", "level")
+            key = tuple(map(get, fields))
             if key not in parameters:
                 parameters[key] = _parameter(codes, handle, name)
             title, quantity = parameters[key]
@@ -68,6 +78,7 @@ def open_grib(file: Path, name: str) -> tuple[list[Variable], list[str]]:
 
 @contextmanager
 def _eccodes(name: str) -> Iterator[Any]:
+    """Yield the optional `eccodes` module. Its absence and its errors are raised as `InputError`."""
     try:
         import eccodes
     except (ImportError, RuntimeError):
@@ -81,6 +92,7 @@ def _eccodes(name: str) -> Iterator[Any]:
 
 
 def _handles(codes: Any, file: Path) -> Iterator[Any]:
+    """Yield an ecCodes handle for each message in `file`, and release it afterwards."""
     with file.open("rb") as stream, progress_bar(file.name, file.stat().st_size) as advance:
         while (handle := codes.codes_grib_new_from_file(stream)) is not None:
             try:
@@ -91,6 +103,10 @@ def _handles(codes: Any, file: Path) -> Iterator[Any]:
 
 
 def _parameter(codes: Any, handle: Any, name: str) -> tuple[str, Quantity | None]:
+    """Return a message's short name and its quantity, which is None for a variable that we do not use.
+
+    Raises `InputError` for monthly means and for ERA5's ensemble.
+    """
     get = partial(codes.codes_get, handle)
     title = get("shortName")
     quantity = QUANTITIES.get(title)
@@ -98,7 +114,7 @@ def _parameter(codes: Any, handle: Any, name: str) -> tuple[str, Quantity | None
         quantity = Quantity(KINDS_ON_LEVELS[title], float(get("level")))
     stream = get("stream") if codes.codes_is_defined(handle, "stream") else ""
     if quantity and stream in _MONTHLY_STREAMS:
-        raise refuse_means(name, "monthly")
+        raise means_error(name, "monthly")
     if quantity and stream == "enda":
         raise InputError(f"{name} holds ERA5's ensemble. Download the product type reanalysis.")
     return title, quantity
@@ -117,6 +133,7 @@ def _message(codes: Any, handle: Any, grid: Grid) -> _Message:
 
 
 def _values(codes: Any, handle: Any) -> np.ndarray:
+    """Decode a message's values as a flat float32 array, with NaN where they are missing."""
     values = codes.codes_get_values(handle).astype(np.float32)
     if codes.codes_get(handle, "bitmapPresent"):
         values[codes.codes_get_array(handle, "bitmap") == 0] = np.nan
@@ -126,6 +143,7 @@ def _values(codes: Any, handle: Any) -> np.ndarray:
 def _read(
     file: Path, name: str, messages: list[_Message], times: np.ndarray, places: np.ndarray
 ) -> np.ndarray:
+    """Return a variable's values, times x nodes. `times` indexes `messages`, and `places` the grid."""
     rows = []
     with _eccodes(name) as codes, file.open("rb") as stream:
         for message in (messages[time] for time in times):

@@ -1,4 +1,7 @@
-"""Grid nodes. A node's key is its position in thousandths of a degree, so that files agree on it."""
+"""Identify and search the nodes of a reanalysis grid.
+
+A node's key is an integer that encodes its position in thousandths of a degree, so all files agree on it.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,19 +19,20 @@ _CIRCLE = 360 * _PER_DEGREE
 
 
 def node_keys(latitude: ArrayLike, longitude: ArrayLike) -> np.ndarray:
+    """Encode positions in degrees as integer node keys, rounded to a thousandth of a degree."""
     north = np.rint((np.asarray(latitude, float) + 90) * _PER_DEGREE).astype(np.int64)
     east = np.rint((np.asarray(longitude, float) + 180) * _PER_DEGREE).astype(np.int64)
     return north * _CIRCLE + east % _CIRCLE
 
 
 def positions(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Latitude, and longitude from -180 to 180."""
+    """Decode node keys to (latitude, longitude) in degrees, with longitude from -180 to 180."""
     north, east = np.divmod(keys, _CIRCLE)
     return (north - 90 * _PER_DEGREE) / _PER_DEGREE, (east - 180 * _PER_DEGREE) / _PER_DEGREE
 
 
 def node_ids(keys: np.ndarray) -> list[str]:
-    """Such as 52.500N_1.000W."""
+    """Format node keys as readable ids, such as "52.500N_1.000W"."""
     return [
         f"{abs(north):.3f}{'S' if north < 0 else 'N'}_{abs(east):.3f}{'W' if east < 0 else 'E'}"
         for north, east in zip(*positions(keys), strict=True)
@@ -37,7 +41,7 @@ def node_ids(keys: np.ndarray) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """The nodes of a file, flat and in its order."""
+    """The nodes of a file's grid, as a flat array of node keys in the order of the file's values."""
 
     keys: np.ndarray
 
@@ -46,14 +50,21 @@ class Grid:
         return np.argsort(self.keys, kind="stable")
 
     def find(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Which of `keys` this grid has, and where."""
+        """Look up node `keys` in this grid.
+
+        Returns two arrays: the indices into `keys` of the nodes that were found, and their indices in the
+        grid.
+        """
         ranks = np.searchsorted(self.keys, keys, sorter=self._order)
         places = self._order[np.minimum(ranks, len(self.keys) - 1)]
         found = np.flatnonzero(self.keys[places] == keys)
         return found, places[found]
 
     def nearest(self, latitude: ArrayLike, longitude: ArrayLike, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Straight-line distances in km and keys of up to `count` nodes, a row for each place."""
+        """Find the `count` nodes nearest to each place, or all nodes if the grid has fewer.
+
+        Returns their straight-line distances in km and their keys, both places x nodes and nearest first.
+        """
         from scipy.spatial import KDTree
 
         tree = KDTree(cartesian_km(*positions(self.keys)), balanced_tree=False)
@@ -66,7 +77,10 @@ _grids: WeakValueDictionary[bytes, Grid] = WeakValueDictionary()
 
 
 def grid_of(name: str, latitude: np.ndarray, longitude: np.ndarray) -> Grid:
-    """Equal grids are one object: CERRA's has a million nodes, and a folder repeats it in every file."""
+    """Return the `Grid` with nodes at `latitude` and `longitude`. `name` is the file's, for errors.
+
+    Equal grids share one object, because CERRA's has a million nodes and every file in a folder repeats it.
+    """
     if not (latitude.size and (np.abs(latitude) <= 90).all() and (np.abs(longitude) <= 360).all()):
         raise InputError(f"{name}: latitude and longitude are missing or not in degrees. Download it again.")
     keys = node_keys(latitude, longitude).ravel()

@@ -1,4 +1,4 @@
-"""NetCDF from the old and the new CDS, on a regular grid, a Lambert grid or at a point."""
+"""Read NetCDF files from the old and the new CDS, on a regular grid, a Lambert grid or at a point."""
 
 from collections.abc import Hashable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -19,16 +19,20 @@ from vkpipeline.sources.reanalysis.variables import (
     Quantity,
     Variable,
     is_provisional,
-    refuse_means,
+    means_error,
     whole_hours,
 )
 
+# About this many values are read from a file at once.
 _BLOCK_VALUES = 4_000_000
 _HEIGHTS = ("heightAboveGround", "height")
 
 
 def open_netcdf(file: Path, name: str, stack: ExitStack) -> tuple[list[Variable], list[str]]:
-    """The variables of use, and the names of all."""
+    """Open a NetCDF file. Returns the variables that we can use, and the names of all its variables.
+
+    The file stays open until `stack` closes. `name` stands for the file in messages.
+    """
     with _readable(name):
         dataset = stack.enter_context(
             xr.open_dataset(file, engine="netcdf4", cache=False, decode_timedelta=False)
@@ -38,7 +42,7 @@ def open_netcdf(file: Path, name: str, stack: ExitStack) -> tuple[list[Variable]
 
 
 def dataset_variables(dataset: xr.Dataset, name: str) -> tuple[list[Variable], list[str]]:
-    """The same for a dataset that is open already."""
+    """Return the variables that we can use in an open xarray dataset, and the names of all its variables."""
     titles = [str(title) for title in dataset.data_vars]
     known = [title for title in titles if title in QUANTITIES or title in KINDS_ON_LEVELS]
     if not (is_cutout := "wnd100m" in titles or "wnd10m" in titles):
@@ -52,7 +56,7 @@ def dataset_variables(dataset: xr.Dataset, name: str) -> tuple[list[Variable], l
     grid = grid_of(name, north.values, east.values)
     time = _coordinate(name, dataset, "valid_time", "time", "date")
     if time.name == "date":
-        raise refuse_means(name, "monthly")
+        raise means_error(name, "monthly")
     variables = []
     for title in known:
         for quantity, array in _layers(name, dataset[title].assign_coords(instant=time), north.dims):
@@ -66,6 +70,7 @@ def dataset_variables(dataset: xr.Dataset, name: str) -> tuple[list[Variable], l
 
 @contextmanager
 def _readable(name: str) -> Iterator[None]:
+    """Turn the errors of reading a NetCDF file inside the block into an `InputError` that names the file."""
     try:
         yield
     except (OSError, RuntimeError, ValueError, OverflowError) as error:
@@ -74,7 +79,10 @@ def _readable(name: str) -> Iterator[None]:
 
 
 def _refuse_cut_off(file: Path, name: str, dataset: xr.Dataset) -> None:
-    """The library reads zeros beyond the end of a classic file."""
+    """Raise `InputError` if a classic NetCDF file is shorter than its header says.
+
+    The library would silently read zeros beyond its end.
+    """
     with file.open("rb") as stream:
         is_classic = stream.read(3) == b"CDF"
     stored = (v.size * np.dtype(v.encoding.get("dtype", "i1")).itemsize for v in dataset.variables.values())
@@ -83,6 +91,7 @@ def _refuse_cut_off(file: Path, name: str, dataset: xr.Dataset) -> None:
 
 
 def _coordinate(name: str, dataset: xr.Dataset, *titles: str) -> xr.DataArray:
+    """Return the first of the variables `titles` that `dataset` has, or raise `InputError`."""
     for title in titles:
         if title in dataset.variables:
             return xr.DataArray(dataset.variables[title].to_base_variable(), name=title)
@@ -92,13 +101,16 @@ def _coordinate(name: str, dataset: xr.Dataset, *titles: str) -> xr.DataArray:
 def _layers(
     name: str, array: xr.DataArray, space: tuple[Hashable, ...]
 ) -> Iterator[tuple[Quantity, xr.DataArray]]:
-    """One array of time by space for each height, `expver` and forecast step."""
+    """Split a variable into one layer per height, `expver` (ERA5 release) and forecast step.
+
+    Yields each layer's quantity and its array, whose dimensions are time and then `space`.
+    """
     title = str(array.name)
     height = next((coordinate for coordinate in _HEIGHTS if coordinate in array.coords), None)
     if title in KINDS_ON_LEVELS and height is None:
-        return  # On pressure or model levels.
+        return  # Wind on pressure or model levels has no height above the ground.
     if str(array.attrs.get("GRIB_stepType", "")).startswith("avg"):
-        raise refuse_means(name, "daily or monthly")
+        raise means_error(name, "daily or monthly")
     if not array["instant"].dims:
         array = array.expand_dims("only").assign_coords(instant=("only", [array["instant"].values[()]]))
     time, *steps = array["instant"].dims
@@ -116,7 +128,10 @@ def _layers(
 
 
 def _conversion(name: str, array: xr.DataArray) -> tuple[float, float]:
-    """The factor and the summand that give m/s, and degrees from which the wind comes."""
+    """Return (factor, offset) that convert `array` to m/s, or to the degrees that the wind comes from.
+
+    Variables that need no conversion get (1, 0).
+    """
     if array.name == "wnd_azimuth":
         # atlite gives the direction towards which the wind blows, in radians.
         return 180 / np.pi, 180
@@ -132,7 +147,11 @@ def _conversion(name: str, array: xr.DataArray) -> tuple[float, float]:
 def _read(
     name: str, array: xr.Variable, factor: float, turn_deg: float, times: np.ndarray, places: np.ndarray
 ) -> np.ndarray:
-    """Reads the box around the nodes, a few million values at a time."""
+    """Return the values at the time indices `times` and the flat grid indices `places`, times x nodes.
+
+    Only the bounding box of the nodes is read, a few million values at a time. `factor` and `turn_deg` come
+    from `_conversion`.
+    """
     indices = np.unravel_index(places, array.shape[1:]) if array.ndim > 1 else ()
     box = [slice(int(index.min()), int(index.max()) + 1) for index in indices]
     inside = [index - index.min() for index in indices]

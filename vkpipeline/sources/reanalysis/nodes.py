@@ -11,20 +11,22 @@ from vkpipeline.common.progress import log
 from vkpipeline.sources.reanalysis.grid import Grid, node_ids, positions
 
 NODES_PER_PLACE = 4
-# No place within ERA5's grid is more than 20 km from a node, or 40 km from its fourth.
+# A place further than this from every node is outside the grid. Within ERA5's grid, the nearest node is at
+# most 20 km away and the fourth nearest at most 40 km.
 OUTSIDE_KM = 40
+# A place further than this from every node is an error.
 TOO_FAR_KM = 300
 
 
 def nodes_for_turbines(grids: Sequence[Grid], name: str, turbines: pl.DataFrame) -> np.ndarray:
+    """Return the sorted keys of the four grid nodes nearest to each turbine; see `nodes_around`."""
     labels = [f"turbine {turbine_id}" for turbine_id in turbines["turbine_id"]]
-    return nodes_around(
-        grids, name, labels, turbines["latitude"].to_numpy(), turbines["longitude"].to_numpy()
-    )
+    latitude, longitude = turbines["latitude"].to_numpy(), turbines["longitude"].to_numpy()
+    return nodes_around(grids, name, labels, latitude, longitude)
 
 
 def node_rows(keys: np.ndarray) -> pl.DataFrame:
-    """node_id, latitude and longitude."""
+    """Return a table with the node_id, latitude and longitude of each node in `keys`."""
     latitude, longitude = positions(keys)
     return pl.DataFrame({"node_id": node_ids(keys), "latitude": latitude, "longitude": longitude})
 
@@ -37,9 +39,11 @@ def nodes_around(
     longitude: np.ndarray,
     count: int = NODES_PER_PLACE,
 ) -> np.ndarray:
-    """Sorted keys of the `count` nodes nearest to each place.
+    """Return the sorted, distinct keys of the `count` grid nodes nearest to each place.
 
-    Files on different grids may cover different years, so each grid that reaches a place gives its own.
+    Files on different grids may cover different years, so each grid that reaches a place contributes its own
+    nodes. Warns or raises if a place lies outside the grids; `name` stands for the files and `labels` for the
+    places in that message.
     """
     found = [grid.nearest(latitude, longitude, count) for grid in grids]
     away_km, keys = (np.hstack(arrays) for arrays in zip(*found, strict=True))
@@ -51,6 +55,7 @@ def nodes_around(
 
 
 def _check_distances(name: str, labels: Sequence[str], away_km: np.ndarray, keys: np.ndarray) -> None:
+    """Warn if a place is over `OUTSIDE_KM` from its nearest node, and raise if over `TOO_FAR_KM`."""
     worst = int(away_km.argmax())
     if away_km[worst] <= OUTSIDE_KM:
         return
@@ -61,4 +66,4 @@ def _check_distances(name: str, labels: Sequence[str], away_km: np.ndarray, keys
     )
     if away_km[worst] > TOO_FAR_KM:
         raise InputError(f"{problem} Check the coordinates, or download an area that covers them.")
-    log.warning("%s The wind at the grid's edge stands in; a larger area would be more accurate.", problem)
+    log.warning("%s The wind at the grid's edge is used; a larger area would be more accurate.", problem)

@@ -1,4 +1,4 @@
-"""The series of one place, for commands that work on a file and need no home."""
+"""Read a reanalysis time series at one place, for commands that work on a file and need no home."""
 
 from pathlib import Path
 
@@ -16,10 +16,11 @@ from vkpipeline.sources.reanalysis.nodes import nodes_around
 
 
 def point_series(path: Path, latitude: float | None, longitude: float | None) -> pl.DataFrame:
+    """Read hourly mean weather at the grid node nearest to a place; `read_point` lists the columns."""
     if (latitude is None) != (longitude is None):
         raise InputError("Latitude and longitude go together. Give both or neither.")
     if latitude is not None and longitude is not None and not (abs(latitude) <= 90 and abs(longitude) <= 360):
-        raise InputError(f"{latitude:g}, {longitude:g} is no place. Give latitude and longitude in degrees.")
+        raise InputError(f"{latitude:g}, {longitude:g} is not on Earth. Give the position in degrees.")
     with open_delivery(files_in(path), str(path)) as delivery:
         if latitude is None or longitude is None:
             latitude, longitude = _middle_node(delivery, path)
@@ -41,6 +42,7 @@ def point_series(path: Path, latitude: float | None, longitude: float | None) ->
 
 
 def _middle_node(delivery: Delivery, path: Path) -> tuple[float, float]:
+    """Return the latitude and longitude of the node nearest to the centre of the delivery's grids."""
     keys = np.unique(np.concatenate([grid.keys for grid in delivery.grids]))
     latitude, longitude = positions(keys)
     points = cartesian_km(latitude, longitude)

@@ -1,4 +1,4 @@
-"""The CDS's time series as a table: a row for each time and node."""
+"""Read ERA5 time series from a table with one row per time and grid node, as the CDS delivers them."""
 
 from functools import partial
 
@@ -25,7 +25,7 @@ _KEYS = (
 
 
 def open_table(file: Source, name: str) -> tuple[list[Variable], list[str]]:
-    """The variables of use, and their names."""
+    """Read an ERA5 table, such as a CSV file. Returns the variables that we can use, and their names."""
     known = [title for title in QUANTITIES if title not in ATLITE_NAMES]
     optional = [Column(title, required=False, missing_values=(-999, -9999)) for title in known]
     rows = read_table(file, [*_KEYS, *optional, Column("expver", required=False)], quiet=True)
@@ -40,6 +40,7 @@ def open_table(file: Source, name: str) -> tuple[list[Variable], list[str]]:
 
 
 def _variables(name: str, rows: pl.DataFrame, titles: list[str]) -> list[Variable]:
+    """Pivot each column in `titles` into a `Variable`. `rows` must be all provisional or all final."""
     hours, times = np.unique(whole_hours(name, rows["valid_time"].to_numpy()), return_inverse=True)
     keys, places = np.unique(node_keys(rows["latitude"], rows["longitude"]), return_inverse=True)
     grid, provisional = grid_of(name, *positions(keys)), np.full(len(hours), rows["provisional"][0])

@@ -1,4 +1,4 @@
-"""What every format is read into: one quantity on one grid, whose values are fetched on demand."""
+"""The form that every reanalysis format is read into: variables whose values are loaded on demand."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,21 +10,27 @@ import numpy as np
 from vkpipeline.common.errors import InputError
 from vkpipeline.sources.reanalysis.grid import Grid
 
-# CERRA's analyses are this far apart. Anything coarser says too little about an hour.
+# The longest time step accepted, which is that of CERRA's analyses. Coarser data says too little about a
+# single hour.
 MAX_STEP_HOURS = 3
+# The `expver` (experiment version) of ERA5T, the early release that final ERA5 replaces.
 PROVISIONAL_EXPVER = 5
 WIND_KINDS = ("u", "v", "speed", "direction")
 
 
 class Quantity(NamedTuple):
-    """`gust` is an instant, and `peak` the highest gust of the hour before its time."""
+    """A weather quantity: its kind, such as "u" or "temperature", and for wind its height above ground.
+
+    The kind "gust" is the instantaneous gust, and "peak" the highest gust in the hour before its time.
+    """
 
     kind: str
     height_m: float = 0
 
 
-# Their names in NetCDF and CSV, then in GRIB, then in an atlite cutout.
+# Variable names that are recognised only in an atlite cutout.
 ATLITE_NAMES = ("wnd10m", "wnd100m", "wnd_azimuth", "temperature")
+# The quantity for each variable name. Names are listed for NetCDF and CSV, then GRIB, then atlite cutouts.
 QUANTITIES = {
     name: quantity
     for quantity, names in {
@@ -43,9 +49,10 @@ QUANTITIES = {
     }.items()
     for name in names
 }
-# These need a height beside their name.
+# The kind of quantity for variable names that carry no height. The file gives the height separately.
 KINDS_ON_LEVELS = {"ws": "speed", "wdir": "direction", "u": "u", "v": "v"}
 
+# The possible range of each kind of quantity, in m/s, degrees, °C or hPa.
 _LIMITS = {
     "u": (-140, 140),
     "v": (-140, 140),
@@ -57,13 +64,17 @@ _LIMITS = {
     "pressure": (300, 1150),
 }
 
-# From positions in `hours` and in the grid to values, a row for each time.
+# Takes indices into a variable's `hours` and into its grid. Returns the values, times x nodes.
 Reader = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """`hours` count from 1970. `provisional` marks, for each, the early release that is replaced later."""
+    """One quantity of one file, on one grid. Its values are read only when `values` is called.
+
+    `hours` are its times in hours since 1970. `provisional` says for each time whether it comes from ERA5's
+    early release, which is replaced later.
+    """
 
     file: str
     name: str
@@ -75,15 +86,21 @@ class Variable:
 
     @cached_property
     def step_hours(self) -> int:
-        """0 for a single instant."""
-        steps = np.diff(np.unique(self.hours))
-        return int(steps.min()) if steps.size else 0
+        """The shortest step between the variable's times, capped at `MAX_STEP_HOURS`.
+
+        A variable with a single time gets the cap.
+        """
+        return int(np.diff(np.unique(self.hours)).min(initial=MAX_STEP_HOURS))
 
     def values(self, times: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """In m/s, degrees, °C or hPa; NaN where the file has none."""
+        """Read the values at the indices `times` (into `hours`) and `places` (into the grid).
+
+        The result is times x nodes, in m/s, degrees, °C or hPa, with NaN where the file has no value. Raises
+        `InputError` for an impossible value.
+        """
         delivered = np.asarray(self.read(times, places), np.float32)
         values, kind = delivered, self.quantity.kind
-        # The ranges of the two units do not overlap, and tables state no unit.
+        # Tables state no unit, so tell K from °C and Pa from hPa by magnitude. Their ranges do not overlap.
         if kind == "temperature":
             values = np.where(values > 150, values - np.float32(273.15), values)
         elif kind == "pressure":
@@ -100,6 +117,7 @@ class Variable:
 
 
 def whole_hours(file: str, times: np.ndarray) -> np.ndarray:
+    """Convert datetimes to hours since 1970. Raises `InputError` if one is over 30 s off a full hour."""
     if times.dtype.kind != "M" or np.isnat(times).any():
         raise InputError(f"{file}: its times cannot be read as dates. Download it again.")
     hours = (times + np.timedelta64(30, "s")).astype("datetime64[h]")
@@ -112,11 +130,15 @@ def whole_hours(file: str, times: np.ndarray) -> np.ndarray:
 
 
 def is_provisional(expver: np.ndarray) -> np.ndarray:
-    """From `expver` as a number, or as text such as 0005."""
+    """Return for each `expver` (experiment version) whether it marks ERA5's provisional early release.
+
+    `expver` may hold numbers, or text such as "0005".
+    """
     return np.char.strip(np.char.lstrip(expver.astype(str), "0"), ".0 ") == str(PROVISIONAL_EXPVER)
 
 
-def refuse_means(file: str, period: str) -> InputError:
+def means_error(file: str, period: str) -> InputError:
+    """Return the error to raise for a file that holds daily or monthly means and not hourly values."""
     return InputError(
         f"{file} holds {period} means, which say nothing about single hours. Download the hourly data "
         "(reanalysis-era5-single-levels) with u100 and v100."

@@ -1,1 +1,1 @@
-"""SMARD, the Bundesnetzagentur's market data: its API and its downloads."""
+"""Electricity market data from SMARD, the portal of Germany's network regulator (Bundesnetzagentur)."""

@@ -1,4 +1,4 @@
-"""Wind power, its day-ahead forecast and the price from SMARD's API, which serves them a week at a time."""
+"""Download wind power, its day-ahead forecast and prices from SMARD's API, which serves a week per file."""
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -11,42 +11,54 @@ from pydantic import BaseModel, Field, ValidationError
 from vkpipeline.common.atomic import write_text
 from vkpipeline.common.errors import LayoutError, SourceError
 from vkpipeline.common.progress import track
-from vkpipeline.common.times import HOUR, Window, utc_now
+from vkpipeline.common.times import EPOCH, HOUR, Window, utc_now
 from vkpipeline.common.urls import shown_url
 from vkpipeline.sources.files.generation import SCHEMA
 from vkpipeline.sources.http import Http
 
+# SMARD's numbers for its series.
 ONSHORE_WIND, OFFSHORE_WIND, ONSHORE_DAY_AHEAD, OFFSHORE_DAY_AHEAD, PRICE = 4067, 1225, 123, 3791, 4169
 MAX_BYTES = 5_000_000
-# The operators revise their figures, so a week is fetched again until it is this old.
+# Grid operators revise their figures, so a cached week is final only if fetched this long after its end.
 SETTLED_AFTER = timedelta(days=28)
 MAX_FAILURES_IN_A_ROW = 3
-# An hourly cycle asks for a past week once a day.
+# How often hourly runs download a past week that is not final yet. A week that was fetched less than this
+# long after its end is downloaded again on every run.
 RECHECK_AFTER = timedelta(days=1)
 # The week of the October clock change has 169 hours.
 _LONGEST_WEEK = timedelta(days=7) + HOUR
-_EPOCH = datetime(1970, 1, 1)
 
-# Milliseconds on a quarter of an hour, from 2000 to 2200. Seconds would pass as 1970.
+# A timestamp in milliseconds since 1970, on a quarter of an hour between 2000 and 2200. The lower bound
+# rejects timestamps in seconds, which would be read as dates in 1970.
 Stamp = Annotated[int, Field(ge=946_684_800_000, le=7_258_118_400_000, multiple_of=900_000)]
 Answer = TypeVar("Answer", bound=BaseModel)
 
 
 class _Index(BaseModel):
+    """SMARD's JSON list of the weeks that it has, each given by the timestamp of its start."""
+
     timestamps: list[Stamp] = Field(min_length=1)
 
 
 class _Week(BaseModel):
+    """SMARD's JSON for one week: (timestamp, value or None) for each quarter of an hour."""
+
     series: list[tuple[Stamp, Annotated[float, Field(allow_inf_nan=False)] | None]] = Field(min_length=1)
 
 
-class _KeptWeek(_Week):
+class _CachedWeek(_Week):
+    """A week in the disk cache, with the time at which it was downloaded."""
+
     fetched: datetime
 
 
 @dataclass
 class Smard:
-    """One region's series, kept in `cache`. `problems` collects what could not be fetched."""
+    """A client for one SMARD series in one region, which caches each week as a file under `cache`.
+
+    A past week that may still be revised is downloaded again once its copy is older than `recheck_after`.
+    `problems` collects the error messages of failed downloads.
+    """
 
     base_url: str
     region: str
@@ -56,10 +68,14 @@ class Smard:
     problems: list[str] = field(default_factory=list)
 
     def read(self, window: Window) -> pl.DataFrame:
-        """The window's complete hours, as `read_generation` gives them. Kept weeks bridge an outage."""
+        """Return the complete hours in `window`, with the same columns as `read_generation`.
+
+        Missing and outdated weeks are downloaded. During an outage the cached weeks are used; it raises only
+        if there are none.
+        """
         with Http("SMARD", max_bytes=MAX_BYTES) as http:
             stamps = [stamp for stamp in self._index(http) if window.overlap(_span(stamp))]
-            weeks = {stamp: self._kept(stamp) for stamp in stamps}
+            weeks = {stamp: self._cached(stamp) for stamp in stamps}
             due = [stamp for stamp, week in weeks.items() if not self._is_fresh(stamp, week)]
             weeks |= self._fetch_weeks(http, due)
         series = [point for week in weeks.values() if week for point in week.series]
@@ -68,7 +84,10 @@ class Smard:
         return _to_hours(series).filter(pl.col("hour").is_between(window.start, window.end, closed="left"))
 
     def newest_hours(self) -> pl.DataFrame:
-        """The complete hours of the index's last week, or else of the one before. Skips the cache."""
+        """Download the newest week and return its complete hours, bypassing the cache.
+
+        If that week has no complete hour yet, the week before it is used.
+        """
         with Http("SMARD", max_bytes=MAX_BYTES) as http:
             for stamp in sorted(self._stamps(http))[:-3:-1]:
                 if len(hours := _to_hours(self._week(http, stamp).series)):
@@ -82,14 +101,16 @@ class Smard:
         return self._get(http, f"{self.series}_{self.region}_quarterhour_{stamp}.json", _Week)
 
     def _index(self, http: Http) -> list[int]:
-        kept = {int(file.stem) for file in self._folder.glob("*.json") if file.stem.isdecimal()}
+        """Return the start timestamps of the weeks that are cached or, if it answers, on the server."""
+        cached = {int(file.stem) for file in self._folder.glob("*.json") if file.stem.isdecimal()}
         try:
-            return sorted(kept.union(self._stamps(http)))
+            return sorted(cached.union(self._stamps(http)))
         except SourceError as error:
             self.problems.append(str(error))
-            return sorted(kept)
+            return sorted(cached)
 
-    def _fetch_weeks(self, http: Http, stamps: list[int]) -> dict[int, _KeptWeek]:
+    def _fetch_weeks(self, http: Http, stamps: list[int]) -> dict[int, _CachedWeek]:
+        """Download and cache the weeks that start at `stamps`. Stops after three failures in a row."""
         weeks, failures = {}, 0
         for stamp in track(stamps, "SMARD weeks"):
             try:
@@ -100,7 +121,7 @@ class Smard:
                 if failures == MAX_FAILURES_IN_A_ROW:
                     break
                 continue
-            weeks[stamp], failures = _KeptWeek(series=week.series, fetched=utc_now()), 0
+            weeks[stamp], failures = _CachedWeek(series=week.series, fetched=utc_now()), 0
             write_text(self._file(stamp), weeks[stamp].model_dump_json())
         return weeks
 
@@ -121,27 +142,33 @@ class Smard:
     def _file(self, stamp: int) -> Path:
         return self._folder / f"{stamp}.json"
 
-    def _is_fresh(self, stamp: int, week: _KeptWeek | None) -> bool:
+    def _is_fresh(self, stamp: int, week: _CachedWeek | None) -> bool:
+        """Return whether the cached `week` that starts at `stamp` can be used without a new download."""
         if week is None or week.fetched < _span(stamp).end + RECHECK_AFTER:
             return False
         return (
             week.fetched >= _span(stamp).end + SETTLED_AFTER or utc_now() < week.fetched + self.recheck_after
         )
 
-    def _kept(self, stamp: int) -> _KeptWeek | None:
+    def _cached(self, stamp: int) -> _CachedWeek | None:
+        """Return the cached week that starts at `stamp`, or None if it is missing or unreadable."""
         try:
-            return _KeptWeek.model_validate_json(self._file(stamp).read_bytes())
+            return _CachedWeek.model_validate_json(self._file(stamp).read_bytes())
         except (FileNotFoundError, ValidationError):
             return None
 
 
 def _span(stamp: int) -> Window:
-    start = _EPOCH + timedelta(milliseconds=stamp)
+    """Return the time window of the week that starts at `stamp`, in milliseconds since 1970."""
+    start = EPOCH + timedelta(milliseconds=stamp)
     return Window(start, start + _LONGEST_WEEK)
 
 
 def _to_hours(series: list[tuple[int, float | None]]) -> pl.DataFrame:
-    """An hour's four values in MWh add up to its mean in MW."""
+    """Sum quarter-hourly (timestamp, MWh) pairs to hourly rows of mean power in MW.
+
+    Hours that lack one of their four values are dropped.
+    """
     return (
         pl.DataFrame(series, schema={"stamp": pl.Int64, "energy_mwh": pl.Float64}, orient="row")
         .drop_nulls()

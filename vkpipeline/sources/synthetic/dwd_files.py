@@ -1,4 +1,4 @@
-"""A synthetic mirror in DWD's own layout and formats."""
+"""Write synthetic observations in the folder layout and the file formats of DWD's server."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
@@ -12,7 +12,7 @@ from vkpipeline.common.atomic import replacing
 from vkpipeline.common.progress import track
 from vkpipeline.common.times import floor_hour
 from vkpipeline.sources.dwd.products import AIR, DAY, GUST, TEN_MINUTES, WIND, Product
-from vkpipeline.sources.synthetic.weather import Site, make_sites, weather
+from vkpipeline.sources.synthetic.weather import SEED, Site, make_sites, weather
 
 _RECENT_DAYS = 550
 _INSTALLED = "19900101"
@@ -27,16 +27,17 @@ _NOTICE = "SYNTHETIC data made by vkpipeline. Nothing here was measured, and non
 Span = tuple[datetime, datetime]
 
 
-def write_dwd(folder: Path, start: datetime, end: datetime, *, stations: int = 12, seed: int = 0) -> None:
-    """Write the stamps from `start` up to, and without, `end`, as DWD would serve them at `end`.
+def write_dwd(folder: Path, start: datetime, end: datetime, *, stations: int = 12) -> None:
+    """Write a synthetic DWD mirror to `folder`, as DWD would serve it at the time `end`.
 
-    Writing again with a later `end` adds data, and touches only the files that change.
+    It has 10-minute values from `start` up to, and without, `end`. Writing again with a later `end` adds
+    data, and touches only the files that change.
     """
-    sites = make_sites(stations, seed)
+    sites = make_sites(stations, SEED)
     spans = _spans(start, end)
     times = pl.datetime_range(floor_hour(start), end, TEN_MINUTES, time_unit="us", eager=True)
     for site in track(sites, "Making synthetic weather"):
-        cells = _cells(weather(site, times, seed), site)
+        cells = _cells(weather(site, times, SEED), site)
         for product in _LAYOUTS:
             for period, span in spans.items():
                 _write_data(folder, product, period, span, site, cells)
@@ -50,6 +51,7 @@ def write_dwd(folder: Path, start: datetime, end: datetime, *, stations: int = 1
 
 
 def _spans(start: datetime, end: datetime) -> dict[str, Span]:
+    """Return the time span that each of the subfolders now, recent and historical holds at the time `end`."""
     today = floor_hour(end).replace(hour=0)
     recent_start = today - _RECENT_DAYS * DAY
     spans = {"now": (max(start, today), end)}
@@ -69,7 +71,10 @@ def _name(site: Site) -> str:
 
 
 def _cells(values: pl.DataFrame, site: Site) -> pl.DataFrame:
-    """Every column as padded text. Odd stations drop the rows of an outage, the others write -999."""
+    """Format a site's weather as DWD's columns of padded text, with `time` and the timestamp MESS_DATUM.
+
+    During an outage, odd-numbered stations have no rows and the others write -999.
+    """
     if site.number % 2:
         values = values.drop_nulls()
     # DWD gives tens of degrees, with north as 360.
@@ -92,6 +97,7 @@ def _cells(values: pl.DataFrame, site: Site) -> pl.DataFrame:
 def _write_data(
     folder: Path, product: Product, period: str, span: Span, site: Site, cells: pl.DataFrame
 ) -> None:
+    """Write one station's zip for `product` and the subfolder `period`, with the `cells` in `span`."""
     code, columns = _LAYOUTS[product]
     table = cells.filter(pl.col("time").is_between(*span, closed="left")).select(
         pl.lit(f"{_id(site):>11}").alias("STATIONS_ID"),
@@ -111,6 +117,7 @@ def _write_data(
 
 
 def _station_list(sites: list[Site], start: datetime, end: datetime) -> Iterator[str]:
+    """Yield the lines of a station list in DWD's format."""
     yield "Stations_id von_datum bis_datum Stationshoehe geoBreite geoLaenge Stationsname Bundesland Abgabe"
     yield " ".join("-" * width for width in (11, 9, 9, 13, 9, 9, 41, 10, 6))
     for site in sites:
@@ -121,6 +128,7 @@ def _station_list(sites: list[Site], start: datetime, end: datetime) -> Iterator
 
 
 def _metadata(site: Site) -> dict[str, bytes]:
+    """Return a site's metadata tables of position and sensor height, as {file name: content}."""
     station, name = _id(site), _name(site)
     places = [
         "Stations_id;Stationshoehe;Geogr.Breite;Geogr.Laenge;von_datum;bis_datum;Stationsname",
@@ -153,6 +161,7 @@ def _zip(members: Mapping[str, bytes]) -> bytes:
 
 
 def _write(path: Path, content: bytes) -> None:
+    """Write `content` to `path` unless the file already holds it, so that unchanged files keep their time."""
     if not path.is_file() or path.read_bytes() != content:
         with replacing(path) as scratch:
             scratch.write_bytes(content)

@@ -1,4 +1,4 @@
-"""A synthetic fleet in Brandenburg, written as MaStR's bulk export."""
+"""Write a synthetic fleet of turbines in Brandenburg in the format of MaStR's bulk export."""
 
 import math
 import zipfile
@@ -22,6 +22,8 @@ _OPERATING, _PLANNED, _SHUT_DOWN = 35, 31, 38
 
 
 class _Type(NamedTuple):
+    """A turbine model. `maker` is a key of `_MAKERS`, and `years` the range of its commissioning years."""
+
     maker: int
     model: str
     rated_kw: float
@@ -68,12 +70,16 @@ _DISTRICTS = (
     ("Barnim", "12060", 52.85, 13.66),
     ("Oberhavel", "12065", 52.92, 13.20),
 )
+# The scale of the spiral on which a district's farms lie.
 _PLOT_M = 4200
 
 
-def write_registry(zip_path: Path, *, turbines: int = 300, seed: int = 0) -> None:
-    """Write `turbines` operating units, two planned ones and three that were shut down long ago."""
-    rng = np.random.default_rng(seed)
+def write_registry(zip_path: Path, *, turbines: int = 300) -> None:
+    """Write a synthetic MaStR bulk export to `zip_path`.
+
+    It has `turbines` operating units, two planned ones and three that were shut down long ago.
+    """
+    rng = np.random.default_rng(0)
     others = [*islice(_farm(rng, 0, _RETIRED, _SHUT_DOWN), 3), *islice(_farm(rng, 1, _TYPES[2], _PLANNED), 2)]
     operating = (
         unit for farm in count(2) for unit in _farm(rng, farm, _TYPES[farm % len(_TYPES)], _OPERATING)
@@ -89,14 +95,17 @@ def write_registry(zip_path: Path, *, turbines: int = 300, seed: int = 0) -> Non
         for part, start in enumerate(range(0, len(units), _UNITS_PER_MEMBER), 1):
             batch = units[start : start + _UNITS_PER_MEMBER]
             _add(archive, f"EinheitenWind_{part}.xml", xml_member("EinheitenWind", "EinheitWind", batch))
-        # Left unpacked, this stands for the gigabytes that a download has to skip.
+        # The uncompressed solar units stand for the gigabytes of a real export that a download has to skip.
         solar_xml = xml_member("EinheitenSolar", "EinheitSolar", solar)
         _add(archive, "EinheitenSolar_1.xml", solar_xml, zipfile.ZIP_STORED)
         _add(archive, "Katalogwerte.xml", xml_member("Katalogwerte", "Katalogwert", catalogue))
 
 
 def xml_member(root: str, tag: str, records: Sequence[Record]) -> bytes:
-    """One line of UTF-16 with a byte-order mark, as MaStR writes it. Fields that are None are left out."""
+    """Serialise `records` as a MaStR XML file, with one `tag` element for each under the element `root`.
+
+    Like MaStR's own, it is one line of UTF-16 with a byte-order mark. Fields that are None are left out.
+    """
     fields = (
         "".join(f"<{key}>{escape(str(value))}</{key}>" for key, value in record.items() if value is not None)
         for record in records
@@ -106,7 +115,7 @@ def xml_member(root: str, tag: str, records: Sequence[Record]) -> bytes:
 
 
 def _add(archive: zipfile.ZipFile, name: str, content: bytes, method: int = zipfile.ZIP_DEFLATED) -> None:
-    # The entry's fixed date makes one seed give one file.
+    # A fixed date makes the zip's bytes reproducible.
     entry = zipfile.ZipInfo(name, (2024, 1, 1, 0, 0, 0))
     entry.compress_type = method
     with archive.open(entry, "w", force_zip64=True) as member:
@@ -114,7 +123,10 @@ def _add(archive: zipfile.ZipFile, name: str, content: bytes, method: int = zipf
 
 
 def _farm(rng: np.random.Generator, farm: int, kind: _Type, status: int) -> Iterator[Record]:
-    """Rows 5.5 rotors apart across the westerly wind, with 4 rotors between neighbours in a row."""
+    """Yield the MaStR records of the 6 to 16 turbines of the synthetic wind farm number `farm`.
+
+    They stand in rows across the westerly wind, with 5.5 rotor diameters between rows and 4 within a row.
+    """
     plot, index = divmod(farm, len(_DISTRICTS))
     district, number, latitude, longitude = _DISTRICTS[index]
     # A sunflower spiral keeps a district's farms apart and near its middle.

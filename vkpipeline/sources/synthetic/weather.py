@@ -1,4 +1,4 @@
-"""Synthetic weather over Brandenburg. A value depends on place, time and seed alone."""
+"""Generate synthetic weather over Brandenburg. A value depends only on place, time and seed."""
 
 from dataclasses import dataclass
 
@@ -9,10 +9,12 @@ from scipy.special import ndtri
 
 Array = NDArray[np.float64]
 
+# The synthetic DWD files and the synthetic weather model share this seed, so they show the same weather.
+SEED = 0
 _SOUTH, _NORTH, _WEST, _EAST = 51.5, 53.4, 11.9, 14.6
 _KM_PER_DEGREE_EAST = 68.0
 _FRONT_SPEED_KM_H = 35.0
-# Time scale in hours, and share of the variance.
+# The components of a weather system, each with its time scale in hours and its share of the variance.
 _WEATHER_SCALES = ((110.0, 0.3), (40.0, 0.42), (14.0, 0.21), (4.0, 0.07))
 _SENSOR_HEIGHTS_M = (10.0, 12.0, 10.0, 18.0, 10.0, 15.0, 10.0, 26.0)
 _BLENDING_HEIGHT_M = 60.0
@@ -20,6 +22,8 @@ _BLENDING_HEIGHT_M = 60.0
 
 @dataclass(frozen=True)
 class Site:
+    """A synthetic weather station. `roughness_m` is the roughness length of its surroundings."""
+
     number: int
     latitude: float
     longitude: float
@@ -29,7 +33,10 @@ class Site:
 
 
 def make_sites(count: int, seed: int) -> list[Site]:
-    """Evenly spread sites; asking for more leaves the first ones where they are."""
+    """Return `count` synthetic stations spread evenly over Brandenburg.
+
+    A larger `count` leaves the first stations unchanged.
+    """
     sites = []
     for number in range(count):
         # Steps of 1/p and 1/p² (p is the plastic number) fill a square without clusters.
@@ -49,7 +56,10 @@ def make_sites(count: int, seed: int) -> list[Site]:
 
 
 def weather(site: Site, times: pl.Series, seed: int) -> pl.DataFrame:
-    """Ten-minute values at the sensor: `time` and the five value columns, null during outages."""
+    """Generate the 10-minute observations of `site` at `times`, with nulls during simulated outages.
+
+    The columns are time, speed_ms, direction_deg, gust_ms, temperature_c and pressure_hpa.
+    """
     hours = times.dt.epoch("s").to_numpy() / 3600.0
     summer = -np.cos(2 * np.pi * (hours / 24 - 15) / 365.2425)
     afternoon = np.cos(2 * np.pi * (hours - 12.5) / 24) * (1 + 0.5 * summer)
@@ -83,7 +93,10 @@ def weather(site: Site, times: pl.Series, seed: int) -> pl.DataFrame:
 
 
 def _system(site: Site, hours: Array, seed: int, name: str) -> Array:
-    """A field of unit variance that travels east, and differs a little from south to north."""
+    """Sample a random weather field of unit variance at `site`, at `hours` since 1970.
+
+    The field travels east, and varies a little from south to north. Each `name` gives an independent field.
+    """
     delayed = hours - (site.longitude - _WEST) * _KM_PER_DEGREE_EAST / _FRONT_SPEED_KM_H
     angle = 0.55 * (site.latitude - _SOUTH) / (_NORTH - _SOUTH)
     field = np.zeros_like(hours)
@@ -94,7 +107,10 @@ def _system(site: Site, hours: Array, seed: int, name: str) -> Array:
 
 
 def _noise(position: Array, seed: int, name: str) -> Array:
-    """Smooth Gaussian noise of unit variance, independent from one whole position to the next."""
+    """Return smooth Gaussian noise of unit variance at each `position`, reproducible by `seed` and `name`.
+
+    Values at whole positions are independent, and those in between are interpolated.
+    """
     key = np.random.SeedSequence([seed, *name.encode()]).generate_state(1, np.uint64)
     cell = np.floor(position).astype(np.int64)
     first = cell.min()
@@ -106,7 +122,10 @@ def _noise(position: Array, seed: int, name: str) -> Array:
 
 
 def _normal(counter: NDArray[np.uint64]) -> Array:
-    """A standard normal number per counter, through the SplitMix64 hash: any time can be drawn first."""
+    """Map each `counter` to a standard normal number through the SplitMix64 hash.
+
+    Unlike a random stream, this gives the same numbers in whatever order they are drawn.
+    """
     bits = counter * np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)

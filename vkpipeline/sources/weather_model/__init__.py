@@ -1,1 +1,1 @@
-"""Forecasts of the weather. Every reader gives the same two frames; see `runs`."""
+"""Readers for weather forecasts. `runs.model_runs` turns any reader's rows into the same two tables."""

@@ -1,4 +1,4 @@
-"""A weather model from the user's own table, from a MOSMIX file, or from a folder of either."""
+"""Read weather forecasts from the user's own tables, from MOSMIX files, or from a folder of either."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -13,10 +13,14 @@ from vkpipeline.sources.files.tabular import Column, read_table
 from vkpipeline.sources.files.tabular.checks import refuse_duplicates, require_rows
 from vkpipeline.sources.weather_model.kml import NoMosmix, read_kml
 
+# Points of a MOSMIX file are read only within this distance of a turbine.
 REACH_KM = 300
 _MOSMIX_ENDINGS = (".kmz", ".kml", ".kml.gz")
 _TABLE_ENDINGS = (".csv", ".csv.gz", ".parquet", ".xlsx")
+# Numbers that stand for a missing value.
 _GAPS = (-999, -9999)
+# The columns that identify a row.
+_KEYS = ["issued_at", "time", "station_id", "height_m"]
 _COLUMNS = (
     Column("issued_at", "time"),
     Column("time", "time", aliases=("valid_time",)),
@@ -32,7 +36,7 @@ _COLUMNS = (
 
 
 def model_files(path: Path) -> list[Path]:
-    """The file itself, or those of a folder and its subfolders."""
+    """Return the forecast files in the folder `path` and its subfolders, sorted; or [`path`] for a file."""
     if not path.is_dir():
         return [path]
     endings = (*_MOSMIX_ENDINGS, *_TABLE_ENDINGS)
@@ -43,24 +47,27 @@ def model_files(path: Path) -> list[Path]:
 
 
 def read_model_file(file: Path, stations: pl.DataFrame | None, turbines: pl.DataFrame | None) -> pl.DataFrame:
-    """Rows for `model_runs`. `stations` gives missing positions; with None they stay missing.
+    """Read a forecast table or a MOSMIX file into rows for `model_runs`.
 
-    Of a MOSMIX file, which may cover the world, only places within 300 km of the `turbines` are read.
+    Positions that a table lacks are looked up in `stations`; if that is None they stay null. A MOSMIX file
+    may cover the world, so only its places within 300 km of `turbines` are read, or all if that is None.
     """
     if file.name.lower().endswith(_MOSMIX_ENDINGS):
-        rows = _read_mosmix(file, _near(turbines))
-        return rows.with_columns(at_station=False) if len(rows) else rows
+        return _read_mosmix(file, _near(turbines))
     return _read_table(file, stations)
 
 
 def joined_files(frames: list[pl.DataFrame]) -> pl.DataFrame:
-    """The rows of several files. Where two give the same value, the later file wins."""
+    """Concatenate several files' forecast rows. For the same run, time, place and height, the last wins."""
     rows = pl.concat(frames, how="diagonal_relaxed")
-    return rows.unique(["issued_at", "time", "station_id", "height_m"], keep="last")
+    return rows.unique(_KEYS, keep="last")
 
 
 def with_station_positions(places: pl.DataFrame, stations: pl.DataFrame) -> pl.DataFrame:
-    """Fill each missing position from the last row of the station of that id. `at_station` marks those."""
+    """Fill the missing positions in `places` from the last row in `stations` with the same `station_id`.
+
+    The added column `at_station` marks the rows that had no position of their own.
+    """
     # Spreadsheets drop the leading zeros of DWD's ids.
     key = pl.col("station_id").str.strip_chars_start("0")
     known = stations.select(key.alias("key"), north="latitude", east="longitude").unique("key", keep="last")
@@ -77,6 +84,10 @@ def with_station_positions(places: pl.DataFrame, stations: pl.DataFrame) -> pl.D
 
 
 def _near(turbines: pl.DataFrame | None) -> Callable[[float, float], bool]:
+    """Return a function of (latitude, longitude) that tells whether a turbine lies within `REACH_KM`.
+
+    If `turbines` is None, the function accepts every place.
+    """
     if turbines is None:
         return lambda *_: True
     places = turbines.select(pl.col("latitude", "longitude").round(1)).unique().to_numpy().T
@@ -90,16 +101,15 @@ def _read_mosmix(file: Path, wanted: Callable[[float, float], bool]) -> pl.DataF
         raise InputError(f"{file} is no MOSMIX file: {error}. Download it again, or remove it.") from None
     if rows.is_empty():
         log.warning("%s has no place within %s km of a turbine, and is not used.", file, REACH_KM)
-    return rows
+    return rows.with_columns(at_station=False) if len(rows) else rows
 
 
 def _read_table(file: Path, stations: pl.DataFrame | None) -> pl.DataFrame:
+    """Read and validate a user's forecast table, filling in missing positions and a default 10 m height."""
     rows = read_table(file, _COLUMNS).with_columns(pl.col("height_m").fill_null(10.0))
     require_rows(file, rows.drop_nulls("speed_ms"), "forecasts")
     rows = rows.unique([column.name for column in _COLUMNS], keep="first", maintain_order=True)
-    refuse_duplicates(
-        file, rows, ["issued_at", "time", "station_id", "height_m"], "The values differ: keep one row."
-    )
+    refuse_duplicates(file, rows, _KEYS, "The values differ: keep one row.")
     rows = rows.with_columns(
         pl.col("latitude", "longitude")
         .fill_null(strategy="forward")

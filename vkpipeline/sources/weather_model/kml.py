@@ -1,4 +1,4 @@
-"""Read a MOSMIX file: KML, bare, in a zip or in gzip."""
+"""Parse a forecast file of DWD's MOSMIX, which is KML: plain, zipped (.kmz) or gzipped."""
 
 import gzip
 import io
@@ -15,12 +15,14 @@ from lxml import etree
 from vkpipeline.common.times import HOUR, to_utc
 from vkpipeline.sources.weather_model.runs import KEPT_AHEAD, WIDEST_STEP
 
-# A file appears about this long after its nominal time.
+# A file is published about this long after its run's nominal time.
 DELAY = timedelta(minutes=90)
 # MOSMIX_S, with all its stations, unpacks to about 650 MB.
 MAX_UNPACKED_BYTES = 2**31
 _ELEMENTS = {"FF": "speed_ms", "DD": "direction_deg", "FX1": "gust_ms", "E_FF": "spread_ms"}
+# The highest possible value of a column. The speeds, which are not listed, may reach 150 m/s.
 _LIMITS = {"direction_deg": 360}
+# What unpacking or parsing a damaged file can raise.
 _BROKEN = (
     etree.XMLSyntaxError,
     zipfile.BadZipFile,
@@ -34,10 +36,12 @@ _BROKEN = (
 
 
 class NoMosmix(Exception):
-    """Says what is wrong with the file."""
+    """The content is not a readable MOSMIX file. The message gives the reason alone."""
 
 
-class _Limited:
+class _LimitedReader:
+    """A stream wrapper that raises `NoMosmix` once over `most_bytes` are read, to stop zip bombs."""
+
     def __init__(self, stream: IO[bytes] | gzip.GzipFile, most_bytes: int) -> None:
         self._stream, self._left = stream, most_bytes
 
@@ -45,7 +49,7 @@ class _Limited:
         data = self._stream.read(size)
         self._left -= len(data)
         if self._left < 0:
-            raise NoMosmix("it unpacks to more than any such file does")
+            raise NoMosmix("it unpacks to more than any MOSMIX file does")
         return data
 
 
@@ -54,16 +58,20 @@ def read_kml(
     wanted: Callable[[float, float], bool] = lambda *_: True,
     most_bytes: int = MAX_UNPACKED_BYTES,
 ) -> pl.DataFrame:
-    """Rows for `model_runs` of the places that are `wanted` by latitude and longitude; `run` is the nominal
-    time.
+    """Parse a MOSMIX file into rows for `model_runs`, or raise `NoMosmix`.
+
+    Only places for which `wanted(latitude, longitude)` is true are read. The extra column `run` is the run's
+    nominal time, and `issued_at` the estimated time of its publication. `most_bytes` limits the unpacked
+    size.
     """
     try:
-        return _parsed(_Limited(_unpacked(content), most_bytes), wanted)
+        return _parsed(_LimitedReader(_unpacked(content), most_bytes), wanted)
     except _BROKEN as error:
         raise NoMosmix(str(error)[:150].rstrip(".") or "it is damaged") from None
 
 
 def _unpacked(content: bytes) -> IO[bytes] | gzip.GzipFile:
+    """Return a stream of the KML in `content`, which may be plain, a zip or gzip."""
     stream = io.BytesIO(content)
     if content.startswith(b"PK"):
         archive = zipfile.ZipFile(stream)
@@ -71,7 +79,8 @@ def _unpacked(content: bytes) -> IO[bytes] | gzip.GzipFile:
     return gzip.GzipFile(fileobj=stream) if content.startswith(b"\x1f\x8b") else stream
 
 
-def _parsed(stream: _Limited, wanted: Callable[[float, float], bool]) -> pl.DataFrame:
+def _parsed(stream: _LimitedReader, wanted: Callable[[float, float], bool]) -> pl.DataFrame:
+    """Parse unpacked KML into the rows that `read_kml` returns; empty if no place is `wanted`."""
     run, steps, frames = None, [], []
     tags = ("{*}IssueTime", "{*}TimeStep", "{*}Placemark")
     for _, element in etree.iterparse(stream, tag=tags, resolve_entities=False, no_network=True):
@@ -97,6 +106,7 @@ def _parsed(stream: _Limited, wanted: Callable[[float, float], bool]) -> pl.Data
 
 
 def _place(placemark: etree._Element, steps: list[datetime]) -> pl.DataFrame:
+    """Return one placemark's wind forecast, with a row per time in `steps`. Impossible values are null."""
     columns = {name: np.full(len(steps), np.nan) for name in _ELEMENTS.values()}
     for forecast in placemark.iterfind(".//{*}Forecast"):
         if name := _ELEMENTS.get(next(iter(forecast.attrib.values()), "")):

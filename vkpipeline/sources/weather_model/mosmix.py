@@ -1,12 +1,10 @@
-"""DWD's MOSMIX_L: which of its points a home needs, and their newest run."""
+"""Choose points of DWD's point forecast MOSMIX_L for a fleet, and download their newest run."""
 
 import re
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from email.utils import parsedate_to_datetime
 from pathlib import Path
 
 import numpy as np
@@ -17,18 +15,21 @@ from vkpipeline.common.atomic import write_text
 from vkpipeline.common.errors import LayoutError, SourceError
 from vkpipeline.common.geo import cartesian_km
 from vkpipeline.common.progress import track
-from vkpipeline.common.times import to_utc, utc_now
+from vkpipeline.common.times import utc_now
 from vkpipeline.common.urls import shown_url
-from vkpipeline.sources.http import Http
+from vkpipeline.sources.http import Http, parse_http_date
 from vkpipeline.sources.weather_model.kml import NoMosmix, read_kml
 
+# The time between two runs of MOSMIX_L.
 RUN_INTERVAL = timedelta(hours=6)
 MAX_BYTES = 10_000_000
 CATALOGUE_AGE_S = 30 * 86_400
 MAX_FAILURES_IN_A_ROW = 5
-# A station takes the point within this distance. Further points fill gaps wider than the second.
-SAME_PLACE_KM, GAP_KM = 5.0, 40.0
-# The road-weather points ended in June 2026. The catalogue still lists them.
+# A MOSMIX point this close to a weather station counts as being at that station.
+SAME_PLACE_KM = 5.0
+# Any other point is chosen only if it is further than this from all points chosen so far.
+GAP_KM = 40.0
+# The id prefix of the road-weather points, which ended in June 2026. The catalogue still lists them.
 ENDED_PREFIX = "X"
 # An entry has an id, an ICAO code or dashes, a name, and a position in degrees and minutes. The old layout
 # puts one or two numbers first. Five digits that an ICAO code follows at once are the id, as in "10022 EDXK".
@@ -39,7 +40,10 @@ _ENTRY = re.compile(
 
 
 def parse_catalogue(text: str) -> pl.DataFrame:
-    """station_id, latitude and longitude in decimal degrees, from either layout of the catalogue."""
+    """Parse MOSMIX's catalogue of points into station_id, latitude and longitude in decimal degrees.
+
+    Both the old and the new layout of the catalogue are read.
+    """
 
     def degrees(written: str) -> float:
         whole, minutes = written.lstrip("-").split(".")
@@ -53,7 +57,11 @@ def parse_catalogue(text: str) -> pl.DataFrame:
 def choose_points(
     catalogue: pl.DataFrame, stations: pl.DataFrame, turbines: pl.DataFrame, margin_km: float
 ) -> list[str]:
-    """The ids of the point at each station, then of points near turbines that fill gaps, abroad too."""
+    """Return the ids of the MOSMIX points in `catalogue` to download.
+
+    First comes the point at each of the weather `stations`. Then gaps are filled with points within
+    `margin_km` of the `turbines`, nearest first and also abroad.
+    """
     catalogue = catalogue.filter(~pl.col("station_id").str.starts_with(ENDED_PREFIX))
     if catalogue.is_empty():
         return []
@@ -71,7 +79,11 @@ def choose_points(
 
 @dataclass
 class Mosmix:
-    """`without_file` has the server's answer for each point with no file; `problems` has other failures."""
+    """A client for MOSMIX_L forecasts, which keeps the catalogue of points in the folder `cache`.
+
+    `without_file` collects the error message for each point whose file does not exist (404), and `problems`
+    the messages of all other failed downloads.
+    """
 
     base_url: str
     catalogue_url: str
@@ -80,7 +92,10 @@ class Mosmix:
     without_file: dict[str, str] = field(default_factory=dict)
 
     def catalogue(self) -> pl.DataFrame:
-        """Kept for a month, and for longer while its server is down."""
+        """Return the id and position of every MOSMIX point.
+
+        The catalogue is cached for 30 days, and for longer while its server is down.
+        """
         file = self.cache / "catalogue.cfg"
         if not file.exists() or time.time() - file.stat().st_mtime > CATALOGUE_AGE_S:
             try:
@@ -92,6 +107,7 @@ class Mosmix:
         return parse_catalogue(file.read_text(encoding="utf-8"))
 
     def fetch_catalogue(self, http: Http) -> str:
+        """Download the catalogue's text, bypassing the cache. Raises if it lists no points."""
         text = http.get(self.catalogue_url).content.decode("latin-1")
         if parse_catalogue(text).is_empty():
             raise LayoutError(
@@ -100,9 +116,10 @@ class Mosmix:
         return text
 
     def new_runs(self, ids: list[str], held: Mapping[str, datetime]) -> Iterator[pl.DataFrame]:
-        """Rows for `model_runs` of each point that has a newer run than the nominal time `held` for it.
+        """Download the points `ids`, and yield rows for `model_runs` for each that has a new run.
 
-        The first point that answers tells the newest run, so an hour without one costs one request.
+        `held` gives the nominal time of the run already stored for each point. The first point that answers
+        shows which run is the newest, so it takes just one request to find that there is no new run.
         """
         due = [name for name in ids if name not in held or held[name] + RUN_INTERVAL < utc_now()]
         due.sort(key=lambda name: held.get(name, datetime.min), reverse=True)
@@ -127,9 +144,12 @@ class Mosmix:
                     yield rows
 
     def fetch_point(self, http: Http, name: str) -> pl.DataFrame:
-        """The point's newest run. It counts as available since the file's time on the server."""
+        """Download the newest run of the point `name`, as rows for `model_runs`.
+
+        `issued_at` is the file's modification time on the server, or now if that is unknown or in the future.
+        """
         url = f"{self.base_url.rstrip('/')}/{name}/kml/MOSMIX_L_LATEST_{name}.kmz"
-        answer, available = http.get(url), utc_now().replace(microsecond=0)
+        answer, now = http.get(url), utc_now().replace(microsecond=0)
         try:
             rows = read_kml(answer.content, most_bytes=MAX_BYTES)
             if rows.is_empty():
@@ -138,6 +158,5 @@ class Mosmix:
             raise LayoutError(
                 f"MOSMIX: {shown_url(url)} is not the KML expected: {error}. Try again later."
             ) from None
-        with suppress(ValueError):
-            available = min(available, to_utc(parsedate_to_datetime(answer.headers.get("Last-Modified", ""))))
+        available = min(now, parse_http_date(answer.headers.get("Last-Modified", "")) or now)
         return rows.with_columns(issued_at=available, station_id=pl.lit(name))

@@ -1,29 +1,30 @@
-"""The form that all weather models are brought to."""
+"""Convert any weather model's forecasts to the common form in which they are stored."""
 
 from datetime import timedelta
 from typing import NamedTuple
 
 import polars as pl
 
-# Runs come at least daily, and forecasts reach 48 hours.
+# How far ahead a run is stored. Power forecasts reach 48 hours, and the newest run may be a day old.
 KEPT_AHEAD = timedelta(hours=72)
-# Coarser steps than this are a gap.
+# The longest time step that is interpolated. A longer one stays a gap.
 WIDEST_STEP = timedelta(hours=6)
 KEYS = ["issued_at", "time", "station_id"]
 VALUES = ["height_m", "speed_ms", "direction_deg", "speed_10m_ms", "gust_ms", "spread_ms"]
 
 
 class ModelRuns(NamedTuple):
-    """Rows of the tables `model_points` and `model_wind`."""
+    """Forecasts ready to store: `points` for the table `model_points`, and `wind` for `model_wind`."""
 
     points: pl.DataFrame
     wind: pl.DataFrame
 
 
 def model_runs(rows: pl.DataFrame) -> ModelRuns:
-    """From a row for each run, time, place and level, with latitude, longitude, height_m and speed_ms.
+    """Convert a reader's forecast rows to a table of places and a table of hourly wind, up to 72 h ahead.
 
-    Of a place's levels, the one nearest to 100 m and that at 10 m are kept, at each full hour.
+    `rows` has one row per run (`issued_at`), time, place (`station_id`) and height, with latitude, longitude,
+    height_m and speed_ms. Of a place's heights, the one nearest to 100 m is kept, and the speed at 10 m.
     """
     absent = [name for name in ("direction_deg", "gust_ms", "spread_ms") if name not in rows]
     rows = rows.with_columns(pl.lit(None, pl.Float64).alias(name) for name in absent).drop_nulls("speed_ms")
@@ -45,16 +46,12 @@ def model_runs(rows: pl.DataFrame) -> ModelRuns:
 
 
 def _on_full_hours(rows: pl.DataFrame) -> pl.DataFrame:
-    """Each series at its full hours, interpolated linearly across steps of up to six hours."""
+    """Resample each run, place and height to full hours, interpolating linearly across up to 6 hours."""
     series, time = ["issued_at", "station_id", "height_m"], pl.col("time")
     rows = rows.sort(*series, "time")
-
-    def following(name: str) -> pl.Expr:
-        return pl.col(name).shift(-1).over(series)
-
     names = ("time", "speed_ms", "direction_deg", "gust_ms", "spread_ms")
     between = (
-        rows.with_columns(following(name).alias(f"next_{name}") for name in names)
+        rows.with_columns(pl.col(name).shift(-1).over(series).alias(f"next_{name}") for name in names)
         .filter(pl.col("next_time") - time <= WIDEST_STEP)
         .with_columns(first=time.dt.truncate("1h") + timedelta(hours=1))
         .filter(pl.col("first") < pl.col("next_time"))
