@@ -1,1 +1,1 @@
-"""The steps behind the assets: read from the warehouse, call the physics, write back."""
+"""The work behind the Dagster assets: read from the warehouse, call the models, and store the results."""

@@ -1,7 +1,8 @@
-"""Run self-contained tasks, here or on the workers of a dask.distributed scheduler."""
+"""Run self-contained tasks in this process, or on the workers of a dask.distributed scheduler."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from operator import call
 from typing import TYPE_CHECKING, TypeVar
 
 from vkpipeline.common.errors import InputError, SourceError
@@ -17,31 +18,31 @@ T = TypeVar("T")
 def run_tasks(
     settings: ClusterSettings, tasks: Iterable[Callable[[], T]], *, brief: bool = False, in_turn: bool = False
 ) -> Iterator[T]:
-    """The results in order. A task holds all its inputs, as workers see no home; `tasks` is read lazily.
+    """Run `tasks` locally or on the configured dask cluster, and yield their results in order.
 
-    Without workers, `brief` tasks run in a thread beside the caller. Ctrl-C has to wait for that one.
-    With `in_turn`, a task is read only once the caller has dealt with the result before it.
+    `tasks` is consumed lazily. Each task must carry all its inputs, since workers cannot read the home.
+
+    `brief` marks short tasks. Without a cluster, they run in a background thread while the caller handles the
+    previous result; Ctrl-C has to wait for the running one. With `in_turn`, the next task is not taken from
+    `tasks` until the caller has handled the previous result.
     """
     if settings.scheduler is None:
         ahead = brief and not in_turn
-        yield from (one.result() for one in prefetched(tasks, 1)) if ahead else map(_call, tasks)
+        yield from (one.result() for one in prefetched(tasks, 1)) if ahead else map(call, tasks)
         return
     with _connect(settings) as client:
         running: deque[Future] = deque()
         for task in tasks:
-            running.append(client.submit(_call, task, pure=False))
-            # One task per worker and one spare keep all busy, and bound the writer's memory.
+            running.append(client.submit(call, task, pure=False))
+            # One task per worker plus a spare keeps all workers busy and bounds the results held in memory.
             if in_turn or len(running) > len(client.nthreads()):
                 yield _result(client, running.popleft(), settings)
         while running:
             yield _result(client, running.popleft(), settings)
 
 
-def _call(task: Callable[[], T]) -> T:
-    return task()
-
-
 def _connect(settings: ClusterSettings) -> "Client":
+    """Connect to the dask scheduler. Raises if dask is not installed or the scheduler is unreachable."""
     try:
         from distributed import Client
     except ImportError:
@@ -58,6 +59,10 @@ def _connect(settings: ClusterSettings) -> "Client":
 
 
 def _result(client: "Client", future: "Future", settings: ClusterSettings) -> T:  # type: ignore[type-var]
+    """Wait for a dask task and return its result.
+
+    Waits for as long as the scheduler has workers. Raises SourceError if it has none, or loses the task.
+    """
     from concurrent.futures import CancelledError
 
     from distributed import KilledWorker

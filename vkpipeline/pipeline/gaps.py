@@ -1,4 +1,4 @@
-"""Decide which hours a step computes."""
+"""Decide which hours of a step are due, that is, have to be computed because they are missing or stale."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -22,11 +22,14 @@ from vkpipeline.warehouse.write import ISSUED
 
 @dataclass(frozen=True)
 class Stage:
-    """What decides the due hours of a step. It is named after the first of its `tables`.
+    """The part of an hourly step's definition that decides which of its hours must be computed.
 
-    `own_method` gives the parameters to record for a step that is no estimate. An `extra` step is not needed
-    for the estimate of power, so a plain backfill runs it for its last day only, and missing hours are
-    filled unasked for the `recent_hours` only.
+    `tables` are the tables that the step writes. The first is its main table, and gives it its name.
+    `own_method` returns the parameters to record with the rows, for a step that does not use the estimate's
+    method.
+
+    An `extra` step, such as a forecast, is not needed for the hourly power estimate. A plain backfill runs it
+    for the last day only, and its missing hours are filled automatically only within the last `recent_hours`.
     """
 
     tables: tuple[Table, ...]
@@ -40,42 +43,50 @@ class Stage:
 
     @property
     def lasting_table(self) -> Table:
-        """The main table, or for an extra step, whose main table may be pruned, its last."""
+        """The table that shows which hours are done, because retention never prunes it.
+
+        It is the main table, except for an `extra` step: its main table may be pruned, so its last table is
+        used.
+        """
         return self.tables[-1 if self.extra else 0]
 
     def method(self, connection: Connection, home: Home) -> Method:
+        """Return the parameters that the step would compute with now. They are recorded with its rows."""
         if self.own_method:
             return self.own_method(connection, home)
         return current_methods(connection, home.settings)[self.name]
 
 
 class Scope(StrEnum):
-    """Which hours of its window a run computes."""
+    """Which hours of its window a run computes, from only new and revised hours up to all of them."""
 
     NEWS = "news"
-    """Missing hours, and those whose inputs changed. The hourly cycle and its catching up do no more."""
+    """Missing hours and hours whose inputs changed. The hourly cycle and the catch-up sensor use this."""
     OUTDATED = "outdated"
-    """Stored hours that are on an older method, or whose inputs changed."""
+    """Stored hours that were computed with an older method, or whose inputs changed."""
     UNFINISHED = "unfinished"
-    """All that are not stored and up to date."""
+    """Every hour that is missing, failed a check, was pruned or is out of date."""
     ALL = "all"
-    """All, but for the forecasts that have been issued."""
+    """Every hour, except that forecasts already issued are kept."""
     FORCED = "forced"
-    """All, and issued forecasts are replaced."""
+    """Every hour, replacing issued forecasts too."""
 
     @property
     def is_asked_for(self) -> bool:
-        """True if someone wants the rows of these very hours, however old they are."""
+        """True if a user explicitly requested the window's hours, so they are wanted at any age."""
         return self not in (Scope.NEWS, Scope.OUTDATED)
 
 
 def due_hours(
     connection: Connection, home: Home, step: Stage, window: Window, scope: Scope, now: datetime
 ) -> pl.DataFrame:
-    """`hour`, the `input_hash` that it has now and whether it was `computed`, for the hours to compute.
+    """Return the hours of `window` that `step` has to compute under `scope`.
 
-    Hours that were stored before `start` was moved later have no partition. They stay, and a window that
-    begins with the home's first hour keeps them up to date.
+    The columns are `hour`, `computed` (whether it was computed before) and `input_hash` (the current
+    fingerprint of its inputs).
+
+    If the home's `start` was moved later, the hours stored before it have no Dagster partition, but stay.
+    Under NEWS and OUTDATED, a window that begins at `start` is extended back to keep them up to date.
     """
     weather, hour, first = home.settings.sources.weather, pl.col("hour"), window.start
     if first == home.settings.start and not scope.is_asked_for:
@@ -83,18 +94,18 @@ def due_hours(
     states = hour_states(connection, step.name, lineage(weather)[step.name], window)
     states = states.filter(pl.col("computed") | (hour >= first))
     missing = ~pl.col("computed")
-    # A plain backfill leaves out the extra steps on purpose, so their earlier hours are not missed.
+    # A plain backfill leaves out the extra steps on purpose, so their older hours do not count as missing.
     recent = hour >= floor_hour(now) - step.recent_hours(home.settings) * HOUR if step.extra else pl.lit(True)
-    if scope is Scope.FORCED:
+    is_record = step.tables[0].is_record
+    if scope is Scope.FORCED or (scope is Scope.ALL and not is_record):
         due = pl.lit(True)
-    elif step.tables[0].is_record:
+    elif is_record:
+        # An issued forecast is never recomputed. An empty issue is retried when its inputs have changed.
         awaited = recent & (missing | ((pl.col("row_count") == 0) & pl.col("inputs_changed")))
         empty = (pl.col("row_count") == 0) & ~pl.col("inputs_changed") & (scope is Scope.UNFINISHED)
         due = ~(ISSUED | empty).fill_null(False) if scope.is_asked_for else awaited & (scope is Scope.NEWS)
         if scope.is_asked_for and (unfetched := _hour_awaiting_its_cycle(connection, home.settings)):
             due &= hour != unfetched
-    elif scope is Scope.ALL:
-        due = pl.lit(True)
     elif scope is Scope.NEWS:
         due = hour.is_in(revised_hours(states, connection, weather).implode()) | (missing & recent)
     else:
@@ -107,14 +118,15 @@ def due_hours(
 
 
 def scheduled_until(settings: Settings, now: datetime) -> datetime:
-    """The end of the newest hour whose hourly cycle was to begin by `now`."""
+    """Return the end of the newest hour whose hourly cycle was scheduled to start by `now`."""
     return floor_hour(now - timedelta(minutes=settings.schedule_minute))
 
 
 def _hour_awaiting_its_cycle(connection: Connection, settings: Settings) -> datetime | None:
-    """The last full hour, if its cycle is still to come and its observations are the next to be delivered.
+    """Return the last full hour if the hourly cycle has yet to fetch its observations, else None.
 
-    A backfill must not issue its forecast, which the cycle could not replace.
+    That is the case when its cycle is not scheduled yet and the observations end just before it. A backfill
+    must not issue this hour's forecast: it would lack the newest data, and the cycle could not replace it.
     """
     last = floor_hour(now := utc_now()) - HOUR
     if settings.sources.is_gridded or scheduled_until(settings, now) > last:
@@ -125,7 +137,7 @@ def _hour_awaiting_its_cycle(connection: Connection, settings: Settings) -> date
 def unfinished_hours(
     warehouse: Warehouse, steps: Iterable[Stage], window: Window, scope: Scope = Scope.UNFINISHED
 ) -> set[datetime]:
-    """The hours of a window that a backfill of this scope would compute in some step."""
+    """Return the hours of `window` that a backfill with `scope` would compute in at least one of `steps`."""
     with warehouse.locked_connection() as connection:
         frames = [due_hours(connection, warehouse.home, step, window, scope, window.end) for step in steps]
     return {max(hour, window.start) for frame in frames for hour in frame["hour"]}
@@ -134,9 +146,10 @@ def unfinished_hours(
 def late_windows(
     warehouse: Warehouse, steps: Iterable[Stage], now: datetime, until: datetime | None = None
 ) -> list[Window]:
-    """Computed hours of any age that news has overtaken, and recent hours that were missed.
+    """Return the windows to catch up on: hours whose inputs were revised, and recently missed hours.
 
-    Only hours before `until` count, by default all full hours.
+    Revised hours count at any age. Hours never computed count only if they have inputs and lie within the
+    last `catch_up_days`. Only hours before `until` are considered, by default all full hours before `now`.
     """
     span = Window(warehouse.settings.start, until or floor_hour(now))
     oldest_missed = now - timedelta(days=warehouse.settings.catch_up_days)
@@ -146,14 +159,15 @@ def late_windows(
         for step in steps if span else ():
             due = due_hours(connection, warehouse.home, step, span, Scope.NEWS, now)
             hours |= set(due.filter(pl.col("computed") | missed)["hour"].clip(lower_bound=span.start))
-    # The steps skip the good hours in between, which is cheaper than starting another run.
+    # Join windows up to a week apart: skipping the up-to-date hours between them is cheaper than another run.
     return windows_of(hours, bridge_hours=7 * 24)
 
 
 def stored_span(warehouse: Warehouse) -> Window:
-    """From the first to the last hour that a step has computed; empty if there is none.
+    """Return the window from the first to the last computed hour of wind; empty if there is none.
 
-    It reaches the home's first hour at least, which stands for all earlier ones.
+    The window is extended to include the home's first hour if it ends earlier, because a run over that hour
+    also updates the hours stored before the home's `start`.
     """
     with warehouse.locked_connection() as connection:
         span = logged_span(connection, ["station_wind", "reanalysis_wind", "turbine_wind"])

@@ -13,16 +13,18 @@ from vkpipeline.warehouse.schema import Table, timestamp
 
 
 def hours_of(window: Window) -> np.ndarray:
+    """Return the start of each hour in `window` as a datetime64[us] array."""
     return np.array(window.hours(), "datetime64[us]")
 
 
 def to_rows(
     keys: Mapping[str, np.ndarray], turbine_id: pl.Series, values: Mapping[str, np.ndarray]
 ) -> pl.DataFrame:
-    """Rows for the cells in which the first of `values` is known, in the order that DuckDB stores best.
+    """Convert the arrays in `values` (turbines x times) to table rows, with one column per array.
 
-    `keys` holds what names an array column, such as its hour. Each band of `BAND_TURBINES` turbines has
-    all its rows together, column by column.
+    `keys` maps column names to arrays that label the time axis, such as `hour`. Cells where the first array
+    of `values` is NaN get no row. Rows come in the order that DuckDB stores best: in bands of `BAND_TURBINES`
+    turbines, and by time within each band.
     """
     first = next(iter(values.values()))
 
@@ -48,7 +50,10 @@ def to_rows(
 def read_grids(
     warehouse: Warehouse, table: Table, columns: Sequence[str], window: Window, turbine_id: pl.Series
 ) -> list[np.ndarray]:
-    """One float32 array per column, NaN where the table has no row."""
+    """Read `columns` of `table` as float32 arrays of turbines x hours, NaN where there is no row.
+
+    The turbines are in the order of `turbine_id`.
+    """
     with warehouse.locked_connection() as connection:
         connection.register("fleet", turbine_id.to_frame("turbine_id").with_row_index("position"))
         found = fetch(

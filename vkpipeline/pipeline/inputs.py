@@ -1,4 +1,7 @@
-"""Read a home's fleet, sites and weather as the chain's arrays, from the tables that `lineage` names."""
+"""Load a home's fleet, weather sites and weather from the warehouse as the inputs of a `Chain`.
+
+A chain is the model from weather to each turbine's power. `lineage` declares which tables it reads.
+"""
 
 from dataclasses import replace
 
@@ -21,9 +24,10 @@ from vkpipeline.warehouse.tables.weather import STATION_WIND
 
 
 def load_chain(warehouse: Warehouse, *, calibrated: bool = True, zone: bool = False) -> Chain:
-    """The home's chain, with its method and all that was fitted for it.
+    """Build the wind-to-power model (`Chain`) for the home's stored turbines and power curves.
 
-    With `zone` it is for the fleet that the home's measured generation belongs to.
+    With `calibrated`, the stored calibration is applied if the settings allow it. With `zone`, the fleet is
+    the one that the measured generation covers, which may be a larger grid zone than the home's region.
     """
     table = "zone_turbines" if zone and warehouse.settings.zone_region else "turbines"
     with warehouse.locked_connection() as connection:
@@ -34,7 +38,11 @@ def load_chain(warehouse: Warehouse, *, calibrated: bool = True, zone: bool = Fa
 def chain_for(
     warehouse: Warehouse, turbines: pl.DataFrame, curves: pl.DataFrame, *, calibrated: bool = True
 ) -> Chain:
-    """The home's weather sites, method and fit, for rows like those of `turbines` and `power_curves`."""
+    """Build a `Chain` for the given fleet, with the home's weather sites, method and calibration.
+
+    `turbines` and `curves` have the columns of the tables `turbines` and `power_curves`. Raises InputError if
+    there are no turbines or no weather sites.
+    """
     settings, inputs = warehouse.settings, chain_inputs(warehouse.settings.sources.weather)
     calibrated &= settings.method.calibration
     with warehouse.locked_connection() as connection:
@@ -57,55 +65,59 @@ def chain_for(
     sites = Sites.from_frame(places) if inputs.from_stations else Sites.from_nodes(places)
     siting = Siting.from_frames(fleet.turbine_id, factors, terrain)
     chain = Chain.of(fleet, sites, method, Exposure.from_frame(exposure, sites), siting)
-    return (
-        replace(chain, aloft_sites=Sites.from_nodes(aloft.unique("node_id", keep="first")))
-        if len(aloft)
-        else chain
-    )
+    if aloft.is_empty():
+        return chain
+    return replace(chain, aloft_sites=Sites.from_nodes(aloft.unique("node_id", keep="first")))
 
 
 def load_weather(warehouse: Warehouse, chain: Chain, window: Window) -> Weather:
-    """The window's weather from the hourly asset that drives this home."""
+    """Load the weather of `window` from the home's hourly wind table, such as `station_wind`."""
     table = chain_inputs(warehouse.settings.sources.weather).wind.hourly
     return _weather(warehouse, _rows(warehouse, table, window), chain, window)
 
 
 def load_raw_weather(warehouse: Warehouse, chain: Chain, window: Window) -> Weather:
-    """The same as `load_weather`, but from the loaded history, so for any hours and with no backfill."""
+    """Load the weather of `window` straight from the source's loaded data, such as `observations`.
+
+    Gives the same as `load_weather`, but also works for hours that no backfill has computed.
+    """
     inputs = chain_inputs(warehouse.settings.sources.weather)
-    rows = (
-        station_rows(warehouse, window)
-        if inputs.from_stations
-        else _rows(warehouse, inputs.wind.history, window)
-    )
-    return _weather(warehouse, rows, chain, window)
+    if inputs.from_stations:
+        return _weather(warehouse, station_rows(warehouse, window), chain, window)
+    return _weather(warehouse, _rows(warehouse, inputs.wind.history, window), chain, window)
 
 
 def station_rows(warehouse: Warehouse, window: Window) -> pl.DataFrame:
-    """The rows of `station_wind`, from the loaded observations."""
+    """Compute the rows of `station_wind` for `window`: observations with `stuck` and `spike` flags."""
     with warehouse.locked_connection() as connection:
         return screened_rows(connection, window)
 
 
 def without_spikes(rows: pl.DataFrame, chain: Chain) -> pl.DataFrame:
-    """Station rows with no speed where it is a spike, unless the method leaves stations unscreened."""
+    """Set `speed_ms` to null in the rows flagged as `spike`, unless `screen_stations` is off."""
     if "spike" in rows and chain.method.screen_stations:
         return rows.with_columns(pl.when(pl.col("spike").ne_missing(True)).then("speed_ms"))
     return rows
 
 
 def _nodes(warehouse: Warehouse, tables: WindTables) -> pl.DataFrame:
+    """Return node_id, latitude and longitude of the grid points of a reanalysis or weather model."""
     places = warehouse.query(f"FROM {tables.sites}").rename({"station_id": "node_id"}, strict=False)
     return places.select("node_id", "latitude", "longitude")
 
 
 def _rows(warehouse: Warehouse, table: str, window: Window) -> pl.DataFrame:
+    """Return the rows of an hourly `table` in `window`, with `node_id` renamed to `station_id`."""
     rows = warehouse.query(f"FROM {table} WHERE {STATION_WIND.rows_in(window)}")
     return rows.rename({"node_id": "station_id"}, strict=False)
 
 
 def _weather(warehouse: Warehouse, rows: pl.DataFrame, chain: Chain, window: Window) -> Weather:
-    """With the prices, and in a merged home with the wind aloft: the reanalysis, else the weather model."""
+    """Build a `Weather` from wind `rows`, without spikes, and add the stored electricity prices.
+
+    A home with merged weather also gets the wind aloft: for each hour from the reanalysis, or from the
+    weather model if the reanalysis lacks that hour.
+    """
     hours, aloft = pl.DataFrame({"hour": hours_of(window)}), None
     with warehouse.locked_connection():
         prices = _rows(warehouse, PRICES, window)

@@ -1,4 +1,4 @@
-"""Read the loaded observations with the flags that say which speeds to doubt."""
+"""Read the stations' observations, and flag the doubtful wind speeds: spikes and stuck sensors."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,9 @@ from vkpipeline.warehouse.files.connection import Connection, fetch
 from vkpipeline.warehouse.schema import timestamp
 from vkpipeline.warehouse.tables.weather import OBSERVATIONS, SPIKE_HOURS, STUCK_HOURS
 
+# Spikes are searched for one (leap) year at a time, to bound memory.
 PIECE_HOURS = 8784
+# Each station with its latest position.
 _NETWORK = (
     "SELECT station_id, arg_max(latitude, valid_from) AS latitude,"
     " arg_max(longitude, valid_from) AS longitude FROM station_periods GROUP BY 1 ORDER BY 1"
@@ -23,7 +25,10 @@ _NETWORK = (
 def observation_grids(
     connection: Connection, window: Window, columns: Sequence[str]
 ) -> tuple[pl.DataFrame, list[np.ndarray]]:
-    """The stations with their last position, and for each column an array of hours x stations."""
+    """Read `columns` of `observations` as float32 arrays of hours x stations, NaN where missing.
+
+    Returns the stations (station_id and latest position, in the arrays' order) and one array per column.
+    """
     stations = fetch(connection, _NETWORK)
     connection.register("network", stations.with_row_index("position"))
     cell = f"date_diff('hour', {timestamp(window.start)}, hour) * {len(stations)} + position"
@@ -39,7 +44,7 @@ def observation_grids(
 
 
 def spike_grid(connection: Connection, window: Window) -> tuple[pl.DataFrame, np.ndarray]:
-    """The stations, and an array of hours x stations that is true at the spikes."""
+    """Find the wind speed spikes in `window`. Returns the stations and a mask of hours x stations."""
     pieces = []
     for piece in list(window.split(PIECE_HOURS)) or [window]:
         longer = Window(piece.start - SPIKE_HOURS * HOUR, piece.end)
@@ -50,7 +55,7 @@ def spike_grid(connection: Connection, window: Window) -> tuple[pl.DataFrame, np
 
 
 def register_spikes(connection: Connection, window: Window) -> None:
-    """Give the connection a relation `spikes` of hour and station_id."""
+    """Register the spikes of `window` on `connection` as a view `spikes` (hour, station_id)."""
     stations, spikes = spike_grid(connection, window)
     hour, station = np.nonzero(spikes)
     found = {"hour": hours_of(window)[hour], "station_id": stations["station_id"].gather(station)}
@@ -58,7 +63,10 @@ def register_spikes(connection: Connection, window: Window) -> None:
 
 
 def screened_rows(connection: Connection, window: Window) -> pl.DataFrame:
-    """The rows of `station_wind`. Both flags follow from the hour itself and earlier ones."""
+    """Compute the rows of `station_wind` for `window`: observations with `stuck` and `spike` flags.
+
+    Both flags depend only on the hour itself and earlier hours.
+    """
     register_spikes(connection, window)
     sql = sql_beside(__file__, "station_wind").format(
         stuck_hours=STUCK_HOURS,

@@ -1,4 +1,4 @@
-"""An hourly step: it computes a window of its tables from the same window of its inputs."""
+"""Define and run an hourly step, which computes a window of hours of its tables from its input tables."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -25,12 +25,13 @@ from vkpipeline.warehouse.write import Written, replace_hours
 # Bounds memory: a chunk holds at most about this many rows.
 CHUNK_ROWS = 2_000_000
 
+# The rows to write, by table.
 Frames = dict[Table, pl.DataFrame]
 
 
 @dataclass
 class RunCache:
-    """What all chunks of a run share. Each part is loaded when a step first asks for it."""
+    """Lazily loaded objects that all chunks of one run share: the chains and the forecast model."""
 
     warehouse: Warehouse
 
@@ -49,12 +50,15 @@ class RunCache:
 
 @dataclass(frozen=True, kw_only=True)
 class HourlyStep(Stage):
-    """`read` gives the arguments of `compute` for one chunk of hours, and `compute` gives its rows.
+    """A pipeline step that computes its tables hour by hour, in chunks of hours.
 
-    `compute` may run on a dask worker, so it touches neither the home nor the warehouse. `figures` are SQL
-    aggregates over an hour of the lasting table, by their label in Dagster's plots. With `is_banded`, cycles
-    put the main table's old hours in bands of turbines. Where a step `reads_own_rows`, each chunk is stored
-    before the next is read.
+    For each chunk, `read` loads the arguments of `compute`, and `compute` returns the rows of each table.
+    `compute` may run on a dask worker, so it must not touch the home or the warehouse.
+
+    `figures` maps labels in Dagster's plots to SQL aggregates over one hour of `lasting_table`.
+    `rows_per_turbine_hour` and `most_hours` limit the size of a chunk. With `is_banded`, the hourly cycle
+    re-sorts the main table's old hours into bands of turbines. If `reads_own_rows`, each chunk is stored
+    before the next is read. `retention` returns the rule for pruning old hours.
     """
 
     read: Callable[[RunCache, Window], tuple]
@@ -67,11 +71,11 @@ class HourlyStep(Stage):
     retention: Callable[[Warehouse], Retention] | None = None
 
     def stored_hours(self, warehouse: Warehouse, window: Window) -> set[datetime]:
-        """The hours of the window that were given rows. Retention may have dropped some of those since."""
+        """Return the hours of `window` for which rows were written, even if they were pruned since."""
         return set(self._logged(warehouse, window).filter(pl.col("row_count") > 0)["hour"])
 
     def empty_hours(self, warehouse: Warehouse, window: Window) -> list[datetime]:
-        """The hours of the window that were computed and gave no rows."""
+        """Return the hours of `window` that were computed but gave no rows."""
         return self._logged(warehouse, window).filter(row_count=0)["hour"].to_list()
 
     def _logged(self, warehouse: Warehouse, window: Window) -> pl.DataFrame:
@@ -79,7 +83,7 @@ class HourlyStep(Stage):
             return hour_log.logged(connection, self.lasting_table.name, [window])
 
     def hourly_figures(self, warehouse: Warehouse, window: Window) -> pl.DataFrame:
-        """`hour` and a column for each of the figures, in the window's hours that have rows."""
+        """Return `hour` and one column per entry of `figures`, for the hours of `window` with rows."""
         table = self.lasting_table
         columns = ", ".join(f'round({sql}, 3)::DOUBLE AS "{label}"' for label, sql in self.figures.items())
         return warehouse.query(
@@ -88,15 +92,18 @@ class HourlyStep(Stage):
         )
 
     def run(self, warehouse: Warehouse, window: Window, scope: Scope = Scope.ALL) -> Written:
-        """Each chunk commits by itself, so a killed run leaves whole hours only."""
+        """Compute and store the hours of `window` that `scope` selects, then prune old hours.
+
+        Each chunk is committed separately, so a killed run leaves only complete hours.
+        """
         with warehouse.locked_connection() as connection:
-            # Taken before the inputs are read: a revision in between then shows as out of date.
+            # Hash the inputs before reading them: if they change in between, the hour shows as out of date.
             due = due_hours(connection, warehouse.home, self, window, scope, utc_now())
             method = self.method(connection, warehouse.home)
             (turbines,) = connection.execute("SELECT count(*) FROM turbines").fetchall()[0]
         retention = self.retention(warehouse) if self.retention else None
         if retention and scope.is_asked_for:
-            retention.spare(warehouse.home, window)
+            retention.protect(warehouse.home, window)
         written = Written()
         if len(due):
             chunk_hours = max(1, CHUNK_ROWS // max(1, turbines * self.rows_per_turbine_hour))

@@ -1,11 +1,11 @@
-"""The hourly steps that a home has."""
+"""List the hourly steps, and select the ones that a home runs."""
 
 from vkpipeline.pipeline.estimate import hours, minutes
 from vkpipeline.pipeline.forecast import issues
 from vkpipeline.pipeline.step import HourlyStep
 from vkpipeline.settings.home import Home
 
-# Each step after those that it reads.
+# In dependency order: each step comes after the steps whose tables it reads.
 ALL_STEPS = (
     hours.STATION_STEP,
     hours.REANALYSIS_STEP,
@@ -19,7 +19,7 @@ ALL_STEPS = (
 
 
 def hourly_steps(home: Home) -> list[HourlyStep]:
-    """Those of `ALL_STEPS` that the home's sources call for."""
+    """Return the steps that apply to the home's configured sources, in dependency order."""
     sources = home.settings.sources
     applies = {
         "station_wind": not sources.is_gridded,

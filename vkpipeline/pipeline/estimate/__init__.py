@@ -1,1 +1,1 @@
-"""From loaded weather to each turbine's power, by the hour and by the minute."""
+"""Estimate each turbine's wind and power from the loaded weather, by the hour and by the minute."""

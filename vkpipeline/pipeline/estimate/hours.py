@@ -1,4 +1,4 @@
-"""The steps from loaded weather to each turbine's power."""
+"""The hourly steps of the estimate: station or reanalysis wind, wind at each turbine, hub wind, and power."""
 
 import numpy as np
 import polars as pl
@@ -19,7 +19,7 @@ from vkpipeline.warehouse.tables.estimates import HUB_WIND, REGION_CURTAILMENT, 
 from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_WIND
 from vkpipeline.warehouse.tables.weather import STATION_WIND
 
-# From so many rows on, computing the wind again is faster than reading it back.
+# Above this number of rows in a chunk, recomputing the wind is faster than reading it from its table.
 RECOMPUTED_FROM_ROWS = 500_000
 
 
@@ -37,15 +37,19 @@ def _read_weather(shared: RunCache, window: Window) -> tuple[Chain, Weather]:
 
 
 def _read_ground(shared: RunCache, window: Window) -> tuple[Chain, Weather, Wind | None]:
-    return *_read_weather(shared, window), _unless_current(shared, window, TURBINE_WIND)
+    return *_read_weather(shared, window), _stored_wind_if_needed(shared, window, TURBINE_WIND)
 
 
 def _read_hub(shared: RunCache, window: Window) -> tuple[Chain, Weather, Wind | None]:
-    return *_read_weather(shared, window), _unless_current(shared, window, TURBINE_WIND, HUB_WIND)
+    return *_read_weather(shared, window), _stored_wind_if_needed(shared, window, TURBINE_WIND, HUB_WIND)
 
 
-def _unless_current(shared: RunCache, window: Window, *tables: Table) -> Wind | None:
-    """The last table's wind, or None if computing it again gives the same. That is faster than reading it."""
+def _stored_wind_if_needed(shared: RunCache, window: Window, *tables: Table) -> Wind | None:
+    """Read the wind stored in the last of `tables`, or return None if the caller should recompute it.
+
+    Recomputing is faster for a large window, and gives the same values if all `tables` are up to date in
+    every hour of it.
+    """
     warehouse, settings = shared.warehouse, shared.warehouse.settings
     with warehouse.locked_connection() as connection:
         method = pl.col("method_id") == fingerprint(chain_method(connection, settings))
@@ -65,10 +69,12 @@ def _ground_rows(chain: Chain, weather: Weather) -> Frames:
 
 
 def _hub_rows(chain: Chain, weather: Weather, ground: Wind | None) -> Frames:
+    """Compute the rows of `hub_wind` from `ground`, the stored `turbine_wind`, or from scratch if None."""
     return {HUB_WIND: _wind_rows(chain, weather, chain.stored_hub_wind(weather, ground))}
 
 
 def _power_rows(chain: Chain, weather: Weather, hub: Wind | None) -> Frames:
+    """Compute the rows of `turbine_power` and `region_curtailment`. If `hub` is None, it is recomputed."""
     hub = hub or chain.stored_hub_wind(weather)
     potential_kw = chain.potential_kw(weather, hub)
     power_kw = fed_in_kw(potential_kw, chain.net_rated_kw, weather.price_eur_mwh, chain.method)
@@ -83,6 +89,7 @@ def _power_rows(chain: Chain, weather: Weather, hub: Wind | None) -> Frames:
 
 
 def read_wind(warehouse: Warehouse, chain: Chain, table: Table, window: Window) -> Wind:
+    """Read speed and direction from `table` as arrays of the chain's turbines x hours, NaN if missing."""
     return Wind(*read_grids(warehouse, table, Wind._fields, window, chain.fleet.turbine_id))
 
 

@@ -1,4 +1,8 @@
-"""minute_wind and region_minutes. Any turbine's hour comes out the same, however it is asked for."""
+"""Simulate wind and power by the minute, for the tables `minute_wind` and `region_minutes`.
+
+The simulation is deterministic: a turbine's hour gets the same values, whichever other hours and turbines are
+computed with it.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -30,13 +34,14 @@ from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.tables.estimates import HUB_WIND
 from vkpipeline.warehouse.tables.minutes import MINUTE_WIND, REGION_MINUTES
 
-# Power looks back one hour further than the CONTEXT_HOURS of the wind.
+# Hours of weather needed before the first simulated hour: the wind's CONTEXT_HOURS, and one more for power.
 EARLIER_HOURS = MINUTE_CONTEXT_HOURS
+# The largest result that `turbine_minutes` builds in memory.
 _MOST_ROWS = 100_000_000
 
 
 class Minutes(NamedTuple):
-    """Turbines x hours x 60."""
+    """Simulated wind and power by the minute. Each array is turbines x hours x 60."""
 
     speed_ms: np.ndarray
     direction_deg: np.ndarray
@@ -44,21 +49,25 @@ class Minutes(NamedTuple):
 
 
 def _read(shared: RunCache, window: Window) -> tuple[Chain, Weather, Wind, int]:
+    """Load the arguments of `_frames` for `window`: chain, weather, stored hub wind and random seed."""
     warehouse, chain = shared.warehouse, shared.chain
     stored = read_wind(warehouse, chain, HUB_WIND, window)
     return chain, _weather(warehouse, chain, window), stored, warehouse.settings.minutes.seed
 
 
 def turbine_minutes(warehouse: Warehouse, turbine_ids: Sequence[str], window: Window) -> pl.DataFrame:
-    """Some turbines' rows of `minute_wind` for any period of the loaded weather, stored or not."""
+    """Simulate the rows of `minute_wind` for `turbine_ids` in `window`, without storing them.
+
+    Works for any period with loaded weather. Raises InputError if a turbine has no wind in it, or if the
+    result would be too large.
+    """
     chain, frames = turbine_chain(warehouse, *turbine_ids), []
     if (count := len(chain.fleet.turbine_id) * len(window) * 60) > _MOST_ROWS:
         raise InputError(f"That is {count:,} rows. Ask for {_MOST_ROWS:,} at most: fewer turbines or hours.")
     for piece in track(list(window.split(max(1, CHUNK_ROWS * len(window) // count))), "Minutes"):
         weather, stored = _weather(warehouse, chain, piece), read_wind(warehouse, chain, HUB_WIND, piece)
-        frames.append(
-            _rows(chain, weather, simulate(chain, weather, stored, warehouse.settings.minutes.seed))
-        )
+        minutes = simulate(chain, weather, stored, warehouse.settings.minutes.seed)
+        frames.append(_rows(chain, weather, minutes))
     rows = pl.concat(frames)
     if absent := set(turbine_ids) - set(rows["turbine_id"].unique()):
         raise no_wind(min(absent), window)
@@ -66,16 +75,19 @@ def turbine_minutes(warehouse: Warehouse, turbine_ids: Sequence[str], window: Wi
 
 
 def simulate(chain: Chain, weather: Weather, stored: Wind, seed: int) -> Minutes:
-    """The minutes of the weather's hours after the first EARLIER_HOURS, which `stored` leaves out too.
+    """Simulate each turbine's wind and power by the minute from hourly weather.
 
-    They follow from the raw weather, so it does not matter which neighbouring hours are stored.
+    `weather` begins `EARLIER_HOURS` before the first hour to simulate. `stored` is the `hub_wind` of the
+    simulated hours only (turbines x hours, NaN where not stored), and the minutes keep its hourly means. The
+    earlier hours are derived from `weather`, so the result does not depend on which neighbouring hours are
+    stored.
     """
     hub = chain.stored_hub_wind(weather)
     for raw, values in zip(hub, stored, strict=True):
         raw[:, EARLIER_HOURS:] = filled(raw[:, EARLIER_HOURS:], values)
     places = Places.at(chain.fleet.latitude, chain.fleet.longitude)
     first_hour = int(weather.hours[0].astype("datetime64[h]").astype(int))
-    # The published preset is a fixed reference, so it goes without the remedies for an hourly ripple.
+    # `even` removes an hourly ripple. The published preset is a fixed reference, so it keeps the ripple.
     even = chain.method.preset != "published"
     roughness_m = np.where(chain.fleet.offshore, OPEN_SEA_ROUGHNESS_M, OPEN_LAND_ROUGHNESS_M)
     wind = enhance_fleet(
@@ -83,15 +95,20 @@ def simulate(chain: Chain, weather: Weather, stored: Wind, seed: int) -> Minutes
     )
     power_kw = _power_kw(chain, weather, hub, wind.speed_ms, even)
     minutes = Minutes(wind.speed_ms[:, 1:], wind.direction_deg[:, 1:], power_kw)
-    _follow_stored(chain, weather, hub, stored, minutes)
+    _match_stored_means(chain, weather, hub, stored, minutes)
     return minutes
 
 
 def _weather(warehouse: Warehouse, chain: Chain, window: Window) -> Weather:
+    """Load the weather of `window` and of the `EARLIER_HOURS` before it."""
     return load_raw_weather(warehouse, chain, Window(window.start - EARLIER_HOURS * HOUR, window.end))
 
 
 def _power_kw(chain: Chain, weather: Weather, hub: Wind, speed_ms: np.ndarray, even: bool) -> np.ndarray:
+    """Convert minute wind speeds to power (turbines x hours x 60) that averages to the hourly estimate.
+
+    `speed_ms` starts one hour earlier than the result.
+    """
     rotor_ms, hub_ms = (
         ms[:, CONTEXT_HOURS - 1 :] for ms in (chain.rotor_speed_ms(weather, hub), hub.speed_ms)
     )
@@ -112,8 +129,11 @@ def _power_kw(chain: Chain, weather: Weather, hub: Wind, speed_ms: np.ndarray, e
     return power_kw
 
 
-def _follow_stored(chain: Chain, weather: Weather, hub: Wind, stored: Wind, minutes: Minutes) -> None:
-    """Where the weather was revised since hub_wind was computed, the stored mean still holds."""
+def _match_stored_means(chain: Chain, weather: Weather, hub: Wind, stored: Wind, minutes: Minutes) -> None:
+    """Rescale `minutes` in place to the `stored` hourly means, wherever `hub` differs from them.
+
+    They differ where the weather was revised after `hub_wind` was computed.
+    """
     stale = np.abs(stored.speed_ms - hub.speed_ms[:, EARLIER_HOURS:]) > 0.001
     if not stale.any():
         return
@@ -126,6 +146,7 @@ def _follow_stored(chain: Chain, weather: Weather, hub: Wind, stored: Wind, minu
 
 
 def _frames(chain: Chain, weather: Weather, stored: Wind, seed: int) -> Frames:
+    """Compute the rows of `minute_wind` and `region_minutes` for the hours that have stored hub wind."""
     minutes = simulate(chain, weather, stored, seed)
     minutes.speed_ms[np.isnan(stored.speed_ms)] = np.nan
     rows = _rows(chain, weather, minutes)
@@ -138,6 +159,7 @@ def _frames(chain: Chain, weather: Weather, stored: Wind, seed: int) -> Frames:
 
 
 def _rows(chain: Chain, weather: Weather, minutes: Minutes) -> pl.DataFrame:
+    """Convert simulated `minutes` to rounded rows of `minute_wind`."""
     speed_ms, direction_deg, power_kw = (values.reshape(len(values), -1) for values in minutes)
     time = weather.hours[EARLIER_HOURS:, None] + np.arange(60).astype("timedelta64[m]")
     direction_deg = direction_deg.round()
@@ -151,6 +173,7 @@ def _rows(chain: Chain, weather: Weather, minutes: Minutes) -> pl.DataFrame:
 
 
 def _retention(warehouse: Warehouse) -> Retention:
+    """Return the pruning rule for `minute_wind`, and warn if `keep_turbines` names an unknown turbine."""
     settings = warehouse.settings.minutes
     known = warehouse.query("SELECT turbine_id FROM turbines").to_series()
     if unknown := set(settings.keep_turbines) - set(known):

@@ -1,4 +1,4 @@
-"""Estimates from tables alone. They take a home's steps, but store nothing."""
+"""Estimate power straight from the user's tables, without a home: the same steps, but nothing is stored."""
 
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
@@ -46,7 +46,11 @@ _NAME = "weather"
 
 @dataclass(frozen=True)
 class Inputs:
-    """`turbines` has the rows of that table, in the chain's order. `weather` has the hours with wind."""
+    """The parsed inputs of an estimate without a home: the fleet, its wind-to-power chain and the weather.
+
+    `turbines` has the columns of the table `turbines`, in the chain's order. `weather` holds only the hours
+    that have a wind speed.
+    """
 
     turbines: pl.DataFrame
     chain: Chain
@@ -63,8 +67,11 @@ def read_inputs(
     method: MethodSettings | None = None,
     with_planned: bool = False,
 ) -> Inputs:
-    """`weather` is observations if there are `stations`; else a reanalysis, or one series for all
-    turbines. As in a home, planned turbines are left out, unless `with_planned`.
+    """Read and validate the user's turbines and weather, and build the chain that estimates their power.
+
+    `weather` is a reanalysis, or the observations of `stations` if those are given, or else one wind series
+    for all turbines. `height_m` is the height of the wind where the data does not state it. `curves` are the
+    user's own power curves. As in a home, planned turbines are left out, unless `with_planned`.
     """
     method, listed = method or MethodSettings(), own_files.read_turbines(turbines)
     listed, fractions = prepare_fleet(listed if with_planned else split_planned(turbines, listed)[0], curves)
@@ -87,7 +94,10 @@ def read_inputs(
 
 
 def estimate_columns(inputs: Inputs) -> dict[str, np.ndarray | pl.Series]:
-    """hour, turbine_id (an Enum), speed_ms and power_kw by turbine and hour, where the power is known."""
+    """Run the estimate, and return the columns hour, turbine_id (an Enum), speed_ms and power_kw.
+
+    There is one row for each turbine and hour with a known power. Warns of turbines that have no rows.
+    """
     speed_ms, power_kw = inputs.chain.as_stored(inputs.weather)
     ids, hours = inputs.chain.fleet.turbine_id, inputs.weather.hours
     known = ~np.isnan(power_kw)
@@ -116,6 +126,7 @@ def _is_reanalysis(table: UserTable) -> bool:
 
 
 def _delivery(weather: "UserTable | xr.Dataset") -> AbstractContextManager[Delivery]:
+    """Open a reanalysis given as an xarray dataset, a data frame or a path, as a context manager."""
     if not isinstance(weather, UserTable):
         from vkpipeline.sources.reanalysis.netcdf import dataset_variables
 
@@ -130,7 +141,7 @@ def _delivery(weather: "UserTable | xr.Dataset") -> AbstractContextManager[Deliv
 def _from_reanalysis(
     weather: "UserTable | xr.Dataset", turbines: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The nodes around the turbines, and their hours."""
+    """Read a reanalysis, and return the grid nodes around `turbines` and their hourly wind rows."""
     with _delivery(weather) as delivery:
         name = str(weather) if isinstance(weather, UserTable) else _NAME
         keys = nodes_for_turbines(delivery.grids, name, turbines)
@@ -142,6 +153,7 @@ def _from_reanalysis(
 def _read_network(
     stations: Source, observations: UserTable, height_m: float | None
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Read and cross-check the user's stations and observations. Returns (stations, observations)."""
     places = own_files.read_stations(stations).with_columns(
         pl.col("sensor_height_m").fill_null(height_m or REFERENCE_HEIGHT_M), valid_from=ALWAYS
     )
@@ -154,7 +166,10 @@ def _read_network(
 def _with_stations(
     fleet: Fleet, method: MethodSettings, places: pl.DataFrame, rows: pl.DataFrame
 ) -> tuple[Chain, pl.DataFrame]:
-    """Screens the rows and learns the stations' exposure with a home's own queries."""
+    """Build the chain for the stations in `places`, and return it with the screened observation `rows`.
+
+    Screening and learning the stations' exposure use the same SQL as a home, in an in-memory database.
+    """
     with connect(":memory:", read_only=False, temp_directory="") as connection:
         connection.register("station_periods", places)
         connection.register("observations", rows.cast(dict.fromkeys(VALUE_COLUMNS, pl.Float32)))
@@ -166,10 +181,11 @@ def _with_stations(
     sites = Sites.from_frame(places)
     exposure = Exposure.from_frame(learnt if len(learnt) else None, sites)
     chain = replace(Chain.plain(fleet, sites, method), exposure=exposure)
-    return chain, _screened(rows, chain)
+    return chain, _drop_spikes(rows, chain)
 
 
-def _screened(rows: pl.DataFrame, chain: Chain) -> pl.DataFrame:
+def _drop_spikes(rows: pl.DataFrame, chain: Chain) -> pl.DataFrame:
+    """Blank the speeds that are flagged as spikes, and log their number, unless screening is off."""
     if chain.method.screen_stations and len(spikes := rows.filter("spike")):
         log.info(
             "Spikes that no weather explains are left out: %s, the first at %s.",
@@ -182,7 +198,11 @@ def _screened(rows: pl.DataFrame, chain: Chain) -> pl.DataFrame:
 def _from_series(
     fleet: Fleet, method: MethodSettings, table: UserTable, height_m: float | None
 ) -> tuple[Chain, pl.DataFrame]:
-    """A measured series is a station among the turbines. A model's, or two levels, are a grid's node."""
+    """Read one wind series for the whole fleet, and return the chain and its hourly wind rows.
+
+    The series is placed at the fleet's median position. A measured series is treated as a weather station. A
+    modelled series, or one with two heights, is treated as a reanalysis node.
+    """
     try:
         wind = read_wind(table, height_m=height_m, hourly=True, hub_m=float(np.median(fleet.hub_height_m)))
     except InputError:
@@ -201,14 +221,15 @@ def _from_series(
             "longitude": np.median(fleet.longitude),
         }
     ).with_columns(elevation_m=None, sensor_height_m=float(height_m), valid_from=ALWAYS)
-    # The series holds at its own height, and at every turbine however far.
+    # Take the series as the wind at its stated height at every turbine, however far away.
     method = method.model_copy(update={"design_gain": 0.0, "sensor_height": True})
     if not wind.measured or rows["speed_10m_ms"].count():
         sites = Sites.from_nodes(place.rename({"station_id": "node_id"}))
         return Chain.plain(fleet, sites, method), rows.with_columns(height_m=height_m)
     if rows["gust_ms"].count():
         return _with_stations(fleet, method, place, rows)
-    # A lone station without gusts has no exposure to learn, and no other can stand in if it is stuck.
+    # Screen only for spikes: exposure cannot be learnt without gusts, and no other station can replace
+    # this one while its sensor is stuck.
     chain = Chain.plain(fleet, Sites.from_frame(place), method)
     rows = rows.upsample("hour", every="1h")
     spikes = find_spikes(
@@ -217,11 +238,14 @@ def _from_series(
         chain.sites.longitude,
         SPIKE_HOURS,
     )
-    return chain, _screened(rows.with_columns(spike=spikes[:, 0]), chain)
+    return chain, _drop_spikes(rows.with_columns(spike=spikes[:, 0]), chain)
 
 
 def _refuse_network(table: UserTable) -> None:
-    """Several stations' rows fail as one series, with a message that would not name the cause."""
+    """Raise an InputError that asks for `stations` if `table` holds more than one station.
+
+    Reading such a table as one series fails too, but with a message that does not name the cause.
+    """
     ids = read_table(table, [Column("station_id", "text", required=False)], quiet=True)["station_id"]
     if (count := ids.drop_nulls().n_unique()) > 1:
         raise InputError(

@@ -1,4 +1,4 @@
-"""One turbine's hourly wind from the warehouse, for the tools that also take a file."""
+"""Read one turbine's hourly wind from the warehouse, for tools that accept a turbine or a wind file."""
 
 import polars as pl
 
@@ -17,9 +17,10 @@ _PIECE_HOURS = 8784
 
 
 def turbine_hourly_wind(warehouse: Warehouse, turbine_id: str, window: Window) -> HourlyWind:
-    """The wind at a turbine's hub in each hour of the window, before wakes, with no gusts.
+    """Return the hourly wind at a turbine's hub in `window`, before wakes and without gusts.
 
-    It is `hub_wind` where that is stored. Other hours come from the loaded weather, with no backfill.
+    Hours stored in `hub_wind` come from there. Other hours are computed from the loaded weather, so no
+    backfill is needed. Raises InputError if no hour has wind.
     """
     chain = turbine_chain(warehouse, turbine_id)
     pieces = []
@@ -40,7 +41,10 @@ def turbine_hourly_wind(warehouse: Warehouse, turbine_id: str, window: Window) -
 
 
 def turbine_chain(warehouse: Warehouse, *turbine_ids: str) -> Chain:
-    """The home's chain for some turbines; their neighbours still cast their wakes."""
+    """Return the home's `Chain` restricted to `turbine_ids`. Their neighbours' wakes still apply.
+
+    Raises InputError for an unknown id.
+    """
     chain = load_chain(warehouse)
     known = chain.fleet.turbine_id
     if unknown := set(turbine_ids) - set(known):
@@ -52,12 +56,14 @@ def turbine_chain(warehouse: Warehouse, *turbine_ids: str) -> Chain:
 
 
 def pieces_of(window: Window) -> list[Window]:
+    """Split `window` into pieces of at most a year. Raises InputError if it is over a century long."""
     if len(window) > _MOST_HOURS:
         raise InputError(f"{window} is over a century. Choose a shorter period.")
     return list(window.split(_PIECE_HOURS))
 
 
 def no_wind(turbine_id: str, window: Window) -> InputError:
+    """Build the error for a turbine that has no wind in any hour of `window`."""
     return InputError(
         f"Turbine {turbine_id!r} has no wind from {window}: no weather is loaded for that time, or the "
         "turbine did not operate. `vkpipeline status` shows what is there; `vkpipeline backfill` loads more."

@@ -1,1 +1,1 @@
-"""Load each source into its tables."""
+"""Load each data source (turbines, weather, generation, prices, terrain) into its warehouse tables."""

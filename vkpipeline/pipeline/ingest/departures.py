@@ -1,4 +1,4 @@
-"""Remember the units that have left the registry, so that their past stays."""
+"""Keep the turbines that have disappeared from the registry, so that their past estimates stay valid."""
 
 import polars as pl
 
@@ -10,10 +10,11 @@ from vkpipeline.warehouse.files.build import Unchanged, Warehouse
 
 
 def departed_units(warehouse: Warehouse, registry: Registry) -> pl.DataFrame:
-    """The region's stored turbines that the registry no longer gives, ended on the day they were last seen.
+    """Return the region's stored turbines that `registry` no longer lists, to keep them in the fleet.
 
-    They come as the registry listed them, with `left_registry`. One that it now calls planned or offshore
-    never ran here, and is not among them.
+    Each counts as decommissioned on the day it was last seen, at the latest; `left_registry` holds that day.
+    Imputed hub heights and rotor diameters are null again, as the registry listed them. A unit that the
+    registry now calls planned or offshore never ran here, and is left out.
     """
     never_ran = registry.rejected.filter(pl.col("reason").is_in(NEVER_RAN))
     gone = warehouse.query("FROM turbines")
@@ -40,6 +41,7 @@ def departed_units(warehouse: Warehouse, registry: Registry) -> pl.DataFrame:
 
 
 def note_registry_seen(warehouse: Warehouse) -> None:
+    """Record today as the day on which the registry was last read (`warehouse_info.registry_seen`)."""
     with warehouse.writing() as connection:
         sql = "UPDATE warehouse_info SET registry_seen = $1 WHERE registry_seen IS DISTINCT FROM $1"
         if not connection.execute(sql, [utc_now().date()]).fetchall()[0][0]:

@@ -1,4 +1,4 @@
-"""ERA5 from Open-Meteo, kept as one table a month and loaded like any other files."""
+"""Download ERA5 from Open-Meteo, cache it as one Parquet file per month, and load those files."""
 
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -8,7 +8,7 @@ import polars as pl
 from vkpipeline.common.atomic import replacing
 from vkpipeline.common.errors import SourceError
 from vkpipeline.common.progress import track
-from vkpipeline.common.times import Window, floor_hour, utc_now
+from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
 from vkpipeline.pipeline.ingest.ledger import entry_of
 from vkpipeline.pipeline.ingest.open_meteo_places import open_meteo_places
 from vkpipeline.pipeline.ingest.optional import DELIVERED
@@ -20,31 +20,30 @@ from vkpipeline.warehouse.due.methods import fingerprint
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.write import Finding, Written
 
+# A month that is not complete yet is downloaded again after this long.
 ASK_AGAIN = timedelta(hours=20)
 
 
 def from_open_meteo(
     warehouse: Warehouse, turbines: pl.DataFrame, since: datetime | None, until: datetime | None
 ) -> Written:
-    """Fetch the months that are missing or still growing.
+    """Download the ERA5 months that are missing or incomplete, and load all cached months.
 
-    An outage raises only if nothing drives the home.
+    `since` also requests earlier months, and `until` skips later ones. An outage becomes a finding. It raises
+    only if ERA5 is the home's sole source of wind and no month is cached or stored.
     """
     home, settings, places = warehouse.home, warehouse.settings, open_meteo_places(warehouse)
-    drives = settings.sources.weather == "reanalysis"
-    first = settings.start if drives and not settings.generation.self_calibrate else settings.start - HISTORY
+    is_required = settings.sources.weather == "reanalysis"
+    needs_history = settings.generation.self_calibrate or not is_required
+    first = settings.start - HISTORY if needs_history else settings.start
     published = floor_hour(utc_now() - DELAY)
-    window = Window(
-        min(first, since or first), min(until + timedelta(hours=1), published) if until else published
-    )
+    end = min(until + HOUR, published) if until else published
+    months = list(months_of(Window(min(first, since or first), end)))[::-1]
     folder, problem = home.cache / "open-meteo" / fingerprint(places.rows()), None
     try:
-        for month in track(
-            [one for one in list(months_of(window))[::-1] if _is_due(_file(folder, one), one)], "ERA5"
-        ):
-            rows = OpenMeteo(settings.sources.open_meteo_url).era5(
-                places, Window(month, min(next_month(month), published))
-            )
+        for month in track([one for one in months if _is_due(_file(folder, one), one)], "ERA5"):
+            window = Window(month, min(next_month(month), published))
+            rows = OpenMeteo(settings.sources.open_meteo_url).era5(places, window)
             if len(rows):
                 with replacing(_file(folder, month)) as scratch:
                     rows.write_parquet(scratch)
@@ -52,7 +51,7 @@ def from_open_meteo(
         problem = error
     cached = {datetime.strptime(file.stem, "%Y-%m"): file for file in folder.glob("[0-9]*.parquet")}
     stored = stored_months(warehouse)
-    if problem and drives and not (cached or stored):
+    if problem and is_required and not (cached or stored):
         raise problem
     files = {str(file.relative_to(home.root)): file for file in cached.values()}
     kept = [Window(month, next_month(month)) for month in stored - cached.keys()]
@@ -67,5 +66,6 @@ def _file(folder: Path, month: datetime) -> Path:
 
 
 def _is_due(file: Path, month: datetime) -> bool:
+    """True if `file` is missing, or was downloaded over `ASK_AGAIN` ago and before `month` was complete."""
     fetched = entry_of("", file).modified if file.exists() else None
     return fetched is None or fetched < min(next_month(month) + 2 * DELAY, utc_now() - ASK_AGAIN)

@@ -1,4 +1,4 @@
-"""Learn each station's exposure for every month, from the year before it."""
+"""Learn each weather station's exposure (how sheltered it is) for every month, from the year before."""
 
 from datetime import datetime, timedelta
 
@@ -22,13 +22,17 @@ from vkpipeline.warehouse.tables.weather import OBSERVATIONS
 from vkpipeline.warehouse.write import Written, replace_hours
 
 LAG, MEMORY = EXPOSURE_LAG_HOURS * HOUR, EXPOSURE_MEMORY_HOURS * HOUR
-# A new record cannot wait for its first full month.
+# Extra periods start this many days after the first observation, so a new home need not wait a month.
 EARLY_DAYS = (2, 3, 5, 9, 17)
+# A station is compared with the nearest reanalysis node only if that lies within this distance.
 NODE_REACH_KM = 30
 
 
 def refresh_exposure(warehouse: Warehouse, renew: Window | None = None) -> Written:
-    """Learn the periods whose year has news, and those acting in `renew` that an older release learnt."""
+    """Update `station_exposure` for the periods (mostly months) whose input data is new or revised.
+
+    Periods that overlap `renew` are also learnt again if another release of vkpipeline learnt them.
+    """
     with warehouse.locked_connection() as connection:
         starts = period_starts(connection)
         due = _due(connection, starts, renew)
@@ -39,7 +43,7 @@ def refresh_exposure(warehouse: Warehouse, renew: Window | None = None) -> Writt
 
 
 def learn_periods(connection: Connection, starts: list[datetime]) -> pl.DataFrame:
-    """The rows of `station_exposure` for the periods with these starts."""
+    """Compute the rows of `station_exposure` for the periods at `starts`, each from the year before it."""
     if not starts:
         return pl.DataFrame()
     years = {start: Window(start - MEMORY, start - LAG) for start in starts}
@@ -54,7 +58,10 @@ def learn_periods(connection: Connection, starts: list[datetime]) -> pl.DataFram
 
 
 def period_starts(connection: Connection) -> list[datetime]:
-    """The times from which a newly learnt exposure acts."""
+    """Return the start times of the exposure periods that the stored observations allow.
+
+    They are the first of each month, plus a few `EARLY_DAYS` after the first observation.
+    """
     first, last = connection.execute(
         "SELECT min(hour), max(hour) FROM observations SEMI JOIN station_periods USING (station_id)"
     ).fetchall()[0]
@@ -67,7 +74,10 @@ def period_starts(connection: Connection) -> list[datetime]:
 
 
 def _due(connection: Connection, starts: list[datetime], renew: Window | None) -> pl.DataFrame:
-    """hour and input_hash of the periods to write. One that is no period any more has no hash."""
+    """Return `hour` (the start) and `input_hash` of the exposure periods that must be written.
+
+    A stored period that is no longer among `starts` gets a null hash, so that its rows are deleted.
+    """
     name, hour = STATION_EXPOSURE.name, pl.col("hour")
     logged = "SELECT hour FROM hour_log WHERE table_name = ? AND input_hash IS NOT NULL"
     hours = [*starts, *fetch(connection, logged, [name])["hour"]]
@@ -79,13 +89,16 @@ def _due(connection: Connection, starts: list[datetime], renew: Window | None) -
     )
     due = pl.col("input_hash").ne_missing(pl.col("wanted"))
     if renew:
-        acts = (hour < renew.end) & (hour.shift(-1) > renew.start).fill_null(True)
-        due |= acts & pl.col("method_id").ne_missing(fingerprint(release()))
+        applies = (hour < renew.end) & (hour.shift(-1) > renew.start).fill_null(True)
+        due |= applies & pl.col("method_id").ne_missing(fingerprint(release()))
     return states.filter(due).select("hour", input_hash="wanted")
 
 
 def _sums(connection: Connection, sites: Sites, edges: list[datetime]) -> pl.DataFrame:
-    """Span n holds the hours from edges[n] to the next edge."""
+    """Sum the observations by station site, time span and direction sector; see exposure_sums.sql.
+
+    Span n holds the hours from `edges[n]` up to `edges[n + 1]`.
+    """
     used = Window(edges[0], edges[-1])
     days = pl.date_range(used.start.date(), used.end.date(), closed="left", eager=True)
     span = np.searchsorted(np.array(edges, "datetime64[D]"), days.to_numpy(), "right") - 1
@@ -93,18 +106,15 @@ def _sums(connection: Connection, sites: Sites, edges: list[datetime]) -> pl.Dat
     spans = sites.spans().with_columns(node_id=_nearest_nodes(connection, sites))
     connection.register("sites", spans.to_arrow())
     register_spikes(connection, used)
-    sql = sql_beside(__file__, "exposure_sums")
-    return (
-        fetch(
-            connection,
-            sql.format(gusty_from_ms=GUSTY_FROM_MS, sectors=SECTORS, wanted=OBSERVATIONS.rows_in(used)),
-        )
-        .with_columns(pl.exclude("site", "span", "sector").cast(pl.Float64).fill_null(0))
-        .sort("site", "span", "sector")
+    sql = sql_beside(__file__, "exposure_sums").format(
+        gusty_from_ms=GUSTY_FROM_MS, sectors=SECTORS, wanted=OBSERVATIONS.rows_in(used)
     )
+    keys = ["site", "span", "sector"]
+    return fetch(connection, sql).with_columns(pl.exclude(keys).cast(pl.Float64).fill_null(0)).sort(keys)
 
 
 def _nearest_nodes(connection: Connection, sites: Sites) -> pl.Series:
+    """Return the id of each site's nearest reanalysis node; null if none is within `NODE_REACH_KM`."""
     nodes = fetch(connection, "FROM reanalysis_nodes")
     if nodes.is_empty():
         return pl.Series([None] * len(sites), dtype=pl.String)
@@ -114,7 +124,10 @@ def _nearest_nodes(connection: Connection, sites: Sites) -> pl.Series:
 
 
 def _history(sums: pl.DataFrame, sites: Sites, start: datetime) -> History:
-    """What a station measured at an earlier site says nothing about its present one."""
+    """Total `sums` into a `History`, counting only the site at which each station stands at `start`.
+
+    What a station measured at an earlier site says nothing about its present one.
+    """
     present = sites.spans().filter(pl.col("valid_from") <= start, pl.col("valid_until") > start)
     sums = sums.join(present, on="site", how="semi", maintain_order="left")
     totals = {}

@@ -1,4 +1,4 @@
-"""Load the turbines, from the registry or the user's file, and give each a curve."""
+"""Load the turbines from the registry (MaStR) or the user's file, and assign each a power curve."""
 
 from datetime import timedelta
 
@@ -32,19 +32,23 @@ from vkpipeline.warehouse.tables.fleet import (
 )
 from vkpipeline.warehouse.write import Written, replace
 
+# Prefix of the ledger entry that names the region read from the registry.
 _REGION = "region "
+# The ledger entry that holds the time of the last weekly attempt to download the registry.
 _ASKED = "registry asked"
 
 
 def refresh_fleet(warehouse: Warehouse, *, only_if_changed: bool = False) -> Written:
-    """`only_if_changed` looks at local files and settings alone, and so never asks the registry twice."""
-    entries, ledger, sources = (
-        _entries(warehouse.home),
-        read_ledger(warehouse, "turbines"),
-        warehouse.settings.sources,
-    )
+    """Load the turbines and their power curves, and the planned, rejected and grid zone's turbines.
+
+    With `only_if_changed`, nothing is loaded unless a local file or a setting has changed, so the online
+    registry is not asked again.
+    """
+    sources = warehouse.settings.sources
+    origin = sources.turbines or sources.mastr or DEFAULT_URL
+    entries, ledger = _entries(warehouse.home), read_ledger(warehouse, "turbines")
     if only_if_changed and set(entries) == set(ledger.values()):
-        if not (sources.turbines or is_url(sources.mastr or DEFAULT_URL)):
+        if not (sources.turbines or is_url(origin)):
             note_registry_seen(warehouse)
         return Written()
     if sources.turbines:
@@ -56,7 +60,7 @@ def refresh_fleet(warehouse: Warehouse, *, only_if_changed: bool = False) -> Wri
         registry = _registry(warehouse.home, sources.region)
         listed, rejected, planned = registry
         check_losses(registry, "The registry")
-        # Only a registry's ledger names a region. After a file of the user's there is nothing to remember.
+        # Keep departed units only if the stored fleet came from the registry too: its ledger names a region.
         if any(path.startswith(_REGION) for path in ledger):
             listed = pl.concat([listed, departed_units(warehouse, registry)], how="diagonal_relaxed")
     own_curves = warehouse.home.table(sources.curves) if sources.curves else None
@@ -64,21 +68,16 @@ def refresh_fleet(warehouse: Warehouse, *, only_if_changed: bool = False) -> Wri
     if zone_region := warehouse.settings.zone_region:
         zone, zone_curves = prepare_fleet(_registry(warehouse.home, zone_region).turbines, own_curves)
         curves = pl.concat([curves, zone_curves.join(curves, on="curve_id", how="anti")])
-    written = replace(
-        warehouse,
-        {
-            TURBINES: turbines,
-            PLANNED_TURBINES: planned.select(
-                pl.selectors.by_name(PLANNED_TURBINES.columns, require_all=False)
-            ),
-            ZONE_TURBINES: zone,
-            REJECTED_TURBINES: rejected,
-            POWER_CURVES: curves,
-        },
-    )
+    frames = {
+        TURBINES: turbines,
+        PLANNED_TURBINES: planned.select(pl.selectors.by_name(PLANNED_TURBINES.columns, require_all=False)),
+        ZONE_TURBINES: zone,
+        REJECTED_TURBINES: rejected,
+        POWER_CURVES: curves,
+    }
+    written = replace(warehouse, frames)
     replace_ledger(warehouse, "turbines", entries)
-    export = sources.turbines or sources.mastr or DEFAULT_URL
-    note_problem(warehouse, "turbines", refresh_problem(export, warehouse.home.cache / "mastr"))
+    note_problem(warehouse, "turbines", refresh_problem(origin, warehouse.home.cache / "mastr"))
     if not sources.turbines:
         note_registry_seen(warehouse)
     left_out = f"; {len(rejected):,} units are left out (see rejected_turbines)" if len(rejected) else ""
@@ -88,7 +87,11 @@ def refresh_fleet(warehouse: Warehouse, *, only_if_changed: bool = False) -> Wri
 
 
 def claim_weekly_refresh(warehouse: Warehouse) -> bool:
-    """True if a live registry was last read a week ago. Then False for a day, as the agency bans haste."""
+    """Return True if the weekly download of the online registry is due, and record the attempt.
+
+    It is due a week after the registry was last read. After an attempt this returns False for a day, because
+    the agency bans clients that ask often.
+    """
     sources, now = warehouse.settings.sources, utc_now()
     if sources.turbines or not is_url(sources.mastr or DEFAULT_URL):
         return False
@@ -101,7 +104,7 @@ def claim_weekly_refresh(warehouse: Warehouse) -> bool:
 
 
 def all_positions(warehouse: Warehouse) -> pl.DataFrame:
-    """turbine_id, latitude and longitude of all turbines that need weather, those of the zone too."""
+    """Return turbine_id, latitude and longitude of the home's turbines and of its grid zone's."""
     select = "SELECT turbine_id, latitude, longitude FROM"
     return warehouse.query(f"{select} turbines UNION {select} zone_turbines ORDER BY ALL")
 
@@ -115,19 +118,27 @@ def _registry(home: Home, region: str) -> Registry:
 def prepare_fleet(
     listed: pl.DataFrame, own_curves: Source | None = None
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The rows of `turbines` and `power_curves`."""
+    """Impute the missing properties of the `listed` turbines, and assign each a power curve.
+
+    Returns the rows of the tables `turbines` and `power_curves`. `own_curves` adds the user's curves to the
+    built-in library.
+    """
     turbines, curves = assign_curves(complete_fleet(listed), load_library(own_curves))
     absent = [pl.lit(None).alias(name) for name in TURBINES.columns if name not in turbines.columns]
     return turbines.with_columns(absent).select(TURBINES.columns).sort("turbine_id"), curves
 
 
 def _url_entry(url: str) -> Entry:
-    """The ledger is published, so it gets no password, and of the query only a fingerprint."""
+    """Return a ledger entry for `url` without secrets, since the ledger is published.
+
+    The password is left out, and the query string is replaced by a fingerprint.
+    """
     query = url.partition("?")[2]
     return Entry(shown_url(url) + (f" {fingerprint(query)}" if query else ""))
 
 
 def _entries(home: Home) -> list[Entry]:
+    """Return ledger entries for all files and settings that the fleet depends on, to detect changes."""
     sources = home.settings.sources
     named = [sources.turbines or sources.mastr or DEFAULT_URL, *filter(None, [sources.curves])]
     entries = [_url_entry(name) if is_url(name) else entry_of(name, home.path(name)) for name in named]
@@ -137,7 +148,7 @@ def _entries(home: Home) -> list[Entry]:
     if sources.curves and home.path(sources.curves).is_dir():
         entries += [entry_of(f"curve {file.name}", file) for file in curve_files(home.path(sources.curves))]
     if not is_url(named[0]):
-        # A file is read again when a release takes more from it. The live registry has its own schedule.
+        # A release that adds columns to `turbines` rereads local files. The live registry is read weekly.
         entries.append(Entry(f"fields {len(TURBINES.fields)}"))
     if sources.columns:
         entries.append(Entry(f"columns {sources.columns}"))

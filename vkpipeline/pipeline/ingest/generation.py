@@ -1,6 +1,7 @@
-"""Measured generation for a home: from a given file, or from the source under [generation]."""
+"""Load measured wind generation from a user's file or from SMARD, the German electricity market data site."""
 
 from datetime import datetime, timedelta
+from functools import partial
 
 import polars as pl
 
@@ -9,8 +10,8 @@ from vkpipeline.common.progress import log
 from vkpipeline.common.states import OFFSHORE
 from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
 from vkpipeline.common.user_table import Source
-from vkpipeline.pipeline.ingest.ledger import read_ledger, replace_ledger, table_entry
-from vkpipeline.pipeline.ingest.optional import age_findings
+from vkpipeline.pipeline.ingest.ledger import mirror_file
+from vkpipeline.pipeline.ingest.optional import age_findings, source_check
 from vkpipeline.pipeline.ingest.origins import GENERATION_SOURCE, follow_origin
 from vkpipeline.settings.document import Settings
 from vkpipeline.settings.home import Home
@@ -19,26 +20,29 @@ from vkpipeline.sources.files.generation import read_generation
 from vkpipeline.sources.files.own_files import read_turbines
 from vkpipeline.sources.smard.api import OFFSHORE_WIND, ONSHORE_WIND, RECHECK_AFTER, SETTLED_AFTER, Smard
 from vkpipeline.sources.state_areas import operator_of_places, operator_of_region
-from vkpipeline.sources.strays import without_strays
 from vkpipeline.warehouse.files.build import Warehouse
-from vkpipeline.warehouse.schema import Check
 from vkpipeline.warehouse.tables.validation import MEASURED_GENERATION
 from vkpipeline.warehouse.write import Finding, Written, replace
 
+# A home that calibrates itself needs this much generation from before its start.
 FITTED_HISTORY = timedelta(days=364)
+# A gap in the stored hours that is longer than this is requested from SMARD again.
 LONG_GAP = timedelta(days=5)
-WEEKS_FETCHED = Check(
+WEEKS_FETCHED = source_check(
     "weeks_fetched",
     "SMARD delivers every week.",
-    "",
-    blocking=False,
-    problem="What SMARD did not deliver is asked for again in the next run.",
+    "What SMARD did not deliver is asked for again in the next run.",
 )
 
 
 def load_generation(home: Home, file: Source | None, window: Window) -> pl.DataFrame:
-    """The window's rows, never none, as `read_generation` gives them: of `file`, else the home's source."""
-    file = file or _configured_file(home)
+    """Return the measured generation in `window` (hour, turbine_id, power_mw), without storing it.
+
+    It is read from `file`, or else from the source under [generation] in the settings. Raises InputError if
+    there are no rows in `window`.
+    """
+    if not file and (setting := home.settings.generation.file):
+        file = home.table(setting)
     if file:
         rows = read_for_home(home, file)
         within = rows.filter(pl.col("hour").is_between(window.start, window.end, closed="left"))
@@ -54,24 +58,16 @@ def load_generation(home: Home, file: Source | None, window: Window) -> pl.DataF
 
 
 def refresh_generation(warehouse: Warehouse, *, routine: bool = False) -> Written:
-    """Store the whole of the home's file, or add what SMARD has published.
+    """Update the table `measured_generation` from the configured file, or from SMARD.
 
-    A `routine` refresh asks SMARD for a past week only once a day.
+    A `routine` refresh asks SMARD only for missing and recent weeks, and for a past week only once a day.
     """
     follow_origin(warehouse, GENERATION_SOURCE)
-    if file := _configured_file(warehouse.home):
-        entry = table_entry(warehouse.home, str(warehouse.settings.generation.file))
-        if list(read_ledger(warehouse, MEASURED_GENERATION.name).values()) == [entry]:
-            return Written()
-        rows = without_strays(file, read_for_home(warehouse.home, file), "hour")
-        written = replace(warehouse, {MEASURED_GENERATION: rows})
-        replace_ledger(warehouse, MEASURED_GENERATION.name, [entry])
-        return written
+    if setting := warehouse.settings.generation.file:
+        return mirror_file(warehouse, MEASURED_GENERATION, setting, partial(read_for_home, warehouse.home))
     stored = warehouse.query("FROM measured_generation")
-    window = Window(
-        first_needed(warehouse.settings, stored if routine else stored.clear()), floor_hour(utc_now())
-    )
-    rows, problems = _from_smard(warehouse.home, window, routine)
+    first = first_needed(warehouse.settings, stored if routine else stored.clear())
+    rows, problems = _from_smard(warehouse.home, Window(first, floor_hour(utc_now())), routine)
     rows = pl.concat([rows, stored.join(rows, on="hour", how="anti")], how="diagonal_relaxed").sort("hour")
     written = replace(warehouse, {MEASURED_GENERATION: rows})
     if problems:
@@ -82,12 +78,19 @@ def refresh_generation(warehouse: Warehouse, *, routine: bool = False) -> Writte
 
 
 def smard_age_findings(table: str, rows: pl.DataFrame) -> list[Finding]:
-    """SMARD fills an outage with nulls and answers as usual, so only the age of its last hour shows one."""
+    """Return a finding for `table` if the newest hour in SMARD's `rows` is too old, else [].
+
+    During an outage SMARD answers as usual but with nulls, so only the age of its last hour reveals one.
+    """
     return age_findings(table, "SMARD", span_of(rows).end if len(rows) else None, SMARD_LIMIT)
 
 
 def first_needed(settings: Settings, stored: pl.DataFrame) -> datetime:
-    """The first hour to ask SMARD for: where the `stored` hours begin to be missing or unsettled."""
+    """Return the first hour to request from SMARD, given the rows that are already `stored`.
+
+    That is the start of the first long gap in `stored`, or of the recent weeks that SMARD may still revise,
+    whichever is earlier. It is never before the first hour that the home needs.
+    """
     first = settings.start - (FITTED_HISTORY if settings.generation.self_calibrate else timedelta(0))
     hours = stored["hour"].filter(stored["hour"] >= first).unique().sort()
     if hours.is_empty() or hours[0] > first + LONG_GAP:
@@ -97,7 +100,10 @@ def first_needed(settings: Settings, stored: pl.DataFrame) -> datetime:
 
 
 def open_smard(home: Home, onshore: int, offshore: int, *, routine: bool) -> Smard:
-    """One of the two series, by the home's region."""
+    """Return a SMARD client for the series `offshore` if the home's region is offshore, else `onshore`.
+
+    With `routine`, the client downloads a past week again only once a day.
+    """
     settings = home.settings
     series = offshore if settings.sources.region == OFFSHORE else onshore
     recheck_after = RECHECK_AFTER if routine else timedelta(0)
@@ -107,18 +113,17 @@ def open_smard(home: Home, onshore: int, offshore: int, *, routine: bool) -> Sma
 
 
 def span_of(rows: pl.DataFrame) -> Window:
-    """From the first `hour` of some rows to the end of their last."""
+    """Return the window from the first `hour` in `rows` to the end of the last."""
     first, last = rows.select(first=pl.col("hour").min(), last=pl.col("hour").max()).row(0)
     return Window(first, last + HOUR)
 
 
-def _configured_file(home: Home) -> Source | None:
-    setting = home.settings.generation.file
-    return home.table(setting) if setting else None
-
-
 def read_for_home(home: Home, file: Source, *, measured: bool = True) -> pl.DataFrame:
-    """`read_generation`, with the technology and the grid operator that suit the home."""
+    """Parse a generation file with `read_generation`, choosing the columns that match the home.
+
+    The home's region or turbines decide between onshore and offshore wind, and between grid operators. With
+    `measured`, a file that calls itself a forecast gets a warning.
+    """
 
     def operator() -> str | None:
         sources = home.settings.sources
@@ -131,6 +136,10 @@ def read_for_home(home: Home, file: Source, *, measured: bool = True) -> pl.Data
 
 
 def _from_smard(home: Home, window: Window, routine: bool = False) -> tuple[pl.DataFrame, list[str]]:
+    """Download the generation in `window` from SMARD. Returns the rows and the download errors.
+
+    Raises InputError if no SMARD region is configured, or if there are no rows.
+    """
     settings = home.settings.generation
     if not settings.smard_region:
         raise InputError(

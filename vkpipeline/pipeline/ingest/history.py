@@ -17,9 +17,10 @@ from vkpipeline.warehouse.write import Written
 
 
 def load_history(warehouse: Warehouse, since: datetime | None = None, until: datetime | None = None) -> None:
-    """Bring the fleet and the weather up to date, back to `since` if that is earlier than the home needs.
+    """Update the home's fleet, weather, prices and terrain from their sources, and log any findings.
 
-    `until` spares the download of later reanalysis.
+    `since` loads weather back to that time, if it is earlier than the home needs anyway. `until` skips the
+    download of reanalysis after that time.
     """
     set_aside_removed_sources(warehouse)
     refresh_fleet(warehouse, only_if_changed=True)

@@ -1,6 +1,9 @@
-"""Which source files are loaded, so that only changed ones are read again."""
+"""Read and write the ledger (the table `source_files`), which records the source files that are loaded.
 
-from collections.abc import Iterable
+Loaders compare a file's size and modification time with its entry, and read only the changed files.
+"""
+
+from collections.abc import Callable, Iterable
 from dataclasses import astuple, dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -8,14 +11,23 @@ from pathlib import Path
 import polars as pl
 
 from vkpipeline.common.errors import InputError
-from vkpipeline.common.times import Window
-from vkpipeline.settings.home import Home
+from vkpipeline.common.times import ALL_TIME, Window
+from vkpipeline.common.user_table import Source
+from vkpipeline.sources.strays import without_strays
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.files.connection import Connection
+from vkpipeline.warehouse.schema import Table
+from vkpipeline.warehouse.write import Written, replace, replace_loaded
 
 
 @dataclass(frozen=True)
 class Entry:
+    """One row of the ledger: a source file's size and modification time when it was last read.
+
+    `loaded_from` is the first hour that was loaded from it, and `problem` is the error of the last attempt.
+    Some entries stand for no file, and only store a time, a setting or a problem under the name `path`.
+    """
+
     path: str
     size_bytes: int | None = None
     modified: datetime | None = None
@@ -26,16 +38,16 @@ class Entry:
 
     @property
     def covers(self) -> Window | None:
-        """The hours that the file spoke for; None if that was not recorded."""
+        """The hours that the file covered when it was last read; None if that was not recorded."""
         return Window(self.covers_from, self.covers_until) if self.covers_from and self.covers_until else None
 
     def holds(self, hour: datetime) -> bool:
-        """True if the file spoke for this hour."""
+        """True if `hour` lies in the hours that the file covered when it was last read."""
         return self.covers is not None and self.covers.start <= hour < self.covers.end
 
 
 def entry_of(setting: str, file: Path) -> Entry:
-    """The entry for a local file, under the name that the settings give it."""
+    """Return a ledger entry named `setting` with the current size and modification time of `file`."""
     try:
         status = file.stat()
     except OSError as error:
@@ -44,11 +56,13 @@ def entry_of(setting: str, file: Path) -> Entry:
 
 
 def read_ledger(warehouse: Warehouse, source: str) -> dict[str, Entry]:
+    """Return the ledger entries of `source`, keyed by path."""
     rows = warehouse.query("SELECT * EXCLUDE (source) FROM source_files WHERE source = ?", [source])
     return {row[0]: Entry(*row) for row in rows.iter_rows()}
 
 
 def record(connection: Connection, source: str, entries: Iterable[Entry]) -> None:
+    """Insert or replace `entries` in the ledger of `source`, inside the caller's transaction."""
     rows = pl.DataFrame(
         [astuple(entry) for entry in entries],
         {
@@ -70,13 +84,36 @@ def record(connection: Connection, source: str, entries: Iterable[Entry]) -> Non
 
 
 def replace_ledger(warehouse: Warehouse, source: str, entries: list[Entry]) -> None:
+    """Replace all ledger entries of `source` with `entries`. Writes nothing if they are the same."""
     if set(entries) != set(read_ledger(warehouse, source).values()):
         with warehouse.writing() as connection:
             connection.execute("DELETE FROM source_files WHERE source = ?", [source])
             record(connection, source, entries)
 
 
-def table_entry(home: Home, setting: str) -> Entry:
-    """The entry for a user's table. Its name holds the settings that change how it is read."""
-    sources = home.settings.sources
-    return entry_of(" ".join(filter(None, [setting, sources.columns, sources.timezone])), home.path(setting))
+def mirror_file(
+    warehouse: Warehouse, table: Table, setting: str | None, read: Callable[[Source], pl.DataFrame]
+) -> Written:
+    """Replace all rows of `table` with the user's file named by `setting`, if the file has changed.
+
+    `read` parses the file. Rows with a stray date, far from all others, are dropped. Does nothing if
+    `setting` is None.
+    """
+    if setting is None:
+        return Written()
+    sources = warehouse.settings.sources
+    # The entry's name includes the settings that affect parsing, so that changing one reloads the file.
+    name = " ".join(filter(None, [setting, sources.columns, sources.timezone]))
+    entry = entry_of(name, warehouse.home.path(setting))
+    if read_ledger(warehouse, table.name) == {entry.path: entry}:
+        return Written()
+    file = warehouse.home.table(setting)
+    rows = without_strays(file, read(file), "hour")
+    if table.time_column:
+        with warehouse.writing() as connection:
+            replace_loaded(connection, table, rows, ALL_TIME)
+        written = Written({table.name: len(rows)})
+    else:
+        written = replace(warehouse, {table: rows})
+    replace_ledger(warehouse, table.name, [entry])
+    return written

@@ -1,7 +1,8 @@
-"""Load the weather model from the user's files.
+"""Load the weather model's forecast runs from the user's files.
 
-A file replaces what it gave before for the runs that it holds. Runs that leave it stay, so it may be a
-rolling export. One run may be spread over several files, by place or by height; `model_files` records which.
+A changed file replaces the rows that it gave before, for the runs that it still holds. Runs that are no
+longer in the file stay stored, so the file may be a rolling export. One run may be spread over several files,
+by place or by height; the table `model_files` records which file gave which run and place.
 """
 
 from pathlib import Path
@@ -38,12 +39,15 @@ _STATIONS = "FROM station_periods ORDER BY valid_from"
 
 
 def load_model_files(warehouse: Warehouse) -> Written:
-    """Read the new and changed files, and with them the others that share one of their runs."""
+    """Load the user's new and changed weather model files into `model_wind`.
+
+    Unchanged files are read again if they share a run and a place with a changed one.
+    """
     setting = str(warehouse.settings.sources.weather_model)
     path, ledger = warehouse.home.path(setting), read_ledger(warehouse, MODEL_SOURCE.ledger)
     files = {file.relative_to(path).as_posix(): file for file in model_files(path)}
     entries = {name: entry_of(f"{setting}/{name}", file) for name, file in files.items()}
-    # Format version 2 did not record which file gave which run, so all are read once more.
+    # Format version 2 did not record which file gave which run, so all files are then read once more.
     is_recorded = len(warehouse.query("FROM model_files LIMIT 1")) > 0
     due = [name for name, entry in entries.items() if ledger.get(entry.path) != entry or not is_recorded]
     written = Written()
@@ -52,12 +56,12 @@ def load_model_files(warehouse: Warehouse) -> Written:
         if not (frames or is_recorded):
             raise InputError(f"{path} has no place near the turbines. Give forecasts for their area.")
         written = _store(warehouse, frames, files, [entries[name] for name in due])
-    _follow_positions(warehouse)
+    _update_positions(warehouse)
     return written
 
 
 def _read(warehouse: Warehouse, files: dict[str, Path]) -> dict[str, pl.DataFrame]:
-    """The rows of each file that has some, with its `path` and the time `since` which it speaks."""
+    """Parse `files`, and return the rows of each non-empty one by name, with `path` and `since` added."""
     stations, turbines, frames = warehouse.query(_STATIONS), all_positions(warehouse), {}
     for name in track(list(files), "Weather model"):
         if len(rows := read_model_file(files[name], stations, turbines)):
@@ -67,7 +71,11 @@ def _read(warehouse: Warehouse, files: dict[str, Path]) -> dict[str, pl.DataFram
 
 
 def _with_since(rows: pl.DataFrame) -> pl.DataFrame:
-    """Add `since`: the file's first time, or that of the run itself if it lies apart from the others."""
+    """Add the column `since`: the time from which the file replaces the stored rows of each run.
+
+    It is the file's first time, ignoring a few rows far before the rest. A run that begins before that gets
+    its own first time.
+    """
     first, issued_at = main_span(rows["time"]).start, pl.col("issued_at")
     apart = rows.filter((pl.col("time").min() < first).over(issued_at))
     starts = {issue: min(first, main_span(run["time"]).start) for (issue,), run in apart.group_by(issued_at)}
@@ -78,7 +86,11 @@ def _with_since(rows: pl.DataFrame) -> pl.DataFrame:
 def _store(
     warehouse: Warehouse, frames: dict[str, pl.DataFrame], files: dict[str, Path], entries: list[Entry]
 ) -> Written:
-    """Runs, their hour means and the ledger commit together."""
+    """Store the runs in `frames`, their hourly means and the ledger `entries` in one transaction.
+
+    `frames` holds the rows of the changed files. Any other of `files` that shares a run and a place with them
+    is read again and merged in.
+    """
     if not frames:
         with warehouse.writing() as connection:
             record(connection, MODEL_SOURCE.ledger, entries)
@@ -94,7 +106,7 @@ def _store(
     old = known.join(redone, on=_FILE_RUN, how="semi")
     keys = pl.concat([new.select(RUN_KEYS), old.select(RUN_KEYS)])
     if list(files) == ["."]:
-        # A single file has given all that is stored of its runs, also where that was not recorded.
+        # The source is a single file, so all stored rows of its runs came from it, even if not recorded.
         sql = "SELECT DISTINCT issued_at, station_id FROM model_wind WHERE issued_at BETWEEN ? AND ?"
         keys = keys.vstack(warehouse.query(sql, bounds).join(new, on="issued_at", how="semi"))
     keys = keys.unique()
@@ -102,7 +114,7 @@ def _store(
     frames |= _read(warehouse, {name: file for name, file in files.items() if name in sharing})
     frames = {name: frames[name].join(keys, on=RUN_KEYS, how="semi") for name in files if name in frames}
     contents = _contents(frames)
-    # A run's hours before a file's first one stay, as an export may cut off the past.
+    # A run's stored times before the file's first time are kept, as an export may cut off the past.
     since = contents.group_by("issued_at").agg(pl.col("since").min())
     wind = model_runs(joined_files(list(frames.values()))).wind
     with warehouse.writing() as connection:
@@ -120,7 +132,7 @@ def _store(
 
 
 def _contents(frames: dict[str, pl.DataFrame]) -> pl.DataFrame:
-    """Rows of `model_files`, with each file's `since`."""
+    """Return one row per file, run and place in `frames`: the columns of `model_files`, and `since`."""
     own_position = (
         pl.when(~pl.col("at_station")).then(name).alias(name) for name in ("latitude", "longitude")
     )
@@ -130,8 +142,11 @@ def _contents(frames: dict[str, pl.DataFrame]) -> pl.DataFrame:
     )
 
 
-def _follow_positions(warehouse: Warehouse) -> None:
-    """A place stands where its newest run puts it, or, if that gives no position, where its station does."""
+def _update_positions(warehouse: Warehouse) -> None:
+    """Update the positions in `model_points` from each place's newest run.
+
+    If that run gives no position, the position of the weather station with the same id is used.
+    """
     with warehouse.locked_connection() as connection:
         newest = fetch(
             connection,

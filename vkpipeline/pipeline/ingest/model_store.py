@@ -1,4 +1,4 @@
-"""Store runs of the weather model, and keep the tables of its places and hour means in step."""
+"""Store weather model runs in `model_wind`, and keep `model_points` and `model_hours` up to date."""
 
 import polars as pl
 
@@ -14,9 +14,10 @@ RUN_KEYS = ["issued_at", "station_id"]
 
 
 def replace_runs(connection: Connection, wind: pl.DataFrame, reissued: pl.DataFrame | None = None) -> None:
-    """Store `wind` in place of the rows with the same run, place and time.
+    """Upsert `wind` into `model_wind` by run, place and time, and recompute the affected hourly means.
 
-    `reissued` has issued_at, station_id and `since`: those runs first lose all their rows from that time on.
+    `reissued` has the columns issued_at, station_id and since. For each of its rows, the stored rows of that
+    run and place are first deleted from the time `since` on.
     """
     changed = [wind.select("time")]
     same_run = "model_wind.issued_at = new.issued_at AND model_wind.station_id = new.station_id"
@@ -30,11 +31,11 @@ def replace_runs(connection: Connection, wind: pl.DataFrame, reissued: pl.DataFr
             connection.execute(f"DELETE FROM model_wind USING new WHERE {stale}", first)
     write.insert(connection, MODEL_WIND.name, wind)
     for window in windows_of(pl.concat(changed)["time"].unique(), bridge_hours=7 * 24):
-        _renew_hours(connection, Window(window.start - HOUR, window.end))
+        _recompute_hour_means(connection, Window(window.start - HOUR, window.end))
 
 
 def replace_points(connection: Connection, points: pl.DataFrame) -> None:
-    """Add these places, or correct their positions."""
+    """Insert `points` into `model_points`, replacing the rows with the same station_id."""
     connection.register("points", points)
     connection.execute("DELETE FROM model_points WHERE station_id IN (SELECT station_id FROM points)")
     write.insert(connection, MODEL_POINTS.name, points)
@@ -42,14 +43,15 @@ def replace_points(connection: Connection, points: pl.DataFrame) -> None:
 
 
 def drop_unused_points(connection: Connection) -> None:
-    """Forget the places that have no stored run."""
+    """Delete the places from `model_points` that have no rows in `model_wind`."""
     unused = fetch(connection, "SELECT station_id FROM model_points ANTI JOIN model_wind USING (station_id)")
     if len(unused):
         connection.execute("DELETE FROM model_points WHERE station_id IN ?", [unused.to_series().to_list()])
         hour_log.record_whole(connection, MODEL_POINTS)
 
 
-def _renew_hours(connection: Connection, window: Window) -> None:
+def _recompute_hour_means(connection: Connection, window: Window) -> None:
+    """Recompute `model_hours` for `window` from the newest runs in `model_wind`."""
     sql = sql_beside(__file__, "model_hours").format(
         first=timestamp(window.start), last=timestamp(window.end)
     )

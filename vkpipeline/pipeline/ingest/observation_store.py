@@ -1,4 +1,8 @@
-"""Merge what files offer into `observations`, by their rank, and take out what they have withdrawn."""
+"""Merge the rows of source files into `observations`.
+
+Where files overlap, the one with the higher rank (precedence) wins. A stored value that its source no longer
+has counts as withdrawn, and is removed.
+"""
 
 from dataclasses import dataclass
 
@@ -11,6 +15,7 @@ from vkpipeline.warehouse.files.connection import Connection
 from vkpipeline.warehouse.tables.weather import OBSERVATIONS
 from vkpipeline.warehouse.write import check_rows
 
+# The columns of each quantity. They are stored and withdrawn together, and share a `<quantity>_rank` column.
 QUANTITIES = {
     "wind": ["speed_ms", "direction_deg"],
     "gust": ["gust_ms"],
@@ -22,9 +27,10 @@ _KEYS = ["hour", "station_id"]
 
 @dataclass(frozen=True)
 class Offer:
-    """One file's rows. In the hours that it `covers`, it alone speaks for the `ranks` up to its own.
+    """One file's rows to merge into `observations`, with the range in which the file is authoritative.
 
-    So a value of such a rank is withdrawn if one of the file's `stations` has no row there.
+    The last of `ranks` is the file's own rank (precedence). A stored value of `columns` is withdrawn if it
+    belongs to one of `stations`, lies in the window `covers`, has one of `ranks`, and is not in `rows`.
     """
 
     rows: pl.DataFrame
@@ -35,7 +41,7 @@ class Offer:
 
 
 def merge(connection: Connection, offers: list[Offer]) -> dict[str, int]:
-    """Store the offers, and return the number of values withdrawn by station."""
+    """Merge `offers` into `observations`, and return the number of withdrawn values per station."""
     spans = [offer.covers for offer in offers if offer.covers]
     spans += [
         Window(offer.rows["hour"][0], offer.rows["hour"][-1] + HOUR) for offer in offers if len(offer.rows)
@@ -58,7 +64,11 @@ def merge(connection: Connection, offers: list[Offer]) -> dict[str, int]:
 
 
 def _register(connection: Connection, quantity: str, offers: list[Offer]) -> None:
-    """Make `offer`, the best row for each hour and station, and `covered`."""
+    """Register two views of `offers` on `connection`, for one `quantity`.
+
+    `offer` has the highest-ranked row for each hour and station. `covered` has the stations, hours and ranks
+    for which each file is authoritative.
+    """
     columns, rank = QUANTITIES[quantity], f"{quantity}_rank"
     rows = pl.concat((offer.rows for offer in offers), how="diagonal_relaxed", rechunk=True)
     ranks = np.repeat([offer.ranks[-1] for offer in offers], [len(offer.rows) for offer in offers])
@@ -66,7 +76,7 @@ def _register(connection: Connection, quantity: str, offers: list[Offer]) -> Non
         (pl.col(name) if name in rows else pl.lit(None)).cast(pl.Float32).alias(name) for name in columns
     )
     best = rows.select(*_KEYS, *values, pl.Series(rank, ranks, pl.Int8))
-    # A row may be there for its temperature alone, and then says nothing of the pressure.
+    # Drop rows without this quantity: a row that has only a temperature must not overwrite the pressure.
     best = best.filter(pl.any_horizontal(pl.col(columns).is_not_null()))
     best = best.sort(*_KEYS, rank, maintain_order=True).unique(_KEYS, keep="last", maintain_order=True)
     connection.register("offer", best)
@@ -82,6 +92,10 @@ def _register(connection: Connection, quantity: str, offers: list[Offer]) -> Non
 
 
 def _withdraw(connection: Connection, quantity: str, window: Window) -> list[tuple[str, int]]:
+    """Set the stored values of `quantity` to null where a file covers them but no longer has them.
+
+    Returns (station_id, number of values) pairs. Needs the views of `_register`.
+    """
     columns, rank = QUANTITIES[quantity], f"{quantity}_rank"
     gone = f"""
         SELECT DISTINCT hour, station_id
@@ -104,7 +118,7 @@ def _withdraw(connection: Connection, quantity: str, window: Window) -> list[tup
 
 
 def _upsert(connection: Connection, quantity: str, window: Window) -> None:
-    """A file overwrites what files of its own or a lower rank gave."""
+    """Write the view `offer` to `observations`, overwriting only values of the same or a lower rank."""
     columns, rank = QUANTITIES[quantity], f"{quantity}_rank"
     changed = " OR ".join(f"observations.{name} IS DISTINCT FROM offer.{name}" for name in [*columns, rank])
     connection.execute(f"""

@@ -1,4 +1,7 @@
-"""Load new and revised measurements into `observations`, file by file against the ledger."""
+"""Load new and revised station measurements into `observations`.
+
+Only files that have changed according to the ledger (the table `source_files`) are read.
+"""
 
 from dataclasses import replace
 from datetime import datetime
@@ -14,7 +17,7 @@ from vkpipeline.common.times import Window
 from vkpipeline.common.user_table import UserTable
 from vkpipeline.pipeline.ingest.ledger import Entry, entry_of, read_ledger, record, replace_ledger
 from vkpipeline.pipeline.ingest.observation_store import Offer, merge
-from vkpipeline.pipeline.ingest.optional import age_findings, note_problem
+from vkpipeline.pipeline.ingest.optional import age_findings, note_problem, source_check
 from vkpipeline.pipeline.ingest.origins import STATION_SOURCE
 from vkpipeline.pipeline.ingest.stations import first_needed_hour, open_dwd
 from vkpipeline.sources.ages import DWD_LIMIT
@@ -24,28 +27,26 @@ from vkpipeline.sources.files.own_files import check_station_ids, read_observati
 from vkpipeline.sources.hourly import Measured
 from vkpipeline.warehouse.due.hour_log import newest_hour
 from vkpipeline.warehouse.files.build import Warehouse
-from vkpipeline.warehouse.schema import Check
 from vkpipeline.warehouse.tables.weather import OBSERVATIONS
 from vkpipeline.warehouse.write import Finding, Written
 
 SOURCE = STATION_SOURCE.ledger
+# Parsed files are stored in one transaction once they add up to this many rows.
 BATCH_ROWS = 2_000_000
+# The lowest rank of a 10-minute file. All of DWD's hourly files rank below it.
 TEN_MINUTE_RANK = min(WIND.ranks.values())
-FILES_READABLE = Check(
-    "files_readable",
-    "Every file can be read.",
-    "",
-    blocking=False,
-    problem="A broken file is skipped, and tried again in the next run.",
+FILES_READABLE = source_check(
+    "files_readable", "Every file can be read.", "A broken file is skipped, and tried again in the next run."
 )
 
 
 def refresh_observations(
     warehouse: Warehouse, since: datetime | None = None, *, renew: bool = False
 ) -> Written:
-    """Load from a year before the home's start, or from `since` if that is earlier.
+    """Load new and revised measurements into `observations`, from the user's file or from DWD.
 
-    `renew` also reads the files that format version 1 loaded, which kept withdrawn values.
+    DWD's data is loaded from a year before the home's first month, or from `since` if that is earlier.
+    `renew` also rereads the files loaded by format version 1, which did not remove withdrawn values.
     """
     station_ids = warehouse.query("SELECT DISTINCT station_id FROM station_periods")["station_id"].to_list()
     if own_file := warehouse.settings.sources.observations:
@@ -61,7 +62,10 @@ def refresh_observations(
 
 
 def _from_own_file(warehouse: Warehouse, setting: str, station_ids: list[str], renew: bool) -> Written:
-    """The file is all there is for the hours that it spans. Hours outside them stay."""
+    """Load the user's observations file, if it has changed.
+
+    Within the hours that the file spans, it replaces all stored values. Hours outside that span stay.
+    """
     file, ledger = warehouse.home.table(setting), read_ledger(warehouse, SOURCE)
     entry = entry_of(setting + file.hints, file.path)
     known = ledger.get(entry.path)
@@ -72,12 +76,13 @@ def _from_own_file(warehouse: Warehouse, setting: str, station_ids: list[str], r
     _warn_of_kept_gap(warehouse, file, measured)
     check_station_ids(file, rows, station_ids)
     stored = warehouse.query("SELECT DISTINCT station_id FROM observations")["station_id"].to_list()
-    # Read in another zone, the same file spans other hours, and those of the earlier reading must go.
+    # If the file was loaded before with other hints, such as another time zone, it spanned other hours.
+    # Cover those too, so that their rows are removed.
     earlier = [old for path, old in ledger.items() if path != entry.path and path.split(" [")[0] == setting]
     spans = [span for span in (measured.covers, *(old.covers for old in earlier)) if span]
     covers = Window(min(span.start for span in spans), max(span.end for span in spans)) if spans else None
     offer = Offer(rows, rows.columns, stored, covers, range(2))
-    _store(warehouse, [offer], [_covering(entry, measured)], [])
+    _store(warehouse, [offer], [_with_coverage(entry, measured)], [])
     if earlier:
         kept = [one for one in read_ledger(warehouse, SOURCE).values() if one not in earlier]
         replace_ledger(warehouse, SOURCE, kept)
@@ -85,7 +90,10 @@ def _from_own_file(warehouse: Warehouse, setting: str, station_ids: list[str], r
 
 
 def _warn_of_kept_gap(warehouse: Warehouse, file: UserTable, measured: Measured) -> None:
-    """Warn if stored hours lie between the file's first rows and its main part. They are not withdrawn."""
+    """Warn if the file's first rows lie far before the rest, with stored hours in the gap between.
+
+    The first rows may have a wrong date, so the stored hours in the gap are kept.
+    """
     if measured.covers is None or (first := measured.rows["hour"][0]) >= measured.covers.start:
         return
     gap = Window(first, measured.covers.start)
@@ -101,10 +109,14 @@ def _warn_of_kept_gap(warehouse: Warehouse, file: UserTable, measured: Measured)
 def _from_dwd(
     warehouse: Warehouse, dwd: Dwd, station_ids: list[str], since: datetime, renew: bool
 ) -> Written:
+    """Download and store the new and changed DWD files of `station_ids`, with data from `since` on.
+
+    Unreadable files are reported as a finding. Raises SourceError if no file at all can be read.
+    """
     listed, written = dwd.files(station_ids, since), Written()
     problems: dict[str, str] = {}
-    # Further rounds load the historical files that turn out to be needed, and hourly files that may fill in
-    # what the 10-minute ones have withdrawn.
+    # Later rounds load the historical files that turn out to be needed, and the hourly files that may fill
+    # in values withdrawn from the 10-minute files.
     while True:
         ledger = read_ledger(warehouse, SOURCE)
         offered = _needed(listed, ledger, since, warehouse.settings.start) if dwd.is_remote else listed
@@ -127,9 +139,11 @@ def _from_dwd(
 def _needed(
     files: list[DwdFile], ledger: dict[str, Entry], since: datetime, start: datetime
 ) -> list[DwdFile]:
-    """Without the historical files that would only repeat hours of a `recent` file from before the `start`.
+    """Return `files` without the historical files that need not be downloaded yet.
 
-    They are most of the download. Training asks for earlier hours, and so loads them.
+    A historical file is put off if it ends before the home's `start`, and the station's `recent` file covers
+    its hours from `since` on or has yet to be read. Historical files are most of the download. Training
+    passes an earlier `since`, and so loads them.
     """
     recent = {(file.station_id, file.product): file for file in files if file.period == "recent"}
 
@@ -147,6 +161,10 @@ def _needed(
 
 
 def _is_loaded(file: DwdFile, entry: Entry | None, since: datetime, renew: bool) -> bool:
+    """True if the ledger `entry` shows that this version of `file` was loaded from `since` or earlier.
+
+    With `renew`, an entry that does not record the file's coverage does not count.
+    """
     if entry is None or entry.problem or entry.loaded_from is None or entry.loaded_from > since:
         return False
     return (
@@ -164,14 +182,14 @@ def _load(
     since: datetime,
     problems: dict[str, str],
 ) -> Written:
-    """Read and store the due files in batches. What is wrong with the broken ones goes to `problems`."""
+    """Read the `due` files and store them in batches. Errors are added to `problems`, by file path."""
     ledger, rows = read_ledger(warehouse, SOURCE), 0
     by_station: dict[str, list[DwdFile]] = {}
     for file in offered:
         by_station.setdefault(file.station_id, []).append(file)
     offers: list[Offer] = []
     entries: list[Entry] = []
-    # The better file comes first, so that its hours are known when the others are read.
+    # Higher-ranked files are read first, so that their coverage is known when the others are read.
     firsts = {
         file: min(since, ledger.get(file.path, Entry(file.path)).loaded_from or since) for file in due[::-1]
     }
@@ -187,7 +205,7 @@ def _load(
             problems[file.path] = str(error)
             entries += [] if (entry := replace(entry, problem=str(error))) == known else [entry]
             continue
-        ledger[file.path] = _covering(entry, measured)
+        ledger[file.path] = _with_coverage(entry, measured)
         entries.append(ledger[file.path])
         better = [other for other in by_station[file.station_id] if _outranks(other, file)]
         offers.append(
@@ -207,7 +225,11 @@ def _outranks(file: DwdFile, other: DwdFile) -> bool:
 
 
 def _offer(file: DwdFile, measured: Measured, better: list[Entry]) -> Offer:
-    """Without the hours that a better file of the product covers: a gap there is a withdrawn value."""
+    """Build the `Offer` of a DWD file's rows, without the hours covered by the `better` files.
+
+    `better` are the ledger entries of higher-ranked files of the same product. A gap in one of them is a
+    withdrawn value, which this file must not fill.
+    """
     rows = measured.rows
     for covers in filter(None, (entry.covers for entry in better)):
         hours = rows["hour"].to_numpy()
@@ -218,13 +240,18 @@ def _offer(file: DwdFile, measured: Measured, better: list[Entry]) -> Offer:
     return Offer(rows, list(file.product.columns.values()), [file.station_id], measured.covers, ranks)
 
 
-def _covering(entry: Entry, measured: Measured) -> Entry:
+def _with_coverage(entry: Entry, measured: Measured) -> Entry:
+    """Return `entry` with the hours that `measured` covers; an empty window if it covers none."""
     covers = measured.covers or Window(datetime.min, datetime.min)
     return replace(entry, covers_from=covers.start, covers_until=covers.end)
 
 
 def _store(warehouse: Warehouse, offers: list[Offer], entries: list[Entry], offered: list[DwdFile]) -> None:
-    """Rows and ledger commit together, so a killed run neither loses nor skips a file."""
+    """Merge `offers` into `observations` and record `entries` in the ledger, in one transaction.
+
+    A killed run therefore neither loses nor skips a file. If a station's 10-minute files withdraw values, its
+    hourly files among `offered` are marked to be read again, as they may fill the gap.
+    """
     with warehouse.writing() as connection:
         record(connection, SOURCE, entries)
         withdrawn = merge(connection, offers)
@@ -236,9 +263,12 @@ def _store(warehouse: Warehouse, offers: list[Offer], entries: list[Entry], offe
             for file in offered
             if file.product.is_hourly and file.station_id in withdrawn and file.station_id in ten_minute
         ]
+        # Clearing the size makes a file look changed.
         connection.execute(
             "UPDATE source_files SET size_bytes = NULL WHERE source = ? AND path IN ?", [SOURCE, ["", *again]]
         )
     if withdrawn:
         count = sum(withdrawn.values())
-        log.info("%s values were withdrawn by their source, such as at %s.", f"{count:,}", min(withdrawn))
+        log.info(
+            "%s values were withdrawn by their source, such as at station %s.", f"{count:,}", min(withdrawn)
+        )

@@ -1,4 +1,4 @@
-"""The places that a home asks Open-Meteo for."""
+"""Choose the grid points for which a home requests data from Open-Meteo."""
 
 import polars as pl
 
@@ -8,6 +8,9 @@ from vkpipeline.warehouse.files.build import Warehouse
 
 
 def open_meteo_places(warehouse: Warehouse) -> pl.DataFrame:
-    """A grid for the home's own turbines, and a coarser one for the larger fleet of its zone, if any."""
+    """Return the grid points to request from Open-Meteo.
+
+    They are a grid around the home's own turbines, plus a coarser one if its grid zone has a larger fleet.
+    """
     fleets = warehouse.query("SELECT latitude, longitude FROM turbines"), all_positions(warehouse)
     return pl.concat(map(places_for, fleets)).unique().sort(pl.all())

@@ -1,8 +1,8 @@
-"""Keep each source's tables to the rows of the origin that the settings name now.
+"""Swap a source's stored rows when the settings change its origin, such as from DWD to a user's file.
 
-When a source is taken out of the settings, or replaced by another, its rows move to the schema `set_aside`.
-There they act on nothing. They are not deleted, as many cannot be loaded again, and they come back when the
-settings name their origin again.
+When a source is removed from the settings or gets another origin, its rows move to the schema `set_aside`,
+where nothing reads them. They are not deleted, because many cannot be downloaded again. They are restored
+when the settings name their origin again.
 """
 
 import os
@@ -34,9 +34,11 @@ _UNRECORDED = "an earlier source"
 
 @dataclass(frozen=True)
 class Source:
-    """`origin` names where the settings take it from, or gives None if the home has no such source.
+    """A kind of input data, such as observations or prices, with the `tables` that it is loaded into.
 
-    `ledger` is its name in `source_files`. The `derived` tables are computed only while the home has it.
+    `ledger` is its name in `source_files`. `origin` returns a label for where the settings take it from, such
+    as "DWD", or None if the home has no such source. The `derived` tables are computed from it, and are
+    emptied when it is removed.
     """
 
     tables: tuple[Table, ...]
@@ -64,6 +66,7 @@ def _model_origin(home: Home) -> str | None:
 
 
 def _series_origin(home: Home, setting: str | None) -> str | None:
+    """Return the origin of a generation series: a SMARD area, the user's file, or None if not set."""
     if setting != SMARD:
         return setting and OWN_FILE
     return f"SMARD {home.settings.smard_area}" + " offshore" * (home.settings.sources.region == OFFSHORE)
@@ -96,7 +99,7 @@ _OPTIONAL = (REANALYSIS_SOURCE, MODEL_SOURCE, GENERATION_SOURCE, DAY_AHEAD_SOURC
 
 
 def set_aside_removed_sources(warehouse: Warehouse) -> None:
-    """Take the rows of each source that the settings no longer name out of use."""
+    """Move the rows of each source that was removed from the settings to the schema `set_aside`."""
     with warehouse.locked_connection():
         for source in _OPTIONAL:
             if source.origin(warehouse.home) is None:
@@ -104,51 +107,64 @@ def set_aside_removed_sources(warehouse: Warehouse) -> None:
 
 
 def follow_origin(warehouse: Warehouse, source: Source) -> None:
-    """Call this before loading a source. If its origin has changed, the stored rows are swapped."""
+    """Swap the stored rows of `source` if its origin in the settings has changed. Call before loading.
+
+    The old origin's rows are set aside, and any rows set aside earlier for the new origin are restored.
+    """
     wanted, key = source.origin(warehouse.home), f"{source.name} origin"
-    with warehouse.locked_connection():
+    with warehouse.locked_connection() as connection:
         stored = next(iter(read_ledger(warehouse, key)), None)
-        sql = "FROM source_files WHERE source IN ? LIMIT 1"
-        if stored is None and wanted is None and len(warehouse.query(sql, [_ledger_names(source)])):
-            stored = _UNRECORDED
-        if stored is None and wanted is None and len(warehouse.query(f"FROM {source.name} LIMIT 1")):
-            stored = _UNRECORDED
+        if stored is None and wanted is None:
+            entries = warehouse.query("FROM source_files WHERE source IN ? LIMIT 1", [_ledger_names(source)])
+            stored = _UNRECORDED if len(entries) or _has_rows(connection, source) else None
         if stored == wanted:
             return
         with warehouse.writing() as connection:
             if stored and not _has_moved(warehouse.home, stored, wanted):
                 _set_aside(connection, warehouse.home, source, stored, is_removed=wanted is None)
-            if wanted and not connection.execute(f"FROM {source.name} LIMIT 1").fetchall():
-                _bring_back(connection, source, wanted)
+            if wanted and not _has_rows(connection, source):
+                _restore(connection, source, wanted)
             connection.execute("DELETE FROM source_files WHERE source = ?", [key])
             record(connection, key, [Entry(wanted)] if wanted else [])
 
 
+def _has_rows(connection: Connection, source: Source) -> bool:
+    return bool(connection.execute(f"FROM {source.name} LIMIT 1").fetchall())
+
+
 def _ledger_names(source: Source) -> list[str]:
+    """Return the names under which `source_files` holds the source's files and its last problem."""
     return [source.ledger, f"{source.name} problem"]
 
 
 def _has_moved(home: Home, stored: str, wanted: str | None) -> bool:
-    """True if both are paths and the old one is gone, so that the new one carries on its history."""
+    """True if the origin's files were only moved: `stored` and `wanted` are paths, and `stored` is gone.
+
+    The stored rows then stay in use under the new path.
+    """
     are_paths = wanted is not None and stored.startswith(_PATH) and wanted.startswith(_PATH)
     return are_paths and not os.path.lexists(home.path(stored.removeprefix(_PATH)))
 
 
-def _kept_name(table: Table, origin: str) -> str:
+def _set_aside_name(table: Table, origin: str) -> str:
     return f"{table.name}_{fingerprint(origin)}"
 
 
 def _set_aside(connection: Connection, home: Home, source: Source, origin: str, *, is_removed: bool) -> None:
-    if connection.execute(f"FROM {source.name} LIMIT 1").fetchall():
+    """Move the source's rows to the schema `set_aside`, and clear its ledger and hour log.
+
+    If the source `is_removed` from the settings, its derived tables are emptied too.
+    """
+    if _has_rows(connection, source):
         connection.execute(f"CREATE SCHEMA IF NOT EXISTS {SCHEMA}")
         for table in source.tables:
             connection.execute(
-                f"CREATE OR REPLACE TABLE {SCHEMA}.{_kept_name(table, origin)} AS FROM {table.name}"
+                f"CREATE OR REPLACE TABLE {SCHEMA}.{_set_aside_name(table, origin)} AS FROM {table.name}"
             )
         log.warning(
-            "The settings no longer take %s from %s, so those rows stop acting. They are kept in %s.%s, "
-            "and come back if you set that source again.",
-            *(source.name, origin, SCHEMA, _kept_name(source.tables[0], origin)),
+            "The settings no longer take %s from %s, so those rows are no longer used. "
+            "They are kept in %s.%s, and come back if you set that source again.",
+            *(source.name, origin, SCHEMA, _set_aside_name(source.tables[0], origin)),
         )
     for table in (*source.tables, *(source.derived if is_removed else ())):
         connection.execute(f"DELETE FROM {table.name}")
@@ -158,14 +174,18 @@ def _set_aside(connection: Connection, home: Home, source: Source, origin: str, 
         home.partitions_checked.unlink(missing_ok=True)
 
 
-def _bring_back(connection: Connection, source: Source, origin: str) -> None:
+def _restore(connection: Connection, source: Source, origin: str) -> None:
+    """Move the rows set aside for `origin` back into the source's tables.
+
+    If there are none, rows set aside without a recorded origin are restored instead.
+    """
     sql = (
         "SELECT table_name FROM duckdb_tables() WHERE database_name = current_database() AND schema_name = ?"
     )
     kept = {name for (name,) in connection.execute(sql, [SCHEMA]).fetchall()}
-    origin = origin if _kept_name(source.tables[0], origin) in kept else _UNRECORDED
+    origin = origin if _set_aside_name(source.tables[0], origin) in kept else _UNRECORDED
     for table in source.tables:
-        if (name := _kept_name(table, origin)) in kept:
+        if (name := _set_aside_name(table, origin)) in kept:
             connection.execute(f"INSERT INTO {table.name} BY NAME FROM {SCHEMA}.{name}")
             connection.execute(f"DROP TABLE {SCHEMA}.{name}")
             if table.time_column:

@@ -1,6 +1,6 @@
-"""Load reanalysis files into `reanalysis_nodes` and `reanalysis`, against the ledger."""
+"""Load new and changed reanalysis files into the tables `reanalysis_nodes` and `reanalysis`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
 
@@ -23,6 +23,7 @@ from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_NODES
 from vkpipeline.warehouse.write import Written
 
 SOURCE = REANALYSIS_SOURCE.ledger
+# Bounds memory: about this many rows are computed and stored at a time.
 CHUNK_ROWS = 1_000_000
 
 
@@ -33,9 +34,11 @@ def load_files(
     turbines: pl.DataFrame,
     kept: Sequence[Window] | None = None,
 ) -> Written:
-    """Make the tables mirror `files`, which are keyed by their names in the ledger.
+    """Update the reanalysis tables to match `files`, for the grid nodes around `turbines`.
 
-    Files in a cache come with the windows that are `kept`: stored hours whose file the cache has lost.
+    `files` is keyed by the names to use in the ledger, and `name` names the source in messages. Stored hours
+    that no file covers are deleted. For files in a download cache, pass `kept`: the windows whose files the
+    cache has lost, and whose stored hours must stay.
     """
     entries = {key: entry_of(key, file) for key, file in files.items()}
     loaded = {
@@ -48,26 +51,33 @@ def load_files(
         return Written()
     with open_delivery(files.values(), name) as delivery:
         keys = nodes_for_turbines(delivery.grids, name, turbines)
-        # A file that is gone may have hidden the values of any other.
+        # A removed file may have overridden values of any other file, so all are then read again.
         if _store_nodes(warehouse, keys, fleet_id, start_over=bool(loaded.keys() - entries.keys())):
             loaded = {}
         due = {
-            entry: _reach(delivery, files[key]) for key, entry in entries.items() if loaded.get(key) != entry
+            entry: _affected_hours(delivery, files[key])
+            for key, entry in entries.items()
+            if loaded.get(key) != entry
         }
         return _store_hours(warehouse, delivery, keys, due, name, kept or ())
 
 
-def _reach(delivery: Delivery, file: Path) -> Window | None:
-    """The hours that a file has a say in; they include its neighbours' edges."""
+def _affected_hours(delivery: Delivery, file: Path) -> Window | None:
+    """Return the hours whose means depend on `file`, including a margin on each side; None if none."""
     return _with_edges(span_of(delivery.by_file[file])) if delivery.by_file[file] else None
 
 
 def _with_edges(span: Window) -> Window:
+    """Widen `span` by the neighbouring hours whose means depend on values inside it."""
     return Window(span.start - REACH_HOURS * HOUR, span.end + (REACH_HOURS - 1) * HOUR)
 
 
 def _store_nodes(warehouse: Warehouse, keys: np.ndarray, fleet_id: str, start_over: bool) -> bool:
-    """True if all files have to be read again. The nodes' log entry notes the fleet that they serve."""
+    """Replace `reanalysis_nodes` with the nodes `keys`. Returns True if all files must be read again.
+
+    That is so if the nodes changed or `start_over` is set, and the ledger is then cleared. `fleet_id`, the
+    fingerprint of the turbines' positions, is logged with the nodes.
+    """
     with warehouse.writing() as connection:
         before = hour_log.content(connection, REANALYSIS_NODES, None)
         connection.execute("DELETE FROM reanalysis_nodes")
@@ -89,14 +99,17 @@ def _store_hours(
     name: str,
     kept: Sequence[Window],
 ) -> Written:
-    """A file enters the ledger with its last chunk, so a killed run goes on with the files that are left."""
+    """Compute and store, chunk by chunk, the hourly means that the `due` files affect.
+
+    `due` maps each changed file's ledger entry to its hours. An entry is recorded together with the file's
+    last chunk, so a killed run resumes with the files that are left.
+    """
     with warehouse.locked_connection() as connection:
         stored = set(hour_log.logged(connection, REANALYSIS.name)["hour"])
-    spans = {span_of(variables) for variables in delivery.by_file.values() if variables}
-    covered = _hours_of(list(spans))
-    # Hours that a shortened file has left behind are computed too, which empties them.
-    hours = _hours_of([*filter(None, due.values())]) | (stored - covered)
-    hours -= stored & _hours_of([*map(_with_edges, kept)])
+    covered = _hours_of({span_of(variables) for variables in delivery.by_file.values() if variables})
+    # Stored hours that no file covers any more are recomputed too, which deletes their rows.
+    hours = _hours_of(filter(None, due.values())) | (stored - covered)
+    hours -= stored & _hours_of(map(_with_edges, kept))
     size = max(24, CHUNK_ROWS // len(keys))
     chunks = [chunk for window in windows_of(hours) for chunk in window.split(size)]
     written, waiting = Written(), dict(due)
@@ -116,12 +129,12 @@ def _store_hours(
     return written
 
 
-def _hours_of(windows: list[Window]) -> set[datetime]:
+def _hours_of(windows: Iterable[Window]) -> set[datetime]:
     return {hour for window in windows for hour in window.hours()}
 
 
 def stored_months(warehouse: Warehouse) -> frozenset[datetime]:
-    """The first days of the months that have stored hours."""
+    """Return the start of each month that has stored reanalysis hours."""
     months = (
         "SELECT DISTINCT date_trunc('month', hour)::TIMESTAMP FROM hour_log WHERE table_name = 'reanalysis'"
     )

@@ -1,4 +1,4 @@
-"""Choose the stations for the fleet, with their position and sensor height by date."""
+"""Choose the weather stations near the fleet, and store their positions and sensor heights over time."""
 
 from datetime import datetime
 
@@ -21,31 +21,37 @@ from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.tables.weather import STATION_PERIODS, STATIONS
 from vkpipeline.warehouse.write import Written, replace
 
-# A station's exposure is learnt from the year before.
+# Weather needed from before the home's start: one year, from which the stations' exposure is learnt.
 HISTORY = EXPOSURE_MEMORY_HOURS * HOUR
 
 
 def open_dwd(home: Home) -> Dwd:
+    """Return a DWD client for the home's configured URL or folder, with the home's download cache."""
     return Dwd(home.source(home.settings.sources.dwd or DEFAULT_URL), home.cache / "dwd")
 
 
 def first_needed_hour(home: Home, since: datetime | None) -> datetime:
-    """A year before the home's first month, or `since` if that is earlier."""
+    """Return the first hour of observations to load: a year before the home's first month.
+
+    If `since` is earlier than that, return `since`.
+    """
     needed = home.settings.start.replace(day=1, hour=0) - HISTORY
     return min(needed, since or needed)
 
 
 def refresh_stations(warehouse: Warehouse, since: datetime | None = None) -> Written:
-    """Store the stations. `since` is the first hour that will be loaded, if that is earlier than usual."""
+    """Update the tables `stations` and `station_periods` from the user's file or from DWD.
+
+    A period is a time during which a station kept its position and sensor height. `since` is the first hour
+    of observations that will be loaded, if that is earlier than usual.
+    """
     follow_origin(warehouse, STATION_SOURCE)
     own_file = warehouse.settings.sources.stations
-    periods = (
-        read_stations(warehouse.home.table(own_file)).with_columns(
-            valid_from=ALWAYS, closed=pl.lit(None, pl.Date)
-        )
-        if own_file
-        else _from_dwd(warehouse, first_needed_hour(warehouse.home, since))
-    )
+    if own_file:
+        periods = read_stations(warehouse.home.table(own_file))
+        periods = periods.with_columns(valid_from=ALWAYS, closed=pl.lit(None, pl.Date))
+    else:
+        periods = _from_dwd(warehouse, first_needed_hour(warehouse.home, since))
     periods = periods.sort("station_id", "valid_from").with_columns(
         pl.col("sensor_height_m")
         .forward_fill()
@@ -54,7 +60,8 @@ def refresh_stations(warehouse: Warehouse, since: datetime | None = None) -> Wri
         .fill_null(REFERENCE_HEIGHT_M)
     )
     latest = periods.unique("station_id", keep="last", maintain_order=True)
-    # A station that closed earlier keeps its periods, as fits and training may reach back to it.
+    # A station that closed before the home's start is left out of `stations`. It stays in `station_periods`,
+    # as calibration and training may reach back to it.
     latest = latest.filter((pl.col("closed") > warehouse.settings.start.date()).fill_null(True))
     return replace(
         warehouse,
@@ -63,6 +70,7 @@ def refresh_stations(warehouse: Warehouse, since: datetime | None = None) -> Wri
 
 
 def _from_dwd(warehouse: Warehouse, since: datetime) -> pl.DataFrame:
+    """Return the periods of the DWD stations near a turbine, and of stored ones that DWD no longer lists."""
     turbines = all_positions(warehouse)
     if turbines.is_empty():
         raise InputError(
@@ -80,7 +88,7 @@ def _from_dwd(warehouse: Warehouse, since: datetime) -> pl.DataFrame:
             _periods(dwd, station, stored, since) for station in track(chosen.to_dicts(), "Station metadata")
         ]
         note_problem(warehouse, STATIONS.name, dwd.layout_problem)
-    # A station that is missing from today's listing has not been deleted.
+    # Keep stored stations that are missing from today's listing: their absence does not mean they are gone.
     unlisted = stored.join(listed, on="station_id", how="anti")
     periods = pl.concat([*found, unlisted], how="diagonal_relaxed")
     if periods.is_empty():
@@ -92,13 +100,18 @@ def _from_dwd(warehouse: Warehouse, since: datetime) -> pl.DataFrame:
 
 
 def _near(stations: pl.DataFrame, turbines: pl.DataFrame, margin_km: float) -> pl.DataFrame:
+    """Return the `stations` that lie within `margin_km` of any turbine."""
     tree = cKDTree(cartesian_km(turbines["latitude"], turbines["longitude"]))
     distance_km, _ = tree.query(cartesian_km(stations["latitude"], stations["longitude"]))
     return stations.filter(pl.Series(distance_km <= margin_km))
 
 
 def _periods(dwd: Dwd, station: dict, stored: pl.DataFrame, since: datetime) -> pl.DataFrame:
-    """An outage must not look like news, so the stored periods win over incomplete ones."""
+    """Return one DWD station's history of positions and sensor heights.
+
+    If DWD's metadata is unreachable or incomplete, the `stored` periods are returned, so that an outage does
+    not look like a change and cause hours to be recomputed.
+    """
     known = stored.filter(pl.col("station_id") == station["station_id"])
     try:
         periods = dwd.periods(station["station_id"], since)

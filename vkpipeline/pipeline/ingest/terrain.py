@@ -1,4 +1,4 @@
-"""Solve each terrain site's wind directions once, and store what they do at each hub."""
+"""Simulate the flow over each terrain site once per wind direction, and store its effect at each hub."""
 
 import hashlib
 import json
@@ -30,7 +30,10 @@ from vkpipeline.warehouse.write import Written, replace
 
 
 def refresh_terrain(warehouse: Warehouse) -> Written:
-    """Reads no terrain unless a site's settings, its files or the fleet have changed."""
+    """Recompute `terrain_effects` and `lidar_hub_wind` for the configured terrain sites.
+
+    Does nothing unless a site's settings, its files, the fleet or the version of vkpipeline have changed.
+    """
     sites = warehouse.settings.terrain.sites
     files = [_file_states(warehouse.home, site) for site in sites]
     with warehouse.locked_connection() as connection:
@@ -42,7 +45,7 @@ def refresh_terrain(warehouse: Warehouse) -> Written:
         }
         if hour_log.logged(connection, TERRAIN_EFFECTS.name)["method_id"].to_list() == [fingerprint(method)]:
             return Written()
-    # Every input is checked before the first of the long solves.
+    # Validate every input before the first slow flow simulation starts.
     placed = [place_site(warehouse.home, site, fleet) for site in sites]
     _refuse_shared_turbines(placed)
     records = [read_record(warehouse.home.path(site.lidar)) if site.lidar else None for site in sites]
@@ -57,11 +60,13 @@ def refresh_terrain(warehouse: Warehouse) -> Written:
 
 
 def _file_states(home: Home, site: Site) -> list[tuple]:
+    """Return the name, size and modification time of the site's terrain and lidar files, as tuples."""
     files = [home.path(site.file), *(record_files(home.path(site.lidar)) if site.lidar else [])]
     return [astuple(entry_of(file.name, file)) for file in files]
 
 
 def _refuse_shared_turbines(placed: list[PlacedSite]) -> None:
+    """Raise InputError if a turbine belongs to more than one terrain site."""
     site_of: dict[str, str] = {}
     for one in placed:
         for turbine in one.turbine_id:
@@ -73,7 +78,10 @@ def _refuse_shared_turbines(placed: list[PlacedSite]) -> None:
 
 
 def _sectors(home: Home, placed: PlacedSite) -> list[Sector]:
-    """Each sector is cached as soon as it is solved, so an interrupted run resumes."""
+    """Return the solved flow for each wind direction of the site, solving the ones not yet cached.
+
+    Each direction is cached as soon as it is solved, so an interrupted run resumes where it stopped.
+    """
     site, terrain, points, cases = placed.site, placed.terrain, placed.points, placed.cases()
     digest = hashlib.sha256(repr((version("vkpipeline"), site.roughness_m, site.cells)).encode())
     for array in (terrain.x_m, terrain.y_m, terrain.height_m, points.x_m, points.y_m, points.height_m):
@@ -93,19 +101,21 @@ def _sectors(home: Home, placed: PlacedSite) -> list[Sector]:
 
 
 def _cached(file: Path) -> Sector | None:
+    """Read a solved sector from the cache; None if the file is missing or unreadable."""
     with suppress(OSError, ValueError, TypeError):
         return Sector(**json.loads(file.read_bytes()))
     return None
 
 
 def _effects(placed: PlacedSite, sectors: list[Sector]) -> list[Effect]:
-    """One for each of the site's points."""
+    """Return one `Effect` (speed-up and turning by wind direction) for each of the site's points."""
     speed_up = np.transpose([sector.speed_up for sector in sectors])
     turning_deg = np.transpose([sector.turning_deg for sector in sectors])
     return [Effect(placed.sector_deg, *pair) for pair in zip(speed_up, turning_deg, strict=True)]
 
 
 def _effect_rows(placed: PlacedSite, effects: list[Effect]) -> list[pl.DataFrame]:
+    """Return the rows of `terrain_effects`, as one frame for each turbine of the site."""
     return [
         pl.DataFrame({"site": placed.site.name, "turbine_id": turbine, **asdict(effect)})
         for turbine, effect in zip(placed.turbine_id, effects, strict=False)
@@ -113,6 +123,11 @@ def _effect_rows(placed: PlacedSite, effects: list[Effect]) -> list[pl.DataFrame
 
 
 def _hub_series(placed: PlacedSite, effects: list[Effect], record: Record) -> list[pl.DataFrame]:
+    """Transfer a lidar `record` to each hub, and return the rows of `lidar_hub_wind`, a frame per turbine.
+
+    The wind is taken at hub height. The terrain's effect at the lidar is removed, if its position is known,
+    and the effect at the turbine is applied.
+    """
     frames, site = [], placed.site
     for index, turbine in enumerate(placed.turbine_id):
         wind = wind_at_height(

@@ -1,4 +1,4 @@
-"""Place a site's turbines and its instrument on its terrain."""
+"""Locate a terrain site's turbines and its lidar in the coordinates of its elevation data."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,11 @@ from vkpipeline.sources.terrain.projection import true_north_deg
 
 @dataclass(frozen=True)
 class PlacedSite:
-    """`points` are the hubs and then, if the instrument has a position, the same heights above it."""
+    """A terrain site with its elevation data, its turbines and the points at which to evaluate the flow.
+
+    `points` are the hubs, in the order of `turbine_id`. If the lidar has a position, the same heights above
+    the lidar follow. `north_deg` is the direction of true north, clockwise from the map's y axis.
+    """
 
     site: Site
     terrain: Terrain
@@ -28,9 +32,11 @@ class PlacedSite:
 
     @property
     def sector_deg(self) -> np.ndarray:
+        """The wind directions to simulate, evenly spaced, in degrees from true north."""
         return np.arange(self.site.sectors) * 360 / self.site.sectors
 
     def cases(self) -> list[Case]:
+        """Return one flow case with a logarithmic inflow profile for each direction in `sector_deg`."""
         profiles = (
             Profile.logarithmic(deg + self.north_deg, self.site.roughness_m) for deg in self.sector_deg
         )
@@ -38,6 +44,11 @@ class PlacedSite:
 
 
 def place_site(home: Home, site: Site, fleet: pl.DataFrame) -> PlacedSite:
+    """Read the site's terrain, and project its turbines from `fleet` and its lidar onto it.
+
+    The turbines are the ones that the site lists, or else all that stand on the terrain. Raises InputError if
+    there are none, or if the terrain has no geographic reference.
+    """
     ground = read_ground(home.path(site.file), site.utm_zone, site.origin)
     project = ground.projection
     if project is None:
@@ -53,7 +64,7 @@ def place_site(home: Home, site: Site, fleet: pl.DataFrame) -> PlacedSite:
             f"Terrain site {site.name!r} has no turbine of the fleet. Check its turbines, and that its file, "
             "utm_zone or origin put the terrain where they stand."
         )
-    # A turbine may leave the registry, and that must not stop the hourly cycle.
+    # Only warn: a turbine may leave the registry, and that must not stop the hourly cycle.
     if unknown := sorted(set(site.turbines or ()) - set(turbines["turbine_id"])):
         log.warning("Terrain site %r: the fleet has no turbine %s.", site.name, ", ".join(unknown))
     names = [f"Turbine {name!r}" for name in turbines["turbine_id"]]

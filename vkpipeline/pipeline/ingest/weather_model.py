@@ -1,4 +1,7 @@
-"""Load the weather model's runs. Every run is kept, since the services keep none."""
+"""Load the weather model's forecast runs from MOSMIX, Open-Meteo or the user's files.
+
+Every run is kept, because the services do not keep old runs.
+"""
 
 from collections.abc import Sequence
 from datetime import timedelta
@@ -25,19 +28,27 @@ from vkpipeline.warehouse.tables.weather_model import MODEL_WIND
 from vkpipeline.warehouse.write import Finding, Written
 
 SOURCE = MODEL_SOURCE.ledger
+# The shortest time between two requests for Open-Meteo's current forecast.
 OPEN_METEO_INTERVAL = timedelta(hours=2, minutes=30)
-# Enough past forecasts for a first training.
+# Past forecasts are loaded from this long before the home's start, which is enough for a first training.
 ARCHIVE_BEFORE_START = timedelta(days=90)
+# Hours of past forecasts that are downloaded and stored at a time.
 ARCHIVE_PIECE_HOURS = 14 * 24
-# A MOSMIX point without a file is noted in the ledger under this prefix, and asked for again a day later.
-NO_FILE, ASK_AGAIN = "no file at ", timedelta(days=1)
+# Prefix of the ledger entry that marks a MOSMIX point as having no file on the server.
+NO_FILE = "no file at "
+# A point without a file is tried again after this long.
+ASK_AGAIN = timedelta(days=1)
+# The most rounds of choosing MOSMIX points. Each round replaces the points found to have no file.
 MOST_CHOICES = 8
-# If this many points have no file and none has one, the server is at fault and not the choice.
+# If this many points were tried and none has a file, the server is at fault, so choosing stops.
 MOST_WITHOUT_FILE = 20
 
 
 def refresh_weather_model(warehouse: Warehouse) -> Written:
-    """Store the runs that are new. Raises only if the source gives nothing at all."""
+    """Store the new forecast runs of the configured weather model, if the home has one.
+
+    A partial outage is reported as a finding. Raises only if the source gives nothing at all.
+    """
     follow_origin(warehouse, MODEL_SOURCE)
     setting = warehouse.settings.sources.weather_model
     if setting is None:
@@ -46,7 +57,10 @@ def refresh_weather_model(warehouse: Warehouse) -> Written:
 
 
 def _from_mosmix(warehouse: Warehouse) -> Written:
-    """Points that turn out to have no file are replaced by the next best."""
+    """Download and store the new MOSMIX runs for the forecast points near the turbines.
+
+    A point that turns out to have no file on the server is replaced by the next best point.
+    """
     sources, now = warehouse.settings.sources, utc_now()
     mosmix = Mosmix(sources.mosmix_url, sources.mosmix_catalogue_url, warehouse.home.cache / "mosmix")
     stations = warehouse.query("FROM stations WHERE closed IS NULL ORDER BY station_id")
@@ -76,7 +90,7 @@ def _from_mosmix(warehouse: Warehouse) -> Written:
     newest_run = max([*held.values(), *(rows["run"][0] for rows in runs)], default=None)
     entries += [Entry(NO_FILE + name, modified=now) for name in mosmix.without_file]
     written = _store(warehouse, pl.concat(runs or [pl.DataFrame()]), entries) if entries else Written()
-    # One point that fails is no outage.
+    # A few failing points are not reported as an outage.
     if len(mosmix.problems) > min(2, len(asked) // 10):
         written.findings.append(Finding(MODEL_WIND.name, DELIVERED, len(mosmix.problems), mosmix.problems[0]))
     else:
@@ -85,35 +99,31 @@ def _from_mosmix(warehouse: Warehouse) -> Written:
 
 
 def _from_open_meteo(warehouse: Warehouse) -> Written:
-    service, ledger = (
-        open_meteo.OpenMeteo(warehouse.settings.sources.open_meteo_url),
-        read_ledger(warehouse, SOURCE),
-    )
+    """Store Open-Meteo's current forecast if one is due, and the past forecasts not loaded yet."""
+    service = open_meteo.OpenMeteo(warehouse.settings.sources.open_meteo_url)
+    ledger = read_ledger(warehouse, SOURCE)
     places, now, written = open_meteo_places(warehouse), utc_now(), Written()
     last = ledger.get("forecast", Entry("")).modified
     if last is None or last + OPEN_METEO_INTERVAL < now:
         rows = service.forecast(places).drop_nulls("speed_ms")
-        # An answer without values is not noted, so the next run asks again.
+        # An answer without values is not recorded in the ledger, so the next run asks again.
         if len(rows):
             written.add(_store(warehouse, rows, [Entry("forecast", modified=now)]))
         else:
             written.findings += age_findings(MODEL_WIND.name, "Open-Meteo", last, MODEL_LIMIT)
     first = max(open_meteo.ARCHIVE_START, (warehouse.settings.start - ARCHIVE_BEFORE_START).replace(hour=0))
-    # The archive reaches up to the first forecast that the home fetched itself.
-    held = ledger.get(
-        "archive",
-        Entry("archive", modified=floor_hour(now), loaded_from=floor_hour(now).replace(hour=0) + 24 * HOUR),
-    )
-    for piece in track(
-        list(Window(first, held.loaded_from or first).split(ARCHIVE_PIECE_HOURS))[::-1], "Past forecasts"
-    ):
+    # The archive is loaded backwards, from the day on which the home fetched its first live forecast.
+    tomorrow = floor_hour(now).replace(hour=0) + 24 * HOUR
+    held = ledger.get("archive", Entry("archive", modified=floor_hour(now), loaded_from=tomorrow))
+    missing = Window(first, held.loaded_from or first)
+    for piece in track(list(missing.split(ARCHIVE_PIECE_HOURS))[::-1], "Past forecasts"):
         entry = Entry("archive", modified=held.modified, loaded_from=piece.start)
         written.add(_store(warehouse, service.past_forecasts(places, piece), [entry]))
     return written
 
 
 def _store(warehouse: Warehouse, rows: pl.DataFrame, entries: Sequence[Entry]) -> Written:
-    """Runs, their hour means and the ledger commit together."""
+    """Store the runs in `rows`, their hourly means and the ledger `entries` in one transaction."""
     runs = model_runs(rows) if len(rows) else None
     with warehouse.writing() as connection:
         record(connection, SOURCE, entries)

@@ -1,3 +1,5 @@
+-- The observations that have a wind speed, with two flags: `stuck` if the speed has not changed for
+-- `stuck_hours` hours in a row, and `spike` if the view `spikes` lists the station's hour.
 WITH flagged AS (
     SELECT
         hour, station_id, speed_ms, direction_deg, gust_ms, temperature_c, pressure_hpa,

@@ -1,4 +1,5 @@
--- What each site measured in each span of `days`, by sector. Decimals add up the same in any order.
+-- Sum the measured speeds and gusts, without spikes, by station site, span of `days` and direction sector.
+-- Hours without a direction get an extra last sector. DECIMAL makes the sums independent of row order.
 WITH measured AS (
     SELECT
         hour, station_id, direction_deg,

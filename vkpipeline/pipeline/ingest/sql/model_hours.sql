@@ -1,4 +1,5 @@
--- Each hour's mean of the freshest values at its two ends. An hour needs its end; its start may be missing.
+-- Hourly means of the weather model: average the values at each hour's start and end, each from its newest run.
+-- An hour needs the value at its end. If the one at its start is missing, the end's value is used alone.
 WITH freshest AS (
     SELECT * FROM model_wind
     WHERE time BETWEEN {first} AND {last}
