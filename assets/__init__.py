@@ -1,1 +1,1 @@
-"""The Dagster assets, with one module per stage. `catalog` picks those that a home has."""
+"""The Dagster assets, with one module per stage. `catalog` selects those that a home's settings call for."""

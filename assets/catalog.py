@@ -1,4 +1,4 @@
-"""The assets that a home has, fitted to its settings."""
+"""Select the assets that a home's settings call for, and adapt their dependencies and partitions to it."""
 
 from collections.abc import Collection
 from datetime import timedelta
@@ -35,20 +35,25 @@ HOURLY_ASSETS = (
     forecasts.station_forecast,
     forecasts.power_forecast,
 )
+# The asset groups that the Dagster UI marks as stale when they are not materialized in time.
 WATCHED_GROUPS = ("estimates", "forecasts", "published")
-# These tables describe the estimates. A SQL model that reads one follows the estimates, unless an asset of
-# the home writes it.
+# Tables that describe the estimates. A SQL model that reads one of them runs after `turbine_power`, unless
+# another asset of the home writes that table.
 DESCRIBING = dict.fromkeys(("hour_log", "current_methods", "methods", "estimate_error"), "turbine_power")
 
 
 def own_assets(home: Home) -> list[OwnAsset]:
-    """The user's SQL models that have a valid name, as their files stand now."""
+    """Read the user's SQL models from <home>/sql/, and return those whose file name is a valid table name."""
     return [OwnAsset.of(own) for name, own in own_models(home).items() if name == own.file.name]
 
 
 def all_assets(home: Home, own: list[OwnAsset]) -> list[dg.AssetsDefinition]:
+    """Return all of the home's assets: sources, hourly steps, studies, SQL models and the final publish.
+
+    `own` lists the user's SQL models, as `own_assets` returns them.
+    """
     settings = home.settings
-    written = _chosen(home)
+    written = _table_assets(home)
     writer = {
         table: asset.key.to_user_string()
         for asset in written
@@ -56,20 +61,21 @@ def all_assets(home: Home, own: list[OwnAsset]) -> list[dg.AssetsDefinition]:
     }
     asset_of_table = DESCRIBING | {name: name for name in all_models()} | writer
     assets = [*written, *(model_asset(model, asset_of_table) for model in all_models().values())]
-    # A user's model with the name of one of these assets has none, and is built by the publish.
+    # A user's model that is named like a built-in asset gets no asset of its own. The publish builds it.
     taken = {PUBLISHED, *(asset.key.to_user_string() for asset in assets)}
     own = [one for one in own if one.name not in taken]
     asset_of_table |= {one.name: one.name for one in own}
     assets += [own_model_asset(one, asset_of_table) for one in own]
-    fit = partial(_fitted, settings, {asset.key for asset in assets})
+    fit = partial(_adapt_spec, settings, {asset.key for asset in assets})
     assets = [asset.map_asset_specs(fit) for asset in assets]
-    # After every other asset, so a run publishes once, and only if its blocking checks passed.
+    # The publish comes after every other asset, so a run publishes once, and only if blocking checks passed.
     upstream = {key for asset in assets for key in asset.dependency_keys} - {forecasts.forecast_model.key}
     last = [asset.key for asset in assets if asset.key not in upstream]
     return [*assets, snapshot_asset(last).map_asset_specs(fit)]
 
 
-def _chosen(home: Home) -> list[dg.AssetsDefinition]:
+def _table_assets(home: Home) -> list[dg.AssetsDefinition]:
+    """Return the assets that write tables from Python and that the home's settings call for."""
     settings, steps = home.settings, {dg.AssetKey(step.name) for step in hourly_steps(home)}
     assets = [sources.turbines, studies.wind_index, *(one for one in HOURLY_ASSETS if one.key in steps)]
     if not settings.sources.is_gridded:
@@ -89,7 +95,7 @@ def _chosen(home: Home) -> list[dg.AssetsDefinition]:
     assets += [asset for asset, setting in optional.items() if setting]
     for kind, asset in STUDIES.items():
         if named := getattr(settings.studies, kind).values():
-            # Studies of files need no source, and so no download.
+            # If no study names a turbine, all read files. They then need no source asset, and no download.
             of_files = not any(study.turbine for study in named)
             assets.append(
                 asset.map_asset_specs(lambda spec: spec.replace_attributes(deps=[])) if of_files else asset
@@ -97,10 +103,11 @@ def _chosen(home: Home) -> list[dg.AssetsDefinition]:
     return assets
 
 
-def _fitted(settings: Settings, present: Collection[dg.AssetKey], spec: dg.AssetSpec) -> dg.AssetSpec:
-    """With the home's start, and without the dependencies that it lacks or does not read.
+def _adapt_spec(settings: Settings, present: Collection[dg.AssetKey], spec: dg.AssetSpec) -> dg.AssetSpec:
+    """Return `spec` with the home's partitions, dependencies, tag and freshness policy.
 
-    Dependencies can only be dropped here. Dagster would show an added one, but not wait for it in a run.
+    A dependency is dropped if it is not among the `present` assets, or if the home's `weather` setting does
+    not read it. None can be added here: Dagster would show an added one, but not wait for it in a run.
     """
     deps, name, weather = spec.deps, spec.key.to_user_string(), settings.sources.weather
     if name in declared_inputs(weather):
@@ -115,6 +122,9 @@ def _fitted(settings: Settings, present: Collection[dg.AssetKey], spec: dg.Asset
 
 
 def _freshness(settings: Settings) -> dg.FreshnessPolicy:
-    """Dagster judges by the time of the last materialization, whichever hour that was of."""
+    """Return the policy by which the Dagster UI marks an asset as stale.
+
+    Dagster measures the time since the last materialization, whichever partition that was for.
+    """
     limit = timedelta(hours=max(2, settings.monitor.stale_after_hours or STALE_AFTER_HOURS))
     return dg.FreshnessPolicy.time_window(fail_window=limit, warn_window=limit * 2 / 3)

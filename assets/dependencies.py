@@ -1,4 +1,4 @@
-"""Turn the tables that `lineage` says an asset reads into the assets that write them."""
+"""Derive each asset's upstream assets from the input tables that `warehouse.due.lineage` declares for it."""
 
 from collections.abc import Sequence
 
@@ -17,7 +17,7 @@ from vkpipeline.warehouse.tables import (
 )
 from vkpipeline.warehouse.tables import weather_model as model
 
-# What each asset writes that an hourly step may read.
+# The tables that each asset writes, for the assets that an hourly step may read.
 TABLES_OF: dict[str, tuple[Table, ...]] = {
     "turbines": (
         fleet.TURBINES,
@@ -43,8 +43,9 @@ _ASSET_OF = {table.name: asset for asset, tables in TABLES_OF.items() for table 
 
 
 def declared_deps(name: str, weathers: Sequence[str] = WEATHERS) -> list[str]:
-    """The assets that this one reads under any of these values of the setting `weather`.
+    """Return the names of the assets that the asset `name` reads under any of the `weathers`.
 
-    An asset is defined with all of them, and `catalog` drops those that a home lacks or does not read.
+    `weathers` are values of the setting `weather`. An asset is defined with its dependencies under all of
+    them, and `catalog` drops those that a home lacks or does not read.
     """
     return sorted({_ASSET_OF[table] for one in weathers for table in declared_inputs(one)[name].tables})

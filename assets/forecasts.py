@@ -1,4 +1,4 @@
-"""The hourly forecasts, and the training of their model."""
+"""The assets that issue the hourly forecasts and train the forecast model."""
 
 import dagster as dg
 
@@ -17,17 +17,20 @@ MODEL_ASSET = "forecast_model"
     **writes(*TABLES_OF[MODEL_ASSET], group="training", name=MODEL_ASSET),
 )
 def forecast_model(context: Context, warehouse: WarehouseResource) -> Results:
-    """Trains a forecast model and the corrections on the home's history. Each is used if it scores better."""
+    """Train the forecast model and its learnt corrections on the home's history.
+
+    Each is put to use only if it scores better than what it would replace.
+    """
     yield from refresh(context, warehouse, retrain)
 
 
 @dg.asset(**hourly(issues.STATION_STEP, group="forecasts"))
 def station_forecast(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:
-    """Forecast wind at each station, issued at the end of the partition's hour."""
+    """Forecast the wind at each station. The forecast is issued at the end of the partition's hour."""
     return compute_hours(context, warehouse, issues.STATION_STEP)
 
 
 @dg.asset(**hourly(issues.POWER_STEP, group="forecasts"))
 def power_forecast(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:
-    """Forecast power of each turbine and of the whole area, with a band."""
+    """Forecast the power of each turbine and of the whole area, with a P10 to P90 band."""
     return compute_hours(context, warehouse, issues.POWER_STEP)

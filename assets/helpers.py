@@ -1,4 +1,4 @@
-"""What all assets share: their options, and the way from the library's result to Dagster's."""
+"""Build the options of the asset decorators, and turn the pipeline's results into Dagster's results."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -17,6 +17,7 @@ from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.warehouse.schema import Check, Table
 from vkpipeline.warehouse.write import CheckFailed, Finding, Written
 
+# The key in an asset's metadata that lists the tables it writes.
 TABLES_KEY = "tables"
 HAS_ROWS = Check(
     "has_rows", "Every computed hour has rows.", "", blocking=False, problem="Some hours have no data."
@@ -27,7 +28,11 @@ Results = Iterator[dg.MaterializeResult | dg.AssetCheckResult]
 
 
 def writes(*tables: Table, group: str, checks: Sequence[Check] = (), name: str = "") -> dict[str, Any]:
-    """Options of `dagster.asset` for an asset that is named after the first of the tables it writes."""
+    """Return the `dagster.asset` options for an asset that writes `tables`.
+
+    The asset declares `checks` and the checks of all its tables. It shows the columns of the first table, and
+    takes that table's name unless `name` is given.
+    """
     columns = [dg.TableColumn(field.name, field.type, field.description) for field in tables[0].fields]
     every_check = [*checks, *(check for table in tables for check in table.checks)]
     name = name or tables[0].name
@@ -35,7 +40,10 @@ def writes(*tables: Table, group: str, checks: Sequence[Check] = (), name: str =
 
 
 def hourly(step: HourlyStep, *, group: str) -> dict[str, Any]:
-    """The same with hourly partitions and the declared dependencies. `catalog` fits both to the home."""
+    """Return the `dagster.asset` options for an hourly step, with its partitions and dependencies.
+
+    `catalog` later adapts both to the home.
+    """
     partitions = {"partitions_def": hourly_partitions(EPOCH), "backfill_policy": BACKFILL_POLICY}
     return (
         writes(*step.tables, group=group, checks=[HAS_ROWS]) | partitions | {"deps": declared_deps(step.name)}
@@ -49,7 +57,7 @@ def described(
     checks: Sequence[Check],
     metadata: dict[str, Any],
 ) -> dict[str, Any]:
-    """Options of `dagster.asset` that show the columns and declare the checks."""
+    """Return the `dagster.asset` options that name an asset, show its `columns` and declare its `checks`."""
     return {
         "name": name,
         "group_name": group,
@@ -69,7 +77,11 @@ def refresh(
     *arguments: Any,
     **options: Any,
 ) -> Results:
-    """Call `work` with the warehouse and the further arguments. Yields the rows written and the checks."""
+    """Run `work(warehouse, *arguments, **options)` as the body of an asset without partitions.
+
+    Yields a materialization with the row counts and the check results. If a blocking check fails, yields that
+    check's result and raises.
+    """
     with reported(context):
         try:
             written = work(resource.open(), *arguments, **options)
@@ -82,11 +94,14 @@ def refresh(
 
 
 def compute_hours(context: Context, resource: WarehouseResource, step: HourlyStep) -> dg.MaterializeResult:
-    """Run a step on the run's partitions, and report those that have rows, each with its own figures."""
+    """Run an hourly `step` on the run's partitions, and return its check results.
+
+    Only the hours that have rows are reported to Dagster as materialized, each with its own metadata.
+    """
     window = window_of(context)
     with reported(context):
         warehouse = resource.open()
-        # The settings may have lost this step since the run's assets were loaded.
+        # The settings may have changed since the run's assets were loaded, and no longer call for this step.
         applies = any(step.name == one.name for one in hourly_steps(warehouse.home))
         written = step.run(warehouse, window, scope_of(context)) if applies else Written()
         stored, empty = step.stored_hours(warehouse, window), step.empty_hours(warehouse, window)
@@ -99,6 +114,7 @@ def compute_hours(context: Context, resource: WarehouseResource, step: HourlySte
 
 
 def _check_results(context: Context, written: Written) -> list[dg.AssetCheckResult]:
+    """Return one Dagster result for each check that the asset declares, from the findings in `written`."""
     return [
         _check_result(spec.name, [found for found in written.findings if found.check.name == spec.name])
         for spec in context.assets_def.check_specs
@@ -106,13 +122,17 @@ def _check_results(context: Context, written: Written) -> list[dg.AssetCheckResu
 
 
 def _check_result(name: str, findings: list[Finding], *, fatal: bool = False) -> dg.AssetCheckResult:
-    """To Dagster, an hour that a blocking check leaves empty is a warning: the run goes on."""
+    """Merge the `findings` of the check `name` into one Dagster result, which passes if there are none.
+
+    The severity is an error only if `fatal`. An hour that a blocking check leaves empty is only a warning,
+    because the run goes on.
+    """
     severity = dg.AssetCheckSeverity.ERROR if fatal else dg.AssetCheckSeverity.WARN
     if not findings:
         return dg.AssetCheckResult(check_name=name, passed=True, severity=severity)
     first = findings[0]
     total = Finding(first.table, first.check, sum(found.offenders for found in findings), first.example)
-    # One gap in the weather would otherwise be told of once for each step.
+    # Empty hours are not logged: one gap in the weather would give a warning in every step.
     if not fatal and first.check is not HAS_ROWS:
         log.warning("%s%s", total, " These hours are left without rows." if first.check.blocking else "")
     return dg.AssetCheckResult(

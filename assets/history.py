@@ -1,4 +1,4 @@
-"""Forget Dagster's old runs. Each partition keeps its state and its figures."""
+"""Delete old runs from Dagster's history. Each partition keeps its latest state and metadata."""
 
 import shutil
 from datetime import UTC, datetime, timedelta
@@ -8,13 +8,16 @@ import dagster as dg
 from vkpipeline.assets.jobs import OWN_JOBS
 from vkpipeline.settings.home import Home
 
-# Bounds the time of one call. An hour brings one or two runs.
+# The most runs of one job that a call deletes, which bounds its time. An hour adds one or two runs.
 MOST_RUNS = 100
 _FINISHED = [dg.DagsterRunStatus[name] for name in ("SUCCESS", "FAILURE", "CANCELED")]
 
 
 def forget_old_runs(home: Home, instance: dg.DagsterInstance) -> None:
-    """Does nothing without `history_days`, or on another event log than the home's own."""
+    """Delete the finished runs of our jobs that are older than the setting `history_days`.
+
+    Does nothing if that setting is unset, or if the instance's event log is not our `PooledEventLog`.
+    """
     days, forget = home.settings.history_days, getattr(instance.event_log_storage, "forget_run", None)
     if days is None or forget is None:
         return
@@ -22,7 +25,7 @@ def forget_old_runs(home: Home, instance: dg.DagsterInstance) -> None:
         old = dg.RunsFilter(
             job_name=job, statuses=_FINISHED, created_before=datetime.now(UTC) - timedelta(days=days)
         )
-        # A failure stands until a later run of its job ends it, however rare the job.
+        # Keep a job's newest run if it failed, however old: the health check must still report it.
         newest = instance.get_runs(dg.RunsFilter(job_name=job), limit=1)
         standing = {run.run_id for run in newest if run.is_failure}
         for run_id in set(instance.get_run_ids(old, limit=MOST_RUNS)) - standing:

@@ -1,8 +1,9 @@
-"""Tell Dagster which hourly partitions have rows, each with its own figures.
+"""Tell Dagster which hourly partitions have rows, and give each partition its own metadata.
 
-Dagster would mark all of a run's partitions as materialized, with the same metadata, and its way to give each
-its own takes time that grows with the square of their number. So the events are stored from here, in one
-batch. Where `dagster_internals` is not usable, these functions do nothing and Dagster's own events stand.
+Dagster would mark all of a run's partitions as materialized, with the same metadata. Its own way to give each
+partition separate metadata takes time that grows with the square of their number. So the events are stored
+from here, in one batch. If `dagster_internals` is not usable, no events are stored from here and Dagster
+records its own.
 """
 
 import time
@@ -33,13 +34,16 @@ NO_MATERIALIZATION = events.NO_MATERIALIZATION if is_usable() else {}
 def report_hours(
     context: dg.AssetExecutionContext, window: Window, stored: Collection[datetime], figures: pl.DataFrame
 ) -> None:
-    """Mark the `stored` hours of the window as materialized, and its other hours as missing."""
+    """Mark the `stored` hours of `window` as materialized, and its other hours as missing.
+
+    `figures` has a column `hour`. Its other columns become the metadata of that hour's partition.
+    """
     if not is_usable():
         return
     entry = partial(events.materialization, context.job_name, context.run.run_id, context.asset_key)
     by_hour = {row.pop("hour"): row for row in figures.drop_nulls().iter_rows(named=True)}
     keys = dict(zip(window.hours(), partition_keys(window), strict=True))
-    # The UI shows one event for each millisecond.
+    # The UI shows only one event per millisecond, so each hour gets its own timestamp.
     first_ms = round(time.time() * 1000) - len(window)
     hours = [
         (key, by_hour.get(hour, {}), (first_ms + index) / 1000)
@@ -57,9 +61,10 @@ def report_hours(
 
 
 def report_nothing_stored(context: dg.AssetExecutionContext, partitions: Sequence[str | None]) -> None:
-    """In a backfill from the asset graph, record that these partitions were worked on and gave no rows.
+    """Record that `partitions` were computed but gave no rows, if the run is a backfill from the asset graph.
 
-    Such a backfill starts the marts only once each partition is done. `PooledEventLog` counts these as done.
+    That kind of backfill starts the marts only once every partition is done, and `PooledEventLog` counts the
+    events stored here as done. An asset without partitions passes `[None]`.
     """
     if is_usable() and BACKFILL_TAG in context.run.tags and context.job_name == GRAPH_JOB:
         for partition in partitions:
@@ -68,15 +73,18 @@ def report_nothing_stored(context: dg.AssetExecutionContext, partitions: Sequenc
 
 
 def check_partitions_once(home: Home, instance: dg.DagsterInstance) -> None:
-    """Mark all green partitions that have no rows as missing, as after an upgrade or a restore."""
+    """Mark as missing the partitions that Dagster shows as materialized but that have no rows.
+
+    They can arise after an upgrade or a restore. A marker file makes later calls return at once.
+    """
     if not is_usable():
-        # Empty hours turn green now, so all are to be checked again later.
+        # Dagster's own events mark empty hours as materialized, so the check must be repeated later.
         home.partitions_checked.unlink(missing_ok=True)
         return
     if home.partitions_checked.exists() or not (home.build_file.exists() or home.published.exists()):
         return
     for step in ALL_STEPS:
-        # In this order, a run that is at work cannot lose a partition.
+        # Ask Dagster first and the warehouse second, so an hour that a run stores meanwhile is not unmarked.
         green = instance.get_materialized_partitions(dg.AssetKey(step.name))
         stored = step.stored_hours(Warehouse(home), ALL_TIME) if green else set()
         empty = sorted(green - {f"{hour:{KEY_FORMAT}}" for hour in stored})

@@ -1,4 +1,4 @@
-"""The jobs, as selections of asset groups."""
+"""Define the Dagster jobs, as selections of asset groups, and the run tags that they read."""
 
 from functools import partial
 from typing import Any
@@ -16,7 +16,7 @@ PUBLISH_JOB = "publish"
 TRAINING_JOB = "training"
 VALIDATION_JOB = "validation"
 WIND_INDEX_JOB = "wind_index_refresh"
-# Dagster's own, which runs what is materialized from the asset graph.
+# Dagster's implicit job, which runs whatever is materialized from the asset graph in the UI.
 GRAPH_JOB = "__ASSET_JOB"
 OWN_JOBS = (
     HOURLY_JOB,
@@ -28,12 +28,15 @@ OWN_JOBS = (
     VALIDATION_JOB,
     WIND_INDEX_JOB,
 )
+# The name of the asset that publishes the snapshot.
 PUBLISHED = "warehouse"
+# The run tag that holds a `Scope`: which hours of its window the run computes.
 SCOPE_TAG = "vkpipeline/scope"
+# Dagster sets this tag on each run of a backfill that was started in the UI.
 BACKFILL_TAG = "dagster/backfill"
 
 OWN_SQL_GROUP = "own_sql"
-# A user's project may have groups of the same names as ours.
+# The tag on all of vkpipeline's assets. Groups are not enough, as a user's project may use the same names.
 OUR_TAG = "vkpipeline"
 
 asset_job = partial(dg.define_asset_job, executor_def=dg.in_process_executor)
@@ -46,12 +49,19 @@ SOURCES = OURS & dg.AssetSelection.groups("sources")
 
 
 def is_routine(context: dg.AssetExecutionContext) -> bool:
-    """False if someone asked for this very asset, in the UI or through its own schedule."""
+    """Return True in the hourly cycle and in the `backfill` job, which the command line runs.
+
+    False means that the asset itself was asked for, in the UI or by its own schedule.
+    """
     return context.job_name in (HOURLY_JOB, BACKFILL_JOB)
 
 
 def scope_of(context: dg.AssetExecutionContext) -> Scope:
-    """Which hours the run computes. One that a user starts in the UI computes all."""
+    """Return the run's `Scope`, which says which hours of its window to compute.
+
+    The scope comes from the run's tag. Without a tag, the catch-up job computes only missing and revised
+    hours, and any other run, such as one started in the UI, computes all hours.
+    """
     default = Scope.NEWS if context.job_name == CATCH_UP_JOB else Scope.ALL
     text = context.run.tags.get(SCOPE_TAG, default)
     if text not in list(Scope):
@@ -60,6 +70,7 @@ def scope_of(context: dg.AssetExecutionContext) -> Scope:
 
 
 def build_jobs() -> dict[str, Any]:
+    """Return the jobs that every home has, by name."""
     jobs = [
         asset_job(
             HOURLY_JOB,

@@ -1,4 +1,4 @@
-"""The warehouse as a Dagster resource, and the bridge from the library's errors and log to Dagster's."""
+"""Offer the warehouse as a Dagster resource, fail killed runs, and pass our log and errors on to Dagster."""
 
 import logging
 import time
@@ -21,26 +21,31 @@ from vkpipeline.warehouse.files.build import Warehouse, connected
 from vkpipeline.warehouse.files.connection import Connection
 from vkpipeline.warehouse.files.idle_connection import reusing_connection
 
+# The key in a failure's metadata that holds the exit status for the command line.
 EXIT_STATUS = "exit_status"
 
 
 class WarehouseResource(DuckDBResource):
-    """The home's build file. Unlike the stock resource it queues behind a lock, and works in UTC."""
+    """The Dagster resource that connects to the home's build file.
+
+    Unlike the stock `DuckDBResource`, it waits for the file's lock and works in UTC.
+    """
 
     root: str
     _home: Home | None = PrivateAttr(None)
 
     @classmethod
     def of(cls, home: Home) -> "WarehouseResource":
+        """Return the resource for the build file of `home`."""
         return cls(database=str(home.build_file), root=str(home.root))
 
     @property
     def home(self) -> Home:
-        """With the settings as they are when the run begins, not as they were when Dagster started."""
+        """The home, with its settings as read when the run began and not when Dagster started."""
         return self._home or Home(Path(self.root))
 
     def open(self) -> Warehouse:
-        """What the pipeline's functions take. Each of its connections comes from `get_connection`."""
+        """Return the `Warehouse` that the pipeline's functions take. It connects through `get_connection`."""
         return Warehouse(self.home, self.get_connection)
 
     @contextmanager
@@ -50,8 +55,9 @@ class WarehouseResource(DuckDBResource):
 
     @contextmanager
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator["WarehouseResource"]:
+        """Set up one run: read the settings, hold the run's lock file, and set removed sources aside."""
         self._home = Home(Path(self.root))
-        # The system frees this lock if the process dies, which is how `close_dead_runs` can tell.
+        # The system frees this lock if the process dies, which is how `close_dead_runs` detects a killed run.
         file = self.home.run_locks / (context.run.run_id if context.run else "no-run")
         file.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(file), reusing_connection():
@@ -60,9 +66,10 @@ class WarehouseResource(DuckDBResource):
 
 
 def close_dead_runs(home: Home, instance: dg.DagsterInstance) -> None:
-    """Mark killed runs as failed. They would otherwise hold their slot in the queue for ever.
+    """Mark runs whose process was killed as failed, and delete the lock files of finished runs.
 
-    A run may die before it has made its lock file, and on Windows a freed lock leaves none.
+    A killed run would otherwise hold its slot in the queue for ever. The search starts from the runs and not
+    from the lock files: a run may die before it has made its file, and on Windows a freed lock leaves none.
     """
     for run in instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED])):
         lock = home.run_locks / run.run_id
@@ -75,10 +82,13 @@ def close_dead_runs(home: Home, instance: dg.DagsterInstance) -> None:
 
 
 def _is_ours(home: Home, run: dg.DagsterRun) -> bool:
-    """A run with a user's own assets may be alive without holding a lock."""
+    """Return True if the run has only vkpipeline's assets, and so holds a lock for as long as it lives.
+
+    A run with a user's own assets may be alive without holding a lock.
+    """
     if run.job_name != GRAPH_JOB:
         return run.job_name in OWN_JOBS
-    # The catalog imports this module.
+    # Imported here because `catalog` imports this module.
     from vkpipeline.assets.catalog import all_assets, own_assets
 
     keys = {asset.key for asset in all_assets(home, own_assets(home))}
@@ -86,12 +96,18 @@ def _is_ours(home: Home, run: dg.DagsterRun) -> bool:
 
 
 def _is_silent(instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
-    """A live run takes its lock a moment after its start, and frees it a moment before its end."""
+    """Return True if the run has logged no event in the last 30 seconds.
+
+    A free lock alone proves nothing: a live run takes its lock a moment after its start, and frees it a
+    moment before its end.
+    """
     records = instance.get_records_for_run(run.run_id, limit=1, ascending=False).records
     return not records or time.time() - records[0].timestamp > 30
 
 
 class _Forward(logging.Handler):
+    """A log handler that passes each record of level INFO or higher on to the logger `target`."""
+
     def __init__(self, target: logging.Logger) -> None:
         super().__init__(logging.INFO)
         self.target = target
@@ -102,7 +118,7 @@ class _Forward(logging.Handler):
 
 @contextmanager
 def reported(context: dg.AssetExecutionContext) -> Iterator[None]:
-    """Show the library's log in the run, and its errors as failures with their message."""
+    """Inside the block, copy our log to the run's log, and raise a `VkpipelineError` as `dagster.Failure`."""
     handler = _Forward(context.log)
     log.addHandler(handler)
     log.setLevel(logging.INFO)

@@ -1,6 +1,10 @@
-"""Raw inputs. They are loaded against a ledger and need no partitions."""
+"""The assets that load raw inputs, and those that fit parameters to them.
+
+They need no partitions, because a ledger of loaded files (`source_files`) tells what is new.
+"""
 
 from functools import partial
+from typing import Any
 
 import dagster as dg
 
@@ -20,90 +24,84 @@ from vkpipeline.pipeline.ingest.reanalysis import CDS_ANSWERS, refresh_reanalysi
 from vkpipeline.pipeline.ingest.stations import refresh_stations
 from vkpipeline.pipeline.ingest.weather_model import refresh_weather_model
 from vkpipeline.pipeline.validate.self_calibration import keep_calibrated
+from vkpipeline.warehouse.schema import Check
 from vkpipeline.warehouse.tables.fitted import CALIBRATION
 from vkpipeline.warehouse.tables.market import DAY_AHEAD, PRICES
 from vkpipeline.warehouse.tables.validation import MEASURED_GENERATION
 from vkpipeline.warehouse.tables.weather_model import MODEL_WIND
 
 
-@dg.asset(**writes(*TABLES_OF["turbines"], group="sources"))
+def _source(name: str, *checks: Check) -> dict[str, Any]:
+    """Return the `dagster.asset` options of the source asset `name`, which also reports `checks`."""
+    return writes(*TABLES_OF[name], group="sources", checks=checks)
+
+
+@dg.asset(**_source("turbines"))
 def turbines(context: Context, warehouse: WarehouseResource) -> Results:
-    """Every turbine of the area that runs or once ran, with its power curve."""
+    """Load every turbine of the area that runs or once ran, with its power curve."""
     yield from refresh(context, warehouse, refresh_fleet, only_if_changed=is_routine(context))
 
 
-@dg.asset(deps=[turbines], **writes(*TABLES_OF["stations"], group="sources"))
+@dg.asset(deps=[turbines], **_source("stations"))
 def stations(context: Context, warehouse: WarehouseResource) -> Results:
-    """The stations near the turbines, with their position and sensor height by date."""
+    """Load the weather stations near the turbines, with their position and sensor height by date."""
     yield from refresh(context, warehouse, refresh_stations)
 
 
-@dg.asset(
-    deps=[stations], **writes(*TABLES_OF["observations"], group="sources", checks=[FILES_READABLE, DELIVERED])
-)
+@dg.asset(deps=[stations], **_source("observations", FILES_READABLE, DELIVERED))
 def observations(context: Context, warehouse: WarehouseResource) -> Results:
-    """All loaded measurements as hourly values, also those before the home's start."""
+    """Load the stations' measurements as hourly values, including those before the home's start."""
     renew = scope_of(context) in (Scope.OUTDATED, Scope.FORCED)
     yield from refresh(context, warehouse, refresh_observations, renew=renew)
 
 
-@dg.asset(
-    deps=[turbines], **writes(*TABLES_OF["reanalysis"], group="sources", checks=[CDS_ANSWERS, DELIVERED])
-)
+@dg.asset(deps=[turbines], **_source("reanalysis", CDS_ANSWERS, DELIVERED))
 def reanalysis(context: Context, warehouse: WarehouseResource) -> Results:
-    """ERA5 or CERRA at the grid nodes around the turbines, as hour means."""
-    # The hourly cycle does not wait out the CDS's queue, and a backfill needs no month after its window.
+    """Load ERA5 or CERRA at the grid nodes around the turbines, as hour means."""
+    # The hourly cycle does not wait in the CDS's download queue. A backfill needs no month after its window.
     is_cycle, window = context.job_name == HOURLY_JOB, tagged_window(context.run)
     until = window.end if window and not is_cycle else None
     yield from refresh(context, warehouse, refresh_reanalysis, until=until, wait=not is_cycle)
 
 
-@dg.asset(deps=declared_deps("station_exposure"), **writes(*TABLES_OF["station_exposure"], group="sources"))
+@dg.asset(deps=declared_deps("station_exposure"), **_source("station_exposure"))
 def station_exposure(context: Context, warehouse: WarehouseResource) -> Results:
-    """How sheltered each station is, learnt for each month from the year before it."""
+    """Estimate how sheltered each station is, for each month from the year of data before it."""
     renewed = None if scope_of(context) is Scope.NEWS else tagged_window(context.run)
     yield from refresh(context, warehouse, refresh_exposure, renewed)
 
 
-@dg.asset(
-    deps=[turbines, stations],
-    **writes(*TABLES_OF["model_wind"], group="sources", checks=[DELIVERED]),
-)
+@dg.asset(deps=[turbines, stations], **_source("model_wind", DELIVERED))
 def model_wind(context: Context, warehouse: WarehouseResource) -> Results:
-    """Every run of the weather model. If it is late or down, the forecasts use what is stored."""
+    """Load new runs of the weather model. If its source is late or down, the forecasts use stored runs."""
     yield from refresh(context, warehouse, tolerantly, MODEL_WIND.name, refresh_weather_model)
 
 
-@dg.asset(**writes(*TABLES_OF["measured_generation"], group="sources", checks=[WEEKS_FETCHED, DELIVERED]))
+@dg.asset(**_source("measured_generation", WEEKS_FETCHED, DELIVERED))
 def measured_generation(context: Context, warehouse: WarehouseResource) -> Results:
-    """Measured generation from the source under [generation]. The hourly cycle goes on without it."""
+    """Load measured generation from the source under [generation]. An outage does not stop the cycle."""
     if is_routine(context):
-        yield from refresh(
-            context,
-            warehouse,
-            tolerantly,
-            MEASURED_GENERATION.name,
-            partial(refresh_generation, routine=True),
-        )
+        fetch = partial(refresh_generation, routine=True)
+        yield from refresh(context, warehouse, tolerantly, MEASURED_GENERATION.name, fetch)
     else:
         yield from refresh(context, warehouse, refresh_generation)
 
 
-@dg.asset(**writes(*TABLES_OF["day_ahead"], group="sources", checks=[DELIVERED]))
+@dg.asset(**_source("day_ahead", DELIVERED))
 def day_ahead(context: Context, warehouse: WarehouseResource) -> Results:
-    """Someone else's forecast of the measured generation, such as the grid operators'."""
+    """Load a third party's day-ahead forecast of the measured generation, such as the grid operators'."""
     yield from refresh(context, warehouse, tolerantly, DAY_AHEAD.name, refresh_day_ahead)
 
 
-@dg.asset(**writes(*TABLES_OF["prices"], group="sources", checks=[DELIVERED]))
+@dg.asset(**_source("prices", DELIVERED))
 def prices(context: Context, warehouse: WarehouseResource) -> Results:
-    """The day-ahead price. Below zero, some turbines switch off."""
+    """Load the day-ahead electricity price. When it is negative, some turbines switch off."""
     yield from refresh(context, warehouse, tolerantly, PRICES.name, refresh_prices)
 
 
-@dg.asset(deps=[turbines], **writes(*TABLES_OF["terrain_effects"], group="sources"))
+@dg.asset(deps=[turbines], **_source("terrain_effects"))
 def terrain_effects(context: Context, warehouse: WarehouseResource) -> Results:
-    """What the hills of each terrain site do to the wind at its hubs, by direction."""
+    """Compute how the hills of each terrain site speed up and turn the wind at its hubs, by direction."""
     # The flow solver is slow to import.
     from vkpipeline.pipeline.ingest.terrain import refresh_terrain
 
@@ -112,8 +110,12 @@ def terrain_effects(context: Context, warehouse: WarehouseResource) -> Results:
 
 @dg.asset(
     deps=[measured_generation, prices, turbines, station_exposure, reanalysis, model_wind, terrain_effects],
-    **writes(*TABLES_OF["calibration"], group="sources", checks=[DELIVERED]),
+    **_source("calibration", DELIVERED),
 )
 def calibration(context: Context, warehouse: WarehouseResource) -> Results:
-    """The fit to the measured generation: at once, and again each month if the new one scores better."""
+    """Fit the method's parameters to the measured generation.
+
+    The first fit is made as soon as possible. It is repeated each month, and the new fit is used if it scores
+    better.
+    """
     yield from refresh(context, warehouse, tolerantly, CALIBRATION.name, keep_calibrated)

@@ -1,4 +1,4 @@
-"""Each file in dbt_like_sql/ and <home>/sql/ as an asset, and the snapshot that ends a run."""
+"""Make a Dagster asset of each SQL model in dbt_like_sql/ and <home>/sql/, and one that publishes."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -19,11 +19,15 @@ from vkpipeline.warehouse.sql_models.own_models import own_model_contents, refre
 from vkpipeline.warehouse.sql_models.own_sql import OwnModel
 from vkpipeline.warehouse.sql_models.refresh import refresh_model
 
-BUILDS = Check("builds", "The model is built from today's inputs.", "", blocking=False)
+BUILDS = Check("builds", "The model builds without an error from its current inputs.", "", blocking=False)
 
 
 def model_asset(model: SqlModel, asset_of_table: Mapping[str, str]) -> dg.AssetsDefinition:
-    """A table that no asset of this home writes stays empty, and is no dependency."""
+    """Return the asset that refreshes a built-in SQL model.
+
+    `asset_of_table` maps each table's name to the asset that writes it. A table that is not in it stays empty
+    in this home, and adds no dependency.
+    """
     types = model_types()[model.name]
     columns = [dg.TableColumn(name, types[name], text) for name, text in model.columns.items()]
     query = {"sql": dg.MetadataValue.md(f"```sql\n{model.template.strip()}\n```")}
@@ -41,7 +45,10 @@ def model_asset(model: SqlModel, asset_of_table: Mapping[str, str]) -> dg.Assets
 
 @dataclass(frozen=True)
 class OwnAsset:
-    """What Dagster shows of a user's model. `columns` and `tests` hold descriptions by name."""
+    """The parts of a user's SQL model that its Dagster asset is defined from.
+
+    `parents` names the tables and models that it reads. `columns` and `tests` map names to descriptions.
+    """
 
     name: str
     parents: list[str]
@@ -52,6 +59,7 @@ class OwnAsset:
 
     @classmethod
     def of(cls, own: OwnModel) -> "OwnAsset":
+        """Extract the asset's parts from a parsed model. A broken model is described by its error message."""
         return cls(
             own.file.name,
             list(own.parents),
@@ -63,7 +71,11 @@ class OwnAsset:
 
 
 def own_model_asset(own: OwnAsset, asset_of_table: Mapping[str, str]) -> dg.AssetsDefinition:
-    """A user's model. Its faults are failed checks, as a failed step would keep the run from publishing."""
+    """Return the asset that builds one of the user's SQL models.
+
+    An error in the model is reported as a failed check, because a failed step would keep the run from
+    publishing. `asset_of_table` maps each table's name to the asset that writes it.
+    """
     tests = {re.sub(r"\W", "_", test, flags=re.ASCII): test for test in own.tests}
     tests.pop(BUILDS.name, None)
     checks = [BUILDS, *(Check(key, own.tests[test], "", blocking=False) for key, test in tests.items())]
@@ -98,11 +110,11 @@ def own_model_asset(own: OwnAsset, asset_of_table: Mapping[str, str]) -> dg.Asse
 
 
 def snapshot_asset(after: Sequence[dg.AssetKey]) -> dg.AssetsDefinition:
-    """The asset that publishes, once the assets `after` and their blocking checks have succeeded."""
+    """Return the asset that publishes, once the assets in `after` and their blocking checks succeed."""
 
     @dg.asset(name=PUBLISHED, deps=after, group_name="published", kinds={"duckdb"})
     def snapshot(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:
-        """warehouse.duckdb: the snapshot that SQL clients and the dashboard read."""
+        """Publish warehouse.duckdb, the snapshot that SQL clients and the dashboard read."""
         with reported(context):
             if publish(warehouse.open()):
                 log.info("Published %s.", warehouse.home.published)

@@ -1,4 +1,7 @@
-"""The studies that vkpipeline.toml names. They run on request only. So does the first wind index."""
+"""The assets for the studies in vkpipeline.toml and for the wind index.
+
+The studies run only on request. The wind index is first filled on request, and then extended daily.
+"""
 
 import dagster as dg
 
@@ -15,23 +18,26 @@ SOURCES = [turbines, station_exposure, reanalysis]
 
 @dg.asset(deps=SOURCES, **writes(STUDY_TABLES["profile"], group="studies"))
 def profile_study(context: Context, warehouse: WarehouseResource) -> Results:
-    """Turbulent wind and power of each study under [studies.profile], second by second."""
+    """Simulate turbulent wind and power, second by second, for each study under [studies.profile]."""
     yield from refresh(context, warehouse, refresh_studies, "profile")
 
 
 @dg.asset(deps=SOURCES, **writes(STUDY_TABLES["storage"], group="studies"))
 def storage_study(context: Context, warehouse: WarehouseResource) -> Results:
-    """The battery that each study under [studies.storage] needs."""
+    """Simulate a turbine with a battery, and size the battery, for each study under [studies.storage]."""
     yield from refresh(context, warehouse, refresh_studies, "storage")
 
 
 @dg.asset(deps=SOURCES, **writes(STUDY_TABLES["hydrogen"], group="studies"))
 def hydrogen_study(context: Context, warehouse: WarehouseResource) -> Results:
-    """The hydrogen that each study under [studies.hydrogen] yields."""
+    """Simulate an electrolyser's hydrogen yield from a turbine, for each study under [studies.hydrogen]."""
     yield from refresh(context, warehouse, refresh_studies, "hydrogen")
 
 
 @dg.asset(deps=SOURCES, **writes(WIND_INDEX, group="studies"))
 def wind_index(context: Context, warehouse: WarehouseResource) -> Results:
-    """Each day's wind against earlier years. It stays empty until `vkpipeline wind-index` has been run."""
+    """Extend the wind index, which compares each day's wind energy with that of earlier years.
+
+    It stays empty until `vkpipeline wind-index` has been run.
+    """
     yield from refresh(context, warehouse, renew_wind_index)

@@ -1,4 +1,4 @@
-"""The scores against measured generation."""
+"""The asset that scores the estimates against measured generation."""
 
 import dagster as dg
 
@@ -20,5 +20,5 @@ GROUP = "validation"
     **writes(VALIDATION_SCORES, VALIDATION_SERIES, STATION_SCORES, group=GROUP),
 )
 def validation_scores(context: Context, warehouse: WarehouseResource) -> Results:
-    """Estimated power against measured generation, with a report."""
+    """Score the estimated power against measured generation, and write a report."""
     yield from refresh(context, warehouse, refresh_validation)

@@ -1,1 +1,1 @@
-"""Schedules and sensors."""
+"""The Dagster schedules and sensors that start a home's runs."""

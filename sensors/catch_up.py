@@ -1,7 +1,8 @@
-"""Ask for late, missed and revised hours, and publish what other runs left unpublished.
+"""The sensor that requests runs for missed and revised hours, and publishes unpublished changes.
 
 An issued forecast is never rewritten, so none may be issued before its hour's observations were fetched. Each
-hour is therefore left to its hourly cycle. Where that cycle was missed, the catching up fetches first.
+hour is therefore left to its own hourly cycle. If that cycle was missed, the sensor requests the hourly job,
+which fetches first, in place of the catch-up job.
 """
 
 from datetime import datetime, timedelta
@@ -27,16 +28,21 @@ from vkpipeline.warehouse.files.publish import is_published
 UNFINISHED = [dg.DagsterRunStatus[name] for name in ("QUEUED", "STARTING", "STARTED")]
 # A cycle that has not begun this long after its time counts as missed.
 MISSED_AFTER = timedelta(minutes=5)
+# The number of finished hourly runs that are searched for the newest fetched hour.
 RECENT_CYCLES = 10
 
 
 def catch_up_sensors(home: Home, jobs: dict[str, Any]) -> list[dg.SensorDefinition]:
+    """Return the sensor `late_hours` in a list. `jobs` are the jobs that it may request, by name.
+
+    Each tick also marks killed runs as failed and deletes old runs.
+    """
     # The settings are read anew at each tick, as the runs do.
     root = home.root
 
     @dg.sensor(
         jobs=[jobs[CATCH_UP_JOB], jobs[HOURLY_JOB], jobs[PUBLISH_JOB]],
-        description="Fills missed hours, and computes again those whose inputs were revised.",
+        description="Computes missed hours, and recomputes those whose inputs were revised.",
         minimum_interval_seconds=60,
         default_status=dg.DefaultSensorStatus.RUNNING,
     )
@@ -45,16 +51,17 @@ def catch_up_sensors(home: Home, jobs: dict[str, Any]) -> list[dg.SensorDefiniti
         close_dead_runs(home, instance)
         forget_old_runs(home, instance)
         if instance.get_runs_count(dg.RunsFilter(statuses=UNFINISHED)):
-            return dg.SkipReason("Another run is at work, and may cover the same hours.")
+            return dg.SkipReason("Another run is in progress, and may cover the same hours.")
         if not (home.build_file.exists() or home.published.exists()):
             return dg.SkipReason("Nothing is loaded yet.")
         check_partitions_once(home, instance)
         now, warehouse = utc_now(), Warehouse(home)
         fetched, missed = _fetched_until(home, instance), scheduled_until(home.settings, now - MISSED_AFTER)
-        if _is_stopped(instance):
+        if _is_schedule_stopped(instance):
             # The user has paused the fetching, so only what is loaded is caught up on.
             fetched = missed = max(fetched, min(missed, _loaded_until(warehouse)))
-        # A request that failed is repeated once the warehouse has changed, or else in the next hour.
+        # Dagster runs each run key once. With `state` in the key, a failed request is repeated once the
+        # warehouse has changed, or else in the next hour.
         state = f"{now:%Y-%m-%dT%H} {warehouse.query('SELECT revision FROM warehouse_info').item()}"
         requests = []
         for window in late_windows(warehouse, hourly_steps(home), now, until=max(fetched, missed)):
@@ -70,32 +77,34 @@ def catch_up_sensors(home: Home, jobs: dict[str, Any]) -> list[dg.SensorDefiniti
 
 
 def _fetched_until(home: Home, instance: dg.DagsterInstance) -> datetime:
-    """The end of the newest hour for which a cycle has asked the sources."""
+    """Return the end of the newest hour for which an hourly cycle has tried to fetch the sources."""
     ended = dg.RunsFilter(
         job_name=HOURLY_JOB, statuses=[dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE]
     )
     ends = [EPOCH]
     for record in instance.get_run_records(ended, limit=RECENT_CYCLES):
         run, window = record.dagster_run, tagged_window(record.dagster_run)
-        if window and run.tags.get(SCOPE_TAG) == Scope.NEWS and _has_asked(instance, run):
+        if window and run.tags.get(SCOPE_TAG) == Scope.NEWS and _has_tried_to_fetch(instance, run):
             ends.append(window.end)
     return min(max(ends), floor_hour(utc_now()))
 
 
-def _has_asked(instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
-    """True if the run succeeded, or failed for a stated cause like an outage. False if it was cut short."""
+def _has_tried_to_fetch(instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
+    """Return True if the run succeeded or failed with a known error like an outage; False if cut off."""
     if run.is_success:
         return True
     failures = instance.all_logs(run.run_id, of_type=dg.DagsterEventType.STEP_FAILURE)
     return any(entry.get_dagster_event().step_failure_data.user_failure_data for entry in failures)
 
 
-def _is_stopped(instance: dg.DagsterInstance) -> bool:
+def _is_schedule_stopped(instance: dg.DagsterInstance) -> bool:
+    """Return True if the user has switched the hourly schedule off."""
     states = [state for state in instance.all_instigator_state() if state.name == HOURLY_SCHEDULE]
     return bool(states) and not any(state.is_running for state in states)
 
 
 def _loaded_until(warehouse: Warehouse) -> datetime:
+    """Return the end of the newest hour with loaded wind data, or `EPOCH` if there is none."""
     with warehouse.locked_connection() as connection:
         newest = newest_hour(connection, chain_inputs(warehouse.settings.sources.weather).wind.history)
     return newest + HOUR if newest else EPOCH

@@ -1,5 +1,6 @@
-"""The hourly cycle and the weekly registry refresh."""
+"""The schedules of the hourly cycle and of the weekly refresh of the turbine registry."""
 
+from functools import partial
 from typing import Any
 
 import dagster as dg
@@ -12,11 +13,17 @@ from vkpipeline.settings.home import Home
 
 HOURLY_SCHEDULE = "hourly"
 ON = dg.DefaultScheduleStatus.RUNNING
-# On the request and not on the job, whose backfills must not pass the cycle in the queue.
+# The priority is set on each scheduled run and not on the job, so that backfills of the same job do not
+# overtake the hourly cycle in the queue.
 CYCLE_TAGS = {"dagster/priority": "1", SCOPE_TAG: Scope.NEWS.value}
+
+# Defines a schedule whose cron times are in UTC, and that is switched on from the start.
+utc_schedule = partial(dg.ScheduleDefinition, execution_timezone="UTC", default_status=ON)
 
 
 def cycle_schedules(home: Home, jobs: dict[str, Any]) -> list[dg.ScheduleDefinition]:
+    """Return the hourly schedule and the weekly registry schedule. `jobs` holds their jobs by name."""
+
     @dg.schedule(
         name=HOURLY_SCHEDULE,
         job=jobs[HOURLY_JOB],
@@ -31,12 +38,10 @@ def cycle_schedules(home: Home, jobs: dict[str, Any]) -> list[dg.ScheduleDefinit
             return dg.SkipReason("The home's start has not come yet.")
         return dg.RunRequest(partition_key=hour.strftime(KEY_FORMAT), tags=CYCLE_TAGS)
 
-    weekly = dg.ScheduleDefinition(
+    weekly = utc_schedule(
         name="weekly_registry",
-        description="Reads the registry again, as often as the agency permits.",
+        description="Reloads the turbine registry once a week, which is as often as its publisher permits.",
         job=jobs[REGISTRY_JOB],
         cron_schedule="10 9 * * 1",
-        execution_timezone="UTC",
-        default_status=ON,
     )
     return [hourly, weekly]

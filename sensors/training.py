@@ -8,13 +8,16 @@ from vkpipeline.common.times import utc_now
 from vkpipeline.pipeline.forecast.history import measured_span
 from vkpipeline.pipeline.forecast.versions import usable_model
 from vkpipeline.sensors.catch_up import UNFINISHED
+from vkpipeline.sensors.schedules import utc_schedule
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.files.build import Warehouse
 
+# A first training that failed is retried once in each period of this many hours.
 RETRY_HOURS = 6
 
 
 def training_automation(home: Home) -> list[dg.SensorDefinition | dg.ScheduleDefinition]:
+    """Return the sensor for the first training and the monthly schedule; [] if the home has no forecasts."""
     if not home.settings.sources.has_forecasts:
         return []
     description = "Fetch the station history, train the forecast model, and keep it if it scores better."
@@ -32,7 +35,7 @@ def training_automation(home: Home) -> list[dg.SensorDefinition | dg.ScheduleDef
         at_work = context.instance.get_runs(dg.RunsFilter(statuses=UNFINISHED))
         if any(run.job_name == TRAINING_JOB for run in at_work):
             return dg.SkipReason("A training is under way.")
-        # Together they would slow each other, and leave the hourly cycle no slot.
+        # A training and a backfill would slow each other, and leave the hourly cycle no slot.
         if any(BACKFILL_TAG in run.tags for run in at_work):
             return dg.SkipReason("The training waits for a backfill's run to end.")
         if not current.build_file.exists():
@@ -49,12 +52,10 @@ def training_automation(home: Home) -> list[dg.SensorDefinition | dg.ScheduleDef
         now = utc_now()
         return dg.RunRequest(f"{name} {now:%Y-%m-%d} {now.hour // RETRY_HOURS}")
 
-    monthly = dg.ScheduleDefinition(
+    monthly = utc_schedule(
         name="monthly_training",
         description=description,
         job=job,
         cron_schedule="45 2 1 * *",
-        execution_timezone="UTC",
-        default_status=dg.DefaultScheduleStatus.RUNNING,
     )
     return [first_training, monthly]

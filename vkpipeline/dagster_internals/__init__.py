@@ -1,1 +1,4 @@
-"""All code that relies on Dagster's private classes. Ask `self_check.is_usable` before importing the rest."""
+"""All code that relies on Dagster's private classes.
+
+Call `self_check.is_usable` before importing any other module of this package.
+"""

@@ -23,16 +23,21 @@ from dagster._core.storage.event_log.schema import SqlEventLogStorageTable
 from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.common.times import to_utc
 
+# The metadata of one partition: numbers by label.
 Figures = Mapping[str, float]
+# Builds a materialization event from a partition key, its metadata and a Unix time.
 Entry = Callable[[str, Figures, float], EventLogEntry]
+# The fields of an event's JSON that must be present even when empty.
 _REQUIRED = ("error_info", "user_message", "metadata_entries")
 
 
 class PooledEventLog(ConsolidatedSqliteEventLogStorage):
+    """Dagster's SQLite event log with a connection pool, batched writes and the deletion of old runs."""
+
     def _init_db(self) -> None:
         file = Path(self.get_db_path())
         file.parent.mkdir(parents=True, exist_ok=True)
-        # Events would leave a tenth of each default page empty. VACUUM writes the size down.
+        # Events would leave a tenth of each default-sized page empty. VACUUM makes the new size permanent.
         with closing(sqlite3.connect(file, timeout=60)) as connection:
             connection.executescript("PRAGMA page_size = 8192; VACUUM")
         super()._init_db()
@@ -54,12 +59,13 @@ class PooledEventLog(ConsolidatedSqliteEventLogStorage):
             return self._engine.dialect.has_table(connection, table_name)
 
     def _has_asset_key_index_cols_on_connection(self, conn: sqlalchemy.Connection) -> bool:
-        """Cached: the stock log asks the database this for every event."""
+        """Return whether the asset table has its index columns. Cached, as Dagster asks for every event."""
         if "_has_index_columns" not in vars(self):
             self._has_index_columns = super()._has_asset_key_index_cols_on_connection(conn)
         return self._has_index_columns
 
     def store_event_batch(self, events: Sequence[EventLogEntry]) -> None:
+        """Store one asset's materializations in a single transaction. Other batches go the stock way."""
         if any(event.dagster_event_type != DagsterEventType.ASSET_MATERIALIZATION for event in events):
             super().store_event_batch(events)
             return
@@ -70,9 +76,10 @@ class PooledEventLog(ConsolidatedSqliteEventLogStorage):
             self._store_asset_event(connection, events[-1], ids[-1])
 
     def store_partitions(self, entry: Entry, partitions: Sequence[tuple[str, Figures, float]]) -> None:
-        """Store a materialization for each (partition key, figures, time in seconds), built by `entry`.
+        """Store one materialization for each (partition key, metadata, Unix time) in `partitions`.
 
-        Serializing an event is slow, so all but the last are filled into a JSON template.
+        `entry` builds an event from those three values. Serializing an event is slow, so all but the last are
+        filled into a JSON template.
         """
         *earlier, last = partitions
         templates = {labels: _template(entry, labels) for labels in {tuple(one[1]) for one in earlier}}
@@ -96,13 +103,17 @@ class PooledEventLog(ConsolidatedSqliteEventLogStorage):
 
     @property
     def supports_partition_subset_in_asset_materialization_planned_events(self) -> bool:
-        """One event says which hours a run will compute, in place of one for each."""
+        """True, so that Dagster logs one "planned" event for all of a run's hours and not one per hour."""
         return True
 
     def get_latest_asset_partition_materialization_attempts_without_materializations(
         self, asset_key: AssetKey, after_storage_id: int | None = None
     ) -> Mapping[str, tuple[str, int]]:
-        """Run and event id by partition: what the UI shows as in progress or as failed."""
+        """Return (run id, event id) by partition key, for partitions that were planned but not materialized.
+
+        The UI shows them as in progress or as failed. Unlike the stock method, this one also reads "planned"
+        events that cover a range of partitions.
+        """
         attempts = dict(
             super().get_latest_asset_partition_materialization_attempts_without_materializations(
                 asset_key, after_storage_id
@@ -137,10 +148,11 @@ class PooledEventLog(ConsolidatedSqliteEventLogStorage):
         limit: int | None = None,
         ascending: bool = False,
     ) -> Sequence[Any]:
-        """A backfill from the asset graph pages through materializations here, to learn what is done.
+        """Return an asset's event records, with observations added if a backfill asks for materializations.
 
-        An hour without data has none, and would fail the backfill. So observations are counted too,
-        which is how `assets.hour_events` reports such hours.
+        A backfill from the asset graph pages through materializations here, to learn what is done. An hour
+        without data has none, and would fail the backfill. `assets.hour_events` reports that hour with an
+        observation, so observations must count too.
         """
         filters = (asset_key, run_id, storage_ids, after_storage_id, before_storage_id, limit, ascending)
         found = super().get_asset_event_summary_records(event_type, *filters)
@@ -150,19 +162,22 @@ class PooledEventLog(ConsolidatedSqliteEventLogStorage):
         return sorted([*found, *observed], key=lambda row: row.storage_id)[:limit]
 
     def get_latest_tags_by_partition(self, asset_key: AssetKey, *arguments: Any, **options: Any) -> Any:
-        """Skip the search for an asset without tags. Dagster asks this for all partitions in each run."""
+        """Return the latest event tags of each partition, or {} at once if the asset has no tags at all.
+
+        The shortcut matters because Dagster asks this for all partitions in each run.
+        """
         with self._connect() as connection:
             sql = "SELECT 1 FROM asset_event_tags WHERE asset_key = ? LIMIT 1"
             has_tags = connection.exec_driver_sql(sql, (asset_key.to_string(),)).first()
         return super().get_latest_tags_by_partition(asset_key, *arguments, **options) if has_tags else {}
 
     def forget_run(self, run_id: str) -> None:
-        """Delete a run's events, but for those that are the latest of a partition or of an asset."""
+        """Delete a run's events, except any that is the latest materialization of its partition or asset."""
         with self._connect() as connection:
             for statement in sql_beside(__file__, "forget_run").split(";")[:-1]:
                 connection.exec_driver_sql(statement, {"run": run_id})
 
-    # The stock watcher waits for the database file to change, but kept connections write to its log.
+    # The stock watcher waits for the database file to change, but pooled connections write to the WAL.
     @cached_property
     def _watcher(self) -> SqlPollingEventWatcher:
         return SqlPollingEventWatcher(self)
@@ -180,21 +195,28 @@ class PooledEventLog(ConsolidatedSqliteEventLogStorage):
 
 
 def _template(entry: Entry, labels: Sequence[str]) -> str:
-    """The entry's JSON as a format string, without the fields that reading it back fills in."""
+    """Return a format string for the JSON of an event built by `entry`, with the metadata keys `labels`.
+
+    Its positional fields are the metadata values and then the time, and its named field is `partition`. Empty
+    fields are left out, as deserializing fills them in.
+    """
     marks = {label: -1000.5 - index for index, label in enumerate(labels)}
     marked = serialize_value(entry("@partition@", marks, time_mark := -999.5))
-    text = json.dumps(_lean(json.loads(marked)), separators=(",", ":"))
+    text = json.dumps(_without_empty_fields(json.loads(marked)), separators=(",", ":"))
     text = text.replace("{", "{{").replace("}", "}}").replace("@partition@", "{partition}")
     for index, mark in enumerate([*marks.values(), time_mark]):
         text = text.replace(f":{mark}", f":{{{index}}}")
     return text
 
 
-def _lean(value: Any) -> Any:
+def _without_empty_fields(value: Any) -> Any:
+    """Return the parsed JSON `value` without its empty fields at any depth, except those in `_REQUIRED`."""
     if isinstance(value, list):
-        return [_lean(item) for item in value]
+        return [_without_empty_fields(item) for item in value]
     if not isinstance(value, dict):
         return value
     return {
-        key: _lean(item) for key, item in value.items() if key in _REQUIRED or item not in (None, "", [], {})
+        key: _without_empty_fields(item)
+        for key, item in value.items()
+        if key in _REQUIRED or item not in (None, "", [], {})
     }

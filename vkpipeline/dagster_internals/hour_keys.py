@@ -12,7 +12,10 @@ _HOURS_OF_DAY = [f"-{hour:02d}:00" for hour in range(24)]
 
 
 class FastHourlyPartitions(dg.HourlyPartitionsDefinition):
-    """Lists its keys by arithmetic. Dagster steps through a cron schedule, for each mart of each run."""
+    """An hourly partitions definition that lists its keys by arithmetic.
+
+    Dagster's own steps through a cron schedule, and is asked for its keys for each mart of each run.
+    """
 
     def get_partition_keys(
         self, current_time: datetime | None = None, dynamic_partitions_store: Any = None
@@ -29,7 +32,7 @@ class FastHourlyPartitions(dg.HourlyPartitionsDefinition):
 
 
 def partition_keys(window: Window) -> list[str]:
-    """The keys of the window's hours, as in 2024-03-01-06:00."""
+    """Return the partition key of each hour in `window`, in the form 2024-03-01-06:00."""
     days = (
         np.arange(np.datetime64(window.start, "D"), np.datetime64(window.end, "D") + 1).astype(str).tolist()
     )

@@ -19,13 +19,13 @@ _KEYS_PER_STATEMENT = 10_000
 def materialization(
     job: str, run_id: str, asset: dg.AssetKey, partition: str, figures: Mapping[str, float], at_s: float
 ) -> dg.EventLogEntry:
-    """The event that turns a partition green, with `figures` as its metadata and `at_s` as its Unix time."""
+    """Build an event that marks `partition` as materialized at Unix time `at_s`, with metadata `figures`."""
     data = StepMaterializationData(dg.AssetMaterialization(asset, metadata=figures, partition=partition))
     return _entry(job, run_id, "ASSET_MATERIALIZATION", data, at_s)
 
 
 def nothing_stored(job: str, run_id: str, asset: dg.AssetKey, partition: str | None) -> dg.EventLogEntry:
-    """The observation that says that a partition was computed and gave no rows."""
+    """Build the observation event that says that `partition` was computed but gave no rows."""
     data = AssetObservationData(dg.AssetObservation(asset, "Nothing was stored.", partition=partition))
     return _entry(job, run_id, "ASSET_OBSERVATION", data, time.time())
 
@@ -36,9 +36,10 @@ def _entry(job: str, run_id: str, kind: str, data: Any, at_s: float) -> dg.Event
 
 
 def mark_missing(storage: Any, asset: dg.AssetKey, partitions: Sequence[str]) -> None:
-    """Detach the partitions' materializations from the asset, in a SQL event log. Their runs still list them.
+    """Make Dagster show `partitions` as missing, by detaching their materialization events from `asset`.
 
-    Dagster's own way, `wipe_asset_partitions`, is implemented by none of its open-source event logs.
+    Their runs still list the events. Does nothing unless `storage` is a SQL event log. Dagster's own way,
+    `wipe_asset_partitions`, is implemented by none of its open-source event logs.
     """
     if not isinstance(storage, SqlEventLogStorage):
         return

@@ -31,7 +31,7 @@ def is_usable() -> bool:
 
 
 def event_log_class() -> type:
-    """The fast event log if it is usable, else the stock one, by the name that Dagster's manual gives."""
+    """Return the class `PooledEventLog` if it works with the installed Dagster, else the stock SQLite log."""
     if is_usable():
         from vkpipeline.dagster_internals.event_log import PooledEventLog
 
@@ -54,7 +54,7 @@ def _check_overrides() -> None:
 
 
 def _try_storing() -> None:
-    """Raise unless materializations can be stored, detached, pruned and read back."""
+    """Store, detach, prune and read back materializations in a temporary event log. Raises if that fails."""
     from vkpipeline.dagster_internals import partition_events
     from vkpipeline.dagster_internals.event_log import PooledEventLog
 

@@ -1,1 +1,1 @@
-"""Run Dagster for a home."""
+"""Create, run, monitor and back up a home, the folder that holds one project's settings and data."""

@@ -1,4 +1,4 @@
-"""Tie a home's assets, jobs, schedules and sensors together."""
+"""Combine a home's assets, jobs, schedules and sensors into Dagster definitions."""
 
 import dagster as dg
 
@@ -16,7 +16,11 @@ from vkpipeline.settings.home import Home
 
 
 def build_definitions(home: Home, *, served: bool = False) -> dg.Definitions:
-    """`served` is for definitions that a Dagster code server may load, and its runs after it."""
+    """Return the home's Dagster definitions: its assets, jobs, schedules, sensors and resource.
+
+    Pass `served` if a Dagster code server may load them. Its runs then get the same assets as the server,
+    even if the settings or SQL files have changed since; see `served_graph`.
+    """
     batch_events()
     home, own = served_graph(home) if served else (home, own_assets(home))
     jobs = build_jobs()

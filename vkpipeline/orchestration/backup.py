@@ -1,4 +1,4 @@
-"""Copy what a home cannot make again to a folder, and put it back. That folder is itself a home."""
+"""Back up the files that a home cannot download again, and restore them. A backup is itself a valid home."""
 
 import os
 import shutil
@@ -30,13 +30,17 @@ from vkpipeline.warehouse.files.replacement import (
 )
 from vkpipeline.warehouse.files.snapshot import open_snapshot
 
+# The folders that a backup copies in full, and that a restore replaces.
 FOLDERS = (Path("models"), Path("sql"), Path("reports"))
 INSTANCE_FILE = Path("dagster/dagster.yaml")
 _PIECE_BYTES = 16 << 20
 
 
 def back_up(home: Home, folder: Path) -> None:
-    """Write the backup to a new or empty folder. It is whole once it has its vkpipeline.toml."""
+    """Copy the snapshot, models, SQL, reports, input files and settings to the new or empty `folder`.
+
+    vkpipeline.toml is moved in last, so a backup that has that file is complete.
+    """
     target, inputs = Home(folder.expanduser().resolve()), inputs_within(home)
     if target.root.exists() and (not target.root.is_dir() or any(target.root.iterdir())):
         raise InputError(
@@ -50,8 +54,8 @@ def back_up(home: Home, folder: Path) -> None:
     with TemporaryDirectory(prefix=".part-", dir=target.root) as scratch:
         staged = Home(Path(scratch))
         _copy_snapshot(home, staged.published)
-        _require_whole(staged.published, home.published)
-        # After the snapshot, so that each model that it lists is there.
+        _require_intact(staged.published, home.published)
+        # Copy these after the snapshot, so that every trained model that the snapshot lists is included.
         for name in (*FOLDERS, *inputs, INSTANCE_FILE, Path(home.settings_file.name)):
             _copy(home.root / name, staged.root / name)
         staged.settings_file.write_bytes(settings_with_relative_inputs(home))
@@ -64,7 +68,10 @@ def back_up(home: Home, folder: Path) -> None:
 
 
 def restore(home: Home, folder: Path) -> None:
-    """Put the backup's state into the home, which need not exist. What it held goes to `replaced/`."""
+    """Restore the backup in `folder` into `home`, which need not exist, and publish it.
+
+    The home's earlier state is moved to `replaced/`.
+    """
     backup = Home(folder.expanduser().resolve())
     for file in (backup.settings_file, backup.published):
         if not file.is_file():
@@ -75,13 +82,10 @@ def restore(home: Home, folder: Path) -> None:
         raise InputError(f"{home.root} is a file. Give --home a folder.")
     if any(backup.root.is_relative_to(home.root / name) for name in FOLDERS):
         raise InputError(f"{folder} lies in a folder that would be replaced. Move it out of {home.root}.")
-    if stuck := [
-        name for name in FOLDERS if (home.root / name).exists() and not os.access(home.root / name, os.W_OK)
-    ]:
-        raise InputError(
-            f"{home.root / stuck[0]} is read-only, so it cannot be replaced. Allow writing to it."
-        )
-    # Settings that are wrong are refused here, before they are rewritten.
+    for replaced in (home.root / name for name in FOLDERS):
+        if replaced.exists() and not os.access(replaced, os.W_OK):
+            raise InputError(f"{replaced} is read-only, so it cannot be replaced. Allow writing to it.")
+    # Reading the settings validates them, which must happen before they are rewritten.
     _ = backup.settings
     settings = settings_with_relative_inputs(backup, is_backup=True)
     inputs = inputs_within(backup.with_settings(parse_settings(settings, str(backup.settings_file))))
@@ -91,9 +95,9 @@ def restore(home: Home, folder: Path) -> None:
         staged = Home(Path(scratch))
         _copy_file(backup.published, staged.published)
         _copy(wal_of(backup.published.resolve()), wal_of(staged.published))
-        _require_whole(staged.published, backup.published)
-        # Input files may have grown since, so those that the home has stay.
-        lacking = [name for one in (*inputs, INSTANCE_FILE) for name in _lacking(backup, home, one)]
+        _require_intact(staged.published, backup.published)
+        # The home's input files may be newer than the backup's, so only missing ones are restored.
+        lacking = [name for one in (*inputs, INSTANCE_FILE) for name in _missing_from_home(backup, home, one)]
         for name in (*FOLDERS, *lacking, Path(home.settings_file.name)):
             _copy(backup.root / name, staged.root / name)
         staged.settings_file.write_bytes(settings)
@@ -107,17 +111,23 @@ def restore(home: Home, folder: Path) -> None:
         log.info("What the home held before is in %s. Restore that to undo this, or delete it.", kept)
 
 
-def _lacking(backup: Home, home: Home, name: Path) -> Iterator[Path]:
-    """The file or folder if the home lacks it, or else what it lacks inside the folder."""
+def _missing_from_home(backup: Home, home: Home, name: Path) -> Iterator[Path]:
+    """Yield the relative paths at or below `name` that the home lacks.
+
+    That is `name` itself if it is missing, or else each missing entry of the backup's folder `name`.
+    """
     if not (home.root / name).exists():
         yield name
     elif (home.root / name).is_dir() and (backup.root / name).is_dir():
         for entry in sorted((backup.root / name).iterdir()):
-            yield from _lacking(backup, home, name / entry.name)
+            yield from _missing_from_home(backup, home, name / entry.name)
 
 
 def _swap(home: Home, staged: Home, names: list[Path]) -> Path | None:
-    """Move the staged state into the home. Returns the folder with the earlier one, if there was any."""
+    """Move the files `names`, the settings and the snapshot from `staged` into `home`.
+
+    Returns the folder to which the home's earlier state was moved, or None if it had none.
+    """
     is_used = any((home.root / name).exists() for name in (*names, home.settings_file, home.published))
     kept = set_aside(home) if is_used or home.build_file.exists() else None
     for name in names:
@@ -133,7 +143,10 @@ def _swap(home: Home, staged: Home, names: list[Path]) -> Path | None:
 
 @contextmanager
 def _between_runs(home: Home) -> Iterator[None]:
-    """Holds the build lock while no run is at work, as that would store rows made from the earlier state."""
+    """Wait until no run is active, then hold the build lock for the block. Raises after `LOCK_WAIT_S`.
+
+    A run that outlived a restore would store rows that it computed from the earlier state.
+    """
     deadline, has_told = time.monotonic() + LOCK_WAIT_S, False
     while time.monotonic() < deadline:
         with locked(home):
@@ -144,11 +157,16 @@ def _between_runs(home: Home) -> Iterator[None]:
             log.info("Waiting for a run to finish.")
         has_told = True
         time.sleep(0.2)
-    raise VkpipelineError(f"Runs have been at work for {LOCK_WAIT_S // 60} minutes. Stop them and retry.")
+    raise VkpipelineError(
+        f"Runs have kept the home busy for {LOCK_WAIT_S // 60} minutes. Stop them and retry."
+    )
 
 
 def _copy_snapshot(home: Home, target: Path) -> None:
-    """No publish changes a snapshot that a reader holds open, so the lock is needed only to open it."""
+    """Copy the published snapshot to `target`.
+
+    The lock is needed only to open the snapshot, as no publish changes one that a reader holds open.
+    """
     with locked(home):
         follow_copied_backup(home)
         connection = open_snapshot(home)
@@ -157,12 +175,15 @@ def _copy_snapshot(home: Home, target: Path) -> None:
         _copy_file(Path(connection.execute(sql).fetchall()[0][0]), target)
 
 
-def _require_whole(copy: Path, origin: Path) -> None:
-    """Read every table of the copy, which makes DuckDB verify its blocks."""
+def _require_intact(copy: Path, origin: Path) -> None:
+    """Raise `InputError` unless `copy` is an undamaged warehouse. The message names the file `origin`.
+
+    Every table is read, which makes DuckDB verify the checksums of its blocks.
+    """
     try:
         with connect(copy, read_only=False) as connection:
             if stored_layout(connection, origin) is None:
-                raise InputError(f"{origin} is no vkpipeline warehouse. Give another backup.")
+                raise InputError(f"{origin} is not a vkpipeline warehouse. Give another backup.")
             read_all_tables(connection)
             connection.execute("CHECKPOINT")
     except duckdb.Error as error:
@@ -171,12 +192,12 @@ def _require_whole(copy: Path, origin: Path) -> None:
 
 
 def _copy(source: Path, target: Path) -> None:
-    """A file or a folder, if it exists. The copy is writable, also if a backup was made read-only."""
+    """Copy a file or a folder, if `source` exists. The copy is writable even if `source` is read-only."""
     if source.is_dir():
         target.mkdir(parents=True, exist_ok=True)
         target.chmod(stat.S_IMODE(source.stat().st_mode) | stat.S_IRWXU)
         for entry in source.iterdir():
-            # Locks, and files that a run is still writing.
+            # Skip lock files, and files that a run is still writing.
             if entry.name != ".lock" and not entry.name.startswith(".part-"):
                 _copy(entry, target / entry.name)
     elif source.is_file():
@@ -186,6 +207,7 @@ def _copy(source: Path, target: Path) -> None:
 
 
 def _copy_file(source: Path, target: Path) -> None:
+    """Copy a large file with a progress bar, and flush it to the disk."""
     size_bytes = source.stat().st_size
     with source.open("rb") as old, target.open("wb") as new, progress_bar("Copying", size_bytes) as advance:
         while piece := old.read(_PIECE_BYTES):

@@ -1,4 +1,4 @@
-"""Write a new home, after checking what it is to be made from."""
+"""Create a new home from the options of `vkpipeline init`, after validating them and the files they name."""
 
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -19,12 +19,18 @@ from vkpipeline.settings.template import render_settings
 if TYPE_CHECKING:
     import polars as pl
 
+# A new home's setting `history_days`: how long Dagster's runs are kept.
 HISTORY_DAYS = 30
+# The source options that accept a URL in place of a path.
 URL_SOURCES = ("dwd", "mastr")
 
 
 def source_settings(home: Home, region: str | None, **options: str | None) -> dict[str, str]:
-    """The given options as settings. Later commands run from elsewhere, so no path stays as it was typed."""
+    """Convert `region` and the source options of `vkpipeline init` into settings for [sources].
+
+    Options that are None are left out. Paths must exist, and are made absolute or relative to the home,
+    because later commands may run from another folder.
+    """
     sources = {} if region is None else {"region": region}
     for name, given in options.items():
         if given is None:
@@ -35,6 +41,10 @@ def source_settings(home: Home, region: str | None, **options: str | None) -> di
 
 
 def _path_setting(home: Home, option: str, given: str, choices: str = "") -> str:
+    """Return the path `given` in the form that the settings store. Raises if it does not exist.
+
+    The error names the command-line `option`, and adds the text `choices` to its advice.
+    """
     if given and Path(given).expanduser().exists():
         return home.setting_for(Path(given).expanduser().resolve())
     raise InputError(f"--{option}: there is no file or folder {given!r}. Check the path{choices}.")
@@ -49,9 +59,12 @@ def with_services(
     day_ahead: str | None,
     prices: str | None,
 ) -> dict[str, Any]:
-    """The sections [sources] and [generation]. A service is a default only where DWD is live.
+    """Return the settings' sections [sources] and [generation], with the optional data sources filled in.
 
-    SMARD's generation is no default for a fleet of the user's own, nor its day-ahead beside another series.
+    Each of `weather_model`, `generation`, `day_ahead` and `prices` is a service's name, a path, "none", or
+    None for the default. The defaults are MOSMIX and SMARD, and apply only if the home reads DWD's live
+    server. SMARD's generation is not a default for the user's own turbines, and its day-ahead forecast is a
+    default only together with its generation.
     """
     is_live = sources["weather"] in ("stations", "merged") and not ("dwd" in sources or "stations" in sources)
 
@@ -83,9 +96,11 @@ def with_services(
 
 
 def create_home(home: Home, start: str | None, values: dict[str, Any]) -> Window | None:
-    """Check the settings `values` and the files that they name, then write the home.
+    """Validate the settings `values` and the files that they name, then write the home's folder.
 
-    Returns the hours that its file of measured generation covers, if it has one.
+    `start` is the first hour as the user typed it. By default it is a week ago, or the first hour of the
+    user's gridded weather files. Returns the hours that the file of measured generation covers, or None
+    without that file.
     """
     if home.settings_file.exists():
         raise InputError(
@@ -104,11 +119,8 @@ def create_home(home: Home, start: str | None, values: dict[str, Any]) -> Window
             settings = settings.model_copy(update={"start": covered.start})
         elif first >= covered.end:
             raise InputError(f"--start: {start} is after the --era5 data, {covered}. Give an earlier time.")
-    if (
-        (modelled := _check_model_files(home, settings))
-        and start is None
-        and settings.sources.weather == "model"
-    ):
+    modelled = _check_model_files(home, settings)
+    if modelled and start is None and settings.sources.weather == "model":
         settings = settings.model_copy(update={"start": min(modelled, first)})
     if OPEN_METEO in (settings.sources.era5, settings.sources.weather_model):
         from vkpipeline.sources.open_meteo import TERMS
@@ -127,7 +139,10 @@ def create_home(home: Home, start: str | None, values: dict[str, Any]) -> Window
 
 
 def _check_files(home: Home, settings: Settings) -> "tuple[pl.DataFrame | None, Window | None]":
-    """Read all of the user's files. Returns their own turbines, and the span of their measured generation."""
+    """Validate the user's table files by reading them.
+
+    Returns the user's own turbines and the hours of their measured generation, each None if not given.
+    """
     from vkpipeline.models.power.imputation import complete_fleet
     from vkpipeline.sources.files import own_files
     from vkpipeline.sources.files.curves import load_library
@@ -165,7 +180,7 @@ def _check_files(home: Home, settings: Settings) -> "tuple[pl.DataFrame | None, 
 
 
 def _check_model_files(home: Home, settings: Settings) -> datetime | None:
-    """The first hour of the weather model's files, if there are any."""
+    """Validate the user's first weather-model file, and return its first hour; None if there are no files."""
     from vkpipeline.sources.weather_model.files import model_files, read_model_file
 
     model = settings.sources.weather_model
@@ -175,7 +190,10 @@ def _check_model_files(home: Home, settings: Settings) -> datetime | None:
 
 
 def _local_registry(home: Home, settings: Settings) -> "pl.DataFrame | None":
-    """The turbines of an exported table. A bulk export is left to the first run, which shows its progress."""
+    """Validate and return the turbines of a local CSV or Excel export of the registry, or else None.
+
+    A bulk export is left to the first run, which shows its progress.
+    """
     from vkpipeline.sources.mastr import read_registry
     from vkpipeline.sources.mastr.units import check_losses
 
@@ -188,7 +206,10 @@ def _local_registry(home: Home, settings: Settings) -> "pl.DataFrame | None":
 
 
 def _check_reanalysis(home: Home, settings: Settings, turbines: "pl.DataFrame | None") -> Window | None:
-    """The hours that the user's files cover, if there are any."""
+    """Validate the reanalysis source, and return the hours that the user's files cover; None without files.
+
+    Raises if the files do not fit the `turbines`, or if the home needs a CDS key and there is none.
+    """
     from vkpipeline.sources.reanalysis.credentials import NO_KEY, find_credentials
 
     sources = settings.sources

@@ -19,7 +19,9 @@ from vkpipeline.sources.synthetic.registry import write_registry
 from vkpipeline.sources.synthetic.weather_model import write_weather_model
 from vkpipeline.warehouse.files.build import Warehouse
 
+# A new demo home starts this long ago.
 COMPUTED = timedelta(days=7)
+# The span of synthetic weather before the home's start, on which the forecast model is trained.
 HISTORY = timedelta(days=120)
 TRAINING_MINUTES = 0.2
 SOURCES = {
@@ -30,6 +32,10 @@ SOURCES = {
 
 
 def run_demo(home: Home) -> None:
+    """Create or update a demo home: write synthetic source files, train a model and compute up to now.
+
+    Refuses a home that holds real data.
+    """
     now = floor_hour(utc_now())
     if not home.settings_file.exists():
         create_home(home, f"{now - COMPUTED:%Y-%m-%d}", {"synthetic": True, "sources": SOURCES})
@@ -44,7 +50,7 @@ def run_demo(home: Home) -> None:
     with runner_for(home) as runner:
         _train(Warehouse(home))
         runner.backfill(Window(home.settings.start, now))
-        # After the sources' own events, or Dagster would show the model as behind them.
+        # Report the training after the sources' events, or Dagster would show the model as out of date.
         runner.instance.report_runless_asset_event(
             dg.AssetMaterialization(MODEL_ASSET, tags={"dagster/data_version": "demo"})
         )
@@ -58,7 +64,10 @@ def run_demo(home: Home) -> None:
 
 
 def _train(warehouse: Warehouse) -> None:
-    """On the hours before the home's start, so that the demo's forecasts are scored on unseen weather."""
+    """Train the forecast model, unless there is a usable one.
+
+    It trains on the hours before the home's start, so that the demo's forecasts are scored on unseen weather.
+    """
     start, name = warehouse.settings.start, warehouse.settings.forecast.model
     if not usable_model(warehouse, name):
         load_history(warehouse)

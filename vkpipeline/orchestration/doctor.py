@@ -1,4 +1,4 @@
-"""Ask each source that a home uses for a sample, and read it with the pipeline's own readers."""
+"""`vkpipeline doctor`: fetch a sample from each of a home's sources, and parse it with the real readers."""
 
 import os
 import platform
@@ -29,21 +29,24 @@ from vkpipeline.sources.smard import api as smard
 from vkpipeline.sources.weather_model.files import model_files, read_model_file
 
 PACKAGES = ("vkpipeline", "dagster", "duckdb", "polars", "numpy", "httpx")
+# The number of characters of a failed HTTP response that are quoted.
 BODY_SHOWN = 300
 
-# Gives what it found, or raises.
+# Tests one source. Returns a line on what it found, or raises.
 Probe = Callable[[], str]
 
 
 @dataclass(frozen=True)
 class Verdict:
+    """The result of testing one source or notification URL, with the `lines` of text to print for it."""
+
     name: str
     passed: bool
     lines: list[str]
 
 
 def surroundings(home: Home) -> Iterator[tuple[str, str]]:
-    """What a bug report needs besides the verdicts."""
+    """Yield (label, text) pairs for a bug report: the time, package versions, system, home and proxy."""
     sources = home.settings.sources
     yield "Time", f"{utc_now():%Y-%m-%d %H:%M} UTC"
     yield "Versions", ", ".join(f"{name} {version(name)}" for name in PACKAGES)
@@ -56,17 +59,21 @@ def surroundings(home: Home) -> Iterator[tuple[str, str]]:
 
 
 def examine(home: Home, *, notify: bool = False) -> Iterator[Verdict]:
-    """One verdict for each source, as it comes. The home and its cache are left as they are."""
-    for name, probe in (*_fleet(home), *_weather(home), *_market(home)):
+    """Test each of the home's sources and notification URLs, and yield each verdict as soon as it is known.
+
+    With `notify`, each URL is sent a test message. The home and its cache are left as they are.
+    """
+    for name, probe in (*_fleet_probes(home), *_weather_probes(home), *_market_probes(home)):
         yield _verdict(name, probe)
     everyone = recipients(home.settings.monitor)
     for recipient in everyone:
-        yield _verdict("Notification", partial(_reach, home, recipient, send=notify))
+        yield _verdict("Notification", partial(_test_recipient, home, recipient, send=notify))
     if notify and not everyone:
         yield Verdict("Notification", False, ["There is nobody to notify. Set `notify` under [monitor]."])
 
 
 def _verdict(name: str, probe: Probe) -> Verdict:
+    """Run `probe`, and return its result or error with its duration and the HTTP requests that it made."""
     started, passed = time.monotonic(), False
     with recorded() as exchanges:
         try:
@@ -83,12 +90,13 @@ def _verdict(name: str, probe: Probe) -> Verdict:
 
 
 def _last_answer(exchange: Exchange) -> list[str]:
+    """Return a line that quotes the start of the HTTP response's body, or [] if the body is empty."""
     start = _without_keys(exchange.body_start.decode("utf-8", "replace"))[:BODY_SHOWN]
     return [f"The answer begins: {start!a}"] if start else []
 
 
 def _without_keys(text: str) -> str:
-    """A server may quote the key that it was sent."""
+    """Return `text` with the Open-Meteo and CDS API keys masked. A server may quote the key it got."""
     try:
         credentials = find_credentials()
     except VkpipelineError:
@@ -98,7 +106,8 @@ def _without_keys(text: str) -> str:
     return text
 
 
-def _reach(home: Home, recipient: Recipient, *, send: bool) -> str:
+def _test_recipient(home: Home, recipient: Recipient, *, send: bool) -> str:
+    """Validate a notification URL, and with `send` send it a test message. Returns a line on the result."""
     if not send:
         recipient.service()
         return f"{recipient} is well-formed; --notify sends it a message"
@@ -106,7 +115,9 @@ def _reach(home: Home, recipient: Recipient, *, send: bool) -> str:
     return f"{recipient} took a message"
 
 
-def _file(home: Home, setting: str, read: Callable) -> Probe:
+def _file_probe(home: Home, setting: str, read: Callable) -> Probe:
+    """Return a probe that parses the user's file at the path `setting` with `read`, and counts its rows."""
+
     def probe() -> str:
         found = read(home.table(setting))
         return f"{len(found.rows if isinstance(found, Measured) else found):,} rows in {home.path(setting)}"
@@ -114,10 +125,11 @@ def _file(home: Home, setting: str, read: Callable) -> Probe:
     return probe
 
 
-def _fleet(home: Home) -> Iterator[tuple[str, Probe]]:
+def _fleet_probes(home: Home) -> Iterator[tuple[str, Probe]]:
+    """Yield (name, probe) for the sources of the turbines and their power curves."""
     sources = home.settings.sources
     if sources.turbines:
-        yield "Turbines", _file(home, sources.turbines, own_files.read_turbines)
+        yield "Turbines", _file_probe(home, sources.turbines, own_files.read_turbines)
     elif is_url(export := home.source(sources.mastr or mastr.DEFAULT_URL)):
         yield "MaStR", partial(samples.mastr_sample, export)
     else:
@@ -132,12 +144,13 @@ def _curves(home: Home, setting: str) -> str:
     return f"{home.path(setting)} can be read"
 
 
-def _weather(home: Home) -> Iterator[tuple[str, Probe]]:
+def _weather_probes(home: Home) -> Iterator[tuple[str, Probe]]:
+    """Yield (name, probe) for the sources of station data, reanalysis and the weather model."""
     sources = home.settings.sources
     open_meteo = OpenMeteo(sources.open_meteo_url)
     if not sources.is_gridded and sources.stations and sources.observations:
-        yield "Stations", _file(home, sources.stations, own_files.read_stations)
-        yield "Observations", _file(home, sources.observations, own_files.read_observations)
+        yield "Stations", _file_probe(home, sources.stations, own_files.read_stations)
+        yield "Observations", _file_probe(home, sources.observations, own_files.read_observations)
     elif not sources.is_gridded:
         yield "DWD", partial(samples.dwd_sample, home.source(sources.dwd or dwd.DEFAULT_URL))
     if sources.era5 == OPEN_METEO:
@@ -168,12 +181,13 @@ def _model_files(path: Path) -> str:
     return f"{len(read_model_file(last, None, None)):,} rows in {last}"
 
 
-def _market(home: Home) -> Iterator[tuple[str, Probe]]:
+def _market_probes(home: Home) -> Iterator[tuple[str, Probe]]:
+    """Yield (name, probe) for the sources of measured generation, the day-ahead forecast and prices."""
     settings, section = home.settings, home.settings.generation
     offshore, read_series = settings.sources.region == OFFSHORE, partial(read_for_home, home)
     sample = partial(samples.smard_sample, section.smard_url)
     if section.file:
-        yield "Generation", _file(home, section.file, read_series)
+        yield "Generation", _file_probe(home, section.file, read_series)
     elif section.smard_region:
         series = smard.OFFSHORE_WIND if offshore else smard.ONSHORE_WIND
         yield "SMARD generation", partial(sample, settings.smard_area, series)
@@ -181,11 +195,9 @@ def _market(home: Home) -> Iterator[tuple[str, Probe]]:
         series = smard.OFFSHORE_DAY_AHEAD if offshore else smard.ONSHORE_DAY_AHEAD
         yield "SMARD day-ahead", partial(sample, settings.smard_area, series)
     elif section.day_ahead:
-        yield (
-            "Day-ahead",
-            _file(home, section.day_ahead, partial(market.read_day_ahead, read_series=read_series)),
-        )
+        read_day_ahead = partial(market.read_day_ahead, read_series=read_series)
+        yield "Day-ahead", _file_probe(home, section.day_ahead, read_day_ahead)
     if section.prices == SMARD:
         yield "SMARD price", partial(sample, "DE", smard.PRICE)
     elif section.prices:
-        yield "Prices", _file(home, section.prices, market.read_prices)
+        yield "Prices", _file_probe(home, section.prices, market.read_prices)

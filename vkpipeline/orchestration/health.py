@@ -1,4 +1,4 @@
-"""Whether a home needs attention. `status --check`, `/metrics` and the notifications all ask here."""
+"""Assess whether a home needs attention, for `status --check`, `/metrics` and the notifications."""
 
 import shutil
 from collections.abc import Callable
@@ -19,13 +19,17 @@ from vkpipeline.warehouse.due.methods import outdated
 from vkpipeline.warehouse.files.connection import Connection
 from vkpipeline.warehouse.files.snapshot import open_with_current_tables
 
+# The values of `Problem.kind`. LAYOUT means that a source's files have an unknown format.
 STALE, DISK, UNREADABLE, RUN, LAYOUT = "stale", "disk", "unreadable", "run", "layout"
 Opener = Callable[[], AbstractContextManager[Connection]]
 
 
 @dataclass(frozen=True)
 class Problem:
-    """It is the same problem for as long as its `kind` and `subject` stay."""
+    """Something about a home that needs attention, such as stale data or a failed run.
+
+    `kind` and `subject` identify it from one check to the next, while `title` and `detail` may change.
+    """
 
     kind: str
     subject: str
@@ -34,6 +38,7 @@ class Problem:
 
     @property
     def key(self) -> str:
+        """The text that identifies this problem across checks: its kind and its subject."""
         return f"{self.kind} {self.subject}".strip()
 
     def __str__(self) -> str:
@@ -42,7 +47,11 @@ class Problem:
 
 @dataclass
 class Health:
-    """`source_problems` has one message for each source that did not deliver all in its last try."""
+    """The state of a home: the age and completeness of its data, its failed runs and its free disk space.
+
+    `source_problems` has one message for each source whose last fetch failed in whole or in part.
+    `unreadable` has the errors met while reading the snapshot or the run history.
+    """
 
     stale_after_hours: float
     free_bytes: int
@@ -61,21 +70,22 @@ class Health:
 
     @property
     def age_hours(self) -> float | None:
-        """Since the end of the newest estimate."""
+        """Hours since the end of the newest estimated hour, or None if there is no estimate."""
         return None if self.newest_hour is None else max(0, (utc_now() - self.newest_hour) / HOUR - 1)
 
     @property
     def data_status(self) -> str:
+        """One of "empty" (no estimate), "stale" (older than `stale_after_hours`) and "ok"."""
         age_hours = self.age_hours
         return "empty" if age_hours is None else "stale" if age_hours > self.stale_after_hours else "ok"
 
     def faults(self) -> list[Problem]:
-        """Why `status --check` fails: the data is not fresh, or the last run failed."""
+        """Return the problems that fail `status --check`: no fresh, readable data, or a failed last run."""
         failed = [self.last_run] if self.last_run and self.last_run.error else []
         return [*self._data_problems(), *map(_failure, failed)]
 
     def problems(self) -> list[Problem]:
-        """All that needs attention."""
+        """Return all problems: with the data, unresolved failed runs, changed source formats, a full disk."""
         found = [*self._data_problems(), *map(_failure, self.failures)]
         for source, text in self.source_problems.items():
             if LayoutError.is_told_by(text):
@@ -99,7 +109,10 @@ class Health:
 
 
 def assess(home: Home, opener: Opener | None = None) -> Health:
-    """From the snapshot, Dagster's runs and the disk. It never waits for the pipeline."""
+    """Return the home's `Health`, read from the snapshot, Dagster's run history and the disk.
+
+    It never waits for the pipeline. `opener` connects to the snapshot; by default a new connection is opened.
+    """
     settings = home.settings
     size_bytes = home.published.stat().st_size if home.published.exists() else 0
     needed_bytes = round(settings.monitor.min_free_gb * 1e9) + size_bytes
@@ -119,7 +132,7 @@ def assess(home: Home, opener: Opener | None = None) -> Health:
 
 
 def as_document(home: Home, health: Health) -> dict[str, Any]:
-    """What `status --json` prints. Times are ISO 8601 in UTC."""
+    """Return `health` as the dict that `status --json` prints. Times are ISO 8601 in UTC."""
 
     def stamp(time: datetime | None) -> str | None:
         return f"{time:%Y-%m-%dT%H:%M:%SZ}" if time else None
@@ -142,6 +155,7 @@ def as_document(home: Home, health: Health) -> dict[str, Any]:
 
 
 def age_text(age_hours: float) -> str:
+    """Format an age as "5.2 hours", or from 72 hours on as "4 days"."""
     return f"{age_hours:.1f} hours" if age_hours < 72 else f"{age_hours / 24:,.0f} days"
 
 
@@ -150,6 +164,7 @@ def _failure(run: Run) -> Problem:
 
 
 def _read_snapshot(health: Health, home: Home, connection: Connection) -> None:
+    """Fill in the fields of `health` that come from the published snapshot."""
     health.newest_hour = newest_hour(connection, "turbine_power")
     health.outdated_hours, _ = outdated(connection, home.settings)
     health.turbines, health.newest_forecast, health.failed_hours, health.missing_hours = (
@@ -165,6 +180,6 @@ def _read_snapshot(health: Health, home: Home, connection: Connection) -> None:
     found = connection.execute(
         "SELECT source, problem FROM source_files WHERE problem IS NOT NULL ORDER BY ALL"
     )
-    # Of a source's messages, one about its layout says most.
+    # Keep one message per source. One about an unknown file layout sorts last, and so wins.
     for source, text in sorted(found.fetchall(), key=lambda row: LayoutError.is_told_by(row[1])):
         health.source_problems[source.removesuffix(" problem")] = text

@@ -1,4 +1,4 @@
-"""The home's Dagster instance."""
+"""Configure and open the home's Dagster instance, which stores its runs and events."""
 
 import os
 from typing import TYPE_CHECKING
@@ -53,6 +53,7 @@ retention:
 
 
 def write_instance_config(home: Home) -> None:
+    """Write the home's dagster.yaml if it is missing, or add the limit on backfills to an older one."""
     file = home.dagster / "dagster.yaml"
     if not file.exists():
         write_text(file, DAGSTER_YAML)
@@ -62,20 +63,24 @@ def write_instance_config(home: Home) -> None:
 
 
 def batch_events() -> None:
-    """Dagster hands events to its log in batches only if this is set."""
+    """Set the environment variable that makes Dagster pass events to its event log in batches."""
     os.environ.setdefault("DAGSTER_EVENT_BATCH_SIZE", "1000")
 
 
 def enter_home(home: Home) -> None:
-    """Point Dagster, in this process and those that it starts, at the home."""
+    """Prepare the home for Dagster, and point this process's environment variables at it.
+
+    Child processes inherit the variables.
+    """
     write_instance_config(home)
-    # Backups made with `cp` name this folder, which homes of format version 1 may lack.
+    # A backup made with `cp` expects this folder to exist, but homes of format version 1 may lack it.
     home.models.mkdir(exist_ok=True)
     batch_events()
     os.environ.update({HOME_VARIABLE: str(home.root), "DAGSTER_HOME": str(home.dagster)})
 
 
 def open_instance(home: Home) -> "DagsterInstance":
+    """Open the home's Dagster instance, creating its configuration and tables if needed."""
     from dagster import DagsterInstance
     from filelock import FileLock
 

@@ -9,10 +9,11 @@ from contextlib import contextmanager, suppress
 
 @contextmanager
 def watching_interrupts() -> Iterator[Callable[[], bool]]:
-    """Yields a function that tells whether one of the two signals has come inside the block.
+    """Yield a function that returns True once SIGINT or SIGTERM has arrived inside the block.
 
-    Dagster puts its own handlers in place, and an interrupt then ends as whatever error the library at work
-    makes of it. Python's wakeup descriptor sees each signal regardless.
+    Dagster installs its own signal handlers, and an interrupt then surfaces as whatever error the running
+    library turns it into. Python's wakeup file descriptor sees each signal regardless. Outside the main
+    thread the function always returns False.
     """
     if threading.current_thread() is not threading.main_thread():
         yield lambda: False

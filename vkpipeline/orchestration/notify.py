@@ -1,6 +1,6 @@
-"""Send a message through Apprise.
+"""Send notifications through the Apprise library.
 
-Its URLs hold passwords, so no message or log shows more than their scheme.
+Apprise URLs hold passwords, so no message or log shows more than their scheme.
 """
 
 import hashlib
@@ -21,6 +21,8 @@ TIMEOUT_S = 30
 
 @dataclass(frozen=True)
 class Recipient:
+    """One Apprise URL to notify. It prints as its `number` in the list and its scheme, never in full."""
+
     number: int
     url: str = field(repr=False)
 
@@ -30,30 +32,35 @@ class Recipient:
 
     @property
     def fingerprint(self) -> str:
+        """A short hash of the URL, which identifies the recipient in files without revealing a password."""
         return hashlib.sha256(self.url.encode(errors="replace")).hexdigest()[:8]
 
     def service(self) -> "Apprise":
-        """Raises if Apprise does not understand the URL. Nothing is sent."""
+        """Return an Apprise client for the URL, without sending anything. Raises if the URL is invalid."""
         from apprise import Apprise
 
-        # Their messages may quote the URL.
+        # Silence these libraries, whose log messages may quote the URL.
         for name in ("apprise", "urllib3"):
             logging.getLogger(name).setLevel(logging.CRITICAL + 1)
         service = Apprise()
         if not service.add(self.url):
             raise InputError(
                 f"Cannot notify {self}: Apprise does not understand it. "
-                f"Mend it under [monitor] or in {NOTIFY_VARIABLE}."
+                f"Correct it under [monitor] or in {NOTIFY_VARIABLE}."
             )
         return service
 
     def send(self, title: str, body: str, *, is_bad: bool) -> None:
+        """Send a message, marked as a failure if `is_bad` and else as a success. Raises if delivery fails."""
         kind = "failure" if is_bad else "success"
         if not self.service().notify(body, title, kind, body_format="text", timeout=TIMEOUT_S):
-            raise SourceError(f"Cannot notify {self}: it did not take the message. Check it and its server.")
+            raise SourceError(f"Cannot notify {self}: delivery failed. Check the URL and its server.")
 
 
 def recipients(settings: MonitorSettings) -> list[Recipient]:
-    """Those of the settings, then those of the environment, where spaces part them."""
+    """Return the recipients in the setting `notify`, then those in the environment, without duplicates.
+
+    The environment variable separates its URLs by spaces.
+    """
     urls = dict.fromkeys([*settings.notify, *os.environ.get(NOTIFY_VARIABLE, "").split()])
     return [Recipient(number, url) for number, url in enumerate(urls, 1)]

@@ -16,7 +16,10 @@ from vkpipeline.settings.home import Home
 
 
 def served_definitions(home: Home) -> dg.Definitions:
-    """What `up` loads. If the user's module is broken, that is said, and the home runs without it."""
+    """Return the definitions that `vkpipeline up` loads: the home's, merged with the user's own.
+
+    If the user's module is broken, logs a warning and returns the home's definitions alone.
+    """
     if name := home.settings.definitions:
         try:
             merged = _with_executor(_merged(home, _load(home, name)))
@@ -24,20 +27,19 @@ def served_definitions(home: Home) -> dg.Definitions:
             return merged
         except Exception as error:
             reason = error if isinstance(error, InputError) else traceback.format_exc(limit=-3)
-            log.warning(
-                "Your definitions in %s are left out until you mend and reload them: %s", name, reason
-            )
+            log.warning("Your definitions in %s are left out until you fix and reload them: %s", name, reason)
     return _with_executor(build_definitions(home, served=True))
 
 
 def _load(home: Home, name: str) -> ModuleType:
+    """Import the user's module. `name` is a module name, or the path of a .py file."""
     if not name.endswith(".py"):
         return import_module(name)
     file = home.path(name)
     spec = spec_from_file_location(f"own_{file.stem}", file)
     if not (file.is_file() and spec and spec.loader):
         raise InputError(f"there is no file {file}. Check `definitions` in {home.settings_file}.")
-    # So that it can import the files beside it.
+    # Let the user's module import the files beside it.
     sys.path.append(str(file.parent))
     sys.modules[spec.name] = module = module_from_spec(spec)
     spec.loader.exec_module(module)
@@ -45,7 +47,11 @@ def _load(home: Home, name: str) -> ModuleType:
 
 
 def _merged(home: Home, module: ModuleType) -> dg.Definitions:
-    """The module's `defs`, or else its assets and checks, with the home's unless it has merged them."""
+    """Return the user's definitions from `module`, merged with the home's.
+
+    The user's are the module's `defs`, or else all its assets and checks. If they already include the home's
+    jobs, they are returned as they are.
+    """
     own = getattr(module, "defs", None)
     own = own() if callable(own) else own
     if not isinstance(own, dg.Definitions):
@@ -58,6 +64,9 @@ def _merged(home: Home, module: ModuleType) -> dg.Definitions:
 
 
 def _with_executor(definitions: dg.Definitions) -> dg.Definitions:
-    """One process a run, also for what is started from the asset graph."""
+    """Return `definitions` with the in-process executor, unless they set an executor themselves.
+
+    A run then uses one process, even if it is started from the asset graph.
+    """
     default = dg.Definitions(executor=dg.in_process_executor)
     return definitions if definitions.executor else dg.Definitions.merge(definitions, default)

@@ -1,4 +1,7 @@
-"""How the newest runs ended. Dagster's event log is read directly, as importing Dagster takes seconds."""
+"""Read how the newest runs ended.
+
+This queries Dagster's event log directly, because importing Dagster takes seconds.
+"""
 
 import json
 import os
@@ -11,21 +14,22 @@ from typing import Any
 from vkpipeline.common.errors import VkpipelineError
 from vkpipeline.settings.home import Home
 
-# More than a month of cycles with their catching up, so the monthly training is among them.
+# The newest events that ended a run. 3000 cover more than a month of hourly and catch-up runs, so the monthly
+# training is among them.
 _ENDS = (
     "SELECT dagster_event_type, run_id, timestamp, event FROM event_logs"
     " WHERE dagster_event_type IN ('PIPELINE_SUCCESS', 'PIPELINE_FAILURE', 'PIPELINE_CANCELED')"
     " ORDER BY id DESC LIMIT 3000"
 )
-# These go from the sources to a snapshot, so their success shows that the pipeline works.
+# Jobs that go from the sources to a snapshot, so their success shows that the pipeline works.
 WHOLE_JOBS = ("hourly_cycle", "backfill")
-# These do work that no cycle does, so only their own success ends their failure.
+# Jobs whose work no hourly cycle does, so only their own success resolves their failure.
 SEPARATE_JOBS = ("training", "validation", "registry_refresh")
 
 
 @dataclass(frozen=True)
 class Run:
-    """`error` is None for a run that succeeded."""
+    """A finished Dagster run. `ended` is in UTC. `error` is the failure message, or None on success."""
 
     run_id: str
     job: str
@@ -37,7 +41,7 @@ class Run:
 
 
 def finished_runs(home: Home) -> list[Run]:
-    """The newest first, without those that were cancelled."""
+    """Return the home's recent runs that succeeded or failed, newest first. Cancelled runs are left out."""
     events = _end_events(home)
     # A run that was stopped by a signal fails first, and is cancelled after that.
     cancelled = {run_id for kind, run_id, *_ in events if kind == "PIPELINE_CANCELED"}
@@ -45,7 +49,11 @@ def finished_runs(home: Home) -> list[Run]:
 
 
 def last_run(runs: list[Run]) -> Run | None:
-    """The newest run. A chore that succeeds after a failed cycle, such as a publish, does not count."""
+    """Return the run that decides whether the home is healthy, from `runs` ordered newest first.
+
+    That is the newest run, or None if there is none. But if it succeeded while the newest cycle or backfill
+    failed, the failed one is returned: a minor job such as a publish must not hide that failure.
+    """
     whole = next((run for run in runs if run.job in WHOLE_JOBS), None)
     if runs and not runs[0].error and whole and whole.error:
         return whole
@@ -53,7 +61,11 @@ def last_run(runs: list[Run]) -> Run | None:
 
 
 def standing_failures(runs: list[Run]) -> list[Run]:
-    """For each job its newest run, if that failed and no later run has made up for it."""
+    """Return the unresolved failed runs, at most one per job, from `runs` ordered newest first.
+
+    A later run of the same job resolves a failure. So does a later successful cycle or backfill, unless the
+    job is in `SEPARATE_JOBS`.
+    """
     seen: set[str] = set()
     failures, works = [], False
     for run in runs:
@@ -65,6 +77,7 @@ def standing_failures(runs: list[Run]) -> list[Run]:
 
 
 def _run(run_id: str, ended: str | datetime, text: str) -> Run:
+    """Parse a `Run` from the JSON `text` of the event that ended it."""
     event, error = json.loads(text)["dagster_event"], None
     if event["event_type_value"] == "PIPELINE_FAILURE":
         step = (event.get("event_specific_data") or {}).get("first_step_failure_event") or {}
@@ -74,6 +87,7 @@ def _run(run_id: str, ended: str | datetime, text: str) -> Run:
 
 
 def _end_events(home: Home) -> list[Any]:
+    """Return (event type, run id, time, JSON) of the newest events that ended a run, newest first."""
     if postgres := _postgres_settings(home):
         return _from_postgres(postgres)
     file = home.dagster / "event_log.db"
@@ -89,6 +103,7 @@ def _end_events(home: Home) -> list[Any]:
 
 
 def _postgres_settings(home: Home) -> dict[str, Any] | None:
+    """Return the section `storage.postgres` of the home's dagster.yaml, or None if it has none."""
     file = home.dagster / "dagster.yaml"
     if not file.exists() or b"postgres" not in (content := file.read_bytes()):
         return None
@@ -98,10 +113,11 @@ def _postgres_settings(home: Home) -> dict[str, Any] | None:
         return ((yaml.safe_load(content) or {}).get("storage") or {}).get("postgres")
     except (yaml.YAMLError, AttributeError):
         # The parser's message quotes the line, which may hold a password.
-        raise VkpipelineError(f"{file} is not the YAML that Dagster expects. Mend it.") from None
+        raise VkpipelineError(f"{file} is not the YAML that Dagster expects. Correct it.") from None
 
 
 def _from_postgres(settings: dict[str, Any]) -> list[Any]:
+    """Query the events that ended runs from the Postgres server that dagster.yaml's `settings` name."""
     import sqlalchemy
 
     def value(given: Any) -> Any:

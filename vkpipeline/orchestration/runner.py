@@ -31,14 +31,15 @@ from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.files.publish import is_published
 
-# A backfill publishes after about so many rows of a table.
+# A backfill is split into runs of about this many rows per table. Each run ends by publishing.
 RUN_ROWS = 40_000_000
-# The library's own log already reaches the terminal.
+# A run config that silences Dagster's console log. Our own log already reaches the terminal.
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
 @contextmanager
 def runner_for(home: Home) -> Iterator["Runner"]:
+    """Open the home's Dagster instance, clean up after killed runs, and yield a `Runner` for it."""
     try:
         with open_instance(home) as instance:
             close_dead_runs(home, instance)
@@ -53,6 +54,8 @@ def runner_for(home: Home) -> Iterator["Runner"]:
 
 @dataclass
 class Runner:
+    """Runs a home's Dagster jobs in this process, and raises their failures as `VkpipelineError`."""
+
     home: Home
     instance: dg.DagsterInstance
 
@@ -76,14 +79,21 @@ class Runner:
         *,
         publish: bool = True,
     ) -> None:
-        """One run of these assets; with `publish` it ends with the marts and a snapshot."""
+        """Materialize the assets `names` in one run, for the hours of `window` that `scope` selects.
+
+        With `publish`, the run also refreshes the SQL models and publishes a snapshot.
+        """
         keys = {dg.AssetKey(name) for name in names}
         self._execute(
             BACKFILL_JOB, window, scope, list(keys | PUBLISHING.resolve(self.graph) if publish else keys)
         )
 
     def cycle(self) -> None:
-        """The last full hour, then what the other schedules and the sensor would ask for."""
+        """Run the hourly cycle for the last full hour, then the other work that is due.
+
+        That work is what the daemon's schedules and sensor would start: the weekly registry refresh, catching
+        up on missed and revised hours, deleting old runs, and the daily validation.
+        """
         end = floor_hour(utc_now())
         self._require_within(Window(end - HOUR, end))
         self._execute(HOURLY_JOB, Window(end - HOUR, end), Scope.NEWS)
@@ -91,7 +101,7 @@ class Runner:
             try:
                 self._execute(REGISTRY_JOB, None, Scope.NEWS)
             except VkpipelineError as error:
-                log.warning("The turbines stay as they are. %s", error)
+                log.warning("The registry was not refreshed, so the turbines stay as they are. %s", error)
         # An hour that has ended meanwhile is left to its own cycle.
         for window in late_windows(self.warehouse, hourly_steps(self.home), utc_now(), until=end):
             for piece in window.split(RUN_HOURS):
@@ -105,7 +115,11 @@ class Runner:
                 log.warning("The estimates were not scored. %s", error)
 
     def backfill(self, window: Window, select: Sequence[str] = (), scope: Scope = Scope.UNFINISHED) -> None:
-        """Compute the hours in the scope for the selected assets, and for all that they need."""
+        """Compute the hours of `window` that `scope` selects, for the assets in `select` and their upstream.
+
+        Without `select`, all hourly steps run. But steps that the power estimate does not need (`extra`)
+        compute only the window's last day and their outdated hours. Ends by publishing.
+        """
         self._require_within(window)
         steps = {step.name: step for step in hourly_steps(self.home)}
         known = self._names(dg.AssetSelection.all())
@@ -131,16 +145,19 @@ class Runner:
             self.materialize(later)
 
     def _fill(self, steps: list[HourlyStep], window: Window, scope: Scope, *, tell: bool = True) -> None:
+        """Run `steps` on the hours of `window` that `scope` selects, split into runs of bounded size.
+
+        With `tell`, logs a line if there is nothing to compute.
+        """
         names = [step.name for step in steps]
         due = windows_of(unfinished_hours(self.warehouse, steps, window, scope), bridge_hours=7 * 24)
         if names and tell and not due:
             log.info("Up to date: %s.", ", ".join(names))
         if scope is Scope.FORCED and any(step.tables[0].is_record for step in steps):
             log.warning("--force replaces the forecasts issued for %s with replays.", window)
-        turbines = self.warehouse.query("SELECT count(*) FROM turbines").item() * max(
-            (step.rows_per_turbine_hour for step in steps), default=1
-        )
-        run_hours = min(LONGEST_RUN_HOURS, max(RUN_HOURS, RUN_ROWS // max(turbines, 1)))
+        turbines = self.warehouse.query("SELECT count(*) FROM turbines").item()
+        rows_per_hour = turbines * max((step.rows_per_turbine_hour for step in steps), default=1)
+        run_hours = min(LONGEST_RUN_HOURS, max(RUN_HOURS, RUN_ROWS // max(rows_per_hour, 1)))
         for piece in track([piece for part in due for piece in part.split(run_hours)], "Backfill"):
             log.info("Computing %s: %s.", piece, ", ".join(names))
             self.materialize(names, piece, scope)
@@ -149,11 +166,15 @@ class Runner:
         return sorted(key.to_user_string() for key in selection.resolve(self.graph))
 
     def _upstream(self, names: Sequence[str]) -> list[str]:
-        """A forecast takes the model that there is, so training runs only if it is named."""
+        """Return the assets `names` and all assets upstream of them.
+
+        Training is included only if it is in `names`, as a forecast uses whichever model exists.
+        """
         needed = self._names(dg.AssetSelection.assets(*names).upstream())
         return [name for name in needed if name != MODEL_ASSET or name in names]
 
     def _require_within(self, window: Window) -> None:
+        """Raise `InputError` unless `window` lies between the home's start and the last full hour."""
         start, end = self.home.settings.start, floor_hour(utc_now())
         if window.start < start:
             raise InputError(
@@ -166,6 +187,7 @@ class Runner:
     def _execute(
         self, job: str, window: Window | None, scope: Scope, keys: list[dg.AssetKey] | None = None
     ) -> None:
+        """Run `job`, or only its assets `keys`, and raise if it fails. An interrupt cancels the run."""
         definition, run_id = self.definitions.resolve_job_def(job), str(uuid4())
         tags = {SCOPE_TAG: scope.value, **(range_tags(window) if window else {})}
         with watching_interrupts() as is_interrupted:
@@ -183,7 +205,7 @@ class Runner:
 
 
 def _failure(result: dg.ExecuteInProcessResult) -> VkpipelineError:
-    """The first failed step's error, with the exit status that it had."""
+    """Return the error to raise for a failed run: that of its first failed step, with its exit status."""
     for event in result.get_step_failure_events():
         failure = event.step_failure_data
         if known := failure.user_failure_data:

@@ -1,8 +1,9 @@
-"""Give a run the assets that the Dagster UI launched it with.
+"""Give a run the same assets that the Dagster UI showed when it launched the run.
 
 A run's process loads the definitions anew. If a SQL model or a source had been removed since the UI loaded
-them, the run would fail for lack of that asset. So the code server passes what it built its assets from to
-its runs, in their environment. The assets themselves still work with the present settings and files.
+them, the run would fail for lack of that asset. So the code server passes its settings and SQL models to its
+runs in an environment variable. Only the asset graph is built from those: the assets' bodies still work with
+the present settings and files.
 """
 
 import multiprocessing
@@ -19,20 +20,26 @@ from vkpipeline.warehouse.due.methods import fingerprint
 
 
 class _Served(BaseModel):
+    """The settings and the user's SQL models that the process `process_id` built its assets from."""
+
     process_id: int
     settings: Settings
     own: list[OwnAsset]
 
 
 def served_graph(home: Home) -> tuple[Home, list[OwnAsset]]:
-    """The home and its SQL models: as the parent process loaded them, if it did, else as they are now."""
+    """Return the home and the user's SQL models from which to build the asset graph.
+
+    In a child of a code server, they are as the server loaded them. Otherwise they are read now. Either way
+    they are stored in the environment for this process's own children.
+    """
     variable, parent = f"VKPIPELINE_SERVED_{fingerprint(str(home.root))}", multiprocessing.parent_process()
     served = _Served.model_validate_json(os.environ[variable]) if parent and variable in os.environ else None
     if parent and served and served.process_id == parent.pid:
         home, own = home.with_settings(served.settings), served.own
     else:
         own = own_assets(home)
-    # A variable's size is limited, and a run needs no descriptions.
+    # An environment variable's size is limited, and a run needs no descriptions.
     bare = [
         replace(one, description="", query="", columns={}, tests=dict.fromkeys(one.tests, "")) for one in own
     ]

@@ -18,13 +18,18 @@ from vkpipeline.settings.home import Home
 
 STOP_WAIT_S = 60
 WATCH_EVERY_S = 60
-# A job that fails after each good cycle is one problem, and not a new one every hour.
+# A problem counts as resolved after it has been absent this long. A job that fails after each good cycle is
+# then one problem, and not a new one every hour.
 CALM_S = 600
 DASHBOARD_RISK = "whoever reaches it can read all results. Put a proxy with access control in front."
 DAGSTER_RISK = "whoever reaches the Dagster UI can start runs and delete their history."
 
 
 def require_free_port(host: str, port: int, host_option: str, port_option: str) -> None:
+    """Raise `InputError` unless a server can listen on `host` and `port`.
+
+    `host_option` and `port_option` are the command-line options that the error message names.
+    """
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         socket.getaddrinfo(host, port, family)
@@ -36,11 +41,12 @@ def require_free_port(host: str, port: int, host_option: str, port_option: str) 
                 f"Cannot listen on port {port}: {reason}. Choose another with {port_option}."
             ) from None
         raise InputError(
-            f"{host_option}: {host!r} is no address of this machine. Give one, or 0.0.0.0 for all of them."
+            f"{host_option}: {host!r} is not an address of this machine. Give one, or 0.0.0.0 for all."
         ) from None
 
 
 def warn_if_shared(host: str, consequence: str) -> None:
+    """Log a warning that ends with `consequence` if `host` is not a loopback address."""
     try:
         is_loopback = ip_address(host).is_loopback
     except ValueError:
@@ -56,7 +62,10 @@ def run_services(
     dagster_host: str = LOOPBACK,
     dashboard_host: str = LOOPBACK,
 ) -> None:
-    """Runs until it is interrupted, or one of the services ends."""
+    """Start Dagster and the dashboard as child processes, and monitor the home while they run.
+
+    Returns when interrupted, and raises if a service exits by itself. Either way both are stopped.
+    """
     if home.settings.synthetic:
         log.warning("This home holds SYNTHETIC data.")
     require_free_port(dagster_host, dagster_port, "--dagster-host", "--dagster-port")
@@ -66,23 +75,16 @@ def run_services(
     enter_home(home)
     # `dagster dev` starts further programs by name, also when the virtualenv is not activated.
     os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ.get("PATH", "")
-    # It also advises `dg dev`, which needs a project layout that an installed package lacks.
+    # Hide its advice to use `dg dev`, which needs a project layout that an installed package lacks.
     dagster = ["-W", "ignore:Function `dev_command`", "-m", "dagster", "dev", "-m", "vkpipeline.definitions"]
+    dashboard = ["-m", "vkpipeline", "serve"]
     commands = {
         "Dagster": [*dagster, "-h", dagster_host, "-p", str(dagster_port), "--log-level", "warning"],
-        "The dashboard": [
-            "-m",
-            "vkpipeline",
-            "serve",
-            "--host",
-            dashboard_host,
-            "--port",
-            str(dashboard_port),
-        ],
+        "The dashboard": [*dashboard, "--host", dashboard_host, "--port", str(dashboard_port)],
     }
     urls = server_url(dagster_host, dagster_port), server_url(dashboard_host, dashboard_port)
     log.info("Dagster UI: %s\nDashboard:  %s", *urls)
-    # A shell's `&` has SIGINT ignored. Dagster would inherit that, and then ignore SIGTERM too.
+    # A process started with a shell's `&` ignores SIGINT. Dagster would inherit that, and ignore SIGTERM too.
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
     services = {
@@ -98,7 +100,7 @@ def run_services(
 
 
 def _supervise(home: Home, services: dict[str, subprocess.Popen]) -> None:
-    """Watch the home until a service ends, which raises."""
+    """Check the home's health every `WATCH_EVERY_S` until a service exits; then notify and raise."""
     from vkpipeline.orchestration.health import Problem
     from vkpipeline.orchestration.watch import Watcher
 
@@ -113,6 +115,7 @@ def _supervise(home: Home, services: dict[str, subprocess.Popen]) -> None:
 
 
 def _stop(processes: list[subprocess.Popen]) -> None:
+    """Terminate the `processes`, and kill any that has not exited after `STOP_WAIT_S`."""
     for process in processes:
         process.terminate()
     for process in processes:

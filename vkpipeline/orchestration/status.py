@@ -1,4 +1,4 @@
-"""What `vkpipeline status` says. It reads the snapshot and never waits for the pipeline."""
+"""Build the report of `vkpipeline status`. It reads the snapshot and never waits for the pipeline."""
 
 from collections.abc import Iterator
 
@@ -9,6 +9,7 @@ from vkpipeline.orchestration.health import age_text
 from vkpipeline.orchestration.run_history import finished_runs
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.due.freshness import hour_states, revised_hours
+from vkpipeline.warehouse.due.hour_log import newest_hour
 from vkpipeline.warehouse.due.lineage import lineage
 from vkpipeline.warehouse.due.methods import current_methods, fitted_period, outdated
 from vkpipeline.warehouse.files.connection import Connection, first_row
@@ -19,6 +20,7 @@ GAPS_SHOWN = 3
 
 
 def describe(home: Home) -> Lines:
+    """Yield the (label, text) lines of the status report. An empty label continues the line before."""
     settings = home.settings
     sources = settings.sources
     yield "Home", f"{home.root}{' (SYNTHETIC DATA)' if settings.synthetic else ''}"
@@ -40,8 +42,8 @@ def describe(home: Home) -> Lines:
         with open_with_current_tables(home) as connection:
             yield from _contents(connection)
             yield from _gaps(connection)
-            yield from _behind(home, connection)
-            yield from _fits(home, connection)
+            yield from _out_of_date(home, connection)
+            yield from _calibration_and_forecast(home, connection)
             yield "Model", _model(home, connection)
     else:
         yield "Data", "none yet. Run `vkpipeline backfill --from DATE --to DATE` or `vkpipeline up`."
@@ -49,6 +51,7 @@ def describe(home: Home) -> Lines:
 
 
 def _contents(connection: Connection) -> Lines:
+    """Yield the status lines on what is loaded, which sources failed, and which hours each table has."""
     turbines, rejected, stations, files = connection.execute(
         "SELECT (SELECT count(*) FROM turbines), (SELECT count(*) FROM rejected_turbines),"
         " (SELECT count(*) FROM stations WHERE closed IS NULL),"
@@ -59,8 +62,8 @@ def _contents(connection: Connection) -> Lines:
     if left:
         yield "", f"{left:,} of the turbines have left the registry, and end on the day they were last seen"
     sql = (
-        "SELECT problem, path FROM source_files WHERE problem IS NOT NULL AND source LIKE '% "
-        "problem' = ? ORDER BY path"
+        "SELECT problem, path FROM source_files"
+        " WHERE problem IS NOT NULL AND source LIKE '% problem' = ? ORDER BY path"
     )
     for problem, name in connection.execute(sql, [True]).fetchall():
         yield "Not delivered", f"{name}: {problem}"
@@ -75,13 +78,12 @@ def _contents(connection: Connection) -> Lines:
     for index, (name, first, last, hours) in enumerate(spans):
         span = f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"
         yield "" if index else "Hours", f"{name:<18} {span}, {hours:,} with data"
-        if name == "turbine_power":
-            newest = last
-    if any(name == "turbine_power" for name, *_ in spans):
+    if newest := newest_hour(connection, "turbine_power"):
         yield "Freshness", f"the newest estimate ended {age_text((utc_now() - newest - HOUR) / HOUR)} ago"
 
 
 def _gaps(connection: Connection) -> Lines:
+    """Yield the status line on hours without an estimate, between the first and the last computed hour."""
     missing = connection.execute("""
         WITH computed AS (SELECT hour, row_count FROM hour_log WHERE table_name = 'turbine_power')
         SELECT unnest(generate_series(min(hour), max(hour), INTERVAL 1 HOUR)) FROM computed
@@ -92,14 +94,14 @@ def _gaps(connection: Connection) -> Lines:
     yield "Gaps", f"{len(missing):,} hours without an estimate, the latest: {latest}" if gaps else "none"
 
 
-def _behind(home: Home, connection: Connection) -> Lines:
-    """The stored hours that are not what a fresh home would have."""
+def _out_of_date(home: Home, connection: Connection) -> Lines:
+    """Yield the status lines on outdated, revised and failed hours, and on the user's broken SQL models."""
     count, causes = outdated(connection, home.settings)
     older = f"{count:,} hours are on an older method (changed since: {', '.join(causes)})"
     yield "Out of date", f"{older}. `vkpipeline backfill --outdated` redoes them." if count else "none"
     weather, waiting = home.settings.sources.weather, set()
     reads = lineage(weather)
-    # The log of format version 1 cannot be compared before the first run has renewed it.
+    # The hashes of format version 1 cannot be compared until the first run has migrated them.
     if connection.execute("SELECT hashing FROM warehouse_info").fetchall()[0][0]:
         for name in reads.keys() & current_methods(connection, home.settings):
             waiting |= set(revised_hours(hour_states(connection, name, reads[name]), connection, weather))
@@ -115,8 +117,8 @@ def _behind(home: Home, connection: Connection) -> Lines:
         yield "Your SQL", problem
 
 
-def _fits(home: Home, connection: Connection) -> Lines:
-    """The calibration, and what the newest forecast used and lacked."""
+def _calibration_and_forecast(home: Home, connection: Connection) -> Lines:
+    """Yield the status lines on the calibration, and on which inputs the newest forecast used and lacked."""
     settings = home.settings
     fitted = fitted_period(connection, settings)
     yield "Calibration", f"fitted on {fitted}" if fitted else "none: the hours are uncalibrated"
@@ -135,6 +137,7 @@ def _fits(home: Home, connection: Connection) -> Lines:
 
 
 def _model(home: Home, connection: Connection) -> str:
+    """Return a text that names the forecast model in use, with its training period and error, if any."""
     name = home.settings.forecast.model
     if home.settings.sources.weather == "reanalysis":
         return "none, as forecasts need stations"
@@ -168,4 +171,5 @@ def _last_failure(home: Home) -> str:
 
 
 def _shown(source: str) -> str:
+    """Return a source's path as it is, or its URL in the form that is safe to print."""
     return shown_url(source) if is_url(source) else source

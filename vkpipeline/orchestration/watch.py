@@ -1,6 +1,6 @@
-"""Tell each recipient of a problem once, and again when it is over.
+"""Notify each recipient once when a problem appears, and once when it is resolved.
 
-This runs beside Dagster and not in it, so it also speaks when the daemon hangs or cannot write.
+This runs outside Dagster, so it still works when Dagster's daemon hangs or cannot write.
 """
 
 import json
@@ -19,17 +19,23 @@ from vkpipeline.orchestration.notify import Recipient, recipients
 from vkpipeline.settings.home import Home
 from vkpipeline.settings.monitor import MonitorSettings
 
-# Free space swings with each publish, so the warning ends only well above its limit.
+# A disk warning is resolved only once the free space is this multiple of the needed space, because free space
+# swings with each publish.
 DISK_MARGIN = 1.25
+# notified.json is padded to at least this size.
 RECORD_BYTES = 8192
 
-# By recipient, the title of each problem that they were told of, under its key.
+# The problems that were reported: {recipient's fingerprint: {problem's key: its title}}.
 Told = dict[str, dict[str, str]]
 
 
 @dataclass
 class Watcher:
-    """A problem is over once it has stayed away for `calm_s`. Nothing that fails in here stops a run."""
+    """Checks a home's health on each call of `look`, and sends notifications of new and resolved problems.
+
+    A problem counts as resolved once it has been absent for `calm_s` seconds. Errors in here are logged and
+    never stop a run.
+    """
 
     home: Home
     calm_s: float = 0
@@ -37,9 +43,13 @@ class Watcher:
     _seen_at: dict[str, float] = field(default_factory=dict)
 
     def look(self, failure: Problem | None = None, *, only_runs: bool = False) -> None:
-        """`failure` is one that Dagster may not have recorded. `only_runs` tells of failed runs alone."""
+        """Check the home's health once, and notify each recipient of what has changed.
+
+        `failure` is a further problem that Dagster may not have recorded. With `only_runs`, only failed runs
+        are reported, and nothing is reported as resolved.
+        """
         home = Home(self.home.root)
-        # Broken settings are news too, for the recipients that were known before.
+        # If the settings are broken, keep the recipients that were read before, so they hear of that too.
         with suppress(InputError, OSError):
             self._monitor = home.settings.monitor
         if not (everyone := recipients(self._monitor)):
@@ -62,7 +72,12 @@ class Watcher:
     def _tell(
         self, recipient: Recipient, told: dict[str, str], problems: list[Problem], unsure: set[str] | None
     ) -> None:
-        """Sends what `told` lacks, and updates it. What cannot be sent is tried again at the next look."""
+        """Notify one recipient of the `problems` that are new, and of earlier ones that are resolved.
+
+        `told` maps the key of each problem already reported to its title, and is updated in place. Keys in
+        `unsure` are not reported as resolved; None stands for all keys. A failed message is retried at the
+        next `look`.
+        """
         new = [problem for problem in problems if problem.key not in told]
         gone = [] if unsure is None else told.keys() - unsure - {problem.key for problem in problems}
         over = sorted(key for key in gone if self._is_calm(key))
@@ -80,6 +95,7 @@ class Watcher:
             log.warning("%s", error)
 
     def _is_calm(self, key: str) -> bool:
+        """Return True if the problem `key` was last seen at least `calm_s` seconds ago."""
         now = time.monotonic()
         return now - self._seen_at.setdefault(key, now) >= self.calm_s
 
@@ -90,7 +106,7 @@ class Watcher:
 
 @contextmanager
 def watched(home: Home) -> Iterator[Watcher]:
-    """Looks at the home after the block, which is an hourly cycle, however that ends."""
+    """Wrap an hourly cycle: after the block, check the home's health and notify, even if the block raised."""
     watcher = Watcher(home)
     try:
         yield watcher
@@ -102,14 +118,17 @@ def watched(home: Home) -> Iterator[Watcher]:
 
 
 def _problems(home: Home) -> tuple[list[Problem], set[str] | None]:
-    """The problems, and the keys of those that cannot be called over yet; None if that holds for all."""
+    """Return the home's current problems, and the keys of problems that must not count as resolved yet.
+
+    The second value is None if the home cannot be read, so that nothing counts as resolved.
+    """
     try:
         health = assess(home)
     except (InputError, OSError) as error:
         return [Problem(UNREADABLE, "", "The home cannot be read", str(error))], None
     problems = health.problems()
     if health.last_run is None and health.data_status == "empty":
-        # A new home has had no chance yet.
+        # A new home that has not run yet is not stale.
         problems = [problem for problem in problems if problem.kind != STALE]
     if health.unreadable:
         return problems, None
@@ -118,7 +137,10 @@ def _problems(home: Home) -> tuple[list[Problem], set[str] | None]:
 
 @contextmanager
 def _record(home: Home) -> Iterator[Told]:
-    """Padded and written in place, so that it needs no new space on a full disk."""
+    """Lock and yield the record in notified.json of what each recipient was told, and save it afterwards.
+
+    The file is padded and overwritten in place, so that saving needs no new space on a full disk.
+    """
     file = home.root / "notified.json"
     with FileLock(home.root / ".notified.lock", timeout=120):
         before = file.read_bytes() if file.exists() else b""

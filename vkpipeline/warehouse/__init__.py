@@ -1,1 +1,1 @@
-"""DuckDB storage: a private build file for the pipeline, and snapshots for everyone else."""
+"""DuckDB storage: a private build file that the pipeline writes, and published snapshots for all readers."""

@@ -1,4 +1,4 @@
-"""Print a user's query. This stays clear of heavy imports, so that it answers at once."""
+"""Run a user's SQL on the snapshot and print the result. Heavy imports are avoided, for a fast start."""
 
 import csv
 import io
@@ -22,7 +22,7 @@ BATCH_ROWS = 50_000
 
 @contextmanager
 def querying(home: Home) -> Iterator[Connection]:
-    """The snapshot for a user's query, whose errors become InputError."""
+    """Yield a connection to the snapshot for a user's SQL. DuckDB's errors are raised as `InputError`."""
     with open_snapshot(home) as connection:
         if connection.execute("SELECT synthetic FROM warehouse_info").fetchall()[0][0]:
             console.print("SYNTHETIC DATA: this home is a demo.", style="yellow")
@@ -33,6 +33,7 @@ def querying(home: Home) -> Iterator[Connection]:
 
 
 def _advice(error: duckdb.Error) -> str:
+    """Return a hint to append to a DuckDB error message, or "" if there is none."""
     if "read-only mode" in str(error):
         return "\nThe snapshot is read-only. For a table of your own, put its SELECT into <home>/sql/."
     if isinstance(error, duckdb.CatalogException | duckdb.BinderException):
@@ -41,6 +42,7 @@ def _advice(error: duckdb.Error) -> str:
 
 
 def print_query(home: Home, query: str, *, as_csv: bool) -> None:
+    """Run `query` on the snapshot, and print its result as a table of up to 60 rows, or in full as CSV."""
     with querying(home) as connection:
         result = connection.sql(query)
         if result is None:

@@ -1,4 +1,4 @@
-"""What belongs beside any figure that leaves a home: whom to credit, its error, and its calibration."""
+"""Collect what must accompany exported or displayed figures: data credits, errors and the calibration."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +15,11 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class Provenance:
-    """`errors` are the rows of `stated_errors`, and `fitted` the hours of the calibration in use."""
+    """Where a home's figures come from and how accurate they are, for reports, exports and the dashboard.
+
+    `credits` lists the data sources to credit, `errors` holds the rows of `stated_errors`, and `fitted` is
+    the period that the calibration in use was fitted on, or None.
+    """
 
     settings: Settings
     credits: list[Row]
@@ -24,28 +28,29 @@ class Provenance:
 
     @classmethod
     def read(cls, connection: Connection, settings: Settings) -> "Provenance":
+        """Read the credits, the stated errors and the calibration's period from a warehouse."""
         errors = fetch(connection, "FROM stated_errors ORDER BY subject").to_dicts()
         return cls(settings, _credits(connection, settings), errors, fitted_period(connection, settings))
 
     def method(self, t: Language) -> str:
-        """A sentence on how the estimates are made."""
+        """Return a sentence in the language `t` that says how the estimates are made."""
         weather = t(f"from_{self.settings.sources.weather}")
         return t(f"method_{self.settings.method.preset}", weather=weather)
 
     def calibration(self, t: Language) -> str:
-        """A sentence or two on what the method was fitted to, if anything."""
+        """Return a text in the language `t` that gives the calibration's period, or says there is none."""
         if self.fitted is None:
             return t("uncalibrated")
         return f"{t('fitted_on', span=t.span(self.fitted.start, self.fitted.end))} {self.zone(t)}".strip()
 
     def zone(self, t: Language) -> str:
-        """The caveat of a home that is scored on a larger area; else empty."""
+        """Return a caveat in the language `t` if the scores cover a larger area than the home's; else ""."""
         region = self.settings.zone_region
         return t("zone_scores", zone=t(f"zone_name_{region}")) if region else ""
 
 
 def _credits(connection: Connection, settings: Settings) -> list[Row]:
-    """The rows of `credits` for the sources that this home uses, and one for its own files."""
+    """Return the rows of `credits` for the sources that this home uses, and one for the user's own files."""
     stations, reanalysis, generation = connection.execute(
         "SELECT EXISTS (FROM stations), EXISTS (FROM reanalysis_nodes), EXISTS (FROM measured_generation)"
     ).fetchall()[0]

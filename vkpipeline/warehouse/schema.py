@@ -1,4 +1,4 @@
-"""One description per table yields its DDL, comments, checks and reference page."""
+"""The classes that describe a table once, for its DDL, its comments, its checks and its reference page."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,16 +8,19 @@ from vkpipeline.common.times import Window
 
 
 def quote_text(text: str) -> str:
-    """A string literal, for the statements that take no parameters."""
+    """Quote `text` as a SQL string literal, for statements that take no parameters."""
     return "'" + text.replace("'", "''") + "'"
 
 
 def quote_name(name: str) -> str:
+    """Quote `name` as a SQL identifier."""
     return '"' + name.replace('"', '""') + '"'
 
 
 @dataclass(frozen=True)
 class Field:
+    """One column of a table. `required` makes it NOT NULL, and `limits` is its valid range."""
+
     name: str
     type: str
     description: str
@@ -27,9 +30,11 @@ class Field:
 
 @dataclass(frozen=True)
 class Check:
-    """`description` says what should hold, and `problem` what it means if it does not.
+    """A data quality check: a query, `sql`, that selects the rows that break a rule.
 
-    `sql` selects the offending rows. It may read `written`, and `hours` (the window, one row each).
+    `description` says what should hold, and `problem` what it means if it does not. If a `blocking` check
+    fails, the rows are not stored; any other only warns. The query of a table's check may read `written` (the
+    rows being stored) and `hours` (one row for each hour being stored).
     """
 
     name: str
@@ -41,9 +46,11 @@ class Check:
 
 @dataclass(frozen=True)
 class Table:
-    """`time_column` marks a table written by the hour; it holds the partition's time + `offset_hours`.
+    """The definition of a table that Python writes: its columns, its partitioning and its checks.
 
-    The hours of a table that `is_record` are written once, and replaced only when the user forces it.
+    A table with a `time_column` is written by the hour. That column holds the partition's time plus
+    `offset_hours`. If `is_record`, as for forecasts, each hour is written once and replaced only when the
+    user forces it.
     """
 
     name: str
@@ -60,6 +67,7 @@ class Table:
 
     @property
     def checks(self) -> tuple[Check, ...]:
+        """All checks of the table: a range check if any field has `limits`, then `extra_checks`."""
         outside = [
             f'"{field.name}" NOT BETWEEN {field.limits[0]} AND {field.limits[1]}'
             for field in self.fields
@@ -80,29 +88,30 @@ class Table:
 
     @property
     def partition_sql(self) -> str:
-        """The hourly partition that a row belongs to."""
+        """The SQL expression for the hourly partition that a row belongs to."""
         # Grouping by the bare column takes half the time.
         hour = '"hour"' if self.time_column == "hour" else f"""date_trunc('hour', "{self.time_column}")"""
         return f"{hour} - INTERVAL {self.offset_hours} HOUR" if self.offset_hours else hour
 
     @property
     def hash_sql(self) -> str:
-        """The aggregate that fingerprints rows, in any order."""
-        # A file's rank says nothing about the weather, so a promoted hour is no revised hour.
+        """The SQL aggregate that hashes a set of rows, whatever their order."""
+        # Skip the columns that rank source files: the same values from a better file are not a revision.
         columns = ", ".join(f'"{name}"' for name in self.columns if not name.endswith("_rank"))
-        # `hash` only xors its last column in. Without the second round, like changes of rows could cancel.
+        # `hash` only xors its last column in. Without a second round, equal changes in rows could cancel.
         return f"(sum(hash(hash({columns}))) % 18446744073709551616)::UBIGINT"
 
     def rows_in(self, window: Window | None) -> str:
-        """The SQL condition for the rows that belong to a window of partitions."""
+        """Return the SQL condition that a row's partition lies in `window`. None selects all rows."""
         return "true" if window is None else self.rows_in_any([window])
 
     def rows_in_any(self, windows: Sequence[Window]) -> str:
-        """The same for several windows."""
+        """Return the SQL condition that a row's partition lies in one of `windows`."""
         offset = timedelta(hours=self.offset_hours)
         return within(f'"{self.time_column}"', [Window(w.start + offset, w.end + offset) for w in windows])
 
     def ddl(self) -> list[str]:
+        """Return the statements that create the table if needed, add missing columns and set the comments."""
         columns = ", ".join(f'"{f.name}" {f.type}{" NOT NULL" if f.required else ""}' for f in self.fields)
         return [
             f"CREATE TABLE IF NOT EXISTS {self.name} ({columns})",
@@ -112,11 +121,12 @@ class Table:
 
 
 def timestamp(time: datetime) -> str:
+    """Return `time` as a SQL TIMESTAMP literal."""
     return f"TIMESTAMP '{time.isoformat(sep=' ')}'"
 
 
 def within(column: str, windows: Sequence[Window]) -> str:
-    """The SQL condition that a time lies in one of the windows."""
+    """Return the SQL condition that the time in `column` lies in one of `windows`."""
     if not windows:
         return "false"
     # The outer bounds let DuckDB skip the row groups of other times.
@@ -128,6 +138,7 @@ def within(column: str, windows: Sequence[Window]) -> str:
 
 
 def comments(kind: str, name: str, description: str, columns: dict[str, str]) -> list[str]:
+    """Return the COMMENT statements for a table or view and its `columns`. `kind` is "TABLE" or "VIEW"."""
     return [
         f"COMMENT ON {kind} {name} IS {quote_text(description)}",
         *(
@@ -148,4 +159,5 @@ DIRECTION = Field(
 
 
 def speed(description: str, name: str = "speed_ms", required: bool = True) -> Field:
+    """Return a column for a wind speed in m/s, valid from 0 to 200."""
     return Field(name, "FLOAT", f"{description}, m/s.", required=required, limits=(0, 200))

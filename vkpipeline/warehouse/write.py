@@ -17,13 +17,16 @@ from vkpipeline.warehouse.files.build import Unchanged, Warehouse
 from vkpipeline.warehouse.files.connection import Connection
 from vkpipeline.warehouse.schema import Check, Table
 
+# From this many rows on, an insert skips DuckDB's FSST string compression.
 BULK_ROWS = 500_000
-# The log entries of a record that still has its rows. Pruning takes the method away.
+# Selects the log entries of issued forecasts whose rows are still stored. Pruning sets `method_id` to null.
 ISSUED = (pl.col("row_count") > 0) & pl.col("method_id").is_not_null()
 
 
 @dataclass(frozen=True)
 class Finding:
+    """A failed check on a table, with the number of offending rows and one of them as an example."""
+
     table: str
     check: Check
     offenders: int
@@ -35,7 +38,7 @@ class Finding:
 
 
 class CheckFailed(VkpipelineError):
-    """`hours` are the partitions with offending rows, in a table that has hours."""
+    """Raised when a blocking check fails. `hours` lists the offending partitions, if the table has any."""
 
     def __init__(self, finding: Finding, hours: Sequence[datetime] = ()) -> None:
         super().__init__(f"{finding} These rows were not stored. Look at their inputs.")
@@ -44,18 +47,23 @@ class CheckFailed(VkpipelineError):
 
 @dataclass
 class Written:
-    """Rows per table, and what checks have found without stopping the run."""
+    """The result of a write: the row count per table, and the failed checks that did not stop the run."""
 
     rows: dict[str, int] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
 
     def add(self, other: "Written") -> None:
+        """Add the row counts and findings of `other` to this result."""
         for name, count in other.rows.items():
             self.rows[name] = self.rows.get(name, 0) + count
         self.findings += other.findings
 
 
 def run_check(connection: Connection, name: str, check: Check, prelude: str = "") -> Finding | None:
+    """Run `check` for the table `name`, and return its finding, or None if it passes.
+
+    `prelude` is a WITH clause to put before the check's query.
+    """
     offenders, example = connection.execute(
         f"{prelude} SELECT count(*), min(offender::VARCHAR) FROM ({check.sql}\n) AS offender"
     ).fetchall()[0]
@@ -63,7 +71,10 @@ def run_check(connection: Connection, name: str, check: Check, prelude: str = ""
 
 
 def check_rows(connection: Connection, table: Table, windows: Sequence[Window] | None) -> list[Finding]:
-    """The failed checks. Raises for a blocking one, so that the transaction never commits."""
+    """Run the table's checks on its rows in `windows`, or on all rows, and return the findings.
+
+    Raises `CheckFailed` if a blocking check fails, so that the transaction never commits.
+    """
     prelude = f"WITH written AS NOT MATERIALIZED (FROM {table.name} WHERE {_rows(table, windows)})"
     if windows:
         prelude += f", hours AS ({hour_log.hours_sql(windows)})"
@@ -80,20 +91,21 @@ def check_rows(connection: Connection, table: Table, windows: Sequence[Window] |
 
 
 def insert(connection: Connection, name: str, frame: pl.DataFrame, condition: str = "true") -> None:
+    """Insert the rows of `frame` that meet the SQL `condition` into the table `name`, by column name."""
     if frame.is_empty():
         return
     connection.register("incoming", frame.to_arrow())
     sql = f"INSERT INTO {name} BY NAME FROM incoming WHERE {condition}"
     if len(frame) >= BULK_ROWS:
-        # The ids of so many rows come in bands and suit a dictionary. Trying FSST too takes a sixth longer.
-        # An error discards the engine, and the setting with it.
+        # In a bulk insert the ids repeat and suit dictionary compression. Trying FSST takes a sixth longer.
+        # An error skips the RESET, but it also discards the engine and this setting with it.
         sql = f"SET disabled_compression_methods = 'fsst'; {sql}; RESET disabled_compression_methods"
     connection.execute(sql)
     connection.unregister("incoming")
 
 
 def replace_loaded(connection: Connection, table: Table, rows: pl.DataFrame, window: Window) -> None:
-    """Replace a window of a source's table inside the caller's transaction."""
+    """Replace a source table's rows in `window`, then check and log them, inside the caller's transaction."""
     connection.execute(f"DELETE FROM {table.name} WHERE {table.rows_in(window)}")
     insert(connection, table.name, rows)
     check_rows(connection, table, [window])
@@ -108,10 +120,10 @@ def replace(
     method: Mapping[str, Any] | None = None,
     where: Mapping[str, Any] | None = None,
 ) -> Written:
-    """Replace a window of the tables, or without one all their rows. Equal rows leave the file as it is.
+    """Replace each table's rows in `window`, or all its rows, with its frame, in one checked transaction.
 
-    `method` holds the parameters behind the rows. `where` narrows the replaced rows to those with the given
-    column values.
+    If nothing differs, the file is left as it is. `method` holds the parameters that the rows were computed
+    with. `where` narrows the replaced rows to those with the given column values.
     """
     hours = pl.Series("hour", window.hours() if window else [None], pl.Datetime("us"))
     return _replace(warehouse, frames, _stamps(hours.to_frame(), method), method, where or {})
@@ -125,10 +137,11 @@ def replace_hours(
     *,
     force: bool = False,
 ) -> Written:
-    """Replace the hours that `inputs` lists with their `input_hash`; the frames' other rows are left out.
+    """Replace the hours listed in `inputs` in each table with the rows of its frame for those hours.
 
-    An hour that fails a blocking check is emptied and logged with its problem, and the others are stored.
-    A table that is a record keeps the hours that it has, unless `force`.
+    `inputs` has the columns `hour` and `input_hash`, which are logged with `method`. An hour that fails a
+    blocking check is emptied and logged with its problem, and the others are stored. A table with `is_record`
+    keeps the hours that it already has, unless `force`.
     """
     stamps, failed = _stamps(inputs, method), []
     while True:
@@ -146,7 +159,7 @@ def replace_hours(
 
 
 def _stamps(hours: pl.DataFrame, method: Mapping[str, Any] | None) -> pl.DataFrame:
-    """The columns of `hour_log` that do not follow from the rows."""
+    """Return `hour`, `input_hash`, `method_id` and `problem`: the log columns not derived from rows."""
     return hours.select(
         "hour",
         input_hash="input_hash" if "input_hash" in hours else pl.lit(None, pl.UInt64),
@@ -163,6 +176,10 @@ def _replace(
     where: Mapping[str, Any],
     keep_records: bool = False,
 ) -> Written:
+    """Replace the hours in `stamps` in all tables of `frames`, in one transaction, and update the logs.
+
+    With `keep_records`, forecasts that are already issued are kept. Rolls back if nothing changed.
+    """
     written, changed = Written(), []
     with warehouse.writing() as connection:
         for table, frame in frames.items():
@@ -192,7 +209,10 @@ def _replace_table(
     where: Mapping[str, Any],
     written: Written,
 ) -> bool:
-    """True if the rows or their log entries are now different. Counts and findings go to `written`."""
+    """Replace, check and log one table's rows for the hours in `stamps`. Returns True if anything changed.
+
+    An hour that has a `problem` in `stamps` is left empty. Row counts and findings are added to `written`.
+    """
     windows, sound = _windows(stamps["hour"]), _windows(stamps.filter(pl.col("problem").is_null())["hour"])
     before = hour_log.content(connection, table, windows)
     narrowed = "".join(f' AND "{column}" = ?' for column in where)
@@ -209,10 +229,11 @@ def _replace_table(
 
 
 def _windows(hours: Iterable[datetime | None]) -> list[Window] | None:
-    """None for the one entry, without an hour, of a table that is written whole."""
+    """Join `hours` into windows. Returns None for `[None]`, the log entry of a table written whole."""
     listed = list(hours)
     return None if listed == [None] else windows_of(filter(None, listed))
 
 
 def _rows(table: Table, windows: Sequence[Window] | None) -> str:
+    """Return the SQL condition for the table's rows in `windows`. None selects all rows."""
     return "true" if windows is None else table.rows_in_any(windows)

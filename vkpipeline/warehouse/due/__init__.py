@@ -1,1 +1,1 @@
-"""The logs that tell which hours are missing, have newer inputs, or are on an older method."""
+"""Track which hours are due to be computed: those that are missing, have newer inputs or an older method."""

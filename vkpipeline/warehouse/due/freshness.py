@@ -1,4 +1,4 @@
-"""Tell from the logs alone which hours are missing, and which were computed from other inputs.
+"""Find the hours that are missing or whose inputs have changed, from the logged hashes alone.
 
 Stored hashes are combined here and not by DuckDB, whose `hash` may change with its version.
 """
@@ -26,10 +26,12 @@ def hour_states(
     *,
     prices_suffice: bool = False,
 ) -> pl.DataFrame:
-    """The log's row for each hour of the window, or of all that is logged for the table and its inputs.
+    """Return one row per hour that says whether the table `name` is computed and whether its inputs changed.
 
-    Added are `current_hash` of the inputs (null for an hour without any), `computed` and `inputs_changed`.
-    A price alone counts as an input only if `prices_suffice`.
+    `reads` are the table's inputs. `window` defaults to all hours logged for the table and its inputs. The
+    columns are those of `hour_log`, plus `current_hash` (of the inputs as they are now; null for an hour
+    without any), `computed` and `inputs_changed`. An hour that has only a price counts as having inputs only
+    if `prices_suffice`.
     """
     if window is None:
         window = logged_span(connection, [name, *(read.name for read in reads)])
@@ -58,9 +60,10 @@ def hour_states(
 
 
 def revised_hours(states: pl.DataFrame, connection: Connection, weather: str) -> pl.Series:
-    """The computed hours among `hour_states` that news has overtaken.
+    """Return the computed hours whose inputs have changed since, from the `states` that `hour_states` gave.
 
-    An hour computed from another kind of `weather` is on an older method, which is the user's to apply.
+    Hours computed under another value of the setting `weather` are left out. They count as being on an older
+    method, and are recomputed only when the user asks.
     """
     sql = "SELECT method_id FROM methods WHERE (parameters->>'weather') <> ?"
     foreign = [method_id for (method_id,) in connection.execute(sql, [weather]).fetchall()]
@@ -69,17 +72,22 @@ def revised_hours(states: pl.DataFrame, connection: Connection, weather: str) ->
 
 
 def logged_span(connection: Connection, names: list[str]) -> Window:
+    """Return the window from the first to the last logged hour of the tables `names`; it may be empty."""
     sql = "SELECT min(hour), max(hour) FROM hour_log WHERE table_name IN ?"
     first, last = connection.execute(sql, [names]).fetchall()[0]
     return Window(first, last + HOUR) if first else Window(EPOCH, EPOCH)
 
 
 def _hashes(stored: pl.DataFrame, read: Read, hours: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """One hash for each hour (counted from 1970) and, for a table with hours, whether it has rows there."""
+    """Return the hash of the input `read` for each of `hours`, and whether that input has rows for each.
+
+    `hours` count from 1970, and `stored` holds the rows of stored_hashes.sql. The second array is None for an
+    input that is not logged by the hour.
+    """
     own = stored.filter(name=read.name, is_period=read.name in PERIODS)
     logged, hashes, zero = own["hour"].to_numpy(), own["content_hash"].to_numpy(), np.zeros(1, np.uint64)
     if read.name in PERIODS:
-        # Periods are whole days and a read spans less, so its two ends tell all.
+        # Periods last whole days and a read spans less than a day, so the hashes at its two ends cover it.
         holding = np.concatenate([zero, hashes])
         early, late = (holding[np.searchsorted(logged, hours - back, "right")] for back in read[1:])
         return _mixed(early) + late, None
@@ -91,7 +99,7 @@ def _hashes(stored: pl.DataFrame, read: Read, hours: np.ndarray) -> tuple[np.nda
 
 
 def _mixed(values: np.ndarray) -> np.ndarray:
-    """SplitMix64's scrambling of 64-bit values, after which a sum cancels only by chance."""
+    """Scramble 64-bit values with SplitMix64's finalizer, so that changes in a sum cancel only by chance."""
     for shift, odd in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         values = (values ^ (values >> np.uint64(shift))) * np.uint64(odd)
     return values ^ (values >> np.uint64(31))

@@ -1,4 +1,4 @@
-"""Make the logs' hashes anew when the way of hashing has changed. No hour is computed again for that."""
+"""Migrate the hashes in `hour_log` and `period_log` when the hashing changes. No hour is recomputed."""
 
 from datetime import datetime
 
@@ -14,7 +14,8 @@ from vkpipeline.warehouse.files.connection import Connection, fetch
 from vkpipeline.warehouse.schema import Table
 from vkpipeline.warehouse.tables import all_tables
 
-# What format version 1 hashed as the inputs of an hour. Of the two kinds of weather it took the home's.
+# The tables that format version 1 hashed as each table's inputs. {weather} stands for `station_wind` or
+# `reanalysis_wind`, whichever the home uses.
 _INPUTS_IN_VERSION_1 = {
     "station_wind": ["observations"],
     "reanalysis_wind": ["reanalysis"],
@@ -23,11 +24,16 @@ _INPUTS_IN_VERSION_1 = {
     "turbine_power": ["hub_wind", "{weather}"],
     "minute_wind": ["hub_wind"],
 }
+# An input hash that matches no real one, and so keeps an hour due.
 _NO_MATCH = 1
 
 
 def migrate_hashes(connection: Connection, weather: str, *, from_version_1: bool) -> None:
-    """Hash the logs anew. Hours that were up to date stay so, and those that waited for news still wait."""
+    """Recompute all logged hashes with the current way of hashing.
+
+    Hours that were up to date stay up to date, and hours whose inputs had changed stay due. `weather` is the
+    home's setting of that name. `from_version_1` says that the logs were written by format version 1.
+    """
     reads = lineage(weather)
     if connection.execute("FROM hour_log LIMIT 1").fetchall():
         log.info("Renewing the warehouse's fingerprints. No stored hour changes.")
@@ -50,6 +56,7 @@ def migrate_hashes(connection: Connection, weather: str, *, from_version_1: bool
 
 
 def _rehash(connection: Connection, table: Table) -> None:
+    """Recompute `content_hash` in the log entries of `table` from its stored rows."""
     hours = hour_log.logged(connection, table.name)["hour"]
     if len(hours):
         windows = [Window(hours[0], hours[-1] + HOUR)] if table.time_column else None
@@ -57,7 +64,7 @@ def _rehash(connection: Connection, table: Table) -> None:
 
 
 def _update(connection: Connection, name: str, values: pl.DataFrame) -> None:
-    """Set one column of a table's log entries from `hour` and that column."""
+    """Update one column of `hour_log` for the table `name`. `values` has two columns: `hour` and that one."""
     column = values.columns[1]
     connection.register("renewed", values)
     connection.execute(
@@ -68,6 +75,7 @@ def _update(connection: Connection, name: str, values: pl.DataFrame) -> None:
 
 
 def _waiting_in_version_1(connection: Connection, weather: str) -> dict[str, list[datetime]]:
+    """Return, by table, the hours whose inputs had changed according to the hashes of format version 1."""
     hourly, waiting = "reanalysis_wind" if weather == "reanalysis" else "station_wind", {}
     for name, inputs in _INPUTS_IN_VERSION_1.items():
         found = fetch(
@@ -88,6 +96,7 @@ def _waiting_in_version_1(connection: Connection, weather: str) -> dict[str, lis
 
 
 def _log_exposure_by_period(connection: Connection) -> None:
+    """Replace the log entries of `station_exposure` with one entry for each `valid_from`."""
     connection.execute("""
         DELETE FROM hour_log WHERE table_name = 'station_exposure';
         INSERT INTO hour_log (table_name, hour, row_count)

@@ -1,4 +1,7 @@
-"""Fingerprints of each table's hours. `windows` of None stands for a table that is written whole."""
+"""Read and write `hour_log`, which holds the row count and the hashes of each hour of each table.
+
+A table that is written whole has one entry, without an hour. For that kind of table, pass `windows=None`.
+"""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -13,13 +16,16 @@ Windows = Sequence[Window] | None
 
 
 def hours_sql(windows: Sequence[Window]) -> str:
-    """A query with one row for each hour of the windows, which are in order."""
+    """Return a SQL query with one row, `hour`, for each hour of `windows`, which must be sorted."""
     start, end = timestamp(windows[0].start), timestamp(windows[-1].end)
     return f"SELECT range AS hour FROM range({start}, {end}, INTERVAL 1 HOUR) WHERE {within('hour', windows)}"
 
 
 def content(connection: Connection, table: Table, windows: Windows) -> pl.DataFrame:
-    """hour, row_count and content_hash of each hour in the windows, or of the whole table."""
+    """Count and hash the rows of `table` for each hour in `windows`, or for the whole table if that is None.
+
+    Returns the columns `hour`, `row_count` and `content_hash`. Hours without rows are included.
+    """
     summary = f"count(*) AS row_count, {table.hash_sql} AS content_hash FROM {table.name}"
     if windows is None:
         return fetch(connection, f"SELECT NULL::TIMESTAMP AS hour, {summary}")
@@ -37,12 +43,13 @@ def content(connection: Connection, table: Table, windows: Windows) -> pl.DataFr
 
 
 def whole_hash(connection: Connection, name: str) -> int:
-    """One fingerprint for all rows of a table; 0 if it has none."""
+    """Return the sum of the logged content hashes of the table `name`, as one hash; 0 if none are logged."""
     sql = "SELECT coalesce(sum(content_hash) % 18446744073709551616, 0) FROM hour_log WHERE table_name = ?"
     return connection.execute(sql, [name]).fetchall()[0][0]
 
 
 def logged(connection: Connection, name: str, windows: Windows = None) -> pl.DataFrame:
+    """Return the log entries of the table `name` in `windows`, or all of them, sorted by hour."""
     sql = (
         f"SELECT * EXCLUDE table_name FROM hour_log WHERE table_name = ? AND {_within(windows)} ORDER BY hour"
     )
@@ -50,6 +57,7 @@ def logged(connection: Connection, name: str, windows: Windows = None) -> pl.Dat
 
 
 def record(connection: Connection, name: str, windows: Windows, rows: pl.DataFrame) -> None:
+    """Replace the log entries of the table `name` in `windows`, or all of them, with `rows`."""
     connection.execute(f"DELETE FROM hour_log WHERE table_name = ? AND {_within(windows)}", [name])
     connection.register("entries", rows)
     connection.execute("INSERT INTO hour_log BY NAME SELECT ? AS table_name, * FROM entries", [name])
@@ -58,7 +66,10 @@ def record(connection: Connection, name: str, windows: Windows, rows: pl.DataFra
 
 
 def record_content(connection: Connection, table: Table, window: Window) -> None:
-    """Log the hours that a source has filled in a window. Its empty hours get no entry, and cost nothing."""
+    """Log the row count and hash of each hour of `window` in which `table` has rows.
+
+    Empty hours get no entry, so a long and sparse window takes no room.
+    """
     found = fetch(
         connection,
         f"SELECT {table.partition_sql} AS hour, count(*) AS row_count, {table.hash_sql} AS content_hash"
@@ -68,12 +79,12 @@ def record_content(connection: Connection, table: Table, window: Window) -> None
 
 
 def record_whole(connection: Connection, table: Table) -> None:
-    """Log the rows of a table that has no hours."""
+    """Log the row count and hash of a table that is not partitioned by hour, as a single entry."""
     record(connection, table.name, None, content(connection, table, None))
 
 
 def newest_hour(connection: Connection, name: str) -> datetime | None:
-    """The last hour in which the table was given rows."""
+    """Return the newest hour for which the table `name` has logged rows, or None."""
     sql = "SELECT max(hour) FROM hour_log WHERE table_name = ? AND row_count > 0"
     return connection.execute(sql, [name]).fetchall()[0][0]
 

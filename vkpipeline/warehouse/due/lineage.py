@@ -1,7 +1,7 @@
-"""The one declaration of what each hour of a table is computed from.
+"""Declare the lineage: which input tables, and which of their hours, each computed hour reads.
 
-Three things follow from it: which hours are due after news (`freshness`), which tables the loaders read
-(`pipeline.inputs`), and Dagster's dependencies (`assets.dependencies`).
+Three things are derived from it: which hours are due after an input changed (`freshness`), which tables the
+loaders read (`pipeline.inputs`), and Dagster's dependencies (`assets.dependencies`).
 """
 
 from typing import NamedTuple
@@ -10,22 +10,26 @@ from vkpipeline.warehouse.due.period_log import EXPOSURE, FLEET, PERIODS
 from vkpipeline.warehouse.sql_models.builtin import all_models, stored_inputs
 from vkpipeline.warehouse.tables.weather import SPIKE_HOURS, STUCK_HOURS
 
+# The hours of earlier measurements that the screening for spikes and stuck sensors reads.
 SCREEN_HOURS = max(SPIKE_HOURS, STUCK_HOURS)
-# The minutes of an hour follow from the wind of this many hours before it.
+# The simulated minutes of an hour depend on the wind of this many hours before it.
 MINUTE_CONTEXT_HOURS = 3
+# A period's station exposure is learnt from this many hours before it.
 EXPOSURE_MEMORY_HOURS = 365 * 24
-# A period's exposure is learnt without the day before it, so it is known a day before it acts.
+# The last hours before a period are left out of that, so the exposure is known a day before it applies.
 EXPOSURE_LAG_HOURS = 24
-# An hour that has a price and nothing else counts as an hour without inputs.
+# The table of prices. An hour that has a price and nothing else counts as an hour without inputs.
 PRICES = "prices"
-# The tables of the fits. They belong to the method, so a change in them is the user's to apply.
+# The tables of fitted parameters. They are part of the method, so after a change the stored hours are
+# recomputed only when the user asks.
 FITS = ("calibration", "turbine_calibration", "terrain_effects")
 
 
 class Read(NamedTuple):
-    """A table, or a name in `period_log`, from `earliest` to `latest` hours before the computed one.
+    """One input of a computed hour: the rows of `name` from `earliest` to `latest` hours before that hour.
 
-    Stored hashes are made from these tuples. To add, drop or change one, see `hash_migration`.
+    `name` is a table, or a name in `period_log`. Stored hashes are made from `Read` tuples, so see
+    `hash_migration` before you add, drop or change one.
     """
 
     name: str
@@ -34,19 +38,27 @@ class Read(NamedTuple):
 
 
 class Inputs(NamedTuple):
-    """All that an hour reads. A change in `news` makes the hour due again, and one in `others` does not."""
+    """All inputs of one hourly table.
+
+    A change in one of the reads in `news` makes an hour due to be recomputed. A change in one of the tables
+    in `others` does not.
+    """
 
     news: list[Read]
     others: tuple[str, ...] = ()
 
     @property
     def tables(self) -> set[str]:
+        """The names of all tables that are read, with each name in `period_log` replaced by its tables."""
         names = [*(read.name for read in self.news), *self.others]
         return {table for name in names for table in (PERIODS[name].tables if name in PERIODS else [name])}
 
 
 class WindTables(NamedTuple):
-    """The tables of one kind of wind: all that is loaded, its hourly partitions, and its places."""
+    """The names of the three tables that hold one source of wind: stations, reanalysis or weather model.
+
+    `history` has all loaded data, `hourly` the hourly partitions, and `sites` the positions.
+    """
 
     history: str
     hourly: str
@@ -59,7 +71,11 @@ MODEL_TABLES = WindTables("model_hours", "model_hours", "model_points")
 
 
 class ChainInputs(NamedTuple):
-    """What the chain from wind to power reads. Of the wind `aloft`, each hour takes the first that has it."""
+    """The wind tables that the chain of steps from wind to power reads, for one value of `weather`.
+
+    `wind` is the main source. `aloft` lists the sources of wind high above the ground, in order of
+    preference: each hour uses the first that has data.
+    """
 
     wind: WindTables
     aloft: tuple[WindTables, ...] = ()
@@ -70,7 +86,7 @@ class ChainInputs(NamedTuple):
 
     @property
     def beside_wind(self) -> list[str]:
-        """The tables and periods that it reads besides the hours of `wind`."""
+        """The names of the tables and periods that the chain reads besides the hourly values of `wind`."""
         aloft = [name for tables in self.aloft for name in (tables.history, tables.sites)]
         return [FLEET, self.wind.sites, *[EXPOSURE] * self.from_stations, PRICES, *aloft]
 
@@ -85,15 +101,16 @@ WEATHERS = tuple(_CHAIN_INPUTS)
 
 
 def chain_inputs(weather: str) -> ChainInputs:
-    """For a value of the setting `weather`."""
+    """Return the wind tables that the estimates read, for a value of the setting `weather`."""
     return _CHAIN_INPUTS[weather]
 
 
 def declared_inputs(weather: str) -> dict[str, Inputs]:
-    """The inputs of each table that is computed by the hour, for a value of the setting `weather`."""
+    """Return the inputs of each table that is computed by the hour, for a value of the setting `weather`."""
     chain = chain_inputs(weather)
     wind, beside_wind = chain.wind, chain.beside_wind
-    # The three steps of the chain share these, so news redoes an hour in all of them, on one method.
+    # The three steps from wind to power share these inputs, so a change redoes an hour in all three, with
+    # the same method.
     shared = [Read(wind.hourly), *map(Read, beside_wind)]
     forecast = ("observations", "station_periods", "model_wind", "model_points")
     forecast_fits = ("forecast_models", "forecast_corrections")
@@ -123,7 +140,7 @@ def declared_inputs(weather: str) -> dict[str, Inputs]:
             ],
             FITS,
         ),
-        # An issued forecast stays, so its news only tells when an empty issue can be made after all.
+        # An issued forecast is never redone. A changed input only makes an hour due whose forecast was empty.
         "station_forecast": Inputs([Read("station_wind"), Read("model_hours")], (*forecast, *forecast_fits)),
         "power_forecast": Inputs(
             [Read("station_forecast"), Read("model_hours")],
@@ -133,7 +150,7 @@ def declared_inputs(weather: str) -> dict[str, Inputs]:
 
 
 def lineage(weather: str) -> dict[str, list[Read]]:
-    """The reads whose change makes an hour due, for each of those tables and each incremental model."""
+    """Return the inputs whose change makes an hour due, for each hourly table and incremental SQL model."""
     incremental = [model for model in all_models().values() if model.materialized == "incremental"]
     return {name: inputs.news for name, inputs in declared_inputs(weather).items()} | {
         model.name: [*map(Read, stored_inputs(model))] for model in incremental

@@ -1,4 +1,7 @@
-"""The method of the estimates as it stands now, and the stored hours that are on an older one."""
+"""Describe the current method of the estimates, and find the stored hours computed with an older one.
+
+A method is a dict of all that an estimate depends on besides its input data: release, settings and fits.
+"""
 
 import hashlib
 import json
@@ -14,8 +17,9 @@ if TYPE_CHECKING:
     from vkpipeline.settings.method import MethodSettings
 
 Method = dict[str, Any]
-# Raise this with any change of the code that alters estimates between two versions of the package.
+# Increment this with any code change that alters the estimates while the package version stays the same.
 REVISION = 3
+# The cause that `outdated` reports for each changed key of a method. Any other key counts as "settings".
 _CAUSES = {
     "version": "release",
     "revision": "release",
@@ -26,31 +30,36 @@ _CAUSES = {
 
 
 def fingerprint(value: Any) -> str:
+    """Return a stable hash of `value` as 12 hex digits, computed from its JSON form."""
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:12]
 
 
 @cache
 def release() -> Method:
-    """The method of a table that no setting and no fit has a say in."""
+    """Return the package version and `REVISION`: the whole method of a table that depends on no setting."""
     return {"version": version("vkpipeline"), "revision": REVISION}
 
 
 def fitted_method(connection: Connection, settings: "Settings") -> "MethodSettings":
-    """[method], with the calibration's values where it is in use."""
+    """Return the [method] settings, overridden by the calibrated values if calibration is on."""
     sql = "SELECT parameter, value FROM calibration WHERE ?"
     fitted = connection.execute(sql, [settings.method.calibration]).fetchall()
     return settings.method.model_copy(update=dict(fitted))
 
 
 def fitted_period(connection: Connection, settings: "Settings") -> Window | None:
-    """The hours that the calibration in use was fitted on."""
+    """Return the hours that the calibration was fitted on, or None if there is none or it is switched off."""
     sql = "SELECT min(fitted_from), max(fitted_until) FROM calibration WHERE ?"
     start, end = connection.execute(sql, [settings.method.calibration]).fetchall()[0]
     return Window(start, end) if start else None
 
 
 def chain_method(connection: Connection, settings: "Settings") -> Method:
-    """All that an estimate depends on besides its inputs; stored in `methods`."""
+    """Return the current method of the wind and power estimates, as the table `methods` stores it.
+
+    It holds the release, the weather source, the [method] settings, and hashes of the calibration and
+    terrain.
+    """
     fitted = fitted_period(connection, settings)
     return release() | {
         "weather": settings.sources.weather,
@@ -62,7 +71,10 @@ def chain_method(connection: Connection, settings: "Settings") -> Method:
 
 
 def current_methods(connection: Connection, settings: "Settings") -> dict[str, Method]:
-    """The method of each hourly table that is an estimate. Forecasts are a record, and never outdated."""
+    """Return the current method of each hourly table of estimates, by table name.
+
+    Forecast tables are left out: an issued forecast is kept as it is, and is never outdated.
+    """
     chain = chain_method(connection, settings)
     minutes = chain | {"seed": settings.minutes.seed}
     sources = settings.sources
@@ -75,12 +87,15 @@ def current_methods(connection: Connection, settings: "Settings") -> dict[str, M
 
 
 def current_method_ids(connection: Connection, settings: "Settings") -> list[tuple[str, str]]:
-    """The rows that the table `current_methods` should have, in order."""
+    """Return the sorted (table name, method id) rows that the table `current_methods` should hold."""
     return sorted((name, fingerprint(one)) for name, one in current_methods(connection, settings).items())
 
 
 def outdated(connection: Connection, settings: "Settings") -> tuple[int, list[str]]:
-    """The number of hours on an older method, and what has changed since, such as "calibration"."""
+    """Return the number of hours computed with an older method, and what has changed since.
+
+    The causes are a sorted list out of "calibration", "release", "settings" and "terrain".
+    """
     current = current_methods(connection, settings)
     older = " OR ".join(["table_name = ? AND method_id <> ?"] * len(current))
     values = [value for name, method in current.items() for value in (name, fingerprint(method))]
@@ -92,12 +107,12 @@ def outdated(connection: Connection, settings: "Settings") -> tuple[int, list[st
         found = {
             _CAUSES.get(key, "settings") for key, value in current[name].items() if stored.get(key) != value
         }
-        # A release may alter every other key, and a fit alters the settings' values.
+        # Report the root cause: a release may alter every other key, and a calibration alters the settings.
         causes |= found & {"release"} or found & {"calibration"} or found
     return count, sorted(causes)
 
 
 def _digest(connection: Connection, table: str) -> str | None:
-    """A fingerprint of a small table's rows that does not rest on DuckDB's `hash`."""
+    """Return an MD5 hash of a small table's rows, or None if empty. DuckDB's `hash` may change by version."""
     texts = f"SELECT concat_ws('|', *COLUMNS(*)) AS text FROM {table}"
     return connection.execute(f"SELECT md5(string_agg(text ORDER BY text)) FROM ({texts})").fetchall()[0][0]

@@ -1,4 +1,7 @@
-"""Fingerprints of what acts for a period. News about one period then leaves the hours of others alone."""
+"""Maintain `period_log`: hashes of inputs that hold for a period, such as the fleet or station exposure.
+
+Because each period has its own hash, a change to one period makes only the hours of that period due.
+"""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -7,7 +10,9 @@ from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.warehouse.files.connection import Connection
 from vkpipeline.warehouse.tables.fleet import TURBINES
 
+# The name in `period_log` of the operating turbines and their power curves.
 FLEET = "fleet"
+# The name in `period_log` of the stations' exposure factors.
 EXPOSURE = "exposure"
 
 _OPERATING = sql_beside(__file__, "operating_periods")
@@ -16,7 +21,10 @@ _LABELS = ", ".join(name for name in TURBINES.columns if name not in _DATES)
 
 
 class Periods(NamedTuple):
-    """`spans` selects valid_from, valid_until and a hash named content from the `tables`."""
+    """An input that is hashed by period and not by hour.
+
+    `spans` is a SQL query on `tables` with the columns `valid_from`, `valid_until` and `content`, a hash.
+    """
 
     tables: tuple[str, ...]
     spans: str
@@ -26,7 +34,7 @@ PERIODS = {
     FLEET: Periods(
         ("turbines", "power_curves"), sql_beside(__file__, "fleet_periods").format(operating=_OPERATING)
     ),
-    # What a SQL model sees of the turbines that have power in an hour.
+    # For SQL models: all columns but the dates, of the turbines that operate in each period.
     "turbines": Periods(
         ("turbines",), f"SELECT valid_from, valid_until, hash({_LABELS}) AS content FROM ({_OPERATING})"
     ),
@@ -40,6 +48,7 @@ PERIODS = {
 
 
 def record_periods(connection: Connection, changed_tables: Collection[str]) -> None:
+    """Recompute the rows of `period_log` for each input that reads one of the `changed_tables`."""
     for name, periods in PERIODS.items():
         if any(table in changed_tables for table in periods.tables):
             hashes = sql_beside(__file__, "period_hashes").format(spans=periods.spans)

@@ -1,4 +1,7 @@
-"""The private build file. One process at a time has it open, and only while it touches it."""
+"""Lock, open and write the build file, the private DuckDB file that the pipeline works in.
+
+One process at a time has it open, and only for as long as it reads or writes.
+"""
 
 import shutil
 import threading
@@ -36,29 +39,26 @@ MEMORY_LIMIT = "900MB"
 
 @contextmanager
 def locked(home: Home) -> Iterator[None]:
+    """Hold the build file's lock for the block, waiting for other processes if needed."""
     close_idle_connection()
     home.build_file.parent.mkdir(parents=True, exist_ok=True)
     lock = FileLock(home.build_file.with_suffix(".lock"), thread_local=False)
-    # Whoever waits holds the gate, so a busy run cannot take the lock again before it.
+    # A waiting process holds the gate, so a busy run that frees the lock cannot take it straight back.
     gate = FileLock(home.build_file.with_suffix(".gate"))
-    _acquire(gate)
-    try:
-        _acquire(lock)
-    finally:
-        gate.release()
-    try:
+    with _acquire(gate):
+        held = _acquire(lock)
+    with held:
         yield
-    finally:
-        lock.release()
 
 
-def _acquire(lock: BaseFileLock) -> None:
+def _acquire(lock: BaseFileLock) -> AbstractContextManager:
+    """Take `lock`, and return a context manager that releases it. Raises after `LOCK_WAIT_S` of waiting."""
     try:
         try:
-            lock.acquire(timeout=10, poll_interval=0.01)
+            return lock.acquire(timeout=10, poll_interval=0.01)
         except Timeout:
             log.info("Waiting for another run to finish a write.")
-            lock.acquire(timeout=LOCK_WAIT_S)
+            return lock.acquire(timeout=LOCK_WAIT_S)
     except Timeout:
         raise VkpipelineError(
             f"Another process has held {lock.lock_file} for {LOCK_WAIT_S // 60} minutes. Stop it and retry."
@@ -71,7 +71,10 @@ _thread = threading.local()
 
 @contextmanager
 def _attached(file: Path) -> Iterator[Connection]:
-    """A connection to the file on a kept engine: attaching takes 3 ms, and starting an engine 40."""
+    """Yield a connection to `file`, attached to an in-memory DuckDB engine that is kept for reuse.
+
+    Attaching takes 3 ms, while starting an engine takes 40 ms.
+    """
     name = file_name(file)
     try:
         engine = _idle_engines.pop()
@@ -93,10 +96,14 @@ def _attached(file: Path) -> Iterator[Connection]:
 
 @contextmanager
 def opened(home: Home) -> Iterator[Connection]:
-    """Open the build file with all tables in place. The caller holds the lock."""
+    """Yield a connection to the build file, after creating or migrating it. The caller holds the lock.
+
+    A missing build file is copied from the published snapshot. Damage and disk errors are raised as
+    `VkpipelineError`.
+    """
     follow_copied_backup(home)
     if not home.build_file.exists() and home.published.exists():
-        # A backup needs only the snapshot.
+        # A restored backup has only the snapshot, so the build file starts as a copy of it.
         with replacing(home.build_file) as scratch:
             shutil.copyfile(home.published, scratch)
     try:
@@ -117,7 +124,7 @@ def opened(home: Home) -> Iterator[Connection]:
 
 @contextmanager
 def connected(home: Home) -> Iterator[Connection]:
-    """The build file behind its lock. Blocks inside this one share the connection."""
+    """Lock and open the build file, and yield a connection. Nested calls in one thread share it."""
     held = vars(_thread).setdefault("held", {})
     if home.build_file in held:
         yield held[home.build_file]
@@ -136,17 +143,41 @@ def connected(home: Home) -> Iterator[Connection]:
 
 
 def _open(home: Home) -> OpenFile:
+    """Lock and open the build file. Both last until the result's `stack` is closed."""
     with ExitStack() as stack:
         stack.enter_context(locked(home))
         return OpenFile(home.build_file, stack.enter_context(opened(home)), stack.pop_all())
 
 
 class Unchanged(Exception):
-    """Raise this inside `Warehouse.writing` to roll back quietly."""
+    """Raise this inside `transaction` or `Warehouse.writing` to roll back without an error."""
+
+
+@contextmanager
+def transaction(connection: Connection) -> Iterator[None]:
+    """Run the block in one transaction, which also increments the warehouse's revision.
+
+    Any exception rolls the transaction back. `Unchanged` is then swallowed, and any other is raised again.
+    """
+    connection.begin()
+    try:
+        yield
+        connection.execute("UPDATE warehouse_info SET revision = revision + 1")
+        connection.commit()
+    except Unchanged:
+        connection.rollback()
+    except BaseException:
+        # After a fatal error or a failed commit there is nothing left to roll back.
+        with suppress(duckdb.Error):
+            connection.rollback()
+        raise
 
 
 class Warehouse:
-    """The pipeline's way to a home's build file. Under Dagster, `connect` is the resource's."""
+    """Gives the pipeline locked access to a home's build file, for queries and transactions.
+
+    `connect` opens a connection, by default with `connected`. Under Dagster, the resource passes its own.
+    """
 
     def __init__(
         self, home: Home, connect: Callable[[], AbstractContextManager[Connection]] | None = None
@@ -158,27 +189,16 @@ class Warehouse:
         return self.home.settings
 
     def locked_connection(self) -> AbstractContextManager[Connection]:
-        """A connection for reading. Keep the block short, as it holds the lock."""
+        """Return a context manager with a connection for reading. Keep the block short: it holds the lock."""
         return self._connect()
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
-        """A connection inside one transaction, which commits if the block succeeds."""
-        with self.locked_connection() as connection:
-            connection.begin()
-            try:
-                yield connection
-            except Unchanged:
-                connection.rollback()
-                return
-            except Exception:
-                # After a fatal error there is nothing left to roll back.
-                with suppress(duckdb.Error):
-                    connection.rollback()
-                raise
-            connection.execute("UPDATE warehouse_info SET revision = revision + 1")
-            connection.commit()
+        """Yield a connection inside one `transaction`, which commits if the block succeeds."""
+        with self.locked_connection() as connection, transaction(connection):
+            yield connection
 
     def query(self, sql: str, parameters: Parameters = None) -> pl.DataFrame:
+        """Run one query under the lock, and return its rows."""
         with self.locked_connection() as connection:
             return fetch(connection, sql, parameters)

@@ -1,4 +1,4 @@
-"""Notice a damaged build file before it is published, and go on from the last good snapshot."""
+"""Detect a corrupt build file before it is published, and fall back to the last good snapshot."""
 
 from pathlib import Path
 
@@ -15,11 +15,15 @@ from vkpipeline.warehouse.schema import quote_name
 # DuckDB's file has three headers, and then blocks that each begin with a checksum of their other bytes.
 HEADER_BYTES, BLOCK_BYTES = 3 * 4096, 256 * 1024
 _CHECKSUM_START, _CHECKSUM_FACTOR = 5381, np.uint64(0xBF58476D1CE4E5B9)
+# Phrases in DuckDB's error messages that mean a corrupt file.
 _SIGNS = ("corrupt database file", "not a valid duckdb database", "could not read enough bytes")
 
 
 def has_right_checksum(block: bytes) -> bool:
-    """False is only a suspicion: a block that is not in use may hold anything."""
+    """Return True if a DuckDB storage block has the full size and matches its checksum, or is all zeros.
+
+    False does not prove damage: a block that is not in use may hold anything.
+    """
     if len(block) != BLOCK_BYTES:
         return False
     words = np.frombuffer(block, "<u8")
@@ -28,11 +32,12 @@ def has_right_checksum(block: bytes) -> bool:
 
 
 def is_corruption_error(error: Exception) -> bool:
+    """Return True if the message of a DuckDB error says that the file is corrupt or truncated."""
     return any(sign in str(error).lower() for sign in _SIGNS)
 
 
 def read_all_tables(connection: Connection) -> None:
-    """DuckDB verifies each block that it reads, so this raises a `duckdb.Error` for a damaged file."""
+    """Read all tables in full, so that DuckDB verifies the blocks. Raises `duckdb.Error` on damage."""
     sql = "SELECT schema_name, table_name FROM duckdb_tables() WHERE database_name = current_database()"
     tables = connection.execute(sql).fetchall()
     with progress_bar("Checking", len(tables)) as advance:
@@ -44,7 +49,10 @@ def read_all_tables(connection: Connection) -> None:
 
 
 def damage_in(file: Path) -> str | None:
-    """DuckDB's word on what is wrong with the file, after reading all of it; None if it is whole."""
+    """Read all of a DuckDB file, and return DuckDB's error message if it is damaged.
+
+    Returns None if the file is intact, or if a client has it locked.
+    """
     try:
         with connect(file, read_only=True) as connection:
             read_all_tables(connection)
@@ -58,15 +66,15 @@ def damage_in(file: Path) -> str | None:
 
 
 def discard_damaged_build_file(home: Home, reason: str) -> VkpipelineError:
-    """Move the damaged build file away if the snapshot is whole. Returns the error to raise.
+    """Move the damaged build file to `replaced/` if the snapshot is intact, and return the error to raise.
 
-    The caller holds the build lock, and has the file closed.
+    `reason` is DuckDB's message. The caller holds the build lock, and has the file closed.
     """
     found = f"{home.build_file} is damaged, and was not published: {reason.rstrip('.')}."
     if not home.published.exists() or damage_in(home.published):
         return VkpipelineError(
-            f"{found} There is no whole snapshot to go on from. Check the disk, then put a backup back with "
-            "`vkpipeline restore DIR`. Without one, make a new home and backfill it."
+            f"{found} There is no intact snapshot to fall back to. Check the disk, then put a backup "
+            "back with `vkpipeline restore DIR`. Without one, make a new home and backfill it."
         )
     kept = set_aside(home)
     home.partitions_checked.unlink(missing_ok=True)

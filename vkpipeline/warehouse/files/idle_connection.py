@@ -56,7 +56,10 @@ def release_connection(file: OpenFile) -> None:
 
 
 def idle_connection_to(path: Path) -> OpenFile | None:
-    """This thread's idle connection, if it is still open and leads to `path`. Any other is closed."""
+    """Take and return this thread's idle connection if it is still open and is to `path`, else None.
+
+    An idle connection to another file is closed.
+    """
     file = _pop_idle()
     if file and file.path != path:
         file.stack.close()
@@ -71,6 +74,7 @@ def close_idle_connection() -> None:
 
 
 def _pop_idle() -> OpenFile | None:
+    """Take this thread's idle connection and cancel its timeout. Returns None if there is no open one."""
     if "idle" not in vars(_thread):
         return None
     file, timer = vars(_thread).pop("idle")

@@ -1,4 +1,4 @@
-"""Create the tables and models that this version defines."""
+"""Create this release's tables and SQL models in a warehouse file, and migrate older files."""
 
 from functools import cache
 from pathlib import Path
@@ -32,7 +32,7 @@ SYNTHETIC_CREDITS = [
 ]
 
 
-# One value of each type that is hashed.
+# Hashes one value of each type that the logs hash, to detect a change in DuckDB's `hash` function.
 HASH_PROBE = (
     "SELECT hash(hash('a short text', 'a text too long to be inlined', 1.5::FLOAT, 1.5::DOUBLE, true, NULL,"
     " 7::TINYINT, 7, 7::BIGINT, 7::HUGEINT, [1.5::DOUBLE], DATE '2020-01-01', TIMESTAMP '2020-01-01 01:00'))"
@@ -41,6 +41,7 @@ HASH_PROBE = (
 
 @cache
 def _statements() -> list[str]:
+    """Return the DDL of all tables and built-in SQL models."""
     tables = [sql for table in all_tables().values() for sql in table.ddl()]
     return tables + [sql for model in all_models().values() for sql in model.ddl()]
 
@@ -51,11 +52,15 @@ def _statements_fingerprint() -> str:
 
 
 def layout_fingerprint(home: Home) -> str:
+    """Return a hash of this release's DDL and of the settings `synthetic` and `timezone`.
+
+    If a file stores another hash, `create_tables` must be run on it.
+    """
     return fingerprint([_statements_fingerprint(), home.settings.synthetic, home.settings.timezone])
 
 
 def upgrade(connection: Connection, home: Home, path: Path) -> None:
-    """Bring a file that any release wrote, or a new one, to this one's tables and hashes."""
+    """Migrate a new or older warehouse file to this release's tables and hashes. `path` is for messages."""
     if (layout := stored_layout(connection, path)) != layout_fingerprint(home):
         create_tables(connection, home)
     (stored,) = connection.execute("SELECT hashing FROM warehouse_info").fetchall()[0]
@@ -71,14 +76,17 @@ def upgrade(connection: Connection, home: Home, path: Path) -> None:
 
 @cache
 def hashing_fingerprint() -> str:
-    """A fingerprint that changes with DuckDB's `hash`, and with what is hashed."""
+    """Return a hash that changes whenever DuckDB's `hash` function or our hashing SQL changes."""
     with connect(":memory:", read_only=False) as connection:
         probe = connection.execute(HASH_PROBE).fetchall()
     return fingerprint([probe, [table.hash_sql for table in all_tables().values()], PERIODS])
 
 
 def create_tables(connection: Connection, home: Home) -> None:
-    """Add what is missing. Stored rows stay, but marts are emptied, and rebuilt before the next publish."""
+    """Create missing tables and columns, recreate the SQL models, and rewrite `warehouse_info` and `credits`.
+
+    Stored rows stay. The marts are emptied, and are rebuilt before the next publish.
+    """
     synthetic = home.settings.synthetic
     connection.begin()
     connection.execute(OWN_MODELS.ddl()[0])
@@ -124,7 +132,7 @@ def drop_own_model(connection: Connection, name: str) -> None:
 
 @cache
 def model_types() -> dict[str, dict[str, str]]:
-    """The SQL type of each column, by model."""
+    """Return the SQL type of each column of each built-in SQL model, as {model: {column: type}}."""
     with connect(":memory:", read_only=False) as connection:
         connection.execute(";".join(sql for sql in _statements() if sql.startswith("CREATE")))
         return {

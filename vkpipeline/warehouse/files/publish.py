@@ -20,11 +20,14 @@ from vkpipeline.warehouse.sql_models.refresh import refresh_models
 
 
 def publish(warehouse: Warehouse) -> Path | None:
-    """The new snapshot, or None if nothing changed since the last one. Its marts are never behind."""
+    """Refresh all SQL models, copy the build file to a new snapshot, and point warehouse.duckdb at it.
+
+    Returns the snapshot's path, or None if nothing has changed since the last one.
+    """
     home = warehouse.home
     with locked(home):
         with opened(home) as connection:
-            _complete(connection, home)
+            _update_marts_and_methods(connection, home)
             refresh_own_models(connection, home)
             snapshot = _snapshot_due(connection, home)
         if snapshot is None:
@@ -36,7 +39,7 @@ def publish(warehouse: Warehouse) -> Path | None:
         _prune(home, keep=previous, spare=retired)
         try:
             with replacing(snapshot) as scratch:
-                # A wrong checksum may be that of a block that is not in use, so DuckDB has the last word.
+                # A wrong checksum may be in an unused block, so DuckDB reads the copy to confirm damage.
                 if not copy_file(home.build_file, scratch, retired) and (reason := damage_in(scratch)):
                     raise discard_damaged_build_file(home, reason.replace(str(scratch), str(home.build_file)))
             _prune(home, keep=previous, spare=snapshot)
@@ -51,6 +54,7 @@ def publish(warehouse: Warehouse) -> Path | None:
 
 
 def is_published(warehouse: Warehouse) -> bool:
+    """Return True if the published snapshot is current: no write, method or user's model has changed."""
     home = warehouse.home
     with warehouse.locked_connection() as connection:
         if _new_methods(connection, home) is not None or own_models_due(connection, home):
@@ -58,7 +62,8 @@ def is_published(warehouse: Warehouse) -> bool:
         return _snapshot_due(connection, home) is None
 
 
-def _complete(connection: Connection, home: Home) -> None:
+def _update_marts_and_methods(connection: Connection, home: Home) -> None:
+    """Refresh `current_methods` and the built-in SQL models, and increment the revision if either changed."""
     connection.begin()
     if methods := _new_methods(connection, home):
         connection.execute("DELETE FROM current_methods")
@@ -69,11 +74,13 @@ def _complete(connection: Connection, home: Home) -> None:
 
 
 def _new_methods(connection: Connection, home: Home) -> list[tuple[str, str]] | None:
+    """Return the rows that the table `current_methods` should hold, or None if it already holds them."""
     current = current_method_ids(connection, home.settings)
     return None if current == sorted(connection.execute("FROM current_methods").fetchall()) else current
 
 
 def _snapshot_due(connection: Connection, home: Home) -> Path | None:
+    """Checkpoint the build file, and return the path for its snapshot; None if that is already published."""
     connection.execute("CHECKPOINT")
     (revision,) = connection.execute("SELECT revision FROM warehouse_info").fetchall()[0]
     snapshot = home.snapshots / f"warehouse_{revision:08d}.duckdb"
@@ -85,6 +92,7 @@ def _snapshot_due(connection: Connection, home: Home) -> Path | None:
 
 
 def _point_to(home: Home, snapshot: Path) -> None:
+    """Atomically make warehouse.duckdb a link to `snapshot`, or a copy of it where links are not allowed."""
     with replacing(home.published) as scratch:
         try:
             scratch.symlink_to(snapshot.relative_to(home.root))
@@ -97,9 +105,9 @@ def _point_to(home: Home, snapshot: Path) -> None:
 
 
 def _prune(home: Home, keep: Path, spare: Path | None) -> None:
-    """Remove all but the current snapshot and a spare one, with what killed runs left.
+    """Delete the files in `snapshots/` except `keep`, the files named after it, and `spare`.
 
-    Open files stay readable.
+    This also removes what killed runs left behind. A deleted file stays readable for whoever has it open.
     """
     for file in home.snapshots.glob("*"):
         if keep.name not in file.name and file != spare and file.is_file():

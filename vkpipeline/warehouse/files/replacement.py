@@ -1,4 +1,4 @@
-"""Go on from another warehouse file: a restored backup, or one that was copied over `warehouse.duckdb`.
+"""Switch a home to another warehouse file: a restored backup, or one copied over `warehouse.duckdb`.
 
 The caller of each function holds the build lock.
 """
@@ -20,12 +20,15 @@ _SNAPSHOT = re.compile(r"warehouse_(\d+)\.duckdb")
 
 
 def wal_of(file: Path) -> Path:
-    """DuckDB's write-ahead log, which holds the commits that a killed process left outside the file."""
+    """Return the path of a DuckDB file's write-ahead log, which holds commits not yet in the file."""
     return file.with_name(f"{file.name}.wal")
 
 
 def set_aside(home: Home) -> Path:
-    """Move the build file to a new folder under `replaced/`, which is then a backup. Returns the folder."""
+    """Move the build file to a new folder under `replaced/`, with a copy of the settings; return the folder.
+
+    The folder is a valid backup. Without a build file, the published snapshot is copied there.
+    """
     name = f"{utc_now():%Y%m%dT%H%M%S}"
     folders = (home.replaced / f"{name}{f'-{number}' if number else ''}" for number in count())
     folder = next(folder for folder in folders if not folder.exists())
@@ -43,9 +46,10 @@ def set_aside(home: Home) -> Path:
 
 
 def install_as_published(home: Home, file: Path) -> None:
-    """Move `file` to `warehouse.duckdb`, after `set_aside`. The build file is then made from it.
+    """Move `file` to `warehouse.duckdb`, and delete all old snapshots. Call `set_aside` first.
 
-    The snapshots go, as they are of another history, and their names will come round again.
+    The next use of the warehouse copies its build file from `file`. The old snapshots must go because they
+    belong to another history, and their revision numbers will be used again.
     """
     wal_of(home.published).unlink(missing_ok=True)
     home.partitions_checked.unlink(missing_ok=True)
@@ -56,8 +60,11 @@ def install_as_published(home: Home, file: Path) -> None:
 
 
 def follow_copied_backup(home: Home) -> None:
-    """If another warehouse was copied over the published one, go on from that and do not undo it."""
-    if _is_foreign(home):
+    """If the user has copied another warehouse over `warehouse.duckdb`, make that the home's state.
+
+    The build file is set aside, as the next publish would otherwise undo the user's copy.
+    """
+    if _was_overwritten(home):
         kept = set_aside(home)
         install_as_published(home, home.published.resolve())
         log.warning(
@@ -67,8 +74,8 @@ def follow_copied_backup(home: Home) -> None:
         )
 
 
-def _is_foreign(home: Home) -> bool:
-    """True if the file was written after its publish, and holds another revision than was published."""
+def _was_overwritten(home: Home) -> bool:
+    """Return True if `warehouse.duckdb` was written to after its publish, and now holds another revision."""
     link = home.published
     if not link.exists():
         return False
@@ -88,7 +95,10 @@ def _is_foreign(home: Home) -> bool:
 
 @lru_cache(maxsize=8)
 def _revision(file: Path, *_version: int) -> int | None:
-    """None if the file cannot be read, as while a client has it open for writing."""
+    """Return the revision in a warehouse file, or None if it cannot be read, as while a client writes to it.
+
+    `_version` (the file's inode and change time) serves only as part of the cache key.
+    """
     try:
         with connect(file, read_only=True) as connection:
             return connection.execute("SELECT max(revision) FROM warehouse_info").fetchall()[0][0]

@@ -1,7 +1,8 @@
-"""Keep the turbines' hourly rows in bands: some turbines have all their rows of many hours together.
+"""Sort the turbines' hourly rows into bands, which makes them smaller and faster to query.
 
-A row group then holds few ids, which DuckDB writes twice as fast and in less room, and a query can skip to
-one of them. Within a band each time repeats, so it takes almost no room.
+A band is `BAND_TURBINES` turbines whose rows for many hours are stored together. A DuckDB row group then
+holds few ids, so it is written twice as fast and in less room, and a query for one turbine can skip the other
+groups. Within a band each time repeats, so the time column takes almost no room.
 """
 
 from datetime import datetime
@@ -13,16 +14,22 @@ from vkpipeline.warehouse.files.connection import Connection, fetch, first_row
 from vkpipeline.warehouse.schema import Table
 from vkpipeline.warehouse.write import insert
 
+# The number of turbines in a band.
 BAND_TURBINES = 256
-# A block is the hours that are put in order together. This bounds its memory and time.
+# The most rows in a block, the run of hours that is sorted in one go. This bounds memory and time.
 BLOCK_ROWS = 2_000_000
+# The most hours in a block.
 MOST_BLOCK_HOURS = 512
-# Younger hours are often revised, which would scatter them again.
+# Only hours older than this are sorted. Younger ones are often revised, which would undo the sorting.
 SETTLED_AFTER = 48 * HOUR
 
 
 def band_old_hours(warehouse: Warehouse, table: Table, now: datetime) -> Window | None:
-    """Put the newest block in order that cycles have written hour by hour, and return it. No row changes."""
+    """Sort the newest unsorted block of hours in `table` into bands of turbines. No value changes.
+
+    Hourly cycles append their rows hour by hour, which leaves a block unsorted. Hours within `SETTLED_AFTER`
+    of `now` are left alone. Returns the block, or None if there was none to sort.
+    """
     with warehouse.locked_connection() as connection:
         block = _scattered_block(connection, table, now - SETTLED_AFTER)
     if block:
@@ -35,7 +42,10 @@ def band_old_hours(warehouse: Warehouse, table: Table, now: datetime) -> Window 
 
 
 def _scattered_block(connection: Connection, table: Table, until: datetime) -> Window | None:
-    """Told by how far apart the rows of one long-standing turbine lie."""
+    """Return the newest block of hours before `until` that is not yet sorted into bands, or None.
+
+    One old turbine serves as a probe: in an unsorted block its rows lie far apart.
+    """
     sql = """
         SELECT turbine_id, count(*) OVER () FROM turbines
         ORDER BY decommissioned DESC NULLS FIRST, paused_from NULLS FIRST, commissioned NULLS FIRST,

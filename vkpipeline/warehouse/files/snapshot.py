@@ -13,7 +13,7 @@ from vkpipeline.warehouse.schema import quote_text
 
 
 def open_snapshot(home: Home) -> Connection:
-    """A read-only connection to the newest snapshot. It keeps seeing that snapshot until it is closed."""
+    """Open the published snapshot read-only. The connection keeps seeing that snapshot until it is closed."""
     if not home.published.exists():
         raise InputError(
             f"Nothing is published in {home.root} yet. Run `vkpipeline backfill --from DATE --to DATE` "
@@ -45,9 +45,10 @@ def open_snapshot(home: Home) -> Connection:
 
 
 def open_with_current_tables(home: Home) -> Connection:
-    """The snapshot for this release's own queries. Tables and columns that it lacks are there, and empty.
+    """Open the published snapshot so that it has all of this release's tables and columns.
 
-    An earlier release may have published it, or none may exist yet.
+    If an earlier release published it, or nothing is published yet, the missing tables appear empty and the
+    missing columns null.
     """
     path = None
     if home.published.exists():

@@ -9,14 +9,16 @@ from pathlib import Path
 
 from vkpipeline.warehouse.files.damage import BLOCK_BYTES, HEADER_BYTES, has_right_checksum
 
+# A stripe is the part of a file that one thread compares and copies at a time.
 STRIPE_BYTES = 256 * BLOCK_BYTES
 
 
 def copy_file(source: Path, target: Path, retired: Path | None = None) -> bool:
-    """Make `target` equal to `source`, and safe on the disk. False if a written block has a wrong checksum.
+    """Copy the DuckDB file `source` to `target`. Returns False if a written block has a bad checksum.
 
-    A `retired` snapshot that nobody has open becomes the target, and only its changed blocks are written.
-    Damage changes a block, so checking those costs no more than writing them.
+    The copy is flushed to disk. `retired` is an old snapshot: if no program has it open, it is renamed to
+    `target`, and only the blocks that differ are written. Damage changes a block, so it is enough to verify
+    the written blocks.
     """
     if not (retired and _reuse_retired(retired, target)):
         return _copy_whole(source, target)
@@ -37,6 +39,7 @@ def copy_file(source: Path, target: Path, retired: Path | None = None) -> bool:
 
 
 def _copy_whole(source: Path, target: Path) -> bool:
+    """Copy every block of `source` to `target`. Returns False if one has a wrong checksum."""
     is_sound = True
     with source.open("rb") as new, target.open("wb") as copy:
         copy.write(new.read(HEADER_BYTES))
@@ -50,7 +53,10 @@ def _copy_whole(source: Path, target: Path) -> bool:
 
 
 def _copy_changed_blocks(new: int, old: int, size: int, first: int) -> bool:
-    """Write the blocks of one stripe that differ. False if one of those has a wrong checksum."""
+    """Copy the blocks that differ from file descriptor `new` to `old`, in the stripe from byte `first` on.
+
+    `size` is the size of `new` in bytes. Returns False if a copied block has a wrong checksum.
+    """
     is_sound = True
     for offset in range(first, min(size, first + STRIPE_BYTES), BLOCK_BYTES):
         block = os.pread(new, BLOCK_BYTES, offset)
@@ -63,9 +69,10 @@ def _copy_changed_blocks(new: int, old: int, size: int, first: int) -> bool:
 
 
 def _reuse_retired(retired: Path, target: Path) -> bool:
-    """Rename it to `target`.
+    """Rename the old snapshot `retired` to `target`, and return True if it is safe to overwrite in place.
 
-    True if no program has it open, and it has no other name, as in a backup of links.
+    It is safe if no program has it open and it has no other hard link, as a backup may make. Otherwise
+    `target` is deleted. Outside Linux, returns False and does nothing.
     """
     if sys.platform != "linux":
         return False

@@ -1,7 +1,8 @@
-"""Read the SQL models and tests in dbt_like_sql/. Its README describes the header of a file."""
+"""Parse the built-in SQL models and tests in dbt_like_sql/. Its README describes the header of a file."""
 
 import re
 import tomllib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, partial
 from graphlib import TopologicalSorter
@@ -21,6 +22,12 @@ HEADER = re.compile(r"\s*/\*(.*?)\*/(.*)", re.DOTALL)
 
 @dataclass(frozen=True)
 class SqlModel:
+    """A SELECT that is kept as a view, a table or an incremental table, as in dbt.
+
+    `template` is the query with its `ref()` and `in_window()` calls. In an incremental model, a changed input
+    hour also affects the `reach_hours` after it and the `reach_back_hours` before it.
+    """
+
     name: str
     layer: str
     template: str
@@ -31,17 +38,20 @@ class SqlModel:
     time_column: str | None = None
     reach_hours: int = 0
     reach_back_hours: int = 0
-    # A user's model comes with its `stored_inputs`.
+    # For a user's model, the Python-written tables that it reads. None for a built-in model.
     sources: tuple[str, ...] | None = None
 
     @property
     def refs(self) -> list[str]:
+        """The sorted names that the template passes to `ref()`."""
         return sorted(set(_REF.findall(self.template)))
 
     def sql(self, window: Window | None = None) -> str:
+        """Return the model's query, with `in_window()` limited to `window` if one is given."""
         return render(self.template, window)
 
     def ddl(self) -> list[str]:
+        """Return the statements that create or replace the model's view or empty table, with its comments."""
         kind = "VIEW" if self.materialized == "view" else "TABLE"
         body = self.sql() if kind == "VIEW" else f"FROM ({self.sql()}\n) LIMIT 0"
         return [
@@ -51,17 +61,18 @@ class SqlModel:
 
 
 def render(template: str, window: Window | None = None) -> str:
+    """Turn a template into SQL: `ref()` becomes the name, `in_window()` a test for `window`, or else true."""
     bounds = rf"(\1 >= {timestamp(window.start)} AND \1 < {timestamp(window.end)})" if window else "true"
     return _WINDOW.sub(bounds, _REF.sub(r"\1", template)).strip()
 
 
 def shared_sql(name: str) -> str:
-    """The query in dbt_like_sql/shared/`name`.sql, which several models or exports include."""
+    """Return the query in dbt_like_sql/shared/`name`.sql, which several models or exports include."""
     return files("vkpipeline.dbt_like_sql").joinpath("shared", f"{name}.sql").read_text(encoding="utf-8")
 
 
 def _expand_macro(call: re.Match[str]) -> str:
-    """The SQL for a macro that only the built-in models may call."""
+    """Return the SQL for one call of `include`, `error_shape` or `default_spread` in a built-in model."""
     macro, argument = call.groups()
     if macro == "error_shape":
         return str(error_shape(ColumnExpression(argument), partial(FunctionExpression, "greatest")))
@@ -71,6 +82,7 @@ def _expand_macro(call: re.Match[str]) -> str:
 
 
 def _read(folder: str) -> dict[str, tuple[dict, str]]:
+    """Parse the .sql files in dbt_like_sql/`folder`. Returns (header, query) by name, macros expanded."""
     found = {}
     for file in sorted(
         files("vkpipeline.dbt_like_sql").joinpath(folder).iterdir(), key=lambda file: file.name
@@ -91,7 +103,7 @@ def _read(folder: str) -> dict[str, tuple[dict, str]]:
 
 @cache
 def all_models() -> dict[str, SqlModel]:
-    """Each model after those that it refers to."""
+    """Return the built-in SQL models by name, ordered so that each comes after the models that it reads."""
     tests: dict[str, list[Check]] = {}
     for name, (header, body) in _read("tests").items():
         check = Check(
@@ -110,9 +122,11 @@ def all_models() -> dict[str, SqlModel]:
 
 
 def stored_inputs(model: SqlModel) -> list[str]:
-    """The Python-written tables that a model reads, directly or through other models."""
-    if model.sources is not None:
-        return list(model.sources)
+    """Return the names of the Python-written tables that `model` reads, directly or through other models."""
+    return sorted(stored_tables(model.refs)) if model.sources is None else list(model.sources)
+
+
+def stored_tables(names: Iterable[str]) -> set[str]:
+    """Return `names` with each built-in model replaced by the Python-written tables that it reads."""
     models = all_models()
-    nested = (stored_inputs(models[ref]) if ref in models else [ref] for ref in model.refs)
-    return sorted({name for names in nested for name in names})
+    return {table for name in names for table in (stored_inputs(models[name]) if name in models else [name])}

@@ -3,7 +3,7 @@
 import re
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, chdir, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, chdir, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from vkpipeline.common.progress import log
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.due import hour_log
 from vkpipeline.warehouse.due.methods import fingerprint
+from vkpipeline.warehouse.files.build import transaction
 from vkpipeline.warehouse.files.connection import Connection
 from vkpipeline.warehouse.files.layout import drop_own_model
 from vkpipeline.warehouse.files.portable_format import is_portable_type
@@ -24,58 +25,72 @@ from vkpipeline.warehouse.sql_models.refresh import fill_all_hours, refresh_mode
 from vkpipeline.warehouse.tables import all_tables
 from vkpipeline.warehouse.write import run_check
 
-# A model holds the warehouse's lock, so one that never ends would stop the pipeline.
+# The time limit for building one model. A build holds the warehouse's lock, so an endless one would stop the
+# pipeline.
 LIMIT_S = 300
-# Building a model changes these, so it would never be up to date.
+# Tables whose changes trigger no build. Every build writes to them, so a model would never be up to date.
 _UNWATCHED = ("warehouse_info", "own_models")
 
 
 @dataclass
 class Outcome:
-    """`problem` says why the model was not built, and `failed` what each failing test found."""
+    """The result of building one of the user's models.
+
+    `problem` says why the build failed, and is None if it did not. `failed` maps the name of each failing
+    test to its message.
+    """
 
     problem: str | None = None
     failed: dict[str, str] = field(default_factory=dict)
 
 
 class Contents(NamedTuple):
-    """Each column's name, type and description. `rows` is None for a view, whose count may take long."""
+    """The columns and the row count of a built model.
+
+    Each column is (name, type, description). `rows` is None for a view, which may take long to count.
+    """
 
     columns: list[tuple[str, str, str | None]]
     rows: int | None
 
 
 def own_models_due(connection: Connection, home: Home) -> bool:
-    """True if a model is new, changed, removed or behind its inputs."""
+    """Return True if one of the user's models is new, changed or removed, or if its inputs have changed."""
     stored = dict(connection.execute("SELECT name, basis FROM own_models").fetchall())
     return stored != _bases(connection, own_models(home))
 
 
 def refresh_own_models(connection: Connection, home: Home, last: str | None = None) -> Outcome:
-    """Build all that are due. With `last`, stop after that one, and try it again if it had a problem."""
+    """Build the user's models whose SQL or inputs changed, and drop those whose file is gone.
+
+    With `last`, only that model and the models it reads are built, and `last` is retried if its previous
+    build had a problem. Returns the outcome of the final model, which is empty if that needed no build.
+    """
     models, outcome = own_models(home), Outcome()
     sql = "SELECT name, basis, problem IS NOT NULL FROM own_models"
     stored = {name: rest for name, *rest in connection.execute(sql).fetchall()}
     bases, is_prepared = _bases(connection, models), False
     for name in stored.keys() - models.keys():
-        with _transaction(connection):
+        with transaction(connection):
             drop_own_model(connection, name)
-    for name in _up_to(models, last) if last else models:
+    for name in _with_ancestors(models, last) if last else models:
         basis, had_problem = stored.get(name, (None, False))
         outcome = Outcome()
         if basis == bases[name] and not (had_problem and name == last):
             continue
         if not is_prepared:
-            # Our marts come first, also when a run leaves them out.
-            with _transaction(connection):
+            # User models may read the built-in ones, so refresh those first, even if the run omits them.
+            with transaction(connection):
                 refresh_models(connection)
             is_prepared = True
-        outcome = _refresh(connection, home, name, _as_built(connection, models[name]), bases[name])
+        outcome = _refresh(
+            connection, home, name, _with_timeless_inputs(connection, models[name]), bases[name]
+        )
     return outcome
 
 
 def own_model_contents(connection: Connection, name: str) -> Contents | None:
-    """None if the user has no such model that is built."""
+    """Return the columns and row count of the user's model `name`; None if unknown or failed to build."""
     if not connection.execute("FROM own_models WHERE name = ? AND up_to_date", [name]).fetchall():
         return None
     own = "database_name = current_database() AND schema_name = 'main' AND table_name = ?"
@@ -86,7 +101,8 @@ def own_model_contents(connection: Connection, name: str) -> Contents | None:
     return Contents(columns, connection.execute(f"SELECT count(*) FROM {name}").fetchall()[0][0])
 
 
-def _up_to(models: dict[str, OwnModel], last: str) -> list[str]:
+def _with_ancestors(models: dict[str, OwnModel], last: str) -> list[str]:
+    """Return the names of the model `last` and of all the user's models upstream of it, in build order."""
     needed = {last}
     for name in reversed(models):
         needed |= set(models[name].parents if name in needed else ())
@@ -94,6 +110,7 @@ def _up_to(models: dict[str, OwnModel], last: str) -> list[str]:
 
 
 def _bases(connection: Connection, models: dict[str, OwnModel]) -> dict[str, str]:
+    """Return each model's basis: a hash of its SQL and its inputs' content. A new basis triggers a build."""
     hashes = _hashes(connection, {name for own in models.values() for name in own.inputs})
     return {
         name: fingerprint([own.definition, own.problem, [hashes.get(table) for table in own.inputs]])
@@ -101,20 +118,24 @@ def _bases(connection: Connection, models: dict[str, OwnModel]) -> dict[str, str
     }
 
 
-def _as_built(connection: Connection, own: OwnModel) -> OwnModel:
-    """An incremental model's timeless inputs join its definition, whose change rebuilds it whole."""
+def _with_timeless_inputs(connection: Connection, own: OwnModel) -> OwnModel:
+    """Return `own` with the hashes of its `timeless_inputs` mixed into its `definition`, if incremental.
+
+    A change in one of those inputs then changes the definition, which rebuilds the whole model.
+    """
     if not (own.model and own.model.materialized == "incremental"):
         return own
     return replace(own, definition=fingerprint([own.definition, _hashes(connection, own.timeless_inputs)]))
 
 
 def _hashes(connection: Connection, tables: Iterable[str]) -> dict[str, int | None]:
+    """Return a hash of the content of each of `tables`, by name, except for those in `_UNWATCHED`."""
     watched = [name for name in tables if name not in _UNWATCHED]
     return {name: hour_log.whole_hash(connection, name) or _direct_hash(connection, name) for name in watched}
 
 
 def _direct_hash(connection: Connection, name: str) -> int | None:
-    """Of a table that the log does not cover, which is small."""
+    """Hash a table by reading its rows. This is for the small tables that have no entries in `hour_log`."""
     if name == "hour_log":
         sql = "SELECT sum(hash(hash(entry))) FROM hour_log AS entry WHERE table_name IN ?"
         return connection.execute(sql, [list(all_tables())]).fetchall()[0][0]
@@ -122,16 +143,17 @@ def _direct_hash(connection: Connection, name: str) -> int | None:
 
 
 def _refresh(connection: Connection, home: Home, name: str, own: OwnModel, basis: str) -> Outcome:
+    """Build one model in its own transaction, and record the outcome. An error is logged and not raised."""
     outcome = Outcome()
     try:
-        with _transaction(connection), _time_limit(connection), _beside_its_files(home, own):
+        with transaction(connection), _time_limit(connection), _in_sql_folder(home, own):
             _build(connection, name, own, outcome)
             _record(connection, name, own, basis, outcome)
     except (InputError, duckdb.Error) as error:
         outcome.problem = str(error) if isinstance(error, InputError) else f"{own.file.path}: {error}"
-        with _transaction(connection):
+        with transaction(connection):
             _record(connection, name, own, basis, outcome)
-        log.warning("%s %s", outcome.problem, "vkpipeline's own tables are not affected.")
+        log.warning("%s vkpipeline's own tables are not affected.", outcome.problem)
     else:
         for finding in outcome.failed.values():
             log.warning("%s", finding)
@@ -139,16 +161,17 @@ def _refresh(connection: Connection, home: Home, name: str, own: OwnModel, basis
 
 
 def _build(connection: Connection, name: str, own: OwnModel, outcome: Outcome) -> None:
+    """Fill a model and run its tests, adding failed tests to `outcome`. Raises if the build fails."""
     if own.problem:
         raise InputError(own.problem)
     sql = "SELECT name FROM own_models WHERE NOT up_to_date AND name IN ?"
     if broken := connection.execute(sql, [["", *own.parents]]).fetchall():
         raise InputError(own.file.at_word(broken[0][0], f"it reads {broken[0][0]}. Mend that model first."))
     if own.model:
-        with _located(own.file):
+        with _errors_with_line(own.file):
             _fill(connection, own, own.model)
     for test in own.tests:
-        with _located(test):
+        with _errors_with_line(test):
             finding = run_check(connection, own.file.name, test.check)
         if finding:
             outcome.failed[test.name] = test.at(1, str(finding))
@@ -157,13 +180,14 @@ def _build(connection: Connection, name: str, own: OwnModel, outcome: Outcome) -
 
 
 def _fill(connection: Connection, own: OwnModel, model: SqlModel) -> None:
-    # Only a query that writes nothing can stand in brackets.
+    """Validate the model's query, then create or update its table or view."""
+    # The brackets also reject any statement that writes, as only a query is valid inside them.
     for column, kind, *_ in connection.execute(f"FROM ({model.sql()}\n) LIMIT 0").description:
         if not is_portable_type(kind):
             problem = f"{column} has the type {kind}, which shuts out DuckDB 1.x. Cast it to another."
             raise InputError(own.file.at_word(column, problem))
     if model.materialized == "view":
-        # Kept as text, since a client that lacks some of its syntax would refuse the whole file.
+        # Store the query as a string: an older client that cannot parse a view refuses the whole file.
         model = replace(model, template=f"FROM query({quote_text(model.sql())})")
     sql = "SELECT definition FROM own_models WHERE name = ? AND definition IS NOT NULL"
     built = connection.execute(sql, [model.name]).fetchall()
@@ -185,14 +209,17 @@ def _fill(connection: Connection, own: OwnModel, model: SqlModel) -> None:
 
 
 def _record(connection: Connection, name: str, own: OwnModel, basis: str, outcome: Outcome) -> None:
-    """`definition` is that of the stored table, so it stays when a build fails."""
+    """Write the outcome of a build to the model's row in `own_models`.
+
+    The column `definition` describes the stored table, so it keeps its old value when a build fails.
+    """
     before = connection.execute(
         "DELETE FROM own_models WHERE name = ? RETURNING definition", [name]
     ).fetchall()
     definition = own.definition if own.model and not outcome.problem else before[0][0] if before else None
     connection.execute(
-        "INSERT INTO own_models (name, file, up_to_date, problem, definition, basis) VALUES (?, ?, "
-        "?, ?, ?, ?)",
+        "INSERT INTO own_models (name, file, up_to_date, problem, definition, basis)"
+        " VALUES (?, ?, ?, ?, ?, ?)",
         [
             *(name, own.file.path, not outcome.problem),
             *(outcome.problem or " ".join(outcome.failed.values()) or None, definition, basis),
@@ -201,21 +228,8 @@ def _record(connection: Connection, name: str, own: OwnModel, basis: str, outcom
 
 
 @contextmanager
-def _transaction(connection: Connection) -> Iterator[None]:
-    connection.begin()
-    try:
-        yield
-        connection.execute("UPDATE warehouse_info SET revision = revision + 1")
-        connection.commit()
-    except BaseException:
-        # A failed commit has rolled back already.
-        with suppress(duckdb.Error):
-            connection.rollback()
-        raise
-
-
-@contextmanager
 def _time_limit(connection: Connection) -> Iterator[None]:
+    """Interrupt the connection's running query if the block takes longer than `LIMIT_S`."""
     timer = threading.Timer(LIMIT_S, connection.interrupt)
     timer.start()
     try:
@@ -224,14 +238,17 @@ def _time_limit(connection: Connection) -> Iterator[None]:
         timer.cancel()
 
 
-def _beside_its_files(home: Home, own: OwnModel) -> AbstractContextManager:
-    """Relative file names start in sql/. DuckDB looks in the working folder first, whatever its settings."""
+def _in_sql_folder(home: Home, own: OwnModel) -> AbstractContextManager:
+    """Return a context manager that changes to <home>/sql/ if the model or one of its tests reads files.
+
+    Relative file names must start there, and DuckDB looks in the working folder first, whatever its settings.
+    """
     return chdir(home.sql) if any(file.reads_files for file in (own.file, *own.tests)) else nullcontext()
 
 
 @contextmanager
-def _located(file: OwnFile) -> Iterator[None]:
-    """Turn DuckDB's errors into ones that name the file's line."""
+def _errors_with_line(file: OwnFile) -> Iterator[None]:
+    """Raise DuckDB's errors inside the block as `InputError` that names `file` and the line in it."""
     try:
         yield
     except duckdb.InterruptException:

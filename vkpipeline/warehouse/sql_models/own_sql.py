@@ -1,4 +1,4 @@
-"""Read the user's SQL models and tests in <home>/sql/. What is wrong with one becomes its `problem`."""
+"""Parse the user's SQL models and tests in <home>/sql/. An error in a file is stored as its `problem`."""
 
 import re
 import tomllib
@@ -16,7 +16,7 @@ from vkpipeline.settings.home import Home
 from vkpipeline.settings.section import Section
 from vkpipeline.warehouse.due.methods import fingerprint
 from vkpipeline.warehouse.schema import Check
-from vkpipeline.warehouse.sql_models.builtin import HEADER, SqlModel, all_models, render, stored_inputs
+from vkpipeline.warehouse.sql_models.builtin import HEADER, SqlModel, all_models, render, stored_tables
 from vkpipeline.warehouse.sql_models.sql_reads import reads_of
 from vkpipeline.warehouse.tables import all_tables
 
@@ -25,6 +25,8 @@ _COMMENT = re.compile(r"--[^\n]*|/\*.*?\*/", re.DOTALL)
 
 
 class _ModelHeader(Section):
+    """The keys that the TOML header of a user's model may have."""
+
     description: str = ""
     columns: dict[str, str] = Field(default_factory=dict)
     materialized: Literal["view", "table", "incremental"] = "table"
@@ -34,6 +36,8 @@ class _ModelHeader(Section):
 
 
 class _TestHeader(Section):
+    """The keys that the TOML header of a user's test may have."""
+
     description: str = ""
     model: str | None = None
     problem: str = "The test selects rows."
@@ -42,7 +46,11 @@ class _TestHeader(Section):
 
 @dataclass(frozen=True)
 class OwnFile:
-    """`path` starts at the home. `query` has the file's lines, with the header's left blank."""
+    """One parsed .sql file of the user's: a model or a test.
+
+    `path` is relative to the home. `query` is the file's text with the header's lines left blank, so that
+    line numbers still match. `problem` says why the file cannot be used, or is None.
+    """
 
     name: str
     path: str
@@ -53,16 +61,17 @@ class OwnFile:
 
     @property
     def code(self) -> str:
+        """The query without its comments, with its line numbers unchanged."""
         return _COMMENT.sub(lambda found: "\n" * found[0].count("\n") or " ", self.query)
 
     @property
     def refs(self) -> list[str]:
-        """The names in `ref()`."""
+        """The sorted names that the query passes to `ref()`."""
         return SqlModel(self.name, "", self.code, "", {}, ()).refs
 
     @property
     def reads(self) -> set[str]:
-        """The names of the tables and models that it reads, with `ref()` or without."""
+        """The lower-case names of the tables and models that the query reads, with `ref()` or without."""
         return {*reads_of(render(self.query)).tables, *(name.lower() for name in self.refs)}
 
     @property
@@ -71,16 +80,22 @@ class OwnFile:
 
     @property
     def check(self) -> Check:
+        """This test file as a `Check` that can be run."""
         header = self.header or _TestHeader().model_dump()
         description = header["description"] or f"{self.path} selects no rows."
         return Check(self.name, description, render(self.query), header["blocking"], header["problem"])
 
     def at(self, line: int, problem: str) -> str:
-        """The problem at a line of the rendered query, which begins with its first word."""
+        """Return the message `problem`, prefixed with the file's path and line number.
+
+        `line` counts in the rendered query, which starts at its first word. It is converted to the file's
+        line.
+        """
         blank = len(self.query) - len(self.query.lstrip())
         return f"{self.path}, line {line + self.query.count(chr(10), 0, blank)}: {problem}"
 
     def at_word(self, word: str, problem: str) -> str:
+        """Return the message `problem`, prefixed with the file's path and the first line that has `word`."""
         found = re.search(rf"\b{re.escape(word)}\b", self.code, re.IGNORECASE)
         return (
             f"{self.path}, line {self.code.count(chr(10), 0, found.start() if found else 0) + 1}: {problem}"
@@ -89,11 +104,14 @@ class OwnFile:
 
 @dataclass(frozen=True)
 class OwnModel:
-    """A model with its tests. A test of none of the user's models stands alone, and has no `model`.
+    """One of the user's SQL models, with its tests and its dependencies.
 
-    `parents` are the tables and models that it reads. `definition` changes with its SQL, and with that of
-    the user's models above it. A change in one of the stored tables in `inputs` makes it due. Those in
-    `timeless_inputs` may act on any of its hours, so a change there rebuilds an incremental model whole.
+    A test that belongs to none of the user's models is an `OwnModel` too, with `model` None.
+
+    `parents` are the tables and models that it reads directly. `definition` is a hash that changes with its
+    SQL and with that of the user's models upstream. `inputs` are the Python-written tables whose change calls
+    for a build. `timeless_inputs` are those whose change may affect any hour, and so rebuilds an incremental
+    model in full.
     """
 
     file: OwnFile
@@ -107,14 +125,18 @@ class OwnModel:
 
 
 def own_models(home: Home) -> dict[str, OwnModel]:
-    """Each after those that it reads. What can be no table, such as a test, is keyed by its path."""
+    """Parse <home>/sql/, and return the user's models by name, each after the models that it reads.
+
+    A file that cannot become a table, such as a lone test or a model with an invalid name, is keyed by its
+    path.
+    """
     paths = sorted(
         path
         for path in home.sql.rglob("*")
         if path.is_file() and not any(part.startswith(".") for part in path.relative_to(home.sql).parts)
     )
     files = [_read(home, path) for path in paths if path.suffix.lower() == ".sql"]
-    # A model may read the user's other files there.
+    # A model may read the other files in that folder, so a change in one of them rebuilds the models.
     data = [
         (path.name, path.stat().st_size, path.stat().st_mtime_ns)
         for path in paths
@@ -131,14 +153,15 @@ def own_models(home: Home) -> dict[str, OwnModel]:
     found: dict[str, OwnModel] = {}
     for name in order:
         own_tests = [test for test in tests if _tested_model(test, order) == name]
-        found[name] = _resolved(named[name], own_tests, found, named, data)
+        found[name] = _resolve_model(named[name], own_tests, found, named, data)
     for test in tests:
         if _tested_model(test, order) is None:
-            found[test.path] = _resolved(test, [test], found, named, data)
+            found[test.path] = _resolve_model(test, [test], found, named, data)
     return found | refused
 
 
 def _read(home: Home, path: Path) -> OwnFile:
+    """Read and parse one .sql file. An error is returned in the result's `problem`."""
     is_test = "tests" in path.relative_to(home.sql).parts
     file = OwnFile(path.stem.lower(), path.relative_to(home.root).as_posix(), is_test)
     try:
@@ -147,7 +170,7 @@ def _read(home: Home, path: Path) -> OwnFile:
         header, query = _split(text.replace("\r\n", "\n"), _TestHeader if is_test else _ModelHeader)
         return replace(file, header=header, query=_one_statement(query))
     except OSError as error:
-        return replace(file, problem=f"{file.path} cannot be read: {error.strerror}. Check its rights.")
+        return replace(file, problem=f"{file.path} cannot be read: {error.strerror}. Check its permissions.")
     except UnicodeDecodeError:
         return replace(file, problem=f"{file.path} is not UTF-8. Save it again in that encoding.")
     except InputError as error:
@@ -155,7 +178,10 @@ def _read(home: Home, path: Path) -> OwnFile:
 
 
 def _split(text: str, kind: type[Section]) -> tuple[dict[str, Any], str]:
-    """The header's values and the query. A first comment without keys is no header."""
+    """Split a file's `text` into the values of its TOML header, validated against `kind`, and its query.
+
+    A first comment without keys is not a header, and the defaults apply.
+    """
     parts = HEADER.match(text)
     if not (parts and re.search(r"^\s*(\w+\s*=|\[columns\])", parts[1], re.MULTILINE)):
         return kind().model_dump(), text
@@ -165,7 +191,7 @@ def _split(text: str, kind: type[Section]) -> tuple[dict[str, Any], str]:
     except tomllib.TOMLDecodeError as error:
         line = found[1] if (found := re.search(r"at line (\d+)", str(error))) else source.count("\n") + 1
         reason = str(error).partition(" (at")[0]
-        raise InputError(f"line {line}: the header is not valid TOML ({reason}). Mend it.") from None
+        raise InputError(f"line {line}: the header is not valid TOML ({reason}). Correct it.") from None
     except ValidationError as error:
         problem = error.errors()[0]
         key, reason = str(problem["loc"][0]), problem["msg"]
@@ -179,7 +205,10 @@ def _split(text: str, kind: type[Section]) -> tuple[dict[str, Any], str]:
 
 
 def _one_statement(query: str) -> str:
-    """Without its closing semicolon. Refuses a second statement, which could write to any table."""
+    """Return `query` without its closing semicolon. Raises unless it holds exactly one statement.
+
+    A second statement could write to any table.
+    """
     content = query.encode()
     starts = [start for start, kind in duckdb.tokenize(query) if kind != duckdb.token_type.comment]
     end = next((start for start in starts if content[start : start + 1] == b";"), len(content))
@@ -192,6 +221,7 @@ def _one_statement(query: str) -> str:
 
 
 def _name_problem(file: OwnFile, named: dict[str, OwnFile]) -> str | None:
+    """Return why the file's name cannot be a model's name, or None. `named` holds the names already taken."""
     if not _NAME.fullmatch(file.name):
         return "a model's name has only a to z, digits and underscores, and starts with no digit."
     if file.name in all_tables() or file.name in all_models():
@@ -200,7 +230,7 @@ def _name_problem(file: OwnFile, named: dict[str, OwnFile]) -> str | None:
 
 
 def _ordered(named: dict[str, OwnFile]) -> list[str]:
-    """Models that read each other in a circle are given a problem."""
+    """Return the models' names in build order. Models in a dependency cycle get a `problem` in `named`."""
     while True:
         graph = {
             name: [] if file.problem else sorted((file.reads - {name} | set(file.refs)) & named.keys())
@@ -216,33 +246,42 @@ def _ordered(named: dict[str, OwnFile]) -> list[str]:
 
 
 def _tested_model(test: OwnFile, order: list[str]) -> str | None:
-    """The model in its header, or else the last to be built of those that it reads."""
+    """Return the name of the user's model that `test` belongs to, or None.
+
+    That is the model named in its header, or else the last in the build `order` of those that it reads.
+    """
     if stated := test.header.get("model"):
         return stated if stated in order else None
     return next((name for name in reversed(order) if name in test.reads), None)
 
 
-def _resolved(
+def _resolve_model(
     file: OwnFile, tests: list[OwnFile], above: dict[str, OwnModel], named: dict[str, OwnFile], data: list
 ) -> OwnModel:
+    """Work out the dependencies of a parsed `file`, and return it with its `tests` as an `OwnModel`.
+
+    `above` holds the user's models that are already resolved, and `named` all model files by name. `data` has
+    the name, size and modification time of each other file in <home>/sql/.
+    """
     ours, files = all_tables().keys() | all_models().keys(), [file, *tests]
     for one in files:
         problem = one.problem
         for name in [*one.refs, *filter(None, [one.header.get("model")])]:
             if not problem and name.lower() not in ours | named.keys():
-                problem = one.at_word(name, f"there is no table or model {name!r}. Mend its spelling.")
+                problem = one.at_word(name, f"there is no table or model {name!r}. Check its spelling.")
         if problem:
             return OwnModel(file, problem, tests=tuple(tests), definition=fingerprint([problem]))
     parents = sorted(file.reads & (ours | above.keys()))
     own = [above[name] for name in parents if name in above]
-    # A name that only looks like a table costs a rebuild at worst. A missed one would leave stale rows.
+    # Count every word that names a table as an input. A false match costs a rebuild at worst, while a missed
+    # input would leave stale rows.
     words = {word.lower() for one in files for word in re.findall(r"\w+", one.code)}
     read_above = [
         above[name] for name in sorted({name for one in files for name in one.reads} & above.keys())
     ]
-    inputs = _stored(words & ours) | {name for parent in read_above for name in parent.inputs}
+    inputs = stored_tables(words & ours) | {name for parent in read_above for name in parent.inputs}
     definition = [[one.query, one.header] for one in files] + [one.definition for one in read_above] + data
-    timeless = {name for name in _stored(set(parents) & ours) if not _is_logged_by_time(name)}
+    timeless = {name for name in stored_tables(set(parents) & ours) if not _is_logged_by_time(name)}
     for parent in own:
         # A table that is built whole may carry a change in any hour to all others, as a mean does.
         is_whole = parent.file.header.get("materialized") == "table"
@@ -254,10 +293,10 @@ def _resolved(
         if header["materialized"] == "view" and file.reads_files:
             # A view would look for the file wherever its reader runs.
             header["materialized"] = "table"
-        sources = _stored(set(parents) & ours) | {
-            name for one in own if one.model for name in stored_inputs(one.model)
+        sources = stored_tables(set(parents) & ours) | {
+            name for one in own if one.model for name in one.model.sources or ()
         }
-        # A changed hour reaches as far as it does in the models above, and then this one's own way.
+        # The reach of a changed hour adds up: the longest reach among the parents, plus this model's own.
         models = all_models() | {name: one.model for name, one in above.items() if one.model}
         for key in ("reach_hours", "reach_back_hours"):
             header[key] += max((getattr(models[name], key) for name in parents if name in models), default=0)
@@ -275,10 +314,5 @@ def _resolved(
 
 
 def _is_logged_by_time(name: str) -> bool:
-    """True if the logs tell which hours a change in this table acts on."""
+    """Return True if the logs tell which hours a change in the table `name` affects."""
     return name == "turbines" or (all_tables()[name].time_column is not None and name != "station_exposure")
-
-
-def _stored(names: set[str]) -> set[str]:
-    models = all_models()
-    return {table for name in names for table in (stored_inputs(models[name]) if name in models else [name])}

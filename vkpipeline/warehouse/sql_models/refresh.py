@@ -1,7 +1,7 @@
 """Bring a SQL model up to date, rebuilding only the hours whose inputs changed."""
 
 from collections.abc import Iterable
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 import polars as pl
 
@@ -15,49 +15,55 @@ from vkpipeline.warehouse.files.connection import Connection
 from vkpipeline.warehouse.sql_models.builtin import SqlModel, all_models, render, stored_inputs
 from vkpipeline.warehouse.write import CheckFailed, Written, run_check
 
-# Whole days, and few enough to group a large fleet in bounded memory.
+# The most hours that one statement rebuilds: whole days, few enough to group a large fleet in bounded memory.
 PIECE_HOURS = 24 * 31
 
 
 def refresh_model(warehouse: Warehouse, model: SqlModel) -> Written:
+    """Refresh a built-in `model` in one transaction and run its tests. Returns row counts and findings.
+
+    Unless it is a view, the models that it reads are refreshed first. Raises if a blocking test fails.
+    """
     with warehouse.writing() as connection:
         # Another run may have written since the models that this one reads were refreshed.
         _refresh(connection, [] if model.materialized == "view" else _upstream(model))
         rows = refresh_rows(connection, model)
-        written = _tested(connection, model, rows)
+        written = _run_tests(connection, model, rows)
         if rows is None:
             raise Unchanged
     return written
 
 
 def refresh_models(connection: Connection) -> bool:
-    """Bring all models up to date, inside the caller's transaction. True if any was behind."""
+    """Refresh all built-in models inside the caller's transaction. Returns True if any was out of date."""
     return _refresh(connection, all_models().values())
 
 
 def _upstream(model: SqlModel) -> list[SqlModel]:
-    """The models that it reads, each after those that it reads in turn."""
+    """Return all built-in models upstream of `model`, in build order. A model may appear more than once."""
     direct = [all_models()[ref] for ref in model.refs if ref in all_models()]
     return [one for parent in direct for one in (*_upstream(parent), parent)]
 
 
 def _refresh(connection: Connection, models: Iterable[SqlModel]) -> bool:
+    """Refresh `models` in order, and test those that changed. Returns True if any changed."""
     behind = False
     for model in models:
         if (rows := refresh_rows(connection, model)) is not None:
             behind = True
-            _tested(connection, model, rows)
+            _run_tests(connection, model, rows)
     return behind
 
 
 def refresh_rows(connection: Connection, model: SqlModel) -> int | None:
-    """The rows written, or None if the model was up to date."""
-    return {"view": _nothing, "table": _rebuild, "incremental": _update}[model.materialized](
-        connection, model
-    )
+    """Refresh one model's rows. Returns the number written, or None for a view or an up-to-date model."""
+    if model.materialized == "view":
+        return None
+    return _rebuild(connection, model) if model.materialized == "table" else _update(connection, model)
 
 
-def _tested(connection: Connection, model: SqlModel, rows: int | None) -> Written:
+def _run_tests(connection: Connection, model: SqlModel, rows: int | None) -> Written:
+    """Run the model's tests, and return the findings with `rows`. Raises if a blocking one fails."""
     findings = [found for test in model.tests if (found := run_check(connection, model.name, test))]
     for finding in findings:
         if finding.check.blocking:
@@ -65,11 +71,8 @@ def _tested(connection: Connection, model: SqlModel, rows: int | None) -> Writte
     return Written({model.name: rows or 0}, findings)
 
 
-def _nothing(connection: Connection, model: SqlModel) -> None:
-    return None
-
-
 def _rebuild(connection: Connection, model: SqlModel) -> int | None:
+    """Rebuild a whole table model if its inputs changed. Returns the number of rows written, or else None."""
     basis = fingerprint([hour_log.whole_hash(connection, name) for name in stored_inputs(model)])
     if hour_log.logged(connection, model.name)["method_id"].to_list() == [basis]:
         return None
@@ -79,6 +82,7 @@ def _rebuild(connection: Connection, model: SqlModel) -> int | None:
 
 
 def _update(connection: Connection, model: SqlModel) -> int | None:
+    """Rebuild the hours of an incremental model whose inputs changed. Returns the row count, or None."""
     states = _states(connection, model)
     due = windows_of(states.filter("inputs_changed")["hour"], bridge_hours=24)
     if not due:
@@ -92,7 +96,7 @@ def _update(connection: Connection, model: SqlModel) -> int | None:
 
 
 def fill_all_hours(connection: Connection, model: SqlModel) -> None:
-    """Fill an empty incremental model, also in the hours for which the log has no input."""
+    """Fill an empty incremental model for all time, including the hours for which the log shows no input."""
     states = _states(connection, model)
     logged = (
         Window(states["hour"][0], states["hour"][-1] + HOUR) if len(states) else Window(EPOCH, EPOCH + HOUR)
@@ -105,29 +109,29 @@ def fill_all_hours(connection: Connection, model: SqlModel) -> None:
 
 
 def _states(connection: Connection, model: SqlModel) -> pl.DataFrame:
+    """Return `hour_states` for an incremental model and the tables that it reads."""
     # A user's model may have rows for an hour that has a price and nothing else.
     reads = [*map(Read, stored_inputs(model))]
     return hour_states(connection, model.name, reads, prices_suffice=model.sources is not None)
 
 
 def _log_built(connection: Connection, model: SqlModel, states: pl.DataFrame, window: Window) -> None:
+    """Log in `hour_log` that the model's hours in `window` were built from the input hashes in `states`."""
     entries = states.filter(pl.col("hour").is_between(window.start, window.end, closed="left"))
     entries = entries.select("hour", input_hash="current_hash", row_count=0).drop_nulls()
     hour_log.record(connection, model.name, [window], entries)
 
 
 def _affected(model: SqlModel, changed: Window) -> Window:
+    """Return the window of the model's rows that a change of its inputs in `changed` can affect."""
     start, end = changed.start - model.reach_back_hours * HOUR, changed.end + model.reach_hours * HOUR
     if model.time_column != "day":
         return Window(start, end)
-    return Window(_midnight(start), _midnight(end - HOUR) + timedelta(days=1))
-
-
-def _midnight(time: datetime) -> datetime:
-    return time.replace(hour=0)
+    return Window(start.replace(hour=0), (end - HOUR).replace(hour=0) + timedelta(days=1))
 
 
 def _replace(connection: Connection, model: SqlModel, window: Window | None) -> int:
+    """Delete and recompute the model's rows in `window`, or all if None. Returns the number inserted."""
     within = render(f"{{{{ in_window('{model.time_column}') }}}}", window)
     connection.execute(f"DELETE FROM {model.name} WHERE {within}")
     counts = connection.execute(f"INSERT INTO {model.name} {model.sql(window)}").fetchall()

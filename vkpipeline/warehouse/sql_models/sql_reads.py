@@ -13,7 +13,7 @@ from vkpipeline.warehouse.files.connection import Connection, connect
 
 # Table functions that make their rows from their arguments alone. Any other may read a file.
 _PURE_FUNCTIONS = ("range", "generate_series", "unnest", "repeat", "json_each", "json_tree")
-# These take the name of a table, or a query, as text.
+# Table functions that take the name of a table, or a query, as a string.
 _NAMING_FUNCTIONS = ("query", "query_table")
 _BEFORE_A_TABLE = ("from", "join", ",", "pivot", "unpivot", "pivot_wider", "pivot_longer")
 _FILE_ENDINGS = ("csv", "tsv", "json", "jsonl", "ndjson", "parquet", "gz", "zst", "xlsx", "duckdb", "db")
@@ -28,7 +28,10 @@ class Reads(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def reads_of(query: str) -> Reads:
-    """Names that a WITH defines are left out. A query with a syntax error gets a best guess."""
+    """Parse `query`, and return the tables that it reads and whether it may read files.
+
+    Names that a WITH clause defines are left out. A query with a syntax error gets a best guess.
+    """
     with _parser().cursor() as cursor:
         (text,) = cursor.execute("SELECT json_serialize_sql(?)", [query]).fetchall()[0]
     tree = json.loads(text)
@@ -42,7 +45,10 @@ def _parser() -> Connection:
 
 
 def _from_tree(node: Any, defined: frozenset[str]) -> Iterator[str | None]:
-    """Yields each table's name, and None for a file. `defined` are the WITH names in scope."""
+    """Yield each table name below a `node` of DuckDB's JSON syntax tree, and None for each possible file.
+
+    `defined` holds the WITH names in scope, which are not tables.
+    """
     if isinstance(node, list):
         for child in node:
             yield from _from_tree(child, defined)
@@ -72,7 +78,7 @@ def _from_tree(node: Any, defined: frozenset[str]) -> Iterator[str | None]:
 
 
 def _texts(node: Any) -> Iterator[str]:
-    """The text constants below a node."""
+    """Yield the value of each constant below a `node` of DuckDB's JSON syntax tree, as text."""
     if isinstance(node, dict) and node.get("class") == "CONSTANT":
         literal = node.get("literal") or node.get("value") or {}
         yield str(literal.get("text", literal.get("value", "")))
@@ -82,7 +88,10 @@ def _texts(node: Any) -> Iterator[str]:
 
 
 def _from_tokens(query: str) -> Iterator[str | None]:
-    """For what DuckDB gives no tree of, such as a PIVOT without IN: each word where a table may stand."""
+    """Guess the tables of `query` from its tokens: yield each word in a table's position, None for a file.
+
+    This is the fallback where DuckDB gives no syntax tree, as for a PIVOT without IN.
+    """
     content = query.encode()
     tokens = [token for token in duckdb.tokenize(query) if token[1] != duckdb.token_type.comment]
     words = [

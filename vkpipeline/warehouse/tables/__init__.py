@@ -1,4 +1,4 @@
-"""The tables that Python writes, by topic."""
+"""The definitions of the tables that Python writes, with one module per topic."""
 
 from functools import cache
 
@@ -38,4 +38,5 @@ _TOPICS = (
 
 @cache
 def all_tables() -> dict[str, Table]:
+    """Return every table that Python writes, by name. The SQL models are not included."""
     return {table.name: table for topic in _TOPICS for table in topic.TABLES}

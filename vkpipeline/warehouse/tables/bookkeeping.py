@@ -1,4 +1,4 @@
-"""What the warehouse records about itself."""
+"""The tables of the warehouse's own metadata: its version, logs, methods, loaded files and credits."""
 
 from vkpipeline.warehouse.schema import Field, Table
 

@@ -1,10 +1,11 @@
-"""Wind and power at each turbine, by the hour."""
+"""The tables of estimated hourly wind and power at each turbine, and of the area's curtailment."""
 
 from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.warehouse.schema import DIRECTION, HOUR, TURBINE_ID, Check, Field, Table, speed
 
 
 def _complete(upstream: str) -> Check:
+    """Return the non-blocking check that each hour has as many rows as in the table `upstream`."""
     return Check(
         "complete",
         f"Every hour has as many turbines as in {upstream}.",

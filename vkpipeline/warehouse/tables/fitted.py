@@ -1,4 +1,4 @@
-"""What the method learns from data."""
+"""The tables of values learnt from data: calibration, station exposure, errors and the wind index."""
 
 from vkpipeline.warehouse.schema import STATION_ID, TURBINE_ID, Field, Table
 
@@ -47,8 +47,8 @@ ESTIMATE_ERROR = Table(
 
 WIND_INDEX = Table(
     "wind_index",
-    "What today's fleet makes of each day's weather, against earlier years. `vkpipeline wind-index` "
-    "fills it.",
+    "What today's fleet makes of each day's weather, against earlier years. "
+    "`vkpipeline wind-index` fills it.",
     (
         Field("day", "DATE", "The day in the home's time zone.", required=True),
         Field("energy_mwh", "DOUBLE", "Today's fleet on the long record's weather of that day, MWh.", True),

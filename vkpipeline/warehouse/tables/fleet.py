@@ -1,4 +1,4 @@
-"""Turbines and their power curves."""
+"""The tables of turbines and their power curves."""
 
 from vkpipeline.warehouse.schema import LATITUDE, LONGITUDE, TURBINE_ID, Check, Field, Table
 
@@ -41,6 +41,7 @@ TURBINES = Table(
     ),
 )
 
+# The columns of `turbines` that `planned_turbines` has too, with the same definition.
 _AS_LISTED = (
     "turbine_id", "latitude", "longitude", "rated_kw", "manufacturer", "model", "district", "state",
     "place", "offshore", "elevation_m", "farm", "municipality_key",

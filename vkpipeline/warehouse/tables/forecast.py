@@ -1,4 +1,6 @@
-"""Forecasts for the next 12 or 48 hours, and the models behind them."""
+"""The tables of forecasts for the next 12 or 48 hours, and of the trained models behind them."""
+
+from functools import partial
 
 from vkpipeline.warehouse.schema import DIRECTION, HOUR, STATION_ID, TURBINE_ID, Check, Field, Table, speed
 
@@ -19,20 +21,25 @@ REPLAYED = Field(
 )
 INPUTS = Field("inputs", "VARCHAR", "What it used, of stations, weather_model, measured and day_ahead.")
 
+# A forecast is issued at the end of its partition's hour, and is not rewritten unless the user forces it.
+_forecast_table = partial(Table, time_column="issued_at", offset_hours=1, is_record=True)
+
 
 def _power(name: str, description: str, required: bool = False) -> Field:
+    """Return a power column: in kW for one turbine if `name` ends in "_kw", else in MW for the area."""
     if name.endswith("_kw"):
         return Field(name, "FLOAT", f"{description}, kW.", required, (0, 50_000))
     return Field(name, "DOUBLE", f"{description}, MW.", required, (0, 10_000_000))
 
 
 def _ordered(name: str, low: str, high: str) -> Check:
+    """Return the blocking check that the P10 column `low` does not exceed the P90 column `high`."""
     return Check(
         name, "P10 does not exceed P90.", f"FROM written WHERE {low} > {high}", problem="P10 exceeds P90."
     )
 
 
-STATION_FORECAST = Table(
+STATION_FORECAST = _forecast_table(
     "station_forecast",
     "Forecast wind at each station that reported in the last 24 hours, or that the weather model covers.",
     (
@@ -50,13 +57,10 @@ STATION_FORECAST = Table(
         REPLAYED,
         INPUTS,
     ),
-    time_column="issued_at",
-    offset_hours=1,
     extra_checks=(_ordered("band_ordered", "p10_ms", "p90_ms"),),
-    is_record=True,
 )
 
-POWER_FORECAST = Table(
+POWER_FORECAST = _forecast_table(
     "power_forecast",
     "Forecast power of each operating turbine. Leads beyond 12 hours come every fourth hour. "
     "Kept for `keep_days` under [forecast].",
@@ -69,13 +73,10 @@ POWER_FORECAST = Table(
         _power("p90_kw", "Measured power stays below this in 90 % of cases"),
         REPLAYED,
     ),
-    time_column="issued_at",
-    offset_hours=1,
     extra_checks=(_ordered("band_ordered", "p10_kw", "p90_kw"),),
-    is_record=True,
 )
 
-REGION_FORECAST = Table(
+REGION_FORECAST = _forecast_table(
     "region_forecast",
     "Forecast power of the whole area. Its band is narrower than the sum of the turbines' bands.",
     (
@@ -93,10 +94,7 @@ REGION_FORECAST = Table(
         _power("below_mw", "The band's lower half before recent misses rescaled it"),
         _power("above_mw", "The same for its upper half"),
     ),
-    time_column="issued_at",
-    offset_hours=1,
     extra_checks=(_ordered("region_band_ordered", "p10_mw", "p90_mw"),),
-    is_record=True,
 )
 
 FORECAST_MODELS = Table(

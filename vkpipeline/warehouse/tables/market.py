@@ -1,4 +1,4 @@
-"""The day-ahead forecast of the generation, and the price."""
+"""The tables of the day-ahead generation forecast and of the electricity price."""
 
 from vkpipeline.warehouse.schema import HOUR, Field, Table
 

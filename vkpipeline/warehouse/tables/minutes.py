@@ -1,4 +1,4 @@
-"""Simulated wind and power, minute by minute."""
+"""The tables of simulated wind and power, minute by minute."""
 
 from vkpipeline.warehouse.schema import DIRECTION, TURBINE_ID, Field, Table, speed
 

@@ -1,4 +1,4 @@
-"""ERA5 and CERRA at the grid nodes around the turbines."""
+"""The tables of ERA5 and CERRA reanalysis at the grid nodes around the turbines."""
 
 from vkpipeline.warehouse.schema import DIRECTION, HOUR, LATITUDE, LONGITUDE, Field, Table, speed
 from vkpipeline.warehouse.tables.weather import GUST, PRESSURE, TEMPERATURE

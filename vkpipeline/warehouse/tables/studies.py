@@ -1,4 +1,4 @@
-"""Results of the studies that vkpipeline.toml names, and of those saved by a command."""
+"""The tables of study results, for the studies in vkpipeline.toml and those saved with `--save`."""
 
 from vkpipeline.warehouse.schema import Field, Table, speed
 
@@ -11,6 +11,7 @@ _STUDY = (
 
 
 def _amounts(**descriptions: str) -> list[Field]:
+    """Return a non-negative DOUBLE column for each name and its description."""
     return [Field(name, "DOUBLE", text, limits=(0, 1e15)) for name, text in descriptions.items()]
 
 

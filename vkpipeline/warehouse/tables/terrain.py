@@ -1,4 +1,4 @@
-"""What hills do to the wind at each hub."""
+"""The tables of terrain effects: how hills speed up and turn the wind at each hub."""
 
 from vkpipeline.warehouse.schema import DIRECTION, TURBINE_ID, Field, Table, speed
 

@@ -1,4 +1,4 @@
-"""What was measured, and how far the estimates lie from it."""
+"""The tables of measured generation, and of the estimates' errors against measurements."""
 
 from dataclasses import replace
 
@@ -14,6 +14,7 @@ _METHOD_ID = Field("method_id", "VARCHAR", "The method and parameters scored; se
 
 
 def _errors(suffix: str, unit: str) -> tuple[Field, ...]:
+    """Return the columns for bias, MAE and RMSE, with names that end in `suffix` and values in `unit`."""
     return (
         Field(f"bias_{suffix}", "DOUBLE", f"Mean of estimate less measurement, {unit}.", required=True),
         Field(f"mae_{suffix}", "DOUBLE", f"Mean absolute error, {unit}.", required=True),

@@ -1,4 +1,4 @@
-"""Stations and what they measured."""
+"""The tables of weather stations and their measurements."""
 
 from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.warehouse.schema import (
@@ -13,10 +13,13 @@ from vkpipeline.warehouse.schema import (
     speed,
 )
 
+# A check warns of hours in which fewer stations than this report.
 FEW_STATIONS = 3
+# A check warns of hours in which part of the fleet has no reporting station within this distance.
 FAR_KM = 150
+# A sensor counts as stuck if its speed has not changed for this many hours.
 STUCK_HOURS = 6
-# A speed is compared with the station's own in so many hours before.
+# To detect a spike, a speed is compared with the station's own speeds in this many hours before it.
 SPIKE_HOURS = 12
 SPIKE = Field(
     "spike", "BOOLEAN", "True if the speed is far above the neighbours' and the station's own before."

@@ -1,4 +1,4 @@
-"""What weather models forecast."""
+"""The tables of wind forecasts from numerical weather models."""
 
 from dataclasses import replace
 

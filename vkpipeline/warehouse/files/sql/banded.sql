@@ -1,3 +1,4 @@
+-- The given rows, sorted by band of turbines, then by hour. The parameter is the number of turbines in a band.
 WITH own AS NOT MATERIALIZED ({own}),
 
 bands AS (

@@ -1,3 +1,4 @@
+-- The number of the newest block of hours in which one turbine's consecutive rows often lie far apart.
 WITH steps AS (
     SELECT
         date_diff('hour', $epoch, hour) // $hours AS block,

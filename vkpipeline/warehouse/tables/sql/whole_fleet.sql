@@ -1,3 +1,4 @@
+-- The written hours that have fewer rows than there were turbines in operation on that day.
 WITH operating AS (
     SELECT day, count(*) AS expected
     FROM (SELECT DISTINCT hour::DATE AS day FROM hours), turbines
