@@ -2,7 +2,7 @@
 PYTHON ?= $(firstword $(shell command -v python3 || command -v python) python3)
 BIN := .venv/bin
 
-.PHONY: package install clients demo live test lint docs constraints
+.PHONY: package install clients demo live test test-slow test-all lint docs constraints
 
 # The package alone, and with the development tools.
 package: .venv/installed-package
@@ -35,8 +35,17 @@ live: package
 	$(BIN)/vkpipeline up
 
 # One more process than a small machine has cores, as some tests wait for the clock.
+# Bytecode is always kept, or each process that a test starts would compile the package again.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist loadfile
+
+# The quick tier, the slow tier, and both.
 test: install clients
-	$(BIN)/pytest --numprocesses 3 --dist loadfile
+	$(PYTEST) -m 'not slow'
+
+test-slow: install clients
+	$(PYTEST) -m slow
+
+test-all: test test-slow
 
 lint: install
 	$(BIN)/ruff check .

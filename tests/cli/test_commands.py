@@ -1,9 +1,11 @@
+import re
+
 import duckdb
 import pytest
 from typer.main import get_command
 from typer.testing import CliRunner
 
-from tests.homes import compute, hours, make_home, run, turbine_rows
+from tests.homes import compute, hours, make_home, run, turbine_rows, write_inputs
 from vkpipeline.cli import build_app
 from vkpipeline.common.errors import InputError, VkpipelineError
 from vkpipeline.settings.home import Home
@@ -98,3 +100,53 @@ def test_a_newer_format_is_refused_and_left_alone(tmp_path):
         with pytest.raises(VkpipelineError, match="Upgrade vkpipeline"):
             use()
     assert home.build_file.read_bytes() == before
+
+
+def test_the_home_may_follow_the_command(home):
+    shown = run("status", "--home", home.root).stdout
+    assert re.search(r"turbine_power +2024-03-01", shown) and not re.search(r"[a-z]2024", shown)
+    assert run("sql", "--csv", f"--home={home.root}", "SELECT count(*) n FROM turbines").stdout == "n\n6\n"
+
+
+@pytest.mark.parametrize("name", ["", *get_command(build_app()).commands])
+def test_help_shows_flags_without_a_value_and_times_with_their_zone(name):
+    shown = run(*name.split(), "--help").stdout
+    assert "--home" in shown and "<bool" not in shown
+    for option in get_command(build_app()).commands[name].params if name else []:
+        assert "--until" not in option.opts or "--to" in option.opts
+        if option.metavar in ("TIME", "DATE"):
+            assert re.search("UTC|zone", option.help), option.opts
+
+
+@pytest.mark.parametrize("command", ["calibrate", "train"])
+@pytest.mark.parametrize("spelling", ["--to", "--until"])
+def test_both_spellings_of_the_end_are_read(home, command, spelling):
+    assert "'soon' is not a time" in run(command, spelling, "soon", home=home, status=2).stderr
+
+
+def test_a_repeated_option_is_never_dropped_in_silence(home, tmp_path):
+    twice = ["storage", "--turbine", "T0", "--turbine", "T1", "-o", tmp_path / "out"]
+    assert "takes one turbine" in run(*twice, home=home, status=2).stderr
+    export = ["export", "--from", "2024-03-01", "--to", "2024-03-02", "-o", tmp_path / "energy.csv"]
+    assert "--by is given more than once" in run(*export, "--by", "farm", "--by", "region", home=home).stderr
+
+
+def test_init_suggests_the_step_that_fits_what_it_was_given(tmp_path):
+    files = [word for name, path in write_inputs(tmp_path).items() for word in (f"--{name}", path)]
+    (scada := tmp_path / "scada.csv").write_text(
+        "time,turbine_id,power_kw\n" + "".join(f"{hour},T0,{hour.hour}00\n" for hour in hours(3, 45).hours())
+    )
+    init, home = ["init", "--start", "2024-03-01"], Home(tmp_path / "scada")
+    step = "validate --from 2024-03-01T03:00 --to 2024-03-03"
+    assert f"`vkpipeline {step}`" in run(*init, *files, "--generation", scada, home=home).stderr
+    run(*step.split(), home=home)
+    assert "`vkpipeline backfill --from 2024-03-01 " in run(*init, *files, home=Home(tmp_path / "own")).stderr
+    assert "`vkpipeline run`" in run(*init, home=Home(tmp_path / "live")).stderr
+
+
+def test_a_home_on_reanalysis_with_a_weather_model_is_told_how_to_forecast(tmp_path):
+    home = Home(tmp_path)
+    told = run("init", "--era5", "open-meteo", "--weather-model", "open-meteo", home=home).stderr
+    assert "--weather model" in told
+    refused = run("evaluate", "--power", "--from", "2024-03-01", "--to", "2024-03-02", home=home, status=2)
+    assert 'weather = "model" under' in refused.stderr and "stations" not in refused.stderr

@@ -2,6 +2,8 @@
 
 from datetime import timedelta
 
+import pytest
+
 from tests.homes import published, run
 from tests.loopback import serve
 from tests.services import offer, point_at
@@ -13,6 +15,8 @@ from vkpipeline.pipeline.ingest.ledger import replace_ledger
 from vkpipeline.pipeline.validate import self_calibration
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.files.build import Warehouse
+
+pytestmark = pytest.mark.slow
 
 
 def test_init_and_run_end_with_a_calibrated_week_its_scores_and_48_hours(tmp_path, monkeypatch, caplog):

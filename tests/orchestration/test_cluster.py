@@ -16,6 +16,8 @@ from vkpipeline.pipeline.forecast.history import load_market
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.warehouse.files.build import Warehouse
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def cluster(tmp_path):

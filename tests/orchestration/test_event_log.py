@@ -137,6 +137,7 @@ def test_the_self_check_notices_changed_internals(monkeypatch, caplog, version, 
     assert ("stock event log" in caplog.text) != usable
 
 
+@pytest.mark.slow
 def test_a_dagster_with_other_internals_gets_the_stock_log_and_the_same_rows(tmp_path):
     home, twin = (make_home(tmp_path / name, observations=observation_rows(5)) for name in "ab")
     backfill = ["backfill", "--select", "region_power", "--from", "2024-03-01", "--to"]

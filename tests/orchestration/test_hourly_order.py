@@ -83,6 +83,7 @@ def issue_times(home):
     )
 
 
+@pytest.mark.slow
 def test_each_forecast_has_seen_its_newest_hour_and_the_green_partitions_are_the_stored_hours(
     tmp_path, request
 ):

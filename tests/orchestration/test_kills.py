@@ -2,6 +2,8 @@ import pytest
 
 from benchmarks.orchestration.kills import PHASES, Trial
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def trial(tmp_path_factory):

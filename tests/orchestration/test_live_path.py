@@ -19,6 +19,8 @@ from vkpipeline.sources.synthetic.dwd_files import write_dwd
 from vkpipeline.sources.synthetic.registry import write_registry
 from vkpipeline.warehouse.files.build import Warehouse
 
+pytestmark = pytest.mark.slow
+
 EXPORT = "mastr/Gesamtdatenexport_20240301_24.1.zip"
 
 

@@ -85,6 +85,7 @@ def gauges(client):
     }
 
 
+@pytest.mark.slow
 def test_cron_is_told_of_a_failure_once_and_of_its_end(tmp_path, hook):
     home, file = recent_home(tmp_path), tmp_path / "stations.csv"
     content = file.read_text()
@@ -124,6 +125,7 @@ def test_old_data_fails_the_check_unless_the_settings_allow_it(tmp_path):
         ("backfill! hourly_cycle", "hourly_cycle", []),
         ("hourly_cycle catch_up!", "catch_up!", ["catch_up"]),
         ("training! hourly_cycle", "hourly_cycle", ["training"]),
+        ("wind_index_refresh! hourly_cycle", "hourly_cycle", ["wind_index_refresh"]),
         ("training! training! training", "training", []),
     ],
 )

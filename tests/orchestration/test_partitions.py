@@ -18,7 +18,7 @@ from tests.homes import (
     turbine_rows,
     write_inputs,
 )
-from vkpipeline.assets.partitions import partition_keys
+from vkpipeline.dagster_internals.hour_keys import partition_keys
 from vkpipeline.orchestration.backup import back_up, restore
 from vkpipeline.orchestration.run_history import finished_runs
 from vkpipeline.orchestration.runner import runner_for

@@ -12,6 +12,8 @@ from tests.homes import make_home, published, run_process
 from tests.loopback import free_port
 from vkpipeline.orchestration.health import assess
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def postgres_url():

@@ -1,7 +1,11 @@
 """The main job on real stations and real fleets."""
 
+import pytest
+
 from tests.homes import published, run
 from vkpipeline.settings.home import Home
+
+pytestmark = pytest.mark.slow
 
 
 def test_schleswig_holstein_in_june_2020(tmp_path, shared_data):

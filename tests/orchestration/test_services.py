@@ -10,13 +10,16 @@ from pathlib import Path
 import duckdb
 import httpx
 import psutil
+import pytest
 
 from benchmarks.orchestration.speed_services import LAUNCH
 from tests.browser import browser_page
 from tests.homes import command, compute, hours, make_home, observation_rows, published
 from tests.loopback import free_port
-from vkpipeline.assets.partitions import partition_keys
 from vkpipeline.common.times import HOUR, floor_hour, utc_now
+from vkpipeline.dagster_internals.hour_keys import partition_keys
+
+pytestmark = pytest.mark.slow
 
 PATIENCE_S = 240
 RUNS = "{ runsOrError { ... on Runs { results { status tags { key } } } } }"

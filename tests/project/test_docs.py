@@ -105,7 +105,7 @@ def test_the_commands_shown_exist_with_their_flags(page, cli):
 
 @each_page
 def test_the_make_targets_shown_exist(page):
-    targets = set(re.findall(r"^(\w+):", (ROOT / "Makefile").read_text(), re.MULTILINE))
+    targets = set(re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE))
     assert {word for words in shown(page, "make") for word in words} <= targets
 
 

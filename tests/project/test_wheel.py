@@ -4,8 +4,12 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
+
 from tests.homes import published, run
 from vkpipeline.settings.home import Home
+
+pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("vkpipeline", "assets", "sensors", "dbt_like_sql")

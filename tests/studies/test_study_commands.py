@@ -120,6 +120,7 @@ def test_hydrogen_compares_three_inputs(wind, cli):
     assert list(published["kwh_per_kg"].values()) == pytest.approx([38.4] * 3, abs=0.05)
 
 
+@pytest.mark.slow
 def test_forecasts_are_compared_on_the_test_part(wind, cli):
     speed_ms = 7 + 3 * np.sin(np.arange(200) * np.pi / 12)
     pl.DataFrame({"time": hours(0, 200).hours(), "speed_ms": speed_ms}).write_csv("long.csv")

@@ -8,7 +8,7 @@ import pytest
 from tests.homes import compute, hours, make_home, observation_rows, published, turbine_rows
 from vkpipeline.common.errors import VkpipelineError
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse import publish as publishing
+from vkpipeline.warehouse.files import publish as publishing
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.files.damage import BLOCK_BYTES, HEADER_BYTES, damage_in
 

@@ -158,7 +158,7 @@ def _check_files(home: Home, settings: Settings) -> "tuple[pl.DataFrame | None, 
     turbines, stations, observations, curves, generation, day_ahead, prices = user_tables(
         paths, sources.columns, sources.timezone
     )
-    hours = read_generation(generation, measured=False)["hour"].sort() if generation else []
+    hours = read_generation(generation, measured=False)["hour"].sort() if generation else None
     if day_ahead:
         read_day_ahead(day_ahead)
     if prices:
@@ -176,7 +176,7 @@ def _check_files(home: Home, settings: Settings) -> "tuple[pl.DataFrame | None, 
         )
     if (fleet := own if turbines else _local_registry(home, settings)) is not None:
         note_imputed(complete_fleet(fleet))
-    return own, Window(hours[0], hours[-1] + HOUR) if len(hours) else None
+    return own, None if hours is None or hours.is_empty() else Window(hours[0], hours[-1] + HOUR)
 
 
 def _check_model_files(home: Home, settings: Settings) -> datetime | None:

@@ -107,6 +107,7 @@ def test_minimum_load_starts_and_ramp():
     assert np.diff(run.used_kw).max() == pytest.approx(100)
 
 
+@pytest.mark.slow
 def test_the_network_beats_persistence_and_never_sees_the_future():
     speed_ms = 8 + 3 * np.sin(np.arange(600) * np.pi / 12) + np.random.default_rng(0).normal(0, 0.1, 600)
     assert split_hours(600) == (420, 510)

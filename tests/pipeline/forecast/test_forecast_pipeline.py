@@ -257,6 +257,7 @@ def test_only_turbine_forecasts_expire_and_not_right_after_a_backfill(home):
     )
 
 
+@pytest.mark.slow
 def test_a_home_trains_by_itself_through_dagster(tmp_path):
     home = new_home(tmp_path, training_minutes=0.2)
     with runner_for(home) as runner:

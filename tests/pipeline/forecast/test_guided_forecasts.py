@@ -126,6 +126,7 @@ def test_a_broken_source_stops_nothing_and_status_says_so(tmp_path):
     assert "late or down: weather_model" in lines["Forecast"] and "model.csv" in lines["Not delivered"]
 
 
+@pytest.mark.slow
 def test_a_farm_on_a_model_alone_learns_and_its_band_holds(tmp_path):
     def speed(hour):
         return 5 + 2 * np.sin(hour / 9) + np.sin(hour / 2.3)
@@ -172,3 +173,9 @@ def test_a_total_is_spread_without_passing_a_rating():
     spread = spread_over(power_kw, rated_kw, np.array([1990.0, 0]))
     assert np.nansum(spread, axis=0) == pytest.approx([1990, 0], abs=0.01)
     assert np.nanmax(spread) <= 1000 and np.isnan(spread[2, 0])
+
+
+def test_evaluate_does_not_call_the_weather_models_forecast_persistence(tmp_path):
+    home = home_with(tmp_path, runs(range(0, 72, 6), lambda hour: 5 + 0 * hour))
+    shown = run("evaluate", "--from", "2024-03-02", "--to", "2024-03-02T06:00", home=home).stdout
+    assert shown.startswith("Forecast from weather model, issued")

@@ -21,6 +21,8 @@ from vkpipeline.common.times import HOUR, floor_hour, utc_now
 from vkpipeline.orchestration.instance import open_instance
 from vkpipeline.settings.home import Home
 
+pytestmark = pytest.mark.slow
+
 VERSION_1, VERSION_2 = "7978467", "dfc60a3"
 BOOKKEEPING = {"warehouse_info", "hour_log", "source_files", "methods"}
 

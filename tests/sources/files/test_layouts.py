@@ -399,3 +399,10 @@ def test_the_real_open_meteo_download(shared_data):
     wind = read_hourly_wind(shared_data / "weather-models" / "samples" / "open-meteo-52.55N13.41E38m.csv")
     assert (wind.height_m, wind.rows["speed_ms"].count()) == (10, 8784)
     assert wind.rows.row(0)[:2] == (datetime(2024, 4, 16), pytest.approx(27.7 / 3.6))
+
+
+def test_a_gap_code_is_not_shifted_into_a_gust_of_another_height(save):
+    values = ["6,4,7", "99,4,7", "6,99,7", "6,4,99", *["7,4,6", "6,5,6"] * 5]
+    text = "".join(f"{NOON + index * HOUR},{row}\n" for index, row in enumerate(values))
+    wind = read_wind_series(save("time,speed_80m_ms,speed_10m_ms,gust_10m_ms\n" + text))
+    assert wind["gust_ms"].to_list()[:4] == [9, None, None, None]

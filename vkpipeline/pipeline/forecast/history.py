@@ -16,10 +16,13 @@ from vkpipeline.warehouse.files.build import Warehouse
 def require_forecasts(home: Home, *, of_stations: bool = False) -> None:
     """Raise InputError if the home issues no forecasts or, with `of_stations`, if it has no stations."""
     if not home.settings.sources.has_forecasts:
-        missing = "" if home.settings.sources.weather_model else " and a weather_model"
+        if home.settings.sources.weather_model:
+            remedy = 'To forecast from its weather model, set weather = "model"'
+        else:
+            remedy = 'Forecasts need stations or a weather model. Set weather = "stations"'
         raise InputError(
             "This home runs on reanalysis, which comes days late, so it issues no forecasts. "
-            f'Set weather = "model"{missing} under [sources] in {home.settings_file}, or use another home.'
+            f"{remedy} under [sources] in {home.settings_file}, or use another home."
         )
     if of_stations and home.settings.sources.is_gridded:
         raise InputError("This home has no stations to score. Add --power to score its forecasts of power.")

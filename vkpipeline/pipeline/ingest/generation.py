@@ -149,7 +149,6 @@ def _from_smard(home: Home, window: Window, routine: bool = False) -> tuple[pl.D
     smard = open_smard(home, ONSHORE_WIND, OFFSHORE_WIND, routine=routine)
     rows = smard.read(window)
     if rows.is_empty():
-        raise InputError(
-            f"SMARD has no onshore wind for {smard.region} from {window}. Choose another period."
-        )
+        site = OFFSHORE if home.settings.sources.region == OFFSHORE else "onshore"
+        raise InputError(f"SMARD has no {site} wind for {smard.region} from {window}. Choose another period.")
     return rows, smard.problems

@@ -25,6 +25,7 @@ _NINES = (99, 99.9, 99.99, 999, 999.9, -99, -99.9, -99.99)
 _GAP_CODES = {
     "speed_ms": _NINES,
     "gust_ms": _NINES,
+    "mean_at_gust": _NINES,
     "std_ms": _NINES,
     "temperature_c": _NINES,
     "direction_deg": (990, 999, 999.9),
@@ -120,15 +121,21 @@ def _check_speed_unit(path: Source, rows: pl.DataFrame, windiest: WindiestClimat
     log.warning("%s It is read as m/s.", finding)
 
 
+def blank_gap_codes(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
+    """Set loggers' codes for a gap, such as 99, to null in the weather columns, with warnings."""
+    for name, codes in _GAP_CODES.items():
+        if name in rows.columns:
+            rows = blank_codes(path, rows, name, pl.col(name).is_in(list(map(float, codes))))
+    return rows
+
+
 def clean_weather(path: Source, rows: pl.DataFrame, windiest: WindiestClimate) -> pl.DataFrame:
     """Set gap codes and isolated impossible values in the weather columns to null, with warnings.
 
     Raises if many of a column's values are impossible, or if speeds are far above `windiest`. Both mean a
     wrong unit.
     """
-    for name, codes in _GAP_CODES.items():
-        if name in rows.columns:
-            rows = blank_codes(path, rows, name, pl.col(name).is_in(list(map(float, codes))))
+    rows = blank_gap_codes(path, rows)
     _check_speed_unit(path, rows, windiest)
     rows = blank_outside(path, rows, "speed_ms", (0, _FASTEST_MEAN_MS))
     for name, (limits, advice) in _WEATHER.items():

@@ -9,7 +9,7 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import HOUR
 from vkpipeline.common.user_table import Source
-from vkpipeline.sources.files.plausibility import ANY_HEIGHT, GAP_MARKS, clean_weather
+from vkpipeline.sources.files.plausibility import ANY_HEIGHT, GAP_MARKS, blank_gap_codes, clean_weather
 from vkpipeline.sources.files.tabular import Column
 from vkpipeline.sources.files.tabular.checks import blank_outside, require_rows, without_repeats
 from vkpipeline.sources.files.tabular.notes import missing_columns
@@ -104,6 +104,9 @@ def read_wind_table(
         log.info("%s has speeds at %s m. Those at %g m are used.", table, shown, height_m)
     if turbulence:
         rows = _blank_impossible_speeds(table, rows, [column.name for column in speeds])
+    if "mean_at_gust" in rows.columns:
+        # Shifting the gust would turn a code into a number that looks measured.
+        rows = blank_gap_codes(table, rows)
     rows = _with_derived_columns(rows, spread)
     if any(title.key == "dd10" for title in sheet.titles):
         rows = rows.with_columns(pl.when(~pl.col("direction_deg").is_in([0.0, 990.0])).then("direction_deg"))
