@@ -74,6 +74,14 @@ def prefer_cpu_torch(uv: str | None) -> None:
         print("It cannot be had from here, so the usual build follows: about 3 GB.", flush=True)
 
 
+def compile_main_modules() -> None:
+    """Write the bytecode of what each run imports, which uv does not.
+
+    Where PYTHONDONTWRITEBYTECODE is set, as in many containers, each command would compile Dagster anew.
+    """
+    succeeds([PYTHON, "-E", "-c", "import vkpipeline.cli, vkpipeline.orchestration.runner"], quiet=True)
+
+
 def install(dev: bool) -> None:
     make_venv()
     uv = find_uv()
@@ -94,3 +102,4 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dev", action="store_true", help="also the extras and the development tools")
     install(parser.parse_args().dev)
+    compile_main_modules()

@@ -6,6 +6,7 @@ import time
 
 import dagster as dg
 import polars as pl
+import pytest
 
 from tests.homes import (
     START,
@@ -76,6 +77,7 @@ def test_a_run_of_a_step_that_the_settings_have_lost_does_nothing(tmp_path):
         assert not runner.instance.get_materialized_partitions(dg.AssetKey("reanalysis_wind"))
 
 
+@pytest.mark.slow
 def test_sigterm_ends_a_backfill_with_a_message_and_no_failure(tmp_path):
     home = make_home(tmp_path, turbines=turbine_rows(3000), observations=observation_rows(2000))
     line = command("backfill", "--from", "2024-03-01", "--to", "2024-05-20", home=home)
