@@ -38,5 +38,5 @@ Timezone = Annotated[
 
 
 def joined(columns: Sequence[str] | None) -> str | None:
-    """--columns as one text, however often it was given."""
+    """Join the values of a repeated --columns option with commas. Return None if it was not given."""
     return ",".join(columns) if columns else None

@@ -11,7 +11,10 @@ log = logging.getLogger("vkpipeline")
 
 
 def _without_flag_types(parameters: list[Any]) -> list[Any]:
-    """Typer would show each flag as `--force <bool>`, though a flag takes no value."""
+    """Hide the type of each flag among `parameters` from the help, in place, and return the list.
+
+    Typer would show a flag as `--force <bool>`, though it takes no value.
+    """
     for parameter in parameters:
         if getattr(parameter, "is_flag", False):
             parameter.metavar = ""
@@ -25,12 +28,15 @@ class Program(TyperGroup):
 
 class Command(TyperCommand):
     def get_params(self, ctx: Any) -> list[Any]:
-        """The command's own parameters, and the program's --home."""
+        """Return the command's parameters plus the top-level --home, so that it may follow the command."""
         home = [one for one in ctx.find_root().command.params if "--home" in one.opts]
         return _without_flag_types([*super().get_params(ctx), *home])
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """Of an option that takes one value and is given twice, the last counts. Say so."""
+        """Parse `args`, and warn if a single-valued option is repeated, as only its last value counts.
+
+        A repeated --turbine raises InputError instead.
+        """
         given: list[Any] = self.make_parser(ctx).parse_args(args=list(args))[2]
         for option in dict.fromkeys(one for one in given if given.count(one) > 1):
             if not (option.multiple or option.is_flag):

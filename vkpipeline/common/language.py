@@ -53,7 +53,10 @@ class Language:
         return TEXTS[key][LANGUAGES.index(self.code)].format(**values)
 
     def name(self, group: str, name: str) -> str:
-        """Return the translation stored under `<group>_<name>`, or `name` itself if there is none."""
+        """Return the translated label of the identifier `name`, or `name` itself if it has none.
+
+        `group` is the kind of identifier: the text is looked up under the key `<group>_<name>`.
+        """
         return self(f"{group}_{name}") if f"{group}_{name}" in TEXTS else name
 
     def number(self, value: float | None, decimals: int = 0, sign: bool = False) -> str:
@@ -132,7 +135,7 @@ class Language:
         return self.number(eur), "€"
 
     def region(self, key: str) -> str:
-        """Return the display name of a value of `--region`."""
+        """Return the display name of a region's `key`: a German state, "germany", "50hertz" or "offshore"."""
         return STATES.get(key) or self(f"region_{key}")
 
     def credit(self, row: Mapping[str, Any]) -> str:

@@ -55,7 +55,10 @@ REGIONS = {**STATES, "germany": "Germany", "50hertz": "the zone of 50Hertz", OFF
 
 
 def state_names(region: str) -> list[str] | None:
-    """Return the names of the states that make up `region`, or None for "germany" and "offshore"."""
+    """Return the names of the German states that make up `region`, or None for "germany" and "offshore".
+
+    Any other `region` is the key of one state, or "50hertz" for that grid operator's control area.
+    """
     keys = ZONE_50HERTZ if region == "50hertz" else [region] if region in STATES else None
     return [STATES[key] for key in keys] if keys else None
 

@@ -21,7 +21,8 @@ class UserTable:
     """A user's input table, as a file or a data frame, with the options for reading it.
 
     Without `frame`, `name` is the file's path. With `frame`, `name` only labels it in messages, whose line
-    numbers then count its rows from 1. `columns` and `timezone` are the values of --columns and --timezone.
+    numbers then count its rows from 1. `columns` maps expected column names to the table's own titles, as in
+    "speed_ms=WS80,time=Zeit". `timezone` is the zone of times that state none.
     """
 
     name: Path | str

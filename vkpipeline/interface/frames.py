@@ -24,15 +24,20 @@ _WINDPOWERLIB_UNITS = {"wind_speed": "m/s", "temperature": "K", "pressure": "Pa"
 
 
 def is_from(package: str, value: object, *kinds: str) -> bool:
-    """Whether the value is of one of the package's classes. It does not import the package."""
+    """Return True if `value` is an instance of one of the classes named `kinds` in `package`.
+
+    The package is not imported: if nothing else has imported it, the answer is False.
+    """
     module = sys.modules.get(package)
     return module is not None and isinstance(value, tuple(getattr(module, kind) for kind in kinds))
 
 
 def user_table(name: str, given: Any, columns: str | None = None, timezone: str | None = None) -> UserTable:
-    """Wrap a path, or a pandas or Polars frame, as a `UserTable`. Raises InputError for anything else.
+    """Wrap `given`, a path or a pandas or Polars frame, as a `UserTable`.
 
-    `name` is the argument's name, for messages. `columns` and `timezone` are as on the command line.
+    Raises InputError for anything else. `name` is the argument's name, for messages. `columns` maps expected
+    column names to the table's own titles, as in "speed_ms=WS80,time=Zeit". `timezone` is the zone of times
+    that state none.
     """
     if timezone:
         named_zone(timezone)

@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 
 
 class OpenHome:
-    """A handle on a home, from `vkpipeline.open`. It keeps no file open; each call rereads the settings."""
+    """A handle for querying and computing the data in a home, the folder of one vkpipeline installation.
+
+    Get one from `vkpipeline.open`. It keeps no file open, and each call rereads the settings.
+    """
 
     def __init__(self, root: Path) -> None:
         self._root = root
@@ -24,7 +27,7 @@ class OpenHome:
         return f"vkpipeline.open({str(self._root)!r})"
 
     def sql(self, query: str) -> "pl.DataFrame":
-        """The rows of a query on the newest published snapshot, which is read-only."""
+        """Run a read-only DuckDB `query` on the newest published database, and return its rows."""
         import polars as pl
 
         from vkpipeline.warehouse.printing import querying
@@ -34,9 +37,9 @@ class OpenHome:
             return pl.DataFrame(None if result is None else result.to_arrow_table())
 
     def backfill(self, start: str | date, end: str | date) -> None:
-        """Compute and publish the hours from `start` up to, and without, `end`, as the command does.
+        """Estimate the turbines' power for the hours from `start` to the exclusive `end`, and publish it.
 
-        Times without a zone are UTC. Finished hours are skipped.
+        This does what `vkpipeline backfill` does. Times without a zone are UTC. Finished hours are skipped.
         """
         window = Window.parse(
             *(time.isoformat() if isinstance(time, date) else str(time) for time in (start, end))
@@ -54,7 +57,7 @@ class OpenHome:
             os.environ.update(before)
 
     def definitions(self) -> "dg.Definitions":
-        """The home's assets, jobs, schedules and sensors, for `dagster.Definitions.merge`."""
+        """Return the pipeline's assets, jobs, schedules and sensors, for `dagster.Definitions.merge`."""
         from vkpipeline.orchestration.assembly import build_definitions
 
         return build_definitions(Home(self._root), served=True)

@@ -113,7 +113,13 @@ def given_inputs(
     timezone: str | None = None,
     with_planned: bool = False,
 ) -> Inputs:
-    """Validate and read the arguments of `estimate` or `site_yield`."""
+    """Validate and read a Python caller's tables, and return the fleet, its weather and wind-to-power model.
+
+    Each table is a frame or a path. `stations` locates the observations in `weather`, and `curves` holds the
+    user's own power curves. `height_m` and `timezone` apply where the data states none. `preset` is the
+    method, "default" or "published". `columns` maps expected column names to the tables' titles, as in
+    "speed_ms=WS80". Turbines that are only planned are left out unless `with_planned`.
+    """
     if preset not in ("default", "published"):
         raise InputError(f"preset: there is no {preset!r}. Choose default or published.")
     if height_m is not None:

@@ -67,15 +67,21 @@ class Settings(Section):
 
     @property
     def smard_area(self) -> str:
-        """SMARD's name of the area whose series the home uses."""
+        """The grid area, such as "DE" or "50Hertz", whose measured generation is fetched from SMARD.
+
+        SMARD is Germany's electricity market data platform. Unless the area is set, it is the smaller of
+        these two that contains the configured region.
+        """
         return self.generation.smard_region or smallest_smard_area(self.sources.region)
 
     @property
     def zone_region(self) -> str | None:
-        """The region whose whole fleet is compared with SMARD's series ("germany" or "50hertz"), or None.
+        """The larger region ("germany" or "50hertz") whose turbines are modelled for scoring, or None.
 
-        It is None if the home's own fleet is compared: without `zone_fleet`, with the user's own turbines or
-        generation file, or if the home's region is that region or offshore.
+        The market data platform SMARD reports measured generation only for large grid areas. With the setting
+        `zone_fleet`, it is compared with an estimate for all turbines of that area. None means that only the
+        configured region's turbines are compared: without `zone_fleet`, with the user's own turbines or
+        generation file, or if the configured region is offshore or is that area itself.
         """
         if self.sources.turbines or self.generation.file or not self.generation.zone_fleet:
             return None

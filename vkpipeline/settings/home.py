@@ -28,12 +28,18 @@ class Home:
 
     @classmethod
     def locate(cls) -> "Home":
-        """The home that `--home` or the environment names; it need not exist yet."""
+        """Return the installation's data folder: $VKPIPELINE_HOME, which --home sets, else ./vkpipeline-home.
+
+        The folder need not exist yet.
+        """
         return cls(Path(os.environ.get(HOME_VARIABLE) or DEFAULT_HOME).expanduser().resolve())
 
     @classmethod
     def find(cls) -> "Home":
-        """Return the home that `locate` gives. Raises InputError if it does not exist."""
+        """Return the existing data folder: $VKPIPELINE_HOME, which --home sets, else ./vkpipeline-home.
+
+        Raises InputError if it has no vkpipeline.toml.
+        """
         home = cls.locate()
         home.require()
         return home
@@ -54,7 +60,7 @@ class Home:
         return parse_settings(self.settings_file.read_bytes(), str(self.settings_file))
 
     def with_settings(self, settings: "Settings") -> "Home":
-        """The same folder, with these settings in place of those in its file."""
+        """Return a `Home` for the same folder that uses `settings` instead of reading vkpipeline.toml."""
         home = Home(self.root)
         vars(home)["settings"] = settings
         return home
@@ -104,7 +110,11 @@ class Home:
 
     @property
     def partitions_checked(self) -> Path:
-        """A marker file: Dagster's materialised partitions have been checked against the stored hours."""
+        """The path of a marker file for Dagster's record of which hours have been computed.
+
+        The file exists once that record has been checked against the hours in the database. It is deleted
+        when the database is replaced or loses data, so that the check is repeated.
+        """
         return self.dagster / "partitions-checked"
 
     @property
@@ -116,11 +126,11 @@ class Home:
         return self.models / f"{name}-{version:04d}.safetensors"
 
     def path(self, setting: str) -> Path:
-        """Resolve a path from vkpipeline.toml. A relative one starts at the home."""
+        """Resolve `setting`, a path from vkpipeline.toml. A relative one starts at that file's folder."""
         return self.root / Path(setting).expanduser()
 
     def setting_for(self, path: Path) -> str:
-        """An absolute path as vkpipeline.toml should name it: relative if it lies in the home."""
+        """Return the absolute `path` as text for vkpipeline.toml: relative if it is under the same folder."""
         path = Path(os.path.normpath(path))
         if self.root not in path.parents:
             return str(path)
@@ -129,10 +139,16 @@ class Home:
         return relative if "/" in relative or "." in relative else f"./{relative}"
 
     def table(self, setting: str) -> UserTable:
-        """Return a file named in vkpipeline.toml as a `UserTable`, with columns and zone from [sources]."""
+        """Return the input table at `setting`, a path from vkpipeline.toml, with the options for reading it.
+
+        The options are the column titles and the time zone that are set under [sources].
+        """
         sources = self.settings.sources
         return UserTable(self.path(setting), columns=sources.columns, timezone=sources.timezone)
 
     def source(self, setting: str) -> str:
-        """Resolve a setting that is a URL or a path: a URL stays as it is, a path goes through `path`."""
+        """Resolve `setting`, a URL or a path from vkpipeline.toml.
+
+        A URL stays as it is. A relative path starts at the folder of that file.
+        """
         return setting if is_url(setting) else str(self.path(setting))

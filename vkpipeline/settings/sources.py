@@ -50,22 +50,25 @@ class SourceSettings(Section):
 
     @property
     def is_gridded(self) -> bool:
-        """True if a grid's nodes drive the estimates, and not stations."""
+        """True if power is estimated from gridded wind (reanalysis or weather model), not from stations."""
         return self.weather in ("reanalysis", "model")
 
     @property
     def is_live(self) -> bool:
-        """True if the stations come from DWD's own server. Only then are other services on by default."""
+        """True if the wind comes from the German weather service's own server, not a mirror, file or grid.
+
+        Only then are the other online sources, such as weather forecasts and prices, on by default.
+        """
         return not (self.is_gridded or self.dwd or self.stations)
 
     @property
     def has_forecasts(self) -> bool:
-        """True if the home can forecast, which it cannot when a reanalysis drives the estimates."""
+        """True if forecasts can be made, which they cannot when power is estimated from a reanalysis."""
         return self.weather != "reanalysis"
 
     @property
     def has_reanalysis(self) -> bool:
-        """True if the home loads a reanalysis, whether or not that drives the estimates."""
+        """True if a reanalysis such as ERA5 is configured, either as the main source of wind or beside it."""
         return self.weather == "reanalysis" or bool(self.era5) or self.cds
 
     @field_validator("region")

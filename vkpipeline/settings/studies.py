@@ -134,7 +134,11 @@ KINDS: dict[str, type[Study]] = {"profile": ProfileStudy, "storage": StorageStud
 
 
 class StudySettings(Section):
-    """The [studies] section: the studies of each kind, by name."""
+    """The [studies] section of vkpipeline.toml: the user's named simulations, by kind.
+
+    `profile` simulates turbulent wind, `storage` a turbine with a battery, and `hydrogen` a turbine with an
+    electrolyser.
+    """
 
     profile: dict[Name, ProfileStudy] = Field({}, description="The studies of the asset profile_study.")
     storage: dict[Name, StorageStudy] = Field({}, description="The studies of the asset storage_study.")

@@ -38,11 +38,11 @@ def standing(turbines: pl.DataFrame) -> pl.DataFrame:
 
 
 def chain_with(warehouse: Warehouse, kept: pl.DataFrame, added: pl.DataFrame) -> Chain:
-    """Build the home's model chain for the turbines in `kept` plus those in `added`.
+    """Build the wind-to-power model, with the warehouse's settings, for the turbines in `kept` and `added`.
 
     `kept` holds rows of the table `turbines`. `added` holds new turbines as a user lists them; they run in
-    every hour. If the home is calibrated, each new turbine gets the mean speed factor of its nearest
-    calibrated neighbours.
+    every hour. If turbines have been calibrated, each new one gets the mean wind speed correction factor of
+    its nearest calibrated neighbours.
     """
     curves = warehouse.query("FROM power_curves")
     if added.is_empty():
@@ -71,7 +71,7 @@ def chain_with(warehouse: Warehouse, kept: pl.DataFrame, added: pl.DataFrame) ->
 
 
 def check_reach(turbines: pl.DataFrame, sites: Sites) -> None:
-    """Check each turbine's distance to the nearest weather site: warn if far, raise InputError if too far."""
+    """Warn if a turbine is over 50 km from the nearest weather site, and raise InputError if over 300 km."""
     tree = cKDTree(cartesian_km(sites.latitude, sites.longitude))
     apart_km, _ = tree.query(cartesian_km(turbines["latitude"], turbines["longitude"]))
     worst = int(np.argmax(apart_km))

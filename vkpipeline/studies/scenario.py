@@ -34,11 +34,12 @@ def run_scenario(
 ) -> pl.DataFrame:
     """Return each turbine's energy in `window` before and after adding and removing turbines.
 
-    The columns are turbine_id, change, before_mwh and after_mwh. No estimate is stored or changed.
+    `add` is a turbine file, or "planned" for the turbines registered as planned; added turbines run in every
+    hour. `remove` is a file of turbine ids. No estimate is stored or changed.
 
-    `add` is a turbine file or `PLANNED`; added turbines run in every hour. `remove` is a file of turbine ids.
-    `change` is "added", "removed", "replaced" (an id in both) or "unchanged". An unchanged turbine's energy
-    may still differ, because its neighbours' wakes do.
+    The columns are turbine_id, change, before_mwh and after_mwh. `change` is "added", "removed", "replaced"
+    (an id in both) or "unchanged". An unchanged turbine's energy may still differ, because its neighbours'
+    wakes do.
     """
     pieces_of(window)  # Called only to reject a period of over a century.
     added = read_turbines(add) if add not in (None, PLANNED) else None
@@ -74,7 +75,10 @@ def run_scenario(
 
 
 def scenario_summary(rows: pl.DataFrame) -> pl.DataFrame:
-    """Sum the rows of `run_scenario` for each kind of change and for all turbines, and add the difference."""
+    """Sum turbines' `before_mwh` and `after_mwh` by their `change` (such as "added"), and over "all".
+
+    Each row of the result also has the number of `turbines` and `difference_mwh`, which is after - before.
+    """
     sums = (pl.len().alias("turbines"), pl.col("before_mwh", "after_mwh").sum())
     table = pl.concat(
         [rows.group_by("change").agg(*sums).sort("change"), rows.select(pl.lit("all").alias("change"), *sums)]
@@ -83,16 +87,20 @@ def scenario_summary(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _is_estimated(warehouse: Warehouse, window: Window) -> bool:
-    """Return True if every hour of `window` has been estimated, so that its weather is loaded already.
+    """Return True if the warehouse holds the turbines' estimated power for every hour of `window`.
 
-    The caller then does not refresh the weather, which stays the same as that behind the stored estimates.
+    The weather of those hours is then loaded already. Reloading it could make it differ from the weather
+    behind the stored estimates.
     """
     with warehouse.locked_connection() as connection:
         return len(hour_log.logged(connection, "turbine_power", [window])) == len(window)
 
 
 def _planned(warehouse: Warehouse) -> pl.DataFrame:
-    """Return the home's planned turbines. Warn of unusable ones, and raise InputError if none is usable."""
+    """Return the turbines that are registered as planned but not yet built.
+
+    Warns of those left out for lack of a position or rating, and raises InputError if none remains.
+    """
     planned = warehouse.query("FROM planned_turbines")
     unusable = warehouse.query(
         "SELECT count(DISTINCT turbine_id) FROM rejected_turbines"
@@ -135,7 +143,11 @@ def _within_wakes(chain: Chain, changed: pl.DataFrame) -> Chain:
 
 
 def _energies(warehouse: Warehouse, chains: dict[str, Chain], window: Window) -> pl.DataFrame:
-    """Return a table of turbine_id and, for each key of `chains`, a column of energy in `window` in MWh."""
+    """Run each wind-to-power model in `chains` over `window`, and return each turbine's energy in MWh.
+
+    The table has `turbine_id` and a column for each key of `chains`, one of which must be "before_mwh". Hours
+    without weather count as 0. Raises InputError if no hour has any.
+    """
     before, hours = chains["before_mwh"], 0
     sums = {name: np.zeros(len(chain.fleet)) for name, chain in chains.items()}
     rows = max(len(before.sites), *map(len, sums.values()))

@@ -63,7 +63,7 @@ def create_app(home: Home) -> FastAPI:
 
 @asynccontextmanager
 async def _background_threads(app: FastAPI) -> AsyncIterator[None]:
-    """While the app runs, keep its snapshot preloaded in one thread and download map borders in another."""
+    """While the app runs, fill its data caches in one thread and download the map's borders in another."""
     stop = threading.Event()
     thread = threading.Thread(target=app.state.store.maintain, args=(stop,), daemon=True)
     thread.start()

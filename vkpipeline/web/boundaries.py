@@ -50,7 +50,11 @@ class Outlines:
 
     @property
     def _uses_download(self) -> bool:
-        """True if borders may be downloaded: the home runs on real live data, or sets `boundaries_url`."""
+        """True if district borders may be downloaded for the map.
+
+        They may if the user has set `boundaries_url`, or by default if the data is real and comes live from
+        the German weather service. An empty `boundaries_url` turns the download off.
+        """
         settings = self._home.settings
         is_default = settings.sources.is_live and not settings.synthetic
         return bool(settings.web.boundaries_url) and (
@@ -58,7 +62,11 @@ class Outlines:
         )
 
     def _read(self) -> None:
-        """Set `packed` and `credit` from the home's own file, the download or the demo's outline."""
+        """Load the map's borders into `packed` (gzipped JSON), and their attribution into `credit`.
+
+        They come from the user's own file if one is set, else from the earlier download or the demo's
+        outline.
+        """
         settings, shapes = self._home.settings, {"areas": [], "lines": [], "credit": ""}
         if settings.web.boundaries:
             shapes = read_boundaries(self._home.path(settings.web.boundaries))

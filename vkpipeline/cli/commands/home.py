@@ -98,7 +98,10 @@ def init(
 
 
 def _next_step(home: Home, metered: Window | None) -> str:
-    """The command that fits a new home. `metered` is what its file of measured generation covers."""
+    """Return a sentence that tells the user which command to run after setting up the data folder `home`.
+
+    `metered` is the period that the user's file of measured generation covers, or None without such a file.
+    """
     if metered:
         span = f"--from {_as_option(metered.start)} --to {_as_option(metered.end)}"
         return f"`vkpipeline validate {span}` scores the estimates against your measured generation."

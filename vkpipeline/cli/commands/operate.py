@@ -16,7 +16,7 @@ from vkpipeline.settings.home import Home
 
 @contextmanager
 def _stoppable() -> Iterator[None]:
-    """Ctrl-C and SIGTERM end the block with a message."""
+    """Turn Ctrl-C and SIGTERM inside the block into a VkpipelineError that tells the user how to resume."""
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield

@@ -229,7 +229,11 @@ def hydrogen(
 
 
 def _prepare(context: typer.Context) -> tuple[Any, "Site"]:
-    """The study and its wind. All that can be refused without computing is refused here."""
+    """Return the settings and the hourly wind for a `profile`, `storage` or `hydrogen` command's simulation.
+
+    Both follow from the options in `context`. Bad options, output paths or a taken --save name raise
+    InputError here, before anything is simulated.
+    """
     from vkpipeline.studies.plant.site import load_site
     from vkpipeline.warehouse.files.build import Warehouse
 

@@ -18,10 +18,10 @@ def years_before(time: datetime, years: int) -> datetime:
 
 
 def load_years(warehouse: Warehouse, before: datetime, years: int | None) -> None:
-    """Load the weather of the `years` years before the time `before` into the warehouse.
+    """Load the weather of the `years` years preceding `before` from the configured sources into `warehouse`.
 
-    If `years` is None, 20 years are loaded, except that a reanalysis that would have to be downloaded is not
-    extended back.
+    If `years` is None, 20 years are loaded, unless that would mean downloading a reanalysis. The record is
+    then not extended back.
     """
     sources = warehouse.settings.sources
     is_downloaded = sources.has_reanalysis and sources.era5 in (None, OPEN_METEO)
@@ -30,9 +30,10 @@ def load_years(warehouse: Warehouse, before: datetime, years: int | None) -> Non
 
 
 def loaded_span(warehouse: Warehouse, weather: str) -> Window:
-    """Return the window from the first to the last loaded hour of weather. Raises InputError if none is.
+    """Return the window from the first to the last hour for which the warehouse holds a wind speed.
 
-    `weather` is a value of the setting `sources.weather`, and selects the table to look in.
+    `weather` selects the source: "reanalysis", "model" (a weather model), or anything else for the stations'
+    observations. Raises InputError if that source has no wind.
     """
     table = _TABLES.get(weather, "observations")
     sql = f"SELECT min(hour), max(hour) FROM {table} WHERE speed_ms IS NOT NULL"

@@ -75,9 +75,9 @@ class SiteYield:
 
 
 def yield_from_files(inputs: Inputs) -> SiteYield:
-    """Compute the long-term yield of the turbines in `inputs` on its weather, without a home.
+    """Compute the long-term yearly yield (P50, P90, losses) of the turbines in `inputs` on its weather.
 
-    The turbines' operating dates are ignored, and they lie only in each other's wakes.
+    No warehouse is needed. The turbines' operating dates are ignored, and only they themselves cast wakes.
     """
     chain, weather = inputs.chain, inputs.weather
     never: Any = np.full(len(chain.fleet), np.datetime64("NaT", "D"))
@@ -88,10 +88,10 @@ def yield_from_files(inputs: Inputs) -> SiteYield:
 
 
 def yield_in_home(warehouse: Warehouse, turbines: pl.DataFrame, years: int | None = None) -> SiteYield:
-    """Compute the long-term yield of `turbines` with the home's weather and calibration.
+    """Compute the long-term yearly yield of `turbines` with the warehouse's weather and calibration.
 
-    The home's turbines that stand today also cast wakes, except those whose id is in `turbines`. If `years`
-    is given, only that many of the most recent years of weather are used.
+    The warehouse's turbines that operate today also cast wakes, except those whose id is in `turbines`. If
+    `years` is given, only that many of the most recent years of weather are used.
     """
     load_years(warehouse, warehouse.settings.start, years)
     span = loaded_span(warehouse, warehouse.settings.sources.weather)
@@ -104,12 +104,12 @@ def yield_in_home(warehouse: Warehouse, turbines: pl.DataFrame, years: int | Non
 
 
 def long_term_yield(chain: Chain, weathers: Iterable[Weather]) -> SiteYield:
-    """Run `chain` on the chunks of weather in `weathers`, and return the yearly P50, P90 and losses.
+    """Run the wind-to-power model `chain` on each chunk of weather, and return yearly P50, P90 and losses.
 
     P50 is the sum of each calendar month's mean energy, so that gaps in one season do not bias it.
 
     P90 = P50 (1 - 1.28 s), where s² = site² + year² (1 / years of weather + 1 / 20 years of life). "site" is
-    `SITE_SPREAD`, and "year" is the relative standard deviation of yearly energy.
+    a fixed uncertainty of 17.5 %, and "year" is the relative standard deviation of yearly energy.
     """
     stages, count = _stages(chain), len(chain.fleet)
     sums, hours = np.zeros((len(stages) + 1, count, 12)), np.zeros((count, 12))
@@ -159,14 +159,21 @@ def long_term_yield(chain: Chain, weathers: Iterable[Weather]) -> SiteYield:
 
 
 def _stages(chain: Chain) -> list[Chain]:
-    """Return copies of `chain`: one without any of `LOSSES`, then one more as each loss is switched on."""
+    """Return copies of the wind-to-power model `chain` that switch its losses on one after another.
+
+    The first has no losses. The next ones add wakes, availability, electrical losses and grid congestion, so
+    the difference in energy between two neighbours is one loss.
+    """
     switches = list(LOSSES.values())
     methods = (chain.method.model_copy(update=dict(switches[first:])) for first in range(len(switches) + 1))
     return [replace(chain, method=method) for method in methods]
 
 
 def _require_all_months(hours: np.ndarray) -> None:
-    """Raise InputError if a calendar month has too little weather. `hours` holds counts as turbines x 12."""
+    """Raise InputError if any turbine has under 10 days of wind data in some calendar month.
+
+    `hours` counts the hours with data, as turbines x 12 months.
+    """
     if len(thin := np.flatnonzero(hours.min(axis=0) < MIN_MONTH_HOURS)):
         months = ", ".join(calendar.month_abbr[month + 1] for month in thin.tolist())
         raise InputError(

@@ -55,10 +55,11 @@ def parse_month(text: str) -> date:
 
 
 def refresh_wind_index(warehouse: Warehouse, month: date | None = None, years: int | None = None) -> Written:
-    """Compute the table `wind_index` from the home's start on, or from `month` if that is earlier.
+    """Compute and store the table `wind_index`: each day's fleet energy beside that month's normal energy.
 
-    `years` is the most earlier years to compare with (default 20). Raises InputError if `month`, or without
-    it every month, has fewer than five earlier years of weather.
+    "Normal" is the mean of the same month in up to `years` earlier years (default 20). The days begin with
+    the month of the configured start, or with `month` if that is earlier. Raises InputError if `month`, or
+    without it every month, has fewer than five earlier years of weather.
     """
     settings = warehouse.settings
     asked = datetime(month.year, month.month, 1) if month else settings.start
@@ -82,7 +83,10 @@ def refresh_wind_index(warehouse: Warehouse, month: date | None = None, years: i
 
 
 def renew_wind_index(warehouse: Warehouse) -> Written:
-    """Recompute the table `wind_index` with the arguments of its last refresh. Does nothing if empty."""
+    """Recompute the table `wind_index` (daily energy against normal) with the options it was last built with.
+
+    Does nothing if the table is empty.
+    """
     day, years = warehouse.query("SELECT min(day), max(years) FROM wind_index").row(0)
     if day is None:
         return Written()
@@ -96,9 +100,10 @@ def renew_wind_index(warehouse: Warehouse) -> Written:
 
 
 def monthly_index(warehouse: Warehouse) -> pl.DataFrame:
-    """Return the stored wind index by month, with the columns month, index_pct, hours, years and basis.
+    """Return each month's stored wind index: its energy in % of the same month's mean in earlier years.
 
-    `basis` names the source of weather: stations, reanalysis or model.
+    The columns are month, index_pct, hours, years (how many are compared with) and basis (the source of
+    weather: stations, reanalysis or model).
     """
     return warehouse.query(MONTHLY_INDEX)
 
@@ -106,10 +111,11 @@ def monthly_index(warehouse: Warehouse) -> pl.DataFrame:
 def _power_by_source(
     warehouse: Warehouse, first: datetime, asked: datetime, years: int
 ) -> Iterator[tuple[str, pl.DataFrame]]:
-    """Yield (name of a weather source, the fleet's hourly power from that source alone).
+    """Yield (name of a weather source, hourly power of today's fleet computed from that source alone).
 
-    The home's own source comes first, then any reanalysis as a fallback. The series start up to `years` years
-    before `first`. Stations count only if their record reaches `asked`.
+    The configured source comes first, then any stored reanalysis as a fallback. Each series starts up to
+    `years` years before `first`. `asked` is the start of the period that the user wants a wind index for;
+    stations whose record ends before it are left out.
     """
     sources, turbines = warehouse.settings.sources, standing(warehouse.query("FROM turbines"))
     if turbines.is_empty():
@@ -137,9 +143,10 @@ def _power_by_source(
 
 
 def _long_record_stations(warehouse: Warehouse, span: Window, asked: datetime) -> list[str]:
-    """Return the ids of the stations that have the longest records in `span` and reach the time `asked`.
+    """Return the ids of the weather stations with a nearly complete wind record in `span`.
 
-    A station that opened or closed on the way would bias the comparison between years.
+    A station must still report at or after `asked`, and have at least 80 % as many hours as the best such
+    station. One that opened or closed on the way would bias the comparison between years.
     """
     counts = warehouse.query(
         "SELECT station_id, count(speed_ms) AS hours FROM observations"
@@ -162,9 +169,10 @@ def _reanalysis(warehouse: Warehouse, sites: Sites, span: Window) -> Iterator[We
 
 
 def _hourly_power(chain: Chain, weathers: Iterable[Weather], scale: float) -> pl.DataFrame:
-    """Return `hour` and `power_mw`, the total power of the chain's turbines times `scale`.
+    """Run the wind-to-power model `chain` on `weathers`, and return the fleet's `power_mw` by `hour`.
 
-    Stops at negative prices are ignored. Only hours in which every turbine has wind are included.
+    The power is multiplied by `scale`, which scales a sample of turbines up to the whole fleet. Stops at
+    negative prices are ignored. Only hours in which every turbine has wind are included.
     """
     pieces = [pl.DataFrame(schema={"hour": pl.Datetime("us"), "power_mw": pl.Float64})]
     for weather in (one for one in weathers if one.has_wind.any()):

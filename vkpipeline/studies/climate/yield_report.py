@@ -30,7 +30,7 @@ _LOSS_NAMES = {
 
 
 def turbine_table(result: SiteYield) -> pl.DataFrame:
-    """Return the yield of the first `LISTED` turbines, with column titles for display."""
+    """Return a display table of P50, P90, full-load hours and mean hub wind for the first 12 turbines."""
     titles = {
         "turbine_id": "Turbine",
         "p50_mwh": "P50, MWh a year",

@@ -19,10 +19,11 @@ from vkpipeline.warehouse.provenance import Provenance
 def run_yield(
     turbines: Source, output: Path, era5: Path | None, curves: Path | None, years: int | None
 ) -> tuple[SiteYield, Path | None]:
-    """Compute the yield of `turbines`, write it to the CSV file `output`, and write a report beside it.
+    """Compute the long-term yield of `turbines`, and write the CSV `output` and an HTML report beside it.
 
-    The weather comes from the files at `era5` if given, else from the home. Returns the result and the
-    report's path, which is None if `output` is a pipe or a device.
+    With `era5`, the weather comes from those reanalysis files, and `curves` may name the user's own power
+    curves. Otherwise it comes from the installation's warehouse, limited to the last `years` years if given.
+    Returns the result and the report's path, which is None if `output` is a pipe or a device.
     """
     t, synthetic = Language("en"), False
     if output.suffix.lower() == ".html":

@@ -39,7 +39,11 @@ UNITS = {
 
 @dataclass(frozen=True)
 class Export:
-    """One export: the rows and notes that answer `question` from an open snapshot, in the language `t`."""
+    """The content of one exported file: a table of energy by period and group of turbines, and notes on it.
+
+    `question` defines the periods and groups, `connection` is the open database, and `t` translates the
+    texts.
+    """
 
     connection: Connection
     settings: Settings
@@ -47,10 +51,10 @@ class Export:
     t: Language
 
     def pieces(self) -> Iterator[pl.DataFrame]:
-        """Yield the energy table in chunks, with only the columns that apply to this home and level.
+        """Yield the table of energy by period and group in chunks, without the columns that do not apply.
 
-        Price columns need prices, and `curtailed_mwh` needs the level "region". Made-up data gets a column
-        `synthetic`.
+        The price columns are dropped if no prices are stored, and `curtailed_mwh` unless the table is for the
+        whole region. Synthetic (demo) data gets a column `synthetic`.
         """
         unused = [] if self.connection.execute("FROM prices LIMIT 1").fetchall() else [*PRICED]
         unused += ["curtailed_mwh"] * (self.question.by != "region")
@@ -104,10 +108,10 @@ class Export:
 
 
 def export_file(home: Home, question: Question, path: Path, locale: str = "en") -> None:
-    """Write the energy table for `question` to `path`, in the format that the file's suffix names.
+    """Write energy by period and group of turbines, as `question` defines them, to the file `path`.
 
-    Reads the published snapshot, and writes atomically. Raises InputError if no requested hour has an
-    estimate.
+    The suffix selects CSV, Excel, Parquet or NetCDF, and `locale` is "en" or "de". Reads the published
+    database of `home`, and writes atomically. Raises InputError if no requested hour has an estimate.
     """
     ending = path.suffix.lower()
     if ending not in _WRITERS or path.is_dir():
@@ -177,7 +181,10 @@ def _write_parquet(export: Export, path: Path) -> None:
 
 
 def _write_netcdf(export: Export, path: Path) -> None:
-    """Write the table as NetCDF: each numeric column is an array of period x key, NaN where no row exists."""
+    """Write the export's energy table as NetCDF, with each numeric column as an array of periods x groups.
+
+    A group of turbines that has no row in a period is NaN there.
+    """
     import netCDF4
     import numpy as np
 

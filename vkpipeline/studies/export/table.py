@@ -46,7 +46,10 @@ class Question:
 
 
 def check_year(year: int, name: str, text: str) -> None:
-    """Raise InputError if `year` is not in `YEARS`. The message quotes the option's `name` and its `text`."""
+    """Raise InputError unless `year` is from 1900 to 2199.
+
+    The message quotes `name`, the option that gave the year, and `text`, the value that the user typed.
+    """
     if year not in YEARS:
         raise InputError(f"{name}: {text!r} lies outside the years {YEARS[0]} to {YEARS[-1]}.")
 
@@ -85,16 +88,20 @@ def local_time(column: str, zone: str) -> pl.Expr:
 
 
 def energy_table(connection: Connection, question: Question) -> pl.DataFrame:
-    """Return the whole energy table for `question` as one frame; `energy_pieces` describes its columns."""
+    """Return one frame with a row for each period and group of turbines that `question` asks for.
+
+    A row holds the energy, capacity, capacity factor, full-load hours, missing hours and market value.
+    """
     return pl.concat(energy_pieces(connection, question))
 
 
 def energy_pieces(connection: Connection, question: Question) -> Iterator[pl.DataFrame]:
-    """Yield the energy table for `question` in one or more chunks, in time order.
+    """Yield the energy of each period and group of turbines in `question`, as table chunks in time order.
 
-    There is a row for each period and group that has an estimate. The columns are those of the mart
-    `energy_monthly`, with `period` as text, the period's `start_utc` and `end_utc`, and `curtailed_mwh` (null
-    except for the region). The window may cut the first and the last period short.
+    A row holds the group's `key` and `name`, `period` as text, `start_utc`, `end_utc`, the energy, capacity,
+    capacity factor, full-load hours, missing hours and market value, and `curtailed_mwh` (null except for the
+    whole region). A period without estimates has no row. The question's window may cut the first and the last
+    period short.
     """
     calendar = _calendar(question)
     periods = calendar.group_by("period", maintain_order=True).agg(
@@ -114,7 +121,7 @@ def energy_pieces(connection: Connection, question: Question) -> Iterator[pl.Dat
 
 
 def group_names(connection: Connection, question: Question) -> pl.DataFrame:
-    """Return the `key` and `name` of every group that `question` selects, sorted by key."""
+    """Return the `key` and `name` of each group of turbines (such as a farm) in `question`, sorted by key."""
     sql = "SELECT DISTINCT key, name FROM turbine_groups WHERE level = $1 AND ($2 IS NULL OR key = $2)"
     return fetch(connection, f"{sql} ORDER BY key", [question.by, question.key])
 

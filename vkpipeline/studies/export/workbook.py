@@ -33,10 +33,11 @@ def workbook_bytes(
     units: Mapping[str, str],
     t: Language,
 ) -> bytes:
-    """Return the content of an .xlsx file with the table in `pieces` and the notes in `about`.
+    """Return an .xlsx file's content: one sheet with the energy table in `pieces`, and one with notes.
 
-    `units` maps each numeric column to its unit. Unless the table is one total, `period` becomes a date cell
-    with the period's first day or hour, in local time.
+    `about` holds the notes by label, `units` maps each numeric column to its unit, and `t` translates titles.
+    Unless `question` asks for one total, `period` becomes a date cell with the period's first day or hour, in
+    the question's time zone.
     """
     table = _concat_for_sheet(pieces)
     formats = {name: _NUMBERS[unit] for name, unit in units.items()} | {"start_utc": _TIME, "end_utc": _TIME}

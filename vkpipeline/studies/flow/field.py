@@ -37,9 +37,11 @@ def write_field(path: Path, flow: Flow) -> None:
 
 
 def _cubes(flow: Flow) -> Cubes:
-    """Return every output variable at the grid's nodes, as arrays of levels x crosswind x downwind.
+    """Return a solved flow's 3-D fields by name, as arrays of grid nodes: levels x crosswind x downwind.
 
-    Values are float32. Positions stay float64, as UTM coordinates have 7 digits before the point.
+    The fields are position, height above the ground, wind components, speed, its ratio to the inflow,
+    pressure, turbulent kinetic energy and dissipation. Values are float32. Positions stay float64, as UTM
+    coordinates have 7 digits before the point.
     """
     grid, (along_m, left_m, level_m) = flow.grid, flow.nodes
     height_m = grid.height_m(level_m, grid.ground_m[..., None])

@@ -14,17 +14,17 @@ _SAMPLES = 160
 
 
 def plot_flow(path: Path, case: Case, flow: Flow, title: str) -> None:
-    """Save a picture of the flow's map and cross-section to `path`."""
+    """Save a picture of the wind `flow` over the terrain of `case` to `path`: a map and a cross-section."""
     with figure(path, 12, 4.4, f"{title}: wind from {flow.grid.frame.direction_deg:.0f}°") as drawing:
         plan, side = drawing.subplots(1, 2, width_ratios=(1, 1.2))
         draw_flow(plan, side, case, flow)
 
 
 def draw_flow(plan: Axes, side: Axes, case: Case, flow: Flow) -> None:
-    """Draw a map of the flow on the axes `plan`, and a vertical cross-section on the axes `side`.
+    """Draw the wind `flow` over terrain: a map on the axes `plan`, and a vertical cross-section on `side`.
 
-    The map is at the median height of the case's points. The section runs downwind through the point with the
-    highest speed ratio.
+    The map shows the speed-up (speed over inflow speed) at the median height of the points of interest in
+    `case`. The section shows the speed, and runs downwind through the point with the highest speed-up.
     """
     points, frame = case.points, flow.grid.frame
     margin_m = max(case.plan().hill_m, 4 * float(np.median(points.height_m)))
@@ -49,7 +49,10 @@ def draw_flow(plan: Axes, side: Axes, case: Case, flow: Flow) -> None:
 
 
 def _draw_map(axes: Axes, case: Case, flow: Flow, margin_m: float) -> None:
-    """Draw the speed ratio at the points' median height, with the terrain's contours, points and mast."""
+    """Draw a map of wind speed over inflow speed, with the terrain's contours, the case's points and mast.
+
+    The map is at the points' median height above the ground, and extends `margin_m` beyond them.
+    """
     points, height_m = case.points, float(np.median(case.points.height_m))
     half_m = max(np.ptp(points.x_m), np.ptp(points.y_m)) / 2 + margin_m
     offsets_m = np.linspace(-half_m, half_m, _SAMPLES)

@@ -38,7 +38,11 @@ class FlowFiles:
 
     @cached_property
     def tables(self) -> dict[str, UserTable]:
-        """The input tables "profile", "points" and "measured" (None if not given), with their options."""
+        """The user's input tables by role, each with its options for reading.
+
+        "profile" is the measured wind by height, "points" lists where the wind is wanted, and "measured"
+        holds speeds measured at those points, or is None.
+        """
         tables = user_tables([self.profile, self.points, self.measured], self.columns, self.timezone)
         return dict(zip(("profile", "points", "measured"), tables, strict=True))
 
@@ -51,7 +55,12 @@ class FlowFiles:
 
 @dataclass(frozen=True)
 class FlowOptions:
-    """The options of the `flow` command that define the simulation."""
+    """The options of a simulation of wind over terrain, as given to the `flow` command.
+
+    `direction_deg` overrides the measured wind profile's direction, `hour` picks the profile from a LIDAR's
+    record, and `mast_m` is the (x, y) where it was measured. `setup` selects the domain's extent, and `cells`
+    limits the grid's size.
+    """
 
     roughness_m: float = 0.03
     direction_deg: float | None = None
@@ -62,7 +71,10 @@ class FlowOptions:
 
 
 def read_case(files: FlowFiles, options: FlowOptions) -> tuple[Case, pl.DataFrame]:
-    """Read the terrain, profile and points. Return the case to solve, and the points as a table."""
+    """Read the files of terrain, measured wind profile and points of interest for a flow simulation.
+
+    Returns the flow problem to solve, and the points as a table.
+    """
     ground = read_ground(files.terrain)
     profile = read_profile(files.tables["profile"], options.roughness_m, options.direction_deg, options.hour)
     rows = read_points(files.tables["points"], ground)

@@ -86,7 +86,7 @@ def hydrogen_study(study: HydrogenStudy, site: Site) -> Result:
 def _with_forecasts(
     winds: dict[str, np.ndarray], seed: int
 ) -> tuple[dict[str, np.ndarray], dict[str, dict[str, float]]]:
-    """Forecast the "hourly" and "1-minute" series in `winds` one step ahead.
+    """Forecast the "hourly" and "1-minute" wind speeds in `winds` one step ahead, with a neural network.
 
     Returns `winds` with both forecasts added, and the mean absolute errors of each forecast and of
     persistence. All series have a value per minute, and are NaN wherever either forecast is missing.
@@ -124,7 +124,10 @@ def _figures(power_kw: np.ndarray, run: Electrolysis) -> dict[str, float | None]
 
 
 def _columns(power: dict[str, np.ndarray], runs: dict[str, Electrolysis]) -> dict[str, np.ndarray]:
-    """Return the time series of all runs, by output column name."""
+    """Return each electrolyser run's offered and used power, hydrogen rate and temperature over time.
+
+    `power` (in kW) and `runs` are keyed by the run's name. The result is keyed by output column name.
+    """
     return {
         f"{_COLUMNS.get(name, name)}_{column}": values
         for name, run in runs.items()

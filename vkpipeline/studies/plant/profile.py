@@ -19,7 +19,11 @@ from vkpipeline.studies.plant.site import Site, require_clearance
 
 @dataclass(frozen=True)
 class ProfileRun:
-    """A run of a profile study: it simulates turbulent wind on demand and writes it in several formats."""
+    """A simulation of second-scale turbulent wind at a turbine's hub, from the hourly wind of `site`.
+
+    `study` holds the options. The wind is computed on first use, and can be summarised or written for
+    OpenFAST.
+    """
 
     study: ProfileStudy
     site: Site

@@ -49,13 +49,14 @@ class Site:
 
     @property
     def mean_shear(self) -> float:
-        """The mean shear exponent, or the standard one if the shear is unknown."""
+        """The mean power-law exponent of the wind profile, or 0.143 (1/7) if the shear is unknown."""
         return FIXED_EXPONENT if self.shear is None else float(np.nanmean(self.shear))
 
     def at_hub(self, hub_height_m: float, *, published: bool = False) -> Hours:
-        """Return each hour's mean speed, standard deviation and gust at `hub_height_m`.
+        """Return each hour's mean wind speed, standard deviation and gust at `hub_height_m`.
 
-        `published` selects the published method of deriving turbulence from gusts.
+        The standard deviation follows from (gust - mean) / peak factor. The peak factor is 2.8, or with
+        `published` the literature's 0.5 ln(3600 s / 3 s).
         """
         shear = FIXED_EXPONENT if self.shear is None else self.shear
         return from_gusts(
@@ -80,7 +81,7 @@ class Site:
         )
 
     def require_size(self, step_s: float, points: int = 1) -> None:
-        """Raise InputError if simulating `points` grid points at `step_s` exceeds `MOST_STEPS` values."""
+        """Raise InputError if all hours at `step_s` on `points` grid points exceed 50 million values."""
         if (values := len(self.speed_ms) * 3600 / step_s * points) > MOST_STEPS:
             raise InputError(
                 f"{self.name}: {len(self.speed_ms):,} hours at a step of {step_s:g} s make {values:,.0f} "
@@ -151,8 +152,9 @@ def require_clearance(rotor_diameter_m: float, hub_height_m: float) -> None:
 
 
 def _shear(study: Study, wind: HourlyWind, height_m: float) -> np.ndarray | float | None:
-    """Return the shear exponent: the study's own, the published one, or else an estimate for each hour.
+    """Return the power-law exponent that carries the `wind` from `height_m` to other heights.
 
+    It is `study.shear` if set, 0.143 under the preset "published", and otherwise an estimate for each hour.
     Returns None if an estimate is needed and the site's position is unknown.
     """
     if study.shear is not None:

@@ -25,7 +25,11 @@ _LOAD_COLUMNS = (Column("time", "time"), Column("load_kw", minimum=0, maximum=1e
 
 @dataclass(frozen=True)
 class _Case:
-    """The simulation's results for one wind series. `smallest` is the smallest sufficient battery, if any."""
+    """The simulated time series of a turbine with a battery, for one series of wind.
+
+    `dispatch` is the battery's charging and stored energy. `smallest` is the smallest battery that would
+    always meet `demand_kw`, or None if none would.
+    """
 
     wind_ms: np.ndarray
     turbine: Operation
@@ -168,7 +172,7 @@ def _rounded_up(value: float) -> float:
 
 
 def _columns(cases: dict[str, _Case]) -> dict[str, np.ndarray]:
-    """Return the time series of all cases, by output column name."""
+    """Return each case's wind, rotor speed, pitch, power, demand and battery series, by column name."""
     return {
         f"{name}_{column}": values
         for name, case in cases.items()
@@ -185,7 +189,7 @@ def _columns(cases: dict[str, _Case]) -> dict[str, np.ndarray]:
 
 
 def _panels(cases: dict[str, _Case]) -> dict[str, dict[str, np.ndarray]]:
-    """Return the series to plot, by axis label and legend label."""
+    """Return each case's wind, power and stored energy to plot, by axis label and legend label."""
     power = {name: case.turbine.power_kw for name, case in cases.items()}
     return {
         "Wind, m/s": {name: case.wind_ms for name, case in cases.items()},

@@ -19,10 +19,10 @@ from vkpipeline.warehouse.write import Written, replace
 
 
 def refresh_studies(warehouse: Warehouse, kind: str) -> Written:
-    """Run every study of one `kind` in vkpipeline.toml, and store the results and reports.
+    """Run every simulation study of one `kind` that vkpipeline.toml defines, and store results and reports.
 
-    `kind` is "profile", "storage" or "hydrogen". If one study fails, the table and all reports stay as they
-    were.
+    `kind` is "profile" (turbulent wind), "storage" (turbine with battery) or "hydrogen" (turbine with
+    electrolyser). If one study fails, the table of results and all reports stay as they were.
     """
     results = {}
     for name, study in getattr(warehouse.settings.studies, kind).items():
@@ -44,16 +44,22 @@ def require_free_name(home: Home, kind: str, name: str) -> None:
 
 
 def save_study(warehouse: Warehouse, kind: str, name: str, result: Result) -> None:
-    """Store a command's `result` and its report under `name`, and publish the warehouse."""
+    """Store the `result` of a study run from the command line under `name`, and write its HTML report.
+
+    `kind` ("profile", "storage" or "hydrogen") selects the table. A new snapshot of the warehouse is then
+    published, so that readers see the result.
+    """
     _store(warehouse, kind, {name: result}, {"configured": False, "study": name})
     publish(warehouse)
     log.info("The table %s holds the study %s.", STUDY_TABLES[kind].name, name)
 
 
 def _store(warehouse: Warehouse, kind: str, results: dict[str, Result], replaced: dict[str, Any]) -> Written:
-    """Write `results` to the table of their `kind`, and write a report for each.
+    """Write `results`, keyed by study name, to the table for their `kind`, and write an HTML report for each.
 
-    Existing rows with the column values in `replaced` are replaced.
+    Of a "profile" study the time series is stored, of the others the summary. `replaced` maps columns to
+    values, and selects the existing rows to delete. Its key "configured" says whether the studies come from
+    vkpipeline.toml.
     """
     frames = [
         (result.series() if kind == "profile" else result.summary).with_columns(
@@ -71,7 +77,10 @@ def _store(warehouse: Warehouse, kind: str, results: dict[str, Result], replaced
 
 
 def _run(warehouse: Warehouse, kind: str, study: Any) -> Result:
-    """Run one configured study, with its file names taken relative to the home."""
+    """Run one study from vkpipeline.toml. `kind` is "profile", "storage" or "hydrogen".
+
+    `study` holds its settings, in which relative file names start at the installation's folder.
+    """
     # Imported here because they import numba, which would slow down loading Dagster's definitions.
     from vkpipeline.studies.plant.hydrogen import hydrogen_study
     from vkpipeline.studies.plant.profile import ProfileRun

@@ -48,9 +48,9 @@ class Sample:
 class Enhancement:
     """The inputs for simulating sub-hourly wind from hourly means, and its lazily computed results.
 
-    `steps` is the number of steps per hour. `basis` sets the spectrum: a model to use, a sample to fit a
-    model to, or None for the published method. If `roughness_m` is None, it is estimated from the hourly
-    means.
+    `steps` is the number of steps per hour. `basis` sets the turbulence spectrum: a model to use, a measured
+    sample to fit a model to, or None for the literature's baseline, a von Kármán spectrum fitted to the
+    hourly means. If the roughness length `roughness_m` is None, it is estimated from the hourly means.
     """
 
     hourly: HourlyWind
@@ -66,7 +66,10 @@ class Enhancement:
 
     @cached_property
     def conditions(self) -> Conditions:
-        """The turbulence model's inputs: hourly means, gusts, height, roughness and whether measured."""
+        """The turbulence model's inputs: hourly mean speeds and gusts, height and roughness length.
+
+        They also say whether the means were measured, as opposed to coming from a weather model.
+        """
         speed_ms, gust_ms = self.hourly.array("speed_ms"), self.hourly.array("gust_ms")
         measured = self.hourly.measured and not looks_modelled(speed_ms)
         roughness_m = self.roughness_m or site_roughness_m(speed_ms, self.height_m, measured)
@@ -76,7 +79,11 @@ class Enhancement:
 
     @cached_property
     def model(self) -> TurbulenceModel | PublishedFit:
-        """The turbulence model that follows from `basis`, fitted on first use if necessary."""
+        """The turbulence model to simulate with, fitted on first use if necessary.
+
+        It is the given model, or one fitted to the given sample of measured wind. If neither was given, it is
+        a von Kármán spectrum fitted to the hourly means.
+        """
         basis = self.basis
         if basis is None:
             return published.fit_published(self.conditions.speed_ms[0])
@@ -123,9 +130,10 @@ class Enhancement:
         return rows
 
     def shortened(self, first: int, hours: int) -> "Enhancement | None":
-        """Return a copy cut to `hours` hours from row `first`, or None if that leaves too little to fit.
+        """Return a copy whose hourly wind is cut to `hours` hours, starting at the index `first`.
 
-        A sample in `basis` is cut to its first `hours` hours.
+        A measured sample for fitting the turbulence model is cut to its first `hours` hours. Returns None if
+        either is then too short for a fit.
         """
         basis, hourly = self.basis, replace(self.hourly, rows=self.hourly.rows.slice(first, hours))
         if isinstance(basis, Sample):
@@ -144,10 +152,12 @@ def plan_enhancement(
     paper: bool,
     roughness_m: float | None = None,
 ) -> Enhancement:
-    """Validate the options of `enhance`, read the file `fit_from` if given, and return the `Enhancement`.
+    """Validate the options for simulating wind at `step_s` from `hourly` means, and return the simulation.
 
-    `paper` selects the published method (--preset published). Raises InputError for options that conflict or
-    do not suit the record.
+    Nothing is simulated yet. `height_m` is the wind's height; by default the record's own, else 10.
+    `fit_from` is a file of measured sub-hourly wind or of spectral parameters, which sets the turbulence.
+    `paper` instead selects the literature's baseline, a von Kármán spectrum fitted to the hourly means.
+    Raises InputError for options that conflict or do not suit the record.
     """
     try:
         steps = steps_per_hour(step_s)
@@ -204,13 +214,17 @@ def _check_roughness(roughness_m: float, height_m: float) -> None:
 
 
 def _read_basis(path: Source, height_m: float, steps: int) -> TurbulenceModel | Sample:
-    """Read the file of --fit-from: a model if it is the parameters.csv of `spectrum`, else a sample."""
+    """Read the user's file that defines a site's turbulence: spectral parameters, or measured wind.
+
+    A parameters.csv from `vkpipeline spectrum` gives a model. Any other file gives a sample to fit a model
+    to, with at most `steps` steps per hour. `height_m` applies if the file states no height.
+    """
     if LENGTH_COLUMN in read_header(path):
         return read_parameters(path, height_m)
     return sample_of(read_wind_record(path, height_m), steps, height_m)
 
 
 def _can_fit_published(hourly: HourlyWind) -> bool:
-    """Return True if `hourly` has enough hours of non-zero, varying wind for the published method."""
+    """Return True if a spectrum can be fitted to `hourly`: it needs 8 non-zero speeds, not all equal."""
     speed_ms = filled(hourly.array("speed_ms"), 0)
     return (speed_ms > 0).sum() >= published.LEAST_HOURS and bool(np.ptp(speed_ms[speed_ms > 0]) > 0)

@@ -37,10 +37,10 @@ _NOTES = {
 
 
 def read_measured(enhancement: Enhancement, record: WindRecord) -> np.ndarray:
-    """Return `record`'s speeds as hours x steps on the enhancement's hours, at the finest common step.
+    """Align the measured speeds in `record` with the simulated wind of `enhancement`, for comparing them.
 
-    Hours without an hourly mean are NaN. Raises InputError if the two series have no sub-hourly step in
-    common.
+    Returns hours x steps, at the finest step that both have. Hours for which the simulation has no hourly
+    mean are NaN. Raises InputError if the two series have no sub-hourly step in common.
     """
     steps = int(np.gcd(record.steps_per_hour(enhancement.steps), enhancement.steps))
     hourly_ms = enhancement.hourly.array("speed_ms")
@@ -55,9 +55,10 @@ def read_measured(enhancement: Enhancement, record: WindRecord) -> np.ndarray:
 
 
 def scores(enhanced_ms: np.ndarray, measured_ms: np.ndarray) -> dict[str, float]:
-    """Score an enhanced series against a measured one, both hours x steps, on the steps that were measured.
+    """Score simulated wind speeds against measured ones, both hours x steps, on the steps that were measured.
 
-    Returns the errors, and the ratios enhanced / measured of spread, ramps and spectral density, by name.
+    Returns by name: RMSE, MAE, bias and R², and the ratios simulated / measured of the spread within an hour,
+    of step-to-step changes (ramps) and of the spectral density in each octave.
     """
     ours = np.where(np.isnan(measured_ms), np.nan, statistics.coarser(enhanced_ms, measured_ms.shape[1]))
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -71,7 +72,11 @@ def scores(enhanced_ms: np.ndarray, measured_ms: np.ndarray) -> dict[str, float]
 
 
 def report_tables(enhancement: Enhancement, measured_ms: np.ndarray | None) -> Tables:
-    """Return the report's tables by heading: parameters, distributions and, given `measured_ms`, scores."""
+    """Return the tables of the report on simulated sub-hourly wind, by heading.
+
+    They give the turbulence model's parameters and the statistics of wind speed. With measured speeds
+    `measured_ms` (hours x steps), they also give the simulation's errors, overall and by length of record.
+    """
     series = _series(enhancement, measured_ms)
     tables = {
         "Parameters": _name_value_table(_parameters(enhancement)),
@@ -118,9 +123,10 @@ def write_enhancement_report(
 
 
 def _reported_hours(enhancement: Enhancement, measured_ms: np.ndarray | None) -> slice:
-    """Return the range of hours that the report covers: those measured, or all if `measured_ms` is None.
+    """Return the slice of a wind simulation's hours that its report covers.
 
-    A very long range is cut to its first `_MOST_VALUES` steps.
+    It runs from the first to the last hour with a value in `measured_ms` (hours x steps), or with an hourly
+    mean if that is None. It is cut to at most 2 million simulated steps.
     """
     known = np.isfinite(enhancement.hourly.array("speed_ms")[:, None] if measured_ms is None else measured_ms)
     first, last = np.flatnonzero(known.any(axis=1))[[0, -1]].tolist()
@@ -128,7 +134,10 @@ def _reported_hours(enhancement: Enhancement, measured_ms: np.ndarray | None) ->
 
 
 def _series(enhancement: Enhancement, measured_ms: np.ndarray | None) -> dict[str, np.ndarray]:
-    """Return the hourly, enhanced and any measured speeds in the reported hours, each as hours x steps."""
+    """Return the wind speeds that the report compares, each as hours x steps, cut to the hours it covers.
+
+    The keys are "Hourly" (the input means), "Enhanced" (the simulated wind) and, if given, "Measured".
+    """
     hours = _reported_hours(enhancement, measured_ms)
     series = {
         "Hourly": enhancement.hourly.array("speed_ms")[:, None],
@@ -167,7 +176,11 @@ def _parameters(enhancement: Enhancement) -> dict[str, float]:
 
 
 def _distribution(name: str, speed_ms: np.ndarray, hourly_ms: np.ndarray) -> dict[str, str | float]:
-    """Return a table row of statistics of `speed_ms`, with its distribution's distances from `hourly_ms`."""
+    """Return a table row, labelled `name`, of the statistics of `speed_ms` (hours x steps).
+
+    It holds the mean, σ, spread within an hour, step-to-step changes, the Weibull fit, and three distances
+    (such as Kolmogorov-Smirnov) between its distribution and that of the hourly means `hourly_ms`.
+    """
     known = speed_ms[np.isfinite(speed_ms)]
     shape, scale_ms = statistics.weibull(known)
     spread_ms, ramp_ms, _ = statistics.variability(speed_ms) if speed_ms.shape[1] > 1 else [np.nan] * 3
@@ -184,7 +197,11 @@ def _distribution(name: str, speed_ms: np.ndarray, hourly_ms: np.ndarray) -> dic
 
 
 def _by_length(enhancement: Enhancement, measured_ms: np.ndarray) -> pl.DataFrame:
-    """Repeat the enhancement on records of increasing length, and return a row of scores for each length."""
+    """Show how the simulation of sub-hourly wind depends on the length of the record that it is given.
+
+    Repeats it on the first 2, 5, ... 160 days, as far as the data reaches. Returns a row for each length,
+    with the model's parameters and the scores against the measured speeds `measured_ms` (hours x steps).
+    """
     hours, rows = _reported_hours(enhancement, measured_ms), []
     lengths_days = [days for days in _SAMPLE_DAYS if 24 * days <= hours.stop - hours.start]
     for days in track(lengths_days, "Sample lengths"):

@@ -66,7 +66,10 @@ def draw_weibull(axes: Axes, series: Mapping[str, np.ndarray]) -> None:
 
 
 def plot_enhancement(path: Path, series: Mapping[str, np.ndarray], shown: slice) -> Path:
-    """Plot the `shown` hours, the spectra and the Weibull fits of `series`. Save to `path` and return it."""
+    """Plot labelled series of wind speed (each hours x steps): time series, spectra and Weibull fits.
+
+    The time series covers only the hours `shown`. Saves the picture to `path` and returns `path`.
+    """
     with figure(path, 11, 7.5) as drawing:
         axes = drawing.subplot_mosaic("aa;bc")
         draw_hours(axes["a"], series, shown)

@@ -58,9 +58,10 @@ class SpectrumResult:
     summary: str
 
     def text(self) -> str:
-        """Format the summary and the main parameters for a terminal.
+        """Format the analysis for a terminal: its summary, then a table of the main fitted parameters.
 
-        The rows are the whole record, its speed bins, and each group without its speed bins.
+        The table has a row for the whole record, for each bin of mean wind speed, and for each group of
+        segments (such as a season).
         """
         rows = self.table.filter((pl.col("group") == ALL) | pl.col("bin_ms").is_null())
         shown = (pl.col(name).round_sig_figs(3).alias(title) for name, title in _SHOWN.items())
@@ -74,11 +75,11 @@ def analyse_record(
     window_s: float | None = None,
     band_hz: tuple[float, float] | None = None,
 ) -> SpectrumResult:
-    """Compute a wind record's spectra and fit spectral models to them.
+    """Compute a wind record's Welch spectra, and fit a power law and the von Kármán and Kaimal models.
 
-    `sector_deg` keeps only wind from that range of directions, `by` names a grouping, `window_s` is the
-    length of a segment, and `band_hz` is the frequency range to fit. Raises InputError if the record and
-    options leave nothing to fit.
+    `sector_deg` keeps only wind from that range of directions. `by` adds spectra by "time-of-day", "season"
+    or "year". `window_s` is the length of a Welch segment, and `band_hz` is the frequency range to fit.
+    Raises InputError if the record and options leave nothing to fit.
     """
     step_s, rows = record.step.total_seconds(), record.rows
     samples = segment_samples(step_s) if window_s is None else round(window_s / step_s)

@@ -40,7 +40,10 @@ router = api_router()
 
 
 def offered_steps(groups: int, window: Window) -> list[Step]:
-    """Return the values of `per` for which `groups` groups over `window` give at most `MAX_ROWS` rows."""
+    """Return the period lengths ("hour" to "total") at which an energy table stays within 100,000 rows.
+
+    The table has a row for each period in `window` and each of `groups` groups of turbines.
+    """
     return [step for step, hours in _STEP_HOURS.items() if groups * -(-len(window) // hours) <= MAX_ROWS]
 
 
@@ -67,7 +70,11 @@ def energy(request: Request, query: Annotated[parameters.Energy, Query()]) -> Re
 
 
 def _question(reader: Reader, query: parameters.Energy) -> Question:
-    """Turn the parameters of /energy into a `Question`. Raises InputError if invalid or too broad."""
+    """Turn the query parameters of /energy into a request for energy by period and group of turbines.
+
+    Without dates it covers the month of the newest estimate. Raises InputError if the dates are invalid, or
+    the answer would be too large.
+    """
     zone = reader.settings.timezone
     if query.start is not None and query.end is not None:
         window = local_window(query.start, query.end, zone, ("from", "to"))

@@ -21,7 +21,10 @@ PROPERTIES = ("turbine_id", "power_kw", "rated_kw", "manufacturer", "model", "pl
 def csv_response(
     rows: list[Row] | pl.DataFrame, model: type[BaseModel], name: str, synthetic: bool
 ) -> Response:
-    """Return `rows` as a CSV download, with the fields of `model` and `synthetic` as its columns."""
+    """Return `rows` as a CSV download named after `name`, with a column for each field of `model`.
+
+    `synthetic` says whether the data is made up for a demo. It is added as the last column.
+    """
     columns = list(model.model_fields)
     if isinstance(rows, list):
         rows = pl.DataFrame({column: [row[column] for row in rows] for column in columns}, strict=False)

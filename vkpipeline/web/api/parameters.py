@@ -24,7 +24,10 @@ def read_hour(text: str, name: str) -> datetime:
 
 
 class Nothing(BaseModel):
-    """The query of a route without parameters, and the base of all others: it rejects unknown ones."""
+    """The query parameters of an API route that takes none.
+
+    It is also the base of the other routes' query models, and makes them all reject unknown parameters.
+    """
 
     model_config = ConfigDict(extra="forbid")
 
@@ -73,14 +76,18 @@ class Outlook(Range, Ahead):
     """A query for estimates and forecasts, with either `from` and `to`, or `ahead`."""
 
     def outlook(self, state: Summary) -> Window:
-        """Return the hours from `from` to `to`, or else the last 12 hours and the next `ahead` (or 12)."""
+        """Return the hours between the query's `from` and `to`, or else those around the newest estimate.
+
+        The default is the last 12 estimated hours in `state`, plus the query's `ahead` (or 12) hours of
+        forecast. Raises InputError if `ahead` is combined with `from` or `to`.
+        """
         if self.ahead and (self.start or self.end):
             raise InputError("ahead counts from the newest estimate. Give it, or from and to.")
         return self.window(state.outlook(self.ahead))
 
 
 class Energy(Nothing):
-    """The query of /energy."""
+    """The query parameters of /energy: how to group turbines and time, the days, and the output format."""
 
     by: Level = Field("region", description="The level to group the turbines by.")
     per: Step = Field("month", description="The period of one row, in the home's time zone.")
@@ -92,20 +99,20 @@ class Energy(Nothing):
 
 
 class FarmSearch(Download):
-    """The query of /farms."""
+    """The query parameters of /farms: words to search wind farms by, and a limit on the rows."""
 
     q: str = Field("", max_length=200, description="Words from the name or the place.")
     limit: int | None = Field(None, ge=1, description="The most rows to return. Default: all.")
 
 
 class MinuteRange(Range):
-    """A range of hours with the shorter limit that applies to minute data."""
+    """The query parameters `from` and `to` of a route that serves 1-minute data: at most 7 days apart."""
 
     max_days: ClassVar[int] = MAX_MINUTE_DAYS
 
 
 class Search(Download):
-    """The query of /turbines."""
+    """The query parameters of /turbines: words to search for, a district to filter by, and paging."""
 
     q: str = Field(
         "", max_length=200, description="Words from the id, farm, place, district, state, maker or model."

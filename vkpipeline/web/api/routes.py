@@ -48,7 +48,10 @@ router = api_router()
 def table_answer(
     reader: Reader, rows: list[Row], model: type[BaseModel], name: str, query: parameters.Download
 ) -> Response | Row:
-    """Return `rows` in the format that `query` asks for: a JSON body, or a CSV download named `name`."""
+    """Return `rows` in the format that `query` asks for: a JSON body, or a CSV download named `name`.
+
+    The fields of `model` are the CSV's columns. Both formats say whether the data of `reader` is synthetic.
+    """
     synthetic = summary(reader).synthetic
     if query.format == "csv":
         return csv_response(rows, model, name, synthetic)

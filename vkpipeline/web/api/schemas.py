@@ -57,7 +57,7 @@ class Health(Labelled):
 
 
 class Hour(BaseModel):
-    """The fields shared by all rows of hourly power."""
+    """The fields shared by all rows of hourly power: the hour, estimate or forecast, and the issue time."""
 
     hour: Utc = Field(description="Start of the hour that the row averages.")
     kind: Literal["estimate", "forecast"] = Field(

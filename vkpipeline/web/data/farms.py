@@ -35,7 +35,10 @@ def find_farms(reader: Reader, words: str = "") -> pl.DataFrame:
 
 
 def farm(reader: Reader, name: str) -> Row:
-    """Return the row of `find_farms` for the farm `name`, with the rows of its turbines under `units`."""
+    """Return the wind farm `name`: its place, position, turbine count, capacity and newest power.
+
+    The key `units` lists its turbines, each with its properties and newest power.
+    """
     units = find_turbines(reader).filter(farm=name).to_dicts()
     return _farms(reader).filter(farm=name).row(0, named=True) | {"units": units}
 

@@ -18,12 +18,15 @@ _VALUES = ("speed_ms", "direction_deg", "power_kw")
 
 
 def recent_minutes(window: Window) -> Window:
-    """Return the `MINUTE_HOURS` hours up to the end of `window`, which a chart shows minute by minute."""
+    """Return the 3 hours up to the end of `window`, which is the span that a chart shows minute by minute."""
     return Window(window.end - MINUTE_HOURS * HOUR, window.end)
 
 
 def preload_minutes(reader: Reader) -> bool:
-    """Load one of the newest hours into the cache `reader.minutes`. Return False if none was missing."""
+    """Cache one more hour of all turbines' simulated 1-minute wind and power in `reader.minutes`.
+
+    Only the newest 3 estimated hours are cached. Returns False if all of them were there already.
+    """
     missing = [hour for hour in recent_minutes(summary(reader).now).hours() if hour not in reader.minutes]
     for hour in missing[:1]:
         rows = reader.frame(

@@ -28,9 +28,9 @@ class Forecast:
 
 
 def preload_power(reader: Reader) -> bool:
-    """Load a batch of the newest hours into the cache `reader.power_kw`. Return False if none was missing.
+    """Cache another batch of the newest hours of all turbines' power in `reader.power_kw`.
 
-    Also drops the hours that no longer fit in the cache.
+    Also drops the hours that no longer fit in the cache. Returns False if there was nothing left to load.
     """
     turbines = max(len(reader.fleet), 1)
     wanted = set(sorted(reader.hour_hashes)[-max(1, HELD_BYTES // (4 * turbines)) :])
@@ -44,7 +44,10 @@ def preload_power(reader: Reader) -> bool:
 
 
 def _in_fleet_order(reader: Reader, rows: pl.DataFrame, columns: list[str]) -> np.ndarray:
-    """Return the `columns` of `rows` as an array of columns x turbines, NaN for turbines without a row."""
+    """Return the `columns` of `rows` as an array of columns x all turbines, NaN for turbines without a row.
+
+    The column `position` of `rows` gives each row's index in the table of turbines `reader.fleet`.
+    """
     values = np.full((len(columns), len(reader.fleet)), np.nan, np.float32)
     values[:, rows["position"].to_numpy()] = rows.select(columns).to_numpy().T
     return values
@@ -139,6 +142,9 @@ def turbine_forecast(reader: Reader, turbine_id: str, window: Window | None = No
 
 
 def power_row(hour: datetime, kind: str, mean: float, p10: float = np.nan, p90: float = np.nan) -> Row:
-    """Build one row of an hourly power series from values in kW. NaN becomes None."""
+    """Build one row of an hourly power series from the mean, P10 and P90 in kW. NaN becomes None.
+
+    `kind` is "estimate" or "forecast". The row's `issued_at` is left None.
+    """
     values = {"power_kw": known(mean), "p10_kw": known(p10), "p90_kw": known(p90)}
     return {"hour": hour, "kind": kind, **values, "issued_at": None}

@@ -50,7 +50,12 @@ def warnings(reader: Reader) -> dict[str, str]:
 
 @cached()
 def scores(reader: Reader) -> dict[str, list[Row]]:
-    """Return the quality page's tables by name: validation, calibration, forecasts, fleet and stations."""
+    """Return the tables for the dashboard's page on accuracy, by name.
+
+    They hold the estimates' errors against measured generation (overall, by hour of day and by output level),
+    the calibrated parameters, the forecast models and their errors, how much is known of the turbines, and
+    the weather stations' recent coverage.
+    """
     found = {name: reader.rows(sql) for name, sql in _QUERIES.items()}
     period = {"hour": summary(reader).now.start, "days": COVERAGE_DAYS}
     return found | {"stations": reader.rows(sql_beside(__file__, "station_coverage"), period)}

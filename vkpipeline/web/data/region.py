@@ -14,9 +14,10 @@ LONGEST_OUTLOOK_HOURS = 48
 
 @dataclass(frozen=True)
 class Summary:
-    """The state of a snapshot: its revision, the range of estimated hours, and counts of stations.
+    """An overview of a published database: its revision, range of estimated hours and weather stations.
 
-    `outdated_hours` counts the stored hours that were computed with an older method.
+    `stations_reporting` counts the stations with a measurement in the newest hour. `outdated_hours` counts
+    the stored hours that were computed with an older method. `synthetic` is True for made-up demo data.
     """
 
     revision: int
@@ -34,7 +35,7 @@ class Summary:
 
     @property
     def status(self) -> str:
-        """The data's freshness: "empty" without estimates, "stale" if the newest is too old, else "ok"."""
+        """The data's freshness: "empty" without estimates, "stale" if over 3 hours old, else "ok"."""
         age_hours = self.age_hours
         return "empty" if age_hours is None else "stale" if age_hours > STALE_AFTER_HOURS else "ok"
 
@@ -52,7 +53,7 @@ class Summary:
 
 @cached()
 def summary(reader: Reader) -> Summary:
-    """Return the snapshot's `Summary`."""
+    """Return an overview of the database: its revision, range of estimated hours and station counts."""
     (span,) = reader.rows("SELECT min(hour) AS first_hour, max(hour) AS newest_hour FROM region_power")
     (counts,) = reader.rows(sql_beside(__file__, "summary_counts"), {"hour": span["newest_hour"]})
     return Summary(**span, **counts)
@@ -68,7 +69,10 @@ def _forecast(reader: Reader) -> list[Row]:
 
 
 def newest_forecast(reader: Reader) -> Row | None:
-    """Return the first row of the area's newest forecast, with `model` and `inputs`, or None if absent."""
+    """Return the earliest hour's row of the most recently issued power forecast for the whole area, or None.
+
+    The row tells when the forecast was issued (`issued_at`), by which `model` and from which `inputs`.
+    """
     return max(_forecast(reader), key=lambda row: row["issued_at"], default=None)
 
 

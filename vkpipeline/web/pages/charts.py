@@ -23,7 +23,11 @@ def epoch_ms(time: datetime) -> int:
 
 
 def power_chart(rows: list[Row], window: Window, unit: str, state: Summary, t: Language) -> Row:
-    """Build the chart of hourly estimated and forecast power, with P10 to P90 bands. `unit` is kW or MW."""
+    """Return the data for the browser's chart of hourly estimated and forecast power over `window`.
+
+    `rows` hold each hour's power with its P10 and P90, which are drawn as a band, in `unit` ("kW" or "MW"). A
+    marker shows where the estimates end according to `state`. `t` translates the labels.
+    """
     by_hour, hours = {row["hour"]: row for row in rows}, window.hours()
 
     def values(kind: str, name: str) -> Any:
@@ -49,7 +53,10 @@ def power_chart(rows: list[Row], window: Window, unit: str, state: Summary, t: L
 
 
 def minute_chart(minutes: list[Row], hourly: list[Row], window: Window, t: Language) -> Row:
-    """Build the chart of a turbine's simulated power by minute, together with its hourly estimates."""
+    """Return the data for the browser's chart of a turbine's simulated power by minute over `window`.
+
+    The estimates in `hourly` are drawn as a second line. `t` translates the labels.
+    """
     power = {epoch_ms(row["time"]): row["power_kw"] for row in minutes}
     means = {epoch_ms(row["hour"]): row["power_kw"] for row in hourly if row["kind"] == "estimate"}
     times = list(range(epoch_ms(window.start), epoch_ms(window.end), MINUTE_MS))
@@ -65,7 +72,10 @@ def minute_chart(minutes: list[Row], hourly: list[Row], window: Window, t: Langu
 
 
 def curve_chart(curve: list[Row], wind: Row | None, t: Language) -> Row:
-    """Build the chart of a power curve, with a marker at the newest hub `wind` if there is one."""
+    """Return the data for the browser's chart of a power `curve`. `t` translates the labels.
+
+    `wind` is the newest wind at the turbine's hub. If it is given, a marker shows its speed.
+    """
     shown = [point for point in curve if point["speed_ms"] <= CURVE_UP_TO_MS]
     return {
         "x": [point["speed_ms"] for point in shown],
@@ -78,16 +88,21 @@ def curve_chart(curve: list[Row], wind: Row | None, t: Language) -> Row:
 
 
 def error_chart(rows: list[Row], x_unit: str, x_label: str, t: Language) -> Row:
-    """Build the chart of mean absolute error and bias, in % of capacity, over the `bin` of `rows`."""
+    """Return the data for the browser's chart of mean absolute error and bias, in % of capacity.
+
+    Each of `rows` is a point, whose x value is its `bin`: an hour of the day or a level of output. `t`
+    translates the labels.
+    """
     series = [_line(t("mae"), "estimate", rows, "mae_pct"), _line(t("bias"), "forecast", rows, "bias_pct")]
     bins = [row["bin"] for row in rows]
     return {"x": bins, "xUnit": x_unit, "xLabel": x_label, "unit": t("of_capacity"), "series": series}
 
 
 def lead_charts(scores: list[Row], t: Language) -> list[tuple[str, list[Row], Row]]:
-    """Return (model name, its rows of `scores`, chart of error by lead time) for each forecast model.
+    """Return (model name, its rows of `scores`, chart data) for each wind forecast model.
 
-    `scores` must be sorted by model.
+    The chart shows the mean absolute error in m/s by lead time, beside that of persistence. `scores` has a
+    row for each model and lead time, and must be sorted by model. `t` translates the labels.
     """
     charts = []
     for model, group in groupby(scores, lambda row: row["model"]):

@@ -37,7 +37,10 @@ def language_of(request: Request) -> Language:
 
 
 def page(request: Request, reader: Reader, template: str, **values: Any) -> HTMLResponse:
-    """Render `template` with `values`, plus the snapshot's state, credits, warnings and area name."""
+    """Render the HTML `template` with `values`, plus what every dashboard page shows.
+
+    That is the data's freshness, method, credits and warnings, and the name of the area covered.
+    """
     settings = settings_of(request)
     shared = {
         "state": summary(reader),
@@ -56,7 +59,11 @@ def error_page(request: Request, status: int, detail: str, headers: Mapping[str,
 
 
 def _render(request: Request, template: str, values: dict[str, Any]) -> str:
-    """Render `template` with `values` and the helpers that need no snapshot, such as `t` and `link`."""
+    """Render the Jinja `template` to HTML with `values`, in the request's language.
+
+    Adds the template variables that need no database, such as the settings, the translator `t`, and `link`,
+    which builds a URL that keeps the language.
+    """
     language = language_of(request)
 
     def link(path: str, query: Mapping[str, Any] | None = None) -> str:

@@ -18,9 +18,10 @@ HOUSEHOLD_KWH = 3000
 
 
 def period_panel(request: Request, reader: Reader, period: Period, by: Level, key: str | None = None) -> Row:
-    """Return the values for period.html: the period picker's choices, and totals for a chosen period.
+    """Return the template values for a page's period picker, and for the energy totals beside it.
 
-    The totals are those of the group `key` on the level `by`, and come with the period's wind index.
+    The totals cover the group of turbines `key` on the level `by`, such as one farm, and come with the
+    period's energy relative to the long-term normal. Both are None unless the user has chosen the period.
     """
     state, total, normal = summary(reader), None, None
     if period.chosen:
@@ -38,7 +39,11 @@ def period_panel(request: Request, reader: Reader, period: Period, by: Level, ke
 
 
 def power_panel(request: Request, reader: Reader, rows: list[Row], period: Period, unit: str) -> Row:
-    """Return the values for power.html: the hourly `rows` as estimates and forecast, and their chart."""
+    """Return the template values for a page's section on hourly power in `period`.
+
+    They include `rows` split into estimates and forecasts, their chart in `unit` ("kW" or "MW"), the number
+    of hours without an estimate, and when the newest forecast was issued.
+    """
     state = summary(reader)
     estimates = [row for row in rows if row["kind"] == "estimate"]
     past = period.window.overlap(Window(state.first_hour or state.now.start, state.now.end))

@@ -67,7 +67,11 @@ class Period:
 
 
 def read_period(picked: Picked, state: Summary, language: Language) -> Period:
-    """Turn the picker's parameters into a `Period`. Raises InputError for a bad date or too long a period."""
+    """Turn a page's query parameters `picked` (days, a month or a year) into the period that it shows.
+
+    If they name none, the period is the hours around the newest estimate in `state`. Raises InputError, with
+    a message in `language`, for a bad date or more than 366 days.
+    """
     first, last = picked.first, picked.last
     if not (first or last or picked.span):
         window = state.outlook(picked.ahead)
@@ -86,13 +90,19 @@ def read_period(picked: Picked, state: Summary, language: Language) -> Period:
 
 
 def presets(state: Summary) -> dict[int, dict[str, str]]:
-    """Return the query parameters of the links "last N days", for each N in `PRESET_DAYS`."""
+    """Return {N: query parameters} for the links "last 7 days" and "last 30 days".
+
+    Both ranges end on the day of the newest estimate in `state`.
+    """
     last = today(state)
     return {days: {"first": f"{last - (days - 1) * DAY}", "last": f"{last}"} for days in PRESET_DAYS}
 
 
 def spans(state: Summary, language: Language) -> dict[str, str]:
-    """Return {span: label} for each year and month from the first estimate to the newest, newest first."""
+    """Return the period picker's years and months as {"2024" or "2024-03": label}, newest first.
+
+    They run from the first estimate in `state` to the newest.
+    """
     first, month = in_berlin(state.first_hour or state.now.start).date().replace(day=1), today(state)
     found: dict[str, str] = {}
     while month >= first:

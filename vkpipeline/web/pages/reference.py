@@ -24,9 +24,10 @@ def routes_in(schema: Row) -> list[Row]:
 
 
 def _fields(schema: Row, models: Row, prefix: str = "") -> list[tuple[str, str, str]]:
-    """Return (name, type, description) for each field of the model that `schema` refers to.
+    """Return (name, type, description) for each field of the OpenAPI model that `schema` refers to by $ref.
 
-    The fields of a list's items follow it, named like `rows[].hour`.
+    `models` holds all models by name, and `prefix` goes before each field's name. The fields of a list's
+    items follow the list, named like `rows[].hour`.
     """
     model = models.get(schema.get("$ref", "").rpartition("/")[2], {})
     fields = []
