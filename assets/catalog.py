@@ -48,9 +48,9 @@ def own_assets(home: Home) -> list[OwnAsset]:
 
 
 def all_assets(home: Home, own: list[OwnAsset]) -> list[dg.AssetsDefinition]:
-    """Return all of the home's assets: sources, hourly steps, studies, SQL models and the final publish.
+    """Return all Dagster assets that the settings in `home` call for, from loading sources to publishing.
 
-    `own` lists the user's SQL models, as `own_assets` returns them.
+    `own` lists the SQL models that the user wrote, which become assets beside the built-in ones.
     """
     settings = home.settings
     written = _table_assets(home)
@@ -104,10 +104,11 @@ def _table_assets(home: Home) -> list[dg.AssetsDefinition]:
 
 
 def _adapt_spec(settings: Settings, present: Collection[dg.AssetKey], spec: dg.AssetSpec) -> dg.AssetSpec:
-    """Return `spec` with the home's partitions, dependencies, tag and freshness policy.
+    """Return the Dagster asset `spec` with its partitions, dependencies and freshness fitted to `settings`.
 
-    A dependency is dropped if it is not among the `present` assets, or if the home's `weather` setting does
-    not read it. None can be added here: Dagster would show an added one, but not wait for it in a run.
+    Hourly partitions begin at the configured start, and the asset is tagged as vkpipeline's. A dependency is
+    dropped if it is not among the `present` assets, or is not read with the configured source of wind. None
+    can be added here: Dagster would show an added one, but not wait for it in a run.
     """
     deps, name, weather = spec.deps, spec.key.to_user_string(), settings.sources.weather
     if name in declared_inputs(weather):

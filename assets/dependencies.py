@@ -43,9 +43,9 @@ _ASSET_OF = {table.name: asset for asset, tables in TABLES_OF.items() for table 
 
 
 def declared_deps(name: str, weathers: Sequence[str] = WEATHERS) -> list[str]:
-    """Return the names of the assets that the asset `name` reads under any of the `weathers`.
+    """Return the sorted names of the Dagster assets whose tables the hourly asset `name` reads.
 
-    `weathers` are values of the setting `weather`. An asset is defined with its dependencies under all of
-    them, and `catalog` drops those that a home lacks or does not read.
+    That depends on the source of wind, such as "stations" or "reanalysis". The result is the union over the
+    sources in `weathers`, by default all of them.
     """
     return sorted({_ASSET_OF[table] for one in weathers for table in declared_inputs(one)[name].tables})

@@ -17,9 +17,10 @@ MODEL_ASSET = "forecast_model"
     **writes(*TABLES_OF[MODEL_ASSET], group="training", name=MODEL_ASSET),
 )
 def forecast_model(context: Context, warehouse: WarehouseResource) -> Results:
-    """Train the forecast model and its learnt corrections on the home's history.
+    """Train the model that forecasts wind at the stations, and the learnt corrections to the forecasts.
 
-    Each is put to use only if it scores better than what it would replace.
+    Both learn from the stored history. Each is put to use only if it scores better than what it would
+    replace.
     """
     yield from refresh(context, warehouse, retrain)
 

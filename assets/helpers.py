@@ -40,9 +40,10 @@ def writes(*tables: Table, group: str, checks: Sequence[Check] = (), name: str =
 
 
 def hourly(step: HourlyStep, *, group: str) -> dict[str, Any]:
-    """Return the `dagster.asset` options for an hourly step, with its partitions and dependencies.
+    """Return the `dagster.asset` options for the asset that runs `step`, a computation done hour by hour.
 
-    `catalog` later adapts both to the home.
+    They give its name, columns, checks, hourly partitions, dependencies and asset `group`. The partitions
+    start in 1970, and the dependencies cover every source of wind; both are narrowed later from the settings.
     """
     partitions = {"partitions_def": hourly_partitions(EPOCH), "backfill_policy": BACKFILL_POLICY}
     return (
@@ -94,7 +95,7 @@ def refresh(
 
 
 def compute_hours(context: Context, resource: WarehouseResource, step: HourlyStep) -> dg.MaterializeResult:
-    """Run an hourly `step` on the run's partitions, and return its check results.
+    """Run the pipeline `step` on the Dagster run's hourly partitions, and return its data checks' results.
 
     Only the hours that have rows are reported to Dagster as materialized, each with its own metadata.
     """

@@ -14,9 +14,10 @@ _FINISHED = [dg.DagsterRunStatus[name] for name in ("SUCCESS", "FAILURE", "CANCE
 
 
 def forget_old_runs(home: Home, instance: dg.DagsterInstance) -> None:
-    """Delete the finished runs of our jobs that are older than the setting `history_days`.
+    """Delete the finished Dagster runs of vkpipeline's jobs that are older than the setting `history_days`.
 
-    Does nothing if that setting is unset, or if the instance's event log is not our `PooledEventLog`.
+    Each partition keeps its latest materialization, and a job's newest run stays if it failed. Does nothing
+    if the setting is unset, or if the instance uses one of Dagster's stock event logs.
     """
     days, forget = home.settings.history_days, getattr(instance.event_log_storage, "forget_run", None)
     if days is None or forget is None:

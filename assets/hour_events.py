@@ -61,10 +61,11 @@ def report_hours(
 
 
 def report_nothing_stored(context: dg.AssetExecutionContext, partitions: Sequence[str | None]) -> None:
-    """Record that `partitions` were computed but gave no rows, if the run is a backfill from the asset graph.
+    """Tell Dagster that the current asset's `partitions` were computed but gave no rows.
 
-    That kind of backfill starts the marts only once every partition is done, and `PooledEventLog` counts the
-    events stored here as done. An asset without partitions passes `[None]`.
+    This acts only in a backfill started from the UI's asset graph. That starts downstream assets only once
+    every partition is done, and our event log counts the observation events stored here as done. An asset
+    without partitions passes `[None]`.
     """
     if is_usable() and BACKFILL_TAG in context.run.tags and context.job_name == GRAPH_JOB:
         for partition in partitions:

@@ -49,9 +49,9 @@ SOURCES = OURS & dg.AssetSelection.groups("sources")
 
 
 def is_routine(context: dg.AssetExecutionContext) -> bool:
-    """Return True in the hourly cycle and in the `backfill` job, which the command line runs.
+    """Return True if the asset runs as part of the hourly job, or of the job that the command line runs.
 
-    False means that the asset itself was asked for, in the UI or by its own schedule.
+    False means that the asset itself was asked for, in the Dagster UI or by its own schedule.
     """
     return context.job_name in (HOURLY_JOB, BACKFILL_JOB)
 
@@ -70,7 +70,11 @@ def scope_of(context: dg.AssetExecutionContext) -> Scope:
 
 
 def build_jobs() -> dict[str, Any]:
-    """Return the jobs that every home has, by name."""
+    """Return, by name, the Dagster jobs that exist whatever the settings.
+
+    They are the hourly run, the catch-up on missed hours, the backfill, the turbine registry's refresh and
+    the publishing of the database.
+    """
     jobs = [
         asset_job(
             HOURLY_JOB,

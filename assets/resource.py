@@ -26,9 +26,10 @@ EXIT_STATUS = "exit_status"
 
 
 class WarehouseResource(DuckDBResource):
-    """The Dagster resource that connects to the home's build file.
+    """The Dagster resource that connects assets to the pipeline's working DuckDB file.
 
-    Unlike the stock `DuckDBResource`, it waits for the file's lock and works in UTC.
+    Unlike the stock `DuckDBResource`, it waits for the file's lock and works in UTC. `root` is the
+    installation's folder, which holds that file and the settings.
     """
 
     root: str
@@ -36,16 +37,19 @@ class WarehouseResource(DuckDBResource):
 
     @classmethod
     def of(cls, home: Home) -> "WarehouseResource":
-        """Return the resource for the build file of `home`."""
+        """Return a Dagster resource for the working DuckDB file of the installation in `home`."""
         return cls(database=str(home.build_file), root=str(home.root))
 
     @property
     def home(self) -> Home:
-        """The home, with its settings as read when the run began and not when Dagster started."""
+        """The installation's folder, which gives access to its settings and to the paths of its files.
+
+        The settings are read anew for each run, so edits apply without restarting Dagster.
+        """
         return self._home or Home(Path(self.root))
 
     def open(self) -> Warehouse:
-        """Return the `Warehouse` that the pipeline's functions take. It connects through `get_connection`."""
+        """Return a `Warehouse`, the handle for locked queries and transactions, that uses this resource."""
         return Warehouse(self.home, self.get_connection)
 
     @contextmanager
@@ -55,7 +59,12 @@ class WarehouseResource(DuckDBResource):
 
     @contextmanager
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator["WarehouseResource"]:
-        """Set up one run: read the settings, hold the run's lock file, and set removed sources aside."""
+        """Prepare this resource for one Dagster run, and yield it for as long as the run lasts.
+
+        It reads the settings anew, and holds a lock file that shows that the run is alive. The rows of any
+        data source that was removed from the settings are first moved to a separate schema, so they are not
+        used.
+        """
         self._home = Home(Path(self.root))
         # The system frees this lock if the process dies, which is how `close_dead_runs` detects a killed run.
         file = self.home.run_locks / (context.run.run_id if context.run else "no-run")
@@ -82,9 +91,9 @@ def close_dead_runs(home: Home, instance: dg.DagsterInstance) -> None:
 
 
 def _is_ours(home: Home, run: dg.DagsterRun) -> bool:
-    """Return True if the run has only vkpipeline's assets, and so holds a lock for as long as it lives.
+    """Return True if the Dagster run has only vkpipeline's assets, and none that the user defined.
 
-    A run with a user's own assets may be alive without holding a lock.
+    Only then does it surely hold its lock file while it lives, so that a free lock shows that it was killed.
     """
     if run.job_name != GRAPH_JOB:
         return run.job_name in OWN_JOBS

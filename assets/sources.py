@@ -32,7 +32,10 @@ from vkpipeline.warehouse.tables.weather_model import MODEL_WIND
 
 
 def _source(name: str, *checks: Check) -> dict[str, Any]:
-    """Return the `dagster.asset` options of the source asset `name`, which also reports `checks`."""
+    """Return the `dagster.asset` options (name, group, columns, checks) of the data-loading asset `name`.
+
+    It declares `checks` in addition to those of the tables that it writes.
+    """
     return writes(*TABLES_OF[name], group="sources", checks=checks)
 
 
@@ -101,7 +104,7 @@ def prices(context: Context, warehouse: WarehouseResource) -> Results:
 
 @dg.asset(deps=[turbines], **_source("terrain_effects"))
 def terrain_effects(context: Context, warehouse: WarehouseResource) -> Results:
-    """Compute how the hills of each terrain site speed up and turn the wind at its hubs, by direction."""
+    """Compute how hills speed up and turn the wind at the hubs, by direction, at each [terrain] site."""
     # The flow solver is slow to import.
     from vkpipeline.pipeline.ingest.terrain import refresh_terrain
 
@@ -113,9 +116,9 @@ def terrain_effects(context: Context, warehouse: WarehouseResource) -> Results:
     **_source("calibration", DELIVERED),
 )
 def calibration(context: Context, warehouse: WarehouseResource) -> Results:
-    """Fit the method's parameters to the measured generation.
+    """Fit the parameters of the wind-to-power estimate to the measured generation.
 
-    The first fit is made as soon as possible. It is repeated each month, and the new fit is used if it scores
-    better.
+    The first fit is made as soon as there is enough data. It is repeated each month, and the new fit is used
+    if its RMSE on held-out weeks is lower.
     """
     yield from refresh(context, warehouse, tolerantly, CALIBRATION.name, keep_calibrated)

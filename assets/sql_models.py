@@ -59,7 +59,10 @@ class OwnAsset:
 
     @classmethod
     def of(cls, own: OwnModel) -> "OwnAsset":
-        """Extract the asset's parts from a parsed model. A broken model is described by its error message."""
+        """Extract what a Dagster asset needs from the user's SQL model `own`: inputs, columns and tests.
+
+        A broken model gets its error message as its description.
+        """
         return cls(
             own.file.name,
             list(own.parents),
@@ -110,7 +113,10 @@ def own_model_asset(own: OwnAsset, asset_of_table: Mapping[str, str]) -> dg.Asse
 
 
 def snapshot_asset(after: Sequence[dg.AssetKey]) -> dg.AssetsDefinition:
-    """Return the asset that publishes, once the assets in `after` and their blocking checks succeed."""
+    """Return the Dagster asset that publishes a copy of the database for SQL clients and the dashboard.
+
+    It runs once the assets in `after` and their blocking checks have succeeded.
+    """
 
     @dg.asset(name=PUBLISHED, deps=after, group_name="published", kinds={"duckdb"})
     def snapshot(context: Context, warehouse: WarehouseResource) -> dg.MaterializeResult:

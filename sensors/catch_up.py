@@ -33,9 +33,10 @@ RECENT_CYCLES = 10
 
 
 def catch_up_sensors(home: Home, jobs: dict[str, Any]) -> list[dg.SensorDefinition]:
-    """Return the sensor `late_hours` in a list. `jobs` are the jobs that it may request, by name.
+    """Return a list with the Dagster sensor that requests runs for missed hours and revised inputs.
 
-    Each tick also marks killed runs as failed and deletes old runs.
+    If there are none, it requests a publish of any unpublished changes. `jobs` holds the jobs that it may
+    request, by name. Each tick also marks killed runs as failed and deletes old runs.
     """
     # The settings are read anew at each tick, as the runs do.
     root = home.root
@@ -77,7 +78,10 @@ def catch_up_sensors(home: Home, jobs: dict[str, Any]) -> list[dg.SensorDefiniti
 
 
 def _fetched_until(home: Home, instance: dg.DagsterInstance) -> datetime:
-    """Return the end of the newest hour for which an hourly cycle has tried to fetch the sources."""
+    """Return the end of the newest hour for which a run of the hourly job has tried to download new data.
+
+    Only its last ten finished runs are searched. Returns 1970-01-01 if none of them has tried.
+    """
     ended = dg.RunsFilter(
         job_name=HOURLY_JOB, statuses=[dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE]
     )
@@ -90,7 +94,11 @@ def _fetched_until(home: Home, instance: dg.DagsterInstance) -> datetime:
 
 
 def _has_tried_to_fetch(instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
-    """Return True if the run succeeded or failed with a known error like an outage; False if cut off."""
+    """Return True if a finished hourly run counts as having tried its downloads.
+
+    It does if it succeeded, or failed with an expected error such as a source's outage. It does not if it
+    crashed or was killed.
+    """
     if run.is_success:
         return True
     failures = instance.all_logs(run.run_id, of_type=dg.DagsterEventType.STEP_FAILURE)

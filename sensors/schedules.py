@@ -22,7 +22,10 @@ utc_schedule = partial(dg.ScheduleDefinition, execution_timezone="UTC", default_
 
 
 def cycle_schedules(home: Home, jobs: dict[str, Any]) -> list[dg.ScheduleDefinition]:
-    """Return the hourly schedule and the weekly registry schedule. `jobs` holds their jobs by name."""
+    """Return two Dagster schedules: the hourly pipeline run, and the weekly reload of the turbine registry.
+
+    `jobs` holds the jobs that they start, by name.
+    """
 
     @dg.schedule(
         name=HOURLY_SCHEDULE,

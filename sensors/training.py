@@ -17,7 +17,10 @@ RETRY_HOURS = 6
 
 
 def training_automation(home: Home) -> list[dg.SensorDefinition | dg.ScheduleDefinition]:
-    """Return the sensor for the first training and the monthly schedule; [] if the home has no forecasts."""
+    """Return the Dagster sensor and schedule that train the forecast model: once data is loaded, and monthly.
+
+    Returns [] if the settings call for no forecasts.
+    """
     if not home.settings.sources.has_forecasts:
         return []
     description = "Fetch the station history, train the forecast model, and keep it if it scores better."

@@ -9,7 +9,10 @@ from vkpipeline.settings.home import Home
 
 
 def validation_schedules(home: Home) -> list[dg.ScheduleDefinition]:
-    """Return the daily validation schedule in a list, or [] if the home has no measured generation."""
+    """Return a list with the Dagster schedule that scores the estimates against measured generation daily.
+
+    Returns [] if the settings name no source of measured generation.
+    """
     if not home.settings.generation.has_source:
         return []
     description = "Read the measured generation, score the estimates against it and publish."

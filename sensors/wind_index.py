@@ -9,7 +9,10 @@ from vkpipeline.warehouse.files.build import Warehouse
 
 
 def wind_index_schedule(home: Home) -> dg.ScheduleDefinition:
-    """Return the daily schedule that extends the wind index. It skips its ticks while the index is empty."""
+    """Return the Dagster schedule that adds new days to the wind index (wind energy relative to past years).
+
+    It runs daily, and skips its ticks until `vkpipeline wind-index` has first filled the index.
+    """
     description = "Add the newest days to the wind index, if `vkpipeline wind-index` has filled it."
     selection = dg.AssetSelection.assets("wind_index") | PUBLISHING
     return utc_schedule(

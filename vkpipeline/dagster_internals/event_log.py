@@ -195,10 +195,11 @@ class PooledEventLog(ConsolidatedSqliteEventLogStorage):
 
 
 def _template(entry: Entry, labels: Sequence[str]) -> str:
-    """Return a format string for the JSON of an event built by `entry`, with the metadata keys `labels`.
+    """Return a format string that yields a Dagster materialization event's JSON faster than serializing it.
 
-    Its positional fields are the metadata values and then the time, and its named field is `partition`. Empty
-    fields are left out, as deserializing fills them in.
+    `entry` builds a sample event from a partition key, metadata and a Unix time. `labels` are the metadata
+    keys. The string's positional fields are the metadata values and then the time, and its named field is
+    `partition`. Empty fields are left out, as deserializing fills them in.
     """
     marks = {label: -1000.5 - index for index, label in enumerate(labels)}
     marked = serialize_value(entry("@partition@", marks, time_mark := -999.5))
@@ -210,7 +211,10 @@ def _template(entry: Entry, labels: Sequence[str]) -> str:
 
 
 def _without_empty_fields(value: Any) -> Any:
-    """Return the parsed JSON `value` without its empty fields at any depth, except those in `_REQUIRED`."""
+    """Return a Dagster event's parsed JSON, `value`, without its null and empty fields at any depth.
+
+    `error_info`, `user_message` and `metadata_entries` are kept, as Dagster needs them to deserialize it.
+    """
     if isinstance(value, list):
         return [_without_empty_fields(item) for item in value]
     if not isinstance(value, dict):

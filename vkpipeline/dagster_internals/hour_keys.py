@@ -12,9 +12,10 @@ _HOURS_OF_DAY = [f"-{hour:02d}:00" for hour in range(24)]
 
 
 class FastHourlyPartitions(dg.HourlyPartitionsDefinition):
-    """An hourly partitions definition that lists its keys by arithmetic.
+    """A Dagster hourly partitions definition that lists its partition keys by date arithmetic, for speed.
 
-    Dagster's own steps through a cron schedule, and is asked for its keys for each mart of each run.
+    The stock class steps through a cron schedule, which is slow, and Dagster asks for all keys many times in
+    each run.
     """
 
     def get_partition_keys(

@@ -14,7 +14,10 @@ TESTED_VERSION = "1.13"
 
 @cache
 def is_usable() -> bool:
-    """True if the rest of this package works with the installed Dagster. If not, warns once per process."""
+    """Return True if our speed-ups that rely on Dagster's private classes work with the installed Dagster.
+
+    If they do not, logs a warning once per process.
+    """
     try:
         _check_overrides()
         if not dg.__version__.startswith(f"{TESTED_VERSION}."):
@@ -31,7 +34,10 @@ def is_usable() -> bool:
 
 
 def event_log_class() -> type:
-    """Return the class `PooledEventLog` if it works with the installed Dagster, else the stock SQLite log."""
+    """Return the Dagster event log class to use: our faster subclass, or the stock SQLite log as a fallback.
+
+    The fallback applies if the installed Dagster has changed the private parts that the subclass relies on.
+    """
     if is_usable():
         from vkpipeline.dagster_internals.event_log import PooledEventLog
 
@@ -42,7 +48,10 @@ def event_log_class() -> type:
 
 
 def _check_overrides() -> None:
-    """Raise if a private import fails, or if a method that we override has gained or lost a parameter."""
+    """Raise if the private Dagster classes that we build on have changed.
+
+    That is so if one cannot be imported, or if a method that we override has gained or lost a parameter.
+    """
     from vkpipeline.dagster_internals import event_log, hour_keys, partition_events  # noqa: F401
 
     for ours in (event_log.PooledEventLog, hour_keys.FastHourlyPartitions):

@@ -16,10 +16,10 @@ from vkpipeline.settings.home import Home
 
 
 def build_definitions(home: Home, *, served: bool = False) -> dg.Definitions:
-    """Return the home's Dagster definitions: its assets, jobs, schedules, sensors and resource.
+    """Return the Dagster assets, jobs, schedules, sensors and resource for the installation in `home`.
 
-    Pass `served` if a Dagster code server may load them. Its runs then get the same assets as the server,
-    even if the settings or SQL files have changed since; see `served_graph`.
+    Pass `served` if a Dagster code server may load them. The runs that it launches then get the same assets
+    as the server, even if the settings or SQL files have changed since the server loaded them.
     """
     batch_events()
     home, own = served_graph(home) if served else (home, own_assets(home))

@@ -37,9 +37,10 @@ _PIECE_BYTES = 16 << 20
 
 
 def back_up(home: Home, folder: Path) -> None:
-    """Copy the snapshot, models, SQL, reports, input files and settings to the new or empty `folder`.
+    """Back up the installation in `home` to `folder`, which must be new or empty.
 
-    vkpipeline.toml is moved in last, so a backup that has that file is complete.
+    It copies the published database, the trained models, the user's SQL, the reports, the input files inside
+    `home` and the settings. vkpipeline.toml is moved in last, so a backup that has that file is complete.
     """
     target, inputs = Home(folder.expanduser().resolve()), inputs_within(home)
     if target.root.exists() and (not target.root.is_dir() or any(target.root.iterdir())):
@@ -112,9 +113,9 @@ def restore(home: Home, folder: Path) -> None:
 
 
 def _missing_from_home(backup: Home, home: Home, name: Path) -> Iterator[Path]:
-    """Yield the relative paths at or below `name` that the home lacks.
+    """Yield the files and folders to restore from `backup` because `home` lacks them, as relative paths.
 
-    That is `name` itself if it is missing, or else each missing entry of the backup's folder `name`.
+    Only the path `name` is searched: it is yielded itself if it is missing, or else its missing entries are.
     """
     if not (home.root / name).exists():
         yield name
@@ -124,9 +125,10 @@ def _missing_from_home(backup: Home, home: Home, name: Path) -> Iterator[Path]:
 
 
 def _swap(home: Home, staged: Home, names: list[Path]) -> Path | None:
-    """Move the files `names`, the settings and the snapshot from `staged` into `home`.
+    """Move a backup that was copied to the temporary folder `staged` into `home`, replacing what is there.
 
-    Returns the folder to which the home's earlier state was moved, or None if it had none.
+    It moves the settings, the database, and the files and folders at the relative paths `names`. Returns the
+    folder that now keeps the replaced files, or None if there were none.
     """
     is_used = any((home.root / name).exists() for name in (*names, home.settings_file, home.published))
     kept = set_aside(home) if is_used or home.build_file.exists() else None
@@ -143,9 +145,10 @@ def _swap(home: Home, staged: Home, names: list[Path]) -> Path | None:
 
 @contextmanager
 def _between_runs(home: Home) -> Iterator[None]:
-    """Wait until no run is active, then hold the build lock for the block. Raises after `LOCK_WAIT_S`.
+    """Wait until no pipeline run is active, then hold the working database's lock for the block.
 
-    A run that outlived a restore would store rows that it computed from the earlier state.
+    Raises after 30 minutes of waiting. A restore needs this: a run that outlived it would store rows that
+    were computed from the earlier state.
     """
     deadline, has_told = time.monotonic() + LOCK_WAIT_S, False
     while time.monotonic() < deadline:
@@ -163,9 +166,10 @@ def _between_runs(home: Home) -> Iterator[None]:
 
 
 def _copy_snapshot(home: Home, target: Path) -> None:
-    """Copy the published snapshot to `target`.
+    """Copy the published database, warehouse.duckdb, to `target`.
 
-    The lock is needed only to open the snapshot, as no publish changes one that a reader holds open.
+    The pipeline's write lock is held only while opening it, as no publish changes a file that a reader has
+    open.
     """
     with locked(home):
         follow_copied_backup(home)

@@ -59,12 +59,16 @@ def with_services(
     day_ahead: str | None,
     prices: str | None,
 ) -> dict[str, Any]:
-    """Return the settings' sections [sources] and [generation], with the optional data sources filled in.
+    """Return the settings' sections [sources] and [generation] for a new installation, by section name.
 
-    Each of `weather_model`, `generation`, `day_ahead` and `prices` is a service's name, a path, "none", or
-    None for the default. The defaults are MOSMIX and SMARD, and apply only if the home reads DWD's live
-    server. SMARD's generation is not a default for the user's own turbines, and its day-ahead forecast is a
-    default only together with its generation.
+    `sources` holds the [sources] settings so far. `weather_model`, `generation` (measured), `day_ahead` (its
+    forecast) and `prices` each choose an optional source: a service's name, a path, "none", or None for the
+    default. `preset` names the estimate's parameter set; with "default", SMARD's generation also calibrates
+    it.
+
+    The default services are MOSMIX and SMARD, and apply only if station data comes from DWD's live server.
+    SMARD's generation is not a default for the user's own turbines, and its day-ahead forecast is a default
+    only together with its generation.
     """
     is_live = sources["weather"] in ("stations", "merged") and not ("dwd" in sources or "stations" in sources)
 
@@ -96,11 +100,11 @@ def with_services(
 
 
 def create_home(home: Home, start: str | None, values: dict[str, Any]) -> Window | None:
-    """Validate the settings `values` and the files that they name, then write the home's folder.
+    """Create a new installation's folder, `home`, after validating the settings `values` and their files.
 
-    `start` is the first hour as the user typed it. By default it is a week ago, or the first hour of the
-    user's gridded weather files. Returns the hours that the file of measured generation covers, or None
-    without that file.
+    `start` is the first hour to compute, as the user typed it. By default it is a week ago, or the first hour
+    of the user's gridded weather files. Returns the hours that the file of measured generation covers, or
+    None without that file.
     """
     if home.settings_file.exists():
         raise InputError(
@@ -139,7 +143,7 @@ def create_home(home: Home, start: str | None, values: dict[str, Any]) -> Window
 
 
 def _check_files(home: Home, settings: Settings) -> "tuple[pl.DataFrame | None, Window | None]":
-    """Validate the user's table files by reading them.
+    """Read the user's turbine, station, power curve and market files, and raise if one is invalid.
 
     Returns the user's own turbines and the hours of their measured generation, each None if not given.
     """
@@ -190,9 +194,10 @@ def _check_model_files(home: Home, settings: Settings) -> datetime | None:
 
 
 def _local_registry(home: Home, settings: Settings) -> "pl.DataFrame | None":
-    """Validate and return the turbines of a local CSV or Excel export of the registry, or else None.
+    """Validate and return the turbines in a local CSV or Excel export of MaStR, the German plant registry.
 
-    A bulk export is left to the first run, which shows its progress.
+    Returns None if the settings name no such file. The large bulk export is left to the first run, which
+    shows its progress.
     """
     from vkpipeline.sources.mastr import read_registry
     from vkpipeline.sources.mastr.units import check_losses

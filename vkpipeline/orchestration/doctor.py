@@ -73,7 +73,10 @@ def examine(home: Home, *, notify: bool = False) -> Iterator[Verdict]:
 
 
 def _verdict(name: str, probe: Probe) -> Verdict:
-    """Run `probe`, and return its result or error with its duration and the HTTP requests that it made."""
+    """Run `probe`, the test of the source or recipient `name`, and return whether it passed, with a report.
+
+    It fails if it raises. The report has its message or error, its duration and the HTTP requests it made.
+    """
     started, passed = time.monotonic(), False
     with recorded() as exchanges:
         try:
@@ -116,7 +119,10 @@ def _test_recipient(home: Home, recipient: Recipient, *, send: bool) -> str:
 
 
 def _file_probe(home: Home, setting: str, read: Callable) -> Probe:
-    """Return a probe that parses the user's file at the path `setting` with `read`, and counts its rows."""
+    """Return a function that tests the user's file at the path `setting`, by parsing it with `read`.
+
+    That function returns a line with the number of rows, or raises if the file cannot be parsed.
+    """
 
     def probe() -> str:
         found = read(home.table(setting))
@@ -126,7 +132,10 @@ def _file_probe(home: Home, setting: str, read: Callable) -> Probe:
 
 
 def _fleet_probes(home: Home) -> Iterator[tuple[str, Probe]]:
-    """Yield (name, probe) for the sources of the turbines and their power curves."""
+    """Yield (label, test function) for the configured sources of turbines and power curves.
+
+    Each function reads its source or a sample of it, and returns a line on what it found, or raises.
+    """
     sources = home.settings.sources
     if sources.turbines:
         yield "Turbines", _file_probe(home, sources.turbines, own_files.read_turbines)
@@ -145,7 +154,10 @@ def _curves(home: Home, setting: str) -> str:
 
 
 def _weather_probes(home: Home) -> Iterator[tuple[str, Probe]]:
-    """Yield (name, probe) for the sources of station data, reanalysis and the weather model."""
+    """Yield (label, test function) for the configured sources of station, reanalysis and weather-model data.
+
+    Each function reads its source or a sample of it, and returns a line on what it found, or raises.
+    """
     sources = home.settings.sources
     open_meteo = OpenMeteo(sources.open_meteo_url)
     if not sources.is_gridded and sources.stations and sources.observations:
@@ -182,7 +194,10 @@ def _model_files(path: Path) -> str:
 
 
 def _market_probes(home: Home) -> Iterator[tuple[str, Probe]]:
-    """Yield (name, probe) for the sources of measured generation, the day-ahead forecast and prices."""
+    """Yield (label, test function) for the sources of measured generation, its day-ahead forecast and prices.
+
+    Each function reads its source or a sample of it, and returns a line on what it found, or raises.
+    """
     settings, section = home.settings, home.settings.generation
     offshore, read_series = settings.sources.region == OFFSHORE, partial(read_for_home, home)
     sample = partial(samples.smard_sample, section.smard_url)

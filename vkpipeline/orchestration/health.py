@@ -85,7 +85,11 @@ class Health:
         return [*self._data_problems(), *map(_failure, failed)]
 
     def problems(self) -> list[Problem]:
-        """Return all problems: with the data, unresolved failed runs, changed source formats, a full disk."""
+        """Return everything that needs the operator's attention.
+
+        That is missing, stale or unreadable data, failed runs that no later run made good, sources whose file
+        format has changed, and low disk space.
+        """
         found = [*self._data_problems(), *map(_failure, self.failures)]
         for source, text in self.source_problems.items():
             if LayoutError.is_told_by(text):
@@ -109,9 +113,10 @@ class Health:
 
 
 def assess(home: Home, opener: Opener | None = None) -> Health:
-    """Return the home's `Health`, read from the snapshot, Dagster's run history and the disk.
+    """Return the health of the installation in `home`: its data's age and gaps, failed runs and disk space.
 
-    It never waits for the pipeline. `opener` connects to the snapshot; by default a new connection is opened.
+    It reads the published database and Dagster's run history, and never waits for the pipeline. `opener`
+    returns a connection to that database; by default a new one is opened.
     """
     settings = home.settings
     size_bytes = home.published.stat().st_size if home.published.exists() else 0
@@ -164,7 +169,11 @@ def _failure(run: Run) -> Problem:
 
 
 def _read_snapshot(health: Health, home: Home, connection: Connection) -> None:
-    """Fill in the fields of `health` that come from the published snapshot."""
+    """Fill in `health` from the published database that `connection` reads.
+
+    It sets the times of the newest estimate and forecast, the number of turbines, the numbers of missing,
+    failed and outdated hours, and each data source's error message.
+    """
     health.newest_hour = newest_hour(connection, "turbine_power")
     health.outdated_hours, _ = outdated(connection, home.settings)
     health.turbines, health.newest_forecast, health.failed_hours, health.missing_hours = (

@@ -53,7 +53,10 @@ retention:
 
 
 def write_instance_config(home: Home) -> None:
-    """Write the home's dagster.yaml if it is missing, or add the limit on backfills to an older one."""
+    """Write Dagster's instance configuration, dagster.yaml, into `home` if it is missing.
+
+    A file from an older release is amended so that backfills take only one of the two run slots.
+    """
     file = home.dagster / "dagster.yaml"
     if not file.exists():
         write_text(file, DAGSTER_YAML)
@@ -68,9 +71,10 @@ def batch_events() -> None:
 
 
 def enter_home(home: Home) -> None:
-    """Prepare the home for Dagster, and point this process's environment variables at it.
+    """Make this process and its children use the installation in `home`, through environment variables.
 
-    Child processes inherit the variables.
+    Sets VKPIPELINE_HOME, DAGSTER_HOME and Dagster's event batch size. Also creates dagster.yaml and the
+    folder for trained models if they are missing.
     """
     write_instance_config(home)
     # A backup made with `cp` expects this folder to exist, but homes of format version 1 may lack it.

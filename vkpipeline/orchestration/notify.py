@@ -58,9 +58,9 @@ class Recipient:
 
 
 def recipients(settings: MonitorSettings) -> list[Recipient]:
-    """Return the recipients in the setting `notify`, then those in the environment, without duplicates.
+    """Return one recipient per notification URL in `settings.notify` and VKPIPELINE_NOTIFY, without repeats.
 
-    The environment variable separates its URLs by spaces.
+    That environment variable separates its URLs by spaces, and they come last.
     """
     urls = dict.fromkeys([*settings.notify, *os.environ.get(NOTIFY_VARIABLE, "").split()])
     return [Recipient(number, url) for number, url in enumerate(urls, 1)]

@@ -49,10 +49,10 @@ def finished_runs(home: Home) -> list[Run]:
 
 
 def last_run(runs: list[Run]) -> Run | None:
-    """Return the run that decides whether the home is healthy, from `runs` ordered newest first.
+    """Return the run that decides whether the pipeline counts as healthy, from `runs` ordered newest first.
 
-    That is the newest run, or None if there is none. But if it succeeded while the newest cycle or backfill
-    failed, the failed one is returned: a minor job such as a publish must not hide that failure.
+    That is the newest run, or None if there is none. But if it succeeded while the newest full pipeline run
+    (hourly or backfill) failed, the failed one is returned: a minor job must not hide that failure.
     """
     whole = next((run for run in runs if run.job in WHOLE_JOBS), None)
     if runs and not runs[0].error and whole and whole.error:
@@ -63,8 +63,9 @@ def last_run(runs: list[Run]) -> Run | None:
 def standing_failures(runs: list[Run]) -> list[Run]:
     """Return the unresolved failed runs, at most one per job, from `runs` ordered newest first.
 
-    A later run of the same job resolves a failure. So does a later successful cycle or backfill, unless the
-    job is in `SEPARATE_JOBS`.
+    A later run of the same job supersedes a failure. So does a later successful hourly run or backfill,
+    except for the jobs whose work those do not repeat: training, validation, and the registry and wind index
+    refreshes.
     """
     seen: set[str] = set()
     failures, works = [], False

@@ -39,7 +39,10 @@ QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 @contextmanager
 def runner_for(home: Home) -> Iterator["Runner"]:
-    """Open the home's Dagster instance, clean up after killed runs, and yield a `Runner` for it."""
+    """Yield a `Runner`, which runs the Dagster jobs of the installation in `home` in this process.
+
+    Runs whose process was killed are first marked as failed. The Dagster instance is closed after the block.
+    """
     try:
         with open_instance(home) as instance:
             close_dead_runs(home, instance)
@@ -79,9 +82,10 @@ class Runner:
         *,
         publish: bool = True,
     ) -> None:
-        """Materialize the assets `names` in one run, for the hours of `window` that `scope` selects.
+        """Materialize the Dagster assets `names` in one run, for the hours of `window`.
 
-        With `publish`, the run also refreshes the SQL models and publishes a snapshot.
+        `scope` says which of those hours are computed, such as all or only the missing and revised ones. With
+        `publish`, the run also refreshes the SQL models and publishes the database to its readers.
         """
         keys = {dg.AssetKey(name) for name in names}
         self._execute(
@@ -89,10 +93,10 @@ class Runner:
         )
 
     def cycle(self) -> None:
-        """Run the hourly cycle for the last full hour, then the other work that is due.
+        """Fetch new data, compute and publish the last full hour, and then do any other work that is due.
 
-        That work is what the daemon's schedules and sensor would start: the weekly registry refresh, catching
-        up on missed and revised hours, deleting old runs, and the daily validation.
+        That work is what Dagster's schedules and sensor would start: the weekly refresh of the turbine
+        registry, catching up on missed and revised hours, deleting old runs, and the daily validation.
         """
         end = floor_hour(utc_now())
         self._require_within(Window(end - HOUR, end))
@@ -115,10 +119,11 @@ class Runner:
                 log.warning("The estimates were not scored. %s", error)
 
     def backfill(self, window: Window, select: Sequence[str] = (), scope: Scope = Scope.UNFINISHED) -> None:
-        """Compute the hours of `window` that `scope` selects, for the assets in `select` and their upstream.
+        """Compute past hours in `window` for the assets named in `select` and their upstream, then publish.
 
-        Without `select`, all hourly steps run. But steps that the power estimate does not need (`extra`)
-        compute only the window's last day and their outdated hours. Ends by publishing.
+        `scope` says which hours are computed; by default those that are missing, failed or out of date.
+        Without `select`, all hourly assets run, but the forecasts and the minute-by-minute simulation compute
+        only the window's last day and those of their stored hours that are out of date.
         """
         self._require_within(window)
         steps = {step.name: step for step in hourly_steps(self.home)}
@@ -145,9 +150,10 @@ class Runner:
             self.materialize(later)
 
     def _fill(self, steps: list[HourlyStep], window: Window, scope: Scope, *, tell: bool = True) -> None:
-        """Run `steps` on the hours of `window` that `scope` selects, split into runs of bounded size.
+        """Run the hourly pipeline `steps` over `window`, split into Dagster runs of bounded size.
 
-        With `tell`, logs a line if there is nothing to compute.
+        `scope` says which hours are computed, such as all or only the missing and revised ones. With `tell`,
+        logs a line if there is nothing to compute.
         """
         names = [step.name for step in steps]
         due = windows_of(unfinished_hours(self.warehouse, steps, window, scope), bridge_hours=7 * 24)
@@ -166,9 +172,10 @@ class Runner:
         return sorted(key.to_user_string() for key in selection.resolve(self.graph))
 
     def _upstream(self, names: Sequence[str]) -> list[str]:
-        """Return the assets `names` and all assets upstream of them.
+        """Return the names of the assets `names` and of all assets upstream of them.
 
-        Training is included only if it is in `names`, as a forecast uses whichever model exists.
+        The asset that trains the forecast model is included only if it is in `names`, as a forecast uses
+        whichever model exists.
         """
         needed = self._names(dg.AssetSelection.assets(*names).upstream())
         return [name for name in needed if name != MODEL_ASSET or name in names]
@@ -187,7 +194,11 @@ class Runner:
     def _execute(
         self, job: str, window: Window | None, scope: Scope, keys: list[dg.AssetKey] | None = None
     ) -> None:
-        """Run `job`, or only its assets `keys`, and raise if it fails. An interrupt cancels the run."""
+        """Run the Dagster `job`, or only its assets `keys`, in this process, and raise if it fails.
+
+        `window` gives the hourly partitions, and `scope` which of them to compute, such as all or only the
+        missing and revised ones. An interrupt cancels the run.
+        """
         definition, run_id = self.definitions.resolve_job_def(job), str(uuid4())
         tags = {SCOPE_TAG: scope.value, **(range_tags(window) if window else {})}
         with watching_interrupts() as is_interrupted:

@@ -28,10 +28,11 @@ class _Served(BaseModel):
 
 
 def served_graph(home: Home) -> tuple[Home, list[OwnAsset]]:
-    """Return the home and the user's SQL models from which to build the asset graph.
+    """Return `home` with the settings, and the user's SQL models, from which to build the Dagster assets.
 
-    In a child of a code server, they are as the server loaded them. Otherwise they are read now. Either way
-    they are stored in the environment for this process's own children.
+    In a run launched by a Dagster code server, both are as the server loaded them, so the run has the assets
+    that the UI showed. Otherwise they are read from disk now. Either way they are stored in an environment
+    variable for this process's own children.
     """
     variable, parent = f"VKPIPELINE_SERVED_{fingerprint(str(home.root))}", multiprocessing.parent_process()
     served = _Served.model_validate_json(os.environ[variable]) if parent and variable in os.environ else None

@@ -100,7 +100,11 @@ def run_services(
 
 
 def _supervise(home: Home, services: dict[str, subprocess.Popen]) -> None:
-    """Check the home's health every `WATCH_EVERY_S` until a service exits; then notify and raise."""
+    """Block until one of the `services` exits, then notify the operator and raise `VkpipelineError`.
+
+    Meanwhile, check the installation's health each minute, and send notifications of new and resolved
+    problems.
+    """
     from vkpipeline.orchestration.health import Problem
     from vkpipeline.orchestration.watch import Watcher
 

@@ -20,7 +20,11 @@ GAPS_SHOWN = 3
 
 
 def describe(home: Home) -> Lines:
-    """Yield the (label, text) lines of the status report. An empty label continues the line before."""
+    """Yield the (label, text) lines of `vkpipeline status`. An empty label continues the line before.
+
+    They cover the data sources, the stored hours and their gaps, the calibration, the forecast model and the
+    last failed run.
+    """
     settings = home.settings
     sources = settings.sources
     yield "Home", f"{home.root}{' (SYNTHETIC DATA)' if settings.synthetic else ''}"
@@ -51,7 +55,7 @@ def describe(home: Home) -> Lines:
 
 
 def _contents(connection: Connection) -> Lines:
-    """Yield the status lines on what is loaded, which sources failed, and which hours each table has."""
+    """Yield (label, text) report lines on what is loaded, which sources failed, and each table's hours."""
     turbines, rejected, stations, files = connection.execute(
         "SELECT (SELECT count(*) FROM turbines), (SELECT count(*) FROM rejected_turbines),"
         " (SELECT count(*) FROM stations WHERE closed IS NULL),"
@@ -83,7 +87,7 @@ def _contents(connection: Connection) -> Lines:
 
 
 def _gaps(connection: Connection) -> Lines:
-    """Yield the status line on hours without an estimate, between the first and the last computed hour."""
+    """Yield a (label, text) report line on the hours in the computed period that lack a power estimate."""
     missing = connection.execute("""
         WITH computed AS (SELECT hour, row_count FROM hour_log WHERE table_name = 'turbine_power')
         SELECT unnest(generate_series(min(hour), max(hour), INTERVAL 1 HOUR)) FROM computed
@@ -95,7 +99,11 @@ def _gaps(connection: Connection) -> Lines:
 
 
 def _out_of_date(home: Home, connection: Connection) -> Lines:
-    """Yield the status lines on outdated, revised and failed hours, and on the user's broken SQL models."""
+    """Yield (label, text) report lines on the hours that need recomputing and the user's broken SQL models.
+
+    They count the hours computed with older code or parameters, those whose inputs have changed since, and
+    those that failed a check.
+    """
     count, causes = outdated(connection, home.settings)
     older = f"{count:,} hours are on an older method (changed since: {', '.join(causes)})"
     yield "Out of date", f"{older}. `vkpipeline backfill --outdated` redoes them." if count else "none"
@@ -118,7 +126,10 @@ def _out_of_date(home: Home, connection: Connection) -> Lines:
 
 
 def _calibration_and_forecast(home: Home, connection: Connection) -> Lines:
-    """Yield the status lines on the calibration, and on which inputs the newest forecast used and lacked."""
+    """Yield (label, text) report lines on the calibration period and the newest forecast's inputs.
+
+    The forecast's line also names the configured inputs that were late or down when it was issued.
+    """
     settings = home.settings
     fitted = fitted_period(connection, settings)
     yield "Calibration", f"fitted on {fitted}" if fitted else "none: the hours are uncalibrated"
@@ -171,5 +182,5 @@ def _last_failure(home: Home) -> str:
 
 
 def _shown(source: str) -> str:
-    """Return a source's path as it is, or its URL in the form that is safe to print."""
+    """Return a data source's path as it is, or its URL without user name, password and query."""
     return shown_url(source) if is_url(source) else source

@@ -43,10 +43,10 @@ class Watcher:
     _seen_at: dict[str, float] = field(default_factory=dict)
 
     def look(self, failure: Problem | None = None, *, only_runs: bool = False) -> None:
-        """Check the home's health once, and notify each recipient of what has changed.
+        """Check once for problems such as stale data or failed runs, and notify of new and resolved ones.
 
-        `failure` is a further problem that Dagster may not have recorded. With `only_runs`, only failed runs
-        are reported, and nothing is reported as resolved.
+        `failure` is a further problem to report, which Dagster may not have recorded. With `only_runs`, only
+        failed runs are reported, and nothing is reported as resolved.
         """
         home = Home(self.home.root)
         # If the settings are broken, keep the recipients that were read before, so they hear of that too.
@@ -95,7 +95,7 @@ class Watcher:
             log.warning("%s", error)
 
     def _is_calm(self, key: str) -> bool:
-        """Return True if the problem `key` was last seen at least `calm_s` seconds ago."""
+        """Return True if the problem `key` has been absent for `calm_s` seconds, so it counts as resolved."""
         now = time.monotonic()
         return now - self._seen_at.setdefault(key, now) >= self.calm_s
 
@@ -106,7 +106,11 @@ class Watcher:
 
 @contextmanager
 def watched(home: Home) -> Iterator[Watcher]:
-    """Wrap an hourly cycle: after the block, check the home's health and notify, even if the block raised."""
+    """Wrap an hourly pipeline run: afterwards, notify the operator of new and resolved problems in `home`.
+
+    An exception from the block is reported as a failed run and raised again. Yields the `Watcher` that does
+    the checking, for further checks inside the block.
+    """
     watcher = Watcher(home)
     try:
         yield watcher
@@ -118,9 +122,10 @@ def watched(home: Home) -> Iterator[Watcher]:
 
 
 def _problems(home: Home) -> tuple[list[Problem], set[str] | None]:
-    """Return the home's current problems, and the keys of problems that must not count as resolved yet.
+    """Return the current problems, such as stale data, and the keys of those not to report as resolved yet.
 
-    The second value is None if the home cannot be read, so that nothing counts as resolved.
+    The set holds the low-disk problem while free space is not well above its limit. It is None if the
+    installation's files cannot be read, and then nothing counts as resolved.
     """
     try:
         health = assess(home)
@@ -137,9 +142,10 @@ def _problems(home: Home) -> tuple[list[Problem], set[str] | None]:
 
 @contextmanager
 def _record(home: Home) -> Iterator[Told]:
-    """Lock and yield the record in notified.json of what each recipient was told, and save it afterwards.
+    """Yield the problems already reported, as {recipient's hash: {problem's key: title}}, and save changes.
 
-    The file is padded and overwritten in place, so that saving needs no new space on a full disk.
+    They are kept in notified.json, which is locked for the block. The file is padded and overwritten in
+    place, so that saving needs no new space on a full disk.
     """
     file = home.root / "notified.json"
     with FileLock(home.root / ".notified.lock", timeout=120):

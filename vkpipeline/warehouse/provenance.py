@@ -15,10 +15,11 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class Provenance:
-    """Where a home's figures come from and how accurate they are, for reports, exports and the dashboard.
+    """The data sources and accuracy of the power estimates, to show in reports, exports and the dashboard.
 
-    `credits` lists the data sources to credit, `errors` holds the rows of `stated_errors`, and `fitted` is
-    the period that the calibration in use was fitted on, or None.
+    `credits` has a row per data source, with its credit line and licence. `errors` gives the typical error of
+    a month's energy in % for the whole area, a district and a turbine. `fitted` is the period of measured
+    generation that the estimates were calibrated on, or None.
     """
 
     settings: Settings
@@ -28,7 +29,7 @@ class Provenance:
 
     @classmethod
     def read(cls, connection: Connection, settings: Settings) -> "Provenance":
-        """Read the credits, the stated errors and the calibration's period from a warehouse."""
+        """Read from a warehouse its data credits, typical monthly energy errors and calibration period."""
         errors = fetch(connection, "FROM stated_errors ORDER BY subject").to_dicts()
         return cls(settings, _credits(connection, settings), errors, fitted_period(connection, settings))
 
@@ -44,7 +45,11 @@ class Provenance:
         return f"{t('fitted_on', span=t.span(self.fitted.start, self.fitted.end))} {self.zone(t)}".strip()
 
     def zone(self, t: Language) -> str:
-        """Return a caveat in the language `t` if the scores cover a larger area than the home's; else ""."""
+        """Return a caveat in the language `t` if accuracy was scored on a larger area than the one estimated.
+
+        That is so when the measured generation covers all of Germany or the 50Hertz grid zone. Else returns
+        "".
+        """
         region = self.settings.zone_region
         return t("zone_scores", zone=t(f"zone_name_{region}")) if region else ""
 

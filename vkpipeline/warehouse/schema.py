@@ -46,11 +46,11 @@ class Check:
 
 @dataclass(frozen=True)
 class Table:
-    """The definition of a table that Python writes: its columns, its partitioning and its checks.
+    """The definition of a DuckDB table that Python writes: its columns, its partitioning and its checks.
 
-    A table with a `time_column` is written by the hour. That column holds the partition's time plus
-    `offset_hours`. If `is_record`, as for forecasts, each hour is written once and replaced only when the
-    user forces it.
+    A table with a `time_column` is written in hourly partitions, and a row belongs to the hour of that column
+    minus `offset_hours`. Any other is written whole. If `is_record`, as for forecasts, each hour is written
+    once and replaced only when the user forces it.
     """
 
     name: str

@@ -105,7 +105,11 @@ def insert(connection: Connection, name: str, frame: pl.DataFrame, condition: st
 
 
 def replace_loaded(connection: Connection, table: Table, rows: pl.DataFrame, window: Window) -> None:
-    """Replace a source table's rows in `window`, then check and log them, inside the caller's transaction."""
+    """Replace the rows of `table` in `window` with newly loaded source `rows`, in the caller's transaction.
+
+    Runs the table's checks, and raises `CheckFailed` if a blocking one fails. Records each hour's row count
+    and hash, by which later steps detect changed inputs.
+    """
     connection.execute(f"DELETE FROM {table.name} WHERE {table.rows_in(window)}")
     insert(connection, table.name, rows)
     check_rows(connection, table, [window])
@@ -139,9 +143,10 @@ def replace_hours(
 ) -> Written:
     """Replace the hours listed in `inputs` in each table with the rows of its frame for those hours.
 
-    `inputs` has the columns `hour` and `input_hash`, which are logged with `method`. An hour that fails a
-    blocking check is emptied and logged with its problem, and the others are stored. A table with `is_record`
-    keeps the hours that it already has, unless `force`.
+    `inputs` has the columns `hour` and `input_hash`, a hash of the data that the hour was computed from. Both
+    are logged with `method`, the parameters used. An hour that fails a blocking check is emptied and logged
+    with its problem, and the others are stored. Write-once tables, such as forecasts, keep the hours that
+    they already have, unless `force`. Returns the row counts and the failed checks.
     """
     stamps, failed = _stamps(inputs, method), []
     while True:
@@ -159,7 +164,11 @@ def replace_hours(
 
 
 def _stamps(hours: pl.DataFrame, method: Mapping[str, Any] | None) -> pl.DataFrame:
-    """Return `hour`, `input_hash`, `method_id` and `problem`: the log columns not derived from rows."""
+    """Return one row for each of `hours`, saying how it was computed, to be logged when it is written.
+
+    The columns are `hour`, `input_hash` (copied from `hours` if there, else null), `method_id` (a hash of the
+    parameters `method`) and `problem` (null, until a check fails).
+    """
     return hours.select(
         "hour",
         input_hash="input_hash" if "input_hash" in hours else pl.lit(None, pl.UInt64),
@@ -176,9 +185,12 @@ def _replace(
     where: Mapping[str, Any],
     keep_records: bool = False,
 ) -> Written:
-    """Replace the hours in `stamps` in all tables of `frames`, in one transaction, and update the logs.
+    """Replace some hours of each table with its frame, atomically; return row counts and failed checks.
 
-    With `keep_records`, forecasts that are already issued are kept. Rolls back if nothing changed.
+    `stamps` lists each `hour` with the `input_hash`, `method_id` and `problem` to log for it; a single null
+    hour means the whole table. `method` holds the parameters that the rows were computed with. `where`
+    narrows the replaced rows to those with the given column values. With `keep_records`, forecasts that are
+    already issued are kept. Rolls back if nothing changed.
     """
     written, changed = Written(), []
     with warehouse.writing() as connection:
@@ -209,9 +221,11 @@ def _replace_table(
     where: Mapping[str, Any],
     written: Written,
 ) -> bool:
-    """Replace, check and log one table's rows for the hours in `stamps`. Returns True if anything changed.
+    """Replace some hours of `table` with `frame`, then check and log them. Returns True if anything changed.
 
-    An hour that has a `problem` in `stamps` is left empty. Row counts and findings are added to `written`.
+    `stamps` lists each `hour` with the `input_hash`, `method_id` and `problem` to log for it. An hour with a
+    `problem` (a failed check) is left empty. `where` narrows the replaced rows to those with the given column
+    values. The row count and the failed checks are added to `written`.
     """
     windows, sound = _windows(stamps["hour"]), _windows(stamps.filter(pl.col("problem").is_null())["hour"])
     before = hour_log.content(connection, table, windows)
@@ -229,7 +243,7 @@ def _replace_table(
 
 
 def _windows(hours: Iterable[datetime | None]) -> list[Window] | None:
-    """Join `hours` into windows. Returns None for `[None]`, the log entry of a table written whole."""
+    """Merge consecutive `hours` into time windows. Returns None for `[None]`, which means the whole table."""
     listed = list(hours)
     return None if listed == [None] else windows_of(filter(None, listed))
 

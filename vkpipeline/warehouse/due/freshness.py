@@ -29,9 +29,10 @@ def hour_states(
     """Return one row per hour that says whether the table `name` is computed and whether its inputs changed.
 
     `reads` are the table's inputs. `window` defaults to all hours logged for the table and its inputs. The
-    columns are those of `hour_log`, plus `current_hash` (of the inputs as they are now; null for an hour
-    without any), `computed` and `inputs_changed`. An hour that has only a price counts as having inputs only
-    if `prices_suffice`.
+    columns are `hour`, the flags `computed` and `inputs_changed`, `current_hash` (of the inputs as they are
+    now; null for an hour without any), and what was logged when the hour was written: `row_count`,
+    `content_hash`, `input_hash`, `method_id` and `problem`. An hour whose only input is an electricity price
+    counts as having inputs only if `prices_suffice`.
     """
     if window is None:
         window = logged_span(connection, [name, *(read.name for read in reads)])
@@ -60,10 +61,11 @@ def hour_states(
 
 
 def revised_hours(states: pl.DataFrame, connection: Connection, weather: str) -> pl.Series:
-    """Return the computed hours whose inputs have changed since, from the `states` that `hour_states` gave.
+    """Return the hours of a table whose inputs have changed since those hours were computed.
 
-    Hours computed under another value of the setting `weather` are left out. They count as being on an older
-    method, and are recomputed only when the user asks.
+    `states` is the result of `hour_states`: one row per hour, with the flags `computed` and `inputs_changed`.
+    `weather` is the configured source of wind, such as "stations". Hours computed from another source are
+    left out, as they are recomputed only when the user asks.
     """
     sql = "SELECT method_id FROM methods WHERE (parameters->>'weather') <> ?"
     foreign = [method_id for (method_id,) in connection.execute(sql, [weather]).fetchall()]
@@ -79,10 +81,11 @@ def logged_span(connection: Connection, names: list[str]) -> Window:
 
 
 def _hashes(stored: pl.DataFrame, read: Read, hours: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """Return the hash of the input `read` for each of `hours`, and whether that input has rows for each.
+    """Return two arrays over `hours`: a hash of the input rows that each hour reads, and whether it has any.
 
-    `hours` count from 1970, and `stored` holds the rows of stored_hashes.sql. The second array is None for an
-    input that is not logged by the hour.
+    `read` names the input table and how many hours back it is read. `hours` count from 1970. `stored` holds
+    the logged hashes, sorted by hour, in the columns `name`, `is_period`, `hour` and `content_hash`. The
+    second array is None for an input that is hashed as a whole or by period, and not by the hour.
     """
     own = stored.filter(name=read.name, is_period=read.name in PERIODS)
     logged, hashes, zero = own["hour"].to_numpy(), own["content_hash"].to_numpy(), np.zeros(1, np.uint64)

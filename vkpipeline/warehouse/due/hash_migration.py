@@ -29,10 +29,11 @@ _NO_MATCH = 1
 
 
 def migrate_hashes(connection: Connection, weather: str, *, from_version_1: bool) -> None:
-    """Recompute all logged hashes with the current way of hashing.
+    """Recompute the stored hashes that detect changed inputs, after the way of hashing has changed.
 
-    Hours that were up to date stay up to date, and hours whose inputs had changed stay due. `weather` is the
-    home's setting of that name. `from_version_1` says that the logs were written by format version 1.
+    Hours that were up to date stay so, and hours whose inputs had changed stay marked for recomputing.
+    `weather` is the configured source of wind, such as "stations", which decides each table's inputs.
+    `from_version_1` says that the hashes come from the first warehouse format, which hashed fewer inputs.
     """
     reads = lineage(weather)
     if connection.execute("FROM hour_log LIMIT 1").fetchall():
@@ -56,7 +57,7 @@ def migrate_hashes(connection: Connection, weather: str, *, from_version_1: bool
 
 
 def _rehash(connection: Connection, table: Table) -> None:
-    """Recompute `content_hash` in the log entries of `table` from its stored rows."""
+    """Hash the stored rows of `table` anew, hour by hour, and update its `content_hash` in `hour_log`."""
     hours = hour_log.logged(connection, table.name)["hour"]
     if len(hours):
         windows = [Window(hours[0], hours[-1] + HOUR)] if table.time_column else None
@@ -64,7 +65,10 @@ def _rehash(connection: Connection, table: Table) -> None:
 
 
 def _update(connection: Connection, name: str, values: pl.DataFrame) -> None:
-    """Update one column of `hour_log` for the table `name`. `values` has two columns: `hour` and that one."""
+    """Overwrite one column of the entries that the bookkeeping table `hour_log` has for the table `name`.
+
+    `values` has two columns: `hour`, and the new values under the name of the column to overwrite.
+    """
     column = values.columns[1]
     connection.register("renewed", values)
     connection.execute(
@@ -75,7 +79,10 @@ def _update(connection: Connection, name: str, values: pl.DataFrame) -> None:
 
 
 def _waiting_in_version_1(connection: Connection, weather: str) -> dict[str, list[datetime]]:
-    """Return, by table, the hours whose inputs had changed according to the hashes of format version 1."""
+    """Return, by table, the hours whose inputs changed after computing, in a warehouse of format version 1.
+
+    The inputs are hashed as that version did. `weather` is the configured source of wind, such as "stations".
+    """
     hourly, waiting = "reanalysis_wind" if weather == "reanalysis" else "station_wind", {}
     for name, inputs in _INPUTS_IN_VERSION_1.items():
         found = fetch(
@@ -96,7 +103,10 @@ def _waiting_in_version_1(connection: Connection, weather: str) -> dict[str, lis
 
 
 def _log_exposure_by_period(connection: Connection) -> None:
-    """Replace the log entries of `station_exposure` with one entry for each `valid_from`."""
+    """Rewrite the `hour_log` entries of the table `station_exposure` (how sheltered each station is).
+
+    Each period of validity gets one entry, with its start (`valid_from`) as the hour and its row count.
+    """
     connection.execute("""
         DELETE FROM hour_log WHERE table_name = 'station_exposure';
         INSERT INTO hour_log (table_name, hour, row_count)

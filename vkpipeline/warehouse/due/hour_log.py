@@ -43,13 +43,20 @@ def content(connection: Connection, table: Table, windows: Windows) -> pl.DataFr
 
 
 def whole_hash(connection: Connection, name: str) -> int:
-    """Return the sum of the logged content hashes of the table `name`, as one hash; 0 if none are logged."""
+    """Return one hash of the whole table `name`, without reading the table itself.
+
+    It is the sum of the hashes that `hour_log` recorded when the rows were written, or 0 if there are none.
+    """
     sql = "SELECT coalesce(sum(content_hash) % 18446744073709551616, 0) FROM hour_log WHERE table_name = ?"
     return connection.execute(sql, [name]).fetchall()[0][0]
 
 
 def logged(connection: Connection, name: str, windows: Windows = None) -> pl.DataFrame:
-    """Return the log entries of the table `name` in `windows`, or all of them, sorted by hour."""
+    """Return what was recorded when each hour of the table `name` was written, sorted by hour.
+
+    The columns are `hour`, `row_count`, `content_hash`, `input_hash`, `method_id` (a hash of the parameters
+    used) and `problem` (a failed check). Only hours in `windows` are returned, or all if that is None.
+    """
     sql = (
         f"SELECT * EXCLUDE table_name FROM hour_log WHERE table_name = ? AND {_within(windows)} ORDER BY hour"
     )
@@ -57,7 +64,11 @@ def logged(connection: Connection, name: str, windows: Windows = None) -> pl.Dat
 
 
 def record(connection: Connection, name: str, windows: Windows, rows: pl.DataFrame) -> None:
-    """Replace the log entries of the table `name` in `windows`, or all of them, with `rows`."""
+    """Replace the entries for the table `name` in `hour_log`, the record of which hours are written.
+
+    The entries in `windows`, or all if that is None, are deleted. Then `rows` are inserted by column name:
+    any of `hour`, `row_count`, `content_hash`, `input_hash`, `method_id` and `problem`.
+    """
     connection.execute(f"DELETE FROM hour_log WHERE table_name = ? AND {_within(windows)}", [name])
     connection.register("entries", rows)
     connection.execute("INSERT INTO hour_log BY NAME SELECT ? AS table_name, * FROM entries", [name])

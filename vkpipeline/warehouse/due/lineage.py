@@ -28,8 +28,9 @@ FITS = ("calibration", "turbine_calibration", "terrain_effects")
 class Read(NamedTuple):
     """One input of a computed hour: the rows of `name` from `earliest` to `latest` hours before that hour.
 
-    `name` is a table, or a name in `period_log`. Stored hashes are made from `Read` tuples, so see
-    `hash_migration` before you add, drop or change one.
+    `name` is a table, or an input that is hashed by period of validity, such as "fleet". These tuples are
+    part of the stored input hashes, so adding, dropping or changing one calls for a migration
+    (`hash_migration`).
     """
 
     name: str
@@ -38,10 +39,10 @@ class Read(NamedTuple):
 
 
 class Inputs(NamedTuple):
-    """All inputs of one hourly table.
+    """The inputs of a table that is computed by the hour, split by whether a change triggers recomputing.
 
-    A change in one of the reads in `news` makes an hour due to be recomputed. A change in one of the tables
-    in `others` does not.
+    `news` lists the tables and hour ranges whose change makes an hour be recomputed. `others` names the
+    tables that are read too, but whose change leaves stored hours as they are, such as fitted parameters.
     """
 
     news: list[Read]
@@ -49,7 +50,7 @@ class Inputs(NamedTuple):
 
     @property
     def tables(self) -> set[str]:
-        """The names of all tables that are read, with each name in `period_log` replaced by its tables."""
+        """The names of all input tables. An alias such as "fleet" is replaced by the tables it stands for."""
         names = [*(read.name for read in self.news), *self.others]
         return {table for name in names for table in (PERIODS[name].tables if name in PERIODS else [name])}
 
@@ -57,7 +58,8 @@ class Inputs(NamedTuple):
 class WindTables(NamedTuple):
     """The names of the three tables that hold one source of wind: stations, reanalysis or weather model.
 
-    `history` has all loaded data, `hourly` the hourly partitions, and `sites` the positions.
+    `history` has all loaded wind, `hourly` the hourly values that the power estimate reads, and `sites` the
+    positions of the stations or grid points.
     """
 
     history: str
@@ -71,9 +73,9 @@ MODEL_TABLES = WindTables("model_hours", "model_hours", "model_points")
 
 
 class ChainInputs(NamedTuple):
-    """The wind tables that the chain of steps from wind to power reads, for one value of `weather`.
+    """The sources of wind from which turbine wind and power are estimated, as the names of their tables.
 
-    `wind` is the main source. `aloft` lists the sources of wind high above the ground, in order of
+    `wind` is the main source. `aloft` lists further sources of wind high above the ground, in order of
     preference: each hour uses the first that has data.
     """
 
@@ -86,7 +88,11 @@ class ChainInputs(NamedTuple):
 
     @property
     def beside_wind(self) -> list[str]:
-        """The names of the tables and periods that the chain reads besides the hourly values of `wind`."""
+        """The names of the power estimate's inputs other than the hourly wind of its main source.
+
+        They are the fleet, that source's positions, the stations' exposure (if stations are the source), the
+        electricity prices, and the values and positions of each source of upper-level wind.
+        """
         aloft = [name for tables in self.aloft for name in (tables.history, tables.sites)]
         return [FLEET, self.wind.sites, *[EXPOSURE] * self.from_stations, PRICES, *aloft]
 
@@ -101,12 +107,19 @@ WEATHERS = tuple(_CHAIN_INPUTS)
 
 
 def chain_inputs(weather: str) -> ChainInputs:
-    """Return the wind tables that the estimates read, for a value of the setting `weather`."""
+    """Return the names of the wind tables from which power is estimated, for the source of wind `weather`.
+
+    `weather` is "stations", "reanalysis", "model" (a weather model) or "merged" (stations plus upper-level
+    wind from the other two).
+    """
     return _CHAIN_INPUTS[weather]
 
 
 def declared_inputs(weather: str) -> dict[str, Inputs]:
-    """Return the inputs of each table that is computed by the hour, for a value of the setting `weather`."""
+    """Return, by table name, the input tables and hour ranges that each hourly computed table reads.
+
+    `weather` is the configured source of wind: "stations", "merged", "reanalysis" or "model".
+    """
     chain = chain_inputs(weather)
     wind, beside_wind = chain.wind, chain.beside_wind
     # The three steps from wind to power share these inputs, so a change redoes an hour in all three, with
@@ -150,7 +163,11 @@ def declared_inputs(weather: str) -> dict[str, Inputs]:
 
 
 def lineage(weather: str) -> dict[str, list[Read]]:
-    """Return the inputs whose change makes an hour due, for each hourly table and incremental SQL model."""
+    """Return, by table name, the inputs whose change means that an hour of that table must be recomputed.
+
+    It covers the tables that Python computes by the hour, and the built-in incremental SQL models. `weather`
+    is the configured source of wind: "stations", "merged", "reanalysis" or "model".
+    """
     incremental = [model for model in all_models().values() if model.materialized == "incremental"]
     return {name: inputs.news for name, inputs in declared_inputs(weather).items()} | {
         model.name: [*map(Read, stored_inputs(model))] for model in incremental

@@ -36,29 +36,38 @@ def fingerprint(value: Any) -> str:
 
 @cache
 def release() -> Method:
-    """Return the package version and `REVISION`: the whole method of a table that depends on no setting."""
+    """Return the version of the code, as a dict that is stored with computed hours to detect outdated ones.
+
+    `version` is the package's. `revision` is a counter for changes to the estimates within one version.
+    """
     return {"version": version("vkpipeline"), "revision": REVISION}
 
 
 def fitted_method(connection: Connection, settings: "Settings") -> "MethodSettings":
-    """Return the [method] settings, overridden by the calibrated values if calibration is on."""
+    """Return the parameters of the wind and power estimate, from the section [method] of the settings.
+
+    If calibration is on, the values fitted to measured generation override the configured ones.
+    """
     sql = "SELECT parameter, value FROM calibration WHERE ?"
     fitted = connection.execute(sql, [settings.method.calibration]).fetchall()
     return settings.method.model_copy(update=dict(fitted))
 
 
 def fitted_period(connection: Connection, settings: "Settings") -> Window | None:
-    """Return the hours that the calibration was fitted on, or None if there is none or it is switched off."""
+    """Return the period of measured generation to which the power estimate's parameters were calibrated.
+
+    Returns None if there is no calibration, or if the settings switch it off.
+    """
     sql = "SELECT min(fitted_from), max(fitted_until) FROM calibration WHERE ?"
     start, end = connection.execute(sql, [settings.method.calibration]).fetchall()[0]
     return Window(start, end) if start else None
 
 
 def chain_method(connection: Connection, settings: "Settings") -> Method:
-    """Return the current method of the wind and power estimates, as the table `methods` stores it.
+    """Return a dict of all that the wind and power estimates now depend on, apart from their input data.
 
-    It holds the release, the weather source, the [method] settings, and hashes of the calibration and
-    terrain.
+    It holds the code's version, the source of wind, the estimate's parameters, the calibration's period, and
+    hashes of the calibration and terrain tables. It is stored with computed hours to detect outdated ones.
     """
     fitted = fitted_period(connection, settings)
     return release() | {
@@ -71,9 +80,10 @@ def chain_method(connection: Connection, settings: "Settings") -> Method:
 
 
 def current_methods(connection: Connection, settings: "Settings") -> dict[str, Method]:
-    """Return the current method of each hourly table of estimates, by table name.
+    """Return, by name of each hourly table of estimates, the method that it would be computed with now.
 
-    Forecast tables are left out: an issued forecast is kept as it is, and is never outdated.
+    A method is a dict of the code's version and of the settings and fitted parameters that the table depends
+    on. Forecast tables are left out: an issued forecast is kept as it is, and is never outdated.
     """
     chain = chain_method(connection, settings)
     minutes = chain | {"seed": settings.minutes.seed}
@@ -87,12 +97,16 @@ def current_methods(connection: Connection, settings: "Settings") -> dict[str, M
 
 
 def current_method_ids(connection: Connection, settings: "Settings") -> list[tuple[str, str]]:
-    """Return the sorted (table name, method id) rows that the table `current_methods` should hold."""
+    """Return a sorted (table name, method id) pair for each hourly table of estimates.
+
+    The id is a hash of the code version, settings and fitted parameters that the table would be computed with
+    now.
+    """
     return sorted((name, fingerprint(one)) for name, one in current_methods(connection, settings).items())
 
 
 def outdated(connection: Connection, settings: "Settings") -> tuple[int, list[str]]:
-    """Return the number of hours computed with an older method, and what has changed since.
+    """Return how many stored hours were computed with other code or parameters than today's, and why.
 
     The causes are a sorted list out of "calibration", "release", "settings" and "terrain".
     """

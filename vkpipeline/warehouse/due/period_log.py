@@ -21,9 +21,10 @@ _LABELS = ", ".join(name for name in TURBINES.columns if name not in _DATES)
 
 
 class Periods(NamedTuple):
-    """An input that is hashed by period and not by hour.
+    """How to hash an input that stays the same for long periods, such as the set of operating turbines.
 
-    `spans` is a SQL query on `tables` with the columns `valid_from`, `valid_until` and `content`, a hash.
+    With one hash per period, a change affects only that period's hours. `spans` is a SQL query on `tables`
+    that gives the columns `valid_from`, `valid_until` and `content`, a hash of what holds in that span.
     """
 
     tables: tuple[str, ...]
@@ -48,7 +49,11 @@ PERIODS = {
 
 
 def record_periods(connection: Connection, changed_tables: Collection[str]) -> None:
-    """Recompute the rows of `period_log` for each input that reads one of the `changed_tables`."""
+    """Update the stored hashes of the slowly changing inputs that are made from one of `changed_tables`.
+
+    Those inputs, such as the operating turbines, have one hash per period of validity in the table
+    `period_log`. The hashes tell which hours must be recomputed.
+    """
     for name, periods in PERIODS.items():
         if any(table in changed_tables for table in periods.tables):
             hashes = sql_beside(__file__, "period_hashes").format(spans=periods.spans)

@@ -39,7 +39,7 @@ MEMORY_LIMIT = "900MB"
 
 @contextmanager
 def locked(home: Home) -> Iterator[None]:
-    """Hold the build file's lock for the block, waiting for other processes if needed."""
+    """Hold the exclusive lock on the pipeline's working DuckDB file for the block, waiting if needed."""
     close_idle_connection()
     home.build_file.parent.mkdir(parents=True, exist_ok=True)
     lock = FileLock(home.build_file.with_suffix(".lock"), thread_local=False)
@@ -96,10 +96,10 @@ def _attached(file: Path) -> Iterator[Connection]:
 
 @contextmanager
 def opened(home: Home) -> Iterator[Connection]:
-    """Yield a connection to the build file, after creating or migrating it. The caller holds the lock.
+    """Yield a connection to the pipeline's working DuckDB file, after creating or migrating that file.
 
-    A missing build file is copied from the published snapshot. Damage and disk errors are raised as
-    `VkpipelineError`.
+    The caller must hold the file's lock. A missing file is copied from the published snapshot, if there is
+    one. Damage and disk errors are raised as `VkpipelineError`.
     """
     follow_copied_backup(home)
     if not home.build_file.exists() and home.published.exists():
@@ -124,7 +124,10 @@ def opened(home: Home) -> Iterator[Connection]:
 
 @contextmanager
 def connected(home: Home) -> Iterator[Connection]:
-    """Lock and open the build file, and yield a connection. Nested calls in one thread share it."""
+    """Lock and open the pipeline's working DuckDB file, and yield a connection to it.
+
+    Nested calls in one thread share the connection.
+    """
     held = vars(_thread).setdefault("held", {})
     if home.build_file in held:
         yield held[home.build_file]
@@ -143,7 +146,7 @@ def connected(home: Home) -> Iterator[Connection]:
 
 
 def _open(home: Home) -> OpenFile:
-    """Lock and open the build file. Both last until the result's `stack` is closed."""
+    """Lock and open the pipeline's working DuckDB file, until the caller closes the result's `stack`."""
     with ExitStack() as stack:
         stack.enter_context(locked(home))
         return OpenFile(home.build_file, stack.enter_context(opened(home)), stack.pop_all())
@@ -155,9 +158,10 @@ class Unchanged(Exception):
 
 @contextmanager
 def transaction(connection: Connection) -> Iterator[None]:
-    """Run the block in one transaction, which also increments the warehouse's revision.
+    """Run the block in one transaction, which also increments the database's write counter, `revision`.
 
-    Any exception rolls the transaction back. `Unchanged` is then swallowed, and any other is raised again.
+    Any exception rolls the transaction back. `Unchanged`, by which the block says that it had nothing to
+    write, is then swallowed. Any other is raised again.
     """
     connection.begin()
     try:
@@ -174,9 +178,10 @@ def transaction(connection: Connection) -> Iterator[None]:
 
 
 class Warehouse:
-    """Gives the pipeline locked access to a home's build file, for queries and transactions.
+    """Runs queries and transactions on the pipeline's working DuckDB file, each under the file's lock.
 
-    `connect` opens a connection, by default with `connected`. Under Dagster, the resource passes its own.
+    `home` is the installation's folder, which holds that file and the settings. `connect` returns a context
+    manager with a locked connection, and replaces the default way of opening one, as under Dagster.
     """
 
     def __init__(
@@ -199,6 +204,6 @@ class Warehouse:
             yield connection
 
     def query(self, sql: str, parameters: Parameters = None) -> pl.DataFrame:
-        """Run one query under the lock, and return its rows."""
+        """Run one query while holding the database file's lock, and return its rows."""
         with self.locked_connection() as connection:
             return fetch(connection, sql, parameters)

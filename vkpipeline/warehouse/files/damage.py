@@ -66,9 +66,11 @@ def damage_in(file: Path) -> str | None:
 
 
 def discard_damaged_build_file(home: Home, reason: str) -> VkpipelineError:
-    """Move the damaged build file to `replaced/` if the snapshot is intact, and return the error to raise.
+    """Give up a corrupt working database, and return the error that tells the user how to recover.
 
-    `reason` is DuckDB's message. The caller holds the build lock, and has the file closed.
+    If the published snapshot is intact, the corrupt file is moved to <home>/replaced/, so that the next run
+    starts from the snapshot. Otherwise nothing is moved. `reason` is DuckDB's message. The caller holds the
+    file's lock, and has the file closed.
     """
     found = f"{home.build_file} is damaged, and was not published: {reason.rstrip('.')}."
     if not home.published.exists() or damage_in(home.published):

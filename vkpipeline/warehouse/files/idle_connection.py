@@ -25,7 +25,7 @@ _thread = threading.local()
 
 @dataclass
 class OpenFile:
-    """A connection to a build file. Closing `stack` closes the connection and frees the file's lock."""
+    """An open connection to the DuckDB file `path`. Closing `stack` closes it and frees the file's lock."""
 
     path: Path
     connection: Connection
@@ -36,7 +36,7 @@ class OpenFile:
 
 @contextmanager
 def reusing_connection() -> Iterator[None]:
-    """Inside this block, the calling thread keeps its connection open between uses."""
+    """Inside this block, keep the calling thread's DuckDB connection open for a moment after each use."""
     _thread.reuses = True
     try:
         yield
@@ -46,7 +46,11 @@ def reusing_connection() -> Iterator[None]:
 
 
 def release_connection(file: OpenFile) -> None:
-    """End one use of the connection: keep it idle inside `reusing_connection`, else close it."""
+    """End one use of a DuckDB connection: close it, or keep it open for a moment for the thread's next use.
+
+    It is kept only inside a `reusing_connection` block, and only if it was opened recently, because an open
+    connection holds the file's lock. A timer closes it if it is not used again.
+    """
     if not getattr(_thread, "reuses", False) or time.monotonic() - file.opened_at_s > MAX_OPEN_S:
         file.stack.close()
         return
@@ -56,9 +60,9 @@ def release_connection(file: OpenFile) -> None:
 
 
 def idle_connection_to(path: Path) -> OpenFile | None:
-    """Take and return this thread's idle connection if it is still open and is to `path`, else None.
+    """Hand over the DuckDB connection that this thread kept open for reuse, if it is to `path`; else None.
 
-    An idle connection to another file is closed.
+    A kept connection to another file is closed.
     """
     file = _pop_idle()
     if file and file.path != path:
@@ -68,13 +72,16 @@ def idle_connection_to(path: Path) -> OpenFile | None:
 
 
 def close_idle_connection() -> None:
-    """Close this thread's idle connection, if there is one, and so free its lock."""
+    """Close the DuckDB connection that this thread kept open for reuse, if any, and free the file's lock."""
     if file := _pop_idle():
         file.stack.close()
 
 
 def _pop_idle() -> OpenFile | None:
-    """Take this thread's idle connection and cancel its timeout. Returns None if there is no open one."""
+    """Hand over the connection that this thread kept for reuse, and cancel the timer that would close it.
+
+    Returns None if there is none, or if the timer has closed it already.
+    """
     if "idle" not in vars(_thread):
         return None
     file, timer = vars(_thread).pop("idle")

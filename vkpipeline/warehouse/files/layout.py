@@ -52,9 +52,9 @@ def _statements_fingerprint() -> str:
 
 
 def layout_fingerprint(home: Home) -> str:
-    """Return a hash of this release's DDL and of the settings `synthetic` and `timezone`.
+    """Return a hash that tells whether a warehouse file's schema is current: it is if it stores this hash.
 
-    If a file stores another hash, `create_tables` must be run on it.
+    The hash covers this release's DDL, the time zone setting, and whether the data is synthetic.
     """
     return fingerprint([_statements_fingerprint(), home.settings.synthetic, home.settings.timezone])
 
@@ -83,9 +83,10 @@ def hashing_fingerprint() -> str:
 
 
 def create_tables(connection: Connection, home: Home) -> None:
-    """Create missing tables and columns, recreate the SQL models, and rewrite `warehouse_info` and `credits`.
+    """Bring a warehouse's schema up to this release: add missing tables and columns, recreate SQL models.
 
-    Stored rows stay. The marts are emptied, and are rebuilt before the next publish.
+    The tables that Python writes keep their rows. The tables derived from them in SQL are emptied, to be
+    rebuilt before the next publish. The file's version record and its list of data credits are rewritten.
     """
     synthetic = home.settings.synthetic
     connection.begin()
@@ -121,7 +122,7 @@ def create_tables(connection: Connection, home: Home) -> None:
 
 
 def drop_own_model(connection: Connection, name: str) -> None:
-    """Remove a user's model: its table or view, if it has built one, and its entries in the logs."""
+    """Drop the table or view of the user's SQL model `name`, if it was built, and its build records."""
     removed = connection.execute("DELETE FROM own_models WHERE name = ? RETURNING definition", [name])
     if removed.fetchall() not in ([], [(None,)]):
         sql = "FROM duckdb_views() WHERE database_name = current_database() AND view_name = ?"

@@ -20,9 +20,10 @@ from vkpipeline.warehouse.sql_models.refresh import refresh_models
 
 
 def publish(warehouse: Warehouse) -> Path | None:
-    """Refresh all SQL models, copy the build file to a new snapshot, and point warehouse.duckdb at it.
+    """Make the pipeline's results visible to readers, as a new snapshot (a copy) of its working database.
 
-    Returns the snapshot's path, or None if nothing has changed since the last one.
+    All SQL models are refreshed first, and the link warehouse.duckdb is then pointed at the copy. Returns the
+    snapshot's path, or None if nothing has changed since the last one.
     """
     home = warehouse.home
     with locked(home):
@@ -54,7 +55,11 @@ def publish(warehouse: Warehouse) -> Path | None:
 
 
 def is_published(warehouse: Warehouse) -> bool:
-    """Return True if the published snapshot is current: no write, method or user's model has changed."""
+    """Return True if the snapshot that readers see is current, so that publishing would change nothing.
+
+    It is not current after a write to the working database, a change to the estimate's code or parameters, or
+    a change to one of the user's SQL models or its inputs.
+    """
     home = warehouse.home
     with warehouse.locked_connection() as connection:
         if _new_methods(connection, home) is not None or own_models_due(connection, home):
@@ -63,7 +68,11 @@ def is_published(warehouse: Warehouse) -> bool:
 
 
 def _update_marts_and_methods(connection: Connection, home: Home) -> None:
-    """Refresh `current_methods` and the built-in SQL models, and increment the revision if either changed."""
+    """Refresh the built-in SQL models, and the stored hashes of each table's current code and parameters.
+
+    Those hashes are in the table `current_methods`. If anything changed, the database's write counter is
+    incremented, so that a new snapshot is published.
+    """
     connection.begin()
     if methods := _new_methods(connection, home):
         connection.execute("DELETE FROM current_methods")
@@ -74,13 +83,19 @@ def _update_marts_and_methods(connection: Connection, home: Home) -> None:
 
 
 def _new_methods(connection: Connection, home: Home) -> list[tuple[str, str]] | None:
-    """Return the rows that the table `current_methods` should hold, or None if it already holds them."""
+    """Return the new (table name, method id) rows for the table `current_methods`; None if it is up to date.
+
+    The id is a hash of the code version and parameters that the named table would be computed with now.
+    """
     current = current_method_ids(connection, home.settings)
     return None if current == sorted(connection.execute("FROM current_methods").fetchall()) else current
 
 
 def _snapshot_due(connection: Connection, home: Home) -> Path | None:
-    """Checkpoint the build file, and return the path for its snapshot; None if that is already published."""
+    """Return the path to copy the working database to for publishing; None if its state is published.
+
+    The file is named after the database's write counter. The database is checkpointed first.
+    """
     connection.execute("CHECKPOINT")
     (revision,) = connection.execute("SELECT revision FROM warehouse_info").fetchall()[0]
     snapshot = home.snapshots / f"warehouse_{revision:08d}.duckdb"
@@ -105,9 +120,10 @@ def _point_to(home: Home, snapshot: Path) -> None:
 
 
 def _prune(home: Home, keep: Path, spare: Path | None) -> None:
-    """Delete the files in `snapshots/` except `keep`, the files named after it, and `spare`.
+    """Delete the old database copies in <home>/snapshots/, and whatever killed runs left there.
 
-    This also removes what killed runs left behind. A deleted file stays readable for whoever has it open.
+    `spare` stays, and so does each file whose name contains that of `keep`, such as its write-ahead log. A
+    deleted file stays readable for whoever has it open.
     """
     for file in home.snapshots.glob("*"):
         if keep.name not in file.name and file != spare and file.is_file():

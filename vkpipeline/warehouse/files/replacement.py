@@ -25,9 +25,10 @@ def wal_of(file: Path) -> Path:
 
 
 def set_aside(home: Home) -> Path:
-    """Move the build file to a new folder under `replaced/`, with a copy of the settings; return the folder.
+    """Move the working database to a new folder under <home>/replaced/, and return that folder.
 
-    The folder is a valid backup. Without a build file, the published snapshot is copied there.
+    The settings are copied there too, which makes the folder a valid backup. If there is no working database,
+    the published snapshot is copied in its place.
     """
     name = f"{utc_now():%Y%m%dT%H%M%S}"
     folders = (home.replaced / f"{name}{f'-{number}' if number else ''}" for number in count())
@@ -46,10 +47,11 @@ def set_aside(home: Home) -> Path:
 
 
 def install_as_published(home: Home, file: Path) -> None:
-    """Move `file` to `warehouse.duckdb`, and delete all old snapshots. Call `set_aside` first.
+    """Make the database `file` the published one: move it to warehouse.duckdb, and delete old snapshots.
 
-    The next use of the warehouse copies its build file from `file`. The old snapshots must go because they
-    belong to another history, and their revision numbers will be used again.
+    Call `set_aside` first to move the working database away, so that its next use starts from a copy of
+    `file`. The old snapshots must go because they are named by a write counter whose values will be used
+    again.
     """
     wal_of(home.published).unlink(missing_ok=True)
     home.partitions_checked.unlink(missing_ok=True)
@@ -60,9 +62,10 @@ def install_as_published(home: Home, file: Path) -> None:
 
 
 def follow_copied_backup(home: Home) -> None:
-    """If the user has copied another warehouse over `warehouse.duckdb`, make that the home's state.
+    """If the user has copied a backup over the published warehouse.duckdb, continue from that backup.
 
-    The build file is set aside, as the next publish would otherwise undo the user's copy.
+    The pipeline's working database is moved to <home>/replaced/, as its next publish would otherwise undo the
+    user's copy.
     """
     if _was_overwritten(home):
         kept = set_aside(home)
@@ -75,7 +78,11 @@ def follow_copied_backup(home: Home) -> None:
 
 
 def _was_overwritten(home: Home) -> bool:
-    """Return True if `warehouse.duckdb` was written to after its publish, and now holds another revision."""
+    """Return True if another database was copied over warehouse.duckdb since the pipeline published it.
+
+    That is so if the file has changed, and the write counter in it differs from the one it was published
+    with.
+    """
     link = home.published
     if not link.exists():
         return False
@@ -95,7 +102,7 @@ def _was_overwritten(home: Home) -> bool:
 
 @lru_cache(maxsize=8)
 def _revision(file: Path, *_version: int) -> int | None:
-    """Return the revision in a warehouse file, or None if it cannot be read, as while a client writes to it.
+    """Return the write counter stored in a warehouse file; None if unreadable, as while a client writes.
 
     `_version` (the file's inode and change time) serves only as part of the cache key.
     """

@@ -25,10 +25,11 @@ SETTLED_AFTER = 48 * HOUR
 
 
 def band_old_hours(warehouse: Warehouse, table: Table, now: datetime) -> Window | None:
-    """Sort the newest unsorted block of hours in `table` into bands of turbines. No value changes.
+    """Reorder one block of hours in a per-turbine `table`, so that it is smaller and faster to query.
 
-    Hourly cycles append their rows hour by hour, which leaves a block unsorted. Hours within `SETTLED_AFTER`
-    of `now` are left alone. Returns the block, or None if there was none to sort.
+    Hourly runs append rows in time order. This takes the newest block still in that order, and sorts it by
+    band (a group of 256 turbines), then by hour. No value changes. The 48 hours before `now` are left alone,
+    as they are often revised. Returns the block's hours, or None if there was none to sort.
     """
     with warehouse.locked_connection() as connection:
         block = _scattered_block(connection, table, now - SETTLED_AFTER)
@@ -42,9 +43,10 @@ def band_old_hours(warehouse: Warehouse, table: Table, now: datetime) -> Window 
 
 
 def _scattered_block(connection: Connection, table: Table, until: datetime) -> Window | None:
-    """Return the newest block of hours before `until` that is not yet sorted into bands, or None.
+    """Return the newest block of hours before `until` whose rows are not yet stored by group of turbines.
 
-    One old turbine serves as a probe: in an unsorted block its rows lie far apart.
+    One long-running turbine serves as a probe: in an unsorted block of `table` its rows lie far apart.
+    Returns None if all blocks are sorted, or if the fleet is no larger than one group.
     """
     sql = """
         SELECT turbine_id, count(*) OVER () FROM turbines

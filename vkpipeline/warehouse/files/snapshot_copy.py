@@ -53,9 +53,10 @@ def _copy_whole(source: Path, target: Path) -> bool:
 
 
 def _copy_changed_blocks(new: int, old: int, size: int, first: int) -> bool:
-    """Copy the blocks that differ from file descriptor `new` to `old`, in the stripe from byte `first` on.
+    """Make one 64 MiB stretch of the DuckDB file `old` equal to `new`, writing only the blocks that differ.
 
-    `size` is the size of `new` in bytes. Returns False if a copied block has a wrong checksum.
+    Both are file descriptors. The stretch starts at byte `first`, and `size` is the size of `new` in bytes.
+    Returns False if a copied block has a wrong checksum.
     """
     is_sound = True
     for offset in range(first, min(size, first + STRIPE_BYTES), BLOCK_BYTES):

@@ -43,11 +43,11 @@ class SqlModel:
 
     @property
     def refs(self) -> list[str]:
-        """The sorted names that the template passes to `ref()`."""
+        """The sorted names of the tables and models that the query reads through dbt-style `ref()` calls."""
         return sorted(set(_REF.findall(self.template)))
 
     def sql(self, window: Window | None = None) -> str:
-        """Return the model's query, with `in_window()` limited to `window` if one is given."""
+        """Return the model's query as plain SQL, for the hours in `window`, or for all time if None."""
         return render(self.template, window)
 
     def ddl(self) -> list[str]:
@@ -61,7 +61,11 @@ class SqlModel:
 
 
 def render(template: str, window: Window | None = None) -> str:
-    """Turn a template into SQL: `ref()` becomes the name, `in_window()` a test for `window`, or else true."""
+    """Turn a dbt-style query template into plain SQL.
+
+    `{{ ref('name') }}` becomes the table's name. `{{ in_window('column') }}` becomes the condition that the
+    column's time lies in `window`, or `true` if that is None.
+    """
     bounds = rf"(\1 >= {timestamp(window.start)} AND \1 < {timestamp(window.end)})" if window else "true"
     return _WINDOW.sub(bounds, _REF.sub(r"\1", template)).strip()
 
@@ -72,7 +76,12 @@ def shared_sql(name: str) -> str:
 
 
 def _expand_macro(call: re.Match[str]) -> str:
-    """Return the SQL for one call of `include`, `error_shape` or `default_spread` in a built-in model."""
+    """Return the SQL that replaces a macro call in a query template. `call` captures its name and argument.
+
+    `include` gives the shared query of that name. `error_shape` gives the curve of the power estimate's
+    relative error over a column with the share of capacity. `default_spread` gives the default scale of that
+    error, for a farm or a region, from a column with the number of turbines.
+    """
     macro, argument = call.groups()
     if macro == "error_shape":
         return str(error_shape(ColumnExpression(argument), partial(FunctionExpression, "greatest")))

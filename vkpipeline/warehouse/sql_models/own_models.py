@@ -55,16 +55,17 @@ class Contents(NamedTuple):
 
 
 def own_models_due(connection: Connection, home: Home) -> bool:
-    """Return True if one of the user's models is new, changed or removed, or if its inputs have changed."""
+    """Return True if a user's SQL model was added, edited or removed, or has new inputs since its build."""
     stored = dict(connection.execute("SELECT name, basis FROM own_models").fetchall())
     return stored != _bases(connection, own_models(home))
 
 
 def refresh_own_models(connection: Connection, home: Home, last: str | None = None) -> Outcome:
-    """Build the user's models whose SQL or inputs changed, and drop those whose file is gone.
+    """Build the user's SQL models whose query or inputs changed, and drop those whose file is gone.
 
-    With `last`, only that model and the models it reads are built, and `last` is retried if its previous
-    build had a problem. Returns the outcome of the final model, which is empty if that needed no build.
+    If `last` names a model, only it and the models it reads are built, and it is retried if its previous
+    build had a problem. Returns the error and failed tests of the final model in build order; the result is
+    empty if that model needed no build.
     """
     models, outcome = own_models(home), Outcome()
     sql = "SELECT name, basis, problem IS NOT NULL FROM own_models"
@@ -110,7 +111,7 @@ def _with_ancestors(models: dict[str, OwnModel], last: str) -> list[str]:
 
 
 def _bases(connection: Connection, models: dict[str, OwnModel]) -> dict[str, str]:
-    """Return each model's basis: a hash of its SQL and its inputs' content. A new basis triggers a build."""
+    """Return, by model name, a hash of its SQL and its input tables' content. A new hash triggers a build."""
     hashes = _hashes(connection, {name for own in models.values() for name in own.inputs})
     return {
         name: fingerprint([own.definition, own.problem, [hashes.get(table) for table in own.inputs]])
@@ -119,9 +120,10 @@ def _bases(connection: Connection, models: dict[str, OwnModel]) -> dict[str, str
 
 
 def _with_timeless_inputs(connection: Connection, own: OwnModel) -> OwnModel:
-    """Return `own` with the hashes of its `timeless_inputs` mixed into its `definition`, if incremental.
+    """Return the model `own` with a `definition` hash that also covers inputs that are not tracked by hour.
 
-    A change in one of those inputs then changes the definition, which rebuilds the whole model.
+    A change in one of those (`own.timeless_inputs`) may affect any hour, and the new hash then forces a full
+    rebuild. A model that is not incremental is returned as it is.
     """
     if not (own.model and own.model.materialized == "incremental"):
         return own
@@ -129,13 +131,16 @@ def _with_timeless_inputs(connection: Connection, own: OwnModel) -> OwnModel:
 
 
 def _hashes(connection: Connection, tables: Iterable[str]) -> dict[str, int | None]:
-    """Return a hash of the content of each of `tables`, by name, except for those in `_UNWATCHED`."""
+    """Return a hash of the content of each of `tables`, by name.
+
+    `warehouse_info` and `own_models` are left out: every build writes to them, so they would always differ.
+    """
     watched = [name for name in tables if name not in _UNWATCHED]
     return {name: hour_log.whole_hash(connection, name) or _direct_hash(connection, name) for name in watched}
 
 
 def _direct_hash(connection: Connection, name: str) -> int | None:
-    """Hash a table by reading its rows. This is for the small tables that have no entries in `hour_log`."""
+    """Hash the table `name` by reading its rows. This is for small tables whose writes record no hash."""
     if name == "hour_log":
         sql = "SELECT sum(hash(hash(entry))) FROM hour_log AS entry WHERE table_name IN ?"
         return connection.execute(sql, [list(all_tables())]).fetchall()[0][0]
@@ -143,7 +148,11 @@ def _direct_hash(connection: Connection, name: str) -> int | None:
 
 
 def _refresh(connection: Connection, home: Home, name: str, own: OwnModel, basis: str) -> Outcome:
-    """Build one model in its own transaction, and record the outcome. An error is logged and not raised."""
+    """Build the user's SQL model `own` in one transaction; record and return its error and failed tests.
+
+    An error is logged and not raised. `basis` is the hash of the model's SQL and inputs, which is stored to
+    tell when the next build is needed.
+    """
     outcome = Outcome()
     try:
         with transaction(connection), _time_limit(connection), _in_sql_folder(home, own):
@@ -161,7 +170,10 @@ def _refresh(connection: Connection, home: Home, name: str, own: OwnModel, basis
 
 
 def _build(connection: Connection, name: str, own: OwnModel, outcome: Outcome) -> None:
-    """Fill a model and run its tests, adding failed tests to `outcome`. Raises if the build fails."""
+    """Compute the user's SQL model `own` and run its tests, adding the failed ones to `outcome`.
+
+    Raises if the model is invalid, reads a broken model, or fails a blocking test.
+    """
     if own.problem:
         raise InputError(own.problem)
     sql = "SELECT name FROM own_models WHERE NOT up_to_date AND name IN ?"
@@ -209,9 +221,10 @@ def _fill(connection: Connection, own: OwnModel, model: SqlModel) -> None:
 
 
 def _record(connection: Connection, name: str, own: OwnModel, basis: str, outcome: Outcome) -> None:
-    """Write the outcome of a build to the model's row in `own_models`.
+    """Store the `outcome` of building the user's SQL model `own`, as its row in the table `own_models`.
 
-    The column `definition` describes the stored table, so it keeps its old value when a build fails.
+    `basis` is the hash of the model's SQL and inputs, which tells when the next build is needed. The hash of
+    the SQL alone (`definition`) describes the stored table, so it keeps its old value when a build fails.
     """
     before = connection.execute(
         "DELETE FROM own_models WHERE name = ? RETURNING definition", [name]

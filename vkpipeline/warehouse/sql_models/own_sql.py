@@ -66,7 +66,7 @@ class OwnFile:
 
     @property
     def refs(self) -> list[str]:
-        """The sorted names that the query passes to `ref()`."""
+        """The sorted names of the tables and models that the query reads through dbt-style `ref()` calls."""
         return SqlModel(self.name, "", self.code, "", {}, ()).refs
 
     @property
@@ -80,7 +80,7 @@ class OwnFile:
 
     @property
     def check(self) -> Check:
-        """This test file as a `Check` that can be run."""
+        """This SQL test file as a runnable data quality check, which fails if the query selects any row."""
         header = self.header or _TestHeader().model_dump()
         description = header["description"] or f"{self.path} selects no rows."
         return Check(self.name, description, render(self.query), header["blocking"], header["problem"])
@@ -104,14 +104,14 @@ class OwnFile:
 
 @dataclass(frozen=True)
 class OwnModel:
-    """One of the user's SQL models, with its tests and its dependencies.
+    """A SQL model that the user wrote (a SELECT kept as a table or view), with its tests and dependencies.
 
-    A test that belongs to none of the user's models is an `OwnModel` too, with `model` None.
+    `problem` says why it cannot be built, or is None. `parents` are the tables and models that it reads
+    directly. `definition` is a hash that changes with its SQL and with that of the user's models upstream.
+    `inputs` are the Python-written tables whose change calls for a build. `timeless_inputs` are those whose
+    change may affect any hour, and so rebuilds an incremental model in full.
 
-    `parents` are the tables and models that it reads directly. `definition` is a hash that changes with its
-    SQL and with that of the user's models upstream. `inputs` are the Python-written tables whose change calls
-    for a build. `timeless_inputs` are those whose change may affect any hour, and so rebuilds an incremental
-    model in full.
+    A test file that belongs to none of the user's models is an `OwnModel` too, with `model` None.
     """
 
     file: OwnFile
@@ -314,5 +314,5 @@ def _resolve_model(
 
 
 def _is_logged_by_time(name: str) -> bool:
-    """Return True if the logs tell which hours a change in the table `name` affects."""
+    """Return True if changes to the table `name` are tracked by time, so the affected hours are known."""
     return name == "turbines" or (all_tables()[name].time_column is not None and name != "station_exposure")

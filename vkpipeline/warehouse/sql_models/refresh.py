@@ -63,7 +63,10 @@ def refresh_rows(connection: Connection, model: SqlModel) -> int | None:
 
 
 def _run_tests(connection: Connection, model: SqlModel, rows: int | None) -> Written:
-    """Run the model's tests, and return the findings with `rows`. Raises if a blocking one fails."""
+    """Run the model's tests, and return the failed ones, with `rows` as the number of rows written to it.
+
+    Raises `CheckFailed` if a blocking test fails.
+    """
     findings = [found for test in model.tests if (found := run_check(connection, model.name, test))]
     for finding in findings:
         if finding.check.blocking:
@@ -96,7 +99,10 @@ def _update(connection: Connection, model: SqlModel) -> int | None:
 
 
 def fill_all_hours(connection: Connection, model: SqlModel) -> None:
-    """Fill an empty incremental model for all time, including the hours for which the log shows no input."""
+    """Run an empty incremental model's query over all time, store the rows, and log the hours as built.
+
+    Unlike an incremental update, this also covers the times for which no input is recorded.
+    """
     states = _states(connection, model)
     logged = (
         Window(states["hour"][0], states["hour"][-1] + HOUR) if len(states) else Window(EPOCH, EPOCH + HOUR)
@@ -109,14 +115,20 @@ def fill_all_hours(connection: Connection, model: SqlModel) -> None:
 
 
 def _states(connection: Connection, model: SqlModel) -> pl.DataFrame:
-    """Return `hour_states` for an incremental model and the tables that it reads."""
+    """Return one row per `hour` that says whether an incremental model's inputs changed since it was built.
+
+    The flag is `inputs_changed`, and `current_hash` is the hash of that hour's inputs as they are now.
+    """
     # A user's model may have rows for an hour that has a price and nothing else.
     reads = [*map(Read, stored_inputs(model))]
     return hour_states(connection, model.name, reads, prices_suffice=model.sources is not None)
 
 
 def _log_built(connection: Connection, model: SqlModel, states: pl.DataFrame, window: Window) -> None:
-    """Log in `hour_log` that the model's hours in `window` were built from the input hashes in `states`."""
+    """Record the model's hours in `window` as built, so that they are rebuilt only if their inputs change.
+
+    `states` gives each `hour` with the hash of its inputs, `current_hash`, which is stored in `hour_log`.
+    """
     entries = states.filter(pl.col("hour").is_between(window.start, window.end, closed="left"))
     entries = entries.select("hour", input_hash="current_hash", row_count=0).drop_nulls()
     hour_log.record(connection, model.name, [window], entries)

@@ -26,7 +26,7 @@ _forecast_table = partial(Table, time_column="issued_at", offset_hours=1, is_rec
 
 
 def _power(name: str, description: str, required: bool = False) -> Field:
-    """Return a power column: in kW for one turbine if `name` ends in "_kw", else in MW for the area."""
+    """Define a power column: in kW per turbine if `name` ends in "_kw", else in total MW."""
     if name.endswith("_kw"):
         return Field(name, "FLOAT", f"{description}, kW.", required, (0, 50_000))
     return Field(name, "DOUBLE", f"{description}, MW.", required, (0, 10_000_000))
