@@ -27,10 +27,12 @@ class Measured(NamedTuple):
     times: pl.Series
 
     def trusted(self, source: object, known: Window | None) -> "Measured":
-        """Return a copy without wrongly dated rows, and with `covers` cut to the file's main time span.
+        """Return a copy of a file's hourly observations that a few wrongly dated rows cannot distort.
 
-        The module `strays` has the rules for both. `source` names the file in warnings. `known` is what the
-        file covered when it was last read.
+        `covers`, the time span for which the file replaces stored values, is cut so that it leaves out a few
+        rows beyond a long gap. Such rows are also dropped if their dates are evidently wrong: over 180 days
+        from the rest, and either very few or years ahead. `source` names the file in warnings. `known` is the
+        span when the file was last read; if the file still starts there, gaps within that span do not cut it.
         """
         if self.covers is None:
             return self
@@ -86,9 +88,9 @@ def to_hourly(frame: pl.DataFrame, step: timedelta) -> pl.DataFrame:
 
 
 def _exact_sums(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Return each group's sum of `values`, multiplied by `_SCALE`. NaN counts as 0.
+    """Return the sum of `values` for each group number in `groups`, multiplied by 1e10. NaN counts as 0.
 
-    The terms are rounded to whole numbers, so the result does not depend on the order of adding.
+    The scaled terms are rounded to whole numbers, so the result does not depend on the order of adding.
     """
     return np.bincount(groups, np.where(np.isnan(values), 0, np.rint(values * _SCALE)))
 

@@ -71,7 +71,10 @@ _exchanges: ContextVar[list[Exchange] | None] = ContextVar("exchanges", default=
 
 @contextmanager
 def recorded() -> Iterator[list[Exchange]]:
-    """Yield a list that collects an `Exchange` for each response inside the block. Retries are off."""
+    """Record the HTTP requests made inside the block, for diagnostics, and turn retries off meanwhile.
+
+    Yields a list that gains an `Exchange`, a summary of request and response, for each response.
+    """
     exchanges: list[Exchange] = []
     token = _exchanges.set(exchanges)
     try:
@@ -81,7 +84,7 @@ def recorded() -> Iterator[list[Exchange]]:
 
 
 def _record_body(start: bytes) -> None:
-    """Attach the start of a response's body to the latest `Exchange`, if requests are being recorded."""
+    """Store the first bytes of a response's body in the latest diagnostic record, if recording is on."""
     if exchanges := _exchanges.get():
         exchanges[-1].body_start = start
 

@@ -137,15 +137,20 @@ class OpenMeteo:
     own_url: str | None = None
 
     def forecast(self, places: pl.DataFrame) -> pl.DataFrame:
-        """Download the current 4-day forecast at `places`, as rows for `model_runs` with `issued_at` now."""
+        """Download the current 4-day wind forecast at `places`: a row per time, place and height.
+
+        The columns are time, station_id, latitude, longitude, height_m (10 or 100), speed_ms, direction_deg
+        and `issued_at`, which is now.
+        """
         now = utc_now().replace(microsecond=0)
         rows = self._hourly("api", "forecast", places, _WIND, forecast_days=4)
         return _levels(rows.filter(pl.col("time") > now - 2 * HOUR), "").with_columns(issued_at=now)
 
     def past_forecasts(self, places: pl.DataFrame, window: Window) -> pl.DataFrame:
-        """Download what was forecast 0, 1, 2 and 3 days before each hour of the days in `window`.
+        """Download the wind that was forecast 0, 1, 2 and 3 days before each hour of the days in `window`.
 
-        Returns rows for `model_runs`, whose `issued_at` is the time at which the forecast became available.
+        Returns `speed_ms` and `direction_deg` in a row per issue time, time, place and height (10 and 100 m).
+        `issued_at` is the estimated time at which the forecast became available.
         """
         suffixes = ["", *(f"_previous_day{days}" for days in (1, 2, 3))]
         names = [name + suffix for name in _WIND for suffix in suffixes]

@@ -108,7 +108,10 @@ def cds_sample() -> str:
 
 
 def smard_sample(base_url: str, region: str, series: int) -> str:
-    """Check that SMARD has recent values by reading its index and its newest week. Returns a summary."""
+    """Check that SMARD, Germany's electricity market data site, has recent values. Returns a summary.
+
+    Reads the newest week of the time series with SMARD's id `series` in `region`, and raises if it is stale.
+    """
     with TemporaryDirectory() as cache:
         hours = Smard(base_url, region, Path(cache), series).newest_hours()
     _require_recent("SMARD", hours["hour"][-1] + HOUR if len(hours) else None, SMARD_LIMIT)

@@ -30,7 +30,11 @@ class Product:
 
     @property
     def ranks(self) -> dict[str, int]:
-        """The rank of each of the product's subfolders. Where files overlap, the higher rank wins."""
+        """The precedence of each subfolder (now, recent, historical) of this DWD data set, by name.
+
+        Where files give the same hour, the higher rank wins. 10-minute data outranks hourly data, and within
+        each, historical outranks recent, which outranks now.
+        """
         return {"recent": 1, "historical": 2} if self.is_hourly else {"now": 3, "recent": 4, "historical": 5}
 
 
@@ -90,7 +94,11 @@ class Listed:
 
 
 def parse_name(path: str, product: Product, period: str) -> Listed | None:
-    """Parse the station and the dates from a file's `path`; None if it is not a data file of `product`."""
+    """Parse the station id and the dates from a DWD file's `path`; None unless it is a zip of `product`.
+
+    `product` is the DWD data set, such as 10-minute wind. `period`, the file's subfolder (now, recent or
+    historical), is copied to the result.
+    """
     match = re.search(rf"/{product.stem}_(\d{{5}})_(?:akt|now|(\d{{8}})_(\d{{8}})_hist)\.zip$", path)
     if not match:
         return None

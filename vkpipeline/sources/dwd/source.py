@@ -87,7 +87,11 @@ class Dwd:
         return pl.DataFrame(rows, {**schema, "closed": pl.String}, orient="row").with_columns(closed)
 
     def files(self, station_ids: Iterable[str], since: datetime) -> list[DwdFile]:
-        """Return the stations' data files that may hold hours from `since` on, by station and rising rank."""
+        """Return the DWD data files of the stations that may hold hours from `since` on.
+
+        They are sorted by station and then by precedence: where a station's files overlap, the later one
+        should win.
+        """
         chosen = {
             listed
             for station in station_ids
@@ -215,9 +219,9 @@ class Dwd:
         return self._optional_paths(f"{WIND.folder}/meta_data")
 
     def _metadata(self, station_id: str, paths: list[str]) -> list[Metadata]:
-        """Read the station metadata in the zips at `paths`.
+        """Read the history of a station's position and sensor height from each of the DWD zips at `paths`.
 
-        An unreadable zip is skipped with a warning, and the station is added to `lacking_metadata`.
+        An unreadable zip is skipped with a warning, and `station_id` is added to the set `lacking_metadata`.
         """
         sources = []
         for path in paths:

@@ -109,9 +109,11 @@ def periods_of(sources: Sequence[Metadata], listed: Position) -> pl.DataFrame:
 
 
 def _changes(newest_first: Sequence[list[Spell[T]]]) -> dict[datetime, T]:
-    """Merge several files' spells into a sorted dict from a day to the value that holds from that day on.
+    """Merge several files' histories of a value into a sorted dict from a day to the value from then on.
 
-    Where spells overlap, the one that starts later wins. In a gap between spells the last value continues.
+    Each history is a list of spells: a value, such as a sensor height, with its first and last day. An older
+    file only adds the days before the newer ones. Where a file's spells overlap, the one that starts later
+    wins. In a gap between spells the last value continues.
     """
     changes: dict[datetime, T] = {}
     for spells in newest_first:

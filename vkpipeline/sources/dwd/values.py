@@ -122,9 +122,11 @@ def _read_texts(archive: ZipFile, product: Product) -> pl.DataFrame:
 
 
 def _parse(texts: pl.DataFrame, file: DwdFile, since: datetime) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Parse and validate the text columns. Returns the timestamps as written, and the values by our names.
+    """Parse and validate the text columns of a DWD data table, for the rows from `since` on.
 
-    Rows before `since`, which make up most of a historical file, are dropped first to save time.
+    Returns the timestamps, not yet converted to UTC, and an array per measured quantity, keyed by names such
+    as `speed_ms`. Raises `BrokenFileError` for an unreadable time or number, or a row of another station than
+    `file`'s. Earlier rows, which make up most of a historical file, are dropped first to save time.
     """
     form = "%Y%m%d%H" if file.product.is_hourly else "%Y%m%d%H%M"
     earliest = f"{since.year:04}{since:{form[2:]}}"
@@ -182,7 +184,11 @@ def _times(stamps: np.ndarray) -> np.ndarray:
 
 
 def _require(texts: pl.DataFrame, column: str, holds: np.ndarray, expected: str) -> None:
-    """Raise `BrokenFileError` for the first row where `holds` is False, quoting its cell in `column`."""
+    """Raise `BrokenFileError` for the first row of `texts` where the mask `holds` is False.
+
+    The message gives the row's line and its cell in `column`, and says that this is not `expected`, such as
+    "a time".
+    """
     if not holds.all():
         row = texts.row(int(holds.argmin()), named=True)
         text = (row[column] or "").strip()[:40]

@@ -111,9 +111,11 @@ def _read_own(path: UserTable) -> list[Curve]:
 
 
 def _points(sheet: Sheet) -> pl.DataFrame:
-    """Read a table of power curves into one row per point: `model`, `speed_ms`, `power_kw` and `_DETAILS`.
+    """Read a table of power curves into one row per point of a curve.
 
-    The table may have a row per point, a column per speed, a column per air density or a column per model.
+    The columns are `model`, `speed_ms`, `power_kw`, and the optional `manufacturer`, `rotor_diameter_m` and
+    `rated_kw`. The table may have a row per point, a column per speed, a column per air density or a column
+    per model.
     """
     found = sheet.find([_MODEL, _SPEED, _ANY_POWER])
     model = replace(_MODEL, required="model" in found)
@@ -159,7 +161,10 @@ def _number_in(title: Title) -> float | None:
 
 
 def _is_power(title: Title) -> bool:
-    """Return whether a title can be a model's power: it has a power unit and is not Cp, Ct or rated."""
+    """Return whether a column title can head a turbine model's power curve.
+
+    It must have a power unit and a name other than Cp, Ct or "rated".
+    """
     unit = title.unit_for("power")
     return bool(unit and unit.quantity == "power" and title.key not in ("cp", "ct", "rated", ""))
 
@@ -196,7 +201,11 @@ def _stacked(sheet: Sheet, shared: list[Column], powers: dict[Title, dict]) -> p
 
 
 def _own_curve(path: Source, points: pl.DataFrame) -> Curve:
-    """Validate the `points` of one model, and build its `Curve`."""
+    """Build the power curve of one turbine model from `points`, its rows in the user's file `path`.
+
+    Raises InputError for two powers at one speed, fewer than 3 points, no power at all, or a peak that does
+    not fit the rated power or the rotor's size.
+    """
     model, maker, rotor_m, rated_kw, line = points.select("model", *_DETAILS, "line").row(0)
     points = points.unique(["speed_ms", "power_kw"], keep="first").sort("speed_ms", "line")
     if (repeated := points.filter(~pl.col("speed_ms").is_first_distinct())).height:

@@ -94,8 +94,9 @@ def _value_columns(
 ) -> list[Column]:
     """Choose the columns of power or energy whose sum is the wind generation. Raises if that is unclear.
 
-    `by_turbine` says that the table has turbine ids, which prefers `power_kw` to `power_mw`. `site` and
-    `operator` are as in `read_generation`.
+    `by_turbine` says that the table has turbine ids; `power_kw` is then preferred to `power_mw`. `site`,
+    "onshore" or "offshore", picks among columns by technology. If there is a column per grid operator, the
+    one that `operator()` names is chosen, or else all.
     """
     found = sheet.find([_POWER_MW, _ENERGY])
     if pinned := [title for title in found.values() if title.pinned]:
@@ -187,10 +188,10 @@ def _warn_of_forecast(sheet: Sheet, values: list[Column]) -> None:
 
 
 def _with_steps(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
-    """Fill each missing `step` with the commonest time between the turbine's rows, an hour at most.
+    """Fill the nulls in `step`, the length of each row's interval, from the spacing of the rows' times.
 
-    The step is found per day, as a replaced logger may have another. Raises if all rows are more than an hour
-    apart.
+    A row gets the commonest time between its turbine's rows, an hour at most. That is found per day, as a
+    replaced logger may have another step. Raises if all rows are more than an hour apart.
     """
     rows = rows.with_columns(distance=pl.col("time").dt.round("1s").diff().over("turbine_id"))
     distance = pl.col("distance")
@@ -218,7 +219,10 @@ def _with_hour(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _complete_hours(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
-    """Average `power_mw` per hour and turbine, weighted by `step`, and drop the hours that have a gap."""
+    """Average `power_mw` per hour and turbine, and drop the hours that their rows do not fully cover.
+
+    Each row is weighted by `step`, the length of its interval. `path` names the file in the log.
+    """
     seconds = pl.col("step").dt.total_seconds()
     hours = (
         rows.drop_nulls("power_mw")

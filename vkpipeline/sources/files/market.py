@@ -28,7 +28,10 @@ def day_before_at(local_hour: int) -> pl.Expr:
 
 
 def with_usual_issue(rows: pl.DataFrame) -> pl.DataFrame:
-    """Return `hour`, `power_mw` and the usual `issued_at`: 18:00 German time on the day before."""
+    """Return a day-ahead forecast's `hour` and `power_mw`, with an assumed issue time `issued_at`.
+
+    That is 18:00 German time on the day before each hour, in UTC.
+    """
     return rows.select("hour", issued_at=day_before_at(DAY_AHEAD_KNOWN_AT), power_mw="power_mw")
 
 

@@ -71,7 +71,11 @@ def check_station_ids(observations: Source, rows: pl.DataFrame, station_ids: lis
 
 
 def check_sensor_heights(stations: pl.DataFrame, observations: Source) -> None:
-    """Raise if the observations state a wind height and no station has its sensor within 3 m of it."""
+    """Raise InputError if the file `observations` states a wind height at which no station measures.
+
+    The check passes if any `sensor_height_m` in `stations` is less than 3 m from that height; a missing
+    sensor height counts as 10 m. Files as DWD delivers them are not checked.
+    """
     if is_dwd(as_table(observations)):
         return
     sheet = open_sheet(observations, _OBSERVED)

@@ -79,7 +79,7 @@ def check_coordinates(path: Source, rows: pl.DataFrame) -> None:
 
 
 def check_ratings(path: Source, rows: pl.DataFrame) -> None:
-    """Raise InputError if a `rated_kw` is 0, is a gap code or looks like MW.
+    """Raise InputError if a turbine's `rated_kw` is 0, is the missing-value code 9999 or looks like MW.
 
     The rotor diameter or hub height tells a turbine of a few kW from one of a few MW.
     """
@@ -98,10 +98,11 @@ def check_ratings(path: Source, rows: pl.DataFrame) -> None:
 
 
 def _check_speed_unit(path: Source, rows: pl.DataFrame, windiest: WindiestClimate) -> None:
-    """Check whether `speed_ms` is so high that it looks like km/h or knots.
+    """Warn or raise if `speed_ms` is so high that it looks like km/h or knots.
 
-    Raises if no place has such wind for as long as the record lasts. Only warns if a storm or a summit could
-    explain it.
+    `windiest` bounds the mean and the 99th percentile of any real site's wind. A mean above its bound gives a
+    warning, as a storm or a summit could explain it. InputError is raised if, in addition, two weeks or more
+    of data exceed the percentile's bound, or a day or more averages over 45 m/s.
     """
     speed = pl.col("speed_ms")
     hours, mean_ms, top_ms = (
@@ -130,10 +131,10 @@ def blank_gap_codes(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def clean_weather(path: Source, rows: pl.DataFrame, windiest: WindiestClimate) -> pl.DataFrame:
-    """Set gap codes and isolated impossible values in the weather columns to null, with warnings.
+    """Set missing-value codes and isolated impossible values in the weather columns to null, with warnings.
 
-    Raises if many of a column's values are impossible, or if speeds are far above `windiest`. Both mean a
-    wrong unit.
+    Raises InputError for signs of a wrong unit: many impossible values in a column, or speeds far above
+    `windiest`, the upper bounds on any real site's wind.
     """
     rows = blank_gap_codes(path, rows)
     _check_speed_unit(path, rows, windiest)

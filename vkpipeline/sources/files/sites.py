@@ -68,9 +68,10 @@ _STATUSES = {
 def read_turbines(source: Source) -> pl.DataFrame:
     """Read and validate a list of turbines: one row per turbine, in the file's order.
 
-    The columns are `turbine_id`, `latitude`, `longitude`, `rated_kw` and the optional `_DETAILS`, which are
-    null where absent or impossible. `municipality_key` has 8 digits and `offshore` is a boolean. `status` is
-    operating, planned, paused or shut down, or else the file's own word.
+    The columns are turbine_id, latitude, longitude and rated_kw, and these, which are null where absent or
+    impossible: hub_height_m, rotor_diameter_m, manufacturer, model, district, state, place, commissioned,
+    decommissioned, farm, municipality_key (8 digits), offshore (a boolean), elevation_m and status. The
+    status is operating, planned, paused or shut down, or else the file's own word.
     """
     sheet = open_sheet(source, [_TURBINE_ID, *DEGREES, *METRES, _RATED, *_DETAILS])
     table, found = sheet.table, sheet.find([_TURBINE_ID, _RATED])
@@ -114,7 +115,7 @@ def read_turbine_ids(source: Source) -> pl.Series:
 
 
 def split_planned(source: Source, turbines: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Split the rows from `read_turbines` into built and planned turbines. Raises if none is built."""
+    """Split `turbines` by their `status` into (built, planned). Raises, naming `source`, if none is built."""
     is_planned = pl.col("status").eq_missing("planned")
     built, planned = turbines.filter(~is_planned), turbines.filter(is_planned)
     if built.is_empty():
@@ -148,7 +149,11 @@ def read_stations(source: Source) -> pl.DataFrame:
 
 
 def note_imputed(turbines: pl.DataFrame) -> None:
-    """Log how many hub heights and rotor diameters `complete_fleet` imputed; as a warning if over half."""
+    """Log how many turbines have an estimated hub height or rotor diameter in place of a listed one.
+
+    Counts the flags `hub_height_imputed` and `rotor_imputed`. The message is a warning if either is set for
+    over half of the turbines.
+    """
     hubs, rotors = (int(turbines[flag].sum()) for flag in ("hub_height_imputed", "rotor_imputed"))
     if hubs or rotors:
         (log.warning if max(hubs, rotors) > len(turbines) / 2 else log.info)(
@@ -168,9 +173,11 @@ def _id_columns(sheet: Sheet) -> list[Column]:
 
 
 def _with_ids(table: Source, rows: pl.DataFrame) -> pl.DataFrame:
-    """Give every row a `turbine_id`, from the columns that `_id_columns` chose or else from its position.
+    """Give every row of a turbine list a `turbine_id`.
 
-    An id made of latitude and longitude stays the same when the list grows.
+    It is the file's own id, or the site and unit numbers joined, or the column `id` if that is unique. A row
+    that still has none is named after its latitude and longitude, with a warning; such an id stays the same
+    when the list grows.
     """
     if "unit_number" in rows.columns:
         joined = pl.concat_str("site_number", "unit_number", separator="-", ignore_nulls=True)
@@ -216,7 +223,11 @@ def _in_kw(table: Source, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_labels(table: Source, rows: pl.DataFrame) -> pl.DataFrame:
-    """Translate the words in `offshore` to a boolean, and those in `status` to the standard statuses."""
+    """Translate the English or German words in a turbine list's columns `offshore` and `status`.
+
+    `offshore` becomes a boolean. `status` becomes operating, planned, paused or shut down; an unknown word
+    stays.
+    """
 
     def label(name: str, patterns: dict) -> pl.Expr:
         text = pl.col(name).str.to_lowercase()

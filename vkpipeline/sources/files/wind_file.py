@@ -66,9 +66,9 @@ def read_wind(
     """Read the wind from a table, DWD file or reanalysis, at its own step or, if `hourly`, as hourly means.
 
     `latitude` and `longitude` pick the point of a reanalysis grid. `height_m` picks among a table's heights,
-    and otherwise declares the wind's height. With `turbulence`, rows have `std_ms` in place of `gust_ms`.
-    With `hub_m`, the turbines' hub height, the table's height nearest to it is the default, and rows have all
-    `AIR_COLUMNS`.
+    and otherwise declares the wind's height. With `turbulence`, rows have the speed's standard deviation
+    `std_ms` in place of `gust_ms`. With `hub_m`, the turbines' hub height, the table's height nearest to it
+    is the default, and rows also have `temperature_c` and `pressure_hpa`, null if the file lacks them.
     """
     table = as_table(source)
     from_dwd = is_dwd(table)
@@ -105,7 +105,11 @@ def read_hourly_wind(
     longitude: float | None = None,
     height_m: float | None = None,
 ) -> HourlyWind:
-    """Read the wind as hourly means, with a row for every hour. The arguments are those of `read_wind`."""
+    """Read the wind from a table, DWD file or reanalysis as hourly means, with a row of nulls for each gap.
+
+    `latitude` and `longitude` pick the point of a reanalysis grid. `height_m` picks among a table's heights,
+    and otherwise declares the wind's height.
+    """
     wind = read_wind(source, latitude, longitude, height_m, hourly=True)
     return HourlyWind(_every_hour(source, wind.rows), wind.height_m, wind.measured, wind.place)
 

@@ -68,14 +68,15 @@ def stated_height(sheet: Sheet, speed: Title | None) -> float | None:
 def read_wind_table(
     sheet: Sheet, wanted_m: float | None, *, turbulence: bool, air: bool = False
 ) -> tuple[pl.DataFrame, float | None]:
-    """Read the wind at one height from a sheet. Returns the rows, and their height in metres if stated.
+    """Read the wind at one height from a table. Returns the rows, and their height in metres if stated.
 
     The rows have `time`, `speed_ms`, `direction_deg` and `gust_ms`, sorted. Of several heights, the nearest
     to `wanted_m` is read, or else the highest. Absent speeds and directions are computed from `u_ms` (towards
     the east) and `v_ms` (towards the north).
 
-    With `turbulence`, `std_ms` replaces `gust_ms`, and a few impossible speeds become gaps and not an error,
-    as sonic anemometers give them in rain. `air` adds those of `AIR_COLUMNS` that the table has.
+    With `turbulence`, the standard deviation `std_ms` replaces `gust_ms`, and a few impossible speeds become
+    gaps and not an error, as sonic anemometers give them in rain. `air` adds `temperature_c` and
+    `pressure_hpa`, and `speed_10m_ms` if the table also has wind at 10 m.
     """
     table = sheet.table
     speeds = [replace(column, height_m=wanted_m) for column in (SPEED, *_COMPONENTS)]
@@ -166,10 +167,12 @@ def _blank_impossible_speeds(table: Source, rows: pl.DataFrame, names: list[str]
 
 
 def _with_derived_columns(rows: pl.DataFrame, spread: str) -> pl.DataFrame:
-    """Return the output columns, deriving speed and direction from `u_ms` and `v_ms` if they are empty.
+    """Complete a wind table, deriving speed and direction from `u_ms` and `v_ms` if they are empty.
 
-    A gust from another height is shifted to the speed's height. `spread`, which is "gust_ms" or "std_ms", is
-    added as nulls if absent.
+    A gust from another height is moved to the speed's height by keeping its excess over `mean_at_gust`, the
+    mean speed there. The column named by `spread`, "gust_ms" or "std_ms", is added as nulls if absent.
+    Returns `time`, `speed_ms`, `direction_deg`, that column, any 10 m speed, temperature and pressure, and
+    `line`.
     """
     if "u_ms" in rows.columns:
         east, north = pl.col("u_ms"), pl.col("v_ms")

@@ -100,7 +100,11 @@ def wanted_members(archive: zipfile.ZipFile, source: str) -> list[zipfile.ZipInf
 
 
 def read_zip(path: Path) -> pl.DataFrame:
-    """Read the wind units of a bulk export's zip into a table with `UNIT_SCHEMA`."""
+    """Read the zip of a bulk export of MaStR, Germany's plant registry, into one row per wind turbine.
+
+    The rows are typed but not yet validated, and have each unit's id, position, rated power, size, model,
+    dates and status.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             names = [member.filename for member in wanted_members(archive, str(path))]
@@ -110,7 +114,7 @@ def read_zip(path: Path) -> pl.DataFrame:
 
 
 def read_xml_files(paths: Sequence[Path]) -> pl.DataFrame:
-    """Read unpacked EinheitenWind XML files of one folder into a table with `UNIT_SCHEMA`.
+    """Read one folder's unpacked EinheitenWind XML files from the MaStR registry into one row per turbine.
 
     Manufacturers' names come from the catalogue Katalogwerte.xml, if it is in the same folder.
     """
@@ -122,8 +126,9 @@ def read_xml_files(paths: Sequence[Path]) -> pl.DataFrame:
 
 
 def read_members(names: Sequence[str], open_member: Callable[[str], IO[bytes]], source: str) -> pl.DataFrame:
-    """Parse the wind files and the catalogue in `names` into a table with `UNIT_SCHEMA`.
+    """Parse the XML files `names` of a MaStR registry export into one typed row per wind turbine.
 
+    The files are those of the wind units, and the catalogue that translates their codes to words.
     `open_member` opens a file by name. Each file is read once, front to back. `source` names the export in
     messages.
     """
@@ -145,9 +150,10 @@ def read_members(names: Sequence[str], open_member: Callable[[str], IO[bytes]], 
 
 
 def read_first_units(start: bytes, source: str) -> pl.DataFrame:
-    """Parse the complete units in `start`, the first bytes of a wind XML file, into `UNIT_SCHEMA`.
+    """Parse `start`, the first bytes of a MaStR wind XML file, into a row per turbine that it holds in full.
 
-    `manufacturer` stays null, because the catalogue is not read.
+    `manufacturer` stays null, because the catalogue that translates its codes is not read. `source` names the
+    file in messages.
     """
     encodings = {b"\xff\xfe": "utf-16-le", b"<\0": "utf-16-le", b"\xfe\xff": "utf-16-be"}
     encoding = encodings.get(start[:2], "utf-8")
@@ -177,9 +183,10 @@ def _checked_fields(records: pl.DataFrame, source: str) -> pl.DataFrame:
 
 
 def _decode(text: pl.DataFrame, catalogue: dict[str, str]) -> pl.DataFrame:
-    """Convert the text columns to `UNIT_SCHEMA`: parse numbers and dates, and translate MaStR's codes.
+    """Convert MaStR's wind units from text to typed columns: parse numbers and dates, and translate codes.
 
-    `catalogue` maps codes to words. The column `problem` names a unit's first unreadable field.
+    `catalogue` maps MaStR's codes to words. The added column `problem` names a unit's first unreadable field,
+    ignoring those that it can do without, such as the hub height.
     """
     typed = {name: _parse(name) for name in FIELDS if UNIT_SCHEMA[name] in (pl.Float64, pl.Date)}
     problems = [

@@ -69,9 +69,10 @@ def _stem() -> pl.Expr:
 
 
 def _sites(named: pl.DataFrame) -> np.ndarray:
-    """Cluster the units into farms, and return each unit's cluster number.
+    """Cluster turbines into wind farms, and return each row's cluster number.
 
-    Two units are linked if they have the same `stem` and lie within `SAME_FARM_KM` of each other.
+    Two turbines are linked if they lie within 10 km of each other and have the same `stem`, the farm's name
+    reduced to a key that all its spellings share.
     """
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components

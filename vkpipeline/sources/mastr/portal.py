@@ -71,7 +71,10 @@ _STATUSES = {
 
 
 def _columns() -> dict[str, Column]:
-    """Return the definitions of all columns by our name, with open-mastr's titles added as aliases."""
+    """Return how to read each column of a table from MaStR's web portal, keyed by names such as `rated_kw`.
+
+    The titles that the open-mastr package writes are accepted too.
+    """
     return {
         name: replace(column, aliases=[*column.aliases, *_FIELDS.get(name, ())])
         for name, column in (_COLUMNS | _DISPENSABLE).items()
@@ -89,7 +92,11 @@ def is_portal_export(path: Path) -> bool:
 
 
 def read_portal(path: Path) -> pl.DataFrame:
-    """Read a portal export into a table with `UNIT_SCHEMA`, leaving out units that are not wind power."""
+    """Read a table exported from the web portal of the MaStR registry into one row per wind turbine.
+
+    Units that are not wind power are left out. An unreadable cell becomes null, and is noted in the column
+    `problem` unless the unit can do without it.
+    """
     columns = _columns()
     rows = read_table(path, list(columns.values()), lenient=True, quiet=True)
     rows = rows.rename({column.name: name for name, column in columns.items()})

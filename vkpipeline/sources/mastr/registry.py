@@ -19,11 +19,11 @@ _TABLE_ENDINGS = (".csv", ".csv.gz", ".xlsx")
 
 
 def read_registry(source: str, region: str, cache_dir: Path) -> Registry:
-    """Read the turbines of `region`, a key of `REGIONS`, from a MaStR export. Includes shut-down ones.
+    """Read a region's wind turbines from an export of the MaStR registry, including shut-down ones.
 
-    `source` is the address of the download page or of a bulk export, or the path of a bulk export, an
-    EinheitenWind.xml, a portal export, or a folder that holds one of these. Downloads are cached in
-    `cache_dir`.
+    `region` is a German state such as "brandenburg", or "germany", "50hertz" or "offshore". `source` is the
+    address of the download page or of a bulk export, or the path of a bulk export, an EinheitenWind.xml, a
+    table from MaStR's web portal, or a folder that holds one of these. Downloads are cached in `cache_dir`.
     """
     if region not in REGIONS:
         raise InputError(f"There is no region {region!r}. Choose one of: {', '.join(REGIONS)}.")

@@ -36,7 +36,7 @@ _EXPORT_LINK = re.compile(
 
 
 def download_units(url: str) -> pl.DataFrame:
-    """Download only the wind units of a bulk export, and return them as a table with `UNIT_SCHEMA`.
+    """Download only the wind files of a bulk export of the MaStR registry, and return a row per turbine.
 
     `url` is the address of the zip, or of a page that links to exports, of which the newest is used.
     """

@@ -120,7 +120,11 @@ def check_losses(registry: Registry, source: str, *, refuse: bool = False) -> No
 
 
 def _reason(region: str) -> pl.Expr:
-    """Return an expression for the first reason to reject a unit; null if the unit is usable."""
+    """Return an expression for the first reason to reject a MaStR wind unit, as text; null if it is usable.
+
+    Reasons include being withdrawn, planned or offshore (unless `region` is the offshore one), an unreadable
+    cell, and a missing or impossible position, rated power or date.
+    """
     status = pl.col("status")
     rules = {
         "no id": pl.col("turbine_id").is_null(),

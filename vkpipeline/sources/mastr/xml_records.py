@@ -96,7 +96,7 @@ def _repair(text: str) -> str:
 
 
 def _valid_reference(match: re.Match[str]) -> str:
-    """Return the replacement for an `_AMPERSAND` match.
+    """Return valid XML for a `match` of an & and the entity or character reference that it starts, if any.
 
     A valid reference stays, a bare & is escaped, and a reference to a forbidden character is dropped.
     """

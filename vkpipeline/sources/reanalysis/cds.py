@@ -20,7 +20,10 @@ class JobLost(SourceError):
 
 
 class Cds:
-    """A client for the CDS's job API, for the ERA5 data set `DATASET`."""
+    """A client that requests hourly single-level ERA5 from the Copernicus Climate Data Store (CDS).
+
+    A request is submitted as a job, whose status is polled until its result can be downloaded.
+    """
 
     def __init__(self, http: Http, credentials: Credentials) -> None:
         self._http = http

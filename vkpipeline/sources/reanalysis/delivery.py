@@ -74,9 +74,10 @@ def span_of(variables: Sequence[Variable]) -> Window:
 
 @contextmanager
 def open_delivery(files: Iterable[Path], name: str) -> Iterator[Delivery]:
-    """Open reanalysis `files` as one `Delivery`, and check that they give hourly wind.
+    """Open reanalysis `files` and yield them as one data set. Raises InputError unless they give hourly wind.
 
-    Where files overlap, the later one wins. `name` stands for the files in messages.
+    Steps of up to 3 hours are accepted. Where files overlap, the later one wins. `name` stands for the files
+    in messages.
     """
     with ExitStack() as stack:
         by_file, titles = {}, []
@@ -87,9 +88,11 @@ def open_delivery(files: Iterable[Path], name: str) -> Iterator[Delivery]:
 
 
 def checked_delivery(by_file: dict[Path, list[Variable]], name: str, titles: list[str]) -> Delivery:
-    """Build a `Delivery` from opened variables, or raise `InputError` if they give no hourly wind.
+    """Combine the variables of opened reanalysis files into one data set, and check its wind.
 
-    `titles` are the names of all variables in the files, used or not, for the error message.
+    Raises `InputError` if no height has a speed or both wind components, or if the time step is over 3 hours.
+    For the message, `name` stands for the files, and `titles` are the names of all their variables, used or
+    not.
     """
     delivery = Delivery(by_file)
     _check_levels(delivery, name, list(dict.fromkeys(titles)))
@@ -121,7 +124,11 @@ def _open(file: Path, name: str, stack: ExitStack) -> tuple[list[Variable], list
 
 
 def _open_zip(file: Path, stack: ExitStack) -> tuple[list[Variable], list[str]]:
-    """Unpack a zip's data files to a temporary folder, and return what `_open` finds in all of them."""
+    """Open the reanalysis files in a zip. Returns their wind, gust, temperature and pressure variables.
+
+    The second result is the names of all their variables, used or not. The files are unpacked to a temporary
+    folder that lasts until `stack` closes.
+    """
     folder = Path(stack.enter_context(TemporaryDirectory(prefix="vkpipeline-")))
     variables, titles = [], []
     try:
@@ -144,7 +151,11 @@ def _open_zip(file: Path, stack: ExitStack) -> tuple[list[Variable], list[str]]:
 
 
 def _check_levels(delivery: Delivery, name: str, titles: list[str]) -> None:
-    """Raise if no height has complete wind data. Warn if a height has only one of u and v."""
+    """Raise if the reanalysis files have no height with a wind speed or both components, u and v.
+
+    Warns if a height has only one component. For the message, `name` stands for the files, and `titles` are
+    the names of all their variables.
+    """
     heights_m = delivery.heights_m
     have = {variable.quantity for variable in delivery.wind}
     lone = sorted(part for part in have if part.kind in "uv" and part.height_m not in heights_m)

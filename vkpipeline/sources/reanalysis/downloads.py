@@ -111,8 +111,9 @@ class Downloads:
         return sorted(due, key=lambda month: month in self.stored and month not in {*cached, newest})
 
     def fetch(self, credentials: Credentials, window: Window, wait_s: float | None) -> None:
-        """Download the months that `due` lists for `window`.
+        """Download from the Climate Data Store the ERA5 months of `window` that the cache lacks.
 
+        Cached months that were incomplete or provisional are fetched again once better data may be there.
         After `wait_s` seconds, a job that is still queued is left for the next call; None waits without
         limit. If another process is downloading, this returns at once, unless `wait_s` is None.
         """
@@ -126,9 +127,10 @@ class Downloads:
             log.info("Another run is downloading ERA5.")
 
     def _fetch_due(self, cds: Cds, window: Window, deadline: float) -> None:
-        """Download the due months one by one, starting with the job that an earlier run left pending.
+        """Download the missing and outdated ERA5 months for `window`, one Climate Data Store job at a time.
 
-        Stops if a job is not finished by `deadline`, a value of `time.monotonic()`.
+        A job that an earlier run left pending comes first. Stops if a job is not finished by `deadline`, a
+        value of `time.monotonic()`.
         """
         due, job = self.due(window), _read(self._job_file, _Job)
         if job and job.area.holds(self.area) and self._is_due(job.month):
@@ -173,9 +175,11 @@ class Downloads:
         }
 
     def _collect(self, cds: Cds, job: _Job) -> None:
-        """Download a finished job's result into the cache, and write its `_Note`.
+        """Download a finished job's month of ERA5 into the cache, with a JSON file of metadata beside it.
 
-        The download replaces the cached month only after it has been opened and validated.
+        The metadata has the area, the time of the request, and whether the month is complete or provisional.
+        The download replaces the cached month only after it has been opened and validated; otherwise
+        `JobLost` is raised.
         """
         file, month = self._file(job.month), Window(job.month, next_month(job.month))
         with replacing(file) as scratch:
@@ -193,7 +197,11 @@ class Downloads:
         write_text(file.with_suffix(".json"), note.model_dump_json())
 
     def _is_due(self, month: datetime) -> bool:
-        """Return whether `month` is not cached, or is incomplete or provisional and ready for a retry."""
+        """Return whether the ERA5 `month` needs a download.
+
+        It does if it is not cached, or if the cached file is incomplete and was requested at least a day ago.
+        A provisional (early-release) file is retried weekly, from 60 days after the month's end.
+        """
         note = self._note(month)
         if note is None:
             return True

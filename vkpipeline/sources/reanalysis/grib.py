@@ -46,9 +46,9 @@ class _Message(NamedTuple):
 
 
 def open_grib(file: Path, name: str) -> tuple[list[Variable], list[str]]:
-    """Scan a GRIB file. Returns the variables that we can use, and the names of all its variables.
+    """Scan a GRIB file. Returns its wind, gust, temperature and pressure variables.
 
-    `name` stands for the file in messages.
+    The second result is the names of all its variables, used or not. `name` stands for the file in messages.
     """
     found: dict[tuple[str, Quantity, Grid], list[_Message]] = defaultdict(list)
     parameters: dict[object, tuple[str, Quantity | None]] = {}
@@ -103,9 +103,10 @@ def _handles(codes: Any, file: Path) -> Iterator[Any]:
 
 
 def _parameter(codes: Any, handle: Any, name: str) -> tuple[str, Quantity | None]:
-    """Return a message's short name and its quantity, which is None for a variable that we do not use.
+    """Return a GRIB message's short name and the weather quantity that it holds, None if that is not needed.
 
-    Raises `InputError` for monthly means and for ERA5's ensemble.
+    `codes` is the `eccodes` module, and `handle` the message. Raises `InputError`, naming the file `name`,
+    for monthly means and for ERA5's ensemble.
     """
     get = partial(codes.codes_get, handle)
     title = get("shortName")

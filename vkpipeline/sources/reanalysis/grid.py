@@ -19,20 +19,23 @@ _CIRCLE = 360 * _PER_DEGREE
 
 
 def node_keys(latitude: ArrayLike, longitude: ArrayLike) -> np.ndarray:
-    """Encode positions in degrees as integer node keys, rounded to a thousandth of a degree."""
+    """Pack each latitude and longitude, rounded to 0.001°, into one integer that identifies a grid node."""
     north = np.rint((np.asarray(latitude, float) + 90) * _PER_DEGREE).astype(np.int64)
     east = np.rint((np.asarray(longitude, float) + 180) * _PER_DEGREE).astype(np.int64)
     return north * _CIRCLE + east % _CIRCLE
 
 
 def positions(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Decode node keys to (latitude, longitude) in degrees, with longitude from -180 to 180."""
+    """Unpack `keys`, integers that each encode a grid node's position, to (latitude, longitude) in degrees.
+
+    Longitudes run from -180 to 180.
+    """
     north, east = np.divmod(keys, _CIRCLE)
     return (north - 90 * _PER_DEGREE) / _PER_DEGREE, (east - 180 * _PER_DEGREE) / _PER_DEGREE
 
 
 def node_ids(keys: np.ndarray) -> list[str]:
-    """Format node keys as readable ids, such as "52.500N_1.000W"."""
+    """Format `keys`, integers that each encode a grid node's position, as ids such as "52.500N_1.000W"."""
     return [
         f"{abs(north):.3f}{'S' if north < 0 else 'N'}_{abs(east):.3f}{'W' if east < 0 else 'E'}"
         for north, east in zip(*positions(keys), strict=True)
@@ -41,7 +44,10 @@ def node_ids(keys: np.ndarray) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """The nodes of a file's grid, as a flat array of node keys in the order of the file's values."""
+    """The nodes of a reanalysis file's grid, in the order of the file's values.
+
+    `keys` is a flat array with one integer per node, which encodes its latitude and longitude.
+    """
 
     keys: np.ndarray
 
@@ -50,7 +56,7 @@ class Grid:
         return np.argsort(self.keys, kind="stable")
 
     def find(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Look up node `keys` in this grid.
+        """Look up nodes in this grid by their `keys`, integers that encode latitude and longitude.
 
         Returns two arrays: the indices into `keys` of the nodes that were found, and their indices in the
         grid.

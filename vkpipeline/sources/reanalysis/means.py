@@ -43,9 +43,10 @@ class _Block:
     count: int
 
     def instants(self, quantity: Quantity) -> _Instants:
-        """Read `quantity` for this block, merged from all files that have it.
+        """Read the instantaneous values of `quantity` at this block's hours and grid nodes, from all files.
 
-        Final values win over provisional ones, and otherwise later files win over earlier ones.
+        Final values win over provisional (early-release) ones, and otherwise later files win over earlier
+        ones. The result's arrays are hours x nodes, with NaN where no file has a value.
         """
         shape = (self.count, len(self.keys))
         merged = _Instants(np.full(shape, np.nan, np.float32), np.zeros(shape, bool), np.ones(shape, np.int8))
@@ -56,7 +57,11 @@ class _Block:
         return merged
 
     def _paste(self, variable: Variable, provisional: bool, merged: _Instants) -> None:
-        """Copy the provisional or the final values of `variable` into `merged`, skipping NaN."""
+        """Copy one file's values of `variable` into `merged`, this block's arrays of hours x nodes, in place.
+
+        Only early-release values are copied if `provisional`, and otherwise only final ones. NaN is skipped.
+        Each copied cell also records that flag and the file's time step.
+        """
         rows = variable.hours - self.first
         times = np.flatnonzero((rows >= 0) & (rows < self.count) & (variable.provisional == provisional))
         columns, places = variable.grid.find(self.keys) if times.size else (times, times)
@@ -69,10 +74,12 @@ class _Block:
 
 
 def hour_means(delivery: Delivery, keys: np.ndarray, window: Window) -> pl.DataFrame:
-    """Return the hourly mean weather at the nodes `keys` in `window`, one row per hour and node.
+    """Return hourly mean weather from opened reanalysis files, one row per hour of `window` and grid node.
 
-    Hours without wind are left out. Each row takes its wind from the height nearest to 100 m that has data in
-    that hour.
+    `keys` are the nodes, as integers that encode their position. The columns are hour, node_id, height_m,
+    speed_ms, direction_deg, speed_10m_ms, provisional (from ERA5's early release), gust_ms (the hour's
+    highest), temperature_c and pressure_hpa. Hours without wind are left out. Each row takes its wind from
+    the height nearest to 100 m that has data in that hour.
     """
     first = (window.start - EPOCH) // HOUR - REACH_HOURS
     block = _Block(delivery.variables, keys, first, len(window) + 2 * REACH_HOURS)
@@ -95,7 +102,11 @@ def hour_means(delivery: Delivery, keys: np.ndarray, window: Window) -> pl.DataF
 
 
 def _wind_columns(block: _Block, heights_m: list[float]) -> dict[str, np.ndarray]:
-    """Return the wind columns as arrays of hours x nodes, each cell from the first height that has data."""
+    """Return the hourly mean wind for the hours and grid nodes of `block`, as arrays of hours x nodes.
+
+    `height_m`, `speed_ms`, `direction_deg` and the early-release flag `provisional` come, cell by cell, from
+    the first of `heights_m` that has data. `speed_10m_ms` is the speed at 10 m, or NaN.
+    """
     shape = (block.count, len(block.keys))
     names = ("height_m", "speed_ms", "direction_deg", "speed_10m_ms")
     columns = {name: np.full(shape, np.nan, np.float32) for name in names}

@@ -29,9 +29,10 @@ _HEIGHTS = ("heightAboveGround", "height")
 
 
 def open_netcdf(file: Path, name: str, stack: ExitStack) -> tuple[list[Variable], list[str]]:
-    """Open a NetCDF file. Returns the variables that we can use, and the names of all its variables.
+    """Open a NetCDF file. Returns its wind, gust, temperature and pressure variables.
 
-    The file stays open until `stack` closes. `name` stands for the file in messages.
+    The second result is the names of all its variables, used or not. The file stays open until `stack`
+    closes. `name` stands for the file in messages.
     """
     with _readable(name):
         dataset = stack.enter_context(
@@ -42,7 +43,11 @@ def open_netcdf(file: Path, name: str, stack: ExitStack) -> tuple[list[Variable]
 
 
 def dataset_variables(dataset: xr.Dataset, name: str) -> tuple[list[Variable], list[str]]:
-    """Return the variables that we can use in an open xarray dataset, and the names of all its variables."""
+    """Return an xarray dataset's wind, gust, temperature and pressure variables, without reading values.
+
+    The second result is the names of all its variables, used or not. `name` stands for the dataset in
+    messages.
+    """
     titles = [str(title) for title in dataset.data_vars]
     known = [title for title in titles if title in QUANTITIES or title in KINDS_ON_LEVELS]
     if not (is_cutout := "wnd100m" in titles or "wnd10m" in titles):
@@ -147,10 +152,11 @@ def _conversion(name: str, array: xr.DataArray) -> tuple[float, float]:
 def _read(
     name: str, array: xr.Variable, factor: float, turn_deg: float, times: np.ndarray, places: np.ndarray
 ) -> np.ndarray:
-    """Return the values at the time indices `times` and the flat grid indices `places`, times x nodes.
+    """Read `array` at the time indices `times` and the flat grid indices `places`, as times x nodes.
 
-    Only the bounding box of the nodes is read, a few million values at a time. `factor` and `turn_deg` come
-    from `_conversion`.
+    Values are multiplied by `factor` to convert their unit. A non-zero `turn_deg` is then added modulo 360,
+    to give the direction that the wind comes from. Only the bounding box of the nodes is read, a few million
+    values at a time. `name` stands for the file in errors.
     """
     indices = np.unravel_index(places, array.shape[1:]) if array.ndim > 1 else ()
     box = [slice(int(index.min()), int(index.max()) + 1) for index in indices]

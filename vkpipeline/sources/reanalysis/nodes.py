@@ -19,14 +19,19 @@ TOO_FAR_KM = 300
 
 
 def nodes_for_turbines(grids: Sequence[Grid], name: str, turbines: pl.DataFrame) -> np.ndarray:
-    """Return the sorted keys of the four grid nodes nearest to each turbine; see `nodes_around`."""
+    """Return the grid nodes around the `turbines`, as sorted integers that encode latitude and longitude.
+
+    Each turbine gets its four nearest nodes, from each of the `grids` that reaches it. Warns if a turbine is
+    over 40 km from every node, and raises if over 300 km; `name` stands for the reanalysis files in that
+    message.
+    """
     labels = [f"turbine {turbine_id}" for turbine_id in turbines["turbine_id"]]
     latitude, longitude = turbines["latitude"].to_numpy(), turbines["longitude"].to_numpy()
     return nodes_around(grids, name, labels, latitude, longitude)
 
 
 def node_rows(keys: np.ndarray) -> pl.DataFrame:
-    """Return a table with the node_id, latitude and longitude of each node in `keys`."""
+    """Return a table of node_id, latitude and longitude for `keys`, integers that encode grid positions."""
     latitude, longitude = positions(keys)
     return pl.DataFrame({"node_id": node_ids(keys), "latitude": latitude, "longitude": longitude})
 
@@ -55,7 +60,11 @@ def nodes_around(
 
 
 def _check_distances(name: str, labels: Sequence[str], away_km: np.ndarray, keys: np.ndarray) -> None:
-    """Warn if a place is over `OUTSIDE_KM` from its nearest node, and raise if over `TOO_FAR_KM`."""
+    """Warn if a place is over 40 km from its nearest grid node, and raise InputError if over 300 km.
+
+    For each place, `labels` has its name, `away_km` that distance and `keys` that node's encoded position.
+    `name` stands for the reanalysis files in the message.
+    """
     worst = int(away_km.argmax())
     if away_km[worst] <= OUTSIDE_KM:
         return

@@ -16,7 +16,12 @@ from vkpipeline.sources.reanalysis.nodes import nodes_around
 
 
 def point_series(path: Path, latitude: float | None, longitude: float | None) -> pl.DataFrame:
-    """Read hourly mean weather at the grid node nearest to a place; `read_point` lists the columns."""
+    """Read hourly mean weather at the grid node nearest to a place, from a reanalysis file or folder.
+
+    If `latitude` and `longitude` are None, the node nearest to the middle of the grid is used. The columns
+    are hour, height_m, speed_ms, direction_deg, speed_10m_ms, gust_ms, temperature_c, pressure_hpa and the
+    place's latitude and longitude.
+    """
     if (latitude is None) != (longitude is None):
         raise InputError("Latitude and longitude go together. Give both or neither.")
     if latitude is not None and longitude is not None and not (abs(latitude) <= 90 and abs(longitude) <= 360):

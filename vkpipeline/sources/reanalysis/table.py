@@ -25,7 +25,11 @@ _KEYS = (
 
 
 def open_table(file: Source, name: str) -> tuple[list[Variable], list[str]]:
-    """Read an ERA5 table, such as a CSV file. Returns the variables that we can use, and their names."""
+    """Read ERA5 from a table, such as a CSV file, with a row per time and grid node.
+
+    Returns its wind, gust, temperature and pressure variables, and their names. `name` stands for the file in
+    messages.
+    """
     known = [title for title in QUANTITIES if title not in ATLITE_NAMES]
     optional = [Column(title, required=False, missing_values=(-999, -9999)) for title in known]
     rows = read_table(file, [*_KEYS, *optional, Column("expver", required=False)], quiet=True)
@@ -40,7 +44,11 @@ def open_table(file: Source, name: str) -> tuple[list[Variable], list[str]]:
 
 
 def _variables(name: str, rows: pl.DataFrame, titles: list[str]) -> list[Variable]:
-    """Pivot each column in `titles` into a `Variable`. `rows` must be all provisional or all final."""
+    """Pivot each column in `titles` from a row per time and grid node into a `Variable` of times x nodes.
+
+    `rows` must be all from ERA5's provisional early release, or all final. `name` stands for the file in
+    messages.
+    """
     hours, times = np.unique(whole_hours(name, rows["valid_time"].to_numpy()), return_inverse=True)
     keys, places = np.unique(node_keys(rows["latitude"], rows["longitude"]), return_inverse=True)
     grid, provisional = grid_of(name, *positions(keys)), np.full(len(hours), rows["provisional"][0])

@@ -86,7 +86,7 @@ class Variable:
 
     @cached_property
     def step_hours(self) -> int:
-        """The shortest step between the variable's times, capped at `MAX_STEP_HOURS`.
+        """The shortest step between the variable's times, in hours, capped at 3.
 
         A variable with a single time gets the cap.
         """

@@ -68,10 +68,10 @@ class Smard:
     problems: list[str] = field(default_factory=list)
 
     def read(self, window: Window) -> pl.DataFrame:
-        """Return the complete hours in `window`, with the same columns as `read_generation`.
+        """Return SMARD's hourly mean power in `window`: rows of `hour`, `power_mw` and a null `turbine_id`.
 
-        Missing and outdated weeks are downloaded. During an outage the cached weeks are used; it raises only
-        if there are none.
+        Hours that lack one of their four quarters are left out. Weeks that are missing from the cache or
+        outdated are downloaded. During an outage the cached weeks are used; it raises only if there are none.
         """
         with Http("SMARD", max_bytes=MAX_BYTES) as http:
             stamps = [stamp for stamp in self._index(http) if window.overlap(_span(stamp))]
@@ -143,7 +143,12 @@ class Smard:
         return self._folder / f"{stamp}.json"
 
     def _is_fresh(self, stamp: int, week: _CachedWeek | None) -> bool:
-        """Return whether the cached `week` that starts at `stamp` can be used without a new download."""
+        """Return whether the cached `week` can be used without a new download.
+
+        `stamp` is the week's start, in milliseconds since 1970. A copy fetched less than a day after the
+        week's end is never fresh, and one fetched at least 28 days after it always is. Any other is fresh
+        until it is older than `self.recheck_after`, as SMARD may still revise it.
+        """
         if week is None or week.fetched < _span(stamp).end + RECHECK_AFTER:
             return False
         return (
@@ -159,7 +164,11 @@ class Smard:
 
 
 def _span(stamp: int) -> Window:
-    """Return the time window of the week that starts at `stamp`, in milliseconds since 1970."""
+    """Return the window of 169 hours that starts at `stamp`, a week's start in milliseconds since 1970.
+
+    That is the length of the longest week, the one with the autumn clock change, so the window of any other
+    week reaches into the next.
+    """
     start = EPOCH + timedelta(milliseconds=stamp)
     return Window(start, start + _LONGEST_WEEK)
 

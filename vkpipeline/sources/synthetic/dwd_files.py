@@ -97,7 +97,12 @@ def _cells(values: pl.DataFrame, site: Site) -> pl.DataFrame:
 def _write_data(
     folder: Path, product: Product, period: str, span: Span, site: Site, cells: pl.DataFrame
 ) -> None:
-    """Write one station's zip for `product` and the subfolder `period`, with the `cells` in `span`."""
+    """Write one synthetic station's DWD zip under `folder`, with the rows of `cells` in the time `span`.
+
+    `cells` has the station's values as DWD's text columns. `product` is the DWD data set, such as 10-minute
+    wind, and `period` its subfolder: now, recent or historical. The station's outdated zips there are
+    removed.
+    """
     code, columns = _LAYOUTS[product]
     table = cells.filter(pl.col("time").is_between(*span, closed="left")).select(
         pl.lit(f"{_id(site):>11}").alias("STATIONS_ID"),

@@ -22,7 +22,10 @@ _OPERATING, _PLANNED, _SHUT_DOWN = 35, 31, 38
 
 
 class _Type(NamedTuple):
-    """A turbine model. `maker` is a key of `_MAKERS`, and `years` the range of its commissioning years."""
+    """A turbine model for the synthetic registry, with its rated power, rotor diameter and hub height.
+
+    `maker` is the manufacturer's code in MaStR, and `years` the first and last year of commissioning.
+    """
 
     maker: int
     model: str
@@ -125,7 +128,8 @@ def _add(archive: zipfile.ZipFile, name: str, content: bytes, method: int = zipf
 def _farm(rng: np.random.Generator, farm: int, kind: _Type, status: int) -> Iterator[Record]:
     """Yield the MaStR records of the 6 to 16 turbines of the synthetic wind farm number `farm`.
 
-    They stand in rows across the westerly wind, with 5.5 rotor diameters between rows and 4 within a row.
+    All are of the model `kind`, and have MaStR's operating status code `status`. They stand in rows across
+    the westerly wind, with 5.5 rotor diameters between rows and 4 within a row.
     """
     plot, index = divmod(farm, len(_DISTRICTS))
     district, number, latitude, longitude = _DISTRICTS[index]

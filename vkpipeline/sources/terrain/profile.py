@@ -82,8 +82,8 @@ def _hour_mean(path: Source, hour: datetime) -> pl.DataFrame:
 def _directions(path: Source, rows: pl.DataFrame) -> np.ndarray:
     """Return the wind direction in degrees at each row's height, interpolating gaps from the other heights.
 
-    Gaps are common, as a mast has fewer vanes than anemometers. Raises if the direction turns by more than
-    `_MOST_VEER_DEG` with height.
+    Gaps are common, as a mast has fewer vanes than anemometers. Raises if no row has a direction, or if two
+    heights differ by more than 60°.
     """
     vanes = rows.drop_nulls("direction_deg")
     if vanes.is_empty():

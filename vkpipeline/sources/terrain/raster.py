@@ -30,7 +30,11 @@ class Raster:
 
     @property
     def in_degrees(self) -> bool:
-        """Whether `x` and `y` are longitude and latitude: as the file states, or else as guessed."""
+        """Whether the grid's `x` and `y` are longitude and latitude, and not metres.
+
+        If the file does not state it, it is guessed from the coordinates' range and step and the terrain's
+        relief.
+        """
         if self.degrees is not None:
             return self.degrees
         on_globe = self.x[0] >= -181 and self.x[-1] <= 361 and np.abs(self.y).max() <= 90
@@ -41,7 +45,7 @@ class Raster:
 
 
 def check_size(path: Path, columns: float, rows: float) -> None:
-    """Raise InputError if a grid has more than `MOST_HEIGHTS` cells, or is smaller than 2 by 2."""
+    """Raise InputError if an elevation grid has more than 100 million cells, or is smaller than 2 by 2."""
     if columns * rows > MOST_HEIGHTS:
         raise InputError(
             f"{path} spans {columns:,.0f} by {rows:,.0f} heights, above the limit of {MOST_HEIGHTS:,}. "

@@ -47,7 +47,7 @@ def model_files(path: Path) -> list[Path]:
 
 
 def read_model_file(file: Path, stations: pl.DataFrame | None, turbines: pl.DataFrame | None) -> pl.DataFrame:
-    """Read a forecast table or a MOSMIX file into rows for `model_runs`.
+    """Read a table of wind forecasts or a DWD MOSMIX file into a row per issue time, time, place and height.
 
     Positions that a table lacks are looked up in `stations`; if that is None they stay null. A MOSMIX file
     may cover the world, so only its places within 300 km of `turbines` are read, or all if that is None.
@@ -84,7 +84,7 @@ def with_station_positions(places: pl.DataFrame, stations: pl.DataFrame) -> pl.D
 
 
 def _near(turbines: pl.DataFrame | None) -> Callable[[float, float], bool]:
-    """Return a function of (latitude, longitude) that tells whether a turbine lies within `REACH_KM`.
+    """Return a function of (latitude, longitude) that tells whether a turbine lies within about 300 km.
 
     If `turbines` is None, the function accepts every place.
     """

@@ -58,11 +58,12 @@ def read_kml(
     wanted: Callable[[float, float], bool] = lambda *_: True,
     most_bytes: int = MAX_UNPACKED_BYTES,
 ) -> pl.DataFrame:
-    """Parse a MOSMIX file into rows for `model_runs`, or raise `NoMosmix`.
+    """Parse a file of DWD's MOSMIX point forecasts into 10 m wind, with a row per place and time.
 
-    Only places for which `wanted(latitude, longitude)` is true are read. The extra column `run` is the run's
-    nominal time, and `issued_at` the estimated time of its publication. `most_bytes` limits the unpacked
-    size.
+    The columns are station_id, latitude, longitude, time, height_m, speed_ms, direction_deg, gust_ms,
+    spread_ms (the speed's expected error), `run`, the run's nominal time, and `issued_at`, the estimated time
+    of its publication. Only places for which `wanted(latitude, longitude)` is true are read. Raises
+    `NoMosmix` if the content is unreadable or unpacks to more than `most_bytes`.
     """
     try:
         return _parsed(_LimitedReader(_unpacked(content), most_bytes), wanted)
@@ -80,7 +81,11 @@ def _unpacked(content: bytes) -> IO[bytes] | gzip.GzipFile:
 
 
 def _parsed(stream: _LimitedReader, wanted: Callable[[float, float], bool]) -> pl.DataFrame:
-    """Parse unpacked KML into the rows that `read_kml` returns; empty if no place is `wanted`."""
+    """Parse unpacked MOSMIX KML into wind forecasts, a row per place and time up to 78 hours ahead.
+
+    Only places for which `wanted(latitude, longitude)` is true are read; the frame is empty if there are
+    none. Raises `NoMosmix` if the file has no time steps or no wind speed.
+    """
     run, steps, frames = None, [], []
     tags = ("{*}IssueTime", "{*}TimeStep", "{*}Placemark")
     for _, element in etree.iterparse(stream, tag=tags, resolve_entities=False, no_network=True):

@@ -57,10 +57,11 @@ def parse_catalogue(text: str) -> pl.DataFrame:
 def choose_points(
     catalogue: pl.DataFrame, stations: pl.DataFrame, turbines: pl.DataFrame, margin_km: float
 ) -> list[str]:
-    """Return the ids of the MOSMIX points in `catalogue` to download.
+    """Choose the forecast points of DWD's MOSMIX to download from `catalogue`, and return their ids.
 
-    First comes the point at each of the weather `stations`. Then gaps are filled with points within
-    `margin_km` of the `turbines`, nearest first and also abroad.
+    First comes the nearest point within 5 km of each of the weather `stations`. Then points within
+    `margin_km` of the `turbines` are added, nearest first and also abroad, if they lie over 40 km from every
+    point chosen so far.
     """
     catalogue = catalogue.filter(~pl.col("station_id").str.starts_with(ENDED_PREFIX))
     if catalogue.is_empty():
@@ -116,10 +117,11 @@ class Mosmix:
         return text
 
     def new_runs(self, ids: list[str], held: Mapping[str, datetime]) -> Iterator[pl.DataFrame]:
-        """Download the points `ids`, and yield rows for `model_runs` for each that has a new run.
+        """Download the MOSMIX points `ids`, and yield a frame of forecast wind for each that has a new run.
 
         `held` gives the nominal time of the run already stored for each point. The first point that answers
-        shows which run is the newest, so it takes just one request to find that there is no new run.
+        shows which run is the newest, so it takes just one request to find that there is no new run. Failed
+        downloads are noted on this object and not raised; five in a row end the iteration.
         """
         due = [name for name in ids if name not in held or held[name] + RUN_INTERVAL < utc_now()]
         due.sort(key=lambda name: held.get(name, datetime.min), reverse=True)
@@ -144,7 +146,7 @@ class Mosmix:
                     yield rows
 
     def fetch_point(self, http: Http, name: str) -> pl.DataFrame:
-        """Download the newest run of the point `name`, as rows for `model_runs`.
+        """Download the newest MOSMIX run for the point with the id `name`: its 10 m wind, a row per time.
 
         `issued_at` is the file's modification time on the server, or now if that is unknown or in the future.
         """

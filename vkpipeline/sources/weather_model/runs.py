@@ -14,7 +14,11 @@ VALUES = ["height_m", "speed_ms", "direction_deg", "speed_10m_ms", "gust_ms", "s
 
 
 class ModelRuns(NamedTuple):
-    """Forecasts ready to store: `points` for the table `model_points`, and `wind` for `model_wind`."""
+    """A weather model's wind forecasts, as two tables ready to store.
+
+    `points` has each place's `station_id`, latitude and longitude. `wind` has a row per issue time, forecast
+    hour and place.
+    """
 
     points: pl.DataFrame
     wind: pl.DataFrame

@@ -59,10 +59,11 @@ def tidy(raw: pl.Series, column: Column) -> pl.Series:
 
 
 def convert(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame:
-    """Parse and validate tidied cells, and return a frame of `value` and `reason`.
+    """Parse a column's trimmed `cells` to the type that `column` asks for, and check its limits.
 
-    For a good cell `reason` is null. For a bad one `value` is null, and `reason` is the end of a sentence
-    about the cell, such as "is not a number."
+    Returns a frame of `value` and `reason`. For a good cell `reason` is null. For a bad one `value` is null,
+    and `reason` is the end of a sentence about the cell, such as "is not a number." `context` has the
+    evidence from the rest of the file that decides ambiguous numbers, dates and time zones.
     """
     if _needs_no_checks(cells, column):
         value = cells.cast(DTYPES[column.kind])
@@ -90,7 +91,11 @@ def convert(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame:
 
 
 def _needs_no_checks(cells: pl.Series, column: Column) -> bool:
-    """Return whether `convert` can just cast `cells`: text, or typed numbers in range, without gaps."""
+    """Return whether `cells` are valid for `column` as they are, so that a cast can replace parsing.
+
+    That holds for text, and for numeric cells within the column's limits, if there are no nulls or
+    missing-value codes.
+    """
     if cells.is_empty() or cells.has_nulls():
         return False
     if column.kind != "number" or cells.dtype not in (pl.Float64, pl.Int64):

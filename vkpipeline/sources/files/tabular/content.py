@@ -82,7 +82,7 @@ def _unpack(path: Path, data: bytes) -> bytes:
 
 
 def _read_bounded(path: Path, file: IO[bytes]) -> bytes:
-    """Read `file` to its end, raising as soon as it exceeds `MAX_BYTES`."""
+    """Read `file` to its end, raising InputError as soon as it exceeds 1 GiB. `path` is for the message."""
     data = io.BytesIO()
     while chunk := file.read(2**22):
         data.write(chunk)
@@ -91,13 +91,16 @@ def _read_bounded(path: Path, file: IO[bytes]) -> bytes:
 
 
 def check_size(path: Path, size: int) -> None:
-    """Raise InputError if `size`, in bytes, exceeds `MAX_BYTES`."""
+    """Raise InputError if `size`, the bytes of the file `path` when unpacked, exceeds 1 GiB."""
     if size > MAX_BYTES:
         raise InputError(f"{path} is above the limit of {MAX_BYTES / 2**20:,.0f} MiB unpacked. Split it.")
 
 
 def check_unpacked(path: Path, size: int, packed_size: int) -> None:
-    """Raise InputError if the unpacked `size` is too large, in itself or relative to `packed_size`."""
+    """Raise InputError if the file `path` would unpack to too many bytes, as a zip bomb does.
+
+    The unpacked `size` is too large above 1 GiB, or if it exceeds both 64 MiB and 200 times `packed_size`.
+    """
     check_size(path, size)
     if size > max(SMALL_BYTES, MAX_PACKING_RATIO * packed_size):
         raise InputError(
@@ -107,7 +110,7 @@ def check_unpacked(path: Path, size: int, packed_size: int) -> None:
 
 
 def check_shape(path: Path, rows: int, columns: int) -> None:
-    """Raise InputError if a table has more than `MAX_ROWS` rows or `MAX_COLUMNS` columns."""
+    """Raise InputError if the table in `path` has more than 50 million rows or 2,000 columns."""
     if rows > MAX_ROWS or columns > MAX_COLUMNS:
         raise InputError(
             f"{path} is above the limit of {MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns. Split it."

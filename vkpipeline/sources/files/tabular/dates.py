@@ -76,9 +76,13 @@ def parse_times(cells: pl.Series, usual_order: Callable[[], str | None]) -> pl.D
 
 
 def _split(rows: pl.DataFrame) -> pl.DataFrame:
-    """Split each `cell` into the groups of `_SPELLING`, and add `year` and `year_first`.
+    """Split the timestamp text in the column `cell` into a column per part, null where a part is absent.
 
-    `a`, `b` and `c` are the date's three fields in the order written.
+    The date gives `a`, `b` and `c`, its three numbers, and `mark`, their separator. The numbers are in the
+    order written, except that dates with a month's name become year, month, day. `year` has four digits, and
+    `year_first` says whether it is `a` or `c`. The time gives `hour`, `minute`, `second`, `fraction` and
+    `half` ("a" or "p" for am or pm). The zone gives `zone`, a name such as "cet", and the offset's `sign`,
+    `zone_hours` and `zone_minutes`.
     """
     text = pl.col("cell").str.to_lowercase().str.replace_all(r"\s+", " ").str.replace(_WEEKDAY, "")
     for pattern, replacement in _REWRITES:
@@ -100,9 +104,11 @@ def _split(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _month_first(parts: pl.DataFrame, usual_order: Callable[[], str | None]) -> bool:
-    """Return whether dates with slashes or dashes put the month first. Dates with dots never do.
+    """Return whether dates such as 01/02/2024, with slashes or dashes, put the month first.
 
-    Raises ColumnError if the cells are ambiguous or contradict each other, and `usual_order` gives no answer.
+    `parts` has a row per date, with its first two numbers in `a` and `b`. Dates with dots never put the month
+    first. If the dates are ambiguous or contradict each other, `usual_order()` decides with "day_first" or
+    "month_first"; if it returns None, ColumnError is raised.
     """
     year_last = parts.filter(~pl.col("year_first"), pl.col("mark") != ".", pl.col("year").is_not_null())
     first, second = pl.col("a"), pl.col("b")
@@ -122,7 +128,12 @@ def _month_first(parts: pl.DataFrame, usual_order: Callable[[], str | None]) -> 
 
 
 def _date(month_first: bool) -> pl.Expr:
-    """Return an expression for midnight of the date in the columns that `_split` adds; null if invalid."""
+    """Return an expression that builds each row's date, as a datetime at midnight; null if invalid.
+
+    It reads `year` and the date's three numbers `a`, `b` and `c`. They are year, month, day where
+    `year_first` is set, and otherwise day, month, year. `month_first` swaps day and month in the latter,
+    unless the separator `mark` is a dot.
+    """
     swapped = ~pl.col("year_first") & (pl.col("mark") != ".") & month_first
     month = pl.when(swapped).then("a").otherwise("b")
     day = pl.when("year_first").then("c").when(swapped).then("b").otherwise("a")
@@ -131,7 +142,11 @@ def _date(month_first: bool) -> pl.Expr:
 
 
 def _time_of_day() -> pl.Expr:
-    """Return an expression for the time since midnight in the columns that `_split` adds."""
+    """Return an expression for the time since midnight, as a duration; null if it is beyond 24:00.
+
+    It reads the columns `hour`, `minute`, `second`, `fraction` (the second's decimals) and `half` ("a" or "p"
+    for am or pm). A missing part counts as 0.
+    """
     hour, half = pl.col("hour").fill_null(0), pl.col("half")
     hour = (
         pl.when(half.is_null())
@@ -146,7 +161,11 @@ def _time_of_day() -> pl.Expr:
 
 
 def _offset_min() -> pl.Expr:
-    """Return an expression for the minutes ahead of UTC, from a written offset or else a zone's name."""
+    """Return an expression for how many minutes a timestamp is ahead of UTC; null if it has no zone.
+
+    It reads the offset in the columns `sign`, `zone_hours` and `zone_minutes`, or else a name such as "cest"
+    in `zone`.
+    """
     written = 60 * pl.col("zone_hours") + pl.col("zone_minutes").fill_null(0)
     named = pl.col("zone").replace_strict(_ZONE_MINUTES, default=None, return_dtype=pl.Int64)
     return pl.coalesce(pl.when(pl.col("sign") == "-").then(-written).otherwise(written), named)

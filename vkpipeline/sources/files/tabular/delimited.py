@@ -37,10 +37,10 @@ class Dialect:
 
 
 def find_dialect(path: Path, text: str, score: Score) -> Dialect:
-    """Detect the separator and the header row of delimited text.
+    """Detect the separator and the header row of delimited text, such as CSV.
 
-    The header with the highest `score` wins. On a tie, the separator that gives most rows of the header's
-    width wins.
+    `score` rates a row of cells as the header, by how many of the wanted columns it names. The separator and
+    row with the highest score win. On a tie, the separator that gives most rows of the header's width wins.
     """
     lines = text[:_SAMPLE_CHARACTERS].split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES]
     separators: Sequence[str] = SEPARATORS

@@ -22,10 +22,11 @@ _METEOSTAT_TITLES = "date,hour,temp,dwpt,rhum,prcp,snow,wdir,wspd,wpgt,pres,tsun
 
 
 def as_document(table: UserTable, text: str) -> Document | None:
-    """Parse `text` into a table if it is in one of this module's formats; otherwise return None.
+    """Parse `text` into a table if it is in a known format other than ordinary CSV; otherwise return None.
 
     The formats are GeoJSON, Open-Meteo's JSON, WAsP and atlite power curves, a power curve laid out in rows,
-    and Meteostat's hourly dump without a header.
+    and Meteostat's hourly dump without a header. The result is a frame of strings, and text to treat as the
+    lines above its header. `table` names the file in messages.
     """
     head = text[:20_000].lstrip()
     for kind, sign, read in (
@@ -153,7 +154,11 @@ def _transposed_curve(table: UserTable, text: str) -> Document:
 
 
 def _curve(points: Sequence[tuple[float, float]], unit: str, details: Mapping[str, str | None]) -> Document:
-    """Build a power curve's table from (speed in m/s, power in `unit`) pairs and the constant `details`."""
+    """Build a power curve's table from (speed in m/s, power in `unit`) pairs.
+
+    Each non-empty entry of `details`, such as the model, becomes a constant column. Returns the frame, and ""
+    as the text above its header.
+    """
     columns = {"speed_ms": [point[0] for point in points], f"power ({unit})": [point[1] for point in points]}
     return _frame(columns | {name: [value] * len(points) for name, value in details.items() if value}), ""
 

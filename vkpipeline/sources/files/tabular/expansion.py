@@ -77,7 +77,10 @@ def check_shared_texts(path: Path, data: bytes) -> None:
 
 
 def _long_text_bytes(array: "pa.Array") -> int:
-    """Return the total bytes by which the array's strings, once expanded, exceed `SHORT_TEXT_BYTES` each."""
+    """Return the total bytes by which the array's strings exceed 32 bytes each.
+
+    A dictionary-encoded string counts once for every use, as it would in memory after decoding.
+    """
     import pyarrow as pa
     import pyarrow.compute as pc
 

@@ -13,9 +13,10 @@ Score = Callable[[Sequence[str]], int]
 
 
 def find_header(rows: Rows, score: Score) -> tuple[int, int]:
-    """Return the index of the header among `rows`, and its `score`.
+    """Find the header among a table's first `rows`, and return its index and its score.
 
-    The row with the highest score wins. If all rows score 0, the header is guessed from the rows' shape.
+    `score` rates a row by how many of the wanted columns it names, and the highest wins. If all rows score 0,
+    the header is the first row of words that is as wide as the data and has values below.
     """
     matches = [score(row) for row in rows]
     if not any(matches):

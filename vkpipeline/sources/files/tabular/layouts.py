@@ -42,7 +42,10 @@ class Layout:
     modelled: bool = False
 
     def rename(self, title: str) -> str:
-        """Rewrite one of the format's column titles into words that the vocabulary knows."""
+        """Rewrite a column title that is peculiar to this file format into common words.
+
+        For example, Meteostat's "wspd" becomes "wind speed (km/h)". Other titles are returned unchanged.
+        """
         for pattern, replacement in self.titles.items():
             title = re.sub(pattern, replacement, title, flags=re.IGNORECASE)
         return title
@@ -119,7 +122,10 @@ LAYOUTS = (
 
 
 def recognise(head: str) -> Layout:
-    """Return the known layout of a file that starts with the text `head`, or `PLAIN` if none matches."""
+    """Recognise a known export format, such as Open-Meteo's or a logger's, from a file's first text `head`.
+
+    Returns the conventions for reading that format, or `PLAIN`, which has none, if no format matches.
+    """
     lines = (line[:4000] for line in head.casefold().replace('"', "").splitlines())
     text = "\n".join(
         ";".join(cell.strip() for cell in re.split(r"[;,\t|]", line)).strip(";") for line in lines

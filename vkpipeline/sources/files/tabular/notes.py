@@ -15,10 +15,11 @@ SHOWN_CHARACTERS = 60
 
 
 def missing_columns(sheet: Sheet, absent: Sequence[Column], wanted: str | None = None) -> InputError:
-    """Build the InputError for a sheet that lacks the columns `absent`. `wanted` may describe them instead.
+    """Build the InputError for a table that lacks the columns `absent`.
 
-    The message suggests --columns and not renaming the title, which would lose the unit that the title
-    states. If a title only lacks its unit, the message says so.
+    `wanted`, if given, replaces the list of their names in the message. The message suggests the --columns
+    option, because renaming the title in the file would lose the unit that it states. If a title only lacks
+    its unit, the message says so.
     """
     remedy = f"Add it, or say which title it has with --columns {absent[0].name}=TITLE."
     if unit := unit_of(absent[0]):
@@ -37,9 +38,12 @@ def describe(
     units: Mapping[str, Unit | None],
     stamps: Mapping[str, Stamps],
 ) -> None:
-    """Log which titles were read as which columns and which were ignored, unless all match exactly.
+    """Log which of a file's titles were read as which `columns`, and which were ignored.
 
-    Also warns if times under a guessed title or of a known layout were assumed to be in UTC.
+    Nothing is logged if all match exactly. The mappings are by column name: `titles` has the title that was
+    read, `units` its unit in the file, and `stamps` how a time column was read. Also warns if times were
+    assumed to be in UTC, unless their title is one of the column's documented names and the file is in no
+    known export format.
     """
     read, used = [], set()
     for column in columns:
@@ -64,7 +68,10 @@ def describe(
 
 
 def _about_times(plan: Stamps) -> str:
-    """Return a remark in brackets on the zone applied and on end-of-interval timestamps, or ""."""
+    """Return a log remark on how a time column was read, such as " (in Europe/Berlin; ends of intervals)".
+
+    It is "" if no zone other than UTC was applied and the timestamps mark the start of their interval.
+    """
     remarks = [f"in {plan.applied}"] * (plan.applied not in (None, "UTC")) + ["ends of intervals"] * plan.ends
     return f" ({'; '.join(remarks)})" if remarks else ""
 

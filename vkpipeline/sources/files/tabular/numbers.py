@@ -27,10 +27,11 @@ def decimal_marks(cells: pl.Series) -> set[str]:
 
 
 def parse_numbers(cells: pl.Series, column: Column, context: Context) -> pl.Series:
-    """Parse text cells into floats, with null where a cell is not a number.
+    """Parse text cells into floats, with a point or comma as the decimal mark; null if not a number.
 
-    Cells such as 1.234 are ambiguous. `context` helps to decide them, and ColumnError is raised if nothing
-    does.
+    Cells such as 1.234 are ambiguous, as the mark may group thousands. The other cells, the limits of
+    `column` and `context`, the evidence from the rest of the file, decide them. ColumnError is raised if
+    nothing does.
     """
     if context.sheet.separator == "," and "," not in context.decimal_marks:
         plain = cells.cast(pl.Float64, strict=False)

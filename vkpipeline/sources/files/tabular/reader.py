@@ -41,10 +41,11 @@ def read_header(source: Source) -> list[str]:
 
 
 def user_tables(files: Sequence[Path | str | None], columns: str | None, timezone: str | None) -> list[Any]:
-    """Wrap each of a command's `files` in a `UserTable` that carries its --columns and --timezone.
+    """Bundle each of a command's input `files` with the options for reading it, as a `UserTable`.
 
-    An entry is None where no file is given. Raises InputError for an unknown time zone, and for a title in
-    `columns` that none of the files has.
+    `columns` is the --columns option, NAME=TITLE pairs that say which title in a file holds which column.
+    `timezone` is the --timezone option. An entry is None where no file is given. Raises InputError for an
+    unknown time zone, and for a title in `columns` that none of the files has.
     """
     tables = [UserTable(Path(file), None, columns, timezone) if file else None for file in files]
     if timezone:
@@ -99,9 +100,15 @@ def read_sheet(
     quiet: bool = False,
     steps: bool = False,
 ) -> pl.DataFrame:
-    """Read an opened sheet into the typed `columns`, plus `line`. See `read_table` for the rules.
+    """Read an opened table into the typed `columns`, plus `line`, each row's line number in the file.
 
-    `steps` adds the column `step`: the length of each row's interval, or null if the file gives no end times.
+    Numbers are converted to the unit that a column's name ends with. Times become naive UTC, at the start of
+    their interval. If neither the file nor the user states a zone, they are read in `timezone`, or else in
+    UTC.
+
+    A bad cell raises InputError. If `lenient`, it becomes null instead, and the added column `problem` says
+    why. `quiet` omits the log message on which titles were read as which columns. `steps` adds the column
+    `step`: the length of each row's interval, or null if the file gives no end times.
     """
     titles, stamps, raw = _raw_cells(sheet, columns)
     present = [column for column in columns if column.name in titles]
@@ -146,9 +153,9 @@ def _raw_cells(
 ) -> tuple[dict[str, Title], dict[str, Stamps], pl.DataFrame]:
     """Find `columns` in the sheet and load their unconverted cells.
 
-    Returns the title of each column found, the `Stamps` of each time column, and a frame of `line` and the
-    cells, all by column name. Raises if a required column is missing, or if a column occurs twice with
-    different values.
+    Returns three things, all by column name: the title of each column found, the object that assembles and
+    converts the timestamps of each time column, and a frame of the cells with their `line` numbers. Raises if
+    a required column is missing, or if a column occurs twice with different values.
     """
     found, stamps = match_titles(sheet.titles, columns), {}
     for column in columns:
@@ -206,10 +213,10 @@ def _only_values(
 def _in_own_unit(
     sheet: Sheet, cells: pl.Series, column: Column, title: Title, context: Context
 ) -> tuple[pl.DataFrame, Unit | None]:
-    """Parse a column with `convert`, and convert its values to the unit that the column's name ends with.
+    """Parse a column's `cells`, and convert them to the unit that its name ends with, as in `speed_ms`.
 
-    Returns the frame of `value` and `reason`, and the unit in the file (None if unknown). Without a stated
-    unit, kelvin and Pa are recognised by the size of the values.
+    Returns a frame of `value` and `reason` (why a cell is bad, else null), and the unit in the file (None if
+    unknown). Without a stated unit, kelvin and Pa are recognised by the size of the values.
     """
     own = unit_of(column)
     unit = _stated_unit(sheet, column, title)
@@ -264,8 +271,8 @@ def _refuse_bad_cells(
 ) -> None:
     """Raise ColumnError for the first cell that has a `reason`, the text of why it is bad.
 
-    Only logs a warning if the column is `tolerant`, or if it is optional and its title was guessed from the
-    vocabulary.
+    Only logs a warning if `column.tolerant` is set, or if the column is optional and was matched to `title`
+    only through a synonym. `raw` has the unparsed cells and their line numbers, for the warning.
     """
     if not (bad := reason.is_not_null().arg_true()).len():
         return
@@ -280,10 +287,11 @@ def _refuse_bad_cells(
 def _drop_ambiguous_times(
     sheet: Sheet, raw: pl.DataFrame, result: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.Expr]:
-    """Excuse the local times that a clock change skips or makes ambiguous, and warn about them.
+    """Arrange to drop, with a warning, the rows whose local time a clock change skips or makes ambiguous.
 
-    Returns `result` with the `reason` of those rows cleared, and a filter that drops them. Known downloads
-    list the skipped hour, or give the repeated hour only once, so this is no error in them.
+    `result` has each row's parsed time and its error text `reason`, and `raw` its line number. Returns
+    `result` with the `reason` of those rows cleared, and a filter expression that drops them. Some providers'
+    downloads list the skipped hour, or give the repeated hour only once, so this is no error in them.
     """
     is_ambiguous = result["reason"].str.contains("^(occurs twice|does not exist) in").fill_null(False)
     if is_ambiguous.any():

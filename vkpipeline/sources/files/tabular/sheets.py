@@ -61,7 +61,7 @@ class Sheet:
 
     @cached_property
     def layout(self) -> Layout:
-        """The known download or export format of the file, or `PLAIN`."""
+        """The reading conventions of the file's export format, such as SMARD's; `PLAIN` if unknown."""
         return recognise(f"{self.above}\n{';'.join(self.header)}")
 
     @cached_property
@@ -145,7 +145,11 @@ def open_sheet(source: Source, columns: Sequence[Column]) -> Sheet:
 
 
 def _titles(table: UserTable, layout: Layout, header: Sequence[str]) -> list[Title]:
-    """Parse the titles in `header`, after the renaming that the layout and --columns ask for."""
+    """Parse each title in `header` into its name, unit, height and time zone.
+
+    Titles are first renamed as `layout`, the file's known export format, and the user's --columns option ask.
+    Each result keeps the title as written and its position.
+    """
     pinned, titles = pinned_names(table.columns), []
     for position, written in enumerate(header):
         if pinned and plain(written) in pinned:
@@ -179,7 +183,11 @@ def _scorer(table: UserTable, head: str, columns: Sequence[Column]) -> Score:
 
 
 def open_text(table: UserTable, text: str, columns: Sequence[Column]) -> Sheet:
-    """Open decoded `text` as a sheet: delimited text, or another format that `as_document` knows."""
+    """Open a file's decoded `text` as a table, detecting its format and its header row.
+
+    It may be delimited text such as CSV, GeoJSON, a weather service's download or a power-curve file.
+    `columns` are the columns wanted, whose titles help to find the header.
+    """
     if document := as_document(table, text):
         return replace(_open_frame(table, document[0]), above=document[1])
     found = find_dialect(table.path, text, _scorer(table, text, columns))
@@ -267,7 +275,7 @@ def _joined(rows: Sequence[Sequence[str]]) -> str:
 
 
 def _check_extent(path: Path, data: bytes) -> None:
-    """Raise InputError if a workbook's sheets span more than `MAX_SHEET_CELLS` cells.
+    """Raise InputError if the sheets of the .xlsx file `data` span more than 50 million cells in all.
 
     A sheet is loaded as a full rectangle, so one far-off cell in a tiny file could exhaust the memory.
     """

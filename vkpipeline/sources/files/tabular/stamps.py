@@ -100,9 +100,10 @@ class Stamps:
         return sorted(set(self.parts.values()), key=lambda title: title.position)
 
     def join(self, cells: pl.DataFrame) -> pl.Series:
-        """Combine the parts of each row's timestamp into one cell. `cells` has them, named by their position.
+        """Combine the parts of each row's timestamp, such as a date and a time of day, into one cell.
 
-        Of an interval such as "00:00 - 01:00" the start is returned, and the end is kept for `steps`.
+        `cells` has the file's columns, named by their position in the header. Of an interval such as "00:00 -
+        01:00" the start is returned; the end is stored on this object, to give the interval's length later.
         """
         self.cells = cells.select(
             "line", **{role: pl.col(str(title.position)) for role, title in self.parts.items()}
@@ -134,10 +135,11 @@ class Stamps:
         return text.select(pl.concat_str(day, clock.fill_null("?"), separator=" ")).to_series()
 
     def to_utc(self, times: pl.DataFrame, series: pl.Series, default: str | None) -> pl.DataFrame:
-        """Convert `times` (`clock` and `offset_min`) to the start of each row's interval in UTC.
+        """Convert a time column to the start of each row's interval in UTC.
 
-        Returns `value`, and `reason` for a time that cannot be converted. `series` identifies each row's
-        station or turbine. `default` is the zone to use if neither the file nor the user names one.
+        `times` has `clock`, the time as written, and `offset_min`, its minutes ahead of UTC or null. `series`
+        identifies each row's station or turbine. `default` is the zone to use if neither the file nor the
+        user names one. Returns a frame of `value` and `reason`, which says why a time cannot be converted.
         """
         if "zone" in self.parts:
             times = self._with_row_zones(times)
@@ -160,10 +162,11 @@ class Stamps:
         return result.with_columns(value=pl.col("value") - steps.fill_null(usual))
 
     def _with_row_zones(self, times: pl.DataFrame) -> pl.DataFrame:
-        """Fill `offset_min` from the file's zone column, if that has several fixed offsets.
+        """Apply the file's time-zone column, which names a zone per row, to `times`.
 
-        Otherwise only `zone_in_cells` is set: to the column's single zone, or to `LOCAL` for a mix of other
-        zones.
+        If it has several fixed offsets, they fill the nulls in `offset_min`, the minutes ahead of UTC.
+        Otherwise `times` is returned unchanged, and `self.zone_in_cells` is set to the column's single zone,
+        or to "local time" (zone unknown) for any other mix.
         """
         names = self.cells["zone"].cast(pl.String).str.strip_chars()
         zones = {name: zone_in(name) for name in names.drop_nulls().unique() if name}
@@ -178,10 +181,11 @@ class Stamps:
         return times.with_columns(pl.col("offset_min").fill_null(offsets))
 
     def _zone(self, times: pl.DataFrame, bare: pl.Series, default: str | None) -> Zone:
-        """Choose the zone of `bare`, the times that have no offset of their own.
+        """Choose the time zone of `bare`, the times in `times` that have no UTC offset of their own.
 
-        The zone that the file states wins, then --timezone or `default`, then the layout's zone, and last
-        UTC. Raises if the times are local but their zone is unknown.
+        Returns an IANA name or minutes ahead of UTC. The zone that the file states wins, then --timezone or
+        `default`, then the usual zone of the file's export format, and last UTC. Raises if the times are
+        local but their zone is unknown.
         """
         table, layout = self.sheet.table, self.sheet.layout
         in_titles = [self.parts[role].zone for role in ("main", "clock") if role in self.parts]
@@ -218,7 +222,11 @@ class Stamps:
         return zone or 0
 
     def _central_european(self, times: pl.DataFrame, bare: pl.Series) -> Zone:
-        """Interpret CET or MEZ as Berlin time if the times show a clock change, or else as fixed UTC+1."""
+        """Decide what a file means by CET or MEZ: "Europe/Berlin" if `times` show a clock change, or else 60.
+
+        60 is the fixed offset in minutes ahead of UTC. It comes with a warning if `bare`, the times without
+        an offset of their own, reach into summer.
+        """
         try:
             refuse_local_time(times, can_be_named=True)
         except ColumnError:

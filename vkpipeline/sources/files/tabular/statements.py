@@ -52,7 +52,8 @@ _HEIGHT = re.compile(
 def zone_in(text: str) -> Zone:
     """Return the time zone that `text` names, as an IANA name or in minutes ahead of UTC.
 
-    Returns `CENTRAL_EUROPEAN` for CET or MEZ alone, and `LOCAL` if the text names no known zone.
+    Two markers stand for unclear cases: "CET or MEZ" if the text leaves open whether summer time applies, and
+    "local time" if it names no known zone.
     """
     lower = text.strip().lower()
     if found := re.search(_NAMED, text, re.IGNORECASE):

@@ -57,7 +57,10 @@ class Title:
 
 @lru_cache(maxsize=8192)
 def parse_title(written: str) -> Title:
-    """Split a title such as "Wind speed 80 m (km/h)" into its key, unit, height and zones."""
+    """Split a column title such as "Wind speed 80 m (km/h)" into its unit, height, time zone and UTM zone.
+
+    What remains becomes the `key` for matching, in lower case without spaces: here "windspeed".
+    """
     text = unicodedata.normalize("NFKC", written[:_LONGEST].replace("º", "°"))
     zone = zone_in(found[0]) if (found := ZONE_IN_TITLE.search(text)) else None
     text = UTM_ZONE.sub(" ", ZONE_IN_TITLE.sub(" ", text))
@@ -83,9 +86,10 @@ def parse_title(written: str) -> Title:
 
 
 def renamed(written: str, name: str, *, pinned: bool = False) -> Title:
-    """Return the `Title` of the column `written` as if it were called `name`.
+    """Parse the column title `written` as if the column were called `name`.
 
-    A unit, height or fixed UTC offset that `written` states wins over one that `name` implies.
+    A unit, height or fixed UTC offset that `written` states wins over one that `name` implies. `pinned`
+    records that the user asked for this name with the --columns option.
     """
     old = parse_title(written)
     new = parse_title("time_end" if old.key == "timeend" and name == "time" else name)
@@ -123,9 +127,10 @@ def plain(title: str) -> str:
 
 @lru_cache(maxsize=64)
 def pinned_names(option: str | None) -> dict[str, str]:
-    """Parse the --columns option into a map from each file title, normalised by `plain`, to our column name.
+    """Parse the --columns `option` into a map from a title in the file to the column name to read it as.
 
-    Accepts NAME=TITLE and TITLE=NAME. Raises if neither side is a known column name.
+    Each pair may be NAME=TITLE or TITLE=NAME. The titles are reduced to lower-case letters and digits. Raises
+    InputError if neither side of a pair is a known column name.
     """
     keys = {word.rstrip("?") for words in VOCABULARY.values() for word in words}
     names = {}
@@ -143,10 +148,11 @@ def pinned_names(option: str | None) -> dict[str, str]:
 def match_titles(
     titles: Sequence[Title], columns: Sequence[Column], *, lax: bool = False
 ) -> dict[str, list[Title]]:
-    """Return, by column name, the title that matches each of `columns`, followed by any duplicates of it.
+    """Match a file's column `titles` to the wanted `columns`, and return the matches by column name.
 
-    Absent columns are left out. A title from --columns wins, then the column's name and its aliases, then the
-    vocabulary. `lax` also accepts vague titles, such as "speed", that lack a unit.
+    Each list has the best title, followed by any duplicates of it. Absent columns are left out. A title that
+    the user assigned with --columns wins, then the column's name and its aliases, then known English and
+    German synonyms. `lax` also accepts vague titles, such as "speed", that lack a unit.
     """
     exact = match_header([title.name for title in titles], columns)
     taken = {position for positions in exact.values() for position in positions}
@@ -172,10 +178,11 @@ def match_titles(
 
 
 def candidates(titles: Sequence[Title], column: Column, *, lax: bool = False) -> list[Title]:
-    """Return the `titles` that the vocabulary accepts for `column`, best first.
+    """Return those of a file's `titles` that are known English or German names for `column`, best first.
 
-    A title from --columns ranks first, then one in UTC, then the best height, then the vocabulary's order.
-    `lax` also accepts vague titles, such as "speed", that lack a unit.
+    A title that the user assigned with --columns ranks first, then one in UTC, then the one nearest to the
+    wanted height, then the preferred synonym. Without a wanted height the highest is best; for temperature
+    and pressure, the lowest. `lax` also accepts vague titles, such as "speed", that lack a unit.
     """
     name, unit = column.meaning or column.name, unit_of(column)
     words = VOCABULARY.get(name, [])

@@ -73,7 +73,7 @@ _PHRASES = (
 
 
 def as_words(text: str) -> str:
-    """Replace each unit symbol in lower-case `text`, such as m/s or °c, with its one-word key in `UNITS`."""
+    """Replace each unit symbol in lower-case `text` with one plain word: m/s with "ms", °c with "degc"."""
     for pattern, word in _PHRASES:
         text = re.sub(pattern, f" {word} ", text)
     return text

@@ -16,10 +16,11 @@ _AUTUMN_CHANGES = ((10, 25, 2), (10, 25, 1), (11, 1, 1))
 
 
 def clock_to_utc(times: pl.DataFrame, zone: Zone, series: pl.Series) -> pl.DataFrame:
-    """Convert `times` (`clock` and `offset_min`) to `value` in UTC, with a `reason` where that fails.
+    """Convert times as written to UTC. Returns a frame of `value`, and a `reason` where that fails.
 
-    Times without an offset are in `zone`. Rows with the same value in `series` are of one station or turbine;
-    their order decides the hour that a clock change repeats.
+    `times` has `clock`, the naive time, and `offset_min`, its minutes ahead of UTC. Times without an offset
+    are in `zone`, an IANA name or minutes ahead of UTC. Rows with the same value in `series` are of one
+    station or turbine; their order decides the hour that a clock change repeats.
     """
     clock, offset_min = pl.col("clock"), pl.col("offset_min")
     if isinstance(zone, int):
