@@ -22,11 +22,11 @@ from vkpipeline.warehouse.write import ISSUED
 
 @dataclass(frozen=True)
 class Stage:
-    """The part of an hourly step's definition that decides which of its hours must be computed.
+    """The part of an hourly pipeline step's definition that decides which of its hours must be computed.
 
     `tables` are the tables that the step writes. The first is its main table, and gives it its name.
-    `own_method` returns the parameters to record with the rows, for a step that does not use the estimate's
-    method.
+    `own_method` returns the parameters to record with the rows, for a step that does not depend on just the
+    settings of the wind-to-power model.
 
     An `extra` step, such as a forecast, is not needed for the hourly power estimate. A plain backfill runs it
     for the last day only, and its missing hours are filled automatically only within the last `recent_hours`.
@@ -43,10 +43,10 @@ class Stage:
 
     @property
     def lasting_table(self) -> Table:
-        """The table that shows which hours are done, because retention never prunes it.
+        """The step's output table that shows which hours are done, because its old rows are never deleted.
 
-        It is the main table, except for an `extra` step: its main table may be pruned, so its last table is
-        used.
+        It is the first of `tables`, except for an `extra` step (forecasts, minute values), where it is the
+        last.
         """
         return self.tables[-1 if self.extra else 0]
 
@@ -58,7 +58,12 @@ class Stage:
 
 
 class Scope(StrEnum):
-    """Which hours of its window a run computes, from only new and revised hours up to all of them."""
+    """A run's choice of which hours in its time window to compute.
+
+    NEWS takes missing hours and those whose inputs changed. OUTDATED takes stored hours whose inputs or
+    parameters changed. UNFINISHED takes both, and hours that failed a check or were pruned. ALL takes every
+    hour but keeps issued forecasts, and FORCED replaces those too.
+    """
 
     NEWS = "news"
     """Missing hours and hours whose inputs changed. The hourly cycle and the catch-up sensor use this."""
@@ -118,15 +123,19 @@ def due_hours(
 
 
 def scheduled_until(settings: Settings, now: datetime) -> datetime:
-    """Return the end of the newest hour whose hourly cycle was scheduled to start by `now`."""
+    """Return the time up to which the scheduled hourly runs should have started on the data by `now`.
+
+    The run for an hour starts `schedule_minute` minutes after its end, so this is `now` less those minutes,
+    rounded down to the hour.
+    """
     return floor_hour(now - timedelta(minutes=settings.schedule_minute))
 
 
 def _hour_awaiting_its_cycle(connection: Connection, settings: Settings) -> datetime | None:
-    """Return the last full hour if the hourly cycle has yet to fetch its observations, else None.
+    """Return the last full hour if the scheduled hourly run has yet to fetch its observations, else None.
 
-    That is the case when its cycle is not scheduled yet and the observations end just before it. A backfill
-    must not issue this hour's forecast: it would lack the newest data, and the cycle could not replace it.
+    That is the case when the run is not due yet and the observations end just before that hour. A backfill
+    must not issue this hour's forecast: it would lack the newest data, and is never replaced once issued.
     """
     last = floor_hour(now := utc_now()) - HOUR
     if settings.sources.is_gridded or scheduled_until(settings, now) > last:
@@ -166,8 +175,8 @@ def late_windows(
 def stored_span(warehouse: Warehouse) -> Window:
     """Return the window from the first to the last computed hour of wind; empty if there is none.
 
-    The window is extended to include the home's first hour if it ends earlier, because a run over that hour
-    also updates the hours stored before the home's `start`.
+    The window is extended, if need be, to include the hour at the configured `start`, because a run over that
+    hour also updates any hours stored before it.
     """
     with warehouse.locked_connection() as connection:
         span = logged_span(connection, ["station_wind", "reanalysis_wind", "turbine_wind"])

@@ -23,8 +23,8 @@ def to_rows(
     """Convert the arrays in `values` (turbines x times) to table rows, with one column per array.
 
     `keys` maps column names to arrays that label the time axis, such as `hour`. Cells where the first array
-    of `values` is NaN get no row. Rows come in the order that DuckDB stores best: in bands of `BAND_TURBINES`
-    turbines, and by time within each band.
+    of `values` is NaN get no row. Rows come in the order that DuckDB stores best: in groups of 256 turbines,
+    and by time within each group.
     """
     first = next(iter(values.values()))
 

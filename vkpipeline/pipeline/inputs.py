@@ -38,9 +38,10 @@ def load_chain(warehouse: Warehouse, *, calibrated: bool = True, zone: bool = Fa
 def chain_for(
     warehouse: Warehouse, turbines: pl.DataFrame, curves: pl.DataFrame, *, calibrated: bool = True
 ) -> Chain:
-    """Build a `Chain` for the given fleet, with the home's weather sites, method and calibration.
+    """Build the wind-to-power model for `turbines`, with the stored weather sites and the model settings.
 
-    `turbines` and `curves` have the columns of the tables `turbines` and `power_curves`. Raises InputError if
+    `turbines` and `curves` have the columns of the tables `turbines` and `power_curves`. With `calibrated`,
+    the parameters fitted to measured generation are applied, if the settings allow it. Raises InputError if
     there are no turbines or no weather sites.
     """
     settings, inputs = warehouse.settings, chain_inputs(warehouse.settings.sources.weather)
@@ -71,7 +72,10 @@ def chain_for(
 
 
 def load_weather(warehouse: Warehouse, chain: Chain, window: Window) -> Weather:
-    """Load the weather of `window` from the home's hourly wind table, such as `station_wind`."""
+    """Load the hourly weather and prices of `window` at the weather stations or grid points of `chain`.
+
+    Reads the pipeline's hourly wind table, such as `station_wind`. Hours that are not in it are NaN.
+    """
     table = chain_inputs(warehouse.settings.sources.weather).wind.hourly
     return _weather(warehouse, _rows(warehouse, table, window), chain, window)
 
@@ -88,7 +92,11 @@ def load_raw_weather(warehouse: Warehouse, chain: Chain, window: Window) -> Weat
 
 
 def station_rows(warehouse: Warehouse, window: Window) -> pl.DataFrame:
-    """Compute the rows of `station_wind` for `window`: observations with `stuck` and `spike` flags."""
+    """Return the stations' hourly observations in `window`, with flags for doubtful wind speeds.
+
+    `stuck` marks a speed unchanged for six hours, and `spike` a speed far above the station's recent ones and
+    its neighbours'.
+    """
     with warehouse.locked_connection() as connection:
         return screened_rows(connection, window)
 
@@ -113,10 +121,10 @@ def _rows(warehouse: Warehouse, table: str, window: Window) -> pl.DataFrame:
 
 
 def _weather(warehouse: Warehouse, rows: pl.DataFrame, chain: Chain, window: Window) -> Weather:
-    """Build a `Weather` from wind `rows`, without spikes, and add the stored electricity prices.
+    """Arrange hourly wind `rows` as arrays of the sites of `chain` x hours, and add electricity prices.
 
-    A home with merged weather also gets the wind aloft: for each hour from the reanalysis, or from the
-    weather model if the reanalysis lacks that hour.
+    Speeds flagged as spikes are left out, unless screening is off. If `chain` combines stations with gridded
+    wind aloft, that is added too: from the reanalysis, or from the weather model in hours that it lacks.
     """
     hours, aloft = pl.DataFrame({"hour": hours_of(window)}), None
     with warehouse.locked_connection():

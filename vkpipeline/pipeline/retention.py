@@ -28,12 +28,16 @@ class Retention:
     keep_turbines: Sequence[str] = ()
 
     def protect(self, home: Home, window: Window) -> None:
-        """Protect the hours of `window` from pruning for a day, by writing a marker file in the home."""
+        """Exempt the hours of `window` from the deletion of old rows for a day, by writing a marker file."""
         name = f"{self.table.name}-{window.start:%Y%m%dT%H}-{window.end:%Y%m%dT%H}-backfilled"
         write_text(home.build_file.with_name(name), f"{window.start.isoformat()} {window.end.isoformat()}")
 
     def expired(self, warehouse: Warehouse, hours: Sequence[datetime]) -> list[datetime]:
-        """Return which of `hours`, about to be written, are so old that they would be pruned at once."""
+        """Return those of `hours`, about to be written, that are too old to be kept in the table.
+
+        They lie `keep_hours` or more before the newest hour, stored or in `hours`. Hours that a user
+        requested within the last day are exempt.
+        """
         with warehouse.locked_connection() as connection:
             newest = max([*filter(None, [hour_log.newest_hour(connection, self.table.name)]), *hours])
         protected = self._protected_windows(warehouse.home)
@@ -41,16 +45,21 @@ class Retention:
         return [hour for hour in old if not any(one.start <= hour < one.end for one in protected)]
 
     def kept_rows(self, rows: pl.DataFrame, expired: Sequence[datetime]) -> pl.DataFrame:
-        """Return `rows` without the `expired` hours, except for the rows of `keep_turbines`."""
+        """Return `rows` without those in the `expired` hours, which are too old to store.
+
+        Rows of the turbines whose history is kept for good (`keep_turbines`) stay.
+        """
         hour = pl.col(str(self.table.time_column)).dt.truncate("1h") - self.table.offset_hours * HOUR
         return rows.filter(
             ~hour.is_in(expired) | pl.col("turbine_id").cast(pl.String).is_in(self.keep_turbines)
         )
 
     def drop_old(self, warehouse: Warehouse, expired: Sequence[datetime] = ()) -> None:
-        """Delete the rows that are older than `keep_hours`, unless they are protected or of `keep_turbines`.
+        """Delete the table's rows that lie before its newest `keep_hours` hours.
 
-        The `expired` hours are deleted too, even if the newer hours that make them old are not stored yet.
+        Two kinds of rows stay: those in hours that a user requested within the last day, and those of the
+        turbines listed in `keep_turbines`. `expired` lists further hours to delete, which a running backfill
+        will make too old once it has stored its newer hours.
         """
         table, protected = self.table, self._protected_windows(warehouse.home)
         with warehouse.writing() as connection:
@@ -74,7 +83,10 @@ class Retention:
             )
 
     def _protected_windows(self, home: Home) -> list[Window]:
-        """Return the windows that are protected from pruning, and delete markers older than a day."""
+        """Return the periods that a user requested within the last day, whose rows must not be deleted yet.
+
+        Each period is recorded in a marker file. Markers older than a day are removed.
+        """
         windows = []
         for marker in home.build_file.parent.glob(f"{self.table.name}*-backfilled"):
             # Another run may be deleting the same marker file.

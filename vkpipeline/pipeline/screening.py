@@ -44,7 +44,10 @@ def observation_grids(
 
 
 def spike_grid(connection: Connection, window: Window) -> tuple[pl.DataFrame, np.ndarray]:
-    """Find the wind speed spikes in `window`. Returns the stations and a mask of hours x stations."""
+    """Find the spikes in `window`: speeds far above both a station's recent ones and its neighbours'.
+
+    Returns the stations (station_id, latitude, longitude) and a mask of hours x stations, true at a spike.
+    """
     pieces = []
     for piece in list(window.split(PIECE_HOURS)) or [window]:
         longer = Window(piece.start - SPIKE_HOURS * HOUR, piece.end)
@@ -55,7 +58,10 @@ def spike_grid(connection: Connection, window: Window) -> tuple[pl.DataFrame, np
 
 
 def register_spikes(connection: Connection, window: Window) -> None:
-    """Register the spikes of `window` on `connection` as a view `spikes` (hour, station_id)."""
+    """Find the implausibly high station wind speeds in `window`, and expose them to SQL on `connection`.
+
+    The view is named `spikes` and has the columns hour and station_id.
+    """
     stations, spikes = spike_grid(connection, window)
     hour, station = np.nonzero(spikes)
     found = {"hour": hours_of(window)[hour], "station_id": stations["station_id"].gather(station)}
@@ -63,9 +69,10 @@ def register_spikes(connection: Connection, window: Window) -> None:
 
 
 def screened_rows(connection: Connection, window: Window) -> pl.DataFrame:
-    """Compute the rows of `station_wind` for `window`: observations with `stuck` and `spike` flags.
+    """Return the stations' hourly observations in `window`, with flags for doubtful wind speeds.
 
-    Both flags depend only on the hour itself and earlier hours.
+    `stuck` marks a speed unchanged for six hours, and `spike` a speed far above the station's recent ones and
+    its neighbours'. Both flags depend only on the hour itself and earlier hours.
     """
     register_spikes(connection, window)
     sql = sql_beside(__file__, "station_wind").format(

@@ -31,7 +31,11 @@ Frames = dict[Table, pl.DataFrame]
 
 @dataclass
 class RunCache:
-    """Lazily loaded objects that all chunks of one run share: the chains and the forecast model."""
+    """The models that one run of a pipeline step needs, each loaded from `warehouse` once, on first use.
+
+    `chain` is the wind-to-power model of the user's fleet, and `zone_chain` that of the possibly larger fleet
+    whose generation is measured. `trained` is the model that forecasts the weather stations' wind.
+    """
 
     warehouse: Warehouse
 
@@ -53,12 +57,12 @@ class HourlyStep(Stage):
     """A pipeline step that computes its tables hour by hour, in chunks of hours.
 
     For each chunk, `read` loads the arguments of `compute`, and `compute` returns the rows of each table.
-    `compute` may run on a dask worker, so it must not touch the home or the warehouse.
+    `compute` may run on a dask worker, so it must not touch local files or the database.
 
-    `figures` maps labels in Dagster's plots to SQL aggregates over one hour of `lasting_table`.
-    `rows_per_turbine_hour` and `most_hours` limit the size of a chunk. With `is_banded`, the hourly cycle
-    re-sorts the main table's old hours into bands of turbines. If `reads_own_rows`, each chunk is stored
-    before the next is read. `retention` returns the rule for pruning old hours.
+    `figures` maps labels in Dagster's plots to SQL aggregates over one hour of the step's output.
+    `rows_per_turbine_hour` and `most_hours` limit the size of a chunk. With `is_banded`, the scheduled run
+    re-sorts the first table's old rows by groups of turbines. If `reads_own_rows`, each chunk is stored
+    before the next is read. `retention` returns the rule for deleting old hours.
     """
 
     read: Callable[[RunCache, Window], tuple]
@@ -83,7 +87,10 @@ class HourlyStep(Stage):
             return hour_log.logged(connection, self.lasting_table.name, [window])
 
     def hourly_figures(self, warehouse: Warehouse, window: Window) -> pl.DataFrame:
-        """Return `hour` and one column per entry of `figures`, for the hours of `window` with rows."""
+        """Return the step's summary statistics, such as mean wind speed, for each stored hour of `window`.
+
+        The columns are `hour` and one per entry of `figures`, which maps a label to a SQL aggregate.
+        """
         table = self.lasting_table
         columns = ", ".join(f'round({sql}, 3)::DOUBLE AS "{label}"' for label, sql in self.figures.items())
         return warehouse.query(

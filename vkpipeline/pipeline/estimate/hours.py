@@ -69,12 +69,19 @@ def _ground_rows(chain: Chain, weather: Weather) -> Frames:
 
 
 def _hub_rows(chain: Chain, weather: Weather, ground: Wind | None) -> Frames:
-    """Compute the rows of `hub_wind` from `ground`, the stored `turbine_wind`, or from scratch if None."""
+    """Compute each turbine's hourly wind speed and direction at hub height, as rows of `hub_wind`.
+
+    `ground` is the stored wind at 10 m at each turbine. If it is None, it is computed from `weather`.
+    """
     return {HUB_WIND: _wind_rows(chain, weather, chain.stored_hub_wind(weather, ground))}
 
 
 def _power_rows(chain: Chain, weather: Weather, hub: Wind | None) -> Frames:
-    """Compute the rows of `turbine_power` and `region_curtailment`. If `hub` is None, it is recomputed."""
+    """Compute the rows of each turbine's hourly power and of the fleet's total curtailed power.
+
+    They are for the tables `turbine_power` and `region_curtailment`. `hub` is the stored wind at hub height.
+    If it is None, it is computed from `weather`.
+    """
     hub = hub or chain.stored_hub_wind(weather)
     potential_kw = chain.potential_kw(weather, hub)
     power_kw = fed_in_kw(potential_kw, chain.net_rated_kw, weather.price_eur_mwh, chain.method)

@@ -49,17 +49,21 @@ class Minutes(NamedTuple):
 
 
 def _read(shared: RunCache, window: Window) -> tuple[Chain, Weather, Wind, int]:
-    """Load the arguments of `_frames` for `window`: chain, weather, stored hub wind and random seed."""
+    """Load what is needed to simulate wind and power by the minute in `window`.
+
+    Returns the wind-to-power model, the weather from three hours before `window` on, the stored hourly wind
+    at the hubs, and the random seed.
+    """
     warehouse, chain = shared.warehouse, shared.chain
     stored = read_wind(warehouse, chain, HUB_WIND, window)
     return chain, _weather(warehouse, chain, window), stored, warehouse.settings.minutes.seed
 
 
 def turbine_minutes(warehouse: Warehouse, turbine_ids: Sequence[str], window: Window) -> pl.DataFrame:
-    """Simulate the rows of `minute_wind` for `turbine_ids` in `window`, without storing them.
+    """Simulate wind speed, direction and power by the minute for `turbine_ids` in `window`.
 
-    Works for any period with loaded weather. Raises InputError if a turbine has no wind in it, or if the
-    result would be too large.
+    Returns one row per turbine and minute, and stores nothing. Works for any period with loaded weather.
+    Raises InputError if a turbine has no wind in it, or if the result would be too large.
     """
     chain, frames = turbine_chain(warehouse, *turbine_ids), []
     if (count := len(chain.fleet.turbine_id) * len(window) * 60) > _MOST_ROWS:
@@ -77,10 +81,10 @@ def turbine_minutes(warehouse: Warehouse, turbine_ids: Sequence[str], window: Wi
 def simulate(chain: Chain, weather: Weather, stored: Wind, seed: int) -> Minutes:
     """Simulate each turbine's wind and power by the minute from hourly weather.
 
-    `weather` begins `EARLIER_HOURS` before the first hour to simulate. `stored` is the `hub_wind` of the
-    simulated hours only (turbines x hours, NaN where not stored), and the minutes keep its hourly means. The
-    earlier hours are derived from `weather`, so the result does not depend on which neighbouring hours are
-    stored.
+    `weather` begins three hours before the first hour to simulate. `stored` is the stored hourly wind at the
+    hubs, for the simulated hours only (turbines x hours, NaN where not stored); the minutes average to it.
+    The earlier hours are derived from `weather`, so the result does not depend on which neighbouring hours
+    are stored.
     """
     hub = chain.stored_hub_wind(weather)
     for raw, values in zip(hub, stored, strict=True):
@@ -100,14 +104,15 @@ def simulate(chain: Chain, weather: Weather, stored: Wind, seed: int) -> Minutes
 
 
 def _weather(warehouse: Warehouse, chain: Chain, window: Window) -> Weather:
-    """Load the weather of `window` and of the `EARLIER_HOURS` before it."""
+    """Load the weather of `window` and of the three hours before it, which the minute simulation needs."""
     return load_raw_weather(warehouse, chain, Window(window.start - EARLIER_HOURS * HOUR, window.end))
 
 
 def _power_kw(chain: Chain, weather: Weather, hub: Wind, speed_ms: np.ndarray, even: bool) -> np.ndarray:
     """Convert minute wind speeds to power (turbines x hours x 60) that averages to the hourly estimate.
 
-    `speed_ms` starts one hour earlier than the result.
+    `hub` is the hourly wind at the hubs, for all hours of `weather`. `speed_ms` starts one hour earlier than
+    the result. With `even`, the adjustment to the hourly estimate leaves no hourly ripple in the fleet's sum.
     """
     rotor_ms, hub_ms = (
         ms[:, CONTEXT_HOURS - 1 :] for ms in (chain.rotor_speed_ms(weather, hub), hub.speed_ms)
@@ -130,9 +135,10 @@ def _power_kw(chain: Chain, weather: Weather, hub: Wind, speed_ms: np.ndarray, e
 
 
 def _match_stored_means(chain: Chain, weather: Weather, hub: Wind, stored: Wind, minutes: Minutes) -> None:
-    """Rescale `minutes` in place to the `stored` hourly means, wherever `hub` differs from them.
+    """Adjust the speed and power of `minutes` in place, so that they agree with the `stored` hourly wind.
 
-    They differ where the weather was revised after `hub_wind` was computed.
+    `hub` is the hourly hub wind that the minutes were simulated from. Only hours in which it differs from
+    `stored` change, which happens if the weather was revised after they were stored.
     """
     stale = np.abs(stored.speed_ms - hub.speed_ms[:, EARLIER_HOURS:]) > 0.001
     if not stale.any():
@@ -146,7 +152,11 @@ def _match_stored_means(chain: Chain, weather: Weather, hub: Wind, stored: Wind,
 
 
 def _frames(chain: Chain, weather: Weather, stored: Wind, seed: int) -> Frames:
-    """Compute the rows of `minute_wind` and `region_minutes` for the hours that have stored hub wind."""
+    """Simulate each turbine's wind and power by the minute, and the fleet's total power, as table rows.
+
+    They are for `minute_wind` and `region_minutes`. `stored` is the stored hourly wind at the hubs; turbines
+    and hours that it lacks get no rows.
+    """
     minutes = simulate(chain, weather, stored, seed)
     minutes.speed_ms[np.isnan(stored.speed_ms)] = np.nan
     rows = _rows(chain, weather, minutes)
@@ -173,7 +183,10 @@ def _rows(chain: Chain, weather: Weather, minutes: Minutes) -> pl.DataFrame:
 
 
 def _retention(warehouse: Warehouse) -> Retention:
-    """Return the pruning rule for `minute_wind`, and warn if `keep_turbines` names an unknown turbine."""
+    """Return the rule for deleting old rows of `minute_wind`, as set under [minutes] in the settings.
+
+    Warns if `keep_turbines`, the turbines whose rows are never deleted, names an unknown turbine.
+    """
     settings = warehouse.settings.minutes
     known = warehouse.query("SELECT turbine_id FROM turbines").to_series()
     if unknown := set(settings.keep_turbines) - set(known):

@@ -46,10 +46,10 @@ _NAME = "weather"
 
 @dataclass(frozen=True)
 class Inputs:
-    """The parsed inputs of an estimate without a home: the fleet, its wind-to-power chain and the weather.
+    """The parsed inputs of a one-off power estimate: the turbines, their wind-to-power model and the weather.
 
-    `turbines` has the columns of the table `turbines`, in the chain's order. `weather` holds only the hours
-    that have a wind speed.
+    `turbines` has one row per turbine, in the order of the model `chain`. `weather` holds only the hours that
+    have a wind speed.
     """
 
     turbines: pl.DataFrame
@@ -67,11 +67,12 @@ def read_inputs(
     method: MethodSettings | None = None,
     with_planned: bool = False,
 ) -> Inputs:
-    """Read and validate the user's turbines and weather, and build the chain that estimates their power.
+    """Read and validate the user's turbines and weather, and build the model that estimates their power.
 
     `weather` is a reanalysis, or the observations of `stations` if those are given, or else one wind series
     for all turbines. `height_m` is the height of the wind where the data does not state it. `curves` are the
-    user's own power curves. As in a home, planned turbines are left out, unless `with_planned`.
+    user's own power curves, and `method` holds the model's settings. Turbines that are only planned are left
+    out, unless `with_planned`.
     """
     method, listed = method or MethodSettings(), own_files.read_turbines(turbines)
     listed, fractions = prepare_fleet(listed if with_planned else split_planned(turbines, listed)[0], curves)
@@ -166,9 +167,10 @@ def _read_network(
 def _with_stations(
     fleet: Fleet, method: MethodSettings, places: pl.DataFrame, rows: pl.DataFrame
 ) -> tuple[Chain, pl.DataFrame]:
-    """Build the chain for the stations in `places`, and return it with the screened observation `rows`.
+    """Build the wind-to-power model of `fleet` on the weather stations `places`, and clean their data.
 
-    Screening and learning the stations' exposure use the same SQL as a home, in an in-memory database.
+    Returns the model and the observation `rows`, with stuck sensors flagged and spikes blanked. How sheltered
+    each station is gets learnt from `rows`. `method` can switch screening and learning off.
     """
     with connect(":memory:", read_only=False, temp_directory="") as connection:
         connection.register("station_periods", places)
@@ -198,10 +200,11 @@ def _drop_spikes(rows: pl.DataFrame, chain: Chain) -> pl.DataFrame:
 def _from_series(
     fleet: Fleet, method: MethodSettings, table: UserTable, height_m: float | None
 ) -> tuple[Chain, pl.DataFrame]:
-    """Read one wind series for the whole fleet, and return the chain and its hourly wind rows.
+    """Read one wind series for the whole fleet, and return the wind-to-power model and the hourly wind rows.
 
     The series is placed at the fleet's median position. A measured series is treated as a weather station. A
-    modelled series, or one with two heights, is treated as a reanalysis node.
+    modelled series, or one with two heights, is treated as a reanalysis node. `height_m` is the height of the
+    wind if `table` does not state it.
     """
     try:
         wind = read_wind(table, height_m=height_m, hourly=True, hub_m=float(np.median(fleet.hub_height_m)))

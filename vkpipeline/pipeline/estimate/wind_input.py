@@ -41,7 +41,7 @@ def turbine_hourly_wind(warehouse: Warehouse, turbine_id: str, window: Window) -
 
 
 def turbine_chain(warehouse: Warehouse, *turbine_ids: str) -> Chain:
-    """Return the home's `Chain` restricted to `turbine_ids`. Their neighbours' wakes still apply.
+    """Return the wind-to-power model for only `turbine_ids`. Their neighbours' wakes still apply.
 
     Raises InputError for an unknown id.
     """

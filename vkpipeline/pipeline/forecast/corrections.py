@@ -18,9 +18,10 @@ UNNAMED_FEATURES = Path(__file__).with_name("unnamed_features.json")
 
 
 class Correction(NamedTuple):
-    """A trained correction's weights (`arrays`), and the end (`until`) of the hours that it was trained on.
+    """The weights of a learnt model that adjusts a wind or power forecast for its systematic errors.
 
-    If `arrays` is None, forecasts stay uncorrected.
+    `arrays` holds the weights; if it is None, forecasts stay unadjusted. `until` is the end of the training
+    period.
     """
 
     arrays: Arrays | None = None
@@ -28,7 +29,11 @@ class Correction(NamedTuple):
 
 
 def correction_in_use(warehouse: Warehouse, kind: str) -> Correction:
-    """Load the active correction of `kind`, `STATIONS` or `AREA`; an empty `Correction` if there is none."""
+    """Load the weights of the learnt model that adjusts forecasts for their systematic errors.
+
+    `kind` is "stations" for the weather stations' wind, or "area" for the fleet's total power. If no such
+    model is active, the result has no weights and leaves forecasts as they are.
+    """
     found = warehouse.query(
         "SELECT weights, trained_until FROM forecast_corrections WHERE active AND kind = ?", [kind]
     )

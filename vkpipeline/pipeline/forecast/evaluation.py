@@ -26,10 +26,11 @@ PIECE_HOURS = 24 * 7
 
 @dataclass(frozen=True)
 class Evaluation:
-    """The result of replaying station forecasts: their errors and, if asked for, the forecasts themselves.
+    """The result of backtesting the weather stations' wind forecasts against the measured wind.
 
-    `predictions` holds rows of `station_forecast`, or is empty. `is_guided` is true if the weather model had
-    a part in any of the forecasts.
+    `errors` holds the errors summed by lead time. `predictions` holds the forecasts as rows of
+    `station_forecast` if they were asked for, and is otherwise empty. `is_guided` is true if any forecast
+    used a numerical weather model.
     """
 
     errors: Errors
@@ -38,9 +39,10 @@ class Evaluation:
 
 
 def chosen_model(warehouse: Warehouse, name: str | None, issued: Window) -> Trained:
-    """Return the active version of the model `name`, or the model in use if `name` is None.
+    """Load the wind forecast model to evaluate: the active version of `name`, or the configured one if None.
 
-    Raises InputError if the named model is not trained. `issued` only supplies the date for that message.
+    Raises InputError if the named model is not trained. `issued`, the period to evaluate, only supplies the
+    date for that message.
     """
     trained = active_model(warehouse, name) if name else model_in_use(warehouse, tell=True)
     if trained is None:
@@ -52,7 +54,10 @@ def chosen_model(warehouse: Warehouse, name: str | None, issued: Window) -> Trai
 
 
 def load_inputs(warehouse: Warehouse, issued: Window) -> None:
-    """Load the fleet and the weather that replaying the issues in `issued` needs, from two weeks before."""
+    """Load the fleet and the weather from their sources, to backtest the forecasts issued in `issued`.
+
+    The weather is loaded from two weeks before that period.
+    """
     load_history(warehouse, issued.start - min(SCALE_HOURS * HOUR, issued.start - datetime.min))
 
 
@@ -105,7 +110,11 @@ def evaluate_model(
 
 
 def score_table(errors: Errors) -> pl.DataFrame:
-    """Return the scores as a table: one row per lead, and a last row "all" for all leads together."""
+    """Tabulate a wind forecast's scores: one row per lead hour, and a last row "all" for all leads.
+
+    The scores are the speed's MAE and RMSE, the direction error, the errors of persistence and the skill over
+    it, and the share of outcomes between P10 and P90.
+    """
     rows = [
         {"lead_hours": str(lead or "all"), **errors.scores(lead)}
         for lead in (*range(1, errors.sums.shape[1] + 1), None)
@@ -114,7 +123,7 @@ def score_table(errors: Errors) -> pl.DataFrame:
 
 
 def plot_scores(path: Path, title: str, errors: dict[str, Errors]) -> None:
-    """Save a plot of speed error, direction error and band coverage by lead to `path`.
+    """Save a plot of wind forecasts' speed error, direction error and P10-P90 coverage by lead to `path`.
 
     `errors` is keyed by model name. Persistence is drawn beside the models' errors.
     """

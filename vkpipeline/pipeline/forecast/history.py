@@ -29,7 +29,7 @@ def require_forecasts(home: Home, *, of_stations: bool = False) -> None:
 
 
 def load_market(warehouse: Warehouse) -> None:
-    """Bring the measured generation and its day-ahead forecast up to date."""
+    """Update the stored measured wind generation and its day-ahead forecast from their configured sources."""
     written = refresh_day_ahead(warehouse)
     if warehouse.settings.generation.has_source:
         written.add(refresh_generation(warehouse, routine=True))

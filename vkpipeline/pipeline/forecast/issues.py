@@ -34,13 +34,16 @@ LONG_ISSUE_HOURS = 4
 
 
 def station_method(connection: Connection, home: Home) -> Method:
-    """Return the station model's name and version, which are recorded with each hour's forecast."""
+    """Return the name and version of the model that forecasts the stations' wind, to record with its rows."""
     name, version = version_in_use(connection, home)
     return {"forecast_model": name, "forecast_version": version}
 
 
 def power_method(connection: Connection, home: Home) -> Method:
-    """Return what is recorded with each power forecast: the estimates' method and the station model."""
+    """Return the parameters to record with each power forecast, to show how it was computed.
+
+    They are those of the wind-to-power model, and the name and version of the stations' wind forecast model.
+    """
     return chain_method(connection, home.settings) | station_method(connection, home)
 
 
@@ -86,10 +89,12 @@ def power_inputs(
 def labelled(
     rows: pl.DataFrame, inputs: PowerInputs, fitted_until: datetime, oldest_live: datetime
 ) -> pl.DataFrame:
-    """Turn rows from `with_bands` into rows of `region_forecast`: add `model`, `in_training` and `replayed`.
+    """Add to the fleet's power forecast `rows` how each was made, and drop the rows without a forecast.
 
-    Issues before `fitted_until` count as in training, and those before `oldest_live` as replayed. Rows
-    without a forecast are dropped.
+    `model` names the wind forecast model. `in_training` marks forecasts issued before the end of a model's
+    training data, or before `fitted_until`, the end of the calibration period. `replayed` marks those
+    computed after the fact: issued before `oldest_live`, or based on a replayed wind forecast. The result has
+    the columns of the table `region_forecast`.
     """
     issuers = inputs.stations.group_by("issued_at").agg(
         pl.col("model").first(), pl.col("in_training", "replayed").any()
@@ -108,14 +113,14 @@ def labelled(
 
 
 def fitted_until(warehouse: Warehouse) -> datetime:
-    """Return the end of the period that the calibration was fitted on, or `EPOCH` if there is none."""
+    """Return the end of the period on which the power model was calibrated; 1970-01-01 if it was not."""
     with warehouse.locked_connection() as connection:
         fitted = fitted_period(connection, warehouse.settings)
     return fitted.end if fitted else EPOCH
 
 
 def _issued(partitions: Window) -> Window:
-    """Return the issue times of `partitions`: each hour's forecast is issued at that hour's end."""
+    """Return the forecasts' issue times for a window of hourly Dagster partitions: the end of each hour."""
     return Window(partitions.start + HOUR, partitions.end + HOUR)
 
 
@@ -124,7 +129,10 @@ def _retention(warehouse: Warehouse) -> Retention:
 
 
 def _read_stations(shared: RunCache, window: Window) -> tuple[StationInputs, datetime]:
-    """Read the arguments of `_station_frames` for the partitions in `window`."""
+    """Read the inputs of the stations' wind forecasts that are issued at the end of each hour in `window`.
+
+    Also returns the earliest issue time that still counts as live rather than computed after the fact.
+    """
     warehouse = shared.warehouse
     inputs = StationInputs.read(
         warehouse, shared.trained, correction_in_use(warehouse, STATIONS), _issued(window)
@@ -133,14 +141,21 @@ def _read_stations(shared: RunCache, window: Window) -> tuple[StationInputs, dat
 
 
 def _station_frames(inputs: StationInputs, oldest_live: datetime) -> Frames:
-    """Compute the rows of `station_forecast`. Issues before `oldest_live` are marked as replayed."""
+    """Forecast the weather stations' wind, and return it as rows of the table `station_forecast`.
+
+    Forecasts issued before `oldest_live` are marked `replayed`, that is, computed after the fact.
+    """
     return {STATION_FORECAST: inputs.forecast()[1].with_columns(replayed=pl.col("issued_at") < oldest_live)}
 
 
 def _read_power(
     shared: RunCache, window: Window
 ) -> tuple[PowerInputs | None, pl.DataFrame, datetime, datetime]:
-    """Read the arguments of `_power_frames` for the partitions in `window`."""
+    """Read the inputs of the power forecasts that are issued at the end of each hour in `window`.
+
+    Returns the inputs (None without a wind forecast), the fleet's stored forecasts of about the three weeks
+    before, the end of the calibration period, and the earliest issue time that still counts as live.
+    """
     warehouse = shared.warehouse
     recent = Window(window.start - (RECENT_HOURS + GUIDED_LEADS) * HOUR, window.start)
     stations = warehouse.query(f"FROM station_forecast WHERE {STATION_FORECAST.rows_in(window)}")
@@ -156,9 +171,11 @@ def _read_power(
 def _power_frames(
     inputs: PowerInputs | None, earlier: pl.DataFrame, fitted_end: datetime, oldest_live: datetime
 ) -> Frames:
-    """Compute the rows of `power_forecast` and `region_forecast`; none if `inputs` is None.
+    """Forecast each turbine's and the fleet's power, as rows of `power_forecast` and `region_forecast`.
 
-    `earlier` holds the recent rows of `region_forecast`, whose errors rescale the band.
+    Both are empty if `inputs` is None. `earlier` holds the fleet's recent forecasts, whose errors rescale the
+    P10-P90 band. Forecasts issued before `fitted_end`, the end of the calibration period, are marked
+    `in_training`. Those before `oldest_live` are marked `replayed`, that is, computed after the fact.
     """
     if inputs is None:
         return {POWER_FORECAST: pl.DataFrame(), REGION_FORECAST: pl.DataFrame()}
@@ -179,7 +196,11 @@ def _power_frames(
 
 
 def _turbine_rows(chain: Chain, keys: pl.DataFrame, values_kw: list[np.ndarray]) -> pl.DataFrame:
-    """Turn power, P10 and P90 (each turbines x rows of `keys`) into rounded rows, by turbine and hour."""
+    """Convert the turbines' power forecast from arrays to rounded rows, one per turbine, issue and hour.
+
+    `values_kw` holds power, P10 and P90, each turbines x forecasts. `keys` gives each forecast's `issued_at`
+    and `hour`.
+    """
     rounded = (rounded_power_kw(power_kw, chain.fleet.rated_kw) for power_kw in values_kw)
     values = dict(zip(("power_kw", "p10_kw", "p90_kw"), rounded, strict=True))
     return to_rows({key: keys[key].to_numpy() for key in KEYS}, chain.fleet.turbine_id, values)

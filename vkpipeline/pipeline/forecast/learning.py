@@ -39,9 +39,11 @@ Examples = tuple[Cases, np.ndarray, np.ndarray]
 
 
 def learn_corrections(shared: RunCache, period: Window, seconds: float) -> pl.DataFrame:
-    """Train and store each correction that the home has data for, on `period` and within `seconds`.
+    """Train and store the models that adjust forecasts for their systematic errors, on the data of `period`.
 
-    Returns the new rows of `forecast_corrections`, without the weights.
+    One adjusts the stations' wind, and needs stations and a weather model. The other adjusts the fleet's
+    total power, and needs measured generation. Each trains for at most half of `seconds`. Returns one row per
+    trained model: its period, its error with and without the adjustment, and whether it is now active.
     """
     settings, rows = shared.warehouse.settings, []
     if settings.sources.weather_model and not settings.sources.is_gridded:
@@ -69,9 +71,11 @@ def _span(shared: RunCache, table: str, period: Window) -> Window:
 def _learn(
     shared: RunCache, kind: str, span: Window, examples: Iterable[Examples], seconds: float
 ) -> list[dict]:
-    """Train the correction of `kind` on `examples`, store it, and return a list of its one row.
+    """Train and store a model that adjusts the forecasts of `kind`: "stations" (wind) or "area" (power).
 
-    With too few days of examples, nothing is stored and the list is empty.
+    `examples` are past forecasts with their outcomes, from the period `span`. Training takes at most
+    `seconds`. The model becomes active if it lowers the error by over 2 %. Returns a list of its one row of
+    `forecast_corrections`; with too few days of examples, nothing is stored and the list is empty.
     """
     from vkpipeline.models.forecast.corrector_training import MIN_DAYS, fit_corrector
     from vkpipeline.models.forecast.trainer import Deadline
@@ -104,14 +108,21 @@ def _learn(
 
 
 def _examples(cases: Cases, outcome: np.ndarray, hours: np.ndarray, span: Window) -> Examples:
-    """Select the cases that have a forecast and an outcome, and whose hour lies before the end of `span`."""
+    """Select the past forecasts to train on, and return them with their outcomes and issue times.
+
+    `cases` holds the forecasts and their features, `outcome` the measured values, and `hours` the forecast
+    hours, with leads on the last axis. Kept are those with both values and an hour before the end of `span`.
+    """
     usable = ~np.isnan(cases.rule + outcome) & (hours < np.datetime64(span.end))
     issued_at = np.broadcast_to(hours[..., :1], usable.shape)
     return cases.where(usable), outcome[usable], issued_at[usable]
 
 
 def _station_examples(shared: RunCache, span: Window) -> Iterator[Examples]:
-    """Replay the stations' forecasts from the weather model over `span`, and yield them as training data."""
+    """Recompute the stations' past wind forecasts from the weather model in `span`, as training data.
+
+    Yields batches of (forecasts with their features, measured speeds, issue times).
+    """
     per_issue = GUIDED_LEADS * len(shared.chain.sites)
     step = thinned(len(span), max(60, MOST_CASES // per_issue)).step
     for piece in pieces(span, step, 10 * per_issue, "Replaying the weather model"):
@@ -124,7 +135,11 @@ def _station_examples(shared: RunCache, span: Window) -> Iterator[Examples]:
 
 
 def _area_examples(shared: RunCache, span: Window) -> Iterator[Examples]:
-    """Replay the area's forecasts over `span`, and yield them as training data, some with made-up outages."""
+    """Recompute the fleet's past power forecasts in `span`, as training data.
+
+    Yields batches of (forecasts with their features, measured shares of capacity, issue times). Some
+    forecasts are repeated with recent measurements or the day-ahead forecast removed, to train for outages.
+    """
     leads = GUIDED_LEADS if shared.warehouse.settings.sources.weather_model else LEADS
     step, random = thinned(len(span), 2 * MOST_CASES // leads).step, np.random.default_rng(0)
     for inputs in replayed_inputs(shared, span, leads, step, SAMPLE_TURBINES):

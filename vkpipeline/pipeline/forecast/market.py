@@ -30,10 +30,11 @@ class Market:
 
     @classmethod
     def read(cls, warehouse: Warehouse, issued: Window) -> "Market":
-        """Read the three series for the issues in `issued`, from three weeks before them to the last lead.
+        """Read measured generation, its day-ahead forecast and prices, for the forecasts issued in `issued`.
 
-        A measured hour counts as known at its end if it is from a file, and an hour later if it is from
-        SMARD.
+        The series reach from three weeks before that period to 48 hours after it. A measured hour counts as
+        known at its end if it is from a file, and an hour later if it is from SMARD, the German market data
+        site.
         """
         settings = warehouse.settings.generation
         bounds = [issued.start - RECENT_HOURS * HOUR, issued.end + GUIDED_LEADS * HOUR]
@@ -64,27 +65,36 @@ class Market:
         return _as_of(self.measured, issued_at, hours)
 
     def day_ahead_mw(self, issued_at: np.ndarray, hours: np.ndarray) -> np.ndarray:
-        """Return the newest day-ahead forecast of `hours` known at each issue, shaped as `measured_mw`."""
+        """Return the newest day-ahead power forecast for `hours` known at each issue time, NaN if none was.
+
+        `hours` has one row for each time in `issued_at`. The result has the shape of `hours`.
+        """
         return _as_of(self.day_ahead, issued_at, hours)
 
     def price_eur_mwh(self, issued_at: np.ndarray, hours: np.ndarray) -> np.ndarray:
-        """Return the prices of `hours` that were known at each issue, shaped as `measured_mw`."""
+        """Return the electricity prices in `hours`, NaN where they were not yet known at the issue time.
+
+        `hours` has one row for each time in `issued_at`. The result has the shape of `hours`.
+        """
         return _as_of(self.prices, issued_at, hours)
 
 
 def _as_of(rows: pl.DataFrame, issued_at: np.ndarray, hours: np.ndarray) -> np.ndarray:
-    """Return the newest value in `rows` for each of `hours` (issues x hours) known at its issue, else NaN."""
+    """Look up the newest value for each of `hours` that was known at its forecast's issue time, else NaN.
+
+    `rows` has `hour`, `value` and `known_at`. `hours` and the result have a row for each time in `issued_at`.
+    """
     asked = pl.DataFrame({"known_at": np.repeat(issued_at, hours.shape[1]), "hour": hours.ravel()})
     found = asked.join_asof(rows.sort("known_at"), on="known_at", by="hour", check_sortedness=False)
     return found["value"].cast(pl.Float64).to_numpy().reshape(hours.shape)
 
 
 def with_bands(rows: pl.DataFrame, earlier: pl.DataFrame, measured: pl.DataFrame) -> pl.DataFrame:
-    """Add the band, `p10_mw` and `p90_mw`, to rows of the area's forecast.
+    """Add the quantiles `p10_mw` and `p90_mw` to `rows`, a forecast of the fleet's total power.
 
-    The band is `power_mw` less `below_mw` and plus `above_mw`. Both halves are rescaled, lead by lead, so
-    that they would have held 80 % of recent outcomes. `earlier` holds the rows of `region_forecast` before
-    `rows`, and `measured` is `Market.measured`.
+    They are `power_mw` less `below_mw` and plus `above_mw`. Both distances are rescaled, lead by lead, so
+    that the band would have held 80 % of recent outcomes. `earlier` holds the forecasts issued before `rows`.
+    `measured` holds the outcomes: `hour`, `value` in MW, and `known_at`, the time each became available.
     """
     names, lead = ("power_mw", "below_mw", "above_mw"), (pl.col("hour") - pl.col("issued_at")).alias("lead")
     past = pl.concat(frame.select("hour", lead, *names) for frame in (earlier, rows)).drop_nulls()

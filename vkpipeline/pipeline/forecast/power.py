@@ -52,11 +52,15 @@ class Outlook(NamedTuple):
 
 @dataclass(frozen=True)
 class PowerInputs:
-    """Everything needed to compute the power forecasts for some issues, without the warehouse.
+    """All the data needed to forecast a fleet's power for `leads` hours from each time in `issued_at`.
 
-    `stations` holds rows of `station_forecast`, with the last measured temperature and pressure. `observed`
-    holds rows of `station_wind`. `zone` is the chain of the fleet that the measured generation belongs to, if
-    that is not the home's own. `coherence` comes from `bands.fit_coherence`.
+    `chain` is the fleet's wind-to-power model, and `zone` that of the larger fleet whose generation is
+    measured, if there is one. `stations` holds the weather stations' wind forecasts, `observed` their recent
+    observations, and `runs` the weather model's runs. `market` has measured generation, its day-ahead
+    forecast and prices, and `correction` the learnt weights that adjust the fleet's total.
+
+    Two fields set the P10-P90 band: `coherence` says how the correlation of two stations' forecast errors
+    falls with distance, and `estimate_spread` scales the wind-to-power model's own error.
     """
 
     chain: Chain
@@ -87,10 +91,12 @@ class PowerInputs:
         return self.runs.as_of(self.issued_at, 0, self.leads) if self.runs else None
 
     def outlook(self, chain: Chain) -> Outlook:
-        """Assemble the forecast weather, its band and the past weather at the sites of `chain`.
+        """Assemble the weather that drives the wind-to-power model `chain` in a forecast.
 
-        The wind aloft comes from the weather model alone. A replay must not see a reanalysis, which is
-        published days late.
+        The result has the forecast weather at the model's weather sites, the P10 and P90 of its speed, the
+        weather from 48 hours before the first issue on, and `chain` adapted to those sites. The wind aloft
+        comes from the weather model alone: a backtest must not see a reanalysis, which is published days
+        late.
         """
         runs, earlier = self.runs, np.arange(self.issued_at[0] - PAST_HOURS * HOUR, self.issued_at[-1], HOUR)
         ahead = past = None
@@ -135,15 +141,18 @@ class PowerInputs:
 
 
 class AreaForecast:
-    """A fleet's power computed from the forecast weather, before any correction.
+    """A fleet's total power computed from forecast weather alone, before adjusting it to measured generation.
 
-    `weather` is that power as a share of `capacity_mw`; both are arrays of issues x leads. `sampled` is the
-    forecaster of a sample of the turbines, and `whole` that of all turbines, or None if they are not
-    computed.
+    `weather` is that power as a share of `capacity_mw`; both are arrays of issue times x leads. `sampled`
+    holds the per-turbine forecast of a sample of the turbines, and `whole` that of all turbines, or None if
+    only the sample is computed.
     """
 
     def __init__(self, inputs: PowerInputs, chain: Chain, sample: int | None = SAMPLE_TURBINES) -> None:
-        """Run the chain on at most `sample` turbines that represent the fleet, or on all if it is None."""
+        """Forecast the fleet's power by running the wind-to-power model `chain` on the weather in `inputs`.
+
+        At most `sample` turbines are computed, weighted to represent the fleet; all of them if it is None.
+        """
         self.inputs, self.outlook = inputs, inputs.outlook(chain)
         rows, self.weight = sample_of(chain.fleet, sample or SAMPLE_TURBINES)
         self.sampled = self._forecaster(self.outlook.chain.take(rows))
@@ -161,13 +170,15 @@ class AreaForecast:
 
     @cached_property
     def weather_half(self) -> np.ndarray:
-        """Half the width of the band that the wind's uncertainty causes, as a share of capacity."""
+        """Half the P10-P90 width of the fleet's power due to wind forecast error, as a share of capacity."""
         return self._per_lead(self.sampled.region_half_mw(self.weight)) / self.sampled_mw
 
     def series(self, market: Market, *, banded: bool = True) -> AreaSeries:
-        """Collect the past and forecast series from which the area's correction takes its features.
+        """Collect the series from which the fleet's power forecast is adjusted, each as issue times x hours.
 
-        Without `banded`, `weather_half` is left at zero, which saves running the chain on the band's edges.
+        They are the power computed from weather, the day-ahead forecast and the measured power (all as shares
+        of capacity), the prices and the fleet's mean wind. With `banded`, the half-width of the computed
+        power's P10-P90 band is included. Without, it is zero, which saves computing it.
         """
         inputs, chain, past = self.inputs, self.sampled.chain, self.outlook.past
         hours = inputs.issued_at[:, None] + np.arange(-PAST_HOURS, inputs.leads) * HOUR
@@ -192,7 +203,11 @@ class AreaForecast:
         )
 
     def cases(self, series: AreaSeries) -> Cases:
-        """Return the untrained rule's forecast for `series`, with the features of the correction."""
+        """Return the fleet's baseline power forecast, with the features from which a learnt model adjusts it.
+
+        The baseline mixes the power computed from weather with the day-ahead forecast, both from `series`,
+        and adds that mix's last measured error, fading with lead time.
+        """
         return area_cases(series, self.inputs.estimate_spread)
 
     def _forecaster(self, chain: Chain) -> PowerForecaster:
@@ -205,10 +220,11 @@ class AreaForecast:
 
 
 def region_rows(inputs: PowerInputs, own: AreaForecast) -> pl.DataFrame:
-    """Return the area's corrected forecast in MW, with one row for every issue and lead.
+    """Return the final forecast of the fleet's total power in MW, with one row per issue time and lead.
 
-    `own` is the uncorrected forecast of the home's fleet. `power_mw` is null where there is no forecast. The
-    rows have the band's halves, `below_mw` and `above_mw`; `with_bands` adds P10 and P90.
+    `own`, the fleet's power from forecast weather alone, is adjusted with measured generation and the
+    day-ahead forecast. `power_mw` is the result, null where there is none. `below_mw` and `above_mw` are its
+    distances to P10 and P90, not yet rescaled by recent errors.
     """
     measured = AreaForecast(inputs, inputs.zone) if inputs.zone else own
     series = measured.series(inputs.market)
@@ -243,9 +259,9 @@ def region_rows(inputs: PowerInputs, own: AreaForecast) -> pl.DataFrame:
 def turbine_values_kw(own: AreaForecast, region: pl.DataFrame, columns: np.ndarray) -> list[np.ndarray]:
     """Return each turbine's forecast power, P10 and P90, as three arrays of turbines x `columns`.
 
-    `region` holds the area's rows from `with_bands`, and `columns` the positions of the wanted rows. The
-    turbines' power is scaled to sum to the area's. A turbine's band combines the area's band with the
-    turbine's own error.
+    `own` holds each turbine's power from forecast weather alone. `region` is the final forecast of the
+    fleet's total, with P10 and P90, and `columns` the positions of its wanted rows. The turbines' power is
+    scaled to sum to that total. A turbine's P10-P90 band combines the total's with the turbine's own error.
     """
     assert own.whole
     fleet, region, whole = own.whole.chain.fleet, region[columns], own.whole
@@ -277,10 +293,12 @@ def turbine_values_kw(own: AreaForecast, region: pl.DataFrame, columns: np.ndarr
 
 
 def _carried_over(forecast: Corrected, zone: AreaForecast, own: AreaForecast) -> Corrected:
-    """Transfer the corrected `forecast` of a control zone to a state within it, whose power is not measured.
+    """Transfer the adjustment of a grid zone's power forecast to an unmeasured federal state within it.
 
-    The odds of the state's share of capacity change by the same factor as the zone's. The result cannot be
-    checked, so the zone's band is widened by a part of the estimate's own error, added in quadrature.
+    `zone` and `own` are the zone's and the state's forecasts from weather alone, and `forecast` is the zone's
+    after adjusting it to measurements, all as shares of capacity. The state's odds, share / (1 - share),
+    change by the same factor as the zone's. The result cannot be checked, so the zone's P10-P90 band is
+    widened by a part of the wind-to-power model's error, added in quadrature.
     """
     middle = odds_scaled(own.weather, np.nan_to_num(odds(forecast.middle) / odds(zone.weather), nan=1))
     least = 0.7 * own.inputs.estimate_spread * error_shape(middle)
@@ -304,9 +322,9 @@ def _capacity_mw(chain: Chain, hours: np.ndarray) -> np.ndarray:
 
 
 def _rated_mw(chain: Chain, power_kw: np.ndarray, weight: np.ndarray | float) -> np.ndarray:
-    """Return, for each column of `power_kw`, the weighted rated power of the turbines that have a value.
+    """Return, for each column of `power_kw` (turbines x times), the rated power of the turbines with a value.
 
-    NaN where no turbine has one.
+    `weight` multiplies each turbine's rating, to scale a sample up to the fleet. NaN where none has a value.
     """
     rated_mw = (weight * chain.fleet.rated_kw) @ ~np.isnan(power_kw) / 1000
     return np.where(rated_mw > 0, rated_mw, np.nan)

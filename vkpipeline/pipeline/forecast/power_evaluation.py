@@ -23,7 +23,7 @@ BASELINES = ("weather", "persistence", "day_ahead")
 def evaluate_power(
     warehouse: Warehouse, issued: Window, every_hours: int, leads: int
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Replay the area's forecast `every_hours` apart in `issued`, and pair it with measured generation.
+    """Backtest the forecast of the fleet's total power, issued `every_hours` apart in the period `issued`.
 
     Returns two frames: the rows of `region_forecast` for the first `leads` hours, and those rows whose hour
     was measured, with `measured_mw`, `persistence_mw` and `day_ahead_mw` added. Raises InputError if nothing
@@ -58,7 +58,11 @@ def evaluate_power(
 
 
 def _with_baselines(rows: pl.DataFrame, market: Market) -> pl.DataFrame:
-    """Keep the forecast rows whose hour was measured; add `measured_mw`, `persistence_mw`, `day_ahead_mw`."""
+    """Pair power forecast `rows` with the measured power, and add two simple forecasts to compare with.
+
+    The new columns are `measured_mw`, `persistence_mw` (the last measurement known at the issue time) and
+    `day_ahead_mw`. Rows whose hour was not measured are dropped.
+    """
     issued_at, hours = rows["issued_at"].to_numpy(), rows["hour"].to_numpy()[:, None]
     last = market.measured.select("known_at", persistence_mw="value").sort("known_at")
     return (
@@ -71,9 +75,11 @@ def _with_baselines(rows: pl.DataFrame, market: Market) -> pl.DataFrame:
 
 
 def power_scores(cases: pl.DataFrame) -> pl.DataFrame:
-    """Score the paired rows from `evaluate_power`: one row per lead, and a last row "all".
+    """Score power forecasts against measurements: one row per lead hour, and a last row "all".
 
-    Errors are in % of capacity. Each baseline is scored on the hours in which it has a value.
+    `cases` has one row per forecast, with its `measured_mw`. The scores are MAE and RMSE in % of capacity,
+    the share of outcomes between P10 and P90, and the MAE of three baselines: weather alone, persistence and
+    the day-ahead forecast. Each baseline is scored on the hours in which it has a value.
     """
 
     def error_pct(name: str) -> pl.Expr:
@@ -92,7 +98,10 @@ def power_scores(cases: pl.DataFrame) -> pl.DataFrame:
 
 
 def plot_power_scores(path: Path, title: str, scores: pl.DataFrame) -> None:
-    """Save a plot of the forecast's and the baselines' error, and the band's coverage, by lead to `path`."""
+    """Save a plot of a power forecast's `scores` by lead hour to `path`.
+
+    One panel has its MAE beside that of simpler forecasts, the other the share of outcomes from P10 to P90.
+    """
     from vkpipeline.common.plots import figure
 
     by_lead = scores.head(-1).cast({"lead_hours": pl.Int32})

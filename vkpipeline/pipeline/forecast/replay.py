@@ -20,9 +20,10 @@ PIECE_VALUES = 2_000_000
 
 
 def pieces(issued: Window, every_hours: int, values_per_issue: int, label: str) -> Iterator[Window]:
-    """Split `issued` into windows small enough for memory, and show a progress bar named `label`.
+    """Split the period `issued`, with a forecast every `every_hours`, into windows that fit in memory.
 
-    Issues lie `every_hours` apart. Each window starts at an issue, and its last hour is an issue too.
+    `values_per_issue` is the number of array values that one forecast needs. A window's first and last hour
+    are both issue times. Shows a progress bar named `label`.
     """
     issues = max(1, min(PIECE_VALUES // values_per_issue, 28 * 24 // every_hours))
     for piece in track(list(issued.split(issues * every_hours)), label):
@@ -32,9 +33,10 @@ def pieces(issued: Window, every_hours: int, values_per_issue: int, label: str) 
 def replayed_inputs(
     shared: RunCache, issued: Window, leads: int, every_hours: int, sample: int
 ) -> Iterator[PowerInputs]:
-    """Yield the inputs of the power forecast for `issued` in pieces, recomputing the stations' forecasts.
+    """Yield, in pieces, the inputs to backtest power forecasts issued `every_hours` apart in `issued`.
 
-    `sample` is the most turbines that the caller will compute, which sets the size of a piece.
+    The stations' wind forecasts are computed anew, up to `leads` hours ahead. `sample` is the most turbines
+    that the caller will compute, which sets the size of a piece.
     """
     warehouse, chain = shared.warehouse, shared.chain
     correction = correction_in_use(warehouse, STATIONS)
@@ -50,10 +52,10 @@ def replayed_inputs(
 
 
 def replayed_region(shared: RunCache, issued: Window, leads: int, sample: int) -> pl.DataFrame:
-    """Replay the area's forecast for every hour of `issued`, and return rows of `region_forecast`.
+    """Recompute the fleet's total power forecast, `leads` hours ahead, for each hour of the period `issued`.
 
-    The forecast is for the fleet that the measured generation belongs to, which may be larger than the
-    home's. A sample of at most `sample` turbines represents that fleet.
+    Returns rows like those of `region_forecast`, and stores nothing. The fleet is the one whose generation is
+    measured, which may be larger than the user's. A sample of at most `sample` turbines represents it.
     """
     fitted_end, frames = fitted_until(shared.warehouse), []
     for inputs in replayed_inputs(shared, issued, leads, 1, sample):

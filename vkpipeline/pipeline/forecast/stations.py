@@ -24,9 +24,10 @@ CYCLE_MINUTES = 20
 
 
 def oldest_live_issue(settings: Settings) -> datetime:
-    """Return the earliest issue time that still counts as on time now. Earlier issues count as replayed.
+    """Return the earliest issue time of a forecast that, if computed now, still counts as live.
 
-    An issue is on time within its first hour, or while a cycle that is scheduled late in that hour runs.
+    Earlier ones count as computed after the fact. The limit is an hour ago, or more if the hourly run is
+    scheduled so late in the hour that it may end in the next.
     """
     return utc_now() - timedelta(minutes=max(60, settings.schedule_minute + CYCLE_MINUTES))
 
@@ -54,9 +55,11 @@ def read_runs(warehouse: Warehouse, issued: Window, past_hours: int) -> Runs | N
 
 @dataclass(frozen=True)
 class StationInputs:
-    """Everything needed to compute the stations' forecasts for some issues, without the warehouse.
+    """All the data needed to forecast the weather stations' wind for `leads` hours from several issue times.
 
-    `issues` holds row numbers of `history`, and `runs` is None without a weather model.
+    `history` holds the hourly observations, and `issues` the issue times as row numbers of it. `trained` is
+    the model that forecasts from observations. `runs` holds a numerical weather model's runs, or is None, and
+    `correction` the learnt weights that adjust the forecast made from them.
     """
 
     trained: Trained
@@ -77,10 +80,12 @@ class StationInputs:
         leads: int = GUIDED_LEADS,
         outcomes: bool = False,
     ) -> "StationInputs":
-        """Read the inputs for an issue at every hour of `issued`.
+        """Read the observations and weather model runs for a wind forecast issued at every hour of `issued`.
 
-        `leads` applies only with a weather model; without one it is `LEADS`. With `outcomes` the history also
-        covers the forecast hours, for scoring or training. The forecasts never look at those.
+        `trained` (the forecast model) and `correction` (its learnt adjustment) are passed on as they are.
+        `leads` is the hours ahead with a weather model; without one it is 12. With `outcomes` the
+        observations also cover the forecast hours, for scoring or training. The forecasts never look at
+        those.
         """
         runs = read_runs(warehouse, issued, SCALE_HOURS + 1)
         before, leads = (SCALE_HOURS + 1, leads) if runs else (LOOKBACK_HOURS, LEADS)
@@ -89,15 +94,20 @@ class StationInputs:
         return cls(trained, correction, history, before + np.arange(len(issued)), runs, leads)
 
     def parts(self) -> tuple[Forecast, Guided | None]:
-        """Return the forecast from the stations alone, and the uncorrected one from the weather model.
+        """Return the two forecasts of the stations' wind that are blended into the final one.
 
-        The second is None without a weather model.
+        The first is from the stations' own observations. The second is from the numerical weather model,
+        before its learnt adjustment, and is None if there are no model runs.
         """
         own = self.trained.model.forecast(self.history, self.issues)
         return own, guided(self.runs, self.history, self.issues, own, self.leads) if self.runs else None
 
     def forecast(self) -> tuple[Forecast, pl.DataFrame]:
-        """Return the final forecast as arrays, and as rows of `station_forecast` marked as replayed."""
+        """Forecast the stations' wind from their observations, blended with the weather model if any.
+
+        Returns the forecast twice: as arrays, and as rows of `station_forecast`. All rows are marked
+        `replayed` (computed after the fact); a live run overwrites that flag.
+        """
         own, guidance = self.parts()
         forecast = blended(own, guidance, self.correction.arrays) if guidance else own
         is_guided = ~np.isnan(guidance.cases.rule) if guidance else np.zeros(own.speed_ms.shape, bool)
@@ -139,7 +149,10 @@ class StationInputs:
 
 
 def named_inputs(**used: pl.Expr | pl.Series) -> pl.Expr:
-    """Build the column `inputs`: in each row, the keywords whose condition is true, joined by commas."""
+    """Return an expression that lists, per row, the data sources of a forecast, as "stations, weather_model".
+
+    Each keyword is a source's name, and its value says in which rows that source was used.
+    """
     return pl.concat_str(
         (pl.when(holds).then(pl.lit(name)) for name, holds in used.items()), separator=", ", ignore_nulls=True
     )

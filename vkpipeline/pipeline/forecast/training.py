@@ -45,10 +45,10 @@ def load_period(warehouse: Warehouse, until: datetime) -> Window:
 def train_model(
     warehouse: Warehouse, name: str, period: Window, minutes: float, *, only_if_better: bool = False
 ) -> dict[str, Any]:
-    """Train the model `name` on the loaded observations of `period`, and store it as a new version.
+    """Train the stations' wind forecast model `name` on the observations of `period`, and store it.
 
-    Training takes at most `minutes`. The version becomes the active one; with `only_if_better`, only if it
-    beats the present model on the held-out hours. Returns its row of `forecast_models`.
+    Training takes at most `minutes`. The new version becomes the active one; with `only_if_better`, only if
+    it beats the present model on the held-out hours. Returns its row of `forecast_models`.
     """
     history = _history(warehouse, period)
     try:
@@ -84,10 +84,12 @@ def train_model(
 def train_home(
     warehouse: Warehouse, name: str, period: Window | None, until: datetime, minutes: float
 ) -> tuple[dict[str, Any] | None, pl.DataFrame]:
-    """Run `vkpipeline train`: load the sources, train the station model and the corrections, and publish.
+    """Load the sources, train all forecast models and publish the result, for `vkpipeline train`.
 
-    Without a `period`, training uses the history up to `until`. Returns the model's row of `forecast_models`
-    (None for persistence or a home without stations) and the new rows of `forecast_corrections`.
+    It trains the stations' wind forecast model `name` for at most `minutes`, then the models that adjust wind
+    and power forecasts for systematic errors. Without a `period`, it uses the history up to `until`. Returns
+    the first model's row of `forecast_models` (None for persistence or without stations) and the others' new
+    rows of `forecast_corrections`.
     """
     load_history(warehouse, period.start if period else None)
     load_market(warehouse)
@@ -110,9 +112,10 @@ def train_home(
 
 
 def retrain(warehouse: Warehouse) -> Written:
-    """Run the scheduled training: download the history, then train the station model and the corrections.
+    """Download the stations' history and retrain all forecast models, as the scheduled job does.
 
-    The new model becomes active only if it beats the present one. Too little history is only a warning.
+    They are the stations' wind forecast model, which becomes active only if it beats the present one, and the
+    models that adjust forecasts for systematic errors. Too little history is only a warning.
     """
     settings, now, written = warehouse.settings.forecast, floor_hour(utc_now()), Written()
     if settings.model != PERSISTENCE.name and not warehouse.settings.sources.is_gridded:

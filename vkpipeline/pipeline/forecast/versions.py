@@ -20,7 +20,10 @@ from vkpipeline.warehouse.write import replace
 
 @dataclass(frozen=True)
 class Trained:
-    """A station model with its version number, and the end (`until`) of the hours that it was trained on."""
+    """A trained model that forecasts the weather stations' wind, with its version number.
+
+    `until` is the end of the period of observations that it was trained on.
+    """
 
     model: ForecastModel
     version: int = 0
@@ -47,7 +50,7 @@ def active_model(warehouse: Warehouse, name: str) -> Trained | None:
 
 
 def usable_model(warehouse: Warehouse, name: str) -> Trained | None:
-    """Load the active version of the model `name`, or return None if it has none that can be read."""
+    """Load the active version of the wind forecast model `name`; None if it has none that can be read."""
     try:
         return active_model(warehouse, name)
     except UnreadableModel:
@@ -55,7 +58,7 @@ def usable_model(warehouse: Warehouse, name: str) -> Trained | None:
 
 
 def model_in_use(warehouse: Warehouse, *, tell: bool = False) -> Trained:
-    """Load the model that the settings name, or persistence if that one is untrained or unreadable.
+    """Load the configured model for the stations' wind forecast; persistence if it is untrained or damaged.
 
     With `tell`, falling back to persistence logs a warning with the reason.
     """
@@ -74,7 +77,10 @@ def model_in_use(warehouse: Warehouse, *, tell: bool = False) -> Trained:
 
 
 def version_in_use(connection: Connection, home: Home) -> tuple[str, int]:
-    """Return the name and version of the model that `model_in_use` would load, from an open `connection`."""
+    """Return the name and active version of the configured model for the stations' wind forecast.
+
+    Gives ("persistence", 0) if that model is untrained or its file is unreadable.
+    """
     name = home.settings.forecast.model
     found = first_row(connection, "SELECT version FROM forecast_models WHERE active AND model = ?", [name])
     with suppress(UnreadableModel):

@@ -12,9 +12,9 @@ from vkpipeline.warehouse.files.build import Unchanged, Warehouse
 def departed_units(warehouse: Warehouse, registry: Registry) -> pl.DataFrame:
     """Return the region's stored turbines that `registry` no longer lists, to keep them in the fleet.
 
-    Each counts as decommissioned on the day it was last seen, at the latest; `left_registry` holds that day.
-    Imputed hub heights and rotor diameters are null again, as the registry listed them. A unit that the
-    registry now calls planned or offshore never ran here, and is left out.
+    Each counts as decommissioned on the day it was last seen, at the latest; the column `left_registry` holds
+    that day. Imputed hub heights and rotor diameters are reset to null. A turbine that the registry now calls
+    planned or offshore never ran in this region, and is left out.
     """
     never_ran = registry.rejected.filter(pl.col("reason").is_in(NEVER_RAN))
     gone = warehouse.query("FROM turbines")

@@ -27,10 +27,11 @@ ASK_AGAIN = timedelta(hours=20)
 def from_open_meteo(
     warehouse: Warehouse, turbines: pl.DataFrame, since: datetime | None, until: datetime | None
 ) -> Written:
-    """Download the ERA5 months that are missing or incomplete, and load all cached months.
+    """Download the missing or incomplete months of ERA5 from Open-Meteo, and store the wind near `turbines`.
 
-    `since` also requests earlier months, and `until` skips later ones. An outage becomes a finding. It raises
-    only if ERA5 is the home's sole source of wind and no month is cached or stored.
+    `since` also requests months before those needed anyway, and `until` skips later ones. An outage is
+    reported in the result's `findings`. It raises only if ERA5 is the sole source of wind and no month is
+    cached or stored.
     """
     home, settings, places = warehouse.home, warehouse.settings, open_meteo_places(warehouse)
     is_required = settings.sources.weather == "reanalysis"
@@ -66,6 +67,9 @@ def _file(folder: Path, month: datetime) -> Path:
 
 
 def _is_due(file: Path, month: datetime) -> bool:
-    """True if `file` is missing, or was downloaded over `ASK_AGAIN` ago and before `month` was complete."""
+    """True if the cached ERA5 `file` of `month` must be downloaded.
+
+    That is so if it is missing, or is over 20 hours old and was fetched before the month's data was complete.
+    """
     fetched = entry_of("", file).modified if file.exists() else None
     return fetched is None or fetched < min(next_month(month) + 2 * DELAY, utc_now() - ASK_AGAIN)

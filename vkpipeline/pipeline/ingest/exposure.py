@@ -29,9 +29,10 @@ NODE_REACH_KM = 30
 
 
 def refresh_exposure(warehouse: Warehouse, renew: Window | None = None) -> Written:
-    """Update `station_exposure` for the periods (mostly months) whose input data is new or revised.
+    """Learn how sheltered each weather station is, and store it by period in the table `station_exposure`.
 
-    Periods that overlap `renew` are also learnt again if another release of vkpipeline learnt them.
+    Periods are mostly months. Only those whose input data is new or revised are learnt, and those that
+    overlap `renew` if another release of vkpipeline learnt them.
     """
     with warehouse.locked_connection() as connection:
         starts = period_starts(connection)
@@ -43,7 +44,10 @@ def refresh_exposure(warehouse: Warehouse, renew: Window | None = None) -> Writt
 
 
 def learn_periods(connection: Connection, starts: list[datetime]) -> pl.DataFrame:
-    """Compute the rows of `station_exposure` for the periods at `starts`, each from the year before it."""
+    """Learn how sheltered each weather station is at each time in `starts`, from the year of data before it.
+
+    Returns rows of the table `station_exposure`, with that time as `valid_from`.
+    """
     if not starts:
         return pl.DataFrame()
     years = {start: Window(start - MEMORY, start - LAG) for start in starts}
@@ -58,9 +62,10 @@ def learn_periods(connection: Connection, starts: list[datetime]) -> pl.DataFram
 
 
 def period_starts(connection: Connection) -> list[datetime]:
-    """Return the start times of the exposure periods that the stored observations allow.
+    """Return the times at which the weather stations' exposure (how sheltered they are) is learnt anew.
 
-    They are the first of each month, plus a few `EARLY_DAYS` after the first observation.
+    They are the first of each month within the stored observations, and 2, 3, 5, 9 and 17 days after the
+    first observation.
     """
     first, last = connection.execute(
         "SELECT min(hour), max(hour) FROM observations SEMI JOIN station_periods USING (station_id)"
@@ -74,8 +79,10 @@ def period_starts(connection: Connection) -> list[datetime]:
 
 
 def _due(connection: Connection, starts: list[datetime], renew: Window | None) -> pl.DataFrame:
-    """Return `hour` (the start) and `input_hash` of the exposure periods that must be written.
+    """Return the periods for which the stations' exposure (shelter) must be learnt again, or deleted.
 
+    The columns are `hour`, the period's start, and `input_hash`, the fingerprint of its input data. Due are
+    those of `starts` whose input changed, and those that overlap `renew` and were learnt by another release.
     A stored period that is no longer among `starts` gets a null hash, so that its rows are deleted.
     """
     name, hour = STATION_EXPOSURE.name, pl.col("hour")
@@ -95,9 +102,10 @@ def _due(connection: Connection, starts: list[datetime], renew: Window | None) -
 
 
 def _sums(connection: Connection, sites: Sites, edges: list[datetime]) -> pl.DataFrame:
-    """Sum the observations by station site, time span and direction sector; see exposure_sums.sql.
+    """Sum hours, wind speeds and gusts by station site, time span and direction sector.
 
-    Span n holds the hours from `edges[n]` up to `edges[n + 1]`.
+    The sums show how sheltered each station is, and include the speeds of the nearest reanalysis node. Span n
+    holds the hours from `edges[n]` up to `edges[n + 1]`.
     """
     used = Window(edges[0], edges[-1])
     days = pl.date_range(used.start.date(), used.end.date(), closed="left", eager=True)
@@ -114,7 +122,7 @@ def _sums(connection: Connection, sites: Sites, edges: list[datetime]) -> pl.Dat
 
 
 def _nearest_nodes(connection: Connection, sites: Sites) -> pl.Series:
-    """Return the id of each site's nearest reanalysis node; null if none is within `NODE_REACH_KM`."""
+    """Return the id of each site's nearest reanalysis node; null if none is within 30 km."""
     nodes = fetch(connection, "FROM reanalysis_nodes")
     if nodes.is_empty():
         return pl.Series([None] * len(sites), dtype=pl.String)
@@ -124,9 +132,10 @@ def _nearest_nodes(connection: Connection, sites: Sites) -> pl.Series:
 
 
 def _history(sums: pl.DataFrame, sites: Sites, start: datetime) -> History:
-    """Total `sums` into a `History`, counting only the site at which each station stands at `start`.
+    """Add up `sums` of hours, speeds and gusts over time, into the totals that show each station's shelter.
 
-    What a station measured at an earlier site says nothing about its present one.
+    `sums` has one row per site, time span and direction sector. A station that moved has several sites, and
+    only the one at which it stands at `start` counts.
     """
     present = sites.spans().filter(pl.col("valid_from") <= start, pl.col("valid_until") > start)
     sums = sums.join(present, on="site", how="semi", maintain_order="left")

@@ -39,10 +39,11 @@ _ASKED = "registry asked"
 
 
 def refresh_fleet(warehouse: Warehouse, *, only_if_changed: bool = False) -> Written:
-    """Load the turbines and their power curves, and the planned, rejected and grid zone's turbines.
+    """Load the turbines from the national registry or the user's file, and store them with power curves.
 
-    With `only_if_changed`, nothing is loaded unless a local file or a setting has changed, so the online
-    registry is not asked again.
+    Also stores the planned turbines, the rejected entries, and the turbines of the surrounding grid zone if
+    only its generation is measured. With `only_if_changed`, nothing is loaded unless a local file or a
+    setting has changed, so the online registry is not asked again.
     """
     sources = warehouse.settings.sources
     origin = sources.turbines or sources.mastr or DEFAULT_URL
@@ -104,7 +105,10 @@ def claim_weekly_refresh(warehouse: Warehouse) -> bool:
 
 
 def all_positions(warehouse: Warehouse) -> pl.DataFrame:
-    """Return turbine_id, latitude and longitude of the home's turbines and of its grid zone's."""
+    """Return turbine_id, latitude and longitude of every turbine that needs weather data.
+
+    These are the user's fleet and, if loaded, the larger fleet of the grid zone whose generation is measured.
+    """
     select = "SELECT turbine_id, latitude, longitude FROM"
     return warehouse.query(f"{select} turbines UNION {select} zone_turbines ORDER BY ALL")
 
@@ -129,7 +133,7 @@ def prepare_fleet(
 
 
 def _url_entry(url: str) -> Entry:
-    """Return a ledger entry for `url` without secrets, since the ledger is published.
+    """Return a record of `url` for the table of loaded sources, without secrets, as that table is published.
 
     The password is left out, and the query string is replaced by a fingerprint.
     """
@@ -138,7 +142,10 @@ def _url_entry(url: str) -> Entry:
 
 
 def _entries(home: Home) -> list[Entry]:
-    """Return ledger entries for all files and settings that the fleet depends on, to detect changes."""
+    """Return a record of each file, URL and setting that the turbine list depends on, to detect changes.
+
+    A file's record holds its size and modification time.
+    """
     sources = home.settings.sources
     named = [sources.turbines or sources.mastr or DEFAULT_URL, *filter(None, [sources.curves])]
     entries = [_url_entry(name) if is_url(name) else entry_of(name, home.path(name)) for name in named]

@@ -78,9 +78,10 @@ def refresh_generation(warehouse: Warehouse, *, routine: bool = False) -> Writte
 
 
 def smard_age_findings(table: str, rows: pl.DataFrame) -> list[Finding]:
-    """Return a finding for `table` if the newest hour in SMARD's `rows` is too old, else [].
+    """Return a one-item list with a warning for `table` if `rows` from SMARD end over 12 hours ago, else [].
 
-    During an outage SMARD answers as usual but with nulls, so only the age of its last hour reveals one.
+    During an outage SMARD, the German market data site, answers as usual but with nulls, so only the age of
+    its last hour reveals one.
     """
     return age_findings(table, "SMARD", span_of(rows).end if len(rows) else None, SMARD_LIMIT)
 
@@ -119,10 +120,10 @@ def span_of(rows: pl.DataFrame) -> Window:
 
 
 def read_for_home(home: Home, file: Source, *, measured: bool = True) -> pl.DataFrame:
-    """Parse a generation file with `read_generation`, choosing the columns that match the home.
+    """Parse a file of wind generation, choosing the columns that match the configured region or turbines.
 
-    The home's region or turbines decide between onshore and offshore wind, and between grid operators. With
-    `measured`, a file that calls itself a forecast gets a warning.
+    These decide between onshore and offshore wind, and between grid operators. Returns rows of hour,
+    turbine_id and power_mw. With `measured`, a file that calls itself a forecast gets a warning.
     """
 
     def operator() -> str | None:
@@ -138,7 +139,8 @@ def read_for_home(home: Home, file: Source, *, measured: bool = True) -> pl.Data
 def _from_smard(home: Home, window: Window, routine: bool = False) -> tuple[pl.DataFrame, list[str]]:
     """Download the generation in `window` from SMARD. Returns the rows and the download errors.
 
-    Raises InputError if no SMARD region is configured, or if there are no rows.
+    With `routine`, a cached past week is downloaded again only once a day. Raises InputError if no SMARD
+    region is configured, or if there are no rows.
     """
     settings = home.settings.generation
     if not settings.smard_region:

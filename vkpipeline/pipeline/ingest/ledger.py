@@ -22,10 +22,11 @@ from vkpipeline.warehouse.write import Written, replace, replace_loaded
 
 @dataclass(frozen=True)
 class Entry:
-    """One row of the ledger: a source file's size and modification time when it was last read.
+    """A source file's size and modification time when it was last read, kept to detect that it changed.
 
-    `loaded_from` is the first hour that was loaded from it, and `problem` is the error of the last attempt.
-    Some entries stand for no file, and only store a time, a setting or a problem under the name `path`.
+    It is one row of the table `source_files`. `loaded_from` is the first hour that was loaded from the file,
+    and `problem` is the error of the last attempt. Some entries stand for no file, and only store a time, a
+    setting or a problem under the name `path`.
     """
 
     path: str
@@ -47,7 +48,7 @@ class Entry:
 
 
 def entry_of(setting: str, file: Path) -> Entry:
-    """Return a ledger entry named `setting` with the current size and modification time of `file`."""
+    """Return a record of the current size and modification time of `file`, under the name `setting`."""
     try:
         status = file.stat()
     except OSError as error:
@@ -56,13 +57,16 @@ def entry_of(setting: str, file: Path) -> Entry:
 
 
 def read_ledger(warehouse: Warehouse, source: str) -> dict[str, Entry]:
-    """Return the ledger entries of `source`, keyed by path."""
+    """Return the records of which files were loaded for the data source `source`, keyed by path."""
     rows = warehouse.query("SELECT * EXCLUDE (source) FROM source_files WHERE source = ?", [source])
     return {row[0]: Entry(*row) for row in rows.iter_rows()}
 
 
 def record(connection: Connection, source: str, entries: Iterable[Entry]) -> None:
-    """Insert or replace `entries` in the ledger of `source`, inside the caller's transaction."""
+    """Insert or replace `entries`, the records of files loaded for `source`, in the table `source_files`.
+
+    Runs inside the caller's transaction.
+    """
     rows = pl.DataFrame(
         [astuple(entry) for entry in entries],
         {
@@ -84,7 +88,7 @@ def record(connection: Connection, source: str, entries: Iterable[Entry]) -> Non
 
 
 def replace_ledger(warehouse: Warehouse, source: str, entries: list[Entry]) -> None:
-    """Replace all ledger entries of `source` with `entries`. Writes nothing if they are the same."""
+    """Replace all records of the files loaded for `source` with `entries`, unless they are the same."""
     if set(entries) != set(read_ledger(warehouse, source).values()):
         with warehouse.writing() as connection:
             connection.execute("DELETE FROM source_files WHERE source = ?", [source])

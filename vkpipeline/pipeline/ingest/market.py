@@ -51,7 +51,8 @@ def _from_smard(
 ) -> Written:
     """Download the missing and recent hours from `smard`, and merge them into `table`.
 
-    `shape` converts SMARD's rows to the table's columns. Failed downloads and stale data become findings.
+    `shape` converts SMARD's rows to the table's columns. Failed downloads and stale data are reported in the
+    result's `findings`.
     """
     stored = warehouse.query(f"FROM {table.name}")
     window = Window(first_needed(warehouse.settings, stored), floor_hour(utc_now()) + AHEAD)

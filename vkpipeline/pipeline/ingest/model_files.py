@@ -61,7 +61,11 @@ def load_model_files(warehouse: Warehouse) -> Written:
 
 
 def _read(warehouse: Warehouse, files: dict[str, Path]) -> dict[str, pl.DataFrame]:
-    """Parse `files`, and return the rows of each non-empty one by name, with `path` and `since` added."""
+    """Parse the user's weather model `files`, and return the forecast rows of each non-empty one by name.
+
+    Two columns are added: `path`, the file's name, and `since`, the time from which the file replaces a
+    forecast run's stored rows.
+    """
     stations, turbines, frames = warehouse.query(_STATIONS), all_positions(warehouse), {}
     for name in track(list(files), "Weather model"):
         if len(rows := read_model_file(files[name], stations, turbines)):
@@ -71,10 +75,10 @@ def _read(warehouse: Warehouse, files: dict[str, Path]) -> dict[str, pl.DataFram
 
 
 def _with_since(rows: pl.DataFrame) -> pl.DataFrame:
-    """Add the column `since`: the time from which the file replaces the stored rows of each run.
+    """Add `since` to a weather model file's `rows`: the time from which they replace a run's stored rows.
 
-    It is the file's first time, ignoring a few rows far before the rest. A run that begins before that gets
-    its own first time.
+    It is the file's first forecast time, ignoring a few rows far before the rest. A model run that begins
+    before that gets its own first time.
     """
     first, issued_at = main_span(rows["time"]).start, pl.col("issued_at")
     apart = rows.filter((pl.col("time").min() < first).over(issued_at))
@@ -86,10 +90,10 @@ def _with_since(rows: pl.DataFrame) -> pl.DataFrame:
 def _store(
     warehouse: Warehouse, frames: dict[str, pl.DataFrame], files: dict[str, Path], entries: list[Entry]
 ) -> Written:
-    """Store the runs in `frames`, their hourly means and the ledger `entries` in one transaction.
+    """Store weather model runs and their hourly means, and mark their files as loaded, in one transaction.
 
-    `frames` holds the rows of the changed files. Any other of `files` that shares a run and a place with them
-    is read again and merged in.
+    `frames` holds the rows of the changed files by name, and `entries` those files' sizes and modification
+    times. Any other of `files` that shares a run and a place with them is read again and merged in.
     """
     if not frames:
         with warehouse.writing() as connection:
@@ -132,7 +136,11 @@ def _store(
 
 
 def _contents(frames: dict[str, pl.DataFrame]) -> pl.DataFrame:
-    """Return one row per file, run and place in `frames`: the columns of `model_files`, and `since`."""
+    """List which weather model runs and places each file holds, given the files' rows in `frames`.
+
+    The columns are `path`, `issued_at`, `station_id`, `since` (the time from which the file replaces stored
+    rows), and `latitude` and `longitude`, which are null if the file gives no position.
+    """
     own_position = (
         pl.when(~pl.col("at_station")).then(name).alias(name) for name in ("latitude", "longitude")
     )
@@ -143,9 +151,10 @@ def _contents(frames: dict[str, pl.DataFrame]) -> pl.DataFrame:
 
 
 def _update_positions(warehouse: Warehouse) -> None:
-    """Update the positions in `model_points` from each place's newest run.
+    """Update the coordinates of the weather model's forecast points from the newest loaded run of each.
 
-    If that run gives no position, the position of the weather station with the same id is used.
+    They are in the table `model_points`. If that run gives no position, the position of the weather station
+    with the same id is used.
     """
     with warehouse.locked_connection() as connection:
         newest = fetch(

@@ -14,10 +14,10 @@ RUN_KEYS = ["issued_at", "station_id"]
 
 
 def replace_runs(connection: Connection, wind: pl.DataFrame, reissued: pl.DataFrame | None = None) -> None:
-    """Upsert `wind` into `model_wind` by run, place and time, and recompute the affected hourly means.
+    """Upsert weather model forecasts into `model_wind` by run, place and time, and update the hourly means.
 
-    `reissued` has the columns issued_at, station_id and since. For each of its rows, the stored rows of that
-    run and place are first deleted from the time `since` on.
+    `wind` holds the new rows. `reissued` has the columns issued_at, station_id and since. For each of its
+    rows, the stored rows of that run and place are first deleted from the time `since` on.
     """
     changed = [wind.select("time")]
     same_run = "model_wind.issued_at = new.issued_at AND model_wind.station_id = new.station_id"
@@ -35,7 +35,7 @@ def replace_runs(connection: Connection, wind: pl.DataFrame, reissued: pl.DataFr
 
 
 def replace_points(connection: Connection, points: pl.DataFrame) -> None:
-    """Insert `points` into `model_points`, replacing the rows with the same station_id."""
+    """Upsert the positions of the weather model's forecast `points` into `model_points`, by station_id."""
     connection.register("points", points)
     connection.execute("DELETE FROM model_points WHERE station_id IN (SELECT station_id FROM points)")
     write.insert(connection, MODEL_POINTS.name, points)
@@ -51,7 +51,7 @@ def drop_unused_points(connection: Connection) -> None:
 
 
 def _recompute_hour_means(connection: Connection, window: Window) -> None:
-    """Recompute `model_hours` for `window` from the newest runs in `model_wind`."""
+    """Recompute the weather model's hourly means (table `model_hours`) in `window` from its newest runs."""
     sql = sql_beside(__file__, "model_hours").format(
         first=timestamp(window.start), last=timestamp(window.end)
     )

@@ -27,10 +27,11 @@ _KEYS = ["hour", "station_id"]
 
 @dataclass(frozen=True)
 class Offer:
-    """One file's rows to merge into `observations`, with the range in which the file is authoritative.
+    """One file's station measurements to merge into `observations`, and the stored values that it supersedes.
 
-    The last of `ranks` is the file's own rank (precedence). A stored value of `columns` is withdrawn if it
-    belongs to one of `stations`, lies in the window `covers`, has one of `ranks`, and is not in `rows`.
+    Where files overlap, the higher rank wins; the file's own is the last of `ranks`. A stored value of
+    `columns` is deleted if it belongs to one of `stations`, lies in the window `covers`, came from a file
+    with one of `ranks`, and is not in `rows`.
     """
 
     rows: pl.DataFrame
@@ -41,7 +42,11 @@ class Offer:
 
 
 def merge(connection: Connection, offers: list[Offer]) -> dict[str, int]:
-    """Merge `offers` into `observations`, and return the number of withdrawn values per station."""
+    """Merge the station measurements of several files (`offers`) into the table `observations`.
+
+    Where files overlap, the one with the higher precedence wins. A stored value is deleted if its file covers
+    that hour but no longer has it. Returns the number of values deleted, by station id.
+    """
     spans = [offer.covers for offer in offers if offer.covers]
     spans += [
         Window(offer.rows["hour"][0], offer.rows["hour"][-1] + HOUR) for offer in offers if len(offer.rows)
@@ -64,10 +69,10 @@ def merge(connection: Connection, offers: list[Offer]) -> dict[str, int]:
 
 
 def _register(connection: Connection, quantity: str, offers: list[Offer]) -> None:
-    """Register two views of `offers` on `connection`, for one `quantity`.
+    """Expose the files' measurements (`offers`) of one `quantity`, such as "wind", to SQL as two views.
 
-    `offer` has the highest-ranked row for each hour and station. `covered` has the stations, hours and ranks
-    for which each file is authoritative.
+    `offer` has, for each hour and station, the row of the file with the highest rank (precedence). `covered`
+    has the stations, hours and ranks whose stored values each file supersedes.
     """
     columns, rank = QUANTITIES[quantity], f"{quantity}_rank"
     rows = pl.concat((offer.rows for offer in offers), how="diagonal_relaxed", rechunk=True)
@@ -92,9 +97,10 @@ def _register(connection: Connection, quantity: str, offers: list[Offer]) -> Non
 
 
 def _withdraw(connection: Connection, quantity: str, window: Window) -> list[tuple[str, int]]:
-    """Set the stored values of `quantity` to null where a file covers them but no longer has them.
+    """Set stored observations of `quantity` in `window` to null where their source file has dropped them.
 
-    Returns (station_id, number of values) pairs. Needs the views of `_register`.
+    Returns (station_id, number of values) pairs. `connection` must have the views `offer`, the files' present
+    rows, and `covered`, the stations and hours that the files span.
     """
     columns, rank = QUANTITIES[quantity], f"{quantity}_rank"
     gone = f"""
@@ -118,7 +124,11 @@ def _withdraw(connection: Connection, quantity: str, window: Window) -> list[tup
 
 
 def _upsert(connection: Connection, quantity: str, window: Window) -> None:
-    """Write the view `offer` to `observations`, overwriting only values of the same or a lower rank."""
+    """Upsert the new measurements of `quantity` from the registered view `offer` into `observations`.
+
+    A stored value is overwritten only from a file of the same or a higher precedence. `window` must span the
+    view's hours.
+    """
     columns, rank = QUANTITIES[quantity], f"{quantity}_rank"
     changed = " OR ".join(f"observations.{name} IS DISTINCT FROM offer.{name}" for name in [*columns, rank])
     connection.execute(f"""

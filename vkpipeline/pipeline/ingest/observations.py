@@ -45,8 +45,9 @@ def refresh_observations(
 ) -> Written:
     """Load new and revised measurements into `observations`, from the user's file or from DWD.
 
-    DWD's data is loaded from a year before the home's first month, or from `since` if that is earlier.
-    `renew` also rereads the files loaded by format version 1, which did not remove withdrawn values.
+    DWD's data is loaded from a year before the month of the configured start, or from `since` if that is
+    earlier. `renew` also rereads files loaded by an old release, which kept values that the source had since
+    deleted.
     """
     station_ids = warehouse.query("SELECT DISTINCT station_id FROM station_periods")["station_id"].to_list()
     if own_file := warehouse.settings.sources.observations:
@@ -62,9 +63,10 @@ def refresh_observations(
 
 
 def _from_own_file(warehouse: Warehouse, setting: str, station_ids: list[str], renew: bool) -> Written:
-    """Load the user's observations file, if it has changed.
+    """Load the user's file of station observations, whose path is `setting`, if it has changed.
 
-    Within the hours that the file spans, it replaces all stored values. Hours outside that span stay.
+    Within the hours that the file spans, it replaces all stored values. Hours outside that span stay. Its ids
+    are checked against `station_ids`. `renew` also rereads an unchanged file whose span was not recorded.
     """
     file, ledger = warehouse.home.table(setting), read_ledger(warehouse, SOURCE)
     entry = entry_of(setting + file.hints, file.path)
@@ -111,7 +113,8 @@ def _from_dwd(
 ) -> Written:
     """Download and store the new and changed DWD files of `station_ids`, with data from `since` on.
 
-    Unreadable files are reported as a finding. Raises SourceError if no file at all can be read.
+    `renew` also rereads unchanged files whose time span was not recorded. Unreadable files are reported in
+    the result's `findings`. Raises SourceError if no file at all can be read.
     """
     listed, written = dwd.files(station_ids, since), Written()
     problems: dict[str, str] = {}
@@ -139,11 +142,11 @@ def _from_dwd(
 def _needed(
     files: list[DwdFile], ledger: dict[str, Entry], since: datetime, start: datetime
 ) -> list[DwdFile]:
-    """Return `files` without the historical files that need not be downloaded yet.
+    """Return DWD's `files` without the large historical archives that need not be downloaded yet.
 
-    A historical file is put off if it ends before the home's `start`, and the station's `recent` file covers
-    its hours from `since` on or has yet to be read. Historical files are most of the download. Training
-    passes an earlier `since`, and so loads them.
+    An archive is put off if it ends before `start`, the first hour to estimate, and the station's file of
+    recent data covers its hours from `since` on or has yet to be read. `ledger` records the files read so
+    far, by path. Training passes an earlier `since`, and so loads the archives.
     """
     recent = {(file.station_id, file.product): file for file in files if file.period == "recent"}
 
@@ -161,9 +164,9 @@ def _needed(
 
 
 def _is_loaded(file: DwdFile, entry: Entry | None, since: datetime, renew: bool) -> bool:
-    """True if the ledger `entry` shows that this version of `file` was loaded from `since` or earlier.
+    """True if `entry`, the record of its last load, shows that `file` is unchanged and loaded from `since`.
 
-    With `renew`, an entry that does not record the file's coverage does not count.
+    With `renew`, an entry that does not record the file's time span does not count.
     """
     if entry is None or entry.problem or entry.loaded_from is None or entry.loaded_from > since:
         return False
@@ -182,7 +185,11 @@ def _load(
     since: datetime,
     problems: dict[str, str],
 ) -> Written:
-    """Read the `due` files and store them in batches. Errors are added to `problems`, by file path."""
+    """Read the `due` DWD files from `since` on, and merge their measurements into `observations` in batches.
+
+    `offered` lists all wanted files, changed or not, to decide which takes precedence where they overlap.
+    Errors are added to `problems`, by file path.
+    """
     ledger, rows = read_ledger(warehouse, SOURCE), 0
     by_station: dict[str, list[DwdFile]] = {}
     for file in offered:
@@ -225,10 +232,10 @@ def _outranks(file: DwdFile, other: DwdFile) -> bool:
 
 
 def _offer(file: DwdFile, measured: Measured, better: list[Entry]) -> Offer:
-    """Build the `Offer` of a DWD file's rows, without the hours covered by the `better` files.
+    """Prepare a DWD file's `measured` rows for merging, without the hours that preferred files cover.
 
-    `better` are the ledger entries of higher-ranked files of the same product. A gap in one of them is a
-    withdrawn value, which this file must not fill.
+    `better` holds the load records of the files that take precedence for the same station and product. A gap
+    in one of them is a value that DWD has deleted, which this file must not fill.
     """
     rows = measured.rows
     for covers in filter(None, (entry.covers for entry in better)):
@@ -241,16 +248,17 @@ def _offer(file: DwdFile, measured: Measured, better: list[Entry]) -> Offer:
 
 
 def _with_coverage(entry: Entry, measured: Measured) -> Entry:
-    """Return `entry` with the hours that `measured` covers; an empty window if it covers none."""
+    """Return a file's load record `entry` with the time span of `measured`; an empty span if it has none."""
     covers = measured.covers or Window(datetime.min, datetime.min)
     return replace(entry, covers_from=covers.start, covers_until=covers.end)
 
 
 def _store(warehouse: Warehouse, offers: list[Offer], entries: list[Entry], offered: list[DwdFile]) -> None:
-    """Merge `offers` into `observations` and record `entries` in the ledger, in one transaction.
+    """Merge files' measurements (`offers`) into `observations`, and mark the files (`entries`) as loaded.
 
-    A killed run therefore neither loses nor skips a file. If a station's 10-minute files withdraw values, its
-    hourly files among `offered` are marked to be read again, as they may fill the gap.
+    Both happen in one transaction, so a killed run neither loses nor skips a file. If a station's 10-minute
+    files have dropped values, its hourly files among `offered` are marked to be read again, as they may fill
+    the gap.
     """
     with warehouse.writing() as connection:
         record(connection, SOURCE, entries)

@@ -12,7 +12,11 @@ from vkpipeline.warehouse.write import Finding, Written
 
 
 def source_check(name: str, description: str, problem: str) -> Check:
-    """Define a non-blocking check on a source. It has no SQL: the loader reports its findings itself."""
+    """Define a data quality check that warns about a data source without stopping the run.
+
+    `description` says what should hold, and `problem` is the message if it does not. The check has no SQL:
+    the loader reports failures itself.
+    """
     return Check(name, description, "", blocking=False, problem=problem)
 
 
@@ -22,9 +26,10 @@ DELIVERED = source_check(
 
 
 def tolerantly(warehouse: Warehouse, name: str, refresh: Callable[[Warehouse], Written]) -> Written:
-    """Call `refresh` and return its result, turning a VkpipelineError into a finding for table `name`.
+    """Call `refresh`, which loads the table `name`, and turn a VkpipelineError into a warning in the result.
 
-    The first finding is recorded, so that `vkpipeline status` shows it until a refresh has none.
+    The first of the result's warnings (`findings`) is recorded, so that `vkpipeline status` shows it until a
+    refresh has none.
     """
     try:
         written = refresh(warehouse)
@@ -35,7 +40,10 @@ def tolerantly(warehouse: Warehouse, name: str, refresh: Callable[[Warehouse], W
 
 
 def age_findings(table: str, service: str, newest: datetime | None, limit: timedelta) -> list[Finding]:
-    """Return a finding for `table` if the `newest` value from `service` is older than `limit`, else []."""
+    """Return a one-item list with a warning for `table` if the data from `service` is stale, else [].
+
+    It is stale if `newest`, the time of its newest value, is None or longer ago than `limit`.
+    """
     problem = age_problem(service, newest, limit)
     return [Finding(table, DELIVERED, 1, problem.rstrip("."))] if problem else []
 

@@ -36,9 +36,9 @@ _UNRECORDED = "an earlier source"
 class Source:
     """A kind of input data, such as observations or prices, with the `tables` that it is loaded into.
 
-    `ledger` is its name in `source_files`. `origin` returns a label for where the settings take it from, such
-    as "DWD", or None if the home has no such source. The `derived` tables are computed from it, and are
-    emptied when it is removed.
+    `ledger` is the name under which its loaded files are recorded. `origin` returns a label for where the
+    settings take it from, such as "DWD", or None if it is not configured. The `derived` tables are computed
+    from it, and are emptied when it is removed from the settings.
     """
 
     tables: tuple[Table, ...]
@@ -66,7 +66,10 @@ def _model_origin(home: Home) -> str | None:
 
 
 def _series_origin(home: Home, setting: str | None) -> str | None:
-    """Return the origin of a generation series: a SMARD area, the user's file, or None if not set."""
+    """Return a label for the provider that `setting` names for a generation series; None if it is unset.
+
+    The label is "SMARD" followed by the market area, or "your file".
+    """
     if setting != SMARD:
         return setting and OWN_FILE
     return f"SMARD {home.settings.smard_area}" + " offshore" * (home.settings.sources.region == OFFSHORE)
@@ -107,9 +110,10 @@ def set_aside_removed_sources(warehouse: Warehouse) -> None:
 
 
 def follow_origin(warehouse: Warehouse, source: Source) -> None:
-    """Swap the stored rows of `source` if its origin in the settings has changed. Call before loading.
+    """Swap the stored rows of `source` if its provider in the settings has changed, as from DWD to a file.
 
-    The old origin's rows are set aside, and any rows set aside earlier for the new origin are restored.
+    The old provider's rows move to the archive schema `set_aside`, and any rows archived earlier for the new
+    provider are restored. Call before loading.
     """
     wanted, key = source.origin(warehouse.home), f"{source.name} origin"
     with warehouse.locked_connection() as connection:
@@ -138,9 +142,10 @@ def _ledger_names(source: Source) -> list[str]:
 
 
 def _has_moved(home: Home, stored: str, wanted: str | None) -> bool:
-    """True if the origin's files were only moved: `stored` and `wanted` are paths, and `stored` is gone.
+    """True if a data source's files were only moved, so that its stored rows can stay in use.
 
-    The stored rows then stay in use under the new path.
+    `stored` and `wanted` label where the data came from so far and where the settings take it from now. Both
+    must name paths, and the old path must be gone.
     """
     are_paths = wanted is not None and stored.startswith(_PATH) and wanted.startswith(_PATH)
     return are_paths and not os.path.lexists(home.path(stored.removeprefix(_PATH)))
@@ -151,9 +156,10 @@ def _set_aside_name(table: Table, origin: str) -> str:
 
 
 def _set_aside(connection: Connection, home: Home, source: Source, origin: str, *, is_removed: bool) -> None:
-    """Move the source's rows to the schema `set_aside`, and clear its ledger and hour log.
+    """Move the source's rows to the archive schema `set_aside`, and forget which files and hours were loaded.
 
-    If the source `is_removed` from the settings, its derived tables are emptied too.
+    `origin` labels the provider that the rows came from, so that they can be restored. If the source
+    `is_removed` from the settings, the tables computed from it are emptied too.
     """
     if _has_rows(connection, source):
         connection.execute(f"CREATE SCHEMA IF NOT EXISTS {SCHEMA}")
@@ -175,9 +181,9 @@ def _set_aside(connection: Connection, home: Home, source: Source, origin: str, 
 
 
 def _restore(connection: Connection, source: Source, origin: str) -> None:
-    """Move the rows set aside for `origin` back into the source's tables.
+    """Move the archived rows that came from the provider `origin` back into the tables of `source`.
 
-    If there are none, rows set aside without a recorded origin are restored instead.
+    If there are none, archived rows without a recorded provider are restored instead.
     """
     sql = (
         "SELECT table_name FROM duckdb_tables() WHERE database_name = current_database() AND schema_name = ?"

@@ -57,7 +57,11 @@ def refresh_reanalysis(
 
 
 def _refresh(warehouse: Warehouse, since: datetime | None, until: datetime | None, wait: bool) -> Written:
-    """Load the reanalysis from whichever source is configured: Open-Meteo, local files or the CDS."""
+    """Load the reanalysis from the configured source: Open-Meteo, local files or Copernicus (CDS).
+
+    For downloads, `since` also requests earlier months than needed, and `until` skips later ones. With
+    `wait`, the CDS's queue is waited for without limit if the reanalysis is the only source of wind.
+    """
     sources = warehouse.settings.sources
     turbines = all_positions(warehouse)
     if turbines.is_empty():
@@ -78,10 +82,11 @@ def _refresh(warehouse: Warehouse, since: datetime | None, until: datetime | Non
 def _from_cds(
     warehouse: Warehouse, turbines: pl.DataFrame, window: Window, is_required: bool, wait_s: float | None
 ) -> Written:
-    """Download the months of `window` that are due from the CDS, and load all cached months.
+    """Download the ERA5 months due in `window` from Copernicus (CDS), and store the wind near `turbines`.
 
-    Waits `wait_s` seconds for the CDS's queue, or without limit if None. A failure becomes a finding. It
-    raises only if the estimates depend on the reanalysis (`is_required`) and a published month is missing.
+    Waits `wait_s` seconds for the CDS's queue, or without limit if None. A failure is reported in the
+    result's `findings`. It raises only if the estimates depend on the reanalysis (`is_required`) and a
+    published month is missing.
     """
     area = Area.around(turbines["latitude"].to_numpy(), turbines["longitude"].to_numpy())
     stored = stored_months(warehouse)
@@ -106,7 +111,11 @@ def _from_cds(
 
 
 def _fetch(downloads: Downloads, window: Window, is_required: bool, wait_s: float | None) -> None:
-    """Download the due months from the CDS. A missing API key raises only if the data `is_required`."""
+    """Download the ERA5 months of `window` that are due from Copernicus (CDS) into the cache.
+
+    Waits `wait_s` seconds for the CDS's queue, or without limit if None. A missing API key raises only if the
+    data `is_required`.
+    """
     if credentials := find_credentials():
         downloads.fetch(credentials, window, wait_s)
     elif is_required:

@@ -36,9 +36,9 @@ def load_files(
 ) -> Written:
     """Update the reanalysis tables to match `files`, for the grid nodes around `turbines`.
 
-    `files` is keyed by the names to use in the ledger, and `name` names the source in messages. Stored hours
-    that no file covers are deleted. For files in a download cache, pass `kept`: the windows whose files the
-    cache has lost, and whose stored hours must stay.
+    `files` is keyed by the names under which they are recorded as loaded, and `name` names the source in
+    messages. Stored hours that no file covers are deleted. For files in a download cache, pass `kept`: the
+    windows whose files the cache has lost, and whose stored hours must stay.
     """
     entries = {key: entry_of(key, file) for key, file in files.items()}
     loaded = {
@@ -63,20 +63,23 @@ def load_files(
 
 
 def _affected_hours(delivery: Delivery, file: Path) -> Window | None:
-    """Return the hours whose means depend on `file`, including a margin on each side; None if none."""
+    """Return the hours whose mean wind depends on the reanalysis `file`; None if it holds no variables.
+
+    That is the file's time span and a margin on each side. `delivery` is the set of opened files.
+    """
     return _with_edges(span_of(delivery.by_file[file])) if delivery.by_file[file] else None
 
 
 def _with_edges(span: Window) -> Window:
-    """Widen `span` by the neighbouring hours whose means depend on values inside it."""
+    """Widen a reanalysis file's time `span` by the neighbouring hours whose hourly means use its values."""
     return Window(span.start - REACH_HOURS * HOUR, span.end + (REACH_HOURS - 1) * HOUR)
 
 
 def _store_nodes(warehouse: Warehouse, keys: np.ndarray, fleet_id: str, start_over: bool) -> bool:
-    """Replace `reanalysis_nodes` with the nodes `keys`. Returns True if all files must be read again.
+    """Replace the stored reanalysis grid nodes with `keys`. Returns True if all files must be read again.
 
-    That is so if the nodes changed or `start_over` is set, and the ledger is then cleared. `fleet_id`, the
-    fingerprint of the turbines' positions, is logged with the nodes.
+    That is so if the nodes changed or `start_over` is set, and the record of loaded files is then cleared.
+    `keys` encode the nodes' positions. `fleet_id`, the fingerprint of the turbines' positions, is logged too.
     """
     with warehouse.writing() as connection:
         before = hour_log.content(connection, REANALYSIS_NODES, None)
@@ -99,10 +102,11 @@ def _store_hours(
     name: str,
     kept: Sequence[Window],
 ) -> Written:
-    """Compute and store, chunk by chunk, the hourly means that the `due` files affect.
+    """Compute and store the reanalysis' hourly means at the grid nodes `keys`, for the changed files' hours.
 
-    `due` maps each changed file's ledger entry to its hours. An entry is recorded together with the file's
-    last chunk, so a killed run resumes with the files that are left.
+    `delivery` is the set of opened files, called `name` in messages. `due` maps each changed file's load
+    record to its hours. Stored hours that no file covers are deleted, except in the `kept` windows. A file is
+    marked as loaded together with its last chunk of hours, so a killed run resumes with the files left.
     """
     with warehouse.locked_connection() as connection:
         stored = set(hour_log.logged(connection, REANALYSIS.name)["hour"])

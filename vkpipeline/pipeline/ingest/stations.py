@@ -70,7 +70,11 @@ def refresh_stations(warehouse: Warehouse, since: datetime | None = None) -> Wri
 
 
 def _from_dwd(warehouse: Warehouse, since: datetime) -> pl.DataFrame:
-    """Return the periods of the DWD stations near a turbine, and of stored ones that DWD no longer lists."""
+    """Return the history of positions and sensor heights of the DWD stations near the turbines.
+
+    There is one row per station and period without a change. Stored stations that DWD no longer lists are
+    included. `since` is the first hour of observations that will be loaded.
+    """
     turbines = all_positions(warehouse)
     if turbines.is_empty():
         raise InputError(

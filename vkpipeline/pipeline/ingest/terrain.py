@@ -30,9 +30,11 @@ from vkpipeline.warehouse.write import Written, replace
 
 
 def refresh_terrain(warehouse: Warehouse) -> Written:
-    """Recompute `terrain_effects` and `lidar_hub_wind` for the configured terrain sites.
+    """Simulate the flow over each configured terrain site, and store its speed-up and turning at each hub.
 
-    Does nothing unless a site's settings, its files, the fleet or the version of vkpipeline have changed.
+    They go to the table `terrain_effects`. A site's lidar wind, transferred to the hubs, goes to
+    `lidar_hub_wind`. Does nothing unless a site's settings, its files, the fleet or the version of vkpipeline
+    have changed.
     """
     sites = warehouse.settings.terrain.sites
     files = [_file_states(warehouse.home, site) for site in sites]
@@ -101,21 +103,24 @@ def _sectors(home: Home, placed: PlacedSite) -> list[Sector]:
 
 
 def _cached(file: Path) -> Sector | None:
-    """Read a solved sector from the cache; None if the file is missing or unreadable."""
+    """Read one wind direction's simulated terrain flow from the cache `file`; None if it cannot be read."""
     with suppress(OSError, ValueError, TypeError):
         return Sector(**json.loads(file.read_bytes()))
     return None
 
 
 def _effects(placed: PlacedSite, sectors: list[Sector]) -> list[Effect]:
-    """Return one `Effect` (speed-up and turning by wind direction) for each of the site's points."""
+    """Regroup terrain flow results from one per wind direction (`sectors`) to one per hub or lidar point.
+
+    Each `Effect` holds that point's speed-up and turning by wind direction.
+    """
     speed_up = np.transpose([sector.speed_up for sector in sectors])
     turning_deg = np.transpose([sector.turning_deg for sector in sectors])
     return [Effect(placed.sector_deg, *pair) for pair in zip(speed_up, turning_deg, strict=True)]
 
 
 def _effect_rows(placed: PlacedSite, effects: list[Effect]) -> list[pl.DataFrame]:
-    """Return the rows of `terrain_effects`, as one frame for each turbine of the site."""
+    """Return the terrain's speed-up and turning by wind direction, as one frame per turbine of the site."""
     return [
         pl.DataFrame({"site": placed.site.name, "turbine_id": turbine, **asdict(effect)})
         for turbine, effect in zip(placed.turbine_id, effects, strict=False)

@@ -123,7 +123,10 @@ def _from_open_meteo(warehouse: Warehouse) -> Written:
 
 
 def _store(warehouse: Warehouse, rows: pl.DataFrame, entries: Sequence[Entry]) -> Written:
-    """Store the runs in `rows`, their hourly means and the ledger `entries` in one transaction."""
+    """Store the weather model forecasts in `rows`, with their positions and hourly means.
+
+    `entries`, the records of what was downloaded, are written in the same transaction.
+    """
     runs = model_runs(rows) if len(rows) else None
     with warehouse.writing() as connection:
         record(connection, SOURCE, entries)

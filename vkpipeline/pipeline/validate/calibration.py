@@ -39,10 +39,11 @@ MIN_COVERAGE = 0.8
 
 @dataclass(frozen=True)
 class Calibrated:
-    """The summary of a stored calibration, to show to the user.
+    """The summary of fitting the wind-to-power model to measured generation, to show to the user.
 
     `window` is the fitted period. `parameters` has the columns `parameter`, `before` and `fitted`. `scores`
-    compares the estimates before and after the fit on the fitted hours; it is empty after a fit to a total.
+    has the correlation, RMSE and energy error before and after the fit, on the fitted hours. It is empty
+    after a fit to an energy total.
     """
 
     window: Window
@@ -52,9 +53,10 @@ class Calibrated:
 
 @dataclass(frozen=True)
 class Fit:
-    """A calibration that is not stored yet: the chain before and after fitting the parameters in `names`.
+    """The wind-to-power model `before` and after (`fitted`) tuning it to measured generation in `window`.
 
-    `pairs` holds the fitted estimates beside the measurements. It is None after a fit to an energy total.
+    `names` lists the tuned parameters. `pairs` holds the fitted hourly estimates beside the measurements, and
+    `scores` the errors before and after. After a fit to an energy total, they are None and empty.
     """
 
     before: Chain
@@ -66,10 +68,10 @@ class Fit:
 
 
 def calibrate_to_series(warehouse: Warehouse, measured: pl.DataFrame, *, zone: bool = False) -> Calibrated:
-    """Fit the method to hourly `measured` generation, store the calibration and publish a snapshot.
+    """Fit the wind-to-power model to hourly `measured` generation, and store and publish the parameters.
 
-    `measured` is a region's series or single turbines' series, as `read_generation` returns it. Pass `zone`
-    if it comes from the home's configured source, which may measure a larger fleet than the home's.
+    `measured` has hour, turbine_id (null for a region's total) and power_mw. With `zone`, the model runs on
+    the fleet that the configured generation source measures, which may be larger than the user's.
     """
     fit = fit_series(warehouse, _uncalibrated(warehouse, span_of(measured), zone), measured)
     parameters = store_fit(warehouse, fit, zone=zone)
@@ -78,9 +80,9 @@ def calibrate_to_series(warehouse: Warehouse, measured: pl.DataFrame, *, zone: b
 
 
 def fit_series(warehouse: Warehouse, chain: Chain, measured: pl.DataFrame) -> Fit:
-    """Fit an uncalibrated `chain` to hourly `measured` generation, without storing the result.
+    """Fit the uncalibrated wind-to-power model `chain` to hourly `measured` generation, storing nothing.
 
-    The weather must be loaded already, by `load_history`.
+    The weather of those hours must be in the warehouse already.
     """
     turbine_ids = known_turbines(chain, measured)
     if turbine_ids:
@@ -104,7 +106,7 @@ def fit_series(warehouse: Warehouse, chain: Chain, measured: pl.DataFrame) -> Fi
 
 
 def calibrate_to_total(warehouse: Warehouse, energy_gwh: float, window: Window) -> Calibrated:
-    """Fit `speed_factor` so that the fleet produces `energy_gwh` in `window`; store and publish it."""
+    """Fit a wind speed factor so that the fleet yields `energy_gwh` in `window`; store and publish it."""
     chain = _uncalibrated(warehouse, window)
     _, weather, covered = _weather(
         warehouse, chain, np.array(window.hours(), "datetime64[us]"), window, MAX_HOURS
@@ -122,7 +124,11 @@ def calibrate_to_total(warehouse: Warehouse, energy_gwh: float, window: Window) 
 
 
 def _uncalibrated(warehouse: Warehouse, window: Window, zone: bool = False) -> Chain:
-    """Load the sources for `window` and return the uncalibrated chain. Raises if calibration is off."""
+    """Load the source data for `window`, and return the wind-to-power model without fitted parameters.
+
+    With `zone`, it is for the fleet whose generation is measured, which may be larger than the user's. Raises
+    InputError if the settings switch calibration off.
+    """
     if not warehouse.settings.method.calibration:
         raise InputError(
             f"{warehouse.home.settings_file} has calibration = false, so a fit would go unused. "
@@ -138,7 +144,7 @@ def _weather(
     """Load the weather to fit on: those of `hours` in `window` that have wind and an operating turbine.
 
     Returns the span of those hours, their weather thinned to about `most` hours, and their number before
-    thinning. Raises InputError if fewer than `MIN_HOURS` remain.
+    thinning. Raises InputError if fewer than 24 remain.
     """
     pieces, covered = [], []
     for year in window.split(YEAR_HOURS):
@@ -172,9 +178,10 @@ def measured_grid_kw(measured: pl.DataFrame, weather: Weather, turbine_id: pl.Se
 
 
 def _pairs(chain: Chain, weather: Weather, measured_kw: np.ndarray, by_turbine: bool) -> pl.DataFrame:
-    """Run `chain` and return rows of `hour`, `turbine_id`, `estimated_mw`, `measured_mw` and `capacity_mw`.
+    """Estimate hourly power from `weather` with the model `chain`, and pair it with `measured_kw`.
 
-    Without `by_turbine` the rows are the fleet's sum. For a large fleet the hours are thinned.
+    Returns rows of `hour`, `turbine_id`, `estimated_mw`, `measured_mw` and `capacity_mw`. Without
+    `by_turbine` the rows are the fleet's sum. For a large fleet the hours are thinned.
     """
     columns = calibration.thinned(len(weather.hours), max(200, 4 * MAX_VALUES // len(chain.fleet)))
     power_kw, measured_kw = chain.run(weather.take(columns)), measured_kw[:, columns]
@@ -194,7 +201,10 @@ def _pairs(chain: Chain, weather: Weather, measured_kw: np.ndarray, by_turbine: 
 
 
 def _scores(**pairs: pl.DataFrame) -> pl.DataFrame:
-    """Score each frame from `_pairs`. Returns one row per keyword, with its name in the column `method`."""
+    """Return the correlation, RMSE and energy error of estimated against measured power, one row per keyword.
+
+    Each frame has `estimated_mw`, `measured_mw` and `capacity_mw`. Its keyword goes to the column `method`.
+    """
     rows = []
     for name, frame in pairs.items():
         found = score(*(frame[power].to_numpy() for power in ("estimated_mw", "measured_mw", "capacity_mw")))
@@ -203,9 +213,11 @@ def _scores(**pairs: pl.DataFrame) -> pl.DataFrame:
 
 
 def store_fit(warehouse: Warehouse, fit: Fit, *, zone: bool = False) -> pl.DataFrame:
-    """Replace the home's stored calibration with `fit`, and return the parameters' values before and after.
+    """Replace the stored calibration with `fit`, and return the parameters' values before and after.
 
-    Warns if `speed_factor` or `availability` ended at a limit of its range.
+    `zone` says that the fit used the configured generation source. If that measures a larger fleet than the
+    user's, the stored error figures are widened. Warns if the wind speed factor or the availability ended at
+    a limit of its range.
     """
     before, fitted, names, window = fit.before, fit.fitted, fit.names, fit.window
     values = [(name, getattr(before.method, name), getattr(fitted.method, name)) for name in names]

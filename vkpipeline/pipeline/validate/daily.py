@@ -17,7 +17,10 @@ VALIDATED = "validation"
 
 
 def is_validation_due(warehouse: Warehouse) -> bool:
-    """Return whether the home calibrates itself, has measurements, and was not scored in the last day."""
+    """Return whether the daily scoring of the power estimates against measured generation should run.
+
+    It should if `self_calibrate` is set, measurements are stored, and the last scoring is over a day old.
+    """
     if (
         not warehouse.settings.generation.self_calibrate
         or warehouse.query("FROM measured_generation LIMIT 1").is_empty()
@@ -28,7 +31,10 @@ def is_validation_due(warehouse: Warehouse) -> bool:
 
 
 def refresh_validation(warehouse: Warehouse) -> Written:
-    """Score the last `scored_days` of `measured_generation`, store the scores and write the daily report."""
+    """Score the power estimates against recent measured generation, store the scores and write the report.
+
+    The setting `scored_days` gives the period, which ends with the newest measurement.
+    """
     measured = warehouse.query(
         "FROM measured_generation WHERE hour > (SELECT max(hour) FROM measured_generation) - ?::INTERVAL",
         [timedelta(days=warehouse.settings.generation.scored_days)],

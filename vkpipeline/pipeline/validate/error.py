@@ -17,10 +17,15 @@ STATE_IN_ZONE = 1.3
 
 
 def error_row(pairs: pl.DataFrame, basis: str, *, of_zone: bool) -> pl.DataFrame | None:
-    """Compute the row of `estimate_error`, or return None if `pairs` spans less than two weeks.
+    """Summarise how far estimated power is from measured, as one row; None if `pairs` spans under two weeks.
 
-    `pairs` has `hour`, `turbine_id`, `estimated_mw`, `measured_mw` and `capacity_mw`. `basis` names their
-    origin, "calibration" or "validation". `of_zone` says that they are of the zone around the home's fleet.
+    `area_spread` is the 80th percentile of the fleet's absolute hourly error as a share of capacity, divided
+    by a fixed curve of the typical error at that output. It sets the width of the P10-P90 band.
+    `area_month_pct` and `turbine_month_pct` are the errors of the fleet's and the turbines' monthly energy.
+
+    `pairs` has `hour`, `turbine_id`, `estimated_mw`, `measured_mw` and `capacity_mw`. `basis` is
+    "validation", or "calibration" if the model was fitted on those hours, which adds 5 % to the errors.
+    `of_zone` adds 30 %, for pairs that are of a whole grid zone rather than the user's smaller fleet.
     """
     area = pairs.group_by("hour").agg(pl.col("^.*_mw$").sum()).filter(pl.col("capacity_mw") > 0)
     if area.is_empty() or np.ptp(area["hour"].to_numpy()) < np.timedelta64(MIN_HOURS, "h"):
@@ -44,7 +49,8 @@ def error_row(pairs: pl.DataFrame, basis: str, *, of_zone: bool) -> pl.DataFrame
 def _month_error_pct(pairs: pl.DataFrame, wider: float) -> float | None:
     """Return the absolute error of monthly energy in % of the measured energy, times the factor `wider`.
 
-    Months with too few hours or no energy are left out. Returns None if no month remains.
+    `pairs` has the hourly `estimated_mw` and `measured_mw` by `turbine_id`. Months with under 100 hours or no
+    energy are left out. Returns None if no month remains.
     """
     months = pairs.group_by("turbine_id", pl.col("hour").dt.truncate("1mo")).agg(
         pl.col("^.*_mw$").sum(), hours=pl.len()
@@ -57,10 +63,11 @@ def _month_error_pct(pairs: pl.DataFrame, wider: float) -> float | None:
 
 
 def estimate_spread(warehouse: Warehouse, turbines: int) -> float:
-    """Return the factor on `error_shape` that gives half the width of an estimate's band.
+    """Return the scale factor for the P10-P90 band around the fleet's estimated power.
 
-    It is the home's measured `area_spread`, or else the default for a fleet of `turbines` turbines. The mart
-    `region_power` makes the same choice.
+    Half the band's width is this factor times a fixed curve of the output level. The factor comes from the
+    stored comparison with measured generation, or else is the default for a fleet of `turbines` turbines. The
+    SQL of `region_power` makes the same choice.
     """
     own = warehouse.query("SELECT area_spread FROM estimate_error")
     return own.item() if len(own) else FARM_SPREAD if turbines < REGION_TURBINES else REGION_SPREAD

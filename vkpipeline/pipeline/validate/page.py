@@ -16,9 +16,9 @@ FILES = {"en": "report.html", "de": "report.de.html"}
 
 
 def write_validation_report(warehouse: Warehouse, validation: Validation, name: str) -> Path:
-    """Write the English and German reports and their plots, and return the English report's path.
+    """Write HTML reports, in English and German, of how the estimates compare with measured generation.
 
-    They go to the folder `name` in the home's reports folder.
+    They go with their plots to the subfolder `name` of the reports folder. Returns the English report's path.
     """
     folder, synthetic = warehouse.home.reports / name, warehouse.settings.synthetic
     with warehouse.locked_connection() as connection:
@@ -35,7 +35,10 @@ def write_validation_report(warehouse: Warehouse, validation: Validation, name: 
 def _sections(
     validation: Validation, source: Provenance, folder: Path, label: str | None, t: Language
 ) -> dict[str, list[Part]]:
-    """Build the report's sections by heading in the language `t`, and save their plots in `folder`."""
+    """Build the validation report's sections by heading in the language `t`, and save its plots in `folder`.
+
+    `source` describes the model and credits the data. `label`, if any, is the title of every plot.
+    """
     from vkpipeline.pipeline.validate.plots import plot_errors, plot_scatter, plot_series
 
     ending, area = ".png" if t.code == "en" else f".{t.code}.png", validation.scores.filter(subject=REGION)
@@ -110,7 +113,7 @@ def _table(scores: pl.DataFrame, title: str, name: Callable[[Row], str], t: Lang
 
 
 def _stations(scores: pl.DataFrame, t: Language) -> pl.DataFrame:
-    """Format the stations' leave-one-out `scores` as a table."""
+    """Format, in the language `t`, the errors of estimating each weather station's wind from the others."""
     return pl.DataFrame(
         {
             t("station"): row["station_id"],

@@ -16,7 +16,10 @@ _UNITS = (
 
 
 def validation_text(home: Home, validation: Validation) -> str:
-    """Return the scores as text tables: overall, and the area's by month, output level and hour of day."""
+    """Format the errors of estimated against measured power as text tables for the terminal.
+
+    They are the overall scores, then the fleet's by month, output level and hour of day.
+    """
     title = f"{'SYNTHETIC DATA. ' if home.settings.synthetic else ''}Validation, {validation.period}"
     parts = [title, _UNITS, _table(validation.scores.filter(grouping="overall"), pl.col("subject"))]
     for grouping, heading in _GROUPINGS.items():
@@ -28,7 +31,10 @@ def validation_text(home: Home, validation: Validation) -> str:
 
 
 def _table(scores: pl.DataFrame, first: pl.Expr) -> str:
-    """Format rounded `scores` as a text table whose first column is `first`."""
+    """Format the power estimate's correlation, bias, MAE, RMSE and energy error as a text table.
+
+    `first` is the expression for the first column, which labels the rows of `scores`.
+    """
     percentages = pl.col("bias_pct", "mae_pct", "rmse_pct", "energy_error_pct")
     return table_text(scores.select(first, "hours", pl.col("r").round(3), percentages.round(2)))
 

@@ -41,9 +41,11 @@ def summed(pairs: pl.DataFrame) -> pl.DataFrame:
 
 
 def power_scores(pairs: pl.DataFrame, fitted: Sequence[Window] = ()) -> pl.DataFrame:
-    """Score the result of `compare` for the region and each turbine: overall, and by hour, month and level.
+    """Compute bias, MAE, RMSE, correlation and energy error of estimated against measured hourly power.
 
-    `overlaps_fit` marks the scores that include an hour of the `fitted` windows.
+    `pairs` has `hour`, `turbine_id`, `estimated_mw`, `measured_mw` and `capacity_mw`. The fleet's sum and
+    each turbine are scored overall, and by hour of day, month and output level. The column `overlaps_fit`
+    marks the scores that include an hour of `fitted`, the periods that the model was calibrated on.
     """
     turbines = pairs.drop_nulls("turbine_id").sort("turbine_id", "hour").partition_by("turbine_id")
     subjects = {rows["turbine_id"][0]: rows for rows in turbines}
@@ -58,7 +60,11 @@ def power_scores(pairs: pl.DataFrame, fitted: Sequence[Window] = ()) -> pl.DataF
 
 
 def _grouped_scores(rows: pl.DataFrame, fitted: Sequence[Window]) -> Iterator[dict[str, Any]]:
-    """Yield the scores of one turbine's or the region's `rows`: overall, then for each bin of `_BINS`."""
+    """Yield the errors of estimated against measured power in `rows`, of one turbine or the fleet's sum.
+
+    There is one dict for all rows, then one per hour of day, month and 10 % step of output. `overlaps_fit`
+    says whether the group has an hour in `fitted`, the periods that the model was calibrated on.
+    """
     powers = [rows[name].to_numpy() for name in _POWERS]
     seen = np.zeros(rows.height, bool)
     for window in fitted:

@@ -30,7 +30,7 @@ HELD_OUT = timedelta(days=14)
 
 
 def keep_calibrated(warehouse: Warehouse) -> Written:
-    """Calibrate the home if it has no calibration, or if no new fit has been tried this month.
+    """Fit the wind-to-power model to measured generation, if it has no fit or none was tried this month.
 
     A new fit replaces the present one only if its RMSE on the newest two weeks, which neither has seen, is
     lower. The sources must be loaded. Raises InputError if there is too little measured generation.

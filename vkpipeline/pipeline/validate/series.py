@@ -30,7 +30,8 @@ def weather_chunks(
 ) -> Iterator[Weather]:
     """Yield the weather of `window` in pieces, and show a progress bar named `label`.
 
-    A piece is short enough for an array of `rows` x hours to stay within `CHUNK_VALUES`.
+    A piece is short enough for an array of `rows` x hours to hold at most about four million values. `rows`
+    is the number of turbines or weather sites that the caller will compute.
     """
     for piece in track(list(window.split(max(1, CHUNK_VALUES // rows))), label):
         yield load_raw_weather(warehouse, chain, piece)
@@ -75,9 +76,10 @@ def _by_turbine(chain: Chain, weather: Weather) -> pl.DataFrame:
 
 
 def compare(warehouse: Warehouse, chain: Chain, measured: pl.DataFrame) -> pl.DataFrame:
-    """Return the rows of `estimate_series` with `measured_mw` added, for the hours that have both.
+    """Estimate power with the model `chain` for the hours of `measured`, and pair it with the measurements.
 
-    Raises InputError if there are no such hours, or if `measured` seems to be of another fleet.
+    Returns rows of `hour`, `turbine_id` (null for the fleet's sum), `estimated_mw`, `capacity_mw` and
+    `measured_mw`. Raises InputError if no hour has both, or if `measured` seems to be of another fleet.
     """
     turbine_ids = known_turbines(chain, measured)
     window = span_of(measured)

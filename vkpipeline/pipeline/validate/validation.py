@@ -23,11 +23,13 @@ from vkpipeline.warehouse.write import Written, replace
 
 @dataclass(frozen=True)
 class Validation:
-    """The result of scoring a home's estimates against measured generation over `period`.
+    """The result of scoring the power estimates against measured generation over `period`.
 
-    `scores`, `series`, `stations` and `error` hold the rows of `validation_scores`, `validation_series`,
-    `station_scores` and `estimate_error`. `fitted` lists the calibration's period, if there is one. `of_zone`
-    is true if the scores are of the larger zone around the home's fleet.
+    `scores` has the errors of the fleet and of each turbine, and `series` the fleet's hourly estimated and
+    measured power. `stations` has the leave-one-out errors of the stations' wind. `error` is one row with the
+    uncertainty to state for estimates, or None for a short period. `method` holds the model's parameters, and
+    `fitted` its calibration period, if any. `of_zone` is true if the scores are of the larger grid zone
+    around the user's fleet.
     """
 
     period: Window
@@ -52,10 +54,10 @@ class Validation:
 
 
 def validate(warehouse: Warehouse, measured: pl.DataFrame, *, zone: bool = False) -> Validation:
-    """Load the sources and score the estimates against all hours of `measured`, without storing the scores.
+    """Load the sources, and score the power estimates against `measured` generation without storing scores.
 
-    `measured` is a result of `load_generation`. Pass `zone` if it comes from the home's configured source,
-    which may measure a larger fleet than the home's.
+    `measured` has hour, turbine_id (null for a region's total) and power_mw. With `zone`, the estimates are
+    for the fleet that the configured generation source measures, which may be larger than the user's.
     """
     span = span_of(measured)
     load_history(warehouse, span.start, span.end)
@@ -86,7 +88,7 @@ def validate(warehouse: Warehouse, measured: pl.DataFrame, *, zone: bool = False
 
 
 def store_validation(warehouse: Warehouse, validation: Validation) -> Written:
-    """Write `validation` to its tables, replacing the previous one."""
+    """Store the scores and hourly series that compare estimated with measured power, replacing old ones."""
     frames = {
         VALIDATION_SCORES: validation.scores,
         VALIDATION_SERIES: validation.series,
