@@ -47,7 +47,11 @@ Values = dict[str, float]
 
 
 def free_parameters(method: MethodSettings, weather: Weather) -> list[str]:
-    """Names of the `PARAMETERS` that this method uses and this weather can determine."""
+    """Return the names of the settings in `method` that a calibration on `weather` should fit.
+
+    A setting is left out if the method ignores it or the weather cannot determine it, such as the seasonal
+    gain from 300 days or fewer.
+    """
     names = ["speed_factor", "availability"]
     if method.preset == "published":
         return names
@@ -70,7 +74,10 @@ def free_parameters(method: MethodSettings, weather: Weather) -> list[str]:
 
 
 def fit_region(chain: Chain, weather: Weather, measured_kw: np.ndarray) -> Chain:
-    """The chain fitted by least squares to `measured_kw`, the fleet's sum in each of the weather's hours."""
+    """Return the weather-to-power model `chain`, calibrated by least squares to a region's generation.
+
+    `measured_kw` is the fleet's total power in each hour of `weather`.
+    """
     fitted = default = _defaults(chain, weather) | dict.fromkeys(SLOPES, 0.0)
     # The second round corrects the sample with parameters that are nearly right.
     for _ in range(2):
@@ -101,9 +108,10 @@ def fit_total(chain: Chain, weather: Weather, mean_kw: float) -> Chain:
 
 
 def fit_turbines(chain: Chain, weather: Weather, measured_kw: np.ndarray) -> Chain:
-    """The chain fitted to `measured_kw` (turbines x hours, NaN where unknown).
+    """Return the weather-to-power model `chain`, calibrated to each turbine's measured power.
 
-    Shared parameters fit the hourly shape, and each turbine's own speed factor its energy.
+    `measured_kw` is turbines x hours, NaN where unknown. Shared parameters fit the hourly shape, and each
+    turbine's own speed factor its energy.
     """
     run, rated_kw = chain.trials(weather), chain.fleet.rated_kw[:, None]
     fitted = default = _defaults(chain, weather)
@@ -161,12 +169,16 @@ def _fit(
 
 
 def _defaults(chain: Chain, weather: Weather) -> Values:
-    """Return the chain's present value of each parameter that this weather can determine."""
+    """Return the current value in `chain.method` of each setting that can be calibrated on `weather`."""
     return {name: getattr(chain.method, name) for name in free_parameters(chain.method, weather)}
 
 
 def _with_values(chain: Chain, values: Values) -> Chain:
-    """Return the chain with `values` applied: `SLOPES` to the turbines' factors, the rest to the method."""
+    """Return a copy of `chain` with the calibration parameters `values` applied.
+
+    north_slope and east_slope, the speed gained per 100 km across the region, go into each turbine's speed
+    factor. The others replace the settings of the same name in `chain.method`.
+    """
     shared = {name: round(float(value), 5) for name, value in values.items() if name not in SLOPES}
     north_slope, east_slope = (values.get(name, 0) for name in SLOPES)
     latitude, longitude = chain.fleet.latitude, chain.fleet.longitude

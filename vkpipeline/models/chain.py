@@ -51,7 +51,7 @@ class Chain:
 
     @classmethod
     def plain(cls, fleet: Fleet, sites: Sites, method: MethodSettings) -> "Chain":
-        """A chain with no learnt station exposure, calibration or terrain."""
+        """Build a weather-to-power model without corrections for station shelter, calibration or terrain."""
         return cls.of(
             fleet, sites, method, Exposure.from_frame(None, sites), Siting(np.ones(len(fleet), np.float32))
         )
@@ -60,21 +60,23 @@ class Chain:
     def of(
         cls, fleet: Fleet, sites: Sites, method: MethodSettings, exposure: Exposure, siting: Siting
     ) -> "Chain":
-        """Build a chain in which all turbines of `fleet` cast wakes on each other.
+        """Build the weather-to-power model for `fleet`, whose turbines all cast wakes on each other.
 
-        Offshore turbines are treated as onshore ones unless `method.at_sea` is set.
+        `sites` are the weather's stations or grid nodes, and `exposure` corrects their speeds for shelter.
+        `siting` corrects each turbine's wind for terrain and calibration. Offshore turbines are treated as
+        onshore ones unless `method.at_sea` is set.
         """
         fleet = replace(fleet, offshore=fleet.offshore & method.at_sea)
         return cls(fleet, sites, method, exposure, siting, Wakes(fleet))
 
     def take(self, rows: np.ndarray) -> "Chain":
-        """The chain for the turbines at these positions. The others still cast their wakes."""
+        """Return this model for only the turbines at the indices `rows`. The others still cast wakes."""
         return replace(
             self, fleet=self.fleet.take(rows), siting=self.siting.take(rows), wakes=self.wakes.take(rows)
         )
 
     def only(self, turbine_ids: Sequence[str]) -> "Chain":
-        """The chain for the turbines with these ids. The others still cast their wakes."""
+        """Return this model for only the turbines in `turbine_ids`. The others still cast wakes."""
         return self.take(self.fleet.turbine_id.is_in(list(turbine_ids)).arg_true().to_numpy())
 
     def turbine_wind(self, weather: Weather) -> Wind:
@@ -130,7 +132,9 @@ class Chain:
     def trials(self, weather: Weather) -> Callable[[MethodSettings, Siting], np.ndarray]:
         """Return a function (method, siting) -> power in kW, for trying many parameters on one `weather`.
 
-        The weather is interpolated only once, and shared by all calls.
+        It is for calibration: `method` holds the shared settings, and `siting` each turbine's wind
+        corrections. The power is turbines x hours. The weather is interpolated only once, and shared by all
+        calls.
         """
         conditions, ground = _Conditions(self, weather, remember=True), self.turbine_wind(weather)
 
@@ -165,7 +169,11 @@ class Chain:
 
     @cached_property
     def hourly_curves(self) -> np.ndarray:
-        """Curves x `SPEEDS_MS`: shares of the rating, smoothed for an hour's mean wind."""
+        """The power curves to apply to an hour's mean wind, as shares of the rating: curves x `SPEEDS_MS`.
+
+        They are smoothed for the scatter around that mean. All but the user's own curves also ramp down
+        beyond their cut-out.
+        """
         fleet = self.fleet
         as_given = np.isin(np.arange(len(fleet.curves)), fleet.curve_index[fleet.has_own_curve])
         curves = np.where(
@@ -175,7 +183,10 @@ class Chain:
 
     @cached_property
     def aloft(self) -> "Chain":
-        """The chain for the same turbines that takes its weather from the grid nodes in `aloft_sites`."""
+        """A copy of this model that uses only its second weather source, the reanalysis or weather model.
+
+        The copy's sites are that source's grid nodes (`aloft_sites`), without shelter corrections.
+        """
         assert self.aloft_sites is not None
         exposure = Exposure.from_frame(None, self.aloft_sites)
         return replace(self, sites=self.aloft_sites, exposure=exposure, aloft_sites=None)
@@ -187,7 +198,10 @@ class Chain:
 
     @cached_property
     def induction(self) -> np.ndarray:
-        """Curves x `SPEEDS_MS`: each curve's `relative_induction`."""
+        """Each power curve's axial induction as a share of that at full thrust: curves x `SPEEDS_MS`.
+
+        It scales the wake losses, so that they fade above rated wind.
+        """
         return relative_induction(self.fleet.curves)
 
     @cached_property
@@ -231,7 +245,10 @@ class _Conditions:
         self._remembered: dict[int, tuple[Wind, np.ndarray | None]] | None = {} if remember else None
 
     def levels(self, rows: slice) -> tuple[Wind, np.ndarray | None]:
-        """Interpolate to the turbines in `rows`: the wind at 10 m, and the speed at 100 m or None."""
+        """Return the wind at 10 m and the speed at 100 m, interpolated to the turbines in `rows`.
+
+        Both are turbines x hours. The second is None if the weather's upper level is not used.
+        """
         if self._remembered is not None and rows.start in self._remembered:
             return self._remembered[rows.start]
         found = self.fields[0].at(self.chain.weights, rows), self.upper_ms(rows)
@@ -283,7 +300,10 @@ class _Conditions:
 
 
 class _Steps:
-    """The chain's steps. Each works on `rows`, a block of turbines that fits the processor's cache."""
+    """Computes wind at 10 m, hub wind, waked speed and power, for one block of turbines at a time.
+
+    Each method takes the block as the slice `rows`, which is small enough for the processor's cache.
+    """
 
     def __init__(self, chain: Chain, conditions: _Conditions) -> None:
         self.chain, self.conditions, self.method, self.fleet = chain, conditions, chain.method, chain.fleet
@@ -322,7 +342,12 @@ class _Steps:
     def _hub_speed_ms(
         self, rows: slice, source: _Conditions, lower_ms: np.ndarray, upper_ms: np.ndarray | None
     ) -> np.ndarray:
-        """Extrapolate one source's speed to the hubs, from `lower_ms` at 10 m and any `upper_ms` at 100 m."""
+        """Extrapolate the speed to the hubs of the turbines in `rows` by the power law: turbines x hours.
+
+        `lower_ms` is the speed at 10 m and `upper_ms` that at 100 m; without the latter the exponent is
+        modelled. `source` is the weather that they come from, which sets each turbine's factor for elevation
+        and design.
+        """
         hub_m = self.fleet.hub_height_m[rows, None].astype(np.float32)
         if upper_ms is None:
             exponent = self.shear.exponent(lower_ms, rows)

@@ -13,7 +13,7 @@ def compiled(**options: Any) -> Callable[[Callable], Any]:
     """Return a decorator like `numba.njit(cache=True, **options)` that copes with read-only folders.
 
     A service user may be able to write neither beside the code nor to a home folder. The cache then goes to
-    the vkpipeline home. If there is none, each process compiles for itself.
+    vkpipeline's data directory. If there is none, each process compiles for itself.
     """
 
     def decorate(function: Callable) -> Any:

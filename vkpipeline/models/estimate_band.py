@@ -12,8 +12,9 @@ REGION_TURBINES = 100
 
 
 def error_shape(share: Any, maximum: Callable[[Any, Any], Any] = np.maximum) -> Any:
-    """Return an estimate's relative error at a `share` s of capacity: (s (1 - 0.6 s))^0.75 + 0.02.
+    """Return how a power estimate's error varies with its `share` s of capacity: (s (1 - 0.6 s))^0.75 + 0.02.
 
-    `share` is an array. The mart `region_power` passes a SQL expression, with SQL's own `maximum`.
+    Times a fitted spread and the capacity, it is half the width of the P10-P90 band. `share` is an array, or
+    a SQL expression if `maximum` is SQL's element-wise maximum.
     """
     return maximum(share * (1 - 0.6 * share), 0) ** 0.75 + 0.02

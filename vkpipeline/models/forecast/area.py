@@ -22,12 +22,12 @@ PRIOR_MISSES = 48
 
 
 class AreaSeries(NamedTuple):
-    """The series from which the area's forecast is corrected, as issues x hours; NaN if unknown at the issue.
+    """The inputs for correcting a region's power forecast, as issue times x hours; NaN if not yet known.
 
-    `weather` (the power computed from the weather) and `day_ahead` run from `PAST_HOURS` before the issue to
-    the last lead. `measured` covers the past hours alone, and the others cover the leads. `weather_half` is
-    half the width of the band of `weather`. `wind` has the fleet's mean speeds and the parts of its
-    direction.
+    Powers are shares of capacity. `weather` (the power computed from the weather) and `day_ahead` (the
+    published day-ahead forecast) run from 48 hours before the issue to the last lead. `measured` covers the
+    past hours alone, and the others cover the leads. `weather_half` is half the width of the P10-P90 band of
+    `weather`. `wind` has the fleet's mean speeds and the components of its direction.
     """
 
     weather: np.ndarray
@@ -40,15 +40,16 @@ class AreaSeries(NamedTuple):
 
     @property
     def has_measured(self) -> np.ndarray:
-        """Issues x 1: true if a measurement from the last `MAX_AGE_HOURS` is known at the issue."""
+        """For each issue time (as a column), whether generation was measured in the 12 hours before."""
         return ~np.isnan(self.measured[:, -MAX_AGE_HOURS:]).all(axis=1, keepdims=True)
 
 
 def area_cases(series: AreaSeries, estimate_spread: float) -> Cases:
-    """Compute the area's forecast by the untrained rule, and the features for correcting it: issues x leads.
+    """Compute a region's baseline power forecast and the features for correcting it, as issue times x leads.
 
-    The rule mixes the weather's power with the day-ahead forecast, and adds the mix's last known error,
-    fading. `estimate_spread` times `error_shape` is half the width of an estimate's own band.
+    The baseline mixes the power computed from the weather with the day-ahead forecast, and adds the mix's
+    last known error, fading. `estimate_spread` scales the part of the P10-P90 band that remains even if the
+    weather is known.
     """
     (past, ahead), (past_day, day) = (
         np.hsplit(part, [PAST_HOURS]) for part in (series.weather, series.day_ahead)
@@ -128,10 +129,10 @@ def area_cases(series: AreaSeries, estimate_spread: float) -> Cases:
 def recent_widening(
     past: Corrected, outcome: np.ndarray, known_at: np.ndarray, issued_at: np.ndarray
 ) -> np.ndarray:
-    """Return, for each issue, the factor on the band that would have held 80 % of the last 3 weeks' outcomes.
+    """Return the factor on a P10-P90 band that would have held 80 % of the last 3 weeks' outcomes.
 
-    `past` holds earlier forecasts of one lead, sorted by `known_at`, the time when their `outcome` became
-    known. With few outcomes the factor stays near 1.
+    There is one factor for each time in `issued_at`. `past` holds earlier forecasts of one lead, sorted by
+    `known_at`, the time when their `outcome` became known. With few outcomes the factor stays near 1.
     """
     needed = needed_widening(past, outcome)
     firsts, ends = (
@@ -183,9 +184,10 @@ def _mean(values: np.ndarray) -> np.ndarray:
 
 
 def _shifted(values: np.ndarray, hours: int) -> np.ndarray:
-    """Return, for each lead, the value `hours` hours later; NaN beyond the last lead.
+    """Return the values at each forecast hour plus `hours` (which may be negative), as issue times x leads.
 
-    `values` starts `PAST_HOURS` before the issue, and `hours` may be negative.
+    Each row of `values` runs from 48 hours before its issue time to the last lead. Beyond that the result is
+    NaN.
     """
     padded = np.pad(values, [(0, 0), (0, max(hours, 0))], constant_values=np.nan)
     return padded[:, PAST_HOURS + hours : values.shape[1] + hours]

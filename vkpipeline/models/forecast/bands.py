@@ -13,9 +13,9 @@ LENGTHS_KM = np.geomspace(20, 2000, 41)
 
 
 def fit_widths(raw: Forecast, outcome_ms: np.ndarray) -> np.ndarray:
-    """Fit factors on the band's lower and upper half, so that 10 % of the outcomes fall outside each edge.
+    """Fit factors on the P10-P90 band of `raw`, so that 10 % of `outcome_ms` fall outside each edge.
 
-    Returns an array of 2 x leads.
+    Returns 2 x leads: the factors on the distance from the forecast down to P10, and up to P90.
     """
     error_ms = outcome_ms - raw.speed_ms
     ratios = [
@@ -27,7 +27,10 @@ def fit_widths(raw: Forecast, outcome_ms: np.ndarray) -> np.ndarray:
 
 
 def widened(raw: Forecast, widths: np.ndarray) -> Forecast:
-    """Return `raw` with its band's halves scaled by `widths` (2 x leads), within 0 and `MAX_SPEED_MS`."""
+    """Return the forecast `raw` with its distances to P10 and to P90 multiplied by `widths` (2 x leads).
+
+    All speeds are clipped to 0 to 100 m/s.
+    """
     low, high = (
         (raw.speed_ms + width * (edge - raw.speed_ms)).clip(0, MAX_SPEED_MS)
         for width, edge in zip(widths, (raw.p10_ms, raw.p90_ms), strict=True)
@@ -38,7 +41,8 @@ def widened(raw: Forecast, widths: np.ndarray) -> Forecast:
 def fit_coherence(forecast: Forecast, history: History, issues: np.ndarray) -> np.ndarray:
     """Fit how the correlation of two stations' forecast errors falls with their distance.
 
-    The model is share * exp(-distance / length_km). Returns `share` and `length_km` as an array of 2 x leads.
+    `issues` are the rows of `history` at which `forecast` was issued. The model is share * exp(-distance /
+    length_km). Returns `share` and `length_km` as an array of 2 x leads.
     """
     errors = (ahead(history.speed_ms, issues) - forecast.speed_ms) / (forecast.p90_ms - forecast.p10_ms + 0.1)
     pairs = np.triu_indices(len(history.station_id), 1)
@@ -56,10 +60,11 @@ def fit_coherence(forecast: Forecast, history: History, issues: np.ndarray) -> n
 
 
 def narrowing(coherence: np.ndarray, distance_km: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return, for each lead, the factor by which the error of a mean over stations is below a station's own.
+    """Return, for each lead, the forecast error of a weighted mean over stations relative to one station's.
 
-    `coherence` is from `fit_coherence`. `weights` is means x stations, each row summing to 1. With several
-    rows, the result is the root mean square of their factors.
+    `coherence` is 2 x leads: share and length_km of the errors' correlation, share * exp(-distance /
+    length_km). `distance_km` is stations x stations. `weights` is means x stations, each row summing to 1.
+    With several rows, the result is the root mean square of their factors.
     """
     together = weights.T @ weights / len(weights)
     own = np.trace(together)

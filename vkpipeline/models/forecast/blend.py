@@ -36,8 +36,9 @@ def guided(runs: Runs, history: History, issues: np.ndarray, own: Forecast, lead
     """Forecast the stations' wind from the weather model's `runs`, and build the features for correcting it.
 
     The speed is the model's wind scaled to the station, plus the fading last error and a part of the usual
-    error at that time of day. `own` is the forecast from the stations alone. Each issue needs `SCALE_HOURS`
-    rows of `history` before it.
+    error at that time of day. `issues` are the rows of `history` at which forecasts start, each with two
+    weeks of rows before it. `own` is the forecast from the stations alone, and `leads` the number of hours to
+    forecast.
     """
     weights = _weights(runs, history)
     ahead = runs.as_of(history.time(issues), -1, leads + 2)
@@ -110,7 +111,11 @@ def guided(runs: Runs, history: History, issues: np.ndarray, own: Forecast, lead
 
 
 def blended(own: Forecast, guidance: Guided, correction: Arrays | None) -> Forecast:
-    """Return the weather model's forecast with `correction` applied, and `own` where the model has none."""
+    """Return the stations' wind forecast from a weather model (`guidance`), after a trained correction.
+
+    `correction` holds the trained weights, or is None for no correction. Where the weather model has no
+    value, `own` fills in: the forecast from the stations' measurements alone.
+    """
     middle, below, above = corrected(guidance.cases, correction)
     parts = (middle.clip(0), guidance.direction_deg, (middle - below).clip(0), (middle + above).clip(0))
     fallback = [_padded(part, middle.shape[2]) for part in own]
@@ -129,9 +134,9 @@ def _padded(values: np.ndarray, leads: int) -> np.ndarray:
 
 
 def _weights(runs: Runs, history: History) -> tuple[np.ndarray, np.ndarray]:
-    """Return the indices of each station's nearest model points, and their weights, both as stations x 3.
+    """Return the indices and weights of each station's 3 nearest weather model points, both as stations x 3.
 
-    The weight is 1 / distance³, so a point at the station outweighs all others. It is 0 beyond `REACH_KM`.
+    The weight is 1 / distance³, so a point at the station outweighs all others. It is 0 beyond 100 km.
     """
     points = runs.points
     apart_km = distance_km(
@@ -143,7 +148,10 @@ def _weights(runs: Runs, history: History) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _at_stations(weights: tuple[np.ndarray, np.ndarray], values: np.ndarray) -> np.ndarray:
-    """Interpolate `values` (points x issues x hours) to the stations by `_weights`, skipping NaN."""
+    """Interpolate `values` (model points x issue times x hours) to the stations, skipping NaN.
+
+    `weights` is a pair of arrays of stations x neighbours: the points' indices, and their weights.
+    """
     near = values[weights[0]]
     weight = weights[1][..., None, None] * ~np.isnan(near)
     with np.errstate(invalid="ignore"):

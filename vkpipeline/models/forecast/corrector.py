@@ -24,12 +24,14 @@ FeatureNames = dict[str, list[str]]
 
 
 class Cases(NamedTuple):
-    """Forecasts to be corrected, with their features.
+    """Baseline forecasts, with the features from which a trained model corrects them. A case is one value.
 
-    `rule` is the uncorrected forecast and `half` is half the width of its P10-P90 band; they have any shape.
-    The other arrays add an axis at the end. `signals` are candidate corrections in the forecast's unit, 0
-    where unknown. `context` describes the situation. `basis` weighs the ridge's sets of gates for each case.
-    `names` lists the features in the order of that last axis, under the keys "signals" and "context".
+    `rule` is the baseline and `half` is half the width of its P10-P90 band; they have any shape. The other
+    arrays add an axis at the end. `signals` are candidate corrections in the forecast's unit, 0 where
+    unknown; the model learns how much of each to add. `context` describes the situation, such as the time of
+    day. A ridge regression has several sets of coefficients, mainly by lead time, and `basis` is each set's
+    weight in the case. `names` lists the features in the order of that last axis, under the keys "signals"
+    and "context".
     """
 
     rule: np.ndarray
@@ -49,9 +51,13 @@ class Cases(NamedTuple):
         lead: np.ndarray,
         apart: np.ndarray,
     ) -> "Cases":
-        """Build cases from arrays that broadcast to the shape of `rule`. Features are keyed by their names.
+        """Bundle the baseline forecast `rule` with the features from which a trained model corrects it.
 
-        Cases where the mask `apart` is true get ridge gates of their own.
+        `half` is half the width of the baseline's P10-P90 band. `signals` are candidate corrections in the
+        forecast's unit, and `context` describes the situation; both are keyed by name, and NaN becomes 0. The
+        model's ridge regression has coefficients that vary with `lead`, in hours, and a separate set where
+        the mask `apart` is true, such as where an input is missing. All arrays broadcast to the shape of
+        `rule`.
         """
         nearness = [np.interp(np.log(lead), np.log(KNOTS), row) for row in np.eye(len(KNOTS))]
         basis = [near * part for near in nearness for part in (~apart, apart)]
@@ -63,11 +69,14 @@ class Cases(NamedTuple):
         return cls._make([rule, np.broadcast_to(half, rule.shape), *arrays, names])
 
     def where(self, chosen: np.ndarray) -> "Cases":
-        """Return the cases that the mask `chosen` selects, flattened to one row per case."""
+        """Return the forecasts and features that the mask `chosen` selects, as one row per forecast value."""
         return Cases._make([*(part[chosen] for part in self[:-1]), self.names])
 
     def with_features(self, names: FeatureNames) -> "Cases":
-        """Keep only the features in `names`, in that order. Raises ValueError for an unknown name."""
+        """Return a copy with only the features in `names`, in that order. An unknown one is a ValueError.
+
+        `names` has one list for each group of features, under the keys "signals" and "context".
+        """
         signals, context = (
             getattr(self, group).take([self.names[group].index(name) for name in names[group]], axis=-1)
             for group in ("signals", "context")
@@ -84,10 +93,12 @@ class Corrected(NamedTuple):
 
 
 def forward(weights: Mapping[str, Any], signals: Any, context: Any, activate: Callable) -> tuple[Any, Any]:
-    """Run one correction network: return the change of the forecast, and the band's halves before softplus.
+    """Run a network that corrects a baseline forecast. Return the change to add, and the raw P10-P90 band.
 
-    Both are in units of the standard deviation of the rule's error. Written with operators only, so that
-    torch trains the same code that numpy runs.
+    From the `context` features it computes an offset and a coefficient for each of `signals`, the candidate
+    corrections. The band is the distances down to P10 and up to P90, before softplus. Both results are in
+    standard deviations of the baseline's error. Written with operators only, so that torch trains the same
+    code that numpy runs.
     """
     hidden = activate(context @ weights["first"] + weights["first_bias"])
     hidden = hidden + activate(hidden @ weights["second"] + weights["second_bias"])
@@ -96,14 +107,19 @@ def forward(weights: Mapping[str, Any], signals: Any, context: Any, activate: Ca
 
 
 def ridge_change(cases: Cases, gates: np.ndarray) -> np.ndarray:
-    """Return the ridge regression's change to each case's forecast. `gates` is basis x signals."""
+    """Return the amount that a fitted ridge regression adds to each baseline forecast in `cases`.
+
+    `gates` holds the coefficients on `cases.signals` (the candidate corrections), as sets x signals.
+    `cases.basis` blends the sets for each forecast, mainly by its lead time.
+    """
     return ((cases.basis @ gates.astype(np.float64)) * cases.signals).sum(-1)
 
 
 def standardised(cases: Cases, arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
-    """Return the signals and the context of `cases`, scaled for the network by the statistics in `arrays`.
+    """Return the two feature arrays of `cases`, scaled by the training statistics in `arrays`.
 
-    Signals are divided by the standard deviation of the rule's error. The context becomes clipped z-scores.
+    The signals (candidate corrections) are divided by the standard deviation of the baseline forecast's
+    error. The context (features of the situation) becomes clipped z-scores.
     """
     context = (cases.context - arrays["centre"]) / arrays["deviation"]
     return cases.signals / arrays["unit"], context.clip(-MAX_SIGMAS, MAX_SIGMAS)
@@ -115,9 +131,10 @@ def names_array(names: FeatureNames) -> Arrays:
 
 
 def corrected(cases: Cases, arrays: Arrays | None) -> Corrected:
-    """Apply a trained correction, given as its `arrays`. Features are matched by the names stored there.
+    """Return the baseline forecasts in `cases` corrected by a trained model, with their P10-P90 band.
 
-    Gives the uncorrected forecast if there are no arrays, or, with a warning, if a stored name is unknown.
+    `arrays` holds the model's weights and the names of its features. The baseline is returned unchanged if
+    `arrays` is None or, with a warning, if it names a feature that `cases` lacks.
     """
     if arrays is None:
         return Corrected(cases.rule, cases.half, cases.half)
@@ -144,7 +161,7 @@ def corrected(cases: Cases, arrays: Arrays | None) -> Corrected:
 
 
 def needed_widening(forecast: Corrected, outcome: np.ndarray) -> np.ndarray:
-    """Return, for each case, the smallest factor on its band that would have made it contain `outcome`."""
+    """Return, for each forecast value, the smallest factor on its P10-P90 band that would cover `outcome`."""
     error = outcome - forecast.middle
     return np.where(
         error < 0, -error / np.maximum(forecast.below, 1e-9), error / np.maximum(forecast.above, 1e-9)

@@ -33,7 +33,10 @@ NETWORK_DAYS = 60
 
 
 class Fitted(NamedTuple):
-    """A trained correction's weights, and the mean absolute error on held-out days with and without it."""
+    """A trained forecast correction: its weights (`arrays`) and its mean absolute error on held-out days.
+
+    `untrained_error` is that of the uncorrected forecast.
+    """
 
     arrays: Arrays
     error: float
@@ -41,7 +44,7 @@ class Fitted(NamedTuple):
 
 
 class _Network(nn.Module):
-    """The trainable parameters of one correction network, which `corrector.forward` runs."""
+    """A small network that corrects a baseline forecast, predicting a change to add and a P10-P90 band."""
 
     def __init__(self, contexts: int, signals: int) -> None:
         super().__init__()
@@ -58,7 +61,11 @@ class _Network(nn.Module):
 
 
 def _loss(output: tuple[Tensor, Tensor], wanted: Tensor) -> Tensor:
-    """Return the Huber loss of the predicted change against `wanted`, plus the band's pinball loss."""
+    """Return the training loss of a forecast correction: Huber on the change, pinball on its P10 and P90.
+
+    `output` is the predicted change and the distances to P10 and P90. `wanted` is the change that would have
+    been right.
+    """
     change, halves = output
     missed = wanted - change.detach()
     outside = torch.stack([-missed, missed], -1) - halves
@@ -69,9 +76,10 @@ def _loss(output: tuple[Tensor, Tensor], wanted: Tensor) -> Tensor:
 
 
 def _ridge(cases: Cases, error: np.ndarray, fold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Fit a weighted ridge regression of the rule's `error` on the signals.
+    """Fit a weighted ridge regression of a baseline forecast's `error` on the features `cases.signals`.
 
-    Returns the gates fitted on all cases, and each case's change as predicted from the other folds.
+    `fold` is each row's cross-validation fold. Returns the coefficients fitted on all rows, and each row's
+    error as predicted from the other folds.
     """
     shape, unit = (cases.basis.shape[1], cases.signals.shape[1]), error.std() + 1e-9
     # Give less weight to cases with a wide band, and to those where the rule has a large error.
@@ -98,9 +106,10 @@ def _ridge(cases: Cases, error: np.ndarray, fold: np.ndarray) -> tuple[np.ndarra
 
 @one_thread()
 def fit_corrector(cases: Cases, outcome: np.ndarray, day: np.ndarray, deadline: Deadline) -> Fitted:
-    """Train a correction's networks and ridge regression on `cases`, cross-validated on blocks of days.
+    """Train networks and a ridge regression to move the baseline forecasts in `cases` towards `outcome`.
 
-    `cases`, `outcome` and `day` have one row per case. `day` must hold at least `MIN_DAYS` different days.
+    Returns their weights and their error, cross-validated on blocks of days. `cases`, `outcome` and `day`
+    have one row per forecast value. `day` must hold at least 15 different days.
     """
     error = outcome - cases.rule
     scales = {

@@ -23,20 +23,28 @@ STRETCH = 1.3
 
 
 class Default:
-    """The default model's training and prediction, as a `Method`."""
+    """Forecasts each station's wind speed and direction 1 to 12 hours ahead, by a few small neural networks.
+
+    Their inputs are the last day's measurements at the station, around it and at all stations, and the time.
+    The object holds no state: `fit` returns the weights that `predict` takes.
+    """
 
     validation_share = 0.15
 
     def fit(self, training: History, validation: History, deadline: "Deadline") -> Arrays:
-        """Train the ensemble until `deadline` at the latest, and return its weights and input scales."""
+        """Train the networks that forecast the stations' wind, and return their weights and input scales.
+
+        `validation` decides when to stop, and is then trained on too. Training ends by `deadline`.
+        """
         from vkpipeline.models.forecast.default_training import fit_members
 
         return fit_members(training, validation, deadline)
 
     def predict(self, weights: Arrays, history: History, issues: np.ndarray) -> Forecast:
-        """Forecast the mean of the ensemble's networks, with a band that is not yet calibrated.
+        """Forecast each station's wind as the mean of the trained networks, with an uncalibrated P10 and P90.
 
-        Computed in float64, so that the size of a batch does not change the result.
+        `issues` are the rows of `history` at which forecasts start. Computed in float64, so that the size of
+        a batch does not change the result.
         """
         features, stations = Features(history, weights), np.arange(len(history.station_id))
         stacked = {name: weights[name].astype(np.float64) for name in weights if name.startswith("members.")}
@@ -64,7 +72,11 @@ class Default:
 
 
 def _mean_output(members: list[Arrays], inputs: Inputs, stations: np.ndarray) -> np.ndarray:
-    """Return the networks' mean output: issues x stations x (wind channels, the band's halves) x leads."""
+    """Run each network in `members` on `inputs`, and return their mean: issues x stations x outputs x leads.
+
+    `stations` are the stations' indices. The outputs are the scaled speed, u and v if directions are known,
+    and the distances down to P10 and up to P90.
+    """
     outputs = (forward(member, inputs, stations, _silu, lambda values, _: values) for member in members)
     return np.mean([np.concatenate([wind, np.logaddexp(0, band)], axis=2) for wind, band in outputs], axis=0)
 

@@ -38,7 +38,10 @@ BAND_WEIGHT, VECTOR_WEIGHT, ANGLE_WEIGHT = 0.5, 0.25, 0.3
 
 
 class Network(nn.Module):
-    """The trainable parameters of one of the default model's networks, which `network.forward` runs."""
+    """One network of the ensemble that forecasts the stations' wind, as a torch module for training.
+
+    Calling it returns the loss, not the forecast.
+    """
 
     def __init__(self, example: Inputs, stations: int) -> None:
         super().__init__()
@@ -63,7 +66,11 @@ class Network(nn.Module):
             self.register_parameter(name, nn.Parameter(value))
 
     def forward(self, inputs: Inputs, stations: Tensor, outcome: Tensor) -> Tensor:
-        """Return the loss: the absolute errors of speed, u, v and direction, and the band's pinball loss."""
+        """Forecast from `inputs` for the stations with the indices `stations`, and return the training loss.
+
+        It adds the absolute errors of speed, u, v and direction against `outcome`, and the pinball loss of
+        the speed's P10 and P90.
+        """
         wind, band = forward(dict(self.named_parameters()), inputs, stations, functional.silu, self._drop)
         known, error = ~outcome.isnan(), outcome.nan_to_num() - wind
         absolute = error.abs() * known
@@ -94,7 +101,11 @@ class _Batches:
         self.outcome = channels[..., : self.features.wind.shape[2]].astype(np.float32)
 
     def cut(self, issues: np.ndarray, stations: np.ndarray, scales: Arrays) -> tuple[Inputs, Tensor, Tensor]:
-        """Return the arguments of `Network.forward` for `issues` and `stations`, standardised by `scales`."""
+        """Return one training batch as tensors: the inputs, the station indices and the wind to predict.
+
+        `issues` are the history's rows at which forecasts start, and `stations` its columns. `scales` holds
+        the means and deviations that standardise the inputs.
+        """
         inputs = standardised(self.features.inputs(issues, stations), scales)
         outcome = self.outcome[issues[:, None, None] + np.arange(LEADS), stations[:, None]].swapaxes(2, 3)
         outcome[~self.usable[issues[:, None], stations]] = np.nan
@@ -106,10 +117,10 @@ class _Batches:
 
 @one_thread()
 def fit_members(training: History, validation: History, deadline: Deadline) -> Arrays:
-    """Train the ensemble's networks, and return their stacked weights and the inputs' scales.
+    """Train the ensemble that forecasts the stations' wind. Return its stacked weights and input scales.
 
-    Each network trains on `training` first, then on both spans. Its weights after the first stage are kept
-    too, under the prefix `HELD_OUT`.
+    Each network trains on `training` first, then on `validation` too. Its weights after the first stage are
+    also kept, under the prefix "held_out.", so that it can be scored on `validation`.
     """
     layout, stations = describe(training), np.arange(len(training.station_id))
     whole = training.followed_by(validation)
@@ -159,7 +170,10 @@ def fit_members(training: History, validation: History, deadline: Deadline) -> A
 
 
 def _recipes(issues: int) -> tuple[Recipe, Recipe]:
-    """Return the recipes of the two training stages, for a training span with `issues` issues."""
+    """Return the hyperparameters of two stages: on the training period, then with the validation period too.
+
+    `issues` is the number of forecast start times in the training period.
+    """
     batches = -(-issues // RECIPE.batch_size)
     first = replace(RECIPE, epochs=int(np.clip(MAX_BATCHES // batches, 4, RECIPE.epochs)))
     return first, replace(RECIPE, epochs=REFRESHING_EPOCHS, averaging=min(RECIPE.averaging, 2 * batches))

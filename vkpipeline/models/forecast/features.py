@@ -30,7 +30,7 @@ UPWIND_SECTORS = 16
 
 
 class Inputs(NamedTuple):
-    """The input arrays of the default model's networks, for a batch of issues.
+    """The input arrays of the networks that forecast the stations' wind, for a batch of issue times.
 
     `own` is issues x stations x features, and `shared` is issues x features. `last` holds each station's
     newest speed, u and v, to which the network adds its predicted change.
@@ -42,9 +42,10 @@ class Inputs(NamedTuple):
 
 
 def describe(history: History) -> Arrays:
-    """Compute the layout that `Features` needs from a training `history`.
+    """Compute from a training `history` the constants that fix how the wind forecast's features are built.
 
-    It holds the stations' mean speeds, the spatial patterns, and which optional inputs are used.
+    They are the stations' mean speeds (`scale_ms`), the principal components of their wind (`patterns`),
+    whether direction, temperature and pressure are used (`has`), and whether the season is (`seasonal`).
     """
     optional = history.direction_deg, history.temperature_c, history.pressure_hpa
     layout = {
@@ -67,9 +68,11 @@ def wind_channels(history: History, scale_ms: np.ndarray) -> np.ndarray:
 
 
 class Features:
-    """A history's features, computed once for every hour. `inputs` cuts the networks' inputs from them.
+    """The inputs of the wind forecast networks, computed once for every hour of the stations' history.
 
-    An hour's features depend only on that hour and the day before it. `layout` comes from `describe`.
+    They cover the wind at, around and upwind of each station, the principal components of all stations, and
+    the time. An hour's features depend only on that hour and the day before it. `layout` holds the scales and
+    components fixed in training, as `describe` returns them.
     """
 
     def __init__(self, history: History, layout: Arrays, dtype: DTypeLike = np.float64) -> None:
@@ -97,7 +100,10 @@ class Features:
         self.clock = _clock(history, bool(layout["seasonal"][0])).astype(dtype)
 
     def inputs(self, issues: np.ndarray, stations: np.ndarray) -> Inputs:
-        """Return the networks' inputs for `issues` and the columns `stations`, from earlier hours only."""
+        """Return the networks' inputs for forecasts that start at the history's rows `issues`.
+
+        `stations` are the indices of the stations to forecast. Only hours before each start are used.
+        """
         newest, clock = (stations, issues[:, None] - 1), self.clock[issues]
         last = self.wind[newest]
         own = [
@@ -113,10 +119,10 @@ class Features:
 
 
 def _clock(history: History, seasonal: bool) -> np.ndarray:
-    """Return the time features for an issue at each row of `history`, and at the row after its last.
+    """Return the time features of a forecast that starts at each row of `history`, or just after its last.
 
-    They are the time of day, the season if `seasonal`, and the sun's height from 3 hours before the issue to
-    the last lead.
+    They are the time of day, the season if `seasonal`, and the sun's height from 3 hours before the start to
+    the last forecast hour.
     """
     issues, offsets = np.arange(len(history) + 1), np.arange(0, LEADS + 3, 2)
     days = days_since_2000(history.time(issues))
@@ -134,9 +140,10 @@ def _change(values: np.ndarray) -> np.ndarray:
 
 
 def _span_means(values: np.ndarray, issues: np.ndarray, stations: np.ndarray, edges: tuple) -> np.ndarray:
-    """Average `values` (stations x hours x channels) between `edges`, given in hours before each issue.
+    """Average `values` (stations x hours x channels) over spans of past hours, before each hour in `issues`.
 
-    Returns issues x stations x (spans * channels).
+    `edges` are the spans' limits in hours back, and `stations` selects the stations. Returns issues x
+    stations x (spans * channels).
     """
     lags = np.arange(edges[-1])
     averaging = np.array([((first <= lags) & (lags < end)) / (end - first) for first, end in pairwise(edges)])

@@ -27,7 +27,10 @@ class Guidance(NamedTuple):
         )
 
     def weather(self, points: Sites, hours: np.ndarray) -> Weather:
-        """Convert to a `Weather` at `points`, whose columns are all `hours` of each issue in turn."""
+        """Return this weather model wind as a `Weather` at `points`, without temperature or pressure.
+
+        `hours` holds the forecast hours as issue times x leads, and is flattened to the weather's columns.
+        """
         speed_ms, height_m, speed_10m_ms, direction_deg, _ = (part.reshape(len(part), -1) for part in self)
         unknown = np.full_like(speed_ms, np.nan)
         return Weather(
@@ -37,10 +40,11 @@ class Guidance(NamedTuple):
 
 @dataclass(frozen=True)
 class Runs:
-    """A weather model's runs as arrays, with one entry per row of `model_wind`, sorted by `known_at`.
+    """The wind forecasts of a weather model's runs, as arrays with one entry per run, point and valid `time`.
 
-    `point` indexes `points`. The rows of `values` are the speed, its height, the speed at 10 m, the
-    direction's east and north parts, and the speed's spread.
+    They are sorted by `known_at`, when the run became available. `point` indexes `points`. The rows of
+    `values` are the speed, its height, the speed at 10 m, the direction's east and north parts, and the
+    speed's spread.
     """
 
     points: Sites

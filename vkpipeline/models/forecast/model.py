@@ -36,9 +36,10 @@ FADING = 0.75
 
 
 class Method(Protocol):
-    """What each kind of station model provides: `fit` trains weights, and `predict` forecasts with them.
+    """The interface of an algorithm that forecasts the weather stations' wind from their past measurements.
 
-    `validation_share` is the share of the history, at its end, that is held out for validation.
+    `fit` trains weights, and `predict` forecasts with them. `validation_share` is the share of the history,
+    at its end, that is held out for validation.
     """
 
     @property
@@ -54,7 +55,7 @@ class TooLittleHistory(InputError):
 
 
 def method_of(name: str) -> Method:
-    """Return the implementation of the model `name`, which is one of `METHODS`."""
+    """Return the wind forecasting algorithm called `name`: "default", "bilstm" or "patchtst"."""
     if name == "default":
         return DEFAULT
     # These need torch, which takes seconds to import.
@@ -65,9 +66,11 @@ def method_of(name: str) -> Method:
 
 @dataclass(frozen=True)
 class ForecastModel:
-    """A model that forecasts the stations' wind, trained on the stations in `station_id`.
+    """A trained model that forecasts the weather stations' wind 1 to 12 hours ahead from their measurements.
 
-    `arrays` holds the weights, the stations' positions, and the band's `widths` and `coherence`.
+    `name` is its algorithm, and `station_id` the stations it was trained on. `arrays` holds the weights, the
+    stations' positions, the factors that calibrate the P10-P90 band (`widths`), and how the stations' errors
+    correlate by distance (`coherence`).
     """
 
     name: str
@@ -75,9 +78,9 @@ class ForecastModel:
     arrays: Arrays
 
     def forecast(self, history: History, issues: np.ndarray) -> Forecast:
-        """Forecast the wind at the stations of `history` for `issues`, which are row numbers of `history`.
+        """Forecast the wind at the stations of `history`, starting at each of its row numbers in `issues`.
 
-        An issue sees only the `LOOKBACK_HOURS` rows before it. A station that is new to the model follows its
+        A forecast sees only the 48 hours before its start. A station that is new to the model follows its
         nearest neighbour. A station that has been silent for a day gets NaN.
         """
         held = bands.widened(persistence.predict(history, issues), persistence.WIDTHS)
@@ -106,7 +109,7 @@ class ForecastModel:
         return replace(self, arrays=_held_out(self.arrays))
 
     def errors(self, history: History) -> Errors:
-        """Return the model's errors on an even sample of issues whose input and leads lie in `history`."""
+        """Forecast from evenly spaced start times in `history`, and return the errors summed by lead time."""
         issues = _sampled_issues(history)
         return Errors.of(self.forecast(history, issues), history, issues)
 
@@ -115,10 +118,10 @@ PERSISTENCE = ForecastModel("persistence", (), {"coherence": persistence.COHEREN
 
 
 def split(name: str, history: History) -> tuple[History, History]:
-    """Split `history` in time into training and validation spans for the model `name`.
+    """Split `history` in time into a training and a validation period, in the shares for algorithm `name`.
 
-    Only stations with enough data are kept. No window crosses the cut. Raises `TooLittleHistory` if there is
-    too little data.
+    Only stations with enough data are kept. No forecast's input or target hours cross the cut. Raises
+    `TooLittleHistory` if there is too little data.
     """
     measured = np.flatnonzero(~np.isnan(history.speed_ms).all(axis=1))
     if len(measured) < MIN_HOURS:
@@ -132,12 +135,19 @@ def split(name: str, history: History) -> tuple[History, History]:
 
 
 def fit(name: str, training: History, validation: History, deadline: "Deadline") -> ForecastModel:
-    """Train the model `name` until `deadline` at the latest, and fit its band to the validation span."""
+    """Train and return a model that forecasts the stations' wind, by the algorithm `name`.
+
+    Training ends by `deadline`. The forecast's P10-P90 band is then calibrated on `validation`.
+    """
     return calibrated(name, method_of(name).fit(training, validation, deadline), validation)
 
 
 def calibrated(name: str, weights: Arrays, validation: History) -> ForecastModel:
-    """Build a model from trained `weights`, fitting its band's widths and coherence to `validation`."""
+    """Build a wind forecast model from the `weights` of algorithm `name`, and calibrate its uncertainty.
+
+    Two things are fitted to its errors on `validation`: factors that make the P10-P90 band hold 80 % of the
+    measured speeds, and how the correlation of two stations' errors falls with their distance.
+    """
     issues = _sampled_issues(validation)
     raw = method_of(name).predict(_held_out(weights), validation, issues)
     reporting = ~np.isnan(persistence.predict(validation, issues).speed_ms)
@@ -161,11 +171,12 @@ def _sampled_issues(history: History) -> np.ndarray:
 def _from_neighbour(
     learnt: Forecast, known: History, new: History, held: Forecast, column: int, issues: np.ndarray
 ) -> list[np.ndarray]:
-    """Forecast a station that is new to the model from its nearest reporting neighbour.
+    """Forecast the station in `new`, unseen in training, from its nearest reporting neighbour.
 
-    The neighbour's forecast in `learnt` is scaled by the ratio of the two stations' speeds over the last day,
-    and their last difference is added, fading. `held` is the persistence forecast, in which the new station
-    has the position `column`. Returns speed, direction, P10 and P90, each as issues x leads.
+    `known` and `learnt` are the trained stations' history and forecast, and `issues` the rows at which
+    forecasts start. The neighbour's forecast is scaled by the ratio of the two stations' speeds over the last
+    day, and their last difference is added, fading. `held` is the persistence forecast, in which the new
+    station has the position `column`. Returns speed, direction, P10 and P90, each as issues x leads.
     """
     distance_km = bands.distances_km(
         *np.hstack([(new.latitude, new.longitude), (known.latitude, known.longitude)])

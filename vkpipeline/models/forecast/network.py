@@ -15,10 +15,12 @@ MAX_SIGMAS = 8
 def forward(
     weights: Mapping[str, Any], inputs: Inputs, stations: Any, activate: Callable, drop: Callable
 ) -> tuple[Any, Any]:
-    """Run the network: return the wind (speed, u, v), and the band's two halves before the softplus.
+    """Run one wind forecast network. Return the scaled wind (speed, u, v), and the speed's raw P10-P90 band.
 
-    Each is issues x stations x quantities x leads. `activate` is the activation function and `drop` applies
-    dropout. Written with operators only, so that torch trains the same code that numpy runs.
+    The band is the distances down to P10 and up to P90, before softplus. `stations` are the indices of the
+    stations in `inputs`. Each result is issue times x stations x quantities x leads. `activate` is the
+    activation function and `drop` applies dropout. Written with operators only, so that torch trains the same
+    code that numpy runs.
     """
 
     def dense(name: str, values: Any) -> Any:
@@ -40,7 +42,10 @@ def forward(
 
 
 def standardised(inputs: Inputs, weights: Arrays) -> Inputs:
-    """Return `inputs` as z-scores by the training period's mean and deviation, clipped to `MAX_SIGMAS`."""
+    """Return `inputs` as z-scores clipped to ±8, by the training means and deviations stored in `weights`.
+
+    `inputs.last`, the newest wind, is left as it is.
+    """
     own, shared = (
         ((values - weights[f"{name}_scale"][0]) / weights[f"{name}_scale"][1]).clip(-MAX_SIGMAS, MAX_SIGMAS)
         for name, values in (("own", inputs.own), ("shared", inputs.shared))

@@ -24,7 +24,8 @@ COHERENCE = np.array(
 def predict(history: History, issues: np.ndarray) -> Forecast:
     """Forecast the last measured wind for every lead; NaN for a station that has been silent for a day.
 
-    The band is only a shape. Scale it with `bands.widened` and `WIDTHS`.
+    `issues` are the rows of `history` at which forecasts start. P10 and P90 are uncalibrated: scale them with
+    `bands.widened` and `WIDTHS`.
     """
     speed_ms, direction_deg = (
         np.repeat(carry_forward(values)[0][issues - 1, :, None].astype(np.float64), LEADS, axis=2)

@@ -22,17 +22,22 @@ POINT_PREFIX = "model point "
 
 
 class PowerForecaster:
-    """Computes each turbine's forecast power (`power_kw`), and the bands that the wind's uncertainty causes.
+    """Turns a wind forecast into each turbine's power (`power_kw`), and its uncertainty into P10-P90 bands.
 
-    The columns of all arrays are the leads of one issue, then those of the next. The sites do not all err the
-    same way, so a turbine between them has a narrower band of wind than they have, and the region a narrower
-    one still. Each band is narrowed before it goes through the power curves.
+    The columns of all arrays are the leads of one issue time, then those of the next. The weather sites do
+    not all err the same way, so a turbine between them has a narrower band of wind than they have, and the
+    region a narrower one still. Each band is narrowed before it goes through the power curves.
     """
 
     def __init__(
         self, chain: Chain, coherence: np.ndarray, middle: Weather, edges_ms: list[np.ndarray], leads: int
     ) -> None:
-        """Run `chain` on the forecast weather `middle`. `edges_ms` holds the P10 and P90 of its speed."""
+        """Compute the turbines' wind and power from the forecast weather `middle`, by the model `chain`.
+
+        `edges_ms` holds the P10 and P90 of the weather's speed. `coherence` (2 x leads) gives share and
+        length_km of the correlation between two sites' errors, share * exp(-distance / length_km). `leads` is
+        the number of forecast hours per issue time.
+        """
         self.chain, self.weather, self.edges_ms = chain, middle, edges_ms
         self.coherence, self.leads = coherence, leads
         self.ground = chain.turbine_wind(middle)
@@ -42,7 +47,7 @@ class PowerForecaster:
     def turbine_halves_kw(self, columns: np.ndarray) -> list[np.ndarray]:
         """Return how far each turbine's P10 lies below its power, and its P90 above, as turbines x `columns`.
 
-        Only the wind's uncertainty is counted.
+        `columns` are indices of forecast hours. Only the wind's uncertainty is counted.
         """
         weather, factor = self.weather.take(columns), self._narrowings[0, columns]
         return _halves(
@@ -51,7 +56,10 @@ class PowerForecaster:
         )
 
     def region_half_mw(self, weight: np.ndarray) -> np.ndarray:
-        """Return, for each column, half the width of the band of the turbines' sum, weighted by `weight`."""
+        """Return half the width of the P10-P90 band of the region's power, for each issue time and lead.
+
+        `weight` is each turbine's factor in the region's sum. Only the wind's uncertainty is counted.
+        """
         edges = [
             total_mw(weight[:, None] * self._run(self.weather, edge_ms, self._narrowings[1]))
             for edge_ms in self.edges_ms
@@ -60,7 +68,10 @@ class PowerForecaster:
 
     @cached_property
     def _narrowings(self) -> np.ndarray:
-        """The factors that narrow the wind's band, as 2 x columns: for a typical turbine, and the region."""
+        """The wind's forecast error at a typical turbine, and over the region, relative to a weather site's.
+
+        It is 2 x forecast hours, and at most 1, as averaging over sites cancels a part of their errors.
+        """
         networks, network_of_issue = np.unique(
             ~np.isnan(self.weather.speed_ms[:, :: self.leads].T), axis=0, return_inverse=True
         )
@@ -70,7 +81,10 @@ class PowerForecaster:
         )
 
     def _run(self, weather: Weather, edge_ms: np.ndarray, factor: np.ndarray) -> np.ndarray:
-        """Return the turbines' power in kW with the speed moved `factor` of the way to `edge_ms`."""
+        """Return the turbines' power in kW, with the speed in `weather` moved towards its P10 or P90.
+
+        `edge_ms` is that quantile, and `factor` the share of the way to move in each hour.
+        """
         change_ms = np.nan_to_num(factor * (edge_ms - weather.speed_ms))
         if aloft := weather.aloft:
             level = 1 + change_ms.sum(axis=0) / np.maximum(np.nansum(weather.speed_ms, axis=0), 0.1)
@@ -95,9 +109,11 @@ def _halves(middle: np.ndarray, edges: list[np.ndarray]) -> list[np.ndarray]:
 
 
 def _narrowings(chain: Chain, coherence: np.ndarray, reporting: np.ndarray) -> np.ndarray:
-    """Return the factors that narrow the wind's band, as 2 x leads: for a typical turbine, and the region.
+    """Return the wind's forecast error at a typical turbine, and over the region, relative to a station's.
 
-    `reporting` is the mask of the sites that have a forecast.
+    The result is 2 x leads. `coherence` (2 x leads) gives share and length_km of the correlation between two
+    stations' errors, share * exp(-distance / length_km). `reporting` is the mask of the sites that have a
+    forecast.
     """
     if not reporting.any():
         return np.ones((2, LEADS))

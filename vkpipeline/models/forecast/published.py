@@ -76,7 +76,10 @@ class PatchTst(nn.Module):
 
 
 class _Windows:
-    """A history as tensors of hours x stations x channels, from which inputs and outcomes are cut."""
+    """The stations' wind as tensors of hours x stations x (z-score of speed, sine and cosine of direction).
+
+    A network's input hours and the hours that it is to predict are cut from them.
+    """
 
     def __init__(self, history: History, scale: np.ndarray) -> None:
         def channels(speed_ms: np.ndarray, direction_deg: np.ndarray) -> Tensor:
@@ -89,12 +92,18 @@ class _Windows:
         self.filled = channels(*filled).nan_to_num()
 
     def predict(self, network: nn.Module, pairs: Tensor) -> Tensor:
-        """Run `network` on the input hours of `pairs`, which holds an issue and a station in each row."""
+        """Return the forecast of `network` from the 24 hours before each start: pairs x leads x channels.
+
+        Each row of `pairs` holds the index of the first forecast hour, and that of a station.
+        """
         rows = pairs[:, :1] + torch.arange(-INPUT_HOURS, 0, device=pairs.device)
         return network(self.filled[rows, pairs[:, 1:]], pairs[:, 1])
 
     def outcome(self, pairs: Tensor) -> Tensor:
-        """Return the measured channels at the leads of each (issue, station) pair; NaN where missing."""
+        """Return the measured wind that forecasts should match, as pairs x leads x channels; NaN if missing.
+
+        Each row of `pairs` holds the index of the first forecast hour, and that of a station.
+        """
         return self.measured[pairs[:, :1] + torch.arange(LEADS, device=pairs.device), pairs[:, 1:]]
 
 
@@ -105,13 +114,16 @@ def _mse(predicted: Tensor, outcome: Tensor) -> Tensor:
 
 
 def _pairs(history: History) -> Tensor:
-    """Return all usable (issue, station) pairs of `history`, one per row."""
+    """Return the (hour, station) indices in `history` with enough data before and after to train on."""
     return torch.as_tensor(np.argwhere(usable(history)), device=device())
 
 
 @dataclass(frozen=True)
 class Published:
-    """A published network with its training settings, as a `Method`."""
+    """Trains and runs a network from the literature (BiLSTM or PatchTST) that forecasts a station's wind.
+
+    Each station is forecast 12 hours ahead from its own last 24. The fields are the training settings.
+    """
 
     network: type[BiLstm | PatchTst]
     recipe: Recipe
@@ -159,7 +171,10 @@ class Published:
 
     @torch.no_grad()
     def predict(self, weights: Arrays, history: History, issues: np.ndarray) -> Forecast:
-        """Forecast with the trained `weights`. The band is not yet calibrated."""
+        """Forecast each station's wind with the trained `weights`, with an uncalibrated P10 and P90.
+
+        `issues` are the rows of `history` at which forecasts start.
+        """
         stations, scale = len(history.station_id), weights["scale"]
         network = self.network(stations).to(device()).eval()
         network.load_state_dict({name: torch.tensor(weights[name]) for name in network.state_dict()})

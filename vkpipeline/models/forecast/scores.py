@@ -14,15 +14,18 @@ Scores = dict[str, float | None]
 class Errors:
     """A wind forecast's errors, summed for each lead, so that the sums of several periods can be added.
 
-    `sums` is 8 x leads. Its rows are, for the speed: cases, absolute error, squared error, absolute error of
-    persistence, and outcomes inside the band. For the direction: cases, error, and error of persistence.
+    `sums` is 8 x leads. Its rows are, for the speed: count, absolute error, squared error, absolute error of
+    persistence, and outcomes between P10 and P90. For the direction: count, error, and error of persistence.
     """
 
     sums: np.ndarray
 
     @classmethod
     def of(cls, forecast: Forecast, history: History, issues: np.ndarray) -> "Errors":
-        """Sum the errors of `forecast` against `history`, and those of persistence on the same cases."""
+        """Sum by lead the errors of `forecast` against `history`, and those of persistence in the same hours.
+
+        `issues` are the rows of `history` at which the forecasts start.
+        """
         speed_ms, direction_deg = (
             ahead(values, issues, forecast.speed_ms.shape[2])
             for values in (history.speed_ms, history.direction_deg)
@@ -40,7 +43,11 @@ class Errors:
         return cls(np.array([part.sum(axis=(0, 1), dtype=np.float64, where=used) for part, used in parts]))
 
     def scores(self, lead: int | None = None) -> Scores:
-        """Return the scores of one `lead`, counted from 1, or of all leads. A score without cases is None."""
+        """Return the wind forecast's scores by name, for one `lead` (counted from 1) or over all leads.
+
+        They are the count, the speed's MAE and RMSE, the direction's error, persistence's errors, the skill
+        against persistence and the coverage of the P10-P90 band. A score without data is None.
+        """
         sums = self.sums.sum(axis=1) if lead is None else self.sums[:, lead - 1]
         cases, absolute, squared, held, inside, turns, angle, held_angle = sums.tolist()
         return {

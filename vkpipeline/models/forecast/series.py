@@ -92,15 +92,18 @@ def carry_forward(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def ahead(values: np.ndarray, issues: np.ndarray, leads: int = LEADS) -> np.ndarray:
-    """Return `values` (hours x stations) in the forecast hours of each issue: issues x stations x leads."""
+    """Return `values` (hours x stations) in the `leads` hours from each row number in `issues` onwards.
+
+    The result is issues x stations x leads, like a forecast that starts at those rows.
+    """
     return values[issues[:, None] + np.arange(leads)].swapaxes(1, 2)
 
 
 def usable(history: History) -> np.ndarray:
-    """Return a mask of hours x stations that is true where an issue can be trained or scored on.
+    """Return a mask of hours x stations: true where a forecast starting then can be trained or scored on.
 
-    The issue's lookback and leads must lie inside `history`, and the station needs a measured speed both in
-    the input hours and in the leads.
+    The 48 hours before the start and the 12 forecast hours must lie inside `history`. The station needs a
+    measured speed both in the 24 hours before and in the forecast hours.
     """
     known = np.vstack([np.zeros((1, len(history.station_id)), np.int32), ~np.isnan(history.speed_ms)])
     counts, issues = known.cumsum(axis=0), np.arange(LOOKBACK_HOURS, len(history) - LEADS + 1)
@@ -112,7 +115,10 @@ def usable(history: History) -> np.ndarray:
 
 
 def spread_issues(history: History, most: int) -> np.ndarray:
-    """Return the row numbers of up to `most` usable issues, evenly spread and covering all times of day."""
+    """Return up to `most` row numbers of `history` at which to start forecasts for training or scoring.
+
+    They are evenly spread, cover all times of day, and have measurements before and after.
+    """
     issues = np.flatnonzero(usable(history).any(axis=1))
     step = max(1, -(-len(issues) // max(most, 1)))
     while np.gcd(step, 24) > 1:

@@ -36,9 +36,10 @@ class Dispatch:
 
 
 def run_battery(battery: Battery, surplus_kw: np.ndarray, step_s: float, *, start_full: bool) -> Dispatch:
-    """The charging power and stored energy in each step, from storing surpluses and covering deficits.
+    """Simulate a battery that stores surpluses and covers deficits. Return its power and charge by step.
 
-    Unless it starts full, the battery starts with the charge that it ends with, so it adds no energy.
+    `surplus_kw` is generation less load. Unless it starts full, the battery starts with the charge that it
+    ends with, so it adds no energy.
     """
     one_way = math.sqrt(battery.round_trip)
     limits = (step_s / 3600, float(battery.capacity_kwh), float(battery.power_kw), one_way)
@@ -54,9 +55,11 @@ def run_battery(battery: Battery, surplus_kw: np.ndarray, step_s: float, *, star
 def smallest_battery(
     surplus_kw: np.ndarray, step_s: float, round_trip: float, *, start_full: bool
 ) -> Battery | None:
-    """The battery with the least power that leaves nothing unserved, and the least capacity at that power.
+    """Return the battery with the least power that covers every deficit, and the least capacity for it.
 
-    None if the battery must end as it began and the surplus cannot pay for the deficit and the losses.
+    `surplus_kw` is generation less load in each step, and `round_trip` the efficiency. Unless `start_full`,
+    the battery must end as it began; the result is None if the surplus then cannot pay for the deficit and
+    the losses.
     """
     one_way, power_kw = math.sqrt(round_trip), max(0.0, -float(np.nanmin(surplus_kw)))
     if not start_full and _balance_kw(surplus_kw, power_kw, one_way) < 0:
@@ -101,7 +104,11 @@ def _inflow_kw(surplus_kw: float, power_kw: float, one_way: float) -> float:
 
 @compiled(nogil=True, error_model="numpy")
 def _balance_kw(surplus_kw: np.ndarray, power_kw: float, one_way: float) -> float:
-    """Return the net power into a battery of unlimited capacity, summed over all steps."""
+    """Return the net power into a battery of unlimited capacity, summed over all steps.
+
+    `surplus_kw` is generation less load, `power_kw` the battery's power limit, and `one_way` the efficiency
+    of charging or of discharging.
+    """
     total_kw = 0.0
     for offered_kw in surplus_kw:
         if not np.isnan(offered_kw):
@@ -113,7 +120,9 @@ def _balance_kw(surplus_kw: np.ndarray, power_kw: float, one_way: float) -> floa
 def _deepest_draw(surplus_kw: np.ndarray, power_kw: float, one_way: float, passes: int) -> float:
     """Return the deepest discharge of a battery that starts full, in kW times steps: the capacity it needs.
 
-    With `passes` = 2 it also finds a lull that runs from the period's end into its start.
+    `surplus_kw` is generation less load, `power_kw` the battery's power limit, and `one_way` the efficiency
+    of charging or of discharging. With `passes` = 2 it also finds a lull that runs from the period's end into
+    its start.
     """
     drawn = deepest = 0.0
     for _ in range(passes):
@@ -133,7 +142,11 @@ def _dispatch(
     power_kw: float,
     one_way: float,
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Run a battery from the charge `now_kwh`. Return power and charge by step, and the final charge."""
+    """Simulate a battery from the charge `now_kwh`. Return power and charge by step, and the final charge.
+
+    `surplus_kw` is generation less load, `power_kw` the battery's power limit, and `one_way` the efficiency
+    of charging or of discharging.
+    """
     charge_kw, stored_kwh = np.full(len(surplus_kw), np.nan), np.full(len(surplus_kw), np.nan)
     for step, offered_kw in enumerate(surplus_kw):
         if np.isnan(offered_kw):

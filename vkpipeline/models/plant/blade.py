@@ -24,7 +24,11 @@ _STALL = np.radians(16.0)
 
 @cache
 def torque_coefficients() -> np.ndarray:
-    """Torque coefficients Cq = Cp / lambda, as `RATIOS` x `PITCHES_DEG`. Swirl in the wake is neglected."""
+    """Return a generic rotor's torque coefficients Cq = Cp / lambda, by blade-element momentum theory.
+
+    Rows are tip-speed ratios from 0 to 20 (`RATIOS`), and columns pitches from 0 to 90 degrees
+    (`PITCHES_DEG`). Swirl in the wake is neglected.
+    """
     twist, solidity, tip_loss = _optimal_blade()
     along = RATIOS[:, None, None] * _RADII
     setting = twist + np.radians(PITCHES_DEG)[:, None]

@@ -23,11 +23,11 @@ def split_hours(hours: int) -> tuple[int, int]:
 
 
 def forecast(speed_ms: np.ndarray, validation_from: int, test_from: int, seed: int = 0) -> np.ndarray:
-    """Train the network on the start of `speed_ms`, and return its one-step forecasts in m/s for the rest.
+    """Train a small feed-forward network on hourly `speed_ms`, and return its one-hour-ahead forecasts.
 
-    Hours before `validation_from` train it, and those up to `test_from` decide when to stop. The result is as
-    long as `speed_ms`: NaN before `test_from`, in gaps, and where a lag is missing. Raises InputError if a
-    part has too few complete hours.
+    Its inputs are the last 24 hours. Hours before `validation_from` train it, and those up to `test_from`
+    decide when to stop. The result is as long as `speed_ms`: NaN before `test_from`, in gaps, and where a lag
+    is missing. Raises InputError if a part has too few complete hours.
     """
     padded = np.append(np.full(LAGS, np.nan), speed_ms).astype(np.float32)
     windows = sliding_window_view(padded, LAGS + 1)

@@ -66,7 +66,8 @@ def fit_hours(speed_ms: np.ndarray, mean_ms: np.ndarray, gust_ms: np.ndarray, st
 def _fit_mean(speed_ms: np.ndarray, mean_ms: float, arch: np.ndarray) -> None:
     """Scale one hour's speeds in place to the mean `mean_ms`.
 
-    The factor has the shape of `arch`, so it is 1 at both ends of the hour. Speeds stay positive.
+    `arch` weighs the scaling at each step: 1 in the middle of the hour and near 0 at its ends, so that no
+    jump appears there. Speeds stay positive.
     """
     for _ in range(50):
         lack = mean_ms * len(speed_ms) - speed_ms.sum(dtype=float)

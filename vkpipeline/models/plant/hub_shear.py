@@ -17,9 +17,10 @@ def hourly_exponents(
     hours: np.ndarray,
     place: tuple[float, float],
 ) -> np.ndarray:
-    """The power law's exponent in each hour at a latitude and longitude, by the default method.
+    """Return the wind shear exponent in each of `hours`, at `place` (latitude, longitude).
 
-    It is that between the two levels where `speed_10m_ms` is not NaN, and else follows sun and wind.
+    It comes from `speed_ms` at `height_m` and `speed_10m_ms`, if both are known and the height is above 20 m.
+    Otherwise it is modelled from the sun, the season and the speed.
     """
     shear = Shear(MethodSettings(), np.array(place[:1]), np.array(place[1:]), hours)
     modelled = shear.exponent(shear.down_to_10m(speed_ms[None], np.array([[height_m]])))[0]

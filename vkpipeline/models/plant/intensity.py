@@ -48,7 +48,9 @@ def from_gusts(
     """Each hour's mean, σ and gust at the hub, from its mean and gust at `height_m`.
 
     The intensity is TI = (gust / mean - 1) / peak factor. By the log law, 1 / TI grows by ln(hub / height).
-    An hour without a gust above its mean gets the record's usual spread, or else that of open land.
+    An hour without a gust above its mean gets the record's usual spread, or else that of open land. `shear`
+    is the power law's exponent. `published` follows the literature's procedure: Ishizaki's peak factor, all
+    variance as turbulence, and no gust in the result.
     """
     peak_factor = PUBLISHED_PEAK_FACTOR if published else PEAK_FACTOR
     sigma_ms = np.where(gust_ms > speed_ms, gust_ms - speed_ms, np.nan) / peak_factor

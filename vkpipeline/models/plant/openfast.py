@@ -38,7 +38,11 @@ def write_bts(path: Path, field_ms: np.ndarray, step_s: float, hub_height_m: flo
 
 
 def write_uniform(path: Path, hub_ms: np.ndarray, step_s: float, hub_height_m: float, shear: float) -> None:
-    """Write a uniform wind file from components x times. Its direction turns clockwise, seen from above."""
+    """Write a uniform wind file (.wnd) for OpenFAST's InflowWind.
+
+    `hub_ms` is (along, lateral, vertical) x times, and `shear` the power law's exponent. The file's direction
+    turns clockwise, seen from above.
+    """
     along, lateral, vertical = hub_ms
     columns = np.zeros((len(along), 8))
     columns[:, 0] = np.arange(len(along)) * step_s

@@ -36,7 +36,11 @@ _MATRIX_VALUES = 1_000_000
 
 
 class _Block(NamedTuple):
-    """One hour's stretch of the series with its overlaps, and the weights that fade it in and out."""
+    """One hour of simulated wind plus its overlap with the hours beside it, which are cross-faded.
+
+    `span` is its place in the whole series, and `weight` fades it in and out. `drift_ms` is the speed at
+    which eddies pass.
+    """
 
     hour: int
     drift_ms: float
@@ -75,7 +79,10 @@ class Profile:
         return curves.parabolas(curves.Knots(start, middle, end), self._steps).clip(0)
 
     def cross_ms(self, component: int) -> np.ndarray:
-        """Hours x steps: the LATERAL (to the left, looking downwind) or VERTICAL wind at the hub."""
+        """Return the simulated crosswind at the hub, as hours x steps.
+
+        `component` is LATERAL (positive to the left, looking downwind) or VERTICAL.
+        """
         return self._turbulence(component)
 
     def rotor_effective_ms(self, diameter_m: float) -> np.ndarray:
@@ -133,9 +140,10 @@ class Profile:
 
     @cached_property
     def _sigmas_ms(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each hour's standard deviation of the mesoscale band, and that of the turbulence.
+        """Each hour's standard deviation of the mesoscale (slow) fluctuations, and that of the turbulence.
 
-        The variance of the hour's own trend counts towards the slow share, and so reduces the mesoscale band.
+        The share `hours.slow_share` of the variance is slow. The hour's own trend uses up a part of that
+        share, and the mesoscale gets the rest.
         """
         variance = np.minimum(self.hours.sigma_ms, _MOST_INTENSITY * self.hours.speed_ms) ** 2
         if not (share := self.hours.slow_share):
@@ -150,7 +158,10 @@ class Profile:
 
     @cached_property
     def _slow_ms(self) -> np.ndarray:
-        """The slow part of the wind, shared by the whole rotor: the smooth curve plus the mesoscale band."""
+        """The speed without turbulence, which the whole rotor shares, as hours x steps.
+
+        It is a smooth curve through the hourly means, plus random mesoscale fluctuations.
+        """
         band = spectra.mesoscale(self._frequency_hz, 1.0) * (self._frequency_hz < 1 / _SHORTEST_MESOSCALE_S)
         swing = self._blended("Mesoscale", lambda block: self._series(self._white(block, _MESOSCALE), band))
         return positive(self.interpolated_ms, curves.without_mean(swing * self._level(self._sigmas_ms[0])))
@@ -213,19 +224,21 @@ class Profile:
         return spectra.coherence(self._frequency_hz[at], distance_m, block.drift_ms, 12, 8.1 * self._scale_m)
 
     def _following_hub(self, block: _Block, coherence: np.ndarray) -> np.ndarray:
-        """Return the part of the turbulence at other points that follows the hub's, given their `coherence`.
+        """Return the part of the turbulence at other points that is coherent with the hub's, in m/s by step.
 
-        It uses the hub's final series, so a fitted gust reaches the rotor too.
+        `block` is the hour to compute, and `coherence` the points' coherence with the hub by frequency. It
+        uses the hub's final series, so a fitted gust reaches the rotor too.
         """
         swing_ms = self.speed_ms.reshape(-1)[block.span] - self._slow_ms.reshape(-1)[block.span]
         hub = fft.rfft(swing_ms * block.weight, self._samples)
         return fft.irfft(hub * coherence.astype(np.float32), self._samples)[..., : len(block.weight)]
 
     def _unexplained(self, block: _Block, white: np.ndarray, places_m: np.ndarray, hub: int) -> np.ndarray:
-        """Make the grid's Fourier coefficients `white` coherent, leaving out the part that follows the hub.
+        """Return Fourier coefficients for the part of a grid's turbulence that is independent of the hub's.
 
-        With the hub ordered first, that part is the first column of the Cholesky factor. `white` is changed
-        in place and returned.
+        `white` (points x frequencies) is white noise, and is made coherent between points in place, for the
+        hour `block`. `places_m` are the points as lateral + i vertical, and `hub` is the hub's index. With
+        the hub ordered first, the part left out is the first column of the Cholesky factor.
         """
         order = np.roll(np.arange(len(places_m)), -hub)
         distance_m = np.abs(places_m[order, None] - places_m[order])[..., None]
@@ -245,9 +258,10 @@ _DISC_DECAYS = np.append(0, np.geomspace(1e-3, 1e4, 400))
 
 @cache
 def _disc_coherences() -> tuple[np.ndarray, np.ndarray]:
-    """Tabulate a disc's mean coherence at `_DISC_DECAYS`: with its centre, and between any two points.
+    """Tabulate the wind's mean coherence over a rotor disc: with its centre, and between any two points.
 
-    The coherence of two points is exp(-decay x distance / diameter).
+    The coherence of two points is exp(-decay x distance / diameter). Each table has one value per decay in
+    `_DISC_DECAYS`, from 0 to 10,000.
     """
     share = np.geomspace(1e-6, 1, 600)
     between = 16 / np.pi * share * (np.arccos(share) - share * np.sqrt(1 - share**2))

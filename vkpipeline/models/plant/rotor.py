@@ -27,9 +27,9 @@ _WIND_STEP_MS, _SHARE_STEP = float(SPEEDS_MS[1]), float(SPEED_SHARES[1])
 
 @dataclass(frozen=True)
 class Operation:
-    """The result of `run_turbine`: one value per step (NaN in a gap), and counts of starts and storm stops.
+    """A simulated turbine's power, rotor speed and pitch by step, and its counts of starts and storm stops.
 
-    Powers are means over each step. Rotor speed and pitch hold at its end.
+    Powers are means over each step. Rotor speed and pitch hold at its end. Gaps are NaN.
     """
 
     power_kw: np.ndarray
@@ -41,10 +41,11 @@ class Operation:
 
 
 def run_turbine(turbine: Turbine, wind_ms: np.ndarray, step_s: float, generator_type: int = 4) -> Operation:
-    """Power, rotor speed and pitch in each step of the rotor-effective wind.
+    """Simulate a turbine in the rotor-effective `wind_ms`. Return its power, rotor speed and pitch by step.
 
-    Integrates J dw/dt = aerodynamic torque - generator torque. It begins in the steady state of the first
-    speed, and does so again after each gap (NaN).
+    `generator_type` is 3 (doubly fed) or 4 (full converter). Integrates J dw/dt = aerodynamic torque -
+    generator torque. It begins in the steady state of the first speed, and does so again after each gap
+    (NaN).
     """
     drive = DRIVES[generator_type]
     tables = design(turbine, drive)
@@ -92,7 +93,11 @@ def _steady(turbine: Design, wind_ms: float) -> tuple[int, float, float]:
 
 @compiled(error_model="numpy", inline="always")
 def _supervise(state: int, now_ms: float, fast_ms: float, slow_ms: float, low: float, high: float) -> int:
-    """Return the next operating state, from the wind now, its two means, the cut-in and the cut-out."""
+    """Return the turbine's next operating state: running, becalmed or stopped for a storm.
+
+    `now_ms` is the present wind, `fast_ms` its 1-minute and `slow_ms` its 10-minute mean. `low` and `high`
+    are the cut-in and cut-out speeds.
+    """
     if slow_ms > high + 1e-4 or now_ms > GUST_TRIP * high:
         return _STORM
     if state == _STORM:
@@ -108,7 +113,9 @@ def _pitch_demand(
 ) -> tuple[float, float]:
     """Run one step of the PI controller of the rotor speed. Return the demanded pitch and the new integral.
 
-    The gain falls as the pitch grows, because each degree then sheds more torque.
+    `error` is the speed's excess over its set point, as a share of rated speed. `least_deg` is the lowest
+    pitch allowed, and `run_up_s` twice the inertia constant. The gain falls as the pitch grows, because each
+    degree then sheds more torque.
     """
     gain = run_up_s / (0.08 * (1 + pitch_deg / 6))
     integral = min(max(integral + gain * _PITCH_LOOP_RAD_S**2 * error * dt, least_deg), FEATHERED_DEG)
@@ -120,9 +127,10 @@ def _pitch_demand(
 def _integrate(
     turbine: Design, wind: np.ndarray, step_s: float, substeps: int
 ) -> tuple[np.ndarray, int, int]:
-    """Step the turbine through time. Return the four series of `Operation` as rows, starts and storm stops.
+    """Simulate the turbine in `wind` (m/s), with `substeps` integration steps for each value.
 
-    Powers and rotor speed are shares of their rated values.
+    Returns an array of 4 x steps (electrical power, shaft power, rotor speed, pitch in degrees), and the
+    numbers of starts and storm stops. Powers and rotor speed are shares of their rated values.
     """
     series = np.full((4, len(wind)), np.nan, np.float32)
     coefficients, generator_power = turbine.torque_coefficients, turbine.generator_power

@@ -76,9 +76,10 @@ PUBLISHED_STACK = Stack(
 
 @dataclass(frozen=True)
 class Electrolysis:
-    """The result of `run_stack`: one value per step (NaN in a gap), and the number of starts.
+    """A simulated electrolyser's power, current, hydrogen and heat by step, and its number of starts.
 
-    Values are means over the step, except the hydrogen made in it and the temperature at its end.
+    Values are means over the step, except the hydrogen made in it and the temperature at its end. Gaps are
+    NaN.
     """
 
     used_kw: np.ndarray
@@ -91,9 +92,10 @@ class Electrolysis:
 
 
 def run_stack(stack: Stack, available_kw: np.ndarray, step_s: float) -> Electrolysis:
-    """Power used, hydrogen made and temperature in each step. Hydrogen follows Faraday's law, I t / (2 F).
+    """Simulate an electrolyser on `available_kw`. Return power used, hydrogen made and temperature by step.
 
-    The stack begins cold and off. After a gap (NaN) it goes on as it was.
+    Hydrogen follows Faraday's law, I t / (2 F). The stack begins cold and off. After a gap (NaN) it goes on
+    as it was.
     """
     substeps = math.ceil(step_s / _LONGEST_STEP_S)
     series, starts = _integrate(stack, np.asarray(available_kw, float), step_s / substeps, substeps)
@@ -133,7 +135,11 @@ def _operating_point(stack: Stack, w_cm2: float, temperature_k: float, volts: fl
 
 @compiled(nogil=True, error_model="numpy")
 def _integrate(stack: Stack, available: np.ndarray, dt: float, substeps: int) -> tuple[np.ndarray, int]:
-    """Step the stack through time. Return the six series of `Electrolysis` as rows, and the starts."""
+    """Simulate the electrolyser on the power `available` (kW), in `substeps` steps of `dt` seconds per value.
+
+    Returns an array of 6 x values, and the number of starts. The rows are power used, current density,
+    hydrogen made, heat removed, share of the time idle, and temperature.
+    """
     series = np.zeros((6, len(available)))
     auxiliary_kw, ramp_kw = stack.auxiliary_share * stack.rated_kw, stack.ramp_share_s * stack.rated_kw * dt
     temperature_k, volts, used_kw, wait_s, on, starts = stack.ambient_k, 1.8, 0.0, 0.0, False, 0

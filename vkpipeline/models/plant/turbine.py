@@ -45,14 +45,17 @@ class Turbine:
 
     @classmethod
     def generic(cls, rated_kw: float, rotor_diameter_m: float) -> "Turbine":
-        """A turbine on the parametric curve. Its knee is sharp, as the turbulence is simulated here."""
+        """Build a turbine with a generic power curve for this rating and rotor.
+
+        The curve's knee is not rounded for turbulence, as the simulated wind already contains it.
+        """
         specific = specific_power_w_m2(rated_kw, rotor_diameter_m)
         shares = parametric_curves(specific, FITTED._replace(speed_spread=0))[0]
         return cls(rated_kw * shares, rotor_diameter_m)
 
     @classmethod
     def published(cls) -> "Turbine":
-        """The turbine of the hydrogen study's `published` preset: 100 kW from 10 m/s, starting at 2.5 m/s.
+        """Return the turbine of the reproduced wind-to-hydrogen paper: 100 kW from 10 m/s, cut-in 2.5 m/s.
 
         The paper states no cut-out, so the usual 25 m/s is used.
         """
@@ -101,7 +104,10 @@ class Design(NamedTuple):
 
 
 def design(turbine: Turbine, drive: Drive) -> Design:
-    """The controller's tables: the generic rotor, scaled so that its steady state lies on the power curve."""
+    """Compute the rotor's and the controller's tables for simulating `turbine` with the generator `drive`.
+
+    A generic rotor's torque is scaled so that the steady state lies on the turbine's power curve.
+    """
     share = turbine.curve_kw / turbine.rated_kw
     first, last = np.flatnonzero(share)[[0, -1]]
     full = int(np.argmax(share >= 0.995))

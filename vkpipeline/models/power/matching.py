@@ -44,10 +44,11 @@ class _Design(NamedTuple):
 
 
 def assign_curves(turbines: pl.DataFrame, library: Sequence[Curve]) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Add `curve_id` and `curve_source` to a completed fleet, and return it with the curves in use.
+    """Choose each turbine's power curve. Return `turbines` with curve_id and curve_source, and the curves.
 
-    The curves come as `curve_id, speed_ms, power_fraction` on `SPEEDS_MS`. A turbine's power is
-    `rated_kw * power_fraction`. Own curves are tried first, then windpowerlib's, then the parametric one.
+    Every turbine needs a rotor diameter. The curves come as `curve_id, speed_ms, power_fraction` on
+    `SPEEDS_MS`. A turbine's power is `rated_kw * power_fraction`. The user's own curves in `library` are
+    tried first, then windpowerlib's, then a generic one for the rating per swept area.
     """
     flagged = turbines if "rotor_imputed" in turbines else turbines.with_columns(rotor_imputed=False)
     designs = [_Design(*row) for row in flagged.select(_Design._fields).iter_rows()]
@@ -189,7 +190,11 @@ def _same_maker(design: _Design, curve: Curve) -> bool:
 
 @lru_cache(maxsize=4096)
 def _maker(manufacturer: str | None, model: str | None) -> str | None:
-    """The product line, from the maker's name or, failing that, from a model such as "Vestas V90"."""
+    """Return one lower-case name for a turbine's maker under all its company names, or None if unknown.
+
+    REpower gives "senvion", for example. Without a `manufacturer`, it is looked for in a `model` such as
+    "Vestas V90".
+    """
     stated = _compact(manufacturer) not in _NO_MAKER
     text = ((manufacturer if stated else model) or "").lower()
     for maker, spellings in _MAKERS.items():

@@ -13,9 +13,10 @@ _NORMAL_QUANTILES = ndtri((np.arange(41) + 0.5) / 41)
 
 
 class Shape(NamedTuple):
-    """The parameters of the parametric power curve; see `parametric_curves`.
+    """The parameters of a generic power curve: Cp, an idle loss as a share of the rating, and a speed spread.
 
-    The defaults are fitted to windpowerlib's curves by `python -m benchmarks.models.curves`.
+    `speed_spread` is the wind's relative standard deviation, which rounds the curve's knee. The defaults are
+    fitted to windpowerlib's curves by `python -m benchmarks.models.curves`.
     """
 
     power_coefficient: float = 0.451

@@ -37,14 +37,17 @@ SECTOR_DEG = 6
 
 @dataclass
 class Wakes:
-    """The wakes that all of `layout` casts on its turbines at the positions `targets`."""
+    """Computes and caches the wake losses of the turbines at the indices `targets` of the fleet `layout`.
+
+    All turbines of `layout` cast wakes, whether they are targets or not.
+    """
 
     layout: Fleet
     targets: np.ndarray | slice = field(default_factory=lambda: slice(None))
     _tables: dict[bytes, np.ndarray] = field(default_factory=dict)
 
     def take(self, rows: np.ndarray) -> "Wakes":
-        """The wakes on some of the targets, still cast by the whole layout."""
+        """Return the wake model for the subset `rows` of its turbines. The whole fleet still casts wakes."""
         return Wakes(self.layout, np.arange(len(self.layout))[self.targets][rows], self._tables)
 
     def deficits(self, hours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -69,20 +72,22 @@ def waked_speed_ms(
     induction: np.ndarray,
     curve_index: np.ndarray,
 ) -> np.ndarray:
-    """The speed behind the neighbours, u (1 - induction(u) deficit(direction)), as turbines x hours.
+    """Return the hub speed after wake losses, u (1 - induction(u) deficit(direction)), as turbines x hours.
 
-    `deficits` and `layout` come from `Wakes.deficits`, and `induction` from `relative_induction`.
+    `deficits` is the share of speed lost at full thrust, as turbines x layouts x sectors, and `layout` is
+    each hour's index of the set of operating turbines. `induction` (curves x `SPEEDS_MS`) is the axial
+    induction relative to full thrust, and `curve_index` each turbine's row in it.
     """
     thrust = curve_power_kw(speed_ms, induction, curve_index, np.ones(len(speed_ms)))
     return speed_ms * (1 - thrust * at_direction(deficits, layout, direction_deg))
 
 
 def deficit_table(fleet: Fleet, standing: np.ndarray) -> np.ndarray:
-    """Return the share of speed that each turbine loses to the `standing` ones, by direction, at full thrust.
+    """Return the share of speed that each turbine loses to wakes, by wind direction, at full thrust.
 
-    The table is turbines x sectors, in the layout of `sectors.closed`. One wake takes (1 - sqrt(1 - Ct)) (R /
-    (R + k x))² times the share of the rotor that it covers, at a distance x behind a rotor of radius R. Wakes
-    add as a root sum of squares.
+    `standing` is the mask of the turbines that cast wakes. The table is turbines x sectors, followed by north
+    again and the mean of all sectors. One wake takes (1 - sqrt(1 - Ct)) (R / (R + k x))² times the share of
+    the rotor that it covers, at a distance x behind a rotor of radius R. Wakes add as a root sum of squares.
     """
     points, at_sea = cartesian_km(fleet.latitude, fleet.longitude), np.flatnonzero(fleet.offshore)
     pairs = cKDTree(points).query_pairs(REACH_KM, output_type="ndarray")
@@ -154,7 +159,7 @@ def _covered_share(rotor_m: float, wake_m: float, offset_m: float) -> float:
 
 
 def relative_induction(curves: np.ndarray) -> np.ndarray:
-    """Curves x `SPEEDS_MS`: the axial induction a, as a share of `FULL_INDUCTION`.
+    """Estimate from power curves (curves x `SPEEDS_MS`) the axial induction a, relative to that at Ct = 0.8.
 
     Curves come without thrust. It is taken as full up to the best power coefficient; beyond that it follows
     from the falling coefficient of an actuator disc, Cp = 4 a (1 - a)².

@@ -11,7 +11,10 @@ from vkpipeline.models.terrain.state import EPSILON, PRESSURE, TURBULENCE, VELOC
 
 
 class Boundaries:
-    """Applies the boundary conditions. `surroundings` is the state that the flow has outside the domain."""
+    """Sets a flow's boundary conditions at inlet, outlet, sides, lid and ground, through the ghost cells.
+
+    `surroundings` holds the velocity, pressure, k and epsilon that the flow has outside the domain.
+    """
 
     def __init__(self, mesh: Mesh, surroundings: np.ndarray) -> None:
         self.mesh = mesh
@@ -21,7 +24,10 @@ class Boundaries:
         self._outlet_pressure = outside[PRESSURE, -1].copy()
 
     def apply(self, state: np.ndarray) -> None:
-        """Set the ghost cells of `state` in place."""
+        """Impose the boundary conditions in place, on the ghost cells around the mesh.
+
+        `state` is (u, v, w, pressure, k, epsilon) x cells.
+        """
         cube = self.mesh.cube(state)
         cube[:, 0], cube[..., -1] = self._inlet, self._lid
         cube[:, -1] = cube[:, -2]

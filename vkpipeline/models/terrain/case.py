@@ -53,11 +53,18 @@ class Case:
         return Points.mast(self.mast_m, self.profile.height_m) if self.mast_m else None
 
     def domain(self, *, inner: bool, cells: int) -> Domain:
-        """Return the planned domain, at the finest resolution that has at most `cells` cells."""
+        """Return the flow domain around the points, at the finest resolution with at most `cells` cells.
+
+        It reaches out to undisturbed wind or, if `inner`, only about two hill lengths beyond the points.
+        """
         return self.plan(inner=inner).within(cells)
 
     def plan(self, *, inner: bool = False) -> Domain:
-        """The domain around the points and the mast, facing the wind at the points' median height."""
+        """The domain around the points and the mast, facing the wind at the points' median height.
+
+        It reaches out to undisturbed wind or, if `inner`, only about two hill lengths beyond the points. Its
+        resolution is not yet limited to a budget of cells.
+        """
         points = self.points.joined(self.mast) if self.mast else self.points
         direction_deg = float(self.profile.direction_at(np.median(self.points.height_m)))
         return plan_domain(self.terrain, points, direction_deg, self.profile.roughness_m, inner=inner)
@@ -114,6 +121,8 @@ def _refine(case: Case, domain: Domain, outer: Flow | None, advance: Callable[[f
     """Solve on ever finer grids of `domain`, each starting from the last, and return the finest flow.
 
     With a mast, the inflow is corrected on each grid until the solved wind there matches the measured.
+    `outer` is a flow on a larger domain that sets the boundary values, and `advance` receives increments of
+    progress.
     """
     grids = [domain.grid()]
     while grids[0].cells > _COARSEST_CELLS:
@@ -151,6 +160,8 @@ def _solve_steadily(
     """Solve the flow on one grid, and fall back to a log-law inflow if `inflow` gives no steady flow.
 
     A profile from very stable air may have no steady neutral flow. The result is then marked `by_log_law`.
+    `start` is a first guess, `outer` a flow on a larger domain that sets the boundary values, and `watch`
+    receives each iteration's largest residual.
     """
     run = partial(solve, grid, outer=outer, most_iterations=most_iterations, watch=watch)
     if len(inflow.height_m) == 1:

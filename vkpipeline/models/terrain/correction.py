@@ -18,7 +18,10 @@ class Correction:
 
 
 def correct(solved_ms: np.ndarray, measured_ms: np.ndarray) -> Correction:
-    """The least-squares line and each point's corrected speed. `measured_ms` is NaN where unmeasured."""
+    """Fit measured = gain x solved + offset over the points, and return the line and the corrected speeds.
+
+    `solved_ms` are the flow model's speeds, and `measured_ms` is NaN where a point has no measurement.
+    """
     known = np.flatnonzero(~np.isnan(measured_ms))
     gain, offset_ms = _line(solved_ms[known], measured_ms[known])
     speed_ms = gain * solved_ms + offset_ms

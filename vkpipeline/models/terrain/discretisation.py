@@ -27,7 +27,11 @@ class Transport:
         self._pivot, self._across = np.zeros((2, mesh.size))
 
     def couple(self, flux: np.ndarray, viscosity: np.ndarray, share: float, faces: tuple[Faces, ...]) -> None:
-        """Set the neighbours' coefficients, for these fluxes and a diffusivity of `share` x viscosity."""
+        """Set the coefficients that link each cell to its neighbours: upwind convection plus diffusion.
+
+        `flux` is the volume flux through the faces, as 3 directions x cells. The diffusivity is `share` x
+        `viscosity`.
+        """
         for axis, (face, plain) in enumerate(zip(faces, self.mesh.faces, strict=True)):
             geometry = (face.stride, plain.weight, face.conductance)
             kernels.couple(flux[axis], viscosity, share, *geometry, self.lower[axis], self.upper[axis])
@@ -35,7 +39,11 @@ class Transport:
     def add_explicit(
         self, field: np.ndarray, flux: np.ndarray, faces: tuple[Faces, ...], source: np.ndarray, bounded: bool
     ) -> None:
-        """Add higher-order convection, and the diffusion in `self.skew`, to `source`."""
+        """Add the explicit terms of the transport of `field` to `source`, in place.
+
+        They are higher-order convection by the face fluxes `flux`, with van Leer's limiter if `bounded`, and
+        the non-orthogonal diffusion, which must already be in `self.skew`.
+        """
         along, left, up = self.mesh.cube(self.skew)
         along[0], along[-1], left[:, 0], left[:, -1] = along[1], along[-2], left[:, 1], left[:, -2]
         up[..., 0], up[..., -1] = 0, 0
@@ -45,14 +53,14 @@ class Transport:
             kernels.subtract_outflow(self._across, face.stride, source)
 
     def residual(self, field: np.ndarray, sink: np.ndarray, source: np.ndarray) -> np.ndarray:
-        """Each cell's imbalance: transport + source - sink x field. Zero in the ghosts."""
+        """Return each cell's imbalance: convection + diffusion + source - sink x field; 0 in ghost cells."""
         out = np.zeros_like(field)
         kernels.imbalance(self.lower, self.upper, sink, source, field, *self.strides, out)
         out *= self.inside
         return out
 
     def factorise(self, own: np.ndarray) -> None:
-        """Factorise the system of each column of cells, as the method `change` needs it.
+        """Factorise each vertical column's tridiagonal system, for the Gauss-Seidel sweeps that follow.
 
         `own` is what the diagonal holds beyond the sum of the neighbours' coefficients.
         """

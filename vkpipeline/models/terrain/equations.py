@@ -23,10 +23,10 @@ _INERTIA = 0.5
 
 
 class Equations:
-    """The discretised flow equations on one mesh. Each call of `iterate` advances `state` in place.
+    """The discretised steady RANS equations with k-epsilon turbulence on one mesh, solved by SIMPLEC.
 
-    `holding` (state rows x levels) is an extra source per volume, which keeps the inflow steady over flat
-    ground.
+    Each call of `iterate` advances `state`, (u, v, w, pressure, k, epsilon) x cells, in place. `holding`
+    (those 6 x levels) is an extra source per volume, which keeps the inflow steady over flat ground.
     """
 
     def __init__(
@@ -79,7 +79,10 @@ class Equations:
         return residuals
 
     def imbalances(self) -> np.ndarray:
-        """Return each cell's residual for each row of the state (0 for pressure), without advancing."""
+        """Return the flow equations' residuals as (u, v, w, pressure, k, epsilon) x cells, without iterating.
+
+        The row for pressure is 0.
+        """
         found = np.zeros_like(self.state)
         found[VELOCITY] = list(self._momentum_balances())
         for row, residual, _ in self._turbulence_balances():
@@ -87,7 +90,10 @@ class Equations:
         return found
 
     def conserve_mass(self, reduction: float) -> float:
-        """Correct only the fluxes to conserve mass. Return the imbalance left, as a share of the inflow."""
+        """Correct only the face fluxes to conserve mass. Return the imbalance left, as a share of the inflow.
+
+        The solver aims to cut the imbalance to the share `reduction` of what it was.
+        """
         self._projection.correct(self.flux, self._projection.surplus(self.flux), reduction, 60)
         inflow = self.mesh.cube(self.flux)[0, 0].sum()
         return float(np.abs(self._projection.surplus(self.flux)).sum() / inflow)
@@ -148,9 +154,10 @@ class Equations:
         return self._mean(surplus, self._throughput)
 
     def _turbulence_balances(self) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-        """Yield (row, residual, sink) for k and then for epsilon.
+        """Assemble the k and then the epsilon equation, and yield (row in `state`, residual, sink) for each.
 
-        At each yield, `_transport` holds the coefficients of that row.
+        The sink is each cell's implicit loss coefficient. At each yield, `_transport` holds the coefficients
+        of that equation.
         """
         mesh, transport = self.mesh, self._transport
         production = self._turbulence.production(self.state, self._viscosity, self._strain)

@@ -60,9 +60,9 @@ class Wind:
 class Flow:
     """A solved flow on a grid, stored as its deviation from the undisturbed `inflow`.
 
-    `deviation` has the six rows of a state (see the module `state`) for each cell. `nodes` are the cells'
-    coordinates on each axis. If `by_log_law`, the deviation was solved for a logarithmic inflow, because the
-    given inflow has no steady flow.
+    `deviation` has six values for each cell: scaled differences of u, v, w and pressure, and log ratios of k
+    and epsilon. `nodes` are the cells' coordinates on each axis. If `by_log_law`, the deviation was solved
+    for a logarithmic inflow, because the given inflow has no steady flow.
     """
 
     grid: Grid
@@ -89,7 +89,11 @@ class Flow:
     def deviation_at(
         self, along_m: np.ndarray, left_m: np.ndarray, height_m: np.ndarray, order: int = 1
     ) -> np.ndarray:
-        """The deviation as state rows x places, by splines. Places are in the wind's frame, and broadcast."""
+        """Interpolate the flow's deviation from the inflow, as (u, v, w, pressure, k, epsilon) x places.
+
+        The coordinates are downwind, to the left and above the ground, and broadcast. `order` is that of the
+        splines.
+        """
         i, j = _index(along_m, self.nodes[0]), _index(left_m, self.nodes[1])
         ground_m = self.ground_at(along_m, left_m)
         level_m = height_m

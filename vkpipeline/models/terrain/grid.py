@@ -52,11 +52,18 @@ class Grid:
         return float(np.diff(self.along_m).min())
 
     def follows_ground(self, level_m: np.ndarray) -> np.ndarray:
-        """The share of the ground's height that lifts a level: cos²(pi/2 level / top), 0 at the lid."""
+        """Return how fully the grid level at `level_m` follows the terrain: 1 at the ground, 0 at the top.
+
+        The share is cos²(pi/2 level / top).
+        """
         return np.cos(np.pi / 2 * level_m / self.level_m[-1]) ** 2
 
     def height_m(self, level_m: np.ndarray, ground_m: np.ndarray) -> np.ndarray:
-        """A level's height above the ground, where that lies `ground_m` above the base."""
+        """Return the height above ground of a terrain-following grid level.
+
+        `level_m` is its height where the ground lies at the grid's base, and `ground_m` the ground's height
+        above that base.
+        """
         return level_m + ground_m * (self.follows_ground(level_m) - 1)
 
 
@@ -113,7 +120,7 @@ class Domain:
         return along_m, self._axis(self.focus_m[1], self.spacing_m * _CROSSWIND_STRETCH), level_m
 
     def grid(self) -> Grid:
-        """The grid, with the terrain's mean height in each column and its cliffs smoothed."""
+        """Build the terrain-following grid, with each column's mean ground height and cliffs smoothed."""
         along_m, left_m, level_m = self.edges()
         ground_m = self._cell_means(along_m, left_m)
         base_m = float(np.average(ground_m[0], weights=np.diff(left_m)))
@@ -154,7 +161,10 @@ def centres(edges: np.ndarray) -> np.ndarray:
 def plan_domain(
     terrain: Terrain, points: Points, direction_deg: float, roughness_m: float, *, inner: bool = False
 ) -> Domain:
-    """The domain around the points: out to undisturbed wind, or with `inner` to two hill lengths."""
+    """Choose the extent and resolution of a flow domain around `points`, for wind from `direction_deg`.
+
+    It reaches out to undisturbed wind or, if `inner`, only about two hill lengths beyond the points.
+    """
     frame = WindFrame(direction_deg)
     relief_m, hill_m = _scales_m(terrain, points)
     lowest_m, highest_m = float(points.height_m.min()), float(points.height_m.max())

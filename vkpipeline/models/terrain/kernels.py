@@ -12,7 +12,11 @@ index = np.uint64
 
 @kernel
 def differentiate(field: Array, stride: int, weight: Array, per_width: Array, out: Array) -> None:
-    """Write the field's derivative along one grid line to `out`."""
+    """Write the derivative of `field`, a flat array over the cells, along one grid direction to `out`.
+
+    `stride` is the index step to the next cell in that direction, `weight` that cell's share in the value at
+    the face between them, and `per_width` 1 / the cell's width.
+    """
     s = index(stride)
     for c in range(s, index(len(field)) - s):
         ahead = weight[c] * (field[c + s] - field[c])
@@ -31,7 +35,12 @@ def couple(
     lower: Array,
     upper: Array,
 ) -> None:
-    """Write the neighbours' coefficients to `lower` and `upper`: upwind convection plus diffusion."""
+    """Write the coefficients that link each cell to the previous (`lower`) and the next (`upper`) one.
+
+    They are upwind convection by the face `flux`, plus diffusion with a diffusivity of `share` x `viscosity`.
+    `stride` is the index step to the next cell, `weight` that cell's share in a face's value, and
+    `conductance` the face's area over the cells' distance.
+    """
     s = index(stride)
     for c in range(index(len(flux)) - s):
         diffusion = share * conductance[c] * (viscosity[c] + weight[c] * (viscosity[c + s] - viscosity[c]))
@@ -51,9 +60,11 @@ def explicit_flux(
     per_width: Array,
     out: Array,
 ) -> None:
-    """Write the explicit flux through each face to `out`: higher-order convection, less the skew diffusion.
+    """Write the explicit flux of `field` through each face to `out`, for one grid direction.
 
-    Convection is third-order upwind-biased, or van Leer's if `bounded`.
+    It is the higher-order part of convection by the volume `flux`, less the non-orthogonal diffusion `skew`.
+    Convection is third-order upwind-biased, or van Leer's if `bounded`. `stride` is the index step to the
+    next cell, `weight` that cell's share in a face's value, and `per_width` 1 / the cell's width.
     """
     s = index(stride)
     end = index(len(field)) - s
@@ -81,7 +92,10 @@ def explicit_flux(
 
 @kernel
 def subtract_outflow(flux: Array, stride: int, out: Array) -> None:
-    """Subtract each cell's net outflow along one grid line from `out`."""
+    """Subtract each cell's net outflow along one grid direction from `out`.
+
+    `flux[c]` passes from cell c to cell c + `stride`.
+    """
     s = index(stride)
     for c in range(s, index(len(flux))):
         out[c] -= flux[c] - flux[c - s]
@@ -91,7 +105,11 @@ def subtract_outflow(flux: Array, stride: int, out: Array) -> None:
 def imbalance(
     lower: Array, upper: Array, sink: Array, source: Array, field: Array, row: int, column: int, out: Array
 ) -> None:
-    """Write each cell's residual to `out`: sum of coefficient * (neighbour - own) + source - sink * own."""
+    """Write each cell's residual to `out`: sum of coefficient * (neighbour - own) + source - sink * own.
+
+    `lower` and `upper` (3 directions x cells) are the coefficients of the previous and the next cell. `row`
+    and `column` are the index steps to the next cell downwind and to the left.
+    """
     x, y, z = index(row), index(column), index(1)
     for c in range(x, index(len(field)) - x):
         own = field[c]
@@ -109,7 +127,12 @@ def imbalance(
 
 @kernel
 def factorise(lower: Array, upper: Array, own: Array, row: int, column: int, pivot: Array) -> None:
-    """Write the inverse pivots of each vertical column's tridiagonal system to `pivot`."""
+    """Write the inverse pivots of each vertical column's tridiagonal system to `pivot`.
+
+    `lower` and `upper` (3 directions x cells) are the coefficients of the previous and the next cell. The
+    diagonal is their sum plus `own`. `row` and `column` are the index steps to the next cell downwind and to
+    the left.
+    """
     one = index(1)
     for first in range(row, len(own) - row, row):
         for level in range(1, column - 1):
@@ -124,7 +147,12 @@ def factorise(lower: Array, upper: Array, own: Array, row: int, column: int, piv
 def sweep(
     lower: Array, upper: Array, pivot: Array, right: Array, row: int, column: int, way: int, change: Array
 ) -> None:
-    """One Gauss-Seidel pass by whole columns: with the wind if `way` is 1, against it if -1."""
+    """Improve the solution `change` in place by one Gauss-Seidel pass that solves whole vertical columns.
+
+    It runs with the wind if `way` is 1, and against it if -1. `right` is the right-hand side, `lower` and
+    `upper` are the neighbours' coefficients, and `pivot` the columns' inverse pivots. `row` and `column` are
+    the index steps to the next cell downwind and to the left.
+    """
     x, y, one = index(row), index(column), index(1)
     rows, columns = len(right) // row, row // column
     for i in range(1, rows - 1):
@@ -144,7 +172,11 @@ def sweep(
 
 @kernel
 def strain_squared(slopes: Array, tilt: Array, out: Array) -> None:
-    """Write the squared strain rate 2 Sij Sij to `out`, from velocity derivatives along the grid lines."""
+    """Write the squared strain rate 2 Sij Sij to `out`, from velocity derivatives along the grid lines.
+
+    `slopes` holds them as components x directions x cells. `tilt` is the slope of the terrain-following
+    levels, downwind and to the left.
+    """
     for c in range(len(out)):
         uz, vz, wz = slopes[0, 2, c], slopes[1, 2, c], slopes[2, 2, c]
         ux, uy = slopes[0, 0, c] - tilt[0, c] * uz, slopes[0, 1, c] - tilt[1, c] * uz
@@ -158,7 +190,9 @@ def strain_squared(slopes: Array, tilt: Array, out: Array) -> None:
 def skew_diffusion(slope: Array, tilt: Array, viscosity: Array, share: float, out: Array) -> None:
     """Write the non-orthogonal part of the diffusive flux to `out`, with one row per direction of faces.
 
-    It is the part that the plain difference across a face misses where the grid is tilted.
+    It is the part that the plain difference across a face misses where the grid is tilted. `slope` is the
+    field's derivatives along the grid lines, `tilt` the slope of the grid's levels, and `share` x `viscosity`
+    the diffusivity.
     """
     for c in range(len(viscosity)):
         diffusivity = share * viscosity[c]
@@ -169,7 +203,11 @@ def skew_diffusion(slope: Array, tilt: Array, viscosity: Array, share: float, ou
 
 @kernel
 def add_transposed_stress(slopes: Array, axis: int, tilt: Array, viscosity: Array, out: Array) -> None:
-    """Add the transposed part of the stress, viscosity x dUj/dxi, to `out` for the component i = `axis`."""
+    """Add the transposed part of the stress, viscosity x dUj/dxi, to `out` for the component i = `axis`.
+
+    `slopes` is the velocity's derivatives along the grid lines, and `tilt` the slope of the grid's levels.
+    `out` has one row per direction of faces.
+    """
     for c in range(len(viscosity)):
         lean = tilt[axis, c] if axis < 2 else 0.0
         u = viscosity[c] * (slopes[0, axis, c] - lean * slopes[0, 2, c])
@@ -192,7 +230,12 @@ def face_flux(
     distance: Array,
     out: Array,
 ) -> None:
-    """Write each face's volume flux to `out`, by Rhie-Chow interpolation against checkerboard pressure."""
+    """Write each face's volume flux to `out`, by Rhie-Chow interpolation against checkerboard pressure.
+
+    `speed` is the cells' velocity across the faces, `slope` their pressure gradient, and `damping` the flux
+    per pressure difference. `stride` is the index step to the next cell, `distance` the way to it, and
+    `weight` its share in a face's value.
+    """
     s = index(stride)
     for c in range(index(len(speed)) - s):
         smooth = distance[c] * (slope[c] + weight[c] * (slope[c + s] - slope[c]))

@@ -41,16 +41,19 @@ class Mesh:
         self._measure()
 
     def cube(self, field: np.ndarray) -> np.ndarray:
-        """A view of a flat field as ... x along x left x up, with the ghosts."""
+        """Return a view of `field` with its last axis, the cells, reshaped to downwind x left x up.
+
+        The ghost cells on the boundaries are included.
+        """
         return field.reshape(*field.shape[:-1], *self.shape)
 
     def flat(self, values: np.ndarray) -> np.ndarray:
-        """A new flat field, from values that broadcast to the cube."""
+        """Broadcast `values` to the mesh's 3-D shape, ghost cells included, and return a flat copy."""
         return np.array(np.broadcast_to(values, self.shape), float, order="C").ravel()
 
     @property
     def height_m(self) -> np.ndarray:
-        """Each node's height above the ground, as a cube."""
+        """Each node's height above the ground, as downwind x left x up, ghost cells included."""
         return self.grid.height_m(self.nodes[2], self.ground_m[..., None])
 
     def _measure(self) -> None:

@@ -83,7 +83,10 @@ def _transform(values: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray) 
 
 
 def _modes(links: np.ndarray, mass: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Eigenvalues and mass-normalised eigenvectors of diffusion along one axis."""
+    """Return the eigenvalues and mass-normalised eigenvectors of 1-D diffusion along a line of cells.
+
+    `links` are the conductances of the faces, both ends included. `mass` is the diagonal of the mass matrix.
+    """
     root = np.sqrt(mass)
     rate, modes = eigh_tridiagonal((links[:-1] + links[1:]) / mass, -links[1:-1] / (root[:-1] * root[1:]))
     return np.maximum(rate, 0), modes / root[:, None]

@@ -10,7 +10,10 @@ from vkpipeline.models.terrain.surface import signed_angle_deg
 
 @dataclass(frozen=True)
 class Sector:
-    """The speed-up and turning at each point of a case, for one wind direction. `doubts` are warnings."""
+    """The terrain's speed-up and turning of the wind at each point of interest, for one wind direction.
+
+    `doubts` are warnings about the flow solution.
+    """
 
     speed_up: list[float]
     turning_deg: list[float]
@@ -27,9 +30,9 @@ def solve_sector(case: Case) -> Sector:
 
 @dataclass(frozen=True)
 class Effect:
-    """One place's speed-up and turning, by the direction of the undisturbed wind.
+    """The terrain's speed-up and turning of the wind at one place, by the undisturbed wind's direction.
 
-    Its methods take and return winds as complex numbers; see `as_complex`.
+    Its methods take and return winds as complex numbers, speed x exp(i direction).
     """
 
     sector_deg: np.ndarray
@@ -60,9 +63,10 @@ def as_complex(speed_ms: np.ndarray, direction_deg: np.ndarray) -> np.ndarray:
 def wind_at_height(
     level_m: np.ndarray, speed_ms: np.ndarray, direction_deg: np.ndarray, height_m: float, roughness_m: float
 ) -> np.ndarray:
-    """The complex wind at one height for each time, from times x levels with NaN in gaps.
+    """Interpolate a wind profile to `height_m`, and return speed x exp(i direction) for each time.
 
-    It is linear in log height between valid levels, and follows the log law beyond them.
+    Speed and direction are times x levels at the heights `level_m`, with NaN in gaps. The result is linear in
+    log height between valid levels, and follows the log law beyond them.
     """
     level, wanted = np.log1p(level_m / roughness_m), np.log1p(height_m / roughness_m)
     heading = _between_levels(level, as_complex(np.ones(1), direction_deg), wanted)

@@ -60,7 +60,10 @@ def solve(
 
 
 def _state(mesh: Mesh, undisturbed: Undisturbed, like: Flow | None) -> np.ndarray:
-    """Return a state on `mesh`: the undisturbed inflow, plus the deviation of the flow `like` if given."""
+    """Return (u, v, w, pressure, k, epsilon) x cells on `mesh`, as a first guess or as boundary values.
+
+    It is the `undisturbed` inflow, plus the deviation from the inflow of the solved flow `like`, if given.
+    """
     if like is None:
         return undisturbed.values.copy()
     # A ghost stands on the ground of the cell beside it, so it takes the wind from there too.
@@ -85,10 +88,10 @@ def _iterate(equations: Equations, most_iterations: int, watch: Watcher | None) 
 
 
 def _holding(grid: Grid, inflow: Profile) -> np.ndarray:
-    """Return source terms (state rows x levels) that keep the inflow unchanged over flat ground.
+    """Return source terms that keep the `inflow` profile unchanged over flat ground.
 
-    A measured profile owes its shape to forces that the model lacks, and would otherwise drift to the log
-    law.
+    They are per volume, as (u, v, w, pressure, k, epsilon) x levels. A measured profile owes its shape to
+    forces that the model lacks, and would otherwise drift to the log law.
     """
     edges_m = np.array([0, grid.level_m[-1]])
     column = Mesh(Grid(grid.frame, edges_m, edges_m, grid.level_m, np.zeros((1, 1))), inflow.roughness_m)

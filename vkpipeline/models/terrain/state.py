@@ -15,9 +15,10 @@ TURBULENCE = slice(K, EPSILON + 1)
 
 @dataclass(frozen=True)
 class Undisturbed:
-    """The inflow's state at some heights; converts between a state and its deviation from the inflow.
+    """The inflow's u, v, w, pressure, k and epsilon at some heights: the reference for a flow over terrain.
 
-    The deviation is smooth even where the wind changes steeply with height, so it interpolates well.
+    It converts between a flow's values and their deviation from the inflow. The deviation is smooth even
+    where the wind changes steeply with height, so it interpolates well.
     """
 
     values: np.ndarray
@@ -25,7 +26,10 @@ class Undisturbed:
 
     @classmethod
     def at(cls, profile: Profile, frame: WindFrame, height_m: np.ndarray) -> "Undisturbed":
-        """The profile's state at these heights, as rows x heights in the wind's frame."""
+        """Evaluate the inflow `profile` at `height_m`, as (u, v, w, pressure, k, epsilon) x heights.
+
+        In `frame`, u points downwind and v to the left.
+        """
         # The ground itself has no wind to divide by.
         height_m = np.maximum(height_m, 1e-6 * profile.roughness_m)
         speed_ms = profile.speed_at(height_m)
@@ -36,11 +40,18 @@ class Undisturbed:
         return cls(values, np.stack([speed_ms, speed_ms, speed_ms, zero + profile.speed_ms[-1] ** 2]))
 
     def deviation(self, state: np.ndarray) -> np.ndarray:
-        """A state relative to the inflow: scaled differences, and log ratios for k and epsilon."""
+        """Return how `state`, (u, v, w, pressure, k, epsilon) x places, differs from the undisturbed inflow.
+
+        Velocity differences are divided by the inflow's speed at that height, and the pressure by the squared
+        speed at the profile's top level. k and epsilon become the logs of their ratios to the inflow's.
+        """
         mean = (state[:K] - self.values[:K]) / self.scale
         return np.concatenate([mean, np.log(state[TURBULENCE] / self.values[TURBULENCE])])
 
     def state(self, deviation: np.ndarray) -> np.ndarray:
-        """The state that has this deviation."""
+        """Return (u, v, w, pressure, k, epsilon) x places, from their `deviation` from the inflow.
+
+        The deviation holds scaled differences for velocity and pressure, and log ratios for k and epsilon.
+        """
         mean = self.values[:K] + deviation[:K] * self.scale
         return np.concatenate([mean, self.values[TURBULENCE] * np.exp(deviation[TURBULENCE])])

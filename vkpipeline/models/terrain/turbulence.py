@@ -46,17 +46,18 @@ class Turbulence:
 
 
 def gain_and_decay(row: int, production: np.ndarray, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the source term and the decay rate per second of k or epsilon, as `row` selects.
+    """Return the source term and the decay rate per second in the equation of k or of epsilon.
 
-    `rate` is epsilon / k.
+    `row` is the constant K or EPSILON, `production` the production of k, and `rate` is epsilon / k.
     """
     return (production, rate) if row == K else (C_1 * rate * production, C_2 * rate)
 
 
 def grows_with_k(row: int, source: np.ndarray) -> np.ndarray:
-    """True where a source that holds the inflow steady (see `solve._holding`) is to scale with k squared.
+    """Return a mask of where `source`, an extra term that keeps the inflow steady, is to scale with k².
 
-    The log law's diffusion of epsilon scales that way. With fixed sources a sheared profile would be an
-    unstable equilibrium, which the least bump would upset.
+    `row` is the equation, K or EPSILON. The mask is true for all of epsilon's terms and for k's sinks. The
+    log law's diffusion of epsilon scales that way. With fixed sources a sheared profile would be an unstable
+    equilibrium, which the least bump would upset.
     """
     return (source < 0) | (row == EPSILON)

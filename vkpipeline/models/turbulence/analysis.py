@@ -48,10 +48,10 @@ class Spectrum(NamedTuple):
 
 @dataclass(frozen=True)
 class Analysis:
-    """The result of `analyse`: the cleaned record, its fluctuations, and its spectra.
+    """The spectral analysis of a measured wind series: the cleaned record, its fluctuations, and its spectra.
 
-    `record` has its spikes replaced, and NaN speeds where no segment uses it. The first spectrum is that of
-    the whole record.
+    `record` has its spikes replaced, and NaN speeds where no Welch segment uses it. The first spectrum is
+    that of the whole record.
     """
 
     record: Record
@@ -67,9 +67,10 @@ class Analysis:
         return fft.rfftfreq(self.samples, self.step_s)[1:]
 
     def band(self, limits_hz: tuple[float, float] | None) -> np.ndarray:
-        """A mask of the frequencies to fit: by default 0.01 to 1 Hz, or all of a slow record.
+        """Return a mask of the frequencies within `limits_hz`, to which a spectrum's model is fitted.
 
-        The lowest two are always left out, as the moving mean has distorted them.
+        The default is 0.01 to 1 Hz, or all frequencies if the step is over 10 s. The lowest two are always
+        left out, as subtracting a moving mean has distorted them.
         """
         low, high = limits_hz or ((0.01, 1.0) if self.step_s <= TURBULENT_STEP_S else (0.0, np.inf))
         return (self.frequency_hz >= max(low, self.frequency_hz[_DISTORTED])) & (self.frequency_hz <= high)
@@ -78,7 +79,8 @@ class Analysis:
         """Fit three models to `spectrum`, and return their parameters by name.
 
         They are a and p of the power law a f^p, and σ and L of von Kármán's and Kaimal's spectra. The power
-        law is fitted within the band; the other two also below it, where their knee is.
+        law is fitted within `limits_hz` (None for the default range); the other two also at lower
+        frequencies, where their knee is.
         """
         band = self.band(limits_hz)
         scale, slope = power_law(self.frequency_hz[band], spectrum.density[band])
@@ -91,7 +93,7 @@ class Analysis:
 
 
 def segment_samples(step_s: float) -> int:
-    """Samples in a Welch segment: 512 s, as published, or two hours of a slow record; at least 32."""
+    """Return the samples in a Welch segment: 512 s, or two hours if `step_s` is over 10 s; at least 32."""
     return max(32, round((512 if step_s <= TURBULENT_STEP_S else 7200) / step_s))
 
 
@@ -103,9 +105,12 @@ def analyse(
     by: str | None = None,
     track: Callable[[range], Iterable[int]] = iter,
 ) -> Analysis:
-    """The record's Welch spectra by group and speed; none if no segment of `samples` is free of gaps.
+    """Despike a measured wind `record`, and compute its Welch spectra, overall and by speed bin.
 
-    After Garcia, Mohanty and Stelson, "Variability in the Wind Spectrum between 10⁻² Hz and 1 Hz" (2023).
+    `samples` is a segment's length; there are no spectra if no segment is free of gaps. `sector_deg` keeps
+    only wind from that range of directions. `by` adds spectra per "time-of-day", "season" or "year". `track`
+    wraps the loop to show progress. After Garcia, Mohanty and Stelson, "Variability in the Wind Spectrum
+    between 10⁻² Hz and 1 Hz" (2023).
     """
     speed_ms, spikes = despiked(record.speed_ms, samples)
     if sector_deg:
@@ -133,10 +138,11 @@ def analyse(
 
 
 def _terms(mean_ms: np.ndarray, fluctuation_ms: np.ndarray, std_ms: np.ndarray, step_s: float) -> np.ndarray:
-    """Return one row per segment, with the values that `_spectra` averages.
+    """Return one row of statistics per Welch segment, to be summed and averaged over groups of segments.
 
-    The columns are: 1, the mean speed, σ and the mean speed where σ is known (else 0), the density, and the
-    autocovariance.
+    The columns are: 1, the mean speed, σ and the mean speed where σ is known (else 0), the spectral density,
+    and the autocovariance. `fluctuation_ms` and `std_ms` are segments x samples. `std_ms` is the logged σ
+    within each step, and is used for steps over 10 s.
     """
     samples = fluctuation_ms.shape[1]
     power = np.abs(fft.rfft(fluctuation_ms, 2 * samples)) ** 2
@@ -150,7 +156,11 @@ def _terms(mean_ms: np.ndarray, fluctuation_ms: np.ndarray, std_ms: np.ndarray, 
 def _spectra(
     name: str, sums: dict[tuple[int, int], np.ndarray], step_s: float, samples: int
 ) -> list[Spectrum]:
-    """Turn summed `_terms` into the spectra of the group `name`: one for all speeds, then one per bin."""
+    """Return the mean spectra of a group of Welch segments: one for all speeds, then one per 1 m/s bin.
+
+    `name` labels the group. `sums` maps (group number, speed bin) to its segments' summed count, speed, σ,
+    density and autocovariance. `samples` is a segment's length.
+    """
     spectra = []
     for bin_ms in (None, *sorted({bin_ms for _, bin_ms in sums})) if sums else ():
         total = np.sum([terms for cell, terms in sums.items() if bin_ms in (None, cell[1])], axis=0)

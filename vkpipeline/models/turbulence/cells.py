@@ -20,7 +20,8 @@ DRAWS = 7
 def cell_borders(uniform: np.ndarray) -> np.ndarray:
     """Turn uniform random numbers into one randomly rotated grid of cells per Fourier coefficient.
 
-    `uniform` is `DRAWS` x hour boundaries x harmonics. The result is 6 x coefficients: for each of a grid's
+    Places in the same cell share that coefficient of the noise, which makes neighbours' wind coherent.
+    `uniform` is 7 draws x hour boundaries x harmonics. The result is 6 x coefficients: for each of a grid's
     two axes, the cells per metre east, the cells per metre north, and a shift.
     """
     frequency_hz = np.maximum(np.arange(uniform.shape[-1]), 0.25) / (2 * HOUR_S)
@@ -35,9 +36,10 @@ def cell_borders(uniform: np.ndarray) -> np.ndarray:
 
 @compiled(nogil=True)
 def cell_keys(keys: np.ndarray, borders: np.ndarray, east_m: np.ndarray, north_m: np.ndarray) -> np.ndarray:
-    """Mix each coefficient's hash key with the cell that each place lies in. Returns places x keys.
+    """Return a hash key for each place and Fourier coefficient of the noise, shared by places in one cell.
 
-    Places in the same cell get the same key, and so the same random value.
+    `keys` has one key per coefficient. `borders` (6 x coefficients) defines each coefficient's random grid of
+    cells. Places with the same key get the same random value, which makes neighbours' wind coherent.
     """
     result = np.empty((len(east_m), len(keys)), np.uint32)
     for place in range(len(east_m)):

@@ -32,10 +32,10 @@ _CAUSAL_MESOSCALE = 0.85
 
 
 class _Shapes(NamedTuple):
-    """The Fourier amplitudes of each kind of noise, scaled for a σ of 1.
+    """The Fourier amplitudes of the four noises that make up the wind within an hour, scaled for a σ of 1.
 
-    `slow` is the mesoscale band, `fast` the von Kármán band and `across` the crosswind. `spells` modulates
-    their strength.
+    `slow` is the mesoscale fluctuation, `fast` the von Kármán turbulence and `across` the crosswind. `spells`
+    slowly modulates their strength.
     """
 
     slow: np.ndarray
@@ -46,7 +46,11 @@ class _Shapes(NamedTuple):
 
 @dataclass(frozen=True)
 class _Hours:
-    """A simulation's hourly targets: knots of speed, both bands' σ and direction, and the top speed."""
+    """The hourly values that a simulated wind follows, each with its values at the hour's start and end.
+
+    `slow` is the σ of the mesoscale fluctuations, and `fast` that of the turbulence. `ceiling_ms` is just the
+    highest speed allowed in each hour.
+    """
 
     speed: Knots
     slow: Knots
@@ -98,10 +102,10 @@ def enhance_fleet(
 ) -> Wind:
     """Simulate each turbine's wind by the minute, as turbines x hours x 60, coherent between neighbours.
 
-    A turbine's hour depends only on its own place and on its wind in that hour and the `CONTEXT_HOURS`
-    before. `hub` starts at `first_hour` with those earlier hours, and the result leaves them out.
-    `roughness_m` is one length, or one for each turbine. If `even`, a steady rise of the hourly means becomes
-    a straight line, without an hourly ripple.
+    A turbine's hour depends only on its own place and on its wind in that hour and the two before. `hub`, the
+    hourly wind, starts at `first_hour` (counted from 1970) with those earlier hours, and the result leaves
+    them out. `roughness_m` is one length, or one for each turbine. If `even`, a steady rise of the hourly
+    means becomes a straight line, without an hourly ripple.
     """
     speed_ms, ground_m = hub.speed_ms.astype(float), np.reshape(roughness_m, (-1, 1))
     conditions = Conditions(speed_ms, None, height_m[:, None], first_hour, False, ground_m)
@@ -126,7 +130,12 @@ def simulate(
     places: Places | None = None,
     carry: float = hours.GENTLE_CARRY,
 ) -> Wind:
-    """Simulated wind as series x hours x steps. With `places` it is causal, as in `enhance_fleet`."""
+    """Simulate the wind within each hour from the hourly means in `conditions`, as series x hours x `steps`.
+
+    With `places`, the series are coherent between neighbours and use no later hour; the first two hours then
+    only serve as context, and are left out. Where the next hour is unused or unknown, the mean curve ends an
+    hour beyond its mean by the share `carry` of the change from the hour before.
+    """
     context = CONTEXT_HOURS if places else 0
     series, count = len(conditions.speed_ms), conditions.speed_ms.shape[1] - context
     plan = _plan(conditions, direction_deg, model, steps, causal=places is not None, carry=carry)
@@ -162,7 +171,11 @@ def _plan(
     causal: bool,
     carry: float,
 ) -> _Hours:
-    """Compute the hourly targets that the simulated wind follows."""
+    """Compute each hour's targets for a simulated wind: speed, direction, slow and fast σ, and highest speed.
+
+    `steps` is the number of values per hour. If `causal`, no later hour is used, and the speed ends each hour
+    beyond its mean by the share `carry` of the change from the hour before.
+    """
     speed_ms = conditions.speed_ms
     slow_ms, fast_ms = model.sigmas_ms(conditions, HOUR_S / steps)
     direction = None
@@ -183,7 +196,12 @@ def _plan(
 def _piece(
     plan: _Hours, rows: slice, times: slice, noise: Noise, shapes: _Shapes, model: TurbulenceModel
 ) -> tuple[np.ndarray, np.ndarray | float]:
-    """Simulate speed and direction for the series in `rows` and the hours in `times`."""
+    """Simulate speed and direction for the series in `rows` and the hours in `times`.
+
+    Random fluctuations, drawn from `noise` with the Fourier amplitudes `shapes`, are added to smooth curves
+    through the hourly targets in `plan`. Both results are series x hours x steps; the direction is a single
+    NaN if `plan` has none.
+    """
     spells = noise.band("spells", shapes.spells)
     slow_ms, fast_ms = (
         hours.plateaus(knots.part(rows, times), noise.steps) * _factor(spells, band.intermittency)
@@ -210,7 +228,10 @@ def _piece(
 
 
 def _factor(spells: np.ndarray, intermittency: float) -> np.ndarray:
-    """Turn standard normal `spells` into a log-normal factor with a mean square of 1."""
+    """Turn the standard normal noise `spells` into a log-normal factor with a mean square of 1.
+
+    `intermittency` is the standard deviation of the factor's logarithm.
+    """
     return np.exp(np.float32(intermittency) * spells - np.float32(intermittency**2))
 
 

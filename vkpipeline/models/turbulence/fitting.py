@@ -36,11 +36,13 @@ def usable_hours(sample_ms: np.ndarray) -> np.ndarray:
 def fit_model(
     sample_ms: np.ndarray, height_m: float = 10.0, first_hour: int = 0, measured: bool = True
 ) -> TurbulenceModel:
-    """Fit a `TurbulenceModel` to measured speeds, hours x steps, with at least `LEAST_HOURS` usable hours.
+    """Fit the model of the wind's fluctuations within the hour to measured speeds, given as hours x steps.
 
-    Of a very long sample only the end is used. The first stage fits how each band varies with speed, time of
-    day and unrest; the second fits the bands' levels, shapes and tails. The shorter the sample, the nearer
-    all stay to the defaults. `measured` is as in `enhance`, and describes the record that is to be enhanced.
+    It needs at least 6 usable hours, and uses only the end of a very long sample. The first stage fits how
+    the mesoscale and the turbulent σ vary with speed, time of day and the changes between hourly means. The
+    second fits their levels, spectra and tails. The shorter the sample, the nearer all stay to the defaults.
+    `first_hour` counts hours from 1970. Pass `measured=False` if the model will be applied to hourly means
+    from a reanalysis or an interpolation.
     """
     usable = usable_hours(sample_ms)
     kept = np.flatnonzero(usable)[-_MOST_VALUES // sample_ms.shape[1] :]
@@ -55,9 +57,10 @@ def fit_model(
 
 
 def for_gusts(model: TurbulenceModel, conditions: Conditions) -> TurbulenceModel:
-    """Rescale a fitted model for use on a record with gusts.
+    """Return a fitted turbulence `model`, rescaled for the hourly record `conditions`, which has gusts.
 
-    The gusts then vary each band's strength from hour to hour, but leave its mean square as it was fitted.
+    The gusts then vary the mesoscale and the turbulent σ from hour to hour, but leave their mean squares as
+    they were fitted.
     """
     at = FEATURES.index("gust")
     known = np.isfinite(conditions.speed_ms)
@@ -70,7 +73,10 @@ def for_gusts(model: TurbulenceModel, conditions: Conditions) -> TurbulenceModel
 
 
 def with_turbulence(intensity: float, length_m: float, speed_ms: float, height_m: float) -> TurbulenceModel:
-    """The default model, with a von Kármán band of this intensity and length at this speed and height."""
+    """Return the default model of fluctuations within the hour, with its von Kármán turbulence replaced.
+
+    The turbulence has the given `intensity` and integral length `length_m` at `speed_ms` and `height_m`.
+    """
     speed = np.array([[speed_ms]])
     usual_ms = Conditions(speed, None, height_m, 0, measured=False).usual_sigma_ms.item()
     gust_weight = DEFAULT.turbulence.weights[-1]
@@ -81,7 +87,7 @@ def with_turbulence(intensity: float, length_m: float, speed_ms: float, height_m
 
 @dataclass(frozen=True)
 class _Sample:
-    """The measured speeds to fit to (hours x steps), and the conditions of their hourly means."""
+    """The measured speeds (hours x steps) to fit a turbulence model to, with their hourly means and site."""
 
     speed_ms: np.ndarray
     conditions: Conditions
@@ -91,7 +97,10 @@ class _Sample:
         return np.isfinite(self.conditions.speed_ms[0])
 
     def resolved(self, model: TurbulenceModel) -> TurbulenceModel:
-        """Return `model`, with the default von Kármán band if the sample is too coarse to show it."""
+        """Return `model`, with its von Kármán turbulence reset to the default if the sample cannot show it.
+
+        That is so for a sample with fewer than 12 values per hour.
+        """
         if self.speed_ms.shape[1] >= _RESOLVING_STEPS:
             return model
         return replace(model, turbulence=DEFAULT.turbulence, length_m=DEFAULT.length_m)
@@ -105,9 +114,10 @@ class _Sample:
 
 
 def _fit_weights(sample: _Sample) -> TurbulenceModel:
-    """Fit both bands' gains and feature weights, and return the model.
+    """Return a turbulence model with the strength of its slow and fast fluctuations fitted to `sample`.
 
-    It is a gamma regression of each hour's measured over simulated energy, in the slow and the fast changes.
+    Each gets a gain, and weights on hourly features such as speed and time of day. The fit is a gamma
+    regression of each hour's measured over simulated variance.
     """
     season = sample.conditions.season[sample.hours]
     seasons = Seasons(float(season.min()), float(season.mean()), float(season.max()))
@@ -132,9 +142,11 @@ def _fit_weights(sample: _Sample) -> TurbulenceModel:
 
 
 def _shifted(shifts: np.ndarray, seasons: Seasons, steady: bool = False) -> TurbulenceModel:
-    """Return the default model with `shifts` added to each band's weights and, last, to its log gain.
+    """Return the default turbulence model with `shifts` added to the coefficients that predict its two σ.
 
-    A `steady` model has no intermittency.
+    `shifts` has a row for the mesoscale and one for the turbulence: a shift per feature weight and, last, one
+    of the log gain. `seasons` is the part of the year that the fit covers. In a `steady` model, σ has no
+    random variation.
     """
     slow, fast = (
         Band(
@@ -148,17 +160,20 @@ def _shifted(shifts: np.ndarray, seasons: Seasons, steady: bool = False) -> Turb
 
 
 def _start_weights(band: Band) -> np.ndarray:
-    """Return the weights from which a fit starts: the band's own, padded with zeros to all `FEATURES`.
+    """Return the regression weights from which a fit of `band` starts: its own, and 0 for other features.
 
-    The weight of the whole record's unrest is set to 0. That feature only guesses what kind of site it is,
-    which a sample shows directly.
+    The weight of the whole record's hour-to-hour variability is set to 0 too. That feature only guesses what
+    kind of site it is, which a sample shows directly.
     """
     weights = np.pad(band.weights, (0, len(FEATURES) - len(band.weights)))
     return np.where(["whole" in name for name in FEATURES], 0, weights)
 
 
 def _energies(hours_ms: np.ndarray) -> np.ndarray:
-    """Return 2 x hours: the variance of each hour's slow changes, and the mean square of its ramps."""
+    """Measure the slow and the fast fluctuations in each hour of `hours_ms` (hours x steps), as 2 x hours.
+
+    They are the variance of the means over about ten minutes, and the mean square change from step to step.
+    """
     parts = next((parts for parts in (6, 5, 4) if hours_ms.shape[1] % parts == 0), hours_ms.shape[1])
     return (
         np.array([coarser(hours_ms, parts).var(axis=1), (np.diff(hours_ms) ** 2).mean(axis=1)]) + _FLOOR_MS2
@@ -177,7 +192,11 @@ def _gaps_filled(hours_ms: np.ndarray) -> np.ndarray:
 
 
 def _fit_levels(sample: _Sample, model: TurbulenceModel) -> TurbulenceModel:
-    """Fit the six changes of `_varied`, so that the simulated `_moments` match the sample's."""
+    """Return `model` tuned so that its simulated wind has the spread, ramps and spectrum of `sample`.
+
+    Six values are fitted by least squares: the gain and the intermittency of both the mesoscale and the
+    turbulent fluctuations, the mesoscale spectrum's slope, and the von Kármán length.
+    """
     target = _moments(sample.speed_ms[None])
     # The spread and the ramps count most; the tails and single octaves are less certain.
     doubt = (0.6 / np.sqrt(sample.hours.sum()) + 0.003) * np.r_[1, 1, 1, 0.8, np.full(len(target) - 4, 2.5)]
@@ -193,10 +212,11 @@ def _fit_levels(sample: _Sample, model: TurbulenceModel) -> TurbulenceModel:
 
 
 def _varied(model: TurbulenceModel, change: np.ndarray) -> TurbulenceModel:
-    """Return `model` with six changes applied.
+    """Return the turbulence `model` with the six values in `change` added to its parameters.
 
-    In order: the log gain of both bands, the log gain of the von Kármán band alone, the mesoscale slope, the
-    log length, and the intermittency of the mesoscale and of the von Kármán band.
+    In order: the log gain of all fluctuations, the log gain of the von Kármán turbulence alone, the mesoscale
+    spectrum's slope, the log of the von Kármán length, and the intermittency of the mesoscale and of the
+    turbulence.
     """
     both, fast_only, slope, length, slow_tails, fast_tails = change.tolist()
 
@@ -210,7 +230,11 @@ def _varied(model: TurbulenceModel, change: np.ndarray) -> TurbulenceModel:
 
 
 def _moments(runs_ms: np.ndarray) -> np.ndarray:
-    """Return the logs of the statistics to match: spread, ramps, their tails, octave amplitudes."""
+    """Return the log statistics by which to compare simulated and measured speeds (runs x hours x steps).
+
+    They are the spread within the hour, the root mean square change per step, a measure of the tails of each,
+    and the amplitude in each octave of frequency.
+    """
     steps = runs_ms.shape[-1]
     spread_ms, ramp_ms, p99_ms = variability(runs_ms.reshape(-1, steps))
     hours_ms = _gaps_filled(runs_ms[np.isfinite(runs_ms).any(axis=-1)])

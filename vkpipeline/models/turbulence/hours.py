@@ -20,7 +20,10 @@ _ROUNDS = 4
 
 
 class Knots(NamedTuple):
-    """What defines a curve within each hour: its start, the hour's own value (`middle`) and its end."""
+    """The three values that define a curve in each hour: its `start`, the hour's own value and its `end`.
+
+    The hour's own value, such as its mean, is `middle`. Each array is series x hours.
+    """
 
     start: np.ndarray
     middle: np.ndarray
@@ -52,10 +55,11 @@ def filled(values: np.ndarray, fallback: np.ndarray | float) -> np.ndarray:
 def knots_of_changes(
     mean: np.ndarray, change: np.ndarray, causal: bool, carry: float = GENTLE_CARRY
 ) -> Knots:
-    """Return knots for `parabolas` that join the hourly means smoothly.
+    """Return each hour's start, mean and end value, for a smooth curve through the hourly `mean`.
 
     `change` is each mean's change from the hour before. The caller supplies it, so that directions can turn
-    the short way round.
+    the short way round. If `causal`, no later hour is used: an hour ends beyond its mean by the share `carry`
+    of its change.
     """
     known = filled(change, 0)
     if causal:
@@ -69,14 +73,22 @@ def knots_of_changes(
 
 
 def speed_knots(mean: np.ndarray, causal: bool, carry: float = GENTLE_CARRY) -> Knots:
-    """Knots for `parabolas` with ends from 0 to three times the mean, so that no speed is negative."""
+    """Return each hour's start, mean and end speed, for a smooth curve through the hourly `mean` speeds.
+
+    The ends lie between 0 and three times the mean, so that a parabola between them is never negative. If
+    `causal`, no later hour is used: an hour ends beyond its mean by the share `carry` of the change from the
+    hour before.
+    """
     start, _, end = knots_of_changes(mean, mean - shifted(mean, 1), causal, carry)
     end = np.clip(end, 0, 3 * (mean if causal else np.fmin(mean, shifted(mean, -1))))
     return Knots(filled(shifted(end, 1), np.clip(start, 0, 3 * mean)), mean, end)
 
 
 def level_knots(level: np.ndarray, causal: bool) -> Knots:
-    """Knots for `plateaus`. Hours meet at their geometric mean, or if causal at the earlier one's level."""
+    """Return each hour's start, own and end value, for a curve through the hourly `level` without jumps.
+
+    Two hours meet at their geometric mean or, if `causal` (using no later hour), at the earlier one's level.
+    """
     end = level if causal else filled(np.sqrt(level * shifted(level, -1)), level)
     return Knots(filled(shifted(end, 1), level), level, end)
 
@@ -87,7 +99,10 @@ def parabolas(knots: Knots, steps: int) -> np.ndarray:
 
 
 def plateaus(knots: Knots, steps: int) -> np.ndarray:
-    """Series x hours x steps: each hour's value, fading to its ends in a quarter of an hour."""
+    """Return a curve as series x hours x `steps` that is flat at `knots.middle` in the middle of each hour.
+
+    In the first and last quarter of the hour it fades from `knots.start` and to `knots.end`.
+    """
     return _curve(knots, _fade(steps))
 
 

@@ -60,9 +60,10 @@ def minute_power_kw(
 def _move_to_limits(
     power_kw: np.ndarray, mean_kw: np.ndarray, hourly_kw: np.ndarray, ceiling_kw: np.ndarray
 ) -> None:
-    """Move `power_kw` in place towards 0 or the ceiling, by the share that takes `mean_kw` to `hourly_kw`.
+    """Move the minutes' `power_kw` in place towards 0 or `ceiling_kw`, so that hourly means near `hourly_kw`.
 
-    The hourly arrays start an hour before the minutes.
+    `power_kw` is turbines x hours x steps, and `mean_kw` its present hourly mean. The hourly arrays start one
+    hour earlier, as each correction fades in from the hour before.
     """
     lack_kw, steps = hourly_kw - mean_kw, power_kw.shape[-1]
     share = lack_kw / np.maximum(np.where(lack_kw > 0, ceiling_kw - mean_kw, mean_kw), 1e-6)
@@ -72,5 +73,8 @@ def _move_to_limits(
 
 
 def _joined(mean: np.ndarray, end: np.ndarray) -> hours.Knots:
-    """Knots of the hours after the first, each starting where the one before ends."""
+    """Return the start, mean and end of a continuous curve in each hour but the first, as series x hours.
+
+    Each hour starts at the `end` of the hour before, or at its own after a gap.
+    """
     return hours.Knots(hours.filled(end[:, :-1], end[:, 1:]), mean[:, 1:], end[:, 1:])

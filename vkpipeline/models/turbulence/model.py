@@ -46,7 +46,11 @@ _MOST_SPREAD = 0.8
 
 
 class Seasons(NamedTuple):
-    """The range and mean of `Conditions.season` in a fitted sample. The season is clipped to that range."""
+    """The lowest, mean and highest season in the sample that a turbulence model was fitted to.
+
+    The season runs from -1 in December to 1 in June. The model clips it to this range, so as not to
+    extrapolate.
+    """
 
     least: float = 0.0
     mean: float = 0.0
@@ -55,11 +59,11 @@ class Seasons(NamedTuple):
 
 @dataclass(frozen=True)
 class Conditions:
-    """An hourly record and its site, with the features that predict the fluctuations within each hour.
+    """An hourly wind record and its site, with the features that predict the fluctuations within each hour.
 
     Arrays are series x hours; height and roughness broadcast to them. `first_hour` counts hours from 1970. A
-    record that is not `measured` comes from a model or an interpolation, and is too smooth for its unrest to
-    be used.
+    record that is not `measured` comes from a model or an interpolation, so its hour-to-hour changes are too
+    smooth to serve as a feature.
     """
 
     speed_ms: np.ndarray
@@ -71,13 +75,14 @@ class Conditions:
 
     @cached_property
     def usual_sigma_ms(self) -> np.ndarray:
-        """The standard deviation within ten minutes over open land."""
+        """Each hour's standard deviation of the speed within ten minutes, by the log law over open land."""
         return log_law_sigma_ms(self.speed_ms, self.height_m, OPEN_LAND_ROUGHNESS_M)
 
     def ground_factor(self, gust_weight: float) -> np.ndarray:
-        """Return σ at the site's roughness divided by σ over open land, as series x hours.
+        """Return the speed's σ at the site's roughness divided by σ over open land, as series x hours.
 
-        A gust already reflects the roughness, so in hours with one the ratio is raised to 1 - `gust_weight`.
+        A measured gust already reflects the roughness, so in hours with one the ratio is raised to the power
+        1 - `gust_weight`, where `gust_weight` is the gust's coefficient in the model of log σ.
         """
         factor = log_law_sigma_ms(self.speed_ms, self.height_m, self.roughness_m) / self.usual_sigma_ms
         if self.gust_ms is None:
@@ -95,7 +100,12 @@ class Conditions:
         return np.cos(2 * np.pi * (self._hours - _SOLSTICE_HOUR) / _YEAR_HOURS)
 
     def features(self, count: int, seasons: Seasons) -> list[np.ndarray | float]:
-        """Return the values of the first `count` of `FEATURES`. Each is 0 where it is usual or unknown."""
+        """Return the first `count` hourly predictors of how strongly the wind fluctuates within the hour.
+
+        In order, they describe the changes between hourly means, the gust, the time of day, speed and season
+        with their daily cycles, and the speed class; `FEATURES` names them. The first four are 0 where usual
+        or unknown. The season is clipped to the range in `seasons`.
+        """
         columns: list[np.ndarray | float] = [*self._unrest, self.gustiness]
         if count > len(columns):
             angle = 2 * np.pi * self._hours / 24
@@ -113,7 +123,11 @@ class Conditions:
 
     @cached_property
     def _unrest(self) -> list[np.ndarray | float]:
-        """The three unrest features: ln(root mean square change between hourly means / the usual change)."""
+        """How much the hourly means vary: ln(their root mean square change / that usual over open land).
+
+        The three entries average over about 2 hours, a day and the whole record. All are 0 for a record that
+        is not measured.
+        """
         if not self.measured:
             return [0.0] * len(_UNREST)
         changes = np.array([(self.speed_ms - shifted(self.speed_ms, hours)) ** 2 for hours in (1, -1)])
@@ -126,9 +140,10 @@ class Conditions:
 
     @cached_property
     def gustiness(self) -> np.ndarray | float:
-        """The gust feature, as series x hours; 0 where no gust is known.
+        """How gusty each hour is compared with open land, as series x hours; 0 where no gust is known.
 
-        It is ln(the gust's excess over the mean / the usual excess), less the part that the unrest explains.
+        It is ln(the gust's excess over the mean / the usual excess), less the part that the changes between
+        hourly means explain.
         """
         if self.gust_ms is None:
             return 0.0
@@ -139,11 +154,12 @@ class Conditions:
 
 @dataclass(frozen=True)
 class Band:
-    """The parameters that set the standard deviation of one frequency band.
+    """The parameters that predict each hour's σ of the wind speed in one band: mesoscale or turbulence.
 
-    σ = `gain` x the usual σ x exp(`weights` · features) x a random factor. `intermittency` is the standard
-    deviation of that factor's logarithm; it gives the ramps heavy tails. A band that `follows_ground` also
-    grows with the roughness. A fitted gain already includes the roughness.
+    σ = `gain` x a reference σ for open land x exp(`weights` · the hour's features, such as gust and time of
+    day) x a random factor. `intermittency` is the standard deviation of that factor's logarithm; it gives the
+    ramps heavy tails. A band that `follows_ground` also grows with the roughness. A fitted gain already
+    includes the roughness.
     """
 
     gain: float
@@ -152,7 +168,11 @@ class Band:
     follows_ground: bool = False
 
     def factor(self, conditions: Conditions, seasons: Seasons) -> np.ndarray:
-        """Return the band's σ divided by its usual σ, as series x hours, without the random factor."""
+        """Return the predicted σ in this frequency band over its open-land reference, as series x hours.
+
+        It follows from the hourly record `conditions`, with the season clipped to the range in `seasons`.
+        Random variation is not included.
+        """
         features = conditions.features(len(self.weights), seasons)
         factor = self.gain * np.exp(sum(w * x for w, x in zip(self.weights, features, strict=True)))
         if self.follows_ground and np.any(conditions.roughness_m != OPEN_LAND_ROUGHNESS_M):
@@ -162,7 +182,7 @@ class Band:
 
 @dataclass(frozen=True)
 class TurbulenceModel:
-    """The parameters of the fluctuations within an hour: a mesoscale band and a von Kármán band.
+    """The parameters of the wind's fluctuations within an hour: mesoscale ones and von Kármán turbulence.
 
     `slope` is the exponent of the mesoscale spectrum. `length_m` is the von Kármán length at 10 m and 5 m/s.
     The defaults suit open, flat land.
@@ -185,7 +205,10 @@ class TurbulenceModel:
         return self.length_m * np.sqrt(height / (typical_ms * speed))
 
     def sigmas_ms(self, conditions: Conditions, step_s: float) -> tuple[np.ndarray, np.ndarray]:
-        """Per hour: the mesoscale band's σ, and the von Kármán band's after averaging over a step."""
+        """Return the speed's predicted σ from mesoscale fluctuations and from turbulence, as series x hours.
+
+        The turbulence's is what remains after averaging over `step_s`.
+        """
         slow_ms = conditions.usual_change_ms * self.mesoscale.factor(conditions, self.seasons)
         time_s = self.time_scale_s(conditions.height_m, conditions.speed_ms)
         fast_ms = (

@@ -39,7 +39,11 @@ class Places(NamedTuple):
 
 @dataclass(frozen=True)
 class Noise:
-    """The noise of `hours` hours from `first_hour`, counted from 1970, at some places or for one series."""
+    """Reproducible random noise for `hours` hours of `steps` values, from `first_hour` (counted from 1970).
+
+    It depends only on seed, place and time, so any hour can be made alone. With `places` there is one series
+    per place, coherent between neighbours; without, a single series.
+    """
 
     seed: int
     first_hour: int

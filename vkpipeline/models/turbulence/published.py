@@ -15,7 +15,7 @@ _WINDOW_SAMPLES = 28_800
 
 
 class PublishedFit(NamedTuple):
-    """The parameters of a von Kármán spectrum, as `fit_published` finds them."""
+    """The σ, integral length and mean speed of a von Kármán spectrum fitted to hourly wind speeds."""
 
     sigma_ms: float
     length_m: float
@@ -23,10 +23,11 @@ class PublishedFit(NamedTuple):
 
 
 def fit_published(hourly_ms: np.ndarray) -> PublishedFit:
-    """Von Kármán's σ and L, by least squares on Welch's spectrum of the hours with a speed above zero.
+    """Fit von Kármán's σ and L to Welch's spectrum of the hourly speeds above zero, by least squares.
 
-    The paper's lengths of 11 to 150 m come out if frequency is counted per sample, so it is here. In hertz
-    an hourly series gives tens of kilometres, and noise as strong as the weather itself.
+    This reproduces a published method. Its lengths of 11 to 150 m come out if frequency is counted per
+    sample, so it is here. In hertz an hourly series gives tens of kilometres, and noise as strong as the
+    weather itself.
     """
     series = hourly_ms[hourly_ms > 0]
     speed_ms = float(series.mean())
@@ -43,7 +44,10 @@ def fit_published(hourly_ms: np.ndarray) -> PublishedFit:
 
 
 def enhance_published(hourly_ms: np.ndarray, fit: PublishedFit, steps: int, seed: int) -> np.ndarray:
-    """Hours x steps in m/s: interpolated means plus von Kármán noise, cut off at 0. Means are not kept."""
+    """Simulate speeds as hours x `steps`: interpolated hourly means plus von Kármán noise, cut off at 0.
+
+    `fit` sets the noise's spectrum. The hourly means are not preserved.
+    """
     noise_ms = gaussian_series(
         lambda frequency_hz: von_karman(frequency_hz, *fit),
         len(hourly_ms) * steps,

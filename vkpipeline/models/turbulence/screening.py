@@ -23,7 +23,11 @@ class Record(NamedTuple):
 
     @classmethod
     def with_gaps(cls, time: np.ndarray, values: list[np.ndarray], step_s: float) -> "Record":
-        """A record from sorted samples, with a NaN in each gap. Times may jitter by up to half a step."""
+        """Build a record from samples sorted by `time`, inserting one NaN sample in each gap.
+
+        `values` holds the speed, the direction and the speed's standard deviation. Times may jitter by up to
+        half of `step_s`.
+        """
         apart = np.diff(time) / np.timedelta64(1, "s") / step_s
         gaps = np.flatnonzero(np.abs(apart - 1) > 0.5) + 1
         return cls(np.insert(time, gaps, time[gaps]), *(np.insert(x, gaps, np.nan) for x in values))

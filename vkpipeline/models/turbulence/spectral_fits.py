@@ -30,9 +30,10 @@ def power_law(frequency_hz: np.ndarray, density: np.ndarray) -> tuple[float, flo
 def sigma_and_length(
     spectrum: Callable[..., np.ndarray], frequency_hz: np.ndarray, density: np.ndarray, speed_ms: float
 ) -> tuple[float, float]:
-    """The spectrum's σ in m/s and L in m, by least squares on logarithms, each decade counting alike.
+    """Fit a model `spectrum`, such as Kaimal's, to `density`. Return its σ in m/s and its length L in m.
 
-    NaN if the spectrum's knee lies far outside the frequencies, where σ and L cannot be told apart.
+    The fit is by least squares on logarithms, each decade counting alike. NaN if the spectrum's knee lies far
+    outside the frequencies, where σ and L cannot be told apart.
     """
     measured = log_bands(frequency_hz, density)[1]
     if not (measured > 0).all() or speed_ms <= 0:

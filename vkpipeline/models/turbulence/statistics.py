@@ -76,7 +76,10 @@ def welch(series: np.ndarray, step_s: float, samples: int) -> tuple[np.ndarray, 
 
 
 def octave_ratios(simulated: np.ndarray, measured: np.ndarray) -> dict[str, float]:
-    """Simulated over measured density in the octaves between 2 and 32 minutes that the step resolves."""
+    """Return the ratio of simulated to measured spectral density per octave of period, keyed like "2-4 min".
+
+    Both speeds are hours x steps. The octaves run from 2 to 32 minutes, as far as the step resolves them.
+    """
     steps = measured.shape[1]
     frequency_hz, ours = welch(simulated.ravel(), HOUR_S / steps, 2 * steps)
     theirs = welch(measured.ravel(), HOUR_S / steps, 2 * steps)[1]
@@ -102,7 +105,11 @@ def errors(simulated: np.ndarray, measured: np.ndarray) -> dict[str, float]:
 
 
 def distances(speed_ms: np.ndarray, reference_ms: np.ndarray) -> dict[str, float]:
-    """Population stability index, Kullback-Leibler divergence and Kolmogorov-Smirnov distance."""
+    """Return three distances between the distributions of `speed_ms` and `reference_ms`, by name.
+
+    They are the population stability index (PSI), the Kullback-Leibler divergence (KL) and the
+    Kolmogorov-Smirnov distance (KS).
+    """
     ours, theirs = (np.sort(values[np.isfinite(values)]) for values in (speed_ms, reference_ms))
     edges = np.unique(np.quantile(theirs, np.linspace(0, 1, _SPEED_CLASSES + 1)[1:-1]))
     share, expected = (

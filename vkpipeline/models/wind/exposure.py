@@ -36,11 +36,11 @@ SUMMIT_M = 400.0
 
 @dataclass(frozen=True)
 class History:
-    """Counts of each site's past hours and sums of their speeds, from which its exposure is learnt.
+    """Counts of each station's past hours and sums of their speeds, from which its shelter is estimated.
 
-    The `gusty_` arrays cover hours above `GUSTY_FROM_MS` that have a gust. They are sites x sectors, with a
-    last column for hours without a direction. The others have one value per site. The `paired_` arrays cover
-    hours in which the nearest reanalysis node has a speed too.
+    The `gusty_` arrays cover hours above 3 m/s that have a gust. They are sites x sectors, with a last column
+    for hours without a direction. The others have one value per site. The `paired_` arrays cover hours in
+    which the nearest reanalysis node has a speed too.
     """
 
     hours: np.ndarray
@@ -68,10 +68,11 @@ def gust_exposure(gust_factor: np.ndarray, sensor_height_m: np.ndarray) -> np.nd
 
 
 def learn_exposure(sites: Sites, history: History) -> pl.DataFrame:
-    """Compute the exposure factors of the sites with enough history, as rows of `station_exposure`.
+    """Estimate the factors that correct each station's speed for shelter, overall and by wind direction.
 
-    The rows lack valid_from. `basis` names where a factor comes from: the site's gusts, else the ratio of the
-    reanalysis to its speed, else its mean speed against its neighbours' ("climate").
+    Returns a row for each site with enough `history`, as in the table `station_exposure` but without
+    valid_from. `basis` names where a factor comes from: the site's gusts, else the ratio of the reanalysis to
+    its speed, else its mean speed against its neighbours' ("climate").
     """
     height_m = sites.sensor_height_m
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -139,10 +140,11 @@ def _around(sites: Sites, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True)
 class Exposure:
-    """The sites' shelter corrections over time, and whether each site represents its surroundings.
+    """The weather sites' shelter corrections over time, and whether each site is typical of its surroundings.
 
-    `factors` is sites x periods x sectors, in the layout of `sectors.closed`. `representative` is sites x
-    periods. Each of `starts` begins a period, and period 0 lies before the first.
+    `factors` multiply the measured speed. They are sites x periods x direction sectors, followed by north
+    again and a value for unknown directions. `representative` is sites x periods. Each of `starts` begins a
+    period, and period 0 lies before the first.
     """
 
     starts: np.ndarray
@@ -151,9 +153,9 @@ class Exposure:
 
     @classmethod
     def from_frame(cls, rows: pl.DataFrame | None, sites: Sites) -> "Exposure":
-        """Build it from rows like those of `station_exposure`.
+        """Build the shelter corrections of `sites` from rows like those of the table `station_exposure`.
 
-        Without rows, all factors are 1 and only summits count as not representative.
+        Without rows, all factors are 1 and only summits count as untypical of their surroundings.
         """
         starts = (
             np.array([], "datetime64[us]") if rows is None else rows["valid_from"].unique().sort().to_numpy()
@@ -168,9 +170,12 @@ class Exposure:
         return cls(starts, factors, representative)
 
     def factor(self, hours: np.ndarray, direction_deg: np.ndarray) -> np.ndarray:
-        """Sites x hours: the factor on each measured speed, for its period and direction."""
+        """Return the factor that corrects each measured speed for shelter, as sites x `hours`."""
         return at_direction(self.factors, np.searchsorted(self.starts, hours, "right"), direction_deg)
 
     def usable(self, hours: np.ndarray) -> np.ndarray:
-        """Sites x hours: true where the station represents its surroundings."""
+        """Return a mask of sites x `hours`: true where a station's wind is typical of its surroundings.
+
+        It is false for a summit, and for a station far faster or slower than its neighbours.
+        """
         return self.representative[:, np.searchsorted(self.starts, hours, "right")]

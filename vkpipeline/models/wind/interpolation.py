@@ -34,7 +34,11 @@ class Weights:
     source: tuple[Places, Places, float] | None = None
 
     def without(self, owner: np.ndarray) -> "Weights":
-        """Leave-one-out weights from sites to themselves: zero between sites of the same `owner`."""
+        """Return these site-to-site weights with each site's own station left out, for cross-validation.
+
+        `owner` is each site's station id; a station that moved has several sites. Weights between sites of
+        the same station become 0.
+        """
         own = owner[self.site] == owner[:, None]
         order = np.argsort(own, axis=1, kind="stable")
         weight = np.take_along_axis(np.where(own, 0, self.weight), order, axis=1)
@@ -70,7 +74,7 @@ class Field:
         self.reporting = self.known.sum(axis=0)
 
     def at(self, weights: Weights, rows: slice) -> np.ndarray:
-        """The weighted means at some targets: quantities x targets x hours, NaN where no site reports."""
+        """Interpolate to the targets in `rows`: quantities x targets x hours, NaN if no site reports."""
         means = self._means(weights.site[rows], weights.weight[rows], weights.neighbours)
         if weights.source and len(
             bare := np.flatnonzero((np.isnan(means[0]) & (self.reporting > 0)).any(axis=1))
@@ -98,7 +102,12 @@ def _weighted_means(
     values: np.ndarray,
     means: np.ndarray,
 ) -> None:
-    """Fill `means` (quantities x targets x hours) from each hour's nearest `wanted` reporting sites."""
+    """Fill `means` (quantities x targets x hours) with weighted means over the nearest sites that report.
+
+    `site` and `weight` list each target's sites, nearest first. `wanted` is how many to use in each hour.
+    `values` is quantities x sites x hours, `known` is 1 where a site reports, and `ever_known` marks the
+    sites that do in any hour.
+    """
     # Each hour sums in a fixed order, so that its result does not depend on the window around it.
     hours = known.shape[1]
     total, missing, share = (

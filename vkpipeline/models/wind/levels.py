@@ -18,7 +18,11 @@ SHELTERED_M, FREE_M = 40.0, 50.0
 def site_levels(
     weather: Weather, exposure: Exposure, method: MethodSettings
 ) -> tuple[Wind, np.ndarray | None]:
-    """Sites x hours: the corrected wind at 10 m, and the speed in m/s at 100 m, or None if unused."""
+    """Convert the weather sites' wind to common heights. Return the wind at 10 m, and the speed at 100 m.
+
+    Both are sites x hours. As `method` selects, stations are corrected for shelter and sensor height, and
+    doubtful ones are dropped. The speed at 100 m is None except for gridded weather with `method.two_levels`.
+    """
     shear = Shear(method, weather.sites.latitude, weather.sites.longitude, weather.hours)
     if weather.sites.gridded:
         return _node_levels(weather, shear, method)
@@ -35,7 +39,10 @@ def site_levels(
 def leave_one_out(
     weather: Weather, exposure: Exposure, method: MethodSettings, own_exposure: bool
 ) -> np.ndarray:
-    """Sites x hours: the speed in m/s at each sensor, interpolated from the other stations alone."""
+    """Estimate the speed in m/s at each station's sensor from the other stations alone, as sites x hours.
+
+    With `own_exposure`, the estimate allows for the shelter that `exposure` gives the station left out.
+    """
     sites = weather.sites
     places = (sites.latitude, sites.longitude)
     weights = idw_weights(places, places, method.idw_power, method.neighbours).without(sites.station_id)

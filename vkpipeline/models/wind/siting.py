@@ -16,8 +16,8 @@ DIRECTIONS_DEG = np.arange(0, 360, 5.0)
 class Siting:
     """Corrections to each turbine's hub wind: a calibrated factor, and the terrain's speed-up and turning.
 
-    `speed_factor` has one value per turbine. `speed_up` and `turning_deg` are tables by wind direction in the
-    layout of `sectors.closed`, or None on flat land.
+    `speed_factor` has one value per turbine. `speed_up` and `turning_deg` are tables by turbine and wind
+    direction, as `sectors.at_direction` reads them, or None on flat land.
     """
 
     speed_factor: np.ndarray
@@ -26,7 +26,11 @@ class Siting:
 
     @classmethod
     def from_frames(cls, turbine_id: pl.Series, factors: pl.DataFrame, terrain: pl.DataFrame) -> "Siting":
-        """Build it from rows like those of `turbine_calibration` (`factors`) and `terrain_effects`."""
+        """Build the wind corrections of the turbines in `turbine_id`; one without rows stays uncorrected.
+
+        `factors` has each turbine's calibrated speed_factor. `terrain` has its speed_up and turning_deg by
+        sector_deg.
+        """
         fleet = turbine_id.to_frame("turbine_id").with_row_index("row")
         own = fleet.join(factors, on="turbine_id", how="left", maintain_order="left")["speed_factor"]
         speed_factor = own.fill_null(1).to_numpy().astype(np.float32)
@@ -40,14 +44,16 @@ class Siting:
         return cls(speed_factor, *map(closed, tables.values()))
 
     def take(self, rows: np.ndarray) -> "Siting":
-        """The siting of the turbines at these positions."""
+        """Return the wind corrections of only the turbines at the indices `rows`."""
         tables = (None if table is None else table[rows] for table in (self.speed_up, self.turning_deg))
         return Siting(self.speed_factor[rows], *tables)
 
     def apply(self, free: Wind, method: MethodSettings, rows: slice) -> Wind:
-        """The wind at the hubs in `rows` (turbines x hours), from that over flat, typical land.
+        """Correct `free`, the flat-land hub wind of the turbines in `rows`, for calibration and terrain.
 
-        u = (free speed x factors x (1 + north_gain cos d + east_gain sin d) + offset) x speed-up(d).
+        For a direction d, the speed is (free speed x factors x (1 + north_gain cos d + east_gain sin d) +
+        offset) x speed-up(d). Gains, offset and one of the factors come from `method`. The terrain also turns
+        the direction.
         """
         speed_ms, direction_deg = free
         speed_ms = speed_ms * (method.speed_factor * self.speed_factor[rows, None])

@@ -14,7 +14,7 @@ def days_since_2000(times: np.ndarray) -> np.ndarray:
 
 
 def sun_vectors(times: np.ndarray) -> np.ndarray:
-    """Unit vectors towards the sun, 3 x times, on the axes of `cartesian_km`. Good to about 0.1 degrees."""
+    """Return unit vectors towards the sun, 3 x times, on Earth-fixed axes. Good to about 0.1 degrees."""
     days = days_since_2000(times)
     anomaly = np.radians(357.53 + 0.98560028 * days)
     ecliptic = np.radians(280.46 + 0.98564736 * days + 1.915 * np.sin(anomaly))
@@ -26,7 +26,7 @@ def sun_vectors(times: np.ndarray) -> np.ndarray:
 
 
 def zenith_vectors(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
-    """Unit vectors straight up, places x 3, on the axes of `cartesian_km`."""
+    """Return unit vectors straight up, places x 3, on Earth-fixed axes (x to 0° N 0° E, z to the north)."""
     return (cartesian_km(latitude, longitude) / EARTH_RADIUS_KM).astype(np.float32)
 
 

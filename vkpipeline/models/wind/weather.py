@@ -44,7 +44,10 @@ class Wind(NamedTuple):
 
 @dataclass(frozen=True)
 class Sites:
-    """Stations, or the nodes of a grid. A station that moved, or changed its mast, is one site per period."""
+    """The places that weather comes from, stations or grid nodes, as arrays with one entry per site.
+
+    A station that moved, or changed its mast, is one site per period.
+    """
 
     station_id: np.ndarray
     latitude: np.ndarray
@@ -126,13 +129,17 @@ class Weather:
 
     @property
     def exposure_times(self) -> np.ndarray:
-        """The time at which to look up station exposure for each column: its hour, or the latest known."""
+        """For each hour, the time at which to look up the stations' shelter corrections.
+
+        It is the hour itself. In a forecast it is no later than the newest correction known when it was
+        issued.
+        """
         known_until = self.exposure_known_until
         return self.hours if known_until is None else np.minimum(self.hours, known_until)
 
     @property
     def has_wind(self) -> np.ndarray:
-        """By hour: true if any site, on the ground or aloft, has a speed."""
+        """For each hour, whether any site has a speed, in this weather or in its second, gridded source."""
         own = np.isfinite(self.speed_ms).any(axis=0)
         return own | self.aloft.has_wind if self.aloft else own
 
