@@ -34,16 +34,15 @@ live: package
 	$(BIN)/vkpipeline run
 	$(BIN)/vkpipeline up
 
-# One more process than a small machine has cores, as some tests wait for the clock.
 # Bytecode is always kept, or each process that a test starts would compile the package again.
-PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist loadfile
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --dist loadfile
 
-# The quick tier, the slow tier, and both.
+# The quick tier, the slow tier, and both. Slow tests wait for the clock, so three run at a time.
 test: install clients
-	$(PYTEST) -m 'not slow'
+	$(PYTEST) --numprocesses logical --maxprocesses 8 -m 'not slow'
 
 test-slow: install clients
-	$(PYTEST) -m slow
+	$(PYTEST) --numprocesses 3 -m slow
 
 test-all: test test-slow
 

@@ -4,7 +4,18 @@ from unittest import mock
 
 import pytest
 
+from vkpipeline.common.garbage import collect_less_often
+
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def pytest_configure(config):
+    """In the quick tier each worker keeps to one core: on tiny homes, thread pools only cost time."""
+    worker = os.environ.get("PYTEST_XDIST_WORKER")
+    if worker and config.option.markexpr == "not slow" and hasattr(os, "sched_setaffinity"):
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, {cores[int(worker.removeprefix("gw")) % len(cores)]})
+    collect_less_often()
 
 
 @pytest.fixture(scope="session")

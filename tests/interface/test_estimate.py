@@ -156,6 +156,7 @@ def test_bad_arguments_are_named(arguments, message):
         vk.estimate(**{"turbines": turbine_rows(), "weather": series()} | arguments)
 
 
+@pytest.mark.slow
 def test_it_imports_little_writes_nothing_and_tells_what_it_assumed(tmp_path):
     files = write_inputs(tmp_path / "in", turbines=turbine_rows().with_columns(colour=pl.lit("white")))
     script = (

@@ -18,6 +18,8 @@ from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.files.build import Warehouse
 
+pytestmark = pytest.mark.slow
+
 MINUTE = timedelta(minutes=1)
 
 
@@ -83,7 +85,6 @@ def issue_times(home):
     )
 
 
-@pytest.mark.slow
 def test_each_forecast_has_seen_its_newest_hour_and_the_green_partitions_are_the_stored_hours(
     tmp_path, request
 ):

@@ -26,6 +26,8 @@ from vkpipeline.settings.home import Home
 
 HOLDER = """
 import duckdb, sys
+
+pytestmark = pytest.mark.slow
 client = duckdb.connect(sys.argv[1])
 client.execute("CREATE TABLE mine AS SELECT 1; DELETE FROM region_power")
 print(flush=True)
@@ -41,7 +43,6 @@ def region_hours(home):
     return published(home, "SELECT hour FROM region_power ORDER BY hour")["hour"].to_list()
 
 
-@pytest.mark.slow
 def test_two_backfills_and_a_cycle_at_once(tmp_path):
     start = floor_hour(utc_now()) - timedelta(hours=48)
     home, alone = (
@@ -74,7 +75,6 @@ def fill(disk, leaving_bytes):
     (disk / "ballast").write_bytes(bytes(status.f_bavail * status.f_frsize - leaving_bytes))
 
 
-@pytest.mark.slow
 def test_a_full_disk_loses_nothing(small_disk, tmp_path):
     home, roomy = (make_home(folder, turbines=turbine_rows(300)) for folder in (small_disk, tmp_path / "b"))
     compute(home, hours(0, 24))
@@ -125,7 +125,6 @@ def test_every_hour_is_there_once_across_the_calendars_oddities(tmp_path, start)
     assert published(home, "SELECT DISTINCT hours FROM turbine_daily").to_series().to_list() == [24]
 
 
-@pytest.mark.slow
 def test_another_time_zone_and_locale_and_then_a_move(tmp_path):
     start = datetime(2024, 10, 26)
     rows, window = observation_rows(72, start), hours(12, 24, start)

@@ -11,6 +11,8 @@ from vkpipeline.settings.home import Home
 from vkpipeline.studies.plant.store import refresh_studies
 from vkpipeline.warehouse.files.build import Warehouse
 
+pytestmark = pytest.mark.slow
+
 PERIOD = "--from 2024-03-01T06:00 --to 2024-03-01T18:00"
 STUDIES = """
 [studies.profile.mast]

@@ -29,6 +29,8 @@ from vkpipeline.web.boundaries import read_boundaries
 from vkpipeline.web.data import minutes, power
 from vkpipeline.web.data.store import Store
 
+pytestmark = pytest.mark.slow
+
 SQUARE = [[13.0, 52.0], [14.0, 52.0], [14.0, 53.0], [13.0, 52.0]]
 
 
@@ -36,7 +38,6 @@ def eventually(action, error):
     return stamina.retry(on=error, attempts=None, timeout=120, wait_max=0.2, wait_jitter=0)(action)()
 
 
-@pytest.mark.slow
 def test_the_command_serves_until_it_is_stopped_and_refuses_a_busy_port(web_home):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]

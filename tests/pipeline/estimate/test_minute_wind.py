@@ -102,6 +102,7 @@ def test_old_minutes_go_but_for_chosen_turbines_and_the_region(tmp_path):
     assert published(home, "FROM region_minutes").height == 360
 
 
+@pytest.mark.slow
 def test_the_hourly_cycle_includes_the_minutes(tmp_path):
     start = floor_hour(utc_now()) - 3 * HOUR
     home = make_home(tmp_path, start, observations=observation_rows(3, start))

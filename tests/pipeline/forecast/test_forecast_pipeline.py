@@ -257,7 +257,6 @@ def test_only_turbine_forecasts_expire_and_not_right_after_a_backfill(home):
     )
 
 
-@pytest.mark.slow
 def test_a_home_trains_by_itself_through_dagster(tmp_path):
     home = new_home(tmp_path, training_minutes=0.2)
     with runner_for(home) as runner:
@@ -291,6 +290,8 @@ from vkpipeline.pipeline.forecast import issues as forecasts
 from vkpipeline.common.times import Window
 from vkpipeline.pipeline.step import RunCache
 from vkpipeline.warehouse.files.build import Warehouse
+
+pytestmark = pytest.mark.slow
 home, window = Home(Path(sys.argv[1])), Window.parse("{START}", "{UNTIL}")
 step = forecasts.STATION_STEP
 (rows,) = step.compute(*step.read(RunCache(Warehouse(home)), window)).values()

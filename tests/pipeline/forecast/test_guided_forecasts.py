@@ -78,6 +78,7 @@ def test_the_blend_scales_the_model_and_reaches_48_hours_while_the_views_keep_12
 
 
 @pytest.mark.parametrize("weather", ["stations", "model", "merged"])
+@pytest.mark.slow
 def test_a_replay_sees_no_later_run_and_no_later_measurement(tmp_path, weather):
     early, found = runs([0, 24], lambda hour: 6 + np.sin(hour / 5)), []
     truth = runs([0], lambda hour: 15 + 0 * hour, 90).with_columns(issued_at=START + 41 * HOUR)

@@ -10,6 +10,8 @@ from vkpipeline.pipeline.ingest import terrain
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.warehouse.files.build import Warehouse
 
+pytestmark = pytest.mark.slow
+
 # T0 is on the hilltop, T1 on the plain beside it, and T2 is off the map.
 FLEET = turbine_rows(3).with_columns(
     latitude=pl.Series([52.5, 52.525, 52.3]), longitude=13.5, hub_height_m=85.0
