@@ -187,6 +187,7 @@ def test_enhance_gives_what_the_command_writes(tmp_path):
 
 
 @pytest.mark.parametrize("name", [name for name in vk.__all__ if name.islower()])
+@pytest.mark.slow
 def test_the_docstrings_examples_hold(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     make_home(tmp_path).root.rename("vkpipeline-home")

@@ -69,6 +69,7 @@ def test_the_ui_is_told_of_new_events(ours):
     assert told.wait(60)
 
 
+@pytest.mark.slow
 def test_hours_from_the_template_read_back_as_dagster_would_have_stored_them(tmp_path, monkeypatch):
     def stored(name):
         home = make_home(tmp_path / name, observations=observation_rows(5))
@@ -83,6 +84,7 @@ def test_hours_from_the_template_read_back_as_dagster_would_have_stored_them(tmp
     assert len(filled) == 5 and filled == stored("b")
 
 
+@pytest.mark.slow
 def test_partitions_show_as_failed_then_as_done_and_outlive_their_runs(tmp_path, monkeypatch):
     home, key = make_home(tmp_path), dg.AssetKey("station_wind")
     keys = partition_keys(hours(22, 4))

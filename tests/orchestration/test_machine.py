@@ -24,10 +24,10 @@ from vkpipeline.common.errors import VkpipelineError
 from vkpipeline.common.times import floor_hour, utc_now
 from vkpipeline.settings.home import Home
 
+pytestmark = pytest.mark.slow
+
 HOLDER = """
 import duckdb, sys
-
-pytestmark = pytest.mark.slow
 client = duckdb.connect(sys.argv[1])
 client.execute("CREATE TABLE mine AS SELECT 1; DELETE FROM region_power")
 print(flush=True)

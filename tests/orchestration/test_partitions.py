@@ -36,6 +36,7 @@ def shown_green(runner):
     return [index for index, state in enumerate(states.values()) if state]
 
 
+@pytest.mark.slow
 def test_partitions_follow_the_rows_as_data_comes_and_goes(tmp_path):
     home = make_home(tmp_path, observations=observation_rows(4))
     with runner_for(home) as runner:
@@ -55,6 +56,7 @@ def test_partitions_follow_the_rows_as_data_comes_and_goes(tmp_path):
         assert shown_green(runner) == [0, 1, 3]
 
 
+@pytest.mark.slow
 def test_hours_before_a_later_start_stay_and_follow_the_news(tmp_path):
     home = make_home(tmp_path)
     with runner_for(home) as runner:

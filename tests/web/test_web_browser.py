@@ -55,6 +55,7 @@ def test_a_click_on_the_map_opens_the_turbine(page, site, language):
 
 
 @pytest.mark.parametrize("language", WORDS)
+@pytest.mark.slow
 def test_search_opens_the_turbine(page, site, language):
     visit(page, site, f"/?lang={language}")
     page.get_by_role("searchbox").fill("T0")
@@ -64,6 +65,7 @@ def test_search_opens_the_turbine(page, site, language):
     expect_turbine(page, ODD_ID, language)
 
 
+@pytest.mark.slow
 def test_the_slider_runs_through_estimates_gaps_and_forecasts(page, site):
     visit(page, site, "/?lang=de")
     shown, canvas = page.locator(".shown"), page.locator("canvas")
@@ -79,6 +81,7 @@ def test_the_slider_runs_through_estimates_gaps_and_forecasts(page, site):
     expect(page.locator(".map .tip")).to_contain_text("Prognose: 1.200 von 2.300 kW")
 
 
+@pytest.mark.slow
 def test_the_keyboard_reads_the_chart_and_opens_turbines(page, site):
     visit(page, site, "/")
     page.locator("#power .chart").press("End")
@@ -94,6 +97,7 @@ def test_the_keyboard_reads_the_chart_and_opens_turbines(page, site):
     expect_turbine(page, "T3", "en")
 
 
+@pytest.mark.slow
 def test_a_picked_period_survives_a_change_of_language_and_is_downloaded(page, site):
     visit(page, site, "/")
     page.get_by_label("From").fill("2024-03-02")
@@ -109,6 +113,7 @@ def test_a_picked_period_survives_a_change_of_language_and_is_downloaded(page, s
 
 
 @pytest.mark.parametrize("language", WORDS)
+@pytest.mark.slow
 def test_search_opens_a_farm_whose_month_is_downloaded_as_a_workbook(page, site, language):
     visit(page, site, f"/?lang={language}")
     page.get_by_role("searchbox").fill("goerike")
@@ -123,6 +128,7 @@ def test_search_opens_a_farm_whose_month_is_downloaded_as_a_workbook(page, site,
     assert days.select("name", "hours").rows() == [(FARM, 23), (FARM, 23), (FARM, 1)]
 
 
+@pytest.mark.slow
 def test_a_chosen_year_and_level_stay_on_the_ranking(page, site):
     visit(page, site, "/energy")
     page.get_by_role("link", name="Wind farms").click()
@@ -134,6 +140,7 @@ def test_a_chosen_year_and_level_stay_on_the_ranking(page, site):
 
 
 @pytest.mark.parametrize("page", [PHONE], indirect=True)
+@pytest.mark.slow
 def test_every_page_fits_a_phone_and_a_tap_opens_a_turbine(page, site):
     for path in (
         "/turbines",
@@ -151,6 +158,7 @@ def test_every_page_fits_a_phone_and_a_tap_opens_a_turbine(page, site):
     expect_turbine(page, "T0", "de")
 
 
+@pytest.mark.slow
 def test_an_empty_home_says_what_to_do_and_fills_without_a_restart(page, tmp_path):
     home = make_home(tmp_path)
     with serving(home) as site:
@@ -166,6 +174,7 @@ def test_an_empty_home_says_what_to_do_and_fills_without_a_restart(page, tmp_pat
         expect(page.locator("h1")).to_have_text("Wind power")
 
 
+@pytest.mark.slow
 def test_tiles_are_drawn_and_credited(page, tmp_path):
     imsave(tmp_path / "tile.png", [[0, 1], [1, 0]])
     with serve(tmp_path) as tiles:

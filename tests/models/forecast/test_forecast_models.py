@@ -31,6 +31,7 @@ def mae_ms(model, seen, truth, stations=slice(None)):
 
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_later_observations_leave_a_forecast_as_it_was(models, name, seed):
     random, issue = np.random.default_rng(seed), np.array([100])
     before = history(200, seed)

@@ -28,6 +28,8 @@ from vkpipeline.settings.home import HOME_VARIABLE, Home
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.tables.forecast import STATION_FORECAST
 
+pytestmark = pytest.mark.slow
+
 HOURS = 1000
 START = FIRST + timedelta(hours=900)
 UNTIL = START + timedelta(hours=12)
@@ -290,8 +292,6 @@ from vkpipeline.pipeline.forecast import issues as forecasts
 from vkpipeline.common.times import Window
 from vkpipeline.pipeline.step import RunCache
 from vkpipeline.warehouse.files.build import Warehouse
-
-pytestmark = pytest.mark.slow
 home, window = Home(Path(sys.argv[1])), Window.parse("{START}", "{UNTIL}")
 step = forecasts.STATION_STEP
 (rows,) = step.compute(*step.read(RunCache(Warehouse(home)), window)).values()

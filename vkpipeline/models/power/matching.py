@@ -86,7 +86,10 @@ def _add_parametric(design: _Design, fractions: dict[str, np.ndarray]) -> str:
 
 
 def _add_listed(design: _Design, curve: Curve, fractions: dict[str, np.ndarray]) -> str:
-    """Add a library curve to `fractions`, as fractions of the rating, and return its id."""
+    """Store a power `curve` in `fractions` under a new curve id, and return that id.
+
+    Its power is divided by its own rated power, or, if it states none, by that of the turbine `design`.
+    """
     # With no rating to scale from, a user's kW are taken as written.
     rating_kw = curve.rated_kw or design.rated_kw
     curve_id = f"{curve.source}:{curve.model}"

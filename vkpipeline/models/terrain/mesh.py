@@ -14,7 +14,11 @@ INSIDE = (slice(1, -1),) * 3
 
 
 class Faces(NamedTuple):
-    """The geometry of the cell faces in one direction. `weight` is the far cell's share in a face's value."""
+    """Finite-volume coefficients of the faces between each cell and its next neighbour along one axis.
+
+    The neighbour's index is `stride` higher. Each array has one value per cell: the face's `area`, the
+    neighbour's `weight` in a value interpolated to the face, and the factors for gradients and diffusion.
+    """
 
     stride: int
     area: np.ndarray
@@ -112,10 +116,10 @@ class Mesh:
         )
 
     def _wall_shaped(self, up: Faces) -> tuple[Faces, Faces]:
-        """Return two variants of the vertical faces `up`: one for the velocity, one for epsilon.
+        """Return the faces between vertical neighbours, `up`, with coefficients adapted to the ground.
 
-        Their differences are exact for the profiles near a wall: a velocity like log z, an epsilon like 1 /
-        z.
+        The first result's interpolation weights and conductances make finite differences exact for a velocity
+        that grows like log z. The second's do so for a dissipation rate that falls like 1 / z.
         """
         node, face = self.nodes[2] + self.roughness_m, self.edges[2] + self.roughness_m
         log_gap = np.diff(np.log(node))

@@ -102,10 +102,10 @@ def _due(connection: Connection, starts: list[datetime], renew: Window | None) -
 
 
 def _sums(connection: Connection, sites: Sites, edges: list[datetime]) -> pl.DataFrame:
-    """Sum hours, wind speeds and gusts by station site, time span and direction sector.
+    """Return the statistics from which each station's shelter is learnt: a row per site, span and sector.
 
-    The sums show how sheltered each station is, and include the speeds of the nearest reanalysis node. Span n
-    holds the hours from `edges[n]` up to `edges[n + 1]`.
+    The other columns hold the count of hours and the sums of the measured speed, of the gusts, and of the
+    speed at the nearest reanalysis node. Span n holds the hours from `edges[n]` up to `edges[n + 1]`.
     """
     used = Window(edges[0], edges[-1])
     days = pl.date_range(used.start.date(), used.end.date(), closed="left", eager=True)

@@ -38,12 +38,11 @@ def describe(
     units: Mapping[str, Unit | None],
     stamps: Mapping[str, Stamps],
 ) -> None:
-    """Log which of a file's titles were read as which `columns`, and which were ignored.
+    """Tell the user which of a file's header cells were read as which of our `columns`, and which were not.
 
-    Nothing is logged if all match exactly. The mappings are by column name: `titles` has the title that was
-    read, `units` its unit in the file, and `stamps` how a time column was read. Also warns if times were
-    assumed to be in UTC, unless their title is one of the column's documented names and the file is in no
-    known export format.
+    Logs nothing if the header has just our own column names. The mappings are keyed by our column name:
+    `titles` has its header cell, `units` its unit in the file, and `stamps` how its times were parsed. Times
+    without a zone get a warning, except in a file that follows our documented layout, where UTC is the rule.
     """
     read, used = [], set()
     for column in columns:
