@@ -70,11 +70,12 @@ def evaluate_model(
     keep: bool = False,
     leads: int = LEADS,
 ) -> Evaluation:
-    """Replay the station forecasts of `trained`, and compare their first `leads` hours with measurements.
+    """Backtest the model `trained`, which forecasts the weather stations' wind, and return its errors.
 
-    Forecasts are issued at the start of `issued` and then `every_hours` apart. With `keep` the result also
-    holds their rows. Call `load_inputs` first. Raises InputError if nothing can be scored, and warns if the
-    model was trained on the period.
+    Forecasts are issued at the start of the period `issued` and then `every_hours` apart, and their first
+    `leads` hours are compared with measurements. With `keep` the result also holds the forecasts themselves.
+    Call `load_inputs` first to download the weather. Raises InputError if nothing can be scored, and warns if
+    the model was trained on the period.
     """
     measured, errors, frames, is_guided = measured_span(warehouse), [], [], False
     correction = correction_in_use(warehouse, STATIONS)

@@ -57,9 +57,10 @@ def learn_corrections(shared: RunCache, period: Window, seconds: float) -> pl.Da
 
 
 def _span(shared: RunCache, table: str, period: Window) -> Window:
-    """Return the part of `period` from the first to the last hour in `table`, cut to the newest two years.
+    """Return the part of `period` between the first and last hour that the database `table` has in it.
 
-    The window is empty if `table` has no rows in `period`.
+    At most the newest two years are kept. The window is empty if `table` has no rows in `period`. `shared`
+    supplies the database.
     """
     sql = f"SELECT min(hour), max(hour) FROM {table} WHERE hour >= ? AND hour < ?"
     first, last = shared.warehouse.query(sql, [period.start, period.end]).row(0)
@@ -108,10 +109,11 @@ def _learn(
 
 
 def _examples(cases: Cases, outcome: np.ndarray, hours: np.ndarray, span: Window) -> Examples:
-    """Select the past forecasts to train on, and return them with their outcomes and issue times.
+    """Select the past forecasts to train on. Returns (forecasts, measured values, issue times), flattened.
 
     `cases` holds the forecasts and their features, `outcome` the measured values, and `hours` the forecast
-    hours, with leads on the last axis. Kept are those with both values and an hour before the end of `span`.
+    hours, with lead time on the last axis. A forecast is dropped if it or its measured value is NaN, or if
+    its hour is at or after the end of the training period `span`.
     """
     usable = ~np.isnan(cases.rule + outcome) & (hours < np.datetime64(span.end))
     issued_at = np.broadcast_to(hours[..., :1], usable.shape)

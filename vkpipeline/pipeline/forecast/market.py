@@ -92,9 +92,10 @@ def _as_of(rows: pl.DataFrame, issued_at: np.ndarray, hours: np.ndarray) -> np.n
 def with_bands(rows: pl.DataFrame, earlier: pl.DataFrame, measured: pl.DataFrame) -> pl.DataFrame:
     """Add the quantiles `p10_mw` and `p90_mw` to `rows`, a forecast of the fleet's total power.
 
-    They are `power_mw` less `below_mw` and plus `above_mw`. Both distances are rescaled, lead by lead, so
-    that the band would have held 80 % of recent outcomes. `earlier` holds the forecasts issued before `rows`.
-    `measured` holds the outcomes: `hour`, `value` in MW, and `known_at`, the time each became available.
+    `rows` has the forecast `power_mw`, and first guesses of its distances to P10 and P90, `below_mw` and
+    `above_mw`. For each lead time these are rescaled so that the band would have held 80 % of recent
+    outcomes. `earlier` holds the forecasts issued before `rows`, with the same columns. `measured` holds the
+    outcomes: `hour`, `value` in MW, and `known_at`, the time each became available.
     """
     names, lead = ("power_mw", "below_mw", "above_mw"), (pl.col("hour") - pl.col("issued_at")).alias("lead")
     past = pl.concat(frame.select("hour", lead, *names) for frame in (earlier, rows)).drop_nulls()

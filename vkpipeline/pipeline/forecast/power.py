@@ -40,8 +40,9 @@ FARM_KM = 10
 class Outlook(NamedTuple):
     """The weather that drives a power forecast, and the `chain` (the weather-to-power model) to run on it.
 
-    `weather` has a column for each issue and lead, and `edges_ms` holds the P10 and P90 of its speed. `past`
-    is the weather of the hours before the issues.
+    The arrays of `weather` have a row per weather site, and a column per pair of issue time and lead hour.
+    `edges_ms` is two arrays of that shape: the P10 and P90 of the wind speed. `past` is the hourly weather
+    from 48 hours before the first issue time up to the last.
     """
 
     chain: Chain
@@ -82,12 +83,19 @@ class PowerInputs:
 
     @cached_property
     def columns(self) -> pl.DataFrame:
-        """`issued_at` and `hour` of each column of the forecast's arrays: all leads of each issue in turn."""
+        """A table of `issued_at` and forecast `hour`, with a row for each pair of issue time and lead hour.
+
+        It is sorted by issue time, then hour, and labels the columns of the forecast's turbines x times
+        arrays.
+        """
         return pl.DataFrame({"issued_at": np.repeat(self.issued_at, self.leads), "hour": self.hours.ravel()})
 
     @cached_property
     def guidance(self) -> Guidance | None:
-        """The weather model's wind at every lead as known at each issue, or None without a model."""
+        """The numerical weather model's forecast wind, as arrays of places x issue times x lead hours.
+
+        Each issue time sees only the model runs known by then. None if there are no runs.
+        """
         return self.runs.as_of(self.issued_at, 0, self.leads) if self.runs else None
 
     def outlook(self, chain: Chain) -> Outlook:
@@ -306,9 +314,10 @@ def _carried_over(forecast: Corrected, zone: AreaForecast, own: AreaForecast) ->
 
 
 def _model_edges_ms(speed_ms: np.ndarray, leads: int) -> list[np.ndarray]:
-    """Return a P10 and P90 around a weather model's speed, by a fixed rule that widens with speed and lead.
+    """Return [P10, P90] around a weather model's `speed_ms`, by a fixed rule.
 
-    Arrays are sites x (issues * `leads`).
+    The band is ±(0.8 m/s + 15 % of the speed), widens by 1 % per lead hour, and is cut at zero. All arrays
+    have a row per site, and `leads` consecutive columns (hours ahead) for each issue time.
     """
     half_ms = (0.8 + 0.15 * speed_ms) * (1 + np.arange(speed_ms.shape[1], dtype=np.float32) % leads / 100)
     return [np.maximum(speed_ms - half_ms, 0), speed_ms + half_ms]

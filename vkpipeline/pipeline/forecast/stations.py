@@ -33,10 +33,11 @@ def oldest_live_issue(settings: Settings) -> datetime:
 
 
 def read_runs(warehouse: Warehouse, issued: Window, past_hours: int) -> Runs | None:
-    """Read the weather model's runs that were known by the last issue in `issued`; None if there are none.
+    """Read the numerical weather model's runs for the forecasts issued in the period `issued`.
 
-    The values reach from `past_hours` before the first issue to the last lead. A forecast that is issued in
-    the present hour also sees the runs that its own cycle has just downloaded.
+    Runs issued after the period's last hour are left out, unless that is the present hour and they were just
+    downloaded. The values reach from `past_hours` before the period to the end of its last forecast. None
+    means that there are no runs.
     """
     setting, last = warehouse.settings.sources.weather_model, issued.end - HOUR
     is_live = setting in (MOSMIX, OPEN_METEO) and last == floor_hour(utc_now())
@@ -114,7 +115,11 @@ class StationInputs:
         return forecast, self._rows(forecast, is_guided)
 
     def _rows(self, forecast: Forecast, is_guided: np.ndarray) -> pl.DataFrame:
-        """Turn `forecast` into rows of `station_forecast`. `is_guided` marks use of the weather model."""
+        """Turn the wind `forecast` into a table with a row per issue time, forecast hour and weather station.
+
+        The columns are those of `station_forecast`; NaN speeds get no row. `is_guided` (issue times x
+        stations x lead hours) is true where a numerical weather model contributed to the forecast.
+        """
         history, issues = self.history, self.issues
         issue, lead, station = np.nonzero(~np.isnan(forecast.speed_ms.swapaxes(1, 2)))
 

@@ -147,9 +147,10 @@ def _history(warehouse: Warehouse, period: Window) -> History:
 
 
 def _is_better(warehouse: Warehouse, model: ForecastModel, held_out: History) -> bool:
-    """Return whether `model` has a lower MAE on `held_out` than the active version, or else persistence.
+    """Return True if the newly trained wind forecast `model` has a lower MAE than the one it would replace.
 
-    Both are scored on the same cases: all stations, in a span that neither has learnt from.
+    That is the active version of the same name, or persistence if none can be loaded. Both are scored on
+    `held_out`, station observations that were kept out of training.
     """
     present = usable_model(warehouse, model.name)
     rival = present.model if present else PERSISTENCE

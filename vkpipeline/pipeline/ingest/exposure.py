@@ -31,8 +31,8 @@ NODE_REACH_KM = 30
 def refresh_exposure(warehouse: Warehouse, renew: Window | None = None) -> Written:
     """Learn how sheltered each weather station is, and store it by period in the table `station_exposure`.
 
-    Periods are mostly months. Only those whose input data is new or revised are learnt, and those that
-    overlap `renew` if another release of vkpipeline learnt them.
+    A period is mostly a month, and is learnt from the year before it whenever that data is new or revised.
+    Within the window `renew`, periods that another release of vkpipeline learnt are redone too.
     """
     with warehouse.locked_connection() as connection:
         starts = period_starts(connection)
@@ -102,10 +102,11 @@ def _due(connection: Connection, starts: list[datetime], renew: Window | None) -
 
 
 def _sums(connection: Connection, sites: Sites, edges: list[datetime]) -> pl.DataFrame:
-    """Return the statistics from which each station's shelter is learnt: a row per site, span and sector.
+    """Sum the weather stations' wind observations by station position, time span and direction sector.
 
-    The other columns hold the count of hours and the sums of the measured speed, of the gusts, and of the
-    speed at the nearest reanalysis node. Span n holds the hours from `edges[n]` up to `edges[n + 1]`.
+    A row is keyed by `site` (an index into `sites`), `span` and `sector`. Span n runs from `edges[n]` up to
+    `edges[n + 1]`. The other columns hold counts of hours, and sums of the measured speed, the gusts and the
+    speed at the nearest reanalysis node. They show how sheltered each station is.
     """
     used = Window(edges[0], edges[-1])
     days = pl.date_range(used.start.date(), used.end.date(), closed="left", eager=True)
@@ -132,10 +133,11 @@ def _nearest_nodes(connection: Connection, sites: Sites) -> pl.Series:
 
 
 def _history(sums: pl.DataFrame, sites: Sites, start: datetime) -> History:
-    """Add up `sums` of hours, speeds and gusts over time, into the totals that show each station's shelter.
+    """Add up weather stations' hour counts, speeds and gusts over time, for estimating their shelter.
 
-    `sums` has one row per site, time span and direction sector. A station that moved has several sites, and
-    only the one at which it stands at `start` counts.
+    `sums` has one row per site (an index into the station positions `sites`), time span and direction sector.
+    The result has an array per column: sites x sectors for the gust statistics, else one value per site. A
+    station that moved has several sites; all but the one it occupies at `start` get zeros.
     """
     present = sites.spans().filter(pl.col("valid_from") <= start, pl.col("valid_until") > start)
     sums = sums.join(present, on="site", how="semi", maintain_order="left")

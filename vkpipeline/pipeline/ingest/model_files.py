@@ -39,9 +39,10 @@ _STATIONS = "FROM station_periods ORDER BY valid_from"
 
 
 def load_model_files(warehouse: Warehouse) -> Written:
-    """Load the user's new and changed weather model files into `model_wind`.
+    """Load the user's new and changed files of weather model forecasts into the table `model_wind`.
 
-    Unchanged files are read again if they share a run and a place with a changed one.
+    An unchanged file is read again if it and a changed one both hold the same model run for the same place.
+    Returns the row counts.
     """
     setting = str(warehouse.settings.sources.weather_model)
     path, ledger = warehouse.home.path(setting), read_ledger(warehouse, MODEL_SOURCE.ledger)
@@ -75,10 +76,11 @@ def _read(warehouse: Warehouse, files: dict[str, Path]) -> dict[str, pl.DataFram
 
 
 def _with_since(rows: pl.DataFrame) -> pl.DataFrame:
-    """Add `since` to a weather model file's `rows`: the time from which they replace a run's stored rows.
+    """Add the column `since` to the `rows` of a weather model file: the time from which the file is complete.
 
-    It is the file's first forecast time, ignoring a few rows far before the rest. A model run that begins
-    before that gets its own first time.
+    Stored values of the same model run from then on are to be replaced by the file's. It is the file's first
+    forecast time, ignoring a few stray rows far before the rest. A run whose own rows begin earlier, again
+    ignoring strays, gets that earlier time.
     """
     first, issued_at = main_span(rows["time"]).start, pl.col("issued_at")
     apart = rows.filter((pl.col("time").min() < first).over(issued_at))

@@ -27,11 +27,11 @@ _KEYS = ["hour", "station_id"]
 
 @dataclass(frozen=True)
 class Offer:
-    """One file's station measurements to merge into `observations`, and the stored values that it supersedes.
+    """One file's weather station measurements (`rows`), ready to be merged into the table `observations`.
 
-    Where files overlap, the higher rank wins; the file's own is the last of `ranks`. A stored value of
-    `columns` is deleted if it belongs to one of `stations`, lies in the window `covers`, came from a file
-    with one of `ranks`, and is not in `rows`.
+    The file is complete for the quantities `columns`, the `stations` and the hours `covers`, so a stored
+    value there that `rows` lacks is deleted. Files have an integer precedence, and the higher wins where they
+    overlap. `ranks` is the range of precedences whose values this file may delete, and ends with its own.
     """
 
     rows: pl.DataFrame
@@ -71,8 +71,9 @@ def merge(connection: Connection, offers: list[Offer]) -> dict[str, int]:
 def _register(connection: Connection, quantity: str, offers: list[Offer]) -> None:
     """Expose the files' measurements (`offers`) of one `quantity`, such as "wind", to SQL as two views.
 
-    `offer` has, for each hour and station, the row of the file with the highest rank (precedence). `covered`
-    has the stations, hours and ranks whose stored values each file supersedes.
+    The view `offer` has a row per hour and station, taken from the file with the highest precedence.
+    `covered` has a row per file and station: the hours that the file spans (`first`, `until`), and the range
+    of precedences (`low`, `high`) of the stored values that it may delete.
     """
     columns, rank = QUANTITIES[quantity], f"{quantity}_rank"
     rows = pl.concat((offer.rows for offer in offers), how="diagonal_relaxed", rechunk=True)

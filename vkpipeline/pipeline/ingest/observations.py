@@ -66,7 +66,8 @@ def _from_own_file(warehouse: Warehouse, setting: str, station_ids: list[str], r
     """Load the user's file of station observations, whose path is `setting`, if it has changed.
 
     Within the hours that the file spans, it replaces all stored values. Hours outside that span stay. Its ids
-    are checked against `station_ids`. `renew` also rereads an unchanged file whose span was not recorded.
+    are checked against the known `station_ids`. With `renew`, an unchanged file is read again if the record
+    of its last load does not say which hours it spans.
     """
     file, ledger = warehouse.home.table(setting), read_ledger(warehouse, SOURCE)
     entry = entry_of(setting + file.hints, file.path)
@@ -92,9 +93,10 @@ def _from_own_file(warehouse: Warehouse, setting: str, station_ids: list[str], r
 
 
 def _warn_of_kept_gap(warehouse: Warehouse, file: UserTable, measured: Measured) -> None:
-    """Warn if the file's first rows lie far before the rest, with stored hours in the gap between.
+    """Warn that stored observations are kept in a long gap after the first rows of the user's `file`.
 
-    The first rows may have a wrong date, so the stored hours in the gap are kept.
+    `measured` is the file's parsed content. Stored hours that a file skips are normally deleted, but a few
+    rows far before the rest may just have a wrong date. Logs nothing if the gap has no stored hours.
     """
     if measured.covers is None or (first := measured.rows["hour"][0]) >= measured.covers.start:
         return
@@ -142,11 +144,11 @@ def _from_dwd(
 def _needed(
     files: list[DwdFile], ledger: dict[str, Entry], since: datetime, start: datetime
 ) -> list[DwdFile]:
-    """Return DWD's `files` without the large historical archives that need not be downloaded yet.
+    """Return DWD's `files` of observations without the large historical archives that can wait.
 
-    An archive is put off if it ends before `start`, the first hour to estimate, and the station's file of
-    recent data covers its hours from `since` on or has yet to be read. `ledger` records the files read so
-    far, by path. Training passes an earlier `since`, and so loads the archives.
+    Observations are wanted from `since` on, and `start` is the first hour to estimate. `ledger` records the
+    files read so far, by path. An unread archive that ends by `start` waits until the station's file of
+    recent data has been read, and is then needed only if that file does not reach back far enough.
     """
     recent = {(file.station_id, file.product): file for file in files if file.period == "recent"}
 
@@ -164,9 +166,10 @@ def _needed(
 
 
 def _is_loaded(file: DwdFile, entry: Entry | None, since: datetime, renew: bool) -> bool:
-    """True if `entry`, the record of its last load, shows that `file` is unchanged and loaded from `since`.
+    """Return True if the DWD `file` need not be read again, judging by `entry`, the record of its last load.
 
-    With `renew`, an entry that does not record the file's time span does not count.
+    That load must have succeeded and reached back to `since`, and the file must be unchanged. With `renew`,
+    the record must also state which hours the file spans, which old releases did not note.
     """
     if entry is None or entry.problem or entry.loaded_from is None or entry.loaded_from > since:
         return False

@@ -34,11 +34,11 @@ def load_files(
     turbines: pl.DataFrame,
     kept: Sequence[Window] | None = None,
 ) -> Written:
-    """Update the reanalysis tables to match `files`, for the grid nodes around `turbines`.
+    """Load the new and changed reanalysis `files` into the warehouse, for the grid nodes around `turbines`.
 
-    `files` is keyed by the names under which they are recorded as loaded, and `name` names the source in
-    messages. Stored hours that no file covers are deleted. For files in a download cache, pass `kept`: the
-    windows whose files the cache has lost, and whose stored hours must stay.
+    `files` maps a stable label, by which a later run recognises the file, to its path. `name` is what
+    messages call the source. Stored hours that no file covers are deleted, except in the windows `kept`. Pass
+    `kept` if the files are in a download cache, which may have lost some. Returns the row counts.
     """
     entries = {key: entry_of(key, file) for key, file in files.items()}
     loaded = {
@@ -76,10 +76,11 @@ def _with_edges(span: Window) -> Window:
 
 
 def _store_nodes(warehouse: Warehouse, keys: np.ndarray, fleet_id: str, start_over: bool) -> bool:
-    """Replace the stored reanalysis grid nodes with `keys`. Returns True if all files must be read again.
+    """Replace the stored reanalysis grid nodes. Returns True if all reanalysis files must be read again.
 
-    That is so if the nodes changed or `start_over` is set, and the record of loaded files is then cleared.
-    `keys` encode the nodes' positions. `fleet_id`, the fingerprint of the turbines' positions, is logged too.
+    `keys` has an integer per node that encodes its position. If the nodes changed or `start_over` is set, the
+    record of loaded files is cleared and the result is True. `fleet_id`, a hash of the turbines' positions,
+    is stored so that a later run can tell whether the nodes must be chosen anew.
     """
     with warehouse.writing() as connection:
         before = hour_log.content(connection, REANALYSIS_NODES, None)

@@ -31,9 +31,9 @@ def open_dwd(home: Home) -> Dwd:
 
 
 def first_needed_hour(home: Home, since: datetime | None) -> datetime:
-    """Return the first hour of observations to load: a year before the home's first month.
+    """Return the first hour of station observations to load, or `since` if that is earlier.
 
-    If `since` is earlier than that, return `since`.
+    It is a year before the beginning of the month in which the configured `start` of the estimates lies.
     """
     needed = home.settings.start.replace(day=1, hour=0) - HISTORY
     return min(needed, since or needed)
@@ -111,10 +111,11 @@ def _near(stations: pl.DataFrame, turbines: pl.DataFrame, margin_km: float) -> p
 
 
 def _periods(dwd: Dwd, station: dict, stored: pl.DataFrame, since: datetime) -> pl.DataFrame:
-    """Return one DWD station's history of positions and sensor heights.
+    """Return a DWD `station`'s positions and sensor heights, with a row for each period without a change.
 
-    If DWD's metadata is unreachable or incomplete, the `stored` periods are returned, so that an outage does
-    not look like a change and cause hours to be recomputed.
+    `since` is the first hour of observations that will be loaded. `stored` holds all stations' periods from
+    the last run. If DWD's metadata is unreachable or incomplete, this station's rows of it are returned, so
+    that an outage does not look like a change and cause hours to be recomputed.
     """
     known = stored.filter(pl.col("station_id") == station["station_id"])
     try:

@@ -80,9 +80,10 @@ def _refuse_shared_turbines(placed: list[PlacedSite]) -> None:
 
 
 def _sectors(home: Home, placed: PlacedSite) -> list[Sector]:
-    """Return the solved flow for each wind direction of the site, solving the ones not yet cached.
+    """Simulate the wind over the terrain site `placed`, and return one result per wind direction, in order.
 
-    Each direction is cached as soon as it is solved, so an interrupted run resumes where it stopped.
+    A result holds the speed-up and turning at each hub and lidar point. Each is cached in `home` as soon as
+    it is solved and not solved again, so an interrupted run resumes where it stopped.
     """
     site, terrain, points, cases = placed.site, placed.terrain, placed.points, placed.cases()
     digest = hashlib.sha256(repr((version("vkpipeline"), site.roughness_m, site.cells)).encode())
@@ -120,7 +121,11 @@ def _effects(placed: PlacedSite, sectors: list[Sector]) -> list[Effect]:
 
 
 def _effect_rows(placed: PlacedSite, effects: list[Effect]) -> list[pl.DataFrame]:
-    """Return the terrain's speed-up and turning by wind direction, as one frame per turbine of the site."""
+    """Return a table for each turbine of the terrain site `placed`, with a row per wind direction.
+
+    The columns are `site`, `turbine_id`, `sector_deg`, `speed_up` and `turning_deg`. `effects` supplies the
+    last three, in the order of the site's turbines; its further entries, for the lidar, are ignored.
+    """
     return [
         pl.DataFrame({"site": placed.site.name, "turbine_id": turbine, **asdict(effect)})
         for turbine, effect in zip(placed.turbine_id, effects, strict=False)
@@ -128,10 +133,11 @@ def _effect_rows(placed: PlacedSite, effects: list[Effect]) -> list[pl.DataFrame
 
 
 def _hub_series(placed: PlacedSite, effects: list[Effect], record: Record) -> list[pl.DataFrame]:
-    """Transfer a lidar `record` to each hub, and return the rows of `lidar_hub_wind`, a frame per turbine.
+    """Transfer a lidar's measured wind (`record`) to the hub of each turbine of the terrain site `placed`.
 
-    The wind is taken at hub height. The terrain's effect at the lidar is removed, if its position is known,
-    and the effect at the turbine is applied.
+    Returns a frame per turbine, with `time`, `speed_ms`, `direction_deg`, `site` and `turbine_id`. `effects`
+    holds the terrain's speed-up and turning at each hub, then at the same heights above the lidar if its
+    position is known. The lidar's wind at hub height has its own effect removed and the hub's applied.
     """
     frames, site = [], placed.site
     for index, turbine in enumerate(placed.turbine_id):

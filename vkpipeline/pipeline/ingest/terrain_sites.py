@@ -36,7 +36,7 @@ class PlacedSite:
         return np.arange(self.site.sectors) * 360 / self.site.sectors
 
     def cases(self) -> list[Case]:
-        """Return one flow case with a logarithmic inflow profile for each direction in `sector_deg`."""
+        """Return the flow problems to solve on this terrain: a logarithmic inflow from each direction."""
         profiles = (
             Profile.logarithmic(deg + self.north_deg, self.site.roughness_m) for deg in self.sector_deg
         )

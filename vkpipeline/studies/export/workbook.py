@@ -33,11 +33,12 @@ def workbook_bytes(
     units: Mapping[str, str],
     t: Language,
 ) -> bytes:
-    """Return an .xlsx file's content: one sheet with the energy table in `pieces`, and one with notes.
+    """Return an .xlsx file's content: one sheet with a table of energy by period, and one with notes.
 
-    `about` holds the notes by label, `units` maps each numeric column to its unit, and `t` translates titles.
-    Unless `question` asks for one total, `period` becomes a date cell with the period's first day or hour, in
-    the question's time zone.
+    `pieces` are consecutive parts of the table, and `question` is the query that it answers. `about` holds
+    the notes by label, `units` maps each numeric column to its unit, and `t` translates the sheets' names and
+    the columns' descriptions. Unless the query is for one total, the column `period` holds each period's
+    start as a date cell, in the query's time zone.
     """
     table = _concat_for_sheet(pieces)
     formats = {name: _NUMBERS[unit] for name, unit in units.items()} | {"start_utc": _TIME, "end_utc": _TIME}

@@ -78,10 +78,10 @@ def _draw_map(axes: Axes, case: Case, flow: Flow, margin_m: float) -> None:
 
 
 def _draw_section(axes: Axes, flow: Flow, along_m: np.ndarray, left_m: float, highest_m: float) -> None:
-    """Draw the wind speed in the vertical plane at the crosswind position `left_m`.
+    """Draw the wind speed of `flow` in a vertical cross-section that runs downwind over the terrain.
 
-    `along_m` holds the downwind positions to sample. `highest_m` is the height of the highest point, which
-    the plot must include.
+    `left_m` is the section's crosswind position, and `along_m` holds the downwind positions to sample. The
+    plot reaches at least 1.5 x `highest_m` above the highest ground.
     """
     ground_m = flow.grid.base_m + flow.ground_at(along_m, np.full(len(along_m), left_m))
     top_m = ground_m.max() + max(1.5 * highest_m, float(np.ptp(ground_m)))

@@ -58,8 +58,8 @@ class FlowOptions:
     """The options of a simulation of wind over terrain, as given to the `flow` command.
 
     `direction_deg` overrides the measured wind profile's direction, `hour` picks the profile from a LIDAR's
-    record, and `mast_m` is the (x, y) where it was measured. `setup` selects the domain's extent, and `cells`
-    limits the grid's size.
+    record, and `mast_m` is the (x, y) where it was measured. `setup` is "expanded" for a wide domain, "inner"
+    for a tight one, or "nested" for the tight one fed by the wide one. `cells` limits the grid's size.
     """
 
     roughness_m: float = 0.03
@@ -146,7 +146,11 @@ def _log_solution(case: Case, flow: Flow) -> None:
 
 
 def _corrected(solved_ms: np.ndarray, measured_ms: np.ndarray) -> np.ndarray:
-    """Fit a linear correction of `solved_ms` to `measured_ms`, log its error, and return corrected speeds."""
+    """Return the flow model's speeds `solved_ms`, corrected by a straight-line fit to `measured_ms`.
+
+    Both have one value per point; `measured_ms` is NaN where nothing was measured. A measured point is left
+    out of its own fit. Logs the mean absolute error with and without the correction.
+    """
     fit = correct(solved_ms, measured_ms)
     before, after = errors(solved_ms, measured_ms), errors(fit.speed_ms, measured_ms)
     log.info(

@@ -24,9 +24,11 @@ _COLUMNS = {
 
 
 def hydrogen_study(study: HydrogenStudy, site: Site) -> Result:
-    """Simulate a turbine and an electrolyser, and compare hourly, 1-minute and constant power as input.
+    """Simulate the hydrogen that an electrolyser makes from one turbine's power, in the wind of `site`.
 
-    If `study.forecast` is set, forecasts of the hourly and 1-minute wind are compared too.
+    `study` holds the options. The result compares three power inputs: from simulated 1-minute wind, from
+    hourly mean wind, and constant at the mean of the first. If `study.forecast` is set, the power from
+    forecasts of the hourly and 1-minute wind is compared too.
     """
     site.require_size(_STEP_S)
     if study.preset == "published":
@@ -109,7 +111,11 @@ def _with_forecasts(
 
 
 def _figures(power_kw: np.ndarray, run: Electrolysis) -> dict[str, float | None]:
-    """Return one row of the summary: energy, hydrogen, efficiency, starts, idle time and peak temperature."""
+    """Summarise an electrolyser simulation `run` that was offered `power_kw`, one value per minute.
+
+    Returns by name: the hours simulated, the energy offered and used, the hydrogen made, kWh per kg (None
+    without hydrogen), the number of starts, the idle hours and the peak temperature.
+    """
     used_kwh, hydrogen_kg = float(np.nansum(run.used_kw)) / _PER_HOUR, float(np.nansum(run.hydrogen_kg))
     return {
         "hours": float(np.isfinite(power_kw).sum()) / _PER_HOUR,

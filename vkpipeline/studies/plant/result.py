@@ -32,7 +32,10 @@ class Result:
     hours: int
 
     def side_by_side(self) -> pl.DataFrame:
-        """Return `summary` transposed to one column per input, without figures that are null for all."""
+        """Return the summary with a row per figure and a column per simulated variant, for comparing them.
+
+        The first column holds the figures' names. A figure that is null for all variants is left out.
+        """
         figures = self.summary.drop("input").cast(pl.Float64)
         table = figures.transpose(include_header=True, header_name="", column_names=self.summary["input"])
         return table.filter(pl.any_horizontal(pl.col(self.summary["input"].to_list()).is_not_null()))

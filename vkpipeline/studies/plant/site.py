@@ -152,10 +152,11 @@ def require_clearance(rotor_diameter_m: float, hub_height_m: float) -> None:
 
 
 def _shear(study: Study, wind: HourlyWind, height_m: float) -> np.ndarray | float | None:
-    """Return the power-law exponent that carries the `wind` from `height_m` to other heights.
+    """Return the power-law exponent that carries the hourly `wind` from `height_m` to other heights.
 
-    It is `study.shear` if set, 0.143 under the preset "published", and otherwise an estimate for each hour.
-    Returns None if an estimate is needed and the site's position is unknown.
+    It is `study.shear` if set, or 0.143 if the study has the preset "published" (the literature's method).
+    Otherwise it is an array with an estimate for each hour, or None if neither `study` nor `wind` gives the
+    position that this estimate needs.
     """
     if study.shear is not None:
         return study.shear
@@ -172,7 +173,10 @@ def _shear(study: Study, wind: HourlyWind, height_m: float) -> np.ndarray | floa
 
 
 def _from_warehouse(warehouse: Warehouse, turbine_id: str, window: Window, shear: float | None) -> Site:
-    """Return the `Site` of a turbine in the home: its hub-height wind in `window` and its power curve."""
+    """Load a turbine's hourly hub-height wind in `window` and its power curve, as the input of a simulation.
+
+    `shear` is the power-law exponent for carrying that wind to other heights, or None if unknown.
+    """
     # Imported here, so that a study of a file does not wait for the pipeline's modules to load.
     from vkpipeline.pipeline.estimate.wind_input import turbine_chain, turbine_hourly_wind
 

@@ -118,9 +118,11 @@ def read_load(path: Source, site: Site, step_s: float) -> np.ndarray:
 def _case(
     study: StorageStudy, battery: Battery, wind_ms: np.ndarray, run: Operation, load_kw: np.ndarray | None
 ) -> _Case:
-    """Run `battery` on the turbine's output `run`, and find the smallest sufficient battery.
+    """Simulate `battery` balancing a turbine's output `run` against a demand, and return the time series.
 
-    The demand is `load_kw`, or the ramp-limited output if `load_kw` is None.
+    The demand is `load_kw` or, if that is None, the turbine's output smoothed to the ramp limit in `study`,
+    which also gives the time step. The result includes the smallest battery that would always meet the
+    demand, and the wind speeds `wind_ms`, which are only passed through.
     """
     if load_kw is None:
         assert study.ramp_kw_min
@@ -134,7 +136,12 @@ def _case(
 
 
 def _figures(case: _Case, battery: Battery, step_s: float) -> dict[str, float | None]:
-    """Return one row of the summary: energies, battery cycles, state of charge, sizes and turbine stops."""
+    """Summarise `case`, a simulation of a turbine with `battery` in steps of `step_s` seconds.
+
+    Returns by name: the energy produced, demanded, unserved, spilled, charged and discharged; the battery's
+    cycles, switches between charging and discharging, and range of state of charge; its size and the smallest
+    size that would suffice; and the turbine's starts and storm stops.
+    """
 
     def kwh(power_kw: np.ndarray) -> float:
         return round(float(np.fmax(power_kw, 0).sum(dtype=float)) * step_s / 3600, 6)
@@ -172,7 +179,11 @@ def _rounded_up(value: float) -> float:
 
 
 def _columns(cases: dict[str, _Case]) -> dict[str, np.ndarray]:
-    """Return each case's wind, rotor speed, pitch, power, demand and battery series, by column name."""
+    """Return the time series of the named turbine-and-battery simulations `cases`, as columns of one table.
+
+    Each gives wind, rotor speed, pitch, power, demand, charging power and stored energy. A key is the
+    simulation's name and the quantity, such as "turbulent_power_kw".
+    """
     return {
         f"{name}_{column}": values
         for name, case in cases.items()
@@ -189,7 +200,11 @@ def _columns(cases: dict[str, _Case]) -> dict[str, np.ndarray]:
 
 
 def _panels(cases: dict[str, _Case]) -> dict[str, dict[str, np.ndarray]]:
-    """Return each case's wind, power and stored energy to plot, by axis label and legend label."""
+    """Return the curves to plot for the named turbine-and-battery simulations `cases`.
+
+    The result is {axis label: {simulation's name: time series}}, for wind, turbine power and stored energy.
+    The power axis also shows the demand of the simulation named "turbulent".
+    """
     power = {name: case.turbine.power_kw for name, case in cases.items()}
     return {
         "Wind, m/s": {name: case.wind_ms for name, case in cases.items()},

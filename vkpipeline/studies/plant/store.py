@@ -55,11 +55,12 @@ def save_study(warehouse: Warehouse, kind: str, name: str, result: Result) -> No
 
 
 def _store(warehouse: Warehouse, kind: str, results: dict[str, Result], replaced: dict[str, Any]) -> Written:
-    """Write `results`, keyed by study name, to the table for their `kind`, and write an HTML report for each.
+    """Store the simulation `results`, keyed by study name, and write an HTML report for each.
 
-    Of a "profile" study the time series is stored, of the others the summary. `replaced` maps columns to
-    values, and selects the existing rows to delete. Its key "configured" says whether the studies come from
-    vkpipeline.toml.
+    `kind` selects the table: "profile" (turbulent wind) stores the time series, "storage" and "hydrogen" the
+    summary. Existing rows that match all {column: value} pairs of `replaced` are deleted first. Its key
+    "configured", true for studies defined in vkpipeline.toml, is required and also set on the new rows.
+    Returns the row counts.
     """
     frames = [
         (result.series() if kind == "profile" else result.summary).with_columns(

@@ -94,10 +94,11 @@ def plot_panels(
 
 
 def plot_spectra(path: Path, analysis: Analysis, band: np.ndarray, fit: dict[str, float], title: str) -> Path:
-    """Plot a record's spectra: overall with fitted models, by speed bin, and by group if there are any.
+    """Plot the wind speed spectra in `analysis`, save the picture to `path` and return `path`.
 
-    `band` masks the fitted frequencies, and `fit` holds the whole record's fitted parameters. Saves the
-    picture to `path` and returns `path`.
+    One panel shows the whole record with its fitted power law and von Kármán and Kaimal models, whose
+    parameters are in `fit`. `band` is a mask of the fitted frequencies. A second panel has a spectrum per bin
+    of mean speed, and a third one per season, year or time of day, if the record was split that way.
     """
     frequency_hz, whole = analysis.frequency_hz, analysis.spectra[0]
     bins = [each for each in analysis.spectra[1:] if each.group == ALL]

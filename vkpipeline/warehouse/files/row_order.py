@@ -43,10 +43,11 @@ def band_old_hours(warehouse: Warehouse, table: Table, now: datetime) -> Window 
 
 
 def _scattered_block(connection: Connection, table: Table, until: datetime) -> Window | None:
-    """Return the newest block of hours before `until` whose rows are not yet stored by group of turbines.
+    """Return the newest block of hours before `until` whose rows in `table` are not yet sorted by turbine.
 
-    One long-running turbine serves as a probe: in an unsorted block of `table` its rows lie far apart.
-    Returns None if all blocks are sorted, or if the fleet is no larger than one group.
+    Blocks are spans of equal length. A sorted one stores the rows of each 256 turbines together. One old
+    turbine serves as a probe: in an unsorted block its rows lie far apart. Returns None if all blocks are
+    sorted, or if there are at most 256 turbines.
     """
     sql = """
         SELECT turbine_id, count(*) OVER () FROM turbines

@@ -78,9 +78,10 @@ def shared_sql(name: str) -> str:
 def _expand_macro(call: re.Match[str]) -> str:
     """Return the SQL that replaces a macro call in a query template. `call` captures its name and argument.
 
-    `include` gives the shared query of that name. `error_shape` gives the curve of the power estimate's
-    relative error over a column with the share of capacity. `default_spread` gives the default scale of that
-    error, for a farm or a region, from a column with the number of turbines.
+    `include(name)` gives the text of the shared query `name`. The other two macros take a column, and give
+    factors whose product, times the capacity, is half the P10-P90 width of a power estimate: `error_shape`
+    from the power as a share of capacity, and `default_spread` from the number of turbines (one constant for
+    a farm, another for a region).
     """
     macro, argument = call.groups()
     if macro == "error_shape":

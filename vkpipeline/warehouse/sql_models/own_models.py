@@ -61,11 +61,11 @@ def own_models_due(connection: Connection, home: Home) -> bool:
 
 
 def refresh_own_models(connection: Connection, home: Home, last: str | None = None) -> Outcome:
-    """Build the user's SQL models whose query or inputs changed, and drop those whose file is gone.
+    """Build the user's SQL models (SELECTs kept as tables or views) whose query or inputs changed.
 
-    If `last` names a model, only it and the models it reads are built, and it is retried if its previous
-    build had a problem. Returns the error and failed tests of the final model in build order; the result is
-    empty if that model needed no build.
+    Those whose file in `home` is gone are dropped. `last` limits the build to that model and the ones
+    upstream of it, and also retries it if its previous build had a problem. Returns the error and failed
+    tests of only the final model in build order; both are empty if it needed no build.
     """
     models, outcome = own_models(home), Outcome()
     sql = "SELECT name, basis, problem IS NOT NULL FROM own_models"
@@ -120,10 +120,11 @@ def _bases(connection: Connection, models: dict[str, OwnModel]) -> dict[str, str
 
 
 def _with_timeless_inputs(connection: Connection, own: OwnModel) -> OwnModel:
-    """Return the model `own` with a `definition` hash that also covers inputs that are not tracked by hour.
+    """Return the user's SQL model `own`, made to rebuild in full if an input not tracked by hour changed.
 
-    A change in one of those (`own.timeless_inputs`) may affect any hour, and the new hash then forces a full
-    rebuild. A model that is not incremental is returned as it is.
+    An incremental model recomputes only changed hours, but a change in one of `own.timeless_inputs` may
+    affect any hour. So their content is mixed into the result's `definition`, the hash whose change forces a
+    full rebuild. A model that is not incremental is returned as it is.
     """
     if not (own.model and own.model.materialized == "incremental"):
         return own
@@ -170,9 +171,10 @@ def _refresh(connection: Connection, home: Home, name: str, own: OwnModel, basis
 
 
 def _build(connection: Connection, name: str, own: OwnModel, outcome: Outcome) -> None:
-    """Compute the user's SQL model `own` and run its tests, adding the failed ones to `outcome`.
+    """Build the user's SQL model `own` and run its tests, adding the failed ones to `outcome`.
 
-    Raises if the model is invalid, reads a broken model, or fails a blocking test.
+    Raises InputError if the model is invalid, reads a model whose build failed, or fails a test marked as
+    blocking. `name` is not used.
     """
     if own.problem:
         raise InputError(own.problem)
@@ -192,7 +194,11 @@ def _build(connection: Connection, name: str, own: OwnModel, outcome: Outcome) -
 
 
 def _fill(connection: Connection, own: OwnModel, model: SqlModel) -> None:
-    """Validate the model's query, then create or update its table or view."""
+    """Create or update the table or view of the user's SQL model `own`, whose parsed query is `model`.
+
+    Raises InputError if a column's type is unknown to DuckDB 1.0, if another table has the name, or if an
+    incremental model lacks a pipeline table to read or an `in_window()` filter.
+    """
     # The brackets also reject any statement that writes, as only a query is valid inside them.
     for column, kind, *_ in connection.execute(f"FROM ({model.sql()}\n) LIMIT 0").description:
         if not is_portable_type(kind):

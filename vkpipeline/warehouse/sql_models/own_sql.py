@@ -25,7 +25,12 @@ _COMMENT = re.compile(r"--[^\n]*|/\*.*?\*/", re.DOTALL)
 
 
 class _ModelHeader(Section):
-    """The keys that the TOML header of a user's model may have."""
+    """The options in the TOML comment that opens a user's .sql file with a SELECT to keep in the warehouse.
+
+    `columns` maps column names to descriptions. An "incremental" table recomputes only the times whose inputs
+    changed, by its `time_column`. A changed input hour also affects the `reach_hours` after it and the
+    `reach_back_hours` before it.
+    """
 
     description: str = ""
     columns: dict[str, str] = Field(default_factory=dict)
@@ -36,7 +41,11 @@ class _ModelHeader(Section):
 
 
 class _TestHeader(Section):
-    """The keys that the TOML header of a user's test may have."""
+    """The options in the TOML comment that opens a user's SQL test, a query that must select no rows.
+
+    `model` names the table under test, and `problem` is the message on failure. If a `blocking` test of one
+    of the user's own tables fails, that table's new rows are not stored.
+    """
 
     description: str = ""
     model: str | None = None
@@ -86,10 +95,10 @@ class OwnFile:
         return Check(self.name, description, render(self.query), header["blocking"], header["problem"])
 
     def at(self, line: int, problem: str) -> str:
-        """Return the message `problem`, prefixed with the file's path and line number.
+        """Return the message `problem`, prefixed with the file's path and a line number in the file.
 
-        `line` counts in the rendered query, which starts at its first word. It is converted to the file's
-        line.
+        `line` is counted from the query's first non-blank line, so the header and blank lines above are
+        added.
         """
         blank = len(self.query) - len(self.query.lstrip())
         return f"{self.path}, line {line + self.query.count(chr(10), 0, blank)}: {problem}"
@@ -230,7 +239,10 @@ def _name_problem(file: OwnFile, named: dict[str, OwnFile]) -> str | None:
 
 
 def _ordered(named: dict[str, OwnFile]) -> list[str]:
-    """Return the models' names in build order. Models in a dependency cycle get a `problem` in `named`."""
+    """Return the names of the user's SQL files in `named`, ordered so that each follows those that it reads.
+
+    Files that read each other in a cycle are replaced in `named` by copies whose `problem` says so.
+    """
     while True:
         graph = {
             name: [] if file.problem else sorted((file.reads - {name} | set(file.refs)) & named.keys())
@@ -258,10 +270,11 @@ def _tested_model(test: OwnFile, order: list[str]) -> str | None:
 def _resolve_model(
     file: OwnFile, tests: list[OwnFile], above: dict[str, OwnModel], named: dict[str, OwnFile], data: list
 ) -> OwnModel:
-    """Work out the dependencies of a parsed `file`, and return it with its `tests` as an `OwnModel`.
+    """Work out what a user's parsed .sql `file` depends on, and return it with its `tests` as an `OwnModel`.
 
-    `above` holds the user's models that are already resolved, and `named` all model files by name. `data` has
-    the name, size and modification time of each other file in <home>/sql/.
+    `named` holds all the user's model files by name, and `above` the results for those earlier in build
+    order. `data` lists (name, size, modification time) of the non-SQL files beside them, so that a change in
+    one causes a rebuild. An unknown table name is reported in the result's `problem`, and not raised.
     """
     ours, files = all_tables().keys() | all_models().keys(), [file, *tests]
     for one in files:

@@ -63,9 +63,10 @@ def refresh_rows(connection: Connection, model: SqlModel) -> int | None:
 
 
 def _run_tests(connection: Connection, model: SqlModel, rows: int | None) -> Written:
-    """Run the model's tests, and return the failed ones, with `rows` as the number of rows written to it.
+    """Run the data quality checks of a SQL `model`, and return a report with the failed ones.
 
-    Raises `CheckFailed` if a blocking test fails.
+    `rows`, the number of rows just written to the model, is copied into the report (None as 0). Raises
+    `CheckFailed` if a check that is marked as blocking fails.
     """
     findings = [found for test in model.tests if (found := run_check(connection, model.name, test))]
     for finding in findings:

@@ -47,7 +47,10 @@ class Reader:
         self.caches: dict[Hashable, tuple[threading.Lock, OrderedDict]] = {}
 
     def inherit(self, previous: "Reader") -> None:
-        """Take over the `previous` snapshot's cached power for unchanged hours, if the fleet is the same."""
+        """Reuse the hourly turbine power cached by `previous`, the reader of an older database snapshot.
+
+        Only hours whose data is unchanged are kept, and none if the list of turbines has changed.
+        """
         if previous.position == self.position:
             self.power_kw = {
                 hour: values

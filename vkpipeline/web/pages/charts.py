@@ -118,5 +118,8 @@ def lead_charts(scores: list[Row], t: Language) -> list[tuple[str, list[Row], Ro
 
 
 def _line(label: str, style: str, rows: list[Row], column: str) -> Row:
-    """Return one series of a chart, with the values of `column` in `rows` as its y values."""
+    """Return one line of a browser chart as {label, style, y}, where y lists `column` of each of `rows`.
+
+    `style` names the line's look, such as "estimate", "forecast" or "reference".
+    """
     return {"label": label, "style": style, "y": [row[column] for row in rows]}

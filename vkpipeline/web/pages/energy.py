@@ -31,7 +31,10 @@ def ranking(
     by: Literal["district", "municipality", "farm", "turbine"] = "municipality",
     offset: Annotated[int, Query(ge=0, le=10**7)] = 0,
 ) -> Response:
-    """Render the ranking of the groups on level `by` by their energy. Default period: the newest month."""
+    """Render a page that ranks districts, municipalities, farms or turbines (`by`) by their energy.
+
+    `picked` selects the period, by default the newest month. `offset` is the number of ranks to skip.
+    """
     with reading(request) as reader:
         state = summary(reader)
         if state.status == "empty":

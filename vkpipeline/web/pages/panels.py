@@ -18,10 +18,11 @@ HOUSEHOLD_KWH = 3000
 
 
 def period_panel(request: Request, reader: Reader, period: Period, by: Level, key: str | None = None) -> Row:
-    """Return the template values for a page's period picker, and for the energy totals beside it.
+    """Return the template values for a page's period picker, and for the energy summary beside it.
 
-    The totals cover the group of turbines `key` on the level `by`, such as one farm, and come with the
-    period's energy relative to the long-term normal. Both are None unless the user has chosen the period.
+    `total` is the energy in `period` of one group of turbines: `by` is the kind of group, such as "farm", and
+    `key` says which one. `normal` compares the whole fleet's energy in that period with its long-term mean.
+    Both are None unless the user has chosen the period.
     """
     state, total, normal = summary(reader), None, None
     if period.chosen:

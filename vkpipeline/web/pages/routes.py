@@ -54,7 +54,10 @@ def overview(request: Request, picked: Annotated[Picked, Depends()]) -> Response
 def turbine_list(
     request: Request, q: Words = "", district: Words = "", offset: Annotated[int, Query(ge=0, le=10**7)] = 0
 ) -> Response:
-    """Render one page of the turbines that match `q` and `district`. The first also lists matching farms."""
+    """Render a page of the turbines that match the search words `q` and lie in `district`, if given.
+
+    `offset` is the number of matches to skip. The first page also lists the wind farms that match `q`.
+    """
     with reading(request) as reader:
         if reader.fleet.is_empty():
             return page(request, reader, "empty.html")
@@ -91,10 +94,11 @@ def turbine(request: Request, turbine_id: str, picked: Annotated[Picked, Depends
 
 
 def _minute_panel(request: Request, reader: Reader, turbine_id: str, rows: list[Row], period: Period) -> Row:
-    """Return the template values for the chart of a turbine's simulated minutes.
+    """Return the template values for a 3-hour chart of a turbine's simulated minute-by-minute power.
 
-    The chart ends with `period`, or with the newest estimate if that is earlier. `rows` is the turbine's
-    hourly power.
+    `minute_window` is the span shown. It ends with `period`, or with the newest estimated hour if that is
+    earlier. `minute_chart` is the chart's data, empty if there is none. `rows`, the turbine's hourly power,
+    is drawn as a second line.
     """
     window = recent_minutes(min(period.window, summary(reader).now, key=lambda window: window.end))
     minutes = turbine_minutes(reader, turbine_id, window)
