@@ -47,9 +47,9 @@ class AreaSeries(NamedTuple):
 def area_cases(series: AreaSeries, estimate_spread: float) -> Cases:
     """Compute a region's baseline power forecast and the features for correcting it, as issue times x leads.
 
-    The baseline mixes the power computed from the weather with the day-ahead forecast, and adds the mix's
-    last known error, fading. `estimate_spread` scales the part of the P10-P90 band that remains even if the
-    weather is known.
+    The baseline is a weighted mean of two forecasts in `series`: the power computed from the weather, and the
+    published day-ahead forecast. That mean's last measured error is added, fading with the lead.
+    `estimate_spread` scales the part of the P10-P90 band that remains even if the weather is known.
     """
     (past, ahead), (past_day, day) = (
         np.hsplit(part, [PAST_HOURS]) for part in (series.weather, series.day_ahead)

@@ -35,10 +35,10 @@ class Guided(NamedTuple):
 def guided(runs: Runs, history: History, issues: np.ndarray, own: Forecast, leads: int) -> Guided:
     """Forecast the stations' wind from the weather model's `runs`, and build the features for correcting it.
 
-    The speed is the model's wind scaled to the station, plus the fading last error and a part of the usual
-    error at that time of day. `issues` are the rows of `history` at which forecasts start, each with two
-    weeks of rows before it. `own` is the forecast from the stations alone, and `leads` the number of hours to
-    forecast.
+    The speed is the model's wind, scaled to the station's recent mean. Added to it are the last measured
+    error, fading with the lead, and a part of the usual error at that time of day. `issues` are the rows of
+    `history` at which forecasts start, each with two weeks of rows before it. `own`, a forecast from the
+    stations' measurements alone, serves as a feature. `leads` is the number of hours to forecast.
     """
     weights = _weights(runs, history)
     ahead = runs.as_of(history.time(issues), -1, leads + 2)

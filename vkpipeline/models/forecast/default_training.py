@@ -93,7 +93,10 @@ def _unit(vectors: Tensor, floor: float) -> Tensor:
 
 
 class _Batches:
-    """Cuts training batches: the inputs from the history `seen`, and the outcomes from `measured`."""
+    """Builds training batches for the wind forecast networks from two copies of the stations' history.
+
+    The inputs come from `seen`, which may have artificial gaps, and the wind to predict from `measured`.
+    """
 
     def __init__(self, seen: History, measured: History, layout: Arrays) -> None:
         self.features, self.usable = Features(seen, layout, np.float32), usable(measured)

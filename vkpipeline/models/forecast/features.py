@@ -32,8 +32,9 @@ UPWIND_SECTORS = 16
 class Inputs(NamedTuple):
     """The input arrays of the networks that forecast the stations' wind, for a batch of issue times.
 
-    `own` is issues x stations x features, and `shared` is issues x features. `last` holds each station's
-    newest speed, u and v, to which the network adds its predicted change.
+    `own` holds each station's features, as issues x stations x features. `shared` holds those common to all
+    stations, as issues x features. `last` holds each station's newest speed, u and v, to which the network
+    adds its predicted change.
     """
 
     own: np.ndarray
@@ -185,7 +186,12 @@ def filled(history: History, channels: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def _upwind(history: History, wind: np.ndarray, dtype: DTypeLike) -> np.ndarray:
-    """Return the wind upwind of each station, and its change over 2 hours, as hours x stations x features."""
+    """Return the wind 40 and 110 km upwind of each station, interpolated from the stations in `history`.
+
+    `wind` is hours x stations x (speed, u, v), and its mean over the stations sets each hour's direction. The
+    result is hours x stations x 12: for each distance, those three values and their changes over 2 hours. If
+    `wind` has speeds only, the last axis is empty.
+    """
     field = np.concatenate([wind, np.zeros(wind.shape)], axis=2, dtype=dtype)
     field[2:, :, wind.shape[2] :] = wind[2:] - wind[:-2]
     found = np.zeros((*wind.shape[:2], len(UPWIND_KM), field.shape[2]), dtype)

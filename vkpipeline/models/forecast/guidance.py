@@ -55,7 +55,11 @@ class Runs:
 
     @classmethod
     def from_frames(cls, points: pl.DataFrame, wind: pl.DataFrame) -> "Runs":
-        """Build the runs from rows of `model_points` and `model_wind`."""
+        """Build a weather model's forecasts from a table of its grid `points` and one of its `wind`.
+
+        `points` has a station_id and a position per point. `wind` has one row per run, point and valid time:
+        issued_at, station_id, time, speed_ms, height_m, speed_10m_ms, direction_deg and spread_ms.
+        """
         sites = Sites.from_nodes(points.rename({"station_id": "node_id"}))
         wind = wind.sort("issued_at")
         point = wind["station_id"].cast(pl.Enum(sites.station_id.tolist())).to_physical().to_numpy()

@@ -109,11 +109,12 @@ def _halves(middle: np.ndarray, edges: list[np.ndarray]) -> list[np.ndarray]:
 
 
 def _narrowings(chain: Chain, coherence: np.ndarray, reporting: np.ndarray) -> np.ndarray:
-    """Return the wind's forecast error at a typical turbine, and over the region, relative to a station's.
+    """Return how much interpolating between weather sites shrinks the wind's forecast error, as 2 x leads.
 
-    The result is 2 x leads. `coherence` (2 x leads) gives share and length_km of the correlation between two
-    stations' errors, share * exp(-distance / length_km). `reporting` is the mask of the sites that have a
-    forecast.
+    The rows are the error at a typical turbine and that of the region's mean wind, each relative to one
+    site's. `chain` supplies the turbines, the sites and the interpolation settings, and `reporting` is the
+    mask of the sites that have a forecast. `coherence` (2 x leads) gives share and length_km of the
+    correlation between two sites' errors, share * exp(-distance / length_km).
     """
     if not reporting.any():
         return np.ones((2, LEADS))
@@ -131,10 +132,11 @@ def _narrowings(chain: Chain, coherence: np.ndarray, reporting: np.ndarray) -> n
 
 
 def with_points(chain: Chain, points: Sites) -> tuple[Chain, np.ndarray]:
-    """Add the weather model's `points` that lie far from every station to the sites of `chain`.
+    """Add a weather model's grid `points` as weather sites, where no station lies within 30 km.
 
-    Returns the new chain, and the added points' indices in `points`. Across a border or at sea, the weather
-    model is the only source of wind.
+    `chain` is the model that turns the wind at its sites into turbine power. Returns a copy of it with the
+    added sites, and their indices in `points`. Across a border or at sea, the weather model is the only
+    source of wind.
     """
     sites = chain.sites
     apart_km = distance_km(

@@ -47,7 +47,11 @@ class BiLstm(nn.Module):
         self.head = nn.Sequential(nn.Linear(256, 256), nn.ReLU(), nn.Dropout(0.3), _head(256, 0.3))
 
     def forward(self, past: Tensor, station: Tensor) -> Tensor:
-        """Predict batch x leads x channels from `past` (batch x hours x channels) and `station` (batch)."""
+        """Forecast the wind, as batch x lead hours x channels, from its `past`, as batch x hours x channels.
+
+        The channels are the standardised speed and the direction's sine and cosine. `station` holds each
+        sample's station index.
+        """
         embedded = self.station(station)[:, None].expand(-1, INPUT_HOURS, -1)
         _, (states, _) = self.lstm(torch.cat([past, embedded], dim=2))
         return self.head(torch.cat([states[-2], states[-1]], dim=1))
@@ -69,7 +73,11 @@ class PatchTst(nn.Module):
         self.head = _head(self.WIDTH, 0.1)
 
     def forward(self, past: Tensor, station: Tensor) -> Tensor:
-        """Predict batch x leads x channels from `past` (batch x hours x channels) and `station` (batch)."""
+        """Forecast the wind, as batch x lead hours x channels, from its `past`, as batch x hours x channels.
+
+        The channels are the standardised speed and the direction's sine and cosine. `station` holds each
+        sample's station index.
+        """
         patches = self.patch(past.unfold(1, self.PATCH, self.STRIDE).flatten(2))
         tokens = torch.cat([self.station(station)[:, None], patches], dim=1) + self.position
         return self.head(self.encoder(tokens)[:, 0])

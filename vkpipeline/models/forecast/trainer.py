@@ -95,9 +95,10 @@ def train(
 ) -> Arrays:
     """Train `network` with AdamW, and return the weights of the epoch with the lowest validation loss.
 
-    `loss` takes the network and a batch of sample numbers below `samples`. Training ends after the recipe's
-    epochs, by early stopping, or at `deadline`. Without `validate` the last weights are returned, which suits
-    further training of a network that is good already.
+    `loss` takes the network and a batch of sample numbers below `samples`, and `validate` returns its
+    validation loss. Without `validate` the last weights are returned, which suits further training of a
+    network that is good already. Training ends after the epochs in `recipe`, by early stopping, or at
+    `deadline`. `label` names the run in the progress bar and the log.
     """
     network.to(device())
     kept = copy.deepcopy(network) if recipe.averaging else network

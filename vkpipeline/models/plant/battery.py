@@ -76,10 +76,11 @@ def smallest_battery(
 
 @compiled(nogil=True, error_model="numpy")
 def ramp_limited_kw(power_kw: np.ndarray, step_s: float, kw_per_min: float, round_trip: float) -> np.ndarray:
-    """Return the power to deliver in each step, so that it changes by at most `kw_per_min`.
+    """Return the power that a turbine with a battery delivers, changing by at most `kw_per_min`.
 
-    Within that limit it follows the turbine's `power_kw`, less what recharges the battery that covers the
-    difference.
+    It follows the turbine's `power_kw` as closely as that limit allows, and a battery of unlimited size
+    covers the difference. Some power is then held back to recharge it, at the efficiency `round_trip`. There
+    is one value per step of `step_s`; NaN stays NaN.
     """
     schedule = np.full(len(power_kw), np.nan)
     most_kw, one_way, owed_kws = kw_per_min * step_s / 60, math.sqrt(round_trip), 0.0
@@ -95,9 +96,10 @@ def ramp_limited_kw(power_kw: np.ndarray, step_s: float, kw_per_min: float, roun
 
 @compiled(error_model="numpy", inline="always")
 def _inflow_kw(surplus_kw: float, power_kw: float, one_way: float) -> float:
-    """Return the power into the cells (negative: out of them), after the power limit and the losses.
+    """Return the power into a battery's cells (negative: out of them), if it is neither full nor empty.
 
-    It assumes a battery that is neither full nor empty. `one_way` is the efficiency of one direction.
+    `surplus_kw` is generation less load, `power_kw` the battery's power limit, and `one_way` the efficiency
+    of charging or of discharging.
     """
     return min(surplus_kw, power_kw) * one_way if surplus_kw > 0 else max(surplus_kw, -power_kw) / one_way
 

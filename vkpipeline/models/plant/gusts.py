@@ -77,9 +77,10 @@ def _fit_mean(speed_ms: np.ndarray, mean_ms: float, arch: np.ndarray) -> None:
 
 
 def _fit_gust(speed_ms: np.ndarray, hour: int, mean_ms: float, gust_ms: float, step_s: float) -> bool:
-    """Move one hour's peak towards `gust_ms` in place. Return False if it already matched.
+    """Move the highest 3-second mean in row `hour` of `speed_ms` (hours x steps) towards `gust_ms`.
 
-    Only speeds above a threshold are stretched or squeezed, so most of the hour stays as it is.
+    It works in place, and returns False if the peak already matched. Only speeds above a threshold between
+    the hour's `mean_ms` and its peak are stretched or squeezed, so most of the hour stays as it is.
     """
     steps, width = speed_ms.shape[1], gust_steps(step_s)
     smooth_ms = running_mean(speed_ms[hour], width)

@@ -45,12 +45,13 @@ def from_gusts(
     *,
     published: bool = False,
 ) -> Hours:
-    """Each hour's mean, σ and gust at the hub, from its mean and gust at `height_m`.
+    """Return each hour's mean speed, σ and gust at the hub, from its mean and gust at `height_m`.
 
-    The intensity is TI = (gust / mean - 1) / peak factor. By the log law, 1 / TI grows by ln(hub / height).
-    An hour without a gust above its mean gets the record's usual spread, or else that of open land. `shear`
-    is the power law's exponent. `published` follows the literature's procedure: Ishizaki's peak factor, all
-    variance as turbulence, and no gust in the result.
+    The mean follows the power law with the exponent `shear`. The turbulence intensity is TI = (gust / mean -
+    1) / peak factor, and by the log law 1 / TI grows by ln(hub / height). An hour without a gust above its
+    mean gets the σ that is usual in the other hours, or else over open land. If `published`, a procedure from
+    the literature is followed: it uses Ishizaki's peak factor, treats no variance as slower than turbulence,
+    and returns NaN gusts.
     """
     peak_factor = PUBLISHED_PEAK_FACTOR if published else PEAK_FACTOR
     sigma_ms = np.where(gust_ms > speed_ms, gust_ms - speed_ms, np.nan) / peak_factor
@@ -67,9 +68,10 @@ def from_gusts(
 
 
 def from_class(hub_ms: np.ndarray, turbulence_class: str) -> Hours:
-    """Hours with σ = I (0.75 u + 5.6 m/s), the normal turbulence model of IEC 61400-1, and no gusts.
+    """Return the hourly mean speeds `hub_ms` with the σ of the normal turbulence model of IEC 61400-1.
 
-    That is a design value, above most sites' mean.
+    σ = I (0.75 u + 5.6 m/s), where I is the reference intensity of `turbulence_class`: "A+", "A", "B" or "C".
+    That is a design value, above most sites' mean. The result's gusts are NaN.
     """
     sigma_ms = IEC_INTENSITY[turbulence_class] * (0.75 * hub_ms + 5.6)
     return Hours(hub_ms, sigma_ms, np.full_like(hub_ms, np.nan), 0.0)

@@ -67,7 +67,10 @@ def _at(table: np.ndarray, position: float) -> float:
 
 @compiled(error_model="numpy", inline="always")
 def _coefficient(table: np.ndarray, ratio: float, pitch_deg: float) -> float:
-    """Interpolate the torque coefficient at a tip-speed ratio and a pitch."""
+    """Interpolate the rotor's torque coefficient at the tip-speed ratio `ratio` and at `pitch_deg`.
+
+    `table` holds the coefficients as tip-speed ratios x pitches, both in even steps from 0.
+    """
     across = min(ratio / RATIO_STEP, table.shape[0] - 1.000001)
     along = min(pitch_deg / PITCH_STEP_DEG, table.shape[1] - 1.000001)
     row, column = int(across), int(along)
@@ -78,7 +81,11 @@ def _coefficient(table: np.ndarray, ratio: float, pitch_deg: float) -> float:
 
 @compiled(error_model="numpy")
 def _steady(turbine: Design, wind_ms: float) -> tuple[int, float, float]:
-    """Return the steady state in a constant wind: operating state, share of rated rotor speed, and pitch."""
+    """Return a turbine's steady state in a constant wind, as (state, rotor speed, pitch in degrees).
+
+    The state is the code for running, becalmed or stopped for a storm. The rotor speed is a share of the
+    rated one.
+    """
     if not turbine.cut_in_ms - 1e-4 <= wind_ms <= turbine.cut_out_ms + 1e-4:
         return (_BECALMED if wind_ms < turbine.cut_in_ms else _STORM), 0.0, FEATHERED_DEG
     position = wind_ms / _WIND_STEP_MS
@@ -111,11 +118,11 @@ def _supervise(state: int, now_ms: float, fast_ms: float, slow_ms: float, low: f
 def _pitch_demand(
     error: float, integral: float, pitch_deg: float, least_deg: float, run_up_s: float, dt: float
 ) -> tuple[float, float]:
-    """Run one step of the PI controller of the rotor speed. Return the demanded pitch and the new integral.
+    """Advance the rotor speed's PI controller by `dt` s. Return the demanded pitch and the new integral.
 
-    `error` is the speed's excess over its set point, as a share of rated speed. `least_deg` is the lowest
-    pitch allowed, and `run_up_s` twice the inertia constant. The gain falls as the pitch grows, because each
-    degree then sheds more torque.
+    `error` is the speed's excess over its set point, as a share of rated speed, and `integral` the integral
+    term so far, in degrees. `least_deg` is the lowest pitch allowed, and `run_up_s` twice the inertia
+    constant. The gain falls as the present `pitch_deg` grows, because each degree then sheds more torque.
     """
     gain = run_up_s / (0.08 * (1 + pitch_deg / 6))
     integral = min(max(integral + gain * _PITCH_LOOP_RAD_S**2 * error * dt, least_deg), FEATHERED_DEG)

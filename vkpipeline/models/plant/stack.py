@@ -104,7 +104,11 @@ def run_stack(stack: Stack, available_kw: np.ndarray, step_s: float) -> Electrol
 
 @compiled(error_model="numpy")
 def cell_voltage(stack: Stack, current_a_cm2: float, temperature_k: float) -> float:
-    """One cell's voltage in V: reversible at 30 bar + (R T / F) asinh(j / (2 j0)) + resistance x j."""
+    """Return one electrolyser cell's voltage in V at the current density j = `current_a_cm2`.
+
+    It is the reversible voltage at 30 bar + (R T / F) asinh(j / (2 j0)) + resistance x j, where j0 is the
+    exchange current density. A `stack` with a fixed cell voltage returns that instead.
+    """
     if stack.fixed_cell_v:
         return stack.fixed_cell_v
     thermal_v = GAS_CONSTANT_J_MOL_K * temperature_k / FARADAY_C_MOL
@@ -118,7 +122,11 @@ def cell_voltage(stack: Stack, current_a_cm2: float, temperature_k: float) -> fl
 
 @compiled(error_model="numpy")
 def faraday_efficiency(stack: Stack, current_a_cm2: float) -> float:
-    """The share of the current j that yields hydrogen: limit x (1 - crossover / j), at least 0."""
+    """Return the share of an electrolyser's current that yields hydrogen, at least 0.
+
+    It is the `stack`'s highest efficiency x (1 - crossover / `current_a_cm2`), where the crossover is the
+    current density lost to gas that passes through the membrane.
+    """
     return stack.faraday_limit * max(0.0, 1 - stack.crossover_a_cm2 / current_a_cm2)
 
 

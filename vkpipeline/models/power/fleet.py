@@ -32,7 +32,11 @@ class Fleet:
 
     @classmethod
     def from_frames(cls, turbines: pl.DataFrame, curves: pl.DataFrame) -> "Fleet":
-        """Build the fleet, sorted by id, from rows like those of the tables `turbines` and `power_curves`."""
+        """Build the fleet's arrays, sorted by turbine id, from a table of turbines and one of power curves.
+
+        `turbines` has one row per turbine: its id, position, rating, dimensions, dates of operation, curve_id
+        and curve_source. `curves` has the columns curve_id, speed_ms and power_fraction.
+        """
         turbines, curves = turbines.sort("turbine_id"), curves.sort("curve_id", "speed_ms")
         turbines = turbines.with_columns(
             pl.lit(None).alias(name) for name in ("offshore", "elevation_m") if name not in turbines

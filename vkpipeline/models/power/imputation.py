@@ -46,9 +46,10 @@ def _plausible_rotor() -> pl.Expr:
 
 
 def _fill(frame: pl.DataFrame, name: str, flag: str, general: pl.Expr) -> pl.DataFrame:
-    """Fill the nulls in the column `name`, and mark them in the new column `flag`.
+    """Fill the nulls in the column `name` of the turbines in `frame`, and mark them in a new column `flag`.
 
-    The value is the median of the same model, else of the same rating class, else `general`.
+    A null becomes the median over turbines of the same model and a similar rating, else over all of a similar
+    rating, else the value of the fallback formula `general`.
     """
     value = pl.col(name)
     model = pl.col("model").cast(pl.String).str.to_lowercase().str.replace_all(r"[\W_]", "")

@@ -76,7 +76,11 @@ def assign_curves(turbines: pl.DataFrame, library: Sequence[Curve]) -> tuple[pl.
 
 
 def _add_parametric(design: _Design, fractions: dict[str, np.ndarray]) -> str:
-    """Add the parametric curve for the design's rating per swept area to `fractions`, and return its id."""
+    """Store a generic power curve for the rating per swept area of the turbine `design`. Return its id.
+
+    `fractions` maps curve ids to power as a share of the rating by wind speed, and gains the curve unless it
+    has it already.
+    """
     steps = float(specific_power_w_m2(design.rated_kw, design.rotor_diameter_m)) / SPECIFIC_POWER_STEP_W_M2
     specific = max(round(steps), 1) * SPECIFIC_POWER_STEP_W_M2
     curve_id = f"parametric:{specific} W/m2"
@@ -112,9 +116,11 @@ def _long_table(fractions: dict[str, np.ndarray]) -> pl.DataFrame:
 
 
 def _by_exact_name(design: _Design, curves: Sequence[Curve]) -> Curve | None:
-    """Return the closest curve with exactly the turbine's model name and a fitting maker, or None.
+    """Return the power curve in `curves` with the model name of the turbine `design`, or None.
 
-    Its rating may be 40 to 160 % of the turbine's, as it may describe a derated mode.
+    Case and punctuation are ignored. The makers must agree if both are known. The curve's rating may be 40 to
+    160 % of the turbine's, as it may describe a derated mode. Of several, the closest in rating and rotor
+    wins.
     """
     fitting = [
         curve
@@ -127,9 +133,10 @@ def _by_exact_name(design: _Design, curves: Sequence[Curve]) -> Curve | None:
 
 
 def _nearest(design: _Design, curves: Sequence[Curve]) -> Curve | None:
-    """Return the closest of the maker's curves with about the turbine's rating, or None.
+    """Return the power curve in `curves` closest in rating and rotor to the turbine `design`, or None.
 
-    The curve must have the same rotor or, if none has, a similar model name.
+    Candidates have a rating within 10 %, and the same maker if both are known. Those with the same rotor
+    diameter are used; if there are none, those with a similar model name.
     """
     candidates = [
         curve

@@ -51,9 +51,11 @@ class Wakes:
         return Wakes(self.layout, np.arange(len(self.layout))[self.targets][rows], self._tables)
 
     def deficits(self, hours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the share of speed lost to wakes (targets x layouts x sectors), and each hour's layout.
+        """Return the share of speed that the turbines lose to wakes at full thrust, and an index for `hours`.
 
-        A layout is the set of turbines that operate on the first day of a month. The loss is at full thrust.
+        The first array is turbines x layouts x wind direction sectors. A layout is a set of operating
+        turbines, as on the first day of a month. The second array gives each hour's position on the layout
+        axis.
         """
         months, month_of_hour = np.unique(hours.astype("datetime64[M]"), return_inverse=True)
         standing = {month: mask.tobytes() for month, mask in enumerate(self.layout.operating(months).T)}
@@ -124,7 +126,13 @@ def _squared_deficits(
     hub_m: np.ndarray,
     expansion: np.ndarray,
 ) -> np.ndarray:
-    """Sum the squared wake deficits of all (`target`, `source`) pairs, as turbines x directions."""
+    """Return each turbine's sum of squared relative wake deficits at full thrust, as turbines x directions.
+
+    The first four arrays have one entry per pair of turbines: the index of the one in the wake (`target`),
+    that of the one that casts it (`source`), their distance, and the bearing from target to source in
+    radians. The others have one per turbine: rotor radius, hub height and the wake's expansion rate. Wind
+    directions run from north in steps of 2 degrees.
+    """
     step = np.radians(STEP_DEG)
     squares = np.zeros((len(radius_m), 360 // STEP_DEG), np.float32)
     for pair in range(len(target)):

@@ -53,17 +53,19 @@ class Case:
         return Points.mast(self.mast_m, self.profile.height_m) if self.mast_m else None
 
     def domain(self, *, inner: bool, cells: int) -> Domain:
-        """Return the flow domain around the points, at the finest resolution with at most `cells` cells.
+        """Return the extent and resolution of the grid to solve on, as fine as `cells` cells allow.
 
-        It reaches out to undisturbed wind or, if `inner`, only about two hill lengths beyond the points.
+        It surrounds the points of interest, and reaches out to undisturbed wind. If `inner`, it is a nested
+        domain that ends about two hill lengths (relief / slope of the flanks) beyond them.
         """
         return self.plan(inner=inner).within(cells)
 
     def plan(self, *, inner: bool = False) -> Domain:
-        """The domain around the points and the mast, facing the wind at the points' median height.
+        """Return the extent and ideal resolution of the grid to solve on, before any limit on its cells.
 
-        It reaches out to undisturbed wind or, if `inner`, only about two hill lengths beyond the points. Its
-        resolution is not yet limited to a budget of cells.
+        It surrounds the points of interest and the mast, faces the wind at the points' median height, and
+        reaches out to undisturbed wind. If `inner`, it is a nested domain that ends about two hill lengths
+        (relief / slope of the flanks) beyond them.
         """
         points = self.points.joined(self.mast) if self.mast else self.points
         direction_deg = float(self.profile.direction_at(np.median(self.points.height_m)))
@@ -202,7 +204,11 @@ def _corrected(case: Case, flow: Flow) -> Profile:
 
 
 class _Bar:
-    """Reports one grid's progress: how far the log of the largest residual has fallen to the tolerance."""
+    """Turns the solver's falling residuals on one grid into increments for a progress bar.
+
+    Progress runs on a log scale, from the highest residual seen down to the tolerance. The increments go to
+    `advance`, and add up to at most `share`, this grid's part of the whole bar.
+    """
 
     def __init__(self, advance: Callable[[float], None], share: float) -> None:
         self._advance, self._share, self._done, self._highest = advance, share, 0.0, 2 * TOLERANCE

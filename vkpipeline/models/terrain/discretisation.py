@@ -7,7 +7,11 @@ from vkpipeline.models.terrain.mesh import Faces, Mesh
 
 
 def derivatives(field: np.ndarray, faces: tuple[Faces, ...], out: np.ndarray) -> np.ndarray:
-    """`out` (3 x cells), filled with the field's derivatives per metre along the three grid lines."""
+    """Write the derivatives of `field` per metre along the three grid lines to `out`, and return `out`.
+
+    `field` has one value per cell, and `out` is 3 x cells. `faces` holds the mesh's geometry for each
+    direction: downwind, to the left and up.
+    """
     for axis, face in enumerate(faces):
         kernels.differentiate(field, face.stride, face.weight, face.per_width, out[axis])
     return out
@@ -29,8 +33,8 @@ class Transport:
     def couple(self, flux: np.ndarray, viscosity: np.ndarray, share: float, faces: tuple[Faces, ...]) -> None:
         """Set the coefficients that link each cell to its neighbours: upwind convection plus diffusion.
 
-        `flux` is the volume flux through the faces, as 3 directions x cells. The diffusivity is `share` x
-        `viscosity`.
+        `flux` is the volume flux through the cell faces, as 3 directions x cells, and `faces` their geometry
+        in each direction. The diffusivity is `share` x `viscosity`.
         """
         for axis, (face, plain) in enumerate(zip(faces, self.mesh.faces, strict=True)):
             geometry = (face.stride, plain.weight, face.conductance)
@@ -62,7 +66,7 @@ class Transport:
     def factorise(self, own: np.ndarray) -> None:
         """Factorise each vertical column's tridiagonal system, for the Gauss-Seidel sweeps that follow.
 
-        `own` is what the diagonal holds beyond the sum of the neighbours' coefficients.
+        A cell's diagonal entry is the sum of its neighbours' coefficients plus its value in `own`.
         """
         kernels.factorise(self.lower, self.upper, own, *self.strides, self._pivot)
 

@@ -134,9 +134,10 @@ class Domain:
         return Grid(self.frame, along_m, left_m, level_m, gentle_m, base_m, gentle_m is not ground_m)
 
     def _axis(self, focus_m: np.ndarray, spacing_m: float) -> np.ndarray:
-        """Return the cell edges in m along one horizontal axis.
+        """Return the cell edges in m along one horizontal axis of the grid.
 
-        Cells are finest at the points `focus_m`, stay fine for `fine_m`, and then grow steadily.
+        Cells are smallest, `spacing_m` x `self.coarseness` long, at the coordinates `focus_m` of the points
+        of interest. They grow with the distance from the nearest point, slowly at first.
         """
         focus_m = np.unique(focus_m)
         place_m = np.linspace(focus_m[0] - self.margin_m, focus_m[-1] + self.margin_m, 20_001)
@@ -163,7 +164,8 @@ def plan_domain(
 ) -> Domain:
     """Choose the extent and resolution of a flow domain around `points`, for wind from `direction_deg`.
 
-    It reaches out to undisturbed wind or, if `inner`, only about two hill lengths beyond the points.
+    It reaches out to undisturbed wind. If `inner`, it is a nested domain that ends about two hill lengths
+    (relief / slope of the flanks) beyond the points. `roughness_m` is the ground's roughness length.
     """
     frame = WindFrame(direction_deg)
     relief_m, hill_m = _scales_m(terrain, points)
@@ -185,7 +187,11 @@ def plan_domain(
 
 
 def _scales_m(terrain: Terrain, points: Points) -> tuple[float, float]:
-    """The relief near the points, and the length of its hills: the relief over the slope of their flanks."""
+    """Return the terrain's relief and its typical hill length, within about 3 km of `points`.
+
+    The relief is the highest ground less the lowest. The hill length is the relief divided by the slope of
+    the flanks.
+    """
     near = [
         (axis >= places.min() - reach_m) & (axis <= places.max() + reach_m)
         for axis, places in ((terrain.x_m, points.x_m), (terrain.y_m, points.y_m))

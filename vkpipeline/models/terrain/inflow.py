@@ -30,7 +30,11 @@ class Profile:
         return cls(np.array([100.0]), np.array([10.0]), np.array([float(direction_deg)]), roughness_m)
 
     def speed_at(self, height_m: np.ndarray) -> np.ndarray:
-        """The speed in m/s: ln(1 + z / z0), times a factor that is interpolated between the levels."""
+        """Return the profile's wind speed in m/s at each of `height_m` above the ground.
+
+        It is the log law's ln(1 + z / z0), times a factor that is interpolated between the profile's heights
+        so that it meets their speeds.
+        """
         return self._between(self.speed_ms / self._log(self.height_m), height_m) * self._log(height_m)
 
     def direction_at(self, height_m: np.ndarray) -> np.ndarray:

@@ -32,7 +32,10 @@ class Projection:
         self._inside = (mesh.volume > 0).astype(float)
 
     def surplus(self, flux: np.ndarray) -> np.ndarray:
-        """Each cell's net inflow in m³/s."""
+        """Return each cell's net inflow in m³/s, which is 0 where mass is conserved.
+
+        `flux` is the volume flux through the cell faces, as 3 directions x cells.
+        """
         surplus = np.zeros(self.mesh.size)
         for face, across in zip(self.mesh.faces, flux, strict=True):
             kernels.subtract_outflow(across, face.stride, surplus)

@@ -21,7 +21,11 @@ class Sector:
 
 
 def solve_sector(case: Case) -> Sector:
-    """The speed-up and turning at the case's points, for its one wind direction."""
+    """Solve the flow over the terrain of `case`, for its one wind direction.
+
+    Returns the speed-up and the turning in degrees at each of its points, relative to the undisturbed wind,
+    and any warnings about the solution.
+    """
     flow = simulate(case)
     wind = flow.at(case.points)
     turning_deg = signed_angle_deg(wind.direction_deg - case.profile.direction_deg[0])

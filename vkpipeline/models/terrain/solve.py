@@ -37,8 +37,9 @@ def solve(
 ) -> Flow:
     """Solve the steady flow on one grid. Raises `Diverged` if even the smallest steps diverge.
 
-    `start` is a first guess. `outer` is a flow on a larger domain, whose deviation is added at the
-    boundaries. `hold` adds source terms that keep the inflow unchanged over flat ground.
+    `start` is a first guess. `outer` is a flow on a larger domain, whose deviation from the `inflow` profile
+    is added at the boundaries. `hold` adds source terms that keep the inflow unchanged over flat ground.
+    `watch` is called with each iteration's largest residual.
     """
     mesh = Mesh(grid, inflow.roughness_m)
     undisturbed = Undisturbed.at(inflow, grid.frame, mesh.height_m.ravel())

@@ -20,7 +20,11 @@ class Turbulence:
         self._wall_length_m = KAPPA * roughness_m * on_slope
 
     def viscosity(self, state: np.ndarray, strain_squared: np.ndarray) -> np.ndarray:
-        """Each cell's eddy viscosity in m²/s: C_mu k² / epsilon, at most k / sqrt(3 x strain_squared)."""
+        """Return each cell's eddy viscosity in m²/s: C_mu k² / epsilon, at most k / sqrt(3 strain_squared).
+
+        `state` is (u, v, w, pressure, k, epsilon) x cells, and `strain_squared` is 2 Sij Sij. The cells at
+        the ground follow the log law instead.
+        """
         k = state[K]
         viscosity = k / np.maximum(state[EPSILON] / (C_MU * k), np.sqrt(3 * strain_squared))
         cube, friction_ms = self.mesh.cube(viscosity), self._friction_ms(state)
@@ -29,7 +33,11 @@ class Turbulence:
         return viscosity
 
     def production(self, state: np.ndarray, viscosity: np.ndarray, strain_squared: np.ndarray) -> np.ndarray:
-        """Each cell's production of k in m²/s³: viscosity x 2 Sij Sij, and the log law's at the wall."""
+        """Return each cell's production of turbulent kinetic energy in m²/s³: viscosity x strain_squared.
+
+        In the cells at the ground it follows from the log law and `state`, which is (u, v, w, pressure, k,
+        epsilon) x cells.
+        """
         production = viscosity * strain_squared
         speed_ms = np.linalg.norm(self.mesh.cube(state)[VELOCITY, :, :, 1], axis=0)
         at_wall = self._friction_ms(state) ** 2 * speed_ms / (self._wall_log * self._wall_distance_m)
@@ -54,10 +62,10 @@ def gain_and_decay(row: int, production: np.ndarray, rate: np.ndarray) -> tuple[
 
 
 def grows_with_k(row: int, source: np.ndarray) -> np.ndarray:
-    """Return a mask of where `source`, an extra term that keeps the inflow steady, is to scale with k².
+    """Return a mask of the values in `source` that are to be scaled with the local k² instead of fixed.
 
-    `row` is the equation, K or EPSILON. The mask is true for all of epsilon's terms and for k's sinks. The
-    log law's diffusion of epsilon scales that way. With fixed sources a sheared profile would be an unstable
-    equilibrium, which the least bump would upset.
+    `source` is an extra term that keeps the inflow steady, in the equation `row` (K or EPSILON) of the
+    k-epsilon model. For epsilon the mask is all true; for k it is true where the term is negative. With fixed
+    terms a sheared profile would be an unstable equilibrium, which the least bump would upset.
     """
     return (source < 0) | (row == EPSILON)

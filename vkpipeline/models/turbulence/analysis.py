@@ -140,9 +140,10 @@ def analyse(
 def _terms(mean_ms: np.ndarray, fluctuation_ms: np.ndarray, std_ms: np.ndarray, step_s: float) -> np.ndarray:
     """Return one row of statistics per Welch segment, to be summed and averaged over groups of segments.
 
-    The columns are: 1, the mean speed, σ and the mean speed where σ is known (else 0), the spectral density,
-    and the autocovariance. `fluctuation_ms` and `std_ms` are segments x samples. `std_ms` is the logged σ
-    within each step, and is used for steps over 10 s.
+    The first four columns are 1 (a count), the segment's `mean_ms`, its σ, and `mean_ms` again; the last two
+    of them are 0 where σ is unknown. Then come the spectral density by frequency and the autocovariance by
+    lag. `fluctuation_ms` and `std_ms` are segments x samples. σ comes from the fluctuations or, if `step_s`
+    is over 10 s, from `std_ms`, the logged σ within each step.
     """
     samples = fluctuation_ms.shape[1]
     power = np.abs(fft.rfft(fluctuation_ms, 2 * samples)) ** 2

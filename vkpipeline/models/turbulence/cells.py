@@ -18,11 +18,12 @@ DRAWS = 7
 
 
 def cell_borders(uniform: np.ndarray) -> np.ndarray:
-    """Turn uniform random numbers into one randomly rotated grid of cells per Fourier coefficient.
+    """Draw a randomly rotated grid on the map for each Fourier coefficient of a simulated wind's noise.
 
-    Places in the same cell share that coefficient of the noise, which makes neighbours' wind coherent.
-    `uniform` is 7 draws x hour boundaries x harmonics. The result is 6 x coefficients: for each of a grid's
-    two axes, the cells per metre east, the cells per metre north, and a shift.
+    Places in the same grid cell share that coefficient's random value, which makes neighbours' wind coherent.
+    Lower frequencies get larger cells. `uniform` holds uniform random numbers, as 7 draws x time blocks x
+    harmonics. The result is 6 x (time blocks * harmonics): for each of a grid's two axes, the cells per metre
+    east, the cells per metre north, and a shift.
     """
     frequency_hz = np.maximum(np.arange(uniform.shape[-1]), 0.25) / (2 * HOUR_S)
     reach_m = _CROSSINGS * COHERENCE_SPEED_MS / (COHERENCE_DECAY * frequency_hz)

@@ -46,9 +46,10 @@ class _Shapes(NamedTuple):
 
 @dataclass(frozen=True)
 class _Hours:
-    """The hourly values that a simulated wind follows, each with its values at the hour's start and end.
+    """The hourly statistics from which the wind within each hour is simulated, as series x hours.
 
-    `slow` is the σ of the mesoscale fluctuations, and `fast` that of the turbulence. `ceiling_ms` is just the
+    `speed` and `direction` are the means, `slow` is the σ of the mesoscale fluctuations, and `fast` that of
+    the turbulence. Each of the four holds a start, a middle and an end value per hour. `ceiling_ms` is the
     highest speed allowed in each hour.
     """
 
@@ -132,9 +133,10 @@ def simulate(
 ) -> Wind:
     """Simulate the wind within each hour from the hourly means in `conditions`, as series x hours x `steps`.
 
-    With `places`, the series are coherent between neighbours and use no later hour; the first two hours then
-    only serve as context, and are left out. Where the next hour is unused or unknown, the mean curve ends an
-    hour beyond its mean by the share `carry` of the change from the hour before.
+    Random fluctuations, sized by `model`, are added to smooth curves through the hourly speeds and
+    `direction_deg`. With `places`, one position per series, neighbours' wind is coherent and no hour depends
+    on a later one; the result then leaves out the first two hours. Where the next hour is unused or unknown,
+    an hour's smooth speed ends at its mean + `carry` x (its mean - the previous mean).
     """
     context = CONTEXT_HOURS if places else 0
     series, count = len(conditions.speed_ms), conditions.speed_ms.shape[1] - context
@@ -171,10 +173,11 @@ def _plan(
     causal: bool,
     carry: float,
 ) -> _Hours:
-    """Compute each hour's targets for a simulated wind: speed, direction, slow and fast σ, and highest speed.
+    """Compute the hourly statistics from which to simulate the wind within each hour, in `steps` values.
 
-    `steps` is the number of values per hour. If `causal`, no later hour is used, and the speed ends each hour
-    beyond its mean by the share `carry` of the change from the hour before.
+    They are the mean speed from the hourly record `conditions`, the direction, the mesoscale and the
+    turbulent σ that `model` predicts, and the gust as a ceiling. If `causal`, no hour depends on a later one,
+    and its speed ends at its mean + `carry` x (its mean - the previous mean).
     """
     speed_ms = conditions.speed_ms
     slow_ms, fast_ms = model.sigmas_ms(conditions, HOUR_S / steps)
@@ -196,11 +199,12 @@ def _plan(
 def _piece(
     plan: _Hours, rows: slice, times: slice, noise: Noise, shapes: _Shapes, model: TurbulenceModel
 ) -> tuple[np.ndarray, np.ndarray | float]:
-    """Simulate speed and direction for the series in `rows` and the hours in `times`.
+    """Simulate the wind's speed and direction within the hour, for the series `rows` and the hours `times`.
 
-    Random fluctuations, drawn from `noise` with the Fourier amplitudes `shapes`, are added to smooth curves
-    through the hourly targets in `plan`. Both results are series x hours x steps; the direction is a single
-    NaN if `plan` has none.
+    `plan` holds each hour's mean speed, direction, σ and highest speed. Random fluctuations with that σ are
+    added to smooth curves through the means. They are drawn from `noise` with the Fourier amplitudes
+    `shapes`, and `model` sets how much their strength varies. Both results are series x hours x steps; the
+    direction is a single NaN if `plan` has none.
     """
     spells = noise.band("spells", shapes.spells)
     slow_ms, fast_ms = (

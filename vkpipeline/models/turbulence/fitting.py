@@ -160,10 +160,11 @@ def _shifted(shifts: np.ndarray, seasons: Seasons, steady: bool = False) -> Turb
 
 
 def _start_weights(band: Band) -> np.ndarray:
-    """Return the regression weights from which a fit of `band` starts: its own, and 0 for other features.
+    """Return the starting weights, one per hourly feature, for fitting the regression that predicts log σ.
 
-    The weight of the whole record's hour-to-hour variability is set to 0 too. That feature only guesses what
-    kind of site it is, which a sample shows directly.
+    `band` holds the present weights, for the mesoscale fluctuations or for the turbulence; features that it
+    lacks get 0. So does the whole record's hour-to-hour variability: that feature only guesses what kind of
+    site it is, which a measured sample shows directly.
     """
     weights = np.pad(band.weights, (0, len(FEATURES) - len(band.weights)))
     return np.where(["whole" in name for name in FEATURES], 0, weights)

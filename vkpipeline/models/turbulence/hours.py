@@ -30,7 +30,7 @@ class Knots(NamedTuple):
     end: np.ndarray
 
     def part(self, rows: slice, hours: slice) -> "Knots":
-        """The knots of some series and hours."""
+        """Return the start, middle and end values of only the series in `rows` and the hours in `hours`."""
         return Knots(*(values[rows, hours] for values in self))
 
 
@@ -85,16 +85,20 @@ def speed_knots(mean: np.ndarray, causal: bool, carry: float = GENTLE_CARRY) -> 
 
 
 def level_knots(level: np.ndarray, causal: bool) -> Knots:
-    """Return each hour's start, own and end value, for a curve through the hourly `level` without jumps.
+    """Return each hour's start, middle and end value, for a curve through hourly values without jumps.
 
-    Two hours meet at their geometric mean or, if `causal` (using no later hour), at the earlier one's level.
+    `level` holds the middle values, such as each hour's σ, with the hours on its last axis. Two hours meet at
+    their geometric mean or, if `causal` (using no later hour), at the earlier one's value.
     """
     end = level if causal else filled(np.sqrt(level * shifted(level, -1)), level)
     return Knots(filled(shifted(end, 1), level), level, end)
 
 
 def parabolas(knots: Knots, steps: int) -> np.ndarray:
-    """Series x hours x steps: a parabola from each hour's start to its end, with its value as the mean."""
+    """Return a curve of one parabola per hour, as series x hours x `steps`.
+
+    Each runs from `knots.start` to `knots.end`, and its mean over the hour is `knots.middle`.
+    """
     return _curve(knots, _parabola_weights(steps))
 
 

@@ -73,8 +73,9 @@ def _move_to_limits(
 
 
 def _joined(mean: np.ndarray, end: np.ndarray) -> hours.Knots:
-    """Return the start, mean and end of a continuous curve in each hour but the first, as series x hours.
+    """Return the start, mean and end value of each hour but the first, for a curve without jumps.
 
-    Each hour starts at the `end` of the hour before, or at its own after a gap.
+    `mean` and `end` are each hour's mean and final value, as series x hours. An hour starts at the `end` of
+    the hour before, or at its own `end` if that is NaN.
     """
     return hours.Knots(hours.filled(end[:, :-1], end[:, 1:]), mean[:, 1:], end[:, 1:])

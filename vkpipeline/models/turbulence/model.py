@@ -91,12 +91,15 @@ class Conditions:
 
     @cached_property
     def usual_change_ms(self) -> np.ndarray:
-        """The root mean square change from one hourly mean to the next over open land."""
+        """The typical change between consecutive hourly mean speeds over open land, at each hour's speed.
+
+        It is a root mean square in m/s, as series x hours.
+        """
         return 0.52 * (self.speed_ms + 0.5) ** 0.38
 
     @cached_property
     def season(self) -> np.ndarray:
-        """The sun's declination, from -1 in December to 1 in June. Half a year shows all its values."""
+        """Each hour's season, as a cosine that follows the sun's declination: -1 in December, 1 in June."""
         return np.cos(2 * np.pi * (self._hours - _SOLSTICE_HOUR) / _YEAR_HOURS)
 
     def features(self, count: int, seasons: Seasons) -> list[np.ndarray | float]:
@@ -233,9 +236,11 @@ def _kept_shares() -> tuple[np.ndarray, np.ndarray]:
 
 
 def _mean_square(squares: np.ndarray, known: np.ndarray, reach_hours: int | None, pull: float) -> np.ndarray:
-    """Return `squares` / `known`, each summed over nearby hours and pulled towards 1 with the weight `pull`.
+    """Return a moving mean square over the hours, shrunk towards a prior of 1 that has the weight `pull`.
 
-    The window reaches `reach_hours` to either side, or covers the whole record if that is None.
+    `squares` is each hour's sum of squared values, and `known` how many values that sum has; both are series
+    x hours. The tapered window reaches `reach_hours` to either side. If that is None, the whole record gives
+    one value per series.
     """
     if reach_hours is None:
         return (squares.sum(axis=-1, keepdims=True) + pull) / (known.sum(axis=-1, keepdims=True) + pull)

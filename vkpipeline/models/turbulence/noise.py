@@ -70,7 +70,12 @@ class Noise:
 
 
 def _keys(name: str, first_boundary: int, boundaries: int, harmonics: int) -> np.ndarray:
-    """Return 32 hashed bits for each hour boundary and harmonic of the noise called `name`."""
+    """Return a reproducible random uint32 per Fourier coefficient of a noise, as boundaries x harmonics.
+
+    The noise is built from two-hour blocks, each centred on a full hour. `first_boundary` is the first of
+    those hours, counted from 1970, and `boundaries` their number. A value is a hash of only its hour, its
+    harmonic and the noise's `name`.
+    """
     key = np.frombuffer(blake2s(name.encode(), digest_size=8).digest(), "<u4")
     boundary = (first_boundary + np.arange(boundaries)).astype(np.uint32)
     return _mix(_mix(boundary ^ key[0])[:, None] + _mix(np.arange(harmonics, dtype=np.uint32) ^ key[1]))

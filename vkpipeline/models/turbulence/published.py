@@ -25,9 +25,9 @@ class PublishedFit(NamedTuple):
 def fit_published(hourly_ms: np.ndarray) -> PublishedFit:
     """Fit von Kármán's σ and L to Welch's spectrum of the hourly speeds above zero, by least squares.
 
-    This reproduces a published method. Its lengths of 11 to 150 m come out if frequency is counted per
-    sample, so it is here. In hertz an hourly series gives tens of kilometres, and noise as strong as the
-    weather itself.
+    Frequency is counted in cycles per sample, not in hertz, because only that reproduces the lengths of 11 to
+    150 m in the paper that this method follows. In hertz an hourly series gives tens of kilometres, and noise
+    as strong as the weather itself.
     """
     series = hourly_ms[hourly_ms > 0]
     speed_ms = float(series.mean())
@@ -58,7 +58,10 @@ def enhance_published(hourly_ms: np.ndarray, fit: PublishedFit, steps: int, seed
 
 
 def interpolated(hourly: np.ndarray, steps: int) -> np.ndarray:
-    """Hours x steps: straight lines between the middles of the hours, level beside a gap."""
+    """Interpolate `hourly` values linearly between the middles of the hours, and return hours x `steps`.
+
+    The half hour next to a gap (NaN) or to an end of the series is flat.
+    """
     offset = (np.arange(steps) + 0.5) / steps - 0.5
     before, after = (filled(shifted(hourly, hours) - hourly, 0)[:, None] for hours in (1, -1))
     return hourly[:, None] + np.where(offset < 0, -offset * before, offset * after)

@@ -44,7 +44,10 @@ def correlated(coefficients: np.ndarray, coherence: np.ndarray) -> np.ndarray:
 
 
 def amplitudes(density: np.ndarray, samples: int, step_s: float) -> np.ndarray:
-    """The factors that give white coefficients the spectrum `density`: sqrt(S samples / (2 step_s))."""
+    """Return the factor per frequency that gives white noise's Fourier coefficients the spectrum `density`.
+
+    It is sqrt(density x samples / (2 step_s)), for a series of `samples` values that lie `step_s` apart.
+    """
     scale = np.sqrt(density * (samples / (2 * step_s))).astype(np.float32)
     # The transform drops the imaginary half of the lowest and the highest frequency.
     scale[..., [0, -1] if samples % 2 == 0 else [0]] *= np.float32(np.sqrt(2))
