@@ -167,9 +167,10 @@ class Folder:
         return self.base + quote(path)
 
     def _parse(self, entry: Entry, path: Path, parse: Callable[[Path], T]) -> T:
-        """Call `parse` on `path`, and turn its failure into a `SourceError` that names the file.
+        """Return `parse(path)`, where `path` is the local copy of the listed file `entry`.
 
-        A download that is complete but unreadable gives a `LayoutError`.
+        If the file cannot be read, raises a `SourceError` that names it. For a download that is complete and
+        undamaged this is a `LayoutError`, which says that the server's format may have changed.
         """
         try:
             return parse(path)

@@ -88,9 +88,11 @@ _limiters: dict[str, _RateLimiter] = {}
 
 
 def _calls(places: int, variables: int, query: dict[str, object]) -> float:
-    """Return how many API calls Open-Meteo counts for a request.
+    """Return how many API calls Open-Meteo counts for a request of `variables` variables at `places` places.
 
-    Each place is one call, or proportionally more if the request exceeds 14 days of 10 variables.
+    Each place is one call, or proportionally more if the request exceeds 14 days of 10 variables. The days
+    come from `start_date` and `end_date` in the request's parameters `query`; without them one day is
+    assumed.
     """
     days = 1
     if "start_date" in query:
@@ -238,9 +240,10 @@ def _dates(window: Window) -> dict[str, str]:
 
 
 def _levels(rows: pl.DataFrame, suffix: str) -> pl.DataFrame:
-    """Reshape the wind columns whose names end in `suffix` to one row per time, place and height.
+    """Reshape Open-Meteo's wide `rows` to one row per time, place and height (10 and 100 m).
 
-    The heights are 10 and 100 m. Both get the direction at 100 m.
+    `speed_ms` comes from the columns wind_speed_10m and wind_speed_100m, and `direction_deg` for both heights
+    from wind_direction_100m. `suffix` is appended to those names, to pick the forecast of an earlier day.
     """
     keys = ("time", "station_id", "latitude", "longitude")
     return pl.concat(

@@ -25,9 +25,9 @@ WIDEST_STEP_HOURS = 6
 def without_strays(source: object, rows: pl.DataFrame, column: str) -> pl.DataFrame:
     """Return `rows` without those whose time in `column` is evidently wrong, and warn of any dropped.
 
-    A time is wrong if a gap of over 180 days separates it from the main group of rows, and its own group
-    either has at most 3 hours and is not recent, or lies over 5 years ahead. `source` names the file in the
-    warning.
+    The times are split into groups at gaps of over 180 days, and the main group, normally the largest, is
+    kept. Another group is dropped if it starts over 5 years in the future. It is also dropped if it has at
+    most 3 distinct hours, unless it ends within a week of now. `source` names the file in the warning.
     """
     hours = _hour_numbers(rows[column])
     distinct, now = np.unique(hours), int(np.datetime64(utc_now(), "h").astype(np.int64))

@@ -90,10 +90,11 @@ def read_metadata(path: Path) -> Metadata:
 
 
 def periods_of(sources: Sequence[Metadata], listed: Position) -> pl.DataFrame:
-    """Merge a station's metadata into a table with one row per change of position or sensor height.
+    """Merge a DWD station's metadata into a table with one row per change of position or sensor height.
 
-    The columns are valid_from, latitude, longitude, elevation_m and sensor_height_m. `listed`, the position
-    in the station list, is used if no source records one.
+    `sources` are the histories read from the station's zips; where they overlap, the newest wins. The columns
+    are valid_from, latitude, longitude, elevation_m and sensor_height_m. `listed`, the position in DWD's
+    station list, is used if no history records one.
     """
     newest_first = sorted(sources, key=lambda source: source.written, reverse=True)
     positions = _changes([source.positions for source in newest_first])

@@ -30,10 +30,11 @@ _STATION, _STAMP = "STATIONS_ID", "MESS_DATUM"
 
 
 def read_samples(path: Path, file: DwdFile, since: datetime) -> pl.DataFrame:
-    """Read the rows of a DWD data zip from `since` on, at the file's own time step and sorted by time.
+    """Read the rows of the DWD data zip at `path` from `since` on, at its own time step and sorted by time.
 
-    The columns are `time`, which is DWD's timestamp converted to UTC, and the product's values. Impossible
-    values become null.
+    `file` says which station and which DWD data set the zip holds. The columns are `time`, which is DWD's
+    timestamp converted to UTC, and one per measured quantity, such as `speed_ms`. Impossible values become
+    null.
     """
     product = file.product
     with open_zip(path) as archive:
@@ -54,10 +55,11 @@ def read_samples(path: Path, file: DwdFile, since: datetime) -> pl.DataFrame:
 
 
 def read_values(path: Path, file: DwdFile, since: datetime) -> Measured:
-    """Read a DWD data zip as hourly values from `since` on. 10-minute samples are averaged.
+    """Read the DWD data zip at `path` as hourly values from `since` on. 10-minute samples are averaged.
 
-    The result's `rows` have `hour` and the product's value columns. They are sorted, and hours without any
-    value are left out.
+    `file` says which station and which DWD data set the zip holds. The result's `rows` are sorted, and have
+    `hour` (UTC) and a column per measured quantity, such as `speed_ms`. Hours without any value are left out.
+    The result also holds the time span that the zip covers.
     """
     product, rows = file.product, read_samples(path, file, since)
     if product.is_hourly:
@@ -149,9 +151,10 @@ def _parse(texts: pl.DataFrame, file: DwdFile, since: datetime) -> tuple[np.ndar
 
 @cache
 def _stamp_columns(earliest: str) -> list[pl.Expr]:
-    """Return expressions that compare each timestamp with `earliest`, a timestamp in DWD's format.
+    """Return two boolean expressions that compare a DWD table's text timestamps with `earliest`.
 
-    `fits` says that it has the same length, and `is_wanted` that it is not earlier.
+    `earliest` is written in DWD's format, such as "202401311200". The expression named `fits` is true where a
+    row's timestamp has as many characters, and `is_wanted` where it is not earlier.
     """
     stamp = pl.col(_STAMP).fill_null("").str.strip_chars()
     return [(stamp.str.len_bytes() == len(earliest)).alias("fits"), (stamp >= earliest).alias("is_wanted")]

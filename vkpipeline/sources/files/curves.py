@@ -154,7 +154,10 @@ def _points(sheet: Sheet) -> pl.DataFrame:
 
 
 def _number_in(title: Title) -> float | None:
-    """Return the number in a title that is just a wind speed or names an air density, or else None."""
+    """Return the wind speed or air density that a column header of a power-curve table states, or None.
+
+    "12.5" gives the speed 12.5, and "1.225 kg/m³" the density 1.225.
+    """
     found = re.fullmatch(r"(\d\d?(?:[.,]\d+)?)|.*?(\d[.,]\d+) ?kg/m.*", title.written)
     is_power = title.unit is None or title.unit.quantity in ("power", "length")
     return float((found[1] or found[2]).replace(",", ".")) if found and is_power else None
@@ -170,10 +173,12 @@ def _is_power(title: Title) -> bool:
 
 
 def _stacked(sheet: Sheet, shared: list[Column], powers: dict[Title, dict]) -> pl.DataFrame:
-    """Unpivot several power columns into one row per non-empty cell, with the power in `power_kw`.
+    """Read a power-curve table with several power columns into one row per non-empty power cell.
 
-    `shared` are the other columns to read. `powers` maps each power column's title to the constant values
-    that its rows get, such as the `model`. Power without a unit that is too large for kW is read as W.
+    The keys of `powers` are the headers of those columns. Each maps to the constant columns that its rows
+    get, such as {"model": "E-82"}. `shared` are further columns to read, which are repeated for each power
+    column. The power is returned in `power_kw`. If no unit is stated and a value exceeds 30,000, all are read
+    as W.
     """
     columns = [
         Column(

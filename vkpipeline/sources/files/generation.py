@@ -174,9 +174,11 @@ def _is_gap_code(value: pl.Expr) -> pl.Expr:
 
 
 def _warn_of_forecast(sheet: Sheet, values: list[Column]) -> None:
-    """Warn if the file's name, the text above its header or the titles of `values` suggest a forecast.
+    """Warn if a table that is used as measured generation seems to be a forecast.
 
-    The name counts because a forecast's header may equal that of the measurement.
+    Words that mean "forecast" are searched in the file's name, the text above its header, and the headers of
+    `values`, the power or energy columns being read. The name counts because a forecast's header may equal
+    that of the measurement.
     """
     titles = [title.written for title in sheet.find(values).values()]
     if found := _FORECAST.search(" ".join([sheet.table.path.name, sheet.above, *titles])):
@@ -207,7 +209,11 @@ def _with_steps(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_hour(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
-    """Add `hour`, the clock hour that each row overlaps most. Warns if hourly rows start off the hour."""
+    """Add the column `hour`: the start of the clock hour that each row's interval overlaps most.
+
+    An interval starts at `time` and lasts `step`. Warns, naming the file `path`, if hourly rows start off the
+    hour.
+    """
     time = pl.col("time")
     if (offset := rows.filter(pl.col("step") == HOUR, time.dt.round("1m").dt.minute() != 0)).height:
         log.warning(

@@ -106,9 +106,10 @@ def _converted(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _zone_by_state(sheet: Sheet, rows: pl.DataFrame, columns: list[Column]) -> int:
-    """Infer the UTM zone, 32 or 33, as the one that puts the sites inside the states that their rows name.
+    """Infer the UTM zone, 32 or 33, of a table's positions from the German states that its rows name.
 
-    Raises unless exactly one zone fits.
+    A zone fits if it puts over 90 % of `rows` in or near their `state`. Raises InputError unless exactly one
+    fits. `sheet`, the opened table, and `columns`, its position columns, serve only for that message.
     """
     if "state" in rows.columns:
         inside = (~far_outside(stated_state())).mean() > 0.9

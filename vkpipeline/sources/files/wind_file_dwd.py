@@ -178,9 +178,10 @@ def _reporting_broken_file(path: Path) -> Iterator[None]:
 
 @contextmanager
 def _as_zip(path: Path, station_id: str, text: str | None = None) -> Iterator[Path]:
-    """Yield the path of a zip with a DWD table and its metadata files, as the DWD readers expect.
+    """Yield the path of a zip that holds the DWD table at `path` and its metadata files, as DWD packs them.
 
-    That is `path` itself if possible, or else a temporary zip. `text`, if given, replaces the table.
+    That is `path` itself if it is a zip and `text` is None. Otherwise it is a temporary zip, in which `text`,
+    if given, replaces the table. `station_id` picks the metadata files that lie beside an unzipped table.
     """
     with _reporting_broken_file(path), TemporaryDirectory() as folder:
         if text is None and is_zipfile(path):
@@ -200,7 +201,12 @@ def _as_zip(path: Path, station_id: str, text: str | None = None) -> Iterator[Pa
 
 
 def _file(path: Path, station_id: str, product: Product) -> DwdFile:
-    """Describe a local file as the `DwdFile` that the DWD readers take, with dummy listing details."""
+    """Return the record with which the DWD zip readers identify the local file `path`.
+
+    It says that the file holds the DWD data set `product`, such as 10-minute wind, of the station
+    `station_id`. Size, modification time and precedence, which normally come from DWD's server listing, are
+    dummies.
+    """
     return DwdFile(path.name, 0, ALWAYS, timedelta(), station_id, 0, product)
 
 

@@ -32,9 +32,9 @@ class WindRecord:
         return cls(name, rows.drop_nulls("speed_ms"), step, height_m)
 
     def steps_per_hour(self, most: int) -> int:
-        """Return the record's number of samples per hour, capped at `most`.
+        """Return this wind record's samples per hour, such as 6 for 10-minute data, capped at `most`.
 
-        Below the cap, raises unless the step divides the hour into two or more equal parts.
+        If there are fewer than `most`, raises InputError unless they are a whole number and at least 2.
         """
         own = HOUR / self.step
         if own >= most:

@@ -42,12 +42,20 @@ _MAX_IMPOSSIBLE_SHARE = 0.2
 
 
 def optional(name: str, height_m: float | None = None) -> Column:
-    """Return an optional numeric `Column` that reads the usual gap codes, such as -999, as null."""
+    """Describe an optional number column `name` to read from a table, with gap codes such as -999 as null.
+
+    If the table has that quantity at several heights, the one nearest to `height_m` is read, or else the
+    highest.
+    """
     return Column(name, required=False, missing_values=_GAP_MARKS, height_m=height_m)
 
 
 def at_height(column: Column, name: str, height_m: float) -> Column:
-    """Return a copy of `column` called `name` that reads the title whose height is nearest to `height_m`."""
+    """Return a copy of `column`, the description of a quantity to read from a table, for one height.
+
+    Of the table's columns for that quantity, the copy reads the one whose header states the height nearest to
+    `height_m`, and calls it `name`.
+    """
     return replace(column, name=name, aliases=(), meaning=column.name, height_m=height_m)
 
 
@@ -122,10 +130,12 @@ def read_wind_table(
 
 
 def _spread_columns(sheet: Sheet, name: str, speed: Title) -> list[Column]:
-    """Return the columns to read for `name`, the gust or standard deviation, at the height of `speed`.
+    """Choose the columns to read from `sheet` for `name`, the gust "gust_ms" or standard deviation "std_ms".
 
-    A gust from another height comes with `mean_at_gust`, the mean speed at that height, so that it can be
-    shifted. Anything else from another height is not read.
+    `speed` is the header cell of the mean speed being read. Normally the result is the one column `name`. If
+    the table has it only at another height than `speed`, the result is empty, with one exception: a gust
+    whose height also has a mean speed is returned with that speed, as `mean_at_gust`, so that it can be
+    shifted to the height of `speed`.
     """
     column = optional(name, speed.height_m)
     title = sheet.find([column]).get(name)
@@ -139,10 +149,11 @@ def _spread_columns(sheet: Sheet, name: str, speed: Title) -> list[Column]:
 def _one_level(
     table: Source, rows: pl.DataFrame, wanted_m: float | None
 ) -> tuple[pl.DataFrame, float | None]:
-    """Keep one height of a table that has a row per time and `height_m`. Returns the rows and that height.
+    """Reduce wind `rows` to one height. Returns the rows kept, and their height in metres or None.
 
-    The height nearest to `wanted_m` is kept, or else the highest. Other tables keep all rows; their height is
-    None unless the column `height_m` has a single value.
+    If times repeat with several values in the column `height_m`, the height nearest to `wanted_m` is kept, or
+    the highest if that is None. Otherwise all rows are kept, and the height is None unless that column has a
+    single plausible value. `table` names the file in the log.
     """
     heights = rows["height_m"].drop_nulls().unique().sort().to_list() if "height_m" in rows.columns else []
     if len(heights) > 1 and rows["time"].is_duplicated().any():

@@ -101,9 +101,11 @@ def checked_delivery(by_file: dict[Path, list[Variable]], name: str, titles: lis
 
 
 def _open(file: Path, name: str, stack: ExitStack) -> tuple[list[Variable], list[str]]:
-    """Open a file in any supported format. Returns its usable variables and the names of all variables.
+    """Open a reanalysis file: NetCDF, GRIB, table or zip. Returns its wind, gust and air variables.
 
-    `name` stands for the file in messages. Whatever must stay open is added to `stack`.
+    The air variables are temperature and pressure. The second result is the names of all the file's
+    variables, used or not. `name` stands for the file in messages. Whatever must stay open is added to
+    `stack`.
     """
     match format_of(file):
         case "netcdf":

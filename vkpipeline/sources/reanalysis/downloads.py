@@ -99,10 +99,11 @@ class Downloads:
         return {month: self._file(month) for month in months if self._note(month)}
 
     def due(self, window: Window) -> list[datetime]:
-        """Return the months to download, in the order in which to fetch them.
+        """Return the starts of the ERA5 months to download, in the order in which to fetch them.
 
-        They are the published months of `window` that the cache lacks, and the cached months before its end
-        for which the CDS may now have more complete or final data.
+        They are the published months of `window` that the cache lacks, and the cached months before
+        `window.end` for which the Climate Data Store may now have more complete or final data. The oldest
+        comes first, but uncached months that the database already holds, other than its newest, go last.
         """
         wanted = set(months_of(Window(window.start, min(window.end, self.now - DELAY))))
         cached = {month for month in self.files() if month < window.end}
@@ -211,7 +212,11 @@ class Downloads:
         return note.provisional and self.now >= next_month(month) + FINAL_AFTER and age >= RETRY_PROVISIONAL
 
     def _note(self, month: datetime) -> _Note | None:
-        """Return the metadata of `month`, or None unless it is cached and covers `area`."""
+        """Read the JSON metadata saved beside the cached ERA5 file of `month`.
+
+        It gives the file's bounding box, when it was requested, and whether it is complete or provisional.
+        Returns None if the month is not cached, or if that box does not cover the wanted `self.area`.
+        """
         note = _read(self._file(month).with_suffix(".json"), _Note)
         return note if note and note.area.holds(self.area) and self._file(month).is_file() else None
 
@@ -224,7 +229,11 @@ class Downloads:
 
 
 def _wait(cds: Cds, job: _Job, deadline: float) -> bool:
-    """Poll `job` until it succeeds and return True, or return False if `deadline` would pass first."""
+    """Poll the Climate Data Store until the download `job` has succeeded, and return True.
+
+    Returns False if `deadline`, a value of `time.monotonic()`, would pass before the next poll. Raises
+    `JobLost` if the job has failed or vanished.
+    """
     pause_s = FIRST_POLL_S
     while (status := cds.status(job.job_id)) != "successful":
         if status is None:

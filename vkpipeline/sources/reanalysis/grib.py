@@ -78,7 +78,10 @@ def open_grib(file: Path, name: str) -> tuple[list[Variable], list[str]]:
 
 @contextmanager
 def _eccodes(name: str) -> Iterator[Any]:
-    """Yield the optional `eccodes` module. Its absence and its errors are raised as `InputError`."""
+    """Import and yield `eccodes`, the optional GRIB library.
+
+    If it is missing, or fails inside the block, raises an `InputError` about the file `name`.
+    """
     try:
         import eccodes
     except (ImportError, RuntimeError):
@@ -144,7 +147,11 @@ def _values(codes: Any, handle: Any) -> np.ndarray:
 def _read(
     file: Path, name: str, messages: list[_Message], times: np.ndarray, places: np.ndarray
 ) -> np.ndarray:
-    """Return a variable's values, times x nodes. `times` indexes `messages`, and `places` the grid."""
+    """Read one variable of the GRIB `file` at chosen times and grid nodes, as an array of times x nodes.
+
+    `messages` are the variable's GRIB messages, one per time. `times` are indices into them, and `places`
+    indices into the flattened grid. `name` stands for the file in errors.
+    """
     rows = []
     with _eccodes(name) as codes, file.open("rb") as stream:
         for message in (messages[time] for time in times):

@@ -35,7 +35,11 @@ class _Instants(NamedTuple):
 
 @dataclass(frozen=True)
 class _Block:
-    """The part of the data to read: the nodes `keys`, for `count` hours from hour `first` since 1970."""
+    """A range of hours and a set of grid nodes to read from the `variables` of opened reanalysis files.
+
+    It spans `count` hours from `first`, given in hours since 1970. `keys` has an integer per node, which
+    encodes its latitude and longitude.
+    """
 
     variables: list[Variable]
     keys: np.ndarray
@@ -124,9 +128,11 @@ def _wind_columns(block: _Block, heights_m: list[float]) -> dict[str, np.ndarray
 
 
 def _level(block: _Block, height_m: float) -> dict[str, np.ndarray]:
-    """Return the hourly mean speed, direction and provisional flag at `height_m`, each hours x nodes.
+    """Return the hourly mean reanalysis wind at `height_m`, for the hours and grid nodes of `block`.
 
-    Speed is averaged as a scalar, since that is what drives a turbine, and direction as a vector.
+    The arrays, each hours x nodes, are `speed_ms`, `direction_deg` and `provisional`, which marks values from
+    ERA5's early release. Speed is averaged as a scalar, since that is what drives a turbine, and direction as
+    a vector.
     """
     u, v, speed, direction = (
         block.instants(Quantity(kind, height_m)) for kind in ("u", "v", "speed", "direction")
@@ -151,9 +157,10 @@ def _mean(instants: _Instants) -> np.ndarray:
 
 
 def _hourly(instants: _Instants) -> np.ndarray:
-    """Return the values at every full hour, interpolating linearly between a coarser file's time steps.
+    """Return a reanalysis quantity's instantaneous values at every full hour, as hours x grid nodes.
 
-    A gap that is longer than its file's time step stays NaN.
+    Where `instants` come from a file with a longer time step, such as 3 hours, the hours in between are
+    interpolated linearly. A gap that is longer than its file's time step stays NaN.
     """
     known, values = instants.values, instants.values.copy()
     for gap in range(2, int(instants.step.max()) + 1):
@@ -173,6 +180,9 @@ def _following(values: np.ndarray) -> np.ndarray:
 
 
 def _end_of_hour(values: np.ndarray) -> np.ndarray:
-    """Return the value at the end of each hour: the next instant, or the hour's own if that is missing."""
+    """Return the value at the end of each hour, given `values` (hours x grid nodes) at the start of each.
+
+    That is the next row's value, or the row's own where the next is NaN or there is none.
+    """
     following = _following(values)
     return np.where(np.isnan(following), values, following)

@@ -96,7 +96,10 @@ def _refuse_cut_off(file: Path, name: str, dataset: xr.Dataset) -> None:
 
 
 def _coordinate(name: str, dataset: xr.Dataset, *titles: str) -> xr.DataArray:
-    """Return the first of the variables `titles` that `dataset` has, or raise `InputError`."""
+    """Return a coordinate of `dataset`, such as the latitude, by the first of its possible names `titles`.
+
+    Raises `InputError`, naming the file `name`, if the dataset has none of them.
+    """
     for title in titles:
         if title in dataset.variables:
             return xr.DataArray(dataset.variables[title].to_base_variable(), name=title)
@@ -106,9 +109,12 @@ def _coordinate(name: str, dataset: xr.Dataset, *titles: str) -> xr.DataArray:
 def _layers(
     name: str, array: xr.DataArray, space: tuple[Hashable, ...]
 ) -> Iterator[tuple[Quantity, xr.DataArray]]:
-    """Split a variable into one layer per height, `expver` (ERA5 release) and forecast step.
+    """Split the NetCDF variable `array` into one array per height, ERA5 release (`expver`) and forecast step.
 
-    Yields each layer's quantity and its array, whose dimensions are time and then `space`.
+    Yields (quantity, array) pairs, where the quantity is a kind, such as "u", and a height. Each array's
+    dimensions are time and then `space`, the grid's horizontal dimensions. Wind on pressure or model levels
+    yields nothing. Raises `InputError`, naming the file `name`, for daily or monthly means and for any
+    further dimension with several values, as an ensemble has.
     """
     title = str(array.name)
     height = next((coordinate for coordinate in _HEIGHTS if coordinate in array.coords), None)
@@ -133,9 +139,11 @@ def _layers(
 
 
 def _conversion(name: str, array: xr.DataArray) -> tuple[float, float]:
-    """Return (factor, offset) that convert `array` to m/s, or to the degrees that the wind comes from.
+    """Return the (factor, offset) that convert a NetCDF variable's values as value * factor + offset.
 
-    Variables that need no conversion get (1, 0).
+    A speed is converted to m/s, and atlite's azimuth to the direction in degrees that the wind comes from.
+    Any other variable gets (1, 0). Raises `InputError`, naming the file `name`, for an unknown unit that
+    starts with "km".
     """
     if array.name == "wnd_azimuth":
         # atlite gives the direction towards which the wind blows, in radians.

@@ -101,7 +101,10 @@ class Smard:
         return self._get(http, f"{self.series}_{self.region}_quarterhour_{stamp}.json", _Week)
 
     def _index(self, http: Http) -> list[int]:
-        """Return the start timestamps of the weeks that are cached or, if it answers, on the server."""
+        """Return the sorted starts of the weeks cached or on SMARD's server, in milliseconds since 1970.
+
+        If the server fails, only the cached weeks are returned, and the error is added to `self.problems`.
+        """
         cached = {int(file.stem) for file in self._folder.glob("*.json") if file.stem.isdecimal()}
         try:
             return sorted(cached.union(self._stamps(http)))
@@ -110,7 +113,11 @@ class Smard:
             return sorted(cached)
 
     def _fetch_weeks(self, http: Http, stamps: list[int]) -> dict[int, _CachedWeek]:
-        """Download and cache the weeks that start at `stamps`. Stops after three failures in a row."""
+        """Download and cache SMARD's quarter-hourly values for some weeks, and return them by week start.
+
+        `stamps` are those starts, in milliseconds since 1970. A week that fails is left out, and its error is
+        added to `self.problems`. Stops after three failures in a row.
+        """
         weeks, failures = {}, 0
         for stamp in track(stamps, "SMARD weeks"):
             try:

@@ -74,7 +74,11 @@ def _decoded(path: Path, data: bytes) -> tuple[np.ndarray, dict[str, Any], float
 
 
 def _placement(path: Path, keys: dict[str, Any]) -> tuple[tuple[float, float], tuple[float, float]]:
-    """Return ((x0, dx), (y0, dy)), the first pixel's origin and the pixel size, from the geo tags `keys`."""
+    """Return ((x0, dx), (y0, dy)), the first pixel's origin and the pixel size, from a GeoTIFF's tags `keys`.
+
+    All are in the file's own coordinates, and `dy` is negative if rows run from north to south. Raises
+    InputError, naming the file `path`, if the image has no coordinates or is rotated.
+    """
     if "ModelTransformation" in keys:
         (dx, x_skew, _, x0), (y_skew, dy, _, y0) = np.reshape(keys["ModelTransformation"], (4, 4))[:2]
         if dx and dy and not (x_skew or y_skew):

@@ -47,9 +47,10 @@ def read_points(path: Source, ground: Ground) -> pl.DataFrame:
 
 
 def read_measured(path: Source, points: pl.DataFrame) -> pl.Series:
-    """Read the measured speed in m/s for each row of `points`, with null where there is none.
+    """Read measured wind speeds in m/s from the table `path`: one per row of `points`, null if it has none.
 
-    Rows are matched by `name`, and also by `height_m` if the file has it. Raises if fewer than 4 match.
+    `points` are named measurement positions in a terrain. The table's rows are matched to them by `name`, and
+    also by `height_m` if the table has it. Raises InputError if fewer than 4 match.
     """
     rows = read_table(path, [_NAME, replace(_HEIGHT, required=False), SPEED]).drop_nulls("speed_ms")
     keys = ["name", "height_m"] if rows["height_m"].count() else ["name"]

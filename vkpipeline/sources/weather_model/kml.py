@@ -111,7 +111,11 @@ def _parsed(stream: _LimitedReader, wanted: Callable[[float, float], bool]) -> p
 
 
 def _place(placemark: etree._Element, steps: list[datetime]) -> pl.DataFrame:
-    """Return one placemark's wind forecast, with a row per time in `steps`. Impossible values are null."""
+    """Parse one point's KML `placemark` in a DWD MOSMIX file into a row per forecast time in `steps`.
+
+    The columns are time, speed_ms, direction_deg, gust_ms, spread_ms (the speed's expected error) and
+    station_id. Missing and impossible values are null.
+    """
     columns = {name: np.full(len(steps), np.nan) for name in _ELEMENTS.values()}
     for forecast in placemark.iterfind(".//{*}Forecast"):
         if name := _ELEMENTS.get(next(iter(forecast.attrib.values()), "")):

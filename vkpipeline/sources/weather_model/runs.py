@@ -50,7 +50,11 @@ def model_runs(rows: pl.DataFrame) -> ModelRuns:
 
 
 def _on_full_hours(rows: pl.DataFrame) -> pl.DataFrame:
-    """Resample each run, place and height to full hours, interpolating linearly across up to 6 hours."""
+    """Resample a weather model's forecast `rows` so that every `time` is a full hour, with the same columns.
+
+    Within each issue time, place and height, the wind is interpolated linearly between rows that are at most
+    6 hours apart. Longer gaps stay gaps.
+    """
     series, time = ["issued_at", "station_id", "height_m"], pl.col("time")
     rows = rows.sort(*series, "time")
     names = ("time", "speed_ms", "direction_deg", "gust_ms", "spread_ms")

@@ -112,7 +112,11 @@ def _needs_no_checks(cells: pl.Series, column: Column) -> bool:
 
 
 def _why_unreadable(cells: pl.Series, column: Column) -> pl.Expr:
-    """Return an expression with the message for each cell, should that cell fail to parse."""
+    """Return an expression for the error text that each of `cells` gets if it cannot be parsed.
+
+    The text, such as "is not a number.", depends on the type that `column` asks for. A date that looks like a
+    spreadsheet's serial number gets a text of its own.
+    """
     reason = pl.lit(_UNREADABLE.get(column.kind), pl.String)
     if column.kind in ("time", "date") and cells.dtype == pl.String:
         return (
@@ -124,8 +128,10 @@ def _why_unreadable(cells: pl.Series, column: Column) -> pl.Expr:
 
 
 def _numbers(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame:
-    """Parse cells into floats: `value`, and a `reason` where it is out of range.
+    """Parse a number column's `cells` into a frame of the float `value` and the error text `reason`.
 
+    `value` is null where a cell is not a finite number. `reason` is null unless the value is outside the
+    limits of `column`. `context`, the evidence from the rest of the file, decides an ambiguous decimal mark.
     In a column of directions, compass points such as NNW become degrees.
     """
     if cells.dtype == pl.String:
@@ -150,10 +156,12 @@ def _numbers(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame
 
 
 def clock_of(cells: pl.Series, column: Column, context: Context) -> pl.DataFrame:
-    """Split text or typed times into `clock`, the time as written, and `offset_min`, its offset from UTC.
+    """Parse a time column into a frame of `clock`, the time as written, and its UTC offset `offset_min`.
 
-    `offset_min` is in minutes, and null where a cell has no zone. Typed times with a zone are returned in
-    UTC.
+    `cells` are text or datetimes; datetimes with a zone are returned in UTC. `offset_min` is in minutes, and
+    null where a cell has no zone. If dates such as 01/02/2024 leave the order of day and month open,
+    `context`, the evidence from the rest of the file, decides, or else the default order set on `column` or
+    known for the file's format.
     """
 
     def usual_order() -> str | None:

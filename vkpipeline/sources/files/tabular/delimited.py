@@ -81,9 +81,11 @@ def _split_line(line: str, separator: str) -> list[str]:
 
 
 def split_cells(path: Path, text: str, dialect: Dialect, positions: Sequence[int]) -> pl.DataFrame:
-    """Return the non-empty rows below the header: `line`, and the text of the cells at `positions`.
+    """Split delimited `text`, such as CSV, into a frame with a row per non-empty row below the header.
 
-    Each column is named by its position. Raises if a row has more cells than the header.
+    `dialect` gives the separator and the header. Each column index in `positions` becomes a text column named
+    by that index, such as "3", and `line` is the row's line number. Raises InputError, naming the file
+    `path`, if a row has more cells than the header.
     """
     check_shape(path, text.count("\n"), len(dialect.header))
     body = "".join(text.split("\n", dialect.header_line)[dialect.header_line :])
@@ -103,9 +105,11 @@ def split_cells(path: Path, text: str, dialect: Dialect, positions: Sequence[int
 
 
 def _first_table(path: Path, body: str, dialect: Dialect) -> str:
-    """Cut `body` off, with a warning, where a second table starts after an empty line.
+    """Return `body`, the text below a CSV header, up to where a second table starts; all of it if none does.
 
-    Open-Meteo, for one, appends a table of daily values to its hourly values.
+    A second table starts after an empty line, with another header that has the same first cell as
+    `dialect.header`. It is left out with a warning that names the file `path`. Open-Meteo, for one, appends a
+    table of daily values to its hourly values.
     """
     mark = re.escape(dialect.separator)
     for found in re.finditer(rf'\n[{mark} "]*\n("?{re.escape(dialect.header[0])}"?{mark}.*)', body):
@@ -117,9 +121,11 @@ def _first_table(path: Path, body: str, dialect: Dialect) -> str:
 
 
 def _split_plain(body: str, dialect: Dialect, positions: Sequence[int]) -> pl.DataFrame | None:
-    """Split `body` into cells with Polars' fast CSV reader, or return None if the text is irregular.
+    """Split `body`, the text below a CSV header, with Polars' fast reader; None if the text is irregular.
 
-    Regular text has one row per line, and the same number of cells in every row.
+    Regular text has one row per line, and the same number of cells in every row. `dialect` gives the
+    separator and the header. The frame has a text column for each column index in `positions`, named by that
+    index, the line number `line`, and `overflows` (more cells than the header), which is always false here.
     """
     if dialect.separator == " " or not dialect.separator.isascii():
         return None
@@ -154,9 +160,11 @@ def _split_plain(body: str, dialect: Dialect, positions: Sequence[int]) -> pl.Da
 
 
 def _split_irregular(path: Path, body: str, dialect: Dialect, positions: Sequence[int]) -> pl.DataFrame:
-    """Split `body` into cells row by row. Handles line breaks in cells, odd quoting and ragged rows.
+    """Split `body`, the text below a CSV header, allowing line breaks in cells, odd quoting and ragged rows.
 
-    The column `overflows` marks the rows that have more cells than the header.
+    `dialect` gives the separator and the header. The frame has a text column for each column index in
+    `positions`, named by that index, the line number `line`, and `overflows`, which marks the rows that have
+    more cells than the header. `path` names the file in errors.
     """
     mark = re.escape(dialect.separator)
     if dialect.separator != " ":

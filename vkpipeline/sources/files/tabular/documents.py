@@ -64,7 +64,11 @@ def _frame(columns: Mapping[str, Sequence[Any]]) -> pl.DataFrame:
 
 
 def _json(table: UserTable, text: str) -> Document:
-    """Parse Open-Meteo's JSON into a row per hour, or GeoJSON into a row per point."""
+    """Parse Open-Meteo's JSON into a row per hour, or GeoJSON into a row per point.
+
+    Returns a frame of strings, and a text with the UTC offset (Open-Meteo) or the coordinate system
+    (GeoJSON). `table` names the file in errors.
+    """
     content = json.loads(text)
     if "hourly" in content:
         units = content.get("hourly_units", {}) | {"time": ""}
@@ -91,7 +95,11 @@ def _json(table: UserTable, text: str) -> Document:
 
 
 def _wasp(table: UserTable, text: str) -> Document:
-    """Parse a WAsP .wtg power curve. The table nearest to standard air density is used, scaled to that."""
+    """Parse the `text` of a WAsP .wtg file into a power curve: a frame of strings with a row per wind speed.
+
+    Of the file's curves, the one nearest to standard air density is used, with its speeds scaled to that
+    density. The second result, the text above a table's header, is "". `table` names the file in the log.
+    """
     from lxml import etree
 
     parser = etree.XMLParser(encoding="utf-8", resolve_entities=False, no_network=True)
@@ -124,7 +132,11 @@ def _wasp(table: UserTable, text: str) -> Document:
 
 
 def _atlite(table: UserTable, text: str) -> Document:
-    """Parse an atlite turbine file, whose lists V and POW hold speeds in m/s and power in MW."""
+    """Parse the `text` of an atlite turbine file into a power curve: a frame of strings with a row per speed.
+
+    The file's lists V and POW hold speeds in m/s and power in MW. The second result, the text above a table's
+    header, is "". `table` is not used.
+    """
     text = re.sub(r"(?m)(^|\s)#.*", "", text)
     entries = dict(re.findall(r"(?ms)^(\w+) *[:=](.*?)(?=^\w+ *[:=]|\Z)", text))
     speeds, powers = (
@@ -146,7 +158,11 @@ def _atlite(table: UserTable, text: str) -> Document:
 
 
 def _transposed_curve(table: UserTable, text: str) -> Document:
-    """Parse a power curve that has its speeds in one row and its power in another, as data sheets do."""
+    """Parse a power curve that has its speeds in one row and its power in another, as data sheets do.
+
+    Returns a frame of strings in which each row of `text` is a column, named by the row's first cell, and ""
+    as the text above its header. `table` names the file in errors.
+    """
     separator = next(mark for mark in ";\t," if mark in text.strip().partition("\n")[0])
     rows = [row for row in csv.reader(text.strip().splitlines(), delimiter=separator) if any(row)]
     check_shape(table.path, len(rows[0]), len(rows))
@@ -164,7 +180,11 @@ def _curve(points: Sequence[tuple[float, float]], unit: str, details: Mapping[st
 
 
 def _meteostat(table: UserTable, text: str) -> Document:
-    """Parse Meteostat's hourly dump, adding the header that it lacks."""
+    """Parse the `text` of Meteostat's hourly weather CSV, which has no header, into a frame of strings.
+
+    The columns get Meteostat's own names, such as date, hour, wdir and wspd. The second result, the text
+    above a table's header, is "". `table` names the file in errors.
+    """
     check_shape(table.path, text.count("\n"), 0)
     try:
         return pl.read_csv(f"{_METEOSTAT_TITLES}\n{text.strip()}".encode(), infer_schema=False), ""

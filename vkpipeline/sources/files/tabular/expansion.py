@@ -50,7 +50,10 @@ def check_parquet(path: Path, data: bytes) -> None:
 
 
 def _text_batches(data: bytes, chunks: list["pq.ColumnChunkMetaData"]) -> Iterator["pa.Array"]:
-    """Yield the string columns of a Parquet file in batches that take little memory."""
+    """Yield the string columns of the Parquet file `data`, one by one, in batches that take little memory.
+
+    `chunks` is the metadata of the file's column chunks, which tells the columns' types and encodings.
+    """
     import pyarrow as pa
     import pyarrow.parquet as pq
 

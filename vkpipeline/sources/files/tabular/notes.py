@@ -76,7 +76,11 @@ def _about_times(plan: Stamps) -> str:
 
 
 def _about_values(column: Column, title: Title, unit: Unit | None) -> str:
-    """Return a remark in brackets on the unit that a column was converted from or assumed to be in, or ""."""
+    """Return a remark for the log on the unit of `column`, whose values are in `unit` in the file.
+
+    It is like " (from km/h)" if the values were converted, and like " (taken to be in m/s)" for a speed or
+    power whose `unit` is None (not stated). Otherwise it is "". `title` is not used.
+    """
     own = unit_of(column)
     if own and unit and unit != own:
         return f" (from {unit.label})"

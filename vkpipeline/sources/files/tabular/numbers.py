@@ -53,11 +53,12 @@ def _read(cells: pl.Series, decimal: str) -> pl.Series:
 
 
 def _choose_decimal_mark(cells: pl.Series, unsure: pl.Series, column: Column, context: Context) -> str:
-    """Decide the decimal mark of the ambiguous cells, such as 1.234, that the mask `unsure` selects.
+    """Return "." or ",", the decimal mark of the ambiguous `cells`, such as 1.234, that `unsure` marks.
 
-    The evidence, in order: the column's other cells, its allowed range, the other columns being read, the
-    mark known for the column or layout, a comma as the separator, and the unread columns. Raises ColumnError
-    if none decides.
+    The first of these to settle it wins: the column's unambiguous cells; the limits of `column`; the other
+    columns being read; the default mark of `column` or of the file's export format; a comma as the cell
+    separator; the columns not being read. `context` supplies the facts about the rest of the file. Raises
+    ColumnError if nothing settles it.
     """
     separator, file_marks = context.sheet.separator, context.decimal_marks
     own_marks = decimal_marks(cells)

@@ -186,7 +186,12 @@ def _raw_cells(
 def _only_values(
     sheet: Sheet, cells: pl.DataFrame, columns: Sequence[Column], titles: dict[str, Title]
 ) -> pl.DataFrame:
-    """Drop the rows that are not data: totals, and headers repeated where files were concatenated."""
+    """Return `cells` without the rows that are not data: totals, and headers repeated in concatenated files.
+
+    `cells` has the unparsed columns of the table `sheet`, named by their index in the header. `columns` are
+    the columns being read, and `titles` maps each one's name to its header cell. A row of totals is
+    recognised by a label such as "Total", and dropped with a warning.
+    """
     if titles and sheet.separator:
         is_title = [
             pl.col(str(title.position)).str.strip_chars().eq_missing(title.written)
@@ -213,10 +218,12 @@ def _only_values(
 def _in_own_unit(
     sheet: Sheet, cells: pl.Series, column: Column, title: Title, context: Context
 ) -> tuple[pl.DataFrame, Unit | None]:
-    """Parse a column's `cells`, and convert them to the unit that its name ends with, as in `speed_ms`.
+    """Parse the `cells` of `column`, and convert them to the unit that its name ends with, as in `speed_ms`.
 
     Returns a frame of `value` and `reason` (why a cell is bad, else null), and the unit in the file (None if
-    unknown). Without a stated unit, kelvin and Pa are recognised by the size of the values.
+    unknown). That unit comes from `title`, the column's header cell, or from the lines around the header of
+    `sheet`; failing that, kelvin and Pa are recognised by the size of the values. `context`, the evidence
+    from the rest of the file, decides ambiguous numbers and dates.
     """
     own = unit_of(column)
     unit = _stated_unit(sheet, column, title)
@@ -303,7 +310,11 @@ def _drop_ambiguous_times(
 
 
 def _context(sheet: Sheet, cells: pl.DataFrame, columns: Sequence[Column]) -> Context:
-    """Collect the decimal marks and day/month orders that the text cells of `columns` show unambiguously."""
+    """Collect the evidence from a whole table that helps to parse ambiguous cells, such as 1.234 or 01/02/24.
+
+    The result holds the opened table `sheet`, and the decimal marks and day/month orders that the text
+    `cells` of `columns` show unambiguously.
+    """
     marks: set[str] = set()
     orders: set[str] = set()
     for column in columns:
@@ -316,7 +327,11 @@ def _context(sheet: Sheet, cells: pl.DataFrame, columns: Sequence[Column]) -> Co
 
 
 def _series_ids(cells: pl.DataFrame, columns: Sequence[Column]) -> pl.Series:
-    """Return a number per row that identifies its time series: one per station or turbine, and height."""
+    """Return an integer per row of `cells`, equal for the rows of one station or turbine at one height.
+
+    It is a hash of those `columns` that identify a time series: text columns that allow no gaps, and
+    `height_m`. It is 0 throughout if there are none.
+    """
     ids = [column.name for column in columns if column.kind == "text" and not column.allows_gaps]
     ids += [column.name for column in columns if column.name == "height_m"]
     return cells.select(pl.struct(ids).hash() if ids else pl.col("line") * 0).to_series()
@@ -324,7 +339,11 @@ def _series_ids(cells: pl.DataFrame, columns: Sequence[Column]) -> pl.Series:
 
 @contextmanager
 def _locating_errors(sheet: Sheet, cells: pl.DataFrame, column: Column, title: Title) -> Iterator[None]:
-    """Turn a ColumnError into an InputError that names the file, the line and the value."""
+    """Turn a ColumnError raised inside the block into an InputError that names the file, line and value.
+
+    `sheet` is the opened table, and `cells` its unparsed cells with their line numbers. `column` is the
+    column being parsed, and `title` its header cell in the file.
+    """
     try:
         yield
     except ColumnError as error:
@@ -336,7 +355,12 @@ def _locating_errors(sheet: Sheet, cells: pl.DataFrame, column: Column, title: T
 def _about_cell(
     sheet: Sheet, cells: pl.DataFrame, column: Column, title: Title, row: int, reason: str
 ) -> str:
-    """Return the message for a bad cell: the file, line, column and value, followed by `reason`."""
+    """Return the message for a bad cell, such as "wind.csv, line 7: speed_ms 'abc' is not a number."
+
+    `sheet` is the opened table, and `cells` its unparsed cells with their line numbers. The bad one is in
+    `column` at the index `row`. `title` is that column's header cell in the file, and `reason` ends the
+    sentence.
+    """
     cell = cells[column.name][row]
     shown = "" if cell is None else f" {str(cell)[:SHOWN_CHARACTERS]!r}"
     name = column.name if plain(title.written) == plain(column.name) else title.written[:SHOWN_CHARACTERS]

@@ -78,7 +78,11 @@ class Sheet:
 
     @cached_property
     def titles(self) -> list[Title]:
-        """The parsed column titles, with the units and zones that the row of units or the text above adds."""
+        """The table's header cells in order, each parsed into a name, unit, height and time zone.
+
+        A unit or zone that a header cell lacks is taken from the row of units below it. Each result also
+        lists the units that the text above the header mentions.
+        """
         above, titles = stated_units(self.above), []
         for title in _titles(self.table, self.layout, self.header):
             cell = self.units_row[title.position] if title.position < len(self.units_row) else ""
@@ -92,7 +96,10 @@ class Sheet:
         return listed(self.header)
 
     def find(self, columns: Sequence[Column]) -> dict[str, Title]:
-        """Return the best matching title for each of `columns` that the sheet has, by column name."""
+        """Map the name of each of the wanted `columns` to the table's header cell that matches it best.
+
+        Aliases and known synonyms match too. Columns that the table lacks are left out.
+        """
         return {name: alike[0] for name, alike in match_titles(self.titles, columns).items()}
 
     def sample(self, title: Title | None = None) -> list[str]:
@@ -161,9 +168,10 @@ def _titles(table: UserTable, layout: Layout, header: Sequence[str]) -> list[Tit
 
 
 def _scorer(table: UserTable, head: str, columns: Sequence[Column]) -> Score:
-    """Return a function that scores a row as the header, by how many of `columns` it names.
+    """Return a function that rates a row of cells as a table's header, by how many of `columns` it names.
 
-    `head` is the start of the file, from which its layout is recognised.
+    The user's renamings in `table` (the --columns option) count too. So do the column names of a known export
+    format, such as SMARD's, which is recognised from `head`, the start of the file.
     """
     layout = recognise(head[:_HEAD_CHARACTERS])
     names = {plain(name): column.name for column in columns for name in (column.name, *column.aliases)}

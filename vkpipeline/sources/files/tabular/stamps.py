@@ -59,10 +59,11 @@ class Stamps:
 
     @classmethod
     def find(cls, sheet: Sheet, column: Column, main: Title | None) -> "Stamps | None":
-        """Find the sheet's columns that together hold the time `column`. Returns None if there are none.
+        """Return a timestamp reader for the time `column` of the table `sheet`; None if the table lacks it.
 
-        `main` is the title that matched `column`, if any. Only the column named `time` may be spread over
-        several.
+        `main` is the header cell that matched `column`, if any. If `column` is named "time", its timestamps
+        may be spread over several of the table's columns, such as date, hour and time zone, and those are
+        found too.
         """
         if column.name != "time":
             return cls(sheet, {"main": main}) if main else None
@@ -96,7 +97,7 @@ class Stamps:
 
     @property
     def titles(self) -> list[Title]:
-        """The titles that make up the timestamp, in the file's order."""
+        """The header cells of the columns that form the timestamp, such as date and hour, left to right."""
         return sorted(set(self.parts.values()), key=lambda title: title.position)
 
     def join(self, cells: pl.DataFrame) -> pl.Series:
@@ -222,9 +223,10 @@ class Stamps:
         return zone or 0
 
     def _central_european(self, times: pl.DataFrame, bare: pl.Series) -> Zone:
-        """Decide what a file means by CET or MEZ: "Europe/Berlin" if `times` show a clock change, or else 60.
+        """Decide whether a file's "CET" or "MEZ" includes summer time, and return the zone to read it in.
 
-        60 is the fixed offset in minutes ahead of UTC. It comes with a warning if `bare`, the times without
+        Returns "Europe/Berlin" if `times`, a frame of naive times and their UTC offsets, show a clock change.
+        Otherwise returns 60, a fixed offset in minutes ahead of UTC, and warns if `bare`, the times without
         an offset of their own, reach into summer.
         """
         try:

@@ -47,9 +47,10 @@ class Title:
     units_above: frozenset[Unit] = frozenset()
 
     def unit_for(self, quantity: str) -> Unit | None:
-        """Return the title's own unit, or else the one unit of `quantity` named above the header, or None.
+        """Return the unit of this column's values, which should measure `quantity`, such as "speed"; or None.
 
-        The title's own unit is returned even if it measures another quantity.
+        A unit stated for the column itself wins, even if it measures another quantity. Otherwise the text
+        above the table's header decides, if it names exactly one unit of `quantity`.
         """
         above = [unit for unit in self.units_above if unit.quantity == quantity]
         return self.unit or (above[0] if len(above) == 1 else None)

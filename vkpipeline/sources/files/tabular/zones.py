@@ -31,10 +31,11 @@ def clock_to_utc(times: pl.DataFrame, zone: Zone, series: pl.Series) -> pl.DataF
 
 
 def _localise(rows: pl.DataFrame, timezone: str) -> pl.DataFrame:
-    """Add `utc`, the naive times in the column `bare` converted from `timezone`, and `reason` on failure.
+    """Convert the naive times in the column `bare` from `timezone` to UTC, adding `utc` and `reason`.
 
-    The order of each series' rows decides the repeated autumn hour. A time that this order does not decide,
-    or that the spring change skips, gets a null and a reason.
+    A time in the hour that the autumn clock change repeats is resolved by the order of the rows with the same
+    `series`, the id of a station or turbine. If that order does not resolve it, or the spring change skips
+    the time, `utc` is null and `reason` is the error text. Otherwise `reason` is null.
     """
     bare = pl.col("bare")
     early, late = (
@@ -61,10 +62,11 @@ def _localise(rows: pl.DataFrame, timezone: str) -> pl.DataFrame:
 
 
 def refuse_local_time(rows: pl.DataFrame, *, can_be_named: bool) -> None:
-    """Raise ColumnError if the times without an offset look like local time.
+    """Raise ColumnError if timestamps that have no UTC offset look like local time and not like UTC.
 
-    The signs are an hour that is repeated or skipped at a clock change, or other rows with an offset from
-    UTC. If `can_be_named`, the message also suggests --timezone.
+    `rows` has `clock`, the time as written, and `offset_min`, its minutes ahead of UTC or null. The signs are
+    an hour that is repeated or skipped at a clock change, or other rows with a non-zero offset. If
+    `can_be_named`, the message also suggests naming the zone with --timezone.
     """
     bare = rows.select(pl.when(pl.col("offset_min").is_null()).then("clock").alias("bare")).to_series()
     remedy = _ADD_OFFSETS + " Or name the zone, as in --timezone Europe/Berlin." * can_be_named
