@@ -6,7 +6,7 @@ from functools import partial
 
 import dagster as dg
 
-from vkpipeline.assets import estimates, forecasts, sources, studies, validation
+from vkpipeline.assets import estimates, forecasts, meters, sources, studies, validation
 from vkpipeline.assets.dependencies import declared_deps
 from vkpipeline.assets.helpers import TABLES_KEY
 from vkpipeline.assets.jobs import OUR_TAG, PUBLISHED
@@ -39,7 +39,7 @@ HOURLY_ASSETS = (
 WATCHED_GROUPS = ("estimates", "forecasts", "published")
 # Tables that describe the estimates. A SQL model that reads one of them runs after `turbine_power`, unless
 # another asset of the home writes that table.
-DESCRIBING = dict.fromkeys(("hour_log", "current_methods", "methods", "estimate_error"), "turbine_power")
+DESCRIBING = dict.fromkeys(("hour_log", "current_methods", "methods", "measured_errors"), "turbine_power")
 
 
 def own_assets(home: Home) -> list[OwnAsset]:
@@ -88,6 +88,8 @@ def _table_assets(home: Home) -> list[dg.AssetsDefinition]:
         sources.terrain_effects: settings.terrain.sites,
         sources.measured_generation: section.has_source,
         validation.validation_scores: section.has_source,
+        meters.meter_readings: section.meters,
+        meters.turbine_levels: section.meters,
         sources.day_ahead: section.day_ahead,
         sources.prices: section.prices,
         sources.calibration: section.self_calibrate and section.has_source,
@@ -112,7 +114,8 @@ def _adapt_spec(settings: Settings, present: Collection[dg.AssetKey], spec: dg.A
     """
     deps, name, weather = spec.deps, spec.key.to_user_string(), settings.sources.weather
     if name in declared_inputs(weather):
-        deps = [dep for dep in deps if dep.asset_key.to_user_string() in declared_deps(name, [weather])]
+        read = declared_deps(name, [weather], reconcile=settings.generation.reconcile)
+        deps = [dep for dep in deps if dep.asset_key.to_user_string() in read]
     return spec.replace_attributes(
         deps=[dep for dep in deps if dep.asset_key in present],
         description=("SYNTHETIC DATA. " if settings.synthetic else "") + (spec.description or ""),

@@ -10,6 +10,7 @@ from vkpipeline.warehouse.tables import (
     fleet,
     forecast,
     market,
+    meters,
     reanalysis,
     terrain,
     validation,
@@ -35,17 +36,22 @@ TABLES_OF: dict[str, tuple[Table, ...]] = {
     "day_ahead": (market.DAY_AHEAD,),
     "prices": (market.PRICES,),
     "terrain_effects": (terrain.TERRAIN_EFFECTS, terrain.LIDAR_HUB_WIND),
-    "calibration": (fitted.CALIBRATION, fitted.TURBINE_CALIBRATION, fitted.ESTIMATE_ERROR),
+    "calibration": (fitted.CALIBRATION, fitted.TURBINE_CALIBRATION, fitted.MEASURED_ERRORS),
+    "meter_readings": (meters.METER_READINGS,),
+    "turbine_levels": (meters.TURBINE_LEVELS, meters.METER_FIT, meters.TURBINE_PERFORMANCE),
     "forecast_model": (forecast.FORECAST_MODELS, forecast.FORECAST_CORRECTIONS),
     **{step.name: step.tables for step in ALL_STEPS},
 }
 _ASSET_OF = {table.name: asset for asset, tables in TABLES_OF.items() for table in tables}
 
 
-def declared_deps(name: str, weathers: Sequence[str] = WEATHERS) -> list[str]:
+def declared_deps(name: str, weathers: Sequence[str] = WEATHERS, *, reconcile: bool = True) -> list[str]:
     """Return the sorted names of the Dagster assets whose tables the hourly asset `name` reads.
 
     That depends on the source of wind, such as "stations" or "reanalysis". The result is the union over the
     sources in `weathers`, by default all of them.
     """
-    return sorted({_ASSET_OF[table] for one in weathers for table in declared_inputs(one)[name].tables})
+    inputs = [declared_inputs(one)[name] for one in weathers]
+    return sorted(
+        {_ASSET_OF[table] for one in inputs for table in (one if reconcile else one.unreconciled()).tables}
+    )

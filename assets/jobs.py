@@ -16,6 +16,7 @@ PUBLISH_JOB = "publish"
 TRAINING_JOB = "training"
 VALIDATION_JOB = "validation"
 WIND_INDEX_JOB = "wind_index_refresh"
+METERS_JOB = "meters"
 # Dagster's implicit job, which runs whatever is materialized from the asset graph in the UI.
 GRAPH_JOB = "__ASSET_JOB"
 OWN_JOBS = (
@@ -27,6 +28,7 @@ OWN_JOBS = (
     TRAINING_JOB,
     VALIDATION_JOB,
     WIND_INDEX_JOB,
+    METERS_JOB,
 )
 # The name of the asset that publishes the snapshot.
 PUBLISHED = "warehouse"

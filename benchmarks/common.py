@@ -15,6 +15,7 @@ import polars as pl
 from vkpipeline.common.report import table_text
 from vkpipeline.orchestration.creation import create_home
 from vkpipeline.settings.home import Home
+from vkpipeline.settings.method import new_method
 
 _STOPWATCH = """
 import resource, subprocess, sys, time
@@ -42,7 +43,15 @@ def options(description: str | None, parts: Sequence[str] = ()) -> argparse.Argu
 def scratch_home(start: str, sources: Mapping[str, Any], **sections: Any) -> Iterator[Home]:
     with TemporaryDirectory() as folder:
         home = Home(Path(folder, "home"))
-        create_home(home, start, {"sources": {key: str(value) for key, value in sources.items()}, **sections})
+        create_home(
+            home,
+            start,
+            {
+                "sources": {key: str(value) for key, value in sources.items()},
+                "method": new_method(),
+                **sections,
+            },
+        )
         yield home
 
 

@@ -3,7 +3,7 @@
 import dagster as dg
 
 from vkpipeline.assets.forecasts import MODEL_ASSET
-from vkpipeline.assets.jobs import BACKFILL_TAG, PUBLISHING, TRAINING_JOB, asset_job
+from vkpipeline.assets.jobs import BACKFILL_TAG, METERS_JOB, PUBLISHING, TRAINING_JOB, asset_job
 from vkpipeline.common.times import utc_now
 from vkpipeline.pipeline.forecast.history import measured_span
 from vkpipeline.pipeline.forecast.versions import usable_model
@@ -36,8 +36,8 @@ def training_automation(home: Home) -> list[dg.SensorDefinition | dg.ScheduleDef
         current = Home(home.root)
         name = current.settings.forecast.model
         at_work = context.instance.get_runs(dg.RunsFilter(statuses=UNFINISHED))
-        if any(run.job_name == TRAINING_JOB for run in at_work):
-            return dg.SkipReason("A training is under way.")
+        if any(run.job_name in (TRAINING_JOB, METERS_JOB) for run in at_work):
+            return dg.SkipReason("A training, or a fit to the meters, is under way.")
         # A training and a backfill would slow each other, and leave the hourly cycle no slot.
         if any(BACKFILL_TAG in run.tags for run in at_work):
             return dg.SkipReason("The training waits for a backfill's run to end.")

@@ -6,6 +6,7 @@ from datetime import timedelta
 import polars as pl
 
 from tests.service_files import CATALOGUE, write_mosmix, write_smard
+from tests.settlement_files import line, offer_settlement
 from vkpipeline.common.times import HOUR
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.smard.api import ONSHORE_DAY_AHEAD, ONSHORE_WIND, PRICE
@@ -21,6 +22,8 @@ def offer(folder, now, first=None):
     first = first or now - timedelta(days=45)
     if not (export := folder / "mastr/Gesamtdatenexport_20240301_24.1.zip").exists():
         write_registry(export, turbines=20)
+        rows = [line(f"SYNTHETIC-EEG{number:06}", 2e5, first.month % 12 + 1) for number in range(1, 21)]
+        offer_settlement(folder, first.year + first.month // 12, rows)
     write_dwd(folder / "dwd", first, now, stations=STATIONS)
     write_mosmix(folder / "mosmix", make_sites(STATIONS, 0), now - 3 * HOUR)
     offer_market(folder, first, now)
@@ -48,7 +51,9 @@ def point_at(home, url, **others):
     text = home.settings_file.read_text()
     for key, address in addresses.items():
         text = re.sub(rf"(?m)^# {key} = .*", f'{key} = "{address}"', text) if address else text
+    text = text.replace('meters = "eeg"', f'meters = "{url}eeg.html"')
     home.settings_file.write_text(text.replace("[generation]", f'[generation]\nsmard_url = "{url}smard"'))
     settings = Home(home.root).settings
     named = [settings.generation.smard_url, *(getattr(settings.sources, key) for key in addresses)]
+    named += filter(None, [settings.generation.meters])
     assert all(one.startswith(("http://127.0.0.1:", "/")) for one in named), named

@@ -25,6 +25,8 @@ from vkpipeline.warehouse.files.build import Warehouse
 
 PUBLISHED = MethodSettings(preset="published")
 CALIBRATED, UNCALIBRATED = "default, calibrated", "default"
+# The limit on Germany's RMSE was set in % of a fleet file with this many times the true capacity.
+OLD_CAPACITY = 65 / 55.4
 Row = dict[str, Any]
 
 
@@ -54,17 +56,18 @@ def region_scores(
     chain = load_chain(Warehouse(home))
     weather = load_raw_weather(Warehouse(home), chain, window)
     measured_kw = measured_grid_kw(load_generation(home, generation, window), weather, None)[0]
-    capacity_kw = chain.fleet.rated_kw.sum()
+    operating = chain.fleet.operating(weather.hours)
+    capacity_kw = chain.fleet.rated_kw @ operating
     for method, power_kw in estimates_kw(home, weather, fitted):
-        total_kw = power_kw.sum(axis=0, dtype=float)
-        yield method, score(total_kw, measured_kw, capacity_kw), 8760 * np.nanmean(total_kw) / capacity_kw
+        total_kw = power_kw.sum(axis=0, dtype=float, where=operating)
+        yield method, score(total_kw, measured_kw, capacity_kw), 8760 * np.nanmean(total_kw / capacity_kw)
 
 
 def regional(data: Path) -> None:
     fit, test = Window.parse("2022-06-01", "2023-02-01"), Window.parse("2023-02-01", "2023-06-01")
     weather = {name: data / f"regional/{name}.csv" for name in ("stations", "observations")}
     for fleet, series, least_r, most_rmse in (
-        ("germany", "germany", 0.965, 3.7),
+        ("germany_dated", "germany", 0.965, 3.7 * OLD_CAPACITY),
         ("zone_50hertz", "50hertz", 0.95, 5.0),
     ):
         generation, rows = data / f"regional/generation_{series}.csv", []
@@ -76,9 +79,9 @@ def regional(data: Path) -> None:
                 targets = {UNCALIBRATED: [verdict("r >= 0.93", found.r >= 0.93)]}
                 targets[CALIBRATED] = [
                     verdict(f"r >= {least_r}", found.r >= least_r),
-                    verdict(f"RMSE <= {most_rmse}", found.rmse_pct <= most_rmse),
+                    verdict(f"RMSE <= {most_rmse:.2f}", found.rmse_pct <= most_rmse),
                 ]
-                if fleet == "germany":
+                if series == "germany":
                     targets[CALIBRATED].append(verdict("energy within 3", abs(found.energy_error_pct) <= 3))
                 rows.append(row(method, found, "; ".join(targets.get(method, []))))
         show(f"Fleet {fleet}: fitted on {fit} in {fit_s:.0f} s, tested on {test}", rows)

@@ -58,7 +58,7 @@ def first_release(r: float, rmse_pct: float) -> Row:
     return {"method": "first release, calibrated", "r": r, "RMSE, %": rmse_pct}
 
 
-def _stations(data: Path, fleet: str = "germany") -> Row:
+def _stations(data: Path, fleet: str = "germany_dated") -> Row:
     return {
         "turbines": data / f"fleets/{fleet}.csv",
         **{name: data / f"regional/{name}.csv" for name in ("stations", "observations")},

@@ -95,7 +95,7 @@ def power_cases(home: Home, fitted: Window, test: Window, guidance: str) -> pl.D
 
 def germany(data: Path) -> None:
     sources = {
-        "turbines": data / "fleets/germany.csv",
+        "turbines": data / "fleets/germany_dated.csv",
         **{name: data / f"regional/{name}.csv" for name in ("stations", "observations")},
     }
     files = {

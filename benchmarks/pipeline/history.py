@@ -29,8 +29,10 @@ from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.files.connection import fetch
 from vkpipeline.warehouse.files.publish import publish
 from vkpipeline.warehouse.files.snapshot import open_snapshot
+from vkpipeline.warehouse.schema import Table
 from vkpipeline.warehouse.sql_models.builtin import all_models
 from vkpipeline.warehouse.tables.fitted import CALIBRATION
+from vkpipeline.warehouse.tables.meters import METER_FIT, TURBINE_LEVELS
 from vkpipeline.warehouse.write import replace
 
 ESTIMATES = (
@@ -38,7 +40,8 @@ ESTIMATES = (
     "station_wind", "reanalysis_wind", "turbine_wind", "hub_wind", "turbine_power", "region_minutes",
     "region_power", "district_power", "turbine_daily", "station_completeness", "region_ramps",
     "outdated_hours", "turbine_energy", "turbine_groups", "energy_monthly", "planned_turbines",
-    "prices", "region_curtailment", "model_wind", "model_points", "model_hours", "reanalysis_nodes",
+    "prices", "region_curtailment", "region_reconciliation",
+    "model_wind", "model_points", "model_hours", "reanalysis_nodes",
 )  # fmt: skip
 FORECASTS = ("station_forecast", "power_forecast", "region_forecast")
 
@@ -50,6 +53,7 @@ class Life:
         self.world, self.root = world, root
         self.method: Row = {}
         self.fit: Row | None = None
+        self.levels: dict[Table, pl.DataFrame] = {}
         self.seen: tuple[datetime, dict[str, Row]] = (world.now, {})
         self.issued: dict[str, set[tuple]] = {name: set() for name in FORECASTS}
         self.differences: list[str] = []
@@ -61,6 +65,7 @@ class Life:
             *self.world.news(),
             self.new_setting,
             self.new_fit,
+            self.new_levels,
             self.restore,
             self.killed_cycle,
             self.backfill,
@@ -91,6 +96,17 @@ class Life:
             "fitted_until": self.world.now,
         }
         replace(Warehouse(self.home), {CALIBRATION: pl.DataFrame([self.fit])})
+
+    def new_levels(self) -> None:
+        """Two turbines get a level, as from a new settled year. All others take theirs from these."""
+        self._load()
+        metered = Warehouse(self.home).query(
+            "SELECT turbine_id, latitude, longitude FROM turbines ORDER BY 1 LIMIT 2"
+        )
+        levels = metered.with_columns(level=0.9 + self.world.dice.choice([0.1, 0.2]) * pl.int_range(pl.len()))
+        fit = pl.DataFrame([{"fitted_from": START, "fitted_until": self.world.now, "source": "file"}])
+        self.levels = {TURBINE_LEVELS: levels, METER_FIT: fit}
+        replace(Warehouse(self.home), self.levels)
 
     def restore(self) -> None:
         publish(Warehouse(self.home))
@@ -132,7 +148,7 @@ class Life:
         whole = Window(START, self.world.now)
         if late_windows(Warehouse(self.home), hourly_steps(self.home), whole.end):
             self.differences.append("one catch-up left hours waiting")
-        if self.method or self.fit:
+        if self.method or self.fit or self.levels:
             # Only the hours on an older method, so that this cannot hide missed news.
             stale = Warehouse(self.home).query("SELECT hour FROM outdated_hours")["hour"]
             for window in windows_of(stale):
@@ -160,6 +176,7 @@ class Life:
         load_history(Warehouse(fresh))
         if self.fit:
             replace(Warehouse(fresh), {CALIBRATION: pl.DataFrame([self.fit])})
+        replace(Warehouse(fresh), self.levels)
         # Which hours have minutes depends on when the home ran; what they hold must not.
         sql = "SELECT hour FROM hour_log WHERE table_name = 'minute_wind'"
         minutes = windows_of(Warehouse(self.home).query(sql)["hour"])

@@ -1,4 +1,4 @@
-"""The SYNTHETIC sources that a world may have beside its wind: prices and a weather model."""
+"""The SYNTHETIC sources that a world may have beside its wind: prices, generation and a weather model."""
 
 import math
 import random
@@ -33,12 +33,20 @@ class Extras:
     positions: dict[str, tuple[float, float] | None]
     in_use: set[str]
     prices: dict[datetime, float | None] = field(default_factory=dict)
+    measured_mw: dict[datetime, float | None] = field(default_factory=dict)
+    measured_late_hours: int = 2
     runs: dict[datetime, Run] = field(default_factory=dict)
     now: datetime = datetime.min
 
     def news(self) -> list[Callable[[], None]]:
         model = [self.place_withdrawn, self.level_added, self.run_corrected, self.place_corrected]
-        return [self.price_revised, self.price_revised, *model]
+        return [
+            self.price_revised,
+            self.price_revised,
+            self.measurement_revised,
+            self.measurement_delayed,
+            *model,
+        ]
 
     def advance(self, now: datetime) -> None:
         self.now = now
@@ -49,6 +57,14 @@ class Extras:
         self.prices[self.dice.choice(Window(self.first, self.now).hours())] = self.dice.choice(
             [None, -90, 20]
         )
+
+    def measurement_revised(self) -> None:
+        self.measured_mw[self.dice.choice(Window(self.first, self.now).hours())] = self.dice.choice(
+            [None, 0, 1.5]
+        )
+
+    def measurement_delayed(self) -> None:
+        self.measured_late_hours = self.dice.choice([0, 3, 14])
 
     def place_withdrawn(self) -> None:
         self._run().places = self.dice.sample(list(self.positions), self.dice.choice([1, 2]))
@@ -75,6 +91,11 @@ class Extras:
             "prices.csv",
             pl.DataFrame({"time": hours, "price_eur_mwh": pl.Series(prices, strict=False)}).write_csv(),
         )
+        hours = Window(self.first - 24 * HOUR, self.now - self.measured_late_hours * HOUR).hours()
+        power_mw = pl.Series(
+            [self.measured_mw.get(hour, 1 + hour.hour / 12) for hour in hours], dtype=pl.Float64
+        )
+        yield "generation.csv", pl.DataFrame({"time": hours, "power_mw": power_mw}).write_csv()
         for issued_at, run in self.runs.items():
             for height_m in run.heights_m:
                 text = (

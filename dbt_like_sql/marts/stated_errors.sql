@@ -1,28 +1,21 @@
 /*
-description = "How far a month's estimated energy is typically off, for the area, a district and a turbine."
+description = "How far the estimated energy is typically off, for the method of the newest stored hour."
 materialized = "view"
 
 [columns]
-subject = "area, district or turbine."
+subject = "area, district or turbine; metered_turbine or unmetered_turbine where they were measured apart."
 month_error_pct = "Mean absolute error of a month's energy, %."
-basis = "calibration or validation, if it was measured in this home; else published."
+basis = "calibration, validation or meters, if it was measured in this home; else published."
+year_error_pct = "Mean absolute error of a year's energy, %; null if it was not measured."
+turbines = "How many turbines it was measured on, if they were measured singly."
 */
-WITH own AS (
-    SELECT
-        any_value(basis) AS basis,
-        any_value(area_month_pct) AS area_pct,
-        any_value(turbine_month_pct) AS turbine_pct
-    FROM {{ ref('estimate_error') }}
+WITH shown AS (
+    SELECT coalesce(
+        (SELECT arg_max(chain_id, hour) FROM {{ ref('stg_hour_methods') }}),
+        (SELECT method_id FROM {{ ref('current_methods') }} WHERE table_name = 'hub_wind')
+    ) AS chain_id
 )
-SELECT
-    'area' AS subject,
-    coalesce(area_pct, 15) AS month_error_pct,
-    CASE WHEN area_pct IS NULL THEN 'published' ELSE basis END AS basis
-FROM own
-UNION ALL
--- Without measured turbines, the area's error adds to that between municipalities of one state.
-SELECT
-    unnest(['district', 'turbine']),
-    round(coalesce(turbine_pct, sqrt(coalesce(area_pct, 15) ** 2 + unnest([14, 20]) ** 2)), 1),
-    CASE WHEN turbine_pct IS NULL THEN 'published' ELSE basis END
-FROM own
+SELECT subject, month_error_pct, basis, year_error_pct, turbines
+FROM {{ ref('stg_method_errors') }}
+WHERE chain_id = (SELECT coalesce(max(chain_id), '') FROM {{ ref('stg_method_errors') }} SEMI JOIN shown USING (chain_id))
+ORDER BY subject

@@ -21,6 +21,16 @@ Columns = Annotated[
         show_default=False,
     ),
 ]
+Meters = Annotated[
+    str | None,
+    typer.Option(
+        metavar="eeg|FILE",
+        help="Each turbine's metered energy: the EEG settlement, its files, or `turbine_id, period, "
+        "energy_mwh`. "
+        "With it, --from and --to are dates in the home's time zone, and only whole periods between "
+        "them count.",
+    ),
+]
 Host = Annotated[
     str,
     typer.Option(

@@ -6,7 +6,7 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.notes import showing_notes
 from vkpipeline.interface.frames import Table, check_number, is_from, like_arguments, user_table
 from vkpipeline.pipeline.estimate.standalone import Inputs, estimate_columns, read_inputs
-from vkpipeline.settings.method import MethodSettings
+from vkpipeline.settings.method import MethodSettings, new_method
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -134,6 +134,6 @@ def given_inputs(
         stations=None if stations is None else table("stations", stations),
         curves=None if curves is None else table("curves", curves),
         height_m=height_m,
-        method=MethodSettings(preset=preset),
+        method=MethodSettings(**new_method(preset)),
         with_planned=with_planned,
     )

@@ -9,6 +9,8 @@ from scipy.optimize import brentq, least_squares
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.geo import EARTH_RADIUS_KM
 from vkpipeline.models.chain import Chain
+from vkpipeline.models.estimate_band import REGION_TURBINES
+from vkpipeline.models.meters.stops import stop_numbers
 from vkpipeline.models.power.fleet import Fleet
 from vkpipeline.models.wind.weather import Weather
 from vkpipeline.settings.method import MethodSettings
@@ -42,6 +44,8 @@ CHECK_HOURS = 600
 # Errors are correlated over about this many hours, so single hours are not independent evidence.
 ERROR_MEMORY_HOURS = 24
 TURBINE_FACTOR_LIMITS = (0.6, 1.5)
+# A stop of more hours than this is a repair, and says little of a turbine's usual availability.
+LONG_STOP_HOURS = 72
 
 Values = dict[str, float]
 
@@ -52,7 +56,8 @@ def free_parameters(method: MethodSettings, weather: Weather) -> list[str]:
     A setting is left out if the method ignores it or the weather cannot determine it, such as the seasonal
     gain from 300 days or fewer.
     """
-    names = ["speed_factor", "availability"]
+    # A loss that slows the wind cannot be told from the speed factor.
+    names = ["speed_factor", *["availability"] * (method.losses == "power")]
     if method.preset == "published":
         return names
     sources = [one for one in (weather, weather.aloft) if one and np.isfinite(one.speed_ms).any()]
@@ -79,9 +84,12 @@ def fit_region(chain: Chain, weather: Weather, measured_kw: np.ndarray) -> Chain
     `measured_kw` is the fleet's total power in each hour of `weather`.
     """
     fitted = default = _defaults(chain, weather) | dict.fromkeys(SLOPES, 0.0)
+    capacity_kw = chain.fleet.rated_kw.sum()
+    is_farm = chain.method.losses == "speed" and len(chain.fleet) < REGION_TURBINES
+    peaks = (lambda power_kw: capacity_kw * _peak_figures(power_kw / capacity_kw)) if is_farm else None
     # The second round corrects the sample with parameters that are nearly right.
     for _ in range(2):
-        fitted = _fit(_fleet_sum(chain, weather, fitted), measured_kw, default, fitted)
+        fitted = _fit(_fleet_sum(chain, weather, fitted), measured_kw, default, fitted, figures=peaks)
     return _with_values(chain, fitted)
 
 
@@ -108,15 +116,27 @@ def fit_total(chain: Chain, weather: Weather, mean_kw: float) -> Chain:
 
 
 def fit_turbines(chain: Chain, weather: Weather, measured_kw: np.ndarray) -> Chain:
-    """Return the weather-to-power model `chain`, calibrated to each turbine's measured power.
+    """Return the weather-to-power model `chain`, calibrated to each turbine's hourly `measured_kw`.
 
-    `measured_kw` is turbines x hours, NaN where unknown. Shared parameters fit the hourly shape, and each
-    turbine's own speed factor its energy.
+    That is an array of turbines x hours, NaN where unknown. Shared parameters fit the hourly shape, and each
+    turbine's own speed factor its energy. Hours in which a turbine was stopped stay out of both. The energy
+    that the typical turbine lost to short stops then lowers `availability`.
     """
     run, rated_kw = chain.trials(weather), chain.fleet.rated_kw[:, None]
+    siting, expected_kw = chain.siting, run(chain.method, chain.siting)
+    stops = stop_numbers(measured_kw / rated_kw, expected_kw / rated_kw)
+    known = ~np.isnan(measured_kw + expected_kw) & (stops == 0)
+    if not known.any():
+        raise InputError("The measured turbines never run. Check the file's unit and its period.")
+    hour, peaks = np.nonzero(known)[1], None
+    if chain.method.losses == "speed":
+        chain = _with_values(chain, {"availability": 1.0})
+        count = np.bincount(hour)
+
+        def peaks(shares: np.ndarray) -> np.ndarray:
+            return _peak_figures(np.bincount(hour, shares)[count > 0] / count[count > 0])
+
     fitted = default = _defaults(chain, weather)
-    siting = chain.siting
-    known = ~np.isnan(measured_kw + run(chain.method, siting))
 
     def energy(factor: np.ndarray) -> np.ndarray:
         power_kw = run(_with_values(chain, fitted).method, replace(siting, speed_factor=factor))
@@ -127,7 +147,7 @@ def fit_turbines(chain: Chain, weather: Weather, measured_kw: np.ndarray) -> Cha
 
     wanted = np.maximum(measured_kw.sum(axis=1, where=known, dtype=float), 0) + 1e-9
     for _ in range(2):
-        fitted = _fit(estimate, (measured_kw / rated_kw)[known], default, fitted, len(known))
+        fitted = _fit(estimate, (measured_kw / rated_kw)[known], default, fitted, len(known), peaks)
         factor = siting.speed_factor
         for _ in range(4):
             now = energy(factor)
@@ -136,7 +156,23 @@ def fit_turbines(chain: Chain, weather: Weather, measured_kw: np.ndarray) -> Cha
                 np.float32
             )
         siting = replace(siting, speed_factor=factor)
-    return replace(_with_values(chain, fitted), siting=siting)
+    running = replace(_with_values(chain, fitted), siting=siting)
+    is_short = (stops > 0) & (np.bincount(stops.ravel())[stops] <= LONG_STOP_HOURS)
+    lost_kw = run(running.method, siting).sum(axis=1, where=is_short, dtype=float)
+    available = np.median(1 - lost_kw / (lost_kw + wanted)) * running.method.availability
+    return replace(
+        running, method=running.method.model_copy(update={"availability": round(float(available), 5)})
+    )
+
+
+def _peak_figures(shares: np.ndarray) -> np.ndarray:
+    """Return two weighted figures of hourly power `shares` of capacity, which a fit is to reproduce.
+
+    They are the mean excess over 70 % of capacity, and the mean of the highest hundredth of the hours. Least
+    squares alone would flatten the peaks, as a cautious estimate is never far off.
+    """
+    highest = np.sort(shares)[-max(1, len(shares) // 100) :]
+    return np.array([15 * np.maximum(shares - 0.7, 0).mean(), 2 * highest.mean()])
 
 
 def _fit(
@@ -145,12 +181,13 @@ def _fit(
     default: Values,
     start: Values,
     series: int = 1,
+    figures: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Values:
     """Fit the parameters named in `default`, so that `estimate(values)` matches `measured`.
 
     The fit is by least squares from `start`, with an extra penalty on the error in total energy and a prior
     that pulls each parameter towards its default. `series` is the number of turbines in `measured`, whose
-    errors are not independent.
+    errors are not independent. `figures` gives further statistics of a series that are to match.
     """
     low, high, scale = np.array([PARAMETERS[name] for name in default]).T
     centre, first = (np.array([values[name] for name in default]) for values in (default, start))
@@ -161,8 +198,10 @@ def _fit(
         return dict(zip(default, centre + (point - 10) * scale, strict=True))
 
     def residuals(point: np.ndarray) -> np.ndarray:
-        error = (estimate(values_at(point)) - measured) / noise
-        return np.concatenate([error, [3 * error.sum() / np.sqrt(len(error))], point - 10])
+        estimated = estimate(values_at(point))
+        error = (estimated - measured) / noise
+        further = (figures(estimated) - figures(measured)) / noise * np.sqrt(len(error)) if figures else []
+        return np.concatenate([error, [3 * error.sum() / np.sqrt(len(error))], further, point - 10])
 
     point, *bounds = (10 + (values - centre) / scale for values in (np.clip(first, low, high), low, high))
     return values_at(least_squares(residuals, point, bounds=bounds, diff_step=5e-3, ftol=1e-4, max_nfev=8).x)

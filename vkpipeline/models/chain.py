@@ -15,7 +15,13 @@ from vkpipeline.common.threads import for_row_blocks
 from vkpipeline.models.power.curves import STANDARD_DENSITY_KG_M3
 from vkpipeline.models.power.fleet import Fleet
 from vkpipeline.models.power.lookup import curve_power_kw
-from vkpipeline.models.power.losses import age_factor, fed_in_kw
+from vkpipeline.models.power.losses import (
+    PEAK_SHARE,
+    age_factor,
+    energy_when_slowed,
+    fed_in_kw,
+    speed_factor_for,
+)
 from vkpipeline.models.power.smoothing import smoothed_curves, with_storm_ramp
 from vkpipeline.models.power.wakes import Wakes, relative_induction, waked_speed_ms
 from vkpipeline.models.wind.density import DENSITY_SCALE_M, site_density_kg_m3
@@ -48,6 +54,9 @@ class Chain:
     wakes: Wakes
     # With merged weather, the second source ("aloft"): the nodes of the reanalysis and the weather model.
     aloft_sites: Sites | None = None
+    # Each turbine's share of energy left after ageing, if that is to hold in all years. Else its dates
+    # decide.
+    fixed_age: np.ndarray | None = None
 
     @classmethod
     def plain(cls, fleet: Fleet, sites: Sites, method: MethodSettings) -> "Chain":
@@ -72,8 +81,16 @@ class Chain:
     def take(self, rows: np.ndarray) -> "Chain":
         """Return this model for only the turbines at the indices `rows`. The others still cast wakes."""
         return replace(
-            self, fleet=self.fleet.take(rows), siting=self.siting.take(rows), wakes=self.wakes.take(rows)
+            self,
+            fleet=self.fleet.take(rows),
+            siting=self.siting.take(rows),
+            wakes=self.wakes.take(rows),
+            fixed_age=None if self.fixed_age is None else self.fixed_age[rows],
         )
+
+    def without_levels(self) -> "Chain":
+        """Return the chain without the turbines' levels, which are the factors fitted to their meters."""
+        return replace(self, siting=replace(self.siting, level=None))
 
     def only(self, turbine_ids: Sequence[str]) -> "Chain":
         """Return this model for only the turbines in `turbine_ids`. The others still cast wakes."""
@@ -106,6 +123,16 @@ class Chain:
         """Mean power of the hour from the free wind at the hubs, after wakes, losses and curtailment."""
         steps = _Steps(self, _Conditions(self, weather))
         return self._blockwise(weather, 1, lambda rows: [steps.power(rows, hub.take(rows))])[0]
+
+    def scaled_powers_kw(self, weather: Weather, factors: Sequence[float]) -> list[np.ndarray]:
+        """Return the power (turbines x hours) once for each of the `factors` on the speed at the hubs."""
+        steps = _Steps(self, _Conditions(self, weather))
+
+        def step(rows: slice) -> list[np.ndarray]:
+            speed_ms, direction_deg = steps.hub(rows, steps.ground(rows))
+            return [steps.power(rows, Wind(speed_ms * np.float32(one), direction_deg)) for one in factors]
+
+        return self._blockwise(weather, len(factors), step)
 
     def potential_kw(self, weather: Weather, hub: Wind) -> np.ndarray:
         """Return the power before curtailment: `power_kw` without the cuts for prices and congestion."""
@@ -155,8 +182,17 @@ class Chain:
 
     @cached_property
     def net_rated_kw(self) -> np.ndarray:
-        """Each turbine's rating x availability x electrical efficiency."""
+        """Each turbine's highest power: its rating less the losses that act on the power."""
+        if self.method.losses == "speed":
+            return self.fleet.rated_kw * max(
+                PEAK_SHARE, self.method.availability * self.method.electrical_efficiency
+            )
         return self.fleet.rated_kw * self.method.availability * self.method.electrical_efficiency
+
+    @cached_property
+    def energy_when_slowed(self) -> np.ndarray:
+        """For each power curve, the share of its energy that is left at each of a range of slower winds."""
+        return energy_when_slowed(self.fleet.curves)
 
     @cached_property
     def weights(self) -> Weights:
@@ -270,6 +306,8 @@ class _Conditions:
     def age_factor(self) -> np.ndarray | None:
         """The share of power left after ageing, as turbines x days; None if no turbine has aged."""
         days = np.unique(self.weather.hours.astype("datetime64[D]"))
+        if self.chain.fixed_age is not None:
+            return np.repeat(self.chain.fixed_age[:, None], len(days), axis=1)
         factor = age_factor(self.chain.fleet.commissioned, days, self.chain.method.ageing)
         return None if (factor == 1).all() else factor
 
@@ -378,8 +416,18 @@ class _Steps:
                 self.chain.induction,
                 self.fleet.curve_index[rows],
             )
+        if self.method.losses == "speed":
+            speed_ms = speed_ms * self._speed_left(rows)
         step_ms = self.method.speed_step_ms
         return np.round(speed_ms / step_ms) * step_ms if step_ms else speed_ms
+
+    def _speed_left(self, rows: slice) -> np.ndarray:
+        """The factor on the speed that stands for stops, cables and age, as turbines x hours or x 1."""
+        kept, aged = self.method.availability * self.method.electrical_efficiency, self.conditions.age_factor
+        shares = self.conditions.chain.energy_when_slowed[self.fleet.curve_index[rows]]
+        by_day = np.ones((len(shares), 1), np.float32) if aged is None else aged[rows]
+        factor = speed_factor_for(min(kept / PEAK_SHARE, 1) * by_day, shares)
+        return factor if aged is None else factor[:, self.conditions.operating[1]]
 
     def power(self, rows: slice, hub: Wind) -> np.ndarray:
         prices = self.conditions.weather.price_eur_mwh
@@ -388,6 +436,6 @@ class _Steps:
     def potential(self, rows: slice, hub: Wind) -> np.ndarray:
         curves, scale_kw = self.chain.hourly_curves, self.chain.net_rated_kw[rows]
         power_kw = curve_power_kw(self.rotor(rows, hub), curves, self.fleet.curve_index[rows], scale_kw)
-        if (aged := self.conditions.age_factor) is not None:
+        if self.method.losses == "power" and (aged := self.conditions.age_factor) is not None:
             power_kw *= aged[rows][:, self.conditions.operating[1]]
         return power_kw

@@ -8,6 +8,7 @@ from vkpipeline.assets.resource import WarehouseResource
 from vkpipeline.orchestration.instance import batch_events
 from vkpipeline.orchestration.served_graph import served_graph
 from vkpipeline.sensors.catch_up import catch_up_sensors
+from vkpipeline.sensors.meters import meter_sensors
 from vkpipeline.sensors.schedules import cycle_schedules
 from vkpipeline.sensors.training import training_automation
 from vkpipeline.sensors.validation import validation_schedules
@@ -28,6 +29,7 @@ def build_definitions(home: Home, *, served: bool = False) -> dg.Definitions:
         *cycle_schedules(home, jobs),
         *catch_up_sensors(home, jobs),
         *training_automation(home),
+        *meter_sensors(home),
         *validation_schedules(home),
         wind_index_schedule(home),
     ]

@@ -13,7 +13,7 @@ from vkpipeline.common.urls import is_url
 from vkpipeline.orchestration.instance import write_instance_config
 from vkpipeline.settings.document import Settings, validate_settings
 from vkpipeline.settings.home import Home
-from vkpipeline.settings.sources import MOSMIX, OPEN_METEO, SMARD
+from vkpipeline.settings.sources import EEG, MOSMIX, OPEN_METEO, SMARD
 from vkpipeline.settings.template import render_settings
 
 if TYPE_CHECKING:
@@ -99,6 +99,30 @@ def with_services(
     return {"sources": sources | ({"weather_model": model} if model else {}), "generation": section}
 
 
+def meter_settings(
+    home: Home, values: dict[str, Any], meters: str | None, reconcile: bool | None
+) -> dict[str, Any]:
+    """Return the keys under [generation] for the options --meters and --reconcile of `init`.
+
+    `values` are the sections that `with_services` gave. The settlement is the default for the registry's
+    turbines on live weather, and reconciling for SMARD's generation. The published preset takes neither.
+    """
+    sources, section = values["sources"], values["generation"]
+    is_ours, is_smard = values["method"]["preset"] == "default", "smard_region" in section
+    is_live = sources["weather"] in ("stations", "merged") and not {"dwd", "stations", "turbines"} & set(
+        sources
+    )
+    if meters is None:
+        meters = EEG if is_live and is_ours else "none"
+    if meters.lower() in (EEG, "none"):
+        meters = meters.lower()
+    elif not is_url(meters):
+        meters = _path_setting(home, "meters", meters, ", or give eeg or none")
+    if reconcile is None:
+        reconcile = is_smard and is_ours and "turbines" not in sources
+    return ({} if meters == "none" else {"meters": meters}) | ({"reconcile": True} if reconcile else {})
+
+
 def create_home(home: Home, start: str | None, values: dict[str, Any]) -> Window | None:
     """Create a new installation's folder, `home`, after validating the settings `values` and their files.
 
@@ -154,15 +178,18 @@ def _check_files(home: Home, settings: Settings) -> "tuple[pl.DataFrame | None, 
     from vkpipeline.sources.files.market import read_day_ahead, read_prices
     from vkpipeline.sources.files.sites import note_imputed
     from vkpipeline.sources.files.tabular import user_tables
+    from vkpipeline.sources.meters.own_file import check_meters
 
     sources = settings.sources
     named = (sources.turbines, sources.stations, sources.observations, sources.curves)
-    market = (settings.generation.file, settings.generation.day_ahead, settings.generation.prices)
+    section = settings.generation
+    market = (section.file, section.day_ahead, section.prices, section.meter_files)
     paths = [home.path(name).resolve() if name and name != SMARD else None for name in (*named, *market)]
-    turbines, stations, observations, curves, generation, day_ahead, prices = user_tables(
+    turbines, stations, observations, curves, generation, day_ahead, prices, meters = user_tables(
         paths, sources.columns, sources.timezone
     )
-    hours = read_generation(generation, measured=False)["hour"].sort() if generation else None
+    measured = read_generation(generation, measured=False) if generation else None
+    hours = None if measured is None else measured["hour"].sort()
     if day_ahead:
         read_day_ahead(day_ahead)
     if prices:
@@ -180,6 +207,12 @@ def _check_files(home: Home, settings: Settings) -> "tuple[pl.DataFrame | None, 
         )
     if (fleet := own if turbines else _local_registry(home, settings)) is not None:
         note_imputed(complete_fleet(fleet))
+        if settings.generation.reconcile and measured is not None:
+            from vkpipeline.pipeline.estimate.reconcile import require_own_area
+
+            require_own_area(settings, measured, float(fleet["rated_kw"].sum()))
+    if meters:
+        check_meters(meters)
     return own, None if hours is None or hours.is_empty() else Window(hours[0], hours[-1] + HOUR)
 
 

@@ -16,6 +16,7 @@ from vkpipeline.common.times import utc_now
 from vkpipeline.common.urls import is_url
 from vkpipeline.orchestration.notify import Recipient, recipients
 from vkpipeline.pipeline.ingest.generation import read_for_home
+from vkpipeline.pipeline.meters.loading import named_meters
 from vkpipeline.settings.home import Home
 from vkpipeline.settings.sources import MOSMIX, OPEN_METEO, SMARD
 from vkpipeline.sources import dwd, mastr, samples
@@ -23,6 +24,7 @@ from vkpipeline.sources.files import market, own_files
 from vkpipeline.sources.files.curves import load_library
 from vkpipeline.sources.hourly import Measured
 from vkpipeline.sources.http import Exchange, recorded
+from vkpipeline.sources.meters.own_file import check_meters
 from vkpipeline.sources.open_meteo import KEY_VARIABLE, OpenMeteo
 from vkpipeline.sources.reanalysis.credentials import find_credentials
 from vkpipeline.sources.smard import api as smard
@@ -216,3 +218,7 @@ def _market_probes(home: Home) -> Iterator[tuple[str, Probe]]:
         yield "SMARD price", partial(sample, "DE", smard.PRICE)
     elif section.prices:
         yield "Prices", _file_probe(home, section.prices, market.read_prices)
+    if section.meter_files:
+        yield "Meters", partial(check_meters, home.table(section.meter_files))
+    elif section.meters:
+        yield "EEG settlement", partial(samples.settlement_sample, str(named_meters(home)))

@@ -24,7 +24,7 @@ _ENDS = (
 # Jobs that go from the sources to a snapshot, so their success shows that the pipeline works.
 WHOLE_JOBS = ("hourly_cycle", "backfill")
 # Jobs whose work no hourly cycle does, so only their own success resolves their failure.
-SEPARATE_JOBS = ("training", "validation", "registry_refresh", "wind_index_refresh")
+SEPARATE_JOBS = ("training", "validation", "registry_refresh", "wind_index_refresh", "meters")
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from vkpipeline.assets.forecasts import MODEL_ASSET
 from vkpipeline.assets.history import forget_old_runs
 from vkpipeline.assets.hour_events import check_partitions_once
 from vkpipeline.assets.jobs import BACKFILL_JOB, CATCH_UP_JOB, HOURLY_JOB, PUBLISHING, REGISTRY_JOB, SCOPE_TAG
+from vkpipeline.assets.meters import METER_ASSETS
 from vkpipeline.assets.partitions import LONGEST_RUN_HOURS, RUN_HOURS, range_tags
 from vkpipeline.assets.resource import EXIT_STATUS, close_dead_runs
 from vkpipeline.common.errors import InputError, VkpipelineError
@@ -178,7 +179,9 @@ class Runner:
         whichever model exists.
         """
         needed = self._names(dg.AssetSelection.assets(*names).upstream())
-        return [name for name in needed if name != MODEL_ASSET or name in names]
+        # The meters take minutes and a large download, so they too must be asked for.
+        unasked = {MODEL_ASSET, *(() if set(names) & set(METER_ASSETS) else METER_ASSETS)}
+        return [name for name in needed if name not in unasked or name in names]
 
     def _require_within(self, window: Window) -> None:
         """Raise `InputError` unless `window` lies between the home's start and the last full hour."""

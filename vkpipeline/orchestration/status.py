@@ -11,7 +11,7 @@ from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.due.freshness import hour_states, revised_hours
 from vkpipeline.warehouse.due.hour_log import newest_hour
 from vkpipeline.warehouse.due.lineage import lineage
-from vkpipeline.warehouse.due.methods import current_methods, fitted_period, outdated
+from vkpipeline.warehouse.due.methods import current_methods, fitted_period, outdated, smard_scale
 from vkpipeline.warehouse.files.connection import Connection, first_row
 from vkpipeline.warehouse.files.snapshot import open_with_current_tables
 
@@ -132,7 +132,25 @@ def _calibration_and_forecast(home: Home, connection: Connection) -> Lines:
     """
     settings = home.settings
     fitted = fitted_period(connection, settings)
-    yield "Calibration", f"fitted on {fitted}" if fitted else "none: the hours are uncalibrated"
+    levelled = fitted_period(connection, settings, "meter_fit")
+    unused = connection.execute(
+        "SELECT weather, preset FROM calibration WHERE ? LIMIT 1", [settings.method.calibration]
+    )
+    if fitted:
+        yield "Calibration", f"fitted on {fitted}"
+    elif made_for := unused.fetchall():
+        yield "Calibration", "not in use: it was fitted on {} weather for the {} preset".format(*made_for[0])
+    elif not levelled:
+        yield "Calibration", "none: the hours are uncalibrated"
+    if levelled:
+        (count,) = connection.execute("SELECT count(*) FROM turbine_levels").fetchall()[0]
+        yield "Meters", f"the levels of {count:,} turbines are fitted on {levelled}"
+    elif settings.generation.meters:
+        yield "Meters", "not fitted yet; `vkpipeline up` or `vkpipeline calibrate --meters` does that"
+    if settings.generation.reconcile:
+        factor, year = smard_scale(connection, settings)
+        scaled = f", times {factor:.3f}: the meters' ratio to it in {year}" if year else ""
+        yield "Reconciled", f"with the measured generation{scaled}"
     newest = first_row(
         connection, "SELECT issued_at, inputs FROM region_forecast ORDER BY issued_at DESC, hour LIMIT 1"
     )

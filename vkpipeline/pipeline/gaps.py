@@ -119,7 +119,8 @@ def due_hours(
         due = ~missing & (pl.col("inputs_changed") | hour.is_in(older["hour"].implode()))
         if scope is Scope.UNFINISHED:
             due |= pl.col("method_id").is_null() | pl.col("problem").is_not_null()
-    return states.filter(due).select("hour", "computed", input_hash="current_hash")
+    stamp = "reconciled_hash" if home.settings.generation.reconcile else "current_hash"
+    return states.filter(due).select("hour", "computed", input_hash=stamp)
 
 
 def scheduled_until(settings: Settings, now: datetime) -> datetime:

@@ -14,6 +14,7 @@ from vkpipeline.models.power.fleet import Fleet
 from vkpipeline.models.wind.exposure import Exposure
 from vkpipeline.models.wind.siting import Siting
 from vkpipeline.models.wind.weather import Sites, Weather
+from vkpipeline.pipeline.fitted_siting import with_fits
 from vkpipeline.pipeline.grids import hours_of
 from vkpipeline.pipeline.screening import screened_rows
 from vkpipeline.warehouse.due.lineage import PRICES, WindTables, chain_inputs
@@ -54,7 +55,6 @@ def chain_for(
         )
         exposure = fetch(connection, "FROM station_exposure") if inputs.from_stations else None
         aloft = pl.concat([_nodes(warehouse, tables) for tables in inputs.aloft] or [pl.DataFrame()])
-        factors = fetch(connection, "FROM turbine_calibration WHERE ?", [calibrated])
         terrain = fetch(connection, "FROM terrain_effects WHERE ?", [bool(settings.terrain.sites)])
         method = fitted_method(connection, settings) if calibrated else settings.method
     if turbines.is_empty() or places.is_empty():
@@ -64,7 +64,10 @@ def chain_for(
         )
     fleet = Fleet.from_frames(turbines, curves)
     sites = Sites.from_frame(places) if inputs.from_stations else Sites.from_nodes(places)
-    siting = Siting.from_frames(fleet.turbine_id, factors, terrain)
+    siting = Siting.on_terrain(fleet.turbine_id, terrain)
+    if calibrated:
+        with warehouse.locked_connection() as connection:
+            siting = with_fits(connection, settings, fleet, siting)
     chain = Chain.of(fleet, sites, method, Exposure.from_frame(exposure, sites), siting)
     if aloft.is_empty():
         return chain

@@ -6,6 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from vkpipeline.common.urls import is_url
 from vkpipeline.settings.section import Section
+from vkpipeline.settings.sources import EEG
 
 
 class GenerationSettings(Section):
@@ -26,6 +27,15 @@ class GenerationSettings(Section):
     self_calibrate: bool = Field(
         False, description="Fit to the measured generation by itself, and again each month."
     )
+    reconcile: bool = Field(
+        False, description="Correct each hour's turbines so that the measured area sums to its measurement."
+    )
+    meters: str | None = Field(
+        None,
+        min_length=1,
+        description="Each turbine's metered energy: eeg, the URL of the settlement's page, a file or a "
+        "folder.",
+    )
     scored_days: int = Field(
         365, ge=1, le=36_500, description="The daily validation scores the last so many days of measurements."
     )
@@ -34,6 +44,11 @@ class GenerationSettings(Section):
     def has_source(self) -> bool:
         """True if measured generation is configured, from a file or from SMARD."""
         return bool(self.file or self.smard_region)
+
+    @property
+    def meter_files(self) -> str | None:
+        """The path that `meters` names; None if it names the settlement on the web, or nothing."""
+        return None if self.meters in (None, EEG) or is_url(self.meters or "") else self.meters
 
     @field_validator("smard_url")
     @classmethod
@@ -46,4 +61,6 @@ class GenerationSettings(Section):
     def _one_source(self) -> Self:
         if self.file and self.smard_region:
             raise ValueError("file and smard_region are alternatives. Give one of them")
+        if self.reconcile and not self.has_source:
+            raise ValueError("reconcile needs measured generation. Give file or smard_region, or turn it off")
         return self

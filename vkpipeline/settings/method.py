@@ -82,6 +82,9 @@ class MethodSettings(Section):
         0.15, ge=0, le=0.9, description="Share switched off at a clearly negative price."
     )
     congestion: float = Field(0.0, ge=0, le=0.9, description="Share that the grid refuses at full power.")
+    losses: Literal["power", "speed"] = Field(
+        "power", description="What stops, cables and age reduce. With speed, turbines reach their rating."
+    )
     availability: float = Field(0.92, gt=0, le=1, description="Share of energy left after stops and icing.")
     electrical_efficiency: float = Field(0.98, gt=0, le=1, description="Share left after cables.")
     calibration: bool = Field(True, description="Let what `vkpipeline calibrate` fitted replace keys above.")
@@ -92,3 +95,11 @@ class MethodSettings(Section):
         if isinstance(given, dict) and given.get("preset") == "published":
             return PUBLISHED | given
         return given
+
+
+def new_method(preset: str = "default") -> dict[str, Any]:
+    """Return the keys under [method] that a new home and `estimate` start with.
+
+    They differ from the defaults, which must stay as they are for homes that do not name a key.
+    """
+    return {"preset": preset} | ({"losses": "speed"} if preset == "default" else {})

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from vkpipeline.common.states import REGIONS
 from vkpipeline.settings.section import ColumnNames, Section, ZoneName
 
-MOSMIX, OPEN_METEO, SMARD = "mosmix", "open-meteo", "smard"
+MOSMIX, OPEN_METEO, SMARD, EEG = "mosmix", "open-meteo", "smard", "eeg"
 
 
 class SourceSettings(Section):

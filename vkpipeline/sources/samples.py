@@ -23,6 +23,7 @@ from vkpipeline.sources.dwd.values import read_values
 from vkpipeline.sources.folder import Folder
 from vkpipeline.sources.http import Http, HttpStatusError
 from vkpipeline.sources.mastr.remote import sample_units
+from vkpipeline.sources.meters.settlement_files import linked_files
 from vkpipeline.sources.open_meteo import OpenMeteo, places_for
 from vkpipeline.sources.reanalysis.cds import Cds
 from vkpipeline.sources.reanalysis.credentials import NO_KEY, find_credentials
@@ -180,3 +181,10 @@ def _hours_text(times: pl.Series) -> str:
     """Describe `times` for a message, as in "24 hours up to 2024-03-01 23:00 UTC"."""
     times = times.unique().sort()
     return f"{len(times):,} hours up to {times[-1]:%Y-%m-%d %H:%M} UTC" if len(times) else "no whole hour yet"
+
+
+def settlement_sample(page_url: str) -> str:
+    """Check that the page of the EEG settlement links its zips, and return a summary. None is downloaded."""
+    with Http("EEG settlement") as http:
+        year, urls = max(linked_files(http, page_url).items())
+    return f"{len(urls)} zips of {year} are linked; their content is checked only by a download"

@@ -1,7 +1,5 @@
 """Build a home's model chain, which turns weather into power, for a fleet with turbines added or removed."""
 
-from dataclasses import replace
-
 import numpy as np
 import polars as pl
 from scipy.spatial import cKDTree
@@ -21,8 +19,6 @@ from vkpipeline.warehouse.tables.weather import FAR_KM
 
 # The columns that limit when a turbine operates.
 DATES = ("commissioned", "decommissioned", "paused_from", "paused_until")
-# A new turbine's speed factor is the mean of the calibrated factors of this many nearest turbines.
-NEIGHBOURS = 3
 
 
 def undated(turbines: pl.DataFrame) -> pl.DataFrame:
@@ -53,21 +49,7 @@ def chain_with(warehouse: Warehouse, kept: pl.DataFrame, added: pl.DataFrame) ->
     curves = pl.concat([curves, new_curves.join(curves, on="curve_id", how="anti")])
     chain = chain_for(warehouse, pl.concat([kept, new], how="diagonal_relaxed"), curves)
     check_reach(new, chain.sites)
-    fitted = warehouse.query(
-        "SELECT latitude, longitude, speed_factor FROM turbine_calibration JOIN turbines USING (turbine_id)"
-        " WHERE ?",
-        [warehouse.settings.method.calibration],
-    )
-    if fitted.is_empty():
-        return chain
-    fleet, factors = chain.fleet, chain.siting.speed_factor.copy()
-    is_new = fleet.turbine_id.is_in(new["turbine_id"].implode()).to_numpy()
-    _, nearest = cKDTree(cartesian_km(fitted["latitude"], fitted["longitude"])).query(
-        cartesian_km(fleet.latitude[is_new], fleet.longitude[is_new]),
-        range(1, min(NEIGHBOURS, len(fitted)) + 1),
-    )
-    factors[is_new] = fitted["speed_factor"].to_numpy()[nearest].mean(axis=1)
-    return replace(chain, siting=replace(chain.siting, speed_factor=factors))
+    return chain
 
 
 def check_reach(turbines: pl.DataFrame, sites: Sites) -> None:

@@ -1,16 +1,23 @@
 """Collect what must accompany exported or displayed figures: data credits, errors and the calibration."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
+import polars as pl
+
 from vkpipeline.common.language import Language
-from vkpipeline.common.times import Window
+from vkpipeline.common.times import EPOCH, Window
 from vkpipeline.settings.document import Settings
 from vkpipeline.settings.sources import MOSMIX, OPEN_METEO, SMARD
-from vkpipeline.warehouse.due.methods import fitted_period
+from vkpipeline.warehouse.due.methods import chain_method, fingerprint, smard_scale
 from vkpipeline.warehouse.files.connection import Connection, fetch
+from vkpipeline.warehouse.schema import within
 
 Row = dict[str, Any]
+# The window to describe for figures that are computed anew, with the present method.
+NO_HOURS = Window(EPOCH, EPOCH)
 
 
 @dataclass(frozen=True)
@@ -26,12 +33,62 @@ class Provenance:
     credits: list[Row]
     errors: list[Row]
     fitted: Window | None
+    # The period of the meters that gave the turbines' levels.
+    levelled: Window | None = None
+    # Counts of the hours described: "all", and those that are "unfitted", "reconciled", and curtailed for
+    # "prices" or the "grid".
+    hours: Row = field(default_factory=dict)
+    # The factor on SMARD's series before reconciling, and the settled year that gave it.
+    scale: tuple[float, int | None] = (1.0, None)
 
     @classmethod
-    def read(cls, connection: Connection, settings: Settings) -> "Provenance":
-        """Read from a warehouse its data credits, typical monthly energy errors and calibration period."""
-        errors = fetch(connection, "FROM stated_errors ORDER BY subject").to_dicts()
-        return cls(settings, _credits(connection, settings), errors, fitted_period(connection, settings))
+    def read(cls, connection: Connection, settings: Settings, window: Window | None = None) -> "Provenance":
+        """Describe the stored hours of `window`, each by the method that made it; by default the newest hour.
+
+        Where methods differ, the largest error is stated. Without stored hours, as for an empty window, the
+        present method is described.
+        """
+        chosen = (
+            "hour = (SELECT max(hour) FROM stg_hour_methods)" if window is None else within("hour", [window])
+        )
+        methods = fetch(
+            connection,
+            "SELECT chain_id, calibrated_on, levelled_on, count(*) AS 'all',"
+            " count_if(coalesce(calibrated_on, levelled_on) IS NULL) AS unfitted, "
+            "count_if(reconciled) AS reconciled,"
+            " count_if(curtailment_basis LIKE 'prices%') AS prices, count_if(curtailment_basis LIKE "
+            "'%grid') AS grid"
+            f" FROM stg_hour_methods LEFT JOIN region_power USING (hour) WHERE {chosen}"
+            " GROUP BY ALL ORDER BY max(hour)",
+        )
+        ids, described = (
+            methods["chain_id"].to_list(),
+            methods.select("calibrated_on", "levelled_on").to_dicts(),
+        )
+        if not ids:
+            ids, described = [fingerprint(present := chain_method(connection, settings))], [present]
+        errors = fetch(
+            connection,
+            "SELECT subject, month_error_pct, basis FROM stg_method_errors WHERE chain_id IN"
+            " (SELECT if(id IN (SELECT chain_id FROM stg_method_errors), id, '') FROM unnest(?) AS ids(id))"
+            " QUALIFY row_number() OVER (PARTITION BY subject ORDER BY month_error_pct DESC) = 1 "
+            "ORDER BY subject",
+            [ids],
+        )
+        return cls(
+            settings,
+            _credits(connection, settings),
+            errors.to_dicts(),
+            _last_period(described, "calibrated_on"),
+            _last_period(described, "levelled_on"),
+            methods.select(pl.nth(range(3, methods.width)).cast(pl.Int64).sum()).row(0, named=True),
+            smard_scale(connection, settings),
+        )
+
+    @property
+    def is_calibrated(self) -> bool:
+        """True if every hour described was computed with a calibration or with levels from meters."""
+        return bool(self.fitted or self.levelled) and not self.hours.get("unfitted")
 
     def method(self, t: Language) -> str:
         """Return a sentence in the language `t` that says how the estimates are made."""
@@ -39,10 +96,29 @@ class Provenance:
         return t(f"method_{self.settings.method.preset}", weather=weather)
 
     def calibration(self, t: Language) -> str:
-        """Return a text in the language `t` that gives the calibration's period, or says there is none."""
-        if self.fitted is None:
-            return t("uncalibrated")
-        return f"{t('fitted_on', span=t.span(self.fitted.start, self.fitted.end))} {self.zone(t)}".strip()
+        """Return sentences in the language `t` on which measurements the figures were fitted and tied to."""
+        fits = {"fitted_on": self.fitted, "levelled_on": self.levelled}
+        told = [t(key, span=t.span(span.start, span.end)) for key, span in fits.items() if span]
+        told = [*told, self.zone(t) * bool(self.fitted)] if told else [t("uncalibrated")]
+        if (self.fitted or self.levelled) and self.hours.get("unfitted"):
+            told.append(t("partly_uncalibrated", **self._counts("unfitted", t)))
+        if self.hours.get("reconciled"):
+            told.append(t("reconciled_in_zone" if self.settings.zone_region else "reconciled_to_area"))
+            factor, year = self.scale
+            told += [t("smard_scaled", factor=t.number(factor, 3), year=year)] * bool(year)
+        return " ".join(filter(None, told))
+
+    def curtailment(self, t: Language) -> str:
+        """Return sentences in the language `t` on which causes of curtailment are estimated."""
+        return " ".join(
+            t(f"{cause}_curtailment", **self._counts(cause, t))
+            if self.hours.get(cause)
+            else t(f"{cause}_unknown")
+            for cause in ("prices", "grid")
+        )
+
+    def _counts(self, name: str, t: Language) -> dict[str, str]:
+        return {"count": t.number(self.hours[name]), "total": t.number(self.hours["all"])}
 
     def zone(self, t: Language) -> str:
         """Return a caveat in the language `t` if accuracy was scored on a larger area than the one estimated.
@@ -52,6 +128,13 @@ class Provenance:
         """
         region = self.settings.zone_region
         return t("zone_scores", zone=t(f"zone_name_{region}")) if region else ""
+
+
+def _last_period(methods: list[Row], key: str) -> Window | None:
+    """Parse the period that the last of the `methods` with a value under `key` names as text."""
+    texts = [method[key] for method in methods if method.get(key)]
+    times = re.findall(r"\d{4}-\d\d-\d\d \d\d:\d\d", texts[-1]) if texts else []
+    return Window(*map(datetime.fromisoformat, times)) if times else None
 
 
 def _credits(connection: Connection, settings: Settings) -> list[Row]:
@@ -67,6 +150,7 @@ def _credits(connection: Connection, settings: Settings) -> list[Row]:
         "Measured generation": generation
         or market.smard_region
         or SMARD in (market.day_ahead, market.prices),
+        "Metered energy": connection.execute("FROM meter_readings WHERE source = 'eeg' LIMIT 1").fetchall(),
         "Weather model": sources.weather_model == MOSMIX,
         "Open-Meteo": OPEN_METEO in (sources.weather_model, sources.era5),
     }

@@ -1,5 +1,6 @@
 """Make a home."""
 
+import shlex
 from datetime import datetime
 from typing import Annotated, Literal
 
@@ -14,7 +15,7 @@ _LIVE = "Default: smard, if DWD is live."
 DOWNLOADS = (
     "The first run downloads about 1.8 MB a station from DWD, and each day about 2 MB. The first training "
     "adds 7 MB a station. Brandenburg with its control zone has about 110 stations: 200 MB at first, "
-    "240 MB a day, and 730 MB for the training."
+    "240 MB a day, and 730 MB for the training. The EEG settlement is 170 MB a year."
 )
 
 
@@ -58,6 +59,22 @@ def init(
         str | None, _source("smard|none|FILE", f"A forecast of that generation. {_LIVE}")
     ] = None,
     prices: Annotated[str | None, _source("smard|none|FILE", f"The price of electricity. {_LIVE}")] = None,
+    meters: Annotated[
+        str | None,
+        _source(
+            "eeg|none|FILE",
+            "Each turbine's metered months or years. Default: eeg, for the registry's turbines if "
+            "DWD is live.",
+        ),
+    ] = None,
+    reconcile: Annotated[
+        bool | None,
+        typer.Option(
+            "--reconcile/--no-reconcile",
+            help="Correct each hour with the measured generation. Default: on if that is SMARD's.",
+            show_default=False,
+        ),
+    ] = None,
     preset: Annotated[
         Literal["default", "published"], typer.Option(help="Our method, or the published one as a baseline.")
     ] = "default",
@@ -69,7 +86,8 @@ def init(
     Local files are checked now and read in place later. Every choice can be changed in vkpipeline.toml.
     """
     from vkpipeline.common.progress import log
-    from vkpipeline.orchestration.creation import create_home, source_settings, with_services
+    from vkpipeline.orchestration.creation import create_home, meter_settings, source_settings, with_services
+    from vkpipeline.settings.method import new_method
 
     home = Home.locate()
     sources = source_settings(
@@ -86,12 +104,10 @@ def init(
     sources["weather"] = weather or ("reanalysis" if era5 and not (dwd or stations) else "stations")
     hints = {"columns": joined(columns), "timezone": timezone}
     sources |= {name: hint for name, hint in hints.items() if hint}
-    metered = create_home(
-        home,
-        start,
-        with_services(home, sources, preset, weather_model, generation, day_ahead, prices)
-        | {"method": {"preset": preset}},
-    )
+    values = with_services(home, sources, preset, weather_model, generation, day_ahead, prices)
+    values["method"] = new_method(preset)
+    values["generation"] |= meter_settings(home, values, meters, reconcile)
+    metered = create_home(home, start, values)
     if home.settings.sources.dwd is None and not (home.settings.sources.is_gridded or stations):
         log.info(DOWNLOADS)
     log.info("Wrote %s.\nNext: %s", home.settings_file, _next_step(home, metered))
@@ -105,6 +121,11 @@ def _next_step(home: Home, metered: Window | None) -> str:
     if metered:
         span = f"--from {_as_option(metered.start)} --to {_as_option(metered.end)}"
         return f"`vkpipeline validate {span}` scores the estimates against your measured generation."
+    if meters := home.settings.generation.meter_files:
+        return (
+            f"`vkpipeline calibrate --meters {shlex.quote(str(home.path(meters)))}` fits each turbine to "
+            "its meter."
+        )
     if home.settings.sources.is_live:
         return "`vkpipeline run` computes all hours up to now, and `vkpipeline up` goes on every hour."
     start = _as_option(home.settings.start)

@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
-from vkpipeline.cli.options import Columns, From, Timezone, To, joined
+from vkpipeline.cli.commands.meters import use_meters
+from vkpipeline.cli.options import Columns, From, Meters, Timezone, To, joined
+from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import Window
 from vkpipeline.settings.home import Home
 
@@ -21,6 +23,7 @@ def validate(
             "Default: the source under `[generation]` in vkpipeline.toml.",
         ),
     ] = None,
+    meters: Meters = None,
     columns: Columns = None,
     timezone: Timezone = None,
 ) -> None:
@@ -30,7 +33,13 @@ def validate(
     leave-one-out errors. They also go to the tables `validation_scores` and `station_scores`, and with plots
     to a report in the home's `reports` folder.
     """
-    home, window = Home.find(), Window.parse(start, end)
+    home = Home.find()
+    if meters and generation:
+        raise InputError("--meters and --generation are scored apart. Give one of them.")
+    if meters:
+        use_meters(home, meters, start, end, joined(columns), fit=False)
+        return
+    window = Window.parse(start, end)
     from vkpipeline.common.progress import log
     from vkpipeline.pipeline.ingest.generation import load_generation
     from vkpipeline.pipeline.validate import validation

@@ -1,7 +1,8 @@
-"""Losses that change with time: ageing and curtailment."""
+"""Losses: ageing, curtailment, and the loss of speed that costs a given share of the energy."""
 
 import numpy as np
 
+from vkpipeline.models.power.curves import SPEEDS_MS
 from vkpipeline.settings.method import MethodSettings
 
 AGELESS_YEARS = 5
@@ -9,6 +10,32 @@ AGELESS_YEARS = 5
 PRICE_SCALE_EUR_MWH = 5.0
 # Grid congestion begins at about this share of the rated power.
 CONGESTION_FROM = 0.3
+# With `losses = "speed"`, this share of the rating is left at full wind. All further losses slow the wind.
+PEAK_SHARE = 0.99
+# The mean speed of the Rayleigh wind in which a loss of speed is made to cost its share of the energy.
+TYPICAL_MEAN_MS = 6.5
+_SLOWED = np.linspace(0.3, 1, 71)
+
+
+def energy_when_slowed(curves: np.ndarray) -> np.ndarray:
+    """Return the share of its energy that each power curve keeps if a typical wind is slowed.
+
+    `curves` is curves x `SPEEDS_MS`. The result is curves x 71 factors on the speed, from 0.3 to 1.
+    """
+    density = SPEEDS_MS[:, None] * np.exp(
+        -np.pi / 4 * (SPEEDS_MS[:, None] / (TYPICAL_MEAN_MS * _SLOWED)) ** 2
+    )
+    energy = np.stack([curve @ (density / density.sum(axis=0)) for curve in curves]) + 1e-12
+    return np.maximum.accumulate(energy / energy[:, -1:], axis=1)
+
+
+def speed_factor_for(kept: np.ndarray, energy_shares: np.ndarray) -> np.ndarray:
+    """Return the factor on the speed that leaves the share `kept` (turbines x days) of the energy.
+
+    `energy_shares` has each turbine's row of `energy_when_slowed`.
+    """
+    factors = [np.interp(own, shares, _SLOWED) for own, shares in zip(kept, energy_shares, strict=True)]
+    return np.array(factors, np.float32)
 
 
 def age_factor(commissioned: np.ndarray, days: np.ndarray, ageing: float) -> np.ndarray:

@@ -23,17 +23,16 @@ class Siting:
     speed_factor: np.ndarray
     speed_up: np.ndarray | None = None
     turning_deg: np.ndarray | None = None
+    # Each turbine's last factor on the speed, fitted to metered months or years; None without meters.
+    level: np.ndarray | None = None
+    # For how many years each turbine's own energy was measured and fitted; None without a fit.
+    measured_years: np.ndarray | None = None
 
     @classmethod
-    def from_frames(cls, turbine_id: pl.Series, factors: pl.DataFrame, terrain: pl.DataFrame) -> "Siting":
-        """Build the wind corrections of the turbines in `turbine_id`; one without rows stays uncorrected.
-
-        `factors` has each turbine's calibrated speed_factor. `terrain` has its speed_up and turning_deg by
-        sector_deg.
-        """
+    def on_terrain(cls, turbine_id: pl.Series, terrain: pl.DataFrame) -> "Siting":
+        """Build uncalibrated corrections for these turbines from rows of the table `terrain_effects`."""
         fleet = turbine_id.to_frame("turbine_id").with_row_index("row")
-        own = fleet.join(factors, on="turbine_id", how="left", maintain_order="left")["speed_factor"]
-        speed_factor = own.fill_null(1).to_numpy().astype(np.float32)
+        speed_factor = np.ones(len(fleet), np.float32)
         if terrain.is_empty():
             return cls(speed_factor)
         shape = (len(fleet), 1, len(DIRECTIONS_DEG))
@@ -44,9 +43,9 @@ class Siting:
         return cls(speed_factor, *map(closed, tables.values()))
 
     def take(self, rows: np.ndarray) -> "Siting":
-        """Return the wind corrections of only the turbines at the indices `rows`."""
-        tables = (None if table is None else table[rows] for table in (self.speed_up, self.turning_deg))
-        return Siting(self.speed_factor[rows], *tables)
+        """Return the corrections of the turbines at the positions `rows`."""
+        tables = (self.speed_up, self.turning_deg, self.level, self.measured_years)
+        return Siting(self.speed_factor[rows], *(None if table is None else table[rows] for table in tables))
 
     def apply(self, free: Wind, method: MethodSettings, rows: slice) -> Wind:
         """Correct `free`, the flat-land hub wind of the turbines in `rows`, for calibration and terrain.
@@ -70,4 +69,6 @@ class Siting:
             direction_deg = (
                 direction_deg + at_direction(self.turning_deg[rows], always, direction_deg)
             ) % 360
+        if self.level is not None:
+            speed_ms = speed_ms * self.level[rows, None]
         return Wind(speed_ms, direction_deg)

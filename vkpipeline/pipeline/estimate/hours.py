@@ -5,8 +5,10 @@ import polars as pl
 
 from vkpipeline.common.times import Window
 from vkpipeline.models.chain import Chain, rounded_power_kw
+from vkpipeline.models.meters.reconcile import corrected_kw
 from vkpipeline.models.power.losses import fed_in_kw
 from vkpipeline.models.wind.weather import Weather, Wind
+from vkpipeline.pipeline.estimate.reconcile import AreaMeter
 from vkpipeline.pipeline.grids import read_grids, to_rows
 from vkpipeline.pipeline.inputs import load_weather, station_rows
 from vkpipeline.pipeline.step import Frames, HourlyStep, RunCache
@@ -16,6 +18,7 @@ from vkpipeline.warehouse.due.methods import chain_method, fingerprint
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.schema import Table
 from vkpipeline.warehouse.tables.estimates import HUB_WIND, REGION_CURTAILMENT, TURBINE_POWER, TURBINE_WIND
+from vkpipeline.warehouse.tables.meters import REGION_RECONCILIATION
 from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_WIND
 from vkpipeline.warehouse.tables.weather import STATION_WIND
 
@@ -40,8 +43,12 @@ def _read_ground(shared: RunCache, window: Window) -> tuple[Chain, Weather, Wind
     return *_read_weather(shared, window), _stored_wind_if_needed(shared, window, TURBINE_WIND)
 
 
-def _read_hub(shared: RunCache, window: Window) -> tuple[Chain, Weather, Wind | None]:
-    return *_read_weather(shared, window), _stored_wind_if_needed(shared, window, TURBINE_WIND, HUB_WIND)
+def _read_hub(shared: RunCache, window: Window) -> tuple[Chain, Weather, Wind | None, AreaMeter | None]:
+    return (
+        *_read_weather(shared, window),
+        _stored_wind_if_needed(shared, window, TURBINE_WIND, HUB_WIND),
+        AreaMeter.read(shared, window),
+    )
 
 
 def _stored_wind_if_needed(shared: RunCache, window: Window, *tables: Table) -> Wind | None:
@@ -76,7 +83,7 @@ def _hub_rows(chain: Chain, weather: Weather, ground: Wind | None) -> Frames:
     return {HUB_WIND: _wind_rows(chain, weather, chain.stored_hub_wind(weather, ground))}
 
 
-def _power_rows(chain: Chain, weather: Weather, hub: Wind | None) -> Frames:
+def _power_rows(chain: Chain, weather: Weather, hub: Wind | None, meter: AreaMeter | None) -> Frames:
     """Compute the rows of each turbine's hourly power and of the fleet's total curtailed power.
 
     They are for the tables `turbine_power` and `region_curtailment`. `hub` is the stored wind at hub height.
@@ -88,10 +95,27 @@ def _power_rows(chain: Chain, weather: Weather, hub: Wind | None) -> Frames:
     # Whole tenths of a kW add up exactly, in whatever order.
     tenths = np.nansum((10 * (potential_kw - power_kw)).round(), axis=0, dtype=np.float64)
     curtailed = pl.DataFrame({"hour": weather.hours, "curtailed_mw": tenths / 10_000})
-    values = {"power_kw": rounded_power_kw(power_kw, chain.fleet.rated_kw)}
+    power_kw, corrections = rounded_power_kw(power_kw, chain.fleet.rated_kw), pl.DataFrame()
+    if meter:
+        factor, weight = meter.corrections()
+        weather_mw = np.nansum((10 * power_kw).round(), axis=0, dtype=np.float64) / 10_000
+        corrections = pl.DataFrame(
+            {
+                "hour": weather.hours,
+                "weather_mw": weather_mw,
+                "correction": factor,
+                "weight": weight,
+                "of_zone": meter.of_zone,
+            }
+        ).filter((weight > 0) & ~np.isnan(power_kw).all(axis=0))
+        power_kw = rounded_power_kw(
+            corrected_kw(power_kw, chain.fleet.rated_kw, factor), chain.fleet.rated_kw
+        )
+    values = {"power_kw": power_kw}
     return {
         TURBINE_POWER: to_rows({"hour": weather.hours}, chain.fleet.turbine_id, values),
         REGION_CURTAILMENT: curtailed.filter(pl.col("curtailed_mw") > 0),
+        REGION_RECONCILIATION: corrections,
     }
 
 
@@ -117,7 +141,7 @@ GROUND_STEP = HourlyStep(
 )
 HUB_STEP = HourlyStep((HUB_WIND,), read=_read_ground, compute=_hub_rows, figures=_WIND, is_banded=True)
 POWER_STEP = HourlyStep(
-    (TURBINE_POWER, REGION_CURTAILMENT),
+    (TURBINE_POWER, REGION_CURTAILMENT, REGION_RECONCILIATION),
     read=_read_hub,
     compute=_power_rows,
     figures={"power (MW)": "sum(power_kw) / 1000"},

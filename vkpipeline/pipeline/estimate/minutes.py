@@ -4,7 +4,7 @@ The simulation is deterministic: a turbine's hour gets the same values, whicheve
 computed with it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from vkpipeline.common.progress import log, track
 from vkpipeline.common.threads import for_row_blocks
 from vkpipeline.common.times import HOUR, Window
 from vkpipeline.models.chain import Chain, rounded_power_kw
+from vkpipeline.models.meters.reconcile import corrected_kw
 from vkpipeline.models.power.lookup import curve_power_kw
 from vkpipeline.models.turbulence.enhancement import CONTEXT_HOURS, enhance_fleet
 from vkpipeline.models.turbulence.hours import bounded, filled
@@ -24,6 +25,7 @@ from vkpipeline.models.turbulence.noise import Places
 from vkpipeline.models.turbulence.roughness import OPEN_LAND_ROUGHNESS_M, OPEN_SEA_ROUGHNESS_M
 from vkpipeline.models.wind.weather import Weather, Wind
 from vkpipeline.pipeline.estimate.hours import read_wind
+from vkpipeline.pipeline.estimate.reconcile import stored_corrections
 from vkpipeline.pipeline.estimate.wind_input import no_wind, turbine_chain
 from vkpipeline.pipeline.grids import to_rows
 from vkpipeline.pipeline.inputs import load_raw_weather
@@ -48,7 +50,7 @@ class Minutes(NamedTuple):
     power_kw: np.ndarray
 
 
-def _read(shared: RunCache, window: Window) -> tuple[Chain, Weather, Wind, int]:
+def _read(shared: RunCache, window: Window) -> tuple[Chain, Weather, Wind, int, np.ndarray]:
     """Load what is needed to simulate wind and power by the minute in `window`.
 
     Returns the wind-to-power model, the weather from three hours before `window` on, the stored hourly wind
@@ -56,7 +58,13 @@ def _read(shared: RunCache, window: Window) -> tuple[Chain, Weather, Wind, int]:
     """
     warehouse, chain = shared.warehouse, shared.chain
     stored = read_wind(warehouse, chain, HUB_WIND, window)
-    return chain, _weather(warehouse, chain, window), stored, warehouse.settings.minutes.seed
+    return (
+        chain,
+        _weather(warehouse, chain, window),
+        stored,
+        warehouse.settings.minutes.seed,
+        _corrections(warehouse, window),
+    )
 
 
 def turbine_minutes(warehouse: Warehouse, turbine_ids: Sequence[str], window: Window) -> pl.DataFrame:
@@ -70,7 +78,9 @@ def turbine_minutes(warehouse: Warehouse, turbine_ids: Sequence[str], window: Wi
         raise InputError(f"That is {count:,} rows. Ask for {_MOST_ROWS:,} at most: fewer turbines or hours.")
     for piece in track(list(window.split(max(1, CHUNK_ROWS * len(window) // count))), "Minutes"):
         weather, stored = _weather(warehouse, chain, piece), read_wind(warehouse, chain, HUB_WIND, piece)
-        minutes = simulate(chain, weather, stored, warehouse.settings.minutes.seed)
+        minutes = simulate(
+            chain, weather, stored, warehouse.settings.minutes.seed, _corrections(warehouse, piece)
+        )
         frames.append(_rows(chain, weather, minutes))
     rows = pl.concat(frames)
     if absent := set(turbine_ids) - set(rows["turbine_id"].unique()):
@@ -78,15 +88,24 @@ def turbine_minutes(warehouse: Warehouse, turbine_ids: Sequence[str], window: Wi
     return rows
 
 
-def simulate(chain: Chain, weather: Weather, stored: Wind, seed: int) -> Minutes:
+def simulate(
+    chain: Chain, weather: Weather, stored: Wind, seed: int, correction: np.ndarray | None = None
+) -> Minutes:
     """Simulate each turbine's wind and power by the minute from hourly weather.
 
     `weather` begins three hours before the first hour to simulate. `stored` is the stored hourly wind at the
     hubs, for the simulated hours only (turbines x hours, NaN where not stored); the minutes average to it.
     The earlier hours are derived from `weather`, so the result does not depend on which neighbouring hours
     are stored.
+
+    `correction` has the correction of each hour of `weather` by the measured generation, if there is one.
     """
     hub = chain.stored_hub_wind(weather)
+
+    def hourly_kw(wind: Wind) -> np.ndarray:
+        power_kw = chain.power_kw(weather, wind)
+        return power_kw if correction is None else corrected_kw(power_kw, chain.fleet.rated_kw, correction)
+
     for raw, values in zip(hub, stored, strict=True):
         raw[:, EARLIER_HOURS:] = filled(raw[:, EARLIER_HOURS:], values)
     places = Places.at(chain.fleet.latitude, chain.fleet.longitude)
@@ -97,10 +116,15 @@ def simulate(chain: Chain, weather: Weather, stored: Wind, seed: int) -> Minutes
     wind = enhance_fleet(
         hub, chain.fleet.hub_height_m, places, first_hour, seed, roughness_m=roughness_m, even=even
     )
-    power_kw = _power_kw(chain, weather, hub, wind.speed_ms, even)
+    power_kw = _power_kw(chain, weather, hub, wind.speed_ms, hourly_kw(hub)[:, CONTEXT_HOURS:], even)
     minutes = Minutes(wind.speed_ms[:, 1:], wind.direction_deg[:, 1:], power_kw)
-    _match_stored_means(chain, weather, hub, stored, minutes)
+    _match_stored_means(chain, hourly_kw, hub, stored, minutes)
     return minutes
+
+
+def _corrections(warehouse: Warehouse, window: Window) -> np.ndarray:
+    """Load the stored correction of each hour of `window`, and of the `EARLIER_HOURS` before it."""
+    return stored_corrections(warehouse, Window(window.start - EARLIER_HOURS * HOUR, window.end))
 
 
 def _weather(warehouse: Warehouse, chain: Chain, window: Window) -> Weather:
@@ -108,7 +132,9 @@ def _weather(warehouse: Warehouse, chain: Chain, window: Window) -> Weather:
     return load_raw_weather(warehouse, chain, Window(window.start - EARLIER_HOURS * HOUR, window.end))
 
 
-def _power_kw(chain: Chain, weather: Weather, hub: Wind, speed_ms: np.ndarray, even: bool) -> np.ndarray:
+def _power_kw(
+    chain: Chain, weather: Weather, hub: Wind, speed_ms: np.ndarray, hourly_kw: np.ndarray, even: bool
+) -> np.ndarray:
     """Convert minute wind speeds to power (turbines x hours x 60) that averages to the hourly estimate.
 
     `hub` is the hourly wind at the hubs, for all hours of `weather`. `speed_ms` starts one hour earlier than
@@ -118,7 +144,6 @@ def _power_kw(chain: Chain, weather: Weather, hub: Wind, speed_ms: np.ndarray, e
         ms[:, CONTEXT_HOURS - 1 :] for ms in (chain.rotor_speed_ms(weather, hub), hub.speed_ms)
     )
     ratio = np.divide(rotor_ms, hub_ms, out=np.ones_like(hub_ms), where=hub_ms != 0)
-    hourly_kw = chain.power_kw(weather, hub)[:, CONTEXT_HOURS:]
     power_kw, fleet = np.empty_like(speed_ms[:, 1:]), chain.fleet
 
     def work(rows: slice) -> None:
@@ -134,7 +159,9 @@ def _power_kw(chain: Chain, weather: Weather, hub: Wind, speed_ms: np.ndarray, e
     return power_kw
 
 
-def _match_stored_means(chain: Chain, weather: Weather, hub: Wind, stored: Wind, minutes: Minutes) -> None:
+def _match_stored_means(
+    chain: Chain, power_kw: Callable[[Wind], np.ndarray], hub: Wind, stored: Wind, minutes: Minutes
+) -> None:
     """Adjust the speed and power of `minutes` in place, so that they agree with the `stored` hourly wind.
 
     `hub` is the hourly hub wind that the minutes were simulated from. Only hours in which it differs from
@@ -144,20 +171,20 @@ def _match_stored_means(chain: Chain, weather: Weather, hub: Wind, stored: Wind,
     if not stale.any():
         return
     revised = Wind(*(np.hstack([raw[:, :EARLIER_HOURS], own]) for raw, own in zip(hub, stored, strict=True)))
-    hourly_kw = chain.power_kw(weather, revised)[:, EARLIER_HOURS:]
-    rated_kw = np.broadcast_to(chain.net_rated_kw[:, None], stale.shape)
+    hourly_kw = power_kw(revised)[:, EARLIER_HOURS:]
+    rated_kw = np.fmax(chain.net_rated_kw[:, None], hourly_kw)
     mean_ms = stored.speed_ms[stale]
     minutes.speed_ms[stale] = bounded(minutes.speed_ms[stale], mean_ms, mean_ms + 100)
     minutes.power_kw[stale] = bounded(minutes.power_kw[stale], hourly_kw[stale], rated_kw[stale])
 
 
-def _frames(chain: Chain, weather: Weather, stored: Wind, seed: int) -> Frames:
+def _frames(chain: Chain, weather: Weather, stored: Wind, seed: int, correction: np.ndarray) -> Frames:
     """Simulate each turbine's wind and power by the minute, and the fleet's total power, as table rows.
 
     They are for `minute_wind` and `region_minutes`. `stored` is the stored hourly wind at the hubs; turbines
     and hours that it lacks get no rows.
     """
-    minutes = simulate(chain, weather, stored, seed)
+    minutes = simulate(chain, weather, stored, seed, correction)
     minutes.speed_ms[np.isnan(stored.speed_ms)] = np.nan
     rows = _rows(chain, weather, minutes)
     # Whole tenths of a kW add up exactly, in whatever order.

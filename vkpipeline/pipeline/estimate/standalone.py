@@ -23,7 +23,7 @@ from vkpipeline.pipeline.ingest.fleet import prepare_fleet
 from vkpipeline.pipeline.ingest.reanalysis_store import CHUNK_ROWS
 from vkpipeline.pipeline.inputs import without_spikes
 from vkpipeline.pipeline.screening import screened_rows
-from vkpipeline.settings.method import MethodSettings
+from vkpipeline.settings.method import MethodSettings, new_method
 from vkpipeline.sources.files import own_files
 from vkpipeline.sources.files.sites import note_imputed, split_planned
 from vkpipeline.sources.files.tabular import Column, read_table
@@ -74,7 +74,7 @@ def read_inputs(
     user's own power curves, and `method` holds the model's settings. Turbines that are only planned are left
     out, unless `with_planned`.
     """
-    method, listed = method or MethodSettings(), own_files.read_turbines(turbines)
+    method, listed = method or MethodSettings(**new_method()), own_files.read_turbines(turbines)
     listed, fractions = prepare_fleet(listed if with_planned else split_planned(turbines, listed)[0], curves)
     note_imputed(listed)
     fleet = Fleet.from_frames(listed, fractions)

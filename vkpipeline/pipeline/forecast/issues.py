@@ -23,7 +23,7 @@ from vkpipeline.pipeline.retention import Retention
 from vkpipeline.pipeline.step import Frames, HourlyStep, RunCache
 from vkpipeline.pipeline.validate.error import estimate_spread
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.due.methods import Method, chain_method, fitted_period
+from vkpipeline.warehouse.due.methods import Method, chain_method, fitted_periods
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.files.connection import Connection
 from vkpipeline.warehouse.tables.forecast import POWER_FORECAST, REGION_FORECAST, STATION_FORECAST
@@ -115,8 +115,7 @@ def labelled(
 def fitted_until(warehouse: Warehouse) -> datetime:
     """Return the end of the period on which the power model was calibrated; 1970-01-01 if it was not."""
     with warehouse.locked_connection() as connection:
-        fitted = fitted_period(connection, warehouse.settings)
-    return fitted.end if fitted else EPOCH
+        return max((fitted.end for fitted in fitted_periods(connection, warehouse.settings)), default=EPOCH)
 
 
 def _issued(partitions: Window) -> Window:

@@ -8,7 +8,7 @@ import polars as pl
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 from vkpipeline.common.states import OFFSHORE
-from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
+from vkpipeline.common.times import ALL_TIME, HOUR, Window, floor_hour, utc_now
 from vkpipeline.common.user_table import Source
 from vkpipeline.pipeline.ingest.ledger import mirror_file
 from vkpipeline.pipeline.ingest.optional import age_findings, source_check
@@ -22,7 +22,7 @@ from vkpipeline.sources.smard.api import OFFSHORE_WIND, ONSHORE_WIND, RECHECK_AF
 from vkpipeline.sources.state_areas import operator_of_places, operator_of_region
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.tables.validation import MEASURED_GENERATION
-from vkpipeline.warehouse.write import Finding, Written, replace
+from vkpipeline.warehouse.write import Finding, Written, replace_loaded
 
 # A home that calibrates itself needs this much generation from before its start.
 FITTED_HISTORY = timedelta(days=364)
@@ -69,7 +69,10 @@ def refresh_generation(warehouse: Warehouse, *, routine: bool = False) -> Writte
     first = first_needed(warehouse.settings, stored if routine else stored.clear())
     rows, problems = _from_smard(warehouse.home, Window(first, floor_hour(utc_now())), routine)
     rows = pl.concat([rows, stored.join(rows, on="hour", how="anti")], how="diagonal_relaxed").sort("hour")
-    written = replace(warehouse, {MEASURED_GENERATION: rows})
+    written = Written({MEASURED_GENERATION.name: len(rows)})
+    if not rows.select(stored.columns).equals(stored.sort("hour")):
+        with warehouse.writing() as connection:
+            replace_loaded(connection, MEASURED_GENERATION, rows, ALL_TIME)
     if problems:
         written.findings.append(Finding(MEASURED_GENERATION.name, WEEKS_FETCHED, len(problems), problems[0]))
     else:

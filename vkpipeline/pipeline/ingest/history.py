@@ -1,10 +1,12 @@
 """Load a home's sources outside Dagster, for commands that fit or score and need no backfill."""
 
 from datetime import datetime
+from functools import partial
 
 from vkpipeline.common.progress import log
 from vkpipeline.pipeline.ingest.exposure import refresh_exposure
 from vkpipeline.pipeline.ingest.fleet import refresh_fleet
+from vkpipeline.pipeline.ingest.generation import refresh_generation
 from vkpipeline.pipeline.ingest.market import refresh_prices
 from vkpipeline.pipeline.ingest.observations import refresh_observations
 from vkpipeline.pipeline.ingest.optional import tolerantly
@@ -38,6 +40,8 @@ def load_history(warehouse: Warehouse, since: datetime | None = None, until: dat
         written.add(tolerantly(warehouse, "model_wind", refresh_weather_model))
     if warehouse.settings.generation.prices:
         written.add(tolerantly(warehouse, "prices", refresh_prices))
+    if warehouse.settings.generation.reconcile:
+        written.add(tolerantly(warehouse, "measured_generation", partial(refresh_generation, routine=True)))
     if warehouse.settings.terrain.sites:
         from vkpipeline.pipeline.ingest.terrain import refresh_terrain
 

@@ -18,12 +18,13 @@ from vkpipeline.models.wind.weather import Weather
 from vkpipeline.pipeline.ingest.generation import span_of
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.inputs import load_chain, load_raw_weather
-from vkpipeline.pipeline.validate.error import error_row
-from vkpipeline.pipeline.validate.series import check_size, known_turbines
+from vkpipeline.pipeline.meters.fit import refit_levels
+from vkpipeline.pipeline.validate.error import hourly_errors, store_errors
+from vkpipeline.pipeline.validate.series import check_size, is_of_this_fleet, known_turbines
 from vkpipeline.warehouse import write
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.files.publish import publish
-from vkpipeline.warehouse.tables.fitted import CALIBRATION, ESTIMATE_ERROR, TURBINE_CALIBRATION
+from vkpipeline.warehouse.tables.fitted import CALIBRATION, TURBINE_CALIBRATION
 
 # Fewest hours that a fit accepts.
 MIN_HOURS = 24
@@ -65,6 +66,8 @@ class Fit:
     window: Window
     pairs: pl.DataFrame | None = None
     scores: pl.DataFrame = field(default_factory=pl.DataFrame)
+    # For how long each turbine was measured by itself.
+    measured_years: np.ndarray | float = 0.0
 
 
 def calibrate_to_series(warehouse: Warehouse, measured: pl.DataFrame, *, zone: bool = False) -> Calibrated:
@@ -89,7 +92,7 @@ def fit_series(warehouse: Warehouse, chain: Chain, measured: pl.DataFrame) -> Fi
         chain = chain.only(turbine_ids)
         measured = measured.filter(pl.col("turbine_id").is_in(turbine_ids))
     most = min(MAX_HOURS, max(2000, MAX_VALUES // len(turbine_ids or [0])))
-    window, weather, _ = _weather(
+    window, weather, covered = _weather(
         warehouse, chain, measured["hour"].unique().to_numpy(), span_of(measured), most
     )
     measured_kw = measured_grid_kw(measured, weather, chain.fleet.turbine_id if turbine_ids else None)
@@ -102,7 +105,13 @@ def fit_series(warehouse: Warehouse, chain: Chain, measured: pl.DataFrame) -> Fi
             fitted = calibration.fit_region(chain, weather, measured_kw[0])
     after = _pairs(fitted, weather, measured_kw, bool(turbine_ids))
     names = calibration.free_parameters(chain.method, weather)
-    return Fit(chain, fitted, names, window, after, _scores(before=before, fitted=after))
+    years = 0.0
+    if turbine_ids:
+        names, years = (
+            list(dict.fromkeys([*names, "availability"])),
+            np.isfinite(measured_kw).mean(axis=1) * covered / YEAR_HOURS,
+        )
+    return Fit(chain, fitted, names, window, after, _scores(before=before, fitted=after), years)
 
 
 def calibrate_to_total(warehouse: Warehouse, energy_gwh: float, window: Window) -> Calibrated:
@@ -129,11 +138,7 @@ def _uncalibrated(warehouse: Warehouse, window: Window, zone: bool = False) -> C
     With `zone`, it is for the fleet whose generation is measured, which may be larger than the user's. Raises
     InputError if the settings switch calibration off.
     """
-    if not warehouse.settings.method.calibration:
-        raise InputError(
-            f"{warehouse.home.settings_file} has calibration = false, so a fit would go unused. "
-            "Remove that line."
-        )
+    require_calibration_on(warehouse)
     load_history(warehouse, window.start, window.end)
     return load_chain(warehouse, calibrated=False, zone=zone)
 
@@ -230,15 +235,38 @@ def store_fit(warehouse: Warehouse, fit: Fit, *, zone: bool = False) -> pl.DataF
                 value,
             )
     table = pl.DataFrame(values, ["parameter", "before", "fitted"], orient="row")
-    rows = table.select("parameter", value="fitted", fitted_from=window.start, fitted_until=window.end)
-    factors = {
-        "turbine_id": fitted.fleet.turbine_id,
-        "speed_factor": fitted.siting.speed_factor.astype(float).round(4),
-    }
-    frames = {CALIBRATION: rows, TURBINE_CALIBRATION: pl.DataFrame(), ESTIMATE_ERROR: pl.DataFrame()}
-    if fit.pairs is not None:
-        error = error_row(fit.pairs, "calibration", of_zone=zone and bool(warehouse.settings.zone_region))
-        frames[TURBINE_CALIBRATION] = pl.DataFrame(factors)
-        frames[ESTIMATE_ERROR] = pl.DataFrame() if error is None else error
-    write.replace(warehouse, frames)
+    settings = warehouse.settings
+    rows = table.select(
+        "parameter",
+        value="fitted",
+        fitted_from=window.start,
+        fitted_until=window.end,
+        weather=pl.lit(settings.sources.weather),
+        preset=pl.lit(settings.method.preset),
+    )
+    factors = pl.DataFrame(
+        {
+            "turbine_id": fitted.fleet.turbine_id,
+            "speed_factor": fitted.siting.speed_factor.astype(float).round(4),
+            "latitude": fitted.fleet.latitude,
+            "longitude": fitted.fleet.longitude,
+            "measured_years": np.round(fit.measured_years, 2),
+        }
+    )
+    write.replace(
+        warehouse, {CALIBRATION: rows, TURBINE_CALIBRATION: pl.DataFrame() if fit.pairs is None else factors}
+    )
+    # The meters' levels are relative to the calibration, and they change the error that it had.
+    if not refit_levels(warehouse) and fit.pairs is not None and is_of_this_fleet(fit.pairs):
+        errors = hourly_errors(warehouse, fit.pairs, [window], of_zone=zone and bool(settings.zone_region))
+        store_errors(warehouse, "calibration", errors)
     return table
+
+
+def require_calibration_on(warehouse: Warehouse) -> None:
+    """Raise InputError if the home's settings switch all fits off."""
+    if not warehouse.settings.method.calibration:
+        raise InputError(
+            f"{warehouse.home.settings_file} has calibration = false, so a fit would go unused. "
+            "Remove that line."
+        )

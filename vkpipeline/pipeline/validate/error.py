@@ -1,10 +1,17 @@
-"""Measure a home's error against measured generation. It sets the bands' width and the stated errors."""
+"""Measure a method's error against measured generation. It sets the bands' width and the stated errors."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
 
+from vkpipeline.common.times import Window
 from vkpipeline.models.estimate_band import FARM_SPREAD, REGION_SPREAD, REGION_TURBINES, error_shape
+from vkpipeline.warehouse.due.methods import chain_method, fingerprint
 from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.warehouse.tables.fitted import MEASURED_ERRORS
+from vkpipeline.warehouse.write import Written, replace
 
 # The error is not stated from a shorter span than this.
 MIN_HOURS = 14 * 24
@@ -14,60 +21,113 @@ MIN_MONTH_HOURS = 100
 IN_SAMPLE = 1.05
 # Factor on an error that was measured for the zone around the home's state, as a state's error is larger.
 STATE_IN_ZONE = 1.3
+# Measured turbines speak for the whole home only if they have this share of its capacity.
+WHOLE_SHARE = 0.8
+
+# A row of `measured_errors`, without its method and basis.
+ErrorRow = dict[str, Any]
 
 
-def error_row(pairs: pl.DataFrame, basis: str, *, of_zone: bool) -> pl.DataFrame | None:
-    """Summarise how far estimated power is from measured, as one row; None if `pairs` spans under two weeks.
+def hourly_errors(
+    warehouse: Warehouse, pairs: pl.DataFrame, fitted: Sequence[Window], *, of_zone: bool
+) -> list[ErrorRow]:
+    """Return the errors that hourly estimates and measurements show, for just the subjects that they cover.
 
-    `area_spread` is the 80th percentile of the fleet's absolute hourly error as a share of capacity, divided
-    by a fixed curve of the typical error at that output. It sets the width of the P10-P90 band.
-    `area_month_pct` and `turbine_month_pct` are the errors of the fleet's and the turbines' monthly energy.
-
-    `pairs` has `hour`, `turbine_id`, `estimated_mw`, `measured_mw` and `capacity_mw`. `basis` is
-    "validation", or "calibration" if the model was fitted on those hours, which adds 5 % to the errors.
-    `of_zone` adds 30 %, for pairs that are of a whole grid zone rather than the user's smaller fleet.
+    `pairs` has `hour`, `turbine_id` (null for an area's series), `estimated_mw`, `measured_mw` and
+    `capacity_mw`. The area gets its band's `spread` and its monthly error. Turbines and districts are judged
+    only outside the `fitted` periods. `of_zone` says that a larger area than the home's was measured.
     """
+    is_unseen = pl.all_horizontal(
+        True, *(~pl.col("hour").is_between(one.start, one.end, "left") for one in fitted)
+    )
+    unseen, rows = pairs.filter(is_unseen).drop_nulls("turbine_id"), []
+    turbine_ids = pairs["turbine_id"].drop_nulls().unique()
+    is_whole = turbine_ids.is_empty() or capacity_share(warehouse, turbine_ids) >= WHOLE_SHARE
     area = pairs.group_by("hour").agg(pl.col("^.*_mw$").sum()).filter(pl.col("capacity_mw") > 0)
-    if area.is_empty() or np.ptp(area["hour"].to_numpy()) < np.timedelta64(MIN_HOURS, "h"):
-        return None
-    estimated, measured = (
-        (area[name] / area["capacity_mw"]).to_numpy() for name in ("estimated_mw", "measured_mw")
+    if is_whole and _is_long(area):
+        estimated, measured = (
+            (area[name] / area["capacity_mw"]).to_numpy() for name in ("estimated_mw", "measured_mw")
+        )
+        wider = (1 if len(area.filter(is_unseen)) else IN_SAMPLE) * (STATE_IN_ZONE if of_zone else 1)
+        spread = wider * float(np.quantile(np.abs(estimated - measured) / error_shape(estimated), 0.8))
+        month_pct = energy_error_pct(_months(area.with_columns(turbine_id=None)), wider)
+        rows.append({"subject": "area", "spread": round(spread, 4), "month_error_pct": month_pct})
+    if _is_long(unseen):
+        months = _months(unseen)
+        subjects = (
+            {"turbine": months, "district": by_district(warehouse, months)}
+            if is_whole
+            else {"metered_turbine": months}
+        )
+        rows += [
+            {"subject": name, "month_error_pct": energy_error_pct(sums), "turbines": len(turbine_ids)}
+            for name, sums in subjects.items()
+        ]
+    return rows
+
+
+def capacity_share(warehouse: Warehouse, turbine_ids: pl.Series) -> float:
+    """The share that these turbines have of the home's capacity, not counting turbines that are gone."""
+    fleet = warehouse.query(
+        "SELECT turbine_id, rated_kw, decommissioned <= current_date AS is_gone FROM turbines"
     )
-    wider = (IN_SAMPLE if basis == "calibration" else 1) * (STATE_IN_ZONE if of_zone else 1)
-    turbines = pairs.drop_nulls("turbine_id")
-    row = {
-        "basis": basis,
-        "area_spread": round(
-            wider * float(np.quantile(np.abs(estimated - measured) / error_shape(estimated), 0.8)), 4
-        ),
-        "area_month_pct": _month_error_pct(area.with_columns(turbine_id=None), wider),
-        "turbine_month_pct": _month_error_pct(turbines, wider),
-    }
-    return pl.DataFrame([row])
+    is_measured = fleet["turbine_id"].is_in(turbine_ids.implode())
+    counted_kw = fleet["rated_kw"].filter(is_measured | ~fleet["is_gone"].fill_null(False))
+    return float(fleet["rated_kw"].filter(is_measured).sum()) / max(float(counted_kw.sum()), 1e-9)
 
 
-def _month_error_pct(pairs: pl.DataFrame, wider: float) -> float | None:
-    """Return the absolute error of monthly energy in % of the measured energy, times the factor `wider`.
-
-    `pairs` has the hourly `estimated_mw` and `measured_mw` by `turbine_id`. Months with under 100 hours or no
-    energy are left out. Returns None if no month remains.
-    """
-    months = pairs.group_by("turbine_id", pl.col("hour").dt.truncate("1mo")).agg(
-        pl.col("^.*_mw$").sum(), hours=pl.len()
+def by_district(warehouse: Warehouse, sums: pl.DataFrame) -> pl.DataFrame:
+    """Add up the `estimated` and `measured` energy of single turbines by district and `period`."""
+    districts = warehouse.query("SELECT turbine_id, coalesce(district, state) AS district FROM turbines")
+    return (
+        sums.join(districts, on="turbine_id")
+        .group_by("district", "period")
+        .agg(pl.sum("estimated", "measured"))
     )
-    months = months.filter(pl.col("hours") >= MIN_MONTH_HOURS, pl.col("measured_mw") > 0)
-    missed_mwh, measured_mwh = months.select(
-        (pl.col("estimated_mw") - pl.col("measured_mw")).abs().sum(), pl.col("measured_mw").sum()
+
+
+def energy_error_pct(sums: pl.DataFrame, wider: float = 1) -> float | None:
+    """The absolute error of `estimated` energies in % of the `measured`, times `wider`; None if none."""
+    missed, measured = sums.select(
+        (pl.col("estimated") - pl.col("measured")).abs().sum(), pl.sum("measured")
     ).row(0)
-    return round(100 * wider * missed_mwh / measured_mwh, 1) if len(months) else None
+    return round(100 * wider * missed / measured, 1) if measured > 0 else None
+
+
+def store_errors(warehouse: Warehouse, basis: str, rows: Sequence[ErrorRow]) -> Written:
+    """Store `rows` as the present method's errors on this `basis`.
+
+    Earlier ones go, even if `rows` is empty.
+    """
+    labels = {"method_id": present_method_id(warehouse), "basis": basis}
+    frame = pl.DataFrame([row | labels for row in rows], infer_schema_length=None)
+    return replace(warehouse, {MEASURED_ERRORS: frame}, where=labels)
+
+
+def present_method_id(warehouse: Warehouse) -> str:
+    """Return the id of the method from weather to power that the settings and the stored fits give now."""
+    with warehouse.locked_connection() as connection:
+        return fingerprint(chain_method(connection, warehouse.settings))
 
 
 def estimate_spread(warehouse: Warehouse, turbines: int) -> float:
-    """Return the scale factor for the P10-P90 band around the fleet's estimated power.
+    """Return the factor on `error_shape` that gives half the width of the band of the present method's hours.
 
-    Half the band's width is this factor times a fixed curve of the output level. The factor comes from the
-    stored comparison with measured generation, or else is the default for a fleet of `turbines` turbines. The
-    SQL of `region_power` makes the same choice.
+    It is measured in this home, or else the default for a fleet of `turbines` turbines. The mart
+    `region_power` makes the same choice.
     """
-    own = warehouse.query("SELECT area_spread FROM estimate_error")
-    return own.item() if len(own) else FARM_SPREAD if turbines < REGION_TURBINES else REGION_SPREAD
+    sql = "SELECT spread FROM measured_errors WHERE method_id = ? AND spread IS NOT NULL ORDER BY basis DESC"
+    own = warehouse.query(sql, [present_method_id(warehouse)]).rows()
+    return own[0][0] if own else FARM_SPREAD if turbines < REGION_TURBINES else REGION_SPREAD
+
+
+def _is_long(rows: pl.DataFrame) -> bool:
+    return len(rows) > 0 and np.ptp(rows["hour"].to_numpy()) >= np.timedelta64(MIN_HOURS, "h")
+
+
+def _months(pairs: pl.DataFrame) -> pl.DataFrame:
+    """Sum hourly power to `estimated` and `measured` energy by turbine and month, without scanty months."""
+    months = pairs.group_by("turbine_id", period=pl.col("hour").dt.truncate("1mo")).agg(
+        estimated=pl.sum("estimated_mw"), measured=pl.sum("measured_mw"), hours=pl.len()
+    )
+    return months.filter(pl.col("hours") >= MIN_MONTH_HOURS, pl.col("measured") > 0)

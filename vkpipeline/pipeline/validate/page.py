@@ -10,7 +10,7 @@ from vkpipeline.common.report import Part, write_report
 from vkpipeline.pipeline.validate.scores import LEVEL_STEP_PCT, REGION
 from vkpipeline.pipeline.validate.validation import Validation
 from vkpipeline.warehouse.files.build import Warehouse
-from vkpipeline.warehouse.provenance import Provenance, Row
+from vkpipeline.warehouse.provenance import NO_HOURS, Provenance, Row
 
 FILES = {"en": "report.html", "de": "report.de.html"}
 
@@ -22,7 +22,7 @@ def write_validation_report(warehouse: Warehouse, validation: Validation, name: 
     """
     folder, synthetic = warehouse.home.reports / name, warehouse.settings.synthetic
     with warehouse.locked_connection() as connection:
-        source = Provenance.read(connection, warehouse.settings)
+        source = Provenance.read(connection, warehouse.settings, NO_HOURS)
     for code, file in FILES.items():
         t = Language(code)
         title = t("report_title", span=t.span(validation.period.start, validation.period.end))
@@ -48,6 +48,7 @@ def _sections(
         t("report_summary"): [
             *_summary(validation, t),
             *[t("report_overlap")] * bool(validation.overlap_warning),
+            *filter(None, [validation.size_warning]),
             *[source.zone(t)] * validation.of_zone,
         ],
         t("validation"): [
@@ -68,6 +69,8 @@ def _sections(
             ),
         ],
     }
+    if validation.stops.height:
+        sections[t("report_stops")] = [t("report_stops_note"), _stops(validation.stops, t)]
     if validation.stations.height:
         sections[t("stations")] = [t("report_stations"), _stations(validation.stations, t)]
     fitted = [t("fitted_on", span=t.span(one.start, one.end)) for one in validation.fitted]
@@ -109,6 +112,22 @@ def _table(scores: pl.DataFrame, title: str, name: Callable[[Row], str], t: Lang
             t("correlation"): t.number(row["r"], 3),
         }
         for row in scores.iter_rows(named=True)
+    )
+
+
+def _stops(stops: pl.DataFrame, t: Language) -> pl.DataFrame:
+    """Format each turbine's `stops` and the energy that they cost as a table in the language `t`."""
+    return pl.DataFrame(
+        {
+            t("subject"): row["turbine_id"],
+            t("report_stops"): t.number(row["stops"]),
+            t("hours"): t.number(row["hours"]),
+            f"{t('energy_lost')}, MWh": t.number(row["lost_mwh"], 1),
+            f"{t('energy_lost')}, %": t.number(row["lost_pct"], 1),
+            t("longest_stop"): t.number(row["longest_hours"]),
+            t("longest_stop_from"): t.time(row["longest_from"]) if row["longest_from"] else "",
+        }
+        for row in stops.iter_rows(named=True)
     )
 
 

@@ -25,6 +25,8 @@ def validation_text(home: Home, validation: Validation) -> str:
     for grouping, heading in _GROUPINGS.items():
         scores = validation.scores.filter(subject=REGION, grouping=grouping)
         parts += [heading, _table(scores, pl.col("bin").alias(_BIN_TITLES[grouping]))]
+    if validation.stops.height:
+        parts += ["Stops, and the energy that they cost", table_text(validation.stops)]
     if validation.stations.height:
         parts.append(_stations_summary(validation.stations))
     return "\n\n".join(parts)

@@ -9,6 +9,7 @@ import polars as pl
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import Window
 from vkpipeline.models.chain import Chain
+from vkpipeline.models.meters.stops import stop_numbers
 from vkpipeline.models.scores import errors, score
 from vkpipeline.pipeline.validate.series import weather_chunks
 from vkpipeline.warehouse.files.build import Warehouse
@@ -75,6 +76,40 @@ def _grouped_scores(rows: pl.DataFrame, fitted: Sequence[Window]) -> Iterator[di
     for grouping, number, chosen in groups:
         scores = score(*(power[chosen] for power in powers))
         yield {"grouping": grouping, "bin": number, **vars(scores), "overlaps_fit": bool(seen[chosen].any())}
+
+
+def turbine_stops(pairs: pl.DataFrame) -> pl.DataFrame:
+    """Return a row for each turbine in `pairs`, its hourly estimated and measured power, on its stops.
+
+    The columns are turbine_id, stops, hours, lost_mwh, lost_pct (of measured plus lost energy), longest_hours
+    and longest_from. An area's series gives no rows.
+    """
+    rows = pairs.drop_nulls("turbine_id").sort("hour")
+    if rows.is_empty():
+        return pl.DataFrame()
+    cell = (
+        rows["turbine_id"].rank("dense").to_numpy() - 1,
+        (rows["hour"] - rows["hour"][0]).dt.total_hours().to_numpy(),
+    )
+    shares = np.full((2, cell[0].max() + 1, cell[1].max() + 1), np.nan, np.float32)
+    for grid, name in zip(shares, ("measured_mw", "estimated_mw"), strict=True):
+        grid[cell] = (rows[name] / rows["capacity_mw"]).to_numpy()
+    is_stopped = pl.col("stop") > 0
+    length, lost_mwh = pl.col("length") * is_stopped, pl.col("estimated_mw").filter(is_stopped).sum()
+    return (
+        rows.with_columns(stop=stop_numbers(*shares)[cell])
+        .with_columns(length=pl.len().over("stop"))
+        .group_by("turbine_id")
+        .agg(
+            stops=pl.col("stop").filter(is_stopped).n_unique(),
+            hours=is_stopped.sum(),
+            lost_mwh=lost_mwh.round(1),
+            lost_pct=(100 * lost_mwh / (lost_mwh + pl.sum("measured_mw"))).round(1).fill_nan(None),
+            longest_hours=length.max(),
+            longest_from=pl.col("hour").filter(is_stopped & (length == length.max())).first(),
+        )
+        .sort("turbine_id")
+    )
 
 
 def station_scores(warehouse: Warehouse, chain: Chain, window: Window) -> pl.DataFrame:

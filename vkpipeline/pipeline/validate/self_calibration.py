@@ -55,7 +55,8 @@ def keep_calibrated(warehouse: Warehouse) -> Written:
     if present:
         later = measured.filter(pl.col("hour") >= cut)
         new_mw, old_mw = (
-            _rmse_mw(warehouse, chain, later) for chain in (fit.fitted, load_chain(warehouse, zone=True))
+            _rmse_mw(warehouse, chain, later)
+            for chain in (fit.fitted, load_chain(warehouse, zone=True).without_levels())
         )
         verdict = "replaces" if new_mw < old_mw else "does not replace"
         log.info("The new calibration (RMSE %.1f MW) %s the present one (%.1f MW).", new_mw, verdict, old_mw)

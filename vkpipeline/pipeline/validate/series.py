@@ -115,11 +115,11 @@ def known_turbines(chain: Chain, measured: pl.DataFrame) -> list[str] | None:
     return sorted(named.difference(unknown)) or None
 
 
-def check_size(pairs: pl.DataFrame) -> None:
-    """Check that the measured power in `pairs` is plausible for the fleet, to catch a wrong unit or region.
+def size_warning(pairs: pl.DataFrame) -> str | None:
+    """Return a warning if the measured power in `pairs` looks like another unit's or region's; else None.
 
-    Raises InputError if its mean is over 10 % above the capacity. Warns if single values are, or if its mean
-    is far from the estimate's.
+    That is so if single values are above the capacity, or if the mean is far from the estimate's. Raises
+    InputError if even the mean is over 10 % above the capacity.
     """
     estimated_mw, measured_mw, capacity_mw = (
         pairs.select("estimated_mw", "measured_mw", "capacity_mw").mean().row(0)
@@ -132,13 +132,26 @@ def check_size(pairs: pl.DataFrame) -> None:
     above = pairs.filter(pl.col("measured_mw") > OVERSHOOT * pl.col("capacity_mw"))
     if above.height:
         first = above.row(0, named=True)
-        log.warning(
+        return (
             f"The measured generation is above the capacity in {above.height:,} of {pairs.height:,} values, "
             f"first at {first['hour']:%Y-%m-%d %H:%M} UTC with {first['measured_mw']:,.2f} MW of "
             f"{first['capacity_mw']:,.2f} MW. {_SAME_TURBINES}"
         )
-    elif not estimated_mw / DOUBTFUL_RATIO <= measured_mw <= estimated_mw * DOUBTFUL_RATIO:
-        log.warning(
+    if not estimated_mw / DOUBTFUL_RATIO <= measured_mw <= estimated_mw * DOUBTFUL_RATIO:
+        return (
             f"The measured generation averages {measured_mw:,.3f} MW, far from the estimate of "
             f"{estimated_mw:,.3f} MW. {_SAME_TURBINES}"
         )
+    return None
+
+
+def check_size(pairs: pl.DataFrame) -> None:
+    """Log the `size_warning` of the estimated and measured power in `pairs`, if there is one."""
+    if warning := size_warning(pairs):
+        log.warning("%s", warning)
+
+
+def is_of_this_fleet(pairs: pl.DataFrame) -> bool:
+    """Return False if the measured power in `pairs` is doubtful, beyond a few stray values above capacity."""
+    is_stray = pairs["measured_mw"] > OVERSHOOT * pairs["capacity_mw"]
+    return is_stray.sum() <= 0.005 * len(pairs) and size_warning(pairs.filter(~is_stray)) is None

@@ -1,7 +1,7 @@
 """Score a home's estimates against measured generation. The estimates are computed anew from the sources."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
@@ -11,12 +11,11 @@ from vkpipeline.common.times import Window
 from vkpipeline.pipeline.ingest.generation import span_of
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.inputs import load_chain
-from vkpipeline.pipeline.validate.error import error_row
-from vkpipeline.pipeline.validate.scores import power_scores, station_scores, summed
-from vkpipeline.pipeline.validate.series import compare
-from vkpipeline.warehouse.due.methods import chain_method, fingerprint, fitted_period
+from vkpipeline.pipeline.validate.error import ErrorRow, hourly_errors, store_errors
+from vkpipeline.pipeline.validate.scores import power_scores, station_scores, summed, turbine_stops
+from vkpipeline.pipeline.validate.series import compare, is_of_this_fleet, size_warning
+from vkpipeline.warehouse.due.methods import chain_method, fingerprint, fitted_periods
 from vkpipeline.warehouse.files.build import Warehouse
-from vkpipeline.warehouse.tables.fitted import ESTIMATE_ERROR
 from vkpipeline.warehouse.tables.validation import STATION_SCORES, VALIDATION_SCORES, VALIDATION_SERIES
 from vkpipeline.warehouse.write import Written, replace
 
@@ -26,9 +25,9 @@ class Validation:
     """The result of scoring the power estimates against measured generation over `period`.
 
     `scores` has the errors of the fleet and of each turbine, and `series` the fleet's hourly estimated and
-    measured power. `stations` has the leave-one-out errors of the stations' wind. `error` is one row with the
-    uncertainty to state for estimates, or None for a short period. `method` holds the model's parameters, and
-    `fitted` its calibration period, if any. `of_zone` is true if the scores are of the larger grid zone
+    measured power. `stations` has the leave-one-out errors of the stations' wind. `errors` is one row with
+    the uncertainty to state for estimates, or None for a short period. `method` holds the model's parameters,
+    and `fitted` its calibration period, if any. `of_zone` is true if the scores are of the larger grid zone
     around the user's fleet.
     """
 
@@ -38,8 +37,12 @@ class Validation:
     stations: pl.DataFrame
     method: Mapping[str, Any]
     fitted: list[Window]
-    error: pl.DataFrame | None = None
+    errors: Sequence[ErrorRow] = ()
     of_zone: bool = False
+    # Each measured turbine's stops; see `turbine_stops`.
+    stops: pl.DataFrame = field(default_factory=pl.DataFrame)
+    # What makes it doubtful that the measurements are of this fleet.
+    size_warning: str | None = None
 
     @property
     def overlap_warning(self) -> str | None:
@@ -64,7 +67,7 @@ def validate(warehouse: Warehouse, measured: pl.DataFrame, *, zone: bool = False
     chain = load_chain(warehouse, zone=zone)
     with warehouse.locked_connection() as connection:
         method = chain_method(connection, warehouse.settings)
-        fitted = [*filter(None, [fitted_period(connection, warehouse.settings)])]
+        fitted = fitted_periods(connection, warehouse.settings)
     pairs = compare(warehouse, chain, measured)
     period, of_zone = span_of(pairs), zone and bool(warehouse.settings.zone_region)
     labels = {
@@ -79,8 +82,10 @@ def validate(warehouse: Warehouse, measured: pl.DataFrame, *, zone: bool = False
         station_scores(warehouse, chain, period).with_columns(**labels).select(STATION_SCORES.columns),
         method,
         fitted,
-        error_row(pairs, "validation", of_zone=of_zone),
+        hourly_errors(warehouse, pairs, fitted, of_zone=of_zone) if is_of_this_fleet(pairs) else [],
         of_zone,
+        turbine_stops(pairs),
+        size_warning(pairs),
     )
     if validation.overlap_warning:
         log.warning("%s", validation.overlap_warning)
@@ -94,6 +99,5 @@ def store_validation(warehouse: Warehouse, validation: Validation) -> Written:
         VALIDATION_SERIES: validation.series,
         STATION_SCORES: validation.stations,
     }
-    if validation.error is not None:
-        frames[ESTIMATE_ERROR] = validation.error
+    store_errors(warehouse, "validation", validation.errors)
     return replace(warehouse, frames, method=validation.method)

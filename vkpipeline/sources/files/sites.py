@@ -45,7 +45,7 @@ _DETAILS = [
     _number("rotor_diameter_m", "rotor_diameter"),
     *map(_text, ("manufacturer", "model", "district", "state", "place")),
     *(Column(name, "date", required=False) for name in ("commissioned", "decommissioned")),
-    *map(_text, ("farm", "municipality_key", "offshore")),
+    *map(_text, ("farm", "municipality_key", "offshore", "eeg_id", "grid_connection")),
     _number("elevation_m", tolerant=True),
     _text("status"),
 ]

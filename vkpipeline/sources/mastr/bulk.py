@@ -41,6 +41,8 @@ FIELDS = {
     "withdrawn": ["EinheitSystemstatus"],
     "municipality_key": ["Gemeindeschluessel"],
     "farm": ["NameWindpark"],
+    "eeg_id": ["EegMaStRNummer", "EegMastrNummer"],
+    "grid_connection": ["LokationMaStRNummer", "LokationMastrNummer"],
     "planned_for": ["GeplantesInbetriebnahmedatum"],
     "updated": ["DatumLetzteAktualisierung"],
 }

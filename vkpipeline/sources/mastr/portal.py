@@ -37,6 +37,8 @@ _COLUMNS = {
     "place": _text("Gemeinde", aliases=["Ort"]),
     "municipality_key": _text("Gemeindeschlüssel"),
     "farm": _text("Name des Windparks"),
+    "eeg_id": _text("MaStR-Nr. der EEG-Anlage"),
+    "grid_connection": _text("MaStR-Nr. der Lokation"),
     "site": _text("Wind an Land oder auf See", aliases=["Lage der Einheit"]),
     "manufacturer": _text("Hersteller der Windenergieanlage"),
     "model": _text("Typenbezeichnung"),

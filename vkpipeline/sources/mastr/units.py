@@ -31,6 +31,8 @@ TURBINE_SCHEMA = pl.Schema(
         "offshore": pl.Boolean(),
         "farm": pl.String(),
         "municipality_key": pl.String(),
+        "eeg_id": pl.String(),
+        "grid_connection": pl.String(),
     }
 )
 UNIT_SCHEMA = pl.Schema(

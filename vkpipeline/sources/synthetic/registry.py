@@ -90,7 +90,14 @@ def write_registry(zip_path: Path, *, turbines: int = 300) -> None:
     units: list[Record] = []
     for number, unit in enumerate([*islice(operating, turbines), *others], 1):
         gap = {"Nabenhoehe": None} if number % 40 == 7 else {}
-        units.append({"EinheitMastrNummer": f"SYNTHETIC{number:06}", **unit, **gap})
+        units.append(
+            {
+                "EinheitMastrNummer": f"SYNTHETIC{number:06}",
+                **unit,
+                **gap,
+                "EegMaStRNummer": f"SYNTHETIC-EEG{number:06}",
+            }
+        )
 
     catalogue = [{"Id": code, "Wert": name, "KatalogKategorieId": 74} for code, name in _MAKERS.items()]
     solar = [{"EinheitMastrNummer": f"SYNTHETIC{rng.bytes(16).hex()}"} for _ in range(_SOLAR_UNITS)]
@@ -145,6 +152,7 @@ def _farm(rng: np.random.Generator, farm: int, kind: _Type, status: int) -> Iter
         # The order of the fields is that of MaStR's schema.
         yield {
             "DatumLetzteAktualisierung": "2024-01-01T00:00:00",
+            "LokationMaStRNummer": f"SYNTHETIC-SEL{farm + 1:04}",
             "NetzbetreiberpruefungStatus": 2954,
             "Land": 84,
             "Bundesland": 1400,
@@ -168,5 +176,4 @@ def _farm(rng: np.random.Generator, farm: int, kind: _Type, status: int) -> Iter
             "Typenbezeichnung": kind.model,
             "Nabenhoehe": kind.hub_m,
             "Rotordurchmesser": kind.rotor_m,
-            "EegMaStRNummer": "SYNTHETIC",
         }

@@ -1,7 +1,7 @@
 """Estimate the long-term yearly energy of turbines at a site, with its losses and its uncertainty."""
 
 import calendar
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,17 +12,25 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import Window
 from vkpipeline.models.chain import Chain
+from vkpipeline.models.power.losses import age_factor
 from vkpipeline.models.power.wakes import Wakes
 from vkpipeline.models.wind.weather import Weather
 from vkpipeline.pipeline.estimate.standalone import Inputs
+from vkpipeline.pipeline.validate.error import present_method_id
 from vkpipeline.pipeline.validate.series import CHUNK_VALUES, weather_chunks
+from vkpipeline.studies.climate.even_record import EvenRecord
 from vkpipeline.studies.climate.record import load_years, loaded_span, years_before
 from vkpipeline.studies.fleets import DATES, chain_with, standing
+from vkpipeline.warehouse.due.methods import fitted_periods
 from vkpipeline.warehouse.files.build import Warehouse
 
 # Standard deviation of the error at a site without measurements, as a share of the energy. It corresponds to
 # a mean absolute error of 14 %, as found between municipalities.
 SITE_SPREAD = 0.175
+# The same for a measured turbine: what no length of measurement removes, and what one year leaves.
+MEASURED_SPREAD, ONE_YEAR_SPREAD = 0.03, 0.05
+# The standard deviation of a normal error, as a multiple of its mean absolute value.
+ERROR_TO_DEVIATION = 1.25
 # Standard deviation of yearly energy, as a share of its mean, assumed if the record is short.
 USUAL_YEAR_SPREAD = 0.10
 # Whole years needed to estimate that standard deviation from the record itself.
@@ -64,6 +72,9 @@ class SiteYield:
     years: float
     year_spread: float
     spread: float
+    # The part of `spread` that is the site's own uncertainty, and sentences on breaks in the weather record.
+    site_spread: float
+    notes: Sequence[str] = ()
 
     @property
     def basis(self) -> str:
@@ -71,7 +82,7 @@ class SiteYield:
         return (
             f"The yield rests on {self.years:.1f} years of weather, from {self.span.start:%Y-%m-%d} to "
             f"{self.span.end:%Y-%m-%d}. It is a first estimate, and no bankable assessment."
-        )
+        ) + "".join(f" {note}" for note in self.notes)
 
 
 def yield_from_files(inputs: Inputs) -> SiteYield:
@@ -97,13 +108,59 @@ def yield_in_home(warehouse: Warehouse, turbines: pl.DataFrame, years: int | Non
     span = loaded_span(warehouse, warehouse.settings.sources.weather)
     if years:
         span = Window(max(span.start, years_before(span.end, years)), span.end)
-    others = standing(warehouse.query("FROM turbines")).join(turbines, on="turbine_id", how="anti")
+    listed = warehouse.query("FROM turbines")
+    others = standing(listed).join(turbines, on="turbine_id", how="anti")
     chain = chain_with(warehouse, others, turbines).only(turbines["turbine_id"].to_list())
-    rows = max(len(chain.fleet), len(chain.sites), 50)
-    return long_term_yield(chain, weather_chunks(warehouse, chain, span, rows, "Years of weather"))
+    rows, record = max(len(chain.fleet), len(chain.sites), 50), EvenRecord.of(warehouse, chain, span)
+    with warehouse.locked_connection() as connection:
+        periods = fitted_periods(connection, warehouse.settings)
+        sql = (
+            "SELECT year_error_pct FROM measured_errors WHERE method_id = ? AND subject = 'unmetered_turbine'"
+        )
+        known_pct = warehouse.query(sql, [present_method_id(warehouse)])["year_error_pct"].drop_nulls()
+    if periods:
+        fitted = periods[-1]
+        chain = _at_fitted_age(chain, listed, fitted)
+        if record.notes:
+            chain = _on_even_record(
+                chain, record, weather_chunks(warehouse, chain, fitted, rows, "Fitted period")
+            )
+    weathers = map(record.apply, weather_chunks(warehouse, chain, span, rows, "Years of weather"))
+    site_spread = ERROR_TO_DEVIATION * known_pct[0] / 100 if len(known_pct) else SITE_SPREAD
+    return replace(long_term_yield(chain, weathers, site_spread), notes=record.notes)
 
 
-def long_term_yield(chain: Chain, weathers: Iterable[Weather]) -> SiteYield:
+def _at_fitted_age(chain: Chain, listed: pl.DataFrame, fitted: Window) -> Chain:
+    """Give each measured turbine the age that it had during its fit, so that its yield matches its meter.
+
+    `listed` are the home's turbines with their dates. All others count as new.
+    """
+    dates = chain.fleet.turbine_id.to_frame("turbine_id").join(
+        listed, on="turbine_id", how="left", maintain_order="left"
+    )
+    middle = np.array([fitted.start + (fitted.end - fitted.start) / 2], "datetime64[D]")
+    aged = age_factor(dates["commissioned"].to_numpy(), middle, chain.method.ageing)[:, 0]
+    return replace(chain, fixed_age=np.where(_measured_years(chain) > 0, aged, np.float32(1)))
+
+
+def _on_even_record(chain: Chain, record: EvenRecord, fitted: Iterable[Weather]) -> Chain:
+    """Scale each turbine so that the even record gives it the mean wind of the `fitted` weather."""
+    sums = np.full((2, len(chain.fleet)), 1e-9)
+    for weather in (one for one in fitted if one.has_wind.any()):
+        speeds_ms = np.array(
+            [chain.stored_hub_wind(one).speed_ms for one in (weather, record.apply(weather))]
+        )
+        sums += speeds_ms.sum(axis=2, where=np.isfinite(speeds_ms).all(axis=0), dtype=float)
+    level = (1 if chain.siting.level is None else chain.siting.level) * sums[0] / sums[1]
+    return replace(chain, siting=replace(chain.siting, level=level.astype(np.float32)))
+
+
+def _measured_years(chain: Chain) -> np.ndarray:
+    years = chain.siting.measured_years
+    return np.zeros(len(chain.fleet)) if years is None else years
+
+
+def long_term_yield(chain: Chain, weathers: Iterable[Weather], site_spread: float = SITE_SPREAD) -> SiteYield:
     """Run the wind-to-power model `chain` on each chunk of weather, and return yearly P50, P90 and losses.
 
     P50 is the sum of each calendar month's mean energy, so that gaps in one season do not bias it.
@@ -134,14 +191,17 @@ def long_term_yield(chain: Chain, weathers: Iterable[Weather]) -> SiteYield:
     energies = by_year["energy_mwh"].to_numpy()
     is_known = len(energies) >= YEARS_FOR_SPREAD and energies.any()
     year_spread = float(energies.std(ddof=1) / energies.mean()) if is_known else USUAL_YEAR_SPREAD
-    spread = float(np.hypot(SITE_SPREAD, year_spread * np.sqrt(1 / years + 1 / LIFE_YEARS)))
+    measured_years = _measured_years(chain)
+    own_spread = np.hypot(MEASURED_SPREAD, ONE_YEAR_SPREAD / np.sqrt(np.maximum(measured_years, 1e-9)))
+    site = np.minimum(own_spread, site_spread)
+    spread = np.hypot(site, year_spread * np.sqrt(1 / years + 1 / LIFE_YEARS))
     *yearly_kwh, speed_sum = (sums / hours) @ MONTH_HOURS
     net_kwh = yearly_kwh[-1]
     turbines = pl.DataFrame(
         {
             "turbine_id": chain.fleet.turbine_id,
             "p50_mwh": (net_kwh / 1000).round(3),
-            "p90_mwh": (net_kwh / 1000 * max(1 - P90_DEVIATIONS * spread, 0)).round(3),
+            "p90_mwh": (net_kwh / 1000 * np.maximum(1 - P90_DEVIATIONS * spread, 0)).round(3),
             "full_load_hours": (net_kwh / np.maximum(chain.fleet.rated_kw, 1e-9)).round(1),
             "mean_speed_ms": (speed_sum / MONTH_HOURS.sum()).round(2),
             "gross_mwh": (yearly_kwh[0] / 1000).round(3),
@@ -150,12 +210,15 @@ def long_term_yield(chain: Chain, weathers: Iterable[Weather]) -> SiteYield:
                 for index, name in enumerate(LOSSES)
             },
             "years": round(years, 1),
+            "measured_years": measured_years,
         }
     )
     span = Window(series["hour"][0], series["hour"][-1])
     if not is_known:
         log.warning("With under %s whole years of weather, P50 is hardly a long-term mean.", YEARS_FOR_SPREAD)
-    return SiteYield(turbines, by_year, rose, span, years, year_spread, spread)
+    return SiteYield(
+        turbines, by_year, rose, span, years, year_spread, float(spread.mean()), float(site.mean())
+    )
 
 
 def _stages(chain: Chain) -> list[Chain]:

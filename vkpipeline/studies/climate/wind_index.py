@@ -13,13 +13,14 @@ import numpy as np
 import polars as pl
 
 from vkpipeline.common.errors import InputError
-from vkpipeline.common.progress import log, track
+from vkpipeline.common.progress import track
 from vkpipeline.common.times import Window
 from vkpipeline.models.chain import Chain
 from vkpipeline.models.wind.weather import Sites, Weather
 from vkpipeline.pipeline.grids import hours_of
 from vkpipeline.pipeline.inputs import chain_for
 from vkpipeline.pipeline.validate.series import weather_chunks
+from vkpipeline.studies.climate.even_record import EvenRecord
 from vkpipeline.studies.climate.record import DEFAULT_YEARS, load_years, loaded_span, years_before
 from vkpipeline.studies.export.table import check_year, local_time
 from vkpipeline.studies.fleets import standing
@@ -33,8 +34,7 @@ from vkpipeline.warehouse.write import replace as replace_rows
 MIN_YEARS = 5
 # The most turbines to simulate. A sample is enough, as the index is a ratio of energies.
 SAMPLE = 200
-# The coverage required: of an earlier month's hours for it to count, and of the longest station record for
-# another station to count.
+# The share of an earlier month's hours that must have weather for it to count.
 COVERED = 0.8
 MONTHLY_INDEX = (
     "SELECT strftime(day, '%Y-%m') AS month,"
@@ -131,32 +131,13 @@ def _power_by_source(
     weathers: Iterable[Weather] = weather_chunks(
         warehouse, chain, span, max(SAMPLE, len(chain.sites)), "Years"
     )
-    if not sources.is_gridded:
-        lasting = np.isin(chain.sites.station_id, _long_record_stations(warehouse, span, asked))[:, None]
-        weathers = (replace(one, speed_ms=np.where(lasting, one.speed_ms, np.nan)) for one in weathers)
+    weathers = map(EvenRecord.of(warehouse, chain, span, asked).apply, weathers)
     yield sources.weather if sources.is_gridded else "stations", _hourly_power(chain, weathers, scale)
     nodes = warehouse.query("FROM reanalysis_nodes")
     if sources.weather != "reanalysis" and len(nodes):
         chain = Chain.plain(whole.fleet, Sites.from_nodes(nodes), warehouse.settings.method).take(rows)
         span = loaded_span(warehouse, "reanalysis").overlap(reach)
         yield "reanalysis", _hourly_power(chain, _reanalysis(warehouse, chain.sites, span), scale)
-
-
-def _long_record_stations(warehouse: Warehouse, span: Window, asked: datetime) -> list[str]:
-    """Return the ids of the weather stations with a nearly complete wind record in `span`.
-
-    A station must still report at or after `asked`, and have at least 80 % as many hours as the best such
-    station. One that opened or closed on the way would bias the comparison between years.
-    """
-    counts = warehouse.query(
-        "SELECT station_id, count(speed_ms) AS hours FROM observations"
-        " SEMI JOIN station_periods USING (station_id)"
-        f" WHERE {within('hour', [span])} GROUP BY 1 HAVING max(hour) FILTER (speed_ms IS NOT NULL) >= ?",
-        [asked],
-    )
-    lasting = counts.filter(pl.col("hours") >= COVERED * pl.col("hours").max())["station_id"].to_list()
-    log.info("Stations with a long record, which the index uses: %s of %s.", len(lasting), len(counts))
-    return lasting
 
 
 def _reanalysis(warehouse: Warehouse, sites: Sites, span: Window) -> Iterator[Weather]:

@@ -13,7 +13,6 @@ from vkpipeline.studies.climate.site_yield import (
     LIFE_YEARS,
     LOSSES,
     SECTORS,
-    SITE_SPREAD,
     SPEED_EDGES_MS,
     YEARS_FOR_SPREAD,
     SiteYield,
@@ -62,12 +61,15 @@ def write_yield_report(path: Path, result: SiteYield, notes: Sequence[str], synt
     measured = (
         "as in this record" if len(result.by_year) >= YEARS_FOR_SPREAD else "assumed, as the record is short"
     )
+    is_measured = result.turbines["measured_years"].sum() > 0
+    site = "the site, narrowed by the years measured" if is_measured else "a site without measurements"
     uncertainty = (
         f"P50 is the expected mean of {LIFE_YEARS} years, and P90 the mean that is exceeded nine times in "
         f"ten. Their distance follows from a standard deviation of {100 * result.spread:.0f} %: "
-        f"{100 * SITE_SPREAD:.1f} % for a site without measurements, "
+        f"{100 * result.site_spread:.1f} % for {site}, "
         f"and years that differ by {100 * result.year_spread:.0f} % ({measured}). "
-        "Ageing, stops at negative prices, and limits for noise, shadow and bats are not deducted."
+        f"{'Further ageing' if is_measured else 'Ageing'}, stops at negative prices, and limits for "
+        "noise, shadow and bats are not deducted."
     )
     with TemporaryDirectory() as folder:
         sections: dict[str, list[Part]] = {

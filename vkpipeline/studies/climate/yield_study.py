@@ -13,7 +13,7 @@ from vkpipeline.studies.climate.site_yield import SiteYield, yield_from_files, y
 from vkpipeline.studies.climate.yield_report import write_yield_report
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.files.layout import CREDITS
-from vkpipeline.warehouse.provenance import Provenance
+from vkpipeline.warehouse.provenance import NO_HOURS, Provenance
 
 
 def run_yield(
@@ -47,7 +47,7 @@ def run_yield(
         result = yield_in_home(warehouse, read_turbines(turbines), years)
         synthetic = warehouse.settings.synthetic
         with warehouse.locked_connection() as connection:
-            source = Provenance.read(connection, warehouse.settings)
+            source = Provenance.read(connection, warehouse.settings, NO_HOURS)
         notes, credits = [source.method(t), source.calibration(t)], source.credits
     write_csv(result.turbines, output)
     if not output.is_file() or output.is_relative_to("/dev"):

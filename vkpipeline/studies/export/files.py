@@ -15,7 +15,7 @@ from vkpipeline.common.times import HOUR
 from vkpipeline.settings.document import Settings
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.files.tabular import csv_text
-from vkpipeline.studies.export.table import PRICED, Question, energy_pieces, group_names, local_time
+from vkpipeline.studies.export.table import METERED, PRICED, Question, energy_pieces, group_names, local_time
 from vkpipeline.warehouse.files.connection import Connection
 from vkpipeline.warehouse.files.snapshot import open_with_current_tables
 from vkpipeline.warehouse.provenance import Provenance
@@ -34,6 +34,8 @@ UNITS = {
     "negative_price_mwh": "MWh",
     "unpriced_mwh": "MWh",
     "curtailed_mwh": "MWh",
+    "metered_mwh": "MWh",
+    "metered_share": "1",
 }
 
 
@@ -57,6 +59,7 @@ class Export:
         whole region. Synthetic (demo) data gets a column `synthetic`.
         """
         unused = [] if self.connection.execute("FROM prices LIMIT 1").fetchall() else [*PRICED]
+        unused += [] if self.connection.execute("FROM turbine_performance LIMIT 1").fetchall() else METERED
         unused += ["curtailed_mwh"] * (self.question.by != "region")
         labels = {"name": pl.lit(self._area)} if self.question.by == "region" else {}
         labels |= {"synthetic": pl.lit(True)} if self.settings.synthetic else {}
@@ -70,7 +73,7 @@ class Export:
     def about(self) -> dict[str, str]:
         """Return the notes that go with the figures, by label: area, period, method, error, credits."""
         t, question = self.t, self.question
-        source = Provenance.read(self.connection, self.settings)
+        source = Provenance.read(self.connection, self.settings, question.window)
         ends = pl.DataFrame({"hour": [question.window.start, question.window.end - HOUR]})
         first, last = ends.select(local_time("hour", question.zone).dt.date()).to_series()
         errors = (
@@ -87,6 +90,7 @@ class Export:
             t("about_method"): f"{t('estimates_title')} {source.method(t)}",
             t("about_calibration"): source.calibration(t),
             t("about_error"): f"{t('month_error')}: {'; '.join(errors)}.",
+            t("about_curtailment"): source.curtailment(t),
             t("about_credits"): "\n".join(map(t.credit, source.credits)),
             t("about_program"): f"vkpipeline {version('vkpipeline')}",
         }

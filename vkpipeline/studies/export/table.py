@@ -24,6 +24,7 @@ YEARS = range(1900, 2200)
 PIECE_ROWS = 1_000_000
 # The columns that need electricity prices.
 PRICED = ("value_eur", "capture_price_eur_mwh", "negative_price_mwh", "unpriced_mwh")
+METERED = ("metered_mwh", "metered_share")
 _LABELS = {"hour": "%Y-%m-%dT%H:%M%:z", "day": "%Y-%m-%d", "month": "%Y-%m", "year": "%Y"}
 _DAILY_SLICES = (
     "SELECT *, day AS slice FROM turbine_energy JOIN (SELECT DISTINCT day, period FROM calendar) USING (day)"
@@ -117,7 +118,7 @@ def energy_pieces(connection: Connection, question: Question) -> Iterator[pl.Dat
         sql = sql_beside(__file__, "energy").format(
             slices=_DAILY_SLICES if by_day else hourly, sums=shared_sql("energy_sums")
         )
-        yield fetch(connection, sql, {"level": question.by, "key": question.key})
+        yield fetch(connection, sql, {"level": question.by, "key": question.key, "zone": question.zone})
 
 
 def group_names(connection: Connection, question: Question) -> pl.DataFrame:

@@ -12,7 +12,7 @@ import polars as pl
 from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.common.times import EPOCH, HOUR, Window
 from vkpipeline.warehouse.due import hour_log
-from vkpipeline.warehouse.due.lineage import PRICES, Read
+from vkpipeline.warehouse.due.lineage import PRICES, Read, ReconcileRead
 from vkpipeline.warehouse.due.period_log import PERIODS
 from vkpipeline.warehouse.files.connection import Connection, fetch
 from vkpipeline.warehouse.tables import all_tables
@@ -33,11 +33,14 @@ def hour_states(
     now; null for an hour without any), and what was logged when the hour was written: `row_count`,
     `content_hash`, `input_hash`, `method_id` and `problem`. An hour whose only input is an electricity price
     counts as having inputs only if `prices_suffice`.
+
+    `reconciled_hash` also covers what only a reconciled hour reads. An hour is up to date with either hash,
+    so turning that setting on or off changes no stored hour by itself.
     """
     if window is None:
         window = logged_span(connection, [name, *(read.name for read in reads)])
     hours = np.arange(np.datetime64(window.start, "h"), np.datetime64(window.end, "h"))
-    total, has_input = np.zeros(len(hours), np.uint64), []
+    (total, reconciling), has_input = np.zeros((2, len(hours)), np.uint64), []
     first = window.start - max(read.earliest for read in reads) * HOUR
     sql = sql_beside(__file__, "stored_hashes")
     stored = fetch(
@@ -45,17 +48,25 @@ def hour_states(
     )
     for read in reads:
         hashes, has_rows = _hashes(stored, read, hours.astype(np.int64))
-        total += _mixed(hashes + np.uint64(crc32(repr(tuple(read)).encode())))
+        part = reconciling if isinstance(read, ReconcileRead) else total
+        part += _mixed(hashes + np.uint64(crc32(repr(tuple(read)).encode())))
         if has_rows is not None and read.earliest == 0 and (prices_suffice or read.name != PRICES):
             has_input.append(has_rows)
     known = np.any(has_input, axis=0) if has_input else np.ones(len(hours), bool)
     return (
-        pl.DataFrame({"hour": hours.astype("datetime64[us]"), "current_hash": total})
-        .with_columns(pl.when(pl.Series(known)).then("current_hash"))
+        pl.DataFrame(
+            {
+                "hour": hours.astype("datetime64[us]"),
+                "current_hash": total,
+                "reconciled_hash": total + reconciling,
+            }
+        )
+        .with_columns(pl.when(pl.Series(known)).then(pl.col("current_hash", "reconciled_hash")))
         .join(hour_log.logged(connection, name, [window]), on="hour", how="left", maintain_order="left")
         .with_columns(
             computed=pl.col("row_count").is_not_null(),
-            inputs_changed=pl.col("input_hash").ne_missing(pl.col("current_hash")),
+            inputs_changed=pl.col("input_hash").ne_missing(pl.col("current_hash"))
+            & pl.col("input_hash").ne_missing(pl.col("reconciled_hash")),
         )
     )
 

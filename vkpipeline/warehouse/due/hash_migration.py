@@ -46,13 +46,23 @@ def migrate_hashes(connection: Connection, weather: str, *, from_version_1: bool
             name: hour_states(connection, name, reads[name]).filter("inputs_changed")["hour"].to_list()
             for name in reads
         }
+    reconciled = connection.execute(
+        "SELECT method_id FROM methods WHERE contains(parameters::VARCHAR, '\"reconciled\"')"
+    ).fetchall()
+    is_reconciled = pl.col("method_id").is_in([method_id for (method_id,) in reconciled])
     for table in all_tables().values():
         _rehash(connection, table)
     record_periods(connection, all_tables())
     for name in reads:
         states = hour_states(connection, name, reads[name]).filter("computed")
         waits = pl.col("hour").is_in(waiting.get(name, []))
-        stamp = pl.when(waits).then(pl.lit(_NO_MATCH, pl.UInt64)).otherwise("current_hash")
+        stamp = (
+            pl.when(waits)
+            .then(pl.lit(_NO_MATCH, pl.UInt64))
+            .when(is_reconciled)
+            .then("reconciled_hash")
+            .otherwise("current_hash")
+        )
         _update(connection, name, states.select("hour", input_hash=stamp))
 
 

@@ -6,7 +6,7 @@ loaders read (`pipeline.inputs`), and Dagster's dependencies (`assets.dependenci
 
 from typing import NamedTuple
 
-from vkpipeline.warehouse.due.period_log import EXPOSURE, FLEET, PERIODS
+from vkpipeline.warehouse.due.period_log import EXPOSURE, FLEET, PERIODS, ZONE_FLEET
 from vkpipeline.warehouse.sql_models.builtin import all_models, stored_inputs
 from vkpipeline.warehouse.tables.weather import SPIKE_HOURS, STUCK_HOURS
 
@@ -22,7 +22,9 @@ EXPOSURE_LAG_HOURS = 24
 PRICES = "prices"
 # The tables of fitted parameters. They are part of the method, so after a change the stored hours are
 # recomputed only when the user asks.
-FITS = ("calibration", "turbine_calibration", "terrain_effects")
+FITS = ("calibration", "turbine_calibration", "terrain_effects", "turbine_levels", "meter_fit")
+# A measured hour's correction fades over this many later hours.
+RECONCILED_HOURS = 11
 
 
 class Read(NamedTuple):
@@ -38,6 +40,10 @@ class Read(NamedTuple):
     latest: int = 0
 
 
+class ReconcileRead(Read):
+    """An input that an hour reads only if it is corrected with the measured generation."""
+
+
 class Inputs(NamedTuple):
     """The inputs of a table that is computed by the hour, split by whether a change triggers recomputing.
 
@@ -47,6 +53,10 @@ class Inputs(NamedTuple):
 
     news: list[Read]
     others: tuple[str, ...] = ()
+
+    def unreconciled(self) -> "Inputs":
+        """Return the inputs without those that are read only to correct an hour with measured generation."""
+        return self._replace(news=[read for read in self.news if not isinstance(read, ReconcileRead)])
 
     @property
     def tables(self) -> set[str]:
@@ -125,9 +135,16 @@ def declared_inputs(weather: str) -> dict[str, Inputs]:
     # The three steps from wind to power share these inputs, so a change redoes an hour in all three, with
     # the same method.
     shared = [Read(wind.hourly), *map(Read, beside_wind)]
+    reconciling = [
+        ReconcileRead(wind.history, RECONCILED_HOURS + SCREEN_HOURS * chain.from_stations),
+        *(
+            ReconcileRead(name, RECONCILED_HOURS)
+            for name in ("measured_generation", ZONE_FLEET, *beside_wind)
+        ),
+    ]
     forecast = ("observations", "station_periods", "model_wind", "model_points")
     forecast_fits = ("forecast_models", "forecast_corrections")
-    market = ("measured_generation", "day_ahead", "zone_turbines", "estimate_error")
+    market = ("measured_generation", "day_ahead", "zone_turbines", "measured_errors")
     return {
         "station_exposure": Inputs(
             [
@@ -143,13 +160,14 @@ def declared_inputs(weather: str) -> dict[str, Inputs]:
         "reanalysis_wind": Inputs([Read("reanalysis")]),
         "turbine_wind": Inputs(shared, FITS),
         "hub_wind": Inputs([Read("turbine_wind"), *shared], FITS),
-        "turbine_power": Inputs([Read("hub_wind"), *shared], FITS),
+        "turbine_power": Inputs([Read("hub_wind"), *shared, *reconciling], FITS),
         "minute_wind": Inputs(
             [
                 Read("hub_wind"),
                 Read(wind.hourly),
                 Read(wind.history, MINUTE_CONTEXT_HOURS + SCREEN_HOURS * chain.from_stations, 1),
                 *(Read(name, MINUTE_CONTEXT_HOURS) for name in beside_wind),
+                ReconcileRead("region_reconciliation", MINUTE_CONTEXT_HOURS),
             ],
             FITS,
         ),

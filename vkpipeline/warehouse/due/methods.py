@@ -25,7 +25,18 @@ _CAUSES = {
     "revision": "release",
     "calibrated_on": "calibration",
     "fit": "calibration",
+    "levels": "calibration",
+    "levelled_on": "calibration",
     "terrain": "terrain",
+}
+
+
+# The columns of each table of fitted values that make up its digest.
+_DIGESTED = {
+    "calibration": "parameter, value, fitted_from, fitted_until",
+    "turbine_calibration": "turbine_id, speed_factor",
+    "turbine_levels": "turbine_id, level, latitude, longitude",
+    "terrain_effects": "*",
 }
 
 
@@ -43,24 +54,44 @@ def release() -> Method:
     return {"version": version("vkpipeline"), "revision": REVISION}
 
 
-def fitted_method(connection: Connection, settings: "Settings") -> "MethodSettings":
-    """Return the parameters of the wind and power estimate, from the section [method] of the settings.
+def fit_in_use(connection: Connection, settings: "Settings", table: str, columns: str) -> list[Any]:
+    """Select `columns` from the rows of the fit in `table`, "calibration" or "meter_fit", if that fit acts.
 
-    If calibration is on, the values fitted to measured generation override the configured ones.
+    A fit acts only on the weather source and the preset that it was made for, and only if calibration is on.
     """
-    sql = "SELECT parameter, value FROM calibration WHERE ?"
-    fitted = connection.execute(sql, [settings.method.calibration]).fetchall()
+    sql = f"SELECT {columns} FROM {table} WHERE $1 AND coalesce(weather = $2 AND preset = $3, true)"
+    method = settings.method
+    return connection.execute(sql, [method.calibration, settings.sources.weather, method.preset]).fetchall()
+
+
+def fitted_method(connection: Connection, settings: "Settings") -> "MethodSettings":
+    """Return the [method] settings, overridden by the values of the calibration in use, if there is one."""
+    fitted = fit_in_use(connection, settings, "calibration", "parameter, value")
     return settings.method.model_copy(update=dict(fitted))
 
 
-def fitted_period(connection: Connection, settings: "Settings") -> Window | None:
-    """Return the period of measured generation to which the power estimate's parameters were calibrated.
+def fitted_period(connection: Connection, settings: "Settings", table: str = "calibration") -> Window | None:
+    """Return the hours that the calibration in use was fitted on, or None if none is in use.
 
-    Returns None if there is no calibration, or if the settings switch it off.
+    With `table` "meter_fit", the same for the levels that were fitted to the turbines' meters.
     """
-    sql = "SELECT min(fitted_from), max(fitted_until) FROM calibration WHERE ?"
-    start, end = connection.execute(sql, [settings.method.calibration]).fetchall()[0]
+    start, end = fit_in_use(connection, settings, table, "min(fitted_from), max(fitted_until)")[0]
     return Window(start, end) if start else None
+
+
+def fitted_periods(connection: Connection, settings: "Settings") -> list[Window]:
+    """Return the periods whose measurements the estimates have seen: the calibration's and the meters'."""
+    periods = (fitted_period(connection, settings, table) for table in ("calibration", "meter_fit"))
+    return [period for period in periods if period]
+
+
+def smard_scale(connection: Connection, settings: "Settings") -> tuple[float, int | None]:
+    """Return the factor that brings SMARD's series to the level of the meters, and the year that gave it.
+
+    It is (1, None) unless the home has both.
+    """
+    found = fit_in_use(connection, settings, "meter_fit", "smard_scale, settled_year")
+    return found[0] if found and found[0][0] and settings.generation.smard_region else (1.0, None)
 
 
 def chain_method(connection: Connection, settings: "Settings") -> Method:
@@ -69,14 +100,21 @@ def chain_method(connection: Connection, settings: "Settings") -> Method:
     It holds the code's version, the source of wind, the estimate's parameters, the calibration's period, and
     hashes of the calibration and terrain tables. It is stored with computed hours to detect outdated ones.
     """
-    fitted = fitted_period(connection, settings)
-    return release() | {
+    fitted, levelled = (fitted_period(connection, settings, table) for table in ("calibration", "meter_fit"))
+    # A key that came later is left out at its default, so that stored hours keep their method's id.
+    values = fitted_method(connection, settings).model_dump()
+    if values["losses"] == "power":
+        del values["losses"]
+    method = release() | {
         "weather": settings.sources.weather,
-        "method": fitted_method(connection, settings).model_dump(),
+        "method": values,
         "calibrated_on": str(fitted) if fitted else None,
         "fit": [_digest(connection, name) for name in ("calibration", "turbine_calibration") if fitted],
         "terrain": _digest(connection, "terrain_effects") if settings.terrain.sites else None,
     }
+    if levelled:
+        method |= {"levelled_on": str(levelled), "levels": _digest(connection, "turbine_levels")}
+    return method
 
 
 def current_methods(connection: Connection, settings: "Settings") -> dict[str, Method]:
@@ -86,12 +124,17 @@ def current_methods(connection: Connection, settings: "Settings") -> dict[str, M
     on. Forecast tables are left out: an issued forecast is kept as it is, and is never outdated.
     """
     chain = chain_method(connection, settings)
-    minutes = chain | {"seed": settings.minutes.seed}
+    power = chain
+    if settings.generation.reconcile:
+        measured = [settings.zone_region, *smard_scale(connection, settings)]
+        power = chain | {"chain_id": fingerprint(chain), "reconciled": measured}
+    minutes = power | {"seed": settings.minutes.seed}
     sources = settings.sources
     weather = {"station_wind": not sources.is_gridded, "reanalysis_wind": sources.has_reanalysis}
     return {
         **{name: release() for name, in_use in weather.items() if in_use},
-        **dict.fromkeys(("turbine_wind", "hub_wind", "turbine_power"), chain),
+        **dict.fromkeys(("turbine_wind", "hub_wind"), chain),
+        "turbine_power": power,
         **dict.fromkeys(("minute_wind", "region_minutes"), minutes),
     }
 
@@ -119,7 +162,9 @@ def outdated(connection: Connection, settings: "Settings") -> tuple[int, list[st
     for name, text in connection.execute(f"SELECT DISTINCT table_name, parameters {rows}", values).fetchall():
         stored = json.loads(text)
         found = {
-            _CAUSES.get(key, "settings") for key, value in current[name].items() if stored.get(key) != value
+            _CAUSES.get(key, "settings")
+            for key in {*current[name], *stored}
+            if stored.get(key) != current[name].get(key)
         }
         # Report the root cause: a release may alter every other key, and a calibration alters the settings.
         causes |= found & {"release"} or found & {"calibration"} or found
@@ -128,5 +173,5 @@ def outdated(connection: Connection, settings: "Settings") -> tuple[int, list[st
 
 def _digest(connection: Connection, table: str) -> str | None:
     """Return an MD5 hash of a small table's rows, or None if empty. DuckDB's `hash` may change by version."""
-    texts = f"SELECT concat_ws('|', *COLUMNS(*)) AS text FROM {table}"
+    texts = f"SELECT concat_ws('|', *COLUMNS(*)) AS text FROM (SELECT {_DIGESTED[table]} FROM {table})"
     return connection.execute(f"SELECT md5(string_agg(text ORDER BY text)) FROM ({texts})").fetchall()[0][0]

@@ -14,6 +14,8 @@ from vkpipeline.warehouse.tables.fleet import TURBINES
 FLEET = "fleet"
 # The name in `period_log` of the stations' exposure factors.
 EXPOSURE = "exposure"
+# The name in `period_log` of the operating turbines of the measured area around the home.
+ZONE_FLEET = "zone_fleet"
 
 _OPERATING = sql_beside(__file__, "operating_periods")
 _DATES = [field.name for field in TURBINES.fields if field.type == "DATE"]
@@ -34,6 +36,12 @@ class Periods(NamedTuple):
 PERIODS = {
     FLEET: Periods(
         ("turbines", "power_curves"), sql_beside(__file__, "fleet_periods").format(operating=_OPERATING)
+    ),
+    ZONE_FLEET: Periods(
+        ("zone_turbines", "power_curves"),
+        sql_beside(__file__, "fleet_periods").format(
+            operating=_OPERATING.replace("FROM turbines", "FROM zone_turbines")
+        ),
     ),
     # For SQL models: all columns but the dates, of the turbines that operate in each period.
     "turbines": Periods(

@@ -3,13 +3,18 @@
 from functools import cache
 from pathlib import Path
 
+import polars as pl
+
+from vkpipeline.common.times import ALL_TIME
 from vkpipeline.settings.home import Home
-from vkpipeline.warehouse.due.methods import fingerprint
+from vkpipeline.warehouse.due.hour_log import record_content
+from vkpipeline.warehouse.due.methods import chain_method, fingerprint
 from vkpipeline.warehouse.due.period_log import PERIODS
 from vkpipeline.warehouse.files.connection import (
     FORMAT_VERSION,
     Connection,
     connect,
+    fetch,
     first_row,
     stored_layout,
 )
@@ -24,6 +29,7 @@ CREDITS = [
     ("Reanalysis", "Contains modified Copernicus Climate Change Service information", "Copernicus licence"),
     ("Weather model", "Deutscher Wetterdienst, MOSMIX", "CC BY 4.0"),
     ("Open-Meteo", "Weather data by Open-Meteo.com", "CC BY 4.0"),
+    ("Metered energy", "50Hertz, Amprion, TenneT and TransnetBW, netztransparenz.de", "§ 51 (8) EnFG"),
     ("Measured generation", "Bundesnetzagentur | SMARD.de", "CC BY 4.0"),
 ]
 SYNTHETIC_CREDITS = [
@@ -96,8 +102,15 @@ def create_tables(connection: Connection, home: Home) -> None:
     for (name,) in connection.execute("SELECT name FROM own_models WHERE name IN ?", [ours]).fetchall():
         drop_own_model(connection, name)
     connection.execute("UPDATE own_models SET basis = NULL, definition = if(definition IS NULL, NULL, '')")
+    sql = "FROM duckdb_tables() WHERE database_name = current_database() AND table_name = 'estimate_error'"
+    errors = fetch(connection, "FROM estimate_error") if connection.execute(sql).fetchall() else None
+    if errors is not None:
+        connection.execute(
+            "DROP TABLE estimate_error; DELETE FROM hour_log WHERE table_name = 'estimate_error'"
+        )
     for statement in _statements():
         connection.execute(statement)
+    _label_earlier_fit(connection, home, errors)
     connection.execute("DELETE FROM hour_log WHERE table_name IN ?", [list(all_models())])
     # Format version 2 logged each empty hour between two prices, however far apart they lay.
     connection.execute("DELETE FROM hour_log WHERE table_name = 'prices' AND row_count = 0")
@@ -119,6 +132,31 @@ def create_tables(connection: Connection, home: Home) -> None:
         "INSERT INTO credits VALUES (?, ?, ?)", SYNTHETIC_CREDITS if synthetic else CREDITS
     )
     connection.commit()
+
+
+def _label_earlier_fit(connection: Connection, home: Home, errors: pl.DataFrame | None) -> None:
+    """Record what format version 2 left open: a fit and its `errors` count as made under today's settings.
+
+    `errors` are the rows that `estimate_error` had while it was a table. Measured generation, which was
+    hashed as a whole, is hashed by the hour.
+    """
+    settings = home.settings
+    connection.execute(
+        "UPDATE calibration SET weather = ?, preset = ? WHERE weather IS NULL",
+        [settings.sources.weather, settings.method.preset],
+    )
+    for basis, spread, area_pct, turbine_pct in [] if errors is None else errors.rows():
+        method_id = fingerprint(chain_method(connection, settings))
+        rows = [("area", area_pct, spread), *[("turbine", turbine_pct, None)] * (turbine_pct is not None)]
+        connection.executemany(
+            "INSERT INTO measured_errors VALUES (?, ?, ?, ?, NULL, ?, NULL)",
+            [(method_id, basis, *row) for row in rows],
+        )
+    if connection.execute(
+        "FROM hour_log WHERE table_name = 'measured_generation' AND hour IS NULL"
+    ).fetchall():
+        connection.execute("DELETE FROM hour_log WHERE table_name = 'measured_generation'")
+        record_content(connection, all_tables()["measured_generation"], ALL_TIME)
 
 
 def drop_own_model(connection: Connection, name: str) -> None:

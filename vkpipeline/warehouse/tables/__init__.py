@@ -10,6 +10,7 @@ from vkpipeline.warehouse.tables import (
     fleet,
     forecast,
     market,
+    meters,
     minutes,
     reanalysis,
     studies,
@@ -33,6 +34,7 @@ _TOPICS = (
     weather,
     market,
     weather_model,
+    meters,
 )
 
 

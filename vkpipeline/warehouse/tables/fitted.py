@@ -2,6 +2,16 @@
 
 from vkpipeline.warehouse.schema import STATION_ID, TURBINE_ID, Field, Table
 
+FITTED_FOR = (
+    Field("weather", "VARCHAR", "The setting `weather` that it was fitted on. It acts on no other."),
+    Field("preset", "VARCHAR", "The preset that it was fitted for. It acts on no other."),
+)
+MEASURED_TURBINE = (
+    Field("latitude", "DOUBLE", "Where the turbine stood at the fit, degrees north."),
+    Field("longitude", "DOUBLE", "Degrees east."),
+    Field("measured_years", "DOUBLE", "For how long its own energy was measured and fitted, years."),
+)
+
 CALIBRATION = Table(
     "calibration",
     "Parameters fitted to measured generation. They replace the method's own; empty if there are none.",
@@ -10,13 +20,18 @@ CALIBRATION = Table(
         Field("value", "DOUBLE", "The fitted value, in that key's unit.", required=True),
         Field("fitted_from", "TIMESTAMP", "First hour of the fit, UTC.", required=True),
         Field("fitted_until", "TIMESTAMP", "End of the fit, exclusive, UTC.", required=True),
+        *FITTED_FOR,
     ),
 )
 
 TURBINE_CALIBRATION = Table(
     "turbine_calibration",
     "Each turbine's factor: fitted to its own power, or from a slope across the region.",
-    (TURBINE_ID, Field("speed_factor", "DOUBLE", "Multiplies the speed at its hub.", required=True)),
+    (
+        TURBINE_ID,
+        Field("speed_factor", "DOUBLE", "Multiplies the speed at its hub.", required=True),
+        *MEASURED_TURBINE,
+    ),
 )
 
 STATION_EXPOSURE = Table(
@@ -34,14 +49,23 @@ STATION_EXPOSURE = Table(
     time_column="valid_from",
 )
 
-ESTIMATE_ERROR = Table(
-    "estimate_error",
-    "How far the estimates lay from measured generation, in the latest calibration or validation.",
+MEASURED_ERRORS = Table(
+    "measured_errors",
+    "How far each method's estimates lay from measurements. `stated_errors` has the figures to quote.",
     (
-        Field("basis", "VARCHAR", "calibration or validation.", required=True),
-        Field("area_spread", "DOUBLE", "Scales the band of the area's hour; see `region_power`.", True),
-        Field("area_month_pct", "DOUBLE", "Mean error of the area's monthly energy, %."),
-        Field("turbine_month_pct", "DOUBLE", "The same for single turbines, if they were measured."),
+        Field("method_id", "VARCHAR", "The method from weather to power; see `methods`.", required=True),
+        Field("basis", "VARCHAR", "calibration, validation, or meters for months and years.", required=True),
+        Field(
+            "subject",
+            "VARCHAR",
+            "area, district or turbine; metered_turbine and unmetered_turbine for those with and "
+            "without a meter.",
+            required=True,
+        ),
+        Field("month_error_pct", "DOUBLE", "Absolute error of the months' energy, % of the measured."),
+        Field("year_error_pct", "DOUBLE", "Mean absolute error of a year's energy, %."),
+        Field("spread", "DOUBLE", "For the area: scales the band of its hour; see `region_power`."),
+        Field("turbines", "INTEGER", "How many turbines it was measured on, if they were measured singly."),
     ),
 )
 
@@ -61,4 +85,4 @@ WIND_INDEX = Table(
     ),
 )
 
-TABLES = (WIND_INDEX, ESTIMATE_ERROR, CALIBRATION, TURBINE_CALIBRATION, STATION_EXPOSURE)
+TABLES = (WIND_INDEX, MEASURED_ERRORS, CALIBRATION, TURBINE_CALIBRATION, STATION_EXPOSURE)

@@ -30,6 +30,8 @@ TURBINES = Table(
         Field("elevation_m", "DOUBLE", "Height of its ground above sea level, m, if your file gives it."),
         Field("farm", "VARCHAR", "The wind farm: one name for all its spellings in the registry."),
         Field("municipality_key", "VARCHAR", "The municipality's official key (AGS), 8 digits."),
+        Field("eeg_id", "VARCHAR", "The registry's number of its plant in the EEG settlement."),
+        Field("grid_connection", "VARCHAR", "The registry's number of its grid connection (Lokation)."),
     ),
     extra_checks=(
         Check(

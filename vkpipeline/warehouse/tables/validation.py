@@ -32,6 +32,7 @@ MEASURED_GENERATION = Table(
         ),
         Field("power_mw", "DOUBLE", "Mean power, MW; slightly negative for an idle turbine.", required=True),
     ),
+    time_column="hour",
 )
 
 VALIDATION_SCORES = Table(

@@ -71,7 +71,7 @@ def health(request: Request, _: Nothing) -> Row:
             "age_hours": state.age_hours and round(state.age_hours, 2),
             "turbines": len(reader.fleet),
             "credits": source.credits,
-            "calibrated": source.fitted is not None,
+            "calibrated": source.is_calibrated,
             "scored_on": source.settings.zone_region,
             "errors": source.errors,
             "warnings": [

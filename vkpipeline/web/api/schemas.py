@@ -191,7 +191,13 @@ class EnergyRow(BaseModel):
     capture_price_eur_mwh: float | None = Field(None, description="Value over the energy that has a price.")
     negative_price_mwh: float | None = Field(None, description="Energy at a price below zero.")
     unpriced_mwh: float | None = Field(None, description="Energy in hours without a price.")
-    curtailed_mwh: float | None = Field(None, description="For the region: curtailed energy.")
+    curtailed_mwh: float | None = Field(
+        None, description="For the region: curtailed energy; null if unknown."
+    )
+    metered_mwh: float | None = Field(
+        None, description="Sum of the meter readings within this group and period."
+    )
+    metered_share: float | None = Field(None, description="Share of the capacity and time that they cover.")
     start_utc: Utc = Field(description="Start of the period.")
     end_utc: Utc = Field(description="End of the period, exclusive.")
 

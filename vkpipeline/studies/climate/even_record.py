@@ -1,0 +1,107 @@
+"""Make the stations' long record even, so that a change at a station does not pass as a change of climate."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+
+from vkpipeline.common.geo import distance_km
+from vkpipeline.common.progress import log
+from vkpipeline.common.times import Window
+from vkpipeline.models.chain import Chain
+from vkpipeline.models.wind.breaks import find_breaks
+from vkpipeline.models.wind.levels import site_levels
+from vkpipeline.models.wind.weather import Weather
+from vkpipeline.pipeline.validate.series import weather_chunks
+from vkpipeline.warehouse.files.build import Warehouse
+
+# A station is used if it has this share of the hours of the longest record.
+COVERED = 0.8
+# A month's mean speed needs this many hours.
+LEAST_HOURS = 360
+# The notes name this many steps.
+LISTED = 5
+
+
+@dataclass(frozen=True)
+class EvenRecord:
+    """Factors on the measured speeds, as sites x months from `first_month`; NaN for a station that is left
+    out.
+
+    `notes` are sentences that tell the user what was changed. `factors` is None for gridded weather.
+    """
+
+    first_month: np.datetime64
+    factors: np.ndarray | None
+    notes: list[str]
+
+    @classmethod
+    def of(
+        cls, warehouse: Warehouse, chain: Chain, span: Window, reaching: datetime | None = None
+    ) -> "EvenRecord":
+        """Keep the stations with a long record in `span`, and scale each one's past to its newest level.
+
+        If `reaching` is given, a station must have reported at or after that time.
+        """
+        first, sites = np.datetime64(span.start, "M"), chain.sites
+        if sites.gridded or not span:
+            return cls(first, None, [])
+        ids, station = np.unique(sites.station_id, return_inverse=True)
+        sums, hours = np.zeros((2, len(ids), (np.datetime64(span.end, "M") - first).astype(int) + 1))
+        # Stations are judged as the estimates use them: corrected for shelter and for the sensor's height.
+        method = chain.method.model_copy(update={"screen_stations": False})
+        for weather in weather_chunks(warehouse, chain, span, len(sites), "Checking the record"):
+            speed_ms = site_levels(weather, chain.exposure, method)[0].speed_ms
+            months, starts = np.unique(
+                (weather.hours.astype("datetime64[M]") - first).astype(int), return_index=True
+            )
+            for total, values in ((sums, np.nan_to_num(speed_ms)), (hours, ~np.isnan(speed_ms))):
+                np.add.at(
+                    total, (station[:, None], months), np.add.reduceat(values, starts, axis=1, dtype=float)
+                )
+        late = max(0, (np.datetime64(reaching or span.start, "M") - first).astype(int))
+        length = hours.sum(axis=1) * (hours[:, late:].sum(axis=1) > 0)
+        kept = np.flatnonzero((length > 0) & (length >= COVERED * length.max()))
+        factors, notes = np.full(hours.shape, np.nan, np.float32), []
+        factors[kept] = 1
+        if len(kept) < (reporting := hours.any(axis=1).sum()):
+            notes.append(
+                f"Only the stations with a long record are used, {len(kept)} of {reporting}: one that "
+                "joins or closes would pass as a change of climate."
+            )
+        site = np.searchsorted(station, kept, "right") - 1
+        latitude, longitude = sites.latitude[site], sites.longitude[site]
+        changed = (sites.valid_from.astype("datetime64[M]") - first).astype(int)
+        on_record = {
+            (row, month + later)
+            for row, own in enumerate(kept)
+            for month in changed[station == own]
+            for later in (0, 1)
+        }
+        mean_ms = np.where(hours >= LEAST_HOURS, sums / np.maximum(hours, 1), np.nan)[kept]
+        apart_km = distance_km(latitude[:, None], longitude[:, None], latitude, longitude)
+        breaks = find_breaks(mean_ms, apart_km, on_record) if len(kept) else []
+        for step in breaks:
+            factors[kept[step.station], : step.month] *= step.factor
+        if breaks:
+            listed = "; ".join(
+                f"station {ids[kept[step.station]]} by {step.factor - 1:+.0%} in "
+                f"{first + step.month}, judged by {step.evidence}"
+                for step in sorted(breaks, key=lambda step: -abs(np.log(step.factor)))[:LISTED]
+            )
+            notes.append(
+                f"The record has breaks, {len(breaks)} in all, where the speed steps: {listed}. The "
+                "earlier speeds are scaled to the newest level."
+            )
+        for note in notes:
+            log.warning("%s", note)
+        return cls(first, factors[station], notes)
+
+    def apply(self, weather: Weather) -> Weather:
+        """Return `weather` without the short records, and with the steps in the others removed."""
+        if self.factors is None:
+            return weather
+        month = (weather.hours.astype("datetime64[M]") - self.first_month).astype(int)
+        return replace(
+            weather, speed_ms=weather.speed_ms * self.factors[:, month.clip(0, self.factors.shape[1] - 1)]
+        )
