@@ -49,7 +49,8 @@ def declared_deps(name: str, weathers: Sequence[str] = WEATHERS, *, reconcile: b
     """Return the sorted names of the Dagster assets whose tables the hourly asset `name` reads.
 
     That depends on the source of wind, such as "stations" or "reanalysis". The result is the union over the
-    sources in `weathers`, by default all of them.
+    sources in `weathers`, by default all of them. With `reconcile` False, it leaves out the inputs that are
+    read only to correct an hour's estimate with measured generation.
     """
     inputs = [declared_inputs(one)[name] for one in weathers]
     return sorted(

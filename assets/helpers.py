@@ -115,7 +115,10 @@ def compute_hours(context: Context, resource: WarehouseResource, step: HourlySte
 
 
 def _check_results(context: Context, written: Written) -> list[dg.AssetCheckResult]:
-    """Return one Dagster result for each check that the asset declares, from the findings in `written`."""
+    """Return one Dagster result for each data quality check that the running asset declares.
+
+    `written` is the outcome of the asset's write. A check passes unless `written` lists it as failed.
+    """
     return [
         _check_result(spec.name, [found for found in written.findings if found.check.name == spec.name])
         for spec in context.assets_def.check_specs
@@ -123,10 +126,11 @@ def _check_results(context: Context, written: Written) -> list[dg.AssetCheckResu
 
 
 def _check_result(name: str, findings: list[Finding], *, fatal: bool = False) -> dg.AssetCheckResult:
-    """Merge the `findings` of the check `name` into one Dagster result, which passes if there are none.
+    """Return the Dagster result of the data quality check `name`, which passes if `findings` is empty.
 
-    The severity is an error only if `fatal`. An hour that a blocking check leaves empty is only a warning,
-    because the run goes on.
+    Each finding is one failure of that check, with a count of offending rows and an example. The result
+    reports their total count and the first example. `fatal` says that the failure stops the run, and makes
+    the severity ERROR instead of WARN.
     """
     severity = dg.AssetCheckSeverity.ERROR if fatal else dg.AssetCheckSeverity.WARN
     if not findings:

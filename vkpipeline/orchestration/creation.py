@@ -102,10 +102,14 @@ def with_services(
 def meter_settings(
     home: Home, values: dict[str, Any], meters: str | None, reconcile: bool | None
 ) -> dict[str, Any]:
-    """Return the keys under [generation] for the options --meters and --reconcile of `init`.
+    """Return the [generation] settings `meters` and `reconcile` for a new installation, omitting those off.
 
-    `values` are the sections that `with_services` gave. The settlement is the default for the registry's
-    turbines on live weather, and reconciling for SMARD's generation. The published preset takes neither.
+    `meters` is the source of turbines' meter readings: a path, a URL, "eeg" (the German grid operators'
+    published yearly settlement) or "none". `reconcile` says whether to correct estimates with measured
+    generation. For None, each is chosen from `values`, the other settings by section. `meters` is then "eeg"
+    if both turbines and station data come from the public German sources. `reconcile` is on if generation
+    comes from the market data platform SMARD and the user lists no own turbines. Both defaults need the
+    parameter preset "default".
     """
     sources, section = values["sources"], values["generation"]
     is_ours, is_smard = values["method"]["preset"] == "default", "smard_region" in section

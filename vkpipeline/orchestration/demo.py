@@ -78,7 +78,11 @@ def run_demo(home: Home) -> None:
 
 
 def _fit_meters(warehouse: Warehouse) -> None:
-    """Make up meter readings for the two months before a new home's start, and fit the levels to them."""
+    """Write synthetic meter readings for the demo, and fit each turbine's wind speed factor to them.
+
+    They cover two months before the first computed hour. Does nothing if the demo already has readings or a
+    published database.
+    """
     if (file := warehouse.home.path(METERS)).exists() or warehouse.home.published.exists():
         return
     load_history(warehouse)

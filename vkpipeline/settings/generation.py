@@ -47,7 +47,7 @@ class GenerationSettings(Section):
 
     @property
     def meter_files(self) -> str | None:
-        """The path that `meters` names; None if it names the settlement on the web, or nothing."""
+        """The local path of the turbines' meter readings; None if they are downloaded or not configured."""
         return None if self.meters in (None, EEG) or is_url(self.meters or "") else self.meters
 
     @field_validator("smard_url")

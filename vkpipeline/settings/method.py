@@ -98,8 +98,9 @@ class MethodSettings(Section):
 
 
 def new_method(preset: str = "default") -> dict[str, Any]:
-    """Return the keys under [method] that a new home and `estimate` start with.
+    """Return the [method] settings for a new installation or a one-off estimate, given its parameter preset.
 
-    They differ from the defaults, which must stay as they are for homes that do not name a key.
+    With the preset "default", the result also sets `losses` to "speed". That is not the setting's own
+    default, because existing installations that omit the key must keep their results.
     """
     return {"preset": preset} | ({"losses": "speed"} if preset == "default" else {})

@@ -43,10 +43,11 @@ class Provenance:
 
     @classmethod
     def read(cls, connection: Connection, settings: Settings, window: Window | None = None) -> "Provenance":
-        """Describe the stored hours of `window`, each by the method that made it; by default the newest hour.
+        """Read the data sources, calibration periods and typical errors of the power estimates in `window`.
 
-        Where methods differ, the largest error is stated. Without stored hours, as for an empty window, the
-        present method is described.
+        `window` defaults to the newest stored hour. If its hours were computed with different parameters, the
+        largest error is stated. If it has no stored hours, the current `settings` and calibration are
+        described.
         """
         chosen = (
             "hour = (SELECT max(hour) FROM stg_hour_methods)" if window is None else within("hour", [window])
@@ -87,7 +88,7 @@ class Provenance:
 
     @property
     def is_calibrated(self) -> bool:
-        """True if every hour described was computed with a calibration or with levels from meters."""
+        """True if the estimates of all hours covered were fitted to measured generation or turbine meters."""
         return bool(self.fitted or self.levelled) and not self.hours.get("unfitted")
 
     def method(self, t: Language) -> str:
@@ -96,7 +97,11 @@ class Provenance:
         return t(f"method_{self.settings.method.preset}", weather=weather)
 
     def calibration(self, t: Language) -> str:
-        """Return sentences in the language `t` on which measurements the figures were fitted and tied to."""
+        """Return sentences in the language `t` on how the power estimates were calibrated, if at all.
+
+        They name the periods of measured generation and of meter readings that were fitted to, and say
+        whether hours were also corrected afterwards with the measured generation.
+        """
         fits = {"fitted_on": self.fitted, "levelled_on": self.levelled}
         told = [t(key, span=t.span(span.start, span.end)) for key, span in fits.items() if span]
         told = [*told, self.zone(t) * bool(self.fitted)] if told else [t("uncalibrated")]
@@ -131,14 +136,21 @@ class Provenance:
 
 
 def _last_period(methods: list[Row], key: str) -> Window | None:
-    """Parse the period that the last of the `methods` with a value under `key` names as text."""
+    """Return the time window that is written under `key` in the last dict of `methods` that has one.
+
+    Each dict describes how some estimates were computed. `key`, such as "calibrated_on", holds a text with a
+    start and an end as YYYY-MM-DD HH:MM. Returns None if no window is found.
+    """
     texts = [method[key] for method in methods if method.get(key)]
     times = re.findall(r"\d{4}-\d\d-\d\d \d\d:\d\d", texts[-1]) if texts else []
     return Window(*map(datetime.fromisoformat, times)) if times else None
 
 
 def _credits(connection: Connection, settings: Settings) -> list[Row]:
-    """Return the rows of `credits` for the sources that this home uses, and one for the user's own files."""
+    """Return an attribution for each data source in use, as dicts with `data`, `credit` and `licence`.
+
+    `data` names the kind of data, such as "Reanalysis". The user's own files get one entry together.
+    """
     stations, reanalysis, generation = connection.execute(
         "SELECT EXISTS (FROM stations), EXISTS (FROM reanalysis_nodes), EXISTS (FROM measured_generation)"
     ).fetchall()[0]

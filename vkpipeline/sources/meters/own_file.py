@@ -27,9 +27,10 @@ _SPELLINGS = (
 
 
 def read_meters(source: Source) -> pl.DataFrame:
-    """Read rows of `turbine_id`, `period` ("2018" or "2018-03"), `energy_mwh` and `meter_id`.
+    """Read a user's table of turbines' metered energy into turbine_id, period, energy_mwh and meter_id.
 
-    A row without a meter has its turbine's id for one. An empty energy stays null.
+    `period` becomes a year ("2018") or a month ("2018-03"). A missing meter_id defaults to the turbine's id.
+    An empty energy stays null.
     """
     rows = read_table(source, _COLUMNS)
     require_rows(source, rows, "readings")
@@ -45,12 +46,19 @@ def read_meters(source: Source) -> pl.DataFrame:
 
 
 def holds_settlement(path: Path) -> bool:
-    """Return whether `path` is to be read as the EEG settlement: a folder, or a file with its columns."""
+    """Return whether `path` holds the EEG settlement, the grid operators' list of energy by plant.
+
+    Any folder counts, and so does a file with that list's column headers.
+    """
     return path.is_dir() or is_settlement(path)
 
 
 def check_meters(source: Source) -> str:
-    """Read a user's file of meters, or list the settlement's files at that path. Returns a summary."""
+    """Validate a source of turbines' meter readings, and return a one-line summary. Raises if invalid.
+
+    The line gives the number of rows of a user's own table, or the years covered by files of the EEG
+    settlement (the grid operators' list of energy by plant).
+    """
     if not holds_settlement(path := Path(str(source))):
         return f"{len(read_meters(source)):,} rows in {path}"
     return f"the settlement of {', '.join(map(str, sorted(local_files(path))))} in {path}"

@@ -34,10 +34,13 @@ _TITLES = {
 
 
 def read_settlement(files: Iterable[Path], year: int, turbines: pl.DataFrame) -> pl.DataFrame:
-    """The `turbines`' energy in the `files` of one `year`, as turbine_id, period, energy_mwh, meter_id.
+    """Read the metered energy of `turbines` from the `files` of one `year` of the EEG settlement.
 
-    `turbines` has turbine_id, eeg_id and rated_kw. Turbines that share a plant's rows share a meter, which is
-    named after the first of them. A plant with a year's value gets one reading for the year, with its months.
+    That is the German grid operators' list of the energy paid for, by renewable plant. `turbines` has
+    turbine_id, eeg_id and rated_kw; those under 100 kW are skipped. The result has turbine_id, period ("2018"
+    or "2018-03"), energy_mwh and meter_id. Turbines that are settled together share their energy evenly, and
+    their lowest id is the meter_id. If a meter has energy without a month, all its rows are summed into one
+    reading for the year.
     """
     names = (
         turbines.filter(pl.col("rated_kw") >= LEAST_RATED_KW)
@@ -60,7 +63,12 @@ def read_settlement(files: Iterable[Path], year: int, turbines: pl.DataFrame) ->
 
 
 def _blocks(name: str, table: IO[bytes]) -> Iterator[pl.DataFrame]:
-    """Yield the rows of the file `name` in blocks, with the columns of `_TITLES` as text."""
+    """Yield a CSV `table` of the EEG settlement (energy paid for, by plant) as frames of text, in chunks.
+
+    The columns are `numbers` (the plant's ids in the MaStR registry), `key` (its EEG plant key), `category`
+    (of payment), `energy` (kWh) and `month`. If the header lacks the energy or both kinds of id, yields
+    nothing and logs a warning with the file's `name`.
+    """
     content = io.BufferedReader(table)  # type: ignore[type-var]
     # Every cell that is used is ASCII, so one 8-bit encoding serves for UTF-8 and cp1252 alike.
     is_wide = content.peek(2)[:2] in (b"\xff\xfe", b"\xfe\xff")
@@ -105,10 +113,11 @@ def _blocks(name: str, table: IO[bytes]) -> Iterator[pl.DataFrame]:
 
 
 def _summed(rows: pl.DataFrame, names: pl.Series) -> pl.DataFrame:
-    """Sum a block's energy by plant and month, for the rows that are or may yet prove to be of `names`.
+    """Sum `rows` of the EEG settlement (energy paid for) by plant and month, for the plant ids in `names`.
 
-    `plant` lists those of the registry numbers in `names` that a row gives. A row that gives no number at all
-    is kept by the hash of its `key`. Month 0 is a year's value.
+    The result has `plant` (the row's ids that are in `names`, joined by newlines), `key` (a hash of its EEG
+    plant key), `month` (0 for a whole year), `kwh` and `unreadable` (how many energies were no number). Rows
+    with a plant key but no registry id are kept too, with `plant` empty, to be matched later.
     """
     numbers, key = (
         pl.col("numbers").fill_null("").str.to_uppercase(),
@@ -142,7 +151,11 @@ def _summed(rows: pl.DataFrame, names: pl.Series) -> pl.DataFrame:
 
 
 def _matched(sums: pl.DataFrame) -> pl.DataFrame:
-    """Give rows without a registry number the plant that their key has in other rows, and drop the rest."""
+    """Fill in each empty `plant` id in the energy table `sums` from another row with the same `key`.
+
+    `key` is a hash of the plant's second identifier, its EEG plant key. Rows that find no match are dropped.
+    Warns if the column `unreadable` counts any energy values that were no number.
+    """
     named = sums.filter(pl.col("plant") != "")
     plant_of_key = named.drop_nulls("key").group_by("key").agg(pl.col("plant").min())
     rows = pl.concat(
@@ -157,7 +170,12 @@ def _matched(sums: pl.DataFrame) -> pl.DataFrame:
 
 
 def _readings(rows: pl.DataFrame, names: pl.DataFrame, year: int) -> pl.DataFrame:
-    """Turn the energy by `plant` and month into a row per turbine and period, split evenly in a meter."""
+    """Convert plants' energy in `year` to meter readings: turbine_id, period, energy_mwh and meter_id.
+
+    `rows` has `plant` (registry ids joined by newlines), `month` (0 for the whole year) and `kwh`. `names`
+    maps each registry id, `name`, to a `turbine_id`. Turbines that are linked by a plant share one meter,
+    whose energy is split evenly among them. A period is "2018-03", or "2018" for a meter with a yearly value.
+    """
     links = rows.select("plant").unique().with_columns(name=pl.col("plant").str.split("\n")).explode("name")
     links = links.join(names, on="name")
     if links.is_empty():

@@ -23,7 +23,10 @@ _YEAR = re.compile(r"(?<!\d)20[0-9]{2}(?!\d)")
 
 
 def linked_files(http: Http, page_url: str) -> dict[int, list[str]]:
-    """Return the addresses of the settlement's zips that the page at `page_url` links, by year."""
+    """Return, by year, the URLs of the EEG settlement's zips that the web page at `page_url` links to.
+
+    The settlement is the grid operators' list of energy by plant. Raises `LayoutError` if none is linked.
+    """
     page = http.get(page_url)
     by_year: dict[int, list[str]] = {}
     for url in sorted({urljoin(str(page.url), html.unescape(link)) for link in _LINK.findall(page.text)}):
@@ -39,7 +42,11 @@ def linked_files(http: Http, page_url: str) -> dict[int, list[str]]:
 
 
 def local_files(path: Path) -> dict[int, list[Path]]:
-    """Return the settlement's files at `path`, a file or a folder, by the year in their name or folder."""
+    """Return, by year, the files of the EEG settlement (energy by plant) in the file or folder `path`.
+
+    The year is taken from the name of the file, of a zip member or of a parent folder. Raises `InputError` if
+    there is no file, or one has no year.
+    """
     found = [path] if path.is_file() else sorted(path.rglob("*"))
     by_year: dict[int, list[Path]] = {}
     for file in filter(is_settlement, found):
@@ -62,7 +69,10 @@ def local_files(path: Path) -> dict[int, list[Path]]:
 
 
 def is_settlement(file: Path) -> bool:
-    """Return whether `file` is a table of the settlement, or a zip that holds one."""
+    """Return whether `file` is a table of the EEG settlement (energy by plant), or a zip that holds one.
+
+    It is recognised by the German column headers for the energy and for a plant's id.
+    """
     if (
         not file.is_file()
         or file.name.startswith(".")
@@ -74,10 +84,10 @@ def is_settlement(file: Path) -> bool:
 
 
 def tables_in(file: Path, seen: set[tuple[int, int]] | None = None) -> Iterator[tuple[str, IO[bytes]]]:
-    """Yield the name and the open content of each CSV or TXT member of a zip, or of a plain `file`.
+    """Yield (name, open binary stream) for each CSV or TXT member of the zip `file`, or for a plain `file`.
 
-    A member whose checksum and size are in `seen` is skipped, and the others' are added: some parts repeat
-    one.
+    `seen` holds the (CRC, size) of members already read, and is updated in place. Those members are skipped,
+    because one table may be repeated in several zips.
     """
     try:
         if file.suffix.lower() != ".zip":

@@ -25,10 +25,11 @@ LISTED = 5
 
 @dataclass(frozen=True)
 class EvenRecord:
-    """Factors on the measured speeds, as sites x months from `first_month`; NaN for a station that is left
-    out.
+    """Corrections that homogenise weather stations' wind records, so a station change is not seen as climate.
 
-    `notes` are sentences that tell the user what was changed. `factors` is None for gridded weather.
+    `factors` multiply the measured speeds, as station sites x months from `first_month`. They are NaN for a
+    station that is left out, and None for gridded weather, which is not corrected. `notes` are sentences that
+    tell the user what was changed.
     """
 
     first_month: np.datetime64
@@ -39,9 +40,11 @@ class EvenRecord:
     def of(
         cls, warehouse: Warehouse, chain: Chain, span: Window, reaching: datetime | None = None
     ) -> "EvenRecord":
-        """Keep the stations with a long record in `span`, and scale each one's past to its newest level.
+        """Compute the monthly speed factors that homogenise the weather stations' wind records in `span`.
 
-        If `reaching` is given, a station must have reported at or after that time.
+        `chain` is the wind-to-power model, which supplies the stations. Those with under 80 % of the hours of
+        the longest record are left out, as are those with no data from the month of `reaching` on, if given.
+        Where a station's mean speed jumps, its earlier months are scaled to match the later ones.
         """
         first, sites = np.datetime64(span.start, "M"), chain.sites
         if sites.gridded or not span:
@@ -98,7 +101,11 @@ class EvenRecord:
         return cls(first, factors[station], notes)
 
     def apply(self, weather: Weather) -> Weather:
-        """Return `weather` without the short records, and with the steps in the others removed."""
+        """Return `weather` with each station's wind speeds multiplied by its correction factor for the month.
+
+        That removes artificial jumps in a record. A station whose record is too short gets NaN. Gridded
+        weather is returned unchanged.
+        """
         if self.factors is None:
             return weather
         month = (weather.hours.astype("datetime64[M]") - self.first_month).astype(int)

@@ -131,9 +131,11 @@ def yield_in_home(warehouse: Warehouse, turbines: pl.DataFrame, years: int | Non
 
 
 def _at_fitted_age(chain: Chain, listed: pl.DataFrame, fitted: Window) -> Chain:
-    """Give each measured turbine the age that it had during its fit, so that its yield matches its meter.
+    """Return the wind-to-power model `chain` with each turbine's loss from ageing held constant.
 
-    `listed` are the home's turbines with their dates. All others count as new.
+    A turbine that was fitted to meter readings keeps its age at the middle of `fitted`, the period of that
+    fit, so that its yield matches its meter. All others count as new. `listed` gives the date `commissioned`
+    by `turbine_id`.
     """
     dates = chain.fleet.turbine_id.to_frame("turbine_id").join(
         listed, on="turbine_id", how="left", maintain_order="left"
@@ -144,7 +146,12 @@ def _at_fitted_age(chain: Chain, listed: pl.DataFrame, fitted: Window) -> Chain:
 
 
 def _on_even_record(chain: Chain, record: EvenRecord, fitted: Iterable[Weather]) -> Chain:
-    """Scale each turbine so that the even record gives it the mean wind of the `fitted` weather."""
+    """Return the wind-to-power model `chain`, rescaled so that its calibration holds on homogenised wind.
+
+    `record` corrects the stations' speeds for jumps and drops short records. `fitted` is the uncorrected
+    weather that the model was fitted on. Each turbine's wind speed factor is multiplied by its mean hub wind
+    in that weather without the correction, divided by that with it.
+    """
     sums = np.full((2, len(chain.fleet)), 1e-9)
     for weather in (one for one in fitted if one.has_wind.any()):
         speeds_ms = np.array(
@@ -166,7 +173,8 @@ def long_term_yield(chain: Chain, weathers: Iterable[Weather], site_spread: floa
     P50 is the sum of each calendar month's mean energy, so that gaps in one season do not bias it.
 
     P90 = P50 (1 - 1.28 s), where s² = site² + year² (1 / years of weather + 1 / 20 years of life). "site" is
-    a fixed uncertainty of 17.5 %, and "year" is the relative standard deviation of yearly energy.
+    `site_spread`, the relative standard deviation of the model's error at an unmeasured site, or less for a
+    turbine with enough meter readings. "year" is the relative standard deviation of yearly energy.
     """
     stages, count = _stages(chain), len(chain.fleet)
     sums, hours = np.zeros((len(stages) + 1, count, 12)), np.zeros((count, 12))

@@ -34,8 +34,9 @@ def hour_states(
     `content_hash`, `input_hash`, `method_id` and `problem`. An hour whose only input is an electricity price
     counts as having inputs only if `prices_suffice`.
 
-    `reconciled_hash` also covers what only a reconciled hour reads. An hour is up to date with either hash,
-    so turning that setting on or off changes no stored hour by itself.
+    A further column, `reconciled_hash`, also covers the inputs that are read to correct an hour with measured
+    generation. An hour is up to date if its `input_hash` equals either hash, so turning that correction on or
+    off does not cause recomputing.
     """
     if window is None:
         window = logged_span(connection, [name, *(read.name for read in reads)])

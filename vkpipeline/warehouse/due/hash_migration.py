@@ -113,9 +113,11 @@ def _waiting_in_version_1(connection: Connection, weather: str) -> dict[str, lis
 
 
 def _log_exposure_by_period(connection: Connection) -> None:
-    """Rewrite the `hour_log` entries of the table `station_exposure` (how sheltered each station is).
+    """Migrate the write records of the table `station_exposure` to one record per period of validity.
 
-    Each period of validity gets one entry, with its start (`valid_from`) as the hour and its row count.
+    That table says how sheltered each weather station is, in periods that start at `valid_from`. Its records
+    in the bookkeeping table `hour_log` are deleted. Each distinct `valid_from` then gets a new one, with that
+    time as its `hour` and the period's number of rows. The caller fills in the hashes.
     """
     connection.execute("""
         DELETE FROM hour_log WHERE table_name = 'station_exposure';

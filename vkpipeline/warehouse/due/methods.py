@@ -55,9 +55,11 @@ def release() -> Method:
 
 
 def fit_in_use(connection: Connection, settings: "Settings", table: str, columns: str) -> list[Any]:
-    """Select `columns` from the rows of the fit in `table`, "calibration" or "meter_fit", if that fit acts.
+    """Return the SQL select list `columns` as row tuples from a stored fit, if that fit applies.
 
-    A fit acts only on the weather source and the preset that it was made for, and only if calibration is on.
+    `table` is "calibration" (parameters fitted to an area's measured generation) or "meter_fit" (the fit to
+    turbines' meter readings). A fit applies if `settings` enable calibration, and name the source of wind and
+    the parameter preset that it was made for. Otherwise the query sees no rows.
     """
     sql = f"SELECT {columns} FROM {table} WHERE $1 AND coalesce(weather = $2 AND preset = $3, true)"
     method = settings.method
@@ -65,30 +67,39 @@ def fit_in_use(connection: Connection, settings: "Settings", table: str, columns
 
 
 def fitted_method(connection: Connection, settings: "Settings") -> "MethodSettings":
-    """Return the [method] settings, overridden by the values of the calibration in use, if there is one."""
+    """Return the parameters of the wind-to-power estimate: the [method] settings, with fitted values.
+
+    Where a stored calibration applies to `settings`, its values replace the configured ones.
+    """
     fitted = fit_in_use(connection, settings, "calibration", "parameter, value")
     return settings.method.model_copy(update=dict(fitted))
 
 
 def fitted_period(connection: Connection, settings: "Settings", table: str = "calibration") -> Window | None:
-    """Return the hours that the calibration in use was fitted on, or None if none is in use.
+    """Return the period of measurements behind the fit in `table`; None if no fit applies to `settings`.
 
-    With `table` "meter_fit", the same for the levels that were fitted to the turbines' meters.
+    `table` is "calibration" (parameters fitted to an area's measured generation) or "meter_fit" (wind speed
+    factors fitted to each turbine's meter readings).
     """
     start, end = fit_in_use(connection, settings, table, "min(fitted_from), max(fitted_until)")[0]
     return Window(start, end) if start else None
 
 
 def fitted_periods(connection: Connection, settings: "Settings") -> list[Window]:
-    """Return the periods whose measurements the estimates have seen: the calibration's and the meters'."""
+    """Return the zero to two periods whose measurements the power estimates were fitted to.
+
+    One is that of the calibration to an area's measured generation, the other that of the fit to turbines'
+    meter readings.
+    """
     periods = (fitted_period(connection, settings, table) for table in ("calibration", "meter_fit"))
     return [period for period in periods if period]
 
 
 def smard_scale(connection: Connection, settings: "Settings") -> tuple[float, int | None]:
-    """Return the factor that brings SMARD's series to the level of the meters, and the year that gave it.
+    """Return the factor that scales SMARD's wind generation to metered energy, and the year it comes from.
 
-    It is (1, None) unless the home has both.
+    SMARD is Germany's electricity market data platform. Returns (1.0, None) unless SMARD is the configured
+    source of measured generation and the fit to turbines' meter readings has stored a factor.
     """
     found = fit_in_use(connection, settings, "meter_fit", "smard_scale, settled_year")
     return found[0] if found and found[0][0] and settings.generation.smard_region else (1.0, None)

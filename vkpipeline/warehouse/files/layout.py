@@ -135,10 +135,12 @@ def create_tables(connection: Connection, home: Home) -> None:
 
 
 def _label_earlier_fit(connection: Connection, home: Home, errors: pl.DataFrame | None) -> None:
-    """Record what format version 2 left open: a fit and its `errors` count as made under today's settings.
+    """Migrate the calibration's records in a database of file format 2 to the current format.
 
-    `errors` are the rows that `estimate_error` had while it was a table. Measured generation, which was
-    hashed as a whole, is hashed by the hour.
+    That format did not store which source of wind and parameter preset a calibration was made for, so those
+    in the settings of `home` are filled in. `errors` holds its accuracy figures (basis, spread, area's error
+    in %, turbine's error in %), or is None; they are inserted into `measured_errors`. The single
+    change-detection hash of the table `measured_generation` is replaced by one per hour.
     """
     settings = home.settings
     connection.execute(

@@ -327,5 +327,10 @@ def _resolve_model(
 
 
 def _is_logged_by_time(name: str) -> bool:
-    """Return True if changes to the table `name` are tracked by time, so the affected hours are known."""
+    """Return True if a change to the table `name` can be traced to the hours that it affects.
+
+    An incremental SQL model that reads the table can then recompute just those hours, instead of all. This
+    holds for `turbines`, whose rows have operating dates, and for every table with a time column except
+    `station_exposure` (how sheltered each weather station is).
+    """
     return name == "turbines" or (all_tables()[name].time_column is not None and name != "station_exposure")
