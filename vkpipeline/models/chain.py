@@ -422,7 +422,10 @@ class _Steps:
         return np.round(speed_ms / step_ms) * step_ms if step_ms else speed_ms
 
     def _speed_left(self, rows: slice) -> np.ndarray:
-        """The factor on the speed that stands for stops, cables and age, as turbines x hours or x 1."""
+        """Return the factor on the wind speed that mimics the energy lost to downtime, cables and ageing.
+
+        It is for the turbines in `rows`, as turbines x hours, or turbines x 1 if no turbine has aged.
+        """
         kept, aged = self.method.availability * self.method.electrical_efficiency, self.conditions.age_factor
         shares = self.conditions.chain.energy_when_slowed[self.fleet.curve_index[rows]]
         by_day = np.ones((len(shares), 1), np.float32) if aged is None else aged[rows]

@@ -28,9 +28,11 @@ _CALIBRATED = """
 
 
 def with_fits(connection: Connection, settings: Settings, fleet: Fleet, siting: Siting) -> Siting:
-    """Return `siting` with the home's calibrated factor for each turbine of `fleet`, and its metered level.
+    """Return `siting`, the wind corrections of the turbines in `fleet`, with the stored fits added.
 
-    The same rule serves stored hours, scenarios and yields.
+    Each turbine gets up to two factors on its wind speed: `speed_factor` from the calibration to hourly
+    generation, and `level` from the fit to energy meters. A turbine that was not fitted takes those of its
+    neighbours. A fit that does not apply under `settings` is ignored.
     """
     years = np.zeros(len(fleet))
     if fitted_period(connection, settings) and len(rows := fetch(connection, _CALIBRATED)):

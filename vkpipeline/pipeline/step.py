@@ -99,9 +99,12 @@ class HourlyStep(Stage):
         )
 
     def run(self, warehouse: Warehouse, window: Window, scope: Scope = Scope.ALL) -> Written:
-        """Compute and store the hours of `window` that `scope` selects, then prune old hours.
+        """Compute and store this step's rows for hours of `window`; return the row counts and warnings.
 
-        Each chunk is committed separately, so a killed run leaves only complete hours.
+        `scope` chooses the hours: all by default, or for instance only those that are missing or out of date.
+        If the step has a `retention` rule, rows older than that allows are then deleted, except in hours that
+        a user requested within the last day. Each chunk of hours is committed separately, so a killed run
+        leaves only complete hours.
         """
         with warehouse.locked_connection() as connection:
             # Hash the inputs before reading them: if they change in between, the hour shows as out of date.

@@ -68,7 +68,11 @@ class History:
         return replace(self, **parts)
 
     def at(self, station_id: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> "History":
-        """Return the history of the stations in `station_id`, in that order. Unknown stations are NaN."""
+        """Return the measurements of the stations in `station_id`, in that order; NaN for unknown stations.
+
+        `latitude` and `longitude` have one value per id. They select nothing, and only become the stations'
+        positions in the result.
+        """
         column_of = {name: column for column, name in enumerate(self.station_id)}
         columns = [column_of.get(name, -1) for name in station_id]
         blank = np.full((len(self), 1), np.nan, np.float32)

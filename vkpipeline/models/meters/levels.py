@@ -27,14 +27,22 @@ LONG_STOP, TOO_HIGH, TOO_LOW = "long stop", "too much energy", "too little energ
 
 
 class MeterFit(NamedTuple):
-    """For each reading: the `level` of its meter, and the `reason` why it was left out, or else empty."""
+    """The result of fitting modelled energy to meter readings, as arrays with one entry per reading.
+
+    `level` is the factor on the wind speed that was fitted for the reading's meter. `reason` says why the
+    reading was left out, such as "long stop", and is empty if it was used.
+    """
 
     level: np.ndarray
     reason: np.ndarray
 
 
 def energy_at(energies: np.ndarray, level: np.ndarray) -> np.ndarray:
-    """Interpolate `energies`, whose last axis has a value for each of `FACTORS`, to each row's `level`."""
+    """Interpolate energy to the wind speed factor `level`, from its values at five trial factors.
+
+    The last axis of `energies` runs over those factors, 0.55 to 1.6. `level` broadcasts to the other axes,
+    which the result keeps.
+    """
     root, total = np.cbrt(energies), 0.0
     for index, factor in enumerate(FACTORS):
         others = np.delete(FACTORS, index)
@@ -43,10 +51,11 @@ def energy_at(energies: np.ndarray, level: np.ndarray) -> np.ndarray:
 
 
 def fit_meters(meter: np.ndarray, period: np.ndarray, metered: np.ndarray, expected: np.ndarray) -> MeterFit:
-    """Find for each meter the level at which its expected energy equals its readings, without long stops.
+    """Find for each meter the factor on the wind speed at which its modelled energy equals its readings.
 
-    The arrays have a row per reading: numbers for its `meter` and `period`, its `metered` energy, and the
-    energy that is `expected` at each of `FACTORS`.
+    The arrays have a row per reading: integer codes for its `meter` and `period`, its `metered` energy, and
+    the energy `expected` at each of five trial factors. Readings far from their meter's usual ratio, as after
+    a long stop, are left out. Returns each reading's factor, and why it was left out, if it was.
     """
     reason = np.where(metered > 0, "", LONG_STOP).astype(object)
     for _ in range(3):
@@ -67,7 +76,11 @@ def fit_meters(meter: np.ndarray, period: np.ndarray, metered: np.ndarray, expec
 
 
 def _solved(meter: np.ndarray, metered: np.ndarray, expected: np.ndarray, used: np.ndarray) -> np.ndarray:
-    """Return for each reading the level at which its meter's `used` readings are met in sum, by bisection."""
+    """Return for each reading the wind speed factor at which its meter's modelled and `metered` totals agree.
+
+    `meter` is each reading's meter number, and `expected` its modelled energy at each of five trial factors.
+    Only readings in the mask `used` are summed. Solved by bisection.
+    """
     wanted = np.bincount(meter, metered * used)
     sums = np.stack([np.bincount(meter, column * used) for column in expected.T], axis=-1)
     low, high = np.full(len(wanted), FACTORS[0]), np.full(len(wanted), FACTORS[-1])

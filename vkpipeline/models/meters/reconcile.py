@@ -16,7 +16,10 @@ _MOST_LOG_FACTOR = 16.0
 
 
 def corrected_kw(power_kw: np.ndarray, rated_kw: np.ndarray, correction: np.ndarray) -> np.ndarray:
-    """Apply each hour's `correction` to `power_kw` (turbines x hours). A factor of 1 changes nothing."""
+    """Scale `power_kw` (turbines x hours) by each hour's factor `correction`, without exceeding `rated_kw`.
+
+    A factor f below 1 multiplies the power. Above 1, the share s of the rating becomes f s / (1 + (f - 1) s).
+    """
     rated = np.maximum(rated_kw, 1e-9)[:, None]
     share = np.clip(power_kw / rated, _MARGIN, 1 - _MARGIN)
     moved_kw = rated * correction * share / (1 + np.maximum(correction - 1, 0) * share)
@@ -24,9 +27,10 @@ def corrected_kw(power_kw: np.ndarray, rated_kw: np.ndarray, correction: np.ndar
 
 
 def log_factor_for(power_kw: np.ndarray, rated_kw: np.ndarray, total_kw: np.ndarray) -> np.ndarray:
-    """Return for each hour the logarithm of the correction factor with which the turbines sum to `total_kw`.
+    """Return ln(f) by hour, where the factor f corrects the turbines' power to sum to `total_kw`.
 
-    `power_kw` is turbines x hours, NaN where a turbine has no estimate.
+    `power_kw` is turbines x hours, NaN where a turbine has no estimate. An f below 1 multiplies the power.
+    Above 1, a turbine's share s of its `rated_kw` becomes f s / (1 + (f - 1) s).
     """
     rated = np.ascontiguousarray(np.where(np.isnan(power_kw), 0, rated_kw[:, None]).T)
     share = np.clip(np.nan_to_num(power_kw.T) / np.maximum(rated, 1e-9), _MARGIN, 1 - _MARGIN)
@@ -46,9 +50,10 @@ def log_factor_for(power_kw: np.ndarray, rated_kw: np.ndarray, total_kw: np.ndar
 
 
 def faded(log_factor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Fill the unmeasured hours (NaN) of a consecutive series with the last measured correction, fading.
+    """Fill the NaNs in `log_factor`, the hourly log of a power correction, with the last value, fading.
 
-    Returns the filled series, and each hour's weight: 1 if it is measured, down to 0 for no correction.
+    The value falls to 0 within 12 hours. Returns the filled series, and each hour's weight: 1 if it had a
+    value, down to 0 once that has faded out.
     """
     hour = np.arange(len(log_factor))
     last = np.maximum.accumulate(np.where(np.isnan(log_factor), -GONE_HOURS, hour))

@@ -30,9 +30,9 @@ def energy_when_slowed(curves: np.ndarray) -> np.ndarray:
 
 
 def speed_factor_for(kept: np.ndarray, energy_shares: np.ndarray) -> np.ndarray:
-    """Return the factor on the speed that leaves the share `kept` (turbines x days) of the energy.
+    """Return the wind speed factor that leaves the share `kept` of the energy; both are turbines x days.
 
-    `energy_shares` has each turbine's row of `energy_when_slowed`.
+    `energy_shares` is turbines x 71: the share of its energy that each keeps at speed factors from 0.3 to 1.
     """
     factors = [np.interp(own, shares, _SLOWED) for own, shares in zip(kept, energy_shares, strict=True)]
     return np.array(factors, np.float32)

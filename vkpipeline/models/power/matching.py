@@ -150,7 +150,11 @@ def _nearest(design: _Design, curves: Sequence[Curve]) -> Curve | None:
 
 
 def _distance(design: _Design, curve: Curve) -> tuple[float, float, str]:
-    """Return a sort key for how well a curve fits: by rating and rotor first, then by model name."""
+    """Return a sort key that puts first the power `curve` that best suits the turbine `design`.
+
+    The key is (size mismatch, minus the similarity of the model names from 0 to 100, the curve's model name).
+    The mismatch is the relative difference in rated power plus twice that in rotor diameter.
+    """
     rotor_m = curve.rotor_diameter_m or design.rotor_diameter_m
     size = abs(design.rated_kw / curve.nominal_kw - 1) + 2 * abs(design.rotor_diameter_m / rotor_m - 1)
     likeness = max(fuzz.ratio(_compact(design.model), name) for name in _names(curve))

@@ -17,9 +17,11 @@ MOST_BREAKS = 3
 
 
 class Break(NamedTuple):
-    """A step in the record of a `station` (its row): before `month` (a column), speeds need this `factor`.
+    """A lasting jump in a weather station's monthly mean wind speeds, as after a change of mast.
 
-    `evidence` is "neighbours", or "its own record" if too few neighbours report.
+    `station` and `month` are indices into an array of stations x months. Speeds before `month` must be
+    multiplied by `factor` to match the later ones. `evidence` is what the station was compared with:
+    "neighbours", or "its own record" if too few neighbours report.
     """
 
     station: int
@@ -69,7 +71,13 @@ def _anomalies(logs: np.ma.MaskedArray) -> np.ma.MaskedArray:
 def _clearest_step(
     station: int, anomaly: np.ma.MaskedArray, neighbours: np.ndarray, on_record: list[int]
 ) -> tuple[float, Break]:
-    """Return the likeliest step of one station, with its t statistic as a multiple of what a step needs."""
+    """Find the likeliest lasting jump in the wind speeds of `station`. Return its score and the jump.
+
+    `anomaly` is the log of the monthly mean speed less its seasonal mean, as stations x months. `station` and
+    `neighbours` are rows of it; the neighbours' median is subtracted if enough report. The score is the t
+    statistic over its threshold, so 1 or more is significant. The threshold is lower in the months
+    `on_record`, those of known changes to the station.
+    """
     own, around = anomaly[station], anomaly[neighbours]
     is_compared = len(neighbours) >= 2 and (around.count(axis=0) >= 2)[~np.ma.getmaskarray(own)].mean() > 0.8
     series = own - np.ma.median(around, axis=0) if is_compared else own

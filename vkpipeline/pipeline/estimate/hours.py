@@ -84,10 +84,11 @@ def _hub_rows(chain: Chain, weather: Weather, ground: Wind | None) -> Frames:
 
 
 def _power_rows(chain: Chain, weather: Weather, hub: Wind | None, meter: AreaMeter | None) -> Frames:
-    """Compute the rows of each turbine's hourly power and of the fleet's total curtailed power.
+    """Compute each turbine's hourly power and the fleet's curtailed power, as rows keyed by output table.
 
-    They are for the tables `turbine_power` and `region_curtailment`. `hub` is the stored wind at hub height.
-    If it is None, it is computed from `weather`.
+    `chain` is the wind-to-power model. `hub` is the stored wind at hub height; if None, it is computed from
+    `weather`. `meter`, if given, holds the area's measured generation: the power is then corrected to match
+    it, and each hour's correction factor goes to `region_reconciliation`.
     """
     hub = hub or chain.stored_hub_wind(weather)
     potential_kw = chain.potential_kw(weather, hub)

@@ -54,7 +54,7 @@ def _read(shared: RunCache, window: Window) -> tuple[Chain, Weather, Wind, int, 
     """Load what is needed to simulate wind and power by the minute in `window`.
 
     Returns the wind-to-power model, the weather from three hours before `window` on, the stored hourly wind
-    at the hubs, and the random seed.
+    at the hubs, the random seed, and each weather hour's factor that corrects power to measured generation.
     """
     warehouse, chain = shared.warehouse, shared.chain
     stored = read_wind(warehouse, chain, HUB_WIND, window)
@@ -123,7 +123,10 @@ def simulate(
 
 
 def _corrections(warehouse: Warehouse, window: Window) -> np.ndarray:
-    """Load the stored correction of each hour of `window`, and of the `EARLIER_HOURS` before it."""
+    """Return the hourly factors that correct estimated power to measured generation; 1 where there is none.
+
+    They cover the three hours before `window`, and `window` itself.
+    """
     return stored_corrections(warehouse, Window(window.start - EARLIER_HOURS * HOUR, window.end))
 
 
@@ -182,7 +185,8 @@ def _frames(chain: Chain, weather: Weather, stored: Wind, seed: int, correction:
     """Simulate each turbine's wind and power by the minute, and the fleet's total power, as table rows.
 
     They are for `minute_wind` and `region_minutes`. `stored` is the stored hourly wind at the hubs; turbines
-    and hours that it lacks get no rows.
+    and hours that it lacks get no rows. `seed` seeds the random gusts. `correction` has, for each hour of
+    `weather`, the factor that corrects the power to measured generation.
     """
     minutes = simulate(chain, weather, stored, seed, correction)
     minutes.speed_ms[np.isnan(stored.speed_ms)] = np.nan

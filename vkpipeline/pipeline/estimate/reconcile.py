@@ -32,10 +32,11 @@ PIECE_VALUES = 2_000_000
 
 @dataclass(frozen=True)
 class AreaMeter:
-    """The measured power of an area, with the `chain` and `weather` that estimate it, for consecutive hours.
+    """An area's measured hourly power, with the model `chain` and the `weather` that estimate the same power.
 
-    They begin `RECONCILED_HOURS` before the hours to be corrected. `of_zone` is true if the area is larger
-    than the home's.
+    Comparing the two gives the factors that correct the turbines' estimates. The hours are consecutive, and
+    begin before those to be corrected, as a correction carries over into unmeasured hours. `of_zone` is true
+    if the area is a grid zone larger than the user's region.
     """
 
     chain: Chain
@@ -45,9 +46,10 @@ class AreaMeter:
 
     @classmethod
     def read(cls, shared: RunCache, window: Window) -> "AreaMeter | None":
-        """Load what correcting `window` needs; None unless the home reconciles.
+        """Load the measured generation, model and weather needed to correct the power estimates of `window`.
 
-        Refuses another area's series.
+        Returns None if the setting `reconcile` is off. Raises InputError if the measurements cannot be of
+        this fleet. `shared` supplies the database and the model.
         """
         warehouse, settings = shared.warehouse, shared.warehouse.settings
         if not settings.generation.reconcile:
@@ -65,7 +67,11 @@ class AreaMeter:
             )
 
     def corrections(self) -> tuple[np.ndarray, np.ndarray]:
-        """The correction factor of each hour to be corrected, and its weight: 1 if measured, 0 for none."""
+        """Return by hour the factor that brings estimated power to the measured total, and its weight.
+
+        The weight is 1 in a measured hour. In unmeasured hours the last correction fades out within 12 hours,
+        to a factor of 1 and a weight of 0. The lead-in hours before the requested period are left out.
+        """
         log_factor, rated_kw = np.full(len(self.measured_kw), np.nan), self.chain.fleet.rated_kw
         known = np.flatnonzero(~np.isnan(self.measured_kw) & self.weather.has_wind)
         size = max(1, PIECE_VALUES // len(rated_kw))
@@ -80,7 +86,7 @@ class AreaMeter:
 
 
 def stored_corrections(warehouse: Warehouse, window: Window) -> np.ndarray:
-    """Return the correction factor that each hour of `window` was corrected with; 1 if it was not."""
+    """Return the stored factor that corrected each hour of `window` to measured generation, or 1."""
     return _by_hour(warehouse, "region_reconciliation", "correction", window, 1.0)
 
 

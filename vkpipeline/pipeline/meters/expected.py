@@ -46,10 +46,11 @@ def hours_of_readings(readings: pl.DataFrame, zone: str) -> Window:
 
 @dataclass(frozen=True)
 class MonthlyEnergy:
-    """Expected energy in MWh, as turbines x months x `FACTORS` on the speed. NaN where weather is lacking.
+    """Each turbine's modelled energy by month, at five trial factors from 0.55 to 1.6 on its wind speed.
 
-    The months begin with `first_month`. `is_part` (turbines x months) marks those in which a turbine began,
-    ended or paused.
+    `mwh` is turbines x months x factors, NaN where weather is lacking. The months begin with `first_month`,
+    counted from January of the year 0. `is_part` (turbines x months) marks those in which a turbine began,
+    ended or paused operation.
     """
 
     turbine_id: pl.Series
@@ -59,7 +60,11 @@ class MonthlyEnergy:
 
     @classmethod
     def compute(cls, warehouse: Warehouse, chain: Chain, window: Window) -> "MonthlyEnergy":
-        """Run `chain` on the loaded weather of `window`, which consists of whole local months."""
+        """Sum the power that the wind-to-power model `chain` gives to each turbine's energy by month.
+
+        This is done once for each trial factor on the wind speed. `window` consists of whole local months,
+        whose weather must be loaded already.
+        """
         zone, fleet = warehouse.settings.timezone, chain.fleet
         first, end = month_of(window.start, zone), month_of(window.end, zone)
         edges = np.array([month_start(month, zone) for month in range(first, end + 1)], "datetime64[us]")
@@ -84,7 +89,11 @@ class MonthlyEnergy:
         return cls(fleet.turbine_id, first, kwh * scale[..., None] / 1000, is_part)
 
     def summing(self, readings: pl.DataFrame) -> csr_array:
-        """The matrix that sums turbine-months, flattened, to `readings` with `turbine_ids` and `period`."""
+        """Return a sparse 0/1 matrix of meter readings x (turbines x months): what each reading covers.
+
+        Times a flattened array of energy by turbine and month, it gives each reading's total. Each row of
+        `readings` has `turbine_ids` and a `period`, which is a month or a year.
+        """
         first = FIRST_MONTH - self.first_month
         cells = (
             readings.with_row_index("reading")
@@ -100,9 +109,12 @@ class MonthlyEnergy:
         )
 
     def of_readings(self, readings: pl.DataFrame) -> np.ndarray:
-        """Return the expected energy of each of the `readings`, as readings x `FACTORS`."""
+        """Return the modelled MWh of each meter reading, as readings x trial factors on the wind speed.
+
+        Each row of `readings` is summed over its `turbine_ids` and its `period`, a month or a year.
+        """
         return self.summing(readings) @ self.mwh.reshape(-1, len(FACTORS))
 
     def at_levels(self, level: np.ndarray) -> np.ndarray:
-        """Return the expected energy (turbines x months) if each turbine has its `level`."""
+        """Return the modelled MWh (turbines x months), each turbine's wind speed scaled by its `level`."""
         return energy_at(self.mwh, level[:, None])

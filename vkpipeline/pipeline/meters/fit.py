@@ -45,7 +45,11 @@ SCALE_LIMITS = (0.7, 1.4)
 
 @dataclass(frozen=True)
 class MeterResult:
-    """The result of fitting to or scoring on meters: metered beside expected energy, and the errors."""
+    """The result of comparing modelled energy with the turbines' meter readings in `window`.
+
+    `performance` has a row per reading, with its metered and expected MWh and any reason to leave it out.
+    `errors` has the monthly and yearly errors in %, one dict per subject, such as turbine or district.
+    """
 
     window: Window
     performance: pl.DataFrame
@@ -59,7 +63,11 @@ class MeterResult:
 
 @dataclass
 class _Comparison:
-    """A home's meter `readings` beside the `energy` that `chain` expects without the turbines' levels."""
+    """Energy meter `readings`, beside the monthly `energy` that the wind-to-power model `chain` gives.
+
+    It serves to fit and test each turbine's level: a factor on its wind speed that makes the two agree.
+    `energy` is computed without any earlier levels.
+    """
 
     warehouse: Warehouse
     chain: Chain
@@ -68,7 +76,10 @@ class _Comparison:
 
     @classmethod
     def of(cls, warehouse: Warehouse, rows: pl.DataFrame, window: Window) -> "_Comparison":
-        """Load the weather of those `rows` of `meter_readings` that lie wholly in `window`, and compare."""
+        """Model the energy of the meter readings `rows` that lie wholly in `window`; flag unusable ones.
+
+        Loads the weather that this needs. Raises InputError if no reading is usable.
+        """
         zone = warehouse.settings.timezone
         if rows.is_empty():
             raise InputError(
@@ -111,7 +122,11 @@ class _Comparison:
         return self.energy.of_readings(self.readings)
 
     def fitted(self, chosen: np.ndarray) -> tuple[pl.DataFrame, np.ndarray]:
-        """Fit to the `chosen` readings. Returns rows of `turbine_levels`, and each one's problem or ""."""
+        """Fit each turbine's wind speed factor (`level`) to the meter readings in the mask `chosen`.
+
+        Returns a frame of turbine_id, level, measured_years, latitude and longitude, and for each chosen
+        reading the reason why the fit left it out, or "".
+        """
         rows = self.readings.filter(chosen)
         meter, period = (
             one.rank("dense").to_numpy() for one in (rows["turbine_ids"].list.join("\n"), rows["period"])
@@ -141,22 +156,30 @@ class _Comparison:
         return levels.join(places, on="turbine_id").sort("turbine_id"), fit.reason
 
     def own_levels(self, levels: pl.DataFrame) -> np.ndarray:
-        """Return the level of each turbine of the fleet from rows of `turbine_levels`; NaN if it has none."""
+        """Return each turbine's fitted wind speed factor in fleet order; NaN if it is not in `levels`."""
         fleet = self.energy.turbine_id.to_frame("turbine_id")
         return fleet.join(levels, on="turbine_id", how="left", maintain_order="left")["level"].to_numpy()
 
     def borrowed_levels(self, levels: pl.DataFrame, beyond_km: float = -1) -> np.ndarray:
-        """The level that each turbine of the fleet would take from its neighbours beyond a distance."""
+        """Return for each turbine a distance-weighted mean of the fitted wind speed factors around it.
+
+        `levels` has the fitted turbines' latitude, longitude and factor (`level`). Those within `beyond_km`
+        are ignored, to mimic a turbine without a meter.
+        """
         places_km = cartesian_km(self.chain.fleet.latitude, self.chain.fleet.longitude)
         known_km, known = cartesian_km(levels["latitude"], levels["longitude"]), levels["level"].to_numpy()
         return from_neighbours(places_km, known_km, known, float(np.median(known)), beyond_km)
 
     def predicted_mwh(self, level: np.ndarray) -> np.ndarray:
-        """Return each reading's expected energy if the fleet's turbines have these levels."""
+        """Return each meter reading's modelled MWh, each turbine's wind speed scaled by its `level`."""
         return self.energy.summing(self.readings) @ self.energy.at_levels(level).ravel()
 
     def performance(self, level: np.ndarray, is_fitted: np.ndarray) -> pl.DataFrame:
-        """Return the rows of `turbine_performance` for the fleet's levels."""
+        """Return the meter readings with `expected_mwh` and the `ratio` of metered to expected energy added.
+
+        `level` is each turbine's factor on its wind speed. `is_fitted` marks the readings that those factors
+        were fitted to, and becomes the column `fitted`.
+        """
         expected, ids = pl.Series(self.predicted_mwh(level)).fill_nan(None), pl.col("turbine_ids").list
         return self.readings.with_columns(
             pl.col("metered_mwh").round(4),
@@ -167,9 +190,10 @@ class _Comparison:
         )
 
     def unseen_mwh(self) -> np.ndarray:
-        """Predict each reading from levels that were fitted to the other half of the time.
+        """Predict each meter reading's MWh out of sample, by two-fold cross-validation over time.
 
-        NaN without such.
+        The turbines' wind speed factors are fitted to the early readings to predict the late ones, and the
+        reverse. The result is NaN where a turbine has no usable reading in the other half.
         """
         middle = self.readings.select(FIRST_MONTH).to_series().to_numpy()
         years = np.unique(middle // 12)
@@ -183,9 +207,10 @@ class _Comparison:
 
 
 def fit_levels(warehouse: Warehouse, rows: pl.DataFrame, window: Window) -> MeterResult:
-    """Fit the turbines' levels to those `rows` of `meter_readings` that lie in `window`, and store the fit.
+    """Fit and store a wind speed factor (level) per turbine, so that its modelled energy matches its meter.
 
-    The levels are relative to the present calibration. Errors are measured on readings that are held out.
+    `rows` are meter readings, of which those in `window` are used. The factors apply on top of the present
+    calibration. Returns metered beside expected energy, and the errors on held-out readings.
     """
     settings, found = warehouse.settings, _Comparison.of(warehouse, rows, window)
     usable = found.readings["problem"].is_null().to_numpy()
@@ -224,7 +249,10 @@ def fit_levels(warehouse: Warehouse, rows: pl.DataFrame, window: Window) -> Mete
 
 
 def refit_levels(warehouse: Warehouse) -> bool:
-    """Fit the levels in use again to the same periods, after a new calibration. False if none are in use."""
+    """Fit the turbines' wind speed factors again to the same meter readings, as a new calibration requires.
+
+    Returns False if no such factors are in use. If the fit fails, it warns and keeps the old ones.
+    """
     with warehouse.locked_connection() as connection:
         stored = fit_in_use(connection, warehouse.settings, "meter_fit", "source, fitted_from, fitted_until")
     for source, start, end in stored:
@@ -242,10 +270,11 @@ def refit_levels(warehouse: Warehouse) -> bool:
 
 
 def score_meters(warehouse: Warehouse, rows: pl.DataFrame, window: Window) -> MeterResult:
-    """Score the present method on those `rows` of `meter_readings` that lie in `window`, and store the
-    result.
+    """Compare the current model's energy with the meter readings `rows` in `window`, without fitting.
 
-    The readings join `turbine_performance`. Only those outside the levels' fit can change the stated errors.
+    Returns metered beside expected energy, which is also stored in `turbine_performance`, and the errors for
+    area, district and turbine. The stored error figures are updated only if the model was fitted to none of
+    these readings.
     """
     found, settings = _Comparison.of(warehouse, rows, window), warehouse.settings
     with warehouse.locked_connection() as connection:
@@ -290,9 +319,12 @@ def score_meters(warehouse: Warehouse, rows: pl.DataFrame, window: Window) -> Me
 def _smard_scale(
     found: _Comparison, performance: pl.DataFrame, level: np.ndarray
 ) -> tuple[int | None, float | None]:
-    """Return the newest settled year, and the measured area's metered energy over SMARD's in it; or Nones.
+    """Return the last whole metered year, and the factor that scales SMARD's generation to the meters in it.
 
-    Turbines without a usable reading count with their expected energy, at the others' ratio to theirs.
+    SMARD publishes the hourly wind generation of German grid areas. `performance` has each reading's metered
+    and expected MWh. Their overall ratio is applied to the whole area's modelled energy, from `found` at the
+    turbines' wind speed factors `level`. Warns and returns (None, None) if either source covers too little,
+    or the factor is outside 0.7 to 1.4.
     """
     warehouse, energy = found.warehouse, found.energy
     zone, year = warehouse.settings.timezone, (energy.first_month + energy.mwh.shape[1]) // 12 - 1

@@ -32,7 +32,11 @@ Meters = str | UserTable
 
 
 def named_meters(home: Home, given: str | None = None) -> Meters:
-    """The address or path of the home's meters. `given`, which is eeg or a URL, asks for the settlement."""
+    """Return where to read the turbines' meter readings: the user's configured files, or else a URL.
+
+    The URL is of the page with the EEG settlement, the German grid operators' yearly data on each plant's
+    energy. `given` ("eeg" or a URL) selects that page even if files are configured.
+    """
     setting = home.settings.generation.meters or ""
     if given is None and home.settings.generation.meter_files:
         return home.table(setting)
@@ -48,9 +52,11 @@ def both_fleets(warehouse: Warehouse) -> pl.DataFrame:
 
 
 def load_readings(warehouse: Warehouse, meters: Meters, *, store_own: bool = True) -> pl.DataFrame:
-    """Read what is new in `meters`, store it, and return all readings of that kind, as in `meter_readings`.
+    """Load metered energy from `meters` into the table `meter_readings`, and return that source's rows.
 
-    A user's own file replaces the readings of any earlier one, unless `store_own` is false.
+    `meters` is the URL or local copy of the EEG settlement (the German grid operators' yearly data), or a
+    user's own file. An own file replaces the readings of any earlier one; without `store_own` it is only
+    read.
     """
     refresh_fleet(warehouse, only_if_changed=True)
     turbines = both_fleets(warehouse)
@@ -83,7 +89,11 @@ def _of_these_turbines(file: UserTable, rows: pl.DataFrame, turbines: pl.DataFra
 
 
 def _download_settlement(warehouse: Warehouse, page_url: str, turbines: pl.DataFrame) -> None:
-    """Load each year that the page links, unless these very files are loaded. No download is kept."""
+    """Download and store the metered energy of `turbines` from the German grid operators' EEG settlement.
+
+    Each year linked at `page_url` is loaded, unless the same files were loaded before. No download is kept.
+    Raises InputError if no turbine has an `eeg_id`.
+    """
     if not turbines["eeg_id"].count():
         raise InputError(
             "No turbine has an eeg_id, by which the settlement names it. Give the turbine file that column, "
@@ -108,9 +118,10 @@ def _download_settlement(warehouse: Warehouse, page_url: str, turbines: pl.DataF
 def _store_year(
     warehouse: Warehouse, year: int, entries: list[Entry], files: Iterator[Path], turbines: pl.DataFrame
 ) -> None:
-    """Read the `files` of a settled year, unless the ledger has their `entries`, and store what they hold.
+    """Store the metered energy of `turbines` in `year`, from the `files` of the German EEG settlement.
 
-    Turbines that the files do not name keep their earlier readings of that year.
+    `entries` identify the files; nothing is read if the same ones were already loaded for this area. Turbines
+    that the files do not name keep their earlier readings of that year.
     """
     settings, ledger = warehouse.settings, f"settlement {year}"
     area = settings.sources.turbines or settings.sources.region

@@ -20,10 +20,11 @@ _YEAR = pl.col("period").str.head(4)
 
 
 def judged_readings(rows: pl.DataFrame, energy: MonthlyEnergy, turbines: pl.DataFrame) -> pl.DataFrame:
-    """Return a row per reading: meter_id, period, turbine_ids, metered_mwh, and a `problem` or null.
+    """Sum the turbines' metered energy `rows` by meter and period, and flag readings unfit for fitting.
 
-    `rows` are as in `meter_readings`, and `turbines` as in `turbines`. Meters whose energy was booked
-    together are pooled.
+    Returns meter_id, period, turbine_ids, metered_mwh, and a `problem` such as "no weather", or null.
+    `energy` is the modelled energy, and `turbines` the fleet's table. Meters at one grid connection are
+    merged if some seem to hold the others' energy.
     """
     readings = (
         rows.group_by("meter_id", "period")
@@ -54,9 +55,10 @@ def judged_readings(rows: pl.DataFrame, energy: MonthlyEnergy, turbines: pl.Data
 
 
 def _pooled(readings: pl.DataFrame, energy: MonthlyEnergy, turbines: pl.DataFrame) -> pl.DataFrame:
-    """Merge, year by year, the meters of a grid connection whose energy was booked on some of its turbines.
+    """Return the meter `readings`, with those merged whose energy was booked on a neighbour's meter.
 
-    The sign is a meter with far too much energy, beside turbines with far too little or with no reading.
+    The sign is a meter far above its modelled `energy` in a year, while others at its grid connection are far
+    below theirs or have no reading. `turbines` gives the connections and positions.
     """
     connected = turbines.drop_nulls("grid_connection").select(
         "turbine_id", "grid_connection", "latitude", "longitude"
@@ -126,10 +128,11 @@ def _pooled(readings: pl.DataFrame, energy: MonthlyEnergy, turbines: pl.DataFram
 
 
 def _pool(meters: pl.DataFrame) -> pl.DataFrame:
-    """Return those of one connection's odd `meters` in one year that make a plausible reading together.
+    """Return those `meters` of one grid connection and year whose summed energy is plausible; maybe none.
 
-    These are all with too much energy, and all with too little; or, if that is too many, the nearest of
-    those.
+    Each row has an implausible `ratio` of metered to modelled energy. All that read too high are taken, with
+    all that read too low if the sum is then within a factor of 1.4 of the model. Otherwise only as many of
+    the nearest low ones are taken as fit best, which must be within a factor of 2.
     """
     hosts, guests = meters.filter(pl.col("ratio") > 1), meters.filter(pl.col("ratio") < 1)
     if hosts.is_empty() or guests.is_empty():

@@ -21,9 +21,11 @@ LEAST_TURBINES = 10
 
 
 def scored_pairs(warehouse: Warehouse, readings: pl.DataFrame, expected_mwh: np.ndarray) -> pl.DataFrame:
-    """The readings of the home's own turbines that can be scored, with long stops, beside their estimate.
+    """Pair the meter `readings` of the user's turbines with `expected_mwh`, which has one value per reading.
 
-    The columns are turbine_id (a meter's first), is_single, period, estimated and measured.
+    Readings with a `problem` other than a long stop, or without an estimate, are dropped. The columns are
+    period, estimated and measured (MWh), turbine_ids, turbine_id (the first of them) and is_single (whether
+    the meter has only one turbine).
     """
     return (
         readings.with_columns(estimated=expected_mwh)
@@ -41,9 +43,12 @@ def scored_pairs(warehouse: Warehouse, readings: pl.DataFrame, expected_mwh: np.
 
 
 def errors_of(warehouse: Warehouse, pairs: pl.DataFrame, subject: str) -> ErrorRow:
-    """Return the monthly and yearly error of `pairs` from `scored_pairs`, for "area", "district" or turbines.
+    """Return a dict with the errors of monthly and yearly energy in %, the number of turbines, and `subject`.
 
-    The year's error is the mean over all whole years of the error in % of the measured energy.
+    `pairs` has each meter reading's `estimated` and `measured` energy. For the `subject` "area" or "district"
+    they are first summed to that level; any other scores the meters of single turbines. The monthly figure is
+    the summed absolute error over the measured energy, and the yearly one the mean absolute percentage error
+    of whole years.
     """
     sums = pl.sum("estimated", "measured")
     pairs = pairs if subject in ("area", "district") else pairs.filter("is_single")
@@ -67,10 +72,12 @@ def errors_of(warehouse: Warehouse, pairs: pl.DataFrame, subject: str) -> ErrorR
 def error_rows(
     warehouse: Warehouse, own: pl.DataFrame, borrowed: pl.DataFrame, metered_share: float
 ) -> list[ErrorRow]:
-    """Return rows of `measured_errors` from readings that the levels behind their estimates have not seen.
+    """Return the monthly and yearly energy errors in %, as one dict per subject that has enough readings.
 
-    `own` are pairs of turbines with a level of their own, and `borrowed` those of turbines with their
-    neighbours'. `metered_share` of the home's capacity has its own level, and its errors are mixed so.
+    `own` and `borrowed` pair meter readings with out-of-sample estimates. In `own` a turbine's wind speed
+    factor was fitted to its own meter (subject "metered_turbine"), and in `borrowed` taken from its
+    neighbours ("unmetered_turbine"). The errors for "turbine", "district" and "area" average the two,
+    weighted by `metered_share`, the share of the fleet's capacity with a factor of its own.
     """
     metered, unmetered = (
         errors_of(warehouse, own, "metered_turbine"),
@@ -90,7 +97,10 @@ def error_rows(
 
 
 def _mixed(rows: list[tuple[ErrorRow, float]]) -> ErrorRow:
-    """Average error rows of one subject by their weights. A figure needs rows with most of the weight."""
+    """Return the weighted mean of the monthly and of the yearly error in `rows`, which are (errors, weight).
+
+    A mean is None if the weights of the rows that have that figure add up to less than 0.8.
+    """
     mixed = {"subject": rows[0][0]["subject"], "turbines": max(row["turbines"] for row, _ in rows)}
     for name in ("month_error_pct", "year_error_pct"):
         known = [(row[name], weight) for row, weight in rows if row[name] is not None]

@@ -24,12 +24,16 @@ _FITTED = "meters fitted"
 
 
 def refresh_readings(warehouse: Warehouse) -> Written:
-    """Load what is new in the source that the setting `meters` names."""
+    """Load new readings of the turbines' energy meters from the configured source; return the row count."""
     return Written({"meter_readings": len(load_readings(warehouse, named_meters(warehouse.home)))})
 
 
 def keep_levelled(warehouse: Warehouse) -> Written:
-    """Fit the turbines' levels to the newest years, if the readings have changed or no levels are in use."""
+    """Fit each turbine's wind speed factor to its newest three years of meter readings, if that is due.
+
+    It is due if calibration is on, and the readings have changed or no such fit is in use. Returns the number
+    of readings compared, as a row count.
+    """
     meters, settings = named_meters(warehouse.home), warehouse.settings
     is_own = not isinstance(meters, str) and not holds_settlement(Path(str(meters)))
     with warehouse.locked_connection() as connection:
@@ -45,7 +49,11 @@ def keep_levelled(warehouse: Warehouse) -> Written:
 
 
 def fit_and_note(warehouse: Warehouse, rows: pl.DataFrame, window: Window) -> MeterResult:
-    """Fit the levels to the readings `rows` in `window`, and note that they need no new fit."""
+    """Fit and store each turbine's wind speed factor from the meter readings `rows` in `window`.
+
+    A fingerprint of `rows` is recorded, so that the automatic refit skips them until they change. Returns
+    metered beside expected energy, and the errors.
+    """
     result = fit_levels(warehouse, rows, window)
     replace_ledger(warehouse, _FITTED, [Entry(_stamp(rows))])
     return result

@@ -31,11 +31,13 @@ ErrorRow = dict[str, Any]
 def hourly_errors(
     warehouse: Warehouse, pairs: pl.DataFrame, fitted: Sequence[Window], *, of_zone: bool
 ) -> list[ErrorRow]:
-    """Return the errors that hourly estimates and measurements show, for just the subjects that they cover.
+    """Measure the errors of hourly power estimates; return a dict each for area, district and turbine.
 
-    `pairs` has `hour`, `turbine_id` (null for an area's series), `estimated_mw`, `measured_mw` and
-    `capacity_mw`. The area gets its band's `spread` and its monthly error. Turbines and districts are judged
-    only outside the `fitted` periods. `of_zone` says that a larger area than the home's was measured.
+    `pairs` has `hour`, `turbine_id` (null for an area's total), `estimated_mw`, `measured_mw` and
+    `capacity_mw`. A `subject` with too little data gets no dict. Each has the error of monthly energy in %,
+    and the area's also `spread`, which scales the estimate's P10-P90 band. Turbines and districts are scored
+    only outside `fitted`, the calibration periods. `of_zone` widens the area's errors, because a larger grid
+    zone was measured than the user's region.
     """
     is_unseen = pl.all_horizontal(
         True, *(~pl.col("hour").is_between(one.start, one.end, "left") for one in fitted)
@@ -87,7 +89,10 @@ def by_district(warehouse: Warehouse, sums: pl.DataFrame) -> pl.DataFrame:
 
 
 def energy_error_pct(sums: pl.DataFrame, wider: float = 1) -> float | None:
-    """The absolute error of `estimated` energies in % of the `measured`, times `wider`; None if none."""
+    """Return 100 sum(abs(estimated - measured)) / sum(measured), from those two energy columns of `sums`.
+
+    The result is multiplied by `wider`, a safety factor. It is None if no energy was measured.
+    """
     missed, measured = sums.select(
         (pl.col("estimated") - pl.col("measured")).abs().sum(), pl.sum("measured")
     ).row(0)
@@ -95,9 +100,10 @@ def energy_error_pct(sums: pl.DataFrame, wider: float = 1) -> float | None:
 
 
 def store_errors(warehouse: Warehouse, basis: str, rows: Sequence[ErrorRow]) -> Written:
-    """Store `rows` as the present method's errors on this `basis`.
+    """Store `rows`, the measured errors of the power estimates, for the model that is now configured.
 
-    Earlier ones go, even if `rows` is empty.
+    `basis` names the kind of measurement that they come from, such as "meters". The earlier rows of that
+    model and basis are deleted, even if `rows` is empty.
     """
     labels = {"method_id": present_method_id(warehouse), "basis": basis}
     frame = pl.DataFrame([row | labels for row in rows], infer_schema_length=None)
@@ -105,16 +111,17 @@ def store_errors(warehouse: Warehouse, basis: str, rows: Sequence[ErrorRow]) -> 
 
 
 def present_method_id(warehouse: Warehouse) -> str:
-    """Return the id of the method from weather to power that the settings and the stored fits give now."""
+    """Return the id of the wind-to-power model as now configured and calibrated, which labels results."""
     with warehouse.locked_connection() as connection:
         return fingerprint(chain_method(connection, warehouse.settings))
 
 
 def estimate_spread(warehouse: Warehouse, turbines: int) -> float:
-    """Return the factor on `error_shape` that gives half the width of the band of the present method's hours.
+    """Return the factor that scales the P10-P90 uncertainty band of the fleet's hourly power estimates.
 
-    It is measured in this home, or else the default for a fleet of `turbines` turbines. The mart
-    `region_power` makes the same choice.
+    Half the band's width is this factor x capacity x `error_shape`, a function of the output. It is the value
+    measured for the current model if one is stored, else the default for a fleet of `turbines` turbines. The
+    mart `region_power` makes the same choice.
     """
     sql = "SELECT spread FROM measured_errors WHERE method_id = ? AND spread IS NOT NULL ORDER BY basis DESC"
     own = warehouse.query(sql, [present_method_id(warehouse)]).rows()
@@ -126,7 +133,11 @@ def _is_long(rows: pl.DataFrame) -> bool:
 
 
 def _months(pairs: pl.DataFrame) -> pl.DataFrame:
-    """Sum hourly power to `estimated` and `measured` energy by turbine and month, without scanty months."""
+    """Sum the hourly `estimated_mw` and `measured_mw` in `pairs` to MWh by turbine and month (`period`).
+
+    The sums are named `estimated` and `measured`. Months with under 100 hours or no measured energy are
+    dropped.
+    """
     months = pairs.group_by("turbine_id", period=pl.col("hour").dt.truncate("1mo")).agg(
         estimated=pl.sum("estimated_mw"), measured=pl.sum("measured_mw"), hours=pl.len()
     )
