@@ -70,7 +70,7 @@ def merged(data: Path) -> None:
     fit, test = Window.parse("2022-06-01", "2022-10-01"), Window.parse("2022-10-01", "2023-01-01")
     with scratch_home("2022-06-01", sources) as home:
         rows = fitted(Warehouse(home), data / "regional/generation_germany.csv", fit, test)
-    show(f"Germany, merged: fitted on {fit}, tested on {test}", [*rows, first_release(0.944, 4.77)])
+    show(f"Germany, merged: fitted on {fit}, tested on {test}", rows)
 
 
 def prices(data: Path) -> None:
@@ -86,11 +86,15 @@ def prices(data: Path) -> None:
         weather = load_raw_weather(warehouse, chain, Window(fit.start, test.end))
     show(
         f"Germany, stations and prices: fitted on {fit}, tested on {test}",
-        [*rows, first_release(0.967, 3.67)],
+        rows,
     )
 
     def yearly_twh(**method: Any) -> float:
-        return float(np.nanmean(weight @ changed(chain, **method).run(weather)) * 8760 / 1e9)
+        return float(
+            np.mean((weight @ np.nan_to_num(changed(chain, **method).run(weather)))[weather.has_wind])
+            * 8760
+            / 1e9
+        )
 
     orders = pl.read_parquet(data / "market/redispatch.parquet").filter(
         pl.col("direction").str.contains("reduzieren")

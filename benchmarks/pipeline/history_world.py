@@ -202,7 +202,9 @@ class World:
         extras = {"era5": "era5.nc", "weather_model": "model", "prices": "prices.csv"}
         files |= {name: file for name, file in extras.items() if name in self.extras.in_use}
         paths = {name: str(self.folder / file) for name, file in files.items()}
-        generation = {"prices": paths.pop("prices")} if "prices" in paths else {}
+        generation: Row = {"prices": paths.pop("prices")} if "prices" in paths else {}
+        if self.kind in ("own files", "merged", "model"):
+            generation |= {"file": str(self.folder / "generation.csv"), "reconcile": True}
         weather = "stations" if self.kind in KINDS[:2] else self.kind
         return {"sources": paths | {"weather": weather}, "generation": generation}
 

@@ -1,6 +1,8 @@
 /*
 description = "What the method of each hour of `turbine_power` was."
 materialized = "view"
+# It changes only with these hours, so a model that reads it can still be built hour by hour.
+sources = ["turbine_power"]
 
 [columns]
 hour = "Start of the hour, UTC."

@@ -24,6 +24,7 @@ from tests.homes import (
 )
 from vkpipeline.orchestration.creation import create_home
 from vkpipeline.settings.home import Home
+from vkpipeline.settings.method import new_method
 
 STORED = (
     "SELECT hour, turbine_id, speed_ms, power_kw FROM hub_wind JOIN turbine_power USING (hour, turbine_id)"
@@ -66,7 +67,7 @@ def test_observations_give_a_homes_values_with_exposure_and_screening(tmp_path, 
     )
     turbines = turbine_rows().with_columns(commissioned=pl.Series(["2024-03-03", *["2001-01-01"] * 5]))
     home = make_home(
-        tmp_path, settings={"method": {"preset": preset}}, turbines=turbines, observations=observations
+        tmp_path, settings={"method": new_method(preset)}, turbines=turbines, observations=observations
     )
     compute(home, hours(0, 150))
     assert published(home, "SELECT bool_or(stuck), bool_or(spike) FROM station_wind").row(0) == (True, True)
@@ -79,7 +80,7 @@ def test_era5_gives_a_homes_values_as_a_file_a_dataset_and_a_frame(tmp_path):
     dataset, file, home = era5(), tmp_path / "era5.nc", Home(tmp_path / "home")
     dataset.to_netcdf(file)
     sources = {"turbines": write_inputs(tmp_path)["turbines"], "era5": str(file), "weather": "reanalysis"}
-    create_home(home, None, {"sources": sources})
+    create_home(home, None, {"sources": sources, "method": new_method()})
     compute(home, hours(0, 48))
     for weather in (file, dataset, pl.from_pandas(dataset.to_dataframe().reset_index())):
         assert_frame_equal(

@@ -106,7 +106,7 @@ def test_a_trained_and_calibrated_home_opens_whole_and_nothing_is_computed_again
         assert all(client.get(path).is_success for path in ("/", "/quality", "/turbines", "/api/v1/health"))
 
     assert "Catching up" not in run("run", home=home).stderr
-    assert published(home, "SELECT format_version FROM warehouse_info").item() == 2
+    assert published(home, "SELECT format_version FROM warehouse_info").item() == 3
     assert published(home, methods).equals(logged)
     upgraded = contents(home, columns)
     # New sources bring credits of their own.
@@ -151,7 +151,9 @@ def test_a_home_of_version_2_with_all_kinds_of_file_opens_whole_and_loses_its_fa
     ):
         done = released(home, *arguments)
         assert done.returncode == 0, done.stderr
-    columns = {name: names for name, names in stored_columns(home).items() if name != "own_models"}
+    # These two hold fingerprints, which an upgrade renews.
+    renewed = ("own_models", "period_log")
+    columns = {name: names for name, names in stored_columns(home).items() if name not in renewed}
     before, power = contents(home, columns), dg.AssetKey("turbine_power")
     assert all(
         len(before[name]) for name in ("hourly", "model_wind", "prices", "day_ahead", "region_forecast")

@@ -68,7 +68,10 @@ def _fit_parameters(
     columns: str | None,
     timezone: str | None,
 ) -> None:
-    """Fit the shared parameters to hourly generation or to a total, and print them."""
+    """Fit the [method] settings that all turbines share, such as `speed_factor`, and print the result.
+
+    The arguments are the options of `calibrate`; `columns` says what the titles in the generation file mean.
+    """
     if total_gwh is not None and (generation or not start):
         raise InputError("--total-gwh takes the place of --generation, and needs --from as well as --to.")
     window = Window.parse(

@@ -127,6 +127,8 @@ def _corrections(warehouse: Warehouse, window: Window) -> np.ndarray:
 
     They cover the three hours before `window`, and `window` itself.
     """
+    if not warehouse.settings.generation.reconcile:
+        return np.ones(EARLIER_HOURS + len(window))
     return stored_corrections(warehouse, Window(window.start - EARLIER_HOURS * HOUR, window.end))
 
 

@@ -290,7 +290,7 @@ def score_meters(warehouse: Warehouse, rows: pl.DataFrame, window: Window) -> Me
     seen = found.readings.select(is_seen).to_series().to_numpy()
     level = np.ones(len(found.chain.fleet)) if found.chain.siting.level is None else found.chain.siting.level
     performance = found.performance(level, seen & found.readings["problem"].is_null().to_numpy())
-    others = warehouse.query("FROM turbine_performance").join(performance, on="period", how="anti")
+    others = _not_covered(warehouse.query("FROM turbine_performance"), performance)
     replace(warehouse, {TURBINE_PERFORMANCE: pl.concat([others, performance], how="diagonal_relaxed")})
     pairs = scored_pairs(warehouse, found.readings, found.predicted_mwh(level))
     if seen.any():
@@ -314,6 +314,19 @@ def score_meters(warehouse: Warehouse, rows: pl.DataFrame, window: Window) -> Me
         store_errors(warehouse, "meters", [*kept, *errors])
     scores = [errors_of(warehouse, pairs, subject) for subject in ("area", "district", "turbine")]
     return MeterResult(hours_of_readings(found.readings, settings.timezone), performance, scores)
+
+
+def _not_covered(stored: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
+    """Return the `stored` rows of `turbine_performance` that share no turbine's month with the `new` rows."""
+
+    def months(rows: pl.DataFrame) -> pl.DataFrame:
+        each = rows.select(
+            "meter_id", "period", "turbine_ids", month=pl.int_ranges(FIRST_MONTH, FIRST_MONTH + MONTHS)
+        )
+        return each.explode("turbine_ids").explode("month")
+
+    covered = months(stored).join(months(new), on=["turbine_ids", "month"], how="semi")
+    return stored.join(covered, on=["meter_id", "period"], how="anti")
 
 
 def _smard_scale(

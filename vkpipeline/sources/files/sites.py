@@ -45,9 +45,9 @@ _DETAILS = [
     _number("rotor_diameter_m", "rotor_diameter"),
     *map(_text, ("manufacturer", "model", "district", "state", "place")),
     *(Column(name, "date", required=False) for name in ("commissioned", "decommissioned")),
-    *map(_text, ("farm", "municipality_key", "offshore", "eeg_id", "grid_connection")),
+    *map(_text, ("farm", "municipality_key", "offshore")),
     _number("elevation_m", tolerant=True),
-    _text("status"),
+    *map(_text, ("status", "eeg_id", "grid_connection")),
 ]
 _COUNTRY = _text("country")
 _DUPLICATE_ID_REMEDY = "Give each its own id, or remove the row."

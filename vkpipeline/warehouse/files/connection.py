@@ -11,7 +11,7 @@ from vkpipeline.common.errors import InputError, VkpipelineError
 if TYPE_CHECKING:
     import polars as pl
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Connection = duckdb.DuckDBPyConnection
 Parameters = list[Any] | dict[str, Any] | None
