@@ -212,9 +212,10 @@ def _check_files(home: Home, settings: Settings) -> "tuple[pl.DataFrame | None, 
     if (fleet := own if turbines else _local_registry(home, settings)) is not None:
         note_imputed(complete_fleet(fleet))
         if settings.generation.reconcile and measured is not None:
-            from vkpipeline.pipeline.estimate.reconcile import require_own_area
+            from vkpipeline.pipeline.estimate.reconcile import area_problem
 
-            require_own_area(settings, measured, float(fleet["rated_kw"].sum()))
+            if problem := area_problem(settings, measured, float(fleet["rated_kw"].sum())):
+                raise InputError(problem)
     if meters:
         check_meters(meters)
     return own, None if hours is None or hours.is_empty() else Window(hours[0], hours[-1] + HOUR)

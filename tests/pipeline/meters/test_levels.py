@@ -191,6 +191,16 @@ def test_the_settlement_is_read_with_its_dirt_and_its_years_outlast_the_server(h
     assert not list(home.cache.rglob("*.zip"))
 
 
+def test_smards_series_is_scaled_to_the_newest_settled_year(world, home, tmp_path, monkeypatch):
+    mwh, year = world[2], hours(-1, 8760, datetime(2023, 1, 1))
+    series = pl.DataFrame({"hour": year.hours(), "power_mw": sum(map(sum, mwh.values())) / 8760 / 1.1})
+    monkeypatch.setattr("vkpipeline.pipeline.meters.fit.load_generation", lambda *_: series)
+    home.settings_file.write_text(home.settings_file.read_text() + '\n[generation]\nsmard_region = "DE"\n')
+    told = run("calibrate", "--meters", save(tmp_path, rows_of(mwh, *mwh)), home=home).stderr
+    assert "In 2023 the meters had 1.10" in told
+    assert published(home, "SELECT smard_scale FROM meter_fit").item() == pytest.approx(1.1, abs=0.003)
+
+
 @pytest.mark.slow
 def test_the_sensor_fits_in_the_background_and_an_outage_stops_nothing(world, home, tmp_path):
     import dagster as dg

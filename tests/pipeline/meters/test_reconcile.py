@@ -88,6 +88,11 @@ def test_turning_it_on_changes_no_hour_and_no_score_sees_its_own_measurement(tmp
 def test_another_areas_series_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"reaches 135\.0 MW, and the turbines have 13\.8"):
         home_with(tmp_path, 10 * MEASURED_MW)
+    home = home_with(tmp_path, MEASURED_MW)
+    measure(tmp_path, 10 * MEASURED_MW)
+    compute(home, DAYS)
+    assert published(home, "SELECT count(*), count_if(reconciled) FROM region_power").row(0) == (48, 0)
+    assert "cannot be reconciled" in run("status", home=home).stdout
 
 
 def test_turbines_reach_their_rating_and_the_losses_cost_about_as_much(tmp_path):

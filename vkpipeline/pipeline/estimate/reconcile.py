@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from vkpipeline.common.errors import InputError
+from vkpipeline.common.progress import log
 from vkpipeline.common.states import smallest_smard_area
 from vkpipeline.common.times import HOUR, Window
 from vkpipeline.models.chain import Chain
 from vkpipeline.models.meters.reconcile import faded, log_factor_for
 from vkpipeline.models.wind.weather import Weather
 from vkpipeline.pipeline.grids import hours_of
+from vkpipeline.pipeline.ingest.optional import note_problem
 from vkpipeline.pipeline.inputs import load_raw_weather
 from vkpipeline.pipeline.step import RunCache
 from vkpipeline.settings.document import Settings
@@ -46,20 +47,23 @@ class AreaMeter:
 
     @classmethod
     def read(cls, shared: RunCache, window: Window) -> "AreaMeter | None":
-        """Load the measured generation, model and weather needed to correct the power estimates of `window`.
+        """Load what is needed to correct the hours of `window`. None unless the home's settings ask for that.
 
-        Returns None if the setting `reconcile` is off. Raises InputError if the measurements cannot be of
-        this fleet. `shared` supplies the database and the model.
+        A series that cannot be this area's gives None too, with a warning that `vkpipeline status` repeats.
         """
-        warehouse, settings = shared.warehouse, shared.warehouse.settings
-        if not settings.generation.reconcile:
-            return None
-        chain = shared.zone_chain if settings.zone_region else shared.chain
-        span = Window(window.start - RECONCILED_HOURS * HOUR, window.end)
-        with warehouse.locked_connection() as connection:
-            require_own_area(
+        warehouse, settings, problem = shared.warehouse, shared.warehouse.settings, None
+        if settings.generation.reconcile:
+            chain = shared.zone_chain if settings.zone_region else shared.chain
+            problem = area_problem(
                 settings, warehouse.query("FROM measured_generation"), chain.fleet.rated_kw.sum()
             )
+        note_problem(warehouse, "reconciling", problem)
+        if problem:
+            log.warning("%s", problem)
+        if problem or not settings.generation.reconcile:
+            return None
+        span = Window(window.start - RECONCILED_HOURS * HOUR, window.end)
+        with warehouse.locked_connection() as connection:
             measured_mw = _by_hour(warehouse, "measured_generation", "power_mw", span, np.nan)
             measured_kw = 1000 * smard_scale(connection, settings)[0] * measured_mw
             return cls(
@@ -90,8 +94,8 @@ def stored_corrections(warehouse: Warehouse, window: Window) -> np.ndarray:
     return _by_hour(warehouse, "region_reconciliation", "correction", window, 1.0)
 
 
-def require_own_area(settings: Settings, measured: pl.DataFrame, capacity_kw: float) -> None:
-    """Raise InputError if the `measured` hourly generation cannot be of a fleet of `capacity_kw`."""
+def area_problem(settings: Settings, measured: pl.DataFrame, capacity_kw: float) -> str | None:
+    """Return a message if the `measured` hourly generation cannot be that of a fleet of `capacity_kw`."""
     power_mw, capacity_mw, area = (
         measured["power_mw"].to_numpy(),
         capacity_kw / 1000,
@@ -110,8 +114,8 @@ def require_own_area(settings: Settings, measured: pl.DataFrame, capacity_kw: fl
     elif len(power_mw) >= TELLING_HOURS and power_mw.max() < LEAST_PEAK * capacity_mw:
         problem = f"never passes {power_mw.max():,.2f} MW, and the turbines have {capacity_mw:,.1f} MW"
     else:
-        return
-    raise InputError(
+        return None
+    return (
         f"The estimates cannot be reconciled: the measured generation {problem}. Check its unit and "
         "its area, "
         "or set reconcile = false under [generation] (for `init`: --no-reconcile)."
