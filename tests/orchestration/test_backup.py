@@ -13,6 +13,8 @@ from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.files.publish import publish
 
+pytestmark = pytest.mark.slow
+
 POWER = "SELECT hour, power_mw FROM region_power ORDER BY hour"
 
 
@@ -41,7 +43,6 @@ def backup(original, tmp_path):
     return shutil.copytree(original.root.parent / "backup", tmp_path / "backup")
 
 
-@pytest.mark.slow
 def test_a_restore_lasts_and_can_be_undone(home, backup):
     later, settings = power(home), home.settings_file.read_text()
     home.settings_file.write_text("a mistake")
@@ -157,7 +158,6 @@ def test_wrong_folders_are_refused(home, backup, tmp_path):
 
 
 @pytest.mark.parametrize("is_absolute", [False, True], ids=["as init names them", "as version 2 named them"])
-@pytest.mark.slow
 def test_input_files_inside_a_home_move_with_it_and_are_restored(tmp_path, is_absolute):
     home = Home(tmp_path / "home")
     files = write_inputs(home.root / "inputs")

@@ -13,6 +13,8 @@ from vkpipeline.studies.climate.wind_index import monthly_index, refresh_wind_in
 from vkpipeline.studies.fleets import standing
 from vkpipeline.warehouse.files.build import Warehouse
 
+pytestmark = pytest.mark.slow
+
 TIME = pl.col("time")
 
 

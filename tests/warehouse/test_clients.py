@@ -14,6 +14,8 @@ from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.files.portable_format import has_portable_format
 from vkpipeline.warehouse.files.publish import publish
 
+pytestmark = pytest.mark.slow
+
 # Folders with another duckdb each, as `make clients` installs them.
 CLIENTS = sorted(Path(os.environ.get("VKPIPELINE_CLIENTS", Path(sys.prefix, "clients"))).glob("*"))
 READ_ALL = """

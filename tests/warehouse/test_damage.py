@@ -12,6 +12,8 @@ from vkpipeline.warehouse.files import publish as publishing
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.files.damage import BLOCK_BYTES, HEADER_BYTES, damage_in
 
+pytestmark = pytest.mark.slow
+
 TOTAL = "SELECT round(sum(power_kw::DOUBLE)) FROM turbine_power"
 
 

@@ -15,6 +15,8 @@ from vkpipeline.warehouse.files.publish import is_published, publish
 from vkpipeline.warehouse.sql_models import own_models
 from vkpipeline.warehouse.sql_models.sql_reads import reads_of
 
+pytestmark = pytest.mark.slow
+
 DAILY = "SELECT hour::DATE AS day, sum(power_mw) AS mwh\nFROM {{ ref('region_power') }} GROUP BY 1; -- ä;"
 HOURLY = """/*
 description = "Twice the power."

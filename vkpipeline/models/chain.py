@@ -191,7 +191,10 @@ class Chain:
 
     @cached_property
     def energy_when_slowed(self) -> np.ndarray:
-        """For each power curve, the share of its energy that is left at each of a range of slower winds."""
+        """The share of its yearly energy that each power curve keeps if the wind is slowed.
+
+        The array is curves x 71 factors on the speed, from 0.3 to 1, for a Rayleigh wind of 6.5 m/s.
+        """
         return energy_when_slowed(self.fleet.curves)
 
     @cached_property

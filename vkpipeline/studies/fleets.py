@@ -27,7 +27,10 @@ def undated(turbines: pl.DataFrame) -> pl.DataFrame:
 
 
 def standing(turbines: pl.DataFrame) -> pl.DataFrame:
-    """Return the turbines that are commissioned and not decommissioned as of today, with dates cleared."""
+    """Return the turbines that stand today, with their dates of start, end and pause set to null.
+
+    Without dates they count as new and run in every hour, also on the weather of earlier years.
+    """
     today = utc_now().date()
     is_absent = (pl.col("decommissioned") <= today) | (pl.col("commissioned") > today)
     return undated(turbines.filter(~is_absent.fill_null(False)))

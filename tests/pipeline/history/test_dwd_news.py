@@ -17,6 +17,8 @@ from vkpipeline.settings.home import Home
 from vkpipeline.sources.synthetic.dwd_files import write_dwd
 from vkpipeline.warehouse.files.build import Warehouse
 
+pytestmark = pytest.mark.slow
+
 WIND = "dwd/10_minutes/wind"
 
 
@@ -99,7 +101,6 @@ def test_a_spike_is_unlike_both_the_neighbours_and_the_past(own_ms, others_ms, l
     assert find_spikes(speed_ms, np.linspace(52, 52.6, 4), np.full(4, 13.0), 12)[-1, 0] == is_spike
 
 
-@pytest.mark.slow
 def test_the_storms_of_february_2020_are_kept(tmp_path, shared_data):
     home, month = Home(tmp_path), Window(datetime(2020, 2, 1), datetime(2020, 3, 1))
     sources = {"dwd": shared_data / "dwd", "turbines": shared_data / "fleets/schleswig_holstein.csv"}

@@ -33,6 +33,8 @@ from vkpipeline.warehouse import schema
 from vkpipeline.warehouse.files import layout
 from vkpipeline.warehouse.files.build import Warehouse
 
+pytestmark = pytest.mark.slow
+
 ALL, NOW = hours(0, 72), START + timedelta(hours=72)
 TIME, STATION, TURBINE = pl.col("time"), pl.col("station_id"), pl.col("turbine_id")
 POWER = "SELECT hour, power_mw FROM region_power ORDER BY hour"

@@ -14,6 +14,8 @@ from vkpipeline.settings.home import Home
 from vkpipeline.sources.synthetic.dwd_files import write_dwd
 from vkpipeline.warehouse.files.build import Warehouse
 
+pytestmark = pytest.mark.slow
+
 WINDOW = hours(0, 6)
 POWER = "FROM region_power ORDER BY hour"
 

@@ -15,6 +15,8 @@ from vkpipeline.sources.strays import main_span
 from vkpipeline.sources.synthetic.dwd_files import write_dwd
 from vkpipeline.warehouse.files.build import Warehouse
 
+pytestmark = pytest.mark.slow
+
 ALL = observation_rows(240)
 
 

@@ -35,6 +35,8 @@ from vkpipeline.sources.weather_model.mosmix import parse_catalogue
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.files.publish import publish
 
+pytestmark = pytest.mark.slow
+
 
 def mosmix_settings(server):
     urls = {"mosmix_url": server.url, "mosmix_catalogue_url": server.url + CATALOGUE}
@@ -117,7 +119,6 @@ def test_a_service_that_answers_is_judged_by_its_newest_value(tmp_path, age_days
     assert late == ["model_wind", "observations", "prices"] * is_late
 
 
-@pytest.mark.slow
 def test_historical_files_wait_for_the_training_if_recent_holds_the_hours(tmp_path):
     end = START.replace(month=6)
     write_dwd(tmp_path / "site", end - timedelta(days=560), end, stations=2)
@@ -215,7 +216,6 @@ def test_the_zones_fleet_does_not_coarsen_the_grid_of_the_homes_own(tmp_path):
     assert set(own.rows()) < set(with_zone.rows()) and len(with_zone) <= 2 * open_meteo.MAX_PLACES
 
 
-@pytest.mark.slow
 def test_a_long_closed_stations_zip_is_downloaded_only_once_its_years_are_asked_for(tmp_path):
     site = tmp_path / "site"
     write_dwd(site, START - timedelta(days=5), START, stations=2)

@@ -8,6 +8,8 @@ from vkpipeline.common.times import HOUR
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.warehouse.files.build import Warehouse
 
+pytestmark = pytest.mark.slow
+
 
 class Folder:
     def __init__(self, root):

@@ -88,6 +88,7 @@ def test_only_turbines_whose_energy_was_booked_together_are_pooled(world, home, 
     assert levels_of(home)["T3"] == pytest.approx(true["T3"], abs=0.002)
 
 
+@pytest.mark.slow
 def test_levels_are_a_change_of_method_and_outlast_a_calibration(world, home, tmp_path):
     mwh = world[2]
     compute(home, MARCH)

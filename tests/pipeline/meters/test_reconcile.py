@@ -67,6 +67,7 @@ def test_a_late_or_revised_measurement_is_news_for_its_own_hours_alone(tmp_path)
         )
 
 
+@pytest.mark.slow
 def test_turning_it_on_changes_no_hour_and_no_score_sees_its_own_measurement(tmp_path):
     home, scores = home_with(tmp_path, MEASURED_MW, reconcile=False), []
     compute(home, DAYS)
@@ -112,6 +113,7 @@ def test_turbines_reach_their_rating_and_the_losses_cost_about_as_much(tmp_path)
     assert found["speed"][1] == pytest.approx(found["power"][1], rel=0.08)
 
 
+@pytest.mark.slow
 def test_errors_belong_to_the_method_and_the_turbines_that_they_were_measured_on(tmp_path):
     home, month = make_home(tmp_path, observations=observation_rows(20 * 24)), hours(0, 20 * 24)
     compute(home, month)

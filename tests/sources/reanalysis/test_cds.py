@@ -17,6 +17,8 @@ from vkpipeline.sources.reanalysis.area import Area
 from vkpipeline.sources.reanalysis.credentials import Credentials, find_credentials
 from vkpipeline.warehouse.files.build import Warehouse
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def set_date(monkeypatch):

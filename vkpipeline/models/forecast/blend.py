@@ -58,7 +58,11 @@ def guided(runs: Runs, history: History, issues: np.ndarray, own: Forecast, lead
     scaled_ms = scale * model_ms
 
     def past_error_ms(hours_back: np.ndarray) -> np.ndarray:
-        """Return the measured speed less the scaled model's, at each of `hours_back` before each issue."""
+        """Return the measured wind less the weather model's, `hours_back` hours before each forecast's issue.
+
+        The model's wind is first scaled to the station's recent mean. The result is issues x stations x
+        `hours_back`.
+        """
         rows = issues[:, None] - hours_back
         return measured_ms[rows].swapaxes(1, 2) - scale * then_ms[rows].swapaxes(1, 2)
 

@@ -86,7 +86,10 @@ def _rebuild(connection: Connection, model: SqlModel) -> int | None:
 
 
 def _update(connection: Connection, model: SqlModel) -> int | None:
-    """Rebuild the hours of an incremental model whose inputs changed. Returns the row count, or None."""
+    """Rebuild those hours of an incremental SQL model whose inputs have changed.
+
+    Returns the number of rows that were written anew, or None if no hour needed it.
+    """
     states = _states(connection, model)
     due = windows_of(states.filter("inputs_changed")["hour"], bridge_hours=24)
     if not due:
