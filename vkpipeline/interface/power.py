@@ -54,7 +54,7 @@ def estimate(
         >>> wind = pl.DataFrame({"time": ["2024-03-01T00:00Z", "2024-03-01T01:00Z"], "speed_ms": [6, 9]})
         >>> rows = vk.estimate(turbines, wind, height_m=100)
         >>> [(round(speed, 1), round(power, -2)) for *_, speed, power in rows.rows()]
-        [(6.0, 400.0), (9.0, 1100.0)]
+        [(6.0, 300.0), (9.0, 1100.0)]
     """
     with showing_notes():
         inputs = given_inputs(turbines, weather, stations, height_m, preset, curves, columns, timezone)

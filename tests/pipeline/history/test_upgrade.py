@@ -151,8 +151,8 @@ def test_a_home_of_version_2_with_all_kinds_of_file_opens_whole_and_loses_its_fa
     ):
         done = released(home, *arguments)
         assert done.returncode == 0, done.stderr
-    # These two hold fingerprints, which an upgrade renews.
-    renewed = ("own_models", "period_log")
+    # An upgrade renews the fingerprints in two tables, and adds the credits of new sources.
+    renewed = ("own_models", "period_log", "credits")
     columns = {name: names for name, names in stored_columns(home).items() if name not in renewed}
     before, power = contents(home, columns), dg.AssetKey("turbine_power")
     assert all(
@@ -165,8 +165,7 @@ def test_a_home_of_version_2_with_all_kinds_of_file_opens_whole_and_loses_its_fa
     run("restore", tmp_path / "backup", home=(restored := Home(tmp_path / "restored")))
     for one in (home, restored):
         assert "Computing" not in run("backfill", *span, home=one).stderr
-        for name, rows in contents(one, columns).items():
-            assert rows.equals(before[name]), name
+        assert [name for name, rows in contents(one, columns).items() if not rows.equals(before[name])] == []
     with open_instance(home) as instance:
         assert len(instance.get_materialized_partitions(power)) == 30
         assert run_ids < set(instance.get_run_ids())

@@ -47,7 +47,7 @@ def _read_hub(shared: RunCache, window: Window) -> tuple[Chain, Weather, Wind | 
     return (
         *_read_weather(shared, window),
         _stored_wind_if_needed(shared, window, TURBINE_WIND, HUB_WIND),
-        AreaMeter.read(shared, window),
+        AreaMeter.read(shared, window, tell=True),
     )
 
 

@@ -25,7 +25,7 @@ from vkpipeline.models.turbulence.noise import Places
 from vkpipeline.models.turbulence.roughness import OPEN_LAND_ROUGHNESS_M, OPEN_SEA_ROUGHNESS_M
 from vkpipeline.models.wind.weather import Weather, Wind
 from vkpipeline.pipeline.estimate.hours import read_wind
-from vkpipeline.pipeline.estimate.reconcile import stored_corrections
+from vkpipeline.pipeline.estimate.reconcile import AreaMeter
 from vkpipeline.pipeline.estimate.wind_input import no_wind, turbine_chain
 from vkpipeline.pipeline.grids import to_rows
 from vkpipeline.pipeline.inputs import load_raw_weather
@@ -63,7 +63,7 @@ def _read(shared: RunCache, window: Window) -> tuple[Chain, Weather, Wind, int, 
         _weather(warehouse, chain, window),
         stored,
         warehouse.settings.minutes.seed,
-        _corrections(warehouse, window),
+        _corrections(shared, window),
     )
 
 
@@ -74,12 +74,13 @@ def turbine_minutes(warehouse: Warehouse, turbine_ids: Sequence[str], window: Wi
     Raises InputError if a turbine has no wind in it, or if the result would be too large.
     """
     chain, frames = turbine_chain(warehouse, *turbine_ids), []
+    shared = RunCache(warehouse)
     if (count := len(chain.fleet.turbine_id) * len(window) * 60) > _MOST_ROWS:
         raise InputError(f"That is {count:,} rows. Ask for {_MOST_ROWS:,} at most: fewer turbines or hours.")
     for piece in track(list(window.split(max(1, CHUNK_ROWS * len(window) // count))), "Minutes"):
         weather, stored = _weather(warehouse, chain, piece), read_wind(warehouse, chain, HUB_WIND, piece)
         minutes = simulate(
-            chain, weather, stored, warehouse.settings.minutes.seed, _corrections(warehouse, piece)
+            chain, weather, stored, warehouse.settings.minutes.seed, _corrections(shared, piece)
         )
         frames.append(_rows(chain, weather, minutes))
     rows = pl.concat(frames)
@@ -122,14 +123,14 @@ def simulate(
     return minutes
 
 
-def _corrections(warehouse: Warehouse, window: Window) -> np.ndarray:
-    """Return the hourly factors that correct estimated power to measured generation; 1 where there is none.
+def _corrections(shared: RunCache, window: Window) -> np.ndarray:
+    """The factor that corrects each hour with the measured generation; 1 if the home does not reconcile.
 
-    They cover the three hours before `window`, and `window` itself.
+    The result covers `window` and the `EARLIER_HOURS` before it.
     """
-    if not warehouse.settings.generation.reconcile:
-        return np.ones(EARLIER_HOURS + len(window))
-    return stored_corrections(warehouse, Window(window.start - EARLIER_HOURS * HOUR, window.end))
+    span = Window(window.start - EARLIER_HOURS * HOUR, window.end)
+    meter = AreaMeter.read(shared, span)
+    return meter.corrections()[0] if meter else np.ones(len(span))
 
 
 def _weather(warehouse: Warehouse, chain: Chain, window: Window) -> Weather:

@@ -46,10 +46,11 @@ class AreaMeter:
     of_zone: bool
 
     @classmethod
-    def read(cls, shared: RunCache, window: Window) -> "AreaMeter | None":
+    def read(cls, shared: RunCache, window: Window, *, tell: bool = False) -> "AreaMeter | None":
         """Load what is needed to correct the hours of `window`. None unless the home's settings ask for that.
 
-        A series that cannot be this area's gives None too, with a warning that `vkpipeline status` repeats.
+        A series that cannot be this area's gives None too. With `tell` it is also warned of, here and in
+        `vkpipeline status`.
         """
         warehouse, settings, problem = shared.warehouse, shared.warehouse.settings, None
         if settings.generation.reconcile:
@@ -57,14 +58,15 @@ class AreaMeter:
             problem = area_problem(
                 settings, warehouse.query("FROM measured_generation"), chain.fleet.rated_kw.sum()
             )
-        note_problem(warehouse, "reconciling", problem)
-        if problem:
+        if tell:
+            note_problem(warehouse, "reconciling", problem)
+        if problem and tell:
             log.warning("%s", problem)
         if problem or not settings.generation.reconcile:
             return None
         span = Window(window.start - RECONCILED_HOURS * HOUR, window.end)
         with warehouse.locked_connection() as connection:
-            measured_mw = _by_hour(warehouse, "measured_generation", "power_mw", span, np.nan)
+            measured_mw = _measured_mw(warehouse, span)
             measured_kw = 1000 * smard_scale(connection, settings)[0] * measured_mw
             return cls(
                 chain, load_raw_weather(warehouse, chain, span), measured_kw, bool(settings.zone_region)
@@ -87,11 +89,6 @@ class AreaMeter:
             log_factor[hours] = np.where(is_possible, log_factor_for(power_kw, rated_kw, measured_kw), np.nan)
         filled, weight = (values[RECONCILED_HOURS:] for values in faded(log_factor))
         return np.exp(filled.round(6)), weight.round(4)
-
-
-def stored_corrections(warehouse: Warehouse, window: Window) -> np.ndarray:
-    """Return the stored factor that corrected each hour of `window` to measured generation, or 1."""
-    return _by_hour(warehouse, "region_reconciliation", "correction", window, 1.0)
 
 
 def area_problem(settings: Settings, measured: pl.DataFrame, capacity_kw: float) -> str | None:
@@ -122,7 +119,8 @@ def area_problem(settings: Settings, measured: pl.DataFrame, capacity_kw: float)
     )
 
 
-def _by_hour(warehouse: Warehouse, table: str, column: str, window: Window, absent: float) -> np.ndarray:
-    rows = warehouse.query(f"SELECT hour, {column} FROM {table} WHERE {within('hour', [window])}")
+def _measured_mw(warehouse: Warehouse, window: Window) -> np.ndarray:
+    """Return the measured generation of each hour of `window`, NaN where there is none."""
+    rows = warehouse.query(f"SELECT hour, power_mw FROM measured_generation WHERE {within('hour', [window])}")
     every = pl.DataFrame({"hour": hours_of(window)}).join(rows, on="hour", how="left", maintain_order="left")
-    return every[column].fill_null(absent).to_numpy()
+    return every["power_mw"].to_numpy()

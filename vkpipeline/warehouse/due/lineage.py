@@ -167,7 +167,7 @@ def declared_inputs(weather: str) -> dict[str, Inputs]:
                 Read(wind.hourly),
                 Read(wind.history, MINUTE_CONTEXT_HOURS + SCREEN_HOURS * chain.from_stations, 1),
                 *(Read(name, MINUTE_CONTEXT_HOURS) for name in beside_wind),
-                ReconcileRead("region_reconciliation", MINUTE_CONTEXT_HOURS),
+                *(ReconcileRead(read.name, read.earliest + MINUTE_CONTEXT_HOURS) for read in reconciling),
             ],
             FITS,
         ),
