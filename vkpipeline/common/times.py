@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 from vkpipeline.common.errors import InputError
 
@@ -21,6 +22,13 @@ def to_utc(time: datetime) -> datetime:
 
 def floor_hour(time: datetime) -> datetime:
     return time.replace(minute=0, second=0, microsecond=0)
+
+
+def first_hour(day: date, zone: str) -> datetime:
+    """Return the first full UTC hour that starts on the local `day` in `zone`."""
+    return floor_hour(
+        to_utc(datetime.combine(day, datetime.min.time(), ZoneInfo(zone))) + HOUR - HOUR.resolution
+    )
 
 
 def parse_hour(text: str, name: str) -> datetime:

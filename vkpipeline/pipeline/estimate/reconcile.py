@@ -15,15 +15,14 @@ from vkpipeline.pipeline.grids import hours_of
 from vkpipeline.pipeline.ingest.optional import note_problem
 from vkpipeline.pipeline.inputs import load_raw_weather
 from vkpipeline.pipeline.step import RunCache
+from vkpipeline.pipeline.validate.series import OVERSHOOT
 from vkpipeline.settings.document import Settings
 from vkpipeline.warehouse.due.lineage import RECONCILED_HOURS
 from vkpipeline.warehouse.due.methods import smard_scale
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.schema import within
 
-# An hour that is measured above this multiple of the capacity counts as not measured.
-OVERSHOOT = 1.1
-# A series is not this area's if more than this share of its hours is that high,
+# A series is not this area's if more than this share of its hours is implausibly far above the capacity,
 MOST_OVERSHOOTING = 0.02
 # or if it stays below this share of the capacity for all of two weeks or more.
 LEAST_PEAK, TELLING_HOURS = 0.1, 14 * 24

@@ -1,14 +1,14 @@
 """Compute the energy that the weather gives each turbine in each local month, to compare with meters."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 from scipy.sparse import csr_array
 
-from vkpipeline.common.times import HOUR, Window, floor_hour, to_utc
+from vkpipeline.common.times import Window, first_hour
 from vkpipeline.models.chain import Chain
 from vkpipeline.models.meters.levels import FACTORS, energy_at
 from vkpipeline.pipeline.validate.series import weather_chunks
@@ -27,9 +27,7 @@ MONTHS = pl.when(pl.col("period").str.len_chars() == 4).then(12).otherwise(1)
 
 def month_start(month: int, zone: str) -> datetime:
     """Return the first UTC hour of a local `month`, which is counted from January of the year 0."""
-    return floor_hour(
-        to_utc(datetime(month // 12, month % 12 + 1, 1, tzinfo=ZoneInfo(zone))) + HOUR - HOUR.resolution
-    )
+    return first_hour(date(month // 12, month % 12 + 1, 1), zone)
 
 
 def month_of(time: datetime, zone: str) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -10,7 +10,7 @@ import polars as pl
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.sql_files import sql_beside
-from vkpipeline.common.times import HOUR, Window, floor_hour, to_utc
+from vkpipeline.common.times import HOUR, Window, first_hour
 from vkpipeline.warehouse.files.connection import Connection, fetch
 from vkpipeline.warehouse.schema import within
 from vkpipeline.warehouse.sql_models.builtin import shared_sql
@@ -70,11 +70,6 @@ def local_window(start: str, end: str, zone: str, names: tuple[str, str] = ("--f
     if days[1] <= days[0]:
         raise InputError(f"{names[1]} ({end}) must be after {names[0]} ({start}); it is exclusive.")
     return Window(first_hour(days[0], zone), first_hour(days[1], zone))
-
-
-def first_hour(day: date, zone: str) -> datetime:
-    """Return the first full UTC hour that starts on the local `day` in `zone`."""
-    return floor_hour(to_utc(datetime.combine(day, time(), ZoneInfo(zone))) + HOUR - HOUR.resolution)
 
 
 def month_around(hour: datetime, zone: str) -> Window:
