@@ -98,7 +98,7 @@ def _table_assets(home: Home) -> list[dg.AssetsDefinition]:
     for kind, asset in STUDIES.items():
         if named := getattr(settings.studies, kind).values():
             # If no study names a turbine, all read files. They then need no source asset, and no download.
-            of_files = not any(study.turbine for study in named)
+            of_files = not any(study.needs_home for study in named)
             assets.append(
                 asset.map_asset_specs(lambda spec: spec.replace_attributes(deps=[])) if of_files else asset
             )

@@ -22,6 +22,7 @@ from vkpipeline.warehouse.tables import weather_model as model
 TABLES_OF: dict[str, tuple[Table, ...]] = {
     "turbines": (
         fleet.TURBINES,
+        fleet.OWN_GROUPS,
         fleet.PLANNED_TURBINES,
         fleet.REJECTED_TURBINES,
         fleet.ZONE_TURBINES,

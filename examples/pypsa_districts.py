@@ -1,6 +1,10 @@
-"""A home's hourly capacity factors by district, for PyPSA: python pypsa_districts.py HOME FOLDER
+"""Hourly capacity factors of today's fleet by district, for PyPSA.
 
-Read them with `pypsa.Network(FOLDER)`: one bus and one generator a district.
+    python pypsa_districts.py TURBINES WEATHER FOLDER
+
+TURBINES is a turbine file with a column district, and WEATHER is ERA5 or one wind series. Read the result
+with `pypsa.Network(FOLDER)`: one bus and one generator a district. The same turbines run in every hour, so
+the weather of any year describes today's capacity.
 """
 
 import sys
@@ -10,13 +14,13 @@ import pandas as pd
 
 import vkpipeline as vk
 
-rows = vk.open(sys.argv[1]).sql("FROM district_power ORDER BY hour").to_pandas()
-power_mw = rows.pivot(index="hour", columns="district", values="power_mw").rename_axis(index="snapshot")
-p_nom = rows.groupby("district")["capacity_mw"].max().rename_axis("name")
-# In an hour without a row, none of the district's turbines operated.
-p_max_pu = (power_mw / p_nom).fillna(0).clip(upper=1)
+rows = vk.simulate(sys.argv[1], sys.argv[2], by="district").to_pandas()
+p_max_pu = rows.pivot(index="start_utc", columns="key", values="capacity_factor").rename_axis(
+    index="snapshot"
+)
+p_nom = rows.groupby("key")["capacity_mw"].max().rename_axis("name")
 
-folder = Path(sys.argv[2])
+folder = Path(sys.argv[3])
 folder.mkdir(exist_ok=True)
 p_max_pu.to_csv(folder / "generators-p_max_pu.csv")
 pd.DataFrame({"snapshot": p_max_pu.index}).to_csv(folder / "snapshots.csv")

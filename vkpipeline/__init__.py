@@ -8,14 +8,21 @@ from typing import TYPE_CHECKING
 
 from vkpipeline.common.errors import InputError, VkpipelineError
 
-__all__ = ["InputError", "VkpipelineError", "enhance", "estimate", "open", "site_yield"]
+__all__ = ["InputError", "VkpipelineError", "enhance", "estimate", "open", "simulate", "site_yield"]
 
 # Each function is imported on first use, so that the package and the command line start at once.
-_MODULES = {"enhance": "turbulence", "estimate": "power", "open": "home", "site_yield": "power"}
+_MODULES = {
+    "enhance": "turbulence",
+    "estimate": "power",
+    "open": "home",
+    "simulate": "simulation",
+    "site_yield": "power",
+}
 
 if TYPE_CHECKING:
     from vkpipeline.interface.home import open
     from vkpipeline.interface.power import estimate, site_yield
+    from vkpipeline.interface.simulation import simulate
     from vkpipeline.interface.turbulence import enhance
 else:
 

@@ -3,7 +3,7 @@ description = "Estimated energy and market value by local month, on every level.
 materialized = "view"
 
 [columns]
-level = "region, district, municipality, farm or turbine. Each level adds up to the whole."
+level = "A level of `turbine_groups`. Each adds up to the whole, except group, which holds your own."
 key = "A municipality's AGS, else a name or id; 'unknown' for the turbines that have none."
 name = "The group's name."
 month = "First day of the month in the home's time zone."

@@ -1,9 +1,9 @@
 /*
-description = "Each turbine once on each level: in the region, its district, municipality and farm, and by itself."
+description = "The groups that each turbine is in: one on each level, and any number of your own."
 materialized = "view"
 
 [columns]
-level = "region, district, municipality, farm or turbine."
+level = "region, state, district, municipality, grid_operator, grid_connection, farm, turbine, or group for your own."
 key = "What tells the level's groups apart: a municipality's AGS, else a name or id; 'unknown' for none."
 name = "The group's name."
 turbine_id = "The turbine's id in the registry or your file."
@@ -17,6 +17,7 @@ WITH labelled AS (
     SELECT
         *,
         coalesce(district, state, 'unknown') AS district_key,
+        coalesce(grid_operator, 'unknown') AS operator_key,
         coalesce(municipality_key, place, 'unknown') AS place_key,
         count(place) OVER (PARTITION BY municipality_key, place) AS spelt_alike
     FROM {{ ref('turbines') }}
@@ -24,6 +25,8 @@ WITH labelled AS (
 
 members AS (
     SELECT 'region' AS level, 'region' AS key, 'region' AS name, * FROM labelled
+    UNION ALL
+    SELECT 'state', coalesce(state, 'unknown'), coalesce(state, 'unknown'), * FROM labelled
     UNION ALL
     SELECT 'district', district_key, district_key, * FROM labelled
     UNION ALL
@@ -34,9 +37,16 @@ members AS (
         *
     FROM labelled
     UNION ALL
+    -- The registry's portal writes the operator's number after its name.
+    SELECT 'grid_operator', operator_key, regexp_replace(operator_key, ' \(SNB\d+\)', '', 'g'), * FROM labelled
+    UNION ALL
+    SELECT 'grid_connection', coalesce(grid_connection, 'unknown'), coalesce(grid_connection, 'unknown'), * FROM labelled
+    UNION ALL
     SELECT 'farm', coalesce(farm, 'unknown'), coalesce(farm, 'unknown'), * FROM labelled
     UNION ALL
     SELECT 'turbine', turbine_id, turbine_id, * FROM labelled
+    UNION ALL
+    SELECT 'group', own.name, own.name, labelled.* FROM labelled JOIN {{ ref('own_groups') }} AS own USING (turbine_id)
 )
 
 SELECT

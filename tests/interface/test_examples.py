@@ -6,10 +6,11 @@ from pathlib import Path
 
 import dagster as dg
 import pandas as pd
+import polars as pl
 import pytest
 
 import vkpipeline as vk
-from tests.homes import compute, hours, make_home, published
+from tests.homes import compute, hours, make_home, published, turbine_rows
 from vkpipeline.assets.resource import close_dead_runs
 from vkpipeline.orchestration.own_definitions import served_definitions
 from vkpipeline.settings.home import Home
@@ -58,13 +59,20 @@ def test_windpowerlibs_weather_becomes_a_plot(example, tmp_path):
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_capacity_factors_for_pypsa_add_up_to_the_region(example, home, tmp_path):
-    example("pypsa_districts.py", home.root, tmp_path)
+def test_the_capacity_factors_for_pypsa_are_the_same_in_years_before_most_turbines_stood(example, tmp_path):
+    dates = ["2001-01-01"] * 2 + ["2019-01-01"] * 4
+    turbine_rows().with_columns(commissioned=pl.Series(dates)).write_csv(tmp_path / "turbines.csv")
+    lines = [
+        "time,speed_100m_ms",
+        *(f"{year}-03-01T0{hour}:00Z,8" for year in (2005, 2020) for hour in range(3)),
+    ]
+    (tmp_path / "wind.csv").write_text("\n".join(lines))
+    example("pypsa_districts.py", tmp_path / "turbines.csv", tmp_path / "wind.csv", tmp_path)
     p_max_pu = pd.read_csv(tmp_path / "generators-p_max_pu.csv", index_col=0)
     p_nom = pd.read_csv(tmp_path / "generators.csv", index_col="name")["p_nom"]
-    region_mw = published(home, "SELECT power_mw FROM region_power ORDER BY hour").to_series()
-    assert list(p_max_pu) == ["North", "South"]
-    assert (p_max_pu @ p_nom).tolist() == pytest.approx(region_mw.to_list(), abs=0.01)
+    assert p_nom.to_dict() == {"North": 6.9, "South": 6.9}
+    assert p_max_pu[:3].to_numpy() == pytest.approx(p_max_pu[3:].to_numpy(), abs=0.002)
+    assert p_max_pu.stack().between(0.3, 0.5).all()
 
 
 def test_the_dagster_project_loads_by_the_setting_and_reads_region_power(home):

@@ -19,6 +19,7 @@ from vkpipeline.cli.commands import (
     operate,
     plant,
     serve,
+    simulate,
     turbulence,
     upkeep,
     validate,
@@ -32,7 +33,14 @@ from vkpipeline.settings.home import DEFAULT_HOME, HOME_VARIABLE
 PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Set up and run": (home.init, home.demo, operate.backfill, operate.run, operate.up),
     "Look at results": (inspect.status, inspect.sql, serve.serve),
-    "Answer questions": (analyse.export, analyse.scenario, analyse.site_yield, analyse.wind_index),
+    "Answer questions": (
+        analyse.export,
+        simulate.simulate,
+        analyse.peaks,
+        analyse.scenario,
+        analyse.site_yield,
+        analyse.wind_index,
+    ),
     "Look after a home": (upkeep.doctor, upkeep.backup, upkeep.restore),
     "Fit and score": (calibrate.calibrate, forecast.train, forecast.evaluate, validate.validate),
     "Tools for files and sites": (

@@ -1,9 +1,11 @@
 """Options that several commands share."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
+
+from vkpipeline.common.levels import Level, Step
 
 From = Annotated[
     str, typer.Option("--from", metavar="TIME", help="First hour, as 2024-03-01 or 2024-03-01T06:00 (UTC).")
@@ -30,6 +32,27 @@ Meters = Annotated[
         "With it, --from and --to are dates in the home's time zone, and only whole periods between "
         "them count.",
     ),
+]
+GroupName = Annotated[
+    str | None,
+    typer.Option(
+        "--group",
+        metavar="NAME|FILE",
+        help="Only these turbines: the name or key of a group of any level, a table with `turbine_id`, or "
+        "GeoJSON "
+        "polygons. If two levels share the name, write `farm:NAME`.",
+    ),
+]
+LEVEL_HELP = (
+    "What a row is of: region, state, district, municipality, grid_operator, grid_connection, farm, "
+    "turbine, or "
+    "group for your own, in the home's folder `groups`."
+)
+By = Annotated[Level, typer.Option("--by", metavar="LEVEL", help=LEVEL_HELP)]
+Per = Annotated[Step, typer.Option("--per", help="What a row spans.")]
+Locale = Annotated[
+    Literal["en", "de"],
+    typer.Option("--locale", help="de writes CSV for German Excel, and a workbook in German."),
 ]
 Host = Annotated[
     str,

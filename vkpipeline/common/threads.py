@@ -17,10 +17,15 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def row_blocks(rows: int, columns: int) -> list[slice]:
+    """Split the rows of a `rows` x `columns` array into slices that suit the CPU cache."""
+    step = max(1, BLOCK_VALUES // max(columns, 1))
+    return [slice(first, min(first + step, rows)) for first in range(0, rows, step)]
+
+
 def for_row_blocks(work: Callable[[slice], None], rows: int, columns: int) -> None:
     """Split the rows of a `rows` x `columns` array into slices, and call `work` on each in parallel."""
-    step = max(1, BLOCK_VALUES // max(columns, 1))
-    blocks = [slice(first, min(first + step, rows)) for first in range(0, rows, step)]
+    blocks = row_blocks(rows, columns)
     if len(blocks) == 1:
         work(blocks[0])
         return

@@ -3,12 +3,16 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from vkpipeline.common.errors import InputError
 
 HOUR = timedelta(hours=1)
 EPOCH = datetime(1970, 1, 1)
+# The zone whose days, months and years count unless the user names another.
+DEFAULT_ZONE = "Europe/Berlin"
+# The years that a user may ask about.
+YEARS = range(1900, 2200)
 
 
 def utc_now() -> datetime:
@@ -29,6 +33,35 @@ def first_hour(day: date, zone: str) -> datetime:
     return floor_hour(
         to_utc(datetime.combine(day, datetime.min.time(), ZoneInfo(zone))) + HOUR - HOUR.resolution
     )
+
+
+def check_year(year: int, name: str, text: str) -> None:
+    """Raise InputError unless `year` is from 1900 to 2199.
+
+    The message quotes `name`, the option that gave the year, and `text`, the value that the user typed.
+    """
+    if year not in YEARS:
+        raise InputError(f"{name}: {text!r} lies outside the years {YEARS[0]} to {YEARS[-1]}.")
+
+
+def parse_day(text: str, name: str) -> date:
+    """Parse an ISO 8601 date within the supported years. `name` is the option to name in an InputError."""
+    try:
+        day = date.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError(f"{name}: {text!r} is not a date. Write it like 2024-03-01.") from None
+    check_year(day.year, name, text)
+    return day
+
+
+def zone_name(text: str, name: str) -> str:
+    """Return the IANA name of the time zone `text`. `name` is the option to name in an InputError."""
+    try:
+        return ZoneInfo(text).key
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(
+            f"{name}: {text!r} is not a time zone. Name one like Europe/Berlin or UTC."
+        ) from None
 
 
 def parse_hour(text: str, name: str) -> datetime:

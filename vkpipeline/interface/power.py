@@ -1,12 +1,14 @@
 """`vkpipeline.estimate` and `vkpipeline.site_yield`: power and yield from tables, without a home."""
 
-from typing import TYPE_CHECKING, Any, Literal, cast
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.notes import showing_notes
+from vkpipeline.common.user_table import UserTable
 from vkpipeline.interface.frames import Table, check_number, is_from, like_arguments, user_table
-from vkpipeline.pipeline.estimate.standalone import Inputs, estimate_columns, read_inputs
-from vkpipeline.settings.method import MethodSettings, new_method
+from vkpipeline.pipeline.estimate.standalone import estimate_columns, read_inputs
+from vkpipeline.settings.method import MethodSettings, changed_method, new_method
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,6 +26,7 @@ def estimate(
     curves: "Table | None" = None,
     columns: str | None = None,
     timezone: str | None = None,
+    method: Mapping[str, Any] | None = None,
 ) -> Any:
     """Each turbine's wind and power by the hour, as a home would store them. It needs no home.
 
@@ -38,6 +41,7 @@ def estimate(
         curves: Your own power curves: `model, speed_ms, power_kw`.
         columns: Titles that are not recognised, as in `"speed_ms=WS80,time=Zeit"`.
         timezone: The zone of times that state none. Default: UTC.
+        method: Keys of `[method]` to change, as in `{"wakes": False}`.
 
     Returns:
         `hour` (its start, UTC), `turbine_id`, `speed_ms` (at the hub, before wakes) and `power_kw`, by
@@ -57,7 +61,10 @@ def estimate(
         [(6.0, 300.0), (9.0, 1100.0)]
     """
     with showing_notes():
-        inputs = given_inputs(turbines, weather, stations, height_m, preset, curves, columns, timezone)
+        given = Given(columns, timezone)
+        inputs = read_inputs(
+            **given.tables(turbines, weather, stations, curves, height_m), method=method_of(preset, method)
+        )
         return like_arguments(estimate_columns(inputs), turbines, weather, stations, curves)
 
 
@@ -74,8 +81,8 @@ def site_yield(
 ) -> Any:
     """Each turbine's long-term energy in a year, as `vkpipeline yield` gives it.
 
-    It is no bankable assessment. The arguments are those of `estimate`. The weather must cover every month
-    of the year. The turbines count as new and running, whatever their dates.
+    It is no bankable assessment. The arguments mean what they do for `estimate`. The weather must cover every
+    month of the year. The turbines count as new and running, whatever their dates.
 
     Returns:
         `turbine_id`, `p50_mwh`, `p90_mwh`, `full_load_hours`, `mean_speed_ms`, `gross_mwh`, each loss in MWh,
@@ -96,44 +103,42 @@ def site_yield(
     from vkpipeline.studies.climate.site_yield import yield_from_files
 
     with showing_notes():
-        inputs = given_inputs(
-            turbines, weather, stations, height_m, preset, curves, columns, timezone, with_planned=True
-        )
+        tables = Given(columns, timezone).tables(turbines, weather, stations, curves, height_m)
+        inputs = read_inputs(**tables, method=method_of(preset), with_planned=True)
         return like_arguments(yield_from_files(inputs).turbines, turbines, weather, stations, curves)
 
 
-def given_inputs(
-    turbines: Table,
-    weather: "Table | xr.Dataset",
-    stations: "Table | None" = None,
-    height_m: float | None = None,
-    preset: Preset = "default",
-    curves: "Table | None" = None,
-    columns: str | None = None,
-    timezone: str | None = None,
-    with_planned: bool = False,
-) -> Inputs:
-    """Validate and read a Python caller's tables, and return the fleet, its weather and wind-to-power model.
-
-    Each table is a frame or a path. `stations` locates the observations in `weather`, and `curves` holds the
-    user's own power curves. `height_m` and `timezone` apply where the data states none. `preset` is the
-    method, "default" or "published". `columns` maps expected column names to the tables' titles, as in
-    "speed_ms=WS80". Turbines that are only planned are left out unless `with_planned`.
-    """
+def method_of(preset: Preset, changes: Mapping[str, Any] | None = None) -> MethodSettings:
+    """Return the method that a caller's arguments `preset` and `method` (here `changes`) stand for."""
     if preset not in ("default", "published"):
         raise InputError(f"preset: there is no {preset!r}. Choose default or published.")
-    if height_m is not None:
-        check_number("height_m", height_m, 0.1, 1000)
+    if not isinstance(changes, Mapping | None):
+        raise InputError(f"method is a {type(changes).__name__}. Give a dict, such as {{'wakes': False}}.")
+    return changed_method(MethodSettings(**new_method(preset)), changes or {}, "method")
 
-    def table(name: str, given: object) -> Any:
-        return user_table(name, given, columns, timezone)
 
-    return read_inputs(
-        table("turbines", turbines),
-        cast("xr.Dataset", weather) if is_from("xarray", weather, "Dataset") else table("weather", weather),
-        stations=None if stations is None else table("stations", stations),
-        curves=None if curves is None else table("curves", curves),
-        height_m=height_m,
-        method=MethodSettings(**new_method(preset)),
-        with_planned=with_planned,
-    )
+class Given(NamedTuple):
+    """Wraps a Python caller's frames and paths, with the arguments `columns` and `timezone` for reading them."""
+
+    columns: str | None
+    timezone: str | None
+
+    def table(self, name: str, given: object) -> UserTable | None:
+        """Wrap the argument `name`. None stays None."""
+        return None if given is None else user_table(name, given, self.columns, self.timezone)
+
+    def tables(
+        self, turbines: object, weather: object, stations: object, curves: object, height_m: float | None
+    ) -> dict[str, Any]:
+        """Check and wrap the arguments that `estimate` and its like share, and return them by name."""
+        if height_m is not None:
+            check_number("height_m", height_m, 0.1, 1000)
+        return {
+            "turbines": user_table("turbines", turbines, *self),
+            "weather": weather
+            if is_from("xarray", weather, "Dataset")
+            else user_table("weather", weather, *self),
+            "stations": self.table("stations", stations),
+            "curves": self.table("curves", curves),
+            "height_m": height_m,
+        }

@@ -31,7 +31,7 @@ from vkpipeline.warehouse.files.replacement import (
 from vkpipeline.warehouse.files.snapshot import open_snapshot
 
 # The folders that a backup copies in full, and that a restore replaces.
-FOLDERS = (Path("models"), Path("sql"), Path("reports"))
+FOLDERS = (Path("models"), Path("sql"), Path("groups"), Path("reports"))
 INSTANCE_FILE = Path("dagster/dagster.yaml")
 _PIECE_BYTES = 16 << 20
 

@@ -11,7 +11,9 @@ from vkpipeline.settings.document import decode_settings
 from vkpipeline.settings.home import Home
 
 # The folders that vkpipeline itself fills.
-MANAGED = tuple(map(Path, ("models", "sql", "reports", "build", "snapshots", "cache", "dagster", "replaced")))
+MANAGED = tuple(
+    map(Path, ("models", "sql", "groups", "reports", "build", "snapshots", "cache", "dagster", "replaced"))
+)
 
 
 def inputs_within(home: Home) -> list[Path]:

@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 
 # A new home's setting `history_days`: how long Dagster's runs are kept.
 HISTORY_DAYS = 30
+# From this many turbines on, and for the regions that have them, `init` suggests the setting
+# `keep_wind_days`.
+LARGE_FLEET, LARGE_REGIONS = 6000, ("germany", "50hertz", "niedersachsen")
 # The source options that accept a URL in place of a path.
 URL_SOURCES = ("dwd", "mastr")
 
@@ -216,6 +219,13 @@ def _check_files(home: Home, settings: Settings) -> "tuple[pl.DataFrame | None, 
 
             if problem := area_problem(settings, measured, float(fleet["rated_kw"].sum())):
                 raise InputError(problem)
+    if len(fleet) >= LARGE_FLEET if fleet is not None else sources.region in LARGE_REGIONS:
+        log.info(
+            "The estimates of a fleet this large take about 110 MB a year for 1,000 turbines, in each of the "
+            "warehouse's three copies. To save two thirds, set keep_wind_days = 30 in vkpipeline.toml: "
+            "only the "
+            "tables turbine_wind and hub_wind then forget their older hours."
+        )
     if meters:
         check_meters(meters)
     return own, None if hours is None or hours.is_empty() else Window(hours[0], hours[-1] + HOUR)

@@ -1,17 +1,21 @@
 """Run self-contained tasks in this process, or on the workers of a dask.distributed scheduler."""
 
+import pickle
+import zlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property, partial
 from operator import call
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from vkpipeline.common.errors import InputError, SourceError
-from vkpipeline.common.threads import prefetched
+from vkpipeline.common.threads import cores, prefetched
 from vkpipeline.settings.cluster import ClusterSettings
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
+S = TypeVar("S")
 T = TypeVar("T")
 
 
@@ -41,20 +45,59 @@ def run_tasks(
             yield _result(client, running.popleft(), settings)
 
 
+def run_shared(settings: ClusterSettings, shared: S, tasks: Iterable[Callable[[S], T]]) -> Iterator[T]:
+    """Call each of `tasks` with `shared`, on all cores or on the dask cluster, and yield the results in order.
+
+    Each task should use one thread. `shared` is sent to a worker once, and keeps there whatever it caches.
+    If a worker is lost, the scheduler gives its tasks to the others.
+    """
+    if settings.scheduler is None:
+        yield from (one.result() for one in prefetched((partial(task, shared) for task in tasks), cores()))
+        return
+    with _connect(settings) as client:
+        # Unlike scattered data, the result of a task can be made again if the worker that holds it is lost.
+        parcel = client.submit(_Parcel, zlib.compress(pickle.dumps(shared), 1), pure=False)
+        running: deque[Future] = deque()
+        for task in tasks:
+            running.append(client.submit(_Parcel.give_to, parcel, task, pure=False))
+            if len(running) > 2 * sum(client.nthreads().values()):
+                yield _result(client, running.popleft(), settings)
+        while running:
+            yield _result(client, running.popleft(), settings)
+
+
+class _Parcel:
+    """A pickled object that each worker unpacks once. Between workers it travels packed, without its caches."""
+
+    def __init__(self, packed: bytes) -> None:
+        self._packed = packed
+
+    def __reduce__(self) -> tuple:
+        return _Parcel, (self._packed,)
+
+    @cached_property
+    def _content(self) -> Any:
+        return pickle.loads(zlib.decompress(self._packed))
+
+    def give_to(self, task: Callable[[Any], T]) -> T:
+        return task(self._content)
+
+
 def _connect(settings: ClusterSettings) -> "Client":
     """Connect to the dask scheduler. Raises if dask is not installed or the scheduler is unreachable."""
     try:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "cluster.scheduler is set, but dask is missing. Install vkpipeline with its `cluster` extra."
+            "A dask scheduler is named, but dask is missing. Install vkpipeline with its `cluster` extra."
         ) from None
     try:
         return Client(settings.scheduler, timeout=settings.wait_s, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SourceError(
             f"Cannot reach the dask scheduler at {settings.scheduler}: {error}. "
-            "Start it, or remove cluster.scheduler from vkpipeline.toml to work on this machine."
+            "Start it, or work on this machine: with no --scheduler, and no cluster.scheduler in "
+            "vkpipeline.toml."
         ) from None
 
 

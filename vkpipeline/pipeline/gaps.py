@@ -30,12 +30,16 @@ class Stage:
 
     An `extra` step, such as a forecast, is not needed for the hourly power estimate. A plain backfill runs it
     for the last day only, and its missing hours are filled automatically only within the last `recent_hours`.
+
+    `keep_hours` returns for how many hours up to the newest a step that is not extra keeps its rows, or None
+    for all. Its older hours are computed and logged like any other, so they count as done.
     """
 
     tables: tuple[Table, ...]
     own_method: Callable[[Connection, Home], Method] | None = None
     extra: bool = False
     recent_hours: Callable[[Settings], int] = lambda _: 24
+    keep_hours: Callable[[Settings], int | None] = lambda _: None
 
     @property
     def name(self) -> str:
@@ -119,6 +123,11 @@ def due_hours(
         due = ~missing & (pl.col("inputs_changed") | hour.is_in(older["hour"].implode()))
         if scope is Scope.UNFINISHED:
             due |= pl.col("method_id").is_null() | pl.col("problem").is_not_null()
+        if (kept := step.keep_hours(home.settings)) and (
+            newest := hour_log.newest_hour(connection, step.name)
+        ):
+            is_pruned = ~missing & pl.col("method_id").is_null() & pl.col("problem").is_null()
+            due &= ~is_pruned | pl.col("inputs_changed") | (hour > newest - kept * HOUR)
     stamp = "reconciled_hash" if home.settings.generation.reconcile else "current_hash"
     return states.filter(due).select("hour", "computed", input_hash=stamp)
 

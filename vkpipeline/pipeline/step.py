@@ -62,7 +62,7 @@ class HourlyStep(Stage):
     `figures` maps labels in Dagster's plots to SQL aggregates over one hour of the step's output.
     `rows_per_turbine_hour` and `most_hours` limit the size of a chunk. With `is_banded`, the scheduled run
     re-sorts the first table's old rows by groups of turbines. If `reads_own_rows`, each chunk is stored
-    before the next is read. `retention` returns the rule for deleting old hours.
+    before the next is read. `retention` returns the rule for deleting an extra step's old hours.
     """
 
     read: Callable[[RunCache, Window], tuple]
@@ -102,9 +102,9 @@ class HourlyStep(Stage):
         """Compute and store this step's rows for hours of `window`; return the row counts and warnings.
 
         `scope` chooses the hours: all by default, or for instance only those that are missing or out of date.
-        If the step has a `retention` rule, rows older than that allows are then deleted, except in hours that
-        a user requested within the last day. Each chunk of hours is committed separately, so a killed run
-        leaves only complete hours.
+        If the step has a `retention` rule or `keep_hours`, rows older than that allows are then deleted,
+        except in hours of an extra step that a user requested within the last day. Each chunk of hours is
+        committed separately, so a killed run leaves only complete hours.
         """
         with warehouse.locked_connection() as connection:
             # Hash the inputs before reading them: if they change in between, the hour shows as out of date.
@@ -112,7 +112,9 @@ class HourlyStep(Stage):
             method = self.method(connection, warehouse.home)
             (turbines,) = connection.execute("SELECT count(*) FROM turbines").fetchall()[0]
         retention = self.retention(warehouse) if self.retention else None
-        if retention and scope.is_asked_for:
+        if kept := self.keep_hours(warehouse.settings):
+            retention = Retention(self.tables[0], kept)
+        if retention and self.extra and scope.is_asked_for:
             retention.protect(warehouse.home, window)
         written = Written()
         if len(due):
@@ -129,7 +131,9 @@ class HourlyStep(Stage):
             for chunk, frames in zip(track(chunks, self.name), results, strict=True):
                 inputs = due.filter(pl.col("hour").is_between(chunk.start, chunk.end, closed="left"))
                 old = sorted(expired.intersection(inputs["hour"]))
-                if retention and old:
+                # An extra step's lasting table shows that an hour is done. Other steps must write all rows
+                # for that.
+                if retention and old and self.extra:
                     frames = {**frames, retention.table: retention.kept_rows(frames[retention.table], old)}
                 written.add(replace_hours(warehouse, frames, inputs, method, force=scope is Scope.FORCED))
                 if retention and old:

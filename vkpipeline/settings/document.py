@@ -8,6 +8,7 @@ from pydantic import Field, ValidationError, field_validator
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.states import OFFSHORE, smallest_smard_area
+from vkpipeline.common.times import DEFAULT_ZONE
 from vkpipeline.settings.cluster import ClusterSettings
 from vkpipeline.settings.forecast import ForecastSettings
 from vkpipeline.settings.generation import GenerationSettings
@@ -26,7 +27,7 @@ class Settings(Section):
 
     start: Hour = Field(description="The first hour that can be computed, in UTC.")
     timezone: str = Field(
-        "Europe/Berlin", description="Whose days and months the energy marts and exports follow."
+        DEFAULT_ZONE, description="Whose days and months the energy marts and exports follow."
     )
     synthetic: bool = Field(False, description="Label everything in this home as made up.")
     schedule_minute: int = Field(35, ge=0, le=59, description="The cycle runs at this minute of each hour.")
@@ -36,6 +37,13 @@ class Settings(Section):
         ge=1,
         le=36_500,
         description="Dagster forgets runs after so many days. Default: never; `init` sets 30.",
+    )
+    keep_wind_days: int | None = Field(
+        None,
+        ge=1,
+        le=36_500,
+        description="Keep turbine_wind and hub_wind for only so many days up to the newest hour. Default: "
+        "for good.",
     )
     definitions: str | None = Field(
         None, description="A .py file, or a module, with Dagster assets of your own for `up` to load."

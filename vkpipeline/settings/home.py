@@ -96,6 +96,11 @@ class Home:
         return self.root / "sql"
 
     @property
+    def groups(self) -> Path:
+        """The folder of the user's own groups of turbines: a table of ids or a GeoJSON file for each."""
+        return self.root / "groups"
+
+    @property
     def reports(self) -> Path:
         return self.root / "reports"
 

@@ -1,9 +1,12 @@
 """[method]: the steps from measured wind to power. docs/methods/method.md explains each default."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
+from vkpipeline.common.errors import InputError
+from vkpipeline.common.nearest import suggestion
 from vkpipeline.settings.section import Section
 
 # The values of the preset "published", which is Matthaei's method. A key in the file wins over the preset.
@@ -104,3 +107,28 @@ def new_method(preset: str = "default") -> dict[str, Any]:
     default, because existing installations that omit the key must keep their results.
     """
     return {"preset": preset} | ({"losses": "speed"} if preset == "default" else {})
+
+
+def changed_method(method: MethodSettings, changes: Mapping[str, Any], option: str) -> MethodSettings:
+    """Return `method` with the keys of `changes` set. A change of `preset` first resets all other keys.
+
+    Raises InputError, which names the `option` that gave the changes, for an unknown key or a wrong value.
+    """
+    if unknown := [key for key in changes if key not in MethodSettings.model_fields]:
+        near = suggestion(str(unknown[0]), MethodSettings.model_fields)
+        raise InputError(
+            f"{option}: {unknown[0]!r} is no key of [method].{near} docs/reference/settings.md lists all."
+        )
+    try:
+        base = (
+            MethodSettings(**new_method(changes["preset"]))
+            if changes.get("preset", method.preset) != method.preset
+            else method
+        )
+        checked = MethodSettings.model_validate(dict(changes))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise InputError(
+            f"{option}: {problem['loc'][0]} cannot be {problem['input']!r}. {problem['msg']}."
+        ) from None
+    return base.model_copy(update={key: getattr(checked, key) for key in changes})

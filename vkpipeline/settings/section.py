@@ -6,6 +6,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 
+from vkpipeline.common.cap import Cap
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import parse_hour
 from vkpipeline.common.user_table import column_pairs, named_zone
@@ -43,3 +44,4 @@ def _accepted_by(parse: Callable[[str], object]) -> AfterValidator:
 Hour = Annotated[datetime, BeforeValidator(_hour)]
 ColumnNames = Annotated[str, _accepted_by(column_pairs)]
 ZoneName = Annotated[str, _accepted_by(named_zone)]
+CapText = Annotated[str, _accepted_by(Cap.parse), BeforeValidator(str)]

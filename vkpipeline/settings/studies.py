@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
-from vkpipeline.settings.section import ColumnNames, Hour, Section, ZoneName
+from vkpipeline.settings.section import CapText, ColumnNames, Hour, Section, ZoneName
 
 
 def _divides_the_hour(step_s: float) -> float:
@@ -56,6 +56,11 @@ class Study(Section):
     )
     seed: int = Field(0, ge=0, lt=2**32, description="The same seed gives the same turbulence.")
 
+    @property
+    def needs_home(self) -> bool:
+        """True if the study is of a home's turbines, and not of a file."""
+        return self.file is None
+
     def _refuse_with(self, key: str, *others: str) -> None:
         for other in others:
             if getattr(self, other, None) is not None:
@@ -63,13 +68,15 @@ class Study(Section):
 
     @model_validator(mode="after")
     def _one_wind(self) -> Self:
-        if (self.file is None) == (self.turbine is None):
-            raise ValueError("Give either `file`, or `turbine` with `start` and `end`")
-        if self.turbine is not None:
+        of_home = [f"`{key}`" for key in ("turbine", "group") if getattr(self, key, None) is not None]
+        if len(of_home) + (self.file is not None) != 1:
+            choices = "`turbine` or `group`" if hasattr(self, "group") else "`turbine`"
+            raise ValueError(f"Give either `file`, or {choices} with `start` and `end`")
+        if of_home:
             if not (self.start and self.end):
-                raise ValueError("`turbine` needs a period. Give `start` and `end`")
+                raise ValueError(f"{of_home[0]} needs a period. Give `start` and `end`")
             sizes = ("height_m", "hub_height_m", "rotor_diameter_m", "rated_kw")
-            self._refuse_with("`turbine`", "latitude", "longitude", *sizes)
+            self._refuse_with(of_home[0], "latitude", "longitude", *sizes)
         if self.start and self.end and self.end <= self.start:
             raise ValueError("`end` must be after `start`; it is exclusive")
         if (self.latitude is None) != (self.longitude is None):
@@ -91,12 +98,18 @@ class ProfileStudy(Study):
 class PlantStudy(Study):
     """The settings shared by the studies that simulate a turbine's power."""
 
-    rated_kw: float | None = Field(None, ge=1, le=30_000, description="With a file. Default: 3,000.")
+    rated_kw: float | None = Field(
+        None, ge=1, le=1e9, description="With a file. Default: 3,000, or a power series' highest value."
+    )
 
 
 class StorageStudy(PlantStudy):
-    """The settings of a study of a turbine with a battery, which serves a load or limits ramps."""
+    """The settings of a study of a turbine with a battery, which serves a load, limits ramps or keeps a cap."""
 
+    group: str | None = Field(None, description="A group of this home's turbines, in place of a file.")
+    cap: CapText | None = Field(
+        None, description="A cap on the feed-in, as 70% or in MW, in place of a load."
+    )
     step_s: Step = Field(5.0, description="Time step in seconds; it divides the hour.")
     generator_type: Literal[3, 4] = Field(4, description="3: doubly fed; 4: full converter.")
     load_kw: float | None = Field(None, ge=0, le=1e6, description="Default: 80 % of the mean output.")
@@ -108,8 +121,10 @@ class StorageStudy(PlantStudy):
 
     @model_validator(mode="after")
     def _one_duty(self) -> Self:
-        if sum(duty is not None for duty in (self.load_kw, self.load_file, self.ramp_kw_min)) > 1:
-            raise ValueError("`load_kw`, `load_file` and `ramp_kw_min` are alternatives. Give one of them")
+        if sum(duty is not None for duty in (self.load_kw, self.load_file, self.ramp_kw_min, self.cap)) > 1:
+            raise ValueError(
+                "`load_kw`, `load_file`, `ramp_kw_min` and `cap` are alternatives. Give one of them"
+            )
         return self
 
 

@@ -3,6 +3,8 @@
 A scenario uses the home's own weather and calibration.
 """
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 import polars as pl
 from scipy.spatial import cKDTree
@@ -13,20 +15,17 @@ from vkpipeline.common.progress import log
 from vkpipeline.common.times import Window
 from vkpipeline.common.user_table import Source
 from vkpipeline.models.chain import Chain
+from vkpipeline.models.chain_steps import Steps
 from vkpipeline.models.power.wakes import REACH_KM, SEA_REACH_KM
-from vkpipeline.models.wind.weather import Weather
+from vkpipeline.pipeline.engine.run import Tally, period_sums
+from vkpipeline.pipeline.engine.weather import WeatherSource
 from vkpipeline.pipeline.estimate.wind_input import pieces_of
-from vkpipeline.pipeline.ingest.history import load_history
+from vkpipeline.pipeline.ingest.history import load_unless_estimated
 from vkpipeline.pipeline.inputs import load_chain
-from vkpipeline.pipeline.validate.series import weather_chunks
 from vkpipeline.sources.files.sites import read_turbine_ids, read_turbines
-from vkpipeline.studies.fleets import chain_with
-from vkpipeline.warehouse.due import hour_log
+from vkpipeline.studies.fleets import PLANNED, chain_with, planned_turbines
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.schema import within
-
-# The value of --add that stands for the home's planned turbines.
-PLANNED = "planned"
 
 
 def run_scenario(
@@ -44,11 +43,10 @@ def run_scenario(
     pieces_of(window)  # Called only to reject a period of over a century.
     added = read_turbines(add) if add not in (None, PLANNED) else None
     removed = read_turbine_ids(remove).to_list() if remove else []
-    if not _is_estimated(warehouse, window):
-        load_history(warehouse, window.start, window.end)
+    load_unless_estimated(warehouse, window)
     turbines = warehouse.query("FROM turbines ORDER BY turbine_id")
     if added is None:
-        added = _planned(warehouse) if add else turbines.clear()
+        added = planned_turbines(warehouse) if add else turbines.clear()
     _check_ids(set(turbines["turbine_id"]), set(added["turbine_id"]), set(removed))
     kept = turbines.filter(~pl.col("turbine_id").is_in(removed))
     chains = {"before_mwh": load_chain(warehouse)}
@@ -86,38 +84,6 @@ def scenario_summary(rows: pl.DataFrame) -> pl.DataFrame:
     return table.with_columns(difference_mwh=(pl.col("after_mwh") - pl.col("before_mwh")).round(3))
 
 
-def _is_estimated(warehouse: Warehouse, window: Window) -> bool:
-    """Return True if the warehouse holds the turbines' estimated power for every hour of `window`.
-
-    The weather of those hours is then loaded already. Reloading it could make it differ from the weather
-    behind the stored estimates.
-    """
-    with warehouse.locked_connection() as connection:
-        return len(hour_log.logged(connection, "turbine_power", [window])) == len(window)
-
-
-def _planned(warehouse: Warehouse) -> pl.DataFrame:
-    """Return the turbines that are registered as planned but not yet built.
-
-    Warns of those left out for lack of a position or rating, and raises InputError if none remains.
-    """
-    planned = warehouse.query("FROM planned_turbines")
-    unusable = warehouse.query(
-        "SELECT count(DISTINCT turbine_id) FROM rejected_turbines"
-        " ANTI JOIN planned_turbines USING (turbine_id)"
-        " ANTI JOIN turbines USING (turbine_id) WHERE reason = 'planned'"
-    ).item()
-    if planned.is_empty():
-        raise InputError(
-            "--add planned: this home knows no planned turbine with a position and a rating. "
-            "Its export may hold only operating units, or was last read by an earlier release. "
-            "Give a file of turbines instead."
-        )
-    if unusable:
-        log.warning("%s planned units lack a usable position or rating, and are left out.", f"{unusable:,}")
-    return planned
-
-
 def _check_ids(known: set[str], added: set[str], removed: set[str]) -> None:
     """Raise InputError if a `removed` id is not `known`, or an `added` id is known and not also removed."""
     if unknown := removed - known:
@@ -148,28 +114,23 @@ def _energies(warehouse: Warehouse, chains: dict[str, Chain], window: Window) ->
     The table has `turbine_id` and a column for each key of `chains`, one of which must be "before_mwh". Hours
     without weather count as 0. Raises InputError if no hour has any.
     """
-    before, hours = chains["before_mwh"], 0
-    sums = {name: np.zeros(len(chain.fleet)) for name, chain in chains.items()}
-    rows = max(len(before.sites), *map(len, sums.values()))
-    for weather in weather_chunks(warehouse, before, window, rows, "Scenario"):
-        if weather.has_wind.any():
-            hours += int(weather.has_wind.sum())
-            for name, chain in chains.items():
-                sums[name] += _energy_mwh(chain, weather)
-    if not hours:
+    tallies = [Tally.single(chain) for chain in chains.values()]
+    # The first turbine's hours tell which have weather, once its dates cannot interfere.
+    probe = Tally.whole(chains["before_mwh"].take(np.arange(1)).undated(), _ground_speed)
+    weather, start = WeatherSource.of_home(warehouse, probe.chain), np.array([window.start], "datetime64[us]")
+    if not (sums := period_sums([*tallies, probe], weather, window, start, "Scenario")):
         raise InputError(f"This home has no weather from {window}. Choose a period that its sources cover.")
+    hours = int(sums.pop().hours[0, 0])
     if (missing := len(window) - hours) > 0:
         log.warning("%s of the %s hours have no weather, and count as 0.", f"{missing:,}", f"{len(window):,}")
     if warehouse.query(f"FROM outdated_hours WHERE {within('hour', [window])} LIMIT 1").height:
         log.warning("Some stored hours are on an older method, so before_mwh differs from their sum.")
     frames = [
-        pl.DataFrame({"turbine_id": chains[name].fleet.turbine_id, name: mwh.round(4)})
-        for name, mwh in sums.items()
+        pl.DataFrame({"turbine_id": chain.fleet.turbine_id, name: (own.values[0, :, 0] / 1000).round(4)})
+        for (name, chain), own in zip(chains.items(), sums, strict=True)
     ]
     return pl.concat(frames, how="align_full")
 
 
-def _energy_mwh(chain: Chain, weather: Weather) -> np.ndarray:
-    """Return each turbine's energy in MWh in the hours of `weather`, rounding as the stored tables do."""
-    _, power_kw = chain.as_stored(weather)
-    return power_kw.sum(axis=1, where=~np.isnan(power_kw), dtype=np.float64) / 1000
+def _ground_speed(steps: Steps) -> Callable[[slice], Sequence[np.ndarray]]:
+    return lambda rows: [steps.ground(rows).speed_ms]

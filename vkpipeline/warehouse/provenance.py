@@ -13,6 +13,7 @@ from vkpipeline.settings.document import Settings
 from vkpipeline.settings.sources import MOSMIX, OPEN_METEO, SMARD
 from vkpipeline.warehouse.due.methods import chain_method, fingerprint, smard_scale
 from vkpipeline.warehouse.files.connection import Connection, fetch
+from vkpipeline.warehouse.files.layout import CREDITS
 from vkpipeline.warehouse.schema import within
 
 Row = dict[str, Any]
@@ -170,3 +171,10 @@ def _credits(connection: Connection, settings: Settings) -> list[Row]:
     if sources.turbines or sources.observations or settings.web.credit:
         rows.append({"data": "Own files", "credit": settings.web.credit, "licence": None})
     return rows
+
+
+def reanalysis_notes(t: Language, preset: str = "default") -> tuple[str, str, list[str]]:
+    """Return the sentences on method and calibration, and the credits, of figures from a reanalysis's files."""
+    rows = (dict(zip(("data", "credit", "licence"), row, strict=True)) for row in CREDITS)
+    credits = [t.credit(row) for row in rows if row["data"] in ("Reanalysis", "Power curves")]
+    return t(f"method_{preset}", weather=t("from_reanalysis")), t("uncalibrated"), credits

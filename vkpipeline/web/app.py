@@ -18,6 +18,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from vkpipeline.common.errors import InputError, VkpipelineError
 from vkpipeline.common.progress import log
+from vkpipeline.pipeline.groups import UnknownGroup
 from vkpipeline.settings.home import Home
 from vkpipeline.web import metrics
 from vkpipeline.web.api import analysis
@@ -95,7 +96,7 @@ def _status_and_detail(error: Exception) -> tuple[int, str]:
             for problem in error.errors()
         )
     if isinstance(error, InputError):
-        return 404 if isinstance(error, NotFound) else 422, str(error)
+        return 404 if isinstance(error, NotFound | UnknownGroup) else 422, str(error)
     # The message may name local paths, so it goes to the log and not to the client.
     log.warning("%s", error)
     return 503, UNREADABLE

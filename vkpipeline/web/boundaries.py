@@ -4,7 +4,7 @@ The download comes from Germany's federal mapping agency by default.
 """
 
 import json
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from vkpipeline.common.progress import log
 from vkpipeline.common.states import STATE_NUMBERS, STATES, state_names
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.boundaries import download_districts
+from vkpipeline.sources.files.areas import shapes_in
 from vkpipeline.sources.files.tabular.content import decode, read_content
 from vkpipeline.web.context import pack
 
@@ -97,7 +98,7 @@ def read_boundaries(path: Path, states: Collection[str] = ()) -> dict[str, Any]:
         own = (
             [one for one in document["features"] if one["properties"]["ags"][:2] in states] if states else []
         )
-        for kind, paths in _shapes({"type": "FeatureCollection", "features": own} if own else document):
+        for kind, paths in shapes_in({"type": "FeatureCollection", "features": own} if own else document):
             shapes[kind].append([_degrees(path, points) for points in paths if points])
     except (ValueError, TypeError, KeyError, IndexError, RecursionError) as error:
         raise InputError(
@@ -107,26 +108,6 @@ def read_boundaries(path: Path, states: Collection[str] = ()) -> dict[str, Any]:
     if not any(shapes.values()):
         raise InputError(f"{path} has no polygons or lines. Name another file as boundaries under [web].")
     return shapes | {"credit": str(document.get("attribution") or "")}
-
-
-def _shapes(item: Any) -> Iterator[tuple[str, list]]:
-    """Yield ("areas" or "lines", paths) for every polygon and line in a GeoJSON object. Skips points."""
-    match item and item["type"]:
-        case "FeatureCollection" | "GeometryCollection" as kind:
-            for member in item["features" if kind == "FeatureCollection" else "geometries"]:
-                yield from _shapes(member)
-        case "Feature":
-            yield from _shapes(item["geometry"])
-        case "Polygon":
-            yield "areas", item["coordinates"]
-        case "MultiPolygon":
-            yield from (("areas", polygon) for polygon in item["coordinates"])
-        case "LineString":
-            yield "lines", [item["coordinates"]]
-        case "MultiLineString":
-            yield "lines", item["coordinates"]
-        case str(kind) if kind not in ("Point", "MultiPoint"):
-            raise ValueError(f"unknown type {kind!r}")
 
 
 def _degrees(path: Path, points: list) -> list:

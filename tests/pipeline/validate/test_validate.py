@@ -19,7 +19,6 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.orchestration.assembly import build_definitions
 from vkpipeline.pipeline.ingest.generation import load_generation
 from vkpipeline.pipeline.inputs import load_chain
-from vkpipeline.pipeline.validate import series as validation_series
 from vkpipeline.pipeline.validate.scores import power_scores
 from vkpipeline.pipeline.validate.series import compare, estimate_series
 from vkpipeline.pipeline.validate.validation import validate
@@ -71,7 +70,7 @@ def overall(scores):
 
 
 def test_chunks_give_what_a_backfill_stores(home, monkeypatch):
-    monkeypatch.setattr(validation_series, "CHUNK_VALUES", 6 * 25)
+    monkeypatch.setattr("vkpipeline.pipeline.engine.run.TURBINE_HOURS", 6 * 25)
     series, stored = (
         estimate_series(Warehouse(home), load_chain(Warehouse(home)), WINDOW),
         published(home, "FROM region_power ORDER BY hour"),

@@ -1,11 +1,12 @@
 """An energy analyst's questions."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
-from vkpipeline.cli.options import Columns, From, To, joined
+from vkpipeline.cli.options import By, Columns, From, GroupName, Locale, Per, To, joined
+from vkpipeline.common.cap import Cap
 from vkpipeline.common.times import Window
 from vkpipeline.settings.home import Home
 
@@ -18,17 +19,10 @@ def export(
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="FILE", help="A .csv, .xlsx, .parquet or .nc file.")
     ],
-    by: Annotated[
-        Literal["region", "district", "municipality", "farm", "turbine"],
-        typer.Option(help="What a row is of."),
-    ] = "region",
-    per: Annotated[
-        Literal["hour", "day", "month", "year", "total"], typer.Option(help="What a row spans.")
-    ] = "month",
-    locale: Annotated[
-        Literal["en", "de"],
-        typer.Option(help="de writes CSV for German Excel, and a workbook's notes in German."),
-    ] = "en",
+    by: By = "region",
+    per: Per = "month",
+    group: GroupName = None,
+    locale: Locale = "en",
 ) -> None:
     """Write energy, full-load hours and market value by group and period.
 
@@ -40,7 +34,34 @@ def export(
     from vkpipeline.studies.export.table import Question, local_window
 
     zone = home.settings.timezone
-    export_file(home, Question(by, per, local_window(start, end, zone), zone), output, locale)
+    export_file(home, Question(by, per, local_window(start, end, zone), zone), output, locale, group)
+
+
+def peaks(
+    start: From,
+    end: To,
+    output: Output,
+    group: GroupName = None,
+    by: By = "region",
+    cap: Annotated[
+        str | None,
+        typer.Option(metavar="70%|MW", help="A limit on the feed-in: a share of the capacity, or MW."),
+    ] = None,
+) -> None:
+    """What do these turbines do to a grid? Each group's peak and ramps, and what a cap would cost.
+
+    Writes a row for each group: its coincident peak, its largest ramps in 1, 15 and 60 minutes, the energy
+    above the cap, and the smallest battery that would avoid the cap. A report with the duration curve and the
+    worst day goes beside it. The minutes are simulated, and need no backfill.
+    """
+    home, window, limit = Home.find(), Window.parse(start, end), None if cap is None else Cap.parse(cap)
+    from vkpipeline.common.report import table_text
+    from vkpipeline.studies.peaks.report import run_peaks
+    from vkpipeline.warehouse.files.build import Warehouse
+
+    rows = run_peaks(Warehouse(home), window, output, by, group, limit)
+    label = "SYNTHETIC DATA. " * home.settings.synthetic
+    print(f"{label}The highest peaks from {window}, of simulated minutes.\n\n{table_text(rows.head(10))}")
 
 
 def scenario(
@@ -64,7 +85,8 @@ def scenario(
     home, window = Home.find(), Window.parse(start, end)
     from vkpipeline.common.report import table_text
     from vkpipeline.sources.files.tabular import user_tables, write_csv
-    from vkpipeline.studies.scenario import PLANNED, run_scenario, scenario_summary
+    from vkpipeline.studies.fleets import PLANNED
+    from vkpipeline.studies.scenario import run_scenario, scenario_summary
     from vkpipeline.warehouse.files.build import Warehouse
 
     files = [Path(add) if add not in (None, PLANNED) else None, remove]

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from vkpipeline.cli.options import Columns, Timezone, joined
+from vkpipeline.cli.options import Columns, GroupName, Timezone, joined
 from vkpipeline.common.errors import InputError
 from vkpipeline.settings.home import Home
 
 if TYPE_CHECKING:
     from vkpipeline.studies.plant.result import Result
     from vkpipeline.studies.plant.site import Site
+    from vkpipeline.warehouse.files.build import Warehouse
 
 
 def _option(panel: str, name: str, metavar: str | None, text: str) -> Any:
@@ -135,11 +136,18 @@ def profile(
 
 def storage(
     context: typer.Context,
-    file: File = None,
+    file: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="FILE",
+            help="Wind, as for `profile`; or a power series with `time` and `power_kw` or `power_mw`.",
+        ),
+    ] = None,
     output: Series = None,
     report: Report = None,
     save: Save = None,
     turbine: TurbineId = None,
+    group: GroupName = None,
     start: Start = None,
     end: End = None,
     latitude: Latitude = None,
@@ -166,6 +174,10 @@ def storage(
         float | None,
         _option("Duty", "--ramp-kw-min", "KW", "Or the most that output may change in a minute."),
     ] = None,
+    cap: Annotated[
+        str | None,
+        _option("Duty", "--cap", "70%|MW", "Or a cap on the feed-in: a share of the rating, or MW."),
+    ] = None,
     battery_kwh: Annotated[
         float | None, _option("Battery", "--battery-kwh", "KWH", "Usable. Default: half an hour at rating.")
     ] = None,
@@ -176,14 +188,15 @@ def storage(
         float, _option("Battery", "--round-trip", "SHARE", "What comes back of a charge.")
     ] = 0.9,
 ) -> None:
-    """Simulate a turbine with a battery, and find the smallest battery for a load or a ramp limit.
+    """Simulate a battery, and find the smallest one for a load, a ramp limit or a cap on the feed-in.
 
-    Prints throughput, cycles, state of charge, and unserved and spilled energy, for turbulent wind beside
-    interpolated wind. A file needs no home.
+    Prints throughput, cycles, state of charge, and unserved and spilled energy. A turbine runs in turbulent
+    wind beside interpolated wind. A group's minutes, or a power series, stand beside their hourly means. A
+    file needs no home.
     """
-    from vkpipeline.studies.plant.storage import storage_study
+    from vkpipeline.studies.plant.storage import run_storage
 
-    _deliver("storage", storage_study(*_prepare(context)), output, report, save)
+    _deliver("storage", run_storage(*_checked(context)), output, report, save)
 
 
 def hydrogen(
@@ -229,22 +242,28 @@ def hydrogen(
 
 
 def _prepare(context: typer.Context) -> tuple[Any, "Site"]:
-    """Return the settings and the hourly wind for a `profile`, `storage` or `hydrogen` command's simulation.
-
-    Both follow from the options in `context`. Bad options, output paths or a taken --save name raise
-    InputError here, before anything is simulated.
-    """
+    """Return the settings and the hourly wind that the options of a `profile` or `hydrogen` command give."""
     from vkpipeline.studies.plant.site import load_site
+
+    study, warehouse = _checked(context)
+    return study, load_site(study, warehouse)
+
+
+def _checked(context: typer.Context) -> tuple[Any, "Warehouse | None"]:
+    """Return the settings that a study's options in `context` give, and the home's warehouse if it needs one.
+
+    Bad options, output paths or a taken --save name raise InputError here, before anything is simulated.
+    """
     from vkpipeline.warehouse.files.build import Warehouse
 
     study, given = _study(context), context.params
     _check_targets(given)
-    home = Home.find() if study.turbine is not None or given["save"] is not None else None
+    home = Home.find() if study.needs_home or given["save"] is not None else None
     if home and given["save"] is not None:
         from vkpipeline.studies.plant.store import require_free_name
 
         require_free_name(home, str(context.command.name), given["save"])
-    return study, load_site(study, Warehouse(home) if home else None)
+    return study, Warehouse(home) if home else None
 
 
 def _study(context: typer.Context) -> Any:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from vkpipeline.cli.options import Columns, From, Timezone, To, joined
+from vkpipeline.cli.options import Columns, From, GroupName, Timezone, To, joined
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import Window
 from vkpipeline.settings.home import Home
@@ -175,22 +175,37 @@ def spectrum(
 
 
 def minutes(
-    turbines: Annotated[list[str], typer.Argument(metavar="TURBINE_ID...", help="One id or several.")],
     start: From,
     end: To,
     output: _Output,
+    turbines: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[TURBINE_ID...]", help="One id or several. Or give --group."),
+    ] = None,
+    group: GroupName = None,
 ) -> None:
     """Write turbines' simulated wind and power per minute, for any period of the loaded weather.
 
     The rows are those of `minute_wind`, whether it still stores them or not.
     """
+    if bool(turbines) == (group is not None):
+        raise InputError("Give either the ids of turbines, or --group.")
     home, window = Home.find(), Window.parse(start, end)
     from vkpipeline.common.progress import log
     from vkpipeline.pipeline.estimate.minutes import turbine_minutes
     from vkpipeline.sources.files.tabular import write_csv
     from vkpipeline.warehouse.files.build import Warehouse
 
-    rows = turbine_minutes(Warehouse(home), turbines, window)
+    warehouse = Warehouse(home)
+    if group is not None:
+        from vkpipeline.pipeline.groups import Groups
+        from vkpipeline.pipeline.ingest.history import load_unless_estimated
+
+        load_unless_estimated(warehouse, window)
+        with warehouse.locked_connection() as connection:
+            chosen = Groups.of_home(home, connection).choose(group)
+        turbines = list(chosen.turbine_ids if chosen else ())
+    rows = turbine_minutes(warehouse, turbines or [], window, of_group=group is not None)
     write_csv(rows, output)
     log.info("Wrote %s simulated rows to %s", f"{rows.height:,}", output)
 

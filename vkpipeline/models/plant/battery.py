@@ -35,16 +35,18 @@ class Dispatch:
     initial_kwh: float
 
 
-def run_battery(battery: Battery, surplus_kw: np.ndarray, step_s: float, *, start_full: bool) -> Dispatch:
+def run_battery(
+    battery: Battery, surplus_kw: np.ndarray, step_s: float, *, start_full: bool, start_empty: bool = False
+) -> Dispatch:
     """Simulate a battery that stores surpluses and covers deficits. Return its power and charge by step.
 
-    `surplus_kw` is generation less load. Unless it starts full, the battery starts with the charge that it
-    ends with, so it adds no energy.
+    `surplus_kw` is generation less load. Unless it starts full or empty, the battery starts with the charge
+    that it ends with, so it adds no energy.
     """
     one_way = math.sqrt(battery.round_trip)
     limits = (step_s / 3600, float(battery.capacity_kwh), float(battery.power_kw), one_way)
-    initial_kwh = float(battery.capacity_kwh)
-    if not start_full:
+    initial_kwh = 0.0 if start_empty else float(battery.capacity_kwh)
+    if not (start_full or start_empty):
         # Repeating the period would drift to the end state of a full start, or else of an empty one.
         gains = _balance_kw(surplus_kw, battery.power_kw, one_way) >= 0
         initial_kwh = _dispatch(surplus_kw, initial_kwh * gains, *limits)[2]
@@ -72,6 +74,17 @@ def smallest_battery(
             too_low_kw, power_kw = (too_low_kw, middle_kw) if enough else (middle_kw, power_kw)
     deepest = _deepest_draw(surplus_kw, power_kw, one_way, 1 if start_full else 2)
     return Battery(deepest * step_s / 3600, power_kw, round_trip)
+
+
+def smallest_for_cap(excess_kw: np.ndarray, step_s: float, round_trip: float) -> Battery:
+    """Return the smallest battery that takes all power above a cap, if it starts empty and empties when it can.
+
+    `excess_kw` is generation less the cap. The battery's power is the largest excess, and limits its
+    discharge too.
+    """
+    power_kw, one_way = max(0.0, float(np.nanmax(excess_kw))), math.sqrt(round_trip)
+    stored_kwh = _dispatch(excess_kw, 0.0, step_s / 3600, np.inf, power_kw, one_way)[1]
+    return Battery(float(np.nanmax(stored_kwh)), power_kw, round_trip)
 
 
 @compiled(nogil=True, error_model="numpy")

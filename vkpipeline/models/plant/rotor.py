@@ -99,15 +99,18 @@ def _steady(turbine: Design, wind_ms: float) -> tuple[int, float, float]:
 
 
 @compiled(error_model="numpy", inline="always")
-def _supervise(state: int, now_ms: float, fast_ms: float, slow_ms: float, low: float, high: float) -> int:
+def _supervise(state: int, now_ms: float, fast_ms: float, slow_ms: float, turbine: Design) -> int:
     """Return the turbine's next operating state: running, becalmed or stopped for a storm.
 
-    `now_ms` is the present wind, `fast_ms` its 1-minute and `slow_ms` its 10-minute mean. `low` and `high`
-    are the cut-in and cut-out speeds.
+    `now_ms` is the present wind, `fast_ms` its 1-minute and `slow_ms` its 10-minute mean.
     """
-    if slow_ms > high + 1e-4 or now_ms > GUST_TRIP * high:
+    low, high = turbine.cut_in_ms, turbine.cut_out_ms
+    if turbine.follows_curve:
+        if fast_ms > high + 1e-4:
+            return _STORM
+    elif slow_ms > high + 1e-4 or now_ms > GUST_TRIP * high:
         return _STORM
-    if state == _STORM:
+    elif state == _STORM:
         return _RUNNING if max(fast_ms, slow_ms) < high - RESTART_MARGIN_MS else _STORM
     if state == _BECALMED:
         return _RUNNING if fast_ms >= low - 1e-4 else _BECALMED
@@ -154,7 +157,7 @@ def _integrate(
         fast_ms += (wind_ms - fast_ms) * fast_weight
         slow_ms += (wind_ms - slow_ms) * slow_weight
         before = state
-        state = _supervise(state, wind_ms, fast_ms, slow_ms, turbine.cut_in_ms, turbine.cut_out_ms)
+        state = _supervise(state, wind_ms, fast_ms, slow_ms, turbine)
         starts += state == _RUNNING and before != _RUNNING
         storm_stops += state == _STORM and before != _STORM
         limit = _at(turbine.power_limit, fast_ms / _WIND_STEP_MS)

@@ -38,10 +38,16 @@ DRIVES = {3: Drive(0.7 / 1.3, 0.945), 4: Drive(0.25, 0.93)}
 
 @dataclass(frozen=True, eq=False)
 class Turbine:
-    """A turbine to simulate: its rotor, and `curve_kw`, its power in steady wind at each of `SPEEDS_MS`."""
+    """A turbine to simulate: its rotor, and `curve_kw`, its power in steady wind at each of `SPEEDS_MS`.
+
+    With `follows_curve`, the curve also says what happens in a storm: it is read at the 1-minute mean, as for
+    a home's minutes. Otherwise a controller stops the turbine at the cut-out, and restarts it only well
+    below.
+    """
 
     curve_kw: np.ndarray
     rotor_diameter_m: float
+    follows_curve: bool = False
 
     @classmethod
     def generic(cls, rated_kw: float, rotor_diameter_m: float) -> "Turbine":
@@ -79,8 +85,10 @@ class Turbine:
     def minutes_kw(self, speed_ms: np.ndarray) -> np.ndarray:
         """Return the curve's power for a series of 1-minute mean speeds.
 
-        The turbine stops for a storm only while the mean of the last ten minutes exceeds the cut-out.
+        Unless it `follows_curve`, it stops only while the mean of the last ten minutes exceeds the cut-out.
         """
+        if self.follows_curve:
+            return self.steady_kw(speed_ms)
         cut_out_ms = SPEEDS_MS[self.curve_kw > 0][-1]
         recent_ms = np.convolve(np.nan_to_num(speed_ms), np.full(10, 0.1))[: len(speed_ms)]
         return self.steady_kw(np.minimum(speed_ms, cut_out_ms)) * (recent_ms <= cut_out_ms + 1e-4)
@@ -101,6 +109,7 @@ class Design(NamedTuple):
     run_up_s: float  # Twice the inertia constant H.
     cut_in_ms: float
     cut_out_ms: float
+    follows_curve: bool
 
 
 def design(turbine: Turbine, drive: Drive) -> Design:
@@ -137,4 +146,5 @@ def design(turbine: Turbine, drive: Drive) -> Design:
         turbine.inertia_kg_m2 * rated_rad_s**2 / shaft_w,
         float(SPEEDS_MS[first]),
         float(SPEEDS_MS[last]),
+        turbine.follows_curve,
     )

@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+# The columns that limit when a turbine operates.
+DATES = ("commissioned", "decommissioned", "paused_from", "paused_until")
+
 
 @dataclass(frozen=True)
 class Fleet:
@@ -43,11 +46,10 @@ class Fleet:
         )
         names = curves["curve_id"].unique(maintain_order=True)
         numbers = ("latitude", "longitude", "rated_kw", "hub_height_m", "rotor_diameter_m", "elevation_m")
-        dates = ("commissioned", "decommissioned", "paused_from", "paused_until")
         return cls(
             turbine_id=turbines["turbine_id"],
             **{name: turbines[name].cast(pl.Float64).to_numpy() for name in numbers},
-            **{name: turbines[name].cast(pl.Date).to_numpy() for name in dates},
+            **{name: turbines[name].cast(pl.Date).to_numpy() for name in DATES},
             offshore=turbines["offshore"].cast(pl.Boolean).fill_null(False).to_numpy(),
             has_own_curve=(turbines["curve_source"] == "own").to_numpy(),
             curve_index=turbines["curve_id"].cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int32),
@@ -59,6 +61,8 @@ class Fleet:
 
     def operating(self, hours: np.ndarray) -> np.ndarray:
         """Turbines x hours: true from the day of commissioning up to that of shutdown, except in a pause."""
+        if all(np.isnat(getattr(self, name)).all() for name in DATES):
+            return np.ones((len(self), len(hours)), bool)
         days, day_of_hour = np.unique(hours.astype("datetime64[D]"), return_inverse=True)
         # Every comparison with a missing date is false.
         absent = (days < self.commissioned[:, None]) | (days >= self.decommissioned[:, None])

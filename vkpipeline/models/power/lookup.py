@@ -17,17 +17,33 @@ def curve_power_kw(
     `curves` is curves x `SPEEDS_MS`, and is interpolated linearly. `curve_index` is each turbine's row. A
     missing speed gives NaN; one beyond the table gives the table's last value.
     """
-    power_kw = np.empty(speed_ms.shape, np.float32)
-    last = np.float32(curves.shape[1] - 1.001)
+    power_kw, times = np.empty(speed_ms.shape, np.float32), speed_ms.shape[1]
+    last, zero = np.float32(curves.shape[1] - 1.001), np.float32(0)
+    below, low, high = np.empty(times, np.uint32), np.empty(times, np.float32), np.empty(times, np.float32)
+    # Three loops, so that the compiler can vectorise the two around the lookup.
     for turbine in range(speed_ms.shape[0]):
         curve, scale = curves[curve_index[turbine]], np.float32(scale_kw[turbine])
-        for time in range(speed_ms.shape[1]):
-            position = speed_ms[turbine, time] * _POINTS_PER_MS
-            if position >= 0:
-                position = min(position, last)
-                below = np.uint32(position)
-                rise = curve[below + np.uint32(1)] - curve[below]
-                power_kw[turbine, time] = (curve[below] + (position - np.float32(below)) * rise) * scale
-            else:
-                power_kw[turbine, time] = np.nan
+        speeds, result = speed_ms[turbine], power_kw[turbine]
+        for time in range(times):
+            position = speeds[time] * _POINTS_PER_MS
+            position = last if position > last else position
+            point = np.int32(position if position > zero else zero)
+            below[time] = point
+            result[time] = position - np.float32(point) if position >= zero else np.float32(np.nan)
+        for time in range(times):
+            low[time], high[time] = curve[below[time]], curve[below[time] + np.uint32(1)]
+        for time in range(times):
+            result[time] = (low[time] + result[time] * (high[time] - low[time])) * scale
     return power_kw
+
+
+@compiled(nogil=True, error_model="numpy")
+def rounded_power_kw(power_kw: np.ndarray, rated_kw: np.ndarray) -> np.ndarray:
+    """Round power (turbines x hours) to 0.1 kW and cap it at the rating. Rounding halves disk use."""
+    rounded_kw, ten = np.empty(power_kw.shape, power_kw.dtype), np.float32(10)
+    for turbine in range(power_kw.shape[0]):
+        powers, result, most_kw = power_kw[turbine], rounded_kw[turbine], np.float32(rated_kw[turbine])
+        for time in range(len(powers)):
+            value_kw = np.rint(powers[time] * ten) / ten
+            result[time] = most_kw if value_kw > most_kw else value_kw
+    return rounded_kw

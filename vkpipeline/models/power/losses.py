@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vkpipeline.models.compiled import compiled
 from vkpipeline.models.power.curves import SPEEDS_MS
 from vkpipeline.settings.method import MethodSettings
 
@@ -29,13 +30,27 @@ def energy_when_slowed(curves: np.ndarray) -> np.ndarray:
     return np.maximum.accumulate(energy / energy[:, -1:], axis=1)
 
 
+@compiled(nogil=True, error_model="numpy")
 def speed_factor_for(kept: np.ndarray, energy_shares: np.ndarray) -> np.ndarray:
     """Return the wind speed factor that leaves the share `kept` of the energy; both are turbines x days.
 
     `energy_shares` is turbines x 71: the share of its energy that each keeps at speed factors from 0.3 to 1.
     """
-    factors = [np.interp(own, shares, _SLOWED) for own, shares in zip(kept, energy_shares, strict=True)]
-    return np.array(factors, np.float32)
+    factors = np.empty(kept.shape, np.float32)
+    for turbine in range(len(kept)):
+        shares, below = energy_shares[turbine], len(_SLOWED) - 1
+        for day in range(kept.shape[1]):
+            share = kept[turbine, day]
+            while below > 0 and shares[below] > share:
+                below -= 1
+            while below < len(_SLOWED) - 1 and shares[below + 1] <= share:
+                below += 1
+            factor = _SLOWED[below]
+            if below < len(_SLOWED) - 1 and share > shares[below]:
+                slope = (_SLOWED[below + 1] - factor) / (shares[below + 1] - shares[below])
+                factor += slope * (share - shares[below])
+            factors[turbine, day] = factor
+    return factors
 
 
 def age_factor(commissioned: np.ndarray, days: np.ndarray, ageing: float) -> np.ndarray:

@@ -81,7 +81,22 @@ def waked_speed_ms(
     induction relative to full thrust, and `curve_index` each turbine's row in it.
     """
     thrust = curve_power_kw(speed_ms, induction, curve_index, np.ones(len(speed_ms)))
-    return speed_ms * (1 - thrust * at_direction(deficits, layout, direction_deg))
+    return _slowed_ms(speed_ms, thrust, at_direction(deficits, layout, direction_deg))
+
+
+@compiled(nogil=True)
+def _slowed_ms(speed_ms: np.ndarray, thrust: np.ndarray, deficit: np.ndarray) -> np.ndarray:
+    slowed_ms = np.empty(speed_ms.shape, speed_ms.dtype)
+    for turbine in range(speed_ms.shape[0]):
+        speeds, thrusts, deficits, result = (
+            speed_ms[turbine],
+            thrust[turbine],
+            deficit[turbine],
+            slowed_ms[turbine],
+        )
+        for time in range(len(speeds)):
+            result[time] = speeds[time] * (np.float32(1) - thrusts[time] * deficits[time])
+    return slowed_ms
 
 
 def deficit_table(fleet: Fleet, standing: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vkpipeline.models.compiled import compiled
 from vkpipeline.models.wind.sun import MIDWINTER_DAY, season
 from vkpipeline.models.wind.weather import Weather
 
@@ -32,8 +33,27 @@ def site_density_kg_m3(weather: Weather) -> np.ndarray:
     return 100 * _filled(weather.pressure_hpa, usual_hpa) / (GAS_CONSTANT_J_KG_K * temperature_k)
 
 
+@compiled(nogil=True)
+def in_standard_air_ms(
+    speed_ms: np.ndarray, site_factor: np.ndarray, site: np.ndarray, thinning: np.ndarray
+) -> np.ndarray:
+    """Return the speeds (turbines x hours) that would give the same power in air of standard density.
+
+    `site_factor` (sites x hours) is the cube root of the relative density, and `site` each turbine's row in
+    it. `thinning` is each turbine's further factor for the height of its hub.
+    """
+    result_ms = np.empty(speed_ms.shape, speed_ms.dtype)
+    for turbine in range(speed_ms.shape[0]):
+        speeds, factors, result = speed_ms[turbine], site_factor[site[turbine]], result_ms[turbine]
+        for hour in range(len(speeds)):
+            result[hour] = speeds[hour] * factors[hour] * thinning[turbine]
+    return result_ms
+
+
 def _filled(measured: np.ndarray, usual: np.ndarray) -> np.ndarray:
     """Fill gaps in `measured` (sites x hours) with `usual` plus that hour's mean anomaly at other sites."""
     known = np.isfinite(measured)
+    if known.all():
+        return measured.astype(usual.dtype)
     departure = np.nansum(measured - usual, axis=0) / np.maximum(known.sum(axis=0), 1)
     return np.where(known, measured, usual + departure)

@@ -8,7 +8,8 @@ from scipy.spatial import cKDTree
 from vkpipeline.common.geo import cartesian_km
 from vkpipeline.common.threads import BLOCK_VALUES, cores
 from vkpipeline.models.compiled import compiled
-from vkpipeline.models.wind.weather import Wind, components, direction_from
+from vkpipeline.models.wind.directions import directions_deg
+from vkpipeline.models.wind.weather import Wind, components
 
 # Keeps the weight finite for a turbine at a station's very position.
 MIN_DISTANCE_KM = 0.01
@@ -69,15 +70,19 @@ class Field:
     def __init__(self, *values: np.ndarray) -> None:
         known = np.logical_and.reduce(np.isfinite(values))
         self.known = known.astype(np.float32)
-        self.values = np.where(known, values, 0).astype(np.float32)
-        self.ever_known = known.any(axis=1)
+        self.values = np.array(values, np.float32)
+        self.ever_known, self.always_known = known.any(axis=1), known.all(axis=1)
+        if not self.always_known.all():
+            self.values[:, ~known] = 0
         self.reporting = self.known.sum(axis=0)
 
     def at(self, weights: Weights, rows: slice) -> np.ndarray:
         """Interpolate to the targets in `rows`: quantities x targets x hours, NaN if no site reports."""
         means = self._means(weights.site[rows], weights.weight[rows], weights.neighbours)
-        if weights.source and len(
-            bare := np.flatnonzero((np.isnan(means[0]) & (self.reporting > 0)).any(axis=1))
+        if (
+            weights.source
+            and not self.always_known[weights.site[rows, 0]].all()
+            and len(bare := np.flatnonzero((np.isnan(means[0]) & (self.reporting > 0)).any(axis=1)))
         ):
             (latitude, longitude), sites, power = weights.source
             every = idw_weights((latitude[rows][bare], longitude[rows][bare]), sites, power, 0)
@@ -88,14 +93,45 @@ class Field:
     def _means(self, site: np.ndarray, weight: np.ndarray, neighbours: int) -> np.ndarray:
         means = np.empty((len(self.values), len(site), self.known.shape[1]), np.float32)
         wanted = np.minimum(self.reporting, neighbours).astype(np.float32)
-        _weighted_means(site, weight, wanted, self.known, self.ever_known, self.values, means)
+        is_done = self.always_known[site[:, :neighbours]].all(axis=1)
+        _plain_means(site[:, :neighbours], weight, np.flatnonzero(is_done), self.values, means)
+        if not is_done.all():
+            targets = np.flatnonzero(~is_done)
+            _weighted_means(site, weight, targets, wanted, self.known, self.ever_known, self.values, means)
         return means
+
+
+@compiled(nogil=True, error_model="numpy")
+def _plain_means(
+    site: np.ndarray, weight: np.ndarray, targets: np.ndarray, values: np.ndarray, means: np.ndarray
+) -> None:
+    """Do what `_weighted_means` does, faster and with the same result, for `targets` whose sites have no gap."""
+    count = site.shape[1]
+    for target in targets:
+        total = np.float32(0)
+        for rank in range(count):
+            total += weight[target, rank]
+        for quantity in range(values.shape[0]):
+            sums = means[quantity, target]
+            sums[:] = 0
+            for rank in range(0, count - 1, 2):
+                one, other = values[quantity, site[target, rank]], values[quantity, site[target, rank + 1]]
+                one_weight, other_weight = weight[target, rank], weight[target, rank + 1]
+                for hour in range(len(sums)):
+                    sums[hour] = sums[hour] + one_weight * one[hour] + other_weight * other[hour]
+            if count % 2:
+                one, one_weight = values[quantity, site[target, count - 1]], weight[target, count - 1]
+                for hour in range(len(sums)):
+                    sums[hour] += one_weight * one[hour]
+            for hour in range(len(sums)):
+                sums[hour] /= total
 
 
 @compiled(nogil=True, error_model="numpy")
 def _weighted_means(
     site: np.ndarray,
     weight: np.ndarray,
+    targets: np.ndarray,
     wanted: np.ndarray,
     known: np.ndarray,
     ever_known: np.ndarray,
@@ -104,9 +140,9 @@ def _weighted_means(
 ) -> None:
     """Fill `means` (quantities x targets x hours) with weighted means over the nearest sites that report.
 
-    `site` and `weight` list each target's sites, nearest first. `wanted` is how many to use in each hour.
-    `values` is quantities x sites x hours, `known` is 1 where a site reports, and `ever_known` marks the
-    sites that do in any hour.
+    Only the rows `targets` are filled. `site` and `weight` list each target's sites, nearest first. `wanted`
+    is how many to use in each hour. `values` is quantities x sites x hours, `known` is 1 where a site
+    reports, and `ever_known` marks the sites that do in any hour.
     """
     # Each hour sums in a fixed order, so that its result does not depend on the window around it.
     hours = known.shape[1]
@@ -115,7 +151,7 @@ def _weighted_means(
         np.empty(hours, np.float32),
         np.empty(hours, np.float32),
     )
-    for target in range(site.shape[0]):
+    for target in targets:
         total[:] = 0
         for hour in range(hours):
             missing[hour] = wanted[hour]
@@ -161,11 +197,11 @@ class WindField:
         """The wind at the targets in `rows`, as targets x hours; NaN where no site reports."""
         east, north = self.parts.at(weights, rows)
         if self.scalar:
-            return Wind(self.speed.at(weights, rows)[0], direction_from(east, north))
+            return Wind(self.speed.at(weights, rows)[0], directions_deg(east, north))
         speed_ms = np.sqrt(east * east + north * north)
         if self.lacks_vectors:
             speed_ms = np.where(np.isnan(speed_ms), self.speed.at(weights, rows)[0], speed_ms)
-        return Wind(speed_ms, direction_from(east, north))
+        return Wind(speed_ms, directions_deg(east, north))
 
 
 def interpolate_wind(weights: Weights, wind: Wind, *, scalar: bool) -> Wind:

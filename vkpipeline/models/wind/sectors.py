@@ -21,18 +21,23 @@ def at_direction(table: np.ndarray, period: np.ndarray, direction_deg: np.ndarra
     `table` is places x periods x sectors, as `closed` returns it. `period` gives each time's index on its
     second axis. A NaN direction gets the mean of all sectors.
     """
-    values = np.empty(direction_deg.shape, np.float32)
-    sectors = table.shape[2] - 2
-    per_degree, last = np.float32(sectors / 360), np.float32(sectors - 1e-3)
+    values, times = np.empty(direction_deg.shape, np.float32), direction_deg.shape[1]
+    width = table.shape[2]
+    per_degree, last, zero = np.float32((width - 2) / 360), np.float32(width - 2 - 1e-3), np.float32(0)
+    first, mean = (period * width).astype(np.int32), np.int32(width - 2)
+    below, low, high = np.empty(times, np.uint32), np.empty(times, np.float32), np.empty(times, np.float32)
+    # Three loops, so that the compiler can vectorise the two around the lookup.
     for place in range(direction_deg.shape[0]):
-        rows = table[place]
-        for time in range(direction_deg.shape[1]):
-            position, row = direction_deg[place, time] * per_degree, np.uint32(period[time])
-            if position >= 0:
-                position = min(position, last)
-                below = np.uint32(position)
-                rise = rows[row, below + np.uint32(1)] - rows[row, below]
-                values[place, time] = rows[row, below] + (position - np.float32(below)) * rise
-            else:
-                values[place, time] = rows[row, sectors + 1]
+        own, directions, result = table[place].ravel(), direction_deg[place], values[place]
+        for time in range(times):
+            position = directions[time] * per_degree
+            position = last if position > last else position
+            sector = np.int32(position if position > zero else zero)
+            below[time] = first[time] + (sector if position >= zero else mean)
+            result[time] = position - np.float32(sector) if position >= zero else np.float32(np.nan)
+        for time in range(times):
+            low[time], high[time] = own[below[time]], own[below[time] + np.uint32(1)]
+        for time in range(times):
+            between = low[time] + result[time] * (high[time] - low[time])
+            result[time] = high[time] if np.isnan(result[time]) else between
     return values

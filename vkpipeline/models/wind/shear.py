@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vkpipeline.models.compiled import compiled
 from vkpipeline.models.wind.sun import (
     MIDWINTER_DAY,
     hemisphere,
@@ -78,3 +79,42 @@ def two_level_exponent(
             np.float32(height_ratio)
         )
     return np.clip(exponent, *TWO_LEVEL_LIMITS)
+
+
+def two_level_speed_ms(
+    lower_ms: np.ndarray, upper_ms: np.ndarray, height_ratio: float, target_ratio: np.ndarray
+) -> np.ndarray:
+    """Carry `upper_ms` (places x hours) to other heights, with the `two_level_exponent` of the two speeds.
+
+    `height_ratio` is the upper level's height over the lower one's. `target_ratio` (places x 1) is each
+    wanted height over the upper level's. The work is done in one array, as this is the chain's costliest
+    step.
+    """
+    work = _speed_ratios(lower_ms, upper_ms)
+    _to_log_gain(np.log(work, out=work), np.log(np.float32(height_ratio)), np.log(target_ratio[:, 0]))
+    return np.multiply(np.exp(work, out=work), upper_ms, out=work)
+
+
+@compiled(nogil=True, error_model="numpy")
+def _speed_ratios(lower_ms: np.ndarray, upper_ms: np.ndarray) -> np.ndarray:
+    ratio, calm_ms = np.empty(upper_ms.shape, np.float32), np.float32(0.01)
+    for place in range(len(ratio)):
+        lows, highs, result = lower_ms[place], upper_ms[place], ratio[place]
+        for hour in range(len(result)):
+            low_ms, high_ms = lows[hour], highs[hour]
+            result[hour] = (calm_ms if high_ms < calm_ms else high_ms) / (
+                calm_ms if low_ms < calm_ms else low_ms
+            )
+    return ratio
+
+
+@compiled(nogil=True, error_model="numpy")
+def _to_log_gain(log_speed_ratio: np.ndarray, log_height_ratio: float, log_target_ratio: np.ndarray) -> None:
+    """Replace ln(u2 / u1) in place by ln(u / u2) at each place's target height."""
+    least, most = np.float32(TWO_LEVEL_LIMITS[0]), np.float32(TWO_LEVEL_LIMITS[1])
+    for place in range(len(log_speed_ratio)):
+        values, rise = log_speed_ratio[place], log_target_ratio[place]
+        for hour in range(len(values)):
+            exponent = values[hour] / log_height_ratio
+            exponent = least if exponent < least else exponent
+            values[hour] = (most if exponent > most else exponent) * rise

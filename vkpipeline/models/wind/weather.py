@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from vkpipeline.models.compiled import compiled
+
 REFERENCE_HEIGHT_M = 10.0
 ALWAYS, NEVER = datetime(1800, 1, 1), datetime(9999, 1, 1)
 
@@ -36,10 +38,23 @@ class Wind(NamedTuple):
 
     def rounded(self) -> "Wind":
         """Round to 0.01 m/s and to whole degrees from 0 to 359, as the tables store wind."""
-        direction_deg = self.direction_deg.round()
-        # No step gives more than 360, and a remainder would take ten times as long.
-        direction_deg[direction_deg == 360] = 0
-        return Wind(self.speed_ms.round(2), direction_deg)
+        return Wind(*_rounded_wind(self.speed_ms, self.direction_deg))
+
+
+@compiled(nogil=True, error_model="numpy")
+def _rounded_wind(speed_ms: np.ndarray, direction_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    rounded_ms = np.empty(speed_ms.shape, speed_ms.dtype)
+    rounded_deg, hundred = np.empty(direction_deg.shape, direction_deg.dtype), np.float32(100)
+    for place in range(len(speed_ms)):
+        speeds, directions = speed_ms[place], direction_deg[place]
+        new_speeds, new_directions = rounded_ms[place], rounded_deg[place]
+        for hour in range(len(speeds)):
+            new_speeds[hour] = np.rint(speeds[hour] * hundred) / hundred
+        for hour in range(len(directions)):
+            whole_deg = np.rint(directions[hour])
+            # No step gives more than 360.
+            new_directions[hour] = np.float32(0) if whole_deg == np.float32(360) else whole_deg
+    return rounded_ms, rounded_deg
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,17 @@ import numpy as np
 import polars as pl
 
 from vkpipeline.common.times import Window
-from vkpipeline.models.chain import Chain, rounded_power_kw
+from vkpipeline.models.chain import Chain
 from vkpipeline.models.meters.reconcile import corrected_kw
+from vkpipeline.models.power.lookup import rounded_power_kw
 from vkpipeline.models.power.losses import fed_in_kw
 from vkpipeline.models.wind.weather import Weather, Wind
 from vkpipeline.pipeline.estimate.reconcile import AreaMeter
-from vkpipeline.pipeline.grids import read_grids, to_rows
-from vkpipeline.pipeline.inputs import load_weather, station_rows
+from vkpipeline.pipeline.grids import hours_of, read_grids, to_rows
+from vkpipeline.pipeline.inputs import load_raw_weather, load_weather, station_rows
 from vkpipeline.pipeline.step import Frames, HourlyStep, RunCache
+from vkpipeline.settings.document import Settings
+from vkpipeline.warehouse.due import hour_log
 from vkpipeline.warehouse.due.freshness import hour_states
 from vkpipeline.warehouse.due.lineage import lineage
 from vkpipeline.warehouse.due.methods import chain_method, fingerprint
@@ -60,7 +63,13 @@ def _stored_wind_if_needed(shared: RunCache, window: Window, *tables: Table) -> 
     warehouse, settings = shared.warehouse, shared.warehouse.settings
     with warehouse.locked_connection() as connection:
         method = pl.col("method_id") == fingerprint(chain_method(connection, settings))
-        is_current = method & ~pl.col("inputs_changed") & pl.col("problem").is_null()
+        # An hour without a method was pruned, so its wind has to be computed again in any case.
+        is_current = (
+            (method | pl.col("method_id").is_null())
+            & pl.col("computed")
+            & ~pl.col("inputs_changed")
+            & pl.col("problem").is_null()
+        )
         states = (
             hour_states(connection, one.name, lineage(settings.sources.weather)[one.name], window)
             for one in tables
@@ -121,12 +130,28 @@ def _power_rows(chain: Chain, weather: Weather, hub: Wind | None, meter: AreaMet
 
 
 def read_wind(warehouse: Warehouse, chain: Chain, table: Table, window: Window) -> Wind:
-    """Read speed and direction from `table` as arrays of the chain's turbines x hours, NaN if missing."""
-    return Wind(*read_grids(warehouse, table, Wind._fields, window, chain.fleet.turbine_id))
+    """Read speed and direction from `table` as arrays of the chain's turbines x hours, NaN if missing.
+
+    The hours that `keep_wind_days` has pruned are computed again.
+    """
+    with warehouse.locked_connection() as connection:
+        wind = Wind(*read_grids(warehouse, table, Wind._fields, window, chain.fleet.turbine_id))
+        logged = hour_log.logged(connection, table.name, [window])
+    if len(pruned := logged.filter(pl.col("method_id").is_null(), pl.col("row_count") > 0)):
+        is_pruned = np.isin(hours_of(window), pruned["hour"].to_numpy())
+        weather = load_raw_weather(warehouse, chain, window).take(is_pruned)
+        anew = chain.stored_hub_wind(weather) if table is HUB_WIND else chain.turbine_wind(weather).rounded()
+        for stored, values in zip(wind, anew, strict=True):
+            stored[:, is_pruned] = values
+    return wind
 
 
 def _wind_rows(chain: Chain, weather: Weather, wind: Wind) -> pl.DataFrame:
     return to_rows({"hour": weather.hours}, chain.fleet.turbine_id, wind._asdict())
+
+
+def _kept_wind_hours(settings: Settings) -> int | None:
+    return settings.keep_wind_days and 24 * settings.keep_wind_days
 
 
 _WIND = {"mean wind (m/s)": "avg(speed_ms)"}
@@ -138,9 +163,21 @@ STATION_STEP = HourlyStep(
 )
 REANALYSIS_STEP = HourlyStep((REANALYSIS_WIND,), read=_read_nodes, figures=_WIND)
 GROUND_STEP = HourlyStep(
-    (TURBINE_WIND,), read=_read_weather, compute=_ground_rows, figures=_WIND, is_banded=True
+    (TURBINE_WIND,),
+    read=_read_weather,
+    compute=_ground_rows,
+    figures=_WIND,
+    is_banded=True,
+    keep_hours=_kept_wind_hours,
 )
-HUB_STEP = HourlyStep((HUB_WIND,), read=_read_ground, compute=_hub_rows, figures=_WIND, is_banded=True)
+HUB_STEP = HourlyStep(
+    (HUB_WIND,),
+    read=_read_ground,
+    compute=_hub_rows,
+    figures=_WIND,
+    is_banded=True,
+    keep_hours=_kept_wind_hours,
+)
 POWER_STEP = HourlyStep(
     (TURBINE_POWER, REGION_CURTAILMENT, REGION_RECONCILIATION),
     read=_read_hub,

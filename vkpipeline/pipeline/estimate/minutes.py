@@ -15,9 +15,9 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log, track
 from vkpipeline.common.threads import for_row_blocks
 from vkpipeline.common.times import HOUR, Window
-from vkpipeline.models.chain import Chain, rounded_power_kw
+from vkpipeline.models.chain import Chain
 from vkpipeline.models.meters.reconcile import corrected_kw
-from vkpipeline.models.power.lookup import curve_power_kw
+from vkpipeline.models.power.lookup import curve_power_kw, rounded_power_kw
 from vkpipeline.models.turbulence.enhancement import CONTEXT_HOURS, enhance_fleet
 from vkpipeline.models.turbulence.hours import bounded, filled
 from vkpipeline.models.turbulence.minute_power import minute_power_kw
@@ -63,15 +63,18 @@ def _read(shared: RunCache, window: Window) -> tuple[Chain, Weather, Wind, int, 
         _weather(warehouse, chain, window),
         stored,
         warehouse.settings.minutes.seed,
-        _corrections(shared, window),
+        hourly_corrections(shared, window),
     )
 
 
-def turbine_minutes(warehouse: Warehouse, turbine_ids: Sequence[str], window: Window) -> pl.DataFrame:
+def turbine_minutes(
+    warehouse: Warehouse, turbine_ids: Sequence[str], window: Window, *, of_group: bool = False
+) -> pl.DataFrame:
     """Simulate wind speed, direction and power by the minute for `turbine_ids` in `window`.
 
     Returns one row per turbine and minute, and stores nothing. Works for any period with loaded weather.
-    Raises InputError if a turbine has no wind in it, or if the result would be too large.
+    Raises InputError if a turbine has no wind in it (if they are `of_group`: if none has), or if the result
+    would be too large.
     """
     chain, frames = turbine_chain(warehouse, *turbine_ids), []
     shared = RunCache(warehouse)
@@ -80,12 +83,15 @@ def turbine_minutes(warehouse: Warehouse, turbine_ids: Sequence[str], window: Wi
     for piece in track(list(window.split(max(1, CHUNK_ROWS * len(window) // count))), "Minutes"):
         weather, stored = _weather(warehouse, chain, piece), read_wind(warehouse, chain, HUB_WIND, piece)
         minutes = simulate(
-            chain, weather, stored, warehouse.settings.minutes.seed, _corrections(shared, piece)
+            chain, weather, stored, warehouse.settings.minutes.seed, hourly_corrections(shared, piece)
         )
         frames.append(_rows(chain, weather, minutes))
     rows = pl.concat(frames)
-    if absent := set(turbine_ids) - set(rows["turbine_id"].unique()):
+    absent = set(turbine_ids) - set(rows["turbine_id"].unique())
+    if absent and not (of_group and len(rows)):
         raise no_wind(min(absent), window)
+    if absent:
+        log.info("Turbines that do not operate in this period have no rows: %s.", f"{len(absent):,}")
     return rows
 
 
@@ -109,6 +115,16 @@ def simulate(
 
     for raw, values in zip(hub, stored, strict=True):
         raw[:, EARLIER_HOURS:] = filled(raw[:, EARLIER_HOURS:], values)
+    minutes = within_hours(chain, weather, hub, hourly_kw(hub), seed)
+    _match_stored_means(chain, hourly_kw, hub, stored, minutes)
+    return minutes
+
+
+def within_hours(chain: Chain, weather: Weather, hub: Wind, hourly_kw: np.ndarray, seed: int) -> Minutes:
+    """Simulate minutes that average to the hourly wind `hub` and the power `hourly_kw` (turbines x hours).
+
+    Both cover the hours of `weather`, whose first three only lead in and are left out of the result.
+    """
     places = Places.at(chain.fleet.latitude, chain.fleet.longitude)
     first_hour = int(weather.hours[0].astype("datetime64[h]").astype(int))
     # `even` removes an hourly ripple. The published preset is a fixed reference, so it keeps the ripple.
@@ -117,13 +133,11 @@ def simulate(
     wind = enhance_fleet(
         hub, chain.fleet.hub_height_m, places, first_hour, seed, roughness_m=roughness_m, even=even
     )
-    power_kw = _power_kw(chain, weather, hub, wind.speed_ms, hourly_kw(hub)[:, CONTEXT_HOURS:], even)
-    minutes = Minutes(wind.speed_ms[:, 1:], wind.direction_deg[:, 1:], power_kw)
-    _match_stored_means(chain, hourly_kw, hub, stored, minutes)
-    return minutes
+    power_kw = _power_kw(chain, weather, hub, wind.speed_ms, hourly_kw[:, CONTEXT_HOURS:], even)
+    return Minutes(wind.speed_ms[:, 1:], wind.direction_deg[:, 1:], power_kw)
 
 
-def _corrections(shared: RunCache, window: Window) -> np.ndarray:
+def hourly_corrections(shared: RunCache, window: Window) -> np.ndarray:
     """The factor that corrects each hour with the measured generation; 1 if the home does not reconcile.
 
     The result covers `window` and the `EARLIER_HOURS` before it.
@@ -155,7 +169,7 @@ def _power_kw(
     def work(rows: slice) -> None:
         rated_kw = chain.net_rated_kw[rows]
         curve_kw = partial(
-            curve_power_kw, curves=fleet.curves, curve_index=fleet.curve_index[rows], scale_kw=rated_kw
+            curve_power_kw, curves=chain.steady_curves, curve_index=fleet.curve_index[rows], scale_kw=rated_kw
         )
         power_kw[rows] = minute_power_kw(
             speed_ms[rows], ratio[rows], hourly_kw[rows], rated_kw, curve_kw, even=even

@@ -1,6 +1,5 @@
 """Estimate power straight from the user's tables, without a home: the same steps, but nothing is stored."""
 
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,9 +17,9 @@ from vkpipeline.models.power.fleet import Fleet
 from vkpipeline.models.wind.exposure import Exposure
 from vkpipeline.models.wind.spikes import find_spikes
 from vkpipeline.models.wind.weather import ALWAYS, REFERENCE_HEIGHT_M, Sites, Weather
+from vkpipeline.pipeline.engine.weather import WeatherSource
 from vkpipeline.pipeline.ingest.exposure import learn_periods, period_starts
 from vkpipeline.pipeline.ingest.fleet import prepare_fleet
-from vkpipeline.pipeline.ingest.reanalysis_store import CHUNK_ROWS
 from vkpipeline.pipeline.inputs import without_spikes
 from vkpipeline.pipeline.screening import screened_rows
 from vkpipeline.settings.method import MethodSettings, new_method
@@ -29,10 +28,10 @@ from vkpipeline.sources.files.sites import note_imputed, split_planned
 from vkpipeline.sources.files.tabular import Column, read_table
 from vkpipeline.sources.files.wind_file import is_gridded, read_wind
 from vkpipeline.sources.hourly import VALUE_COLUMNS
-from vkpipeline.sources.reanalysis.delivery import Delivery, checked_delivery, open_delivery, span_of
+from vkpipeline.sources.reanalysis.delivery import Delivery, checked_delivery
 from vkpipeline.sources.reanalysis.formats import files_in, has_wind_titles
-from vkpipeline.sources.reanalysis.means import hour_means
-from vkpipeline.sources.reanalysis.nodes import node_rows, nodes_for_turbines
+from vkpipeline.sources.reanalysis.nodes import nodes_for_turbines
+from vkpipeline.sources.reanalysis.record import ReanalysisRecord, survey, surveyed_delivery
 from vkpipeline.sources.reanalysis.table import open_table
 from vkpipeline.warehouse.files.connection import connect
 from vkpipeline.warehouse.tables.reanalysis import REANALYSIS, REANALYSIS_NODES
@@ -42,19 +41,21 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _NAME = "weather"
+_NO_WIND = "The weather has no hour with a usable wind speed. Give a longer record."
 
 
 @dataclass(frozen=True)
 class Inputs:
     """The parsed inputs of a one-off power estimate: the turbines, their wind-to-power model and the weather.
 
-    `turbines` has one row per turbine, in the order of the model `chain`. `weather` holds only the hours that
-    have a wind speed.
+    `turbines` has one row per turbine, in the order of the model `chain`. `span` runs from the first to the
+    last hour of `weather`.
     """
 
     turbines: pl.DataFrame
     chain: Chain
-    weather: Weather
+    weather: WeatherSource
+    span: Window
 
 
 def read_inputs(
@@ -77,21 +78,43 @@ def read_inputs(
     method, listed = method or MethodSettings(**new_method()), own_files.read_turbines(turbines)
     listed, fractions = prepare_fleet(listed if with_planned else split_planned(turbines, listed)[0], curves)
     note_imputed(listed)
-    fleet = Fleet.from_frames(listed, fractions)
+    return on_weather(listed, fractions, weather, method, stations=stations, height_m=height_m)
+
+
+def on_weather(
+    turbines: pl.DataFrame,
+    curves: pl.DataFrame,
+    weather: "Source | xr.Dataset | Delivery",
+    method: MethodSettings,
+    *,
+    stations: Source | None = None,
+    height_m: float | None = None,
+    name: str = _NAME,
+) -> Inputs:
+    """Read the user's weather, and build the model of a prepared fleet on it.
+
+    `turbines` and `curves` are as the tables `turbines` and `power_curves` hold them. `weather` may also be a
+    reanalysis that was surveyed already, which messages then call `name`. The rest is as for `read_inputs`.
+    """
+    fleet = Fleet.from_frames(turbines, curves)
     weather = as_table(weather) if isinstance(weather, Path | str) else weather
     if not isinstance(weather, UserTable) or _is_reanalysis(weather):
         if stations is not None or height_m is not None:
             raise InputError("A reanalysis states its places and heights. Leave out stations and height_m.")
-        nodes, rows = _from_reanalysis(weather, listed)
-        chain = Chain.plain(fleet, Sites.from_nodes(nodes), method)
-    elif stations is not None:
+        delivery = weather if isinstance(weather, Delivery) else _delivery(weather)
+        name = str(weather) if isinstance(weather, UserTable) else name
+        record = ReanalysisRecord(delivery, nodes_for_turbines(delivery.grids, name, turbines))
+        source = WeatherSource(record.read, len(record.sites), is_portable=True)
+        return Inputs(turbines, Chain.plain(fleet, record.sites, method), source, record.span)
+    if stations is not None:
         chain, rows = _with_stations(fleet, method, *_read_network(stations, weather, height_m))
     else:
         chain, rows = _from_series(fleet, method, weather, height_m)
     hours = rows.filter(pl.col("speed_ms").is_not_null()).select(pl.col("hour").unique().sort())
     if hours.is_empty():
-        raise InputError("The weather has no hour with a usable wind speed. Give a longer record.")
-    return Inputs(listed, chain, Weather.from_frame(rows, chain.sites, hours))
+        raise InputError(_NO_WIND)
+    source = WeatherSource.in_memory(Weather.from_frame(rows, chain.sites, hours))
+    return Inputs(turbines, chain, source, Window(hours["hour"][0], hours["hour"][-1] + HOUR))
 
 
 def estimate_columns(inputs: Inputs) -> dict[str, np.ndarray | pl.Series]:
@@ -99,8 +122,12 @@ def estimate_columns(inputs: Inputs) -> dict[str, np.ndarray | pl.Series]:
 
     There is one row for each turbine and hour with a known power. Warns of turbines that have no rows.
     """
-    speed_ms, power_kw = inputs.chain.as_stored(inputs.weather)
-    ids, hours = inputs.chain.fleet.turbine_id, inputs.weather.hours
+    pieces = map(inputs.weather.read, inputs.span.split(inputs.weather.most_hours))
+    weather = Weather.joined([piece.take(piece.has_wind) for piece in pieces])
+    if not len(weather.hours):
+        raise InputError(_NO_WIND)
+    speed_ms, power_kw = inputs.chain.as_stored(weather)
+    ids, hours = inputs.chain.fleet.turbine_id, weather.hours
     known = ~np.isnan(power_kw)
     counts = np.count_nonzero(known, axis=1)
     if len(idle := ids.filter(counts == 0)):
@@ -126,8 +153,8 @@ def _is_reanalysis(table: UserTable) -> bool:
     return not table.columns and has_wind_titles(",".join(table.frame.columns).encode())
 
 
-def _delivery(weather: "UserTable | xr.Dataset") -> AbstractContextManager[Delivery]:
-    """Open a reanalysis given as an xarray dataset, a data frame or a path, as a context manager."""
+def _delivery(weather: "UserTable | xr.Dataset") -> Delivery:
+    """Check a reanalysis given as an xarray dataset, a data frame or a path, and list its variables."""
     if not isinstance(weather, UserTable):
         from vkpipeline.sources.reanalysis.netcdf import dataset_variables
 
@@ -135,20 +162,9 @@ def _delivery(weather: "UserTable | xr.Dataset") -> AbstractContextManager[Deliv
     elif weather.frame is not None:
         variables, titles = open_table(weather, _NAME)
     else:
-        return open_delivery(files_in(weather.path), str(weather))
-    return nullcontext(checked_delivery({Path(_NAME): variables}, _NAME, titles))
-
-
-def _from_reanalysis(
-    weather: "UserTable | xr.Dataset", turbines: pl.DataFrame
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Read a reanalysis, and return the grid nodes around `turbines` and their hourly wind rows."""
-    with _delivery(weather) as delivery:
-        name = str(weather) if isinstance(weather, UserTable) else _NAME
-        keys = nodes_for_turbines(delivery.grids, name, turbines)
-        chunks = span_of(delivery.wind).split(max(24, CHUNK_ROWS // len(keys)))
-        rows = pl.concat(hour_means(delivery, keys, chunk) for chunk in chunks)
-    return node_rows(keys), rows.rename({"node_id": "station_id"})
+        files = files_in(weather.path)
+        return surveyed_delivery({file: survey(file, keep=len(files) == 1) for file in files}, str(weather))
+    return checked_delivery({Path(_NAME): variables}, _NAME, titles)
 
 
 def _read_network(

@@ -3,6 +3,7 @@
 import polars as pl
 
 from vkpipeline.common.errors import InputError
+from vkpipeline.common.nearest import suggestion
 from vkpipeline.common.times import Window
 from vkpipeline.models.chain import Chain
 from vkpipeline.models.wind.weather import Wind
@@ -49,8 +50,8 @@ def turbine_chain(warehouse: Warehouse, *turbine_ids: str) -> Chain:
     known = chain.fleet.turbine_id
     if unknown := set(turbine_ids) - set(known):
         raise InputError(
-            f"This home has no turbine {min(unknown)!r}. Its ids look like {known[0]!r}; "
-            'list them with `vkpipeline sql "FROM turbines"`.'
+            f"This home has no turbine {min(unknown)!r}.{suggestion(min(unknown), known)} Its ids look like "
+            f'{known[0]!r}; list them with `vkpipeline sql "FROM turbines"`.'
         )
     return chain.take(known.is_in(turbine_ids).arg_true().to_numpy())
 

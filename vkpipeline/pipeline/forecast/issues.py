@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 
 from vkpipeline.common.times import EPOCH, HOUR, Window
-from vkpipeline.models.chain import Chain, rounded_power_kw
+from vkpipeline.models.chain import Chain
 from vkpipeline.models.forecast.area import PAST_HOURS, RECENT_HOURS
 from vkpipeline.models.forecast.series import GUIDED_LEADS, LEADS
+from vkpipeline.models.power.lookup import rounded_power_kw
 from vkpipeline.pipeline.forecast.corrections import AREA, STATIONS, correction_in_use
 from vkpipeline.pipeline.forecast.market import Market, with_bands
 from vkpipeline.pipeline.forecast.power import KEYS, AreaForecast, PowerInputs, region_rows, turbine_values_kw

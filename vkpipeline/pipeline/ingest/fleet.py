@@ -13,6 +13,7 @@ from vkpipeline.models.power.matching import assign_curves
 from vkpipeline.pipeline.ingest.departures import departed_units, note_registry_seen
 from vkpipeline.pipeline.ingest.ledger import Entry, entry_of, read_ledger, replace_ledger
 from vkpipeline.pipeline.ingest.optional import note_problem
+from vkpipeline.pipeline.ingest.own_groups import refresh_own_groups
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.files.curves import curve_files, load_library
 from vkpipeline.sources.files.own_files import read_turbines
@@ -43,8 +44,14 @@ def refresh_fleet(warehouse: Warehouse, *, only_if_changed: bool = False) -> Wri
 
     Also stores the planned turbines, the rejected entries, and the turbines of the surrounding grid zone if
     only its generation is measured. With `only_if_changed`, nothing is loaded unless a local file or a
-    setting has changed, so the online registry is not asked again.
+    setting has changed, so the online registry is not asked again. The user's own groups are always renewed.
     """
+    written = _refresh_turbines(warehouse, only_if_changed)
+    written.add(refresh_own_groups(warehouse))
+    return written
+
+
+def _refresh_turbines(warehouse: Warehouse, only_if_changed: bool) -> Written:
     sources = warehouse.settings.sources
     origin = sources.turbines or sources.mastr or DEFAULT_URL
     entries, ledger = _entries(warehouse.home), read_ledger(warehouse, "turbines")

@@ -4,6 +4,7 @@ from datetime import datetime
 from functools import partial
 
 from vkpipeline.common.progress import log
+from vkpipeline.common.times import Window
 from vkpipeline.pipeline.ingest.exposure import refresh_exposure
 from vkpipeline.pipeline.ingest.fleet import refresh_fleet
 from vkpipeline.pipeline.ingest.generation import refresh_generation
@@ -14,6 +15,7 @@ from vkpipeline.pipeline.ingest.origins import set_aside_removed_sources
 from vkpipeline.pipeline.ingest.reanalysis import refresh_reanalysis
 from vkpipeline.pipeline.ingest.stations import refresh_stations
 from vkpipeline.pipeline.ingest.weather_model import refresh_weather_model
+from vkpipeline.warehouse.due import hour_log
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.write import Written
 
@@ -48,3 +50,15 @@ def load_history(warehouse: Warehouse, since: datetime | None = None, until: dat
         refresh_terrain(warehouse)
     for finding in written.findings:
         log.warning("%s", finding)
+
+
+def load_unless_estimated(warehouse: Warehouse, window: Window) -> None:
+    """Load the sources for `window` as `load_history` does, unless all its hours have a stored estimate.
+
+    The weather of those hours is then loaded already. Reloading it could make it differ from the weather
+    behind the stored estimates.
+    """
+    with warehouse.locked_connection() as connection:
+        is_estimated = len(hour_log.logged(connection, "turbine_power", [window])) == len(window)
+    if not is_estimated:
+        load_history(warehouse, window.start, window.end)

@@ -1,7 +1,9 @@
 """Compute the energy that the weather gives each turbine in each local month, to compare with meters."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,8 +12,12 @@ from scipy.sparse import csr_array
 
 from vkpipeline.common.times import Window, first_hour
 from vkpipeline.models.chain import Chain
+from vkpipeline.models.chain_steps import Steps
 from vkpipeline.models.meters.levels import FACTORS, energy_at
-from vkpipeline.pipeline.validate.series import weather_chunks
+from vkpipeline.models.power.fleet import Fleet
+from vkpipeline.models.wind.weather import Wind
+from vkpipeline.pipeline.engine.run import Tally, period_sums
+from vkpipeline.pipeline.engine.weather import WeatherSource
 from vkpipeline.warehouse.files.build import Warehouse
 
 # A month needs weather for this share of its hours. The others are taken to be like them.
@@ -66,21 +72,14 @@ class MonthlyEnergy:
         zone, fleet = warehouse.settings.timezone, chain.fleet
         first, end = month_of(window.start, zone), month_of(window.end, zone)
         edges = np.array([month_start(month, zone) for month in range(first, end + 1)], "datetime64[us]")
-        kwh = np.zeros((len(fleet), end - first, len(FACTORS)))
-        known, operating = np.zeros((2, len(fleet), end - first))
-        for weather in weather_chunks(
-            warehouse, chain, window, max(len(fleet), len(chain.sites)), "Metered months"
-        ):
-            month = np.searchsorted(edges, weather.hours, "right") - 1
-            months, starts = np.unique(month, return_index=True)
-            operating[:, months] += np.add.reduceat(fleet.operating(weather.hours), starts, axis=1, dtype=int)
-            if weather.has_wind.any():
-                powers_kw = chain.scaled_powers_kw(weather, FACTORS.tolist())
-                is_unknown = np.isnan(powers_kw[0])
-                known[:, months] += np.add.reduceat(~is_unknown, starts, axis=1, dtype=int)
-                for index, power_kw in enumerate(powers_kw):
-                    power_kw[is_unknown] = 0
-                    kwh[:, months, index] += np.add.reduceat(power_kw, starts, axis=1, dtype=float)
+        weather = WeatherSource.of_home(warehouse, chain)
+        sums = period_sums(
+            [Tally.single(chain, _trial_powers)], weather, window, edges[:-1], "Metered months"
+        )
+        kwh, known = np.zeros((len(fleet), end - first, len(FACTORS))), np.zeros((len(fleet), end - first))
+        if sums:
+            kwh, known = np.moveaxis(sums[0].values, 0, -1), sums[0].hours
+        operating = np.column_stack([_operating_hours(fleet, *month) for month in pairwise(edges)])
         scale = np.where(known >= COVERED * operating, operating / np.maximum(known, 1), np.nan)
         # Operating dates are days of UTC, so they reach a few hours into a local month.
         is_part = (operating > 0) & (operating < np.diff(edges) / np.timedelta64(1, "h") - 14)
@@ -116,3 +115,18 @@ class MonthlyEnergy:
     def at_levels(self, level: np.ndarray) -> np.ndarray:
         """Return the modelled MWh (turbines x months), each turbine's wind speed scaled by its `level`."""
         return energy_at(self.mwh, level[:, None])
+
+
+def _trial_powers(steps: Steps) -> Callable[[slice], Sequence[np.ndarray]]:
+    """The power in kW at each of the trial `FACTORS` on the speed at the hub."""
+
+    def compute(rows: slice) -> list[np.ndarray]:
+        speed_ms, direction_deg = steps.hub(rows, steps.ground(rows))
+        return [steps.power(rows, Wind(speed_ms * np.float32(one), direction_deg)) for one in FACTORS]
+
+    return compute
+
+
+def _operating_hours(fleet: Fleet, start: np.datetime64, end: np.datetime64) -> np.ndarray:
+    """Count each turbine's hours of operation from `start` to the exclusive `end`."""
+    return fleet.operating(np.arange(start, end, np.timedelta64(1, "h"))).sum(axis=1)

@@ -11,7 +11,7 @@ from vkpipeline.common.times import Window
 from vkpipeline.models.chain import Chain
 from vkpipeline.models.meters.stops import stop_numbers
 from vkpipeline.models.scores import errors, score
-from vkpipeline.pipeline.validate.series import weather_chunks
+from vkpipeline.pipeline.engine.weather import WeatherSource
 from vkpipeline.warehouse.files.build import Warehouse
 
 # The `subject` of the scores for the sum of all turbines.
@@ -120,7 +120,7 @@ def station_scores(warehouse: Warehouse, chain: Chain, window: Window) -> pl.Dat
     station_ids = np.unique(chain.sites.station_id)
     if warehouse.settings.sources.weather != "stations" or len(station_ids) < 2:
         return _STATION_SCHEMA.to_frame()
-    chunks = weather_chunks(warehouse, chain, window, len(chain.sites), "Leaving out each station")
+    chunks = WeatherSource.of_home(warehouse, chain).chunks(window, "Leaving out each station")
     speeds = [(chain.leave_one_out(weather), weather.speed_ms) for weather in chunks]
     estimated_ms, measured_ms = (np.hstack(arrays) for arrays in zip(*speeds, strict=True))
     records = []

@@ -1,40 +1,27 @@
 """Estimate power over a long window without storing it, and pair the estimates with measurements."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import polars as pl
 
 from vkpipeline.common.errors import InputError
-from vkpipeline.common.progress import log, track
+from vkpipeline.common.progress import log
 from vkpipeline.common.times import Window
 from vkpipeline.models.chain import Chain
-from vkpipeline.models.wind.weather import Weather
-from vkpipeline.pipeline.grids import to_rows
+from vkpipeline.models.chain_steps import Steps
+from vkpipeline.pipeline.engine.run import Tally, run_fleet
+from vkpipeline.pipeline.engine.sums import StepSums
+from vkpipeline.pipeline.engine.weather import WeatherSource
 from vkpipeline.pipeline.ingest.generation import span_of
-from vkpipeline.pipeline.inputs import load_raw_weather
 from vkpipeline.warehouse.files.build import Warehouse
 
-# Bounds memory: no array of a chunk holds more than about this many values.
-CHUNK_VALUES = 4_000_000
 # Measured power above this multiple of the capacity is implausible: turbines exceed it by a few percent only.
 OVERSHOOT = 1.1
 # Beyond this factor between the energies, a wrong unit or region is likelier than a poor estimate.
 DOUBTFUL_RATIO = 3
 
 _SAME_TURBINES = "Check its unit (power_mw in MW, power_kw in kW), and that it is of this home's turbines."
-
-
-def weather_chunks(
-    warehouse: Warehouse, chain: Chain, window: Window, rows: int, label: str
-) -> Iterator[Weather]:
-    """Yield the weather of `window` in pieces, and show a progress bar named `label`.
-
-    A piece is short enough for an array of `rows` x hours to hold at most about four million values. `rows`
-    is the number of turbines or weather sites that the caller will compute.
-    """
-    for piece in track(list(window.split(max(1, CHUNK_VALUES // rows))), label):
-        yield load_raw_weather(warehouse, chain, piece)
 
 
 def estimate_series(
@@ -45,34 +32,30 @@ def estimate_series(
     Without `turbine_ids` the rows are the fleet's sum, with a null id. Hours without an estimate are left
     out. The weather must be loaded already, by `load_history`.
     """
-    rows = max(len(chain.fleet), len(chain.sites))
-    chunks = weather_chunks(warehouse, chain, window, rows, "Estimating")
-    if turbine_ids is None:
-        return pl.concat(_fleet_sum(chain, weather) for weather in chunks)
-    chosen = chain.only(turbine_ids)
-    return pl.concat(_by_turbine(chosen, weather) for weather in chunks)
+    tally = (
+        Tally.whole(chain, _power) if turbine_ids is None else Tally.single(chain.only(turbine_ids), _power)
+    )
+    ids = pl.Series([None], dtype=pl.String) if turbine_ids is None else tally.chain.fleet.turbine_id
+
+    def rows(sums: StepSums) -> pl.DataFrame:
+        hour, group = np.nonzero(sums.capacity_kw.T)
+        return pl.DataFrame(
+            {
+                "hour": sums.times[hour],
+                "turbine_id": ids.gather(group),
+                "estimated_mw": sums.values[0, group, hour] / 1000,
+                "capacity_mw": sums.capacity_kw[group, hour] / 1000,
+            }
+        )
+
+    pieces = run_fleet([tally], WeatherSource.of_home(warehouse, chain), window, "Estimating", rows)
+    no_rows = rows(StepSums.zeros(np.array([], "datetime64[us]"), 1, 1))
+    return pl.concat([no_rows, *(piece for piece in pieces if piece is not None)])
 
 
-def _fleet_sum(chain: Chain, weather: Weather) -> pl.DataFrame:
-    power_kw = chain.run(weather)
-    known = ~np.isnan(power_kw)
-    rated_kw = np.broadcast_to(chain.fleet.rated_kw[:, None], known.shape)
-    return pl.DataFrame(
-        {
-            "hour": weather.hours,
-            "turbine_id": pl.Series([None] * len(weather.hours), dtype=pl.String),
-            "estimated_mw": power_kw.sum(axis=0, where=known, dtype=np.float64) / 1000,
-            "capacity_mw": rated_kw.sum(axis=0, where=known) / 1000,
-        }
-    ).filter(pl.col("capacity_mw") > 0)
-
-
-def _by_turbine(chain: Chain, weather: Weather) -> pl.DataFrame:
-    power_mw = chain.run(weather).astype(np.float64) / 1000
-    rated_mw = np.broadcast_to(chain.fleet.rated_kw[:, None] / 1000, power_mw.shape)
-    values = {"estimated_mw": power_mw, "capacity_mw": rated_mw}
-    rows = to_rows({"hour": weather.hours}, chain.fleet.turbine_id, values).sort("hour", maintain_order=True)
-    return rows.cast({"turbine_id": pl.String}).filter(pl.col("capacity_mw") > 0)
+def _power(steps: Steps) -> Callable[[slice], Sequence[np.ndarray]]:
+    """The power in kW without the tables' rounding, as the calibration computes it."""
+    return lambda rows: [steps.power(rows, steps.hub(rows, steps.ground(rows)))]
 
 
 def compare(warehouse: Warehouse, chain: Chain, measured: pl.DataFrame) -> pl.DataFrame:

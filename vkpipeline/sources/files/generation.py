@@ -1,7 +1,7 @@
 """Reading measured generation from users' files: a region's series, turbines' SCADA data, or a download."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import polars as pl
@@ -9,7 +9,7 @@ import polars as pl
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import HOUR
-from vkpipeline.common.user_table import Source
+from vkpipeline.common.user_table import Source, as_table
 from vkpipeline.sources.files.tabular import Column
 from vkpipeline.sources.files.tabular.checks import blank_codes, require_rows, without_repeats
 from vkpipeline.sources.files.tabular.columns import match_header
@@ -54,6 +54,34 @@ def read_generation(
     with a column per grid operator, the column that `operator()` names is read, or else their sum. If
     `measured`, a file that calls itself a forecast gets a warning.
     """
+    path = as_table(source)
+    hours = _complete_hours(
+        path, _with_hour(path, read_power(source, site=site, operator=operator, measured=measured))
+    )
+    if hours.is_empty():
+        raise InputError(f"{path} has no hour with values for all of its time. Give a longer record.")
+    return hours
+
+
+def is_power_series(source: Source, wind: Sequence[Column]) -> bool:
+    """Return True if a table has power or energy, and none of the columns `wind`, or if --columns names its power."""
+    columns = [_POWER_MW, _POWER_KW, _ENERGY]
+    sheet = open_sheet(source, [_TIME, *columns, *wind])
+    power = sheet.find(columns)
+    return any(title.pinned for title in power.values()) or (bool(power) and not sheet.find(wind))
+
+
+def read_power(
+    source: Source,
+    *,
+    site: str = "onshore",
+    operator: Callable[[], str | None] = lambda: None,
+    measured: bool = True,
+) -> pl.DataFrame:
+    """Read generation at the file's own steps: rows of `line`, `time`, `step`, `turbine_id` and `power_mw`.
+
+    They are sorted by turbine and time. The options are those of `read_generation`.
+    """
     sheet = open_sheet(source, (_TIME, _TURBINE_ID, _POWER_MW, _ENERGY, _PRODUCTION_TYPE))
     path, keys = sheet.table, [_TURBINE_ID, _PRODUCTION_TYPE]
     keys = [column for column in keys if column.name in sheet.find(keys)]
@@ -83,10 +111,7 @@ def read_generation(
     rows = _with_steps(path, rows.sort("turbine_id", "time"))
     if name == "energy_mwh":
         rows = rows.with_columns(pl.col("power_mw") * (HOUR / pl.col("step")))
-    hours = _complete_hours(path, _with_hour(path, rows))
-    if hours.is_empty():
-        raise InputError(f"{path} has no hour with values for all of its time. Give a longer record.")
-    return hours
+    return rows
 
 
 def _value_columns(

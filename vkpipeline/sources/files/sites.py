@@ -47,7 +47,7 @@ _DETAILS = [
     *(Column(name, "date", required=False) for name in ("commissioned", "decommissioned")),
     *map(_text, ("farm", "municipality_key", "offshore")),
     _number("elevation_m", tolerant=True),
-    *map(_text, ("status", "eeg_id", "grid_connection")),
+    *map(_text, ("status", "eeg_id", "grid_connection", "grid_operator")),
 ]
 _COUNTRY = _text("country")
 _DUPLICATE_ID_REMEDY = "Give each its own id, or remove the row."

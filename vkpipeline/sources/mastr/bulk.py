@@ -202,6 +202,7 @@ def _decode(text: pl.DataFrame, catalogue: dict[str, str]) -> pl.DataFrame:
     return text.with_columns(
         **typed,
         problem=pl.coalesce(problems),
+        grid_operator=pl.lit(None, pl.String),
         state=pl.col("state").replace(states),
         status=pl.col("status").replace(STATUS_CODES),
         offshore=(pl.col("offshore") == _OFFSHORE) | (pl.col("state") == _OFFSHORE_ZONE),

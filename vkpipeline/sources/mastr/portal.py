@@ -39,6 +39,7 @@ _COLUMNS = {
     "farm": _text("Name des Windparks"),
     "eeg_id": _text("MaStR-Nr. der EEG-Anlage"),
     "grid_connection": _text("MaStR-Nr. der Lokation"),
+    "grid_operator": _text("Name des Anschluss-Netzbetreibers"),
     "site": _text("Wind an Land oder auf See", aliases=["Lage der Einheit"]),
     "manufacturer": _text("Hersteller der Windenergieanlage"),
     "model": _text("Typenbezeichnung"),

@@ -33,6 +33,7 @@ TURBINE_SCHEMA = pl.Schema(
         "municipality_key": pl.String(),
         "eeg_id": pl.String(),
         "grid_connection": pl.String(),
+        "grid_operator": pl.String(),
     }
 )
 UNIT_SCHEMA = pl.Schema(

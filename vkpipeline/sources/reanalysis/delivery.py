@@ -82,7 +82,7 @@ def open_delivery(files: Iterable[Path], name: str) -> Iterator[Delivery]:
     with ExitStack() as stack:
         by_file, titles = {}, []
         for file in files:
-            by_file[file], found = _open(file, str(file), stack)
+            by_file[file], found = open_file(file, str(file), stack)
             titles += found
         yield checked_delivery(by_file, name, titles)
 
@@ -100,7 +100,7 @@ def checked_delivery(by_file: dict[Path, list[Variable]], name: str, titles: lis
     return delivery
 
 
-def _open(file: Path, name: str, stack: ExitStack) -> tuple[list[Variable], list[str]]:
+def open_file(file: Path, name: str, stack: ExitStack) -> tuple[list[Variable], list[str]]:
     """Open a reanalysis file: NetCDF, GRIB, table or zip. Returns its wind, gust and air variables.
 
     The air variables are temperature and pressure. The second result is the names of all the file's
@@ -142,7 +142,7 @@ def _open_zip(file: Path, stack: ExitStack) -> tuple[list[Variable], list[str]]:
                     shutil.copyfileobj(packed, unpacked)
                 name = f"{file} ({member.filename})"
                 try:
-                    found, names = _open(copy, name, stack)
+                    found, names = open_file(copy, name, stack)
                 except InputError as error:
                     raise InputError(str(error).replace(str(copy), name)) from None
                 variables += found

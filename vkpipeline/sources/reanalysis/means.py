@@ -4,12 +4,13 @@ The mean of hour H is the average of the instants at H and H + 1.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from vkpipeline.common.times import EPOCH, HOUR, Window
+from vkpipeline.models.wind.weather import components
 from vkpipeline.sources.reanalysis.delivery import Delivery
 from vkpipeline.sources.reanalysis.grid import node_ids
 from vkpipeline.sources.reanalysis.variables import MAX_STEP_HOURS, Quantity, Variable
@@ -71,10 +72,20 @@ class _Block:
         columns, places = variable.grid.find(self.keys) if times.size else (times, times)
         if not columns.size:
             return
-        values, cells = variable.values(times, places), np.ix_(rows[times], columns)
-        given, step = ~np.isnan(values), variable.step_hours
-        for target, new in zip(merged, (values, np.array(provisional), np.array(step)), strict=True):
-            target[cells] = np.where(given, new, target[cells])
+        values, rows = variable.values(times, places), rows[times]
+        given = ~np.isnan(values)
+        # Slices are several times faster than lists of indices.
+        is_block = len(columns) == len(self.keys) and (np.diff(rows) == 1).all()
+        cells: Any = slice(rows[0], rows[-1] + 1) if is_block else np.ix_(rows, columns)
+        is_whole = given.all()
+        for target, new in zip(
+            merged, (values, np.array(provisional), np.array(variable.step_hours)), strict=True
+        ):
+            target[cells] = new if is_whole else np.where(given, new, target[cells])
+
+    def has(self, quantity: Quantity) -> bool:
+        """Return True if any file has `quantity`."""
+        return any(variable.quantity == quantity for variable in self.variables)
 
 
 def hour_means(delivery: Delivery, keys: np.ndarray, window: Window) -> pl.DataFrame:
@@ -85,24 +96,39 @@ def hour_means(delivery: Delivery, keys: np.ndarray, window: Window) -> pl.DataF
     highest), temperature_c and pressure_hpa. Hours without wind are left out. Each row takes its wind from
     the height nearest to 100 m that has data in that hour.
     """
-    first = (window.start - EPOCH) // HOUR - REACH_HOURS
-    block = _Block(delivery.variables, keys, first, len(window) + 2 * REACH_HOURS)
-    columns = _wind_columns(block, delivery.heights_m)
-    gusts = _hourly(block.instants(Quantity("gust")))
-    peak = _following(block.instants(Quantity("peak")).values)
-    columns["gust_ms"] = np.where(np.isnan(peak), np.maximum(gusts, _end_of_hour(gusts)), peak).round(2)
-    columns["temperature_c"] = _mean(block.instants(Quantity("temperature"))).round(1)
-    columns["pressure_hpa"] = _mean(block.instants(Quantity("pressure"))).round(1)
-    inside = slice(REACH_HOURS, -REACH_HOURS)
-    rows, nodes = np.nonzero(~np.isnan(columns["speed_ms"][inside]))
+    columns = mean_arrays(delivery, keys, window)
+    rows, nodes = np.nonzero(~np.isnan(columns["speed_ms"]))
     return pl.DataFrame(
         {
-            "hour": (first + REACH_HOURS + rows).astype("datetime64[h]").astype("datetime64[us]"),
+            "hour": (np.datetime64(window.start, "h") + rows).astype("datetime64[us]"),
             "node_id": pl.Series(node_ids(keys)).gather(nodes),
-            **{name: values[inside][rows, nodes] for name, values in columns.items()},
+            **{name: values[rows, nodes] for name, values in columns.items()},
         },
         nan_to_null=True,
     )
+
+
+def mean_arrays(
+    delivery: Delivery, keys: np.ndarray, window: Window, *, gusts: bool = True
+) -> dict[str, np.ndarray]:
+    """Return the value columns of `hour_means` as arrays of hours x nodes, NaN where a value is missing.
+
+    Without `gusts`, `gust_ms` is left out.
+    """
+    first = (window.start - EPOCH) // HOUR - REACH_HOURS
+    block = _Block(delivery.variables, keys, first, len(window) + 2 * REACH_HOURS)
+    columns = _wind_columns(block, delivery.heights_m)
+    if gusts:
+        instant_ms, peak = (
+            _hourly(block.instants(Quantity("gust"))),
+            _following(block.instants(Quantity("peak")).values),
+        )
+        columns["gust_ms"] = np.where(
+            np.isnan(peak), np.maximum(instant_ms, _end_of_hour(instant_ms)), peak
+        ).round(2)
+    columns["temperature_c"] = _mean(block.instants(Quantity("temperature"))).round(1)
+    columns["pressure_hpa"] = _mean(block.instants(Quantity("pressure"))).round(1)
+    return {name: values[REACH_HOURS:-REACH_HOURS] for name, values in columns.items()}
 
 
 def _wind_columns(block: _Block, heights_m: list[float]) -> dict[str, np.ndarray]:
@@ -117,37 +143,42 @@ def _wind_columns(block: _Block, heights_m: list[float]) -> dict[str, np.ndarray
     columns["provisional"] = np.zeros(shape, bool)
     for height_m in heights_m:
         unfilled = np.isnan(columns["speed_ms"])
-        if height_m != 10 and not unfilled[REACH_HOURS:-REACH_HOURS].any():
+        is_needed = bool(unfilled[REACH_HOURS:-REACH_HOURS].any())
+        if height_m != 10 and not is_needed:
             continue
-        level = _level(block, height_m)
+        level = _level(block, height_m, only_speed=not is_needed)
         if height_m == 10:
             columns["speed_10m_ms"] = level["speed_ms"]
-        for name, values in (level | {"height_m": np.full(shape, height_m)}).items():
+        for name, values in (level | {"height_m": np.float32(height_m)}).items() if is_needed else ():
             np.copyto(columns[name], values, where=unfilled)
     return columns
 
 
-def _level(block: _Block, height_m: float) -> dict[str, np.ndarray]:
+def _level(block: _Block, height_m: float, *, only_speed: bool) -> dict[str, np.ndarray]:
     """Return the hourly mean reanalysis wind at `height_m`, for the hours and grid nodes of `block`.
 
     The arrays, each hours x nodes, are `speed_ms`, `direction_deg` and `provisional`, which marks values from
     ERA5's early release. Speed is averaged as a scalar, since that is what drives a turbine, and direction as
-    a vector.
+    a vector. With `only_speed`, the other two are left out.
     """
-    u, v, speed, direction = (
-        block.instants(Quantity(kind, height_m)) for kind in ("u", "v", "speed", "direction")
-    )
-    length, angle = np.hypot(u.values, v.values), np.radians(direction.values)
-    has_parts = ~np.isnan(length)
-    wind = _Instants(*(np.where(has_parts, *pair) for pair in zip(u.with_values(length), speed, strict=True)))
-    east = _mean(wind.with_values(np.where(has_parts, u.values, -speed.values * np.sin(angle))))
-    north = _mean(wind.with_values(np.where(has_parts, v.values, -speed.values * np.cos(angle))))
-    comes_from_deg = (np.degrees(np.arctan2(east, north)) + 180).round() % 360
-    return {
-        "speed_ms": _mean(wind).round(2),
-        "direction_deg": np.where((east == 0) & (north == 0), np.nan, comes_from_deg),
-        "provisional": _mean(wind.with_values(wind.values * 0 + wind.provisional)) > 0,
-    }
+    u, v = (block.instants(Quantity(kind, height_m)) for kind in "uv")
+    wind, parts = u.with_values(np.hypot(u.values, v.values)), (u.values, v.values)
+    if block.has(Quantity("speed", height_m)):
+        speed, direction = (block.instants(Quantity(kind, height_m)) for kind in ("speed", "direction"))
+        has_parts, from_speed = ~np.isnan(wind.values), components(speed.values, direction.values)
+        wind = _Instants(*(np.where(has_parts, *pair) for pair in zip(wind, speed, strict=True)))
+        parts = tuple(np.where(has_parts, *pair) for pair in zip(parts, from_speed, strict=True))  # type: ignore[assignment]
+    level = {"speed_ms": _mean(wind).round(2)}
+    if only_speed:
+        return level
+    east, north = (_mean(wind.with_values(part)) for part in parts)
+    comes_from_deg = (np.degrees(np.arctan2(east, north)) + 180).round()
+    comes_from_deg[comes_from_deg == 360] = 0
+    comes_from_deg[(east == 0) & (north == 0)] = np.nan
+    provisional = wind.provisional
+    if provisional.any():
+        provisional = _mean(wind.with_values(wind.values * 0 + provisional)) > 0
+    return level | {"direction_deg": comes_from_deg, "provisional": provisional}
 
 
 def _mean(instants: _Instants) -> np.ndarray:
@@ -185,4 +216,5 @@ def _end_of_hour(values: np.ndarray) -> np.ndarray:
     That is the next row's value, or the row's own where the next is NaN or there is none.
     """
     following = _following(values)
-    return np.where(np.isnan(following), values, following)
+    np.copyto(following, values, where=np.isnan(following))
+    return following

@@ -102,12 +102,12 @@ class Variable:
         values, kind = delivered, self.quantity.kind
         # Tables state no unit, so tell K from °C and Pa from hPa by magnitude. Their ranges do not overlap.
         if kind == "temperature":
-            values = np.where(values > 150, values - np.float32(273.15), values)
+            values = np.subtract(values, np.float32(273.15), out=values.copy(), where=values > 150)
         elif kind == "pressure":
-            values = np.where(values > 2000, values / 100, values)
+            values = np.divide(values, 100, out=values.copy(), where=values > 2000)
         low, high = _LIMITS[kind]
-        if (bad := np.argwhere((values < low) | (values > high))).size:
-            row, column = bad[0]
+        if (is_bad := (values < low) | (values > high)).any():
+            row, column = np.argwhere(is_bad)[0]
             raise InputError(
                 f"{self.file}: {self.name} is {delivered[row, column]:g} at "
                 f"{np.datetime64(int(self.hours[times[row]]), 'h')}:00, which is impossible. "

@@ -1,5 +1,6 @@
 """Make the stations' long record even, so that a change at a station does not pass as a change of climate."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -9,11 +10,12 @@ from vkpipeline.common.geo import distance_km
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import Window
 from vkpipeline.models.chain import Chain
+from vkpipeline.models.chain_steps import Steps
 from vkpipeline.models.wind.breaks import find_breaks
 from vkpipeline.models.wind.levels import site_levels
 from vkpipeline.models.wind.weather import Weather
-from vkpipeline.pipeline.validate.series import weather_chunks
-from vkpipeline.warehouse.files.build import Warehouse
+from vkpipeline.pipeline.engine.run import Tally, period_sums
+from vkpipeline.pipeline.engine.weather import WeatherSource
 
 # A station is used if it has this share of the hours of the longest record.
 COVERED = 0.8
@@ -38,7 +40,7 @@ class EvenRecord:
 
     @classmethod
     def of(
-        cls, warehouse: Warehouse, chain: Chain, span: Window, reaching: datetime | None = None
+        cls, source: WeatherSource, chain: Chain, span: Window, reaching: datetime | None = None
     ) -> "EvenRecord":
         """Compute the monthly speed factors that homogenise the weather stations' wind records in `span`.
 
@@ -53,7 +55,7 @@ class EvenRecord:
         sums, hours = np.zeros((2, len(ids), (np.datetime64(span.end, "M") - first).astype(int) + 1))
         # Stations are judged as the estimates use them: corrected for shelter and for the sensor's height.
         method = chain.method.model_copy(update={"screen_stations": False})
-        for weather in weather_chunks(warehouse, chain, span, len(sites), "Checking the record"):
+        for weather in filter(lambda one: len(one.hours), source.chunks(span, "Checking the record")):
             speed_ms = site_levels(weather, chain.exposure, method)[0].speed_ms
             months, starts = np.unique(
                 (weather.hours.astype("datetime64[M]") - first).astype(int), return_index=True
@@ -112,3 +114,25 @@ class EvenRecord:
         return replace(
             weather, speed_ms=weather.speed_ms * self.factors[:, month.clip(0, self.factors.shape[1] - 1)]
         )
+
+    def refitted(self, chain: Chain, source: WeatherSource, fitted: Window) -> Chain:
+        """Return `chain`, rescaled so that a fit to the uncorrected weather of `fitted` holds on corrected wind.
+
+        Each turbine's factor on the speed is multiplied by its mean hub wind in `fitted` without the
+        corrections, divided by that with them. `source` gives the uncorrected weather.
+        """
+        if not self.notes:
+            return chain
+
+        def both_speeds(steps: Steps) -> Callable[[slice], Sequence[np.ndarray]]:
+            even = Steps.of(chain, self.apply(steps.conditions.weather))
+            return lambda rows: [even.stored_hub(rows).speed_ms, steps.stored_hub(rows).speed_ms]
+
+        start = np.array([fitted.start], "datetime64[us]")
+        if not (
+            sums := period_sums([Tally.single(chain, both_speeds)], source, fitted, start, "Fitted period")
+        ):
+            return chain
+        even_ms, raw_ms = sums[0].values[..., 0] + 1e-9
+        level = (1 if chain.siting.level is None else chain.siting.level) * raw_ms / even_ms
+        return replace(chain, siting=replace(chain.siting, level=level.astype(np.float32)))

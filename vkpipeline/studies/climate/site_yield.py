@@ -1,9 +1,9 @@
 """Estimate the long-term yearly energy of turbines at a site, with its losses and its uncertainty."""
 
 import calendar
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -12,15 +12,15 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import Window
 from vkpipeline.models.chain import Chain
+from vkpipeline.models.chain_steps import Steps
 from vkpipeline.models.power.losses import age_factor
-from vkpipeline.models.power.wakes import Wakes
-from vkpipeline.models.wind.weather import Weather
+from vkpipeline.pipeline.engine.run import Tally, run_fleet
+from vkpipeline.pipeline.engine.weather import WeatherSource
 from vkpipeline.pipeline.estimate.standalone import Inputs
 from vkpipeline.pipeline.validate.error import present_method_id
-from vkpipeline.pipeline.validate.series import CHUNK_VALUES, weather_chunks
 from vkpipeline.studies.climate.even_record import EvenRecord
 from vkpipeline.studies.climate.record import load_years, loaded_span, years_before
-from vkpipeline.studies.fleets import DATES, chain_with, standing
+from vkpipeline.studies.fleets import chain_with, standing
 from vkpipeline.warehouse.due.methods import fitted_periods
 from vkpipeline.warehouse.files.build import Warehouse
 
@@ -90,12 +90,7 @@ def yield_from_files(inputs: Inputs) -> SiteYield:
 
     No warehouse is needed. The turbines' operating dates are ignored, and only they themselves cast wakes.
     """
-    chain, weather = inputs.chain, inputs.weather
-    never: Any = np.full(len(chain.fleet), np.datetime64("NaT", "D"))
-    fleet = replace(chain.fleet, **dict.fromkeys(DATES, never))
-    size = max(1, CHUNK_VALUES // len(fleet))
-    pieces = (weather.take(slice(first, first + size)) for first in range(0, len(weather.hours), size))
-    return long_term_yield(replace(chain, fleet=fleet, wakes=Wakes(fleet)), pieces)
+    return long_term_yield(inputs.chain.undated(), inputs.weather, inputs.span)
 
 
 def yield_in_home(warehouse: Warehouse, turbines: pl.DataFrame, years: int | None = None) -> SiteYield:
@@ -111,7 +106,8 @@ def yield_in_home(warehouse: Warehouse, turbines: pl.DataFrame, years: int | Non
     listed = warehouse.query("FROM turbines")
     others = standing(listed).join(turbines, on="turbine_id", how="anti")
     chain = chain_with(warehouse, others, turbines).only(turbines["turbine_id"].to_list())
-    rows, record = max(len(chain.fleet), len(chain.sites), 50), EvenRecord.of(warehouse, chain, span)
+    weather = WeatherSource.of_home(warehouse, chain)
+    record = EvenRecord.of(weather, chain, span)
     with warehouse.locked_connection() as connection:
         periods = fitted_periods(connection, warehouse.settings)
         sql = (
@@ -119,15 +115,11 @@ def yield_in_home(warehouse: Warehouse, turbines: pl.DataFrame, years: int | Non
         )
         known_pct = warehouse.query(sql, [present_method_id(warehouse)])["year_error_pct"].drop_nulls()
     if periods:
-        fitted = periods[-1]
-        chain = _at_fitted_age(chain, listed, fitted)
-        if record.notes:
-            chain = _on_even_record(
-                chain, record, weather_chunks(warehouse, chain, fitted, rows, "Fitted period")
-            )
-    weathers = map(record.apply, weather_chunks(warehouse, chain, span, rows, "Years of weather"))
+        chain = record.refitted(_at_fitted_age(chain, listed, periods[-1]), weather, periods[-1])
     site_spread = ERROR_TO_DEVIATION * known_pct[0] / 100 if len(known_pct) else SITE_SPREAD
-    return replace(long_term_yield(chain, weathers, site_spread), notes=record.notes)
+    return replace(
+        long_term_yield(chain, weather.changed(record.apply), span, site_spread), notes=record.notes
+    )
 
 
 def _at_fitted_age(chain: Chain, listed: pl.DataFrame, fitted: Window) -> Chain:
@@ -145,30 +137,15 @@ def _at_fitted_age(chain: Chain, listed: pl.DataFrame, fitted: Window) -> Chain:
     return replace(chain, fixed_age=np.where(_measured_years(chain) > 0, aged, np.float32(1)))
 
 
-def _on_even_record(chain: Chain, record: EvenRecord, fitted: Iterable[Weather]) -> Chain:
-    """Return the wind-to-power model `chain`, rescaled so that its calibration holds on homogenised wind.
-
-    `record` corrects the stations' speeds for jumps and drops short records. `fitted` is the uncorrected
-    weather that the model was fitted on. Each turbine's wind speed factor is multiplied by its mean hub wind
-    in that weather without the correction, divided by that with it.
-    """
-    sums = np.full((2, len(chain.fleet)), 1e-9)
-    for weather in (one for one in fitted if one.has_wind.any()):
-        speeds_ms = np.array(
-            [chain.stored_hub_wind(one).speed_ms for one in (weather, record.apply(weather))]
-        )
-        sums += speeds_ms.sum(axis=2, where=np.isfinite(speeds_ms).all(axis=0), dtype=float)
-    level = (1 if chain.siting.level is None else chain.siting.level) * sums[0] / sums[1]
-    return replace(chain, siting=replace(chain.siting, level=level.astype(np.float32)))
-
-
 def _measured_years(chain: Chain) -> np.ndarray:
     years = chain.siting.measured_years
     return np.zeros(len(chain.fleet)) if years is None else years
 
 
-def long_term_yield(chain: Chain, weathers: Iterable[Weather], site_spread: float = SITE_SPREAD) -> SiteYield:
-    """Run the wind-to-power model `chain` on each chunk of weather, and return yearly P50, P90 and losses.
+def long_term_yield(
+    chain: Chain, weather: WeatherSource, span: Window, site_spread: float = SITE_SPREAD
+) -> SiteYield:
+    """Run the wind-to-power model `chain` on the `weather` of `span`, and return yearly P50, P90 and losses.
 
     P50 is the sum of each calendar month's mean energy, so that gaps in one season do not bias it.
 
@@ -176,25 +153,23 @@ def long_term_yield(chain: Chain, weathers: Iterable[Weather], site_spread: floa
     `site_spread`, the relative standard deviation of the model's error at an unmeasured site, or less for a
     turbine with enough meter readings. "year" is the relative standard deviation of yearly energy.
     """
-    stages, count = _stages(chain), len(chain.fleet)
+    stages, count = _stages(chain.without_prices()), len(chain.fleet)
     sums, hours = np.zeros((len(stages) + 1, count, 12)), np.zeros((count, 12))
     rose, totals = np.zeros((SECTORS, len(SPEED_EDGES_MS) - 1)), []
-    for weather in (one for one in weathers if one.has_wind.any()):
-        # Ignore stops at negative prices: past prices do not predict future ones, and most years have none.
-        weather = replace(weather, price_eur_mwh=None)
-        hub = chain.hub_wind(weather, chain.turbine_wind(weather))
-        in_month = np.eye(12)[weather.hours.astype("datetime64[M]").astype(int) % 12]
-        hours += np.isfinite(hub.speed_ms) @ in_month
-        sums[-1] += np.nan_to_num(hub.speed_ms) @ in_month
-        for index, stage in enumerate(stages):
-            power_kw = stage.power_kw(weather, hub)
-            sums[index] += np.nan_to_num(power_kw) @ in_month
-        totals.append(pl.DataFrame({"hour": weather.hours, "power_kw": power_kw.sum(axis=0, dtype=float)}))
-        sector = np.round(hub.direction_deg[0] * SECTORS / 360) % SECTORS
-        known = np.isfinite(sector + hub.speed_ms[0])
-        rose += np.histogram2d(sector[known], hub.speed_ms[0][known], [range(SECTORS + 1), SPEED_EDGES_MS])[0]
+    tallies = [
+        Tally.single(chain, partial(_stage_powers, stages)),
+        Tally.single(chain.take(np.arange(1)), _wind),
+    ]
+    for own, first in filter(None, run_fleet(tallies, weather, span, "Years of weather")):
+        in_month = np.eye(12)[own.times.astype("datetime64[M]").astype(int) % 12]
+        hours += (own.capacity_kw > 0) @ in_month
+        sums += own.values @ in_month
+        totals.append(tallies[0].complete_hours(own))
+        direction_deg, speed_ms = first.values[:, 0, first.capacity_kw[0] > 0]
+        sector = np.round(direction_deg * SECTORS / 360) % SECTORS
+        rose += np.histogram2d(sector, speed_ms, [range(SECTORS + 1), SPEED_EDGES_MS])[0]
     _require_all_months(hours)
-    series = pl.concat(totals).drop_nans()
+    series = pl.concat(totals)
     by_year, years = _whole_years(series), len(series) / MONTH_HOURS.sum()
     energies = by_year["energy_mwh"].to_numpy()
     is_known = len(energies) >= YEARS_FOR_SPREAD and energies.any()
@@ -204,6 +179,7 @@ def long_term_yield(chain: Chain, weathers: Iterable[Weather], site_spread: floa
     site = np.minimum(own_spread, site_spread)
     spread = np.hypot(site, year_spread * np.sqrt(1 / years + 1 / LIFE_YEARS))
     *yearly_kwh, speed_sum = (sums / hours) @ MONTH_HOURS
+    yearly_kwh.reverse()
     net_kwh = yearly_kwh[-1]
     turbines = pl.DataFrame(
         {
@@ -238,6 +214,27 @@ def _stages(chain: Chain) -> list[Chain]:
     switches = list(LOSSES.values())
     methods = (chain.method.model_copy(update=dict(switches[first:])) for first in range(len(switches) + 1))
     return [replace(chain, method=method) for method in methods]
+
+
+def _stage_powers(stages: list[Chain], steps: Steps) -> Callable[[slice], Sequence[np.ndarray]]:
+    """The power in kW of each of `stages`, the last one first, and then the speed at the hub."""
+    with_losses = [Steps(stage, steps.conditions) for stage in reversed(stages)]
+
+    def compute(rows: slice) -> list[np.ndarray]:
+        hub = steps.hub(rows, steps.ground(rows))
+        return [*(stage.power(rows, hub) for stage in with_losses), hub.speed_ms]
+
+    return compute
+
+
+def _wind(steps: Steps) -> Callable[[slice], Sequence[np.ndarray]]:
+    """The direction and the speed at the hub, in the hours that have both."""
+
+    def compute(rows: slice) -> list[np.ndarray]:
+        speed_ms, direction_deg = steps.hub(rows, steps.ground(rows))
+        return [direction_deg + 0 * speed_ms, speed_ms]
+
+    return compute
 
 
 def _require_all_months(hours: np.ndarray) -> None:

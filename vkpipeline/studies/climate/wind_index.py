@@ -5,24 +5,25 @@ for the same month in earlier years.
 """
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, datetime, timedelta
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from vkpipeline.common.errors import InputError
-from vkpipeline.common.progress import track
-from vkpipeline.common.times import Window
+from vkpipeline.common.times import Window, check_year
 from vkpipeline.models.chain import Chain
 from vkpipeline.models.wind.weather import Sites, Weather
+from vkpipeline.pipeline.engine.run import Tally, run_fleet
+from vkpipeline.pipeline.engine.weather import WeatherSource
 from vkpipeline.pipeline.grids import hours_of
 from vkpipeline.pipeline.inputs import chain_for
-from vkpipeline.pipeline.validate.series import weather_chunks
 from vkpipeline.studies.climate.even_record import EvenRecord
 from vkpipeline.studies.climate.record import DEFAULT_YEARS, load_years, loaded_span, years_before
-from vkpipeline.studies.export.table import check_year, local_time
+from vkpipeline.studies.export.table import local_time
 from vkpipeline.studies.fleets import standing
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.schema import within
@@ -128,38 +129,36 @@ def _power_by_source(
     reach = Window(years_before(first, years) - timedelta(days=1), datetime.max)
     span = loaded_span(warehouse, sources.weather).overlap(reach)
     chain = whole.take(rows)
-    weathers: Iterable[Weather] = weather_chunks(
-        warehouse, chain, span, max(SAMPLE, len(chain.sites)), "Years"
-    )
-    weathers = map(EvenRecord.of(warehouse, chain, span, asked).apply, weathers)
-    yield sources.weather if sources.is_gridded else "stations", _hourly_power(chain, weathers, scale)
+    weather = WeatherSource.of_home(warehouse, chain)
+    weather = weather.changed(EvenRecord.of(weather, chain, span, asked).apply)
+    yield sources.weather if sources.is_gridded else "stations", _hourly_power(chain, weather, span, scale)
     nodes = warehouse.query("FROM reanalysis_nodes")
     if sources.weather != "reanalysis" and len(nodes):
         chain = Chain.plain(whole.fleet, Sites.from_nodes(nodes), warehouse.settings.method).take(rows)
         span = loaded_span(warehouse, "reanalysis").overlap(reach)
-        yield "reanalysis", _hourly_power(chain, _reanalysis(warehouse, chain.sites, span), scale)
+        weather = WeatherSource(partial(_reanalysis, warehouse, chain.sites), len(nodes))
+        yield "reanalysis", _hourly_power(chain, weather, span, scale)
 
 
-def _reanalysis(warehouse: Warehouse, sites: Sites, span: Window) -> Iterator[Weather]:
-    """Yield the stored reanalysis weather at `sites` in `span`, about a year at a time."""
-    for piece in track(list(span.split(8784)), "Years"):
-        rows = warehouse.query(
-            f"SELECT *, node_id AS station_id FROM reanalysis WHERE {within('hour', [piece])}"
-        )
-        yield Weather.from_frame(rows, sites, pl.DataFrame({"hour": hours_of(piece)}))
+def _reanalysis(warehouse: Warehouse, sites: Sites, window: Window) -> Weather:
+    """Load the stored reanalysis at `sites` in `window`."""
+    rows = warehouse.query(
+        f"SELECT *, node_id AS station_id FROM reanalysis WHERE {within('hour', [window])}"
+    )
+    return Weather.from_frame(rows, sites, pl.DataFrame({"hour": hours_of(window)}))
 
 
-def _hourly_power(chain: Chain, weathers: Iterable[Weather], scale: float) -> pl.DataFrame:
-    """Run the wind-to-power model `chain` on `weathers`, and return the fleet's `power_mw` by `hour`.
+def _hourly_power(chain: Chain, weather: WeatherSource, span: Window, scale: float) -> pl.DataFrame:
+    """Run the wind-to-power model `chain` on the `weather` of `span`, and return `power_mw` by `hour`.
 
     The power is multiplied by `scale`, which scales a sample of turbines up to the whole fleet. Stops at
     negative prices are ignored. Only hours in which every turbine has wind are included.
     """
-    pieces = [pl.DataFrame(schema={"hour": pl.Datetime("us"), "power_mw": pl.Float64})]
-    for weather in (one for one in weathers if one.has_wind.any()):
-        power_kw = chain.run(replace(weather, price_eur_mwh=None)).sum(axis=0, dtype=np.float64)
-        pieces.append(pl.DataFrame({"hour": weather.hours, "power_mw": power_kw * scale / 1000}))
-    return pl.concat(pieces).drop_nans()
+    tally = Tally.whole(chain.without_prices())
+    pieces = run_fleet([tally], weather, span, "Years", tally.complete_hours)
+    none = pl.DataFrame(schema={"hour": pl.Datetime("us"), "power_kw": pl.Float64})
+    series = pl.concat([none, *(piece for piece in pieces if piece is not None)])
+    return series.select("hour", power_mw=pl.col("power_kw") * scale / 1000)
 
 
 def _daily_energy(series: pl.DataFrame, zone: str, years: int) -> pl.DataFrame:

@@ -12,8 +12,7 @@ from vkpipeline.sources.files.tabular import write_csv
 from vkpipeline.studies.climate.site_yield import SiteYield, yield_from_files, yield_in_home
 from vkpipeline.studies.climate.yield_report import write_yield_report
 from vkpipeline.warehouse.files.build import Warehouse
-from vkpipeline.warehouse.files.layout import CREDITS
-from vkpipeline.warehouse.provenance import NO_HOURS, Provenance
+from vkpipeline.warehouse.provenance import NO_HOURS, Provenance, reanalysis_notes
 
 
 def run_yield(
@@ -32,12 +31,7 @@ def run_yield(
         if years:
             raise InputError("--years applies only to a home's weather. Leave it out: --era5 uses all years.")
         result = yield_from_files(read_inputs(turbines, era5, curves=curves, with_planned=True))
-        notes = [t("method_default", weather=t("from_reanalysis")), t("uncalibrated")]
-        credits = [
-            dict(zip(("data", "credit", "licence"), row, strict=True))
-            for row in CREDITS
-            if row[0] in ("Reanalysis", "Power curves")
-        ]
+        *notes, credits = reanalysis_notes(t)
     else:
         if not Home.locate().settings_file.is_file():
             raise InputError("A yield needs weather. Give --era5 PATH, or name a home with --home.")
@@ -48,10 +42,10 @@ def run_yield(
         synthetic = warehouse.settings.synthetic
         with warehouse.locked_connection() as connection:
             source = Provenance.read(connection, warehouse.settings, NO_HOURS)
-        notes, credits = [source.method(t), source.calibration(t)], source.credits
+        notes, credits = [source.method(t), source.calibration(t)], [*map(t.credit, source.credits)]
     write_csv(result.turbines, output)
     if not output.is_file() or output.is_relative_to("/dev"):
         return result, None
     report = output.with_suffix(".html")
-    write_yield_report(report, result, [*notes, *(f"{t.credit(row)}." for row in credits)], synthetic)
+    write_yield_report(report, result, [*notes, *(f"{line}." for line in credits)], synthetic)
     return result, report

@@ -1,25 +1,21 @@
 """Sum the turbines' energy and market value by group and by period of the local calendar."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
-from typing import Literal
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import polars as pl
 
 from vkpipeline.common.errors import InputError
+from vkpipeline.common.levels import Level, Step
 from vkpipeline.common.sql_files import sql_beside
-from vkpipeline.common.times import HOUR, Window, first_hour
+from vkpipeline.common.times import HOUR, Window, first_hour, parse_day
+from vkpipeline.pipeline.groups import Group
 from vkpipeline.warehouse.files.connection import Connection, fetch
 from vkpipeline.warehouse.schema import within
 from vkpipeline.warehouse.sql_models.builtin import shared_sql
 
-Level = Literal["region", "district", "municipality", "farm", "turbine"]
-Step = Literal["hour", "day", "month", "year", "total"]
-
-# The years that a user may ask about.
-YEARS = range(1900, 2200)
 # The most rows in one chunk of the table, unless a single period has more.
 PIECE_ROWS = 1_000_000
 # The columns that need electricity prices.
@@ -36,7 +32,8 @@ class Question:
     """A request for an energy table: how to group the turbines and how to divide the time.
 
     `by` is the level of grouping, and `key` optionally selects a single group. `per` is the length of a
-    period in the time zone `zone`. `window` holds the UTC hours to include.
+    period in the time zone `zone`. `window` holds the UTC hours to include. With a `group`, only its turbines
+    count. `members` then holds the rows of `Groups.members` to use in place of the stored ones.
     """
 
     by: Level
@@ -44,15 +41,13 @@ class Question:
     window: Window
     zone: str
     key: str | None = None
+    group: Group | None = None
+    members: pl.DataFrame | None = field(default=None, compare=False)
 
-
-def check_year(year: int, name: str, text: str) -> None:
-    """Raise InputError unless `year` is from 1900 to 2199.
-
-    The message quotes `name`, the option that gave the year, and `text`, the value that the user typed.
-    """
-    if year not in YEARS:
-        raise InputError(f"{name}: {text!r} lies outside the years {YEARS[0]} to {YEARS[-1]}.")
+    @property
+    def is_whole_area(self) -> bool:
+        """True if the one group asked for is the home's whole area."""
+        return self.by == "region" and self.group is None
 
 
 def local_window(start: str, end: str, zone: str, names: tuple[str, str] = ("--from", "--to")) -> Window:
@@ -60,13 +55,7 @@ def local_window(start: str, end: str, zone: str, names: tuple[str, str] = ("--f
 
     `names` are the two options' names, for error messages.
     """
-    days = []
-    for text, name in zip((start, end), names, strict=True):
-        try:
-            days.append(date.fromisoformat(text.strip()))
-        except ValueError:
-            raise InputError(f"{name}: {text!r} is not a date. Write it like 2024-03-01.") from None
-        check_year(days[-1].year, name, text)
+    days = [parse_day(text, name) for text, name in zip((start, end), names, strict=True)]
     if days[1] <= days[0]:
         raise InputError(f"{names[1]} ({end}) must be after {names[0]} ({start}); it is exclusive.")
     return Window(first_hour(days[0], zone), first_hour(days[1], zone))
@@ -100,26 +89,45 @@ def energy_pieces(connection: Connection, question: Question) -> Iterator[pl.Dat
     period short.
     """
     calendar = _calendar(question)
-    periods = calendar.group_by("period", maintain_order=True).agg(
-        start_utc=pl.col("hour").min(), end_utc=pl.col("hour").max() + HOUR
-    )
+    periods = _periods(calendar)
     by_day = _has_daily_sums(connection, question)
-    size = max(1, PIECE_ROWS // max(1, len(group_names(connection, question))))
+    size = max(1, PIECE_ROWS // max(1, len(groups_asked(connection, question))))
     for part in periods.iter_slices(size):
         window = Window(part["start_utc"][0], part["end_utc"][-1])
         connection.register("periods", part)
         connection.register("calendar", calendar.join(part, on="period", how="semi"))
         hourly = sql_beside(__file__, "hourly_slices").format(within=within("hour", [window]))
         sql = sql_beside(__file__, "energy").format(
-            slices=_DAILY_SLICES if by_day else hourly, sums=shared_sql("energy_sums")
+            members=_members(connection, question),
+            slices=_DAILY_SLICES if by_day else hourly,
+            sums=shared_sql("energy_sums"),
         )
         yield fetch(connection, sql, {"level": question.by, "key": question.key, "zone": question.zone})
 
 
-def group_names(connection: Connection, question: Question) -> pl.DataFrame:
+def groups_asked(connection: Connection, question: Question) -> pl.DataFrame:
     """Return the `key` and `name` of each group of turbines (such as a farm) in `question`, sorted by key."""
-    sql = "SELECT DISTINCT key, name FROM turbine_groups WHERE level = $1 AND ($2 IS NULL OR key = $2)"
+    sql = f"SELECT DISTINCT key, name FROM {_members(connection, question)} WHERE level = $1 AND ($2 IS NULL OR key = $2)"
     return fetch(connection, f"{sql} ORDER BY key", [question.by, question.key])
+
+
+def periods_of(question: Question) -> pl.DataFrame:
+    """Return `period` (its label), `start_utc` and `end_utc` of each period in the question's window."""
+    return _periods(_calendar(question))
+
+
+def _periods(calendar: pl.DataFrame) -> pl.DataFrame:
+    return calendar.group_by("period", maintain_order=True).agg(
+        start_utc=pl.col("hour").min(), end_utc=pl.col("hour").max() + HOUR
+    )
+
+
+def _members(connection: Connection, question: Question) -> str:
+    """Return the name of the table that lists the question's groups, like `turbine_groups`."""
+    if question.members is None:
+        return "turbine_groups"
+    connection.register("chosen_groups", question.members)
+    return "chosen_groups"
 
 
 def _calendar(question: Question) -> pl.DataFrame:

@@ -21,6 +21,7 @@ from vkpipeline.warehouse.files.build import Warehouse
 
 DEFAULT_HEIGHT_M = 10.0
 DEFAULT_RATED_KW = 3000.0
+MOST_RATED_KW = 30_000
 # The limit on simulated values in one study: time steps times grid points.
 MOST_STEPS = 50_000_000
 
@@ -123,6 +124,8 @@ def plant_turbine(study: PlantStudy, site: Site) -> tuple[Turbine, float]:
     if site.turbine:
         return site.turbine, site.height_m
     rated_kw = study.rated_kw or DEFAULT_RATED_KW
+    if rated_kw > MOST_RATED_KW:
+        raise InputError(f"--rated-kw: one turbine has at most {MOST_RATED_KW:,} kW. Give kW, not W.")
     given = {"rated_kw": rated_kw, "rotor_diameter_m": study.rotor_diameter_m, "hub_height_m": None}
     sizes = complete_fleet(pl.DataFrame([given | {"model": ""}])).row(0, named=True)
     if study.rotor_diameter_m and sizes["rotor_imputed"]:
@@ -180,9 +183,9 @@ def _from_warehouse(warehouse: Warehouse, turbine_id: str, window: Window, shear
     # Imported here, so that a study of a file does not wait for the pipeline's modules to load.
     from vkpipeline.pipeline.estimate.wind_input import turbine_chain, turbine_hourly_wind
 
-    fleet = turbine_chain(warehouse, turbine_id).fleet
-    wind = turbine_hourly_wind(warehouse, turbine_id, window)
-    curve_kw = fleet.rated_kw[0] * fleet.curves[fleet.curve_index[0]].astype(float)
+    chain, wind = turbine_chain(warehouse, turbine_id), turbine_hourly_wind(warehouse, turbine_id, window)
+    fleet = chain.fleet
+    curve_kw = fleet.rated_kw[0] * chain.steady_curves[fleet.curve_index[0]].astype(float)
     return Site(
         f"{'SYNTHETIC ' if warehouse.settings.synthetic else ''}turbine {turbine_id}",
         np.datetime64(window.start),
@@ -191,5 +194,5 @@ def _from_warehouse(warehouse: Warehouse, turbine_id: str, window: Window, shear
         float(fleet.hub_height_m[0]),
         wind.measured,
         shear,
-        Turbine(curve_kw, float(fleet.rotor_diameter_m[0])),
+        Turbine(curve_kw, float(fleet.rotor_diameter_m[0]), follows_curve=True),
     )

@@ -1,6 +1,7 @@
 """Store the results of studies in a home: those configured in vkpipeline.toml, and those saved by --save."""
 
 import dataclasses
+import os
 import re
 from typing import Any
 
@@ -85,13 +86,15 @@ def _run(warehouse: Warehouse, kind: str, study: Any) -> Result:
     # Imported here because they import numba, which would slow down loading Dagster's definitions.
     from vkpipeline.studies.plant.hydrogen import hydrogen_study
     from vkpipeline.studies.plant.profile import ProfileRun
-    from vkpipeline.studies.plant.storage import storage_study
+    from vkpipeline.studies.plant.storage import run_storage
 
     files = {key: getattr(study, key, None) for key in ("file", "load_file")}
     study = study.model_copy(
         update={key: str(warehouse.home.path(name)) for key, name in files.items() if name}
     )
+    if getattr(study, "group", None) and os.path.isfile(path := warehouse.home.path(study.group)):  # noqa: PTH113
+        study = study.model_copy(update={"group": str(path)})
+    if kind == "storage":
+        return run_storage(study, warehouse)
     site = load_site(study, warehouse)
-    if kind == "profile":
-        return ProfileRun(study, site).result()
-    return storage_study(study, site) if kind == "storage" else hydrogen_study(study, site)
+    return ProfileRun(study, site).result() if kind == "profile" else hydrogen_study(study, site)

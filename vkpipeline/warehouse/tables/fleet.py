@@ -32,6 +32,9 @@ TURBINES = Table(
         Field("municipality_key", "VARCHAR", "The municipality's official key (AGS), 8 digits."),
         Field("eeg_id", "VARCHAR", "The registry's number of its plant in the EEG settlement."),
         Field("grid_connection", "VARCHAR", "The registry's number of its grid connection (Lokation)."),
+        Field(
+            "grid_operator", "VARCHAR", "The operator of the grid that it feeds. The bulk export has none."
+        ),
     ),
     extra_checks=(
         Check(
@@ -46,7 +49,7 @@ TURBINES = Table(
 # The columns of `turbines` that `planned_turbines` has too, with the same definition.
 _AS_LISTED = (
     "turbine_id", "latitude", "longitude", "rated_kw", "manufacturer", "model", "district", "state",
-    "place", "offshore", "elevation_m", "farm", "municipality_key",
+    "place", "offshore", "elevation_m", "farm", "municipality_key", "grid_connection", "grid_operator",
 )  # fmt: skip
 
 PLANNED_TURBINES = Table(
@@ -85,4 +88,10 @@ ZONE_TURBINES = Table(
     TURBINES.fields,
 )
 
-TABLES = (TURBINES, PLANNED_TURBINES, ZONE_TURBINES, REJECTED_TURBINES, POWER_CURVES)
+OWN_GROUPS = Table(
+    "own_groups",
+    "The turbines of your own groups, from the files in the home's folder `groups`. Groups may overlap.",
+    (Field("name", "VARCHAR", "The group's name: that of its file.", required=True), TURBINE_ID),
+)
+
+TABLES = (TURBINES, OWN_GROUPS, PLANNED_TURBINES, ZONE_TURBINES, REJECTED_TURBINES, POWER_CURVES)

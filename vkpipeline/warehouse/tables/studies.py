@@ -30,13 +30,18 @@ PROFILE_STUDY = Table(
 
 STORAGE_STUDY = Table(
     "storage_study",
-    "A simulated turbine with a battery: one row per study and kind of wind.",
+    "A simulated battery beside a turbine, a group or a power series: one row per study and kind of input.",
     (
         *_STUDY,
-        Field("input", "VARCHAR", "turbulent or interpolated.", required=True),
+        Field(
+            "input",
+            "VARCHAR",
+            "For a turbine turbulent or interpolated; else minutes, series or hourly.",
+            required=True,
+        ),
         *_amounts(
-            produced_kwh="The turbine's energy, kWh.",
-            demand_kwh="The load, or what the ramp limit lets the plant deliver, kWh.",
+            produced_kwh="The energy made, kWh.",
+            demand_kwh="The load, or what the ramp limit or the cap lets the plant deliver, kWh.",
             unserved_kwh="Demand that neither turbine nor battery met, kWh.",
             spilled_kwh="Surplus that the battery could not take, kWh.",
             charged_kwh="Energy into the battery's terminals, kWh.",
@@ -47,7 +52,8 @@ STORAGE_STUDY = Table(
             highest_soc="Highest state of charge, 0 to 1.",
             battery_kwh="Usable capacity of the simulated battery, kWh.",
             battery_kw="Its power limit, kW.",
-            smallest_kwh="Least capacity that leaves nothing unserved, kWh; null if none does.",
+            smallest_kwh="Least capacity that leaves nothing unserved, or with a cap nothing spilled, kWh; "
+            "null if none does.",
             smallest_kw="The power that this battery needs, kW.",
             turbine_starts="Starts after a calm or a storm.",
             storm_stops="Shutdowns in a storm.",

@@ -9,16 +9,19 @@ from fastapi import Path, Query, Request, Response
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.language import Language
+from vkpipeline.common.levels import Step
 from vkpipeline.common.times import Window
 from vkpipeline.studies.climate.wind_index import MONTHLY_INDEX
-from vkpipeline.studies.export.files import UNITS, Export, csv_parts
-from vkpipeline.studies.export.table import Question, Step, local_window, month_around
+from vkpipeline.studies.export.files import Export
+from vkpipeline.studies.export.formats import UNITS, csv_parts
+from vkpipeline.studies.export.table import Question, local_window, month_around
 from vkpipeline.web.api import parameters, schemas
 from vkpipeline.web.api.formats import file_response
 from vkpipeline.web.api.routes import CSV, UNKNOWN, Answers, Nothing, Outlook, api_router, table_answer
 from vkpipeline.web.context import reading, require_farm
 from vkpipeline.web.data import farms
 from vkpipeline.web.data.energy import group_counts
+from vkpipeline.web.data.groups import all_groups, find_group, members
 from vkpipeline.web.data.reader import Reader, Row
 from vkpipeline.web.data.region import summary
 
@@ -57,7 +60,7 @@ def energy(request: Request, query: Annotated[parameters.Energy, Query()]) -> Re
         question, synthetic = _question(reader, query), summary(reader).synthetic
         export = Export(cursor, reader.settings, question, Language(query.locale))
         pieces, about = list(export.pieces()), export.about() if query.format == "xlsx" else {}
-    name = "_".join(filter(None, ["energy", query.key or query.by, query.start, query.end]))
+    name = "_".join(filter(None, ["energy", query.key or query.group or query.by, query.start, query.end]))
     if query.format == "csv":
         return file_response(b"".join(csv_parts(pieces, query.locale)), "text/csv", name, ".csv", synthetic)
     if query.format == "xlsx":
@@ -82,13 +85,24 @@ def _question(reader: Reader, query: parameters.Energy) -> Question:
         window = month_around(summary(reader).now.start, zone)
     else:
         raise InputError("from and to go together. Give both or neither.")
-    groups = 1 if query.key else group_counts(reader).get(query.by, 0)
+    group = find_group(reader, query.group, query.by) if query.group is not None else None
+    chosen = members(reader, query.by, group) if group else None
+    groups = group_counts(reader).get(query.by, 0) if chosen is None else chosen["key"].n_unique()
+    groups = 1 if query.key else groups
     if len(window) > 24 * MAX_ENERGY_DAYS or query.per not in offered_steps(groups, window):
         raise InputError(
             f"An answer may have {MAX_ROWS:,} rows and span ten years. "
             "Ask for less, or use `vkpipeline export`."
         )
-    return Question(query.by, query.per, window, zone, query.key)
+    return Question(query.by, query.per, window, zone, query.key, group, chosen)
+
+
+@router.get("/groups", response_model=schemas.Groups, responses=CSV)
+def group_list(request: Request, query: Annotated[parameters.GroupList, Query()]) -> Response | Row:
+    """List the groups of turbines that the parameter `group` of other routes takes."""
+    with reading(request) as reader:
+        found = all_groups(reader).filter(level=query.level) if query.level else all_groups(reader)
+        return table_answer(reader, found.to_dicts(), schemas.Group, "groups", query)
 
 
 @router.get("/wind-index", response_model=schemas.WindIndex, responses=CSV)

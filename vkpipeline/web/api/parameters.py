@@ -6,14 +6,15 @@ from typing import ClassVar, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from vkpipeline.common.errors import InputError
-from vkpipeline.common.times import Window, parse_hour
-from vkpipeline.studies.export.table import Level, Step, check_year
+from vkpipeline.common.levels import Level, Step
+from vkpipeline.common.times import Window, check_year, parse_hour
 from vkpipeline.web.data.region import LONGEST_OUTLOOK_HOURS, Summary
 
 MAX_DAYS = 366
 MAX_MINUTE_DAYS = 7
 MAX_PAGE = 1000
 _END_HELP = "End, exclusive. Give both from and to, or neither."
+_GROUP_HELP = "Only the turbines of the group with this name or key from /groups, or with level:key."
 
 
 def read_hour(text: str, name: str) -> datetime:
@@ -92,6 +93,7 @@ class Energy(Nothing):
     by: Level = Field("region", description="The level to group the turbines by.")
     per: Step = Field("month", description="The period of one row, in the home's time zone.")
     key: str | None = Field(None, max_length=500, description="Only the group with this key.")
+    group: str | None = Field(None, max_length=500, description=_GROUP_HELP)
     start: str | None = Field(None, alias="from", description="First local day, as 2024-03-01.")
     end: str | None = Field(None, alias="to", description=_END_HELP)
     format: Literal["json", "csv", "xlsx"] = Field("json", description="csv and xlsx give a file.")
@@ -103,6 +105,12 @@ class FarmSearch(Download):
 
     q: str = Field("", max_length=200, description="Words from the name or the place.")
     limit: int | None = Field(None, ge=1, description="The most rows to return. Default: all.")
+
+
+class GroupList(Download):
+    """The query parameters of /groups."""
+
+    level: Level | None = Field(None, description="Only the groups of this level. group holds your own.")
 
 
 class MinuteRange(Range):
@@ -118,6 +126,7 @@ class Search(Download):
         "", max_length=200, description="Words from the id, farm, place, district, state, maker or model."
     )
     district: str | None = Field(None, max_length=200, description="A name from /districts.")
+    group: str | None = Field(None, max_length=500, description=_GROUP_HELP)
     limit: int | None = Field(
         None, ge=1, le=MAX_PAGE, description=f"Rows per page, up to {MAX_PAGE}. Default: 100, or all as CSV."
     )

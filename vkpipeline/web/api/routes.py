@@ -5,6 +5,7 @@ The routes' docstrings are shown to users as the API's documentation.
 
 from typing import Annotated, Any
 
+import polars as pl
 from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import BaseModel
 
@@ -13,6 +14,7 @@ from vkpipeline.web.api import parameters, schemas
 from vkpipeline.web.api.formats import csv_response, packed_geojson
 from vkpipeline.web.context import packed_response, reading, require_turbine
 from vkpipeline.web.data import minutes, power, turbines
+from vkpipeline.web.data.groups import find_group
 from vkpipeline.web.data.quality import provenance, warnings
 from vkpipeline.web.data.reader import Reader, Row
 from vkpipeline.web.data.region import districts, region_series, summary
@@ -101,6 +103,8 @@ def turbine_list(request: Request, query: Annotated[parameters.Search, Query()])
     """List or search the turbines, page by page, with their newest power."""
     with reading(request) as reader:
         found, state = turbines.find_turbines(reader, query.q, query.district), summary(reader)
+        if query.group is not None:
+            found = found.filter(pl.col("turbine_id").is_in(find_group(reader, query.group).turbine_ids))
     if query.format == "csv":
         return csv_response(
             found.slice(query.offset, query.limit), schemas.Turbine, "turbines", state.synthetic

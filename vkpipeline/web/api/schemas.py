@@ -115,6 +115,8 @@ class Turbine(BaseModel):
     curve_source: str = Field(description="own, windpowerlib or parametric.")
     farm: str | None = Field(description="The wind farm.")
     municipality_key: str | None = Field(description="The municipality's official key (AGS).")
+    grid_connection: str | None = Field(description="The registry's number of its grid connection.")
+    grid_operator: str | None = Field(description="The operator of the grid that it feeds.")
 
 
 class CurvePoint(BaseModel):
@@ -175,6 +177,18 @@ class FarmDetail(Farm, Labelled):
 
 class Farms(Labelled):
     rows: list[Farm] = Field(description="The largest first.")
+
+
+class Group(BaseModel):
+    level: str = Field(description="The level; group for one of your own.")
+    key: str = Field(description="A municipality's AGS, else a name or id; 'unknown' for none.")
+    name: str = Field(description="The group's name.")
+    turbines: int = Field(description="Its turbines, past and present.")
+    rated_kw: float = Field(description="Their rated power.")
+
+
+class Groups(Labelled):
+    rows: list[Group] = Field(description="By level and key.")
 
 
 class EnergyRow(BaseModel):

@@ -3,8 +3,9 @@
 from fastapi import Request
 
 from vkpipeline.common.language import BERLIN
+from vkpipeline.common.levels import Level
 from vkpipeline.common.times import Window
-from vkpipeline.studies.export.table import Level, Question
+from vkpipeline.studies.export.table import Question
 from vkpipeline.web.api.analysis import offered_steps
 from vkpipeline.web.data.energy import against_normal, energy_rows
 from vkpipeline.web.data.reader import Reader, Row

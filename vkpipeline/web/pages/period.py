@@ -8,8 +8,7 @@ from pydantic import BaseModel, Field
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.language import BERLIN, Language, in_berlin
-from vkpipeline.common.times import Window
-from vkpipeline.studies.export.table import YEARS, first_hour
+from vkpipeline.common.times import YEARS, Window, first_hour
 from vkpipeline.web.api.parameters import MAX_DAYS
 from vkpipeline.web.data.region import LONGEST_OUTLOOK_HOURS, Summary
 

@@ -75,6 +75,9 @@ _WORDS = {
     "farm": "farm windfarm farmname windfarmname windpark namewindpark namewindparks windparkname park",
     "municipality_key": """municipalitykey ags gemeindeschluessel amtlichergemeindeschluessel
         gemeindekennziffer gkz""",
+    "grid_connection": "gridconnection netzanschlusspunkt netzverknuepfungspunkt lokation mastrnrlokation",
+    "grid_operator": """gridoperator networkoperator netzbetreiber anschlussnetzbetreiber
+        nameanschlussnetzbetreibers""",
     "offshore": "offshore windanlandoderaufsee lage",
     "status": "status betriebsstatus operatingstatus anlagenstatus einheitbetriebsstatus",
     "elevation_m": """elevation altitude groundelevation stationshoehe gelaendehoehe hoeheuebernn hoehenn

@@ -1,5 +1,5 @@
 -- One level's groups in each of the registered `periods`. `slices` are the turbines' days or hours in them.
-WITH members AS (FROM turbine_groups WHERE level = $level AND ($key IS NULL OR key = $key)),
+WITH members AS (FROM {members} WHERE level = $level AND ($key IS NULL OR key = $key)),
 
 slices AS ({slices}),
 

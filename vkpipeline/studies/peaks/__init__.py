@@ -1,0 +1,1 @@
+"""`peaks`: what groups of turbines do to a grid, from their simulated minutes."""
