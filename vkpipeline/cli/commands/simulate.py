@@ -106,7 +106,7 @@ def simulate(
     the longest lulls. It needs no backfill, and with --turbines and --era5 no home. If a run stops, give the
     same command again: it goes on where it was.
     """
-    if not (turbines and era5 or Home.locate().settings_file.is_file()):
+    if not ((turbines and era5) or Home.locate().settings_file.is_file()):
         raise InputError(
             f"{Home.locate().root} is no vkpipeline home. Name yours with --home, or give both --turbines "
             "and --era5."
@@ -133,7 +133,7 @@ def simulate(
     level: Any = by if by in LEVELS else Path(by)
     check_output(
         output, per, [Path(path) for path in (*files, era5, group, by) if path and os.path.exists(path)]
-    )  # noqa: PTH110
+    )
     own_turbines, own_curves, added = user_tables(files, joined(columns), None)
     cluster = home.settings.cluster if home else ClusterSettings()
     request = Request(
