@@ -1,4 +1,4 @@
-"""`simulate` and `peaks`: speed and memory beside windpowerlib, workers, disk, and Kelmarsh's hourly ramps."""
+"""`simulate` and `peaks`: speed and memory beside windpowerlib, workers, disk, and hourly ramps."""
 
 import os
 import subprocess
@@ -37,7 +37,7 @@ HALVES = [
 
 
 def write_era5(folder: Path, years: int) -> None:
-    """Write SYNTHETIC weather on ERA5's grid over Germany, a NetCDF file a year, with its six usual variables."""
+    """Write SYNTHETIC weather on ERA5's grid over Germany, a NetCDF file a year, with six variables."""
     folder.mkdir(parents=True, exist_ok=True)
     random = np.random.default_rng(0)
     north, east = np.meshgrid(
@@ -72,7 +72,7 @@ def simulate_command(data: Path, folder: Path, years: int, *more: object) -> lis
 
 
 def peer_seconds(folder: Path, turbines: int, years_at_once: int) -> float:
-    """Plain ModelChain's time for all turbines and years, scaled from a sample. It is given its weather and curve."""
+    """Plain ModelChain's time for all turbines and years, scaled from a sample. Reading is not timed."""
     nodes = [
         xr.open_dataset(file).isel(latitude=10, longitude=20).to_pandas()
         for file in sorted(folder.glob("era5/*"))
@@ -115,7 +115,7 @@ def speed(data: Path, folder: Path) -> None:
 
 @contextmanager
 def cluster(count: int) -> Iterator[tuple[str, list[subprocess.Popen]]]:
-    """A scheduler on loopback with `count` workers of one thread. Yields its address and all their processes."""
+    """A scheduler on loopback with `count` workers of one thread. Yields its address and all processes."""
     from distributed import Client
 
     with TemporaryDirectory() as folder:
@@ -224,7 +224,7 @@ def ramp_figures(share: np.ndarray, known: np.ndarray) -> dict[str, float]:
 
 @contextmanager
 def kelmarsh(data: Path) -> Iterator[tuple[GroupMinutes, list[np.ndarray]]]:
-    """The farm's minutes on ERA5, calibrated on the first half of 2018, and its measured share in both halves."""
+    """The farm's minutes, calibrated on the first half of 2018, and its measured share in both halves."""
     folder = data / "kelmarsh"
     sources = {"turbines": folder / "turbines.csv", "era5": folder / "era5.csv", "weather": "reanalysis"}
     with scratch_home("2018-01-01", sources) as home:

@@ -39,14 +39,12 @@ GroupName = Annotated[
         "--group",
         metavar="NAME|FILE",
         help="Only these turbines: the name or key of a group of any level, a table with `turbine_id`, or "
-        "GeoJSON "
-        "polygons. If two levels share the name, write `farm:NAME`.",
+        "GeoJSON polygons. If two levels share the name, write `farm:NAME`.",
     ),
 ]
 LEVEL_HELP = (
     "What a row is of: region, state, district, municipality, grid_operator, grid_connection, farm, "
-    "turbine, or "
-    "group for your own, in the home's folder `groups`."
+    "turbine, or group for your own, in the home's folder `groups`."
 )
 By = Annotated[Level, typer.Option("--by", metavar="LEVEL", help=LEVEL_HELP)]
 Per = Annotated[Step, typer.Option("--per", help="What a row spans.")]

@@ -20,6 +20,6 @@ def nearest(text: str, names: Iterable[str], count: int = 3) -> list[str]:
 
 
 def suggestion(text: str, names: Iterable[str]) -> str:
-    """Return a sentence that lists the `names` nearest to `text`, with a space before it; "" if none is near."""
+    """Return a sentence with the `names` nearest to `text`, with a space before it; "" if none is near."""
     found = nearest(text, names)
     return f" The nearest: {', '.join(map(repr, found))}." if found else ""

@@ -118,7 +118,7 @@ def method_of(preset: Preset, changes: Mapping[str, Any] | None = None) -> Metho
 
 
 class Given(NamedTuple):
-    """Wraps a Python caller's frames and paths, with the arguments `columns` and `timezone` for reading them."""
+    """Wraps a Python caller's frames and paths, with the arguments `columns` and `timezone` to read them."""
 
     columns: str | None
     timezone: str | None

@@ -84,7 +84,7 @@ class Chain:
         )
 
     def undated(self) -> "Chain":
-        """Return this model with all turbines running in every hour. Unless `fixed_age` is set, they are new."""
+        """Return this model with all turbines running in every hour. They are new, without `fixed_age`."""
 
         def always(fleet: Fleet) -> Fleet:
             never: Any = np.full(len(fleet), np.datetime64("NaT", "D"))

@@ -1,4 +1,4 @@
-"""The arithmetic of the model chain, from the sites' weather to power, for one block of turbines at a time."""
+"""The arithmetic of the model chain, from the sites' weather to power, for a block of turbines at a time."""
 
 from functools import cached_property
 from typing import TYPE_CHECKING

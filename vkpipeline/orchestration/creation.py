@@ -221,10 +221,9 @@ def _check_files(home: Home, settings: Settings) -> "tuple[pl.DataFrame | None, 
                 raise InputError(problem)
     if len(fleet) >= LARGE_FLEET if fleet is not None else sources.region in LARGE_REGIONS:
         log.info(
-            "The estimates of a fleet this large take about 110 MB a year for 1,000 turbines, in each of the "
-            "warehouse's three copies. To save two thirds, set keep_wind_days = 30 in vkpipeline.toml: "
-            "only the "
-            "tables turbine_wind and hub_wind then forget their older hours."
+            "The estimates of a fleet this large take about 110 MB a year for 1,000 turbines, in each of "
+            "the warehouse's three copies. To save two thirds, set keep_wind_days = 30 in vkpipeline.toml: "
+            "only the tables turbine_wind and hub_wind then forget their older hours."
         )
     if meters:
         check_meters(meters)

@@ -46,7 +46,7 @@ def run_tasks(
 
 
 def run_shared(settings: ClusterSettings, shared: S, tasks: Iterable[Callable[[S], T]]) -> Iterator[T]:
-    """Call each of `tasks` with `shared`, on all cores or on the dask cluster, and yield the results in order.
+    """Call each of `tasks` with `shared`, on all cores or on dask, and yield the results in order.
 
     Each task should use one thread. `shared` is sent to a worker once, and keeps there whatever it caches.
     If a worker is lost, the scheduler gives its tasks to the others.
@@ -67,7 +67,7 @@ def run_shared(settings: ClusterSettings, shared: S, tasks: Iterable[Callable[[S
 
 
 class _Parcel:
-    """A pickled object that each worker unpacks once. Between workers it travels packed, without its caches."""
+    """A pickled object that each worker unpacks once. Between workers it travels without its caches."""
 
     def __init__(self, packed: bytes) -> None:
         self._packed = packed

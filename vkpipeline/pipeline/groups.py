@@ -76,7 +76,7 @@ class Groups:
 
     @classmethod
     def of_home(cls, home: Home, connection: Connection, turbines: pl.DataFrame | None = None) -> "Groups":
-        """Return the groups of a home's fleet, or of `turbines`, with the files now in its folder `groups`."""
+        """Return the groups of a home's fleet, or of `turbines`, with the files in its folder `groups`."""
         others = fetch(
             connection, "SELECT turbine_id FROM rejected_turbines UNION SELECT turbine_id FROM turbines"
         )
@@ -98,7 +98,7 @@ class Groups:
         return cls(fetch(connection, "FROM turbines"), {name: ids.copy for name, ids in own.iter_rows()})
 
     def choose(self, given: str | None, by: object = None, columns: str | None = None) -> Group | None:
-        """Return the group that the option --group names: the file `given` if there is one, else as `find` does.
+        """Return the group that --group names: the file `given` if there is one, else as `find` does.
 
         `columns` maps `turbine_id` to the title that the file has for it.
         """
@@ -172,8 +172,7 @@ class Groups:
         if rows.is_empty():
             raise InputError(
                 "None of these turbines is in a group of your own. To make one, put a table of turbine_id, "
-                "or "
-                "polygons, into the home's folder groups, as NAME.csv or NAME.geojson."
+                "or polygons, into the home's folder groups, as NAME.csv or NAME.geojson."
             )
         if by != "region" and (rows["key"] == "unknown").all():
             remedy = " Exports of the registry's portal name it, but not its bulk export." * (
@@ -198,7 +197,7 @@ class Groups:
         return pl.concat([own, self._rows.select(_INDEX.names()).unique()])
 
     def _matches(self, text: str) -> pl.DataFrame:
-        """Return the rows of the index whose key or name is `text`, or else is so apart from case and accents' form."""
+        """Return the rows of the index whose key or name is `text`, if need be in another case."""
         exact = self._index.filter((pl.col("key") == text) | (pl.col("name") == text))
         if len(exact):
             return exact
@@ -230,8 +229,7 @@ class Groups:
         if unknown := sorted(listed - fleet - set(self._others)):
             raise UnknownIds(
                 f"{table}: there is no turbine {unknown[0][:200]!r} ({len(unknown):,} of {len(listed):,} "
-                "ids are "
-                f"unknown).{suggestion(unknown[0], fleet)} Correct or remove them.",
+                f"ids are unknown).{suggestion(unknown[0], fleet)} Correct or remove them.",
                 sorted(listed & fleet),
             )
         if outside := listed - fleet:
@@ -253,14 +251,13 @@ def _with_turbines(group: Group) -> Group:
     if not group.turbine_ids:
         raise InputError(
             f"The group {group.name!r} has no turbine of this fleet. Check its ids, or that its polygons "
-            "give the "
-            "longitude before the latitude."
+            "give the longitude before the latitude."
         )
     return group
 
 
 def _group_files(folder: Path) -> dict[str, list[Path]]:
-    """Return the files in a home's folder of groups by the name of their group. Hidden files are passed over."""
+    """Return the files in a home's folder of groups by the name of their group. Hidden ones are skipped."""
     files: dict[str, list[Path]] = {}
     for path in sorted(folder.iterdir()) if folder.is_dir() else ():
         if path.name.startswith((".", "~$")) or not path.is_file():
@@ -284,7 +281,7 @@ def _group_rows(turbines: pl.DataFrame, own: pl.DataFrame, level: Level | None) 
 def _inside_areas(
     path: Path, turbines: pl.DataFrame, *, as_one: bool = False
 ) -> tuple[pl.DataFrame, dict[str, str]]:
-    """Return the turbines inside each area of a GeoJSON file, as rows of its key and their id, and its name by key.
+    """Return rows of each GeoJSON area's key and the ids of its turbines, and the areas' names by key.
 
     Unless the areas count `as_one` group, the turbines outside them and the empty areas are reported.
     """

@@ -104,7 +104,7 @@ class PlantStudy(Study):
 
 
 class StorageStudy(PlantStudy):
-    """The settings of a study of a turbine with a battery, which serves a load, limits ramps or keeps a cap."""
+    """Settings for a turbine with a battery, which serves a load, limits ramps or keeps a cap."""
 
     group: str | None = Field(None, description="A group of this home's turbines, in place of a file.")
     cap: CapText | None = Field(

@@ -48,7 +48,7 @@ def standing(turbines: pl.DataFrame) -> pl.DataFrame:
 def with_added(
     kept: pl.DataFrame, curves: pl.DataFrame, added: pl.DataFrame, own_curves: Source | None
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Return the rows of `turbines` and `power_curves` of a prepared fleet, `kept` and `curves`, with `added`.
+    """Return the tables `turbines` and `power_curves` of a prepared fleet, `kept` and `curves`, with `added`.
 
     `added` holds new turbines as a user lists them; they run in every hour. `own_curves` are the user's
     curves.

@@ -174,7 +174,7 @@ def _credits(connection: Connection, settings: Settings) -> list[Row]:
 
 
 def reanalysis_notes(t: Language, preset: str = "default") -> tuple[str, str, list[str]]:
-    """Return the sentences on method and calibration, and the credits, of figures from a reanalysis's files."""
+    """Return the sentences on method and calibration, and the credits, for a reanalysis from files."""
     rows = (dict(zip(("data", "credit", "licence"), row, strict=True)) for row in CREDITS)
     credits = [t.credit(row) for row in rows if row["data"] in ("Reanalysis", "Power curves")]
     return t(f"method_{preset}", weather=t("from_reanalysis")), t("uncalibrated"), credits

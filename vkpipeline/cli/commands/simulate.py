@@ -131,9 +131,9 @@ def simulate(
 
     files = [turbines, curves, Path(add) if add not in (None, PLANNED) else None]
     level: Any = by if by in LEVELS else Path(by)
-    check_output(
-        output, per, [Path(path) for path in (*files, era5, group, by) if path and os.path.exists(path)]
-    )
+    # Unlike a Path, this does not raise for a group's name that is too long for a file.
+    inputs = [Path(path) for path in (*files, era5, group, by) if path and os.path.exists(path)]  # noqa: PTH110
+    check_output(output, per, inputs)
     own_turbines, own_curves, added = user_tables(files, joined(columns), None)
     cluster = home.settings.cluster if home else ClusterSettings()
     request = Request(

@@ -77,7 +77,7 @@ def smallest_battery(
 
 
 def smallest_for_cap(excess_kw: np.ndarray, step_s: float, round_trip: float) -> Battery:
-    """Return the smallest battery that takes all power above a cap, if it starts empty and empties when it can.
+    """Return the smallest battery that takes all power above a cap. It empties whenever it can.
 
     `excess_kw` is generation less the cap. The battery's power is the largest excess, and limits its
     discharge too.

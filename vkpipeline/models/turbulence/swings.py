@@ -31,7 +31,7 @@ class Swings(NamedTuple):
     intermittency: float = 0.3
 
     def of(self, speed_ms: np.ndarray, places: Places, first_hour: int, seed: int) -> np.ndarray:
-        """Return swings in m/s to add to the hourly `speed_ms` (turbines x hours), from `first_hour` since 1970.
+        """Return swings in m/s for the hourly `speed_ms` (turbines x hours), from `first_hour` since 1970.
 
         They depend only on seed, place and time. Neighbours' swings are coherent by the same law as their
         minutes.
@@ -49,7 +49,7 @@ class Swings(NamedTuple):
 
 
 def with_daily_energy(power_kw: np.ndarray, estimate_kw: np.ndarray, rated_kw: np.ndarray) -> np.ndarray:
-    """Adjust `power_kw` so that each day has the energy of `estimate_kw`. Both are turbines x whole days' hours.
+    """Adjust `power_kw` so that each day has the energy of `estimate_kw`. Both are turbines x hours.
 
     The power stays between 0 and `rated_kw`, or the estimate if that is higher. A day with a gap gets the
     estimate.
@@ -63,7 +63,7 @@ def with_daily_energy(power_kw: np.ndarray, estimate_kw: np.ndarray, rated_kw: n
 
 @cache
 def _shapes() -> tuple[np.ndarray, np.ndarray]:
-    """Return the Fourier amplitudes of the swings and of the spells that vary their strength, each with σ = 1."""
+    """Return the Fourier amplitudes of the swings and of their varying strength, each with σ = 1."""
     harmonic = np.arange(_BLOCK_HOURS + 1)
     is_lacking = harmonic >= 2 * _BLOCK_HOURS / _LONGEST_WAVE_HOURS
     densities = (np.maximum(harmonic, 1) ** _SLOPE * is_lacking, 1.0 * (harmonic == 1))

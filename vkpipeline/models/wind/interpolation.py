@@ -105,7 +105,7 @@ class Field:
 def _plain_means(
     site: np.ndarray, weight: np.ndarray, targets: np.ndarray, values: np.ndarray, means: np.ndarray
 ) -> None:
-    """Do what `_weighted_means` does, faster and with the same result, for `targets` whose sites have no gap."""
+    """Do what `_weighted_means` does, but faster, for `targets` whose sites have no gap."""
     count = site.shape[1]
     for target in targets:
         total = np.float32(0)

@@ -70,13 +70,13 @@ class Tally:
         return sums
 
     def complete_hours(self, sums: StepSums) -> pl.DataFrame:
-        """Return `hour` and `power_kw` of all groups together, for the hours in which every turbine has wind."""
+        """Return `hour` and `power_kw` of all groups, for the hours in which every turbine has wind."""
         is_whole = np.isclose(sums.capacity_kw.sum(axis=0), self.chain.fleet.rated_kw.sum(), rtol=1e-9)
         return pl.DataFrame({"hour": sums.times, "power_kw": sums.values[0].sum(axis=0)}).filter(is_whole)
 
 
 def chunks_of(window: Window, weather: WeatherSource, tallies: Sequence[Tally]) -> list[Window]:
-    """Cut `window` into the chunks in which to compute `tallies`. They depend on the sizes of the job alone."""
+    """Cut `window` into the chunks in which to compute `tallies`. Only the job's size decides."""
     hours = min(
         weather.most_hours,
         TURBINE_HOURS // sum(len(tally.chain.fleet) for tally in tallies),

@@ -33,7 +33,7 @@ class Membership:
 
     @classmethod
     def of(cls, turbine_id: pl.Series, members: pl.DataFrame, keys: pl.Series) -> "Membership":
-        """Index the rows of `members` (key, turbine_id) by the order of a fleet's `turbine_id` and of `keys`."""
+        """Index the rows of `members` (key, turbine_id) by the order of `turbine_id` and of `keys`."""
         pairs = (
             members.join(turbine_id.to_frame("turbine_id").with_row_index("turbine"), on="turbine_id")
             .join(keys.to_frame("key").with_row_index("group"), on="key")

@@ -34,7 +34,7 @@ _DAY = timedelta(days=1)
 
 @dataclass(frozen=True)
 class GroupMinutes:
-    """The minutes of some groups: `groups` has their key and name, and `chain` is the model of their turbines."""
+    """The minutes of some `groups` (key, name). `chain` is the model of their turbines."""
 
     warehouse: Warehouse
     chain: Chain
@@ -44,7 +44,7 @@ class GroupMinutes:
 
     @classmethod
     def load(cls, warehouse: Warehouse, window: Window, by: Level, group: str | None) -> "GroupMinutes":
-        """Load a home's weather of `window`, and prepare the groups of the level `by` within the named `group`."""
+        """Load a home's weather of `window`, and prepare the groups of the level `by` within `group`."""
         pieces_of(window)  # Called only to reject a period of over a century.
         load_unless_estimated(warehouse, window)
         with warehouse.locked_connection() as connection:
@@ -58,7 +58,7 @@ class GroupMinutes:
 
     @property
     def swing_weight(self) -> float:
-        """The share of the swings of one to six hours that the home's weather lacks: none if it is measured."""
+        """The share of the swings of one to six hours that the weather lacks: none if it is measured."""
         sources = self.warehouse.settings.sources
         return self.chain.method.aloft_share if self.chain.aloft_sites else float(sources.is_gridded)
 
@@ -98,12 +98,11 @@ class GroupMinutes:
         if not has_wind:
             raise InputError(
                 f"These turbines have no wind from {window}: the home has no weather for that time, or none "
-                "of them "
-                "operated. `vkpipeline status` shows what is there."
+                "of them operated. `vkpipeline status` shows what is there."
             )
 
     def _hours(self, shared: RunCache, days: Window) -> tuple[Weather, Wind, np.ndarray]:
-        """Return the weather, the wind at the hubs and the power in kW, for `days` and the day before them."""
+        """Return the weather, the hubs' wind and the power in kW, for `days` and the day before them."""
         chain, span = self.chain, Window(days.start - _DAY, days.end)
         weather = load_raw_weather(self.warehouse, chain, span)
         correction = hourly_corrections(shared, span)[EARLIER_HOURS:]

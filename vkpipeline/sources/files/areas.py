@@ -23,7 +23,7 @@ _PAIRS = 2_000_000
 
 @dataclass(frozen=True)
 class Area:
-    """One feature of a GeoJSON file. Each of `polygons` is a list of rings: points x (longitude, latitude)."""
+    """One feature of a GeoJSON file. Each of `polygons` lists rings: points x (longitude, latitude)."""
 
     key: str
     name: str
@@ -121,7 +121,7 @@ def _utm_zone(document: Any) -> int | None:
 
 
 def _ring(path: Path, points: list, zone: int | None) -> np.ndarray:
-    """Return a ring as points x (longitude, latitude). `zone` is the UTM zone of points that are in metres."""
+    """Return a ring as points x (longitude, latitude). `zone` is the UTM zone of points in metres."""
     ring = np.array([(point[0], point[1]) for point in points], float).reshape(-1, 2)
     if len(ring) < 3:
         raise ValueError("a ring has fewer than three points")

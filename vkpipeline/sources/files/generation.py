@@ -64,7 +64,7 @@ def read_generation(
 
 
 def is_power_series(source: Source, wind: Sequence[Column]) -> bool:
-    """Return True if a table has power or energy, and none of the columns `wind`, or if --columns names its power."""
+    """Return True if --columns names a table's power, or it has power or energy and no column of `wind`."""
     columns = [_POWER_MW, _POWER_KW, _ENERGY]
     sheet = open_sheet(source, [_TIME, *columns, *wind])
     power = sheet.find(columns)

@@ -37,7 +37,7 @@ def survey(file: Path, *, keep: bool = False) -> tuple[list[Variable], list[str]
 
 
 def surveyed_delivery(surveys: Mapping[Path, tuple[list[Variable], list[str]]], name: str) -> Delivery:
-    """Join the files' results of `survey` to one checked delivery. `name` stands for the files in messages."""
+    """Join the files' results of `survey` to one delivery. `name` stands for the files in messages."""
     titles = [title for _, own in surveys.values() for title in own]
     return checked_delivery({file: variables for file, (variables, _) in surveys.items()}, name, titles)
 

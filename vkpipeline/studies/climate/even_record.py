@@ -116,7 +116,7 @@ class EvenRecord:
         )
 
     def refitted(self, chain: Chain, source: WeatherSource, fitted: Window) -> Chain:
-        """Return `chain`, rescaled so that a fit to the uncorrected weather of `fitted` holds on corrected wind.
+        """Return `chain`, rescaled so that a fit to the raw weather of `fitted` holds on corrected wind.
 
         Each turbine's factor on the speed is multiplied by its mean hub wind in `fitted` without the
         corrections, divided by that with them. `source` gives the uncorrected weather.

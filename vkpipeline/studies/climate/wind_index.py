@@ -76,10 +76,9 @@ def refresh_wind_index(warehouse: Warehouse, month: date | None = None, years: i
             days = days.filter(pl.col("years") >= MIN_YEARS).with_columns(basis=pl.lit(basis))
             return replace_rows(warehouse, {WIND_INDEX: days}, method=request)
     raise InputError(
-        f"A wind index needs the weather of {f'{month:%Y-%m}' if month else 'a month'} "
-        f"and of the same month in {MIN_YEARS} earlier years, and this home has {most}. "
-        "Give it stations with a longer record, or ERA5; "
-        "--years makes it download a reanalysis that far back."
+        f"A wind index needs the weather of {f'{month:%Y-%m}' if month else 'a month'} and of the same "
+        f"month in {MIN_YEARS} earlier years, and this home has {most}. Give it stations with a longer "
+        "record, or ERA5; --years makes it download a reanalysis that far back."
     )
 
 

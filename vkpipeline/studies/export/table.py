@@ -107,7 +107,8 @@ def energy_pieces(connection: Connection, question: Question) -> Iterator[pl.Dat
 
 def groups_asked(connection: Connection, question: Question) -> pl.DataFrame:
     """Return the `key` and `name` of each group of turbines (such as a farm) in `question`, sorted by key."""
-    sql = f"SELECT DISTINCT key, name FROM {_members(connection, question)} WHERE level = $1 AND ($2 IS NULL OR key = $2)"
+    chosen = "level = $1 AND ($2 IS NULL OR key = $2)"
+    sql = f"SELECT DISTINCT key, name FROM {_members(connection, question)} WHERE {chosen}"
     return fetch(connection, f"{sql} ORDER BY key", [question.by, question.key])
 
 

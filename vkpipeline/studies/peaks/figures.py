@@ -83,7 +83,7 @@ class Peaks:
         )
 
     def _add_ramps(self, both: np.ndarray) -> None:
-        """Take in the changes of power that end on this day. `both` is power and capacity, from an hour before it.
+        """Take in the ramps that end on this day. `both` is power and capacity, from an hour before it.
 
         A change counts only between minutes with the same capacity, so a gap or a new turbine is no ramp.
         """

@@ -23,14 +23,10 @@ from vkpipeline.warehouse.provenance import NO_HOURS, Provenance
 LISTED, PLOTTED = 30, 4
 SIMULATED = (
     "The minutes are simulated: their statistics are meant to be realistic, but they are not what "
-    "happened, and "
-    "another seed gives other extremes. Checked against measurements: the hourly energy, the wind's "
-    "variation "
-    "within the hour at single masts, and the hourly ramps of one wind farm on ERA5. Not checked: ramps of "
-    "power "
-    "within 1 and 15 minutes, peaks, and how alike neighbouring turbines and farms vary. Faults, stops on "
-    "order "
-    "and fronts that cross an area within the hour are missing."
+    "happened, and another seed gives other extremes. Checked against measurements: the hourly energy, the "
+    "wind's variation within the hour at single masts, and the hourly ramps of one wind farm on ERA5. Not "
+    "checked: ramps of power within 1 and 15 minutes, peaks, and how alike neighbouring turbines and farms "
+    "vary. Faults, stops on order and fronts that cross an area within the hour are missing."
 )
 
 
@@ -77,15 +73,13 @@ def run_peaks(
 
 
 def _terms(cap: Cap | None) -> str:
-    terms = "A peak is the highest mean of a minute. A ramp is the largest rise or fall between two minutes that far apart."
+    terms = "A peak is a minute's mean. A ramp is the largest change between two minutes that far apart."
     if not cap:
-        return f"{terms} The worst day is that of the peak. Give --cap for the energy above a cap, and a battery's size."
+        return f"{terms} The worst day is that of the peak. Give --cap to size a battery."
     return (
         f"{terms} The worst day has the most energy above the cap. The battery has no losses, charges with "
-        "up to "
-        "battery_mw, and empties as fast as there is room below the cap. `vkpipeline storage --group NAME "
-        "--cap` "
-        "adds losses and a limit on discharging."
+        "up to battery_mw, and empties as fast as there is room below the cap. `vkpipeline storage --group "
+        "NAME --cap` adds losses and a limit on discharging."
     )
 
 

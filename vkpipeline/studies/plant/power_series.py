@@ -70,8 +70,8 @@ def _of_group(warehouse: Warehouse, group: str, window: Window) -> PowerSeries:
     rated_kw = float(minutes.capacity_kw(window)[0])
     note = (
         f"Simulated minutes of the {'SYNTHETIC ' * warehouse.settings.synthetic}group "
-        f"{minutes.groups['name'][0]}, "
-        f"{rated_kw:,.0f} kW, from {window}. Hours left out as gaps: {np.isnan(power_kw).sum() // 60:,}."
+        f"{minutes.groups['name'][0]}, {rated_kw:,.0f} kW, from {window}. Hours left out as gaps: "
+        f"{np.isnan(power_kw).sum() // 60:,}."
     )
     return PowerSeries("minutes", note, np.datetime64(window.start), 60, power_kw, rated_kw)
 
@@ -105,8 +105,7 @@ def _of_file(table: UserTable, study: StorageStudy) -> PowerSeries:
     rated_kw = study.rated_kw or float(np.nanmax(power_kw))
     note = (
         f"Power from {table.path.name}{f', the sum of {turbines:,} turbines' * (turbines > 1)}: "
-        f"{rated_kw:,.0f} kW, in steps of "
-        f"{step.total_seconds():g} s from {start:%Y-%m-%d %H:%M} UTC. Steps left out as gaps: "
-        f"{np.isnan(power_kw).sum():,}."
+        f"{rated_kw:,.0f} kW, in steps of {step.total_seconds():g} s from {start:%Y-%m-%d %H:%M} UTC. Steps "
+        f"left out as gaps: {np.isnan(power_kw).sum():,}."
     )
     return PowerSeries("series", note, np.datetime64(start), step.total_seconds(), power_kw, rated_kw)

@@ -87,7 +87,7 @@ def run_storage(study: StorageStudy, warehouse: Warehouse | None) -> Result:
 
 
 def storage_study(study: StorageStudy, site: Site) -> Result:
-    """Simulate a turbine with a battery that serves a load, limits ramps or keeps a cap, and size the battery.
+    """Simulate a turbine with a battery that serves a load, limits ramps or keeps a cap, and size it.
 
     The simulation runs twice, so that turbulent wind can be compared with interpolated hourly means.
     """
@@ -122,7 +122,7 @@ def _with_battery(study: StorageStudy, supply: _Supply) -> Result:
     )
     if study.cap is not None:
         cap_kw = Cap.parse(study.cap).in_kw(supply.rated_kw)
-        duty = f"Cap: {cap_kw:,.1f} kW; the battery starts empty, and empties whenever there is room below the cap."
+        duty = f"Cap: {cap_kw:,.1f} kW; the battery starts empty, and empties whenever there is room."
         cases = {
             name: _under_cap(battery, own, supply.step_s, cap_kw) for name, own in supply.power_kw.items()
         }
@@ -268,7 +268,7 @@ def _columns(supply: _Supply, cases: dict[str, _Case]) -> dict[str, np.ndarray]:
     Each gives power, demand, charging power and stored energy, after a simulated turbine's wind, rotor speed
     and pitch. A key is the simulation's name and the quantity, such as "turbulent_power_kw".
     """
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name, case in cases.items():
         own = {}
         if run := supply.runs.get(name):

@@ -47,7 +47,7 @@ def surveyed_reanalysis(path: Path, cluster: ClusterSettings) -> tuple[Delivery,
 
 
 def home_checksums(connection: Connection, settings: Settings, window: Window) -> dict[str, str]:
-    """Return, by table, the sum of the hashes that a warehouse has logged for what the hours of `window` read."""
+    """Return, by table, the sum of the logged hashes of what the hours of `window` read."""
     inputs, read = (
         chain_inputs(settings.sources.weather),
         Window(window.start - SCREEN_HOURS * HOUR, window.end),
@@ -57,10 +57,11 @@ def home_checksums(connection: Connection, settings: Settings, window: Window) -
     if inputs.from_stations:
         windows["station_exposure"] = Window(ALL_TIME.start, window.end)
     sql = "SELECT coalesce(sum(content_hash) % 18446744073709551616, 0) FROM hour_log WHERE table_name = ?"
-    return {
-        f"table {name}": f"{connection.execute(f'{sql} AND (hour IS NULL OR {hours})', [name]).fetchall()[0][0]:016x}"
-        for name, hours in ((name, within("hour", [own])) for name, own in windows.items())
+    sums = {
+        name: connection.execute(f"{sql} AND (hour IS NULL OR {within('hour', [own])})", [name]).fetchall()
+        for name, own in windows.items()
     }
+    return {f"table {name}": f"{rows[0][0]:016x}" for name, rows in sums.items()}
 
 
 def _surveyed(file: Path, _: None) -> tuple:

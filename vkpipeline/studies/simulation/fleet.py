@@ -66,7 +66,7 @@ class FixedFleet:
         return cls(day, *with_added(undated(kept), curves, added, own_curves), listed)
 
     def aged(self, chain: Chain) -> Chain:
-        """Return `chain`, the model of these turbines, with each at the age that it has on the fleet's day."""
+        """Return `chain`, the model of these turbines, with each at its age on the fleet's day."""
         dates = chain.fleet.turbine_id.to_frame("turbine_id").join(
             self.listed, on="turbine_id", how="left", maintain_order="left"
         )
@@ -77,7 +77,7 @@ class FixedFleet:
 
 
 def _without_old(turbines: pl.DataFrame, day: date, years: float) -> pl.DataFrame:
-    """Return `turbines` without those that started `years` or more before `day`, and log how many they are."""
+    """Return `turbines` without those that started `years` or more before `day`, and log their number."""
     is_old = (pl.col("commissioned").dt.offset_by(f"{round(12 * years)}mo") <= day).fill_null(False)
     old = turbines.filter(is_old)
     log.info(

@@ -112,7 +112,7 @@ def write_simulation(simulation: Simulation, output: Path, cluster: ClusterSetti
 
 
 def _joined(simulation: Simulation, totals: list[Total]) -> Total:
-    """Join the chunks' `totals` to those of the hours with weather. Warns of others, and raises if all are so."""
+    """Join the chunks' `totals`. Warns of the hours without weather, and raises if no hour has any."""
     window = simulation.question.window
     if not totals:
         raise InputError(f"There is no weather from {window}. Choose a period that its source covers.")
@@ -169,7 +169,7 @@ class _Checkpoints:
 
 @dataclass(frozen=True)
 class _Parts:
-    """The Parquet files of one `run` in `folder`: one for each of `chunks` that has weather, with notes `about`."""
+    """The Parquet files of one `run` in `folder`: one for each chunk with weather, with notes `about`."""
 
     folder: Path
     layout: Layout
@@ -178,7 +178,7 @@ class _Parts:
     chunks: list[Window]
 
     def open(self) -> dict[Window, Total]:
-        """Return the totals of the chunks that are finished. Raises InputError if the folder has other files."""
+        """Return the totals of the finished chunks. Raises InputError if the folder has other files."""
         self.folder.mkdir(parents=True, exist_ok=True)
         ours, totals = {self._path(chunk): chunk for chunk in self.chunks}, {}
         for path in sorted(self.folder.glob("[!.]*")):
@@ -237,8 +237,7 @@ class _Parts:
         ]
         return (
             f"holds another simulation, which differs in: {', '.join(differing)}. To go on with that one, "
-            "give the "
-            f"same options and --fleet-of {day}."
+            f"give the same options and --fleet-of {day}."
         )
 
 

@@ -97,7 +97,7 @@ class Simulation:
 
 @dataclass(frozen=True)
 class _Origin:
-    """Where a simulation's inputs come from: its area's name, its groups, and the notes that describe them."""
+    """Where a simulation's inputs come from: its area's name, its groups, and notes on them."""
 
     area: str
     groups: Groups
@@ -174,14 +174,14 @@ def in_home(warehouse: Warehouse, request: Request, era5: Path | None = None) ->
 
 
 def from_files(request: Request, era5: Path) -> Simulation:
-    """Prepare `request` for its own turbines on the reanalysis in `era5`, with the default method. Needs no home."""
+    """Prepare `request` without a home: its own turbines on the reanalysis in `era5`."""
     method = changed_method(MethodSettings(**new_method()), request.changes, request.changes_name)
     fleet, area = _own_fleet(request), Language(request.locale)("subject_region")
     return _on_reanalysis(request, fleet, method, era5, Groups(fleet.listed), area)
 
 
 def from_tables(request: Request, weather: Any, method: MethodSettings, **reading: Any) -> Simulation:
-    """Prepare `request` for its own turbines on any `weather` that `on_weather` reads with the options `reading`."""
+    """Prepare `request` for its own turbines on `weather`, which `on_weather` reads with `reading`."""
     fleet, t = _own_fleet(request), Language(request.locale)
     inputs = on_weather(fleet.turbines, fleet.curves, weather, method, **reading)
     return _on_inputs(request, fleet, inputs, _Origin(t("subject_region"), Groups(fleet.listed), {}, "own"))
@@ -263,7 +263,7 @@ def _assembled(
     span: Window,
     fitted: Window | None,
 ) -> Simulation:
-    """Narrow `chain`, the model of all of `fleet`, to the groups asked for, and even out the weather's record.
+    """Narrow `chain`, the model of all of `fleet`, to the groups asked for, and even out the weather.
 
     `span` is the part of the record to search for breaks. It includes `fitted`, the period of the chain's
     fit.

@@ -35,7 +35,7 @@ class Summary:
         )
 
     def years(self) -> pl.DataFrame:
-        """Return the energy and full-load hours of each year, and the hours of weather that they come from."""
+        """Return the energy and full-load hours of each year, and its hours with weather."""
         year = local_time("hour", self.zone).dt.year()
         years = self.series.group_by(year=year, maintain_order=True).agg(
             full_load_hours=pl.col("share").sum().round(1),
@@ -47,7 +47,7 @@ class Summary:
         return years.with_columns(hours_missing=missing)
 
     def lulls(self) -> pl.DataFrame:
-        """Return the longest runs of hours below a tenth of the capacity. An hour without weather ends a run."""
+        """Return the longest runs of hours below a tenth of the capacity. A gap in the weather ends a run."""
         low = self.series.filter(pl.col("share") < LULL_SHARE)
         runs = low.group_by(run=pl.col("hour").dt.epoch("s") // 3600 - pl.int_range(pl.len())).agg(
             from_utc=pl.col("hour").min(), hours=pl.len(), capacity_factor=pl.col("share").mean().round(3)

@@ -16,7 +16,7 @@ from vkpipeline.studies.simulation.setup import Simulation
 
 
 class Total(NamedTuple):
-    """The power and the capacity of all simulated turbines together, in kW, at each of `hours` (since 1970)."""
+    """The power and the capacity of all simulated turbines, in kW, at each of `hours` (since 1970)."""
 
     hours: np.ndarray
     power_kw: np.ndarray
@@ -113,7 +113,7 @@ class Layout:
         )
 
     def pieces(self, chunks: Iterable[PeriodSums]) -> Iterator[pl.DataFrame]:
-        """Yield the rows of consecutive `chunks` of sums. A period that spans chunks gets one row for each group."""
+        """Yield the rows of consecutive `chunks` of sums. A period that spans chunks is summed first."""
         last = None
         for chunk in chunks:
             if last is not None and last.period[-1] == chunk.period[0]:

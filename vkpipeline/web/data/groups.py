@@ -28,7 +28,7 @@ def members(reader: Reader, by: Level, group: Group) -> pl.DataFrame:
 
 @cached()
 def all_groups(reader: Reader) -> pl.DataFrame:
-    """Return level, key and name of every group but single turbines, with its `turbines` and their `rated_kw`."""
+    """Return level, key and name of every group but single turbines, with `turbines` and `rated_kw`."""
     return reader.frame(
         "SELECT level, key, name, count(*) AS turbines, sum(rated_kw) AS rated_kw FROM turbine_groups"
         " WHERE level <> 'turbine' GROUP BY ALL ORDER BY level, key"
