@@ -17,9 +17,9 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def row_blocks(rows: int, columns: int) -> list[slice]:
-    """Split the rows of a `rows` x `columns` array into slices that suit the CPU cache."""
-    step = max(1, BLOCK_VALUES // max(columns, 1))
+def row_blocks(rows: int, columns: int, values: int = BLOCK_VALUES) -> list[slice]:
+    """Split the rows of a `rows` x `columns` array into slices of about so many `values`."""
+    step = max(1, values // max(columns, 1))
     return [slice(first, min(first + step, rows)) for first in range(0, rows, step)]
 
 

@@ -19,6 +19,9 @@ MIXING_SPEED_MS = 3.5
 SUN_OFFSET = np.timedelta64(30 - 50, "m")
 # Limits of an exponent computed from two heights, whose ratio of speeds says little in near calm.
 TWO_LEVEL_LIMITS = (-0.1, 0.6)
+# The Taylor series of 2 artanh(x) / x in x², and of exp(x).
+_TWICE_ARTANH = (2 / np.arange(1, 16, 2)).astype(np.float32)
+_EXP = (1 / np.cumprod([1, 1, 2, 3, 4, 5, 6, 7])).astype(np.float32)
 # The exponent at sea. Smooth water has little shear, and no daily cycle.
 SEA_EXPONENT = 0.10
 # The speed at 100 m over the sea, relative to that over the coast.
@@ -81,40 +84,41 @@ def two_level_exponent(
     return np.clip(exponent, *TWO_LEVEL_LIMITS)
 
 
+@compiled(nogil=True, error_model="numpy")
 def two_level_speed_ms(
     lower_ms: np.ndarray, upper_ms: np.ndarray, height_ratio: float, target_ratio: np.ndarray
 ) -> np.ndarray:
     """Carry `upper_ms` (places x hours) to other heights, with the `two_level_exponent` of the two speeds.
 
-    `height_ratio` is the upper level's height over the lower one's. `target_ratio` (places x 1) is each
-    wanted height over the upper level's. The work is done in one array, as this is the chain's costliest
-    step.
+    `height_ratio` is the upper level's height over the lower one's, at most 10. `target_ratio` (places x 1)
+    is each wanted height over the upper level's. NumPy's logarithm and exponential would make this the
+    chain's costliest step. The exponent's limits let short series replace them, to a millionth of the speed.
     """
-    work = _speed_ratios(lower_ms, upper_ms)
-    _to_log_gain(np.log(work, out=work), np.log(np.float32(height_ratio)), np.log(target_ratio[:, 0]))
-    return np.multiply(np.exp(work, out=work), upper_ms, out=work)
-
-
-@compiled(nogil=True, error_model="numpy")
-def _speed_ratios(lower_ms: np.ndarray, upper_ms: np.ndarray) -> np.ndarray:
-    ratio, calm_ms = np.empty(upper_ms.shape, np.float32), np.float32(0.01)
-    for place in range(len(ratio)):
-        lows, highs, result = lower_ms[place], upper_ms[place], ratio[place]
+    speed_ms, calm_ms = np.empty(upper_ms.shape, np.float32), np.float32(0.01)
+    middle = np.float32((TWO_LEVEL_LIMITS[0] + TWO_LEVEL_LIMITS[1]) / 2)
+    usual_ratio, per_log = np.float32(height_ratio**middle), np.float32(1 / np.log(height_ratio))
+    widest = np.float32(np.tanh((TWO_LEVEL_LIMITS[1] - middle) / per_log / 2))
+    for place in range(len(speed_ms)):
+        lows, highs, result = lower_ms[place], upper_ms[place], speed_ms[place]
+        rise = np.log(np.float64(target_ratio[place, 0]))
+        half_slope, usual_gain = np.float32(rise * per_log / 2), np.float32(np.exp(rise * middle))
         for hour in range(len(result)):
-            low_ms, high_ms = lows[hour], highs[hour]
-            result[hour] = (calm_ms if high_ms < calm_ms else high_ms) / (
-                calm_ms if low_ms < calm_ms else low_ms
-            )
-    return ratio
+            low_ms = (calm_ms if lows[hour] < calm_ms else lows[hour]) * usual_ratio
+            high_ms = calm_ms if highs[hour] < calm_ms else highs[hour]
+            # ln(a / b) = 2 artanh((a - b) / (a + b))
+            x = (high_ms - low_ms) / (high_ms + low_ms)
+            x = widest if x > widest else x
+            x = -widest if x < -widest else x
+            result[hour] = half_slope * x * _series(_TWICE_ARTANH, x * x)
+        for hour in range(len(result)):
+            root = _series(_EXP, result[hour])
+            result[hour] = highs[hour] * usual_gain * (root * root)
+    return speed_ms
 
 
-@compiled(nogil=True, error_model="numpy")
-def _to_log_gain(log_speed_ratio: np.ndarray, log_height_ratio: float, log_target_ratio: np.ndarray) -> None:
-    """Replace ln(u2 / u1) in place by ln(u / u2) at each place's target height."""
-    least, most = np.float32(TWO_LEVEL_LIMITS[0]), np.float32(TWO_LEVEL_LIMITS[1])
-    for place in range(len(log_speed_ratio)):
-        values, rise = log_speed_ratio[place], log_target_ratio[place]
-        for hour in range(len(values)):
-            exponent = values[hour] / log_height_ratio
-            exponent = least if exponent < least else exponent
-            values[hour] = (most if exponent > most else exponent) * rise
+@compiled(inline="always")
+def _series(c: np.ndarray, x: float) -> float:
+    """Evaluate the polynomial with the eight coefficients `c`, lowest power first, by Estrin's scheme."""
+    square = x * x
+    low, high = c[0] + c[1] * x + square * (c[2] + c[3] * x), c[4] + c[5] * x + square * (c[6] + c[7] * x)
+    return low + square * square * high

@@ -55,17 +55,17 @@ class Siting:
         the direction.
         """
         speed_ms, direction_deg = free
-        speed_ms = speed_ms * (method.speed_factor * self.speed_factor[rows, None])
+        if ((factor := method.speed_factor * self.speed_factor[rows, None]) != 1).any():
+            speed_ms = speed_ms * factor
         if method.north_gain or method.east_gain:
             angle = np.radians(direction_deg)
-            speed_ms *= 1 + np.nan_to_num(
-                method.north_gain * np.cos(angle) + method.east_gain * np.sin(angle)
-            )
+            gain = np.nan_to_num(method.north_gain * np.cos(angle) + method.east_gain * np.sin(angle))
+            speed_ms = speed_ms * (1 + gain)
         if method.speed_offset_ms:
             speed_ms = np.maximum(speed_ms + method.speed_offset_ms, 0)
         if self.speed_up is not None and self.turning_deg is not None:
             always = np.zeros(speed_ms.shape[1], np.intp)
-            speed_ms *= at_direction(self.speed_up[rows], always, direction_deg)
+            speed_ms = speed_ms * at_direction(self.speed_up[rows], always, direction_deg)
             direction_deg = (
                 direction_deg + at_direction(self.turning_deg[rows], always, direction_deg)
             ) % 360

@@ -28,6 +28,8 @@ Quantities = Callable[[Steps], Callable[[slice], Sequence[np.ndarray]]]
 
 # The most turbines x hours in one chunk. It bounds the work that is lost when a run stops.
 TURBINE_HOURS = 32_000_000
+# Turbines x hours in one block. With fewer, threads spend more of their time waiting for the interpreter.
+BLOCK_VALUES = 400_000
 # Bounds memory: the most groups x hours in one chunk.
 GROUP_HOURS = 1_000_000
 # A window is cut into at least this many chunks, to keep the cores busy, unless they would be under a month.
@@ -60,7 +62,7 @@ class Tally:
     def sums(self, weather: Weather) -> StepSums:
         """Compute the sums of each hour of `weather`, in the calling thread."""
         compute, sums = self.quantities(Steps.of(self.chain, weather)), None
-        for rows in row_blocks(len(self.chain.fleet), len(weather.hours)):
+        for rows in row_blocks(len(self.chain.fleet), len(weather.hours), BLOCK_VALUES):
             values = compute(rows)
             sums = sums or StepSums.zeros(
                 weather.hours, len(values), self.members.count, weather.price_eur_mwh

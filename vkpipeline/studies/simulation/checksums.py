@@ -13,8 +13,9 @@ from vkpipeline.common.times import ALL_TIME, HOUR, Window
 from vkpipeline.pipeline.cluster import run_shared
 from vkpipeline.settings.cluster import ClusterSettings
 from vkpipeline.settings.document import Settings
-from vkpipeline.sources.reanalysis.delivery import Delivery
+from vkpipeline.sources.reanalysis.delivery import Delivery, span_of
 from vkpipeline.sources.reanalysis.formats import files_in
+from vkpipeline.sources.reanalysis.means import REACH_HOURS
 from vkpipeline.sources.reanalysis.record import survey, surveyed_delivery
 from vkpipeline.warehouse.due.lineage import PRICES, SCREEN_HOURS, chain_inputs
 from vkpipeline.warehouse.files.connection import Connection
@@ -32,18 +33,22 @@ def table_checksum(rows: pl.DataFrame) -> str:
     return f"sha256:{hashlib.sha256(rows.write_csv().encode()).hexdigest()}"
 
 
-def surveyed_reanalysis(path: Path, cluster: ClusterSettings) -> tuple[Delivery, dict[str, str]]:
-    """Check the reanalysis files in `path`, and return their variables and each one's SHA-256 by name.
+def surveyed_reanalysis(
+    path: Path, window: Window, cluster: ClusterSettings
+) -> tuple[Delivery, dict[str, str]]:
+    """Check the reanalysis files in `path`. Return their variables, and the SHA-256 of those in use.
 
-    With a `cluster`, its workers read the files, so they must have them at the same absolute paths.
+    A file is in use if `window` reads it. With a `cluster`, its workers read the files, so they must have
+    them at the same absolute paths.
     """
     if not path.exists():
         raise InputError(f"--era5: there is no file or folder {str(path)!r}. Check the path.")
     files = files_in(path := path.absolute())
-    found = list(run_shared(cluster, None, (partial(_surveyed, file) for file in files)))
+    read = Window(window.start - REACH_HOURS * HOUR, window.end + REACH_HOURS * HOUR)
+    found = list(run_shared(cluster, read, (partial(_surveyed, file) for file in files)))
     names = [file.relative_to(path if path.is_dir() else path.parent).as_posix() for file in files]
     delivery = surveyed_delivery({file: own for file, (own, _) in zip(files, found, strict=True)}, str(path))
-    return delivery, {name: checksum for name, (_, checksum) in zip(names, found, strict=True)}
+    return delivery, {name: checksum for name, (_, checksum) in zip(names, found, strict=True) if checksum}
 
 
 def home_checksums(connection: Connection, settings: Settings, window: Window) -> dict[str, str]:
@@ -64,10 +69,11 @@ def home_checksums(connection: Connection, settings: Settings, window: Window) -
     return {f"table {name}": f"{rows[0][0]:016x}" for name, rows in sums.items()}
 
 
-def _surveyed(file: Path, _: None) -> tuple:
+def _surveyed(file: Path, read: Window) -> tuple:
     if not file.exists():
         raise InputError(f"A worker has no file {file}. Give all workers the weather at the same path.")
-    return survey(file), _sha256(file)
+    variables, titles = survey(file)
+    return (variables, titles), _sha256(file) if variables and span_of(variables).overlap(read) else None
 
 
 def _sha256(path: Path) -> str:

@@ -190,7 +190,9 @@ def from_tables(request: Request, weather: Any, method: MethodSettings, **readin
 def _on_reanalysis(
     request: Request, fleet: FixedFleet, method: MethodSettings, era5: Path, groups: Groups, area: str
 ) -> Simulation:
-    t, (delivery, checksums) = Language(request.locale), surveyed_reanalysis(era5, request.cluster)
+    assert request.window is not None
+    t = Language(request.locale)
+    delivery, checksums = surveyed_reanalysis(era5, request.window, request.cluster)
     inputs = on_weather(fleet.turbines, fleet.curves, delivery, method, name=str(era5))
     labels = (t("about_method"), t("about_calibration"), t("about_credits"))
     how, calibration, credits = reanalysis_notes(t, method.preset)
