@@ -53,13 +53,11 @@ def simulate(
 
     Args:
         by: region, state, district, municipality, grid_operator, grid_connection, farm or turbine. Or the
-        path
-            of a GeoJSON file, each of whose features is a group.
+            path of a GeoJSON file, each of whose features is a group.
         per: hour, day, month, year or total.
         start: The first local day. Default, with `end`: all hours of the weather.
         end: The local day after the last.
-        group: Only these turbines: a group's name, a list of ids, a table with `turbine_id`, or a GeoJSON
-        file.
+        group: Only these turbines: a group's name, a list of ids, a table with `turbine_id`, or GeoJSON.
         fleet_of: The turbines that operate on this day, at their age then. Default: today.
         add: A table of further turbines, or "planned" for those whose status in `turbines` is planned.
         retire_after: Leave out the turbines that are this many years old on the fleet's day.

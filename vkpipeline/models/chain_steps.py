@@ -91,7 +91,7 @@ class Conditions:
 
         Thin air acts like slower wind; see IEC 61400-12-1.
         """
-        return np.cbrt(site_density_kg_m3(self.weather) / STANDARD_DENSITY_KG_M3).astype(np.float32)
+        return np.exp(np.log(site_density_kg_m3(self.weather) / STANDARD_DENSITY_KG_M3, dtype=np.float32) / 3)
 
     @cached_property
     def deficits(self) -> tuple[np.ndarray, np.ndarray]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from vkpipeline.models.compiled import compiled
+from vkpipeline.models.pairs import fetch_pairs
 from vkpipeline.models.power.curves import SPEEDS_MS
 
 _POINTS_PER_MS = np.float32((len(SPEEDS_MS) - 1) / SPEEDS_MS[-1])
@@ -19,7 +20,7 @@ def curve_power_kw(
     """
     power_kw, times = np.empty(speed_ms.shape, np.float32), speed_ms.shape[1]
     last, zero = np.float32(curves.shape[1] - 1.001), np.float32(0)
-    below, low, high = np.empty(times, np.uint32), np.empty(times, np.float32), np.empty(times, np.float32)
+    below, ends = np.empty(times, np.uint32), np.empty(2 * times, np.float32)
     # Three loops, so that the compiler can vectorise the two around the lookup.
     for turbine in range(speed_ms.shape[0]):
         curve, scale = curves[curve_index[turbine]], np.float32(scale_kw[turbine])
@@ -30,10 +31,10 @@ def curve_power_kw(
             point = np.int32(position if position > zero else zero)
             below[time] = point
             result[time] = position - np.float32(point) if position >= zero else np.float32(np.nan)
+        fetch_pairs(curve, below, ends)
         for time in range(times):
-            low[time], high[time] = curve[below[time]], curve[below[time] + np.uint32(1)]
-        for time in range(times):
-            result[time] = (low[time] + result[time] * (high[time] - low[time])) * scale
+            low, high = ends[2 * time], ends[2 * time + 1]
+            result[time] = (low + result[time] * (high - low)) * scale
     return power_kw
 
 

@@ -34,9 +34,11 @@ def directions_deg(east: np.ndarray, north: np.ndarray) -> np.ndarray:
             larger = across if is_steep else along
             ratio = (along if is_steep else across) / (np.float32(1) if larger == zero else larger)
             square = ratio * ratio
-            series = ((_ARCTAN[0] * square + _ARCTAN[1]) * square + _ARCTAN[2]) * square + _ARCTAN[3]
-            series = ((series * square + _ARCTAN[4]) * square + _ARCTAN[5]) * square + _ARCTAN[6]
-            angle = ((series * square + _ARCTAN[7]) * square + _ARCTAN[8]) * ratio
+            # Estrin's scheme, whose halves do not wait for each other.
+            c, fourth = _ARCTAN, square * square
+            high = (c[0] * fourth + (c[1] * square + c[2])) * fourth + (c[3] * square + c[4])
+            low = (c[5] * square + c[6]) * fourth + (c[7] * square + c[8])
+            angle = (high * (fourth * fourth) + low) * ratio
             angle = np.float32(np.pi / 2) - angle if is_steep else angle
             angle = half_turn - angle if norths[hour] < zero else angle
             angle = -angle if easts[hour] < zero else angle

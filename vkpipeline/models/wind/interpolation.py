@@ -72,7 +72,8 @@ class Field:
         self.known = known.astype(np.float32)
         self.values = np.array(values, np.float32)
         self.ever_known, self.always_known = known.any(axis=1), known.all(axis=1)
-        if not self.always_known.all():
+        self.has_gaps = not self.always_known.all()
+        if self.has_gaps:
             self.values[:, ~known] = 0
         self.reporting = self.known.sum(axis=0)
 
@@ -80,7 +81,8 @@ class Field:
         """Interpolate to the targets in `rows`: quantities x targets x hours, NaN if no site reports."""
         means = self._means(weights.site[rows], weights.weight[rows], weights.neighbours)
         if (
-            weights.source
+            self.has_gaps
+            and weights.source
             and not self.always_known[weights.site[rows, 0]].all()
             and len(bare := np.flatnonzero((np.isnan(means[0]) & (self.reporting > 0)).any(axis=1)))
         ):
@@ -92,6 +94,9 @@ class Field:
 
     def _means(self, site: np.ndarray, weight: np.ndarray, neighbours: int) -> np.ndarray:
         means = np.empty((len(self.values), len(site), self.known.shape[1]), np.float32)
+        if not self.has_gaps:
+            _plain_means(site[:, :neighbours], weight, np.arange(len(site)), self.values, means)
+            return means
         wanted = np.minimum(self.reporting, neighbours).astype(np.float32)
         is_done = self.always_known[site[:, :neighbours]].all(axis=1)
         _plain_means(site[:, :neighbours], weight, np.flatnonzero(is_done), self.values, means)
@@ -113,16 +118,19 @@ def _plain_means(
             total += weight[target, rank]
         for quantity in range(values.shape[0]):
             sums = means[quantity, target]
+            own, sites, weights = values[quantity], site[target], weight[target]
+            # The four corners of a grid cell take one pass.
+            if count == 4:
+                a, b, c, d = own[sites[0]], own[sites[1]], own[sites[2]], own[sites[3]]
+                of_a, of_b, of_c, of_d = weights[0], weights[1], weights[2], weights[3]
+                for hour in range(len(sums)):
+                    sums[hour] = (of_a * a[hour] + of_b * b[hour] + of_c * c[hour] + of_d * d[hour]) / total
+                continue
             sums[:] = 0
-            for rank in range(0, count - 1, 2):
-                one, other = values[quantity, site[target, rank]], values[quantity, site[target, rank + 1]]
-                one_weight, other_weight = weight[target, rank], weight[target, rank + 1]
+            for rank in range(count):
+                one, of_one = own[sites[rank]], weights[rank]
                 for hour in range(len(sums)):
-                    sums[hour] = sums[hour] + one_weight * one[hour] + other_weight * other[hour]
-            if count % 2:
-                one, one_weight = values[quantity, site[target, count - 1]], weight[target, count - 1]
-                for hour in range(len(sums)):
-                    sums[hour] += one_weight * one[hour]
+                    sums[hour] += of_one * one[hour]
             for hour in range(len(sums)):
                 sums[hour] /= total
 

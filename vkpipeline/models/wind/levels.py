@@ -77,6 +77,8 @@ def _node_levels(weather: Weather, shear: Shear, method: MethodSettings) -> tupl
     wind = Wind(lower_ms, weather.direction_deg)
     if not method.two_levels:
         return wind, None
+    if ((height_m == UPPER_HEIGHT_M) | np.isnan(level_ms)).all():
+        return wind, level_ms
     measured = two_level_exponent(lower_ms, level_ms, height_m / REFERENCE_HEIGHT_M)
     exponent = np.where(height_m > 2 * REFERENCE_HEIGHT_M, measured, shear.exponent(lower_ms))
     return wind, level_ms * (UPPER_HEIGHT_M / height_m) ** exponent

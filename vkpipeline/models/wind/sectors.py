@@ -3,6 +3,7 @@
 import numpy as np
 
 from vkpipeline.models.compiled import compiled
+from vkpipeline.models.pairs import fetch_pairs
 
 
 def closed(table: np.ndarray) -> np.ndarray:
@@ -25,7 +26,7 @@ def at_direction(table: np.ndarray, period: np.ndarray, direction_deg: np.ndarra
     width = table.shape[2]
     per_degree, last, zero = np.float32((width - 2) / 360), np.float32(width - 2 - 1e-3), np.float32(0)
     first, mean = (period * width).astype(np.int32), np.int32(width - 2)
-    below, low, high = np.empty(times, np.uint32), np.empty(times, np.float32), np.empty(times, np.float32)
+    below, ends = np.empty(times, np.uint32), np.empty(2 * times, np.float32)
     # Three loops, so that the compiler can vectorise the two around the lookup.
     for place in range(direction_deg.shape[0]):
         own, directions, result = table[place].ravel(), direction_deg[place], values[place]
@@ -35,9 +36,8 @@ def at_direction(table: np.ndarray, period: np.ndarray, direction_deg: np.ndarra
             sector = np.int32(position if position > zero else zero)
             below[time] = first[time] + (sector if position >= zero else mean)
             result[time] = position - np.float32(sector) if position >= zero else np.float32(np.nan)
+        fetch_pairs(own, below, ends)
         for time in range(times):
-            low[time], high[time] = own[below[time]], own[below[time] + np.uint32(1)]
-        for time in range(times):
-            between = low[time] + result[time] * (high[time] - low[time])
-            result[time] = high[time] if np.isnan(result[time]) else between
+            low, high = ends[2 * time], ends[2 * time + 1]
+            result[time] = high if np.isnan(result[time]) else low + result[time] * (high - low)
     return values

@@ -29,7 +29,7 @@ Quantities = Callable[[Steps], Callable[[slice], Sequence[np.ndarray]]]
 # The most turbines x hours in one chunk. It bounds the work that is lost when a run stops.
 TURBINE_HOURS = 32_000_000
 # Turbines x hours in one block. With fewer, threads spend more of their time waiting for the interpreter.
-BLOCK_VALUES = 400_000
+BLOCK_VALUES = 500_000
 # Bounds memory: the most groups x hours in one chunk.
 GROUP_HOURS = 1_000_000
 # A window is cut into at least this many chunks, to keep the cores busy, unless they would be under a month.

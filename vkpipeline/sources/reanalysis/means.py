@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from vkpipeline.common.times import EPOCH, HOUR, Window
+from vkpipeline.models.wind.directions import directions_deg
 from vkpipeline.models.wind.weather import components
 from vkpipeline.sources.reanalysis.delivery import Delivery
 from vkpipeline.sources.reanalysis.grid import node_ids
@@ -162,7 +163,9 @@ def _level(block: _Block, height_m: float, *, only_speed: bool) -> dict[str, np.
     a vector. With `only_speed`, the other two are left out.
     """
     u, v = (block.instants(Quantity(kind, height_m)) for kind in "uv")
-    wind, parts = u.with_values(np.hypot(u.values, v.values)), (u.values, v.values)
+    # This is np.hypot, at three times its speed.
+    squares = np.square(u.values, dtype=np.float64) + np.square(v.values, dtype=np.float64)
+    wind, parts = u.with_values(np.sqrt(squares).astype(np.float32)), (u.values, v.values)
     if block.has(Quantity("speed", height_m)):
         speed, direction = (block.instants(Quantity(kind, height_m)) for kind in ("speed", "direction"))
         has_parts, from_speed = ~np.isnan(wind.values), components(speed.values, direction.values)
@@ -172,7 +175,11 @@ def _level(block: _Block, height_m: float, *, only_speed: bool) -> dict[str, np.
     if only_speed:
         return level
     east, north = (_mean(wind.with_values(part)) for part in parts)
-    comes_from_deg = (np.degrees(np.arctan2(east, north)) + 180).round()
+    comes_from_deg = directions_deg(east, north)
+    # Rounding needs the slower, exact angle only beside a half degree.
+    close = np.abs(comes_from_deg - np.floor(comes_from_deg) - 0.5) < 0.001
+    comes_from_deg[close] = np.degrees(np.arctan2(east[close], north[close])) + 180
+    comes_from_deg = comes_from_deg.round()
     comes_from_deg[comes_from_deg == 360] = 0
     comes_from_deg[(east == 0) & (north == 0)] = np.nan
     provisional = wind.provisional

@@ -168,13 +168,14 @@ def _read(
     """
     indices = np.unravel_index(places, array.shape[1:]) if array.ndim > 1 else ()
     box = [slice(int(index.min()), int(index.max()) + 1) for index in indices]
-    inside = [index - index.min() for index in indices]
-    count = max(1, _BLOCK_VALUES // int(np.prod([side.stop - side.start for side in box])))
+    sides = [side.stop - side.start for side in box]
+    inside = np.ravel_multi_index([index - index.min() for index in indices], sides) if box else places * 0
+    count = max(1, _BLOCK_VALUES // int(np.prod(sides)))
     values = np.empty((len(times), len(places)), np.float32)
     with _readable(name):
         for block in np.unique(times // count):
             rows = np.flatnonzero(times // count == block)
             first, last = int(times[rows].min()), int(times[rows].max())
-            found = array[first : last + 1, *box].values[:, *inside]
-            values[rows] = found.reshape(last + 1 - first, -1)[times[rows] - first]
+            found = array[first : last + 1, *box].values.reshape(last + 1 - first, -1)
+            values[rows] = found.take(inside, axis=1)[times[rows] - first]
     return (values * factor + turn_deg) % 360 if turn_deg else values * factor
