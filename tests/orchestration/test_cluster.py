@@ -1,10 +1,5 @@
-import subprocess
-import sys
-from contextlib import ExitStack
-
 import polars as pl
 import pytest
-from distributed import Client
 from polars.testing import assert_frame_equal
 
 from benchmarks.orchestration.kills import stored_hours
@@ -17,24 +12,6 @@ from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.warehouse.files.build import Warehouse
 
 pytestmark = pytest.mark.slow
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A scheduler's address, and its two worker processes."""
-    port = free_port()
-    address, local = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
-    local += ["--dashboard-address", "127.0.0.1:0"]
-    worker = ["worker", address, "--nthreads", "1", "--no-nanny"]
-    with ExitStack() as stack:
-        processes = []
-        for role in (["scheduler", "--port", str(port)], worker, worker):
-            started = subprocess.Popen([sys.executable, "-m", "dask", *role, *local], cwd=tmp_path)
-            processes.append(stack.enter_context(started))
-            stack.callback(started.kill)
-        with Client(address, timeout=120, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield address, processes[1:]
 
 
 def test_workers_give_the_local_rows_also_when_one_is_killed(tmp_path, cluster, monkeypatch):

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from tests.chains import make_chain, make_weather
 from tests.homes import observation_rows, station_rows, turbine_rows
 from vkpipeline.models.wind.density import site_density_kg_m3
-from vkpipeline.models.wind.shear import Shear, two_level_exponent
+from vkpipeline.models.wind.directions import directions_deg
+from vkpipeline.models.wind.shear import Shear, two_level_exponent, two_level_speed_ms
 from vkpipeline.models.wind.sun import sine_of_elevation, sun_vectors, zenith_vectors
 from vkpipeline.settings.method import MethodSettings
 
@@ -116,3 +117,16 @@ def test_any_weather_gives_power_within_the_rating_and_gaps_stay_gaps(seed, pres
     assert not ((power_kw < 0) | (power_kw > 2300.01)).any()
     stepwise_kw = chain.power_kw(weather, chain.hub_wind(weather, chain.turbine_wind(weather)))
     np.testing.assert_array_equal(power_kw, stepwise_kw)
+
+
+def test_the_fast_formulas_agree_with_numpy():
+    random = np.random.default_rng(0)
+    lower_ms, upper_ms = random.gamma(2, 3, (2, 50, 200)).astype(np.float32)
+    lower_ms[:, 0], upper_ms[:, 1], lower_ms[:, 2], upper_ms[:, 3] = 0, 0, np.nan, np.nan
+    heights = np.linspace(0.05, 3.5, 50, dtype=np.float32)[:, None]
+    expected_ms = upper_ms * heights.astype(float) ** two_level_exponent(lower_ms, upper_ms, 10)
+    np.testing.assert_allclose(two_level_speed_ms(lower_ms, upper_ms, 10.0, heights), expected_ms, rtol=1e-6)
+    east, north = lower_ms - 6, upper_ms - 6
+    np.testing.assert_allclose(
+        directions_deg(east, north), np.degrees(np.arctan2(east, north)) + 180, atol=1e-4
+    )

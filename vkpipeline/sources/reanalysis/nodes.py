@@ -50,7 +50,8 @@ def nodes_around(
     nodes. Warns or raises if a place lies outside the grids; `name` stands for the files and `labels` for the
     places in that message.
     """
-    found = [grid.nearest(latitude, longitude, count) for grid in grids]
+    distinct = {grid.keys.tobytes(): grid for grid in grids}
+    found = [grid.nearest(latitude, longitude, count) for grid in distinct.values()]
     away_km, keys = (np.hstack(arrays) for arrays in zip(*found, strict=True))
     order = np.argsort(away_km, axis=1, kind="stable")
     away_km, keys = np.take_along_axis(away_km, order, 1), np.take_along_axis(keys, order, 1)

@@ -84,7 +84,10 @@ def _write_parquet(content: Content, path: Path) -> None:
 
     tables = (in_utc(piece).to_arrow() for piece in content.pieces)
     first = next(tables)
-    with path.open("wb") as file, pq.ParquetWriter(file, first.schema.with_metadata(content.about)) as writer:
+    schema = first.schema.with_metadata(content.about)
+    # Sums rarely repeat, so a dictionary of them only costs time.
+    repeating = [name for name in schema.names if name not in ("energy_mwh", "capacity_factor")]
+    with path.open("wb") as file, pq.ParquetWriter(file, schema, use_dictionary=repeating) as writer:
         writer.write_table(first)
         for table in tables:
             writer.write_table(table)
