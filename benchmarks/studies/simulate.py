@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
+from itertools import product, starmap
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -264,7 +265,7 @@ def ramps(data: Path, _: Path) -> None:
             known = np.isfinite(truth)
             series = {
                 "measured": truth,
-                "ERA5 alone": hourly_share(replace(minutes, swings=Swings(0, 0, 0)), half),
+                "ERA5 alone": hourly_share(replace(minutes, swings=Swings(0, 0)), half),
                 "with swings": hourly_share(minutes, half),
             }
             rows = [
@@ -276,7 +277,19 @@ def ramps(data: Path, _: Path) -> None:
             show(f"Kelmarsh 2018, {name}: changes of hourly power, % of capacity", rows)
 
 
-PARTS = {part.__name__: part for part in (speed, workers, disk, peaks, ramps)}
+def swings(data: Path, _: Path) -> None:
+    """Search for the constants of `Swings`, on the first half of the year alone."""
+    with kelmarsh(data) as (minutes, (truth, _test)):
+        known, rows = np.isfinite(truth), []
+        wanted = ramp_figures(truth, known)
+        for tried in starmap(Swings, product((0.3, 0.5, 0.7, 0.9), (0, 0.3, 0.5))):
+            found = ramp_figures(hourly_share(replace(minutes, swings=tried), HALVES[0]), known)
+            misfit = sum(float(np.log(found[name] / wanted[name])) ** 2 for name in wanted)
+            rows.append(tried._asdict() | {"misfit": misfit} | found)
+    show("Kelmarsh, first half of 2018: the best swings first", sorted(rows, key=lambda row: row["misfit"]))
+
+
+PARTS = {part.__name__: part for part in (speed, workers, disk, peaks, ramps, swings)}
 
 
 def main() -> None:
@@ -286,7 +299,7 @@ def main() -> None:
     warnings.filterwarnings("ignore", module="windpowerlib")
     with TemporaryDirectory() as temporary:
         folder = (given.scratch or Path(temporary)).absolute()
-        if set(given.only) - {"ramps"} and not (folder / "era5").exists():
+        if set(given.only) - {"ramps", "swings"} and not (folder / "era5").exists():
             write_era5(folder / "era5", YEARS)
         for name in given.only:
             PARTS[name](given.data, folder)

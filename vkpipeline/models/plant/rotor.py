@@ -160,13 +160,15 @@ def _integrate(
         state = _supervise(state, wind_ms, fast_ms, slow_ms, turbine)
         starts += state == _RUNNING and before != _RUNNING
         storm_stops += state == _STORM and before != _STORM
-        limit = _at(turbine.power_limit, fast_ms / _WIND_STEP_MS)
+        # A curve knows no delay of a restart, so the rotor keeps its speed while the curve gives no power.
+        is_turning = state == _RUNNING or (state == _STORM and turbine.follows_curve)
+        limit = 0.0 if is_turning and state == _STORM else _at(turbine.power_limit, fast_ms / _WIND_STEP_MS)
         torque_scale = _at(turbine.torque_per_coefficient, wind_ms / _WIND_STEP_MS)
         aim_speed = _at(turbine.steady_speed, fast_ms / _WIND_STEP_MS)
         ratio_scale, generated, captured = turbine.tip_speed_ms / wind_ms, 0.0, 0.0
         for _ in range(substeps):
             ratio, lead = speed * ratio_scale, 0.0
-            if state == _RUNNING:
+            if is_turning:
                 set_speed = min(1.0, set_speed + dt / START_S)
                 # At a start, or in a sudden gale, blades at fine pitch would stall.
                 least_deg = _at(strongest_deg, ratio / RATIO_STEP)

@@ -21,13 +21,12 @@ _SLOPE, _LONGEST_WAVE_HOURS = -5 / 3, 12
 
 
 class Swings(NamedTuple):
-    """The swings' standard deviation is `base_ms` + `share` x the speed.
+    """The swings' standard deviation is `sigma_ms`, whatever the speed.
 
     It varies log-normally from day to day, with `intermittency` as the standard deviation of its logarithm.
     """
 
-    base_ms: float = 0.4
-    share: float = 0.05
+    sigma_ms: float = 0.7
     intermittency: float = 0.3
 
     def of(self, speed_ms: np.ndarray, places: Places, first_hour: int, seed: int) -> np.ndarray:
@@ -45,7 +44,7 @@ class Swings(NamedTuple):
             for name, shape in zip(("swings", "spells of swings"), _shapes(), strict=True)
         )
         strength = np.exp(self.intermittency * spells - self.intermittency**2)
-        return swings * strength * (self.base_ms + self.share * speed_ms)
+        return swings * strength * self.sigma_ms
 
 
 def with_daily_energy(power_kw: np.ndarray, estimate_kw: np.ndarray, rated_kw: np.ndarray) -> np.ndarray:
