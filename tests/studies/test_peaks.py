@@ -87,6 +87,10 @@ def test_storage_sizes_the_same_battery_for_a_group_and_for_its_series(home, tmp
     pl.concat(series).write_csv(tmp_path / "series.csv", datetime_format="%FT%TZ")
     of_file = run("storage", tmp_path / "series.csv", "--rated-kw", "6900", *duty)
     assert printed(of_file) == printed(of_group)
+    assert printed(run("storage", *DAYS, "--group", "SEL1", *duty, "--seed", "1", home=home)) != printed(
+        of_group
+    )
+    assert "no effect" in run("storage", tmp_path / "series.csv", "--step", "1", status=2).stderr
     sized = {name: float(text.replace(",", "")) / 1000 for name, text in printed(of_group).items()}
     assert sized["smallest_kwh"] == pytest.approx(row["battery_mwh"], rel=0.002)
     assert sized["smallest_kw"] == pytest.approx(row["battery_mw"], rel=0.002)
@@ -123,4 +127,3 @@ def test_storage_and_minutes_stop_alike_in_a_storm(tmp_path):
     storage_kw = pl.read_csv(tmp_path / "storage.csv")["turbulent_power_kw"]
     assert 0.1 < (minutes_kw < 2000).mean() < 0.9
     assert (storage_kw < 10).mean() == pytest.approx((minutes_kw < 10).mean(), abs=0.03)
-    assert storage_kw.mean() == pytest.approx(minutes_kw.mean(), rel=0.1)

@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -33,7 +33,7 @@ def for_row_blocks(work: Callable[[slice], None], rows: int, columns: int) -> No
         list(pool.map(work, blocks))
 
 
-def prefetched(tasks: Iterable[Callable[[], T]], threads: int) -> Iterator[Future[T]]:
+def prefetched(tasks: Iterable[Callable[[], T]], threads: int) -> Generator[Future[T], None, None]:
     """Run `tasks` in a thread pool, and yield their futures in order.
 
     Up to `threads` later tasks are submitted ahead while the caller handles one result. Tasks that have not

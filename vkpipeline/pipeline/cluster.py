@@ -4,6 +4,7 @@ import pickle
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from functools import cached_property, partial
 from operator import call
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -52,7 +53,9 @@ def run_shared(settings: ClusterSettings, shared: S, tasks: Iterable[Callable[[S
     If a worker is lost, the scheduler gives its tasks to the others.
     """
     if settings.scheduler is None:
-        yield from (one.result() for one in prefetched((partial(task, shared) for task in tasks), cores()))
+        # After an error, no thread may go on writing behind the caller's back.
+        with closing(prefetched((partial(task, shared) for task in tasks), cores())) as futures:
+            yield from (one.result() for one in futures)
         return
     with _connect(settings) as client:
         # Unlike scattered data, the result of a task can be made again if the worker that holds it is lost.

@@ -98,14 +98,15 @@ class ProfileStudy(Study):
 class PlantStudy(Study):
     """The settings shared by the studies that simulate a turbine's power."""
 
-    rated_kw: float | None = Field(
-        None, ge=1, le=1e9, description="With a file. Default: 3,000, or a power series' highest value."
-    )
+    rated_kw: float | None = Field(None, ge=1, le=1e9, description="With a file of wind. Default: 3,000.")
 
 
 class StorageStudy(PlantStudy):
     """Settings for a turbine with a battery, which serves a load, limits ramps or keeps a cap."""
 
+    rated_kw: float | None = Field(
+        None, ge=1, le=1e9, description="With a file. Default: 3,000, or a power series' highest value."
+    )
     group: str | None = Field(None, description="A group of this home's turbines, in place of a file.")
     cap: CapText | None = Field(
         None, description="A cap on the feed-in, as 70% or in MW, in place of a load."

@@ -266,7 +266,7 @@ def test_german_titles_and_the_optional_columns(save):
         "Gemeindeschlüssel;Lage;Geländehöhe;Status\n"
         "A;54,1;9,2;3,45;149;126;Steinburg;Nord;1061001;Windkraft an Land;12;im Gen.Verf.\nGesamt;;;3,45"
     )
-    assert read_turbines(save(text)).drop("eeg_id", "grid_connection").rows() == [
+    assert read_turbines(save(text)).drop("eeg_id", "grid_connection", "grid_operator").rows() == [
         (
             "A",
             54.1,

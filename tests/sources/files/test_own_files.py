@@ -63,7 +63,7 @@ def test_turbines_keep_their_ids_and_gain_the_optional_columns(save):
     assert read_turbines(save(SAMPLES[read_turbines])).row(1) == (
         *("007", 52.401, -0.947, 2530.5, None, None, None, "E-53", "Spree-Neiße"),
         *(None, None, date(2005, 12, 1), None),
-        *(None, None, None, None, None, None, None),
+        *[None] * 8,
     )
 
 

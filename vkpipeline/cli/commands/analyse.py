@@ -47,6 +47,12 @@ def peaks(
         str | None,
         typer.Option(metavar="70%|MW", help="A limit on the feed-in: a share of the capacity, or MW."),
     ] = None,
+    seed: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", min=0, max=2**32 - 1, help="Another seed gives other minutes. Default: the home's."
+        ),
+    ] = None,
 ) -> None:
     """What do these turbines do to a grid? Each group's peak and ramps, and what a cap would cost.
 
@@ -59,7 +65,7 @@ def peaks(
     from vkpipeline.studies.peaks.report import run_peaks
     from vkpipeline.warehouse.files.build import Warehouse
 
-    rows = run_peaks(Warehouse(home), window, output, by, group, limit)
+    rows = run_peaks(Warehouse(home), window, output, by, group, limit, seed)
     label = "SYNTHETIC DATA. " * home.settings.synthetic
     print(f"{label}The highest peaks from {window}, of simulated minutes.\n\n{table_text(rows.head(10))}")
 

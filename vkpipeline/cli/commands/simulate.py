@@ -20,7 +20,7 @@ def _option(panel: str, name: str, metavar: str | None, text: str, **more: Any) 
 
 def simulate(
     start: Annotated[
-        str, typer.Option("--from", metavar="DATE", help="First day of weather, in local time.")
+        str, typer.Option("--from", metavar="DATE", help="First day, in the zone of --calendar.")
     ],
     end: Annotated[str, typer.Option("--to", metavar="DATE", help="End, exclusive.")],
     output: Annotated[

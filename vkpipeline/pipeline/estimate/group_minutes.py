@@ -40,11 +40,17 @@ class GroupMinutes:
     chain: Chain
     groups: pl.DataFrame
     members: Membership
+    seed: int
     swings: Swings = Swings()  # noqa: RUF009
 
     @classmethod
-    def load(cls, warehouse: Warehouse, window: Window, by: Level, group: str | None) -> "GroupMinutes":
-        """Load a home's weather of `window`, and prepare the groups of the level `by` within `group`."""
+    def load(
+        cls, warehouse: Warehouse, window: Window, by: Level, group: str | None, seed: int | None = None
+    ) -> "GroupMinutes":
+        """Load a home's weather of `window`, and prepare the groups of the level `by` within `group`.
+
+        `seed` replaces that of the home's minutes.
+        """
         pieces_of(window)  # Called only to reject a period of over a century.
         load_unless_estimated(warehouse, window)
         with warehouse.locked_connection() as connection:
@@ -54,7 +60,10 @@ class GroupMinutes:
             load_chain(warehouse).only(members["turbine_id"].unique().to_list()),
             group_names(members),
         )
-        return cls(warehouse, chain, groups, Membership.of(chain.fleet.turbine_id, members, groups["key"]))
+        seed = warehouse.settings.minutes.seed if seed is None else seed
+        return cls(
+            warehouse, chain, groups, Membership.of(chain.fleet.turbine_id, members, groups["key"]), seed
+        )
 
     @property
     def swing_weight(self) -> float:
@@ -113,12 +122,9 @@ class GroupMinutes:
         estimate_kw = power_kw(hub := chain.stored_hub_wind(weather))
         if not self.swing_weight:
             return weather, hub, estimate_kw
-        places, seed = (
-            Places.at(chain.fleet.latitude, chain.fleet.longitude),
-            self.warehouse.settings.minutes.seed,
-        )
+        places = Places.at(chain.fleet.latitude, chain.fleet.longitude)
         swings_ms = self.swings.of(
-            hub.speed_ms, places, int(np.datetime64(span.start, "h").astype(int)), seed
+            hub.speed_ms, places, int(np.datetime64(span.start, "h").astype(int)), self.seed
         )
         hub = hub._replace(speed_ms=np.abs(hub.speed_ms + np.float32(self.swing_weight) * swings_ms))
         return weather, hub, with_daily_energy(power_kw(hub), estimate_kw, chain.net_rated_kw)
@@ -129,7 +135,7 @@ class GroupMinutes:
         sums, fleet = StepSums.zeros(times, 1, self.members.count), self.chain.fleet
         if not np.isnan(hourly_kw).all():
             hub = Wind(*map(np.ascontiguousarray, hub))
-            minutes = within_hours(self.chain, weather, hub, hourly_kw, self.warehouse.settings.minutes.seed)
+            minutes = within_hours(self.chain, weather, hub, hourly_kw, self.seed)
             self.members.add(
                 sums, slice(0, len(fleet)), [minutes.power_kw.reshape(len(fleet), -1)], fleet.rated_kw
             )

@@ -68,7 +68,13 @@ def is_power_series(source: Source, wind: Sequence[Column]) -> bool:
     columns = [_POWER_MW, _POWER_KW, _ENERGY]
     sheet = open_sheet(source, [_TIME, *columns, *wind])
     power = sheet.find(columns)
-    return any(title.pinned for title in power.values()) or (bool(power) and not sheet.find(wind))
+    if not power or any(title.pinned for title in power.values()) or not sheet.find(wind):
+        return bool(power)
+    log.warning(
+        "%s has both wind and power, and its wind is used. For its power, give --columns %s=TITLE.",
+        *(source, next(iter(power))),
+    )
+    return False
 
 
 def read_power(

@@ -68,7 +68,7 @@ class Export:
         about = {
             t("about_area"): f"{question.group.name}, {self._area}" if question.group else self._area,
             t("period"): f"{t.days(first, last)} ({question.zone})",
-            t("about_rows"): f"{t(f'level_{question.by}')}, {t(f'per_{question.per}')}",
+            t("about_rows"): question.rows_text(t),
             t("hours"): t("about_hours", count=t.number(self.estimated_hours()), total=t.number(hours)),
             t("about_method"): f"{t('estimates_title')} {source.method(t)}",
             t("about_calibration"): source.calibration(t),

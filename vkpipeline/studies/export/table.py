@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from vkpipeline.common.errors import InputError
+from vkpipeline.common.language import Language
 from vkpipeline.common.levels import Level, Step
 from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.common.times import HOUR, Window, first_hour, parse_day
@@ -48,6 +49,11 @@ class Question:
     def is_whole_area(self) -> bool:
         """True if the one group asked for is the home's whole area."""
         return self.by == "region" and self.group is None
+
+    def rows_text(self, t: Language) -> str:
+        """Return what a row stands for, as in "Districts, by month"."""
+        level = "chosen" if self.by == "region" and self.group else self.by
+        return f"{t(f'level_{level}')}, {t(f'per_{self.per}')}"
 
 
 def local_window(start: str, end: str, zone: str, names: tuple[str, str] = ("--from", "--to")) -> Window:

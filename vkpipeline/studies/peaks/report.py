@@ -31,7 +31,13 @@ SIMULATED = (
 
 
 def run_peaks(
-    warehouse: Warehouse, window: Window, output: Path, by: Level, group: str | None, cap: Cap | None
+    warehouse: Warehouse,
+    window: Window,
+    output: Path,
+    by: Level,
+    group: str | None,
+    cap: Cap | None,
+    seed: int | None,
 ) -> pl.DataFrame:
     """Write each group's peak, ramps and energy above `cap` to the CSV `output`, with a report beside it.
 
@@ -39,7 +45,7 @@ def run_peaks(
     """
     if output.suffix.lower() in (".html", ".xlsx", ".parquet", ".nc") or output.is_dir():
         raise InputError(f"-o: {output} must be a .csv file. The report goes beside it.")
-    minutes = GroupMinutes.load(warehouse, window, by, group)
+    minutes = GroupMinutes.load(warehouse, window, by, group, seed)
     peaks = Peaks(minutes.groups, minutes.capacity_kw(window), cap)
     for day in minutes.days(window):
         peaks.add(day)

@@ -45,7 +45,8 @@ def load_power(study: StorageStudy, warehouse: Warehouse | None) -> PowerSeries 
     """Load the power of the study's group or file. Returns None if the study is of wind instead."""
     if study.group is not None:
         assert warehouse and study.start and study.end
-        return _of_group(warehouse, study.group, Window(study.start, study.end))
+        _refuse_unused(study, "a group")
+        return _of_group(warehouse, study.group, Window(study.start, study.end), study.seed or None)
     if study.file is None:
         return None
     table, _ = user_tables([Path(study.file), study.load_file], study.columns, study.timezone)
@@ -56,14 +57,24 @@ def load_power(study: StorageStudy, warehouse: Warehouse | None) -> PowerSeries 
     except InputError:
         # It may be a zip of DWD's. The reader of wind says what else is wrong.
         return None
-    return _of_file(table, study) if is_power else None
+    if not is_power:
+        return None
+    _refuse_unused(study, "a power series", "seed")
+    return _of_file(table, study)
 
 
-def _of_group(warehouse: Warehouse, group: str, window: Window) -> PowerSeries:
+def _refuse_unused(study: StorageStudy, source: str, *more: str) -> None:
+    """Raise InputError if `study` changes a setting that only a simulated rotor uses."""
+    for name in ("step_s", "shear", "generator_type", *more):
+        if getattr(study, name) != StorageStudy.model_fields[name].default:
+            raise InputError(f"The setting {name} has no effect on {source}. Leave it out.")
+
+
+def _of_group(warehouse: Warehouse, group: str, window: Window, seed: int | None) -> PowerSeries:
     # Imported here, so that a study of a file does not wait for the pipeline's modules to load.
     from vkpipeline.pipeline.estimate.group_minutes import GroupMinutes
 
-    minutes = GroupMinutes.load(warehouse, window, "region", group)
+    minutes = GroupMinutes.load(warehouse, window, "region", group, seed)
     power_kw = np.concatenate(
         [np.where(day.capacity_kw[0] > 0, day.values[0, 0], np.nan) for day in minutes.days(window)]
     )

@@ -81,7 +81,7 @@ def _without_old(turbines: pl.DataFrame, day: date, years: float) -> pl.DataFram
     is_old = (pl.col("commissioned").dt.offset_by(f"{round(12 * years)}mo") <= day).fill_null(False)
     old = turbines.filter(is_old)
     log.info(
-        "Retired after %g years: %s turbines with %s MW.",
+        "Retired after %g years, in the whole fleet: %s turbines with %s MW.",
         years,
         f"{len(old):,}",
         f"{old['rated_kw'].sum() / 1000:,.1f}",

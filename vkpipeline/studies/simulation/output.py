@@ -139,6 +139,11 @@ class _Checkpoints:
         self.folder.mkdir(parents=True, exist_ok=True)
         ours = {self._path(chunk): chunk for chunk in self.chunks}
         totals = {}
+        if any(not path.name.startswith(self.run) for path in self.folder.glob("[!.]*.npz")):
+            log.warning(
+                "An unfinished run had other options or inputs, so this one starts anew. Without "
+                "--fleet-of, the fleet's day moves with the date."
+            )
         for path in sorted(self.folder.iterdir()):
             try:
                 with np.load(path) as arrays:

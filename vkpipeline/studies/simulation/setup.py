@@ -347,7 +347,7 @@ def _about(
     return {
         t("about_area"): f"{group.name}, {origin.area}" if group else origin.area,
         t("period"): f"{t.days(first, last)} ({question.zone})",
-        t("about_rows"): f"{t(f'level_{question.by}')}, {t(f'per_{question.per}')}",
+        t("about_rows"): question.rows_text(t),
         t("about_fleet"): t("fixed_fleet", day=t.day(fleet.day), **size),
         **notes,
         **origin.notes,
