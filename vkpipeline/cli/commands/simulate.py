@@ -22,7 +22,7 @@ def simulate(
     start: Annotated[
         str, typer.Option("--from", metavar="DATE", help="First day, in the zone of --calendar.")
     ],
-    end: Annotated[str, typer.Option("--to", metavar="DATE", help="End, exclusive.")],
+    end: Annotated[str, typer.Option("--to", metavar="DATE", help="End, exclusive, in the same zone.")],
     output: Annotated[
         Path,
         typer.Option(
