@@ -17,6 +17,7 @@ TRAINING_JOB = "training"
 VALIDATION_JOB = "validation"
 WIND_INDEX_JOB = "wind_index_refresh"
 METERS_JOB = "meters"
+DELIVERY_JOB = "delivery"
 # Dagster's implicit job, which runs whatever is materialized from the asset graph in the UI.
 GRAPH_JOB = "__ASSET_JOB"
 OWN_JOBS = (
@@ -29,6 +30,7 @@ OWN_JOBS = (
     VALIDATION_JOB,
     WIND_INDEX_JOB,
     METERS_JOB,
+    DELIVERY_JOB,
 )
 # The name of the asset that publishes the snapshot.
 PUBLISHED = "warehouse"

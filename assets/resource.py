@@ -126,7 +126,7 @@ class _Forward(logging.Handler):
 
 
 @contextmanager
-def reported(context: dg.AssetExecutionContext) -> Iterator[None]:
+def reported(context: dg.AssetExecutionContext | dg.OpExecutionContext) -> Iterator[None]:
     """Inside the block, copy our log to the run's log, and raise a `VkpipelineError` as `dagster.Failure`."""
     handler = _Forward(context.log)
     log.addHandler(handler)

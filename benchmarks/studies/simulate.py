@@ -21,6 +21,7 @@ from scipy.signal import lfilter
 from windpowerlib import ModelChain, WindTurbine
 
 from benchmarks.common import Cost, command, options, scratch_home, show, timed, verdict
+from benchmarks.orchestration.speed_homes import ESTIMATES, STATIONS, YEAR, backfill, size_mb, synthetic_home
 from benchmarks.pipeline.peer import ROUGHNESS_M
 from vkpipeline.common.times import Window
 from vkpipeline.models.turbulence.swings import Swings
@@ -162,12 +163,11 @@ def workers(data: Path, folder: Path) -> None:
     show("The same on workers of one thread", [rows[0], rows[1] | targets])
 
 
-def disk(data: Path, folder: Path) -> None:
-    sources = {"turbines": data / "fleets/germany.csv", "era5": folder / f"era5/synthetic_{FIRST_YEAR}.nc"}
-    with scratch_home(f"{FIRST_YEAR}-01-01", sources | {"weather": "reanalysis"}, keep_wind_days=30) as home:
-        period = ("--from", f"{FIRST_YEAR}-01-01", "--to", f"{FIRST_YEAR + 1}-01-01")
-        cost = timed(command(home, "backfill", *period))
-        size_gb = home.published.stat().st_size / 1e9
+def disk(data: Path, _: Path) -> None:
+    """The same home as for the size without retention: synthetic stations, the estimates and their marts."""
+    with synthetic_home(data / "fleets/germany.csv", YEAR, STATIONS["germany"]) as home:
+        home.settings_file.write_text(f"keep_wind_days = 7\n{home.settings_file.read_text()}")
+        cost, size_gb = backfill(home, YEAR, *ESTIMATES), size_mb(home.published) / 1000
         rows = Warehouse(home).query("SELECT count(*) FROM turbine_power").item()
     figures = {
         "rows of power": rows,
@@ -175,7 +175,7 @@ def disk(data: Path, folder: Path) -> None:
         "GB": size_gb,
         "target": verdict("< 1.4", size_gb < 1.4),
     }
-    show("A year of Germany's estimates with keep_wind_days = 30", [figures])
+    show("A year of Germany's estimates with keep_wind_days = 7", [figures])
 
 
 def peaks(data: Path, folder: Path) -> None:
@@ -299,7 +299,7 @@ def main() -> None:
     warnings.filterwarnings("ignore", module="windpowerlib")
     with TemporaryDirectory() as temporary:
         folder = (given.scratch or Path(temporary)).absolute()
-        if set(given.only) - {"ramps", "swings"} and not (folder / "era5").exists():
+        if set(given.only) - {"disk", "ramps", "swings"} and not (folder / "era5").exists():
             write_era5(folder / "era5", YEARS)
         for name in given.only:
             PARTS[name](given.data, folder)

@@ -4,7 +4,7 @@ materialized = "view"
 
 [columns]
 model = "The forecast's model."
-lead_hours = "1 for the hour that starts at the issue time, up to 48."
+lead_hours = "1 for the hour that starts at the issue time, up to 50."
 cases = "Forecasts with a measurement."
 mae_ms = "Mean absolute error of the speed, m/s."
 rmse_ms = "Root mean square error of the speed, m/s."

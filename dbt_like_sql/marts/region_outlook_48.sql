@@ -26,7 +26,7 @@ offers AS (
     UNION ALL BY NAME
     SELECT hour, 'forecast' AS kind, power_mw, p10_mw, p90_mw, capacity_mw, issued_at, model
     FROM {{ ref('stg_region_issues') }}
-    WHERE hour >= (SELECT first_hour FROM present)
+    WHERE hour >= (SELECT first_hour FROM present) AND hour < (SELECT first_hour + INTERVAL 60 HOUR FROM present)
 )
 
 SELECT hour, kind, power_mw, p10_mw, p90_mw, capacity_mw, issued_at, model

@@ -2,12 +2,12 @@
 description = "Errors of the station forecasts for each measured hour, summed over the stations."
 materialized = "incremental"
 time_column = "hour"
-reach_hours = 48
+reach_hours = 50
 
 [columns]
 hour = "Start of the hour that was forecast, UTC."
 model = "The forecast's model."
-lead_hours = "1 for the hour that starts at the issue time, up to 48."
+lead_hours = "1 for the hour that starts at the issue time, up to 50."
 in_training = "True if the model was trained on hours after the issue time."
 replayed = "False for forecasts that were issued on time; null where that is not known."
 cases = "Forecasts with a measurement."

@@ -180,7 +180,7 @@ def test_a_bad_request_is_told_why(site, path, status, reason):
 def test_the_schema_describes_each_route_and_the_docs_list_it(site, pytestconfig):
     paths = site.get("/openapi.json").json()["paths"]
     manual = (pytestconfig.rootpath / "docs/reference/api.md").read_text("utf-8")
-    assert len(paths) == 15
+    assert len(paths) == 16
     for path, methods in paths.items():
         assert methods["get"]["description"]
         assert site.get(path.format(turbine_id="T0", farm="Zagelsdorf")).status_code == 200

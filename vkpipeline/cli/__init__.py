@@ -35,6 +35,7 @@ PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Look at results": (inspect.status, inspect.sql, serve.serve),
     "Answer questions": (
         analyse.export,
+        forecast.forecast,
         simulate.simulate,
         analyse.peaks,
         analyse.scenario,

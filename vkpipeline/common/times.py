@@ -1,5 +1,7 @@
 """Helpers for times and ranges of hours. Inside vkpipeline every time is a naive datetime in UTC."""
 
+import datetime as dt
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
@@ -35,6 +37,11 @@ def first_hour(day: date, zone: str) -> datetime:
     )
 
 
+def local_day(time: datetime, zone: str) -> date:
+    """Return the date in `zone` at the naive UTC `time`."""
+    return time.replace(tzinfo=dt.UTC).astimezone(ZoneInfo(zone)).date()
+
+
 def check_year(year: int, name: str, text: str) -> None:
     """Raise InputError unless `year` is from 1900 to 2199.
 
@@ -64,14 +71,26 @@ def zone_name(text: str, name: str) -> str:
         ) from None
 
 
-def parse_hour(text: str, name: str) -> datetime:
-    """Parse an ISO 8601 date or full hour to naive UTC. `name` is the option to name in an InputError."""
+def parse_time(text: str, name: str) -> datetime:
+    """Parse an ISO 8601 date or time to naive UTC. `name` is the option to name in an InputError."""
     try:
-        time = to_utc(datetime.fromisoformat(text.strip()))
+        return to_utc(datetime.fromisoformat(text.strip()))
     except (ValueError, OverflowError):
         raise InputError(
             f"{name}: {text!r} is not a time. Write it like 2024-03-01 or 2024-03-01T06:00 (UTC)."
         ) from None
+
+
+def parse_clock(text: str, name: str) -> dt.time:
+    """Parse a time of day, as 10:45. `name` is the option to name in an InputError."""
+    if found := re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(:00)?", text.strip()):
+        return dt.time(int(found[1]), int(found[2]))
+    raise InputError(f"{name}: {text!r} is no time of day. Write it like 10:45.")
+
+
+def parse_hour(text: str, name: str) -> datetime:
+    """Parse an ISO 8601 date or full hour to naive UTC. `name` is the option to name in an InputError."""
+    time = parse_time(text, name)
     if time != floor_hour(time):
         raise InputError(
             f"{name}: {text!r} is not on a full UTC hour. Use {floor_hour(time):%Y-%m-%dT%H:%M}."
@@ -115,6 +134,11 @@ class Window:
 
 
 ALL_TIME = Window(datetime(1, 1, 2), datetime(9999, 1, 1))
+
+
+def day_window(day: date, zone: str) -> Window:
+    """Return the hours of the local `day` in `zone`: 24, or 23 or 25 when the clocks change."""
+    return Window(first_hour(day, zone), first_hour(day + timedelta(days=1), zone))
 
 
 def windows_of(hours: Iterable[datetime], bridge_hours: int = 0) -> list[Window]:

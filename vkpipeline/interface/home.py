@@ -1,6 +1,7 @@
 """`vkpipeline.open`: query and run an existing home from Python."""
 
 import os
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -55,6 +56,45 @@ class OpenHome:
             for name in os.environ.keys() - before.keys():
                 del os.environ[name]
             os.environ.update(before)
+
+    def forecast(
+        self,
+        day: str | date | None = None,
+        *,
+        issued_at: str | date | None = None,
+        group: str | os.PathLike[str] | None = None,
+        by: str = "region",
+        step: int = 60,
+        quantiles: Sequence[float] | str = (10, 50, 90),
+    ) -> "pl.DataFrame":
+        """The forecast of the power, with the rows that `vkpipeline forecast` writes.
+
+        Args:
+            day: "tomorrow" or a date, in the home's time zone. Default: all the next hours.
+            issued_at: What was, or would have been, issued then; UTC if it has no zone. Default: the newest.
+            group: Only these turbines: a group's name, or a file with `turbine_id` or polygons.
+            by: The level of the rows, such as "farm".
+            step: The minutes that a row spans: 60 or 15.
+            quantiles: The quantiles to give, in %.
+
+        Returns:
+            A row for each step and group: `time` (its start, UTC), `key`, `power_mw`, `p10_mw` and the other
+            quantiles, `issued_at`, `inputs`, `replayed`, `name` and `capacity_mw`.
+
+        Raises:
+            InputError: An argument is wrong, or the forecast does not cover the whole day.
+        """
+        from vkpipeline.common.language import Language
+        from vkpipeline.studies.export.formats import in_utc
+        from vkpipeline.studies.forecast.request import Request
+        from vkpipeline.studies.forecast.table import Forecast
+
+        home, name = Home(self._root), None if group is None else str(group)
+        day_text = f"{day:%Y-%m-%d}" if isinstance(day, date) else None if day is None else str(day)
+        issue = None if issued_at is None else str(issued_at)
+        with showing_notes():
+            request = Request.parse(home.settings.timezone, day_text, issue, name, by, step, quantiles)
+            return in_utc(Forecast.of_home(home, request, Language("en")).rows)
 
     def definitions(self) -> "dg.Definitions":
         """Return the pipeline's assets, jobs, schedules and sensors, for `dagster.Definitions.merge`."""

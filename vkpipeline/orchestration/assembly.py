@@ -8,6 +8,7 @@ from vkpipeline.assets.resource import WarehouseResource
 from vkpipeline.orchestration.instance import batch_events
 from vkpipeline.orchestration.served_graph import served_graph
 from vkpipeline.sensors.catch_up import catch_up_sensors
+from vkpipeline.sensors.delivery import delivery_schedules
 from vkpipeline.sensors.meters import meter_sensors
 from vkpipeline.sensors.schedules import cycle_schedules
 from vkpipeline.sensors.training import training_automation
@@ -32,6 +33,7 @@ def build_definitions(home: Home, *, served: bool = False) -> dg.Definitions:
         *meter_sensors(home),
         *validation_schedules(home),
         wind_index_schedule(home),
+        *delivery_schedules(home),
     ]
     return dg.Definitions(
         assets=all_assets(home, own),

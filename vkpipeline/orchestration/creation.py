@@ -222,7 +222,7 @@ def _check_files(home: Home, settings: Settings) -> "tuple[pl.DataFrame | None, 
     if len(fleet) >= LARGE_FLEET if fleet is not None else sources.region in LARGE_REGIONS:
         log.info(
             "The estimates of a fleet this large take about 110 MB a year for 1,000 turbines, in each of "
-            "the warehouse's three copies. To save two thirds, set keep_wind_days = 30 in vkpipeline.toml: "
+            "the warehouse's three copies. To save over half, set keep_wind_days = 7 in vkpipeline.toml: "
             "only the tables turbine_wind and hub_wind then forget their older hours."
         )
     if meters:

@@ -72,6 +72,7 @@ def run_demo(home: Home) -> None:
     log.info(
         "The SYNTHETIC demo is ready. With --home %s, try:\n"
         "  vkpipeline up\n"
+        "  vkpipeline forecast --day tomorrow --step 15 --by farm -o tomorrow.csv\n"
         '  vkpipeline sql "FROM region_outlook"',
         home.root,
     )

@@ -24,7 +24,7 @@ _ENDS = (
 # Jobs that go from the sources to a snapshot, so their success shows that the pipeline works.
 WHOLE_JOBS = ("hourly_cycle", "backfill")
 # Jobs whose work no hourly cycle does, so only their own success resolves their failure.
-SEPARATE_JOBS = ("training", "validation", "registry_refresh", "wind_index_refresh", "meters")
+SEPARATE_JOBS = ("training", "validation", "registry_refresh", "wind_index_refresh", "meters", "delivery")
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,8 @@ def standing_failures(runs: list[Run]) -> list[Run]:
     """Return the unresolved failed runs, at most one per job, from `runs` ordered newest first.
 
     A later run of the same job supersedes a failure. So does a later successful hourly run or backfill,
-    except for the jobs whose work those do not repeat: training, validation, and the registry and wind index
-    refreshes.
+    except for the jobs whose work those do not repeat: training, validation, the delivery, and the
+    refreshes of the registry, the meters and the wind index.
     """
     seen: set[str] = set()
     failures, works = [], False

@@ -13,7 +13,15 @@ from sqlalchemy.exc import OperationalError
 from vkpipeline.assets.forecasts import MODEL_ASSET
 from vkpipeline.assets.history import forget_old_runs
 from vkpipeline.assets.hour_events import check_partitions_once
-from vkpipeline.assets.jobs import BACKFILL_JOB, CATCH_UP_JOB, HOURLY_JOB, PUBLISHING, REGISTRY_JOB, SCOPE_TAG
+from vkpipeline.assets.jobs import (
+    BACKFILL_JOB,
+    CATCH_UP_JOB,
+    DELIVERY_JOB,
+    HOURLY_JOB,
+    PUBLISHING,
+    REGISTRY_JOB,
+    SCOPE_TAG,
+)
 from vkpipeline.assets.meters import METER_ASSETS
 from vkpipeline.assets.partitions import LONGEST_RUN_HOURS, RUN_HOURS, range_tags
 from vkpipeline.assets.resource import EXIT_STATUS, close_dead_runs
@@ -29,6 +37,7 @@ from vkpipeline.pipeline.step import HourlyStep
 from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.pipeline.validate.daily import is_validation_due
 from vkpipeline.settings.home import Home
+from vkpipeline.studies.forecast.delivery import due_day
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.files.publish import is_published
 
@@ -96,12 +105,19 @@ class Runner:
     def cycle(self) -> None:
         """Fetch new data, compute and publish the last full hour, and then do any other work that is due.
 
-        That work is what Dagster's schedules and sensor would start: the weekly refresh of the turbine
-        registry, catching up on missed and revised hours, deleting old runs, and the daily validation.
+        That work is what Dagster's schedules and sensor would start: the delivery, the weekly refresh of the
+        turbine registry, catching up on missed and revised hours, deleting old runs, and the daily
+        validation.
         """
         end = floor_hour(utc_now())
         self._require_within(Window(end - HOUR, end))
-        self._execute(HOURLY_JOB, Window(end - HOUR, end), Scope.NEWS)
+        try:
+            self._execute(HOURLY_JOB, Window(end - HOUR, end), Scope.NEWS)
+        except VkpipelineError:
+            # An earlier issue may still cover tomorrow.
+            self._deliver()
+            raise
+        self._deliver()
         if claim_weekly_refresh(self.warehouse):
             try:
                 self._execute(REGISTRY_JOB, None, Scope.NEWS)
@@ -149,6 +165,14 @@ class Runner:
             self._fill(extras, window, Scope.OUTDATED, tell=False)
         if later or not is_published(self.warehouse):
             self.materialize(later)
+
+    def _deliver(self) -> None:
+        """Deliver tomorrow's forecast if that is due. A failure is a warning, and a failed run in Dagster."""
+        if due_day(self.warehouse, utc_now()):
+            try:
+                self._execute(DELIVERY_JOB, None, Scope.NEWS)
+            except VkpipelineError as error:
+                log.warning("%s", error)
 
     def _fill(self, steps: list[HourlyStep], window: Window, scope: Scope, *, tell: bool = True) -> None:
         """Run the hourly pipeline `steps` over `window`, split into Dagster runs of bounded size.

@@ -10,6 +10,7 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.states import OFFSHORE, smallest_smard_area
 from vkpipeline.common.times import DEFAULT_ZONE
 from vkpipeline.settings.cluster import ClusterSettings
+from vkpipeline.settings.delivery import DeliverySettings
 from vkpipeline.settings.forecast import ForecastSettings
 from vkpipeline.settings.generation import GenerationSettings
 from vkpipeline.settings.method import MethodSettings
@@ -52,6 +53,7 @@ class Settings(Section):
     method: MethodSettings = Field(default_factory=MethodSettings)
     generation: GenerationSettings = Field(default_factory=GenerationSettings)
     forecast: ForecastSettings = Field(default_factory=ForecastSettings)
+    delivery: DeliverySettings = Field(default_factory=DeliverySettings)
     minutes: MinuteSettings = Field(default_factory=MinuteSettings)
     terrain: TerrainSettings = Field(default_factory=TerrainSettings)
     studies: StudySettings = Field(default_factory=StudySettings)

@@ -28,7 +28,7 @@ def _hour(value: object) -> datetime:
         raise ValueError(str(error)) from None
 
 
-def _accepted_by(parse: Callable[[str], object]) -> AfterValidator:
+def accepted_by(parse: Callable[[str], object]) -> AfterValidator:
     """Return a validator that keeps a text as it is, and refuses it if `parse` raises InputError."""
 
     def check(text: str) -> str:
@@ -42,6 +42,6 @@ def _accepted_by(parse: Callable[[str], object]) -> AfterValidator:
 
 
 Hour = Annotated[datetime, BeforeValidator(_hour)]
-ColumnNames = Annotated[str, _accepted_by(column_pairs)]
-ZoneName = Annotated[str, _accepted_by(named_zone)]
-CapText = Annotated[str, _accepted_by(Cap.parse), BeforeValidator(str)]
+ColumnNames = Annotated[str, accepted_by(column_pairs)]
+ZoneName = Annotated[str, accepted_by(named_zone)]
+CapText = Annotated[str, accepted_by(Cap.parse), BeforeValidator(str)]

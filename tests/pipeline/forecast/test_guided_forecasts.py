@@ -10,7 +10,8 @@ from vkpipeline.models.forecast.area import recent_widening, spread_over
 from vkpipeline.models.forecast.corrector import Corrected
 from vkpipeline.orchestration.status import describe
 from vkpipeline.pipeline.forecast.history import load_market
-from vkpipeline.pipeline.forecast.power_evaluation import evaluate_power, power_scores
+from vkpipeline.pipeline.forecast.power_evaluation import evaluate_power
+from vkpipeline.pipeline.forecast.power_scores import power_scores
 from vkpipeline.pipeline.forecast.training import train_home
 from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.warehouse.files.build import Warehouse
@@ -59,7 +60,7 @@ def steady(speed_ms, count=72):
     return observation_rows(count).with_columns(speed_ms=speed_ms + 0.1 * (pl.int_range(pl.len()) % 2))
 
 
-def test_the_blend_scales_the_model_and_reaches_48_hours_while_the_views_keep_12(tmp_path):
+def test_the_blend_scales_the_model_and_reaches_50_hours_while_the_views_keep_12(tmp_path):
     home = home_with(
         tmp_path, runs(range(0, 72, 6), lambda hour: 8 + 4.0 * (hour >= 90)), observations=steady(4)
     )
@@ -67,7 +68,7 @@ def test_the_blend_scales_the_model_and_reaches_48_hours_while_the_views_keep_12
     last = published(
         home, "FROM station_forecast WHERE station_id = 'A' AND issued_at = '2024-03-04' ORDER BY hour"
     )
-    assert len(last) == 48
+    assert len(last) == 50
     assert last["speed_ms"][0] == pytest.approx(4, abs=0.3)
     assert 5.8 < last["speed_ms"][30] < 6.8
     assert set(last["inputs"]) == {"stations, weather_model"}

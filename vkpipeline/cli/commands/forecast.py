@@ -1,4 +1,4 @@
-"""Train and score the forecast models."""
+"""Write a forecast to a file, and train and score the forecast models."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
-from vkpipeline.cli.options import From, OptionalFrom, To
+from vkpipeline.cli.options import By, From, GroupName, Locale, OptionalFrom, To
 from vkpipeline.common.errors import InputError
-from vkpipeline.common.times import Window, parse_hour
+from vkpipeline.common.quantiles import parse_percents
+from vkpipeline.common.times import Window, parse_clock, parse_hour
 from vkpipeline.settings.home import Home
 
 SHOWN_SCORES = [
@@ -33,6 +34,69 @@ ModelOption = Annotated[
     ModelName | None,
     typer.Option(case_sensitive=False, help="Default: `model` under `[forecast]` in vkpipeline.toml."),
 ]
+
+
+def forecast(
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="FILE", help="A .csv, .xlsx, .parquet or .nc file.")
+    ],
+    day: Annotated[
+        str | None,
+        typer.Option(
+            metavar="tomorrow|DATE", help="One day in the home's time zone. Default: all next hours."
+        ),
+    ] = None,
+    issued_at: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME", help="What was, or would have been, issued then (UTC). Default: the newest."
+        ),
+    ] = None,
+    group: GroupName = None,
+    by: By = "region",
+    step: Annotated[int, typer.Option(metavar="60|15", help="The minutes that a row spans.")] = 60,
+    quantiles: Annotated[
+        str, typer.Option(metavar="10,50,90", help="The quantiles to give, in %.")
+    ] = "10,50,90",
+    locale: Locale = "en",
+) -> None:
+    """What will they make tomorrow? The forecast for the area, a group or every group of a level.
+
+    Writes a row for each time step and group, with quantiles, and a plot beside the file. A day is given
+    whole or not at all. For a file every day, see `[delivery]` in vkpipeline.toml.
+    """
+    home = Home.find()
+    from vkpipeline.common.language import Language
+    from vkpipeline.common.progress import log
+    from vkpipeline.studies.export.formats import check_format, write_file
+    from vkpipeline.studies.forecast.plot import plot_forecast
+    from vkpipeline.studies.forecast.request import Request
+    from vkpipeline.studies.forecast.table import Forecast
+
+    check_format(output)
+    request = Request.parse(
+        home.settings.timezone,
+        day,
+        issued_at,
+        group,
+        by,
+        step,
+        quantiles,
+        lambda name: f"--{name.replace('_', '-')}",
+    )
+    found = Forecast.of_home(home, request, Language(locale))
+    write_file(found.content(), output)
+    label = "SYNTHETIC DATA. " * home.settings.synthetic
+    title = f"{label}Forecast issued at {found.issue.issued_at:%Y-%m-%d %H:%M} UTC"
+    plot_forecast(found, plot := output.with_suffix(".png"), title)
+    log.info(
+        "%s, for %s. Wrote %s rows to %s. The plot is %s",
+        title,
+        found.hours,
+        f"{len(found.rows):,}",
+        output,
+        plot,
+    )
 
 
 def train(
@@ -100,11 +164,14 @@ def evaluate(
     start: From,
     end: To,
     every: Annotated[
-        int,
+        int | None,
         typer.Option(
-            min=1, max=1_000_000, metavar="HOURS", help="Issue at --from, and then at this interval."
+            min=1,
+            max=1_000_000,
+            metavar="HOURS",
+            help="Issue at --from, and then at this interval. Default: 1.",
         ),
-    ] = 1,
+    ] = None,
     model: ModelOption = None,
     predictions: Annotated[
         Path | None,
@@ -117,18 +184,40 @@ def evaluate(
         bool, typer.Option("--power", help="Score the area's power against the home's measured generation.")
     ] = False,
     leads: Annotated[
-        int,
+        int | None,
         typer.Option(
-            min=1, max=48, metavar="HOURS", help="Score so many hours ahead. Over 12 needs a weather model."
+            min=1,
+            max=50,
+            metavar="HOURS",
+            help="Score so many hours ahead. Default: 12; more need a weather model.",
         ),
-    ] = 12,
+    ] = None,
+    gate: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HH:MM", help="With --power: issue daily at this local time, and score the next day."
+        ),
+    ] = None,
+    quantiles: Annotated[
+        str | None,
+        typer.Option(
+            metavar="10,...,90", help="With --power: the quantiles to score, in %. Default: 10,50,90."
+        ),
+    ] = None,
 ) -> None:
     """Score the forecasts issued in a period against what was then measured. No backfill is needed.
 
     Prints the errors beside persistence's and the coverage of P10-P90, by lead, and plots them in the home's
-    `reports` folder. Each forecast sees only what was known at its issue time.
+    `reports` folder. --power adds the bias, the share on each side of the band and the pinball loss. Each
+    forecast sees only what was known at its issue time.
     """
     home, issued = Home.find(), Window.parse(start, end)
+    if not power and (gate, quantiles) != (None, None):
+        raise InputError("--gate and --quantiles score the forecast of power. Add --power.")
+    if gate is not None and (every or leads):
+        raise InputError("--gate issues once a day, for the next day. Leave out --every and --leads.")
+    every, leads, at = every or 1, leads or 12, None if gate is None else parse_clock(gate, "--gate")
+    percents = parse_percents("10,50,90" if quantiles is None else quantiles, "--quantiles")
     if power and model:
         raise InputError(
             "--power scores the home's own forecasts. Leave out --model, or set it under [forecast]."
@@ -136,7 +225,7 @@ def evaluate(
 
     from vkpipeline.common.progress import log
     from vkpipeline.common.report import table_text
-    from vkpipeline.pipeline.forecast import evaluation, power_evaluation
+    from vkpipeline.pipeline.forecast import evaluation, power_evaluation, power_scores
     from vkpipeline.pipeline.forecast.history import require_forecasts
     from vkpipeline.sources.files.tabular.writer import write_csv
     from vkpipeline.warehouse.files.build import Warehouse
@@ -145,7 +234,8 @@ def evaluate(
     warehouse = Warehouse(home)
     trained = None if power else evaluation.chosen_model(warehouse, model.value if model else None, issued)
     name = trained.model.name if trained else "power"
-    titled = f"{'SYNTHETIC DATA. ' * home.settings.synthetic}%s, issued every {every} h, {issued}"
+    when = f"at {at:%H:%M} ({home.settings.timezone}) for the next day" if at else f"every {every} h"
+    titled = f"{'SYNTHETIC DATA. ' * home.settings.synthetic}%s, issued {when}, {issued}"
     plot = home.reports / f"forecast_{name}_{issued.start:%Y%m%dT%H}_{issued.end:%Y%m%dT%H}.png"
     if trained:
         evaluation.load_inputs(warehouse, issued)
@@ -159,9 +249,15 @@ def evaluate(
         evaluation.plot_scores(plot, title, {label: result.errors})
     else:
         title = titled % "Power"
-        rows, cases = power_evaluation.evaluate_power(warehouse, issued, every, leads)
-        power_evaluation.plot_power_scores(plot, title, scores := power_evaluation.power_scores(cases))
+        rows, cases = power_evaluation.evaluate_power(warehouse, issued, every, leads, percents, at)
+        power_scores.plot_power_scores(plot, title, scores := power_scores.power_scores(cases, percents))
     if predictions:
         write_csv(rows, predictions)
     print(f"{title}.\n\n{table_text(scores)}")
+    if quantiles:
+        print(
+            f"\nThe quantiles, over all cases.\n\n{table_text(power_scores.quantile_scores(cases, percents))}"
+        )
+    if not trained and (note := power_scores.bias_note(cases)):
+        log.warning("%s", note)
     log.info("The plot is %s", plot)

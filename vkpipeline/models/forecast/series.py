@@ -10,8 +10,9 @@ import numpy as np
 
 # Hours that a forecast from the stations alone reaches ahead.
 LEADS = 12
-# Hours that a forecast with a weather model reaches ahead.
-GUIDED_LEADS = 48
+# Hours that a forecast with a weather model reaches ahead. Just after midnight the newest issue is an hour
+# old, and one of the two days may have 25 hours, so that is how far away the end of tomorrow can be.
+GUIDED_LEADS = 50
 # Past hours that a model takes as input.
 INPUT_HOURS = 24
 # Past hours that a forecast reads: a gap in the oldest input hour may be filled from the day before it.

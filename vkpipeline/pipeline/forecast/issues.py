@@ -14,8 +14,14 @@ from vkpipeline.models.forecast.area import PAST_HOURS, RECENT_HOURS
 from vkpipeline.models.forecast.series import GUIDED_LEADS, LEADS
 from vkpipeline.models.power.lookup import rounded_power_kw
 from vkpipeline.pipeline.forecast.corrections import AREA, STATIONS, correction_in_use
-from vkpipeline.pipeline.forecast.market import Market, with_bands
-from vkpipeline.pipeline.forecast.power import KEYS, AreaForecast, PowerInputs, region_rows, turbine_values_kw
+from vkpipeline.pipeline.forecast.market import Market
+from vkpipeline.pipeline.forecast.power import (
+    KEYS,
+    AreaForecast,
+    PowerInputs,
+    banded_rows,
+    turbine_values_kw,
+)
 from vkpipeline.pipeline.forecast.stations import StationInputs, oldest_live_issue, read_runs
 from vkpipeline.pipeline.forecast.versions import model_in_use, version_in_use
 from vkpipeline.pipeline.grids import hours_of, to_rows
@@ -32,6 +38,8 @@ from vkpipeline.warehouse.tables.forecast import POWER_FORECAST, REGION_FORECAST
 # Hours between the issues for which turbines also get the leads beyond 12 hours. Storing those leads only
 # that often keeps `power_forecast` below twice the size that it has with 12 leads.
 LONG_ISSUE_HOURS = 4
+# The most leads that are stored for turbines. `Issue` computes all others on demand.
+STORED_LEADS = 48
 
 
 def station_method(connection: Connection, home: Home) -> Method:
@@ -55,14 +63,15 @@ def power_inputs(
     *,
     leads: int = GUIDED_LEADS,
     every_hours: int = 1,
+    runs_until: datetime | None = None,
 ) -> PowerInputs | None:
     """Read the inputs of the power forecasts that are issued `every_hours` apart in `issued`.
 
     `stations` holds those issues' rows of `station_forecast`. Returns None if there is neither a station
-    forecast nor a run of the weather model to forecast from.
+    forecast nor a run of the weather model to forecast from. `runs_until` is as `until` for `read_runs`.
     """
     warehouse, chain = shared.warehouse, shared.chain
-    runs = read_runs(warehouse, issued, PAST_HOURS + 1)
+    runs = read_runs(warehouse, issued, PAST_HOURS + 1, runs_until)
     if runs is None and (chain.sites.gridded or stations.is_empty()):
         return None
     observed = without_spikes(
@@ -119,6 +128,14 @@ def fitted_until(warehouse: Warehouse) -> datetime:
         return max((fitted.end for fitted in fitted_periods(connection, warehouse.settings)), default=EPOCH)
 
 
+def earlier_issues(warehouse: Warehouse, issued: Window) -> pl.DataFrame:
+    """Return the area's stored forecasts of about three weeks before `issued`, whose errors set its band."""
+    first = issued.start - (RECENT_HOURS + GUIDED_LEADS) * HOUR
+    return warehouse.query(
+        "FROM region_forecast WHERE issued_at >= ? AND issued_at < ?", [first, issued.start]
+    )
+
+
 def _issued(partitions: Window) -> Window:
     """Return the forecasts' issue times for a window of hourly Dagster partitions: the end of each hour."""
     return Window(partitions.start + HOUR, partitions.end + HOUR)
@@ -157,12 +174,10 @@ def _read_power(
     before, the end of the calibration period, and the earliest issue time that still counts as live.
     """
     warehouse = shared.warehouse
-    recent = Window(window.start - (RECENT_HOURS + GUIDED_LEADS) * HOUR, window.start)
     stations = warehouse.query(f"FROM station_forecast WHERE {STATION_FORECAST.rows_in(window)}")
-    earlier = warehouse.query(f"FROM region_forecast WHERE {REGION_FORECAST.rows_in(recent)}")
     return (
         power_inputs(shared, stations, _issued(window)),
-        earlier,
+        earlier_issues(warehouse, _issued(window)),
         fitted_until(warehouse),
         oldest_live_issue(warehouse.settings),
     )
@@ -179,12 +194,12 @@ def _power_frames(
     """
     if inputs is None:
         return {POWER_FORECAST: pl.DataFrame(), REGION_FORECAST: pl.DataFrame()}
-    own, measured = AreaForecast(inputs, inputs.chain, None), inputs.market.measured
-    banded = with_bands(region_rows(inputs, own), earlier, measured.clear() if inputs.zone else measured)
+    own = AreaForecast(inputs, inputs.chain, None)
+    banded = banded_rows(inputs, own, earlier)
     region = labelled(banded, inputs, fitted_end, oldest_live)
-    is_short = pl.col("hour") < pl.col("issued_at") + LEADS * HOUR
+    leads = pl.when(pl.col("issued_at").dt.hour() % LONG_ISSUE_HOURS == 0).then(STORED_LEADS).otherwise(LEADS)
     kept = pl.col("power_mw").is_not_null() & (
-        is_short | (pl.col("issued_at").dt.hour() % LONG_ISSUE_HOURS == 0)
+        (pl.col("hour") - pl.col("issued_at")).dt.total_hours() < leads
     )
     columns = np.flatnonzero(banded.select(kept).to_series())
     turbines = _turbine_rows(inputs.chain, banded[columns], turbine_values_kw(own, banded, columns))

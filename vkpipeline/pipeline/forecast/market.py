@@ -32,7 +32,7 @@ class Market:
     def read(cls, warehouse: Warehouse, issued: Window) -> "Market":
         """Read measured generation, its day-ahead forecast and prices, for the forecasts issued in `issued`.
 
-        The series reach from three weeks before that period to 48 hours after it. A measured hour counts as
+        The series reach from three weeks before that period to 50 hours after it. A measured hour counts as
         known at its end if it is from a file, and an hour later if it is from SMARD, the German market data
         site.
         """

@@ -24,7 +24,7 @@ from vkpipeline.models.forecast.guidance import HOUR, Guidance, Runs
 from vkpipeline.models.forecast.power import PowerForecaster, total_mw, with_points
 from vkpipeline.models.wind.weather import Weather, components
 from vkpipeline.pipeline.forecast.corrections import Correction
-from vkpipeline.pipeline.forecast.market import Market
+from vkpipeline.pipeline.forecast.market import Market, with_bands
 from vkpipeline.pipeline.forecast.stations import named_inputs
 from vkpipeline.warehouse.due.lineage import EXPOSURE_LAG_HOURS
 
@@ -262,6 +262,12 @@ def region_rows(inputs: PowerInputs, own: AreaForecast) -> pl.DataFrame:
         capacity_mw=own.capacity_mw.ravel().round(6),
         inputs=named_inputs(**flags),
     )
+
+
+def banded_rows(inputs: PowerInputs, own: AreaForecast, earlier: pl.DataFrame) -> pl.DataFrame:
+    """Return `region_rows` with P10 and P90, rescaled by how the area's `earlier` forecasts have missed."""
+    measured = inputs.market.measured
+    return with_bands(region_rows(inputs, own), earlier, measured.clear() if inputs.zone else measured)
 
 
 def turbine_values_kw(own: AreaForecast, region: pl.DataFrame, columns: np.ndarray) -> list[np.ndarray]:

@@ -1,14 +1,19 @@
-"""Replay the area's forecasts over a period, and score them against measured generation."""
+"""Replay the area's forecasts over a period, and pair them with measured generation."""
 
-from pathlib import Path
+from collections.abc import Sequence
+from datetime import datetime, time
+from zoneinfo import ZoneInfo
 
 import polars as pl
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
-from vkpipeline.common.times import HOUR, Window
+from vkpipeline.common.quantiles import USUAL_PERCENTS, quantile_column
+from vkpipeline.common.times import HOUR, Window, day_window, floor_hour, local_day, to_utc
+from vkpipeline.models.forecast.series import GUIDED_LEADS
 from vkpipeline.pipeline.forecast.evaluation import load_inputs
 from vkpipeline.pipeline.forecast.history import load_market
+from vkpipeline.pipeline.forecast.issued import area_of
 from vkpipeline.pipeline.forecast.market import Market
 from vkpipeline.pipeline.forecast.replay import replayed_region
 from vkpipeline.pipeline.step import RunCache
@@ -16,18 +21,22 @@ from vkpipeline.warehouse.files.build import Warehouse
 
 # A larger fleet is represented by a sample of this many turbines.
 SAMPLE_TURBINES = 500
-# The simpler forecasts that are scored for comparison. Each has a column `<name>_mw`.
-BASELINES = ("weather", "persistence", "day_ahead")
 
 
 def evaluate_power(
-    warehouse: Warehouse, issued: Window, every_hours: int, leads: int
+    warehouse: Warehouse,
+    issued: Window,
+    every_hours: int,
+    leads: int,
+    percents: Sequence[float] = USUAL_PERCENTS,
+    gate: time | None = None,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Backtest the forecast of the fleet's total power, issued `every_hours` apart in the period `issued`.
 
-    Returns two frames: the rows of `region_forecast` for the first `leads` hours, and those rows whose hour
-    was measured, with `measured_mw`, `persistence_mw` and `day_ahead_mw` added. Raises InputError if nothing
-    can be scored.
+    Returns two frames: the rows of `region_forecast` for the first `leads` hours with a column for each of
+    the quantiles `percents`, and those rows whose hour was measured, with `measured_mw`, `persistence_mw` and
+    `day_ahead_mw` added. With a `gate`, a local time of day, the rows are instead each day's issue at that
+    time for the next local `day`. Raises InputError if nothing can be scored.
     """
     if not warehouse.settings.generation.has_source:
         raise InputError(
@@ -36,12 +45,17 @@ def evaluate_power(
         )
     load_inputs(warehouse, issued)
     load_market(warehouse)
-    rows = replayed_region(RunCache(warehouse), issued, leads, SAMPLE_TURBINES)
+    rows = replayed_region(RunCache(warehouse), issued, GUIDED_LEADS if gate else leads, SAMPLE_TURBINES)
     market = Market.read(warehouse, issued)
-    if len(rows):
+    if len(rows) and gate:
+        rows = _next_days(rows, issued, gate, warehouse.settings.timezone)
+    elif len(rows):
         is_due = (pl.col("issued_at") - issued.start).dt.total_hours() % every_hours == 0
         rows = rows.filter(is_due, pl.col("hour") < pl.col("issued_at") + leads * HOUR)
-    if rows.is_empty() or (cases := _with_baselines(rows, market)).is_empty():
+    if (
+        rows.is_empty()
+        or (cases := _with_baselines(rows := _with_quantiles(rows, percents), market)).is_empty()
+    ):
         raise InputError(
             f"No forecast from {issued} can be scored. Choose a period that the home's weather and its "
             "measured generation both cover."
@@ -55,6 +69,47 @@ def evaluate_power(
     if zone := warehouse.settings.zone_region:
         log.info("These are the forecasts for %s, which is what SMARD measures.", zone)
     return rows, cases
+
+
+def _next_days(rows: pl.DataFrame, issued: Window, gate: time, zone: str) -> pl.DataFrame:
+    """Keep of `rows` each day's last issue by the local time `gate`, for the hours of the next `day`.
+
+    As in a delivery, a day counts only if its forecast has all hours. Raises InputError if none does.
+    """
+    days = pl.date_range(local_day(issued.start, zone), local_day(issued.end, zone), eager=True)
+    issues = {
+        day + 24 * HOUR: floor_hour(to_utc(datetime.combine(day, gate, ZoneInfo(zone)))) for day in days
+    }
+    wanted = pl.DataFrame(
+        [
+            (at, hour, day)
+            for day, at in issues.items()
+            if issued.start <= at < issued.end
+            for hour in day_window(day, zone).hours()
+        ],
+        {"issued_at": pl.Datetime("us"), "hour": pl.Datetime("us"), "day": pl.Date},
+        orient="row",
+    )
+    lacking = wanted.join(rows, on=["issued_at", "hour"], how="anti")["day"].unique()
+    whole = wanted.filter(~pl.col("day").is_in(lacking.to_list()))
+    if whole.is_empty():
+        raise InputError(
+            f"No forecast issued at {gate:%H:%M} ({zone}) from {issued} covers the whole next day. That "
+            "needs a weather model whose runs reach so far. Choose another period, or score by lead, "
+            "without --gate."
+        )
+    if len(lacking):
+        log.warning(
+            "Days that the weather model does not wholly cover are not scored: %s, the first being %s.",
+            *(f"{len(lacking):,}", lacking.min()),
+        )
+    return rows.join(whole, on=["issued_at", "hour"], maintain_order="left")
+
+
+def _with_quantiles(rows: pl.DataFrame, percents: Sequence[float]) -> pl.DataFrame:
+    """Add a column for each of the quantiles `percents` to `rows` of `region_forecast`."""
+    columns = zip(map(quantile_column, percents), area_of(rows).quantiles(percents), strict=True)
+    return rows.with_columns(pl.Series(name, values[0].round(6)) for name, values in columns)
 
 
 def _with_baselines(rows: pl.DataFrame, market: Market) -> pl.DataFrame:
@@ -72,47 +127,3 @@ def _with_baselines(rows: pl.DataFrame, market: Market) -> pl.DataFrame:
         .join_asof(last, left_on="issued_at", right_on="known_at", check_sortedness=False)
         .join(market.measured.select("hour", measured_mw="value"), on="hour")
     )
-
-
-def power_scores(cases: pl.DataFrame) -> pl.DataFrame:
-    """Score power forecasts against measurements: one row per lead hour, and a last row "all".
-
-    `cases` has one row per forecast, with its `measured_mw`. The scores are MAE and RMSE in % of capacity,
-    the share of outcomes between P10 and P90, and the MAE of three baselines: weather alone, persistence and
-    the day-ahead forecast. Each baseline is scored on the hours in which it has a value.
-    """
-
-    def error_pct(name: str) -> pl.Expr:
-        return 100 * (pl.col(f"{name}_mw") - pl.col("measured_mw")) / pl.col("capacity_mw")
-
-    scores = {
-        "cases": pl.len(),
-        "mae_pct": error_pct("power").abs().mean(),
-        "rmse_pct": error_pct("power").pow(2).mean().sqrt(),
-        "coverage": pl.col("measured_mw").clip(0).is_between("p10_mw", "p90_mw").mean(),
-        **{f"{name}_mae_pct": error_pct(name).abs().mean() for name in BASELINES},
-    }
-    lead = (pl.col("hour") - pl.col("issued_at")).dt.total_hours() + 1
-    by_lead = cases.group_by(lead_hours=lead).agg(**scores).sort("lead_hours").cast({"lead_hours": pl.String})
-    return pl.concat([by_lead, cases.select(lead_hours=pl.lit("all"), **scores)])
-
-
-def plot_power_scores(path: Path, title: str, scores: pl.DataFrame) -> None:
-    """Save a plot of a power forecast's `scores` by lead hour to `path`.
-
-    One panel has its MAE beside that of simpler forecasts, the other the share of outcomes from P10 to P90.
-    """
-    from vkpipeline.common.plots import figure
-
-    by_lead = scores.head(-1).cast({"lead_hours": pl.Int32})
-    with figure(path, 10, 3.8, title) as drawing:
-        errors, band = drawing.subplots(1, 2)
-        for name in ("", *BASELINES):
-            if (values := by_lead[f"{name}_mae_pct".lstrip("_")]).count():
-                label = name.replace("_", "-") or "forecast"
-                errors.plot(by_lead["lead_hours"], values.to_numpy(), marker=".", label=label)
-        errors.set(title="Mean absolute error (% of capacity)", xlabel="Lead (hours)", ylim=(0, None))
-        errors.legend()
-        band.plot(by_lead["lead_hours"], by_lead["coverage"], marker=".")
-        band.axhline(0.8, color="grey", linestyle=":")
-        band.set(title="Share between P10 and P90", xlabel="Lead (hours)", ylim=(0, 1))

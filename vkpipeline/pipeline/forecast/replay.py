@@ -30,6 +30,23 @@ def pieces(issued: Window, every_hours: int, values_per_issue: int, label: str) 
         yield Window(piece.start, piece.start + ((len(piece) - 1) // every_hours * every_hours + 1) * HOUR)
 
 
+def station_forecasts(
+    shared: RunCache, issued: Window, leads: int, every_hours: int = 1, *, runs_until: datetime
+) -> pl.DataFrame:
+    """Forecast the stations' wind `every_hours` apart in `issued`, as rows of `station_forecast`.
+
+    Runs of the weather model after `runs_until` are not used. A home without stations gets no rows.
+    """
+    warehouse = shared.warehouse
+    if shared.chain.sites.gridded:
+        return warehouse.query("FROM station_forecast LIMIT 0")
+    correction = correction_in_use(warehouse, STATIONS)
+    inputs = StationInputs.read(
+        warehouse, shared.trained, correction, issued, leads=leads, runs_until=runs_until
+    )
+    return replace(inputs, issues=inputs.issues[::every_hours]).forecast()[1]
+
+
 def replayed_inputs(
     shared: RunCache, issued: Window, leads: int, every_hours: int, sample: int
 ) -> Iterator[PowerInputs]:
@@ -38,16 +55,11 @@ def replayed_inputs(
     The stations' wind forecasts are computed anew, up to `leads` hours ahead. `sample` is the most turbines
     that the caller will compute, which sets the size of a piece.
     """
-    warehouse, chain = shared.warehouse, shared.chain
-    correction = correction_in_use(warehouse, STATIONS)
-    size = leads * max(min(len(chain.fleet), sample), 10 * len(chain.sites))
+    size = leads * max(min(len(shared.chain.fleet), sample), 10 * len(shared.chain.sites))
     for piece in pieces(issued, every_hours, size, "Forecasting"):
-        if chain.sites.gridded:
-            rows = warehouse.query("FROM station_forecast LIMIT 0")
-        else:
-            stations = StationInputs.read(warehouse, shared.trained, correction, piece, leads=leads)
-            rows = replace(stations, issues=stations.issues[::every_hours]).forecast()[1]
-        if inputs := power_inputs(shared, rows, piece, leads=leads, every_hours=every_hours):
+        last = piece.end - HOUR
+        rows = station_forecasts(shared, piece, leads, every_hours, runs_until=last)
+        if inputs := power_inputs(shared, rows, piece, leads=leads, every_hours=every_hours, runs_until=last):
             yield inputs
 
 

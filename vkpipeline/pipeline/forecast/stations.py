@@ -32,18 +32,20 @@ def oldest_live_issue(settings: Settings) -> datetime:
     return utc_now() - timedelta(minutes=max(60, settings.schedule_minute + CYCLE_MINUTES))
 
 
-def read_runs(warehouse: Warehouse, issued: Window, past_hours: int) -> Runs | None:
+def read_runs(
+    warehouse: Warehouse, issued: Window, past_hours: int, until: datetime | None = None
+) -> Runs | None:
     """Read the numerical weather model's runs for the forecasts issued in the period `issued`.
 
-    Runs issued after the period's last hour are left out, unless that is the present hour and they were just
-    downloaded. The values reach from `past_hours` before the period to the end of its last forecast. None
-    means that there are no runs.
+    Runs issued after `until` are left out. By default that is the period's last hour or, if that is the
+    present hour and they were just downloaded, now. The values reach from `past_hours` before the period to
+    the end of its last forecast. None means that there are no runs.
     """
     setting, last = warehouse.settings.sources.weather_model, issued.end - HOUR
     is_live = setting in (MOSMIX, OPEN_METEO) and last == floor_hour(utc_now())
     sql = "FROM model_wind WHERE issued_at <= ? AND time BETWEEN ? AND ?"
     bounds = [
-        utc_now() if is_live else last,
+        until or (utc_now() if is_live else last),
         issued.start - past_hours * HOUR,
         last + (GUIDED_LEADS + 1) * HOUR,
     ]
@@ -80,15 +82,16 @@ class StationInputs:
         *,
         leads: int = GUIDED_LEADS,
         outcomes: bool = False,
+        runs_until: datetime | None = None,
     ) -> "StationInputs":
         """Read the observations and weather model runs for a wind forecast issued at every hour of `issued`.
 
         `trained` (the forecast model) and `correction` (its learnt adjustment) are passed on as they are.
         `leads` is the hours ahead with a weather model; without one it is 12. With `outcomes` the
         observations also cover the forecast hours, for scoring or training. The forecasts never look at
-        those.
+        those. `runs_until` is as `until` for `read_runs`.
         """
-        runs = read_runs(warehouse, issued, SCALE_HOURS + 1)
+        runs = read_runs(warehouse, issued, SCALE_HOURS + 1, runs_until)
         before, leads = (SCALE_HOURS + 1, leads) if runs else (LOOKBACK_HOURS, LEADS)
         end = issued.end + (leads - 1 if outcomes else -1) * HOUR
         history = read_history(warehouse, Window(issued.start - before * HOUR, end))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-# How far ahead a run is stored. Power forecasts reach 48 hours, and the newest run may be a day old.
+# How far ahead a run is stored. Power forecasts reach 50 hours, and the newest run may be old.
 KEPT_AHEAD = timedelta(hours=72)
 # The longest time step that is interpolated. A longer one stays a gap.
 WIDEST_STEP = timedelta(hours=6)

@@ -10,11 +10,12 @@ import polars as pl
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.language import Language
 from vkpipeline.common.progress import log, progress_bar
-from vkpipeline.common.times import HOUR
+from vkpipeline.common.times import HOUR, floor_hour, utc_now
 from vkpipeline.pipeline.groups import Groups
 from vkpipeline.settings.document import Settings
 from vkpipeline.settings.home import Home
-from vkpipeline.studies.export.formats import Content, check_format, write_file
+from vkpipeline.studies.export.formats import check_format, write_file
+from vkpipeline.studies.export.layout import Content, Layout
 from vkpipeline.studies.export.table import METERED, PRICED, Question, energy_pieces, groups_asked, local_time
 from vkpipeline.warehouse.files.connection import Connection
 from vkpipeline.warehouse.files.snapshot import open_with_current_tables
@@ -114,6 +115,11 @@ def export_file(
             question = replace(question, group=chosen, members=groups.members(question.by, chosen))
         export = Export(connection, home.settings, question, Language(locale))
         hours, estimated = len(question.window), export.estimated_hours()
+        if not estimated and question.window.start >= floor_hour(utc_now()):
+            raise InputError(
+                f"{question.window} is still to come, so it has no estimates. For its forecast, use "
+                "`vkpipeline forecast --day DATE -o FILE`."
+            )
         if not estimated:
             raise InputError(
                 f"No hour from {question.window} has an estimate. `vkpipeline status` shows which do, and "
@@ -125,7 +131,12 @@ def export_file(
                 *(f"{hours - estimated:,}", f"{hours:,}"),
             )
         names = groups_asked(connection, question)
-        write_file(Content(question, _with_progress(export), names, export.about(), export.t), path)
+        write_file(
+            Content(
+                Layout.of_energy(question, export.t), _with_progress(export), names, export.about(), export.t
+            ),
+            path,
+        )
     log.info("Wrote %s.", path)
 
 

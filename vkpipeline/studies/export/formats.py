@@ -1,47 +1,14 @@
-"""Write a table of energy by period and group as CSV, an Excel workbook, Parquet or NetCDF."""
+"""Write a table by time step and group as CSV, an Excel workbook, Parquet or NetCDF."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 
 from vkpipeline.common.atomic import replacing
 from vkpipeline.common.errors import InputError
-from vkpipeline.common.language import Language
 from vkpipeline.sources.files.tabular import csv_text
-from vkpipeline.studies.export.table import Question
-
-# The unit of each numeric column; "1" is a dimensionless share.
-UNITS = {
-    "energy_mwh": "MWh",
-    "capacity_mw": "MW",
-    "capacity_factor": "1",
-    "full_load_hours": "h",
-    "hours": "h",
-    "hours_missing": "h",
-    "value_eur": "EUR",
-    "capture_price_eur_mwh": "EUR/MWh",
-    "negative_price_mwh": "MWh",
-    "unpriced_mwh": "MWh",
-    "curtailed_mwh": "MWh",
-    "metered_mwh": "MWh",
-    "metered_share": "1",
-}
-
-
-@dataclass(frozen=True)
-class Content:
-    """What a file holds: a table in consecutive `pieces` that answers `question`, and notes on it by label.
-
-    `groups` has the `key` and `name` of all its groups, and `t` translates the texts.
-    """
-
-    question: Question
-    pieces: Iterable[pl.DataFrame]
-    groups: pl.DataFrame
-    about: dict[str, str]
-    t: Language
+from vkpipeline.studies.export.layout import Content
 
 
 def check_format(path: Path) -> None:
@@ -76,7 +43,7 @@ def _write_csv(content: Content, path: Path) -> None:
 def _write_workbook(content: Content, path: Path) -> None:
     from vkpipeline.studies.export.workbook import workbook_bytes
 
-    path.write_bytes(workbook_bytes(content.pieces, content.question, content.about, UNITS, content.t))
+    path.write_bytes(workbook_bytes(content))
 
 
 def _write_parquet(content: Content, path: Path) -> None:
@@ -94,42 +61,44 @@ def _write_parquet(content: Content, path: Path) -> None:
 
 
 def _write_netcdf(content: Content, path: Path) -> None:
-    """Write the energy table as NetCDF, with each numeric column as an array of periods x groups.
+    """Write the table as NetCDF, with each numeric column as an array of time steps x groups.
 
-    A group of turbines that has no row in a period is NaN there.
+    A group of turbines that has no row in a step is NaN there.
     """
     import netCDF4
     import numpy as np
 
-    groups = content.groups
+    groups, layout, axis = content.groups, content.layout, content.layout.of_step[0]
     with netCDF4.Dataset(path, "w") as file:
         file.setncatts(content.about)
-        file.createDimension("period", None)
+        file.createDimension(axis, None)
         file.createDimension("key", len(groups))
-        for name, axis in (("period", "period"), ("key", "key"), ("name", "key")):
-            file.createVariable(name, str, axis)
-        for name in ("start_utc", "end_utc"):
-            file.createVariable(name, "i8", "period").units = "seconds since 1970-01-01"
         for name in ("key", "name"):
-            file[name][:] = groups[name].to_numpy()
+            file.createVariable(name, str, "key")[:] = groups[name].to_numpy()
         for piece in filter(len, content.pieces):
-            periods = piece.unique("period", maintain_order=True)
-            rows = slice(len(file.dimensions["period"]), len(file.dimensions["period"]) + len(periods))
-            file["period"][rows] = periods["period"].to_numpy()
-            for name in ("start_utc", "end_utc"):
-                file[name][rows] = periods[name].dt.epoch("s").to_numpy()
+            steps = piece.unique(axis, maintain_order=True)
+            rows = slice(len(file.dimensions[axis]), len(file.dimensions[axis]) + len(steps))
+            for labels in steps.select(layout.of_step):
+                is_time = labels.dtype == pl.Datetime
+                if labels.name not in file.variables:
+                    label = file.createVariable(labels.name, "i8" if is_time else str, axis)
+                    label.setncatts({"units": "seconds since 1970-01-01"} if is_time else {})
+                own = labels.dt.epoch("s") if is_time else labels.cast(pl.String).fill_null("")
+                file[labels.name][rows] = own.to_numpy()
             cells = (
-                piece["period"].rle_id().to_numpy(),
+                piece[axis].rle_id().to_numpy(),
                 piece["key"].cast(pl.Enum(groups["key"])).to_physical().to_numpy(),
             )
-            for name in (name for name in UNITS if name in piece):
+            for name in (name for name in layout.units if name in piece):
                 if name not in file.variables:
-                    chunks = (min(len(periods), 128), len(groups))
+                    chunks = (min(len(steps), 128), len(groups))
                     variable = file.createVariable(
-                        name, "f8", ("period", "key"), "zlib", fill_value=np.nan, chunksizes=chunks
+                        name, "f8", (axis, "key"), "zlib", fill_value=np.nan, chunksizes=chunks
                     )
-                    variable.setncatts({"units": UNITS[name], "long_name": content.t(f"column_{name}")})
-                values = np.full((len(periods), len(groups)), np.nan)
+                    variable.setncatts(
+                        {"units": layout.units[name], "long_name": layout.meaning(name, content.t)}
+                    )
+                values = np.full((len(steps), len(groups)), np.nan)
                 values[cells] = piece[name].to_numpy()
                 file[name][rows] = values
 

@@ -1,4 +1,4 @@
-"""Write the energy table as an Excel workbook, with one sheet of data and one of explanatory notes."""
+"""Write an exported table as an Excel workbook, with one sheet of data and one of explanatory notes."""
 
 from collections.abc import Iterable, Mapping
 from io import BytesIO
@@ -7,8 +7,8 @@ import polars as pl
 from xlsxwriter import Workbook
 
 from vkpipeline.common.errors import InputError
-from vkpipeline.common.language import Language
-from vkpipeline.studies.export.table import Question, local_time
+from vkpipeline.studies.export.layout import Content
+from vkpipeline.studies.export.table import local_time
 
 # Excel's limit on the rows of a sheet, less the header.
 SHEET_ROWS = 1_048_575
@@ -26,34 +26,28 @@ _NUMBERS = {
 _TEXT_STAYS_TEXT = {"strings_to_formulas": False, "strings_to_urls": False, "strings_to_numbers": False}
 
 
-def workbook_bytes(
-    pieces: Iterable[pl.DataFrame],
-    question: Question,
-    about: Mapping[str, str],
-    units: Mapping[str, str],
-    t: Language,
-) -> bytes:
-    """Return an .xlsx file's content: one sheet with a table of energy by period, and one with notes.
+def workbook_bytes(content: Content) -> bytes:
+    """Return an .xlsx file's content: one sheet with the table, and one with the notes and its columns.
 
-    `pieces` are consecutive parts of the table, and `question` is the query that it answers. `about` holds
-    the notes by label, `units` maps each numeric column to its unit, and `t` translates the sheets' names and
-    the columns' descriptions. Unless the query is for one total, the column `period` holds each period's
-    start as a date cell, in the query's time zone.
+    Unless an energy table is for one total, its column `period` holds each period's start as a date cell, in
+    the table's time zone.
     """
-    table = _concat_for_sheet(pieces)
-    formats = {name: _NUMBERS[unit] for name, unit in units.items()} | {"start_utc": _TIME, "end_utc": _TIME}
-    if question.per in _PERIODS:
+    table, layout, t = _concat_for_sheet(content.pieces), content.layout, content.t
+    units, question = layout.units, layout.question
+    formats = {name: _NUMBERS[unit] for name, unit in units.items()}
+    formats |= dict.fromkeys(table.select(pl.selectors.datetime()).columns, _TIME)
+    if question and question.per in _PERIODS:
         table = table.with_columns(period=local_time("start_utc", question.zone).dt.replace_time_zone(None))
         formats["period"] = _PERIODS[question.per]
-    content = BytesIO()
-    with Workbook(content, _TEXT_STAYS_TEXT | {"constant_memory": True}) as book:
-        _add_table(book, t("sheet_energy"), table, formats)
+    file = BytesIO()
+    with Workbook(file, _TEXT_STAYS_TEXT | {"constant_memory": True}) as book:
+        _add_table(book, layout.title, table, formats)
         columns = {
-            name: t(f"column_{name}") + (f" [{units[name]}]" if units.get(name, "1") != "1" else "")
+            name: layout.meaning(name, t) + (f" [{units[name]}]" if units.get(name, "1") != "1" else "")
             for name in table.columns
         }
-        _add_notes(book, t("sheet_about"), [*about.items(), ("", ""), *columns.items()])
-    return content.getvalue()
+        _add_notes(book, t("sheet_about"), [*content.about.items(), ("", ""), *columns.items()])
+    return file.getvalue()
 
 
 def _concat_for_sheet(pieces: Iterable[pl.DataFrame]) -> pl.DataFrame:

@@ -22,9 +22,10 @@ from vkpipeline.common.times import EPOCH, HOUR, Window
 from vkpipeline.pipeline.engine.run import chunks_of, run_fleet
 from vkpipeline.pipeline.engine.sums import PeriodSums, StepSums
 from vkpipeline.settings.cluster import ClusterSettings
-from vkpipeline.studies.export.formats import Content, check_format, in_utc, write_file
+from vkpipeline.studies.export.formats import check_format, in_utc, write_file
+from vkpipeline.studies.export.layout import Content, Layout
 from vkpipeline.studies.simulation.setup import FILES, JSON_NOTES, Simulation
-from vkpipeline.studies.simulation.table import Layout, Total
+from vkpipeline.studies.simulation.table import Tabulation, Total
 from vkpipeline.warehouse.due.methods import fingerprint
 
 # The keys in a part's Parquet metadata of the run that wrote it, and of its hourly totals.
@@ -60,7 +61,7 @@ def check_output(output: Path, per: str, inputs: Sequence[Path]) -> None:
 
 def simulated_rows(simulation: Simulation) -> pl.DataFrame:
     """Run `simulation` on this machine, and return all its rows."""
-    layout, tally = Layout.of(simulation)
+    layout, tally = Tabulation.of(simulation)
     results = [
         *filter(
             None,
@@ -76,7 +77,7 @@ def write_simulation(simulation: Simulation, output: Path, cluster: ClusterSetti
 
     Formats that have no place for notes get them in a JSON file beside `output`.
     """
-    layout, tally = Layout.of(simulation)
+    layout, tally = Tabulation.of(simulation)
     chunks = chunks_of(simulation.question.window, simulation.weather, [tally])
     run = fingerprint([{label: text for label, text in simulation.about.items() if label != FILES}, chunks])
     if is_folder(output):
@@ -99,7 +100,10 @@ def write_simulation(simulation: Simulation, output: Path, cluster: ClusterSetti
         raise
     if isinstance(store, _Checkpoints):
         pieces = layout.pieces(store.read(sorted(totals)))
-        write_file(Content(simulation.question, pieces, layout.groups, simulation.about, t), output)
+        write_file(
+            Content(Layout.of_energy(simulation.question, t), pieces, layout.groups, simulation.about, t),
+            output,
+        )
     store.close()
     if is_folder(output) or output.suffix.lower() == ".csv":
         notes = {
@@ -177,7 +181,7 @@ class _Parts:
     """The Parquet files of one `run` in `folder`: one for each chunk with weather, with notes `about`."""
 
     folder: Path
-    layout: Layout
+    layout: Tabulation
     about: dict[str, str]
     run: str
     chunks: list[Window]

@@ -24,7 +24,7 @@ class Total(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class Tabulation:
     """How a simulation's sums become rows. It is small, so that workers can make the rows too.
 
     `groups` has key and name, and `periods` the label, start and end of each period. `quantities` names the
@@ -39,7 +39,7 @@ class Layout:
     synthetic: bool
 
     @classmethod
-    def of(cls, simulation: Simulation) -> tuple["Layout", Tally]:
+    def of(cls, simulation: Simulation) -> tuple["Tabulation", Tally]:
         """Return the layout of `simulation`, and what the engine has to sum for it."""
         question, chain = simulation.question, simulation.chain
         assert question.members is not None

@@ -6,7 +6,7 @@ One process at a time has it open, and only for as long as it reads or writes.
 import shutil
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 
@@ -188,6 +188,11 @@ class Warehouse:
         self, home: Home, connect: Callable[[], AbstractContextManager[Connection]] | None = None
     ) -> None:
         self.home, self._connect = home, connect or partial(connected, home)
+
+    @classmethod
+    def reading(cls, home: Home, connection: Connection) -> "Warehouse":
+        """Return a handle that only reads, from an open `connection` such as the snapshot's, with no lock."""
+        return cls(home, lambda: nullcontext(connection))
 
     @property
     def settings(self) -> Settings:

@@ -1,4 +1,4 @@
-"""The tables of forecasts for the next 12 or 48 hours, and of the trained models behind them."""
+"""The tables of forecasts for the next 12 or 50 hours, of their deliveries and of the trained models."""
 
 from functools import partial
 
@@ -62,7 +62,7 @@ STATION_FORECAST = _forecast_table(
 
 POWER_FORECAST = _forecast_table(
     "power_forecast",
-    "Forecast power of each operating turbine. Leads beyond 12 hours come every fourth hour. "
+    "Forecast power of each operating turbine. Leads of 13 to 48 hours are stored at every fourth hour. "
     "Kept for `keep_days` under [forecast].",
     (
         ISSUED_AT,
@@ -134,4 +134,22 @@ FORECAST_CORRECTIONS = Table(
     ),
 )
 
-TABLES = (FORECAST_CORRECTIONS, STATION_FORECAST, POWER_FORECAST, REGION_FORECAST, FORECAST_MODELS)
+FORECAST_DELIVERIES = Table(
+    "forecast_deliveries",
+    "The days whose forecast was delivered as a file. None is delivered twice, even if its file is gone.",
+    (
+        Field("day", "DATE", "The local day that the file forecasts.", required=True),
+        Field("file", "VARCHAR", "The file's name, in the folder under [delivery].", required=True),
+        Field("issued_at", "TIMESTAMP", "The forecast's issue, UTC; null if the file was there already."),
+        Field("delivered_at", "TIMESTAMP", "When it was delivered, UTC.", required=True),
+    ),
+)
+
+TABLES = (
+    FORECAST_DELIVERIES,
+    FORECAST_CORRECTIONS,
+    STATION_FORECAST,
+    POWER_FORECAST,
+    REGION_FORECAST,
+    FORECAST_MODELS,
+)

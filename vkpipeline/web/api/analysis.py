@@ -3,17 +3,20 @@
 The routes' docstrings are shown to users as the API's documentation.
 """
 
+from functools import partial
 from typing import Annotated
 
+import polars as pl
 from fastapi import Path, Query, Request, Response
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.language import Language
 from vkpipeline.common.levels import Step
-from vkpipeline.common.times import Window
+from vkpipeline.common.times import Window, utc_now
 from vkpipeline.studies.climate.wind_index import MONTHLY_INDEX
 from vkpipeline.studies.export.files import Export
-from vkpipeline.studies.export.formats import UNITS, csv_parts
+from vkpipeline.studies.export.formats import csv_parts
+from vkpipeline.studies.export.layout import Content, Layout
 from vkpipeline.studies.export.table import Question, local_window, month_around
 from vkpipeline.web.api import parameters, schemas
 from vkpipeline.web.api.formats import file_response
@@ -21,7 +24,8 @@ from vkpipeline.web.api.routes import CSV, UNKNOWN, Answers, Nothing, Outlook, a
 from vkpipeline.web.context import reading, require_farm
 from vkpipeline.web.data import farms
 from vkpipeline.web.data.energy import group_counts
-from vkpipeline.web.data.groups import all_groups, find_group, members
+from vkpipeline.web.data.groups import all_groups, find_group, members, stored_groups
+from vkpipeline.web.data.power import stored_issue
 from vkpipeline.web.data.reader import Reader, Row
 from vkpipeline.web.data.region import summary
 
@@ -61,15 +65,55 @@ def energy(request: Request, query: Annotated[parameters.Energy, Query()]) -> Re
         export = Export(cursor, reader.settings, question, Language(query.locale))
         pieces, about = list(export.pieces()), export.about() if query.format == "xlsx" else {}
     name = "_".join(filter(None, ["energy", query.key or query.group or query.by, query.start, query.end]))
-    if query.format == "csv":
-        return file_response(b"".join(csv_parts(pieces, query.locale)), "text/csv", name, ".csv", synthetic)
-    if query.format == "xlsx":
-        from vkpipeline.studies.export.workbook import workbook_bytes
-
-        content = workbook_bytes(pieces, question, about, UNITS, export.t)
-        return file_response(content, XLSX, name, ".xlsx", synthetic)
+    if query.format != "json":
+        content = Content(Layout.of_energy(question, export.t), pieces, pl.DataFrame(), about, export.t)
+        return _download(content, query.format, name, synthetic)
     rows = [row for piece in pieces for row in piece.to_dicts()]
     return {"synthetic": synthetic, "timezone": question.zone, "rows": rows}
+
+
+@router.get("/forecast", response_model=schemas.Forecast, responses=FILES | UNKNOWN)
+def forecast(request: Request, query: Annotated[parameters.Forecast, Query()]) -> Response | Row:
+    """Get the forecast for the area, a group or every group of a level, as `vkpipeline forecast` does."""
+    # Imported here, so that the server starts without the models.
+    from vkpipeline.pipeline.forecast.issued import Issue
+    from vkpipeline.studies.forecast.request import Request as Asked
+    from vkpipeline.studies.forecast.table import Forecast
+
+    with reading(request) as reader:
+        given = (query.day, query.issued_at, query.group, query.by, query.step, query.quantiles)
+        asked, synthetic = Asked.parse(reader.settings.timezone, *given), summary(reader).synthetic
+        if issue := asked.stored_issue(reader.warehouse):
+            # This one keeps the turbines' hours that it has computed.
+            issue = stored_issue(reader, issue.issued_at)
+        issue = issue or Issue.replayed(reader.warehouse, asked.issued_at or utc_now())
+        groups = group_counts(reader).get(query.by, 0)
+        if query.group is not None:
+            groups = members(reader, query.by, find_group(reader, query.group, query.by))["key"].n_unique()
+        steps = len(asked.hours(issue)) * 60 // asked.step_minutes
+        if groups * steps * max(1, len(asked.percents) / 9) > MAX_ROWS:
+            raise InputError(
+                f"An answer may have {MAX_ROWS:,} rows, and fewer with over nine quantiles. Ask for less, or "
+                "use `vkpipeline forecast`."
+            )
+        found = Forecast.of(
+            asked, issue, stored_groups(reader), partial(find_group, reader), Language(query.locale)
+        )
+    if query.format != "json":
+        name = f"forecast_{query.group or query.by}_{asked.day or f'{issue.issued_at:%Y-%m-%dT%H}'}"
+        return _download(found.content(), query.format, name, synthetic)
+    return {"synthetic": synthetic, "rows": found.rows.drop("synthetic", strict=False).to_dicts()}
+
+
+def _download(content: Content, kind: str, name: str, synthetic: bool) -> Response:
+    """Return `content` as a file of the `kind` csv or xlsx."""
+    if kind == "csv":
+        return file_response(
+            b"".join(csv_parts(content.pieces, content.t.code)), "text/csv", name, ".csv", synthetic
+        )
+    from vkpipeline.studies.export.workbook import workbook_bytes
+
+    return file_response(workbook_bytes(content), XLSX, name, ".xlsx", synthetic)
 
 
 def _question(reader: Reader, query: parameters.Energy) -> Question:

@@ -100,6 +100,23 @@ class Energy(Nothing):
     locale: Literal["en", "de"] = Field("en", description="de gives CSV for German Excel, and German notes.")
 
 
+class Forecast(Nothing):
+    """The query parameters of /forecast, which are the options of `vkpipeline forecast`."""
+
+    day: str | None = Field(
+        None, description="tomorrow, or a local day as 2024-03-01. Default: all next hours."
+    )
+    issued_at: str | None = Field(
+        None, description="What was, or would have been, issued then. Default: the newest."
+    )
+    group: str | None = Field(None, max_length=500, description=_GROUP_HELP)
+    by: Level = Field("region", description="The level of the rows.")
+    step: int = Field(60, description="The minutes that a row spans: 60 or 15.")
+    quantiles: str = Field("10,50,90", max_length=600, description="The quantiles to give, in %.")
+    format: Literal["json", "csv", "xlsx"] = Field("json", description="csv and xlsx give a file.")
+    locale: Literal["en", "de"] = Field("en", description="de gives CSV for German Excel, and German notes.")
+
+
 class FarmSearch(Download):
     """The query parameters of /farms: words to search wind farms by, and a limit on the rows."""
 

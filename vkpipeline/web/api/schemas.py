@@ -3,7 +3,7 @@
 from datetime import UTC, date, datetime
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 Utc = Annotated[datetime, AfterValidator(lambda time: time.replace(tzinfo=UTC))]
 
@@ -83,6 +83,7 @@ class TurbineHour(Hour):
     power_kw: float = Field(description="Mean power.")
     p10_kw: float | None = Field(description="Lower edge of a forecast's 80 % band.")
     p90_kw: float | None = Field(description="Upper edge of a forecast's 80 % band.")
+    replayed: bool | None = Field(description="True if a forecast was computed later than its issue.")
 
 
 class District(BaseModel):
@@ -189,6 +190,25 @@ class Group(BaseModel):
 
 class Groups(Labelled):
     rows: list[Group] = Field(description="By level and key.")
+
+
+class ForecastRow(BaseModel):
+    """Besides these fields, a row has one for each quantile, such as p10_mw."""
+
+    model_config = ConfigDict(extra="allow")
+
+    time: Utc = Field(description="Start of the step.")
+    key: str = Field(description="The group's key.")
+    power_mw: float = Field(description="Forecast mean power.")
+    issued_at: Utc = Field(description="End of the last hour of data that the forecast used.")
+    inputs: str | None = Field(description="What it used: stations, weather_model, measured, day_ahead.")
+    replayed: bool | None = Field(description="True if the row was computed later than its issue.")
+    name: str = Field(description="The group's name.")
+    capacity_mw: float = Field(description="Rated power of its operating turbines.")
+
+
+class Forecast(Labelled):
+    rows: list[ForecastRow] = Field(description="By time and key.")
 
 
 class EnergyRow(BaseModel):

@@ -1,10 +1,10 @@
 """Search wind farms, and query one farm's hourly power."""
 
-import numpy as np
 import polars as pl
 
 from vkpipeline.common.times import Window, utc_now
-from vkpipeline.web.data.power import forecasts_in, power_row
+from vkpipeline.web.data.group_forecast import group_forecast
+from vkpipeline.web.data.power import power_row
 from vkpipeline.web.data.reader import Reader, Row, cached
 from vkpipeline.web.data.turbines import find_turbines, folded, matching
 
@@ -47,7 +47,7 @@ def farm(reader: Reader, name: str) -> Row:
 def farm_series(reader: Reader, name: str, window: Window) -> list[Row]:
     """Return the farm's hourly power in `window` in time order: estimates, and forecasts where none exists.
 
-    Values are sums over its turbines. P10 and P90 are summed too, as the turbines share the same wind.
+    The power is the sum over its turbines. P10 and P90 allow for how their errors go together.
     """
     stored = reader.rows(
         "SELECT hour, sum(power_kw) AS power_kw FROM turbine_power SEMI JOIN (FROM turbines WHERE farm = ?)"
@@ -56,9 +56,5 @@ def farm_series(reader: Reader, name: str, window: Window) -> list[Row]:
     )
     rows = [power_row(row["hour"], "estimate", row["power_kw"]) for row in stored]
     positions = reader.fleet["farm"].eq_missing(name).arg_true().to_numpy()
-    for hour, forecast in forecasts_in(reader, window).items():
-        values_kw = forecast.values_kw[:, positions]
-        if (running := ~np.isnan(values_kw[0])).any():
-            sums_kw = values_kw[:, running].sum(axis=1, dtype=float)
-            rows.append(power_row(hour, "forecast", *sums_kw) | {"issued_at": forecast.issued_at})
+    rows += group_forecast(reader, positions, window)
     return sorted(rows, key=lambda row: row["hour"])

@@ -6,12 +6,18 @@ a second for Germany. The newest hours are therefore cached in memory.
 
 from dataclasses import dataclass
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
+from vkpipeline.common.errors import InputError
 from vkpipeline.common.times import HOUR, Window, windows_of
 from vkpipeline.web.data.reader import POSITIONS, Reader, Row, cached, known
+from vkpipeline.web.data.region import area_forecast
+
+if TYPE_CHECKING:
+    from vkpipeline.pipeline.forecast.issued import Issue
 
 # The size limit of the cache of hourly power.
 HELD_BYTES = 128_000_000
@@ -21,10 +27,19 @@ ROWS_PER_LOAD = 400_000
 
 @dataclass(frozen=True)
 class Forecast:
-    """One hour's forecast for all turbines. `values_kw` is 3 x turbines, with the rows mean, P10 and P90."""
+    """One hour's forecast for all turbines. `values_kw` is 3 x turbines, with the rows mean, P10 and P90.
+
+    `replayed` is True if it was computed later than its issue.
+    """
 
     issued_at: datetime
     values_kw: np.ndarray
+    replayed: bool | None
+
+    @property
+    def labels(self) -> Row:
+        """The columns that tell a forecast's row from an estimate's."""
+        return {"issued_at": self.issued_at, "replayed": self.replayed}
 
 
 def preload_power(reader: Reader) -> bool:
@@ -75,12 +90,43 @@ def forecasts(reader: Reader) -> dict[datetime, Forecast]:
 def forecasts_in(reader: Reader, window: Window) -> dict[datetime, Forecast]:
     """Return the newest forecast for each hour in `window` that has no estimate, up to 48 hours ahead.
 
-    Hours more than 12 ahead are read from the snapshot only if `window` needs them.
+    Hours more than 12 ahead are read or computed only if `window` needs them.
     """
     found = forecasts(reader)
     if found and window.end - HOUR > max(found):
-        found = _forecasts(reader, "turbine_outlook_48") | found
+        found = _far_forecasts(reader) | found
     return {hour: forecast for hour, forecast in found.items() if window.start <= hour < window.end}
+
+
+@cached()
+def _far_forecasts(reader: Reader) -> dict[datetime, Forecast]:
+    """Return each hour's forecast from the same issue as the area's. Those not stored are computed."""
+    found = dict(_forecasts(reader, "turbine_outlook_48"))
+    for row in area_forecast(reader):
+        hour, issued_at = row["hour"], row["issued_at"]
+        is_stored = hour in found and found[hour].issued_at == issued_at
+        if not is_stored and (values_kw := _turbines_kw(reader, issued_at)) is not None:
+            found[hour] = Forecast(issued_at, values_kw[..., (hour - issued_at) // HOUR], True)
+    return dict(sorted(found.items()))
+
+
+@cached(2)
+def stored_issue(reader: Reader, until: datetime) -> "Issue | None":
+    """Return the newest stored issue of the forecast up to `until`."""
+    # Imported here, so that the server starts without the models.
+    from vkpipeline.pipeline.forecast.issued import Issue
+
+    return Issue.stored(reader.warehouse, until)
+
+
+@cached(2)
+def _turbines_kw(reader: Reader, issued_at: datetime) -> np.ndarray | None:
+    """Return `Issue.turbines_kw` of a stored issue, or None if its wind is gone from the snapshot."""
+    issue = stored_issue(reader, issued_at)
+    try:
+        return issue.turbines_kw if issue else None
+    except InputError:
+        return None
 
 
 @cached(2)
@@ -90,8 +136,13 @@ def _forecasts(reader: Reader, view: str) -> dict[datetime, Forecast]:
         "SELECT hour, issued_at, position, power_kw, p10_kw, p90_kw"
         f" FROM {view} JOIN {POSITIONS} USING (turbine_id) WHERE kind = 'forecast'"
     )
+    replayed = {row["issued_at"]: row["replayed"] for row in area_forecast(reader)}
     found = {
-        hour: Forecast(part["issued_at"][0], _in_fleet_order(reader, part, ["power_kw", "p10_kw", "p90_kw"]))
+        hour: Forecast(
+            issued_at := part["issued_at"][0],
+            _in_fleet_order(reader, part, ["power_kw", "p10_kw", "p90_kw"]),
+            replayed.get(issued_at),
+        )
         for (hour,), part in rows.group_by("hour")
     }
     return dict(sorted(found.items()))
@@ -135,7 +186,7 @@ def turbine_forecast(reader: Reader, turbine_id: str, window: Window | None = No
     position = reader.position[turbine_id]
     found = forecasts(reader) if window is None else forecasts_in(reader, window)
     return [
-        power_row(hour, "forecast", *forecast.values_kw[:, position]) | {"issued_at": forecast.issued_at}
+        power_row(hour, "forecast", *forecast.values_kw[:, position]) | forecast.labels
         for hour, forecast in found.items()
         if not np.isnan(forecast.values_kw[0, position])
     ]
@@ -144,7 +195,7 @@ def turbine_forecast(reader: Reader, turbine_id: str, window: Window | None = No
 def power_row(hour: datetime, kind: str, mean: float, p10: float = np.nan, p90: float = np.nan) -> Row:
     """Build one row of an hourly power series from the mean, P10 and P90 in kW. NaN becomes None.
 
-    `kind` is "estimate" or "forecast". The row's `issued_at` is left None.
+    `kind` is "estimate" or "forecast". The row's `issued_at` and `replayed` are left None.
     """
     values = {"power_kw": known(mean), "p10_kw": known(p10), "p90_kw": known(p90)}
-    return {"hour": hour, "kind": kind, **values, "issued_at": None}
+    return {"hour": hour, "kind": kind, **values, "issued_at": None, "replayed": None}

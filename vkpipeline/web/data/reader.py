@@ -11,7 +11,8 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 import polars as pl
 
-from vkpipeline.settings.document import Settings
+from vkpipeline.settings.home import Home
+from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.files.connection import Connection, Parameters, fetch
 
 Row = dict[str, Any]
@@ -34,8 +35,8 @@ class Reader:
     `cached`. The `Store` opens and closes `connection`.
     """
 
-    def __init__(self, connection: Connection, settings: Settings) -> None:
-        self.connection, self.settings = connection, settings
+    def __init__(self, connection: Connection, home: Home) -> None:
+        self.connection, self.home, self.settings = connection, home, home.settings
         self.fleet = self.frame("FROM turbines ORDER BY turbine_id")
         self.position = {name: index for index, name in enumerate(self.fleet["turbine_id"].to_list())}
         logged = self.rows(
@@ -45,6 +46,11 @@ class Reader:
         self.power_kw: dict[datetime, np.ndarray] = {}
         self.minutes: dict[datetime, np.ndarray] = {}
         self.caches: dict[Hashable, tuple[threading.Lock, OrderedDict]] = {}
+
+    @property
+    def warehouse(self) -> Warehouse:
+        """A handle through which the pipeline's own functions read this snapshot, from any thread."""
+        return Warehouse(self.home, lambda: self.connection.cursor())
 
     def inherit(self, previous: "Reader") -> None:
         """Reuse the hourly turbine power cached by `previous`, the reader of an older database snapshot.

@@ -60,10 +60,10 @@ def summary(reader: Reader) -> Summary:
 
 
 @cached()
-def _forecast(reader: Reader) -> list[Row]:
+def area_forecast(reader: Reader) -> list[Row]:
     """Return the area's newest forecast for each hour without an estimate, up to 48 ahead, in time order."""
     return reader.rows(
-        "SELECT outlook.*, inputs, NULL AS curtailed_mw FROM region_outlook_48 AS outlook"
+        "SELECT outlook.*, inputs, replayed, NULL AS curtailed_mw FROM region_outlook_48 AS outlook"
         " JOIN region_forecast USING (issued_at, hour) ORDER BY hour"
     )
 
@@ -73,7 +73,7 @@ def newest_forecast(reader: Reader) -> Row | None:
 
     The row tells when the forecast was issued (`issued_at`), by which `model` and from which `inputs`.
     """
-    return max(_forecast(reader), key=lambda row: row["issued_at"], default=None)
+    return max(area_forecast(reader), key=lambda row: row["issued_at"], default=None)
 
 
 @cached(16)
@@ -87,7 +87,7 @@ def region_series(reader: Reader, window: Window) -> list[Row]:
         " NULL AS inputs, NULL AS issued_at FROM region_power WHERE hour >= ? AND hour < ?",
         [window.start, window.end],
     )
-    forecast = [row for row in _forecast(reader) if window.start <= row["hour"] < window.end]
+    forecast = [row for row in area_forecast(reader) if window.start <= row["hour"] < window.end]
     return sorted(estimates + forecast, key=lambda row: row["hour"])
 
 

@@ -96,7 +96,7 @@ class Store:
                 self._reader.connection = open_with_current_tables(self.home)
         else:
             self.release()
-            reader = Reader(open_with_current_tables(self.home), self.home.settings)
+            reader = Reader(open_with_current_tables(self.home), self.home)
             if self._reader:
                 reader.inherit(self._reader)
             self._reader, self._stamp = reader, stamp
