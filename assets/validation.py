@@ -8,6 +8,7 @@ from vkpipeline.assets.sources import measured_generation, model_wind, reanalysi
 from vkpipeline.pipeline.validate.daily import refresh_validation
 from vkpipeline.warehouse.tables.validation import (
     STATION_SCORES,
+    VALIDATION_NOTES,
     VALIDATION_SCORES,
     VALIDATION_SERIES,
 )
@@ -17,7 +18,7 @@ GROUP = "validation"
 
 @dg.asset(
     deps=[measured_generation, turbines, station_exposure, reanalysis, model_wind],
-    **writes(VALIDATION_SCORES, VALIDATION_SERIES, STATION_SCORES, group=GROUP),
+    **writes(VALIDATION_SCORES, VALIDATION_SERIES, VALIDATION_NOTES, STATION_SCORES, group=GROUP),
 )
 def validation_scores(context: Context, warehouse: WarehouseResource) -> Results:
     """Score the estimated power against measured generation, and write a report."""

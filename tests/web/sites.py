@@ -3,6 +3,7 @@
 import socket
 import threading
 from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 import polars as pl
@@ -92,3 +93,27 @@ def serving(home):
         finally:
             server.should_exit = True
             thread.join()
+
+
+@contextmanager
+def proxying(site, prefix, headers):
+    """The address of a proxy on loopback that serves `site` under `prefix`, and sends it these `headers`."""
+
+    class Proxy(BaseHTTPRequestHandler):
+        def do_GET(self):
+            if not self.path.startswith(f"{prefix}/"):
+                return self.send_error(404)
+            answer = site.get(self.path.removeprefix(prefix), headers=headers)
+            self.send_response(answer.status_code)
+            for name, value in answer.headers.items():
+                if name not in ("content-encoding", "content-length"):
+                    self.send_header(name, value)
+            self.end_headers()
+            return self.wfile.write(answer.content)
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}{prefix}"
+        finally:
+            server.shutdown()

@@ -136,7 +136,9 @@ def test_registry_text_stays_text_in_csv_cells_and_file_names(site):
     models = {row["turbine_id"]: row["model"] for row in rows}
     assert (models[ODD_ID], models["T0"]) == (f"'{FORMULA}", MARKUP)
     answer = site.get(f"/api/v1/turbines/{quote(ODD_ID, safe='')}/series?format=csv")
-    assert answer.headers["content-disposition"] == 'attachment; filename="S_d_5__a_b_c.csv"'
+    assert answer.headers["content-disposition"] == (
+        "attachment; filename=\"S_d_5__a_b_c.csv\"; filename*=UTF-8''S%C3%BCd_5__a_b_c.csv"
+    )
 
 
 def test_csv_of_an_empty_range_has_its_header(site):
@@ -180,7 +182,7 @@ def test_a_bad_request_is_told_why(site, path, status, reason):
 def test_the_schema_describes_each_route_and_the_docs_list_it(site, pytestconfig):
     paths = site.get("/openapi.json").json()["paths"]
     manual = (pytestconfig.rootpath / "docs/reference/api.md").read_text("utf-8")
-    assert len(paths) == 16
+    assert len(paths) == 17
     for path, methods in paths.items():
         assert methods["get"]["description"]
         assert site.get(path.format(turbine_id="T0", farm="Zagelsdorf")).status_code == 200

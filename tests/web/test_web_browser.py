@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from tests.browser import browser, page_in
 from tests.homes import compute, hours, make_home
 from tests.loopback import serve
-from tests.web.sites import FARM, MARKUP, ODD_ID, serving
+from tests.web.sites import FARM, MARKUP, ODD_ID, proxying, serving
 
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
 WORDS = {"en": ("Turbine", "Estimate", "CET"), "de": ("Anlage", "Schätzung", "MEZ")}
@@ -109,6 +109,8 @@ def test_a_picked_period_survives_a_change_of_language_and_is_downloaded(page, s
     with page.expect_download() as download:
         page.locator("#power").get_by_role("link", name="CSV").click()
     lines = download.value.path().read_text().splitlines()
+    assert download.value.suggested_filename == "region_2024-03-02.csv"
+    assert re.search(r";\d+,\d+;", lines[1])
     assert (lines[1][:13], lines[-1][:13]) == ("2024-03-01T23", "2024-03-02T22")
 
 
@@ -125,7 +127,7 @@ def test_search_opens_a_farm_whose_month_is_downloaded_as_a_workbook(page, site,
     with page.expect_download() as download:
         page.get_by_role("button", name="Excel").click()
     days = pl.read_excel(download.value.path().read_bytes())
-    assert days.select("name", "hours").rows() == [(FARM, 23), (FARM, 23), (FARM, 1)]
+    assert days.select(pl.nth(2, 7)).rows() == [(FARM, 23), (FARM, 23), (FARM, 1)]
 
 
 @pytest.mark.slow
@@ -141,7 +143,7 @@ def test_a_chosen_year_and_level_stay_on_the_ranking(page, site):
 
 @pytest.mark.parametrize("page", [PHONE], indirect=True)
 @pytest.mark.slow
-def test_every_page_fits_a_phone_and_a_tap_opens_a_turbine(page, site):
+def test_every_page_fits_a_phone_and_a_second_tap_opens_a_turbine(page, site):
     for path in (
         "/turbines",
         "/turbines/T0",
@@ -149,11 +151,19 @@ def test_every_page_fits_a_phone_and_a_tap_opens_a_turbine(page, site):
         "/api",
         "/energy",
         "/farms/Zagelsdorf",
+        "/groups/district/North?span=2024-03&hour=2024-03-01T12:00Z",
+        "/turbines?q=zagel",
         "/?span=2024",
         "/",
     ):
         visit(page, site, f"{path}{'&' if '?' in path else '?'}lang=de")
         assert page.evaluate("document.documentElement.scrollWidth") == 360, path
+        page.evaluate("document.documentElement.style.fontSize = '150%'")
+        assert page.evaluate("document.documentElement.scrollWidth") == 360, f"{path} in large text"
+    visit(page, site, "/?lang=de")
+    page.locator("canvas").tap()
+    expect(page.locator(".map .tip")).to_contain_text("Zum Öffnen noch einmal tippen")
+    assert "/turbines" not in page.url
     page.locator("canvas").tap()
     expect_turbine(page, "T0", "de")
 
@@ -186,3 +196,93 @@ def test_tiles_are_drawn_and_credited(page, tmp_path):
                 visit(page, site, "/")
             assert tile.value.ok
             expect(page.locator(".credit")).to_have_text("© Test tiles")
+
+
+@pytest.mark.slow
+def test_a_turbine_opens_on_the_hour_of_the_map_and_every_link_keeps_it(page, site):
+    visit(page, site, "/?span=2024-03")
+    page.get_by_role("slider").press("Home")
+    page.get_by_role("slider").press("ArrowRight")
+    page.wait_for_selector(".map[data-drawn^='2024-03-01T01']")
+    page.locator("canvas").hover()
+    power = re.search(r"Estimate: ([\d,]+)", page.locator(".map .tip").inner_text())[1]
+    page.locator("canvas").click()
+    expect(page.locator("#hour .main .value")).to_contain_text(power)
+    expect(page.locator("#power h2")).to_have_text("Mar 2024")
+    page.locator("#facts").get_by_role("link", name=FARM).click()
+    for name in ("Quality", "Energy", "Turbines", "Overview"):
+        page.locator(".top").get_by_role("link", name=name).click()
+    page.wait_for_selector(".map[data-drawn^='2024-03-01T01']")
+    page.get_by_role("slider").press("ArrowRight")
+    page.get_by_role("searchbox").fill("Zaglsdorf")
+    page.locator(".suggestions a").first.click()
+    expect(page.locator(".heading p")).to_contain_text("Estimated for 1 Mar 2024, 03:00–04:00 CET")
+    page.get_by_role("link", name="+48 h").or_(page.get_by_role("link", name="±12 h")).last.click()
+    expect(page.locator(".heading p")).to_contain_text("3 Mar 2024, 00:00")
+
+
+@pytest.mark.slow
+def test_zoom_hour_and_typed_text_survive_back_and_a_reload_and_the_age_counts_on(page, site):
+    page.clock.install()
+    visit(page, site, "/?ahead=48")
+    page.get_by_role("button", name="Zoom in").click()
+    page.get_by_role("slider").press("End")
+    page.get_by_role("searchbox").fill("Zag")
+
+    def picture():
+        page.wait_for_selector(".map[data-drawn^='2024-03-04T23']")
+        expect(page.get_by_role("searchbox")).to_have_value("Zag")
+        return page.locator("canvas").evaluate("canvas => canvas.toDataURL()")
+
+    before = picture()
+    expect(page.locator(".shown")).to_contain_text("issued 3 Mar 2024, 01:00 CET")
+    page.locator(".top").get_by_role("link", name="Turbines").click()
+    expect(page.locator(".heading p")).to_contain_text("Forecast for 5 Mar 2024, 00:00–01:00 CET")
+    page.go_back()
+    assert picture() == before
+    page.reload()
+    assert picture() == before
+    age = page.locator("[data-age-hours]")
+    days = int(age.inner_text().split()[0].replace(",", ""))
+    page.clock.fast_forward("48:00:00")
+    expect(age).to_have_text(f"{days + 2:,} days")
+
+
+@pytest.mark.slow
+def test_the_keyboard_opens_no_turbine_that_is_out_of_view(page, site):
+    visit(page, site, "/turbines/T0")
+    for key in ["ArrowUp"] * 10 + ["Enter"]:
+        page.locator("canvas").press(key)
+    expect(page.locator(".map .tip")).to_be_empty()
+    for key in ["ArrowDown"] * 10:
+        page.locator("canvas").press(key)
+    expect(page.locator(".map .tip")).to_contain_text("T0")
+    assert page.url.endswith("/turbines/T0")
+
+
+@pytest.mark.parametrize("headers", [{}, {"X-Forwarded-Prefix": "/stadt/wind"}])
+@pytest.mark.slow
+def test_the_site_works_behind_a_proxy_under_a_path(page, site, headers):
+    with proxying(site, "/stadt/wind", headers) as url:
+        page.goto(f"{url}/")
+        page.get_by_role("searchbox").fill("goerike")
+        page.locator(".suggestions a", has_text=FARM).first.click()
+        page.locator(".heading").get_by_role("link", name="North").click()
+        page.wait_for_selector(".map[data-drawn]")
+        with page.expect_download() as download:
+            page.get_by_role("link", name="Hours as CSV").click()
+        assert download.value.suggested_filename == "North_2024-03-02_2024-03-03.csv"
+        for path in (
+            "/",
+            "/energy",
+            "/turbines?q=T",
+            "/turbines/T0",
+            "/quality",
+            "/api",
+            "/farms/Zagelsdorf",
+        ):
+            page.goto(url + path)
+            targets = page.evaluate(
+                "[...document.links].map(a => a.href).concat([...document.forms].map(f => f.action))"
+            )
+            assert [target for target in targets if not target.startswith(f"{url}/")] == []

@@ -32,7 +32,7 @@ def test_the_tiles_and_the_ranking_follow_the_period(site, web_home):
     t = Language("de")
     for path in ("/?span=2024-03&lang=de", "/energy?lang=de"):
         tiles = words(site, path, "//*[@id='totals']")
-        assert f"Energie {t.energy(energy)} in 47 von 743 Stunden" in tiles
+        assert f"Energie {t.energy(energy)} in 47 von 49 Stunden" in tiles
         assert f"Börsenwert {t.number(value)} €" in tiles and f"Abgeregelt {t.energy(curtailed)}" in tiles
         assert "120 % Wind im Gebiet, gegenüber 7 Vorjahren; erfasste Tage: 1" in tiles
     assert "GWh" in words(site, "/?span=2024", "//*[@id='districts']")
@@ -53,7 +53,7 @@ def test_energy_comes_as_json_german_csv_and_a_workbook(site):
     energies = column(get(site, path), "energy_mwh")
     text, book = (site.get(f"/api/v1/{path}&locale=de&format={kind}") for kind in ("csv", "xlsx"))
     assert pl.read_csv(text.content, separator=";", decimal_comma=True)["energy_mwh"].to_list() == energies
-    assert pl.read_excel(book.content)["energy_mwh"].to_list() == energies and len(energies) == 4
+    assert pl.read_excel(book.content)["Energie [MWh]"].to_list() == energies and len(energies) == 4
     assert "energy_municipality_2024-03-01_2024-03-03.xlsx" in book.headers["content-disposition"]
     assert column(get(site, "wind-index"), "index_pct") == [120]
 

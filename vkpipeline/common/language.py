@@ -1,4 +1,4 @@
-"""Translate texts, and format numbers and Berlin time, in English or German."""
+"""Translate texts, and format numbers and local time, in English or German."""
 
 import math
 import re
@@ -7,14 +7,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from vkpipeline.common.states import STATES
-from vkpipeline.common.times import HOUR
+from vkpipeline.common.times import DEFAULT_ZONE, HOUR
 
 LANGUAGES = ("en", "de")
-BERLIN = ZoneInfo("Europe/Berlin")
 # Each text's key, with its translations in the order of `LANGUAGES`.
 TEXTS: dict[str, list[str]] = {
     key: texts
@@ -27,30 +26,52 @@ MISSING = "–"
 _GERMAN_MARKS = str.maketrans(",.", ".,")
 
 
-def in_berlin(time: datetime) -> datetime:
-    """Convert a naive UTC time to an aware time in Berlin's zone."""
-    return time.replace(tzinfo=UTC).astimezone(BERLIN)
+class Note(NamedTuple):
+    """A sentence that is not yet in a language: its text's `key`, and the `values` for its placeholders.
+
+    A value is text, a number, or a list of further notes.
+    """
+
+    key: str
+    values: Mapping[str, Any] = {}
 
 
 @dataclass(frozen=True)
 class Language:
-    """A translator and formatter for one language. `code` is "en" or "de"."""
+    """A translator and formatter for one language. `code` is "en" or "de". Times are shown in `zone`."""
 
     code: str
+    zone: str = DEFAULT_ZONE
 
     @classmethod
-    def choose(cls, asked: str | None, accept_language: str) -> "Language":
+    def choose(cls, asked: str | None, accept_language: str, zone: str = DEFAULT_ZONE) -> "Language":
         """Pick a request's language: `asked` if supported, else from `accept_language`, else English.
 
         `asked` is the URL's `lang` parameter. `accept_language` is the browser's header, of which the first
         supported language counts.
         """
         wishes = [asked, *re.findall(r"(?:^|,)\s*([a-z]+)", accept_language.lower())]
-        return cls(next((code for code in wishes if code in LANGUAGES), LANGUAGES[0]))
+        return cls(next((code for code in wishes if code in LANGUAGES), LANGUAGES[0]), zone)
 
     def __call__(self, key: str, **values: object) -> str:
         """Return the translation of the text `key`, with `values` filled into its placeholders."""
         return TEXTS[key][LANGUAGES.index(self.code)].format(**values)
+
+    def note(self, note: Note) -> str:
+        """Return `note` in this language, with its numbers formatted."""
+
+        def text(value: Any) -> str:
+            if isinstance(value, list):
+                return "; ".join(map(self.note, value))
+            if isinstance(value, float):
+                return self.number(value, 3 if abs(value) < 1 else 2)
+            return self.number(value) if isinstance(value, int) else value
+
+        return self(note.key, **{name: text(value) for name, value in note.values.items()})
+
+    def local(self, time: datetime) -> datetime:
+        """Convert a naive UTC time to an aware time in this zone."""
+        return time.replace(tzinfo=UTC).astimezone(ZoneInfo(self.zone))
 
     def name(self, group: str, name: str) -> str:
         """Return the translated label of the identifier `name`, or `name` itself if it has none.
@@ -95,13 +116,13 @@ class Language:
         return self.day(first) if first == last else self("span", first=self.day(first), last=self.day(last))
 
     def time(self, time: datetime) -> str:
-        """Format a UTC time as Berlin's date, time and zone name."""
-        local = in_berlin(time)
+        """Format a UTC time as the local date, time and zone name."""
+        local = self.local(time)
         return f"{self.day(local)}, {local:%H:%M} {self.name('zone', f'{local:%Z}')}"
 
     def hour(self, hour: datetime) -> str:
-        """Format the hour that starts at the UTC time `hour` as Berlin's date, start, end and zone name."""
-        start = in_berlin(hour)
+        """Format the hour that starts at the UTC time `hour` as the local date, start, end and zone name."""
+        start = self.local(hour)
         # The end uses the start's UTC offset, even if the clocks change during the hour.
         return f"{self.day(start)}, {start:%H:%M}–{start + HOUR:%H:%M} {self.name('zone', f'{start:%Z}')}"
 

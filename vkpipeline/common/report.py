@@ -27,7 +27,7 @@ def write_report(
 ) -> None:
     """Write an HTML report to `path`. `sections` maps each heading to its paragraphs, tables and PNGs."""
     body = "".join(
-        f"<h2>{escape(heading)}</h2>\n{''.join(_html(part, heading) for part in parts)}"
+        f"<h2>{escape(heading)}</h2>\n{''.join(_html(part, heading, language) for part in parts)}"
         for heading, parts in sections.items()
     )
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -45,7 +45,7 @@ def table_text(table: pl.DataFrame) -> str:
     return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows)
 
 
-def _html(part: Part, heading: str) -> str:
+def _html(part: Part, heading: str, language: str) -> str:
     """Render a paragraph, table or picture as HTML. `heading` is used for a picture's alt text."""
     if isinstance(part, str):
         return f"<p>{escape(part)}</p>\n"
@@ -53,12 +53,15 @@ def _html(part: Part, heading: str) -> str:
         picture = base64.b64encode(part.read_bytes()).decode()
         return f'<img alt="Plot: {escape(heading)}" src="data:image/png;base64,{picture}">\n'
     rows = ["".join(f"<th>{escape(name)}</th>" for name in part.columns)]
-    rows += ["".join(f"<td>{escape(_cell(value))}</td>" for value in row) for row in part.iter_rows()]
+    rows += [
+        "".join(f"<td>{escape(_cell(value, language))}</td>" for value in row) for row in part.iter_rows()
+    ]
     return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>\n"
 
 
-def _cell(value: object) -> str:
+def _cell(value: object, language: str = "en") -> str:
     """Format a table cell: floats with 4 significant digits, or no decimals from 1,000 up; None as ""."""
     if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:z.4g}"
+        text = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:z.4g}"
+        return text.translate(str.maketrans(",.", ".,")) if language == "de" else text
     return "" if value is None else str(value)

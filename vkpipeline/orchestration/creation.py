@@ -1,5 +1,6 @@
 """Create a new home from the options of `vkpipeline init`, after validating them and the files they name."""
 
+import re
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,7 +9,7 @@ from vkpipeline.common.atomic import write_text
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 from vkpipeline.common.states import smallest_smard_area
-from vkpipeline.common.times import HOUR, Window, floor_hour, parse_hour, utc_now
+from vkpipeline.common.times import HOUR, YEARS, Window, first_hour, floor_hour, parse_hour, utc_now
 from vkpipeline.common.urls import is_url
 from vkpipeline.orchestration.instance import write_instance_config
 from vkpipeline.settings.document import Settings, validate_settings
@@ -143,10 +144,14 @@ def create_home(home: Home, start: str | None, values: dict[str, Any]) -> Window
         )
     if home.root.is_file():
         raise InputError(f"{home.root} is a file. Give --home a folder.")
-    first = parse_hour(start or f"{utc_now() - timedelta(days=7):%Y-%m-%d}", "--start")
-    if first > utc_now():
+    text = start or f"{utc_now() - timedelta(days=7):%Y-%m-%d}"
+    if (first := parse_hour(text, "--start")) > utc_now():
         raise InputError(f"--start: {start} lies in the future. Give the first hour that you want computed.")
     settings = validate_settings({"start": first, "history_days": HISTORY_DAYS, **values}, "init")
+    if re.fullmatch(r"\d{4}-?\d\d-?\d\d", text.strip()) and first.year in YEARS:
+        # A date stands for its whole day, both in UTC and in the calendar of the home's months.
+        first = min(first, first_hour(first.date(), settings.timezone))
+        settings = settings.model_copy(update={"start": first})
     turbines, metered = _check_files(home, settings)
     covered = _check_reanalysis(home, settings, turbines)
     if covered and settings.sources.weather == "reanalysis":

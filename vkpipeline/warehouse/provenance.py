@@ -123,6 +123,18 @@ class Provenance:
             for cause in ("prices", "grid")
         )
 
+    def basis(self, error: Row, t: Language) -> str:
+        """Return where a row of `errors` comes from. A part's unmeasured one includes the area's."""
+        is_own = any(row["subject"] == "area" and row["basis"] != "published" for row in self.errors)
+        return t.name("basis", "derived" if is_own and error["basis"] == "published" else error["basis"])
+
+    def scored_area(self, t: Language, of_zone: bool) -> str:
+        """Return a sentence that names the area of a validation, which may be `of_zone` around the home's."""
+        zone = self.settings.zone_region
+        return t(
+            "scored_area", area=t(f"zone_name_{zone}") if of_zone and zone else area_name(self.settings, t)
+        )
+
     def _counts(self, name: str, t: Language) -> dict[str, str]:
         return {"count": t.number(self.hours[name]), "total": t.number(self.hours["all"])}
 
@@ -134,6 +146,12 @@ class Provenance:
         """
         region = self.settings.zone_region
         return t("zone_scores", zone=t(f"zone_name_{region}")) if region else ""
+
+
+def area_name(settings: Settings, t: Language) -> str:
+    """Return the display name of the area that a home with these `settings` covers."""
+    sources = settings.sources
+    return settings.web.area or (t("subject_region") if sources.turbines else t.region(sources.region))
 
 
 def _last_period(methods: list[Row], key: str) -> Window | None:

@@ -24,9 +24,9 @@ from vkpipeline.web import metrics
 from vkpipeline.web.api import analysis
 from vkpipeline.web.api import routes as api
 from vkpipeline.web.boundaries import Outlines
-from vkpipeline.web.context import NotFound
+from vkpipeline.web.data.reader import NotFound
 from vkpipeline.web.data.store import Store
-from vkpipeline.web.pages import energy, map_data
+from vkpipeline.web.pages import energy, group, map_data
 from vkpipeline.web.pages import routes as pages
 from vkpipeline.web.pages.page import error_page
 
@@ -47,11 +47,21 @@ def create_app(home: Home) -> FastAPI:
         description=DESCRIPTION,
         docs_url=None,
         redoc_url=None,
+        # Relative, as all links are, so that a proxy can serve the site under any path.
+        servers=[{"url": "."}],
         lifespan=_background_threads,
     )
     app.state.store = Store(home)
     app.state.outlines = Outlines(home)
-    for router in (api.router, analysis.router, map_data.router, pages.router, energy.router, metrics.router):
+    for router in (
+        api.router,
+        analysis.router,
+        map_data.router,
+        pages.router,
+        energy.router,
+        group.router,
+        metrics.router,
+    ):
         app.include_router(router)
     # Windows' registry may map .js to text/plain, which browsers refuse to run as a module.
     mimetypes.add_type("text/javascript", ".js")
@@ -80,7 +90,7 @@ def _error_response(request: Request, error: Exception) -> Response:
     """Turn an exception into a response: JSON under /api/, /map/ and /static/, else an HTML error page."""
     status, detail = _status_and_detail(error)
     headers = getattr(error, "headers", None)
-    if request.url.path.startswith(("/api/", "/map/", "/static/")):
+    if request.url.path.startswith(("/api/", "/map/", "/static/", "/suggestions")):
         return JSONResponse({"detail": detail}, status, headers)
     return error_page(request, status, detail, headers)
 

@@ -4,14 +4,19 @@ import gzip
 from contextlib import AbstractContextManager
 
 from fastapi import Request, Response
+from starlette.convertors import PathConvertor, register_url_convertor
 
-from vkpipeline.common.errors import InputError
 from vkpipeline.settings.document import Settings
-from vkpipeline.web.data.reader import Reader
+from vkpipeline.web.data.reader import NotFound, Reader
 
 
-class NotFound(InputError):
-    """The requested turbine or farm does not exist. Answered with HTTP 404."""
+class _AnyText(PathConvertor):
+    """A part of a path that holds a user's text, which may have slashes and line breaks."""
+
+    regex = "(?s:.*)"
+
+
+register_url_convertor("text", _AnyText())
 
 
 def reading(request: Request) -> AbstractContextManager[Reader]:

@@ -122,6 +122,7 @@ def site_yield(
     In a home it uses its weather, back to 20 years before its start, its calibration and its turbines' wakes.
     A one-page report with a wind rose goes beside the CSV file. This is no bankable assessment.
     """
+    from vkpipeline.common.language import Language
     from vkpipeline.common.progress import log
     from vkpipeline.common.report import table_text
     from vkpipeline.sources.files.tabular import user_tables
@@ -130,9 +131,12 @@ def site_yield(
 
     (listed,) = user_tables([turbines], joined(columns), None)
     result, report = run_yield(listed, output, era5, curves, years)
-    print(f"{table_text(turbine_table(result))}\n\n{table_text(loss_table(result))}\n\n{result.basis}")
+    t = Language("en")
+    print(
+        f"{table_text(turbine_table(result, t))}\n\n{table_text(loss_table(result, t))}\n\n{result.basis(t)}"
+    )
     if report:
-        log.info("The report is %s", report)
+        log.info("The report is %s, and in German %s beside it.", report, report.with_suffix(".de.html").name)
 
 
 def wind_index(

@@ -31,7 +31,8 @@ def init(
         str | None,
         _source(
             "TIME",
-            "The first hour to compute (UTC). Default: a week ago, or the start of --era5.",
+            "The first hour to compute (UTC), or a date, which starts at midnight in Berlin. Default: a "
+            "week ago, or the start of --era5.",
         ),
     ] = None,
     dwd: Annotated[str | None, _source("URL|DIR", "DWD's climate data, or a mirror. Default: live.")] = None,

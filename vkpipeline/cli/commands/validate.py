@@ -51,7 +51,9 @@ def validate(
 
     warehouse = Warehouse(home)
     (file,) = user_tables([generation], joined(columns), timezone)
-    result = validation.validate(warehouse, load_generation(home, file, window), zone=not generation)
+    result = validation.validate(
+        warehouse, load_generation(home, file, window), zone=not generation, file=generation, asked=window
+    )
     if result.series.height < len(window):
         log.info(
             "%s of the period's %s hours have both an estimate and a measurement.",

@@ -24,7 +24,7 @@ def write_validation_report(warehouse: Warehouse, validation: Validation, name: 
     with warehouse.locked_connection() as connection:
         source = Provenance.read(connection, warehouse.settings, NO_HOURS)
     for code, file in FILES.items():
-        t = Language(code)
+        t = Language(code, warehouse.settings.timezone)
         title = t("report_title", span=t.span(validation.period.start, validation.period.end))
         label = t("synthetic_title").upper() if synthetic else None
         sections = _sections(validation, source, folder, label, t)
@@ -46,15 +46,16 @@ def _sections(
     months = t("months").split()
     sections: dict[str, list[Part]] = {
         t("report_summary"): [
+            " ".join([source.scored_area(t, validation.of_zone), *map(t.note, validation.origin)]),
             *_summary(validation, t),
             *[t("report_overlap")] * bool(validation.overlap_warning),
-            *filter(None, [validation.size_warning]),
+            *(f"{t('about_warning')}: {t.note(note)}" for note in validation.warnings),
             *[source.zone(t)] * validation.of_zone,
         ],
         t("validation"): [
             plot_series(folder / f"series{ending}", validation.series, label, t),
             _table(overall, t("subject"), lambda row: t.name("subject", row["subject"]), t),
-            t("report_terms"),
+            *t("score_terms").splitlines(),
             plot_scatter(folder / f"scatter{ending}", validation.series, label, t),
         ],
         t("report_errors"): [

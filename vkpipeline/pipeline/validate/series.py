@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from vkpipeline.common.errors import InputError
+from vkpipeline.common.language import Language, Note
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import Window
 from vkpipeline.models.chain import Chain
@@ -21,6 +22,7 @@ OVERSHOOT = 1.1
 # Beyond this factor between the energies, a wrong unit or region is likelier than a poor estimate.
 DOUBTFUL_RATIO = 3
 
+_ENGLISH = Language("en")
 _SAME_TURBINES = "Check its unit (power_mw in MW, power_kw in kW), and that it is of this home's turbines."
 
 
@@ -79,26 +81,29 @@ def compare(warehouse: Warehouse, chain: Chain, measured: pl.DataFrame) -> pl.Da
     return pairs
 
 
+def unknown_ids_note(chain: Chain, measured: pl.DataFrame) -> Note | None:
+    """Return the warning on the turbine ids in `measured` that the fleet lacks, or None if it has all."""
+    named = set(measured["turbine_id"].drop_nulls().unique())
+    if not (unknown := sorted(named - set(chain.fleet.turbine_id))):
+        return None
+    shown, example = ", ".join(repr(name[:60]) for name in unknown[:5]), repr(chain.fleet.turbine_id[0])
+    return Note("unknown_ids", {"ids": shown, "count": len(unknown), "total": len(named), "example": example})
+
+
 def known_turbines(chain: Chain, measured: pl.DataFrame) -> list[str] | None:
     """Return the sorted turbine ids in `measured` that the fleet has, or None if `measured` names none.
 
     Unknown ids give a warning, or an InputError if all ids are unknown.
     """
-    named = set(measured["turbine_id"].drop_nulls().unique())
-    unknown = sorted(named - set(chain.fleet.turbine_id))
-    if unknown:
-        shown = ", ".join(repr(name[:60]) for name in unknown[:5])
-        problem = (
-            f"The measured generation has turbine_id {shown}, which this home lacks ({len(unknown):,} of "
-            f"{len(named):,} ids). Spell them as in the table turbines, like {chain.fleet.turbine_id[0]!r}."
-        )
-        if len(unknown) == len(named):
-            raise InputError(problem)
-        log.warning("%s The unknown ids are left out.", problem)
-    return sorted(named.difference(unknown)) or None
+    known = sorted(set(measured["turbine_id"].drop_nulls().unique()) & set(chain.fleet.turbine_id))
+    if note := unknown_ids_note(chain, measured):
+        if not known:
+            raise InputError(_ENGLISH.note(note))
+        log.warning("%s", _ENGLISH.note(note))
+    return known or None
 
 
-def size_warning(pairs: pl.DataFrame) -> str | None:
+def size_warning(pairs: pl.DataFrame) -> Note | None:
     """Return a warning if the measured power in `pairs` looks like another unit's or region's; else None.
 
     That is so if single values are above the capacity, or if the mean is far from the estimate's. Raises
@@ -115,23 +120,17 @@ def size_warning(pairs: pl.DataFrame) -> str | None:
     above = pairs.filter(pl.col("measured_mw") > OVERSHOOT * pl.col("capacity_mw"))
     if above.height:
         first = above.row(0, named=True)
-        return (
-            f"The measured generation is above the capacity in {above.height:,} of {pairs.height:,} values, "
-            f"first at {first['hour']:%Y-%m-%d %H:%M} UTC with {first['measured_mw']:,.2f} MW of "
-            f"{first['capacity_mw']:,.2f} MW. {_SAME_TURBINES}"
-        )
+        values = {"count": above.height, "total": pairs.height, "hour": f"{first['hour']:%Y-%m-%d %H:%M}"}
+        return Note("above_capacity", values | {name: first[name] for name in ("measured_mw", "capacity_mw")})
     if not estimated_mw / DOUBTFUL_RATIO <= measured_mw <= estimated_mw * DOUBTFUL_RATIO:
-        return (
-            f"The measured generation averages {measured_mw:,.3f} MW, far from the estimate of "
-            f"{estimated_mw:,.3f} MW. {_SAME_TURBINES}"
-        )
+        return Note("far_from_estimate", {"measured_mw": measured_mw, "estimated_mw": estimated_mw})
     return None
 
 
 def check_size(pairs: pl.DataFrame) -> None:
     """Log the `size_warning` of the estimated and measured power in `pairs`, if there is one."""
     if warning := size_warning(pairs):
-        log.warning("%s", warning)
+        log.warning("%s %s", _ENGLISH.note(warning), _SAME_TURBINES)
 
 
 def is_of_this_fleet(pairs: pl.DataFrame) -> bool:

@@ -1,11 +1,14 @@
 """Score a home's estimates against measured generation. The estimates are computed anew from the sources."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+from vkpipeline.common.language import Note
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import Window
 from vkpipeline.pipeline.ingest.generation import span_of
@@ -13,10 +16,16 @@ from vkpipeline.pipeline.ingest.history import load_history
 from vkpipeline.pipeline.inputs import load_chain
 from vkpipeline.pipeline.validate.error import ErrorRow, hourly_errors, store_errors
 from vkpipeline.pipeline.validate.scores import power_scores, station_scores, summed, turbine_stops
-from vkpipeline.pipeline.validate.series import compare, is_of_this_fleet, size_warning
+from vkpipeline.pipeline.validate.series import compare, is_of_this_fleet, size_warning, unknown_ids_note
+from vkpipeline.settings.document import Settings
 from vkpipeline.warehouse.due.methods import chain_method, fingerprint, fitted_periods
 from vkpipeline.warehouse.files.build import Warehouse
-from vkpipeline.warehouse.tables.validation import STATION_SCORES, VALIDATION_SCORES, VALIDATION_SERIES
+from vkpipeline.warehouse.tables.validation import (
+    STATION_SCORES,
+    VALIDATION_NOTES,
+    VALIDATION_SCORES,
+    VALIDATION_SERIES,
+)
 from vkpipeline.warehouse.write import Written, replace
 
 
@@ -41,8 +50,9 @@ class Validation:
     of_zone: bool = False
     # Each measured turbine's stops; see `turbine_stops`.
     stops: pl.DataFrame = field(default_factory=pl.DataFrame)
-    # What makes it doubtful that the measurements are of this fleet.
-    size_warning: str | None = None
+    # Where the measurements come from, and what makes the scores doubtful.
+    origin: Sequence[Note] = ()
+    warnings: Sequence[Note] = ()
 
     @property
     def overlap_warning(self) -> str | None:
@@ -56,11 +66,19 @@ class Validation:
         )
 
 
-def validate(warehouse: Warehouse, measured: pl.DataFrame, *, zone: bool = False) -> Validation:
+def validate(
+    warehouse: Warehouse,
+    measured: pl.DataFrame,
+    *,
+    zone: bool = False,
+    file: Path | None = None,
+    asked: Window | None = None,
+) -> Validation:
     """Load the sources, and score the power estimates against `measured` generation without storing scores.
 
     `measured` has hour, turbine_id (null for a region's total) and power_mw. With `zone`, the estimates are
-    for the fleet that the configured generation source measures, which may be larger than the user's.
+    for the fleet that the configured generation source measures, which may be larger than the user's. `file`
+    is where `measured` was read from, if not from that source, and `asked` the period that was to be scored.
     """
     span = span_of(measured)
     load_history(warehouse, span.start, span.end)
@@ -75,21 +93,32 @@ def validate(warehouse: Warehouse, measured: pl.DataFrame, *, zone: bool = False
         "period_end": pl.lit(period.end),
         "method_id": pl.lit(fingerprint(method)),
     }
+    series, total = summed(pairs), len(asked or span)
+    warnings = [size_warning(pairs), unknown_ids_note(chain, measured)]
+    warnings += [Note("hours_scored", {"count": len(series), "total": total})] * (len(series) < total)
     validation = Validation(
         period,
         power_scores(pairs, fitted).with_columns(**labels).select(VALIDATION_SCORES.columns),
-        summed(pairs),
+        series,
         station_scores(warehouse, chain, period).with_columns(**labels).select(STATION_SCORES.columns),
         method,
         fitted,
         hourly_errors(warehouse, pairs, fitted, of_zone=of_zone) if is_of_this_fleet(pairs) else [],
         of_zone,
         turbine_stops(pairs),
-        size_warning(pairs),
+        _origin(warehouse.settings, file),
+        [*filter(None, warnings)],
     )
     if validation.overlap_warning:
         log.warning("%s", validation.overlap_warning)
     return validation
+
+
+def _origin(settings: Settings, file: Path | None) -> list[Note]:
+    """Return the note on where measured generation is from: `file`, or else the source in the settings."""
+    if name := file or settings.generation.file:
+        return [Note("measured_in_file", {"name": Path(name).name})]
+    return [Note("measured_by_smard", {"area": settings.smard_area})] * settings.generation.has_source
 
 
 def store_validation(warehouse: Warehouse, validation: Validation) -> Written:
@@ -98,6 +127,11 @@ def store_validation(warehouse: Warehouse, validation: Validation) -> Written:
         VALIDATION_SCORES: validation.scores,
         VALIDATION_SERIES: validation.series,
         STATION_SCORES: validation.stations,
+        VALIDATION_NOTES: pl.DataFrame(
+            {"kind": kind, "note": note.key, "details": json.dumps(note.values, ensure_ascii=False)}
+            for kind, notes in (("origin", validation.origin), ("warning", validation.warnings))
+            for note in notes
+        ),
     }
     store_errors(warehouse, "validation", validation.errors)
     return replace(warehouse, frames, method=validation.method)

@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from vkpipeline.common.geo import distance_km
+from vkpipeline.common.language import Language, Note
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import Window
 from vkpipeline.models.chain import Chain
@@ -36,7 +37,7 @@ class EvenRecord:
 
     first_month: np.datetime64
     factors: np.ndarray | None
-    notes: list[str]
+    notes: list[Note]
 
     @classmethod
     def of(
@@ -70,10 +71,7 @@ class EvenRecord:
         factors, notes = np.full(hours.shape, np.nan, np.float32), []
         factors[kept] = 1
         if len(kept) < (reporting := hours.any(axis=1).sum()):
-            notes.append(
-                f"Only the stations with a long record are used, {len(kept)} of {reporting}: one that "
-                "joins or closes would pass as a change of climate."
-            )
+            notes.append(Note("long_records", {"kept": len(kept), "total": int(reporting)}))
         site = np.searchsorted(station, kept, "right") - 1
         latitude, longitude = sites.latitude[site], sites.longitude[site]
         changed = (sites.valid_from.astype("datetime64[M]") - first).astype(int)
@@ -89,17 +87,20 @@ class EvenRecord:
         for step in breaks:
             factors[kept[step.station], : step.month] *= step.factor
         if breaks:
-            listed = "; ".join(
-                f"station {ids[kept[step.station]]} by {step.factor - 1:+.0%} in "
-                f"{first + step.month}, judged by {step.evidence}"
+            listed = [
+                Note(
+                    "break_by_neighbours" if step.evidence == "neighbours" else "break_by_itself",
+                    {
+                        "station": ids[kept[step.station]],
+                        "change": f"{step.factor - 1:+.0%}",
+                        "month": f"{first + step.month}",
+                    },
+                )
                 for step in sorted(breaks, key=lambda step: -abs(np.log(step.factor)))[:LISTED]
-            )
-            notes.append(
-                f"The record has breaks, {len(breaks)} in all, where the speed steps: {listed}. The "
-                "earlier speeds are scaled to the newest level."
-            )
+            ]
+            notes.append(Note("record_breaks", {"count": len(breaks), "listed": listed}))
         for note in notes:
-            log.warning("%s", note)
+            log.warning("%s", Language("en").note(note))
         return cls(first, factors[station], notes)
 
     def apply(self, weather: Weather) -> Weather:

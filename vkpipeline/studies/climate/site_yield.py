@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from vkpipeline.common.errors import InputError
+from vkpipeline.common.language import Language, Note
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import Window
 from vkpipeline.models.chain import Chain
@@ -74,15 +75,12 @@ class SiteYield:
     spread: float
     # The part of `spread` that is the site's own uncertainty, and sentences on breaks in the weather record.
     site_spread: float
-    notes: Sequence[str] = ()
+    notes: Sequence[Note] = ()
 
-    @property
-    def basis(self) -> str:
-        """Two sentences for the user: which weather the yield rests on, and that it is a first estimate."""
-        return (
-            f"The yield rests on {self.years:.1f} years of weather, from {self.span.start:%Y-%m-%d} to "
-            f"{self.span.end:%Y-%m-%d}. It is a first estimate, and no bankable assessment."
-        ) + "".join(f" {note}" for note in self.notes)
+    def basis(self, t: Language) -> str:
+        """Return sentences on which weather the yield rests on, and that it is a first estimate."""
+        ends = {"first": f"{self.span.start:%Y-%m-%d}", "last": f"{self.span.end:%Y-%m-%d}"}
+        return " ".join([t("yield_basis", years=t.number(self.years, 1), **ends), *map(t.note, self.notes)])
 
 
 def yield_from_files(inputs: Inputs) -> SiteYield:

@@ -18,20 +18,19 @@ from vkpipeline.warehouse.provenance import NO_HOURS, Provenance, reanalysis_not
 def run_yield(
     turbines: Source, output: Path, era5: Path | None, curves: Path | None, years: int | None
 ) -> tuple[SiteYield, Path | None]:
-    """Compute the long-term yield of `turbines`, and write the CSV `output` and an HTML report beside it.
+    """Compute the long-term yield of `turbines`, and write the CSV `output` and HTML reports beside it.
 
     With `era5`, the weather comes from those reanalysis files, and `curves` may name the user's own power
     curves. Otherwise it comes from the installation's warehouse, limited to the last `years` years if given.
-    Returns the result and the report's path, which is None if `output` is a pipe or a device.
+    Returns the result and the English report's path, which is None if `output` is a pipe or a device.
     """
-    t, synthetic = Language("en"), False
+    source = None
     if output.suffix.lower() == ".html":
         raise InputError(f"-o: {output} is the report's name. Name a .csv file; the report goes beside it.")
     if era5:
         if years:
             raise InputError("--years applies only to a home's weather. Leave it out: --era5 uses all years.")
         result = yield_from_files(read_inputs(turbines, era5, curves=curves, with_planned=True))
-        *notes, credits = reanalysis_notes(t)
     else:
         if not Home.locate().settings_file.is_file():
             raise InputError("A yield needs weather. Give --era5 PATH, or name a home with --home.")
@@ -39,13 +38,17 @@ def run_yield(
             raise InputError("--curves goes with --era5. A home takes its curves from vkpipeline.toml.")
         warehouse = Warehouse(Home.find())
         result = yield_in_home(warehouse, read_turbines(turbines), years)
-        synthetic = warehouse.settings.synthetic
         with warehouse.locked_connection() as connection:
             source = Provenance.read(connection, warehouse.settings, NO_HOURS)
-        notes, credits = [source.method(t), source.calibration(t)], [*map(t.credit, source.credits)]
     write_csv(result.turbines, output)
     if not output.is_file() or output.is_relative_to("/dev"):
         return result, None
-    report = output.with_suffix(".html")
-    write_yield_report(report, result, [*notes, *(f"{line}." for line in credits)], synthetic)
+    for t, suffix in ((Language("de"), ".de.html"), (Language("en"), ".html")):
+        if source:
+            notes, credits = [source.method(t), source.calibration(t)], [*map(t.credit, source.credits)]
+        else:
+            *notes, credits = reanalysis_notes(t)
+        notes += [f"{line}." for line in credits]
+        synthetic = bool(source and source.settings.synthetic)
+        write_yield_report(report := output.with_suffix(suffix), result, notes, t, synthetic)
     return result, report

@@ -19,7 +19,7 @@ from vkpipeline.studies.export.layout import Content, Layout
 from vkpipeline.studies.export.table import METERED, PRICED, Question, energy_pieces, groups_asked, local_time
 from vkpipeline.warehouse.files.connection import Connection
 from vkpipeline.warehouse.files.snapshot import open_with_current_tables
-from vkpipeline.warehouse.provenance import Provenance
+from vkpipeline.warehouse.provenance import Provenance, area_name
 from vkpipeline.warehouse.schema import within
 
 
@@ -62,7 +62,7 @@ class Export:
         first, last = ends.select(local_time("hour", question.zone).dt.date()).to_series()
         errors = (
             f"{t.name('error_of', row['subject'])} ±{t.number(row['month_error_pct'])} %"
-            f" ({t.name('basis', row['basis'])})"
+            f" ({source.basis(row, t)})"
             for row in source.errors
         )
         hours, outdated = len(question.window), self._count_hours("outdated_hours")
@@ -90,12 +90,6 @@ class Export:
     def _count_hours(self, table: str) -> int:
         sql = f"SELECT count(*) FROM {table} WHERE {within('hour', [self.question.window])}"
         return self.connection.execute(sql).fetchall()[0][0]
-
-
-def area_name(settings: Settings, t: Language) -> str:
-    """Return the display name of the area that a home with these `settings` covers."""
-    sources = settings.sources
-    return settings.web.area or (t("subject_region") if sources.turbines else t.region(sources.region))
 
 
 def export_file(

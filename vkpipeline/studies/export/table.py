@@ -11,7 +11,7 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.language import Language
 from vkpipeline.common.levels import Level, Step
 from vkpipeline.common.sql_files import sql_beside
-from vkpipeline.common.times import HOUR, Window, first_hour, parse_day
+from vkpipeline.common.times import HOUR, Window, first_hour, floor_hour, parse_day, utc_now
 from vkpipeline.pipeline.groups import Group
 from vkpipeline.warehouse.files.connection import Connection, fetch
 from vkpipeline.warehouse.schema import within
@@ -34,7 +34,8 @@ class Question:
 
     `by` is the level of grouping, and `key` optionally selects a single group. `per` is the length of a
     period in the time zone `zone`. `window` holds the UTC hours to include. With a `group`, only its turbines
-    count. `members` then holds the rows of `Groups.members` to use in place of the stored ones.
+    count. `members` then holds the rows of `Groups.members` to use in place of the stored ones. Hours
+    from `due_until` on, by default those that are not over yet, do not count as missing.
     """
 
     by: Level
@@ -44,6 +45,7 @@ class Question:
     key: str | None = None
     group: Group | None = None
     members: pl.DataFrame | None = field(default=None, compare=False)
+    due_until: datetime | None = None
 
     @property
     def is_whole_area(self) -> bool:
@@ -108,7 +110,8 @@ def energy_pieces(connection: Connection, question: Question) -> Iterator[pl.Dat
             slices=_DAILY_SLICES if by_day else hourly,
             sums=shared_sql("energy_sums"),
         )
-        yield fetch(connection, sql, {"level": question.by, "key": question.key, "zone": question.zone})
+        values = {"level": question.by, "key": question.key, "zone": question.zone}
+        yield fetch(connection, sql, values | {"due_until": question.due_until or floor_hour(utc_now())})
 
 
 def groups_asked(connection: Connection, question: Question) -> pl.DataFrame:

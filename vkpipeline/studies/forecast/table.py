@@ -19,12 +19,11 @@ from vkpipeline.pipeline.forecast.history import load_market, require_forecasts
 from vkpipeline.pipeline.forecast.issued import Issue
 from vkpipeline.pipeline.groups import Group, Groups, group_names
 from vkpipeline.settings.home import Home
-from vkpipeline.studies.export.files import area_name
 from vkpipeline.studies.export.layout import Content, Layout
 from vkpipeline.studies.forecast.request import Request
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.files.snapshot import open_with_current_tables
-from vkpipeline.warehouse.provenance import NO_HOURS, Provenance
+from vkpipeline.warehouse.provenance import NO_HOURS, Provenance, area_name
 
 _DECIMALS = 6
 

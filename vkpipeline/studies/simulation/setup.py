@@ -30,7 +30,6 @@ from vkpipeline.settings.method import MethodSettings, changed_method, new_metho
 from vkpipeline.sources.files.own_files import read_turbines
 from vkpipeline.sources.files.sites import note_imputed
 from vkpipeline.studies.climate.even_record import EvenRecord
-from vkpipeline.studies.export.files import area_name
 from vkpipeline.studies.export.table import Question, local_time
 from vkpipeline.studies.fleets import PLANNED, check_reach, own_curves_of, planned_turbines
 from vkpipeline.studies.simulation.checksums import (
@@ -42,7 +41,7 @@ from vkpipeline.studies.simulation.checksums import (
 from vkpipeline.studies.simulation.fleet import FixedFleet
 from vkpipeline.warehouse.due.methods import chain_method, fitted_periods, release
 from vkpipeline.warehouse.files.build import Warehouse
-from vkpipeline.warehouse.provenance import NO_HOURS, Provenance, reanalysis_notes
+from vkpipeline.warehouse.provenance import NO_HOURS, Provenance, area_name, reanalysis_notes
 from vkpipeline.warehouse.schema import within
 
 # A shorter record is taken as it is: a break cannot be told from weather in it.
@@ -289,7 +288,10 @@ def _assembled(
         record = EvenRecord.of(weather, chain, span)
         if record.notes:
             chain = record.refitted(chain, weather, fitted) if fitted else chain
-            weather, notes = weather.changed(record.apply), {t("about_weather"): " ".join(record.notes)}
+            weather, notes = (
+                weather.changed(record.apply),
+                {t("about_weather"): " ".join(map(t.note, record.notes))},
+            )
     return Simulation(
         chain, weather, question, _about(request, question, chain, fleet, origin, notes), has_prices
     )

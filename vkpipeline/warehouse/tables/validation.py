@@ -80,4 +80,14 @@ STATION_SCORES = Table(
     (*_PERIOD, STATION_ID, _HOURS, *_errors("ms", "m/s"), _R, _METHOD_ID),
 )
 
-TABLES = (MEASURED_GENERATION, VALIDATION_SCORES, VALIDATION_SERIES, STATION_SCORES)
+VALIDATION_NOTES = Table(
+    "validation_notes",
+    "Where the latest validation's measurements came from, and its warnings.",
+    (
+        Field("kind", "VARCHAR", "origin or warning.", required=True),
+        Field("note", "VARCHAR", "What is said, such as measured_in_file or above_capacity.", required=True),
+        Field("details", "VARCHAR", "Its names and figures, as JSON.", required=True),
+    ),
+)
+
+TABLES = (MEASURED_GENERATION, VALIDATION_SCORES, VALIDATION_NOTES, VALIDATION_SERIES, STATION_SCORES)

@@ -12,19 +12,21 @@ from fastapi import Path, Query, Request, Response
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.language import Language
 from vkpipeline.common.levels import Step
-from vkpipeline.common.times import Window, utc_now
+from vkpipeline.common.times import Window, local_day, utc_now
+from vkpipeline.pipeline.groups import Group
 from vkpipeline.studies.climate.wind_index import MONTHLY_INDEX
 from vkpipeline.studies.export.files import Export
 from vkpipeline.studies.export.formats import csv_parts
 from vkpipeline.studies.export.layout import Content, Layout
 from vkpipeline.studies.export.table import Question, local_window, month_around
 from vkpipeline.web.api import parameters, schemas
-from vkpipeline.web.api.formats import file_response
+from vkpipeline.web.api.formats import dated, file_response
 from vkpipeline.web.api.routes import CSV, UNKNOWN, Answers, Nothing, Outlook, api_router, table_answer
 from vkpipeline.web.context import reading, require_farm
 from vkpipeline.web.data import farms
 from vkpipeline.web.data.energy import group_counts
-from vkpipeline.web.data.groups import all_groups, find_group, members, stored_groups
+from vkpipeline.web.data.group_power import group_series
+from vkpipeline.web.data.groups import all_groups, find_group, members, members_of, stored_groups
 from vkpipeline.web.data.power import stored_issue
 from vkpipeline.web.data.reader import Reader, Row
 from vkpipeline.web.data.region import summary
@@ -34,6 +36,7 @@ MAX_ENERGY_DAYS = 3660
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 FILES: Answers = {200: {"content": {"text/csv": {}, XLSX: {}}}}
 FarmName = Annotated[str, Path(description="A name from /farms.")]
+GroupName = Annotated[str, Path(description="A name or key from /groups, or level:key.")]
 # The approximate length of each kind of period, used to predict the number of rows.
 _STEP_HOURS: dict[Step, int] = {
     "hour": 1,
@@ -54,7 +57,7 @@ def offered_steps(groups: int, window: Window) -> list[Step]:
     return [step for step, hours in _STEP_HOURS.items() if groups * -(-len(window) // hours) <= MAX_ROWS]
 
 
-@router.get("/energy", response_model=schemas.Energy, responses=FILES)
+@router.get("/energy", response_model=schemas.Energy, responses=FILES | UNKNOWN)
 def energy(request: Request, query: Annotated[parameters.Energy, Query()]) -> Response | Row:
     """Get energy and market value by group of turbines and local period, as `vkpipeline export` does.
 
@@ -64,7 +67,9 @@ def energy(request: Request, query: Annotated[parameters.Energy, Query()]) -> Re
         question, synthetic = _question(reader, query), summary(reader).synthetic
         export = Export(cursor, reader.settings, question, Language(query.locale))
         pieces, about = list(export.pieces()), export.about() if query.format == "xlsx" else {}
-    name = "_".join(filter(None, ["energy", query.key or query.group or query.by, query.start, query.end]))
+        label = members_of(reader, query.by, query.key)["name"][0] if query.key else query.group or query.by
+    days = (local_day(time, question.zone) for time in (question.window.start, question.window.end))
+    name = "_".join(["energy", label[:70], *map(str, days)])
     if query.format != "json":
         content = Content(Layout.of_energy(question, export.t), pieces, pl.DataFrame(), about, export.t)
         return _download(content, query.format, name, synthetic)
@@ -100,7 +105,11 @@ def forecast(request: Request, query: Annotated[parameters.Forecast, Query()]) -
             asked, issue, stored_groups(reader), partial(find_group, reader), Language(query.locale)
         )
     if query.format != "json":
-        name = f"forecast_{query.group or query.by}_{asked.day or f'{issue.issued_at:%Y-%m-%dT%H}'}"
+        name = dated(
+            f"forecast_{found.rows['name'][0] if groups == 1 else query.by}",
+            found.hours,
+            reader.settings.timezone,
+        )
         return _download(found.content(), query.format, name, synthetic)
     return {"synthetic": synthetic, "rows": found.rows.drop("synthetic", strict=False).to_dicts()}
 
@@ -132,13 +141,17 @@ def _question(reader: Reader, query: parameters.Energy) -> Question:
     group = find_group(reader, query.group, query.by) if query.group is not None else None
     chosen = members(reader, query.by, group) if group else None
     groups = group_counts(reader).get(query.by, 0) if chosen is None else chosen["key"].n_unique()
-    groups = 1 if query.key else groups
+    if query.key:
+        members_of(reader, query.by, query.key)  # Called only to refuse an unknown key.
+        groups = 1
     if len(window) > 24 * MAX_ENERGY_DAYS or query.per not in offered_steps(groups, window):
         raise InputError(
             f"An answer may have {MAX_ROWS:,} rows and span ten years. "
             "Ask for less, or use `vkpipeline export`."
         )
-    return Question(query.by, query.per, window, zone, query.key, group, chosen)
+    return Question(
+        query.by, query.per, window, zone, query.key or None, group, chosen, summary(reader).now.end
+    )
 
 
 @router.get("/groups", response_model=schemas.Groups, responses=CSV)
@@ -147,6 +160,18 @@ def group_list(request: Request, query: Annotated[parameters.GroupList, Query()]
     with reading(request) as reader:
         found = all_groups(reader).filter(level=query.level) if query.level else all_groups(reader)
         return table_answer(reader, found.to_dicts(), schemas.Group, "groups", query)
+
+
+@router.get("/groups/{group:text}/series", response_model=schemas.TurbineSeries, responses=CSV | UNKNOWN)
+def series_of_group(request: Request, group: GroupName, query: Outlook) -> Response | Row:
+    """Get one group's hourly power, for up to 366 days. Default: the last 12 hours and the next 12."""
+    with reading(request) as reader:
+        return _series(reader, find_group(reader, group), query)
+
+
+def _series(reader: Reader, group: Group, query: parameters.Outlook) -> Response | Row:
+    rows = group_series(reader, group.turbine_ids, window := query.outlook(summary(reader)))
+    return table_answer(reader, rows, schemas.TurbineHour, group.name, query, window)
 
 
 @router.get("/wind-index", response_model=schemas.WindIndex, responses=CSV)
@@ -167,17 +192,17 @@ def farm_list(request: Request, query: Annotated[parameters.FarmSearch, Query()]
         return table_answer(reader, found, schemas.Farm, "farms", query)
 
 
-# Farm names may contain slashes, hence `:path`. The route without a suffix matches all, so it comes last.
-@router.get("/farms/{farm:path}/series", response_model=schemas.TurbineSeries, responses=CSV | UNKNOWN)
+# Farm names may contain slashes, hence `:text`. The route without a suffix matches all, so it comes last.
+@router.get("/farms/{farm:text}/series", response_model=schemas.TurbineSeries, responses=CSV | UNKNOWN)
 def farm_series(request: Request, farm: FarmName, query: Outlook) -> Response | Row:
     """Get one farm's hourly power, for up to 366 days. Default: the last 12 hours and the next 12."""
     with reading(request) as reader:
         require_farm(reader, farm)
-        rows = farms.farm_series(reader, farm, query.outlook(summary(reader)))
-        return table_answer(reader, rows, schemas.TurbineHour, farm, query)
+        ids = tuple(reader.fleet.filter(farm=farm)["turbine_id"])
+        return _series(reader, Group("farm", farm, farm, ids), query)
 
 
-@router.get("/farms/{farm:path}", response_model=schemas.FarmDetail, responses=UNKNOWN)
+@router.get("/farms/{farm:text}", response_model=schemas.FarmDetail, responses=UNKNOWN)
 def farm_detail(request: Request, farm: FarmName, _: Nothing) -> Row:
     """Get one farm's size, newest power and turbines."""
     with reading(request) as reader:

@@ -2,12 +2,15 @@
 
 import json
 import re
+import unicodedata
 from datetime import datetime
+from urllib.parse import quote
 
 import polars as pl
 from fastapi import Response
 from pydantic import BaseModel
 
+from vkpipeline.common.times import HOUR, Window, local_day
 from vkpipeline.sources.files.tabular import csv_text
 from vkpipeline.web.context import pack
 from vkpipeline.web.data.power import fleet_power
@@ -15,11 +18,12 @@ from vkpipeline.web.data.reader import Reader, Row, cached
 from vkpipeline.web.data.region import summary
 from vkpipeline.web.data.turbines import fleet_at
 
+_NAME_LETTERS = 100
 PROPERTIES = ("turbine_id", "power_kw", "rated_kw", "manufacturer", "model", "place", "district")
 
 
 def csv_response(
-    rows: list[Row] | pl.DataFrame, model: type[BaseModel], name: str, synthetic: bool
+    rows: list[Row] | pl.DataFrame, model: type[BaseModel], name: str, synthetic: bool, locale: str | None
 ) -> Response:
     """Return `rows` as a CSV download named after `name`, with a column for each field of `model`.
 
@@ -28,15 +32,25 @@ def csv_response(
     columns = list(model.model_fields)
     if isinstance(rows, list):
         rows = pl.DataFrame({column: [row[column] for row in rows] for column in columns}, strict=False)
-    text = csv_text(rows.select(columns).with_columns(synthetic=pl.Series([synthetic] * len(rows))))
-    return file_response(text, "text/csv", name, ".csv", synthetic)
+    rows = rows.select(columns).with_columns(synthetic=pl.Series([synthetic] * len(rows)))
+    return file_response(csv_text(rows, german=locale == "de"), "text/csv", name, ".csv", synthetic)
+
+
+def dated(name: str, window: Window, zone: str) -> str:
+    """Return `name` with the first and the last local day of `window`, or with its one day."""
+    days = dict.fromkeys(f"{local_day(hour, zone)}" for hour in (window.start, window.end - HOUR))
+    return "_".join([name[: _NAME_LETTERS - 22], *days])
 
 
 def file_response(content: str | bytes, media_type: str, name: str, ending: str, synthetic: bool) -> Response:
     """Return `content` as a download named `name` + `ending`, prefixed with SYNTHETIC_ for made-up data."""
-    file = ("SYNTHETIC_" if synthetic else "") + re.sub(r"[^A-Za-z0-9_-]", "_", name)[:100]
-    headers = {"Content-Disposition": f'attachment; filename="{file}{ending}"'}
-    return Response(content, media_type=media_type, headers=headers)
+    name = re.sub(r"[^\w-]", "_", unicodedata.normalize("NFC", name))[:_NAME_LETTERS]
+    file = f"{'SYNTHETIC_' * synthetic}{name}{ending}"
+    plain = re.sub("[^ -~]", "_", file)
+    header = f'attachment; filename="{plain}"'
+    # Browsers prefer this form, which can hold umlauts; see RFC 6266.
+    header += f"; filename*=UTF-8''{quote(file)}" * (not file.isascii())
+    return Response(content, media_type=media_type, headers={"Content-Disposition": header})
 
 
 @cached(26)

@@ -37,6 +37,7 @@ class Download(Nothing):
     """The query of a route that can answer in JSON or CSV."""
 
     format: Literal["json", "csv"] = Field("json", description="csv gives the rows as a file.")
+    locale: Literal["en", "de"] | None = Field(None, description="de gives CSV for German Excel.")
 
 
 class Range(Download):

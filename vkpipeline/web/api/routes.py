@@ -10,9 +10,10 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import BaseModel
 
 from vkpipeline.common.language import Language
+from vkpipeline.common.times import Window
 from vkpipeline.web.api import parameters, schemas
-from vkpipeline.web.api.formats import csv_response, packed_geojson
-from vkpipeline.web.context import packed_response, reading, require_turbine
+from vkpipeline.web.api.formats import csv_response, dated, packed_geojson
+from vkpipeline.web.context import packed_response, reading, require_turbine, settings_of
 from vkpipeline.web.data import minutes, power, turbines
 from vkpipeline.web.data.groups import find_group
 from vkpipeline.web.data.quality import provenance, warnings
@@ -25,7 +26,7 @@ GEOJSON = "application/geo+json"
 
 Answers = dict[int | str, dict[str, Any]]
 CSV: Answers = {200: {"content": {"text/csv": {}}}}
-UNKNOWN: Answers = {404: {"model": schemas.Problem, "description": "No such turbine or farm."}}
+UNKNOWN: Answers = {404: {"model": schemas.Problem, "description": "No such turbine or group."}}
 TurbineId = Annotated[str, Path(description="An id from /turbines.")]
 Range = Annotated[parameters.Range, Query()]
 Outlook = Annotated[parameters.Outlook, Query()]
@@ -48,15 +49,23 @@ router = api_router()
 
 
 def table_answer(
-    reader: Reader, rows: list[Row], model: type[BaseModel], name: str, query: parameters.Download
+    reader: Reader,
+    rows: list[Row],
+    model: type[BaseModel],
+    name: str,
+    query: parameters.Download,
+    window: Window | None = None,
 ) -> Response | Row:
     """Return `rows` in the format that `query` asks for: a JSON body, or a CSV download named `name`.
 
     The fields of `model` are the CSV's columns. Both formats say whether the data of `reader` is synthetic.
+    The file's name gives the days of `window`, if the query has a period or a locale.
     """
     synthetic = summary(reader).synthetic
     if query.format == "csv":
-        return csv_response(rows, model, name, synthetic)
+        is_dated = window and (query.locale or getattr(query, "start", None))
+        name = dated(name, window, reader.settings.timezone) if window and is_dated else name
+        return csv_response(rows, model, name, synthetic, query.locale)
     return {"synthetic": synthetic, "rows": rows}
 
 
@@ -86,19 +95,19 @@ def health(request: Request, _: Nothing) -> Row:
 def region(request: Request, query: Outlook) -> Response | Row:
     """Get the whole area's hourly power, for up to 366 days. Default: the last 12 hours and the next 12."""
     with reading(request) as reader:
-        rows = region_series(reader, query.outlook(summary(reader)))
-        return table_answer(reader, rows, schemas.RegionHour, "region", query)
+        rows = region_series(reader, window := query.outlook(summary(reader)))
+        return table_answer(reader, rows, schemas.RegionHour, "region", query, window)
 
 
 @router.get("/districts", response_model=schemas.Districts, responses=CSV)
 def district_ranking(request: Request, query: Range) -> Response | Row:
     """Get each district's estimated output, over up to 366 days. Default: the newest hour."""
     with reading(request) as reader:
-        rows = districts(reader, query.window(summary(reader).now))
-        return table_answer(reader, rows, schemas.District, "districts", query)
+        rows = districts(reader, window := query.window(summary(reader).now))
+        return table_answer(reader, rows, schemas.District, "districts", query, window)
 
 
-@router.get("/turbines", response_model=schemas.Turbines, responses=CSV)
+@router.get("/turbines", response_model=schemas.Turbines, responses=CSV | UNKNOWN)
 def turbine_list(request: Request, query: Annotated[parameters.Search, Query()]) -> Response | Row:
     """List or search the turbines, page by page, with their newest power."""
     with reading(request) as reader:
@@ -106,11 +115,12 @@ def turbine_list(request: Request, query: Annotated[parameters.Search, Query()])
         if query.group is not None:
             found = found.filter(pl.col("turbine_id").is_in(find_group(reader, query.group).turbine_ids))
     if query.format == "csv":
-        return csv_response(
-            found.slice(query.offset, query.limit), schemas.Turbine, "turbines", state.synthetic
-        )
-    rows = found.slice(query.offset, query.limit or PAGE).to_dicts()
-    return {"synthetic": state.synthetic, "hour": state.newest_hour, "total": len(found), "rows": rows}
+        name = "_".join(filter(None, ["turbines", query.group, query.district, query.q]))
+        name = dated(name, state.now, settings_of(request).timezone) if query.locale else "turbines"
+        rows = found.slice(query.offset, query.limit)
+        return csv_response(rows, schemas.Turbine, name, state.synthetic, query.locale)
+    page = found.slice(query.offset, query.limit or PAGE).to_dicts()
+    return {"synthetic": state.synthetic, "hour": state.newest_hour, "total": len(found), "rows": page}
 
 
 @router.get("/turbines.geojson", response_class=Response, responses={200: {"content": {GEOJSON: {}}}})
@@ -122,20 +132,20 @@ def turbine_geojson(request: Request, query: Annotated[parameters.OneHour, Query
     return packed_response(request, packed, GEOJSON)
 
 
-# Users' ids may contain slashes, hence `:path`. The route without a suffix matches all, so it comes last.
+# Users' ids may contain slashes, hence `:text`. The route without a suffix matches all, so it comes last.
 @router.get(
-    "/turbines/{turbine_id:path}/series", response_model=schemas.TurbineSeries, responses=CSV | UNKNOWN
+    "/turbines/{turbine_id:text}/series", response_model=schemas.TurbineSeries, responses=CSV | UNKNOWN
 )
 def turbine_series(request: Request, turbine_id: TurbineId, query: Outlook) -> Response | Row:
     """Get one turbine's hourly power, for up to 366 days. Default: the last 12 hours and the next 12."""
     with reading(request) as reader:
         require_turbine(reader, turbine_id)
-        rows = power.turbine_series(reader, turbine_id, query.outlook(summary(reader)))
-        return table_answer(reader, rows, schemas.TurbineHour, turbine_id, query)
+        rows = power.turbine_series(reader, turbine_id, window := query.outlook(summary(reader)))
+        return table_answer(reader, rows, schemas.TurbineHour, turbine_id, query, window)
 
 
 @router.get(
-    "/turbines/{turbine_id:path}/forecast", response_model=schemas.TurbineSeries, responses=CSV | UNKNOWN
+    "/turbines/{turbine_id:text}/forecast", response_model=schemas.TurbineSeries, responses=CSV | UNKNOWN
 )
 def turbine_forecast(
     request: Request, turbine_id: TurbineId, query: Annotated[parameters.Ahead, Query()]
@@ -148,7 +158,7 @@ def turbine_forecast(
         return table_answer(reader, rows, schemas.TurbineHour, f"{turbine_id}_forecast", query)
 
 
-@router.get("/turbines/{turbine_id:path}/minutes", response_model=schemas.Minutes, responses=CSV | UNKNOWN)
+@router.get("/turbines/{turbine_id:text}/minutes", response_model=schemas.Minutes, responses=CSV | UNKNOWN)
 def turbine_minutes(
     request: Request, turbine_id: TurbineId, query: Annotated[parameters.MinuteRange, Query()]
 ) -> Response | Row:
@@ -157,10 +167,10 @@ def turbine_minutes(
         require_turbine(reader, turbine_id)
         window = query.window(minutes.recent_minutes(summary(reader).now))
         rows = [row | {"kind": "simulated"} for row in minutes.turbine_minutes(reader, turbine_id, window)]
-        return table_answer(reader, rows, schemas.Minute, f"{turbine_id}_minutes", query)
+        return table_answer(reader, rows, schemas.Minute, f"{turbine_id}_minutes", query, window)
 
 
-@router.get("/turbines/{turbine_id:path}", response_model=schemas.TurbineDetail, responses=UNKNOWN)
+@router.get("/turbines/{turbine_id:text}", response_model=schemas.TurbineDetail, responses=UNKNOWN)
 def turbine(request: Request, turbine_id: TurbineId, _: Nothing) -> Row:
     """Get one turbine's properties, newest power and power curve."""
     with reading(request) as reader:

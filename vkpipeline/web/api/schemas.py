@@ -164,8 +164,8 @@ class Turbines(Labelled):
 class Farm(BaseModel):
     farm: str = Field(description="The farm's name.")
     power_kw: float | None = Field(description="Estimated mean power in the newest hour.")
-    rated_kw: float = Field(description="Rated power of the turbines that are not shut down.")
-    turbines: int = Field(description="The number of turbines that are not shut down.")
+    rated_kw: float = Field(description="Rated power of the turbines in operation in the newest hour.")
+    turbines: int = Field(description="The number of those turbines.")
     place: str | None = Field(description="The municipality of most of its turbines.")
     district: str | None = Field(description="The district of most of its turbines.")
     latitude: float = Field(description="Its turbines' mean latitude, degrees north.")
@@ -177,7 +177,7 @@ class FarmDetail(Farm, Labelled):
 
 
 class Farms(Labelled):
-    rows: list[Farm] = Field(description="The largest first.")
+    rows: list[Farm] = Field(description="The best match first; without q, the largest.")
 
 
 class Group(BaseModel):
@@ -220,7 +220,7 @@ class EnergyRow(BaseModel):
     capacity_factor: float | None = Field(description="Mean power as a share of capacity, 0 to 1.")
     full_load_hours: float | None = Field(description="Energy over capacity.")
     hours: int = Field(description="Hours with data.")
-    hours_missing: int = Field(description="Hours in operation without data.")
+    hours_missing: int = Field(description="Hours in operation without data, up to the newest estimate.")
     value_eur: float | None = Field(None, description="The energy at the day-ahead price.")
     capture_price_eur_mwh: float | None = Field(None, description="Value over the energy that has a price.")
     negative_price_mwh: float | None = Field(None, description="Energy at a price below zero.")

@@ -3,8 +3,9 @@
 import polars as pl
 
 from vkpipeline.common.levels import Level
+from vkpipeline.common.nearest import suggestion
 from vkpipeline.pipeline.groups import Group, Groups
-from vkpipeline.web.data.reader import Reader, cached
+from vkpipeline.web.data.reader import NotFound, Reader, cached
 
 
 @cached()
@@ -27,9 +28,28 @@ def members(reader: Reader, by: Level, group: Group) -> pl.DataFrame:
 
 
 @cached()
+def memberships(reader: Reader) -> pl.DataFrame:
+    """Return the rows of `turbine_groups`."""
+    return reader.frame("FROM turbine_groups")
+
+
+@cached(64)
+def members_of(reader: Reader, level: Level, key: str) -> pl.DataFrame:
+    """Return the rows of `turbine_groups` of one group. Raises NotFound, with the nearest keys."""
+    of_level = memberships(reader).filter(level=level)
+    if (rows := of_level.filter(key=key)).is_empty():
+        named = of_level.filter(name=key)["key"].unique().sort().to_list()
+        advice = (
+            f" Its key is {' or '.join(map(repr, named))}."
+            if named
+            else suggestion(key, of_level["key"].unique())
+        )
+        raise NotFound(f"No {level} has the key {key!r}.{advice} /api/v1/groups lists all.")
+    return rows
+
+
+@cached()
 def all_groups(reader: Reader) -> pl.DataFrame:
     """Return level, key and name of every group but single turbines, with `turbines` and `rated_kw`."""
-    return reader.frame(
-        "SELECT level, key, name, count(*) AS turbines, sum(rated_kw) AS rated_kw FROM turbine_groups"
-        " WHERE level <> 'turbine' GROUP BY ALL ORDER BY level, key"
-    )
+    groups = memberships(reader).filter(pl.col("level") != "turbine").group_by("level", "key", "name")
+    return groups.agg(turbines=pl.len(), rated_kw=pl.sum("rated_kw")).sort("level", "key")

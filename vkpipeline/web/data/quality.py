@@ -1,9 +1,12 @@
 """Query how accurate the home's figures are: provenance, warnings and scores."""
 
+import json
+
+from vkpipeline.common.language import TEXTS, Note
 from vkpipeline.common.sql_files import sql_beside
 from vkpipeline.warehouse.provenance import Provenance
 from vkpipeline.warehouse.tables.weather import FEW_STATIONS
-from vkpipeline.web.data.reader import Reader, Row, cached
+from vkpipeline.web.data.reader import Reader, cached
 from vkpipeline.web.data.region import summary
 
 # Days over which the completeness of each station's data is measured.
@@ -17,6 +20,7 @@ _QUERIES = {
         ORDER BY subject <> 'region', subject LIMIT {SCORED_SUBJECTS}""",
     "by_hour": """FROM validation_scores WHERE "grouping" = 'hour' AND subject = 'region' ORDER BY bin""",
     "by_level": """FROM validation_scores WHERE "grouping" = 'level' AND subject = 'region' ORDER BY bin""",
+    "notes": "FROM validation_notes",
     "calibration": "FROM calibration ORDER BY parameter",
     "forecast": "FROM forecast_scores ORDER BY model, lead_hours",
     "models": "FROM forecast_models WHERE active ORDER BY model",
@@ -49,13 +53,17 @@ def warnings(reader: Reader) -> dict[str, str]:
 
 
 @cached()
-def scores(reader: Reader) -> dict[str, list[Row]]:
+def scores(reader: Reader) -> dict[str, list]:
     """Return the tables for the dashboard's page on accuracy, by name.
 
     They hold the estimates' errors against measured generation (overall, by hour of day and by output level),
     the calibrated parameters, the forecast models and their errors, how much is known of the turbines, and
     the weather stations' recent coverage.
     """
-    found = {name: reader.rows(sql) for name, sql in _QUERIES.items()}
+    found: dict[str, list] = {name: reader.rows(sql) for name, sql in _QUERIES.items()}
     period = {"hour": summary(reader).now.start, "days": COVERAGE_DAYS}
+    notes = found.pop("notes")
+    for kind in ("origin", "warning"):
+        own = (Note(row["note"], json.loads(row["details"])) for row in notes if row["kind"] == kind)
+        found[f"{kind}_notes"] = [note for note in own if note.key in TEXTS]
     return found | {"stations": reader.rows(sql_beside(__file__, "station_coverage"), period)}

@@ -11,6 +11,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 import polars as pl
 
+from vkpipeline.common.errors import InputError
 from vkpipeline.settings.home import Home
 from vkpipeline.warehouse.files.build import Warehouse
 from vkpipeline.warehouse.files.connection import Connection, Parameters, fetch
@@ -20,6 +21,10 @@ P = ParamSpec("P")
 T = TypeVar("T")
 # A subquery that gives each turbine's index in `Reader.fleet`, and so in all cached arrays.
 POSITIONS = "(SELECT turbine_id, row_number() OVER (ORDER BY turbine_id) - 1 AS position FROM turbines)"
+
+
+class NotFound(InputError):
+    """The requested turbine or group does not exist. Answered with HTTP 404."""
 
 
 def known(value: float | None) -> float | None:

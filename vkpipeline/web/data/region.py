@@ -68,14 +68,6 @@ def area_forecast(reader: Reader) -> list[Row]:
     )
 
 
-def newest_forecast(reader: Reader) -> Row | None:
-    """Return the earliest hour's row of the most recently issued power forecast for the whole area, or None.
-
-    The row tells when the forecast was issued (`issued_at`), by which `model` and from which `inputs`.
-    """
-    return max(area_forecast(reader), key=lambda row: row["issued_at"], default=None)
-
-
 @cached(16)
 def region_series(reader: Reader, window: Window) -> list[Row]:
     """Return the area's hourly power in `window` in time order: estimates, and forecasts where none exists.

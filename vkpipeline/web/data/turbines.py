@@ -4,9 +4,11 @@ from datetime import datetime
 
 import polars as pl
 
+from vkpipeline.common.nearest import suggestion
 from vkpipeline.web.data.power import fleet_power
-from vkpipeline.web.data.reader import Reader, Row, cached
+from vkpipeline.web.data.reader import NotFound, Reader, Row, cached
 from vkpipeline.web.data.region import summary
+from vkpipeline.web.data.spelling import NameIndex
 
 # A turbine's district, with the same fallbacks as in the mart district_power.
 DISTRICT = pl.coalesce("district", "state", pl.lit("unknown"))
@@ -20,13 +22,32 @@ def fleet_at(reader: Reader, hour: datetime) -> pl.DataFrame:
     return reader.fleet.with_columns(power_kw.cast(pl.Float64).round(2))
 
 
+def operates(hour: datetime) -> pl.Expr:
+    """Return an expression that is true for the rows of `turbines` that are in operation in `hour`."""
+    return idle_reason(hour).is_null()
+
+
+def idle_reason(hour: datetime) -> pl.Expr:
+    """Return an expression for why a turbine does not operate in `hour`: the date's column, or null."""
+    day = hour.date()
+    is_paused = (pl.col("paused_from") <= day) & (pl.col("paused_until") > day).fill_null(True)
+    return (
+        pl.when(pl.col("commissioned") > day)
+        .then(pl.lit("commissioned"))
+        .when(pl.col("decommissioned") <= day)
+        .then(pl.lit("decommissioned"))
+        .when(is_paused)
+        .then(pl.lit("paused_from"))
+    )
+
+
 @cached()
 def _fleet_now(reader: Reader) -> pl.DataFrame:
     """Return the table of turbines, with each one's `power_kw` in the newest estimated hour."""
     return fleet_at(reader, summary(reader).now.start)
 
 
-def folded(text: pl.Expr) -> pl.Expr:
+def _folded(text: pl.Expr) -> pl.Expr:
     """Normalise text for searching: lower case, umlauts spelt out, no hyphens.
 
     This lets "luebben e82" find an E-82 in Lübben.
@@ -34,28 +55,42 @@ def folded(text: pl.Expr) -> pl.Expr:
     return text.str.normalize("NFC").str.to_lowercase().str.replace_many(_SPELLED_OUT)
 
 
-def matching(text: pl.Expr, words: str) -> pl.Expr:
-    """Return an expression that is true where `text`, normalised by `folded`, contains all of `words`."""
-    terms = pl.select(folded(pl.lit(words))).item().split()
-    return pl.all_horizontal(True, *(text.str.contains(term, literal=True) for term in terms))
-
-
 @cached()
 def _search_text(reader: Reader) -> pl.Series:
     """Return each turbine's searchable fields as one normalised string."""
-    return reader.fleet.select(folded(pl.concat_str(_SEARCHED, separator=" ", ignore_nulls=True))).to_series()
+    return reader.fleet.select(
+        _folded(pl.concat_str(_SEARCHED, separator=" ", ignore_nulls=True))
+    ).to_series()
 
 
-def find_turbines(reader: Reader, words: str = "", district: str | None = None) -> pl.DataFrame:
-    """Return the turbines that match all `words` and lie in `district` if given, with their newest power.
+@cached()
+def _index(reader: Reader) -> NameIndex:
+    """Return the index for words that are spelt otherwise. An id must be spelt right, so it is not in it."""
+    texts = reader.fleet.select(pl.concat_list(_SEARCHED[1:]).list.drop_nulls()).to_series()
+    return NameIndex([""] * len(texts), texts.to_list())
 
-    They are sorted by id, except that an exact match of the id comes first.
+
+def find_turbines(
+    reader: Reader, words: str = "", district: str | None = None, hour: datetime | None = None
+) -> pl.DataFrame:
+    """Return the turbines that match all `words` and lie in `district`, with their power in `hour`.
+
+    They are sorted by id, except that an exact match of the id comes first. Only if no turbine has the words
+    as they are typed is their spelling forgiven. Raises NotFound for an unknown district.
     """
-    found = _fleet_now(reader)
-    if words.strip():
-        found = found.filter(matching(pl.lit(_search_text(reader)), words))
-        if words.strip() in reader.position:
-            found = found.sort(pl.col("turbine_id") != words.strip(), maintain_order=True)
+    found = _fleet_now(reader) if hour is None else fleet_at(reader, hour)
+    if district and district not in (districts := found.select(DISTRICT).to_series()):
+        raise NotFound(f"There is no district {district!r}.{suggestion(district, districts.unique())}")
+    if terms := pl.select(_folded(pl.lit(words))).item().split():
+        text = pl.lit(_search_text(reader))
+        literal = found.filter(*(text.str.contains(term, literal=True) for term in terms))
+        if literal.is_empty():
+            scores = _index(reader).scores(words)
+            found = found.filter((scores > 0) & (scores >= 0.85 * scores.max(initial=0)))
+        elif words.strip() in reader.position:
+            found = literal.sort(pl.col("turbine_id") != words.strip(), maintain_order=True)
+        else:
+            found = literal
     return found.filter(DISTRICT.eq(district)) if district else found
 
 

@@ -74,7 +74,7 @@ def minute_chart(minutes: list[Row], hourly: list[Row], window: Window, t: Langu
 def curve_chart(curve: list[Row], wind: Row | None, t: Language) -> Row:
     """Return the data for the browser's chart of a power `curve`. `t` translates the labels.
 
-    `wind` is the newest wind at the turbine's hub. If it is given, a marker shows its speed.
+    `wind` is the shown hour's wind at the turbine's hub. If it is given, a marker shows its speed.
     """
     shown = [point for point in curve if point["speed_ms"] <= CURVE_UP_TO_MS]
     return {
@@ -83,7 +83,7 @@ def curve_chart(curve: list[Row], wind: Row | None, t: Language) -> Row:
         "xLabel": t("hub_wind"),
         "unit": "kW",
         "series": [_line(t("power"), "estimate", shown, "power_kw") | {"area": True}],
-        "marker": wind and {"x": wind["speed_ms"], "label": t("newest_hour")},
+        "marker": wind and {"x": wind["speed_ms"], "label": t("this_hour")},
     }
 
 

@@ -1,25 +1,20 @@
-"""The page that ranks groups of turbines by energy, and the page of one wind farm."""
+"""The page that ranks groups of turbines by energy."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 
-from vkpipeline.common.language import BERLIN
-from vkpipeline.common.times import Window
-from vkpipeline.studies.export.table import Question, month_around
 from vkpipeline.web.api.analysis import offered_steps
-from vkpipeline.web.context import reading, require_farm
-from vkpipeline.web.data import farms
+from vkpipeline.web.context import reading
 from vkpipeline.web.data.energy import energy_rows, group_counts
-from vkpipeline.web.data.region import summary
-from vkpipeline.web.pages import charts
+from vkpipeline.web.data.region import region_series, summary
 from vkpipeline.web.pages.page import language_of, page
-from vkpipeline.web.pages.panels import period_panel, power_panel
+from vkpipeline.web.pages.panels import period_panel
 from vkpipeline.web.pages.period import Picked, read_period, today
 
 # Rows on one page of the ranking.
 RANKED = 100
-MONTHS_SHOWN = 24
+Ranked = Literal["district", "municipality", "farm", "grid_connection", "group", "turbine"]
 
 router = APIRouter(include_in_schema=False)
 
@@ -28,10 +23,10 @@ router = APIRouter(include_in_schema=False)
 def ranking(
     request: Request,
     picked: Annotated[Picked, Depends()],
-    by: Literal["district", "municipality", "farm", "turbine"] = "municipality",
+    by: Ranked = "municipality",
     offset: Annotated[int, Query(ge=0, le=10**7)] = 0,
 ) -> Response:
-    """Render a page that ranks districts, municipalities, farms or turbines (`by`) by their energy.
+    """Render a page that ranks the groups of the level `by` by their energy.
 
     `picked` selects the period, by default the newest month. `offset` is the number of ranks to skip.
     """
@@ -39,41 +34,32 @@ def ranking(
         state = summary(reader)
         if state.status == "empty":
             return page(request, reader, "empty.html")
-        if not (picked.first or picked.last or picked.span):
-            picked = Picked(span=f"{today(state):%Y-%m}")
-        period = read_period(picked, state, language_of(request))
-        rows = energy_rows(reader, Question(by, "total", period.window, BERLIN.key))
-        rows = rows.sort("energy_mwh", "key", descending=[True, False])
-        panel = period_panel(request, reader, period, "region")
-        panel |= {"group": {"by": by}, "steps": offered_steps(group_counts(reader)[by], period.window)}
-        listing = {"rows": rows.slice(offset, RANKED).to_dicts(), "count": len(rows), "size": RANKED}
-        most = rows["energy_mwh"].max()
-        return page(request, reader, "energy.html", **panel, **listing, by=by, offset=offset, most=most)
-
-
-@router.get("/farms/{name:path}")
-def farm(request: Request, name: str, picked: Annotated[Picked, Depends()]) -> Response:
-    """Render one wind farm's page: its power in the chosen period, monthly energy, turbines and map."""
-    with reading(request) as reader:
-        require_farm(reader, name)
-        state, facts = summary(reader), farms.farm(reader, name)
-        period = read_period(picked, state, language_of(request))
-        first = month_around(state.first_hour or state.now.start, BERLIN.key)
-        all_months = Window(first.start, month_around(state.now.start, BERLIN.key).end)
-        months = energy_rows(reader, Question("farm", "month", all_months, BERLIN.key, name))
-        middle = min(
-            facts["units"],
-            key=lambda unit: (
-                abs(unit["latitude"] - facts["latitude"]) + abs(unit["longitude"] - facts["longitude"])
-            ),
+        t = language_of(request)
+        if not (period := read_period(picked, state, t)).chosen:
+            period = read_period(Picked(span=f"{today(state, t.zone):%Y-%m}"), state, t)
+        rows = energy_rows(reader, by, "total", period.window).sort(
+            "energy_mwh", "key", descending=[True, False]
         )
+        panel = period_panel(request, reader, period, region_series(reader, period.window), "region")
+        panel |= {"group": {"by": by}, "steps": offered_steps(group_counts(reader).get(by, 0), period.window)}
+        listing = {
+            "rows": rows.slice(offset, RANKED).to_dicts(),
+            "count": len(rows),
+            "offset": offset,
+            "size": RANKED,
+        }
+        absent = {
+            "group": "group" not in group_counts(reader),
+            "grid_connection": not reader.fleet["grid_connection"].count(),
+        }
+        levels = [level for level in get_args(Ranked) if not absent.get(level)]
         return page(
             request,
             reader,
-            "farm.html",
-            **period_panel(request, reader, period, "farm", name),
-            **power_panel(request, reader, farms.farm_series(reader, name, period.window), period, "kW"),
-            farm=facts,
-            months=months.reverse().head(MONTHS_SHOWN).to_dicts(),
-            map={"hour": charts.epoch_ms(state.now.start), "turbine": middle["turbine_id"]},
+            "energy.html",
+            **panel,
+            ranking=listing,
+            by=by,
+            levels=levels,
+            most=rows["energy_mwh"].max(),
         )

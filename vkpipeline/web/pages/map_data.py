@@ -7,6 +7,7 @@ from vkpipeline.web.api.parameters import read_hour
 from vkpipeline.web.context import pack, packed_response, reading
 from vkpipeline.web.data.power import fleet_power
 from vkpipeline.web.data.reader import Reader, cached
+from vkpipeline.web.pages.panels import hour_labels
 
 router = APIRouter(prefix="/map", include_in_schema=False)
 
@@ -47,8 +48,10 @@ def fleet(request: Request) -> Response:
 def power(request: Request, hour: str) -> Response:
     """Serve every turbine's power in `hour`, in kW, as little-endian float32 in the order of /map/fleet."""
     with reading(request) as reader:
-        kind, power_kw = fleet_power(reader, read_hour(hour, "hour"))
+        kind, power_kw = fleet_power(reader, start := read_hour(hour, "hour"))
         headers = {"X-Kind": kind or "missing", "X-Fleet": fleet_version(reader)}
+        if issued_at := hour_labels(reader, start)["issued_at"]:
+            headers["X-Issued"] = f"{issued_at.isoformat()}Z"
     return Response(power_kw.astype("<f4").tobytes(), media_type="application/octet-stream", headers=headers)
 
 

@@ -18,6 +18,7 @@ from vkpipeline.web.context import settings_of
 from vkpipeline.web.data.quality import provenance, warnings
 from vkpipeline.web.data.reader import Reader, Row, cached
 from vkpipeline.web.data.region import summary
+from vkpipeline.web.pages.links import Links, group_path
 
 _TEMPLATES = Environment(
     loader=FileSystemLoader(Path(__file__).parents[1] / "templates"),
@@ -33,7 +34,8 @@ _TEMPLATES.filters["code"] = lambda text: Markup(re.sub(r"`(.+?)`", r"<code>\1</
 
 def language_of(request: Request) -> Language:
     """Return the language for a request, from its `lang` parameter or its Accept-Language header."""
-    return Language.choose(request.query_params.get("lang"), request.headers.get("accept-language", ""))
+    wishes = request.query_params.get("lang"), request.headers.get("accept-language", "")
+    return Language.choose(*wishes, settings_of(request).timezone)
 
 
 def page(request: Request, reader: Reader, template: str, **values: Any) -> HTMLResponse:
@@ -62,21 +64,21 @@ def _render(request: Request, template: str, values: dict[str, Any]) -> str:
     """Render the Jinja `template` to HTML with `values`, in the request's language.
 
     Adds the template variables that need no database, such as the settings, the translator `t`, and `link`,
-    which builds a URL that keeps the language.
+    which builds a URL that keeps the language and the period.
     """
     language = language_of(request)
-
-    def link(path: str, query: Mapping[str, Any] | None = None) -> str:
-        return f"{path}?{urlencode({**(query or {}), 'lang': language.code})}"
-
+    links = Links.of(request, language.code)
     return _TEMPLATES.get_template(template).render(
         values,
         t=language,
-        link=link,
+        link=links.page,
+        links=links,
+        group_path=group_path,
         settings=settings_of(request),
         map_credit=request.app.state.outlines.credit,
         translations={code: f"?{urlencode({**request.query_params, 'lang': code})}" for code in LANGUAGES},
-        script_texts={key.removeprefix("js_"): language(key) for key in TEXTS if key.startswith("js_")},
+        script_texts={key.removeprefix("js_"): language(key) for key in TEXTS if key.startswith("js_")}
+        | {"days": language("days"), "zone": language.name("time_in", language.zone)},
     )
 
 

@@ -1,15 +1,16 @@
-"""The dashboard's period picker. A period consists of whole days in Berlin time, with both ends included."""
+"""The dashboard's period picker. A period consists of whole local days, both ends included."""
 
 import re
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 from pydantic import BaseModel, Field
 
 from vkpipeline.common.errors import InputError
-from vkpipeline.common.language import BERLIN, Language, in_berlin
-from vkpipeline.common.times import YEARS, Window, first_hour
-from vkpipeline.web.api.parameters import MAX_DAYS
+from vkpipeline.common.language import Language
+from vkpipeline.common.times import YEARS, Window, first_hour, local_day
+from vkpipeline.web.api.parameters import MAX_DAYS, read_hour
+from vkpipeline.web.data.reader import Reader
 from vkpipeline.web.data.region import LONGEST_OUTLOOK_HOURS, Summary
 
 DAY = timedelta(days=1)
@@ -20,20 +21,22 @@ class Picked(BaseModel):
     """The query parameters that select a page's period.
 
     They give the days `first` and `last`, or a `span` such as 2024-03 or 2024, or the hours of forecast
-    `ahead`.
+    `ahead`. `hour` is the hour in it that the map's slider was moved to.
     """
 
     first: str = ""
     last: str = ""
     span: str = ""
     ahead: int | None = Field(None, ge=1, le=LONGEST_OUTLOOK_HOURS)
+    hour: str = ""
 
 
 @dataclass(frozen=True)
 class Period:
     """The period that a page shows, as UTC hours in `window` and as the local days `first` and `last`.
 
-    `chosen` is False for the default period: the last 12 hours, and the next 12 or `ahead` hours.
+    `chosen` is False for the default period: the last 12 hours, and the next 12 or `ahead` hours. `hour` is
+    the hour in `window` that was asked for, if any.
     """
 
     window: Window
@@ -41,6 +44,7 @@ class Period:
     last: date
     chosen: bool
     ahead: int | None = None
+    hour: datetime | None = None
 
     @property
     def query(self) -> dict[str, str]:
@@ -68,13 +72,22 @@ class Period:
 def read_period(picked: Picked, state: Summary, language: Language) -> Period:
     """Turn a page's query parameters `picked` (days, a month or a year) into the period that it shows.
 
-    If they name none, the period is the hours around the newest estimate in `state`. Raises InputError, with
-    a message in `language`, for a bad date or more than 366 days.
+    If they name none, the period is the hours around the newest estimate in `state`, or the day of an `hour`
+    outside those. Days are those of the zone of `language`. Raises InputError, with a message in that
+    language, for a bad date or more than 366 days.
     """
-    first, last = picked.first, picked.last
+    first, last, zone = picked.first, picked.last, language.zone
+    try:
+        hour = read_hour(picked.hour, "hour") if picked.hour else None
+    except InputError:
+        raise InputError(language("bad_date")) from None
     if not (first or last or picked.span):
         window = state.outlook(picked.ahead)
-        return Period(window, in_berlin(window.start).date(), today(state), chosen=False, ahead=picked.ahead)
+        if hour is None or window.start <= hour < window.end:
+            return Period(
+                window, local_day(window.start, zone), today(state, zone), False, picked.ahead, hour
+            )
+        first = f"{local_day(hour, zone)}"
     try:
         ends = (first or last, last or first)
         days = _days_of(picked.span) if picked.span else sorted(map(date.fromisoformat, ends))
@@ -82,18 +95,26 @@ def read_period(picked: Picked, state: Summary, language: Language) -> Period:
         raise InputError(language("bad_date")) from None
     if any(day.year not in YEARS for day in days):
         raise InputError(language("bad_date"))
-    window = Window(first_hour(days[0], BERLIN.key), first_hour(days[1] + DAY, BERLIN.key))
+    window = Window(first_hour(days[0], zone), first_hour(days[1] + DAY, zone))
     if (days[1] - days[0]).days >= MAX_DAYS:
         raise InputError(language("long_period", days=MAX_DAYS))
-    return Period(window, days[0], days[1], chosen=True)
+    return Period(
+        window, days[0], days[1], True, None, hour if hour and window.start <= hour < window.end else None
+    )
 
 
-def presets(state: Summary) -> dict[int, dict[str, str]]:
+def shown_hour(reader: Reader, period: Period) -> datetime:
+    """Return the hour that maps and lists show: that asked for, or else the period's last estimated one."""
+    estimated = (hour for hour in reversed(period.window.hours()) if hour in reader.hour_hashes)
+    return period.hour or next(estimated, period.window.start)
+
+
+def presets(state: Summary, zone: str) -> dict[int, dict[str, str]]:
     """Return {N: query parameters} for the links "last 7 days" and "last 30 days".
 
     Both ranges end on the day of the newest estimate in `state`.
     """
-    last = today(state)
+    last = today(state, zone)
     return {days: {"first": f"{last - (days - 1) * DAY}", "last": f"{last}"} for days in PRESET_DAYS}
 
 
@@ -102,7 +123,8 @@ def spans(state: Summary, language: Language) -> dict[str, str]:
 
     They run from the first estimate in `state` to the newest.
     """
-    first, month = in_berlin(state.first_hour or state.now.start).date().replace(day=1), today(state)
+    first = local_day(state.first_hour or state.now.start, language.zone).replace(day=1)
+    month = today(state, language.zone)
     found: dict[str, str] = {}
     while month >= first:
         found[f"{month:%Y}"] = language("whole_year", year=month.year)
@@ -111,9 +133,9 @@ def spans(state: Summary, language: Language) -> dict[str, str]:
     return found
 
 
-def today(state: Summary) -> date:
-    """Return the day in Berlin of the newest estimated hour, which the pages treat as today."""
-    return in_berlin(state.now.start).date()
+def today(state: Summary, zone: str) -> date:
+    """Return the local day of the newest estimated hour, which the pages treat as today."""
+    return local_day(state.now.start, zone)
 
 
 def _days_of(span: str) -> list[date]:

@@ -90,7 +90,7 @@ export class Chart {
     }
     if (step) {
       const zones = [...new Set([zone(start), zone(end - 1)])].join("/");
-      const day = date(start) === date(end - 1) ? date(start) : texts.berlin;
+      const day = date(start) === date(end - 1) ? date(start) : texts.zone;
       this.caption = shape(this.svg, "text", { x: this.right, y: 12, "text-anchor": "end" }, `${day} (${zones})`);
     } else {
       const x = (this.left + this.right) / 2;

@@ -8,7 +8,9 @@ const locale = { en: "en-GB", de: "de-DE" }[language];
 
 export const specOf = (host) => JSON.parse(host.querySelector("script").textContent);
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-export const turbineLink = (id) => `/turbines/${encodeURIComponent(id)}?lang=${language}`;
+
+/** The address of one of the site's paths. It starts from this script's, so any path prefix works. */
+export const address = (path) => new URL(`..${path}`, import.meta.url).href;
 
 export function element(name, className, ...children) {
   const made = document.createElement(name);
@@ -17,9 +19,9 @@ export function element(name, className, ...children) {
   return made;
 }
 
-export async function get(url) {
-  const response = await fetch(url);
-  if (!response.ok) throw new Error(`${url}: ${response.status}`);
+export async function get(path) {
+  const response = await fetch(address(path));
+  if (!response.ok) throw new Error(`${path}: ${response.status}`);
   return response;
 }
 
@@ -29,23 +31,24 @@ export function number(value, decimals) {
   return (value + 0).toLocaleString(locale, { maximumFractionDigits }).replace("-", "−");
 }
 
-export function berlin(options, inLocale = locale) {
+/** A formatter of times in the site's zone. */
+export function local(options, inLocale = locale) {
   let format; // Making one takes milliseconds, and most pages need few.
   return (time) => {
-    format ??= new Intl.DateTimeFormat(inLocale, { timeZone: "Europe/Berlin", hourCycle: "h23", ...options });
+    format ??= new Intl.DateTimeFormat(inLocale, { timeZone: document.documentElement.dataset.zone, hourCycle: "h23", ...options });
     return format.format(time);
   };
 }
 
-export const clock = berlin({ hour: "2-digit", minute: "2-digit" });
-export const date = berlin({ day: "numeric", month: "short", year: "numeric" });
-const zoned = berlin({ hour: "2-digit", timeZoneName: "short" });
+export const clock = local({ hour: "2-digit", minute: "2-digit" });
+export const date = local({ day: "numeric", month: "short", year: "numeric" });
+const zoned = local({ hour: "2-digit", timeZoneName: "short" });
 export const zone = (time) => zoned(time).split(/\s/).at(-1);
 
 /** An hour or a minute, in the zone of its start, also where the clocks change within it. */
 export function interval(start, length) {
   const from = clock(start);
-  const to = length === HOUR_MS ? `–${String((parseInt(from) + 1) % 24).padStart(2, "0")}:00` : "";
+  const to = length === HOUR_MS ? `–${String((parseInt(from) + 1) % 24).padStart(2, "0")}${from.slice(-3)}` : "";
   return `${date(start)}, ${from}${to} ${zone(start)}`;
 }
 

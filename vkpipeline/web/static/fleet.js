@@ -31,6 +31,12 @@ export class Fleet {
     this.places = this.findPlaces();
   }
 
+  /** The box around the turbines with these indices, widened by `margin` on each side. */
+  around(indices, margin) {
+    const [x, y] = [this.x, this.y].map((values) => indices.map((index) => values[index]));
+    return { west: least(x) - margin, east: most(x) + margin, north: least(y) - margin, south: most(y) + margin };
+  }
+
   /** Each municipality at the middle of its turbines, the one with the most first. */
   findPlaces() {
     const sums = new Map();
@@ -59,7 +65,8 @@ export class Fleet {
     });
   }
 
-  draw(pen, view) {
+  /** With the set `marked`, the other turbines are dimmed. */
+  draw(pen, view, marked) {
     const { sparse } = this;
     this.radius = clamp(1.25 / view.kmPerPixel ** 0.42, 0.8, 6) + (sparse ? 1.2 : 0);
     // A few farms would be lost on a wide map. Their halos add up, so larger farms glow brighter.
@@ -68,14 +75,18 @@ export class Fleet {
       for (const radius of [13, 8]) this.drawDots(pen, view, radius, false);
       pen.globalAlpha = 1;
     }
+    pen.globalAlpha = marked ? 0.35 : 1;
     this.drawDots(pen, view, this.radius, this.radius > 3.5);
+    pen.globalAlpha = 1;
+    if (marked) this.drawDots(pen, view, this.radius, this.radius > 3.5, marked);
   }
 
-  drawDots(pen, view, radius, outlined) {
+  drawDots(pen, view, radius, outlined, only) {
     Object.assign(pen, { strokeStyle: "#0f2137b0", lineWidth: 0.7 });
     for (const { colour, members } of this.layers) {
       pen.fillStyle = colour;
       for (const index of members) {
+        if (only && !only.has(index)) continue;
         const x = view.screenX(this.x[index]);
         const y = view.screenY(this.y[index]);
         if (x < -8 || y < -8 || x > view.width + 8 || y > view.height + 8) continue;
@@ -99,13 +110,14 @@ export class Fleet {
     return this.id.filter((_, index) => hides(index)).length;
   }
 
-  /** The index of the shown turbine nearest to a point of the screen, if one is within `reach` pixels. */
+  /** The index of the turbine in view that is nearest to a point of the screen, if one is within `reach` pixels. */
   nearest(view, x, y, reach) {
     let [found, best] = [undefined, reach ** 2];
     for (const { members } of this.layers) {
       for (const index of members) {
-        const squared = (view.screenX(this.x[index]) - x) ** 2 + (view.screenY(this.y[index]) - y) ** 2;
-        if (squared <= best) [found, best] = [index, squared];
+        const [left, top] = [view.screenX(this.x[index]), view.screenY(this.y[index])];
+        const squared = (left - x) ** 2 + (top - y) ** 2;
+        if (squared <= best && left >= 0 && top >= 0 && left <= view.width && top <= view.height) [found, best] = [index, squared];
       }
     }
     return found;

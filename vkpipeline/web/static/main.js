@@ -1,5 +1,6 @@
 import { Chart } from "./chart.js";
-import { get } from "./common.js";
+import { HOUR_MS, element, get, number, texts } from "./common.js";
+import { rememberFields } from "./context.js";
 import { startMap } from "./map.js";
 import { startSearch } from "./search.js";
 
@@ -17,6 +18,18 @@ function reloadOnNews(version) {
   }, POLL_MS);
 }
 
+/** The age of the data goes on from that which the server stated, whatever the reader's clock says. */
+function countAge(host) {
+  const since = Date.now() - host.dataset.ageHours * HOUR_MS;
+  setInterval(() => {
+    const hours = (Date.now() - since) / HOUR_MS;
+    const [value, unit] = hours < 2 ? [60 * hours, "min"] : hours < 72 ? [hours, "h"] : [hours / 24, texts.days];
+    host.replaceChildren(`${number(value, 0)} `, element("span", "", unit));
+  }, POLL_MS / 3);
+}
+
+rememberFields();
+document.querySelectorAll("[data-age-hours]").forEach(countAge);
 document.querySelectorAll(".map").forEach(startMap);
 document.querySelectorAll(".chart").forEach((host) => new Chart(host));
 document.querySelectorAll(".search").forEach(startSearch);

@@ -1,10 +1,10 @@
 // Round places for an axis' labels.
 
-import { HOUR_MS, berlin, clock } from "./common.js";
+import { HOUR_MS, clock, local } from "./common.js";
 
-const day = berlin({ day: "numeric", month: "short" });
-const month = berlin({ month: "short", year: "2-digit" });
-const isoTime = berlin({ dateStyle: "short", timeStyle: "short" }, "sv-SE");
+const day = local({ day: "numeric", month: "short" });
+const month = local({ month: "short", year: "2-digit" });
+const isoTime = local({ dateStyle: "short", timeStyle: "short" }, "sv-SE");
 const DAY_MINUTES = 1440;
 const STEPS_MINUTES = [30, 60, 120, 180, 360, 720, ...[1, 2, 3, 7, 14].map((days) => days * DAY_MINUTES)];
 
@@ -20,10 +20,10 @@ export function multiples(step, low, high) {
   return Array.from({ length: count }, (_, index) => (first + index) * step);
 }
 
-/** Berlin's wall clock, as if it were UTC. */
+/** The local wall clock, as if it were UTC. */
 const wall = (time) => Date.parse(`${isoTime(time).replace(" ", "T")}Z`);
 
-/** At most about `count` round Berlin times. Time itself runs evenly, so a 25-hour day is wider. */
+/** At most about `count` round local times. Time itself runs evenly, so a 25-hour day is wider. */
 export function timeTicks(start, end, count) {
   const minutes = STEPS_MINUTES.find((step) => (end - start) / 60_000 / step <= count);
   const step = (minutes ?? DAY_MINUTES) * 60_000;
@@ -32,7 +32,9 @@ export function timeTicks(start, end, count) {
     const firsts = walls.filter((time) => new Date(time).getUTCDate() === 1);
     walls = firsts.filter((_, index) => index % Math.ceil(firsts.length / count) === 0);
   }
-  const times = walls.flatMap((shown) => [shown - 2 * HOUR_MS, shown - HOUR_MS].find((time) => wall(time) === shown) ?? []);
+  // The zone's offset from UTC on the day before, or on the day after, leads from the wall clock to the time.
+  const candidates = (shown) => [-24, 24].map((hours) => shown + hours * HOUR_MS).map((near) => shown - (wall(near) - near));
+  const times = walls.flatMap((shown) => candidates(shown).find((time) => wall(time) === shown) ?? []);
   return times.map((x) => {
     const midnight = clock(x) === "00:00";
     return { x, label: (!minutes ? month : midnight ? day : clock)(x), strong: midnight && minutes < DAY_MINUTES };

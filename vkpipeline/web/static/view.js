@@ -13,7 +13,7 @@ export const longitudeOf = (x) => (x - 0.5) * 360;
 export const latitudeOf = (y) => (Math.atan(Math.sinh((0.5 - y) * 2 * Math.PI)) * 180) / Math.PI;
 
 export class View {
-  /** `on` holds the callbacks change(), point(x, y, reach), leave() and choose(x, y, reach). */
+  /** `on` holds the callbacks change(), point(x, y, reach), leave() and choose(x, y, reach, isTouch). */
   constructor(canvas, on) {
     Object.assign(this, { canvas, on, x: 0.5, y: 0.5, scale: 256, leastScale: 128 });
     this.measure();
@@ -40,6 +40,12 @@ export class View {
     Object.assign(this, { x: (west + east) / 2, y: (north + south) / 2, scale, moved: false });
     this.canvas.classList.remove("zoomed");
     this.on.change();
+  }
+
+  /** Go back to a view that was left: its x, y and scale. */
+  restore(place) {
+    Object.assign(this, place, { moved: true });
+    this.canvas.classList.add("zoomed");
   }
 
   pan(right, down) {
@@ -80,11 +86,13 @@ export class View {
       else if (travelled > DRAG_PX) this.pan(to.x - from.x, to.y - from.y);
     });
     canvas.addEventListener("pointerup", (event) => {
-      if (down.delete(event.pointerId) && travelled <= DRAG_PX) this.on.choose(event.offsetX, event.offsetY, reach(event));
+      if (down.delete(event.pointerId) && travelled <= DRAG_PX) this.on.choose(event.offsetX, event.offsetY, reach(event), event.pointerType === "touch");
     });
     canvas.addEventListener("pointercancel", (event) => down.delete(event.pointerId));
     canvas.addEventListener("dblclick", (event) => this.zoom(2, event.offsetX, event.offsetY));
-    for (const name of ["pointerleave", "blur"]) canvas.addEventListener(name, () => this.on.leave());
+    // A lifted finger leaves too, but what it has tapped must stay.
+    canvas.addEventListener("pointerleave", (event) => event.pointerType === "touch" || this.on.leave());
+    canvas.addEventListener("blur", () => this.on.leave());
   }
 
   listenToWheel() {

@@ -1,5 +1,9 @@
 -- One level's groups in each of the registered `periods`. `slices` are the turbines' days or hours in them.
-WITH members AS (FROM {members} WHERE level = $level AND ($key IS NULL OR key = $key)),
+WITH members AS (
+    -- No hour from $due_until on counts as missing.
+    SELECT * REPLACE (least(runs_until, $due_until::TIMESTAMP) AS runs_until)
+    FROM {members} WHERE level = $level AND ($key IS NULL OR key = $key)
+),
 
 slices AS ({slices}),
 

@@ -1,4 +1,4 @@
-"""The newest forecast of a group of turbines, with the band that `vkpipeline forecast` gives it."""
+"""The hourly power of a group of turbines: its estimates, and the newest forecast with its band."""
 
 from typing import TYPE_CHECKING
 
@@ -14,7 +14,22 @@ if TYPE_CHECKING:
     from vkpipeline.models.forecast.group_bands import SharedErrors
 
 
-def group_forecast(reader: Reader, positions: np.ndarray, window: Window) -> list[Row]:
+@cached(16)
+def group_series(reader: Reader, turbine_ids: tuple[str, ...], window: Window) -> list[Row]:
+    """Return the turbines' summed power in `window` in time order: estimates, else forecasts."""
+    stored = reader.rows(
+        "SELECT hour, sum(power_kw) AS power_kw FROM turbine_power"
+        " SEMI JOIN (SELECT unnest(string_split(?, chr(0))) AS turbine_id) USING (turbine_id)"
+        " WHERE hour >= ? AND hour < ? GROUP BY hour",
+        # DuckDB takes long to bind a long list.
+        ["\0".join(turbine_ids), window.start, window.end],
+    )
+    rows = [power_row(row["hour"], "estimate", row["power_kw"]) for row in stored]
+    rows += _forecast(reader, np.array([reader.position[name] for name in turbine_ids]), window)
+    return sorted(rows, key=lambda row: row["hour"])
+
+
+def _forecast(reader: Reader, positions: np.ndarray, window: Window) -> list[Row]:
     """Return the forecast rows in `window` of the sum of the turbines at `positions` in the fleet."""
     if not (found := forecasts_in(reader, window)):
         return []
