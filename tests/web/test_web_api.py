@@ -185,5 +185,8 @@ def test_the_schema_describes_each_route_and_the_docs_list_it(site, pytestconfig
     assert len(paths) == 17
     for path, methods in paths.items():
         assert methods["get"]["description"]
-        assert site.get(path.format(turbine_id="T0", farm="Zagelsdorf")).status_code == 200
+        assert (
+            site.get(path.format(turbine_id="T0", farm="Zagelsdorf", group="farm:Zagelsdorf")).status_code
+            == 200
+        )
         assert f"`{path.removeprefix('/api/v1')}`" in manual

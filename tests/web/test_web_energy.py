@@ -54,7 +54,7 @@ def test_energy_comes_as_json_german_csv_and_a_workbook(site):
     text, book = (site.get(f"/api/v1/{path}&locale=de&format={kind}") for kind in ("csv", "xlsx"))
     assert pl.read_csv(text.content, separator=";", decimal_comma=True)["energy_mwh"].to_list() == energies
     assert pl.read_excel(book.content)["Energie [MWh]"].to_list() == energies and len(energies) == 4
-    assert "energy_municipality_2024-03-01_2024-03-03.xlsx" in book.headers["content-disposition"]
+    assert "energy_municipality_2024-03-01_2024-03-02.xlsx" in book.headers["content-disposition"]
     assert column(get(site, "wind-index"), "index_pct") == [120]
 
 

@@ -24,6 +24,9 @@ from vkpipeline.warehouse.write import Written, replace_hours
 
 # Bounds memory: a chunk holds at most about this many rows.
 CHUNK_ROWS = 2_000_000
+# Longer runs of a turbine's hours compress better. So in a home that saves disk with `keep_wind_days`, the
+# chunks of the table that is kept are this many times larger.
+COMPACT_CHUNKS = 4
 
 # The rows to write, by table.
 Frames = dict[Table, pl.DataFrame]
@@ -118,7 +121,9 @@ class HourlyStep(Stage):
             retention.protect(warehouse.home, window)
         written = Written()
         if len(due):
-            chunk_hours = max(1, CHUNK_ROWS // max(1, turbines * self.rows_per_turbine_hour))
+            saves_disk = self.is_banded and not kept and warehouse.settings.keep_wind_days
+            chunk_rows = CHUNK_ROWS * (COMPACT_CHUNKS if saves_disk else 1)
+            chunk_hours = max(1, chunk_rows // max(1, turbines * self.rows_per_turbine_hour))
             chunk_hours = min(chunk_hours, self.most_hours)
             parts = windows_of(due["hour"], bridge_hours=min(24, chunk_hours // 4))
             chunks = [chunk for part in parts for chunk in part.split(chunk_hours)]

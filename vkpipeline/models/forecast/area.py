@@ -15,6 +15,8 @@ MAX_AGE_HOURS = 12
 FADING_HOURS = 6.0
 # Weight of the day-ahead forecast, where it is known. The power from the weather has the rest.
 DAY_AHEAD_SHARE = 0.85
+# The wind near the ground is usually about this share of the wind at the hubs.
+USUAL_GROUND_SHARE = 0.7
 # Hours of past errors that rescale the band.
 RECENT_HOURS = 21 * 24
 # Weight of the prior that the band needs no rescaling, as a number of past errors.
@@ -94,7 +96,7 @@ def area_cases(series: AreaSeries, estimate_spread: float) -> Cases:
     for name, part in errors.items():
         signals |= {f"{name}_error_mean_{hours}h": _mean(part[:, -hours:]) for hours in (6, PAST_HOURS)}
     signals |= {
-        f"weather_shift_{by:+}h": _shifted(series.weather, by) - ahead for by in (-4, -2, -1, 1, 2, 4)
+        f"weather_shift_{by:+}h": _shifted(series.weather, by) - ahead for by in (-4, -3, -2, -1, 1, 2, 3, 4)
     }
     signals |= {f"day_ahead_shift_{by:+}h": _shifted(series.day_ahead, by) - day for by in (-1, 1)}
     # Errors grow with the level of power, and recur at the same time of day.
@@ -104,6 +106,16 @@ def area_cases(series: AreaSeries, estimate_spread: float) -> Cases:
     for name, part in reversed(errors.items()):
         signals[f"{name}_error_at_this_time_of_day"] = (part[:, same_hour] + part[:, 24 + same_hour]) / 2
     angle = series.hours.astype("datetime64[h]").astype(int) * np.pi / 12
+    # An error of the wind's speed that depends on the situation counts most where the power curve is steep.
+    steepness = np.sqrt(np.clip(ahead * (1 - ahead), 0, 1)) / 2
+    situation = {name: part for name, part in series.wind.items() if not name.endswith("_ms")} | {
+        "weather": ahead,
+        "time_of_day_sin": np.sin(angle),
+        "time_of_day_cos": np.cos(angle),
+        "shear": series.wind["ground_ms"] / np.maximum(series.wind["hub_ms"], 0.5) - USUAL_GROUND_SHARE,
+    }
+    signals["steepness"] = steepness
+    signals |= {f"steepness_times_{name}": steepness * part for name, part in situation.items()}
     context = {
         "log_hours_since_measured": np.log(reach),
         "fading": fading,

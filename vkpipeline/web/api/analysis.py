@@ -12,7 +12,7 @@ from fastapi import Path, Query, Request, Response
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.language import Language
 from vkpipeline.common.levels import Step
-from vkpipeline.common.times import Window, local_day, utc_now
+from vkpipeline.common.times import Window, utc_now
 from vkpipeline.pipeline.groups import Group
 from vkpipeline.studies.climate.wind_index import MONTHLY_INDEX
 from vkpipeline.studies.export.files import Export
@@ -68,8 +68,7 @@ def energy(request: Request, query: Annotated[parameters.Energy, Query()]) -> Re
         export = Export(cursor, reader.settings, question, Language(query.locale))
         pieces, about = list(export.pieces()), export.about() if query.format == "xlsx" else {}
         label = members_of(reader, query.by, query.key)["name"][0] if query.key else query.group or query.by
-    days = (local_day(time, question.zone) for time in (question.window.start, question.window.end))
-    name = "_".join(["energy", label[:70], *map(str, days)])
+    name = dated(f"energy_{label}", question.window, question.zone)
     if query.format != "json":
         content = Content(Layout.of_energy(question, export.t), pieces, pl.DataFrame(), about, export.t)
         return _download(content, query.format, name, synthetic)
