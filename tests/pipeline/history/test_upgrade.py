@@ -12,7 +12,7 @@ import dagster as dg
 import polars as pl
 import pytest
 
-from tests.homes import hours, observation_rows, published, run, write_inputs
+from tests.homes import hours, observation_rows, published, run, turbine_rows, write_inputs
 from tests.models.forecast.weather import frames, history
 from tests.pipeline.forecast.test_guided_forecasts import runs
 from tests.warehouse.test_own_models import HOURLY
@@ -169,3 +169,18 @@ def test_a_home_of_version_2_with_all_kinds_of_file_opens_whole_and_loses_its_fa
     with open_instance(home) as instance:
         assert len(instance.get_materialized_partitions(power)) == 30
         assert run_ids < set(instance.get_run_ids())
+
+
+def test_a_home_of_version_2_gains_the_grids_columns_and_keeps_its_hours(tmp_path):
+    released, home = release(VERSION_2, tmp_path / "code"), Home(tmp_path / "home")
+    turbines = turbine_rows().with_columns(grid_connection=pl.lit("SEL1"), grid_operator=pl.lit("Netz Nord"))
+    files = write_inputs(home.root / "inputs", turbines=turbines) | {"start": "2024-03-01"}
+    span = ["--from", "2024-03-01", "--to", "2024-03-01T06:00"]
+    for arguments in (["init", *(f"--{name}={value}" for name, value in files.items())], ["backfill", *span]):
+        done = released(home, *arguments)
+        assert done.returncode == 0, done.stderr
+    assert "grid_operator" not in published(home, "FROM turbines").columns
+
+    assert "Computing" not in run("backfill", *span, home=home).stderr
+    found = published(home, "SELECT DISTINCT grid_connection, grid_operator FROM turbines")
+    assert found.rows() == [("SEL1", "Netz Nord")]
