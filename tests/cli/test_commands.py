@@ -140,7 +140,10 @@ def test_init_suggests_the_step_that_fits_what_it_was_given(tmp_path):
     step = "validate --from 2024-03-01T03:00 --to 2024-03-03"
     assert f"`vkpipeline {step}`" in run(*init, *files, "--generation", scada, home=home).stderr
     run(*step.split(), home=home)
-    assert "`vkpipeline backfill --from 2024-03-01 " in run(*init, *files, home=Home(tmp_path / "own")).stderr
+    assert (
+        "`vkpipeline backfill --from 2024-02-29T23:00 "
+        in run(*init, *files, home=Home(tmp_path / "own")).stderr
+    )
     assert "`vkpipeline run`" in run(*init, home=Home(tmp_path / "live")).stderr
 
 

@@ -122,13 +122,13 @@ def test_a_workbook_has_typed_cells_no_formula_and_explains_itself(home, tmp_pat
     path = tmp_path / "out.xlsx"
     export_file(home, question("farm", "day", "2024-03-31", "2024-04-01"), path, "de")
     energy = pl.read_excel(path, sheet_name="Energie")
-    assert energy["period"].cast(pl.Date).unique().to_list() == [date(2024, 3, 31)]
-    assert {FORMULA, "=2+2"} < set(energy["name"])
+    assert energy["Zeitraum"].cast(pl.Date).unique().to_list() == [date(2024, 3, 31)]
+    assert {FORMULA, "=2+2"} < set(energy["Name"])
     with zipfile.ZipFile(path) as archive:
         assert b"<f" not in archive.read("xl/worksheets/sheet1.xml")
     about = dict(pl.read_excel(path, sheet_name="Hinweise", has_header=False).rows())
     assert about["Zeitraum"] == "31. März 2024 (Europe/Berlin)" and about["Stunden"].startswith("23 von 23")
-    assert "±15 %" in about["Fehler"] and "ODbL" in about["Quellen"] and about["energy_mwh"].endswith("[MWh]")
+    assert "±15 %" in about["Fehler"] and "ODbL" in about["Quellen"] and about["Energie [MWh]"]
 
 
 def test_the_command_writes_csv_for_german_excel(home, tmp_path):

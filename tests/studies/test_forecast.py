@@ -18,6 +18,7 @@ from tests.pipeline.forecast.test_guided_forecasts import BOTH, home_with, issue
 from tests.web.sites import serving
 from vkpipeline.common import times
 from vkpipeline.common.times import HOUR
+from vkpipeline.models.forecast.distribution import Banded
 from vkpipeline.orchestration.assembly import build_definitions
 from vkpipeline.orchestration.health import assess
 from vkpipeline.orchestration.runner import runner_for
@@ -127,6 +128,13 @@ def test_quarter_hours_keep_the_means_and_quantiles_their_order(home):
     names = ["p00_5_mw", "p05_mw", "p10_mw", "p49_mw", "p50_mw", "p51_mw", "p90_mw", "p99_5_mw"]
     assert rows.columns[:13] == ["time", "key", "power_mw", *names, "issued_at", "inputs"]
     assert (np.diff(rows.select(0.0, *names, "capacity_mw").to_numpy()) >= 0).all()
+
+
+def test_the_median_lies_beyond_the_mean_away_from_the_longer_side():
+    mean, low, high = np.array([[0.1, 0.9], [0.02, 0.6], [0.4, 0.98]])
+    p10, p50, p90 = Banded(mean, low, high, np.ones(2)).quantiles([10, 50, 90])
+    assert p10 == pytest.approx(low) and p90 == pytest.approx(high)
+    assert low[0] < p50[0] < mean[0] and mean[1] < p50[1] < high[1]
 
 
 @pytest.mark.parametrize(

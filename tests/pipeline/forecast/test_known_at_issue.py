@@ -56,7 +56,7 @@ def test_long_leads_do_not_use_an_exposure_that_is_learnt_after_the_issue(tmp_pa
         )
     (forecast, exposure), (other_forecast, other_exposure) = found
     assert not exposure.equals(other_exposure)
-    assert len(forecast) == 48 and forecast.equals(other_forecast)
+    assert len(forecast) == 50 and forecast.equals(other_forecast)
 
 
 @pytest.mark.parametrize(("zone_share", "expected"), [(0.5, 0.5), (0.1, 0.1)])

@@ -41,7 +41,10 @@ def simulate(
     fleet_of: Annotated[
         str | None,
         _option(
-            "Fleet", "--fleet-of", "DATE", "The turbines of this day, at their age then. Default: today."
+            "Fleet",
+            "--fleet-of",
+            "DATE",
+            "The turbines of this day (UTC), at their age then. Default: today.",
         ),
     ] = None,
     add: Annotated[

@@ -8,6 +8,11 @@ import numpy as np
 
 from vkpipeline.models.turbulence.hours import bounded, knots_of_changes, parabolas, shifted
 
+# Both were chosen by the pinball loss on held-out days of GEFCom's 2012. The median lies this share of the
+# band's asymmetry beyond the mean, and this share of half the band's width lower still.
+MEDIAN_LEAN = 0.5
+MEDIAN_DROP = 0.03
+
 
 class Banded(NamedTuple):
     """A forecast of `power`, its P10 (`low`) and P90 (`high`), and the `capacity`.
@@ -23,10 +28,15 @@ class Banded(NamedTuple):
     def quantiles(self, percents: Sequence[float]) -> list[np.ndarray]:
         """Return an array for each of `percents`. They never cross, and lie from 0 to the capacity.
 
-        The median is `power`. Each half of the distribution is normal in the arcsine of the square root of
-        the share of capacity, so outcomes gather near 0 and near full power, as measured ones do.
+        `power` is a mean, so the median lies beyond it, away from the longer side of the band. Each half of
+        the distribution is normal in the arcsine of the square root of the share of capacity, so outcomes
+        gather near 0 and near full power, as measured ones do.
         """
-        middle, low, high = (np.arcsin(np.sqrt(np.clip(own / self.capacity, 0, 1))) for own in self[:3])
+        median = self.power - MEDIAN_LEAN * ((self.low + self.high) / 2 - self.power)
+        middle, low, high = (
+            np.arcsin(np.sqrt(np.clip(own / self.capacity, 0, 1))) for own in (median, self.low, self.high)
+        )
+        middle = np.clip(middle - MEDIAN_DROP * (high - low) / 2, low, high)
         reaches = (NormalDist().inv_cdf(percent / 100) / NormalDist().inv_cdf(0.9) for percent in percents)
         angles = (middle + abs(reach) * ((low if reach < 0 else high) - middle) for reach in reaches)
         return [self.capacity * np.sin(np.clip(angle, 0, np.pi / 2)) ** 2 for angle in angles]
