@@ -12,15 +12,13 @@ import polars as pl
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.user_table import UserTable, named_zone
+from vkpipeline.sources.files.tabular.header_rows import title_at_height
 
 if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
 Table: TypeAlias = "pl.DataFrame | pl.LazyFrame | pd.DataFrame | pd.Series | str | os.PathLike[str]"
-
-# The units that windpowerlib's weather frame has, and does not state.
-_WINDPOWERLIB_UNITS = {"wind_speed": "m/s", "temperature": "K", "pressure": "Pa"}
 
 
 def is_from(package: str, value: object, *kinds: str) -> bool:
@@ -116,8 +114,7 @@ def _title(title: object) -> str:
     if not isinstance(title, tuple):
         return str(title)
     if len(title) == 2 and str(title[1]).replace(".", "", 1).isdigit():
-        unit = _WINDPOWERLIB_UNITS.get(title[0])
-        return f"{title[0]} {float(title[1]):g} m" + (f" ({unit})" if unit else "")
+        return title_at_height(str(title[0]), str(title[1]))
     return " ".join(map(str, title)).strip()
 
 

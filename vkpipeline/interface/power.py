@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from vkpipeline.common.errors import InputError
-from vkpipeline.common.notes import showing_notes
 from vkpipeline.common.user_table import UserTable
 from vkpipeline.interface.frames import Table, check_number, is_from, like_arguments, user_table
+from vkpipeline.interface.remedies import reading_for_python
 from vkpipeline.pipeline.estimate.standalone import estimate_columns, read_inputs
 from vkpipeline.settings.method import MethodSettings, changed_method, new_method
 
@@ -60,7 +60,7 @@ def estimate(
         >>> [(round(speed, 1), round(power, -2)) for *_, speed, power in rows.rows()]
         [(6.0, 300.0), (9.0, 1100.0)]
     """
-    with showing_notes():
+    with reading_for_python():
         given = Given(columns, timezone)
         inputs = read_inputs(
             **given.tables(turbines, weather, stations, curves, height_m), method=method_of(preset, method)
@@ -102,7 +102,7 @@ def site_yield(
     """
     from vkpipeline.studies.climate.site_yield import yield_from_files
 
-    with showing_notes():
+    with reading_for_python():
         tables = Given(columns, timezone).tables(turbines, weather, stations, curves, height_m)
         inputs = read_inputs(**tables, method=method_of(preset), with_planned=True)
         return like_arguments(yield_from_files(inputs).turbines, turbines, weather, stations, curves)

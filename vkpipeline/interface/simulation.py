@@ -10,10 +10,10 @@ import polars as pl
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.levels import LEVELS, Step
-from vkpipeline.common.notes import showing_notes
 from vkpipeline.common.times import DEFAULT_ZONE, parse_day, utc_now, zone_name
 from vkpipeline.interface.frames import Table, check_number, like_arguments
 from vkpipeline.interface.power import Given, Preset, method_of
+from vkpipeline.interface.remedies import reading_for_python
 from vkpipeline.sources.files.areas import is_geojson
 from vkpipeline.studies.export.table import local_window
 from vkpipeline.studies.fleets import PLANNED
@@ -91,7 +91,7 @@ def simulate(
     if retire_after is not None:
         check_number("retire_after", retire_after, 0, 200)
     zone, given = zone_name(calendar, "calendar"), Given(columns, timezone)
-    with showing_notes():
+    with reading_for_python():
         tables = given.tables(turbines, weather, stations, curves, height_m)
         if isinstance(group, list | tuple | set):
             group = pl.DataFrame({"turbine_id": list(map(str, group))}, {"turbine_id": pl.String})

@@ -4,8 +4,8 @@ from numbers import Integral
 from typing import Any
 
 from vkpipeline.common.errors import InputError
-from vkpipeline.common.notes import showing_notes
 from vkpipeline.interface.frames import Table, check_number, like_arguments, user_table
+from vkpipeline.interface.remedies import reading_for_python
 from vkpipeline.sources.files.wind_file import read_hourly_wind
 from vkpipeline.studies.turbulence.enhance import plan_enhancement
 
@@ -48,7 +48,7 @@ def enhance(
     check_number("step_s", step_s, 0.05, 1800)
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"seed: {seed!r} is not a whole number of at least 0. Give one that is.")
-    with showing_notes():
+    with reading_for_python():
         hourly = read_hourly_wind(user_table("wind", wind, columns, timezone), height_m=height_m)
         enhancement = plan_enhancement(hourly, hourly.height_m, step_s, int(seed), None, paper=False)
         return like_arguments(enhancement.rows(), wind)

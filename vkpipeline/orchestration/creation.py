@@ -11,6 +11,7 @@ from vkpipeline.common.progress import log
 from vkpipeline.common.states import smallest_smard_area
 from vkpipeline.common.times import HOUR, YEARS, Window, first_hour, floor_hour, parse_hour, utc_now
 from vkpipeline.common.urls import is_url
+from vkpipeline.common.user_table import UserTable
 from vkpipeline.orchestration.instance import write_instance_config
 from vkpipeline.settings.document import Settings, validate_settings
 from vkpipeline.settings.home import Home
@@ -196,8 +197,13 @@ def _check_files(home: Home, settings: Settings) -> "tuple[pl.DataFrame | None, 
     named = (sources.turbines, sources.stations, sources.observations, sources.curves)
     section = settings.generation
     market = (section.file, section.day_ahead, section.prices, section.meter_files)
-    paths = [home.path(name).resolve() if name and name != SMARD else None for name in (*named, *market)]
-    turbines, stations, observations, curves, generation, day_ahead, prices, meters = user_tables(
+    model = (
+        None if sources.weather_model in (MOSMIX, OPEN_METEO) or settings.synthetic else sources.weather_model
+    )
+    paths = [
+        home.path(name).resolve() if name and name != SMARD else None for name in (*named, *market, model)
+    ]
+    turbines, stations, observations, curves, generation, day_ahead, prices, meters, _ = user_tables(
         paths, sources.columns, sources.timezone
     )
     measured = read_generation(generation, measured=False) if generation else None
@@ -242,7 +248,9 @@ def _check_model_files(home: Home, settings: Settings) -> datetime | None:
     model = settings.sources.weather_model
     if model is None or model in (MOSMIX, OPEN_METEO) or settings.synthetic:
         return None
-    return floor_hour(read_model_file(model_files(home.path(model))[0], None, None)["time"].sort()[0])
+    sources = settings.sources
+    first = UserTable(model_files(home.path(model))[0], columns=sources.columns, timezone=sources.timezone)
+    return floor_hour(read_model_file(first, None, None)["time"].sort()[0])
 
 
 def _local_registry(home: Home, settings: Settings) -> "pl.DataFrame | None":

@@ -179,7 +179,7 @@ def _weather_probes(home: Home) -> Iterator[tuple[str, Probe]]:
         yield "Open-Meteo forecast", partial(samples.forecast_sample, open_meteo)
         yield "Open-Meteo archive", partial(samples.archive_sample, open_meteo)
     elif sources.weather_model:
-        yield "Weather model", partial(_model_files, home.path(sources.weather_model))
+        yield "Weather model", partial(_model_files, home, sources.weather_model)
 
 
 def _reanalysis_files(path: Path) -> str:
@@ -190,9 +190,9 @@ def _reanalysis_files(path: Path) -> str:
         return f"{span_of(delivery.wind)} in {path}"
 
 
-def _model_files(path: Path) -> str:
-    last = model_files(path)[-1]
-    return f"{len(read_model_file(last, None, None)):,} rows in {last}"
+def _model_files(home: Home, setting: str) -> str:
+    last = model_files(home.path(setting))[-1]
+    return f"{len(read_model_file(home.table(str(last.absolute())), None, None)):,} rows in {last}"
 
 
 def _market_probes(home: Home) -> Iterator[tuple[str, Probe]]:

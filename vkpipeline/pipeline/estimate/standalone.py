@@ -26,7 +26,7 @@ from vkpipeline.settings.method import MethodSettings, new_method
 from vkpipeline.sources.files import own_files
 from vkpipeline.sources.files.sites import note_imputed, split_planned
 from vkpipeline.sources.files.tabular import Column, read_table
-from vkpipeline.sources.files.wind_file import is_gridded, read_wind
+from vkpipeline.sources.files.wind_file import is_gridded, read_places
 from vkpipeline.sources.hourly import VALUE_COLUMNS
 from vkpipeline.sources.reanalysis.delivery import Delivery, checked_delivery
 from vkpipeline.sources.reanalysis.formats import files_in, has_wind_titles
@@ -70,12 +70,15 @@ def read_inputs(
 ) -> Inputs:
     """Read and validate the user's turbines and weather, and build the model that estimates their power.
 
-    `weather` is a reanalysis, or the observations of `stations` if those are given, or else one wind series
-    for all turbines. `height_m` is the height of the wind where the data does not state it. `curves` are the
-    user's own power curves, and `method` holds the model's settings. Turbines that are only planned are left
-    out, unless `with_planned`.
+    `weather` is a reanalysis, or the observations of `stations` if those are given, or else a table of wind
+    at one or several places. `height_m` is the height of the wind where the data does not state it. `curves`
+    are the user's own power curves, and `method` holds the model's settings. Turbines that are only planned
+    are left out, unless `with_planned`.
     """
-    method, listed = method or MethodSettings(**new_method()), own_files.read_turbines(turbines)
+    method, listed = (
+        method or MethodSettings(**new_method()),
+        own_files.read_turbines(turbines, or_registry=True),
+    )
     listed, fractions = prepare_fleet(listed if with_planned else split_planned(turbines, listed)[0], curves)
     note_imputed(listed)
     return on_weather(listed, fractions, weather, method, stations=stations, height_m=height_m)
@@ -216,36 +219,42 @@ def _drop_spikes(rows: pl.DataFrame, chain: Chain) -> pl.DataFrame:
 def _from_series(
     fleet: Fleet, method: MethodSettings, table: UserTable, height_m: float | None
 ) -> tuple[Chain, pl.DataFrame]:
-    """Read one wind series for the whole fleet, and return the wind-to-power model and the hourly wind rows.
+    """Read a table of wind for the whole fleet, and return the wind-to-power model and the hourly wind rows.
 
-    The series is placed at the fleet's median position. A measured series is treated as a weather station. A
-    modelled series, or one with two heights, is treated as a reanalysis node. `height_m` is the height of the
-    wind if `table` does not state it.
+    A single series is placed at the fleet's median position; several have their own. A measured series is
+    treated as a weather station. A modelled series, or one with two heights, is treated as a reanalysis node.
+    `height_m` is the height of the wind if `table` does not state it.
     """
     try:
-        wind = read_wind(table, height_m=height_m, hourly=True, hub_m=float(np.median(fleet.hub_height_m)))
+        winds = read_places(table, height_m, float(np.median(fleet.hub_height_m)))
     except InputError:
         _refuse_network(table)
         raise
+    wind, is_single = winds[0], len(winds) == 1
     if wind.height_m is None:
         log.info("%s states no height, so its wind is taken to be at 10 m. If not, give height_m.", table)
-    if (wind.rows["time"].dt.truncate("1h") != wind.rows["time"]).any():
+    names = [_NAME] if is_single else [f"place {number:06}" for number in range(len(winds))]
+    heights_m = [float(one.height_m or REFERENCE_HEIGHT_M) for one in winds]
+    rows = pl.concat(
+        one.rows.with_columns(station_id=pl.lit(name)) for name, one in zip(names, winds, strict=True)
+    )
+    if (rows["time"].dt.truncate("1h") != rows["time"]).any():
         log.warning("%s: its hours start off the hour. Each counts for the hour that it covers most.", table)
-    height_m, hour = wind.height_m or REFERENCE_HEIGHT_M, pl.col("time") + (HOUR / 2 - HOUR.resolution)
-    rows = wind.rows.select(pl.exclude("time"), hour=hour.dt.truncate("1h"), station_id=pl.lit(_NAME))
+    hour = pl.col("time") + (HOUR / 2 - HOUR.resolution)
+    rows = rows.select(pl.exclude("time"), hour=hour.dt.truncate("1h")).sort("hour", maintain_order=True)
+    middle = (np.median(fleet.latitude), np.median(fleet.longitude))
+    latitude, longitude = np.array([middle] if is_single else [one.place for one in winds]).T
     place = pl.DataFrame(
-        {
-            "station_id": [_NAME],
-            "latitude": np.median(fleet.latitude),
-            "longitude": np.median(fleet.longitude),
-        }
-    ).with_columns(elevation_m=None, sensor_height_m=float(height_m), valid_from=ALWAYS)
+        {"station_id": names, "latitude": latitude, "longitude": longitude, "sensor_height_m": heights_m}
+    ).with_columns(elevation_m=None, valid_from=ALWAYS)
     # Take the series as the wind at its stated height at every turbine, however far away.
     method = method.model_copy(update={"design_gain": 0.0, "sensor_height": True})
     if not wind.measured or rows["speed_10m_ms"].count():
         sites = Sites.from_nodes(place.rename({"station_id": "node_id"}))
-        return Chain.plain(fleet, sites, method), rows.with_columns(height_m=height_m)
-    if rows["gust_ms"].count():
+        return Chain.plain(fleet, sites, method), rows.with_columns(
+            height_m=pl.col("station_id").replace_strict(names, heights_m)
+        )
+    if rows["gust_ms"].count() or not is_single:
         return _with_stations(fleet, method, place, rows)
     # Screen only for spikes: exposure cannot be learnt without gusts, and no other station can replace
     # this one while its sensor is stuck.

@@ -17,7 +17,7 @@ from vkpipeline.pipeline.ingest.own_groups import refresh_own_groups
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.files.curves import curve_files, load_library
 from vkpipeline.sources.files.own_files import read_turbines
-from vkpipeline.sources.files.sites import note_imputed, split_planned
+from vkpipeline.sources.files.sites import IDLE, note_imputed, split_planned
 from vkpipeline.sources.mastr import DEFAULT_URL, read_registry
 from vkpipeline.sources.mastr.cache import refresh_problem
 from vkpipeline.sources.mastr.registry import export_files
@@ -61,9 +61,12 @@ def _refresh_turbines(warehouse: Warehouse, only_if_changed: bool) -> Written:
         return Written()
     if sources.turbines:
         file = warehouse.home.table(sources.turbines)
-        listed, planned = split_planned(file, read_turbines(file))
+        listed, planned = split_planned(file, own := read_turbines(file))
         planned = planned.rename({"commissioned": "planned_for"})
         rejected = planned.select("turbine_id", reason=pl.lit("planned"))
+        rejected = rejected.vstack(
+            own.filter(IDLE).select("turbine_id", reason=pl.col("status") + " without a date")
+        )
     else:
         registry = _registry(warehouse.home, sources.region)
         listed, rejected, planned = registry

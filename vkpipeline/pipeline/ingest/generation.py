@@ -122,11 +122,14 @@ def span_of(rows: pl.DataFrame) -> Window:
     return Window(first, last + HOUR)
 
 
-def read_for_home(home: Home, file: Source, *, measured: bool = True) -> pl.DataFrame:
+def read_for_home(
+    home: Home, file: Source, *, measured: bool = True, day_ahead: bool = False
+) -> pl.DataFrame:
     """Parse a file of wind generation, choosing the columns that match the configured region or turbines.
 
     These decide between onshore and offshore wind, and between grid operators. Returns rows of hour,
-    turbine_id and power_mw. With `measured`, a file that calls itself a forecast gets a warning.
+    turbine_id and power_mw. With `measured`, a file that calls itself a forecast gets a warning. `day_ahead`
+    asks for the day-ahead forecast's column.
     """
 
     def operator() -> str | None:
@@ -136,7 +139,7 @@ def read_for_home(home: Home, file: Source, *, measured: bool = True) -> pl.Data
         return operator_of_region(sources.region)
 
     site = "offshore" if home.settings.sources.region == OFFSHORE else "onshore"
-    return read_generation(file, site=site, operator=operator, measured=measured)
+    return read_generation(file, site=site, operator=operator, measured=measured, day_ahead=day_ahead)
 
 
 def _from_smard(home: Home, window: Window, routine: bool = False) -> tuple[pl.DataFrame, list[str]]:

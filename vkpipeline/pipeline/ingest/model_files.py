@@ -5,14 +5,16 @@ longer in the file stay stored, so the file may be a rolling export. One run may
 by place or by height; the table `model_files` records which file gave which run and place.
 """
 
-from pathlib import Path
+from dataclasses import replace
 
 import polars as pl
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import track
+from vkpipeline.common.times import ALL_TIME
+from vkpipeline.common.user_table import UserTable
 from vkpipeline.pipeline.ingest.fleet import all_positions
-from vkpipeline.pipeline.ingest.ledger import Entry, entry_of, read_ledger, record
+from vkpipeline.pipeline.ingest.ledger import Entry, entry_of, read_ledger, record, replace_ledger
 from vkpipeline.pipeline.ingest.model_store import (
     RUN_KEYS,
     drop_unused_points,
@@ -22,6 +24,7 @@ from vkpipeline.pipeline.ingest.model_store import (
 from vkpipeline.pipeline.ingest.origins import MODEL_SOURCE
 from vkpipeline.sources.strays import main_span, without_strays
 from vkpipeline.sources.weather_model.files import (
+    is_mosmix,
     joined_files,
     model_files,
     read_model_file,
@@ -46,8 +49,13 @@ def load_model_files(warehouse: Warehouse) -> Written:
     """
     setting = str(warehouse.settings.sources.weather_model)
     path, ledger = warehouse.home.path(setting), read_ledger(warehouse, MODEL_SOURCE.ledger)
-    files = {file.relative_to(path).as_posix(): file for file in model_files(path)}
-    entries = {name: entry_of(f"{setting}/{name}", file) for name, file in files.items()}
+    options = warehouse.home.table(setting)
+    files = {file.relative_to(path).as_posix(): replace(options, name=file) for file in model_files(path)}
+    # An entry's name includes the options for reading a table, so that changing one reads it again.
+    entries = {
+        name: entry_of(f"{setting}/{name}{'' if is_mosmix(file.path) else file.hints}", file.path)
+        for name, file in files.items()
+    }
     # Format version 2 did not record which file gave which run, so all files are then read once more.
     is_recorded = len(warehouse.query("FROM model_files LIMIT 1")) > 0
     due = [name for name, entry in entries.items() if ledger.get(entry.path) != entry or not is_recorded]
@@ -56,12 +64,44 @@ def load_model_files(warehouse: Warehouse) -> Written:
         frames = _read(warehouse, {name: files[name] for name in due})
         if not (frames or is_recorded):
             raise InputError(f"{path} has no place near the turbines. Give forecasts for their area.")
+        earlier = {path.partition(" [")[0]: entry for path, entry in ledger.items()}
+        same = [
+            name
+            for name in frames
+            if _is_same_file(earlier.get(entries[name].path.partition(" [")[0]), entries[name])
+        ]
+        _drop_misread_runs(warehouse, {name: frames[name] for name in same})
         written = _store(warehouse, frames, files, [entries[name] for name in due])
+        replace_ledger(warehouse, MODEL_SOURCE.ledger, list(entries.values()))
     _update_positions(warehouse)
     return written
 
 
-def _read(warehouse: Warehouse, files: dict[str, Path]) -> dict[str, pl.DataFrame]:
+def _is_same_file(earlier: Entry | None, entry: Entry) -> bool:
+    """Return whether two ledger entries differ at most in their name, which holds the options for reading."""
+    return earlier is not None and replace(earlier, path=entry.path) == entry
+
+
+def _drop_misread_runs(warehouse: Warehouse, frames: dict[str, pl.DataFrame]) -> None:
+    """Delete the runs that unchanged files gave under other options, such as another time zone.
+
+    `frames` has each file's rows as they are read now. A file held its newest recorded runs, as many as it
+    holds now. Earlier ones have left a rolling file, cannot be read again, and stay.
+    """
+    for name, rows in frames.items():
+        issues = rows["issued_at"].unique()
+        known = warehouse.query("SELECT issued_at, station_id, since FROM model_files WHERE path = ?", [name])
+        held = known.filter(pl.col("issued_at").rank("dense", descending=True) <= len(issues))
+        if set(held["issued_at"]) <= set(issues):
+            continue
+        with warehouse.writing() as connection:
+            connection.execute(
+                "DELETE FROM model_files WHERE path = ? AND issued_at >= ?", [name, held["issued_at"].min()]
+            )
+            replace_runs(connection, model_runs(rows).wind.clear(), held.with_columns(since=ALL_TIME.start))
+
+
+def _read(warehouse: Warehouse, files: dict[str, UserTable]) -> dict[str, pl.DataFrame]:
     """Parse the user's weather model `files`, and return the forecast rows of each non-empty one by name.
 
     Two columns are added: `path`, the file's name, and `since`, the time from which the file replaces a
@@ -90,7 +130,7 @@ def _with_since(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _store(
-    warehouse: Warehouse, frames: dict[str, pl.DataFrame], files: dict[str, Path], entries: list[Entry]
+    warehouse: Warehouse, frames: dict[str, pl.DataFrame], files: dict[str, UserTable], entries: list[Entry]
 ) -> Written:
     """Store weather model runs and their hourly means, and mark their files as loaded, in one transaction.
 

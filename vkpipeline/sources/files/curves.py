@@ -43,6 +43,8 @@ _DETAIL_COLUMNS = (
     Column("rated_kw", required=False, minimum=0.01, maximum=_MOST_KW),
 )
 _DETAILS = ("manufacturer", "rotor_diameter_m", "rated_kw")
+# The width that a vertical step of a curve is given.
+_STEP_MS = 0.1
 _LEAST_POINTS = 3
 
 
@@ -212,11 +214,17 @@ def _own_curve(path: Source, points: pl.DataFrame) -> Curve:
     not fit the rated power or the rotor's size.
     """
     model, maker, rotor_m, rated_kw, line = points.select("model", *_DETAILS, "line").row(0)
+    points = points.unique(["speed_ms", "power_kw"], keep="first")
+    # A second point of 0 kW at the first or last speed with power is a step, at the cut-in or the cut-out.
+    speed, running = pl.col("speed_ms"), pl.col("speed_ms").filter(pl.col("power_kw") > 0)
+    side = (speed == running.max()).cast(pl.Int8) - (speed == running.min()).cast(pl.Int8)
+    shift_ms = (_STEP_MS * side * (pl.col("power_kw") <= 0)).fill_null(0)
+    points = points.with_columns((speed + shift_ms).round(9))
     points = points.unique(["speed_ms", "power_kw"], keep="first").sort("speed_ms", "line")
     if (repeated := points.filter(~pl.col("speed_ms").is_first_distinct())).height:
         raise InputError(
             f"{path}, line {repeated['line'][0]}: {model!r} has a second power at "
-            f"{repeated['speed_ms'][0]:g} m/s. Keep one. For a cut-out, put the 0 kW 0.1 m/s higher."
+            f"{repeated['speed_ms'][0]:g} m/s. Keep one."
         )
     where = f"{path}, line {line}: the curve of {model!r}"
     power_kw = tabulate(points["speed_ms"].to_numpy(), points["power_kw"].to_numpy())

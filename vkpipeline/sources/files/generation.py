@@ -36,6 +36,8 @@ _POWER_MW, _POWER_KW, _ENERGY = (
     for name in ("power_mw", "power_kw", "energy_mwh")
 )
 _FORECAST = re.compile(r"prognos\w*?e|prognostiziert|forecast|vorhersage|day.?ahead|intraday", re.IGNORECASE)
+_KNOWN_LATER = re.compile(r"intraday|current|actual|realisiert|hochrechnung")
+_NOT_WIND = re.compile(r"solar|photovoltai|offshore|onshore|load|last$|gesamt|total")
 
 
 def read_generation(
@@ -44,6 +46,7 @@ def read_generation(
     site: str = "onshore",
     operator: Callable[[], str | None] = lambda: None,
     measured: bool = True,
+    day_ahead: bool = False,
 ) -> pl.DataFrame:
     """Read generation as hourly means: sorted rows of `hour`, `turbine_id` and `power_mw`.
 
@@ -52,11 +55,15 @@ def read_generation(
 
     From a download with several technologies, the wind of `site` ("onshore" or "offshore") is read. From one
     with a column per grid operator, the column that `operator()` names is read, or else their sum. If
-    `measured`, a file that calls itself a forecast gets a warning.
+    `measured`, a file that calls itself a forecast gets a warning. With `day_ahead`, the day-ahead forecast
+    is read, and never a column that was only known later.
     """
     path = as_table(source)
     hours = _complete_hours(
-        path, _with_hour(path, read_power(source, site=site, operator=operator, measured=measured))
+        path,
+        _with_hour(
+            path, read_power(source, site=site, operator=operator, measured=measured, day_ahead=day_ahead)
+        ),
     )
     if hours.is_empty():
         raise InputError(f"{path} has no hour with values for all of its time. Give a longer record.")
@@ -83,6 +90,7 @@ def read_power(
     site: str = "onshore",
     operator: Callable[[], str | None] = lambda: None,
     measured: bool = True,
+    day_ahead: bool = False,
 ) -> pl.DataFrame:
     """Read generation at the file's own steps: rows of `line`, `time`, `step`, `turbine_id` and `power_mw`.
 
@@ -91,7 +99,7 @@ def read_power(
     sheet = open_sheet(source, (_TIME, _TURBINE_ID, _POWER_MW, _ENERGY, _PRODUCTION_TYPE))
     path, keys = sheet.table, [_TURBINE_ID, _PRODUCTION_TYPE]
     keys = [column for column in keys if column.name in sheet.find(keys)]
-    values = _value_columns(sheet, _TURBINE_ID in keys, site, operator)
+    values = _value_columns(sheet, _TURBINE_ID in keys, site, operator, day_ahead)
     rows = read_sheet(sheet, [_TIME, *keys, *values], steps=True)
     require_rows(path, rows, "measurements")
     if measured:
@@ -121,13 +129,13 @@ def read_power(
 
 
 def _value_columns(
-    sheet: Sheet, by_turbine: bool, site: str, operator: Callable[[], str | None]
+    sheet: Sheet, by_turbine: bool, site: str, operator: Callable[[], str | None], day_ahead: bool
 ) -> list[Column]:
     """Choose the columns of power or energy whose sum is the wind generation. Raises if that is unclear.
 
     `by_turbine` says that the table has turbine ids; `power_kw` is then preferred to `power_mw`. `site`,
     "onshore" or "offshore", picks among columns by technology. If there is a column per grid operator, the
-    one that `operator()` names is chosen, or else all.
+    one that `operator()` names is chosen, or else all. `day_ahead` asks for that forecast.
     """
     found = sheet.find([_POWER_MW, _ENERGY])
     if pinned := [title for title in found.values() if title.pinned]:
@@ -137,7 +145,12 @@ def _value_columns(
         return [_POWER_KW if "power_kw" in named and (by_turbine or "power_mw" not in named) else _POWER_MW]
     amounts = [title for title in sheet.titles if _quantity(title)]
     wind = [title for title in amounts if site in title.key and "consumption" not in title.key]
-    wind = [title for title in wind if not _FORECAST.search(title.key)] or wind
+    if day_ahead:
+        wind = _day_ahead_titles(sheet, wind, amounts)
+    else:
+        wind = [
+            title for title in wind if not (_FORECAST.search(title.key) or "current" in title.key)
+        ] or wind
     if len({title.written for title in wind}) > 1:
         raise InputError(
             f"{sheet.table} has several columns of {site} wind: {listed([title.written for title in wind])}. "
@@ -164,6 +177,25 @@ def _value_columns(
         f"such as 'Wind {site.title()} [MWh]'. Its header has {sheet.shown_header}. If one is the wind's "
         "generation, name it with its unit: --columns power_mw=TITLE, power_kw=TITLE or energy_mwh=TITLE."
     )
+
+
+def _day_ahead_titles(sheet: Sheet, wind: list[Title], amounts: list[Title]) -> list[Title]:
+    """Return the titles of a day-ahead forecast, among those of the `wind` or else among all `amounts`.
+
+    Raises if the wind's columns all hold values that are known only on the day itself.
+    """
+    early = [title for title in wind or amounts if not _KNOWN_LATER.search(title.key)]
+    if (wind or amounts) and not early:
+        raise InputError(
+            f"{sheet.table} has no day-ahead forecast, only "
+            f"{listed([title.written for title in wind or amounts])}, which would let forecasts see the "
+            "future. Download the day-ahead forecast."
+        )
+    forecasts = [title for title in early if _FORECAST.search(title.key) and not _NOT_WIND.search(title.key)]
+    named = [title for title in forecasts if "dayahead" in title.key] or forecasts
+    if wind:
+        return named or early
+    return named if len(named) == 1 else []
 
 
 def _quantity(title: Title) -> str | None:

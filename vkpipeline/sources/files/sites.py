@@ -56,28 +56,37 @@ _OFFSHORE = {
     False: r"^(false|falsch|no|nein|n|0|onshore|(windkraft )?an land|land)$",
 }
 _STATUSES = {
-    "paused": r"^(paused|vorübergehend)",
+    "paused": r"^(paused|vor(ü|ue)bergehend|temporarily|mothballed)",
     "planned": r"^(planned|approved|permitted|under construction|geplant|in planung|genehmigt|beantragt"
     r"|im bau|in bau|vor inbetriebnahme|im gen)",
     "shut down": r"^(shut down|decommissioned|dismantled|(endgültig |dauerhaft )?stillgelegt|abgebaut"
-    r"|(zu)?rückgebaut)",
+    r"|(zu)?rückgebaut|retired|out of (operation|service)|au(ß|ss)er betrieb|endgueltig)",
     "operating": r"^(operating|operational|in operation|active|in betrieb|aktiv)",
 }
+# A turbine that does not run, and of which no date says until when it did.
+IDLE = pl.col("status").is_in(["shut down", "paused"]).fill_null(False) & pl.col("decommissioned").is_null()
 
 
-def read_turbines(source: Source) -> pl.DataFrame:
+def read_turbines(source: Source, *, or_registry: bool = False) -> pl.DataFrame:
     """Read and validate a list of turbines: one row per turbine, in the file's order.
 
     The columns are turbine_id, latitude, longitude and rated_kw, and these, which are null where absent or
     impossible: hub_height_m, rotor_diameter_m, manufacturer, model, district, state, place, commissioned,
     decommissioned, farm, municipality_key (8 digits), offshore (a boolean), elevation_m and status. The
     status is operating, planned, paused or shut down, or else the file's own word.
+
+    An export of the MaStR registry is refused, or with `or_registry` read by the registry's rules.
     """
     sheet = open_sheet(source, [_TURBINE_ID, *DEGREES, *METRES, _RATED, *_DETAILS])
     table, found = sheet.table, sheet.find([_TURBINE_ID, _RATED])
     has_our_titles = "rated_kw" in found and plain(found["rated_kw"].written) == "ratedkw"
     if sheet.layout is MASTR and not (has_our_titles or table.columns):
-        raise InputError(f"{table} is an export of the registry, with its own rules. Give it as --mastr.")
+        if or_registry:
+            return _from_registry(table)
+        raise InputError(
+            f"{table} is an export of the registry, with its own rules. Give it as --mastr to `vkpipeline "
+            "init`."
+        )
     position = position_columns(sheet)
     # An authority's list has units without a position or a rating, which its user cannot fill in.
     needed = [replace(column, nullable=not has_our_titles) for column in (*position[:2], _RATED)]
@@ -108,16 +117,46 @@ def read_turbines(source: Source) -> pl.DataFrame:
     )
 
 
+def _from_registry(table: Source) -> pl.DataFrame:
+    """Read the built and planned onshore turbines of a table from MaStR, in the form of `read_turbines`."""
+    from vkpipeline.sources.mastr.portal import read_portal
+    from vkpipeline.sources.mastr.units import select_region, tally
+
+    built, rejected, planned = select_region(read_portal(table), "germany", str(table))
+    if len(reasons := rejected.filter(pl.col("reason") != "planned")["reason"]):
+        log.warning("%s: units are left out: %s.", table, tally(reasons))
+    planned = planned.with_columns(commissioned="planned_for", status=pl.lit("planned")).drop("planned_for")
+    kinds = {"offshore": pl.Boolean, "elevation_m": pl.Float64, "status": pl.String}
+    return pl.concat([built, planned, pl.DataFrame(schema=kinds)], how="diagonal")
+
+
 def read_turbine_ids(source: Source) -> pl.Series:
     """Return the distinct values of a table's column `turbine_id`. A table without rows gives none."""
     rows = read_sheet(open_sheet(source, [_TURBINE_ID]), [_TURBINE_ID], quiet=True)
     return rows["turbine_id"].unique(maintain_order=True)
 
 
+def without_idle(source: Source, turbines: pl.DataFrame) -> pl.DataFrame:
+    """Leave out, with a warning, the turbines that are `IDLE`. Raises, naming `source`, if all are."""
+    if (idle := turbines.filter(IDLE)).is_empty():
+        return turbines
+    finding = (
+        f"{source}: turbines that are shut down or paused, with no date, make no power: {len(idle):,}, such "
+        f"as {idle['turbine_id'][0][:60]!r}. For the time before, give the day in a column decommissioned."
+    )
+    if len(idle) == len(turbines):
+        raise InputError(f"{finding} Or remove the column status.")
+    log.warning("%s", finding)
+    return turbines.filter(~IDLE)
+
+
 def split_planned(source: Source, turbines: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Split `turbines` by their `status` into (built, planned). Raises, naming `source`, if none is built."""
+    """Split `turbines` by their `status` into (built, planned). Raises, naming `source`, if none is built.
+
+    Those that `without_idle` leaves out are in neither.
+    """
     is_planned = pl.col("status").eq_missing("planned")
-    built, planned = turbines.filter(~is_planned), turbines.filter(is_planned)
+    built, planned = without_idle(source, turbines).filter(~is_planned), turbines.filter(is_planned)
     if built.is_empty():
         raise InputError(
             f"{source}: all its turbines are planned, so none makes power. Remove the column status, "

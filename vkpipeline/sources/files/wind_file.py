@@ -10,8 +10,9 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 from vkpipeline.common.times import HOUR
 from vkpipeline.common.user_table import Source, UserTable, as_table
-from vkpipeline.sources.files.tabular.sheets import open_sheet
+from vkpipeline.sources.files.tabular.sheets import Sheet, open_sheet
 from vkpipeline.sources.files.wind_file_dwd import dwd_sheet, is_dwd, read_dwd
+from vkpipeline.sources.files.wind_places import Place, nearest_place, split_places
 from vkpipeline.sources.files.wind_table import AIR_COLUMNS, COLUMNS, read_wind_table
 from vkpipeline.sources.hourly import to_hourly
 from vkpipeline.sources.reanalysis import is_reanalysis, read_point
@@ -65,7 +66,7 @@ def read_wind(
 ) -> Wind:
     """Read the wind from a table, DWD file or reanalysis, at its own step or, if `hourly`, as hourly means.
 
-    `latitude` and `longitude` pick the point of a reanalysis grid. `height_m` picks among a table's heights,
+    `latitude` and `longitude` pick one of several places. `height_m` picks among a table's heights,
     and otherwise declares the wind's height. With `turbulence`, rows have the speed's standard deviation
     `std_ms` in place of `gust_ms`. With `hub_m`, the turbines' hub height, the table's height nearest to it
     is the default, and rows also have `temperature_c` and `pressure_hpa`, null if the file lacks them.
@@ -78,13 +79,50 @@ def read_wind(
         station = read_dwd(table, sheet, hourly=hourly)
         wind = Wind(station.rows, station.height_m, place=station.place)
     else:
-        rows, stated_m = read_wind_table(sheet, height_m or hub_m, turbulence=turbulence, air=bool(hub_m))
-        if stated_m and height_m and stated_m != height_m:
-            log.warning(
-                "%s states that its wind is at %g m, so that is used, not %g m.", table, stated_m, height_m
-            )
-        wind = Wind(hours_of_series(table, rows) if hourly else rows, stated_m, not sheet.layout.modelled)
-        height_m = stated_m or height_m
+        place = nearest_place(places, latitude, longitude) if (places := split_places(sheet)) else None
+        return _from_table(
+            places[place] if place else sheet, place, height_m, hub_m, hourly=hourly, turbulence=turbulence
+        )
+    return _completed(wind, height_m, hub_m, turbulence=turbulence)
+
+
+def read_places(table: UserTable, height_m: float | None, hub_m: float) -> list[Wind]:
+    """Read the hourly wind at each place of a table or DWD file. The arguments are as for `read_wind`."""
+    if not is_dwd(table) and not dwd_sheet(sheet := open_sheet(table, COLUMNS)):
+        places: dict[Place | None, Sheet] = {**split_places(sheet)} or {None: sheet}
+        return [
+            _from_table(one, place, height_m, hub_m, hourly=True, quiet=count > 0)
+            for count, (place, one) in enumerate(places.items())
+        ]
+    return [read_wind(table, height_m=height_m, hourly=True, hub_m=hub_m)]
+
+
+def _from_table(
+    sheet: Sheet,
+    place: Place | None,
+    height_m: float | None,
+    hub_m: float | None,
+    *,
+    hourly: bool,
+    turbulence: bool = False,
+    quiet: bool = False,
+) -> Wind:
+    """Read the wind from an opened table of one `place`. `quiet` omits notes; see also `read_wind`."""
+    rows, stated_m = read_wind_table(
+        sheet, height_m or hub_m, turbulence=turbulence, air=bool(hub_m), quiet=quiet
+    )
+    if stated_m and height_m and stated_m != height_m and not quiet:
+        log.warning(
+            "%s states that its wind is at %g m, so that is used, not %g m.", sheet.table, stated_m, height_m
+        )
+    wind = Wind(
+        hours_of_series(sheet.table, rows) if hourly else rows, stated_m, not sheet.layout.modelled, place
+    )
+    return _completed(wind, stated_m or height_m, hub_m, turbulence=turbulence)
+
+
+def _completed(wind: Wind, height_m: float | None, hub_m: float | None, *, turbulence: bool) -> Wind:
+    """Give `wind` the height `height_m`, if any, and all the columns that `read_wind` promises."""
     if height_m and wind.height_m and height_m != wind.height_m:
         log.warning(
             "The file's wind is at %g m. It is treated as wind at %g m, without scaling its mean speeds.",
@@ -107,7 +145,7 @@ def read_hourly_wind(
 ) -> HourlyWind:
     """Read the wind from a table, DWD file or reanalysis as hourly means, with a row of nulls for each gap.
 
-    `latitude` and `longitude` pick the point of a reanalysis grid. `height_m` picks among a table's heights,
+    `latitude` and `longitude` pick one of several places. `height_m` picks among a table's heights,
     and otherwise declares the wind's height.
     """
     wind = read_wind(source, latitude, longitude, height_m, hourly=True)

@@ -30,7 +30,7 @@ SPEED = Column(
     missing_values=(*_GAP_MARKS, 999, 999.9, -99, -99.9),
     advice="Give m/s, or state km/h or knots in the title, as in 'speed (km/h)'. Leave a gap empty.",
 )
-_COMPONENTS = [replace(SPEED, name=name, aliases=(), minimum=-120) for name in ("u_ms", "v_ms")]
+COMPONENTS = [replace(SPEED, name=name, aliases=(), minimum=-120) for name in ("u_ms", "v_ms")]
 AIR_COLUMNS = ("speed_10m_ms", "temperature_c", "pressure_hpa")
 _HEIGHT = Column("height_m", required=False, tolerant=True)
 DIFFERENT_VALUES = (
@@ -60,7 +60,7 @@ def at_height(column: Column, name: str, height_m: float) -> Column:
 
 
 _SPEED_10M = at_height(SPEED, "speed_10m_ms", 10.0)
-COLUMNS = (TIME, SPEED, *_COMPONENTS, *map(optional, ("direction_deg", "gust_ms", "std_ms")))
+COLUMNS = (TIME, SPEED, *COMPONENTS, *map(optional, ("direction_deg", "gust_ms", "std_ms")))
 
 
 def speed_heights(sheet: Sheet) -> list[float]:
@@ -74,7 +74,7 @@ def stated_height(sheet: Sheet, speed: Title | None) -> float | None:
 
 
 def read_wind_table(
-    sheet: Sheet, wanted_m: float | None, *, turbulence: bool, air: bool = False
+    sheet: Sheet, wanted_m: float | None, *, turbulence: bool, air: bool = False, quiet: bool = False
 ) -> tuple[pl.DataFrame, float | None]:
     """Read the wind at one height from a table. Returns the rows, and their height in metres if stated.
 
@@ -84,10 +84,10 @@ def read_wind_table(
 
     With `turbulence`, the standard deviation `std_ms` replaces `gust_ms`, and a few impossible speeds become
     gaps and not an error, as sonic anemometers give them in rain. `air` adds `temperature_c` and
-    `pressure_hpa`, and `speed_10m_ms` if the table also has wind at 10 m.
+    `pressure_hpa`, and `speed_10m_ms` if the table also has wind at 10 m. `quiet` omits the notes on titles.
     """
     table = sheet.table
-    speeds = [replace(column, height_m=wanted_m) for column in (SPEED, *_COMPONENTS)]
+    speeds = [replace(column, height_m=wanted_m) for column in (SPEED, *COMPONENTS)]
     found = sheet.find(speeds)
     if not ("u_ms" in found and "v_ms" in found):
         speeds = speeds[:1]
@@ -104,11 +104,11 @@ def read_wind_table(
         further += [optional("temperature_c"), optional("pressure_hpa")]
         if _SPEED_10M.height_m in speed_heights(sheet) and title.height_m != _SPEED_10M.height_m:
             further.append(_SPEED_10M)
-    rows = read_sheet(sheet, [TIME, *speeds, *further, *[_HEIGHT] * (title.height_m is None)])
+    rows = read_sheet(sheet, [TIME, *speeds, *further, *[_HEIGHT] * (title.height_m is None)], quiet=quiet)
     require_rows(table, rows, "measurements")
     rows, height_m = _one_level(table, rows, wanted_m)
     height_m = height_m or stated_height(sheet, title)
-    if title.height_m and len(heights := speed_heights(sheet)) > 1 and height_m != wanted_m:
+    if title.height_m and len(heights := speed_heights(sheet)) > 1 and height_m != wanted_m and not quiet:
         shown = ", ".join(f"{height:g}" for height in heights)
         log.info("%s has speeds at %s m. Those at %g m are used.", table, shown, height_m)
     if turbulence:
@@ -177,6 +177,14 @@ def _blank_impossible_speeds(table: Source, rows: pl.DataFrame, names: list[str]
     return rows
 
 
+def from_components() -> dict[str, pl.Expr]:
+    """Return expressions for `speed_ms` and `direction_deg`, from the columns `u_ms` and `v_ms`."""
+    east, north = pl.col("u_ms"), pl.col("v_ms")
+    length = (east**2 + north**2).sqrt()
+    comes_from_deg = pl.when(length > 0).then((pl.arctan2(east, north).degrees() + 180) % 360)
+    return {"speed_ms": length, "direction_deg": comes_from_deg}
+
+
 def _with_derived_columns(rows: pl.DataFrame, spread: str) -> pl.DataFrame:
     """Complete a wind table, deriving speed and direction from `u_ms` and `v_ms` if they are empty.
 
@@ -186,10 +194,7 @@ def _with_derived_columns(rows: pl.DataFrame, spread: str) -> pl.DataFrame:
     `line`.
     """
     if "u_ms" in rows.columns:
-        east, north = pl.col("u_ms"), pl.col("v_ms")
-        length = (east**2 + north**2).sqrt()
-        comes_from_deg = pl.when(length > 0).then((pl.arctan2(east, north).degrees() + 180) % 360)
-        derived = {"speed_ms": length, "direction_deg": comes_from_deg}
+        derived = from_components()
         rows = rows.with_columns(**{name: value for name, value in derived.items() if not rows[name].count()})
     if "mean_at_gust" in rows.columns:
         rows = rows.with_columns(gust_ms=pl.col("speed_ms") + pl.col("gust_ms") - pl.col("mean_at_gust"))

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import polars as pl
 
 from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
+from vkpipeline.common.user_table import Source
 from vkpipeline.sources.files.tabular import Column, read_table
 from vkpipeline.sources.files.tabular.sheets import open_sheet
 from vkpipeline.sources.mastr.bulk import FIELDS
@@ -84,7 +84,7 @@ def _columns() -> dict[str, Column]:
     }
 
 
-def is_portal_export(path: Path) -> bool:
+def is_portal_export(path: Source) -> bool:
     """Return whether the table at `path` has MaStR's unit id column. Also True if it cannot be opened."""
     try:
         columns = [_columns()["turbine_id"]]
@@ -94,7 +94,7 @@ def is_portal_export(path: Path) -> bool:
         return True
 
 
-def read_portal(path: Path) -> pl.DataFrame:
+def read_portal(path: Source) -> pl.DataFrame:
     """Read a table exported from the web portal of the MaStR registry into one row per wind turbine.
 
     Units that are not wind power are left out. An unreadable cell becomes null, and is noted in the column
@@ -128,7 +128,7 @@ def read_portal(path: Path) -> pl.DataFrame:
     )
 
 
-def _with_degrees(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
+def _with_degrees(path: Source, rows: pl.DataFrame) -> pl.DataFrame:
     """Parse `latitude` and `longitude` from text to degrees, repairing those that lost their decimal mark.
 
     A spreadsheet in another locale turns 52,501123 into 52,501,123 or 52501123. Repairs are logged as a

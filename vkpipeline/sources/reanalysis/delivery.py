@@ -164,10 +164,14 @@ def _check_levels(delivery: Delivery, name: str, titles: list[str]) -> None:
     missing = " and ".join(f"{'v' if kind == 'u' else 'u'}{height:g}" for kind, height in lone)
     if not heights_m:
         shown = ", ".join(titles[:_SHOWN_TITLES]) + (", ..." if len(titles) > _SHOWN_TITLES else "")
-        problem = f"lacks {missing}, so no level is complete" if lone else "has no wind above the ground"
+        problem = (
+            f"lacks {missing}, so no level is complete"
+            if lone
+            else "has no wind above the ground under a known name"
+        )
         raise InputError(
             f"{name} {problem}{f' (it has {shown})' if shown else ''}. Download it again with u100 and v100 "
-            "or with u10 and v10; from CERRA, with ws and wdir."
+            "or with u10 and v10; from CERRA, with ws and wdir; from MERRA-2, with U50M and V50M."
         )
     if lone:
         log.warning("%s lacks %s, so the wind at %g m is used.", name, missing, heights_m[0])

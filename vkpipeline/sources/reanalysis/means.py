@@ -24,7 +24,7 @@ class _Instants(NamedTuple):
     """One quantity's instantaneous values, as arrays of hours x nodes.
 
     `values` is NaN where no file has a value. `provisional` marks early-release values. `step` is the time
-    step, in hours, of the file that each value came from.
+    step, in hours, of the file that each value came from, or 0 if the value is its hour's mean already.
     """
 
     values: np.ndarray
@@ -191,7 +191,8 @@ def _level(block: _Block, height_m: float, *, only_speed: bool) -> dict[str, np.
 def _mean(instants: _Instants) -> np.ndarray:
     """Return each hour's mean, hours x nodes: the average of the values at its start and at its end."""
     values = _hourly(instants)
-    return (values + _end_of_hour(values)) / 2
+    means = (values + _end_of_hour(values)) / 2
+    return means if instants.step.all() else np.where(instants.step == 0, values, means)
 
 
 def _hourly(instants: _Instants) -> np.ndarray:

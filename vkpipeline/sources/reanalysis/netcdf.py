@@ -15,6 +15,7 @@ from vkpipeline.sources.reanalysis.grid import grid_of
 from vkpipeline.sources.reanalysis.variables import (
     ATLITE_NAMES,
     KINDS_ON_LEVELS,
+    MERRA_QUANTITIES,
     QUANTITIES,
     Quantity,
     Variable,
@@ -26,6 +27,8 @@ from vkpipeline.sources.reanalysis.variables import (
 # About this many values are read from a file at once.
 _BLOCK_VALUES = 4_000_000
 _HEIGHTS = ("heightAboveGround", "height")
+_NAMES = QUANTITIES | MERRA_QUANTITIES
+_HALF_HOUR = np.timedelta64(30, "m")
 
 
 def open_netcdf(file: Path, name: str, stack: ExitStack) -> tuple[list[Variable], list[str]]:
@@ -49,7 +52,7 @@ def dataset_variables(dataset: xr.Dataset, name: str) -> tuple[list[Variable], l
     messages.
     """
     titles = [str(title) for title in dataset.data_vars]
-    known = [title for title in titles if title in QUANTITIES or title in KINDS_ON_LEVELS]
+    known = [title for title in titles if title in _NAMES or title in KINDS_ON_LEVELS]
     if not (is_cutout := "wnd100m" in titles or "wnd10m" in titles):
         known = [title for title in known if title not in ATLITE_NAMES]
     if not known:
@@ -65,11 +68,14 @@ def dataset_variables(dataset: xr.Dataset, name: str) -> tuple[list[Variable], l
     variables = []
     for title in known:
         for quantity, array in _layers(name, dataset[title].assign_coords(instant=time), north.dims):
-            hours = whole_hours(name, array["instant"].values)
+            times = array["instant"].values
+            is_mean = title in MERRA_QUANTITIES and times.dtype.kind == "M"
+            is_mean = is_mean and bool((times - times.astype("datetime64[h]") == _HALF_HOUR).all())
+            hours = whole_hours(name, times - _HALF_HOUR if is_mean else times)
             expver = array["expver"].values if "expver" in array.coords else np.array(1)
             provisional = np.broadcast_to(is_provisional(expver), hours.shape)
             read = partial(_read, name, array.variable, *_conversion(name, dataset[title]))
-            variables.append(Variable(name, title, quantity, grid, hours, provisional, read))
+            variables.append(Variable(name, title, quantity, grid, hours, provisional, read, is_mean))
     return variables, titles
 
 
@@ -135,7 +141,7 @@ def _layers(
     for index in product(*(range(array.sizes[dimension]) for dimension in others)):
         layer = array.isel(dict(zip(others, index, strict=True))).transpose(time, *space)
         if layer.size:
-            yield QUANTITIES.get(title) or Quantity(KINDS_ON_LEVELS[title], float(layer[height])), layer
+            yield _NAMES.get(title) or Quantity(KINDS_ON_LEVELS[title], float(layer[height])), layer
 
 
 def _conversion(name: str, array: xr.DataArray) -> tuple[float, float]:

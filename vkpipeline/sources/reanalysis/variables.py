@@ -49,6 +49,13 @@ QUANTITIES = {
     }.items()
     for name in names
 }
+# The variables of NASA's MERRA-2, in NetCDF. Its hourly means are stamped at the middle of their hour.
+MERRA_QUANTITIES = {
+    f"{kind.upper()}{height}M": Quantity(kind, height) for kind in "uv" for height in (10, 50)
+} | {
+    "T2M": Quantity("temperature"),
+    "PS": Quantity("pressure"),
+}
 # The kind of quantity for variable names that carry no height. The file gives the height separately.
 KINDS_ON_LEVELS = {"ws": "speed", "wdir": "direction", "u": "u", "v": "v"}
 
@@ -73,7 +80,8 @@ class Variable:
     """One quantity of one file, on one grid. Its values are read only when `values` is called.
 
     `hours` are its times in hours since 1970. `provisional` says for each time whether it comes from ERA5's
-    early release, which is replaced later.
+    early release, which is replaced later. Values are instants, or if `is_mean` the means of the hours that
+    start then.
     """
 
     file: str
@@ -83,13 +91,16 @@ class Variable:
     hours: np.ndarray
     provisional: np.ndarray
     read: Reader
+    is_mean: bool = False
 
     @cached_property
     def step_hours(self) -> int:
         """The shortest step between the variable's times, in hours, capped at 3.
 
-        A variable with a single time gets the cap.
+        A variable with a single time gets the cap. Hourly means get 0, as nothing lies between them.
         """
+        if self.is_mean:
+            return 0
         return int(np.diff(np.unique(self.hours)).min(initial=MAX_STEP_HOURS))
 
     def values(self, times: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 from lxml import etree
 
+from vkpipeline.common.progress import log
 from vkpipeline.common.times import HOUR, to_utc
 from vkpipeline.sources.weather_model.runs import KEPT_AHEAD, WIDEST_STEP
 
@@ -86,7 +87,7 @@ def _parsed(stream: _LimitedReader, wanted: Callable[[float, float], bool]) -> p
     Only places for which `wanted(latitude, longitude)` is true are read; the frame is empty if there are
     none. Raises `NoMosmix` if the file has no time steps or no wind speed.
     """
-    run, steps, frames = None, [], []
+    run, steps, frames, unplaced = None, [], [], []
     tags = ("{*}IssueTime", "{*}TimeStep", "{*}Placemark")
     for _, element in etree.iterparse(stream, tag=tags, resolve_entities=False, no_network=True):
         kind, text = etree.QName(element).localname, (element.text or "").strip()
@@ -94,13 +95,20 @@ def _parsed(stream: _LimitedReader, wanted: Callable[[float, float], bool]) -> p
             run = to_utc(datetime.fromisoformat(text)) if text else None
         elif kind == "TimeStep":
             steps.append(to_utc(datetime.fromisoformat(text)))
+        elif not (position := element.findtext(".//{*}coordinates", "")).strip(", \n\t"):
+            unplaced.append(element.findtext("{*}name", "").strip())
+            element.clear()
         else:
-            longitude, latitude, *_ = map(float, element.findtext(".//{*}coordinates", "").split(","))
+            longitude, latitude, *_ = map(float, position.split(","))
             if wanted(latitude, longitude):
                 frames.append(_place(element, steps).with_columns(latitude=latitude, longitude=longitude))
             element.clear()
     if not steps:
         raise NoMosmix("it has no time steps")
+    if unplaced:
+        log.warning(
+            "MOSMIX places without coordinates are left out: %s, such as %r.", len(unplaced), unplaced[0][:60]
+        )
     if not frames:
         return pl.DataFrame()
     run = run or steps[0] - HOUR

@@ -28,7 +28,7 @@ from vkpipeline.pipeline.inputs import chain_for
 from vkpipeline.settings.cluster import ClusterSettings
 from vkpipeline.settings.method import MethodSettings, changed_method, new_method
 from vkpipeline.sources.files.own_files import read_turbines
-from vkpipeline.sources.files.sites import note_imputed
+from vkpipeline.sources.files.sites import note_imputed, without_idle
 from vkpipeline.studies.climate.even_record import EvenRecord
 from vkpipeline.studies.export.table import Question, local_time
 from vkpipeline.studies.fleets import PLANNED, check_reach, own_curves_of, planned_turbines
@@ -215,7 +215,7 @@ def _on_inputs(request: Request, fleet: FixedFleet, inputs: Inputs, origin: _Ori
 def _own_fleet(request: Request) -> FixedFleet:
     """Return the fixed fleet of the turbines in the request's own table."""
     assert request.turbines is not None
-    rows = read_turbines(request.turbines)
+    rows = without_idle(request.turbines, read_turbines(request.turbines, or_registry=True))
     is_planned = pl.col("status").eq_missing("planned")
     built, planned = rows.filter(~is_planned), rows.filter(is_planned)
     if request.add == PLANNED and planned.is_empty():

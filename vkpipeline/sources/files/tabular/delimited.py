@@ -14,6 +14,7 @@ from vkpipeline.common.errors import InputError
 from vkpipeline.common.progress import log
 from vkpipeline.sources.files.tabular.content import check_shape
 from vkpipeline.sources.files.tabular.header import SAMPLE_ROWS, Score, find_header, trimmed
+from vkpipeline.sources.files.tabular.header_rows import whole_header, with_cells_unbroken
 
 # On a tie the earlier wins: commas and spaces also occur inside cells.
 SEPARATORS = (";", "\t", "|", ",", " ")
@@ -26,7 +27,8 @@ _STARTS_WITH_TIME = re.compile(r'"?\d{1,4}[-./]\d\d?[-./]\d{1,4}[ T]\d')
 class Dialect:
     """How a delimited text is laid out: its separator, its header and the header's line number (from 1).
 
-    `above` is the text before the header, and `below` holds the first non-empty rows after it.
+    Of a header of several lines, that is the last. `above` is the text before the header, `over` the row just
+    above it if that is as wide, and `below` holds the first non-empty rows after it.
     """
 
     separator: str
@@ -34,6 +36,7 @@ class Dialect:
     header_line: int
     above: str
     below: list[list[str]]
+    over: Sequence[str]
 
 
 def find_dialect(path: Path, text: str, score: Score) -> Dialect:
@@ -42,7 +45,7 @@ def find_dialect(path: Path, text: str, score: Score) -> Dialect:
     `score` rates a row of cells as the header, by how many of the wanted columns it names. The separator and
     row with the highest score win. On a tie, the separator that gives most rows of the header's width wins.
     """
-    lines = text[:_SAMPLE_CHARACTERS].split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES]
+    lines = with_cells_unbroken(text[:_SAMPLE_CHARACTERS].split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES])
     separators: Sequence[str] = SEPARATORS
     if declared := re.fullmatch(r'"?sep=(.)"?[;,\s]*', lines[0], re.IGNORECASE):
         separators, lines[0] = [declared[1]], ""
@@ -62,10 +65,11 @@ def find_dialect(path: Path, text: str, score: Score) -> Dialect:
         # Split at spaces, a sentence or a title of several words may hold many of the words sought.
         fits = separator != " " or evenness > 0.5
         rank = (fits, matches, len(header) > 1, len(widths) > 1, round(evenness, 1))
-        below = [trimmed(row) for row in rows[index + 1 :] if _is_filled(row)]
-        above = "\n".join(lines[: start + index])
-        ranked.append((rank, Dialect(separator, header, start + index + 1, above, below)))
-    return max(ranked, key=lambda pair: pair[0])[1]
+        ranked.append((rank, start, separator, rows, index))
+    _, start, separator, rows, index = max(ranked, key=lambda entry: entry[0])
+    titles, last, over = whole_header(rows, index)
+    below = [trimmed(row) for row in rows[last + 1 :] if _is_filled(row)]
+    return Dialect(separator, titles, start + last + 1, "\n".join(lines[: start + index]), below, over)
 
 
 def _is_filled(row: Sequence[str]) -> bool:

@@ -24,13 +24,13 @@ _METEOSTAT_TITLES = "date,hour,temp,dwpt,rhum,prcp,snow,wdir,wspd,wpgt,pres,tsun
 def as_document(table: UserTable, text: str) -> Document | None:
     """Parse `text` into a table if it is in a known format other than ordinary CSV; otherwise return None.
 
-    The formats are GeoJSON, Open-Meteo's JSON, WAsP and atlite power curves, a power curve laid out in rows,
-    and Meteostat's hourly dump without a header. The result is a frame of strings, and text to treat as the
-    lines above its header. `table` names the file in messages.
+    The formats are GeoJSON, weather services' JSON, WAsP and atlite power curves, a power curve laid out in
+    rows, and Meteostat's hourly dump without a header. The result is a frame of strings, and text to treat as
+    the lines above its header. `table` names the file in messages.
     """
     head = text[:20_000].lstrip()
     for kind, sign, read in (
-        ("JSON", r'\A\{\s*"', _json),
+        ("JSON", r'\A(\[\s*)?\{\s*"', _json),
         ("a WAsP curve", r"\A<(?s:.*)WindTurbineGenerator|\A<WindTurbineGenerator", _wasp),
         ("an atlite curve", r"^POW *[:=]", _atlite),
         ("a curve in rows", _SPEEDS_IN_A_ROW, _transposed_curve),
@@ -64,18 +64,24 @@ def _frame(columns: Mapping[str, Sequence[Any]]) -> pl.DataFrame:
 
 
 def _json(table: UserTable, text: str) -> Document:
-    """Parse Open-Meteo's JSON into a row per hour, or GeoJSON into a row per point.
+    """Parse JSON into a table: Open-Meteo's, Bright Sky's, wetterdienst's, a list of records, or GeoJSON.
 
     Returns a frame of strings, and a text with the UTC offset (Open-Meteo) or the coordinate system
     (GeoJSON). `table` names the file in errors.
     """
     content = json.loads(text)
-    if "hourly" in content:
-        units = content.get("hourly_units", {}) | {"time": ""}
-        columns = {
-            f"{name} {units.get(name, '')}".strip(): cells for name, cells in content["hourly"].items()
-        }
-        return _frame(columns), f"utc_offset_seconds\n{content['utc_offset_seconds']}"
+    places = content if isinstance(content, list) else [content]
+    if "hourly" in places[0]:
+        return _open_meteo(table, places)
+    if isinstance(content, list):
+        return _records(table, content), ""
+    if records := content.get("weather") or content.get("values"):
+        return _records(table, records), ""
+    if "elements" in content:
+        # The answer of OpenStreetMap's Overpass service. Nodes without tags only outline other elements.
+        nodes = [one for one in content["elements"] if "tags" in one]
+        tagged = [{"id": one["id"], **one["tags"], **one.get("center", one)} for one in nodes]
+        return _records(table, [{**one, "tags": None} for one in tagged]), ""
     rows = []
     for number, feature in enumerate(
         [content] if content.get("type") == "Feature" else content["features"], 1
@@ -89,9 +95,32 @@ def _json(table: UserTable, text: str) -> Document:
             if title.lower() not in ("latitude", "longitude"):
                 row[title] = cell
         rows.append(row | {"longitude": points[0][0], "latitude": points[0][1]})
+    return _records(table, rows), str(content.get("crs", ""))
+
+
+def _records(table: UserTable, rows: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
+    """Build a frame of strings from `rows` of cells by title. `table` names the file in errors."""
     titles = list(dict.fromkeys(title for row in rows for title in row))
     check_shape(table.path, len(rows), len(titles))
-    return _frame({title: [row.get(title) for row in rows] for title in titles}), str(content.get("crs", ""))
+    return _frame({title: [row.get(title) for row in rows] for title in titles})
+
+
+def _open_meteo(table: UserTable, places: Sequence[Mapping[str, Any]]) -> Document:
+    """Turn Open-Meteo's answers for `places` into a row per place and hour. Several get their positions."""
+    frames, offsets = [], {place["utc_offset_seconds"] for place in places}
+    if len(offsets) > 1:
+        raise InputError(f"{table} has places in different time zones. Download it with timezone=GMT.")
+    for place in places:
+        units, hours = place.get("hourly_units", {}) | {"time": ""}, place["hourly"]
+        columns = {f"{name} {units.get(name, '')}".strip(): cells for name, cells in hours.items()}
+        if len(places) > 1:
+            columns |= {name: [place[name]] * len(hours["time"]) for name in ("latitude", "longitude")}
+        if list(columns) != (frames[0].columns if frames else list(columns)):
+            raise ValueError("its places have different columns")
+        frames.append(_frame(columns))
+    rows = pl.concat(frames)
+    check_shape(table.path, *rows.shape)
+    return rows, f"utc_offset_seconds\n{offsets.pop()}"
 
 
 def _wasp(table: UserTable, text: str) -> Document:

@@ -19,6 +19,8 @@ def find_header(rows: Rows, score: Score) -> tuple[int, int]:
     the header is the first row of words that is as wide as the data and has values below.
     """
     matches = [score(row) for row in rows]
+    if len(rows) > 1 and _is_unnamed_series(rows):
+        return 0, max(matches[0], 1)
     if not any(matches):
         return _by_shape(rows), 0
     best = [index for index, count in enumerate(matches) if count == max(matches)]
@@ -40,6 +42,12 @@ def trimmed(row: Sequence[str]) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def _is_unnamed_series(rows: Rows) -> bool:
+    """Return whether the rows are those of a pandas series of times without a name, which is titled 0."""
+    first, second = trimmed(rows[0]), "".join(rows[1][:1])
+    return first[1:] == ["0"] and not _VALUE.fullmatch(first[0]) and bool(_VALUE.fullmatch(second))
 
 
 def _by_shape(rows: Rows) -> int:

@@ -227,6 +227,8 @@ def _in_own_unit(
     """
     own = unit_of(column)
     unit = _stated_unit(sheet, column, title)
+    if own and (converted := _with_units_in_cells(cells, column, own, unit or own, context)) is not None:
+        return convert(converted, column, context), own
     if own and unit and unit != own:
         low, high = (
             None if limit is None else own.to(unit, limit) for limit in (column.minimum, column.maximum)
@@ -239,6 +241,32 @@ def _in_own_unit(
     if own and unit and unit != own:
         result = result.with_columns(value=unit.to(own, result["value"]).round(9))
     return result, unit if own else None
+
+
+def _with_units_in_cells(
+    cells: pl.Series, column: Column, own: Unit, usual: Unit, context: Context
+) -> pl.Series | None:
+    """Return `cells` such as "2.3 MW" as text in the unit `own`; None if no cell ends in a unit of its kind.
+
+    A cell without a unit is in the unit `usual`. A cell that cannot be read stays as it is.
+    """
+    if (
+        cells.dtype != pl.String
+        or own.quantity == "angle"
+        or not cells.str.contains(r"\d ?[a-zA-Z°/]+$").any()
+    ):
+        return None
+    parts = cells.str.extract_groups(r"^(?<number>.*\d) ?(?<unit>[a-zA-Z°/]*)$").struct.unnest()
+    units = {word: unit_in(word) for word in parts["unit"].drop_nulls().unique().head(100)}
+    if not (known := {word: unit for word, unit in units.items() if unit and unit.quantity == own.quantity}):
+        return None
+    numbers = convert(parts["number"], replace(column, minimum=None, maximum=None), context)["value"]
+    values = [
+        pl.when(parts["unit"] == word).then(unit.to(own, numbers).round(9))
+        for word, unit in (known | {"": usual}).items()
+    ]
+    # An exponent leaves no doubt that the point is a decimal mark.
+    return pl.select(pl.coalesce(pl.coalesce(values).cast(pl.String) + "e0", cells)).to_series()
 
 
 def _stated_unit(sheet: Sheet, column: Column, title: Title) -> Unit | None:
@@ -265,7 +293,7 @@ def _stated_unit(sheet: Sheet, column: Column, title: Title) -> Unit | None:
             f"{title.written!r}. Correct the one that is wrong."
         )
     above = [other for other in title.units_above if own and other.quantity == own.quantity == "speed"]
-    if unit and len(above) == 1 and above[0] != unit:
+    if unit and len(above) == 1 and above[0] != unit and not sheet.layout.units:
         log.warning(
             "%s mentions %s above its header, but %r is read as %s, as its title says.",
             *(sheet.table, above[0].label, title.written, unit.label),
@@ -329,11 +357,11 @@ def _context(sheet: Sheet, cells: pl.DataFrame, columns: Sequence[Column]) -> Co
 def _series_ids(cells: pl.DataFrame, columns: Sequence[Column]) -> pl.Series:
     """Return an integer per row of `cells`, equal for the rows of one station or turbine at one height.
 
-    It is a hash of those `columns` that identify a time series: text columns that allow no gaps, and
-    `height_m`. It is 0 throughout if there are none.
+    It is a hash of those `columns` that identify a time series: text columns that allow no gaps,
+    `height_m`, and a price's `area` and `sequence`. It is 0 throughout if there are none.
     """
     ids = [column.name for column in columns if column.kind == "text" and not column.allows_gaps]
-    ids += [column.name for column in columns if column.name == "height_m"]
+    ids += [column.name for column in columns if column.name in ("height_m", "area", "sequence")]
     return cells.select(pl.struct(ids).hash() if ids else pl.col("line") * 0).to_series()
 
 

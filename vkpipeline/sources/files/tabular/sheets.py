@@ -24,7 +24,9 @@ from vkpipeline.sources.files.tabular.delimited import find_dialect, split_cells
 from vkpipeline.sources.files.tabular.documents import as_document
 from vkpipeline.sources.files.tabular.expansion import check_parquet, check_shared_texts
 from vkpipeline.sources.files.tabular.header import SAMPLE_ROWS, Score, find_header, trimmed
+from vkpipeline.sources.files.tabular.header_rows import STARTS_AS_VALUE, whole_header
 from vkpipeline.sources.files.tabular.layouts import Layout, recognise
+from vkpipeline.sources.files.tabular.reshaping import reshaped
 from vkpipeline.sources.files.tabular.statements import stated_units
 from vkpipeline.sources.files.tabular.titles import (
     Title,
@@ -41,7 +43,6 @@ MAX_SHEET_CELLS = 50_000_000
 _HEAD_CHARACTERS = 20_000
 _SHOWN_TITLES = 15
 _TYPED_SAMPLE_ROWS = 30
-_STARTS_AS_VALUE = re.compile(r"\s*[-+]?\d[\d.,]*(?:$|[-/: T])")
 
 
 @dataclass(frozen=True)
@@ -58,17 +59,25 @@ class Sheet:
     above: str = ""
     # The first non-empty rows below the header.
     below: Sequence[Sequence[str]] = field(default_factory=list)
+    # The row just above the header, which may hold its units.
+    over: Sequence[str] = ()
+    # The export format, if it was recognised before the table was reshaped.
+    known_layout: Layout | None = None
 
     @cached_property
     def layout(self) -> Layout:
         """The reading conventions of the file's export format, such as SMARD's; `PLAIN` if unknown."""
-        return recognise(f"{self.above}\n{';'.join(self.header)}")
+        rows = self.below[:_TYPED_SAMPLE_ROWS]
+        shown = "\n".join(
+            f"{title}={cell}" for row in rows for title, cell in zip(self.header, row, strict=False)
+        )
+        return self.known_layout or recognise(f"{self.above}\n{';'.join(self.header)}", shown)
 
     @cached_property
     def units_row(self) -> Sequence[str]:
         """The row of units below the header; empty if there is none."""
         first = self.below[0] if len(self.below) > 1 and len(self.header) > 1 else []
-        has_value = any(_STARTS_AS_VALUE.match(cell) for cell in first)
+        has_value = any(STARTS_AS_VALUE.match(cell) for cell in first)
         return first if not has_value and (any(map(unit_in, first)) or self.layout.extra_rows) else []
 
     @property
@@ -81,13 +90,15 @@ class Sheet:
         """The table's header cells in order, each parsed into a name, unit, height and time zone.
 
         A unit or zone that a header cell lacks is taken from the row of units below it. Each result also
-        lists the units that the text above the header mentions.
+        lists the unit just above it, or else those that the text above the header or the layout gives.
         """
-        above, titles = stated_units(self.above), []
+        above, titles = stated_units(self.above) or self.layout.units, []
         for title in _titles(self.table, self.layout, self.header):
             cell = self.units_row[title.position] if title.position < len(self.units_row) else ""
             zone = zone_in_cell(cell) if title.zone is None else title.zone
-            titles.append(replace(title, unit=title.unit or unit_in(cell), zone=zone, units_above=above))
+            over = unit_in(self.over[title.position]) if title.position < len(self.over) else None
+            units = frozenset([over]) if over else above
+            titles.append(replace(title, unit=title.unit or unit_in(cell), zone=zone, units_above=units))
         return titles
 
     @property
@@ -101,6 +112,24 @@ class Sheet:
         Aliases and known synonyms match too. Columns that the table lacks are left out.
         """
         return {name: alike[0] for name, alike in match_titles(self.titles, columns).items()}
+
+    def all_cells(self) -> pl.DataFrame:
+        """Load `line` and every column, named by its position, without the row of units."""
+        return self.cells(range(len(self.header))).slice(self.unit_rows)
+
+    def with_rows(self, cells: pl.DataFrame, header: Sequence[str] | None = None) -> "Sheet":
+        """Return this table with other `cells`, in the form of `all_cells`, and perhaps another `header`."""
+        header, units = list(header or self.header), self.below[: self.unit_rows] if header is None else []
+        if units:
+            cells = pl.concat([self.cells(range(len(header))).head(len(units)), cells])
+        below = _as_text(cells.select(map(str, range(len(header)))).head(SAMPLE_ROWS))
+        return replace(
+            self,
+            header=header,
+            cells=lambda at: cells.select("line", *map(str, at)),
+            below=below,
+            known_layout=self.layout,
+        )
 
     def sample(self, title: Title | None = None) -> list[str]:
         """Return the non-empty cells in the first data rows of the column `title`, or of all columns."""
@@ -148,7 +177,7 @@ def open_sheet(source: Source, columns: Sequence[Column]) -> Sheet:
         sheet = open_text(table, decode(table.path, data), columns)
     if not sheet.header:
         raise InputError(f"{table} is empty. It needs a header row and rows of values.")
-    return sheet
+    return reshaped(sheet)
 
 
 def _titles(table: UserTable, layout: Layout, header: Sequence[str]) -> list[Title]:
@@ -177,8 +206,8 @@ def _scorer(table: UserTable, head: str, columns: Sequence[Column]) -> Score:
     names = {plain(name): column.name for column in columns for name in (column.name, *column.aliases)}
 
     def score(row: Sequence[str]) -> int:
-        values = sum(bool(_STARTS_AS_VALUE.match(cell)) for cell in row)
-        words = [cell.strip() for cell in row if cell.strip() and not _STARTS_AS_VALUE.match(cell)]
+        values = sum(bool(STARTS_AS_VALUE.match(cell)) for cell in row)
+        words = [cell.strip() for cell in row if cell.strip() and not STARTS_AS_VALUE.match(cell)]
         if not (words and (columns or table.columns)):
             return 0
         if values:
@@ -200,7 +229,7 @@ def open_text(table: UserTable, text: str, columns: Sequence[Column]) -> Sheet:
         return replace(_open_frame(table, document[0]), above=document[1])
     found = find_dialect(table.path, text, _scorer(table, text, columns))
     cells = partial(split_cells, table.path, text, found)
-    return Sheet(table, found.header, cells, found.separator, found.above, found.below)
+    return Sheet(table, found.header, cells, found.separator, found.above, found.below, found.over)
 
 
 def _open_frame(table: UserTable, frame: pl.DataFrame) -> Sheet:
@@ -266,16 +295,16 @@ def _open_workbook(table: UserTable, data: bytes, columns: Sequence[Column]) -> 
     index, matches = found[name]
     if matches and len(rivals := [page for page in grids if found[page][1] == matches]) > 1:
         raise InputError(f"{path}: the sheets {', '.join(map(repr, rivals))} all have the columns. Keep one.")
+    header, last, over = whole_header(heads[name], index)
     body = (
         grids[name]
         .select(pl.nth(position).alias(str(position)) for position in range(grids[name].width))
         .with_columns(line=pl.int_range(pl.len()) + 1)
-        .slice(index + 1)
+        .slice(last + 1)
         .filter(pl.any_horizontal(pl.exclude("line").str.strip_chars() != ""))
     )
-    header = trimmed([title or "" for title in grids[name].row(index)])
     above, below = _joined(heads[name][:index]), _as_text(body.drop("line").head(SAMPLE_ROWS))
-    return Sheet(table, header, lambda at: body.select("line", *map(str, at)), None, above, below)
+    return Sheet(table, header, lambda at: body.select("line", *map(str, at)), None, above, below, over)
 
 
 def _joined(rows: Sequence[Sequence[str]]) -> str:

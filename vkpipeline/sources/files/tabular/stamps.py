@@ -30,8 +30,8 @@ _NO_DAY = r"^(?:1899-12-3[01]|1900-01-0[01])[ T]"
 _TIME_OF_DAY = rf"(?i)(?:{_NO_DAY})?\d\d?(?::\d\d(?::[\d.]+)?)? ?(?:[ap]m|uhr)?(?: ?[-–] ?\d\d?:\d\d)?"
 _MIDNIGHT = r"[ T]00:00(?::00(?:\.0+)?)?$"
 _INTERVAL = (
-    r"^(?<start>.*?\d:\d\d(?::\d\d)?)(?: ?\([^)]*\))?(?: [-–] | ?– ?|/)"
-    r"(?<end>.*\d:\d\d(?::\d\d)?) ?(?:\((?<zone>[^)]*)\))?$"
+    r"^(?<start>.*?\d:\d\d(?::\d\d)?)(?:\s*\([^)]*\))?(?:\s+[-–]\s+|\s*–\s*|/)"
+    r"(?<end>.*\d:\d\d(?::\d\d)?)\s*(?:\((?<zone>[^)]*)\))?$"
 )
 _CLOCK = r"(?i)(?<hour>\d\d?):(?<minute>\d\d)(?::\d\d)?\s?(?<half>[ap]m)?"
 _MINUTES_A_DAY = 24 * 60
@@ -149,6 +149,9 @@ class Stamps:
         if len(bare):
             self.applied = _zone_name(zone)
         result = clock_to_utc(times, zone, series)
+        if not self.ends and self.sheet.layout.hours_end:
+            starts = result["value"].drop_nulls()
+            self.ends = starts.n_unique() > 1 and (starts.dt.minute() == 0).all()
         if not self.ends:
             return result
         distances = result.with_columns(series=series).unique(["series", "value"]).sort("value")

@@ -23,6 +23,8 @@ _STAMP = r"(?:date)?time(?:stamp)?|date|datum|zeit(?:stempel|punkt)?"
 _SPAN = r"(?:of(?:the)?)?(?:interval+s?|period|hour)?"
 _BOUNDARY = re.compile(rf"(?:{_STAMP}){_SPAN}(?:(end(?:e|ing)?)|start|begin(?:n|ning)?|anfang){_SPAN}")
 _LONGEST = 200
+# Every title of the vocabulary, in the form of `Title.key`.
+KNOWN_KEYS = frozenset(word.rstrip("?") for words in VOCABULARY.values() for word in words)
 
 
 @dataclass(frozen=True)
@@ -133,12 +135,11 @@ def pinned_names(option: str | None) -> dict[str, str]:
     Each pair may be NAME=TITLE or TITLE=NAME. The titles are reduced to lower-case letters and digits. Raises
     InputError if neither side of a pair is a known column name.
     """
-    keys = {word.rstrip("?") for words in VOCABULARY.values() for word in words}
     names = {}
     for name, title in column_pairs(option):
-        if name not in VOCABULARY and (title in VOCABULARY or parse_title(name).key not in keys):
+        if name not in VOCABULARY and (title in VOCABULARY or parse_title(name).key not in KNOWN_KEYS):
             name, title = title, name
-        if name not in VOCABULARY and parse_title(name).key not in keys:
+        if name not in VOCABULARY and parse_title(name).key not in KNOWN_KEYS:
             raise InputError(
                 f"--columns: {title!r} is not a known column name. Choose from {', '.join(VOCABULARY)}."
             )
@@ -187,6 +188,9 @@ def candidates(titles: Sequence[Title], column: Column, *, lax: bool = False) ->
     """
     name, unit = column.meaning or column.name, unit_of(column)
     words = VOCABULARY.get(name, [])
+    if name == "speed_ms" and any(title.key == "uwind" for title in titles):
+        # By itself v_wind is a speed, in German usage. Beside u_wind it is the northward component.
+        words = [word for word in words if word != "vwind?"]
     ranked = []
     for title in titles:
         stated = title.unit_for(unit.quantity) if unit else title.unit

@@ -49,6 +49,7 @@ _SPELLINGS = {
     Unit("radians", "angle", 180 / math.pi): "rad radians",
     Unit("EUR/MWh", "price"): "eurmwh",
     Unit("ct/kWh", "price", 10): "ctkwh",
+    Unit("EUR/kWh", "price", 1000): "eurkwh",
     # The units below cannot be converted. They are listed so that a title with one is not taken for unitless.
     Unit("Beaufort", "force"): "bft beaufort",
     Unit("%", "share"): "percent",
@@ -56,10 +57,12 @@ _SPELLINGS = {
 }
 UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 
+_PER = r"[ /_]*(?:(?:per|pro|je)[ _])?"
 # Patterns of units written with symbols or several words, each with its word in `UNITS`.
 _PHRASES = (
-    (r"(?:€|euro?)[ /_]*mwh", "eurmwh"),
-    (r"ct[ /_]*kwh", "ctkwh"),
+    (rf"(?:€|euro?)?[ -]?(?:ct|cents?|(?<![a-z])c(?=/)|¢){_PER}kwh", "ctkwh"),
+    (rf"(?:€|euro?){_PER}mwh", "eurmwh"),
+    (rf"(?:€|euro?){_PER}kwh", "eurkwh"),
     (r"(?<![a-z])km ?(?:/|_|per |_per_) ?h(?:our|r)?(?![a-z])|km h-1|(?<=[a-z])kmh$", "kmh"),
     (r"(?<![a-z])m(?:et(?:er|re)s?)? ?(?:/|_|per |_per_|pro ) ?s(?:ec|econd|ekunde)?(?![a-z])", "ms"),
     (r"(?<![a-z])m[ .]?s(?:\*\*|\^)?[-−]1", "ms"),

@@ -28,33 +28,35 @@ _WORDS = {
         windfromdirection""",
     "gust_ms": """gust gusts windgust windgusts gustspeed windgustspeed windspeedofgust boe boee boeen windboe
         windboee windboeen windspitze boeengeschwindigkeit fx10 windspeedmax windspeedmaximum maxwindspeed
-        wsmax speedmax? max?""",
+        wsmax windgustmax speedmax? max?""",
     "std_ms": """std? sd? windspeedstd windspeedsd windspeedstddev windspeedstandarddeviation speedstd? wsstd
         horizontalwindspeedstddev standardabweichung?""",
     "spread_ms": "spread",
-    "u_ms": "u? windu? uwind? eastwardwind",
-    "v_ms": "v? windv? northwardwind",
+    "u_ms": "u? windu? uwind uwnd ucomponentofwind eastwardwind",
+    "v_ms": "v? windv? vwind vwnd vcomponentofwind northwardwind",
     "temperature_c": """temperature airtemperature temperatur lufttemperatur temp airtemp ambienttemperature
-        aussentemperatur t?""",
-    "pressure_hpa": "pressure surfacepressure stationpressure airpressure luftdruck druck bp? p?",
+        aussentemperatur temperatureair t?""",
+    "pressure_hpa": """pressure surfacepressure stationpressure airpressure luftdruck druck pressureairsite
+        bp? p?""",
     "height_m": "height messhoehe hoeheuebergrund hoehe",
     "power_kw": _POWER,
     "power_mw": _POWER,
     "energy_mwh": """energy? energyexport? generation? production? energie? ertrag? erzeugung? einspeisung?
         arbeit?""",
     "load_kw": "load? demand? last? verbrauch?",
-    "price_eur_mwh": "price preis dayaheadprice",
+    "price_eur_mwh": "price preis dayaheadprice dayaheadpreis spotprice spotmarktpreis",
     "production_type": "productiontype",
     "turbine_id": """turbineid turbine turbinename turbinenumber turbineno wtg wtgid wea weaid weanr weanummer
-        wka wkaid anlagenid anlage mastrnr mastrnummer mastrnreinheit einheitmastrnummer""",
+        wka wkaid anlagenid anlage mastrnr mastrnummer mastrnreinheit einheitmastrnummer
+        turbineidentifier turbineidentifiergsrn gsrn""",
     "site_number": "sitenumber bstnr betriebsstaettennummer betriebsstaettennr",
     "unit_number": "unitnumber anlnr anlagennummer anlagennr",
     "station_id": "stationid stationsid station stationsnummer stationsnr stationnumber",
     "name": "name stationname stationsname bezeichnung",
     "latitude": "latitude lat breitengrad breite geobreite geogrbreite geographischebreite ylat",
     "longitude": "longitude lon lng long laengengrad laenge geolaenge geogrlaenge geographischelaenge xlong",
-    "easting_m": "easting ostwert rechtswert east ost x xcoord xkoordinate rw",
-    "northing_m": "northing nordwert hochwert north nord y ycoord ykoordinate hw",
+    "easting_m": "easting ostwert rechtswert east ost x xcoord xkoordinate xeast rw",
+    "northing_m": "northing nordwert hochwert north nord y ycoord ykoordinate ynorth hw",
     "x_m": "x",
     "y_m": "y",
     "utm_zone": "zone epsg",
@@ -63,15 +65,16 @@ _WORDS = {
         nennleistung nettonennleistung installierteleistung bruttoleistung leistung power? rating?""",
     "hub_height_m": "hubheight nabenhoehe nabenhohe nh hub? nabe",
     "rotor_diameter_m": "rotordiameter rotordurchmesser rotordm rotorø rd diameter durchmesser rotor dia?",
-    "manufacturer": "manufacturer hersteller maker make oem",
-    "model": "model modell turbinemodel turbinetype typenbezeichnung anlagentyp weatyp wkatyp typ type",
+    "manufacturer": "manufacturer hersteller manufacture maker make oem",
+    "model": """model modell turbinemodel turbinetype typenbezeichnung typedesignation anlagentyp
+        weatyp wkatyp typ type""",
     "district": "district landkreis kreis county",
     "state": "state bundesland federalstate",
-    "place": "place gemeinde municipality ort",
+    "place": "place gemeinde municipality ort localauthorityname",
     "commissioned": """commissioned commissioningdate commissioning inbetriebnahme inbetriebnahmedatum
-        datuminbetriebnahme inbetriebn ibn""",
+        datuminbetriebnahme inbetriebn ibn dateoforiginalconnectiontogrid""",
     "decommissioned": """decommissioned decommissioningdate decommissioning stilllegung stilllegungsdatum
-        datumendgueltigestilllegung ausserbetriebnahme""",
+        datumendgueltigestilllegung ausserbetriebnahme dateofdecommissioning""",
     "farm": "farm windfarm farmname windfarmname windpark namewindpark namewindparks windparkname park",
     "municipality_key": """municipalitykey ags gemeindeschluessel amtlichergemeindeschluessel
         gemeindekennziffer gkz""",
@@ -90,5 +93,5 @@ VOCABULARY = {name: words.split() for name, words in _WORDS.items()}
 # Words that change nothing about what a column holds.
 FILLERS = frozenset(
     """at in der des avg average mean mittel mittelwert mittlere wgs84 wgs etrs89 etrs utm koordinate agl
-    dezimal decimal 10min""".split()  # noqa: SIM905
+    dezimal decimal 10min coordinate euref89""".split()  # noqa: SIM905
 )
