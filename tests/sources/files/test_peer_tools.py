@@ -178,6 +178,10 @@ def test_prices_are_germanys_day_ahead_in_eur_per_mwh(save, name):
     assert read_prices(save(PRICES[name])).rows() == list(zip(HOURS, EUROS, strict=True))
 
 
+def test_the_title_of_an_unnamed_series_can_be_named(save):
+    assert tuple(read_prices(save(PRICES["entsoe-py"], columns="price_eur_mwh=0"))["price_eur_mwh"]) == EUROS
+
+
 def test_the_remedy_for_prices_of_several_foreign_areas_works(save):
     text = table("time,Polen [€/MWh],Belgien [€/MWh]", AT + ",1,{v}", EUROS)
     with pytest.raises(InputError, match=r"several columns of prices.*--columns price_eur_mwh=TITLE"):

@@ -20,7 +20,8 @@ def find_header(rows: Rows, score: Score) -> tuple[int, int]:
     """
     matches = [score(row) for row in rows]
     if len(rows) > 1 and _is_unnamed_series(rows):
-        return 0, max(matches[0], 1)
+        # Its time and its values both count as found, though neither has a title.
+        return 0, matches[0] + 2
     if not any(matches):
         return _by_shape(rows), 0
     best = [index for index, count in enumerate(matches) if count == max(matches)]
