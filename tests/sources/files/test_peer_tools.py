@@ -109,6 +109,13 @@ def test_a_bad_cell_below_a_long_header_is_named_by_its_line(save):
         read_hourly_wind(save(WINDS["line break"].replace(",27", ",x")))
 
 
+def test_a_second_row_of_titles_is_told_of_and_a_row_of_gaps_is_none(save, caplog):
+    read_hourly_wind(save(WINDS["translation"]))
+    assert "line 2 is read as a second row of titles" in caplog.text
+    with pytest.raises(InputError, match="line 2"):
+        read_turbines(save("turbine_id,lat,lon,rated_kw\nA,unknown,unknown,unknown\nB,53,12,3000"))
+
+
 PLACES = (
     "location_id,latitude,longitude,utc_offset_seconds\n0,54.5,9.5,0\n1,53,12,0\n\n"
     + table("location_id,time,wind_speed_100m (km/h)", "0,2023-09-14T{h}:00,70")

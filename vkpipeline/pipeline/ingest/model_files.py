@@ -90,7 +90,7 @@ def _drop_misread_runs(warehouse: Warehouse, frames: dict[str, pl.DataFrame]) ->
     """
     for name, rows in frames.items():
         issues = rows["issued_at"].unique()
-        known = warehouse.query("SELECT issued_at, station_id, since FROM model_files WHERE path = ?", [name])
+        known = warehouse.query("SELECT issued_at, station_id FROM model_files WHERE path = ?", [name])
         held = known.filter(pl.col("issued_at").rank("dense", descending=True) <= len(issues))
         if set(held["issued_at"]) <= set(issues):
             continue

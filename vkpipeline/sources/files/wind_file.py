@@ -89,10 +89,10 @@ def read_wind(
 def read_places(table: UserTable, height_m: float | None, hub_m: float) -> list[Wind]:
     """Read the hourly wind at each place of a table or DWD file. The arguments are as for `read_wind`."""
     if not is_dwd(table) and not dwd_sheet(sheet := open_sheet(table, COLUMNS)):
-        places: dict[Place | None, Sheet] = {**split_places(sheet)} or {None: sheet}
+        places: list[tuple[Place | None, Sheet]] = [*split_places(sheet).items()] or [(None, sheet)]
         return [
             _from_table(one, place, height_m, hub_m, hourly=True, quiet=count > 0)
-            for count, (place, one) in enumerate(places.items())
+            for count, (place, one) in enumerate(places)
         ]
     return [read_wind(table, height_m=height_m, hourly=True, hub_m=hub_m)]
 

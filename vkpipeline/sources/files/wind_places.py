@@ -13,6 +13,8 @@ from vkpipeline.sources.files.wind_table import TIME
 
 # A latitude and a longitude.
 Place = tuple[float, float]
+# Each place is read by itself, so more would take minutes.
+MAX_PLACES = 5000
 
 
 def split_places(sheet: Sheet) -> dict[Place, Sheet]:
@@ -30,6 +32,11 @@ def split_places(sheet: Sheet) -> dict[Place, Sheet]:
     counts = cells.select(places=place.n_unique(), at_once=place.n_unique().over(time).max()).row(0)
     if (counts[1] or 0) < 2 or counts[0] > cells.height / 2:
         return {}
+    if counts[0] > MAX_PLACES:
+        raise InputError(
+            f"{sheet.table} has more than {MAX_PLACES:,} places. Keep those near the turbines, or give the "
+            "reanalysis as NetCDF."
+        )
     if lost := sheet.all_cells().height - cells.height:
         log.warning("%s: rows without a latitude and a longitude are left out: %s.", sheet.table, f"{lost:,}")
     parts = cells.drop("problem").partition_by("latitude", "longitude", as_dict=True, include_key=False)

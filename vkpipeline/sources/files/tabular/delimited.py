@@ -28,7 +28,8 @@ class Dialect:
     """How a delimited text is laid out: its separator, its header and the header's line number (from 1).
 
     Of a header of several lines, that is the last. `above` is the text before the header, `over` the row just
-    above it if that is as wide, and `below` holds the first non-empty rows after it.
+    above it if that is as wide, and `below` holds the first non-empty rows after it. `is_joined` says
+    that the last line was taken for a second row of titles.
     """
 
     separator: str
@@ -37,6 +38,7 @@ class Dialect:
     above: str
     below: list[list[str]]
     over: Sequence[str]
+    is_joined: bool
 
 
 def find_dialect(path: Path, text: str, score: Score) -> Dialect:
@@ -67,9 +69,11 @@ def find_dialect(path: Path, text: str, score: Score) -> Dialect:
         rank = (fits, matches, len(header) > 1, len(widths) > 1, round(evenness, 1))
         ranked.append((rank, start, separator, rows, index))
     _, start, separator, rows, index = max(ranked, key=lambda entry: entry[0])
-    titles, last, over = whole_header(rows, index)
+    titles, last, over, is_joined = whole_header(rows, index)
     below = [trimmed(row) for row in rows[last + 1 :] if _is_filled(row)]
-    return Dialect(separator, titles, start + last + 1, "\n".join(lines[: start + index]), below, over)
+    return Dialect(
+        separator, titles, start + last + 1, "\n".join(lines[: start + index]), below, over, is_joined
+    )
 
 
 def _is_filled(row: Sequence[str]) -> bool:

@@ -107,7 +107,8 @@ def _records(table: UserTable, rows: Sequence[Mapping[str, Any]]) -> pl.DataFram
 
 def _open_meteo(table: UserTable, places: Sequence[Mapping[str, Any]]) -> Document:
     """Turn Open-Meteo's answers for `places` into a row per place and hour. Several get their positions."""
-    frames, offsets = [], {place["utc_offset_seconds"] for place in places}
+    frames: list[pl.DataFrame] = []
+    offsets = {place["utc_offset_seconds"] for place in places}
     if len(offsets) > 1:
         raise InputError(f"{table} has places in different time zones. Download it with timezone=GMT.")
     for place in places:

@@ -24,11 +24,13 @@ class Header(NamedTuple):
     """A table's `titles`, and the index of the `last` row that they come from.
 
     `over` is the row just above the titles, which may hold their units; it is empty unless it is as wide.
+    `is_joined` says that the row `last` was taken for a second row of titles.
     """
 
     titles: list[str]
     last: int
     over: Sequence[str] = ()
+    is_joined: bool = False
 
 
 def with_cells_unbroken(lines: Sequence[str]) -> list[str]:
@@ -69,7 +71,7 @@ def whole_header(rows: Rows, index: int) -> Header:
     if (last := _second_titles(rows, index)) is not None:
         lower = trimmed(rows[last])
         pairs = zip_longest(_spread(titles, len(lower)), lower, fillvalue="")
-        return Header([_joined(*pair) for pair in pairs], last)
+        return Header([_joined(*pair) for pair in pairs], last, is_joined=True)
     if not index or len(rows[index - 1]) != len(rows[index]) or len(titles) < 2:
         return Header(titles, index)
     for position, (upper, title) in enumerate(zip(_spread(over, len(titles)), titles, strict=False)):
@@ -109,7 +111,9 @@ def _second_titles(rows: Rows, index: int) -> int | None:
     # Below the time's title, a row of units such as "Power (MW)" is empty.
     is_units = not cells[0] and any(map(unit_in, cells))
     is_titles = len(cells) > 1 and words >= len(cells) - cells.count("") > 0 and 2 * words >= len(cells)
-    return filled[count - 1] if is_titles and not is_units else None
+    # One word throughout, such as "unknown", marks a row of gaps.
+    is_gaps = len(set(cells)) == 1
+    return filled[count - 1] if is_titles and not (is_units or is_gaps) else None
 
 
 def _spread(upper: Sequence[str], width: int) -> list[str]:

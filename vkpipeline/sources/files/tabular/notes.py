@@ -58,6 +58,8 @@ def describe(
             _say_once(
                 f"{sheet.table} states no time zone, and is read as UTC. If it is not, give --timezone.", True
             )
+    if sheet.second_titles_line:
+        _say_once(f"{sheet.table}, line {sheet.second_titles_line} is read as a second row of titles.")
     ignored = [title.written for title in sheet.titles if title.position not in used and title.written]
     if read or ignored:
         layout = f" ({sheet.layout.name})" if sheet.layout.name else ""

@@ -40,12 +40,14 @@ def _widened(sheet: "Sheet", titles: list[str]) -> "Sheet":
     names = pl.col(name).cast(pl.String).str.strip_chars()
     if "unit" in titles:
         names = pl.concat_str(names, pl.col(str(titles.index("unit"))), separator=" ", ignore_nulls=True)
-    cells = cells.with_columns(names.alias(name)).filter(pl.col(name) != "")
+    cells = cells.with_columns(names.fill_null("").alias(name))
     parameters = cells[name].unique(maintain_order=True).to_list()
     keys = [
         str(at) for at, title in enumerate(titles) if title not in (*_ABOUT_A_VALUE, "parameter", "value")
     ]
-    if not (keys and parameters) or (len(parameters) == 1 and sheet.titles[int(value)].pinned):
+    if not (keys and parameters and all(parameters)) or (
+        len(parameters) == 1 and sheet.titles[int(value)].pinned
+    ):
         return sheet
     cells = cells.with_columns(repeat=pl.int_range(pl.len()).over(*keys, name))
     rows = cells.select(*keys, "repeat").n_unique()

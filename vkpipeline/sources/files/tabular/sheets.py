@@ -61,6 +61,8 @@ class Sheet:
     below: Sequence[Sequence[str]] = field(default_factory=list)
     # The row just above the header, which may hold its units.
     over: Sequence[str] = ()
+    # The line that was taken for a second row of titles, or 0.
+    second_titles_line: int = 0
     # The export format, if it was recognised before the table was reshaped.
     known_layout: Layout | None = None
 
@@ -119,9 +121,9 @@ class Sheet:
 
     def with_rows(self, cells: pl.DataFrame, header: Sequence[str] | None = None) -> "Sheet":
         """Return this table with other `cells`, in the form of `all_cells`, and perhaps another `header`."""
-        header, units = list(header or self.header), self.below[: self.unit_rows] if header is None else []
-        if units:
-            cells = pl.concat([self.cells(range(len(header))).head(len(units)), cells])
+        unit_rows, header = self.unit_rows * (header is None), list(header or self.header)
+        if unit_rows:
+            cells = pl.concat([self.cells(range(len(header))).head(unit_rows), cells])
         below = _as_text(cells.select(map(str, range(len(header)))).head(SAMPLE_ROWS))
         return replace(
             self,
@@ -229,7 +231,8 @@ def open_text(table: UserTable, text: str, columns: Sequence[Column]) -> Sheet:
         return replace(_open_frame(table, document[0]), above=document[1])
     found = find_dialect(table.path, text, _scorer(table, text, columns))
     cells = partial(split_cells, table.path, text, found)
-    return Sheet(table, found.header, cells, found.separator, found.above, found.below, found.over)
+    second = found.header_line * found.is_joined
+    return Sheet(table, found.header, cells, found.separator, found.above, found.below, found.over, second)
 
 
 def _open_frame(table: UserTable, frame: pl.DataFrame) -> Sheet:
@@ -295,7 +298,7 @@ def _open_workbook(table: UserTable, data: bytes, columns: Sequence[Column]) -> 
     index, matches = found[name]
     if matches and len(rivals := [page for page in grids if found[page][1] == matches]) > 1:
         raise InputError(f"{path}: the sheets {', '.join(map(repr, rivals))} all have the columns. Keep one.")
-    header, last, over = whole_header(heads[name], index)
+    header, last, over, is_joined = whole_header(heads[name], index)
     body = (
         grids[name]
         .select(pl.nth(position).alias(str(position)) for position in range(grids[name].width))
@@ -304,7 +307,16 @@ def _open_workbook(table: UserTable, data: bytes, columns: Sequence[Column]) -> 
         .filter(pl.any_horizontal(pl.exclude("line").str.strip_chars() != ""))
     )
     above, below = _joined(heads[name][:index]), _as_text(body.drop("line").head(SAMPLE_ROWS))
-    return Sheet(table, header, lambda at: body.select("line", *map(str, at)), None, above, below, over)
+    return Sheet(
+        table,
+        header,
+        lambda at: body.select("line", *map(str, at)),
+        None,
+        above,
+        below,
+        over,
+        (last + 1) * is_joined,
+    )
 
 
 def _joined(rows: Sequence[Sequence[str]]) -> str:
