@@ -98,6 +98,11 @@ def test_a_frame_is_read_as_its_file(save, name):
     assert given["hour"].to_list() == HOURS
 
 
+def test_the_real_station_report_is_in_km_per_hour(shared_data):
+    rows = read_hourly_wind(shared_data / "weather-models/samples/10315-BEOB.csv").rows
+    assert rows.select("speed_ms", "gust_ms").row(0) == pytest.approx((38 / 3.6, 56 / 3.6))
+
+
 def test_wetterdiensts_ten_minutes_count_as_dwds_own_do(save):
     rows = (f"1,10_minutes,wind,wind_speed,2023-09-14T06:{tens}0:00Z,{tens + 1},3" for tens in range(6))
     hours = read_observations(save("\n".join([LONG, *rows]))).rows
