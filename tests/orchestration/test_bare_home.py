@@ -19,7 +19,7 @@ from vkpipeline.warehouse.files.build import Warehouse
 pytestmark = pytest.mark.slow
 
 
-def test_init_and_run_end_with_a_calibrated_week_its_scores_and_48_hours(tmp_path, monkeypatch, caplog):
+def test_init_and_run_end_with_a_calibrated_week_its_scores_and_50_hours(tmp_path, monkeypatch, caplog):
     home = Home(tmp_path / "home")
     offer(tmp_path / "site", floor_hour(utc_now()))
     with serve(tmp_path / "site") as server:
@@ -35,7 +35,7 @@ def test_init_and_run_end_with_a_calibrated_week_its_scores_and_48_hours(tmp_pat
         newest = published(
             home, "FROM region_forecast QUALIFY issued_at = max(issued_at) OVER () ORDER BY hour"
         )
-        assert len(newest) == 48 and newest["inputs"][0] == "stations, weather_model, measured, day_ahead"
+        assert len(newest) == 50 and newest["inputs"][0] == "stations, weather_model, measured, day_ahead"
 
         server.fail(".json", 404)
         run("run", home=home)

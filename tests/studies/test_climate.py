@@ -102,7 +102,7 @@ def test_kelmarshs_yield_is_near_its_measured_year_and_needs_no_home(shared_data
     assert pl.read_csv(output)["p50_mwh"].sum() == pytest.approx(measured_mwh, rel=0.07)
     for text in (done.stdout, output.with_suffix(".html").read_text()):
         assert "rests on 1.0 years" in text and "no bankable assessment" in text
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["yield.csv", "yield.html"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["yield.csv", "yield.de.html", "yield.html"]
 
 
 def test_a_neighbour_casts_its_wake_until_its_shutdown_date_has_come():

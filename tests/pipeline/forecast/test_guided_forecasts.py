@@ -159,7 +159,7 @@ def test_a_farm_on_a_model_alone_learns_and_its_band_holds(tmp_path):
         output,
         home=home,
     )
-    assert pl.read_csv(output).columns == published(home, "FROM region_forecast").columns
+    assert pl.read_csv(output).columns == [*published(home, "FROM region_forecast").columns, "p50_mw"]
     assert len(pl.read_csv(output)) == 24
 
 
