@@ -19,4 +19,5 @@ SELECT
 FROM {{ ref('stg_turbine_hours') }}
 WHERE {{ in_window('hour') }}
 GROUP BY day, turbine_id
-ORDER BY day, turbine_id
+-- In bands of 256 turbines, as the hourly tables are: that compresses the ids, and a query can skip to one.
+ORDER BY (dense_rank() OVER (ORDER BY turbine_id) - 1) // 256, day, turbine_id

@@ -165,7 +165,11 @@ def test_a_home_of_version_2_with_all_kinds_of_file_opens_whole_and_loses_its_fa
     run("restore", tmp_path / "backup", home=(restored := Home(tmp_path / "restored")))
     for one in (home, restored):
         assert "Computing" not in run("backfill", *span, home=one).stderr
-        assert [name for name, rows in contents(one, columns).items() if not rows.equals(before[name])] == []
+        after = contents(one, columns)
+        # The sums by group gain the rows of further levels.
+        for name in ("energy_monthly", "turbine_groups"):
+            after[name] = after[name].join(before[name], on="level", how="semi", maintain_order="left")
+        assert [name for name, rows in after.items() if not rows.equals(before[name])] == []
     with open_instance(home) as instance:
         assert len(instance.get_materialized_partitions(power)) == 30
         assert run_ids < set(instance.get_run_ids())
