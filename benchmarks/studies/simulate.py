@@ -11,6 +11,7 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import product, starmap
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 
 import numpy as np
@@ -20,7 +21,7 @@ import xarray as xr
 from scipy.signal import lfilter
 from windpowerlib import ModelChain, WindTurbine
 
-from benchmarks.common import Cost, command, options, scratch_home, show, timed, verdict
+from benchmarks.common import command, options, scratch_home, show, timed, verdict
 from benchmarks.orchestration.speed_homes import ESTIMATES, STATIONS, YEAR, backfill, size_mb, synthetic_home
 from benchmarks.pipeline.peer import ROUGHNESS_M
 from vkpipeline.common.times import Window
@@ -32,6 +33,7 @@ from vkpipeline.warehouse.files.build import Warehouse
 FIRST_YEAR, YEARS = 2010, 10
 LATITUDES, LONGITUDES = np.arange(55.25, 47, -0.25), np.arange(5.75, 15.3, 0.25)
 PEER_TURBINES = 150
+WORKER_ROUNDS = 5
 HALVES = [
     Window(datetime(2018, 1, 1), datetime(2018, 7, 1)),
     Window(datetime(2018, 7, 1), datetime(2019, 1, 1)),
@@ -143,24 +145,31 @@ def cluster(count: int) -> Iterator[tuple[str, list[subprocess.Popen]]]:
                 process.wait()
 
 
-def workers(data: Path, folder: Path) -> None:
+def on_workers(data: Path, folder: Path, count: int) -> tuple[float, float, pl.DataFrame]:
+    """Simulate on a new cluster. Returns the seconds, the command's share of all CPU time, and the rows."""
     import psutil
 
-    costs: dict[int, Cost] = {}
-    rows, results = [], []
-    for count in (1, 2):
-        with cluster(count) as (address, processes):
-            before_s = sum(sum(psutil.Process(one.pid).cpu_times()[:2]) for one in processes)
-            costs[count] = cost = timed(simulate_command(data, folder, YEARS, "--scheduler", address))
-            cluster_s = sum(sum(psutil.Process(one.pid).cpu_times()[:2]) for one in processes) - before_s
-        results.append(pl.read_parquet(folder / "states.parquet"))
-        share, gain = cost.processor_s / (cost.processor_s + cluster_s), costs[1].seconds / cost.seconds
-        rows.append(
-            {"workers": count, "s": cost.seconds, "gain": gain, "CPU s": cost.processor_s + cluster_s}
-            | {"share in the command": share, "same values": results[0].equals(results[-1])}
+    with cluster(count) as (address, processes):
+        before_s = sum(sum(psutil.Process(one.pid).cpu_times()[:2]) for one in processes)
+        cost = timed(simulate_command(data, folder, YEARS, "--scheduler", address))
+        cluster_s = sum(sum(psutil.Process(one.pid).cpu_times()[:2]) for one in processes) - before_s
+    share = cost.processor_s / (cost.processor_s + cluster_s)
+    return cost.seconds, share, pl.read_parquet(folder / "states.parquet")
+
+
+def workers(data: Path, folder: Path) -> None:
+    """One worker and two take turns, since a shared machine's speed drifts from minute to minute."""
+    rounds = []
+    for _ in range(WORKER_ROUNDS):
+        (one_s, _, alone), (two_s, share, together) = (on_workers(data, folder, count) for count in (1, 2))
+        rounds.append(
+            {"one, s": one_s, "two, s": two_s, "gain": one_s / two_s, "share in the command": share}
+            | {"same values": alone.equals(together)}
         )
-    targets = {"gain target": verdict(">= 1.7", gain >= 1.7), "share target": verdict("< 0.1", share < 0.1)}
-    show("The same on workers of one thread", [rows[0], rows[1] | targets])
+    show("The same on workers of one thread", rounds)
+    gain, share = (median(one[name] for one in rounds) for name in ("gain", "share in the command"))
+    medians = {"gain": gain, "gain target": verdict(">= 1.7", gain >= 1.7), "share in the command": share}
+    show("Medians", [medians | {"share target": verdict("< 0.1", share < 0.1)}])
 
 
 def disk(data: Path, _: Path) -> None:

@@ -112,7 +112,7 @@ def deficit_table(fleet: Fleet, standing: np.ndarray) -> np.ndarray:
     pairs = np.concatenate([pairs[~fleet.offshore[pairs].all(axis=1)], far_pairs])
     # The tree's own order depends on far-away turbines, and a sum of floats on its order.
     both = np.concatenate([pairs, pairs[:, ::-1]])
-    target, source = both[np.lexsort(both.T)].T
+    source, target = np.divmod(np.sort(both[:, 1] * len(fleet) + both[:, 0]), len(fleet))
     target, source = target[standing[source]], source[standing[source]]
     metres_per_degree = np.radians(1000 * EARTH_RADIUS_KM)
     north_m = (fleet.latitude[source] - fleet.latitude[target]) * metres_per_degree
