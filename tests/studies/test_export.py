@@ -126,9 +126,12 @@ def test_a_workbook_has_typed_cells_no_formula_and_explains_itself(home, tmp_pat
     assert {FORMULA, "=2+2"} < set(energy["Name"])
     with zipfile.ZipFile(path) as archive:
         assert b"<f" not in archive.read("xl/worksheets/sheet1.xml")
-    about = dict(pl.read_excel(path, sheet_name="Hinweise", has_header=False).rows())
+    rows = pl.read_excel(path, sheet_name="Hinweise", has_header=False, drop_empty_rows=False).fill_null("")
+    gap = rows.rows().index(("", ""))
+    about, columns = dict(rows[:gap].rows()), dict(rows[gap + 1 :].rows())
+    assert list(columns) == energy.columns
     assert about["Zeitraum"] == "31. März 2024 (Europe/Berlin)" and about["Stunden"].startswith("23 von 23")
-    assert "±15 %" in about["Fehler"] and "ODbL" in about["Quellen"] and about["Energie [MWh]"]
+    assert "±15 %" in about["Fehler"] and "ODbL" in about["Quellen"]
 
 
 def test_the_command_writes_csv_for_german_excel(home, tmp_path):

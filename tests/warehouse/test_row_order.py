@@ -7,7 +7,7 @@ from vkpipeline.common.times import HOUR
 from vkpipeline.pipeline.gaps import Scope
 from vkpipeline.pipeline.grids import to_rows
 from vkpipeline.warehouse.files.build import Warehouse
-from vkpipeline.warehouse.files.row_order import band_old_hours
+from vkpipeline.warehouse.files.row_order import BAND_TURBINES, band_old_hours
 from vkpipeline.warehouse.tables.estimates import TURBINE_POWER
 from vkpipeline.warehouse.write import BULK_ROWS, insert
 
@@ -69,3 +69,10 @@ def test_bulk_rows_arrive_whole_and_later_ones_may_use_any_compression(home):
         insert(connection, "turbine_power", rows)
         sql = "SELECT count(*), current_setting('disabled_compression_methods') FROM turbine_power"
         assert connection.execute(sql).fetchall() == [(BULK_ROWS, "")]
+
+
+def test_the_daily_marts_keep_the_days_of_a_band_together(tmp_path):
+    home = make_home(tmp_path, turbines=turbine_rows(BAND_TURBINES + 3), observations=observation_rows(26))
+    compute(home, hours(0, 26))
+    for mart in ("turbine_daily", "turbine_energy"):
+        assert stored(home, mart)["day"].rle().struct["len"].to_list() == [BAND_TURBINES] * 2 + [3] * 2

@@ -47,7 +47,7 @@ def test_own_curve_may_be_unsorted_with_details_on_one_row(tmp_path):
     ("rows", "message"),
     [
         ("", "holds no curve"),
-        ("A,3,0,,\nA,3,5,,\nA,9,9,,\n", "line 3: 'A' has a second power at 3 m/s"),
+        ("A,3,1,,\nA,3,5,,\nA,9,9,,\n", "line 3: 'A' has a second power at 3 m/s"),
         ("A,3,0,,\nA,9,9,,\n", "too short"),
         ("A,3,0,,2000\nA,13,2,,\nA,25,2,,\n", "both in kW"),
         ("A,3,0,,\nA,13,2000000,,\nA,25,2000000,,\n", "line 3: power_kw"),

@@ -203,7 +203,7 @@ def test_a_stated_unit_is_converted(tmp_path):
     ("make", "message"),
     [
         (lambda: era5(u100=1, v10=1), "lacks v100 and u10"),
-        (lambda: era5(t2m=280), r"no wind above the ground \(it has t2m\)"),
+        (lambda: era5(t2m=280), r"no wind above the ground under a known name \(it has t2m\)"),
         (lambda: era5(2, step_hours=31 * 24), "monthly means"),
         (lambda: era5(step_hours=6), "only every 6 hours"),
         (lambda: era5(start=datetime(2024, 3, 1, 0, 30)), "not a full hour"),
