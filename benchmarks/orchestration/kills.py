@@ -24,6 +24,7 @@ from vkpipeline.sources.synthetic.registry import write_registry
 START, DAY = datetime(2024, 3, 1), timedelta(days=1)
 PHASES = ("ingest", "write", "publish")
 TABLES = ("observations", "station_wind", "turbine_wind", "hub_wind", "turbine_power", "region_power")
+POLL_S = 0.0005
 Hours = set[tuple]
 
 
@@ -43,11 +44,15 @@ def backfill(home: Home, days: int = 3) -> list[str]:
 
 @dataclass(frozen=True)
 class Trial:
-    """`base` has published one day, and its sources hold two more. Each round works on a copy."""
+    """`base` has published one day, and its sources hold two more. Each round works on a copy.
+
+    `wal_bytes` is the size that DuckDB's write-ahead log reaches in an undisturbed backfill.
+    """
 
     base: Home
     before: Hours
     after: Hours
+    wal_bytes: int
 
     @classmethod
     def prepare(cls, folder: Path) -> "Trial":
@@ -59,12 +64,12 @@ class Trial:
         timed(backfill(base, 1))
         write_dwd(mirror, START - 5 * DAY, START + 3 * DAY, stations=6)
         undisturbed = _copy(base, "undisturbed")
-        timed(backfill(undisturbed))
-        return cls(base, stored_hours(base), stored_hours(undisturbed))
+        wal_bytes = _largest_wal_bytes(undisturbed)
+        return cls(base, stored_hours(base), stored_hours(undisturbed), wal_bytes)
 
     def round(self, seed: int) -> dict[str, bool]:
         phase, home = PHASES[seed % len(PHASES)], _copy(self.base, f"round{seed}")
-        killed = _kill(home, phase, random.Random(seed))
+        killed = _kill(home, phase, random.Random(seed), self.wal_bytes)
         whole = stored_hours(home) <= self.before | self.after
         timed(backfill(home))
         found = {
@@ -80,24 +85,43 @@ def _copy(home: Home, name: str) -> Home:
     return Home(shutil.copytree(home.root, home.root.with_name(name), symlinks=True))
 
 
-def _kill(home: Home, phase: str, dice: random.Random) -> bool:
+def _wal_bytes(home: Home) -> int:
+    try:
+        return Path(f"{home.build_file}.wal").stat().st_size
+    except FileNotFoundError:
+        return 0
+
+
+def _largest_wal_bytes(home: Home) -> int:
+    """Run a backfill to its end, and return the largest size of the write-ahead log."""
+    largest = 0
+    with (home.root / "log").open("w") as output, subprocess.Popen(backfill(home), stderr=output) as process:
+        while process.poll() is None:
+            largest = max(largest, _wal_bytes(home))
+            time.sleep(POLL_S)
+    if process.returncode:
+        raise RuntimeError(f"The undisturbed backfill failed:\n{(home.root / 'log').read_text()}")
+    return largest
+
+
+def _kill(home: Home, phase: str, dice: random.Random, wal_bytes: int) -> bool:
     """The kill is aimed by what the run does to its files, so it lands in its phase on any machine."""
-    log, wal = home.root / "log", Path(f"{home.build_file}.wal")
+    log = home.root / "log"
     with log.open("w") as output, subprocess.Popen(backfill(home), stderr=output) as process:
 
         def wait_for(happened: Callable[[], bool]) -> None:
             while process.poll() is None and not happened():
-                time.sleep(0.0005)
+                time.sleep(POLL_S)
 
         if phase == "publish":
             wait_for(lambda: any(home.snapshots.glob(".part-*")))
+        elif phase == "write":
+            # One log grows through all tables, so its size says how far the writing has come.
+            aim_bytes = dice.uniform(0, 0.9) * wal_bytes
+            wait_for(lambda: "Computing" in log.read_text())
+            wait_for(lambda: _wal_bytes(home) > aim_bytes)
         else:
-            if phase == "write":
-                wait_for(lambda: "Computing" in log.read_text())
-            for _ in range(dice.randint(0, 4 if phase == "write" else 1)):
-                wait_for(wal.exists)
-                wait_for(lambda: not wal.exists())
-            wait_for(wal.exists)
+            wait_for(lambda: _wal_bytes(home) > 0)
         time.sleep(dice.expovariate(1 / (0.003 if phase == "publish" else 0.03)))
         process.kill()
     return process.returncode < 0
