@@ -4,18 +4,20 @@ from datetime import UTC, datetime, timedelta
 from unittest import mock
 
 import dagster as dg
+import polars as pl
 import pytest
 import stamina
 
 from tests.homes import compute, hours, make_home, observation_rows, published, run, station_rows
 from tests.loopback import serve
-from tests.services import offer, point_at
+from tests.services import STATIONS, offer, point_at
 from vkpipeline.assets.partitions import KEY_FORMAT
 from vkpipeline.common import times
 from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
 from vkpipeline.orchestration.runner import QUIET, runner_for
 from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.settings.home import Home
+from vkpipeline.sources.synthetic.weather import SEED, make_sites, weather
 from vkpipeline.warehouse.files.build import Warehouse
 
 pytestmark = pytest.mark.slow
@@ -80,6 +82,17 @@ def clock():
         yield patched
 
 
+def stations_without_outage(window):
+    """Their quoted ids. An hour that ends in a synthetic outage is read only once the station is back."""
+    samples = pl.datetime_range(window.start, window.end, "10m", time_unit="us", eager=True)
+    sites = make_sites(STATIONS, SEED)
+    return [
+        f"'{90001 + site.number}'"
+        for site in sites
+        if not weather(site, samples, SEED)["speed_ms"].has_nulls()
+    ]
+
+
 def issue_times(home):
     return (
         Warehouse(home)
@@ -138,12 +151,13 @@ def test_each_forecast_has_seen_its_newest_hour_and_the_green_partitions_are_the
                 assert green == {f"{hour:{KEY_FORMAT}}" for hour in stored}, step.name
                 assert len(green) == (8 if table.is_record else 7), step.name
 
+    working = stations_without_outage(Window(first - 3 * HOUR, first + 5 * HOUR))
     seen = published(
         home,
         "SELECT issued_at, bool_and(abs(persistence_ms - measured.speed_ms) < 0.006) AS has_seen"
         " FROM station_forecast AS forecast JOIN observations AS measured"
         " ON measured.hour = issued_at - INTERVAL 1 HOUR AND measured.station_id = forecast.station_id"
-        " GROUP BY 1 ORDER BY 1",
+        f" WHERE forecast.station_id IN ({', '.join(working)}) GROUP BY 1 ORDER BY 1",
     )
     assert seen.rows() == [(hour, True) for hour in Window(first - 2 * HOUR, first + 5 * HOUR).hours()]
 
