@@ -20,6 +20,7 @@ from vkpipeline.orchestration.creation import create_home
 from vkpipeline.settings.home import Home
 from vkpipeline.sources.synthetic.dwd_files import write_dwd
 from vkpipeline.sources.synthetic.registry import write_registry
+from vkpipeline.warehouse.files.replacement import wal_of
 
 START, DAY = datetime(2024, 3, 1), timedelta(days=1)
 PHASES = ("ingest", "write", "publish")
@@ -87,7 +88,7 @@ def _copy(home: Home, name: str) -> Home:
 
 def _wal_bytes(home: Home) -> int:
     try:
-        return Path(f"{home.build_file}.wal").stat().st_size
+        return wal_of(home.build_file).stat().st_size
     except FileNotFoundError:
         return 0
 

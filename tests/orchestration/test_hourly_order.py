@@ -17,6 +17,7 @@ from vkpipeline.common.times import HOUR, Window, floor_hour, utc_now
 from vkpipeline.orchestration.runner import QUIET, runner_for
 from vkpipeline.pipeline.steps import hourly_steps
 from vkpipeline.settings.home import Home
+from vkpipeline.sources.synthetic.dwd_files import station_id_of
 from vkpipeline.sources.synthetic.weather import SEED, make_sites, weather
 from vkpipeline.warehouse.files.build import Warehouse
 
@@ -82,15 +83,15 @@ def clock():
         yield patched
 
 
-def stations_without_outage(window):
-    """Their quoted ids. An hour that ends in a synthetic outage is read only once the station is back."""
-    samples = pl.datetime_range(window.start, window.end, "10m", time_unit="us", eager=True)
-    sites = make_sites(STATIONS, SEED)
-    return [
-        f"'{90001 + site.number}'"
-        for site in sites
-        if not weather(site, samples, SEED)["speed_ms"].has_nulls()
-    ]
+def hours_ending_in_outage(window):
+    """Rows of station_id and hour. Such an hour is read only once the synthetic station is back."""
+    hours = pl.Series(window.hours())
+    return pl.concat(
+        weather(site, hours + 50 * MINUTE, SEED)
+        .select("speed_ms", station_id=pl.lit(str(station_id_of(site))), hour=hours)
+        .filter(pl.col("speed_ms").is_null())
+        for site in make_sites(STATIONS, SEED)
+    ).drop("speed_ms")
 
 
 def issue_times(home):
@@ -151,14 +152,16 @@ def test_each_forecast_has_seen_its_newest_hour_and_the_green_partitions_are_the
                 assert green == {f"{hour:{KEY_FORMAT}}" for hour in stored}, step.name
                 assert len(green) == (8 if table.is_record else 7), step.name
 
-    working = stations_without_outage(Window(first - 3 * HOUR, first + 5 * HOUR))
-    seen = published(
+    pairs = published(
         home,
-        "SELECT issued_at, bool_and(abs(persistence_ms - measured.speed_ms) < 0.006) AS has_seen"
+        "SELECT issued_at, measured.station_id, measured.hour,"
+        " abs(persistence_ms - measured.speed_ms) < 0.006 AS has_seen"
         " FROM station_forecast AS forecast JOIN observations AS measured"
-        " ON measured.hour = issued_at - INTERVAL 1 HOUR AND measured.station_id = forecast.station_id"
-        f" WHERE forecast.station_id IN ({', '.join(working)}) GROUP BY 1 ORDER BY 1",
+        " ON measured.hour = issued_at - INTERVAL 1 HOUR AND measured.station_id = forecast.station_id",
     )
+    late = hours_ending_in_outage(Window(first - 3 * HOUR, first + 5 * HOUR))
+    on_time = pairs.join(late, on=["station_id", "hour"], how="anti")
+    seen = on_time.group_by("issued_at").agg(pl.col("has_seen").min()).sort("issued_at")
     assert seen.rows() == [(hour, True) for hour in Window(first - 2 * HOUR, first + 5 * HOUR).hours()]
 
 

@@ -41,7 +41,7 @@ def write_dwd(folder: Path, start: datetime, end: datetime, *, stations: int = 1
         for product in _LAYOUTS:
             for period, span in spans.items():
                 _write_data(folder, product, period, span, site, cells)
-        name = f"Meta_Daten_zehn_min_ff_{_id(site)}.zip"
+        name = f"Meta_Daten_zehn_min_ff_{station_id_of(site)}.zip"
         _write(folder / WIND.folder / "meta_data" / name, _zip(_metadata(site)))
     for product, (code, _) in _LAYOUTS.items():
         for period in spans:
@@ -62,7 +62,8 @@ def _spans(start: datetime, end: datetime) -> dict[str, Span]:
     return spans
 
 
-def _id(site: Site) -> int:
+def station_id_of(site: Site) -> int:
+    """Return the DWD station id under which the synthetic `site` is written."""
     return 90001 + site.number
 
 
@@ -105,7 +106,7 @@ def _write_data(
     """
     code, columns = _LAYOUTS[product]
     table = cells.filter(pl.col("time").is_between(*span, closed="left")).select(
-        pl.lit(f"{_id(site):>11}").alias("STATIONS_ID"),
+        pl.lit(f"{station_id_of(site):>11}").alias("STATIONS_ID"),
         "MESS_DATUM",
         pl.lit("    3").alias("  QN"),
         *(name if name in cells.columns else pl.lit("-999").alias(name) for name in columns),
@@ -113,11 +114,11 @@ def _write_data(
     )
     days = f"{span[0]:%Y%m%d}_{max(span[0], span[1] - TEN_MINUTES):%Y%m%d}"
     ending = {"now": "now", "recent": "akt", "historical": f"{days}_hist"}[period]
-    path = folder / product.folder / period / f"{product.stem}_{_id(site)}_{ending}.zip"
-    member = f"produkt_zehn_{'now' if period == 'now' else 'min'}_{code}_{days}_{_id(site)}.txt"
+    path = folder / product.folder / period / f"{product.stem}_{station_id_of(site)}_{ending}.zip"
+    member = f"produkt_zehn_{'now' if period == 'now' else 'min'}_{code}_{days}_{station_id_of(site)}.txt"
     _write(path, _zip({member: table.write_csv(separator=";", line_terminator="\r\n").encode()}))
     # A historical file changes its name as it grows.
-    for outdated in set(path.parent.glob(f"{product.stem}_{_id(site)}_*.zip")) - {path}:
+    for outdated in set(path.parent.glob(f"{product.stem}_{station_id_of(site)}_*.zip")) - {path}:
         outdated.unlink()
 
 
@@ -127,14 +128,14 @@ def _station_list(sites: list[Site], start: datetime, end: datetime) -> Iterator
     yield " ".join("-" * width for width in (11, 9, 9, 13, 9, 9, 41, 10, 6))
     for site in sites:
         yield (
-            f"{_id(site)} {start:%Y%m%d} {end:%Y%m%d} {site.elevation_m:14.0f} {site.latitude:11.4f} "
-            f"{site.longitude:9.4f} {_name(site):<40} {'Brandenburg':<40} Frei"
+            f"{station_id_of(site)} {start:%Y%m%d} {end:%Y%m%d} {site.elevation_m:14.0f} "
+            f"{site.latitude:11.4f} {site.longitude:9.4f} {_name(site):<40} {'Brandenburg':<40} Frei"
         )
 
 
 def _metadata(site: Site) -> dict[str, bytes]:
     """Return a site's metadata tables of position and sensor height, as {file name: content}."""
-    station, name = _id(site), _name(site)
+    station, name = station_id_of(site), _name(site)
     places = [
         "Stations_id;Stationshoehe;Geogr.Breite;Geogr.Laenge;von_datum;bis_datum;Stationsname",
         f"{station:6};{site.elevation_m:8.2f};{site.latitude:8.4f};{site.longitude:8.4f};"
